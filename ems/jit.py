@@ -1,0 +1,85 @@
+"""How the kernel is compiled.
+
+Kernel functions never allocate: callers hand them their arrays. That lets numba leave out reference
+counting, which would otherwise cost more than the arithmetic.
+"""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from importlib.resources import files
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import caching
+from numpy.typing import NDArray
+
+Record: TypeAlias = Any
+"""One element of a structured array. Compiled code reads its fields as attributes."""
+Records: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compiled(function: F, **options: bool) -> F:
+    dispatcher = numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    template = dispatcher.get_call_template
+    # Numba would compile a function, and all that it calls, once more for each constant passed to it.
+    dispatcher.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    return cast(F, dispatcher)
+
+
+def inner(function: F) -> F:
+    """Compile a function that only other compiled functions call."""
+    return _compiled(function, no_cpython_wrapper=True)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. The machine code is cached between runs."""
+    theirs = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = ",".join(f"{__name__}.{cls.__name__}" for cls in _LOCATORS)
+    try:
+        return _compiled(function, cache=True, nogil=True)
+    except RuntimeError:  # nowhere to write a cache: compile on every start
+        return _compiled(function, nogil=True)
+    finally:
+        numba.config.CACHE_LOCATOR_CLASSES = theirs
+
+
+def record(**fields: Any) -> np.dtype[np.void]:
+    """A structured dtype from field names and their types."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+@cache
+def _digest(package: str) -> bytes:
+    """A hash of every module in a package that holds compiled code."""
+    digest = hashlib.sha256()
+    folders = [files(package)]
+    while folders:
+        for entry in sorted(folders.pop().iterdir(), key=lambda entry: entry.name):
+            if entry.is_dir():
+                folders.append(entry)
+            elif entry.name.endswith(".py") and b"ems.jit" in (source := entry.read_bytes()):
+                digest.update(source)
+    return digest.digest()
+
+
+class _WholeKernelStamp:
+    """Numba checks only the file of a cached function, and would keep stale copies of its callees."""
+
+    def get_source_stamp(self) -> tuple[Any, bytes]:
+        own = super().get_source_stamp()  # type: ignore[misc]
+        return own, _digest("ems")
+
+
+_LOCATORS = [
+    type(f"_{base.__name__}", (_WholeKernelStamp, base), {})
+    for base in (caching.UserProvidedCacheLocator, caching.InTreeCacheLocator, caching.UserWideCacheLocator)
+]
+for _locator in _LOCATORS:
+    setattr(sys.modules[__name__], _locator.__name__, _locator)

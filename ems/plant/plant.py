@@ -1,0 +1,166 @@
+"""The plant file as a whole."""
+
+from functools import cached_property
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from ems.plant.equipment import Battery, Engine, Genset, Id, Machine, Shaft, Shore, Unit
+from ems.schema import Fraction, InputError, NonNegative, Positive, Strict, suggestion
+
+FORMAT = 1
+GROUPS = ("gensets", "engines", "machines", "batteries", "shore")
+"""The kinds of unit, in the order in which every array holds them."""
+MAX_ENGINES_ON_SHAFT = 6
+MAX_MACHINES_ON_SHAFT = 4
+
+U = TypeVar("U", bound=Unit)
+
+
+class Weights(Strict):
+    """How much each objective counts. They are scaled to sum to 1."""
+
+    fuel: NonNegative = Field(default=0, description="Fuel, with the batteries' equivalent.")
+    noise: NonNegative = Field(default=0, description="Noise of the loudest unit.")
+    ir: NonNegative = Field(default=0, description="Infrared signature.")
+    lcc: NonNegative = Field(default=0, description="Life-cycle cost: maintenance and battery wear.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.fuel + self.noise + self.ir + self.lcc <= 0:
+            raise InputError("at least one weight must be above zero")
+        return self
+
+    def scaled(self) -> "Weights":
+        total = self.fuel + self.noise + self.ir + self.lcc
+        return Weights(**{name: weight / total for name, weight in self})
+
+
+MODES = {
+    "fuel": Weights(fuel=1),
+    "ir": Weights(ir=1),
+    "noise": Weights(noise=1),
+    "lcc": Weights(lcc=1),
+    "balanced": Weights(fuel=0.25, noise=0.25, ir=0.25, lcc=0.25),
+    "opex": Weights(fuel=0.5, lcc=0.5),
+}
+
+
+class Equivalence(Strict):
+    """The fuel that a kWh in the cells stands for."""
+
+    charge_g_per_kwh: NonNegative | None = Field(
+        default=None, description="Credit for charging. Default: the plant's best fuel rate."
+    )
+    discharge_g_per_kwh: NonNegative | None = Field(
+        default=None, description="Price of discharging. Default: the plant's best fuel rate."
+    )
+    adaptive: bool = Field(
+        default=True, description="The controller adapts the factors while sailing; false keeps those above."
+    )
+
+
+class Plant(Strict):
+    """A ship's power plant. Each `count` has been expanded into its units."""
+
+    format: Literal[1] = Field(description="The version of this file format.")
+    name: str = Field(default="ship", description="Shown in summaries.")
+    gensets: list[Genset] = Field(default=[], description="Generating sets.")
+    shafts: list[Shaft] = Field(default=[], description="Propeller shafts that the PCS reports.")
+    engines: list[Engine] = Field(default=[], description="Propulsion engines.")
+    machines: list[Machine] = Field(default=[], description="Shaft motors and generators.")
+    batteries: list[Battery] = Field(default=[], description="Batteries.")
+    shore: list[Shore] = Field(default=[], description="Shore connections.")
+    reserve: Literal["largest_source", "none"] = Field(
+        default="largest_source", description="Whether the vital load must survive the loss of a source."
+    )
+    vital_fraction: Fraction = Field(default=0.5, description="The part of the auxiliary load that is vital.")
+    equivalence: Equivalence = Field(default=Equivalence(), description="Battery equivalence factors.")
+    fuel_price_per_kg: Positive | None = Field(default=None, description="Needed to price shore power.")
+    displacement_t: Positive | None = Field(
+        default=None, description="The simulator's ship inertia. Default: from propulsion power."
+    )
+    modes: dict[Id, Weights] = Field(default={}, description="The ship's own mission modes.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_format(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        if "format" not in data:
+            raise InputError(f"a plant file starts with 'format: {FORMAT}'")
+        if isinstance(data["format"], int) and data["format"] > FORMAT:
+            raise InputError(f"this release reads format {FORMAT}; upgrade shipboard-ems", ("format",))
+        return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_ids()
+        self._check_shaft_references()
+        for group in GROUPS:
+            units = getattr(self, group)
+            units[:] = [one for unit in units for one in _expanded(unit)]
+        self._check_drives()
+        if not (self.gensets or self.batteries or self.shore or (self.engines and self.machines)):
+            raise InputError("nothing supplies the bus; list at least one genset or battery")
+        if any(shore.price_per_kwh for shore in self.shore) and not self.fuel_price_per_kg:
+            raise InputError("a price for shore power needs the plant's 'fuel_price_per_kg'", ("shore",))
+        return self
+
+    def _check_ids(self) -> None:
+        seen: set[str] = set()
+        for group in GROUPS:
+            for index, entry in enumerate(getattr(self, group)):
+                for unit in _expanded(entry):
+                    if unit.id in seen:
+                        raise InputError(f"two units are called '{unit.id}'", (group, index, "id"))
+                    if unit.id in ("load", "unserved"):
+                        raise InputError(f"'{unit.id}' is taken by a column of traces", (group, index, "id"))
+                    seen.add(unit.id)
+
+    def _check_shaft_references(self) -> None:
+        known = [shaft.id for shaft in self.shafts]
+        for index, name in enumerate(known):
+            if name in known[:index]:
+                raise InputError(f"two shafts are called '{name}'", ("shafts", index, "id"))
+        for group in ("engines", "machines"):
+            for index, unit in enumerate(getattr(self, group)):
+                if unit.shaft not in known:
+                    cause = (
+                        f"no shaft '{unit.shaft}' is listed under 'shafts'; {suggestion(unit.shaft, known)}"
+                    )
+                    raise InputError(cause, (group, index, "shaft"))
+
+    def _check_drives(self) -> None:
+        for index, shaft in enumerate(self.shafts):
+            engines = sum(engine.shaft == shaft.id for engine in self.engines)
+            machines = sum(machine.shaft == shaft.id for machine in self.machines)
+            if not engines and not machines:
+                raise InputError(f"no engine or machine drives '{shaft.id}'", ("shafts", index))
+            if engines > MAX_ENGINES_ON_SHAFT or machines > MAX_MACHINES_ON_SHAFT:
+                cause = f"a shaft takes {MAX_ENGINES_ON_SHAFT} engines and {MAX_MACHINES_ON_SHAFT} machines at most"
+                raise InputError(cause, ("shafts", index))
+
+    @cached_property
+    def units(self) -> list[Genset | Engine | Machine | Battery | Shore]:
+        return [*self.gensets, *self.engines, *self.machines, *self.batteries, *self.shore]
+
+    @cached_property
+    def movers(self) -> list[Genset | Engine]:
+        """The units that are started and stopped. They come first in `units`."""
+        return [*self.gensets, *self.engines]
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each unit's place in `units`."""
+        return {unit.id: place for place, unit in enumerate(self.units)}
+
+    @cached_property
+    def all_modes(self) -> dict[str, Weights]:
+        return {name: weights.scaled() for name, weights in (MODES | self.modes).items()}
+
+
+def _expanded(unit: U) -> list[U]:
+    if unit.count is None:
+        return [unit]
+    return [unit.model_copy(update={"id": f"{unit.id}{n + 1}", "count": None}) for n in range(unit.count)]

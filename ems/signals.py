@@ -1,0 +1,281 @@
+"""What goes in and out: telemetry, the mission, and setpoints."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ems.plant.plant import GROUPS, Plant, Weights
+from ems.schema import Fraction, InputError, Lenient, NonNegative, Number, Place, Strict, suggestion
+
+
+def _in_utc(time: datetime) -> datetime:
+    return time.replace(tzinfo=UTC) if time.tzinfo is None else time
+
+
+Time = Annotated[datetime, AfterValidator(_in_utc)]
+
+
+class UnitReading(Lenient):
+    """What any unit may report."""
+
+    available: bool = Field(default=True, description="False takes the unit out of the dispatch.")
+    remote: bool = Field(default=True, description="False: the unit is taken as it is, and not commanded.")
+    running: bool | None = Field(default=None, description="On line: breaker closed or clutch engaged.")
+    power_kw: Number | None = Field(default=None, description="Measured, with the setpoint's sign and place.")
+    speed_rpm: Number | None = Field(default=None, description="A genset's or engine's measured speed.")
+    max_kw: NonNegative | None = Field(default=None, description="A live limit on its power.")
+
+
+class BatteryReading(UnitReading):
+    """What the BMS reports of a battery."""
+
+    soc: Fraction = Field(description="State of charge.")
+    max_charge_kw: NonNegative | None = Field(default=None, description="A live limit on charging.")
+    max_discharge_kw: NonNegative | None = Field(default=None, description="A live limit on discharging.")
+
+
+class ShoreReading(UnitReading):
+    """What the PMS reports of a shore connection."""
+
+    connected: bool = Field(default=False, description="The cable is in and live.")
+
+
+class ShaftReading(Lenient):
+    """What the PCS reports of a shaft."""
+
+    power_kw: Number = Field(description="Power taken by the propeller. A negative value counts as zero.")
+    speed_rpm: Number = Field(description="Actual speed; negative astern.")
+    speed_setpoint_rpm: Number | None = Field(default=None, description="The speed that the lever orders.")
+
+
+class PmsTelemetry(Lenient):
+    """From the power management system."""
+
+    aux_load_kw: Number = Field(description="All load now on the bus except shaft machines.")
+    shed_kw: NonNegative = Field(default=0, description="Load that the PMS has already shed.")
+    gensets: dict[str, UnitReading] = Field(default={}, description="By id.")
+    shore: dict[str, ShoreReading] = Field(default={}, description="By id.")
+    applied_seq: int | None = Field(default=None, description="The last setpoints that it followed.")
+    time: Time | None = Field(default=None, description="When it was measured.")
+
+
+class PcsTelemetry(Lenient):
+    """From the propulsion control system."""
+
+    shafts: dict[str, ShaftReading] = Field(description="Every shaft, by id.")
+    engines: dict[str, UnitReading] = Field(default={}, description="By id.")
+    machines: dict[str, UnitReading] = Field(default={}, description="By id.")
+    speed_kn: Number | None = Field(default=None, description="Ship speed, for display.")
+    time: Time | None = Field(default=None, description="When it was measured.")
+
+
+class BmsTelemetry(Lenient):
+    """From the battery management system."""
+
+    batteries: dict[str, BatteryReading] = Field(description="By id. A battery left out is not used.")
+    time: Time | None = Field(default=None, description="When it was measured.")
+
+
+class Limits(Strict):
+    """A mission's hard limits. They yield only to keep the load served, and that is reported."""
+
+    max_noise_db: NonNegative | None = Field(default=None, description="Ceiling on the loudest unit.")
+    max_ir: NonNegative | None = Field(default=None, description="Ceiling on the infrared signature.")
+    min_soc: Fraction | None = Field(default=None, description="Floor on every battery's state of charge.")
+    barred: list[str] = Field(default=[], description="Ids of units that must not be used.")
+    cross_feed: bool = Field(default=True, description="False forbids one engine driving both shafts.")
+
+
+class Deadline(Strict):
+    """Something that lies ahead. Give one of the two keys."""
+
+    at: Time | None = Field(default=None, description="When. This survives a restart of the daemon.")
+    in_s: NonNegative | None = Field(default=None, description="Seconds from the mission's arrival.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.at is None) == (self.in_s is None):
+            raise InputError("give either 'at' (a time) or 'in_s' (seconds from now)")
+        return self
+
+
+class SocTarget(Deadline):
+    """A state of charge to reach by a time, and to hold from then on."""
+
+    soc: Fraction = Field(description="For every battery.")
+
+
+class Mission(Strict):
+    """What the ship is trying to do. With neither a mode nor weights, the mode is `fuel`."""
+
+    mode: str | None = Field(default=None, description="A built-in mode or one of the plant file's.")
+    weights: Weights | None = Field(default=None, description="In place of a mode.")
+    limits: Limits = Field(default=Limits(), description="Hard limits.")
+    silent_leg: Deadline | None = Field(default=None, description="Charge the batteries ahead of this.")
+    soc_target: SocTarget | None = Field(default=None, description="Reach a state of charge, and hold it.")
+    shore_arrival: Deadline | None = Field(default=None, description="Arrive empty: shore power waits.")
+    time: Time | None = Field(default=None, description="When it was sent.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.mode is not None and self.weights is not None:
+            raise InputError("give either 'mode' or 'weights', not both")
+        return self
+
+    def weights_for(self, plant: Plant) -> Weights:
+        """The weights, summing to 1."""
+        return self.weights.scaled() if self.weights else plant.all_modes[self.mode or "fuel"]
+
+    def check_against(self, plant: Plant, place: Place = ()) -> None:
+        if self.mode is not None and self.mode not in plant.all_modes:
+            cause = f"unknown mode '{self.mode}'; {suggestion(self.mode, plant.all_modes)}"
+            raise InputError(cause, (*place, "mode"))
+        for position, name in enumerate(self.limits.barred):
+            if name not in plant.index:
+                cause = f"unknown unit '{name}'; {suggestion(name, plant.index)}"
+                raise InputError(cause, (*place, "limits", "barred", position))
+
+    @property
+    def label(self) -> str:
+        if self.weights is None:
+            return self.mode or "fuel"
+        return " + ".join(f"{name} {weight:.2g}" for name, weight in self.weights.scaled() if weight)
+
+
+DEFAULT_MISSION = Mission(mode="fuel")
+_SILENT = UnitReading()
+
+
+class Snapshot(Strict):
+    """Everything that one decision rests on."""
+
+    pms: PmsTelemetry
+    pcs: PcsTelemetry | None = None
+    bms: BmsTelemetry | None = None
+    mission: Mission = DEFAULT_MISSION
+
+    def check_against(self, plant: Plant) -> None:
+        """Refuse a snapshot that is not of this plant."""
+        for source, needed in (("pcs", plant.shafts), ("bms", plant.batteries)):
+            if needed and getattr(self, source) is None:
+                ids = ", ".join(unit.id for unit in needed)
+                raise InputError(f"is missing; the plant needs readings of {ids}", (source,))
+        for source in ("pms", "pcs", "bms"):
+            if telemetry := getattr(self, source):
+                check_telemetry(telemetry, plant, (source,))
+        self.mission.check_against(plant, ("mission",))
+
+    def readings(self, plant: Plant) -> list[UnitReading]:
+        """A reading for each of the plant's units, in their order."""
+        known: dict[str, UnitReading] = {**self.pms.gensets, **self.pms.shore}
+        if self.pcs:
+            known |= self.pcs.engines | self.pcs.machines
+        if self.bms:
+            known |= self.bms.batteries
+        return [known.get(name, _SILENT) for name in plant.index]
+
+
+def check_telemetry(
+    telemetry: PmsTelemetry | PcsTelemetry | BmsTelemetry, plant: Plant, place: Place = ()
+) -> None:
+    """Refuse telemetry that names what the plant does not have, or leaves out a shaft."""
+    for group, readings in telemetry:
+        if isinstance(readings, dict):
+            known = [unit.id for unit in getattr(plant, group)]
+            for name in readings:
+                if name not in known:
+                    cause = f"is not among the plant's {group}; {suggestion(name, known)}"
+                    raise InputError(cause, (*place, group, name))
+    if isinstance(telemetry, PcsTelemetry):
+        for shaft in plant.shafts:
+            if shaft.id not in telemetry.shafts:
+                raise InputError(f"has no reading of shaft '{shaft.id}'", (*place, "shafts"))
+
+
+class PowerSetpoint(Lenient):
+    power_kw: float
+
+
+class EngineSetpoint(Lenient):
+    run: bool
+    power_kw: float
+
+
+class GensetSetpoint(EngineSetpoint):
+    speed_rpm: float | None = Field(
+        default=None, description="Null where the plant file gives the genset no speed."
+    )
+
+
+class ShaftSetpoint(Lenient):
+    power_limit_kw: float = Field(description="The most that the propeller may take with the units on line.")
+
+
+class Objectives(Lenient):
+    """What a dispatch costs."""
+
+    fuel_g_per_s: float = Field(default=0, description="Fuel really burnt.")
+    equivalent_fuel_g_per_s: float = Field(
+        default=0, description="With the equivalent of battery and shore energy."
+    )
+    noise_db: float = Field(default=0, description="The loudest unit's noise; 0 with no engine running.")
+    ir: float = Field(default=0, description="The sum of the infrared signatures.")
+    lcc_per_h: float = Field(default=0, description="Maintenance and battery wear.")
+
+
+class Setpoints(Lenient):
+    """One whole dispatch."""
+
+    seq: int = Field(default=0, description="Counts from 1 within an `instance`.")
+    instance: str = Field(default="", description="Names one run of the daemon.")
+    time: Time | None = Field(default=None, description="When the inputs were frozen.")
+    valid_for_s: float = Field(description="How long the setpoints hold, from receipt.")
+    mission: Mission = Field(default=DEFAULT_MISSION, description="The active mission.")
+    gensets: dict[str, GensetSetpoint] = Field(
+        default={}, description="`run`, `power_kw` at the bus, and `speed_rpm`."
+    )
+    engines: dict[str, EngineSetpoint] = Field(default={}, description="`run`, and `power_kw` at the flange.")
+    machines: dict[str, PowerSetpoint] = Field(
+        default={}, description="`power_kw` at the flange; positive drives."
+    )
+    batteries: dict[str, PowerSetpoint] = Field(
+        default={}, description="`power_kw` at the bus; positive discharges."
+    )
+    shore: dict[str, PowerSetpoint] = Field(default={}, description="`power_kw` at the bus.")
+    shafts: dict[str, ShaftSetpoint] = Field(
+        default={}, description="`power_limit_kw`, the most that the PCS may take."
+    )
+    shed_kw: float = Field(default=0, description="The auxiliary load to keep shed, in total.")
+    objectives: Objectives = Field(default=Objectives(), description="What this dispatch costs.")
+    baseline: Objectives = Field(default=Objectives(), description="What the baseline dispatch would cost.")
+    score: float = Field(
+        default=0, description="The weighted sum of objectives over baseline; lower is better."
+    )
+    unmet: list[str] = Field(
+        default=[], description="The limits that cannot be kept, such as `max_noise_db`."
+    )
+    explanation: str = Field(default="", description="What changed, what it gained, and which limit binds.")
+
+    def powers_kw(self, plant: Plant) -> list[float]:
+        """In the order of the plant's units."""
+        return [getattr(self, group)[unit.id].power_kw for group in GROUPS for unit in getattr(plant, group)]
+
+    def runs(self, plant: Plant) -> list[bool]:
+        return [self.gensets[unit.id].run for unit in plant.gensets] + [
+            self.engines[unit.id].run for unit in plant.engines
+        ]
+
+    def check_against(self, plant: Plant) -> None:
+        for group in GROUPS:
+            for unit in getattr(plant, group):
+                if unit.id not in getattr(self, group):
+                    raise InputError(f"has no setpoint for '{unit.id}'", (group,))
+
+
+class Status(Lenient):
+    """Whether the EMS is in command."""
+
+    state: Literal["online", "standby", "offline"]
+    reason: str
+    instance: str
