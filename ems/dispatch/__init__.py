@@ -1,0 +1,1 @@
+"""One instant: the objectives, the baseline, and the search for the best dispatch."""

@@ -1,0 +1,49 @@
+"""What a finished dispatch comes to, and which limits it breaks."""
+
+import numpy as np
+
+from ems.dispatch.capacity import limit_shafts, reserve_kw
+from ems.dispatch.objectives import measure, score
+from ems.dispatch.problem import OBJECTIVES, Problem, burns_fuel
+from ems.jit import Records, kernel, record
+from ems.plant.physics import BATTERY, MACHINE
+
+LIMITS = ("min_kw", "barred", "min_soc", "cross_feed", "max_noise_db", "max_ir", "reserve")
+"""The names under which broken limits are reported."""
+
+OUTCOME = record(
+    objectives=OBJECTIVES,
+    score=np.float64,
+    reserve_kw=np.float64,
+    broken=record(**dict.fromkeys(LIMITS, np.bool_)),
+)
+SLACK = 1e-3
+
+
+@kernel
+def assess(problem: Problem, point: Records, cross_feed: bool, outcomes: Records) -> None:
+    ask, outcome = problem.asks[0], outcomes[0]
+    measure(problem, point, outcome.objectives)
+    limit_shafts(problem, point)
+    outcome.score = score(ask, outcome.objectives)
+    outcome.reserve_kw = reserve_kw(problem, point)
+    broken = outcome.broken
+    broken.max_noise_db = outcome.objectives.noise > ask.max_noise_db + SLACK
+    broken.max_ir = outcome.objectives.ir > ask.max_ir + 1e-5
+    broken.reserve = ask.keeps_reserve and outcome.reserve_kw < ask.vital_kw - SLACK
+    broken.min_kw = broken.barred = broken.min_soc = broken.cross_feed = False
+    for i in range(len(point)):
+        spec, state, unit = problem.specs[i], problem.states[i], point[i]
+        if not unit.on or state.low_kw == state.high_kw:
+            continue
+        broken.min_kw |= unit.kw < state.min_kw - SLACK
+        broken.barred |= state.barred and (burns_fuel(spec) or abs(unit.kw) > SLACK)
+        if spec.kind == BATTERY and ask.min_soc > 0:
+            below = state.soc < ask.min_soc - 1e-6
+            broken.min_soc |= below or (unit.kw > state.allowed_high_kw + SLACK and not state.barred)
+        if spec.kind == MACHINE and not cross_feed and unit.kw < -SLACK:
+            for j in range(len(point)):
+                other = problem.specs[j]
+                broken.cross_feed |= (
+                    other.kind == MACHINE and other.shaft != spec.shaft and point[j].kw > SLACK
+                )
