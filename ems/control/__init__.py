@@ -1,0 +1,1 @@
+"""Second by second: what the dispatch needs around it to steer real machinery."""

@@ -1,0 +1,70 @@
+"""Telling a change of load from its noise."""
+
+import math
+
+FAST_S = 20.0
+"""The dispatch is planned for the load averaged over about this time."""
+SLOW_S = 600.0
+JUMP_SIGMAS = 4.0
+LEAST_JUMP = 0.03
+"""A deviation below this part of the load is never taken for a change."""
+
+
+class _Level:
+    """A running mean that restarts when the load jumps, and the scatter around it."""
+
+    def __init__(self, memory_s: float) -> None:
+        self.memory_s = memory_s
+        self.mean = math.nan
+        self.variance = 0.0
+        self._held_s = self._seen_s = 0.0
+
+    def update(self, kw: float, elapsed_s: float) -> bool:
+        """True if the load jumped."""
+        if math.isnan(self.mean) or elapsed_s >= self.memory_s:
+            self.variance = 0.0
+            self.restart(kw)
+            return True
+        deviation = abs(kw - self.mean)
+        threshold = JUMP_SIGMAS * math.sqrt(self.variance) + LEAST_JUMP * abs(self.mean) + 1e-6
+        self._seen_s = min(self._seen_s + elapsed_s, SLOW_S)
+        self.variance += (min(deviation, threshold) ** 2 - self.variance) * elapsed_s / (self._seen_s + 1e-9)
+        if deviation > threshold:
+            self.restart(kw)
+            return True
+        self._held_s = min(self._held_s + elapsed_s, self.memory_s)
+        self.mean += (kw - self.mean) * elapsed_s / (self._held_s + elapsed_s + 1e-9)
+        return False
+
+    def restart(self, kw: float) -> None:
+        self.mean, self._held_s = kw, 0.0
+
+
+class LoadFilter:
+    """One load: the auxiliary load, or a shaft's."""
+
+    def __init__(self) -> None:
+        self._fast, self._slow = _Level(FAST_S), _Level(SLOW_S)
+
+    def update(self, kw: float, elapsed_s: float) -> bool:
+        """True if the load has changed by more than its noise."""
+        jumped = self._fast.update(kw, elapsed_s)
+        return self._slow.update(kw, elapsed_s) or (jumped and elapsed_s < FAST_S)
+
+    def accept(self, kw: float) -> None:
+        """Take this reading as the level, noise or not."""
+        self._fast.restart(kw)
+
+    @property
+    def level_kw(self) -> float:
+        return self._fast.mean
+
+    @property
+    def peak_kw(self) -> float:
+        """How far above its level the load may be from one second to the next."""
+        return JUMP_SIGMAS * math.sqrt(self._fast.variance)
+
+    @property
+    def wander_kw(self) -> float:
+        """How far the level may drift without the load having changed."""
+        return 3 * math.sqrt(self._slow.variance)

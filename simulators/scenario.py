@@ -1,0 +1,125 @@
+"""A scenario: what the ship is asked to do, leg by leg, and what goes wrong on the way."""
+
+from bisect import bisect_right
+from functools import cached_property
+from itertools import accumulate
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ems.plant.plant import Plant
+from ems.schema import Fraction, InputError, NonNegative, Number, Positive, Strict, suggestion
+from ems.signals import DEFAULT_MISSION, Mission
+
+MAX_LEGS = 100_000
+
+
+class Leg(Strict):
+    """A stretch of steady orders, or a group of legs to repeat."""
+
+    name: str = Field(default="", description="Shown while it lasts.")
+    duration_s: Positive | None = Field(default=None, description="How long it lasts.")
+    aux_load_kw: NonNegative | None = Field(default=None, description="Mean load on the bus.")
+    ramp_s: NonNegative = Field(default=20, description="How long the load takes to get there.")
+    speed_kn: Number = Field(default=0, description="The lever; negative astern.")
+    waves: Fraction = Field(default=0, description="Swing in shaft power, as a part of it.")
+    shore: bool = Field(default=False, description="Shore power is connected.")
+    mission: Mission | None = Field(default=None, description="Sent as the leg begins. Default: unchanged.")
+    legs: list["Leg"] = Field(default=[], description="Makes this a group, in place of the keys above.")
+    repeat: int = Field(default=1, ge=1, le=MAX_LEGS, description="How often it is sailed.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.legs and self.model_fields_set - {"name", "legs", "repeat"}:
+            raise InputError("a group of 'legs' takes only 'name' and 'repeat' beside them")
+        if not self.legs and (self.duration_s is None or self.aux_load_kw is None):
+            raise InputError("a leg needs 'duration_s' and 'aux_load_kw'")
+        return self
+
+    def count(self) -> int:
+        return self.repeat * (sum(leg.count() for leg in self.legs) or 1)
+
+    def unrolled(self) -> list["Leg"]:
+        return ([one for leg in self.legs for one in leg.unrolled()] or [self]) * self.repeat
+
+
+class Fault(Strict):
+    """Something that goes wrong with a unit."""
+
+    at_s: NonNegative = Field(description="When it begins.")
+    unit: str = Field(description="The unit's id.")
+    kind: Literal["trip", "derate", "fail_to_start"] = Field(
+        default="trip", description="A trip makes it unavailable; a failure to start is not reported."
+    )
+    fraction: Fraction = Field(default=0.5, description="The part of its rating that a derated unit keeps.")
+    duration_s: Positive | None = Field(default=None, description="Default: to the end.")
+
+    def is_active(self, now_s: float) -> bool:
+        return self.at_s <= now_s and (self.duration_s is None or now_s < self.at_s + self.duration_s)
+
+
+class Scenario(Strict):
+    """A voyage for the simulator."""
+
+    format: Literal[1] = Field(description="The version of this file format.")
+    name: str = Field(default="scenario", description="Shown in summaries.")
+    legs: list[Leg] = Field(min_length=1, description="In order.")
+    faults: list[Fault] = Field(default=[], description="In any order.")
+    load_noise: Fraction = Field(default=0, description="Standard deviation of the load, as a part of it.")
+    sensor_noise: Fraction = Field(default=0, description="Standard deviation of measured powers, likewise.")
+    mismatch: Fraction = Field(
+        default=0,
+        le=0.2,
+        description="How far the ship's fuel, losses and capacities are from the plant file's.",
+    )
+    seed: int = Field(default=0, ge=0, description="For noise, waves and mismatch.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(leg.count() for leg in self.legs) > MAX_LEGS:
+            raise InputError(f"with its repeats it has more than {MAX_LEGS} legs", ("legs",))
+        return self
+
+    @cached_property
+    def route(self) -> list[Leg]:
+        """The legs with their groups unrolled."""
+        return [one for leg in self.legs for one in leg.unrolled()]
+
+    @cached_property
+    def starts_s(self) -> list[float]:
+        """When each leg of the route begins, and then when the last one ends."""
+        return [0.0, *accumulate(leg.duration_s or 0 for leg in self.route)]
+
+    @cached_property
+    def missions(self) -> list[Mission]:
+        """The mission in force on each leg of the route."""
+        return list(accumulate(self.route, lambda last, leg: leg.mission or last, initial=DEFAULT_MISSION))[
+            1:
+        ]
+
+    @property
+    def duration_s(self) -> float:
+        return self.starts_s[-1]
+
+    def leg_at(self, now_s: float) -> int:
+        return min(bisect_right(self.starts_s, now_s), len(self.route)) - 1
+
+    def check_against(self, plant: Plant) -> None:
+        """Refuse a scenario that this plant cannot sail."""
+        for index, fault in enumerate(self.faults):
+            if fault.unit not in plant.index:
+                cause = f"unknown unit '{fault.unit}'; {suggestion(fault.unit, plant.index)}"
+                raise InputError(cause, ("faults", index, "unit"))
+        for index, top in enumerate(self.legs):
+            for leg in top.unrolled():
+                if leg.mission:
+                    leg.mission.check_against(plant, ("legs", index, "mission"))
+                if leg.speed_kn and not (plant.shafts and all(shaft.propeller for shaft in plant.shafts)):
+                    cause = f"a speed needs shafts with a 'propeller' in the plant file, and '{plant.name}' has none"
+                    raise InputError(
+                        f"{cause}; put electric propulsion in aux_load_kw", ("legs", index, "speed_kn")
+                    )
+                if leg.shore and not plant.shore:
+                    raise InputError(
+                        f"plant '{plant.name}' has no shore connection", ("legs", index, "shore")
+                    )

@@ -1,0 +1,43 @@
+"""What a voyage has cost so far."""
+
+from dataclasses import asdict, dataclass
+
+from ems.plant.equipment import CO2_T_PER_T, PrimeMover
+
+
+@dataclass
+class Ledger:
+    duration_s: float = 0.0
+    fuel_kg: float = 0.0
+    """With the fuel for starts."""
+    corrected_fuel_kg: float = 0.0
+    """With the change in stored energy, priced at the plant's best fuel rate."""
+    co2_kg: float = 0.0
+    """From fuel and from shore power."""
+    load_kwh: float = 0.0
+    unserved_kwh: float = 0.0
+    shore_kwh: float = 0.0
+    shore_cost: float = 0.0
+    starts: int = 0
+    running_h: float = 0.0
+    broken_dwells: int = 0
+    lcc: float = 0.0
+    """Maintenance, starts and battery wear."""
+    mean_noise_db: float = 0.0
+    mean_ir: float = 0.0
+    distance_nm: float = 0.0
+    fallback_s: float = 0.0
+    """Time in which the PMS ran the plant by its own rules."""
+
+    def burn(self, unit: PrimeMover, kg: float) -> None:
+        self.fuel_kg += kg
+        self.corrected_fuel_kg += kg
+        self.co2_kg += kg * CO2_T_PER_T[unit.fuel]
+
+    def pass_time(self, duration_s: float, noise_db: float, ir: float) -> None:
+        self.duration_s += duration_s
+        self.mean_noise_db += (noise_db - self.mean_noise_db) * duration_s / self.duration_s
+        self.mean_ir += (ir - self.mean_ir) * duration_s / self.duration_s
+
+    def as_dict(self) -> dict[str, float]:
+        return asdict(self)

@@ -1,0 +1,143 @@
+"""What the world asks of the ship, step by step: from a scenario or from a load log."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from itertools import count
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ems.jit import Floats
+from ems.signals import DEFAULT_MISSION, Mission
+from simulators.scenario import Fault, Scenario
+
+NOISE_MEMORY_S = 10.0
+WAVE_PERIODS_S = (7.3, 9.1, 11.7)
+SCENARIO_EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
+
+
+class Conditions(NamedTuple):
+    now_s: float
+    duration_s: float
+    aux_kw: float
+    mission: Mission
+    speed_kn: float = 0.0
+    wave_factor: float = 1.0
+    shore: bool = False
+    faults: tuple[Fault, ...] = ()
+    leg: str = ""
+
+
+class Voyage(Protocol):
+    """Iterating over it again gives the same conditions."""
+
+    @property
+    def step_s(self) -> float: ...
+    @property
+    def epoch(self) -> datetime: ...
+    @property
+    def sensor_noise(self) -> float: ...
+    @property
+    def mismatch(self) -> float: ...
+    @property
+    def seed(self) -> int: ...
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[Conditions]: ...
+
+
+class ScenarioVoyage:
+    def __init__(self, scenario: Scenario, step_s: float = 1.0, mission: Mission | None = None) -> None:
+        """`mission` replaces the scenario's own."""
+        self.scenario, self.step_s, self._mission = scenario, step_s, mission
+        self.epoch, self.seed = SCENARIO_EPOCH, scenario.seed
+        self.sensor_noise, self.mismatch = scenario.sensor_noise, scenario.mismatch
+
+    def __len__(self) -> int:
+        return math.ceil(self.scenario.duration_s / self.step_s - 1e-9)
+
+    def __iter__(self) -> Iterator[Conditions]:
+        for _, conditions in zip(range(len(self)), self.endless(), strict=False):
+            yield conditions._replace(
+                duration_s=min(self.step_s, self.scenario.duration_s - conditions.now_s)
+            )
+
+    def endless(self) -> Iterator[Conditions]:
+        """After its end, the last leg goes on."""
+        scenario, rng = self.scenario, np.random.default_rng([self.seed, 1])
+        phases = rng.uniform(0, 2 * math.pi, len(WAVE_PERIODS_S)).tolist()
+        kept, noise = math.exp(-self.step_s / NOISE_MEMORY_S), 0.0
+        for step in count():
+            now_s = step * self.step_s
+            index = scenario.leg_at(now_s)
+            leg = scenario.route[index]
+            noise = kept * noise + math.sqrt(1 - kept**2) * rng.normal()
+            swell = sum(
+                math.sin(2 * math.pi * now_s / t + p) for t, p in zip(WAVE_PERIODS_S, phases, strict=True)
+            )
+            yield Conditions(
+                now_s,
+                self.step_s,
+                max(self._mean_load_kw(index, now_s) * (1 + scenario.load_noise * noise), 0.0),
+                self._mission or scenario.missions[index],
+                leg.speed_kn,
+                1 + leg.waves * swell / len(WAVE_PERIODS_S),
+                leg.shore,
+                tuple(fault for fault in scenario.faults if fault.is_active(now_s)),
+                leg.name,
+            )
+
+    def _mean_load_kw(self, index: int, now_s: float) -> float:
+        leg, before = self.scenario.route[index], self.scenario.route[max(index - 1, 0)]
+        into_s = now_s + self.step_s / 2 - self.scenario.starts_s[index]
+        left = max(1 - into_s / leg.ramp_s, 0.0) if leg.ramp_s else 0.0
+        return (leg.aux_load_kw or 0) * (1 - left) + (before.aux_load_kw or 0) * left
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A load log. Each row's load holds from its start for its duration."""
+
+    epoch: datetime
+    start_s: Floats
+    duration_s: Floats
+    load_kw: Floats
+    spacing_s: float
+    notes: list[str] = field(default_factory=list)
+    """What the reader assumed or skipped."""
+
+
+class LogVoyage:
+    """A log in even steps. A step's load is the mean over it, so no energy is gained or lost."""
+
+    sensor_noise = mismatch = 0.0
+    seed = 0
+
+    def __init__(self, profile: Profile, step_s: float | None = None, mission: Mission | None = None) -> None:
+        self.profile, self.epoch = profile, profile.epoch
+        self.step_s = step_s or profile.spacing_s
+        self._mission = mission or DEFAULT_MISSION
+        self._ends_s = profile.start_s + profile.duration_s
+        gaps = np.flatnonzero(profile.start_s[1:] > self._ends_s[:-1] + 1e-6) + 1
+        self._runs = list(zip([0, *gaps], [*gaps, len(profile.start_s)], strict=True))
+
+    def _steps(self, first: int, last: int) -> int:
+        return math.ceil((self._ends_s[last - 1] - self.profile.start_s[first]) / self.step_s - 1e-6)
+
+    def __len__(self) -> int:
+        return sum(self._steps(*run) for run in self._runs)
+
+    def __iter__(self) -> Iterator[Conditions]:
+        for row, last in self._runs:
+            begin_s, steps = float(self.profile.start_s[row]), self._steps(row, last)
+            for step in range(steps):
+                now_s = at_s = begin_s + step * self.step_s
+                until_s = float(self._ends_s[last - 1]) if step == steps - 1 else now_s + self.step_s
+                energy = 0.0
+                while at_s < until_s:
+                    row_end_s = float(self._ends_s[row]) if row < last - 1 else until_s
+                    energy += float(self.profile.load_kw[row]) * (min(row_end_s, until_s) - at_s)
+                    at_s = min(row_end_s, until_s)
+                    row += row_end_s <= until_s and row < last - 1
+                yield Conditions(now_s, until_s - now_s, energy / (until_s - now_s), self._mission)
