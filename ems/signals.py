@@ -222,6 +222,7 @@ class Objectives(Lenient):
     noise_db: float = Field(default=0, description="The loudest unit's noise; 0 with no engine running.")
     ir: float = Field(default=0, description="The sum of the infrared signatures.")
     lcc_per_h: float = Field(default=0, description="Maintenance and battery wear.")
+    co2_g_per_s: float = Field(default=0, description="From the fuel and from shore power. It has no weight.")
 
 
 class Setpoints(Lenient):

@@ -123,3 +123,13 @@ class Scenario(Strict):
                     raise InputError(
                         f"plant '{plant.name}' has no shore connection", ("legs", index, "shore")
                     )
+
+
+def steady_scenario(plant: Plant) -> Scenario:
+    """For a plant that is given none: lying still, with a third of its generating capacity as load."""
+    capacity_kw = sum(unit.rated_kw for unit in plant.gensets) or sum(
+        b.max_discharge_kw for b in plant.batteries
+    )
+    return Scenario(
+        format=1, legs=[Leg(name="steady", duration_s=3600, aux_load_kw=capacity_kw / 3)], load_noise=0.02
+    )

@@ -48,20 +48,25 @@ class Voyage(Protocol):
 
 
 class ScenarioVoyage:
-    def __init__(self, scenario: Scenario, step_s: float = 1.0, mission: Mission | None = None) -> None:
-        """`mission` replaces the scenario's own."""
+    def __init__(
+        self,
+        scenario: Scenario,
+        step_s: float = 1.0,
+        mission: Mission | None = None,
+        until_s: float | None = None,
+    ) -> None:
+        """`mission` replaces the scenario's own, and `until_s` its end."""
+        self._until_s = until_s or scenario.duration_s
         self.scenario, self.step_s, self._mission = scenario, step_s, mission
         self.epoch, self.seed = SCENARIO_EPOCH, scenario.seed
         self.sensor_noise, self.mismatch = scenario.sensor_noise, scenario.mismatch
 
     def __len__(self) -> int:
-        return math.ceil(self.scenario.duration_s / self.step_s - 1e-9)
+        return math.ceil(self._until_s / self.step_s - 1e-9)
 
     def __iter__(self) -> Iterator[Conditions]:
         for _, conditions in zip(range(len(self)), self.endless(), strict=False):
-            yield conditions._replace(
-                duration_s=min(self.step_s, self.scenario.duration_s - conditions.now_s)
-            )
+            yield conditions._replace(duration_s=min(self.step_s, self._until_s - conditions.now_s))
 
     def endless(self) -> Iterator[Conditions]:
         """After its end, the last leg goes on."""

@@ -130,11 +130,11 @@ class Dispatcher:
             for spec in model.specs[: len(self.plant.movers)]
         ]
         fuel, noise, ir, cost = (min((row[k] for row in rates if row[k] > 0), default=1.0) for k in range(4))
-        return fuel, fuel, noise, ir, cost
+        return fuel, fuel, noise, ir, cost, 0.0
 
     def _adopt(self, mission: Mission) -> None:
         weights, limits, asks = mission.weights_for(self.plant), mission.limits, self._template.asks
-        asks["weights"] = (weights.fuel, weights.fuel, weights.noise, weights.ir, weights.lcc)
+        asks["weights"] = (weights.fuel, weights.fuel, weights.noise, weights.ir, weights.lcc, 0.0)
         asks["max_noise_db"] = math.inf if limits.max_noise_db is None else limits.max_noise_db
         asks["max_ir"] = math.inf if limits.max_ir is None else limits.max_ir
         asks["min_soc"] = limits.min_soc or 0
@@ -168,7 +168,12 @@ class Dispatcher:
 
 
 def as_objectives(values: tuple[float, ...]) -> Objectives:
-    fuel, equivalent, noise, ir, cost = values
+    fuel, equivalent, noise, ir, cost, co2 = values
     return Objectives(
-        fuel_g_per_s=fuel, equivalent_fuel_g_per_s=equivalent, noise_db=noise, ir=ir, lcc_per_h=cost
+        fuel_g_per_s=fuel,
+        equivalent_fuel_g_per_s=equivalent,
+        noise_db=noise,
+        ir=ir,
+        lcc_per_h=cost,
+        co2_g_per_s=co2,
     )

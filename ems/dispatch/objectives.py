@@ -42,7 +42,7 @@ def unit_rates(problem: Problem, i: int, rpm: float, kw: float) -> tuple[float, 
 @inner
 def measure(problem: Problem, point: Records, total: Record) -> None:
     """Add up the objectives. Noise is the loudest unit's."""
-    total.fuel = total.equivalent_fuel = total.noise = total.ir = total.lcc = 0.0
+    total.fuel = total.equivalent_fuel = total.noise = total.ir = total.lcc = total.co2 = 0.0
     for i in range(len(point)):
         if point[i].on:
             fuel, equivalent, noise, ir, cost = unit_rates(problem, i, point[i].rpm, point[i].kw)
@@ -51,6 +51,7 @@ def measure(problem: Problem, point: Records, total: Record) -> None:
             total.noise = max(total.noise, noise)
             total.ir += ir
             total.lcc += cost
+            total.co2 += problem.specs[i].co2 * (point[i].kw if problem.specs[i].kind == SHORE else fuel)
 
 
 @inner

@@ -58,7 +58,12 @@ SHAFT = record(
 )
 
 OBJECTIVES = record(
-    fuel=np.float64, equivalent_fuel=np.float64, noise=np.float64, ir=np.float64, lcc=np.float64
+    fuel=np.float64,
+    equivalent_fuel=np.float64,
+    noise=np.float64,
+    ir=np.float64,
+    lcc=np.float64,
+    co2=np.float64,
 )
 
 ASK = record(

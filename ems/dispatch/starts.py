@@ -44,7 +44,7 @@ def settle(problem: Problem, tally: Record, point: Records, trial: Records, best
 
 @inner
 def _is_last_on_shaft(problem: Problem, i: int) -> bool:
-    for later in range(i + 1, len(problem.specs)):  # noqa: SIM110 - numba has no generators
+    for later in range(i + 1, len(problem.specs)):
         if problem.specs[later].shaft == problem.specs[i].shaft:
             return False
     return True

@@ -7,7 +7,7 @@ import numpy as np
 
 from ems.jit import Floats, Record
 from ems.plant import physics
-from ems.plant.equipment import Battery, Engine, Genset, Machine, Shore
+from ems.plant.equipment import CO2_T_PER_T, Battery, Engine, Genset, Machine, Shore
 from ems.plant.plant import Plant
 from ems.plant.surfaces import Surface, from_map, fuel_surface
 
@@ -75,6 +75,7 @@ class Model:
                 _describe_battery(spec, unit)
             case Shore():
                 spec["kind"], spec["rated_kw"] = physics.SHORE, unit.max_kw
+                spec["co2"] = unit.co2_kg_per_kwh / 3.6
                 spec["shore_g_per_kws"] = unit.price_per_kwh / (self.plant.fuel_price_per_kg or 1) / 3.6
         return spec
 
@@ -98,6 +99,7 @@ class Model:
         self._describe_envelope(spec, unit)
         spec["min_kw"], spec["must_run"] = min(unit.least_kw, spec["rated_kw"]), unit.must_run
         spec["cost_per_h"], spec["cost_per_rpm_h"] = unit.cost_per_h, unit.cost_per_krpm_h / 1000
+        spec["co2"] = CO2_T_PER_T[unit.fuel]
         own_kw = flange_kw = np.linspace(0, unit.rated_kw, 2001)
         if isinstance(unit, Genset):
             spec["kind"] = physics.GENSET

@@ -47,6 +47,7 @@ SPEC = record(
     replacement_cost=np.float64,
     cycles_to_failure=(np.float64, (5,)),
     rate_factor=np.float64,
+    co2=np.float64,  # grams for a gram of fuel, or for a kWs from the shore
     shore_g_per_kws=np.float64,  # the fuel that a kWs from the shore would buy
 )
 

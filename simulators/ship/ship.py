@@ -87,6 +87,12 @@ class Ship:
         self.applied_seq = orders.seq if orders else None
         self._account(problem)
 
+    def warm_up(self) -> None:
+        """Compile what a step needs, so that the first one in real time is not late."""
+        for i in self._model.batteries:
+            spec = self._model.specs[i]
+            physics.battery_cost_per_h(spec, 0.5, physics.battery_cell_kw(spec, 0.0), 1.0)
+
     def _begin(self, first: Conditions) -> None:
         self.propulsion.begin_at(first.speed_kn)
         self.meet(first)

@@ -1,0 +1,38 @@
+"""The `ems` command."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from interfaces.cli import demo, live, offline
+from interfaces.mistakes import Mistake
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (demo.demo, offline.solve, offline.simulate, live.run, live.ship, live.mission):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(version("shipboard-ems"))
+        raise typer.Exit
+
+
+@app.callback()
+def _ems(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """An energy management system for hybrid ships. Try 'ems demo' first."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="ems")
+    except Mistake as mistake:
+        for line in str(mistake).splitlines():
+            print(f"error: {line}", file=sys.stderr)
+        sys.exit(2)

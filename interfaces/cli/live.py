@@ -1,0 +1,149 @@
+"""The commands that are MQTT clients: `run`, `ship` and `mission`."""
+
+import asyncio
+import json
+import os
+from typing import Annotated
+
+from ems.plant.plant import MODES
+from ems.schema import suggestion
+from interfaces import logs, mission_stub
+from interfaces.cli.options import (
+    DEFAULT_BROKER,
+    BrokerFlag,
+    JsonFlag,
+    ModeFlag,
+    PlantFlag,
+    PrefixFlag,
+    ScenarioFlag,
+    TimeScaleFlag,
+    checked_mission,
+    flag,
+    positive,
+)
+from interfaces.cli.tables import totals_table
+from interfaces.cli.terminal import get_ready, out
+from interfaces.clock import Clock, stop_on_signals
+from interfaces.daemon import Daemon
+from interfaces.endpoints import parse_address
+from interfaces.files.documents import read_plant, read_scenario, usual_scenario
+from interfaces.live_ship import LiveShip, System
+from interfaces.mistakes import Mistake
+from interfaces.mqtt.link import Broker, encode
+from simulators.scenario import steady_scenario
+from simulators.ship.ledger import Ledger
+from simulators.voyage import ScenarioVoyage
+
+LEAST_MAX_AGE_S = 3.0
+
+
+def run(
+    plant: PlantFlag,
+    broker: BrokerFlag = DEFAULT_BROKER,
+    prefix: PrefixFlag = "ship",
+    period_s: Annotated[float, positive("period-s", "The control period.")] = 1.0,
+    max_age_s: Annotated[
+        float | None,
+        positive("max-age-s", "Older telemetry is stale. Default: three periods, and 3 s at least."),
+    ] = None,
+    metrics: Annotated[
+        str | None, flag("metrics", "Serve /metrics, /healthz and /readyz here.", "HOST:PORT")
+    ] = None,
+    time_scale: TimeScaleFlag = 1.0,
+) -> None:
+    """Run the daemon: read telemetry and the mission, and publish setpoints."""
+    ship, address, listen = (
+        read_plant(plant),
+        Broker.parse(broker, prefix),
+        parse_address(metrics) if metrics else None,
+    )
+    logs.configure()
+
+    async def serve() -> bool:
+        daemon = Daemon(
+            ship, address, Clock(time_scale), period_s, max_age_s or max(3 * period_s, LEAST_MAX_AGE_S)
+        )
+        await daemon.run(stop_on_signals(), listen)
+        return daemon.compiled
+
+    if not asyncio.run(serve()):
+        os._exit(0)  # the compiler cannot be interrupted, and the interpreter must not close under it
+
+
+def ship(
+    plant: PlantFlag,
+    broker: BrokerFlag = DEFAULT_BROKER,
+    prefix: PrefixFlag = "ship",
+    scenario: ScenarioFlag = None,
+    external: Annotated[
+        System | None, flag("external", "Leave this system to outside hardware on its topic.")
+    ] = None,
+    step_s: Annotated[float, positive("step-s", "How often the ship moves on and reports.")] = 1.0,
+    duration_s: Annotated[
+        float | None, positive("duration-s", "Stop after this much ship's time. Default: never.")
+    ] = None,
+    time_scale: TimeScaleFlag = 1.0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Simulate the ship: publish its telemetry, and follow setpoints."""
+    model, address = read_plant(plant), Broker.parse(broker, prefix)
+    name = scenario or usual_scenario(plant)
+    voyage = ScenarioVoyage(read_scenario(name, model) if name else steady_scenario(model), step_s)
+    if (external == "pcs" and not model.shafts) or (external == "bms" and not model.batteries):
+        raise Mistake(
+            f"--external: plant '{model.name}' has no {external.upper()} to leave to outside hardware"
+        )
+    logs.configure()
+    get_ready()
+
+    async def sail() -> Ledger:
+        return await LiveShip(model, voyage, address, Clock(time_scale), external).run(
+            stop_on_signals(), duration_s
+        )
+
+    ledger = asyncio.run(sail())
+    if as_json:
+        print(json.dumps(ledger.as_dict()))
+    else:
+        out.print(totals_table({model.name: ledger}))
+
+
+def mission(
+    plant: Annotated[str | None, flag("plant", "Check modes and units against this plant.", "PLANT")] = None,
+    broker: BrokerFlag = DEFAULT_BROKER,
+    prefix: PrefixFlag = "ship",
+    mode: ModeFlag = None,
+    weights: Annotated[str | None, flag("weights", "Such as fuel=0.5,lcc=0.5.", "LIST")] = None,
+    scenario: ScenarioFlag = None,
+    time_scale: TimeScaleFlag = 1.0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Publish a mission once, or each leg's as a scenario goes on."""
+    model, address = read_plant(plant) if plant else None, Broker.parse(broker, prefix)
+    if [mode, weights, scenario].count(None) != 2:
+        raise Mistake("give one of --mode, --weights and --scenario")
+    if scenario is not None:
+        legs = read_scenario(scenario, model)
+        logs.configure()
+
+        async def follow() -> None:
+            await mission_stub.follow(address, legs, Clock(time_scale), stop_on_signals())
+
+        return asyncio.run(follow())
+    name, value = ("mode", mode) if weights is None else ("weights", _pairs(weights))
+    message = checked_mission(name, {name: value}, model)
+    if mode is not None and model is None and mode not in MODES:
+        raise Mistake(
+            f"--mode: unknown mode '{mode}'; {suggestion(mode, MODES)} For a ship's own mode, give --plant"
+        )
+    asyncio.run(mission_stub.publish_once(address, message))
+    print(encode(message) if as_json else f"published mission: {message.label}")
+
+
+def _pairs(text: str) -> dict[str, str]:
+    pairs = [[part.strip() for part in item.split("=")] for item in text.split(",")]
+    if any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
+        raise Mistake(
+            f"--weights: expected each name once with its number, such as fuel=0.5,lcc=0.5, not '{text}'"
+        )
+    return {name: value for name, value in pairs}  # noqa: C416 - dict() of lists has no type

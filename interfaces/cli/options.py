@@ -1,0 +1,61 @@
+"""The flags that several commands share. Each flag can also be set as an `EMS_*` variable."""
+
+import math
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from ems.plant.plant import Plant
+from ems.schema import InputError
+from ems.signals import Mission
+from interfaces.files.documents import bundled
+from interfaces.mistakes import Mistake, causes
+
+DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
+
+
+def flag(name: str, text: str, metavar: str | None = None, **more: Any) -> Any:
+    variable = "EMS_" + name.upper().replace("-", "_")
+    return typer.Option(f"--{name}", help=text, metavar=metavar, envvar=variable, show_envvar=False, **more)
+
+
+def positive(name: str, text: str) -> Any:
+    def check(value: float | None) -> float | None:
+        if value is not None and not (1e-3 <= value <= 1e9 and math.isfinite(value)):
+            raise Mistake(f"--{name}: expected a number of at least 0.001, not {value:g}")
+        return value
+
+    return flag(name, text, "N", callback=check)
+
+
+PlantFlag = Annotated[
+    str, flag("plant", f"A plant file, or one of: {', '.join(bundled('plants'))}.", "PLANT")
+]
+ScenarioFlag = Annotated[
+    str | None,
+    flag("scenario", f"A scenario file, or one of: {', '.join(bundled('scenarios'))}.", "SCENARIO"),
+]
+BrokerFlag = Annotated[str, flag("broker", "The MQTT broker.", "URL")]
+PrefixFlag = Annotated[str, flag("prefix", "What every topic begins with.", "TEXT")]
+TimeScaleFlag = Annotated[
+    float, positive("time-scale", "Run the clock this much faster. Give every process the same.")
+]
+ModeFlag = Annotated[
+    str | None, flag("mode", "fuel, noise, ir, lcc, balanced, opex, or one of the plant file's.", "MODE")
+]
+JsonFlag = Annotated[bool, flag("json", "Print JSON, and nothing else, on standard output.")]
+
+
+def checked_mission(name: str, data: dict[str, Any], plant: Plant | None) -> Mission:
+    """A mission made from the flag of this name."""
+    try:
+        mission = Mission.model_validate(data)
+        if plant:
+            mission.check_against(plant)
+    except (ValidationError, InputError) as error:
+        faults = (
+            f"{one.place[-1]}: {one.cause}" if len(one.place) > 1 else one.cause for one in causes(error)
+        )
+        raise Mistake("\n".join(f"--{name}: {fault}" for fault in faults)) from None
+    return mission

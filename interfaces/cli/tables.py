@@ -1,0 +1,85 @@
+"""Setpoints and totals as tables."""
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from ems.plant.plant import GROUPS, Plant
+from ems.signals import Setpoints
+from simulators.ship.ledger import Ledger
+
+KINDS = dict(zip(GROUPS, ("genset", "engine", "machine", "battery", "shore"), strict=True))
+_OBJECTIVES = (
+    ("Fuel", "fuel_g_per_s", "g/s", 1),
+    ("Equivalent fuel", "equivalent_fuel_g_per_s", "g/s", 1),
+    ("Noise", "noise_db", "dB", 1),
+    ("Infrared", "ir", "", 2),
+    ("Life-cycle cost", "lcc_per_h", "an hour", 1),
+)
+_TOTALS = (
+    ("Fuel", "fuel_kg", "kg", 1),
+    ("Fuel, corrected for stored energy", "corrected_fuel_kg", "kg", 1),
+    ("CO2", "co2_kg", "kg", 0),
+    ("Load", "load_kwh", "kWh", 1),
+    ("Unserved", "unserved_kwh", "kWh", 2),
+    ("Shore energy", "shore_kwh", "kWh", 1),
+    ("Shore cost", "shore_cost", "", 2),
+    ("Starts", "starts", "", 0),
+    ("Running time", "running_h", "h", 1),
+    ("Broken dwell times", "broken_dwells", "", 0),
+    ("Life-cycle cost", "lcc", "", 0),
+    ("Mean noise", "mean_noise_db", "dB", 1),
+    ("Mean infrared", "mean_ir", "", 2),
+    ("Distance", "distance_nm", "nm", 1),
+)
+_ALWAYS = ("fuel_kg", "unserved_kwh", "starts")
+
+
+def table(*columns: str, numbers: tuple[str, ...] = ()) -> Table:
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for name in columns:
+        made.add_column(name, justify="right" if name in numbers else "left")
+    return made
+
+
+def doing(group: str, run: bool, kw: float) -> str:
+    if group in ("gensets", "engines"):
+        return "running" if run else "off"
+    forward, reverse = {"machines": ("driving", "generating"), "batteries": ("discharging", "charging")}.get(
+        group, ("supplying", "")
+    )
+    return forward if kw > 0.5 else reverse if kw < -0.5 else "idle"
+
+
+def objectives_table(setpoints: Setpoints) -> Table:
+    made = table("Objective", "EMS", "Baseline", "", numbers=("EMS", "Baseline"))
+    for label, name, unit, digits in _OBJECTIVES:
+        values = [getattr(one, name) for one in (setpoints.objectives, setpoints.baseline)]
+        if any(values):
+            made.add_row(label, *(f"{value:,.{digits}f}" for value in values), unit)
+    return made
+
+
+def setpoints_view(plant: Plant, setpoints: Setpoints) -> RenderableType:
+    units = table("Unit", "Kind", "State", "kW", "rpm", numbers=("kW", "rpm"))
+    for group, kind in KINDS.items():
+        for name, unit in getattr(setpoints, group).items():
+            state, rpm = (
+                doing(group, getattr(unit, "run", True), unit.power_kw),
+                getattr(unit, "speed_rpm", 0),
+            )
+            units.add_row(name, kind, state, f"{unit.power_kw:,.0f}", f"{rpm:.0f}" if rpm else "")
+    title = Text(
+        f"{plant.name}, mission {setpoints.mission.label}: score {setpoints.score:.3f}", style="bold"
+    )
+    return Group(title, "", units, "", objectives_table(setpoints), "", Text(setpoints.explanation))
+
+
+def totals_table(ledgers: dict[str, Ledger]) -> Table:
+    made = table("", *ledgers, " ", numbers=tuple(ledgers))
+    for label, name, unit, digits in _TOTALS:
+        values = [getattr(ledger, name) for ledger in ledgers.values()]
+        if any(values) or name in _ALWAYS:
+            made.add_row(label, *(f"{value:,.{digits}f}" for value in values), unit)
+    return made

@@ -1,0 +1,130 @@
+"""Plant files and scenarios: YAML, refused with the line, the place and the cause."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from ems.plant.plant import Plant
+from ems.schema import InputError, Place, suggestion
+from interfaces.files.text import open_text
+from interfaces.mistakes import Mistake, causes
+from simulators.scenario import Scenario
+
+BUNDLED = Path(__file__).parent / "bundled"
+MAX_CHARACTERS = 20_000_000
+MAX_VALUES = 2_000_000
+"""With aliases expanded. A fine fuel table has some thousands."""
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def bundled(kind: str) -> list[str]:
+    return sorted(path.stem for path in (BUNDLED / kind).glob("*.yaml"))
+
+
+def read_plant(name: str) -> Plant:
+    """`name` is a path, or the name of a bundled plant."""
+    return _read(_find(name, "plants"), Plant, lambda plant: None)
+
+
+def read_scenario(name: str, plant: Plant | None) -> Scenario:
+    return _read(_find(name, "scenarios"), Scenario, lambda s: s.check_against(plant) if plant else None)
+
+
+def usual_scenario(plant: str) -> str | None:
+    """The scenario that was written for a bundled plant."""
+    return {"frigate": "patrol", "ferry": "ferry-day"}.get(plant)
+
+
+def _find(name: str, kind: str) -> Path:
+    path = Path(name)
+    if name in bundled(kind) and not path.is_file():
+        return BUNDLED / kind / f"{name}.yaml"
+    if not path.exists() and name != "-":
+        raise Mistake(
+            f"{name}: no such file, and not one of the bundled {kind}; {suggestion(name, bundled(kind))}"
+        )
+    return path
+
+
+def _read(path: Path, model: type[M], check: Callable[[M], None]) -> M:
+    with open_text(path) as file:
+        text = file.read(MAX_CHARACTERS + 1)
+    if len(text) > MAX_CHARACTERS:
+        raise Mistake(f"{path}: is larger than {MAX_CHARACTERS // 10**6} MB; is it the right file?")
+    root, data = _parse(path, text)
+    try:
+        document = model.model_validate(data)
+        check(document)
+    except (ValidationError, InputError) as error:
+        raise Mistake(
+            "\n".join(f"{path}, line {_line(root, one.place)}: {one}" for one in causes(error))
+        ) from None
+    return document
+
+
+def _parse(path: Path, text: str) -> tuple[yaml.Node, Any]:
+    try:
+        loader = _Loader(text.replace("\xa0", " ").rstrip("\x1a\x00"))
+        root = loader.get_single_node()
+        if root is None:
+            raise Mistake(f"{path}: is empty")
+        if _count_values(path, root, {}) > MAX_VALUES:
+            raise Mistake(f"{path}: holds more than {MAX_VALUES:,} values once its aliases are expanded")
+        return root, loader.construct_document(root)  # type: ignore[no-untyped-call]
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        problem = " ".join(filter(None, (error.context, error.problem)))
+        cure = "indent with spaces, not tabs" if "'\\t'" in problem else "check the indentation and brackets"
+        raise Mistake(f"{path}{line}: is not YAML: {problem}; {cure}") from None
+    except (yaml.YAMLError, ValueError) as error:
+        raise Mistake(f"{path}: is not YAML: {str(error).splitlines()[0]}") from None
+    except RecursionError:
+        raise Mistake(f"{path}: is nested too deeply, or an alias holds itself") from None
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML 1.1 reads 0600 as octal and 10:00 as 600. Here they stay text, for the schema to judge."""
+
+    def construct_yaml_int(self, node: yaml.ScalarNode) -> Any:
+        odd = ":" in node.value or (len(digits := node.value.lstrip("+-")) > 1 and digits.startswith("0"))
+        return node.value if odd else super().construct_yaml_int(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_yaml_int)
+
+
+def _count_values(path: Path, node: yaml.Node, counted: dict[int, int]) -> int:
+    """Also refuses a key that is given twice, of which YAML would silently keep the last."""
+    if id(node) not in counted:
+        children: list[yaml.Node] = node.value if isinstance(node, yaml.SequenceNode) else []
+        if isinstance(node, yaml.MappingNode):
+            seen: dict[str, int] = {}
+            for key, value in node.value:
+                name, line = str(key.value), key.start_mark.line + 1
+                if name in seen:
+                    raise Mistake(
+                        f"{path}, line {line}: '{name}' was already given on line {seen[name]}; keep one"
+                    )
+                seen[name] = line
+                children.append(value)
+        counted[id(node)] = 1 + sum(_count_values(path, child, counted) for child in children)
+    return counted[id(node)]
+
+
+def _line(node: yaml.Node, place: Place) -> int:
+    """The line of the deepest part of a place that the document has."""
+    line = node.start_mark.line
+    for step in place:
+        if isinstance(node, yaml.SequenceNode) and isinstance(step, int) and step < len(node.value):
+            node = node.value[step]
+            line = node.start_mark.line
+        elif isinstance(node, yaml.MappingNode):
+            for key, value in reversed(node.value):
+                if key.value == str(step):
+                    node, line = value, key.start_mark.line
+                    break
+    return int(line) + 1

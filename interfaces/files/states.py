@@ -1,0 +1,54 @@
+"""States for `ems solve`: one JSON document, or JSON Lines."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ems.plant.plant import Plant
+from ems.schema import InputError
+from ems.signals import Snapshot
+from interfaces.files.text import open_text
+from interfaces.mistakes import Mistake, causes
+
+_SPACE = re.compile(r"[\s\ufeff\x1a]*")
+
+
+def read_states(path: Path, plant: Plant) -> list[Snapshot]:
+    with open_text(path) as file:
+        text = file.read()
+    decoder, states = json.JSONDecoder(object_pairs_hook=_without_repeats), []
+    at, line, counted = _skip_space(text, 0), 1, 0
+    while at < len(text):
+        line, counted = line + text.count("\n", counted, at), at
+        try:
+            data, end = decoder.raw_decode(text, at)
+            states.append(Snapshot.model_validate(data))
+            states[-1].check_against(plant)
+        except json.JSONDecodeError as error:
+            cause = f"is not JSON: {error.msg.lower()}; check its commas, quotes and brackets"
+            raise Mistake(f"{path}, line {error.lineno}, column {error.colno}: {cause}") from None
+        except (ValidationError, InputError) as error:
+            raise Mistake("\n".join(f"{path}, line {line}: {one}" for one in causes(error))) from None
+        except (RecursionError, ValueError):
+            raise Mistake(f"{path}, line {line}: is nested too deeply, or holds an endless number") from None
+        at = _skip_space(text, end)
+    if not states:
+        raise Mistake(f'{path}: is empty; a state looks like {{"pms": {{"aux_load_kw": 1650}}}}')
+    return states
+
+
+def _skip_space(text: str, at: int) -> int:
+    match = _SPACE.match(text, at)
+    return match.end() if match else at
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"'{key}' is given twice; keep one")
+        mapping[key] = value
+    return mapping

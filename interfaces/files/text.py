@@ -1,0 +1,53 @@
+"""Opening a text file however it was saved."""
+
+import codecs
+import io
+import sys
+from pathlib import Path
+from typing import BinaryIO, TextIO
+
+from interfaces.mistakes import Mistake
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+LEGACY = "cp1252"
+
+
+def open_text(path: Path) -> TextIO:
+    """`-` is standard input. Text that is neither marked nor UTF-8 is read as Windows-1252."""
+    try:
+        raw: BinaryIO = io.BytesIO(sys.stdin.buffer.read()) if str(path) == "-" else path.open("rb")
+    except OSError as error:
+        raise Mistake(f"{path}: cannot be read: {error.strerror}") from None
+    if not raw.seekable():
+        with raw:
+            raw = io.BytesIO(raw.read())
+    if raw.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        raw.close()
+        raise Mistake(f"{path}: is a workbook or an archive, not text; save it as plain text or CSV")
+    return io.TextIOWrapper(raw, encoding=_encoding(raw), errors="replace")
+
+
+def _encoding(raw: BinaryIO) -> str:
+    try:
+        raw.seek(0)
+        head = raw.read(256)
+        for mark, encoding in _MARKS:
+            if head.startswith(mark):
+                return encoding
+        if head.count(0) > len(head) // 4:
+            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        while head:
+            decoder.decode(head)
+            head = raw.read(1 << 20)
+        return "utf-8"
+    except UnicodeDecodeError:
+        return LEGACY
+    finally:
+        raw.seek(0)

@@ -1,0 +1,86 @@
+"""The simulated ship as an MQTT client, in real time or faster."""
+
+import asyncio
+from functools import partial
+from typing import Any, Literal
+
+from ems.plant.plant import Plant
+from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, check_telemetry
+from interfaces import logs
+from interfaces.clock import Clock, wait
+from interfaces.mqtt import topics
+from interfaces.mqtt.link import Broker, Link
+from interfaces.mqtt.topics import Latest, SimulatorState
+from simulators.ship.ledger import Ledger
+from simulators.ship.ship import Ship
+from simulators.voyage import ScenarioVoyage
+
+System = Literal["pms", "pcs", "bms"]
+SYSTEMS: dict[str, tuple[str, Any]] = {
+    "pms": (topics.PMS, PmsTelemetry),
+    "pcs": (topics.PCS, PcsTelemetry),
+    "bms": (topics.BMS, BmsTelemetry),
+}
+
+
+class LiveShip:
+    def __init__(
+        self, plant: Plant, voyage: ScenarioVoyage, broker: Broker, clock: Clock, external: System | None
+    ) -> None:
+        """The `external` system is not published: its topic is read, and the rest of the ship goes by it."""
+        self._ship, self._voyage, self._clock, self._external = Ship(plant, voyage), voyage, clock, external
+        self._ship.warm_up()
+        self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, lambda s: s.check_against(plant))
+        self._outside = (
+            Latest(*SYSTEMS[external], clock, partial(check_telemetry, plant=plant)) if external else None
+        )
+        self._link = Link(
+            broker, {source.topic: source for source in (self._setpoints, self._outside) if source}
+        )
+        self._was_under_ems = False
+
+    async def run(self, stop: asyncio.Event, duration_s: float | None) -> Ledger:
+        ship, conditions, step = self._ship, self._voyage.endless(), 0
+        ship.meet(next(conditions))
+        async with self._link:
+            await _first_connection(self._link, stop)
+            async for tick in self._clock.ticks(self._voyage.step_s, stop):
+                while (
+                    step < tick and not stop.is_set()
+                ):  # the ship does not skip time when this process is late
+                    self._advance()
+                    ship.meet(next(conditions))
+                    step += 1
+                    if duration_s is not None and ship.conditions.now_s >= duration_s:
+                        stop.set()
+                await self._report()
+        return ship.ledger
+
+    def _advance(self) -> None:
+        ship, setpoints = self._ship, self._setpoints.message
+        if setpoints:
+            ship.receive(setpoints, ship.conditions.now_s - self._setpoints.age_s)
+        if ship.under_ems != self._was_under_ems:
+            self._was_under_ems = ship.under_ems
+            logs.info("following the EMS" if ship.under_ems else "setpoints expired: the PMS takes over")
+        ship.advance()
+        ship.outside = self._outside.message if self._outside else None
+
+    async def _report(self) -> None:
+        ship, snapshot = self._ship, self._ship.telemetry()
+        for system, (topic, _) in SYSTEMS.items():
+            if system != self._external and (telemetry := getattr(snapshot, system)):
+                await self._link.publish(topic, telemetry)
+        state = SimulatorState(
+            elapsed_s=ship.conditions.now_s,
+            leg=ship.conditions.leg,
+            under_ems=self._was_under_ems,
+            totals=ship.ledger,
+        )
+        await self._link.publish(topics.SIMULATOR, state)
+
+
+async def _first_connection(link: Link, stop: asyncio.Event) -> None:
+    """The scenario begins when there is someone to hear it."""
+    while not (link.connected.is_set() or stop.is_set()):
+        await wait(link.connected, 0.1)

@@ -1,0 +1,43 @@
+"""A stand-in for mission management: it publishes one mission, or those of a scenario."""
+
+import asyncio
+
+from ems.signals import Mission
+from interfaces import logs
+from interfaces.clock import Clock, wait
+from interfaces.mistakes import Mistake
+from interfaces.mqtt import topics
+from interfaces.mqtt.link import Broker, Link
+from interfaces.mqtt.topics import Latest, SimulatorState
+from simulators.scenario import Scenario
+
+PATIENCE_S = 5.0
+LOOK_S = 0.02
+"""How often a scenario is checked for a new leg, in real time."""
+
+
+async def publish_once(broker: Broker, mission: Mission) -> None:
+    async with Link(broker, {}) as link:
+        await wait(link.connected, PATIENCE_S)
+        if not await link.publish(topics.MISSION, mission, retain=True):
+            raise Mistake(f"--broker: no broker answers at {broker}; start one, or give another address")
+
+
+async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio.Event) -> None:
+    """Until the scenario ends. A simulated ship's clock is followed if one is heard, to keep in step."""
+    ship = Latest(topics.SIMULATOR, SimulatorState, clock)
+    sent: tuple[Mission, int] | None = None
+    began_s: float | None = None
+    async with Link(broker, {ship.topic: ship}) as link:
+        async for _ in clock.ticks(LOOK_S * clock.scale, stop):
+            if not link.connected.is_set():
+                continue
+            began_s = clock.now_s() if began_s is None else began_s
+            now_s = ship.message.elapsed_s if ship.message else clock.now_s() - began_s
+            leg = scenario.leg_at(now_s)
+            news = scenario.missions[leg], link.connections
+            if news != sent and await link.publish(topics.MISSION, news[0], retain=True):
+                sent = news
+                logs.info("mission", leg=scenario.route[leg].name, mission=news[0].label)
+            if now_s >= scenario.duration_s:
+                return

@@ -1,0 +1,39 @@
+"""A user's mistake, and how a refused document is put into words."""
+
+from pydantic import ValidationError
+
+from ems.schema import InputError, Place
+
+MOST_SHOWN = 5
+
+
+class Mistake(Exception):
+    """Something that the user can put right. The command prints it and exits with 2."""
+
+
+def causes(error: ValidationError | InputError) -> list[InputError]:
+    """Each fault in a refused document, with its place, in plain words."""
+    if isinstance(error, InputError):
+        return [error]
+    found = []
+    for detail in error.errors(include_url=False)[:MOST_SHOWN]:
+        place: Place = tuple(step for step in detail["loc"] if step != "[key]")
+        own = detail.get("ctx", {}).get("error")
+        if isinstance(own, InputError):
+            found.append(InputError(own.cause, place + own.place))
+        else:
+            found.append(InputError(_reworded(detail["type"], detail["msg"], detail["input"]), place))
+    return found
+
+
+def _reworded(kind: str, message: str, given: object) -> str:
+    if kind == "missing":
+        return "is missing; add it"
+    if kind == "json_invalid":
+        return message.replace("Invalid JSON:", "is not JSON:")
+    if kind in ("model_type", "dict_type", "model_attributes_type"):
+        message = "should be a set of keys and values"
+    shown = "nothing" if given is None else repr(given)
+    shown = shown if len(shown) <= 40 else f"{shown[:37]}..."
+    cure = "; write the number alone, with a decimal point" if kind == "float_parsing" else ""
+    return f"{message.removeprefix('Input ').removeprefix('Value error, ')}, but is {shown}{cure}"

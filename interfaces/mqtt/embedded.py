@@ -1,0 +1,46 @@
+"""A broker inside this process, so that the demo needs no system package."""
+
+import contextlib
+import logging
+import socket
+from collections.abc import AsyncIterator
+from typing import Any
+
+from interfaces.mistakes import Mistake
+from interfaces.mqtt.link import Broker
+
+LOOPBACK = "127.0.0.1"
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return int(probe.getsockname()[1])
+
+
+def broker_class() -> Any:
+    try:
+        from amqtt.broker import Broker as Server
+    except ImportError:
+        raise Mistake(
+            'the demo needs its broker: install with the extra, as in  pip install ".[demo]"'
+        ) from None
+    return Server
+
+
+@contextlib.asynccontextmanager
+async def embedded_broker() -> AsyncIterator[Broker]:
+    for name in ("amqtt", "transitions"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    port = free_port()
+    server = broker_class()(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await server.start()
+    try:
+        yield Broker(LOOPBACK, port)
+    finally:
+        await server.shutdown()
