@@ -7,6 +7,7 @@ from typing import Literal
 from ems.control.controller import Controller
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
+from simulators.hindsight.planner import Hindsight, without_delays
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
 from simulators.voyage import Voyage
@@ -17,8 +18,13 @@ Decide = Callable[[Snapshot, float, datetime], Setpoints]
 
 def sail(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Iterator[Ship]:
     """Yield the ship after each step. The rule-based controllers are its own PMS, left alone."""
-    ship = Ship(plant, voyage, peak_shaving=controller == "peak-shaving")
-    decide = _decider(plant, voyage, controller)
+    sailed = without_delays(plant) if controller == "hindsight" else plant
+    ship = Ship(sailed, voyage, peak_shaving=controller == "peak-shaving")
+    decide: Decide | None = None
+    if controller == "ems":
+        decide = Controller(plant, voyage.step_s).step
+    elif controller == "hindsight":
+        decide = Hindsight(ship, voyage).step
     for conditions in voyage:
         ship.meet(conditions)
         if decide:
@@ -33,9 +39,3 @@ def totals(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> 
     for ship in sail(plant, voyage, controller):
         ledger = ship.ledger
     return ledger
-
-
-def _decider(plant: Plant, voyage: Voyage, controller: ControllerName) -> Decide | None:
-    if controller == "ems":
-        return Controller(plant, voyage.step_s).step
-    return None

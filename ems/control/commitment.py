@@ -1,38 +1,54 @@
-"""Which gensets and engines should be running: quick to change when it must, slow when it merely pays."""
+"""Which gensets and engines should be running: quick to change when it must, slow when it merely pays.
+
+A change that merely pays is made once what it has already missed, and will gain before the load can be
+expected to move, covers a start. That is the classic rule for renting or buying, and needs no forecast.
+"""
+
+import math
 
 import numpy as np
 
 from ems.control.lifecycle import Lifecycle
+from ems.dispatch import objectives
 from ems.dispatch.dispatcher import Dispatcher
 from ems.dispatch.problem import Problem
 from ems.jit import Floats, Records
 from ems.plant import physics
 
-PAYBACK_S = 1800.0
-"""A change is considered if it would pay for itself within this time."""
 TRUSTED_S = 120.0
-"""It is made once what it has already missed, and would gain in this time, covers its cost."""
+"""The load is trusted to stay as it is for this long, or for two periods."""
+PAYBACK_S = 1200.0
+"""A change is not considered unless it would pay for its starts within this time, or four periods."""
 LEAST_START_S = 20.0
-"""A start is taken to cost at least this long at full power, even if the plant file says that it is free."""
-STOP_SHARE = 0.5
-"""A stop leads to a later start, so each of the two is charged this part of a start's cost."""
-URGENT = 10.0
-"""A gain in value this large is a penalty lifted, not an objective improved."""
+"""A start that the plant file gives no fuel is taken to cost this long at full power, or it would chatter."""
 CLUTCH_MARGIN = 1.04
+"""An engine is started only this far above its lowest speed, so that noise does not declutch it again."""
+
+_NEEDS = (
+    (objectives.LOW_LOAD, "to stay above least load"),
+    (objectives.MISSION_LIMIT, "for a mission limit"),
+    (objectives.RESERVE, "for reserve"),
+    (objectives.MARGIN, "for a margin"),
+    (objectives.STEERING, "for the batteries"),
+)
+"""A gain of a twentieth of one of these penalties is that penalty lifted, not an objective improved."""
 
 
 class Committer:
     def __init__(self, dispatcher: Dispatcher, lives: list[Lifecycle], period_s: float) -> None:
         self._dispatcher, self._lives, self._period_s = dispatcher, lives, period_s
         self._count = len(lives)
+        self._trusted_s, self._payback_s = max(TRUSTED_S, 2 * period_s), max(PAYBACK_S, 4 * period_s)
         model = dispatcher.model
-        full_g_per_s = [
-            physics.running_rates(model.pool, spec, spec["rated_rpm"], spec["rated_kw"])[0]
-            for spec in model.specs[: self._count]
-        ]
+        specs, driven = (
+            model.specs[: self._count],
+            model.specs["shaft"][model.specs["kind"] == physics.MACHINE],
+        )
+        full = [physics.running_rates(model.pool, s, s["rated_rpm"], s["rated_kw"])[0] for s in specs]
         given_g = np.array([life.unit.start_fuel_kg * 1000 for life in lives])
-        self._start_g = np.where(given_g > 0, given_g, LEAST_START_S * np.array(full_g_per_s))
+        self._start_g = np.where(given_g > 0, given_g, LEAST_START_S * np.array(full))
         self._start_cost = np.array([life.unit.start_cost for life in lives])
+        self._clutched = [(i, specs[i]) for i in np.flatnonzero(np.isin(specs["shaft"], driven))]
         self.target = dispatcher.new_point()
         """The dispatch that the plant is heading for."""
         self.missed = 0.0
@@ -41,110 +57,112 @@ class Committer:
 
     @property
     def wanted(self) -> list[bool]:
-        return list(self.target["on"][: self._count].tolist())
+        return list(self._on(self.target).tolist())
 
     def begin(self, problem: Problem) -> None:
         """With nothing known of what runs, head for the steady best."""
         self._dispatcher.optimise(problem, self.target)
 
     def review(
-        self, problem: Problem, wander: Floats, now_s: float, elapsed_s: float, *, ordered: bool
+        self, problem: Problem, wander_kw: Floats, now_s: float, elapsed_s: float, *, ordered: bool
     ) -> str:
         """Decide whether to change the target. Returns the reason for a change, or nothing.
 
-        `wander` is how far the auxiliary load and each shaft's may drift. `ordered` skips the waiting.
+        `wander_kw` is how far the auxiliary load and each shaft's may drift. `ordered` skips the waiting.
         """
-        dispatcher, held = self._dispatcher, self.target["on"][: self._count].copy()
-        self._add_dwell_times(problem, held, now_s)
+        self._add_dwell_times(problem, now_s)
+        self._spread_start_costs(problem, self._payback_s)
         best = self.target.copy()
-        value = dispatcher.optimise(problem, best)
-        self.broke_rest = False
-        if problem.shed_kw > 1e-3 and any(life.is_resting(now_s) for life in self._lives):
-            problem.states["locked_off"][: self._count] = [life.cannot_start(now_s) for life in self._lives]
-            value = dispatcher.optimise(problem, best)
-            self.broke_rest = any(
-                life.is_resting(now_s) and on for life, on in zip(self._lives, best["on"], strict=False)
-            )
-        changed = best["on"][: self._count] != held
-        if not changed.any():
-            self.target, self.missed = best, 0.0
-            return ""
-        gain = self._gain(problem, best, value)
-        reason = self._reason(problem, held, gain) if gain > URGENT else ""
-        if not reason:
-            prices = problem.asks["prices"][0]
-            costs = prices["equivalent_fuel"] * self._start_g + prices["lcc"] * self._start_cost * 3600
-            cost = float((costs * np.where(held, STOP_SHARE, 1 - STOP_SHARE))[changed].sum())
-            gain += cost / self._payback_s
-            self.missed += gain * min(elapsed_s, TRUSTED_S)
-            if not ordered:
-                if self.missed + gain * max(TRUSTED_S, self._period_s) < cost:
-                    return ""
-                if not self._holds_across(problem, best, wander):
-                    return ""
-            reason = "new mission" if ordered else "it pays"
+        value = self._best_allowed(problem, best, now_s)
+        reason = ""
+        if (self._on(best) != self._on(self.target)).any():
+            gain = self._gain(problem, value)
+            if reason := self._need(problem, gain):
+                self._spread_start_costs(problem, 2 * self._trusted_s)  # do no more than must be done
+                self._dispatcher.optimise(problem, best)
+            elif ordered:
+                reason = "new mission"
+            elif self._has_paid(problem, best, gain, elapsed_s) and self._holds_across(
+                problem, best, wander_kw
+            ):
+                reason = "it pays"
+            else:
+                return ""
         self.target, self.missed = best, 0.0
         return reason
 
-    @property
-    def _payback_s(self) -> float:
-        return max(PAYBACK_S, self._period_s)
+    def _on(self, point: Records) -> Records:
+        return point["on"][: self._count]
 
-    def _add_dwell_times(self, problem: Problem, held: Records, now_s: float) -> None:
-        states, specs, count = problem.states, problem.specs[: self._count], self._count
-        resting = np.array([life.is_resting(now_s) or life.cannot_start(now_s) for life in self._lives], bool)
-        if len(problem.shafts):
-            rpm = np.abs(problem.shafts["speed_rpm"])[specs["shaft"]] * specs["gear_ratio"]
-            at_the_edge = (specs["min_rpm"] <= rpm) & (rpm < specs["min_rpm"] * CLUTCH_MARGIN)
-            resting |= at_the_edge & (specs["kind"] == physics.ENGINE) & ~held & self._has_machine(specs)
-        states["locked_on"][:count] = [life.must_stay_on(now_s) for life in self._lives]
-        states["locked_off"][:count] = resting
-        states["running"][:count] = held
-        share = np.where(held, -STOP_SHARE, 1 - STOP_SHARE) / self._payback_s
-        states["start_g_per_s"][:count] = self._start_g * share
-        states["start_cost_per_h"][:count] = self._start_cost * share * 3600
+    def _add_dwell_times(self, problem: Problem, now_s: float) -> None:
+        locked_off = [life.is_resting(now_s) or life.cannot_start(now_s) for life in self._lives]
+        for i, spec in self._clutched:
+            rpm = abs(problem.shafts["speed_rpm"][spec["shaft"]]) * spec["gear_ratio"]
+            locked_off[i] |= (
+                not self.target["on"][i] and spec["min_rpm"] <= rpm < spec["min_rpm"] * CLUTCH_MARGIN
+            )
+        states = problem.states[: self._count]
+        states["locked_on"] = [life.must_stay_on(now_s) for life in self._lives]
+        states["locked_off"], states["running"] = locked_off, self._on(self.target)
 
-    def _has_machine(self, movers: Records) -> Records:
-        specs = self._dispatcher.model.specs
-        return np.isin(movers["shaft"], specs["shaft"][specs["kind"] == physics.MACHINE])
+    def _spread_start_costs(self, problem: Problem, over_s: float) -> None:
+        """A stop is charged like a start, since it leads to one."""
+        states, sign = problem.states[: self._count], np.where(self._on(self.target), -1.0, 1.0)
+        states["start_g_per_s"] = sign * self._start_g / over_s
+        states["start_cost_per_h"] = sign * self._start_cost * 3600 / over_s
+
+    def _best_allowed(self, problem: Problem, best: Records, now_s: float) -> float:
+        """A unit's rest is cut short only if load would otherwise be shed."""
+        value = self._dispatcher.optimise(problem, best)
+        resting = [life.is_resting(now_s) for life in self._lives]
+        self.broke_rest = False
+        if problem.shed_kw > 1e-3 and any(resting):
+            problem.states["locked_off"][: self._count] = [life.cannot_start(now_s) for life in self._lives]
+            value = self._dispatcher.optimise(problem, best)
+            self.broke_rest = bool((self._on(best) & resting).any())
+        return value
 
     def _value_with(self, problem: Problem, point: Records) -> tuple[float, float]:
         """The best value with a point's commitment, and the power that it serves."""
-        locked = problem.locked(point["on"][: self._count])
-        value = self._dispatcher.optimise(locked, point.copy())
-        same = (locked.states["may_be_on"] == point["on"])[: self._count].all()
-        return value if same else np.inf, locked.served_kw
+        locked = problem.locked(self._on(point))
+        return self._dispatcher.optimise(locked, point.copy()), locked.served_kw
 
-    def _gain(self, problem: Problem, best: Records, value: float) -> float:
-        """By how much the new commitment beats the target, after its share of the start costs."""
-        if (self.target["on"] < ~problem.states["may_be_off"])[: self._count].any():
-            return np.inf
+    def _gain(self, problem: Problem, value: float) -> float:
+        """By how much a value beats the target's. Infinite if the target cannot do the job."""
+        states = problem.states[: self._count]
+        if not np.where(self._on(self.target), states["may_be_on"], states["may_be_off"]).all():
+            return math.inf
         held_value, held_kw = self._value_with(problem, self.target)
-        return np.inf if held_kw < problem.served_kw - 1e-3 else held_value - value
+        return math.inf if held_kw < problem.served_kw - 1e-3 else held_value - value
 
-    def _holds_across(self, problem: Problem, best: Records, wander: Floats) -> bool:
-        """Whether the change is as good wherever the load may drift. If not, it would soon be undone."""
-        for sign in (1, -1) if wander.any() else ():
+    def _need(self, problem: Problem, gain: float) -> str:
+        if gain < math.inf:
+            return next((reason for penalty, reason in _NEEDS if gain > penalty / 20), "")
+        lost = (self._on(self.target) & ~problem.states["can_run"][: self._count]).any()
+        return "a unit cannot run" if lost else "to carry the load"
+
+    def _change_rate(self, problem: Problem, best: Records) -> float:
+        """The value of a change's start costs, as they were spread."""
+        return float(
+            np.abs(problem.states["run_value"][: self._count])[self._on(best) != self._on(self.target)].sum()
+        )
+
+    def _has_paid(self, problem: Problem, best: Records, net_gain: float, elapsed_s: float) -> bool:
+        rate = self._change_rate(problem, best)
+        gain = net_gain + rate
+        paid = self.missed + gain * self._trusted_s >= rate * self._payback_s
+        self.missed += gain * min(elapsed_s, self._trusted_s / 2)
+        return paid
+
+    def _holds_across(self, problem: Problem, best: Records, wander_kw: Floats) -> bool:
+        """Whether the change would stand wherever the load may drift. If not, it would soon be undone."""
+        for sign in (1, -1) if wander_kw.any() else ():
             shifted = problem.copy()
-            self._dispatcher.set_load(shifted, float(problem.asks["aux_kw"][0] + sign * wander[0]))
-            shifted.shafts["demand_kw"] = np.maximum(problem.shafts["demand_kw"] + sign * wander[1:], 0)
+            self._dispatcher.set_load(shifted, float(problem.asks["aux_kw"][0] + sign * wander_kw[0]))
+            shifted.shafts["demand_kw"] = np.maximum(problem.shafts["demand_kw"] + sign * wander_kw[1:], 0)
             new_value, new_kw = self._value_with(shifted, best)
             held_value, held_kw = self._value_with(shifted, self.target)
-            # The start costs count for the change here, so that it need only not be undone at once.
-            allowance = (
-                2
-                * np.abs(problem.states["run_value"][: self._count])[
-                    (best["on"] != self.target["on"])[: self._count]
-                ].sum()
-            )
-            if new_kw < held_kw - 1e-3 or (new_kw < held_kw + 1e-3 and new_value > held_value + allowance):
+            undone = new_value > held_value + 2 * self._change_rate(problem, best)
+            if new_kw < held_kw - 1e-3 or (undone and new_kw < held_kw + 1e-3):
                 return False
         return True
-
-    def _reason(self, problem: Problem, held: Records, gain: float) -> str:
-        if (held & ~problem.states["can_run"][: self._count]).any():
-            return "a unit cannot run"
-        if gain == np.inf:
-            return "to carry the load"
-        reasons = ((5e6, "to stay above least load"), (5e4, "for a mission limit"), (5e2, "for reserve"))
-        return next((reason for size, reason in reasons if gain > size), "for a margin")

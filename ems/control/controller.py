@@ -69,7 +69,7 @@ class Controller:
         self._factors.apply(measured, now_s)
         changed = self._demand.update(measured, elapsed_s) | self._observe(snapshot, measured) | ordered
         if not self._can_carry(measured, self._on_line()):
-            self._demand.accept_peak()
+            self._demand.accept_peak(now_s)
             changed = True
         review = changed or now_s - self._reviewed_s >= REVIEW_S * (1 - 1e-9)
         if review:
@@ -112,7 +112,7 @@ class Controller:
 
     def _first_sight(self, measured: Problem, snapshot: Snapshot, readings: list[UnitReading]) -> None:
         """Take the plant as it is, with no dwell time pending. What is not reported is taken to be as we want it."""
-        problem = self._demand.ahead(measured, snapshot)
+        problem = self._demand.ahead(measured, snapshot, self._now_s)
         problem.shafts[["demand_kw", "speed_rpm"]] = measured.shafts[["demand_kw", "speed_rpm"]]
         problem.asks["period_s"] = self._horizon_s
         for i, reading in enumerate(readings[: len(self._lives)]):
@@ -135,7 +135,7 @@ class Controller:
         return problem.served_kw > measured.served_kw - 1e-3
 
     def _review(self, measured: Problem, snapshot: Snapshot, ordered: bool) -> None:
-        problem = self._demand.ahead(measured, snapshot)
+        problem = self._demand.ahead(measured, snapshot, self._now_s)
         # Plan on no more than the batteries can keep up until a standby set has taken over.
         problem.asks["period_s"] = self._horizon_s
         problem.asks["bridge_s"] += self._horizon_s

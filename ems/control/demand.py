@@ -1,5 +1,7 @@
 """The demand to dispatch for: the loads without their noise, and where the lever is taking them."""
 
+import math
+
 import numpy as np
 
 from ems.control.load import LoadFilter
@@ -11,6 +13,8 @@ from ems.signals import Snapshot
 
 HEADROOM = 0.1
 """While starts take time, the units on line must be able to meet this much more load."""
+BURST_APART_S, BURST_MEMORY_S = 120.0, 3600.0
+"""A plant that is caught short twice, with a time in this range between, stays ready for that load."""
 ORDER_BAND = 0.03
 """A shaft within this of its ordered speed has arrived."""
 
@@ -23,14 +27,20 @@ class Demand:
         self._filters = [LoadFilter() for _ in range(1 + len(self._shafts))]
         self._headroom = HEADROOM if slow_starts else 0.0
         self._loads: list[float] = []
+        self._caught_s = self._burst_until_s = -math.inf
+        self._burst_kw = 0.0
 
     def update(self, measured: Problem, elapsed_s: float) -> bool:
         """True if any load has changed by more than its noise."""
         self._loads = [measured.asks["aux_kw"].item(), *measured.shafts["demand_kw"].tolist()]
         return any([one.update(kw, elapsed_s) for one, kw in zip(self._filters, self._loads, strict=True)])  # noqa: C419
 
-    def accept_peak(self) -> None:
-        """The load is more than the plant can carry: noise or not, plan for it."""
+    def accept_peak(self, now_s: float) -> None:
+        """The load is more than the units on line can carry: noise or not, plan for it."""
+        if BURST_APART_S < now_s - self._caught_s < BURST_MEMORY_S or now_s < self._burst_until_s:
+            self._burst_kw = max(self._loads[0], self._burst_kw if now_s < self._burst_until_s else 0.0)
+            self._burst_until_s = now_s + BURST_MEMORY_S
+        self._caught_s = now_s
         for one, kw in zip(self._filters, self._loads, strict=True):
             if kw > one.level_kw:
                 one.accept(kw)
@@ -49,7 +59,7 @@ class Demand:
         problem.shafts["demand_kw"] = [one.level_kw for one in self._filters[1:]]
         return problem
 
-    def ahead(self, measured: Problem, snapshot: Snapshot) -> Problem:
+    def ahead(self, measured: Problem, snapshot: Snapshot, now_s: float) -> Problem:
         """The demand once the shafts have reached their ordered speeds, with a margin on each load."""
         problem = self.smoothed(measured)
         for shaft, law, record in zip(self._shafts, self._laws, problem.shafts, strict=True):
@@ -66,6 +76,8 @@ class Demand:
         margins = [
             max(one.peak_kw, self._headroom * kw) for one, kw in zip(self._filters, loads, strict=True)
         ]
+        if self._headroom and now_s < self._burst_until_s:
+            margins[0] = max(margins[0], self._burst_kw - loads[0])
         problem.asks["margin_kw"], problem.shafts["margin_kw"] = margins[0], margins[1:]
         problem.asks["vital_kw"] += self._filters[0].peak_kw * self._dispatcher.plant.vital_fraction
         return problem

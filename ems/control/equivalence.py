@@ -1,124 +1,124 @@
 """Adaptive equivalence factors: what a kWh in the cells is worth now.
 
-The factor starts at the plant's best fuel rate, since that is the cheapest that stored energy can be
-replaced. It rises as the batteries empty and falls as they fill: gently in the middle, so that the whole
-range is used between starts, and steeply at the ends. Its centre drifts towards what the recent load has
-made fuel cost. A mission that looks ahead moves the limits within which all this happens.
+The factor starts at the plant's best fuel rate. It rises as the batteries empty and falls as they fill:
+gently in the middle, so that the whole range is used between starts, and steeply at the ends. Its centre
+drifts towards what the recent load has made fuel cost. A mission that looks ahead raises the floor that
+counts as empty, or lowers the centre.
 """
 
 import math
 from datetime import datetime
+from typing import NamedTuple
 
 from ems.dispatch.problem import Problem
+from ems.plant import physics
 from ems.plant.equipment import Battery
 from ems.plant.model import Model
 from ems.signals import Deadline, Mission
 
-GENTLE = 0.03
-STEEP = 0.06
-"""At either limit the factor is this much, plus `GENTLE`, from its centre."""
+GENTLE, STEEP = 0.03, 0.06
+"""At either limit the factor is the sum of these from its centre."""
 OWN = 0.02
 """Each battery's factor follows its own state of charge by this much, which keeps them level."""
 RECENT_S = 7200.0
-RECENT_SHARE = 0.5
+RECENT_SHARE = 0.25
 """How much of the recent fuel rate's excess over the best goes into the centre."""
+RECENT_LOAD_S = 600.0
 LOOK_AHEAD_S = 120.0
-CHARGING_PACE = 0.2
-"""To meet a deadline, charging is planned at this part of what the gensets and batteries allow."""
+CHARGING_PACE = 0.15
+"""Charging for a deadline is planned at this part of the gensets' power, or twice it of the batteries'."""
 EARLY_S = 60.0
+ABOVE_TARGET = 0.002
+
+
+class _Store(NamedTuple):
+    unit: int
+    stored_kwh: float
+    room_kwh: float
 
 
 class Factors:
     def __init__(self, model: Model, period_s: float) -> None:
-        plant = model.plant
-        self._plant, self._places, self._period_s = plant, model.batteries, period_s
+        plant = self._plant = model.plant
+        self._batteries = list(zip(model.batteries, plant.batteries, strict=True))
+        self._ahead_s = max(LOOK_AHEAD_S, period_s)
         self._best = model.best_g_per_kwh / 3600
-        self.recent_g_per_s = self.recent_kw = 0.0
-        self.recent_load_kw = math.nan
-        self._full_by_s = self._empty_by_s = self._target_by_s = math.inf
-        self._target_soc = 0.0
-        generating_kw = sum(unit.rated_kw for unit in plant.gensets or plant.machines)
+        self._shore = min(model.specs["shore_g_per_kws"][model.specs["kind"] == physics.SHORE], default=0.0)
+        generating_kw = sum(unit.rated_kw for unit in plant.gensets) or sum(
+            m.rated_kw for m in plant.machines
+        )
         charging_kw = sum(battery.max_charge_kw for battery in plant.batteries)
         self._pace = CHARGING_PACE * min(generating_kw / charging_kw, 2.0) if charging_kw else 0.0
-        self._shore = min(
-            (spec["shore_g_per_kws"] for spec in model.specs[len(plant.units) - len(plant.shore) :]),
-            default=0.0,
-        )
+        self.excess = 0.0
+        """By how much the gensets have lately burnt more than the best rate, as a part of it."""
+        self.recent_load_kw: float | None = None
+        self._full_by_s = self._empty_by_s = self._target_by_s = math.inf
+        self._target_soc = 0.0
 
     def expect(self, mission: Mission, now_s: float, time: datetime | None) -> None:
         """Take a new mission's deadlines."""
         self._full_by_s = _due_s(mission.silent_leg, now_s, time)
         self._empty_by_s = _due_s(mission.shore_arrival, now_s, time)
         self._target_by_s = _due_s(mission.soc_target, now_s, time)
-        self._target_soc = mission.soc_target.soc if mission.soc_target else 0.0
+        self._target_soc = mission.soc_target.soc + ABOVE_TARGET if mission.soc_target else 0.0
 
     def learn(self, load_kw: float, generated_kw: float, fuel_g_per_s: float, elapsed_s: float) -> None:
         """Note the load, and what the gensets gave and burnt for it."""
-        weight = -math.expm1(-elapsed_s / RECENT_S)
-        self.recent_kw += (generated_kw - self.recent_kw) * weight
-        self.recent_g_per_s += (fuel_g_per_s - self.recent_g_per_s) * weight
-        known = load_kw if math.isnan(self.recent_load_kw) else self.recent_load_kw
-        self.recent_load_kw = known + (load_kw - known) * -math.expm1(-elapsed_s / (RECENT_S / 12))
+        if generated_kw > 0 and self._best > 0:
+            excess = min(max(fuel_g_per_s / generated_kw / self._best - 1, 0.0), 0.5)
+            self.excess += (excess - self.excess) * -math.expm1(-elapsed_s / RECENT_S)
+        known_kw = load_kw if self.recent_load_kw is None else self.recent_load_kw
+        self.recent_load_kw = known_kw + (load_kw - known_kw) * -math.expm1(-elapsed_s / RECENT_LOAD_S)
 
     def apply(self, problem: Problem, now_s: float) -> None:
         """Set the batteries' factors, and any charging that a deadline calls for."""
-        states = problem.states
-        usable = [
-            (i, unit)
-            for i, unit in zip(self._places, self._plant.batteries, strict=True)
-            if states["available"][i]
-        ]
-        socs = [float(states["soc"][i]) for i, _ in usable]
-        floors = [self._floor(unit, now_s) for _, unit in usable]
-        for (i, unit), soc, floor in zip(usable, socs, floors, strict=True):
-            if floor > unit.soc_min:
-                within_s = max(LOOK_AHEAD_S, self._period_s)
-                states["goal_kw"][i] = (
-                    (soc - self._floor(unit, now_s + within_s)) * unit.capacity_kwh * 3600 / within_s
-                )
-        if not usable or not self._plant.equivalence.adaptive:
-            return
-        mission_floor = float(problem.asks["min_soc"][0])
-        lows = [
-            min(max(floor, mission_floor), unit.soc_max - 0.01)
-            for (_, unit), floor in zip(usable, floors, strict=True)
-        ]
-        rooms = [
-            (unit.soc_max - low) * unit.capacity_kwh for (_, unit), low in zip(usable, lows, strict=True)
-        ]
-        stored = [
-            (soc - low) * unit.capacity_kwh for (_, unit), soc, low in zip(usable, socs, lows, strict=True)
-        ]
-        fullness = _fullness(sum(stored), sum(rooms))
-        centre = self._centre(sum(stored), now_s)
+        states, stores, mission_floor = problem.states, [], problem.asks["min_soc"].item()
+        for i, battery in self._batteries:
+            if not states["available"][i]:
+                continue
+            soc, floor = float(states["soc"][i]), self._floor(battery, now_s)
+            if floor > battery.soc_min:
+                states["goal_kw"][i] = (soc - floor) * battery.capacity_kwh * 3600 / self._ahead_s
+            low = min(max(floor, mission_floor), battery.soc_max - 0.01)
+            stores.append(
+                _Store(i, (soc - low) * battery.capacity_kwh, (battery.soc_max - low) * battery.capacity_kwh)
+            )
+        if stores and self._plant.equivalence.adaptive:
+            self._price(problem, stores, now_s)
+
+    def _price(self, problem: Problem, stores: list[_Store], now_s: float) -> None:
+        stored_kwh = sum(store.stored_kwh for store in stores)
+        fullness = _fullness(stored_kwh, sum(store.room_kwh for store in stores))
+        centre = self._centre(stored_kwh, now_s)
         common = 1 - GENTLE * fullness - STEEP * fullness**5
         steepness = GENTLE + 5 * STEEP * fullness**4
-        for (i, _), own, room in zip(usable, stored, rooms, strict=True):
-            factor = centre * (common - OWN * (_fullness(own, room) - fullness))
-            states["charge_g_per_kws"][i] = states["discharge_g_per_kws"][i] = factor
-            states["factor_slope"][i] = (
-                centre * steepness * 2 * max(LOOK_AHEAD_S, self._period_s) / 3600 / room
-            )
+        for i, own_kwh, room_kwh in stores:
+            state = problem.states[i]
+            factor = centre * (common - OWN * (_fullness(own_kwh, room_kwh) - fullness))
+            state["charge_g_per_kws"] = state["discharge_g_per_kws"] = factor
+            state["factor_slope"] = centre * steepness * 2 * self._ahead_s / 3600 / room_kwh
 
     def _centre(self, stored_kwh: float, now_s: float) -> float:
-        recent = self.recent_g_per_s / self.recent_kw if self.recent_kw > 0 else self._best
-        centre = self._best + RECENT_SHARE * min(max(recent - self._best, 0.0), self._best / 2)
-        if now_s <= self._empty_by_s < math.inf and self._shore < centre:
+        centre = self._best * (1 + RECENT_SHARE * self.excess)
+        if now_s <= self._empty_by_s < math.inf and self._shore < centre and self.recent_load_kw:
             # Energy that is left on arrival is worth only what the shore would have asked for it.
-            needed_kwh = self.recent_load_kw * (self._empty_by_s - now_s) / 3600
-            surplus = stored_kwh / max(needed_kwh, 1e-9) if needed_kwh == needed_kwh else 0.0
-            centre += (max(self._shore, centre / 4) - centre) * min(max(2 * surplus - 0.7, 0.0), 1.0)
+            covered = stored_kwh / max(self.recent_load_kw * (self._empty_by_s - now_s) / 3600, 1e-9)
+            centre += (max(self._shore, centre / 4) - centre) * min(max(2 * covered - 0.7, 0.0), 1.0)
         return centre
 
     def _floor(self, battery: Battery, now_s: float) -> float:
-        """The least state of charge from which every deadline can still be met without haste."""
-        per_s = self._pace * battery.max_charge_kw / 2 / battery.capacity_kwh / 3600
-        floor = battery.soc_min
-        if self._target_by_s < math.inf:
-            floor = max(floor, self._target_soc + 0.002 - per_s * max(self._target_by_s - EARLY_S - now_s, 0))
-        if now_s < self._full_by_s + LOOK_AHEAD_S < math.inf:
-            floor = max(floor, battery.soc_max - per_s * max(self._full_by_s - EARLY_S - now_s, 0))
-        return min(floor, battery.soc_max)
+        """The least state of charge, a little ahead, from which every deadline can be met without haste."""
+        per_s = self._pace * battery.max_charge_kw / battery.capacity_kwh / 3600
+        goals = [
+            (self._target_soc, self._target_by_s),
+            (battery.soc_max, self._full_by_s if now_s < self._full_by_s else math.inf),
+        ]
+        floors = (
+            soc - per_s * max(by_s - EARLY_S - 2 * self._ahead_s - now_s, 0)
+            for soc, by_s in goals
+            if by_s < math.inf
+        )
+        return min(max([battery.soc_min, *floors]), battery.soc_max)
 
 
 def _fullness(stored_kwh: float, room_kwh: float) -> float:
