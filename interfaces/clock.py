@@ -22,7 +22,7 @@ class Clock:
         return datetime.now(UTC) if self.scale == 1 else self._started_utc + timedelta(seconds=self.now_s())
 
     async def ticks(self, period_s: float, stop: asyncio.Event) -> AsyncIterator[int]:
-        """Yield each tick's number at a fixed rate until stopped. Ticks that are already past are left out."""
+        """Yield each tick's number at a fixed rate until stopped. Ticks already past are left out."""
         first_s, tick = self.now_s(), 0
         while not stop.is_set():
             yield tick

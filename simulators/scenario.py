@@ -115,7 +115,7 @@ class Scenario(Strict):
                 if leg.mission:
                     leg.mission.check_against(plant, ("legs", index, "mission"))
                 if leg.speed_kn and not (plant.shafts and all(shaft.propeller for shaft in plant.shafts)):
-                    cause = f"a speed needs shafts with a 'propeller' in the plant file, and '{plant.name}' has none"
+                    cause = f"a speed needs a 'propeller' on every shaft of plant '{plant.name}'"
                     raise InputError(
                         f"{cause}; put electric propulsion in aux_load_kw", ("legs", index, "speed_kn")
                     )

@@ -128,7 +128,7 @@ class LogVoyage:
         self._runs = list(zip([0, *gaps], [*gaps, len(profile.start_s)], strict=True))
 
     def _steps(self, first: int, last: int) -> int:
-        return math.ceil((self._ends_s[last - 1] - self.profile.start_s[first]) / self.step_s - 1e-6)
+        return math.ceil(float(self._ends_s[last - 1] - self.profile.start_s[first]) / self.step_s - 1e-6)
 
     def __len__(self) -> int:
         return sum(self._steps(*run) for run in self._runs)

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ems.control.demand import Outlook
 from ems.control.lifecycle import Lifecycle
 from ems.dispatch import objectives
 from ems.dispatch.dispatcher import Dispatcher
@@ -15,8 +16,8 @@ from ems.dispatch.problem import Problem
 from ems.jit import Floats, Records
 from ems.plant import physics
 
-TRUSTED_S = 120.0
-"""The load is trusted to stay as it is for this long, or for two periods."""
+TRUST, TRUSTED_S = 0.5, 60.0
+"""The load is trusted to stay as it is for this part of its usual time, for this long, or for two periods."""
 PAYBACK_S = 1200.0
 """A change is not considered unless it would pay for its starts within this time, or four periods."""
 LEAST_START_S = 20.0
@@ -64,12 +65,15 @@ class Committer:
         self._dispatcher.optimise(problem, self.target)
 
     def review(
-        self, problem: Problem, wander_kw: Floats, now_s: float, elapsed_s: float, *, ordered: bool
+        self, problem: Problem, outlook: Outlook, now_s: float, elapsed_s: float, *, ordered: bool
     ) -> str:
         """Decide whether to change the target. Returns the reason for a change, or nothing.
 
-        `wander_kw` is how far the auxiliary load and each shaft's may drift. `ordered` skips the waiting.
+        A change that is `ordered`, by a new mission, does not wait until it has paid.
         """
+        self._trusted_s = max(
+            min(max(TRUST * outlook.plateau_s, TRUSTED_S), self._payback_s / 2), 2 * self._period_s
+        )
         self._add_dwell_times(problem, now_s)
         self._spread_start_costs(problem, self._payback_s)
         best = self.target.copy()
@@ -83,7 +87,7 @@ class Committer:
             elif ordered:
                 reason = "new mission"
             elif self._has_paid(problem, best, gain, elapsed_s) and self._holds_across(
-                problem, best, wander_kw
+                problem, best, outlook.wander_kw
             ):
                 reason = "it pays"
             else:

@@ -26,7 +26,7 @@ from ems.plant.plant import Plant
 from ems.signals import Mission, PmsTelemetry, Setpoints, Snapshot, UnitReading
 
 REVIEW_S = 5.0
-"""The whole search runs this often, and on any change. In between, Nelder-Mead goes on from its last answer."""
+"""The whole search runs this often, and on any change. Between, Nelder-Mead goes on from its last answer."""
 VALID_PERIODS = 3
 STICKINESS = 3e-4
 """Load is moved to another local optimum only for this gain, so that near ties do not swap back and forth."""
@@ -45,9 +45,10 @@ class Controller:
         self._lives = [Lifecycle(unit, period_s) for unit in plant.movers]
         self._committer = Committer(dispatcher, self._lives, period_s)
         slow_s = [life.unit.start_time_s for life in self._lives if not life.at_once]
-        self._demand = Demand(dispatcher, slow_starts=bool(slow_s))
-        self._horizon_s = period_s + (max(slow_s) + LOADING_S if slow_s else 0)
-        self._factors = Factors(dispatcher.model, period_s)
+        takeover_s = max(slow_s) + LOADING_S if slow_s else 0.0
+        self._horizon_s = period_s + takeover_s
+        self._demand = Demand(dispatcher, takeover_s)
+        self._factors = Factors(dispatcher.model, period_s, takeover_s)
         self._directions = Directions(dispatcher.model.batteries)
         self._step_kw = ramp_steps_kw(plant, period_s)
         self._desired, self._point = dispatcher.new_point(), dispatcher.new_point()
@@ -67,9 +68,11 @@ class Controller:
         measured.asks["period_s"], measured.asks["horizon_s"] = self._period_s, self._horizon_s
         ordered = self._take_mission(snapshot.mission, time)
         self._factors.apply(measured, now_s)
-        changed = self._demand.update(measured, elapsed_s) | self._observe(snapshot, measured) | ordered
+        changed = (
+            self._demand.update(measured, now_s, elapsed_s) | self._observe(snapshot, measured) | ordered
+        )
         if not self._can_carry(measured, self._on_line()):
-            self._demand.accept_peak(now_s)
+            self._demand.accept_peak()
             changed = True
         review = changed or now_s - self._reviewed_s >= REVIEW_S * (1 - 1e-9)
         if review:
@@ -111,8 +114,8 @@ class Controller:
         return changed
 
     def _first_sight(self, measured: Problem, snapshot: Snapshot, readings: list[UnitReading]) -> None:
-        """Take the plant as it is, with no dwell time pending. What is not reported is taken to be as we want it."""
-        problem = self._demand.ahead(measured, snapshot, self._now_s)
+        """Take the plant as it is, with no dwell time pending, and what is not reported as we want it."""
+        problem = self._demand.ahead(measured, snapshot)
         problem.shafts[["demand_kw", "speed_rpm"]] = measured.shafts[["demand_kw", "speed_rpm"]]
         problem.asks["period_s"] = self._horizon_s
         for i, reading in enumerate(readings[: len(self._lives)]):
@@ -135,13 +138,13 @@ class Controller:
         return problem.served_kw > measured.served_kw - 1e-3
 
     def _review(self, measured: Problem, snapshot: Snapshot, ordered: bool) -> None:
-        problem = self._demand.ahead(measured, snapshot, self._now_s)
+        problem = self._demand.ahead(measured, snapshot)
         # Plan on no more than the batteries can keep up until a standby set has taken over.
         problem.asks["period_s"] = self._horizon_s
         problem.asks["bridge_s"] += self._horizon_s
         elapsed_s = self._now_s - self._reviewed_s
         reason = self._committer.review(
-            problem, self._demand.wander_kw, self._now_s, elapsed_s, ordered=ordered
+            problem, self._demand.outlook, self._now_s, elapsed_s, ordered=ordered
         )
         self._reason, self._reviewed_s = reason or self._reason, self._now_s
 

@@ -1,46 +1,59 @@
 """The demand to dispatch for: the loads without their noise, and where the lever is taking them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ems.control.load import LoadFilter
+from ems.control.load import Bursts, LoadFilter
 from ems.dispatch.dispatcher import Dispatcher
 from ems.dispatch.problem import Problem
-from ems.jit import Floats
+from ems.jit import Floats, Record
 from ems.plant.propeller import PropellerLaw
-from ems.signals import Snapshot
+from ems.signals import ShaftReading, Snapshot
 
 HEADROOM = 0.1
 """While starts take time, the units on line must be able to meet this much more load."""
-BURST_APART_S, BURST_MEMORY_S = 120.0, 3600.0
-"""A plant that is caught short twice, with a time in this range between, stays ready for that load."""
 ORDER_BAND = 0.03
 """A shaft within this of its ordered speed has arrived."""
+NEW_PLATEAU, MANOEUVRE_S = 0.25, 30.0
+"""The load has moved on once it is this far from where it settled, unless that was less than this ago."""
+FIRST_PLATEAU_S = 600.0
+
+
+class Outlook(NamedTuple):
+    wander_kw: Floats
+    """How far the auxiliary load, and each shaft's, may drift without having changed."""
+    plateau_s: float
+    """How long the load has lately stayed at one level."""
 
 
 class Demand:
-    def __init__(self, dispatcher: Dispatcher, slow_starts: bool) -> None:
+    def __init__(self, dispatcher: Dispatcher, takeover_s: float) -> None:
+        """`takeover_s` is how long a standby set takes to carry load: zero if that is within a period."""
         self._dispatcher = dispatcher
         self._shafts = dispatcher.plant.shafts
         self._laws = [PropellerLaw(shaft.propeller) if shaft.propeller else None for shaft in self._shafts]
         self._filters = [LoadFilter() for _ in range(1 + len(self._shafts))]
-        self._headroom = HEADROOM if slow_starts else 0.0
+        self._bursts = Bursts(takeover_s) if takeover_s else None
         self._loads: list[float] = []
-        self._caught_s = self._burst_until_s = -math.inf
-        self._burst_kw = 0.0
+        self._plateau_kw, self._plateau_since_s = math.nan, -math.inf
+        self.plateau_s = FIRST_PLATEAU_S
 
-    def update(self, measured: Problem, elapsed_s: float) -> bool:
+    def update(self, measured: Problem, now_s: float, elapsed_s: float) -> bool:
         """True if any load has changed by more than its noise."""
         self._loads = [measured.asks["aux_kw"].item(), *measured.shafts["demand_kw"].tolist()]
-        return any([one.update(kw, elapsed_s) for one, kw in zip(self._filters, self._loads, strict=True)])  # noqa: C419
+        jumps = [one.update(kw, elapsed_s) for one, kw in zip(self._filters, self._loads, strict=True)]
+        if self._bursts:
+            self._bursts.update(self._loads[0], now_s, elapsed_s)
+        if not abs(self.total_kw - self._plateau_kw) <= NEW_PLATEAU * max(self._plateau_kw, self.total_kw):
+            if MANOEUVRE_S < now_s - self._plateau_since_s < math.inf:
+                self.plateau_s += (now_s - self._plateau_since_s - self.plateau_s) / 3
+            self._plateau_kw, self._plateau_since_s = self.total_kw, now_s
+        return any(jumps)
 
-    def accept_peak(self, now_s: float) -> None:
+    def accept_peak(self) -> None:
         """The load is more than the units on line can carry: noise or not, plan for it."""
-        if BURST_APART_S < now_s - self._caught_s < BURST_MEMORY_S or now_s < self._burst_until_s:
-            self._burst_kw = max(self._loads[0], self._burst_kw if now_s < self._burst_until_s else 0.0)
-            self._burst_until_s = now_s + BURST_MEMORY_S
-        self._caught_s = now_s
         for one, kw in zip(self._filters, self._loads, strict=True):
             if kw > one.level_kw:
                 one.accept(kw)
@@ -50,8 +63,8 @@ class Demand:
         return sum(self._loads)
 
     @property
-    def wander_kw(self) -> Floats:
-        return np.array([one.wander_kw for one in self._filters])
+    def outlook(self) -> Outlook:
+        return Outlook(np.array([one.wander_kw for one in self._filters]), self.plateau_s)
 
     def smoothed(self, measured: Problem) -> Problem:
         problem = measured.copy()
@@ -59,25 +72,27 @@ class Demand:
         problem.shafts["demand_kw"] = [one.level_kw for one in self._filters[1:]]
         return problem
 
-    def ahead(self, measured: Problem, snapshot: Snapshot, now_s: float) -> Problem:
+    def ahead(self, measured: Problem, snapshot: Snapshot) -> Problem:
         """The demand once the shafts have reached their ordered speeds, with a margin on each load."""
         problem = self.smoothed(measured)
         for shaft, law, record in zip(self._shafts, self._laws, problem.shafts, strict=True):
             assert snapshot.pcs is not None
-            reading = snapshot.pcs.shafts[shaft.id]
-            actual, ordered = abs(reading.speed_rpm), reading.speed_setpoint_rpm
-            if ordered is None or abs(ordered - reading.speed_rpm) <= ORDER_BAND * abs(ordered):
-                continue
-            ordered, present_kw = abs(ordered), record["demand_kw"]
-            kw = law.kw_at_rpm(ordered) if law else present_kw * min(ordered / max(actual, 1e-9), 2) ** 3
-            record["demand_kw"] = max(kw, present_kw) if ordered > actual else min(kw, present_kw)
-            record["speed_rpm"] = ordered
+            _go_to_ordered_speed(record, snapshot.pcs.shafts[shaft.id], law)
         loads = [problem.asks["aux_kw"].item(), *problem.shafts["demand_kw"].tolist()]
-        margins = [
-            max(one.peak_kw, self._headroom * kw) for one, kw in zip(self._filters, loads, strict=True)
-        ]
-        if self._headroom and now_s < self._burst_until_s:
-            margins[0] = max(margins[0], self._burst_kw - loads[0])
+        margins = [one.peak_kw for one in self._filters]
+        problem.asks["vital_kw"] += margins[0] * self._dispatcher.plant.vital_fraction
+        if self._bursts:
+            margins = [max(margin_kw, HEADROOM * kw) for margin_kw, kw in zip(margins, loads, strict=True)]
+            margins[0] = max(margins[0], self._bursts.margin_kw(loads[0]))
         problem.asks["margin_kw"], problem.shafts["margin_kw"] = margins[0], margins[1:]
-        problem.asks["vital_kw"] += self._filters[0].peak_kw * self._dispatcher.plant.vital_fraction
         return problem
+
+
+def _go_to_ordered_speed(shaft: Record, reading: ShaftReading, law: PropellerLaw | None) -> None:
+    actual, ordered = abs(reading.speed_rpm), reading.speed_setpoint_rpm
+    if ordered is None or abs(ordered - reading.speed_rpm) <= ORDER_BAND * abs(ordered):
+        return
+    ordered, present_kw = abs(ordered), shaft["demand_kw"]
+    kw = law.kw_at_rpm(ordered) if law else present_kw * min(ordered / max(actual, 1e-9), 2) ** 3
+    shaft["demand_kw"] = max(kw, present_kw) if ordered > actual else min(kw, present_kw)
+    shaft["speed_rpm"] = ordered

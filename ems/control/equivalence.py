@@ -18,6 +18,8 @@ from ems.signals import Deadline, Mission
 
 GENTLE, STEEP = 0.03, 0.06
 """At either limit the factor is the sum of these from its centre."""
+MOST_KEPT_BACK = 0.15
+"""Empty is where the batteries can just stand in for the largest genset until another is on line."""
 OWN = 0.02
 """Each battery's factor follows its own state of charge by this much, which keeps them level."""
 RECENT_S = 7200.0
@@ -38,7 +40,8 @@ class _Store(NamedTuple):
 
 
 class Factors:
-    def __init__(self, model: Model, period_s: float) -> None:
+    def __init__(self, model: Model, period_s: float, takeover_s: float) -> None:
+        """`takeover_s` is how long a standby set takes to relieve the batteries."""
         plant = self._plant = model.plant
         self._batteries = list(zip(model.batteries, plant.batteries, strict=True))
         self._ahead_s = max(LOOK_AHEAD_S, period_s)
@@ -49,6 +52,9 @@ class Factors:
         )
         charging_kw = sum(battery.max_charge_kw for battery in plant.batteries)
         self._pace = CHARGING_PACE * min(generating_kw / charging_kw, 2.0) if charging_kw else 0.0
+        room_kwh = sum((b.soc_max - b.soc_min) * b.capacity_kwh for b in plant.batteries)
+        bridging_kwh = max((unit.rated_kw for unit in plant.gensets), default=0) * takeover_s / 3600
+        self._kept_back = min(bridging_kwh / room_kwh, MOST_KEPT_BACK) if room_kwh else 0.0
         self.excess = 0.0
         """By how much the gensets have lately burnt more than the best rate, as a part of it."""
         self.recent_load_kw: float | None = None
@@ -79,7 +85,8 @@ class Factors:
             soc, floor = float(states["soc"][i]), self._floor(battery, now_s)
             if floor > battery.soc_min:
                 states["goal_kw"][i] = (soc - floor) * battery.capacity_kwh * 3600 / self._ahead_s
-            low = min(max(floor, mission_floor), battery.soc_max - 0.01)
+            kept_back = battery.soc_min + self._kept_back * (battery.soc_max - battery.soc_min)
+            low = min(max(floor, mission_floor, kept_back), battery.soc_max - 0.01)
             stores.append(
                 _Store(i, (soc - low) * battery.capacity_kwh, (battery.soc_max - low) * battery.capacity_kwh)
             )
@@ -122,8 +129,8 @@ class Factors:
 
 
 def _fullness(stored_kwh: float, room_kwh: float) -> float:
-    """From -1 when empty to 1 when full."""
-    return min(max(2 * stored_kwh / room_kwh - 1, -1.0), 1.0)
+    """From -1 when empty to 1 when full. It goes on falling a little, into what is kept back."""
+    return min(max(2 * stored_kwh / room_kwh - 1, -1.3), 1.0)
 
 
 def _due_s(deadline: Deadline | None, now_s: float, time: datetime | None) -> float:

@@ -1,4 +1,4 @@
-"""Telling a change of load from its noise."""
+"""Telling a change of load from its noise, and remembering its bursts."""
 
 import math
 
@@ -6,6 +6,7 @@ FAST_S = 20.0
 """The dispatch is planned for the load averaged over about this time."""
 SLOW_S = 600.0
 JUMP_SIGMAS = 4.0
+LEAST_BURST, BURST_MEMORY_S = 0.3, 3600.0
 LEAST_JUMP = 0.03
 """A deviation below this part of the load is never taken for a change."""
 
@@ -68,3 +69,29 @@ class LoadFilter:
     def wander_kw(self) -> float:
         """How far the level may drift without the load having changed."""
         return 3 * math.sqrt(self._slow.variance)
+
+
+class Bursts:
+    """Rises in load that are too quick for a start. Once they recur, the plant stays ready for the next."""
+
+    def __init__(self, start_s: float) -> None:
+        self._start_s = start_s
+        self._floor_kw = math.inf
+        self._seen: list[tuple[float, float, float]] = []
+        """The last moment, the load before and the peak of each recent burst."""
+
+    def update(self, kw: float, now_s: float, elapsed_s: float) -> None:
+        self._floor_kw = min(self._floor_kw, kw)
+        rise_kw = kw - self._floor_kw
+        self._floor_kw += rise_kw * min(elapsed_s / self._start_s, 1.0)
+        if rise_kw > LEAST_BURST * kw:
+            same = self._seen and now_s - self._seen[-1][0] < self._start_s
+            _, from_kw, peak_kw = self._seen.pop() if same else (now_s, kw - rise_kw, kw)
+            self._seen.append((now_s, from_kw, max(peak_kw, kw)))
+        if self._seen and now_s - self._seen[0][0] > BURST_MEMORY_S:
+            del self._seen[0]
+
+    def margin_kw(self, level_kw: float) -> float:
+        if len(self._seen) < 2:
+            return 0.0
+        return max(peak_kw - max(level_kw, from_kw) for _, from_kw, peak_kw in self._seen)

@@ -90,7 +90,7 @@ class Dispatcher:
         """Also sets the shafts' power limits. The problem must have been prepared."""
         assert self._mission is not None
         assess(problem, point, self._mission.limits.cross_feed, self._outcome)
-        objectives, score, reserve_kw, broken = self._outcome.item()
+        objectives, score, reserve_kw, broken = self._outcome[0].item()
         unmet = [name for name, flag in zip(LIMITS, broken, strict=True) if flag]
         return Outcome(as_objectives(objectives), score, reserve_kw, unmet)
 

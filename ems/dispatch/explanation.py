@@ -3,6 +3,7 @@
 from ems.dispatch.dispatcher import Outcome
 from ems.dispatch.problem import Problem
 from ems.jit import Records
+from ems.plant.physics import BATTERY, MACHINE
 from ems.plant.plant import Plant
 
 _OBJECTIVES = (("fuel", 0, 1), ("noise", 2, 2), ("IR", 3, 3), ("life-cycle cost", 4, 4))
@@ -45,29 +46,32 @@ def _shortage(plant: Plant, problem: Problem) -> str:
 
 
 def _binding(plant: Plant, problem: Problem, point: Records, outcome: Outcome) -> str:
-    ask, states, movers = problem.asks[0], problem.states, len(plant.movers)
+    ask, states = problem.asks[0], problem.states
     found = []
     if abs(outcome.objectives.noise_db - ask["max_noise_db"]) < 0.1:
         found.append("noise at its ceiling")
     if ask["max_ir"] * 0.99 < outcome.objectives.ir <= ask["max_ir"]:
         found.append("IR at its ceiling")
-    columns = (point["on"], point["kw"], states["free_low_kw"], states["free_high_kw"], states["firm_kw"])
-    for i, (on, kw, low, high, firm_kw) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
-        if not on or (low == high and i < movers):
-            continue
-        unit, is_battery = plant.units[i], plant.units[i] in plant.batteries if i >= movers else False
-        if is_battery and (high < -NEAR_KW or low > NEAR_KW):
-            found.append(f"{unit.id} steered back within its limits")
-        elif kw > high - NEAR_KW and kw != 0:
-            found.append(f"{unit.id} at its upper limit")
-        elif kw < low + NEAR_KW and kw != 0:
-            found.append(
-                f"{unit.id} at its {'least load' if i < movers else 'charging limit' if is_battery else 'limit'}"
-            )
-        if (
-            i < len(plant.gensets)
-            and ask["keeps_reserve"]
-            and 0 <= outcome.reserve_kw - ask["vital_kw"] < firm_kw
-        ):
-            found.append("reserve")
-    return f"binding: {', '.join(dict.fromkeys(found))}" if found else ""
+    if ask["keeps_reserve"]:
+        sets_kw = (states["firm_kw"] * point["on"])[: len(plant.gensets)].tolist()
+        if 0 <= outcome.reserve_kw - ask["vital_kw"] < min(filter(None, sets_kw), default=0):
+            found.append("reserve")  # it would not be kept with one genset fewer
+    columns = (problem.specs["kind"], point["kw"], states["free_low_kw"], states["free_high_kw"])
+    for unit, *state in zip(plant.units, *(column.tolist() for column in columns), strict=True):
+        if limit := _limit_reached(*state):
+            found.append(f"{unit.id} {limit}")
+    return f"binding: {', '.join(found)}" if found else ""
+
+
+def _limit_reached(kind: int, kw: float, low_kw: float, high_kw: float) -> str:
+    if kw == 0 or low_kw == high_kw:
+        return ""
+    if kind == BATTERY and (high_kw < -NEAR_KW or low_kw > NEAR_KW):
+        return "steered to its state of charge"
+    if kw > high_kw - NEAR_KW:
+        return "at its upper limit"
+    if kw < low_kw + NEAR_KW:
+        return {BATTERY: "at its charging limit", MACHINE: "at its generating limit"}.get(
+            kind, "at least load"
+        )
+    return ""

@@ -83,9 +83,9 @@ def set_prices(problem: Problem) -> None:
 def score(ask: Record, total: Record) -> float:
     """The paper's equation 15."""
     prices = ask.prices
-    weighted: float = prices.fuel * total.equivalent_fuel + prices.noise * total.noise
+    weighted = prices.fuel * total.equivalent_fuel + prices.noise * total.noise
     weighted += prices.ir * total.ir + prices.lcc * total.lcc
-    return weighted
+    return float(weighted)
 
 
 @inner

@@ -4,7 +4,7 @@ import math
 
 from ems.dispatch.balance import balance_anyhow, open_free, place
 from ems.dispatch.objectives import commitment_value, running_value
-from ems.dispatch.problem import Problem, copy_point
+from ems.dispatch.problem import THE_BUS, Problem, copy_point
 from ems.dispatch.workspace import Candidates
 from ems.jit import Record, Records, inner
 from ems.plant.physics import GENSET
@@ -22,16 +22,13 @@ def conform(problem: Problem, source: Records, point: Records) -> None:
 @inner
 def settle(problem: Problem, tally: Record, point: Records, trial: Records, best: Records) -> float:
     """Balance a point through whichever one unit or shaft does it best. Returns the running value."""
-    least = math.inf
-    for slack in range(len(point)):
-        spec, state = problem.specs[slack], problem.states[slack]
-        last_on_shaft = spec.shaft < 0 or _is_last_on_shaft(problem, slack)
-        if not last_on_shaft or (spec.shaft < 0 and not (point[slack].on and state.low_kw < state.high_kw)):
-            if least < math.inf or slack + 1 < len(point):
-                continue
+    least, units = math.inf, len(point)
+    for slack in range(units + len(problem.shafts)):  # each unit on the bus, and then each shaft
+        if 0 < slack < units and (problem.specs[slack].shaft != THE_BUS or not point[slack].on):
+            continue
         copy_point(point, trial)
-        for i in range(len(point)):
-            if i == slack or (spec.shaft >= 0 and problem.specs[i].shaft == spec.shaft):
+        for i in range(units):
+            if i == slack or (slack >= units and problem.specs[i].shaft == slack - units):
                 open_free(problem.states[i], trial[i])
         value = running_value(problem, trial, balance_anyhow(problem, trial))
         tally.evaluations += 1
@@ -40,14 +37,6 @@ def settle(problem: Problem, tally: Record, point: Records, trial: Records, best
             copy_point(trial, best)
     copy_point(best, point)
     return least
-
-
-@inner
-def _is_last_on_shaft(problem: Problem, i: int) -> bool:
-    for later in range(i + 1, len(problem.specs)):
-        if problem.specs[later].shaft == problem.specs[i].shaft:
-            return False
-    return True
 
 
 @inner

@@ -59,7 +59,7 @@ def clamp(value: float, low: float, high: float) -> float:
 
 @inner
 def _cell(pool: Floats, edges: Record, value: float) -> tuple[int, float]:
-    """The cell that holds a value, and the distance from its lower edge. An edge belongs to the cell below."""
+    """The cell that holds a value, and how far into it that is. An edge belongs to the cell below."""
     low, high = 0, edges.size - 1
     value = clamp(value, pool[edges.at], pool[edges.at + high])
     while high - low > 1:

@@ -138,8 +138,8 @@ class Plant(Strict):
             if not engines and not machines:
                 raise InputError(f"no engine or machine drives '{shaft.id}'", ("shafts", index))
             if engines > MAX_ENGINES_ON_SHAFT or machines > MAX_MACHINES_ON_SHAFT:
-                cause = f"a shaft takes {MAX_ENGINES_ON_SHAFT} engines and {MAX_MACHINES_ON_SHAFT} machines at most"
-                raise InputError(cause, ("shafts", index))
+                most = f"{MAX_ENGINES_ON_SHAFT} engines and {MAX_MACHINES_ON_SHAFT} machines"
+                raise InputError(f"a shaft takes at most {most}", ("shafts", index))
 
     @cached_property
     def units(self) -> list[Genset | Engine | Machine | Battery | Shore]:

@@ -107,7 +107,8 @@ class _View:
         news = setpoints.mission.label, setpoints.runs(self._plant)
         if news != self._told:
             self._told = news
-            line = f"{_clock_time(state.elapsed_s)}  {state.leg:<16} {news[0]:<9} {setpoints.explanation.partition(';')[0]}"
+            change = setpoints.explanation.partition(";")[0]
+            line = f"{_clock_time(state.elapsed_s)}  {state.leg:<16} {news[0]:<9} {change}"
             self._live.console.print(line, soft_wrap=True)
 
     def _heading(self, snapshot: Snapshot, setpoints: Setpoints, state: SimulatorState) -> RenderableType:

@@ -77,6 +77,8 @@ def simulate(
     """Run the closed loop offline, on a load log or a scenario."""
     ship = read_plant(plant)
     mission = None if mode is None else checked_mission("mode", {"mode": mode}, ship)
+    if controller == "hindsight" and mode not in (None, "fuel"):
+        raise Mistake("--mode: hindsight finds the least fuel, whatever the mission; leave the mode out")
     voyage: Voyage
     notes: list[str] = []
     if profile and not scenario:

@@ -9,7 +9,8 @@ _SPACING = str.maketrans({" ": "", "\xa0": "", "\u202f": "", "'": "", "\u2019": 
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DATE = re.compile(
-    r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})(?:,?[ T]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?",
+    r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})"
+    r"(?:,?[ T]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?",
     re.IGNORECASE,
 )
 _SPREADSHEET_EPOCH_DAYS = 25569
@@ -49,7 +50,8 @@ def number_reader(cells: Iterable[str], delimiter: str) -> Callable[[str], float
     else:
         if "," in doubtful or (doubtful and delimiter == ";"):
             raise Ambiguous(
-                f"'{doubtful}' may hold a decimal mark or a thousands separator; save it without separators and with other than three decimals"
+                f"'{doubtful}' may hold a decimal mark or a thousands separator; "
+                "save the column without separators and with other than three decimals"
             )
     thousands = "," if decimal == "." else "."
 
@@ -72,7 +74,8 @@ def _iso(cell: str) -> float | None:
 
 def date_reader(cells: Iterable[str]) -> Callable[[str], float]:
     """Reads ISO and calendar dates as seconds since 1970. A time without an offset is UTC."""
-    day_first, days = True, set()
+    day_first = True
+    days: set[tuple[int, int]] = set()
     for cell in cells:
         if match := _DATE.fullmatch(cell):
             first, second = int(match[1]), int(match[3])

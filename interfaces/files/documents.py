@@ -74,7 +74,7 @@ def _parse(path: Path, text: str) -> tuple[yaml.Node, Any]:
             raise Mistake(f"{path}: is empty")
         if _count_values(path, root, {}) > MAX_VALUES:
             raise Mistake(f"{path}: holds more than {MAX_VALUES:,} values once its aliases are expanded")
-        return root, loader.construct_document(root)  # type: ignore[no-untyped-call]
+        return root, loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = " ".join(filter(None, (error.context, error.problem)))

@@ -107,7 +107,7 @@ class Supply:
             grown = {} if specs["must_run"][alike[0]] else dict(sets)
             for members, curve in sets.items():
                 for i in alike:
-                    members, curve = members | {i}, together(curve, own)  # noqa: PLW2901
+                    members, curve = members | {i}, together(curve, own)
                     if i == alike[-1] or not specs["must_run"][i]:
                         grown[members] = curve
             sets = grown if len(grown) <= MOST_GENSET_SETS else self._thinned(grown)

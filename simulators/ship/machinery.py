@@ -5,6 +5,8 @@ import math
 from ems.control.lifecycle import starts_at_once
 from ems.plant.equipment import PrimeMover
 
+OVERDUE_S, RETRY_S = 30.0, 600.0
+
 
 class Mover:
     def __init__(self, unit: PrimeMover, step_s: float) -> None:
@@ -16,6 +18,7 @@ class Mover:
         """When it will have started and synchronised; infinite unless it is starting."""
         self.since_s = -math.inf
         """When it last came on line or went off."""
+        self._failed_s = -math.inf
         self.starts = 0
         self.broken_dwells = 0
 
@@ -29,12 +32,18 @@ class Mover:
     def has_rested(self, now_s: float) -> bool:
         return self.on_line or self.starting or now_s - self.since_s >= self.unit.min_off_s - 1e-6
 
+    def has_failed(self, now_s: float) -> bool:
+        """Its last start failed, and not long ago."""
+        return now_s - self._failed_s < RETRY_S
+
     def advance(self, now_s: float, can_run: bool, will_start: bool) -> None:
         """Drop off line if tripped or too slow for the clutch; come on line when ready."""
         if self.on_line and not can_run:
             self.on_line, self.since_s = False, now_s
         elif now_s >= self.ready_at_s - 1e-6 and can_run and will_start:
             self.on_line, self.since_s, self.ready_at_s = True, now_s, math.inf
+        elif now_s > self.ready_at_s + OVERDUE_S and not will_start:
+            self._failed_s, self.ready_at_s = now_s, math.inf
 
     def order(self, run: bool, now_s: float) -> bool:
         """True if this begins a start."""
@@ -43,7 +52,7 @@ class Mover:
             if self.on_line:
                 self.broken_dwells += not self.has_run_enough(now_s)
                 self.on_line, self.since_s = False, now_s
-        elif not (self.on_line or self.starting):
+        elif not (self.on_line or self.starting or self.has_failed(now_s)):
             self.broken_dwells += not self.has_rested(now_s)
             self.starts += 1
             self.ready_at_s = now_s + self._lead_s

@@ -14,7 +14,7 @@ def distort(model: Model, error: float, seed: int) -> None:
     """
     rng = np.random.default_rng([seed, 2])
     for design in np.unique(model.specs["design"]):
-        spec, alike = model.specs[design], model.specs["design"] == design
+        spec, alike = model.specs[int(design)], model.specs["design"] == design
         at_quarter, at_full, losses, capacity = error * rng.choice([-1, 1], 4)
         if spec["kind"] in (physics.GENSET, physics.ENGINE):
             quarter, full = (

@@ -15,13 +15,12 @@ from ems.dispatch.problem import Problem
 from ems.jit import Records, kernel
 from ems.plant.physics import BATTERY, GENSET, SHORE
 from simulators.ship.machinery import Mover
+from simulators.ship.start_stop import START_AT, Need, StartStop
 
-START_AT, STOP_AT = 0.85, 0.70
-"""Load on the running sets at which the PMS looks for a larger or a smaller set of them."""
-START_DELAY_S, STOP_DELAY_S = 10.0, 120.0
 STANDBY_DELAY_S = 3.0
 RECHARGE = 0.1
 """A battery that has had to help is brought back to where it began, at this part of its charging power."""
+RELIEF_S = 300.0
 SHAVING_S = 900.0
 """With peak shaving, the gensets see the load averaged over about this time, and the battery the rest."""
 
@@ -54,14 +53,11 @@ class Pms:
         self._dispatcher, self._movers, self._peak_shaving = dispatcher, movers, peak_shaving
         self._plant = dispatcher.plant
         self._gensets = len(self._plant.gensets)
-        self._wanted = [False] * self._gensets
-        self._high_s = self._low_s = self._short_s = 0.0
+        self.start_stop = StartStop(movers[: self._gensets])
+        self._short_s = 0.0
         self._mean_kw = math.nan
         self._standby: set[int] = set()
         self._scratch = dispatcher.new_point()
-
-    def take_over(self) -> None:
-        self._wanted = [mover.on_line or mover.starting for mover in self._movers[: self._gensets]]
 
     def orders(self, problem: Problem, ordered: Problem, now_s: float, step_s: float) -> list[bool]:
         """Which units to run. `ordered` is the prepared problem at the lever's shaft speeds."""
@@ -69,13 +65,14 @@ class Pms:
         load_kw = self._genset_load_kw(problem, [m.on_line for m in self._movers[self._gensets :]])
         if self._peak_shaving:
             load_kw = self._shaved_kw(problem, load_kw, step_s)
-        self._review(problem, load_kw, now_s, step_s)
+        self.start_stop.review(self._need(problem, load_kw, now_s), now_s, step_s)
+        wanted = [i in self.start_stop.members for i in range(self._gensets)]
         gensets = self._movers[: self._gensets]
         made = all(
-            mover.on_line or mover.at_once for mover, want in zip(gensets, self._wanted, strict=True) if want
+            mover.on_line or mover.at_once for mover, want in zip(gensets, wanted, strict=True) if want
         )
         held = [mover.on_line and not (made and mover.has_run_enough(now_s)) for mover in gensets]
-        return [want or hold for want, hold in zip(self._wanted, held, strict=True)] + engines
+        return [want or hold for want, hold in zip(wanted, held, strict=True)] + engines
 
     def share(self, problem: Problem, point: Records) -> None:
         """The powers to aim for, in a prepared problem whose commitment is locked."""
@@ -96,7 +93,11 @@ class Pms:
         ordered = problem.locked(run)
         self._dispatcher.prepare(ordered)
         self._short_s = self._short_s + step_s if ordered.shed_kw > 1e-3 else 0.0
-        idle = [i for i in range(self._gensets) if not run[i] and problem.states["can_run"][i]]
+        idle = [
+            i
+            for i in range(self._gensets)
+            if not run[i] and problem.states["can_run"][i] and not self._movers[i].has_failed(now_s)
+        ]
         if self._short_s >= STANDBY_DELAY_S and idle:
             first = max(idle, key=lambda i: (self._movers[i].on_line, self._movers[i].has_rested(now_s)))
             self._standby.add(first)
@@ -152,66 +153,20 @@ class Pms:
         mean_kw = load_kw if math.isnan(self._mean_kw) else self._mean_kw
         mean_kw += (load_kw - mean_kw) * -math.expm1(-step_s / SHAVING_S)
         states = problem.states[self._dispatcher.model.batteries]
-        relief_kw = np.minimum(states["high_kw"], states["firm_kw"] / 3).sum()
+        specs = problem.specs[self._dispatcher.model.batteries]
+        lasting_kw = (states["soc"] - specs["soc_min"]) * specs["capacity_kwh"] * 3600 / RELIEF_S
+        relief_kw = np.clip(lasting_kw, 0, states["high_kw"]).sum()
         self._mean_kw = min(max(mean_kw, load_kw - START_AT * relief_kw), load_kw - states["low_kw"].sum())
         return self._mean_kw
 
-    def _review(self, problem: Problem, load_kw: float, now_s: float, step_s: float) -> None:
-        sizes = problem.states["high_kw"][: self._gensets].tolist()
-        self._wanted = [want and size > 0 for want, size in zip(self._wanted, sizes, strict=True)]
-        running = [size for size, want in zip(sizes, self._wanted, strict=True) if want]
-        others = problem.states["firm_kw"][(problem.specs["kind"] >= BATTERY)].tolist()
-        vital_kw = problem.asks["vital_kw"].item() if self._plant.reserve != "none" else 0.0
-        high = load_kw > START_AT * sum(running) + 1e-6 or _reserve_kw(running + others) < vital_kw
-        self._high_s = self._high_s + step_s if high else 0.0
-        self._low_s = self._low_s + step_s if load_kw < STOP_AT * sum(running) else 0.0
-        forced = any(
-            m.unit.must_run and s > 0 and not w
-            for m, s, w in zip(self._movers, sizes, self._wanted, strict=False)
+    def _need(self, problem: Problem, load_kw: float, now_s: float) -> Need:
+        sizes_kw = problem.states["high_kw"][: self._gensets].tolist()
+        return Need(
+            load_kw,
+            problem.asks["vital_kw"].item() if self._plant.reserve != "none" else 0.0,
+            [
+                0.0 if mover.has_failed(now_s) else kw
+                for mover, kw in zip(self._movers, sizes_kw, strict=False)
+            ],
+            problem.states["firm_kw"][problem.specs["kind"] >= BATTERY].tolist(),
         )
-        if forced or load_kw > sum(running) or self._high_s >= START_DELAY_S or self._low_s >= STOP_DELAY_S:
-            self._wanted = self._smallest_sufficient(
-                sizes, others, load_kw, vital_kw * (1 if high else 1.1), now_s
-            )
-            self._high_s = self._low_s = 0.0
-
-    def _smallest_sufficient(
-        self, sizes: list[float], others: list[float], load_kw: float, vital_kw: float, now_s: float
-    ) -> list[bool]:
-        """The least capacity that carries the load and keeps the reserve, with the fewest changes."""
-        grain_kw = sum(sizes) / 500 + 1e-9
-        sets: dict[tuple[int, bool], tuple[int, float, tuple[int, ...]]] = {(0, False): (0, 0.0, ())}
-        for i, (size, mover) in enumerate(zip(sizes, self._movers, strict=False)):
-            if size <= 0 or not (
-                mover.has_rested(now_s)
-                or load_kw > sum(s for s, m in zip(sizes, self._movers, strict=False) if m.has_rested(now_s))
-            ):
-                continue
-            needed = mover.unit.must_run or mover.starting or not mover.has_run_enough(now_s)
-            grown = {} if needed else dict(sets)
-            for changes, capacity, members in sets.values():
-                entry = (changes + (-1 if self._wanted[i] else 1), capacity + size, (*members, i))
-                key = (round(entry[1] / grain_kw), bool(members))
-                grown[key] = min(grown.get(key, entry), entry)
-            sets = grown
-
-        def rank(entry: tuple[int, float, tuple[int, ...]]) -> tuple[float, ...]:
-            changes, capacity, members = entry
-            under_kw = sum(self._movers[i].unit.least_kw for i in members) - load_kw
-            lacking_kw = vital_kw - _reserve_kw([sizes[i] for i in members] + others)
-            overload_kw = max(load_kw - START_AT * capacity, 0)
-            return (
-                max(load_kw - capacity, 0),
-                len(members) > 1 and under_kw > 0,
-                overload_kw,
-                max(lacking_kw, 0),
-                capacity,
-                changes,
-            )
-
-        members = min(sets.values(), key=rank)[2]
-        return [i in members for i in range(self._gensets)]
-
-
-def _reserve_kw(sources_kw: list[float]) -> float:
-    return sum(sources_kw) - max(sources_kw, default=0.0)

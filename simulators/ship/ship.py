@@ -15,8 +15,9 @@ from simulators.ship.ledger import Ledger
 from simulators.ship.machinery import Mover
 from simulators.ship.mismatch import distort
 from simulators.ship.pcs import Propulsion
-from simulators.ship.pms import STOP_DELAY_S, Pms
+from simulators.ship.pms import Pms
 from simulators.ship.sensors import Sensors
+from simulators.ship.start_stop import STOP_DELAY_S
 from simulators.voyage import Conditions, Voyage
 
 Telemetry = PmsTelemetry | PcsTelemetry | BmsTelemetry
@@ -38,7 +39,7 @@ class Ship:
         self.shed_kw = 0.0
         self.applied_seq: int | None = None
         self.outside: Telemetry | None = None
-        """The latest from hardware that stands in for the PMS, PCS or BMS. The rest of the ship goes by it."""
+        """The latest from outside hardware in place of the PMS, PCS or BMS. The ship goes by it."""
         self._pms = Pms(self.dispatcher, self.movers, peak_shaving=peak_shaving)
         self._sensors = Sensors(voyage.sensor_noise, voyage.seed)
         self._blank = self.dispatcher.pose(Snapshot(pms=PmsTelemetry(aux_load_kw=0)))
@@ -137,12 +138,12 @@ class Ship:
             readings = {**outside.gensets, **outside.shore}
         elif isinstance(outside, PcsTelemetry):
             for s, shaft in enumerate(self.plant.shafts):
-                reading = outside.shafts[shaft.id]
+                told = outside.shafts[shaft.id]
                 self.propulsion.power_kw[s], self.propulsion.rpm[s] = (
-                    max(reading.power_kw, 0.0),
-                    reading.speed_rpm,
+                    max(told.power_kw, 0.0),
+                    told.speed_rpm,
                 )
-                self.propulsion.ordered_rpm[s] = reading.speed_setpoint_rpm or reading.speed_rpm
+                self.propulsion.ordered_rpm[s] = told.speed_setpoint_rpm or told.speed_rpm
             readings = outside.engines | outside.machines
         else:
             for b, battery in enumerate(self.plant.batteries):
@@ -172,7 +173,7 @@ class Ship:
             run = self._pms.standby(self.problem, run, now_s, step_s)
         else:
             if self.applied_seq is not None:
-                self._pms.take_over()
+                self._pms.start_stop.take_over()
             run = self._pms.orders(self.problem, self._at_ordered_speed(), now_s, step_s)
             self.ledger.fallback_s += step_s
         for mover, on, available in zip(

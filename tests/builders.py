@@ -1,0 +1,80 @@
+"""Small plants, states and voyages for tests."""
+
+import numpy as np
+
+from ems import Plant, Snapshot
+from simulators.scenario import Scenario
+from simulators.voyage import SCENARIO_EPOCH, LogVoyage, Profile, ScenarioVoyage
+
+SFC = {"load": [0.25, 0.5, 0.75, 1.0], "g_per_kwh": [250, 212, 200, 204]}
+PROMPT = {"start_time_s": 0, "min_run_s": 0, "min_off_s": 0}
+
+
+def genset(id="g", **more):
+    return {
+        "id": id,
+        "rated_kw": 1000,
+        **({} if any("fuel_flow" in key or "sfc" in key for key in more) else {"sfc": SFC}),
+        **more,
+    }
+
+
+def battery(id="bat", **more):
+    return {
+        "id": id,
+        "capacity_kwh": 500,
+        "max_charge_kw": 500,
+        "max_discharge_kw": 500,
+        "efficiency": 0.95,
+        **more,
+    }
+
+
+def plant(*gensets, **more):
+    return Plant.model_validate({"format": 1, "reserve": "none", "gensets": list(gensets), **more})
+
+
+def state(aux_kw, soc=None, mission=None, **gensets):
+    return Snapshot.model_validate(
+        {
+            "pms": {"aux_load_kw": aux_kw, "gensets": gensets},
+            "bms": None if soc is None else {"batteries": {"bat": {"soc": soc}}},
+            "mission": mission or {},
+        }
+    )
+
+
+def frigate_state(
+    mode="fuel", shaft_kw=1710, rpm=81, aux_kw=1650, soc=0.7, ordered_rpm=None, gensets=None, **limits
+):
+    shaft = {"power_kw": shaft_kw, "speed_rpm": rpm, "speed_setpoint_rpm": ordered_rpm}
+    return Snapshot.model_validate(
+        {
+            "pms": {"aux_load_kw": aux_kw, "gensets": gensets or {}},
+            "pcs": {"shafts": {"port": shaft, "stbd": shaft}},
+            "bms": {"batteries": {"bat1": {"soc": soc}, "bat2": {"soc": soc}}},
+            "mission": {"mode": mode, "limits": limits},
+        }
+    )
+
+
+def running(setpoints):
+    return [name for name, unit in (setpoints.gensets | setpoints.engines).items() if unit.run]
+
+
+def powers(units):
+    return sorted(unit.power_kw for unit in units.values())
+
+
+def log(loads_kw, spacing_s, **more):
+    rows = len(loads_kw)
+    start_s, duration_s = np.arange(rows) * float(spacing_s), np.full(rows, float(spacing_s))
+    return LogVoyage(
+        Profile(SCENARIO_EPOCH, start_s, duration_s, np.array(loads_kw, float), spacing_s), **more
+    )
+
+
+def voyage(*legs, step_s=1.0, **more):
+    """Each leg is its duration, its load, and optionally more keys."""
+    route = [{"duration_s": leg[0], "aux_load_kw": leg[1], **(leg[2] if leg[2:] else {})} for leg in legs]
+    return ScenarioVoyage(Scenario.model_validate({"format": 1, "legs": route, **more}), step_s)

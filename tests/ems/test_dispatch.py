@@ -1,0 +1,215 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from ems import InputError, Snapshot, Solver
+from ems.dispatch.dispatcher import Dispatcher
+from simulators.random_plants import random_plant, random_snapshot
+from tests.audit import audit
+from tests.builders import battery, frigate_state, genset, plant, powers, running, state
+
+seeds = st.integers(0, 10**6)
+
+
+@settings(max_examples=300)
+@given(seeds)
+def test_balances_and_limits_hold_on_random_plants(seed):
+    rng = np.random.default_rng(seed)
+    ship = random_plant(rng)
+    solver = Solver(ship)
+    for awkward in (False, True, True, True):
+        snapshot = random_snapshot(rng, ship, awkward=awkward)
+        audit(ship, snapshot, solver.solve(snapshot))
+
+
+@settings(max_examples=150)
+@given(seeds)
+def test_the_answer_is_never_worse_than_a_baseline_that_is_allowed(seed):
+    rng = np.random.default_rng(seed)
+    ship = random_plant(rng)
+    snapshot, dispatcher = random_snapshot(rng, ship), Dispatcher(ship)
+    problem = dispatcher.pose(snapshot)
+    dispatcher.prepare(problem)
+    baseline, setpoints = dispatcher.assess(problem, dispatcher.baseline), Solver(ship).solve(snapshot)
+    assert baseline.unmet or (not setpoints.unmet and setpoints.score <= baseline.score + 1e-6)
+
+
+@settings(max_examples=30)
+@given(seeds)
+def test_an_answer_does_not_depend_on_what_was_solved_before(seed):
+    rng = np.random.default_rng(seed)
+    ship = random_plant(rng)
+    used, snapshots = Solver(ship), [random_snapshot(rng, ship, awkward=True) for _ in range(4)]
+    assert [used.solve(one) for one in snapshots] == [Solver(ship).solve(one) for one in snapshots]
+
+
+def test_a_spent_budget_still_gives_a_feasible_answer(frigate):
+    values = []
+    for budget in (0, 20_000):
+        dispatcher = Dispatcher(frigate, budget)
+        problem, point = dispatcher.pose(frigate_state("balanced")), dispatcher.new_point()
+        values.append(dispatcher.optimise(problem, point))
+    assert values[1] < values[0] <= 1 + 1e-9
+
+
+def test_the_baseline_is_the_fewest_and_then_the_smallest_sets_sharing_equally():
+    dispatcher = Dispatcher(plant(genset("big", rated_kw=3000, count=2), genset("small", count=2)))
+    for aux_kw, expected in ((800, [0, 0, 800, 0]), (1500, [1500, 0, 0, 0]), (3600, [2700, 0, 900, 0])):
+        dispatcher.prepare(dispatcher.pose(state(aux_kw)))
+        assert sorted(dispatcher.baseline["kw"]) == approx(sorted(expected))
+
+
+def test_unequal_sharing_is_found_where_it_wins():
+    dipping = {"power_kw": [200, 600, 1000], "kg_per_h": [50, 140, 200]}
+    setpoints = Solver(plant(genset(count=2, fuel_flow=dipping))).solve(state(1200))
+    assert powers(setpoints.gensets) == approx([200, 1000])
+
+
+def test_a_tie_is_broken_by_fuel_and_then_by_staying():
+    thirsty = genset("a", min_kw=100, sfc={"load": [1], "g_per_kwh": [230]})
+    solver = Solver(plant(thirsty, genset("b", count=2)))
+    assert running(solver.solve(state(700, mission={"mode": "ir"}, a={"running": True}))) == ["b1"]
+    assert running(solver.solve(state(700, mission={"mode": "ir"}, b2={"running": True}))) == ["b2"]
+
+
+def test_a_baseline_of_zero_is_survived(frigate):
+    for mode in frigate.all_modes:
+        for aux_kw in (0, 900):
+            setpoints = Solver(frigate).solve(frigate_state(mode, shaft_kw=0, rpm=0, aux_kw=aux_kw))
+            assert setpoints.baseline.ir == 0
+            assert math.isfinite(setpoints.score)
+
+
+def test_charge_and_discharge_have_their_own_factors():
+    def battery_kw(charge, discharge):
+        factors = {"charge_g_per_kwh": charge, "discharge_g_per_kwh": discharge}
+        ship = plant(genset(must_run=True), batteries=[battery()], equivalence=factors)
+        return Solver(ship).solve(state(500, soc=0.5)).batteries["bat"].power_kw
+
+    assert battery_kw(300, 300) == approx(-500)
+    assert battery_kw(100, 300) == 0
+    assert battery_kw(100, 100) == approx(500)
+
+
+class TestReserve:
+    def test_the_vital_load_survives_the_loss_of_the_largest_source(self):
+        assert len(running(Solver(plant(genset(count=3), reserve="largest_source")).solve(state(600)))) == 2
+        assert len(running(Solver(plant(genset(count=3))).solve(state(600)))) == 1
+
+    @pytest.mark.parametrize(("soc", "sets"), [(0.5, 1), (0.2001, 2)])
+    def test_a_battery_counts_only_while_it_has_energy(self, soc, sets):
+        ship = plant(genset(count=3), batteries=[battery()], reserve="largest_source")
+        assert len(running(Solver(ship).solve(state(700, soc)))) == sets
+
+    def test_a_reserve_that_cannot_be_had_is_reported(self):
+        setpoints = Solver(plant(genset(), reserve="largest_source")).solve(state(600))
+        assert (setpoints.unmet, setpoints.gensets["g"].power_kw) == (["reserve"], approx(600))
+
+
+class TestMissionLimits:
+    @pytest.mark.parametrize(
+        "limits",
+        [
+            {"max_noise_db": 75},
+            {"max_ir": 1.0},
+            {"max_ir": 0},
+            {"min_soc": 0.7},
+            {"barred": ["me_port", "me_stbd", "bat1"]},
+            {"cross_feed": False},
+        ],
+    )
+    def test_a_limit_that_can_be_kept_is_kept_at_a_price(self, frigate, limits):
+        snapshot = frigate_state(**limits)
+        setpoints = Solver(frigate).solve(snapshot)
+        audit(frigate, snapshot, setpoints)
+        assert setpoints.unmet == []
+        assert setpoints.score > Solver(frigate).solve(frigate_state()).score
+
+    def test_a_limit_that_cannot_be_kept_is_reported_and_the_load_is_served(self, frigate):
+        snapshot = frigate_state(shaft_kw=6000, rpm=120, max_ir=0, max_noise_db=60, barred=["me_port"])
+        setpoints = Solver(frigate).solve(snapshot)
+        audit(frigate, snapshot, setpoints)
+        assert set(setpoints.unmet) == {"max_ir", "max_noise_db", "barred"}
+        assert setpoints.shed_kw == 0
+        assert min(shaft.power_limit_kw for shaft in setpoints.shafts.values()) >= 6000
+        assert "cannot keep barred, max_noise_db, max_ir" in setpoints.explanation
+
+    @settings(max_examples=100)
+    @given(seeds)
+    def test_a_ceiling_that_some_dispatch_keeps_is_kept(self, seed):
+        rng = np.random.default_rng(seed)
+        ship = random_plant(rng)
+        solver, snapshot = Solver(ship), random_snapshot(rng, ship)
+        known = solver.solve(snapshot)
+        for limit, value in (
+            ("max_noise_db", known.objectives.noise_db + 0.5),
+            ("max_ir", known.objectives.ir * 1.02),
+        ):
+            limited = Snapshot.model_validate(dict(snapshot) | {"mission": {"limits": {limit: value}}})
+            assert limit not in solver.solve(limited).unmet
+
+
+class TestShortage:
+    def test_demand_above_capacity_is_shed(self):
+        setpoints = Solver(plant(genset(count=2), batteries=[battery()])).solve(state(3000, soc=0.5))
+        assert setpoints.shed_kw == approx(500)
+        assert "shed 500 kW" in setpoints.explanation
+
+    def test_load_already_shed_still_counts_as_demand(self):
+        snapshot = Snapshot.model_validate({"pms": {"aux_load_kw": 1000, "shed_kw": 200}})
+        assert Solver(plant(genset())).solve(snapshot).shed_kw == approx(200)
+
+    def test_a_sprint_gives_way_before_any_load_is_shed(self, frigate):
+        lost = {name: {"available": False} for name in ("dg1", "dg2", "dg3")}
+        setpoints = Solver(frigate).solve(frigate_state(shaft_kw=11500, rpm=129, soc=0.2, gensets=lost))
+        assert setpoints.shed_kw == 0
+        assert 8000 < setpoints.shafts["port"].power_limit_kw < 10000
+
+    def test_a_load_below_the_least_load_is_served_and_reported(self):
+        setpoints = Solver(plant(genset(count=2, min_kw=300))).solve(state(100))
+        assert (powers(setpoints.gensets), setpoints.unmet) == (approx([0, 100]), ["min_kw"])
+
+
+class TestTelemetry:
+    @pytest.mark.parametrize(("soc", "sign"), [(0.1, -1), (0.97, 1)])
+    @pytest.mark.parametrize("mode", ["fuel", "noise", "lcc"])
+    def test_a_battery_outside_its_limits_is_steered_back(self, frigate, mode, soc, sign):
+        setpoints = Solver(frigate).solve(frigate_state(mode, soc=soc))
+        assert all(unit.power_kw * sign > 100 for unit in setpoints.batteries.values())
+
+    def test_a_unit_under_local_control_is_taken_as_it_is(self):
+        local = {"remote": False, "running": True, "power_kw": 120}
+        setpoints = Solver(plant(genset(count=2, min_kw=300))).solve(state(900, g1=local))
+        assert (powers(setpoints.gensets), setpoints.unmet) == (approx([120, 780]), [])
+
+    def test_a_live_limit_is_obeyed(self):
+        setpoints = Solver(plant(genset(count=2))).solve(state(1500, g1={"max_kw": 550}))
+        assert setpoints.gensets["g1"].power_kw == approx(550)
+
+    @pytest.mark.parametrize("rpm", [40, -40])
+    def test_below_its_lowest_speed_an_engine_is_declutched(self, frigate, rpm):
+        setpoints = Solver(frigate).solve(frigate_state("lcc", shaft_kw=300, rpm=rpm))
+        assert not any(engine.run for engine in setpoints.engines.values())
+        assert powers(setpoints.machines) == approx([300, 300])
+
+    def test_shore_power_is_used_only_when_connected_and_when_it_is_cheaper(self):
+        def shore_kw(price, connected):
+            ship = plant(
+                genset(), shore=[{"id": "quay", "max_kw": 800, "price_per_kwh": price}], fuel_price_per_kg=1
+            )
+            snapshot = Snapshot.model_validate(
+                {"pms": {"aux_load_kw": 700, "shore": {"quay": {"connected": connected}}}}
+            )
+            return Solver(ship).solve(snapshot).shore["quay"].power_kw
+
+        assert [shore_kw(0.1, True), shore_kw(0.1, False), shore_kw(0.3, True)] == approx([700, 0, 0])
+
+    def test_a_state_of_another_plant_is_refused(self, frigate):
+        with pytest.raises(InputError, match="pcs: is missing"):
+            Solver(frigate).solve(state(500))
+        with pytest.raises(InputError, match=r"pms\.gensets\.dg5: is not among the plant's gensets"):
+            Solver(frigate).solve(frigate_state(gensets={"dg5": {}}))

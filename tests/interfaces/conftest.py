@@ -1,0 +1,125 @@
+"""A real Mosquitto, real `ems` processes, and a client to watch them with."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from collections import defaultdict
+
+import paho.mqtt.client as paho
+import pytest
+
+from interfaces.cli import main
+from interfaces.mqtt.embedded import free_port
+from tests.conftest import need
+
+PATIENCE_S = 120  # a first run compiles the kernel
+
+
+def until(condition, patience_s=PATIENCE_S):
+    deadline = time.monotonic() + patience_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+    return result
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Mosquitto:
+    def __init__(self, folder):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._config = folder / "mosquitto.conf"
+        self._config.write_text(
+            f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
+        )
+
+    def start(self):
+        program = need(
+            shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin"), "mosquitto"
+        )
+        self._process = subprocess.Popen([program, "-c", self._config], stderr=subprocess.DEVNULL)
+        until(lambda: listens(self.port), 10)
+
+    def stop(self):
+        self._process.kill()
+        self._process.wait()
+
+
+class Client:
+    def __init__(self, port):
+        self.heard = defaultdict(list)
+        self._paho = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self._paho.reconnect_delay_set(0.1, 0.2)
+        self._paho.on_connect = lambda client, *_: client.subscribe("#")
+        self._paho.on_message = lambda _client, _data, message: self.heard[message.topic].append(message)
+        self._paho.connect("127.0.0.1", port)
+        self._paho.loop_start()
+
+    def all(self, topic):
+        return [json.loads(message.payload) for message in list(self.heard[topic])]
+
+    def last(self, topic):
+        return json.loads(self.heard[topic][-1].payload) if self.heard[topic] else {}
+
+    def publish(self, topic, payload, retain=False):
+        payload = payload if isinstance(payload, bytes) else json.dumps(payload)
+        self._paho.publish(topic, payload, qos=1, retain=retain).wait_for_publish(5)
+
+    def close(self):
+        self._paho.disconnect()
+        self._paho.loop_stop()
+
+
+@pytest.fixture
+def broker(tmp_path):
+    mosquitto = Mosquitto(tmp_path)
+    mosquitto.start()
+    yield mosquitto
+    mosquitto.stop()
+
+
+@pytest.fixture
+def client(broker):
+    made = Client(broker.port)
+    yield made
+    made.close()
+
+
+@pytest.fixture
+def launch(broker, tmp_path):
+    """Starts an `ems` command on the test's broker. Its standard error is in `.log`."""
+    processes = []
+
+    def start(*arguments):
+        path = tmp_path / f"{len(processes)}.log"
+        with path.open("w") as log:
+            command = [sys.executable, "-m", "interfaces.cli", *map(str, arguments), "--broker", broker.url]
+            processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True))
+        processes[-1].log = path
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture
+def ems(monkeypatch, capsys):
+    """Runs an `ems` command in this process. Returns its exit status, output and error output."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["ems", *map(str, arguments)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        return end.value.code, *capsys.readouterr()
+
+    return run

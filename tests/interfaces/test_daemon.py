@@ -1,0 +1,241 @@
+import asyncio
+import json
+import signal
+import urllib.error
+import urllib.request
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+from pytest import approx
+
+from ems import Controller
+from interfaces.clock import Clock
+from interfaces.daemon import Daemon
+from interfaces.mqtt.embedded import free_port
+from interfaces.mqtt.link import Broker
+from tests.interfaces.conftest import Client, listens, until
+
+SETPOINTS, STATUS, PMS, BMS = (
+    "ship/ems/setpoints",
+    "ship/ems/status",
+    "ship/telemetry/pms",
+    "ship/telemetry/bms",
+)
+SOCS = {"batteries": {"bat1": {"soc": 0.6}, "bat2": {"soc": 0.6}}}
+SCENARIO = """
+format: 1
+legs:
+  - {name: transit, duration_s: 120, speed_kn: 14, aux_load_kw: 1650, mission: {mode: opex}}
+  - {name: search, duration_s: 9000, speed_kn: 5, aux_load_kw: 600, mission: {mode: noise}}
+"""
+
+
+def get(port, path):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with opener.open(f"http://127.0.0.1:{port}{path}") as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+
+
+def scrape(port):
+    families = text_string_to_metric_families(get(port, "/metrics")[1])
+    return {
+        (s.name, *(v for _, v in sorted(s.labels.items()))): s.value
+        for family in families
+        for s in family.samples
+    }
+
+
+def feed(client, condition, aux_kw=300, bms=SOCS):
+    """Publish the ferry's telemetry until the condition holds."""
+
+    def fed():
+        client.publish(PMS, {"aux_load_kw": aux_kw, "frequency_hz": 50})
+        if bms:
+            client.publish(BMS, bms)
+        return condition()
+
+    return until(fed)
+
+
+def supplied_kw(setpoints):
+    return sum(
+        unit["power_kw"] for group in ("gensets", "batteries") for unit in setpoints.get(group, {}).values()
+    )
+
+
+@pytest.fixture
+def daemon(launch, client):
+    port = free_port()
+    process = launch(
+        "run", "--plant", "ferry", "--period-s", 0.05, "--max-age-s", 1, "--metrics", f"127.0.0.1:{port}"
+    )
+    process.port = port
+    feed(client, lambda: client.last(STATUS).get("state") == "online")
+    return process
+
+
+def test_the_daemon_steers_the_ship_as_the_stub_changes_the_mission(launch, client, tmp_path):
+    (scenario := tmp_path / "scenario.yaml").write_text(SCENARIO)
+    port, common = free_port(), ("--plant", "frigate", "--time-scale", 20)
+    launch("run", *common, "--period-s", 2, "--max-age-s", 20, "--metrics", port)
+    until(lambda: listens(port) and get(port, "/readyz")[0] == 200)
+    ship = launch("ship", *common, "--scenario", scenario, "--step-s", 2, "--json")
+    until(lambda: client.heard[PMS])
+    launch("mission", *common, "--scenario", scenario)
+
+    def on_line():
+        units = client.last(PMS)["gensets"] | client.last("ship/telemetry/pcs").get("engines", {})
+        return sorted(name[:2] for name, unit in units.items() if unit["running"])
+
+    until(lambda: client.last(SETPOINTS).get("mission", {}).get("mode") == "noise" and not on_line())
+    everything = client.all(SETPOINTS)
+    opex = [one for one in everything if one["mission"]["mode"] == "opex"][-1]
+    assert sorted(unit["power_kw"] for unit in opex["engines"].values()) == approx([0, 3700], abs=100)
+    assert any(
+        sorted(unit["power_kw"] for unit in pcs["engines"].values()) == approx([0, 3700], abs=100)
+        for pcs in client.all("ship/telemetry/pcs")
+    )
+    assert [one["seq"] for one in everything] == list(range(1, len(everything) + 1))
+    assert {one["instance"] for one in everything} == {client.last(STATUS)["instance"]}
+    until(lambda: client.last(PMS).get("applied_seq", 0) > everything[-1]["seq"])
+    assert min(unit["power_kw"] for unit in client.last(BMS)["batteries"].values()) > 200
+    metrics = scrape(port)
+    assert metrics["ems_noise_decibels", "ems"] == 0 < metrics["ems_noise_decibels", "baseline"]
+    assert metrics["ems_setpoint_power_watts", "bat1"] > 200_000
+    assert metrics["ems_status", "online"] == metrics["ems_mission_weight_ratio", "noise"] == 1
+    assert metrics["ems_co2_grams_total",] == approx(3.206 * metrics["ems_fuel_grams_total",], rel=0.02)
+    assert all(name.startswith("ems_") for name, *_ in metrics)
+    ship.terminate()
+    assert json.loads(ship.communicate()[0])["unserved_kwh"] == 0
+
+
+def test_setpoints_balance_the_load_and_are_never_retained(daemon, client, broker):
+    setpoints = until(lambda: client.last(SETPOINTS))
+    assert supplied_kw(setpoints) == approx(300)
+    assert (setpoints["valid_for_s"], setpoints["mission"]["mode"], setpoints["time"][-1]) == (
+        approx(0.15),
+        "fuel",
+        "Z",
+    )
+    assert [get(daemon.port, path)[0] for path in ("/healthz", "/readyz", "/nothing")] == [200, 200, 404]
+    late = Client(broker.port)
+    feed(client, lambda: late.heard[SETPOINTS] and late.heard[STATUS])
+    late.close()
+    assert (late.heard[SETPOINTS][0].retain, late.heard[STATUS][0].retain) == (False, True)
+
+
+def test_a_faulty_message_is_dropped_counted_and_logged(daemon, client):
+    client.publish("ship/mission", {"mode": "lcc"}, retain=True)
+    for payload in (b"{broken", b"\xff\xfe", b"[" * 5000, b'{"aux_load_kw": NaN}', b"[]", b" " * 300_000):
+        client.publish(PMS, payload)
+    client.publish(BMS, {"batteries": {"bat1": {"soc": 70}}})
+    client.publish("ship/mission", {"mode": "fuel", "limits": {"max_nois_db": 70}})
+    client.publish("ship/mission", {"mode": "stealth"})
+    feed(client, lambda: supplied_kw(client.last(SETPOINTS)) == approx(420), aux_kw=420)
+    assert client.last(SETPOINTS)["mission"]["mode"] == "lcc"
+    dropped = {
+        key[1:]: count
+        for key, count in scrape(daemon.port).items()
+        if key[0] == "ems_messages_dropped_total" and count
+    }
+    assert dropped == {
+        ("not_json", "telemetry/pms"): 3,
+        ("invalid", "telemetry/pms"): 2,
+        ("too_large", "telemetry/pms"): 1,
+        ("invalid", "telemetry/bms"): 1,
+        ("invalid", "mission"): 1,
+        ("wrong_plant", "mission"): 1,
+    }
+    causes = [line.get("cause", "") for line in map(json.loads, daemon.log.read_text().splitlines())]
+    assert "limits.max_nois_db: unknown key; did you mean 'max_noise_db'?" in causes
+
+
+def test_stale_batteries_are_left_out_and_a_stale_pms_means_standby(daemon, client):
+    feed(
+        client,
+        lambda: (
+            any(unit["run"] for unit in client.last(SETPOINTS)["gensets"].values())
+            and not any(unit["power_kw"] for unit in client.last(SETPOINTS)["batteries"].values())
+        ),
+        bms=None,
+    )
+    until(lambda: client.last(STATUS)["state"] == "standby")
+    assert client.last(STATUS)["reason"] == "telemetry/pms is stale"
+    feed(client, lambda: client.last(STATUS)["state"] == "online")
+
+
+@pytest.mark.parametrize(
+    ("number", "reason"), [(signal.SIGTERM, "stopped"), (signal.SIGKILL, "connection lost")]
+)
+def test_however_the_daemon_ends_its_status_says_offline(daemon, client, number, reason):
+    daemon.send_signal(number)
+    assert daemon.wait(10) == (0 if number == signal.SIGTERM else -number)
+    until(lambda: client.last(STATUS)["state"] == "offline", 10)
+    assert client.last(STATUS)["reason"] == reason
+
+
+def test_the_daemon_comes_back_after_the_broker_does(daemon, broker):
+    broker.stop()
+    until(lambda: get(daemon.port, "/readyz") == (503, "no connection to the broker\n"))
+    assert get(daemon.port, "/healthz")[0] == 200
+    broker.start()
+    fresh = Client(broker.port)
+    feed(fresh, lambda: fresh.heard[SETPOINTS] and fresh.last(STATUS).get("state") == "online")
+    fresh.close()
+
+
+def test_a_failing_controller_shows_in_status_and_health_and_the_loop_goes_on(
+    broker, client, ferry, monkeypatch
+):
+    port, stop = free_port(), asyncio.Event()
+
+    def watch():
+        with monkeypatch.context() as patch:
+            feed(client, lambda: client.heard[SETPOINTS])
+            patch.setattr(Controller, "step", lambda *_: 1 / 0)
+            feed(client, lambda: "failed" in client.last(STATUS)["reason"])
+            assert get(port, "/healthz")[0] == 503
+            assert scrape(port)["ems_solver_errors_total",] >= 1
+        feed(client, lambda: client.last(STATUS)["state"] == "online")
+
+    async def both():
+        running = asyncio.create_task(
+            Daemon(ferry, Broker("127.0.0.1", broker.port), Clock(), 0.05, 3).run(stop, ("127.0.0.1", port))
+        )
+        try:
+            await asyncio.to_thread(watch)
+        finally:
+            stop.set()
+            await running
+
+    asyncio.run(both())
+
+
+def test_the_stub_publishes_weights_once_and_they_are_retained(launch, broker):
+    assert launch("mission", "--weights", "fuel=1,lcc=3", "--prefix", "boat/7").wait(60) == 0
+    late = Client(broker.port)
+    assert until(lambda: late.last("boat/7/mission"))["weights"] == {"fuel": 1, "noise": 0, "ir": 0, "lcc": 3}
+    late.close()
+
+
+def test_the_ship_leaves_its_bms_to_outside_hardware(launch, client):
+    launch("ship", "--plant", "ferry", "--external", "bms", "--time-scale", 20)
+    until(lambda: len(client.heard[PMS]) > 3)
+    assert not client.heard[BMS]
+    off, idle = {"run": False, "power_kw": 0}, {"power_kw": 0}
+    orders = {
+        "seq": 7,
+        "valid_for_s": 999,
+        "gensets": dict.fromkeys(("dg1", "dg2", "dg3"), off),
+        "batteries": {"bat1": idle, "bat2": idle},
+        "shore": {"quay": idle},
+    }
+    client.publish(SETPOINTS, orders)
+    until(
+        lambda: client.last(PMS).get("applied_seq") == 7 and not client.last(PMS)["gensets"]["dg1"]["running"]
+    )
+    client.publish(BMS, {"batteries": {"bat1": {"soc": 0.1}, "bat2": {"soc": 0.1}}})
+    until(lambda: any(unit["running"] for unit in client.last(PMS)["gensets"].values()))

@@ -1,0 +1,44 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from pytest import approx
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(*arguments, **more):
+    result = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, timeout=400, **more
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_the_demo_shows_the_dispatch_following_the_mission():
+    output = run("-m", "interfaces.cli", "demo", "--time-scale", 500)
+    lines = [line for line in output.splitlines() if line[:1].isdigit()]
+    assert {"fuel", "noise", "balanced", "opex"} <= {word for line in lines for word in line.split()}
+    assert any("noise" in line and ("stop" in line or "run no engine" in line) for line in lines)
+    assert "Rule-based PMS" in output
+
+
+def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
+    run("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+    run(
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--target",
+        tmp_path / "site",
+        *tmp_path.glob("*.whl"),
+    )
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    assert str(tmp_path) in run("-c", "import interfaces; print(interfaces.__file__)", **outside)
+    totals = json.loads(run(tmp_path / "site/bin/ems", "demo", "--duration-s", 3, "--json", **outside))
+    assert totals["ems"]["load_kwh"] == approx(totals["rule"]["load_kwh"], rel=0.01)
+    assert totals["ems"]["fallback_s"] < totals["ems"]["duration_s"] / 2

@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from benchmarks.voyages import bundled_voyage, cruise_week, small_vessel, small_vessel_trip
+from interfaces.files.documents import read_scenario
+from simulators.closed_loop import sail, totals
+from simulators.random_plants import random_plant
+from simulators.voyage import ScenarioVoyage
+from tests.builders import PROMPT, battery, genset, log, plant, voyage
+
+FLAT = {"load": [1], "g_per_kwh": [200]}
+
+
+def test_the_patrol_is_sailed_with_nothing_unserved_and_no_dwell_broken(frigate):
+    noise, socs = {}, {}
+    for ship in sail(frigate, ScenarioVoyage(read_scenario("patrol", frigate))):
+        noise.setdefault(ship.conditions.leg, []).append(ship.point["on"][:6].any())
+        socs.setdefault(ship.conditions.leg, []).append(ship.socs[0])
+    assert (ship.ledger.unserved_kwh, ship.ledger.broken_dwells, ship.ledger.fallback_s) == (0, 0, 0)
+    assert socs["silent search"][0] > 0.88
+    assert np.mean(noise["silent search"]) < 0.1
+    assert 0.2 <= min(map(min, socs.values())) <= max(map(max, socs.values())) <= 0.9 + 1e-9
+
+
+@pytest.mark.parametrize("controller", ["ems", "rule", "peak-shaving", "hindsight"])
+def test_fuel_starts_and_co2_add_up(controller):
+    ship = plant(genset(count=2, sfc=FLAT, start_fuel_kg=3, fuel="lng", **PROMPT))
+    ledger = totals(ship, log([500, 1500, 1500, 1500], 900), controller)
+    assert (ledger.load_kwh, ledger.starts, ledger.fuel_kg) == approx((1250, 1, 253))
+    assert ledger.co2_kg == approx(253 * 2.75)
+
+
+def test_stored_energy_is_priced_at_the_best_fuel_rate():
+    *_, ship = sail(plant(genset(), batteries=[battery()]), log([100] * 4, 900))
+    assert ship.socs[0] == approx(0.55 - 100 / 0.95 / 500)
+    assert (ship.ledger.fuel_kg, ship.ledger.corrected_fuel_kg) == approx((0, 100 / 0.95 * 0.2))
+
+
+@pytest.mark.parametrize("step_s", [None, 7, 450, 1000, 10_000])
+def test_no_step_gains_or_loses_energy(step_s):
+    assert totals(
+        plant(genset(**PROMPT)), log([200, 900, 400], 600, step_s=step_s), "rule"
+    ).load_kwh == approx(250)
+
+
+@pytest.mark.parametrize("controller", ["ems", "rule", "hindsight"])
+def test_demand_above_capacity_is_counted_as_unserved(controller):
+    assert totals(plant(genset()), log([800, 1400, 900], 1800), controller).unserved_kwh == approx(200)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_random_plants_serve_a_log_within_their_dwell_times(seed):
+    rng = np.random.default_rng(seed)
+    ship_plant = random_plant(rng, shafts=0)
+    loads = rng.uniform(0.2, 0.9, 20).repeat(3) * sum(unit.rated_kw for unit in ship_plant.gensets)
+    for ship in sail(ship_plant, log(loads, 120)):
+        assert ship.point["kw"].sum() == approx(ship.load_kw)
+        assert all(
+            b.soc_min - 1e-9 <= soc <= b.soc_max + 1e-9
+            for b, soc in zip(ship_plant.batteries, ship.socs, strict=True)
+        )
+    assert ship.ledger.broken_dwells == 0
+
+
+class TestCalm:
+    @staticmethod
+    def hour(ship_plant, load_kw, seed):
+        on, signs = [], []
+        for ship in sail(
+            ship_plant, voyage((3600, load_kw), load_noise=0.03, sensor_noise=0.005, seed=seed, step_s=2)
+        ):
+            on.append(sum(mover.on_line for mover in ship.movers))
+            signs += np.sign(ship.point["kw"][3:][np.abs(ship.point["kw"][3:]) > 0.5]).tolist()
+        return ship.ledger.starts, (np.diff(on) < 0).sum(), (np.diff(signs) != 0).sum()
+
+    @pytest.mark.parametrize("load_kw", [800, 850, 880, 910, 960, 1000, 1700, 1800])
+    @pytest.mark.parametrize("delays", [PROMPT, {}])
+    def test_noise_around_a_threshold_starts_and_stops_once_at_most(self, load_kw, delays):
+        starts, stops, _ = self.hour(plant(genset(count=3, **delays)), load_kw, seed=load_kw)
+        assert max(starts, stops) <= 1
+
+    @pytest.mark.parametrize("load_kw", [400, 750, 980, 1020, 1100, 1200])
+    def test_a_battery_does_not_flip_with_the_noise(self, load_kw):
+        starts, stops, flips = self.hour(plant(genset(count=3), batteries=[battery()]), load_kw, seed=load_kw)
+        assert max(starts, stops) <= 1
+        assert flips <= starts + stops + 1
+
+
+class TestLookingAhead:
+    SHIP = plant(
+        genset(count=2), batteries=[battery()], shore=[{"id": "quay", "max_kw": 600, "co2_kg_per_kwh": 0.3}]
+    )
+
+    def socs(self, *legs):
+        return [ship.socs[0] for ship in sail(self.SHIP, voyage(*legs, step_s=10))]
+
+    @pytest.mark.parametrize("mode", ["fuel", "lcc", "noise"])
+    def test_the_battery_is_full_for_an_announced_silent_leg(self, mode):
+        assert self.socs((5400, 600, {"mission": {"mode": mode, "silent_leg": {"in_s": 5400}}}))[-1] > 0.89
+
+    def test_a_requested_state_of_charge_is_reached_in_time_and_held(self):
+        socs = self.socs((7200, 150, {"mission": {"soc_target": {"soc": 0.8, "in_s": 3600}}}))
+        assert min(socs[359:]) >= 0.8
+        assert min(self.socs((7200, 150))[359:]) < 0.5
+
+    def test_the_ship_arrives_empty_where_shore_power_waits_and_fills_up_there(self):
+        socs = self.socs(
+            (3600, 750, {"mission": {"shore_arrival": {"in_s": 3600}}}), (3600, 100, {"shore": True})
+        )
+        assert socs[359] < 0.25
+        assert socs[-1] == approx(0.9, abs=0.005)
+        assert self.socs((3600, 750))[-1] > 0.45
+
+    def test_shore_energy_is_counted_with_its_co2(self):
+        ledger = totals(self.SHIP, voyage((3600, 400, {"shore": True}), step_s=60), "rule")
+        assert (ledger.shore_kwh, ledger.co2_kg, ledger.fuel_kg) == approx((400, 120, 0))
+
+
+class TestFuel:
+    @pytest.mark.parametrize("week", range(4))
+    def test_each_cruise_week_is_within_a_third_of_a_percent_of_hindsight(self, reference_data, week):
+        rule, hindsight, ems = (
+            totals(*cruise_week(reference_data, week), c) for c in ("rule", "hindsight", "ems")
+        )
+        assert hindsight.corrected_fuel_kg < ems.corrected_fuel_kg < 1.003 * hindsight.corrected_fuel_kg
+        assert ems.starts < rule.starts
+        assert ems.unserved_kwh == hindsight.unserved_kwh == 0
+        if week == 0:
+            assert (rule.corrected_fuel_kg, rule.starts) == (approx(147_952, abs=1), 146)
+            assert hindsight.corrected_fuel_kg <= 146_450
+
+    @pytest.mark.parametrize(
+        "case",
+        [
+            lambda: bundled_voyage("ferry", "ferry-day", 0, step_s=5),
+            lambda: bundled_voyage("frigate", "patrol", 0, step_s=2),
+            lambda: (small_vessel(), small_vessel_trip(0)),
+            lambda: (small_vessel("largest_source"), small_vessel_trip(1)),
+        ],
+        ids=["ferry day", "patrol", "small vessel", "small vessel with reserve"],
+    )
+    def test_the_ems_captures_most_of_what_hindsight_saves(self, case):
+        rule, hindsight, ems = (totals(*case(), name) for name in ("rule", "hindsight", "ems"))
+        saved_kg = rule.corrected_fuel_kg - ems.corrected_fuel_kg
+        assert 0.8 < saved_kg / (rule.corrected_fuel_kg - hindsight.corrected_fuel_kg) <= 1
+        assert ems.unserved_kwh == 0
