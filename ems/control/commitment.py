@@ -19,7 +19,10 @@ from ems.plant import physics
 TRUST, TRUSTED_S = 0.5, 60.0
 """The load is trusted to stay as it is for this part of its usual time, for this long, or for two periods."""
 PAYBACK_S = 1200.0
-"""A change is not considered unless it would pay for its starts within this time, or four periods."""
+"""A change is not considered unless it would pay for its starts within this time, or within as long as
+the load has already been steady."""
+MISSION_S = 4 * 3600.0
+"""A new mission is expected to last this long."""
 LEAST_START_S = 20.0
 """A start that the plant file gives no fuel is taken to cost this long at full power, or it would chatter."""
 CLUTCH_MARGIN = 1.04
@@ -39,7 +42,7 @@ class Committer:
     def __init__(self, dispatcher: Dispatcher, lives: list[Lifecycle], period_s: float) -> None:
         self._dispatcher, self._lives, self._period_s = dispatcher, lives, period_s
         self._count = len(lives)
-        self._trusted_s, self._payback_s = max(TRUSTED_S, 2 * period_s), max(PAYBACK_S, 4 * period_s)
+        self._trusted_s, self._payback_s = TRUSTED_S, PAYBACK_S
         model = dispatcher.model
         specs, driven = (
             model.specs[: self._count],
@@ -71,9 +74,9 @@ class Committer:
 
         A change that is `ordered`, by a new mission, does not wait until it has paid.
         """
-        self._trusted_s = max(
-            min(max(TRUST * outlook.plateau_s, TRUSTED_S), self._payback_s / 2), 2 * self._period_s
-        )
+        usual_s = min(max(TRUST * outlook.plateau_s, TRUSTED_S), PAYBACK_S / 2)
+        self._trusted_s = max(usual_s, 2 * self._period_s)
+        self._payback_s = max(MISSION_S if ordered else PAYBACK_S, 2 * self._trusted_s, outlook.steady_s)
         self._add_dwell_times(problem, now_s)
         self._spread_start_costs(problem, self._payback_s)
         best = self.target.copy()

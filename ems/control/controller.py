@@ -23,7 +23,7 @@ from ems.dispatch.problem import Problem
 from ems.jit import Floats
 from ems.plant import physics
 from ems.plant.plant import Plant
-from ems.signals import Mission, PmsTelemetry, Setpoints, Snapshot, UnitReading
+from ems.signals import DEFAULT_MISSION, Mission, PmsTelemetry, Setpoints, Snapshot, UnitReading
 
 REVIEW_S = 5.0
 """The whole search runs this often, and on any change. Between, Nelder-Mead goes on from its last answer."""
@@ -53,7 +53,7 @@ class Controller:
         self._step_kw = ramp_steps_kw(plant, period_s)
         self._desired, self._point = dispatcher.new_point(), dispatcher.new_point()
         self._last_kw = np.zeros(len(plant.units))
-        self._mission: Mission | None = None
+        self._mission = DEFAULT_MISSION
         self._usable = b""
         self._carrying: list[bool] = []
         self._seq = 0
@@ -85,11 +85,13 @@ class Controller:
         return self._publishable(problem, outcome, snapshot, time)
 
     def _take_mission(self, mission: Mission, time: datetime | None) -> bool:
-        if mission is self._mission or mission == self._mission:
+        """True if it asks for other weights or limits."""
+        before, plant = self._mission, self._plant
+        if mission is before or mission == before:
             return False
         self._mission = mission
         self._factors.expect(mission, self._now_s, time)
-        return True
+        return (mission.weights_for(plant), mission.limits) != (before.weights_for(plant), before.limits)
 
     def _observe(self, snapshot: Snapshot, measured: Problem) -> bool:
         """Bring the units' phases up to date with telemetry. True if anything has changed."""
@@ -144,7 +146,7 @@ class Controller:
         problem.asks["bridge_s"] += self._horizon_s
         elapsed_s = self._now_s - self._reviewed_s
         reason = self._committer.review(
-            problem, self._demand.outlook, self._now_s, elapsed_s, ordered=ordered
+            problem, self._demand.outlook(self._now_s), self._now_s, elapsed_s, ordered=ordered
         )
         self._reason, self._reviewed_s = reason or self._reason, self._now_s
 
@@ -169,7 +171,6 @@ class Controller:
 
     def _share(self, measured: Problem, *, whole: bool) -> None:
         """Find how the units that carry the load should share it."""
-        assert self._mission is not None
         limits, dispatcher = self._mission.limits, self._dispatcher
         ceiling = limits.max_noise_db is not None or limits.max_ir is not None  # holds for the peaks too
         problem = (measured if ceiling else self._demand.smoothed(measured)).locked(self._carrying)

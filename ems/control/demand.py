@@ -26,6 +26,8 @@ class Outlook(NamedTuple):
     """How far the auxiliary load, and each shaft's, may drift without having changed."""
     plateau_s: float
     """How long the load has lately stayed at one level."""
+    steady_s: float
+    """How long it has been at this one."""
 
 
 class Demand:
@@ -62,9 +64,10 @@ class Demand:
     def total_kw(self) -> float:
         return sum(self._loads)
 
-    @property
-    def outlook(self) -> Outlook:
-        return Outlook(np.array([one.wander_kw for one in self._filters]), self.plateau_s)
+    def outlook(self, now_s: float) -> Outlook:
+        return Outlook(
+            np.array([one.wander_kw for one in self._filters]), self.plateau_s, now_s - self._plateau_since_s
+        )
 
     def smoothed(self, measured: Problem) -> Problem:
         problem = measured.copy()

@@ -1,0 +1,133 @@
+"""Time and memory, with the default settings that the optimality benchmark also uses."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.global_search import scipy_nelder_mead
+from benchmarks.report import Figure
+from ems import Plant, Snapshot, Solver
+from ems.dispatch.dispatcher import Dispatcher
+from interfaces.files.documents import read_plant, read_scenario
+from simulators.closed_loop import totals
+from simulators.random_plants import random_plant, random_snapshot
+from simulators.scenario import Leg, Scenario
+from simulators.voyage import ScenarioVoyage
+
+STATES = 500
+SHORT_LOG_ROWS = 10_000
+
+
+def _seconds(work: Callable, *arguments) -> float:
+    began = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - began
+
+
+def _milliseconds(work: Callable[[Snapshot], object], plant: Plant, count: int) -> np.ndarray:
+    rng = np.random.default_rng(1)
+    snapshots = [random_snapshot(rng, plant) for _ in range(count)]
+    work(snapshots[0])
+    return np.array([_seconds(work, snapshot) * 1000 for snapshot in snapshots])
+
+
+def _worded(ms: np.ndarray) -> str:
+    return f"median {np.median(ms):.2f} ms, p99 {np.percentile(ms, 99):.1f} ms"
+
+
+def _decisions(frigate: Plant) -> Iterator[Figure]:
+    dispatcher = Dispatcher(frigate)
+
+    def scipy_search(snapshot: Snapshot) -> None:
+        problem = dispatcher.pose(snapshot)
+        dispatcher.prepare(problem)
+        scipy_nelder_mead(dispatcher, problem)
+
+    ours, scipy = (_milliseconds(work, frigate, STATES) for work in (Solver(frigate).solve, scipy_search))
+    ratio = np.median(scipy) / np.median(ours)
+    yield Figure(
+        "Cold frigate decision",
+        f"{_worded(ours)}: {ratio:.1f} times faster",
+        f"SciPy {_worded(scipy)}",
+        "5 times",
+        ratio >= 5,
+    )
+    plants = [random_plant(np.random.default_rng(seed), gensets=16) for seed in range(10)]
+    large = np.concatenate([_milliseconds(Solver(plant).solve, plant, STATES // 10) for plant in plants])
+    ratio = max(np.median(large) / np.median(ours), large.mean() / ours.mean())
+    yield Figure(
+        "Ten random plants of 16 gensets",
+        f"{_worded(large)}: {ratio:.1f} times",
+        "the frigate",
+        "10 times",
+        ratio <= 10,
+    )
+
+
+def _day(frigate: Plant) -> Figure:
+    patrol = read_scenario("patrol", frigate)
+    day = Scenario.model_validate(dict(patrol) | {"legs": [Leg(legs=patrol.legs, repeat=12)]})
+    ems, rule = (
+        day.duration_s / _seconds(totals, frigate, ScenarioVoyage(day), name) for name in ("ems", "rule")
+    )
+    return Figure(
+        "A frigate day at 1 s steps", f"{ems:,.0f} times real time", f"rule {rule:,.0f}", "1,000", ems >= 1000
+    )
+
+
+def _simulate(folder: Path, rows: int) -> tuple[float, float]:
+    """Seconds and peak MB of the whole command, on a log that repeats itself."""
+    load_kw = np.resize(np.random.default_rng(0).uniform(100, 1100, 100).repeat(10), rows)
+    path = folder / "log.csv"
+    path.write_text("time_s,load_kw\n" + "".join(f"{60 * n},{kw:.1f}\n" for n, kw in enumerate(load_kw)))
+    command = [
+        sys.executable,
+        "-m",
+        "interfaces.cli",
+        "simulate",
+        "--plant",
+        "ferry",
+        "--profile",
+        path,
+        "--json",
+    ]
+    began = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert json.load(process.stdout)["duration_s"] == 60 * rows
+        usage = os.wait4(process.pid, 0)[2]
+    return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def _scaling() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        runs = [_simulate(Path(folder), rows) for rows in (2, SHORT_LOG_ROWS, 10 * SHORT_LOG_ROWS)]
+    (start_s, _), (short_s, short_mb), (long_s, long_mb) = runs
+    ratio, baseline = (long_s - start_s) / (short_s - start_s), f"{SHORT_LOG_ROWS:,} rows:"
+    yield Figure(
+        "Ten times the log, less start-up",
+        f"{long_s - start_s:.1f} s: {ratio:.1f} times",
+        f"{baseline} {short_s - start_s:.1f} s",
+        "11 times",
+        ratio <= 11,
+    )
+    yield Figure(
+        "Its peak memory",
+        f"{long_mb:.0f} MB",
+        f"{baseline} {short_mb:.0f} MB",
+        "5 % more",
+        long_mb <= 1.05 * short_mb,
+    )
+
+
+def figures() -> Iterator[Figure]:
+    frigate = read_plant("frigate")
+    yield from _scaling()  # first, since a child's peak memory starts at its parent's
+    yield from _decisions(frigate)
+    yield _day(frigate)
