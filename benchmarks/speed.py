@@ -1,7 +1,6 @@
 """Time and memory, with the default settings that the optimality benchmark also uses."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -23,6 +22,12 @@ from simulators.voyage import ScenarioVoyage
 
 STATES = 500
 SHORT_LOG_ROWS = 10_000
+METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+"""A small process in between, since a child's peak memory starts at its parent's."""
 
 
 def _seconds(work: Callable, *arguments) -> float:
@@ -99,16 +104,18 @@ def _simulate(folder: Path, rows: int) -> tuple[float, float]:
         "--json",
     ]
     began = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        assert json.load(process.stdout)["duration_s"] == 60 * rows
-        usage = os.wait4(process.pid, 0)[2]
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    output = subprocess.run(
+        [sys.executable, "-S", "-c", METER, *command], capture_output=True, text=True, check=True
+    )
+    totals, peak_kb = output.stdout.splitlines()
+    assert json.loads(totals)["duration_s"] == 60 * rows
+    return time.perf_counter() - began, int(peak_kb) / 1024
 
 
 def _scaling() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        runs = [_simulate(Path(folder), rows) for rows in (2, SHORT_LOG_ROWS, 10 * SHORT_LOG_ROWS)]
-    (start_s, _), (short_s, short_mb), (long_s, long_mb) = runs
+        runs = [_simulate(Path(folder), rows) for rows in (2, 2, SHORT_LOG_ROWS, 10 * SHORT_LOG_ROWS)]
+    _, (start_s, _), (short_s, short_mb), (long_s, long_mb) = runs
     ratio, baseline = (long_s - start_s) / (short_s - start_s), f"{SHORT_LOG_ROWS:,} rows:"
     yield Figure(
         "Ten times the log, less start-up",
@@ -128,6 +135,6 @@ def _scaling() -> Iterator[Figure]:
 
 def figures() -> Iterator[Figure]:
     frigate = read_plant("frigate")
-    yield from _scaling()  # first, since a child's peak memory starts at its parent's
+    yield from _scaling()
     yield from _decisions(frigate)
     yield _day(frigate)

@@ -11,7 +11,7 @@ from ems import Plant, PmsTelemetry, Snapshot, Solver
 from ems.jit import Floats
 
 KNOWN_OPTIMUM = 8234.07
-CASES = 100
+CASES = 500
 
 
 def read_units(folder: Path) -> Floats:

@@ -29,7 +29,6 @@ class LiveShip:
     ) -> None:
         """The `external` system is not published: its topic is read, and the rest of the ship goes by it."""
         self._ship, self._voyage, self._clock, self._external = Ship(plant, voyage), voyage, clock, external
-        self._ship.warm_up()
         self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, lambda s: s.check_against(plant))
         self._outside = (
             Latest(*SYSTEMS[external], clock, partial(check_telemetry, plant=plant)) if external else None

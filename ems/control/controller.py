@@ -21,11 +21,10 @@ from ems.dispatch.follow import follow
 from ems.dispatch.message import setpoints
 from ems.dispatch.problem import Problem
 from ems.jit import Floats
-from ems.plant import physics
 from ems.plant.plant import Plant
 from ems.signals import DEFAULT_MISSION, Mission, PmsTelemetry, Setpoints, Snapshot, UnitReading
 
-REVIEW_S = 5.0
+REVIEW_S = 10.0
 """The whole search runs this often, and on any change. Between, Nelder-Mead goes on from its last answer."""
 VALID_PERIODS = 3
 STICKINESS = 3e-4
@@ -198,7 +197,7 @@ class Controller:
             outcome.unmet.append("min_off_s")
         self._last_kw = point["kw"].copy()
         self._directions.note(point, self._now_s)
-        self._learn(elapsed_s)
+        self._learn(problem, elapsed_s)
         return problem, outcome
 
     def _planned_under_least_load(self, problem: Problem) -> bool:
@@ -206,13 +205,12 @@ class Controller:
         rising = point["kw"] >= self._last_kw + self._step_kw - 1e-3
         return bool((desired["on"] & (point["kw"] < least_kw) & ~rising).any())
 
-    def _learn(self, elapsed_s: float) -> None:
-        model, generated_kw, fuel = self._dispatcher.model, 0.0, 0.0
-        for i, (on, kw, rpm, _, _) in enumerate(self._point[: len(self._plant.gensets)].tolist()):
-            if on and self._plant.batteries:
-                generated_kw += kw
-                fuel += physics.running_rates(model.pool, model.specs[i], rpm, kw)[0]
-        self._factors.learn(self._demand.total_kw, generated_kw, fuel, elapsed_s)
+    def _learn(self, problem: Problem, elapsed_s: float) -> None:
+        gensets = slice(len(self._plant.gensets))
+        fuel_g_per_s = sum(self._dispatcher.itemise(problem, self._point)["fuel_g_per_s"][gensets].tolist())
+        self._factors.learn(
+            self._demand.total_kw, sum(self._last_kw[gensets].tolist()), fuel_g_per_s, elapsed_s
+        )
 
     def _publishable(
         self, problem: Problem, outcome: Outcome, snapshot: Snapshot, time: datetime | None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ems.dispatch.baseline import prepare
-from ems.dispatch.outcome import LIMITS, OUTCOME, assess
+from ems.dispatch.outcome import LIMITS, OUTCOME, RATES, assess, itemise
 from ems.dispatch.problem import ASK, POINT, SHAFT, STATE, Problem
 from ems.dispatch.search import search
 from ems.dispatch.workspace import workspace
@@ -44,6 +44,7 @@ class Dispatcher:
         self.baseline = self.new_point()
         """The baseline of the problem that was prepared last."""
         self._outcome = np.zeros(1, OUTCOME)
+        self._rates = np.zeros(len(plant.units), RATES)
         self._mission: Mission | None = None
         self._template = self._blank()
 
@@ -93,6 +94,11 @@ class Dispatcher:
         objectives, score, reserve_kw, broken = self._outcome[0].item()
         unmet = [name for name, flag in zip(LIMITS, broken, strict=True) if flag]
         return Outcome(as_objectives(objectives), score, reserve_kw, unmet)
+
+    def itemise(self, problem: Problem, point: Records) -> Records:
+        """Each unit's `RATES`. They hold until the next call."""
+        itemise(problem, point, self._rates)
+        return self._rates
 
     def _search(self, problem: Problem, point: Records, whole: bool) -> float:
         self.prepare(problem)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ems.dispatch.capacity import limit_shafts, reserve_kw
-from ems.dispatch.objectives import measure, score
+from ems.dispatch.objectives import measure, score, unit_rates
 from ems.dispatch.problem import OBJECTIVES, Problem, burns_fuel
 from ems.jit import Records, kernel, record
-from ems.plant.physics import BATTERY, MACHINE
+from ems.plant.physics import BATTERY, MACHINE, battery_cell_kw
 
 LIMITS = ("min_kw", "barred", "min_soc", "cross_feed", "max_noise_db", "max_ir", "reserve")
 """The names under which broken limits are reported."""
@@ -18,6 +18,23 @@ OUTCOME = record(
     broken=record(**dict.fromkeys(LIMITS, np.bool_)),
 )
 SLACK = 1e-3
+
+
+RATES = record(
+    fuel_g_per_s=np.float64, noise_db=np.float64, ir=np.float64, cost_per_h=np.float64, cell_kw=np.float64
+)
+
+
+@kernel
+def itemise(problem: Problem, point: Records, rates: Records) -> None:
+    """Each unit's own rates."""
+    for i in range(len(point)):
+        own, unit, spec = rates[i], point[i], problem.specs[i]
+        fuel, _, noise, ir, cost = (
+            unit_rates(problem, i, unit.rpm, unit.kw) if unit.on else (0.0, 0.0, 0.0, 0.0, 0.0)
+        )
+        own.fuel_g_per_s, own.noise_db, own.ir, own.cost_per_h = fuel, noise, ir, cost
+        own.cell_kw = battery_cell_kw(spec, unit.kw) if spec.kind == BATTERY else 0.0
 
 
 @kernel

@@ -21,6 +21,8 @@ LEVEL_STEP = 0.003
 """The value between two noise caps."""
 GOOD_ENOUGH = 2e-4
 """A start this near to its bound needs no convolution."""
+CUSP_GAP = 4e-4
+"""A leading commitment that is still this far from its bound is convolved again, finely."""
 MOST_POLISH = 0.03
 """Nelder-Mead seldom gains more than this on a start."""
 ROUGH, FINE = 2e-5, 1e-6
@@ -161,11 +163,31 @@ def _try_commitment(problem: Problem, work: Workspace, floor_value: float, tree_
     scale = _scale(ask, tally.best)
     if min(value, tally.best + TABLE_ERROR * scale / 3) - bound < GOOD_ENOUGH * scale:
         return
-    gap = _cutoff(ask, tally) - bound + TABLE_ERROR * scale
-    for final in range(sharing.fold(work.menus, work.cells, ask.served_kw, price, gap)):
+    value = min(
+        value, _convolve(problem, work, bound, price, _cutoff(ask, tally) + TABLE_ERROR * scale, False)
+    )
+    # Among many cusps the best sum of them is easily lost in a coarse cell. Under a noise cap there is
+    # always a gap to the bound, which says nothing of that.
+    if (
+        ask.prices.noise == 0
+        and bound + CUSP_GAP * scale < tally.best
+        and value < tally.best + CUSP_GAP * scale
+    ):
+        _convolve(problem, work, bound, price, tally.best, True)
+
+
+@inner
+def _convolve(
+    problem: Problem, work: Workspace, bound: float, price: float, cutoff: float, fine: bool
+) -> float:
+    least = math.inf
+    for final in range(
+        sharing.fold(work.menus, work.cells, problem.asks[0].served_kw, price, cutoff - bound, fine)
+    ):
         sharing.trace_back(work.menus, work.cells, final)
-        menus.serve_up(problem, work.menus, point, 0.0)
-        _offer_settled(problem, work, bound)
+        menus.serve_up(problem, work.menus, work.scratch[0], 0.0)
+        least = min(least, _offer_settled(problem, work, bound))
+    return least
 
 
 @inner

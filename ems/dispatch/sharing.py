@@ -12,6 +12,8 @@ from ems.dispatch.workspace import MAX_CELLS, POWER_STEPS, Menus
 from ems.jit import Record, Records, inner
 
 FINAL_CELLS = 9
+FINER = 7
+"""How many more cells a fine table has."""
 
 
 @inner
@@ -35,7 +37,7 @@ def _measure_span(menus: Menus, block: Record, price: float, gap: float) -> None
 
 
 @inner
-def fold(menus: Menus, cells: Records, demand_kw: float, price: float, gap: float) -> int:
+def fold(menus: Menus, cells: Records, demand_kw: float, price: float, gap: float, fine: bool) -> int:
     """Fill the table. Returns how many cells of its last row are live: each is a near-balanced dispatch."""
     blocks = menus.tallies[0].blocks
     rest_low = rest_high = slop = done_low = done_high = 0.0
@@ -52,7 +54,7 @@ def fold(menus: Menus, cells: Records, demand_kw: float, price: float, gap: floa
         done_low, done_high = done_low + block.low_kw, done_high + block.high_kw
         low = max(done_low, demand_kw - rest_high - slop) - 1e-3
         high = min(done_high, demand_kw - rest_low + slop) + 1e-3
-        size = FINAL_CELLS if b + 1 == blocks else min(32 + 16 * blocks, MAX_CELLS)
+        size = min((FINAL_CELLS if b + 1 == blocks else 32 + 16 * blocks) * (FINER if fine else 1), MAX_CELLS)
         live = _fold_block(menus, block, cells[b], live, cells[b + 1], size, (low, high), price, gap)
     return live
 

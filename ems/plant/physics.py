@@ -168,7 +168,7 @@ def battery_cell_kw(spec: Record, bus_kw: float) -> float:
     return pack_kw / efficiency if pack_kw > 0 else pack_kw * efficiency
 
 
-@kernel
+@inner
 def battery_bus_kw(spec: Record, cell_kw: float) -> float:
     """The most power at the bus, within the ratings, that moves no more than `cell_kw` in the cells."""
     within = 0.0
@@ -195,7 +195,7 @@ def _damage(spec: Record, depth: float) -> float:
     return 1 / cycles if cycles > 0 else 0.0
 
 
-@kernel
+@inner
 def battery_cost_per_h(spec: Record, soc: float, cell_kw: float, period_s: float) -> float:
     """Equations 12 and 14. Charging does no damage."""
     if cell_kw == 0:

@@ -8,7 +8,6 @@ from ems.control.controller import ramp_steps_kw
 from ems.dispatch.dispatcher import Dispatcher
 from ems.dispatch.follow import follow
 from ems.dispatch.problem import Problem
-from ems.plant import physics
 from ems.plant.plant import Plant
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, Snapshot
 from simulators.ship.ledger import Ledger
@@ -87,12 +86,6 @@ class Ship:
         self.shed_kw = max(self.conditions.aux_kw - problem.asks["served_kw"].item(), 0.0)
         self.applied_seq = orders.seq if orders else None
         self._account(problem)
-
-    def warm_up(self) -> None:
-        """Compile what a step needs, so that the first one in real time is not late."""
-        for i in self._model.batteries:
-            spec = self._model.specs[i]
-            physics.battery_cost_per_h(spec, 0.5, physics.battery_cell_kw(spec, 0.0), 1.0)
 
     def _begin(self, first: Conditions) -> None:
         self.propulsion.begin_at(first.speed_kn)
@@ -206,21 +199,17 @@ class Ship:
 
     def _account(self, problem: Problem) -> None:
         ledger, model, step_s = self.ledger, self._model, self.conditions.duration_s
-        hours, units, loudest, total_ir = step_s / 3600, self.point.tolist(), 0.0, 0.0
-        for i, mover in enumerate(self.movers):
-            on, kw, rpm, _, _ = units[i]
-            if on:
-                fuel, noise, ir, cost = physics.running_rates(model.pool, model.specs[i], rpm, kw)
-                ledger.burn(mover.unit, fuel * step_s / 1000)
-                ledger.running_h, ledger.lcc = ledger.running_h + hours, ledger.lcc + cost * hours
-                loudest, total_ir = max(loudest, noise), total_ir + ir
+        hours, rates = step_s / 3600, self.dispatcher.itemise(problem, self.point)
+        fuel_g_per_s, noise_db, ir, cost_per_h, cell_kw = zip(*rates.tolist(), strict=True)
+        for mover, fuel in zip(self.movers, fuel_g_per_s, strict=False):
+            ledger.burn(mover.unit, fuel * step_s / 1000)
+            ledger.running_h += hours * mover.on_line
+        ledger.lcc += sum(cost_per_h) * hours
+        ledger.corrected_fuel_kg += sum(cell_kw) * hours * model.best_g_per_kwh / 1000
         for b, i in enumerate(model.batteries):
-            cell_kw = physics.battery_cell_kw(model.specs[i], units[i][1])
-            ledger.lcc += physics.battery_cost_per_h(model.specs[i], self.socs[b], cell_kw, step_s) * hours
-            ledger.corrected_fuel_kg += cell_kw * hours * model.best_g_per_kwh / 1000
-            self.socs[b] -= cell_kw * hours / float(model.specs["capacity_kwh"][i])
+            self.socs[b] -= cell_kw[i] * hours / float(model.specs["capacity_kwh"][i])
         for shore in self.plant.shore:
-            kwh = units[self.plant.index[shore.id]][1] * hours
+            kwh = float(self.point["kw"][self.plant.index[shore.id]]) * hours
             ledger.shore_kwh += kwh
             ledger.shore_cost += kwh * shore.price_per_kwh
             ledger.co2_kg += kwh * shore.co2_kg_per_kwh
@@ -229,7 +218,7 @@ class Ship:
         ledger.distance_nm += abs(self.propulsion.speed_kn) * hours
         ledger.starts = sum(mover.starts for mover in self.movers)
         ledger.broken_dwells = sum(mover.broken_dwells for mover in self.movers)
-        ledger.pass_time(step_s, loudest, total_ir)
+        ledger.pass_time(step_s, max(noise_db), sum(ir))
 
     @property
     def load_kw(self) -> float:

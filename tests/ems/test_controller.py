@@ -53,7 +53,7 @@ def test_a_set_runs_for_its_least_time():
     cycles = story(
         ship, (5, state(600)), (5, state(1400)), (500, state(600, mission={"limits": {"barred": ["g2"]}}))
     )
-    assert first(cycles, lambda c: not c.gensets["g2"].run, start=5) == approx(405 + 2, abs=3)
+    assert first(cycles, lambda c: not c.gensets["g2"].run, start=5) == approx(410, abs=5)
     assert "barred" in cycles[200].unmet
 
 
@@ -131,7 +131,7 @@ def test_a_new_mission_is_acted_on_at_once(frigate):
 
 def test_a_genset_is_started_before_a_silent_battery_runs_out(frigate):
     slow = {"mode": "noise", "shaft_kw": 300, "rpm": 45}
-    cycles = story(frigate, (5, frigate_state(soc=0.5, **slow)), (6, frigate_state(soc=0.23, **slow)))
+    cycles = story(frigate, (5, frigate_state(soc=0.5, **slow)), (11, frigate_state(soc=0.23, **slow)))
     assert (running(cycles[4]), cycles[5].shed_kw) == ([], 0)
     assert running(cycles[-1])
 

@@ -3,9 +3,10 @@ import pytest
 from pytest import approx
 from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
 
+from ems.dispatch.dispatcher import Dispatcher
 from ems.plant import physics
 from ems.plant.model import Model
-from tests.builders import SFC, battery, genset, plant
+from tests.builders import SFC, battery, genset, plant, state
 
 
 def rates(unit, kw, rpm=0.0):
@@ -81,14 +82,19 @@ def test_battery_losses_conserve_energy_in_both_directions():
 
 def test_wear_grows_with_depth_and_rate_and_charging_does_none():
     wear = {"replacement_cost": 1e5, "cycles_to_failure": [0, 0, 2000], "rate_factor": 0.5}
-    spec = Model(plant(batteries=[battery(wear=wear, cost_per_h=2)])).specs[0]
+    dispatcher = Dispatcher(plant(batteries=[battery(wear=wear, cost_per_h=2, efficiency=1)]))
+
+    def cost_per_h(soc, kw):
+        point = dispatcher.new_point()
+        point["on"], point["kw"] = True, kw
+        return dispatcher.itemise(dispatcher.pose(state(0, soc)), point)["cost_per_h"][0]
 
     def by_hand(depth, c_rate):  # damage is depth^2 / 2000
         return 2 + 1e5 * 2 * depth / 2000 * c_rate * (1 + 0.5 * c_rate)
 
     for soc, kw in ((0.8, 250.0), (0.3, 250.0), (0.3, 500.0)):
-        assert physics.battery_cost_per_h(spec, soc, kw, 1.0) == approx(by_hand(1 - soc, kw / 500), rel=1e-3)
-    assert [physics.battery_cost_per_h(spec, 0.5, kw, 1.0) for kw in (-250.0, 0.0)] == [2, 0]
+        assert cost_per_h(soc, kw) == approx(by_hand(1 - soc, kw / 500), rel=1e-3)
+    assert [cost_per_h(0.5, kw) for kw in (-250.0, 0.0)] == [2, 0]
 
 
 def test_the_best_fuel_rate_is_the_best_of_any_genset():
