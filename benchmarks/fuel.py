@@ -56,7 +56,8 @@ def figures() -> Iterator[Figure]:
             unserved = sum(run[0].unserved_kwh for run in runs)
             yield Figure(
                 f"{name}, {seeds} seeds",
-                f"{ours.mean():,.1f} kg: {captured:.0%} of the saving (worst seed {each.min():.0%}), {unserved:.2f} kWh unserved",
+                f"{ours.mean():,.1f} kg: {captured:.0%} of the saving "
+                f"(worst seed {each.min():.0%}), {unserved:.2f} kWh unserved",
                 f"hindsight {least.mean():,.1f}; rule {rule.mean():,.1f}; peak shaving {shaved.mean():,.1f}",
                 "80 %",
                 captured >= 0.8,

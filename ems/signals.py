@@ -91,7 +91,10 @@ class Deadline(Strict):
     """Something that lies ahead. Give one of the two keys."""
 
     at: Time | None = Field(default=None, description="When. This survives a restart of the daemon.")
-    in_s: NonNegative | None = Field(default=None, description="Seconds from the mission's arrival.")
+    in_s: NonNegative | None = Field(
+        default=None,
+        description="Seconds from the mission's arrival. A repeat of the same mission does not restart it.",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

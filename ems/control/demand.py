@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems.control.load import Bursts, LoadFilter
+from ems.control.load import FAST_S, LEAST_JUMP, Bursts, LoadFilter
 from ems.dispatch.dispatcher import Dispatcher
 from ems.dispatch.problem import Problem
 from ems.jit import Floats, Record
@@ -38,6 +38,7 @@ class Demand:
         self._laws = [PropellerLaw(shaft.propeller) if shaft.propeller else None for shaft in self._shafts]
         self._filters = [LoadFilter() for _ in range(1 + len(self._shafts))]
         self._bursts = Bursts(takeover_s) if takeover_s else None
+        self._least_drift = 0.0
         self._loads: list[float] = []
         self._plateau_kw, self._plateau_since_s = math.nan, -math.inf
         self.plateau_s = FIRST_PLATEAU_S
@@ -46,6 +47,7 @@ class Demand:
         """True if any load has changed by more than its noise."""
         self._loads = [measured.asks["aux_kw"].item(), *measured.shafts["demand_kw"].tolist()]
         jumps = [one.update(kw, elapsed_s) for one, kw in zip(self._filters, self._loads, strict=True)]
+        self._least_drift = LEAST_JUMP if elapsed_s < FAST_S else 0.0
         if self._bursts:
             self._bursts.update(self._loads[0], now_s, elapsed_s)
         if not abs(self.total_kw - self._plateau_kw) <= NEW_PLATEAU * max(self._plateau_kw, self.total_kw):
@@ -63,6 +65,11 @@ class Demand:
     @property
     def total_kw(self) -> float:
         return sum(self._loads)
+
+    @property
+    def drift_kw(self) -> float:
+        """How far the total may move without the load having changed, and at least a little."""
+        return max(sum(one.wander_kw for one in self._filters), self._least_drift * self.total_kw)
 
     def outlook(self, now_s: float) -> Outlook:
         return Outlook(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ems.control.controller import ramp_steps_kw
+from ems.control.tracking import ramp_steps_kw
 from ems.dispatch.dispatcher import Dispatcher
 from ems.dispatch.follow import follow
 from ems.dispatch.problem import Problem

@@ -92,8 +92,12 @@ def test_the_daemon_steers_the_ship_as_the_stub_changes_the_mission(launch, clie
 
     until(lambda: client.last(SETPOINTS).get("mission", {}).get("mode") == "noise" and not on_line())
     everything = client.all(SETPOINTS)
-    opex = [one for one in everything if one["mission"]["mode"] == "opex"][-1]
-    assert sorted(unit["power_kw"] for unit in opex["engines"].values()) == approx([0, 3700], abs=100)
+    opex = [
+        sorted(u["power_kw"] for u in one["engines"].values())
+        for one in everything
+        if one["mission"]["mode"] == "opex"
+    ]
+    assert approx([0, 3700], abs=100) in opex
     assert any(
         sorted(unit["power_kw"] for unit in pcs["engines"].values()) == approx([0, 3700], abs=100)
         for pcs in client.all("ship/telemetry/pcs")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.calm import noisy_hour
 from benchmarks.voyages import bundled_voyage, cruise_week, small_vessel, small_vessel_trip
 from interfaces.files.documents import read_scenario
 from simulators.closed_loop import sail, totals
@@ -64,25 +65,15 @@ def test_random_plants_serve_a_log_within_their_dwell_times(seed):
 
 
 class TestCalm:
-    @staticmethod
-    def hour(ship_plant, load_kw, seed):
-        on, signs = [], []
-        for ship in sail(
-            ship_plant, voyage((3600, load_kw), load_noise=0.03, sensor_noise=0.005, seed=seed, step_s=2)
-        ):
-            on.append(sum(mover.on_line for mover in ship.movers))
-            signs += np.sign(ship.point["kw"][3:][np.abs(ship.point["kw"][3:]) > 0.5]).tolist()
-        return ship.ledger.starts, (np.diff(on) < 0).sum(), (np.diff(signs) != 0).sum()
-
     @pytest.mark.parametrize("load_kw", [800, 850, 880, 910, 960, 1000, 1700, 1800])
     @pytest.mark.parametrize("delays", [PROMPT, {}])
     def test_noise_around_a_threshold_starts_and_stops_once_at_most(self, load_kw, delays):
-        starts, stops, _ = self.hour(plant(genset(count=3, **delays)), load_kw, seed=load_kw)
+        starts, stops, _ = noisy_hour(plant(genset(count=3, **delays)), "ems", load_kw, 2)
         assert max(starts, stops) <= 1
 
     @pytest.mark.parametrize("load_kw", [400, 750, 980, 1020, 1100, 1200])
     def test_a_battery_does_not_flip_with_the_noise(self, load_kw):
-        starts, stops, flips = self.hour(plant(genset(count=3), batteries=[battery()]), load_kw, seed=load_kw)
+        starts, stops, flips = noisy_hour(plant(genset(count=3), batteries=[battery()]), "ems", load_kw, 2)
         assert max(starts, stops) <= 1
         assert flips <= starts + stops + 1
 

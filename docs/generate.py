@@ -1,0 +1,48 @@
+"""Write the tables of keys in the docs from the schemas' own descriptions. Run it with `make docs`."""
+
+import re
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from ems import signals
+from ems.plant import curves, equipment, plant
+from simulators import scenario
+
+DOCS = Path(__file__).parent
+_TABLE = re.compile(r"(<!-- keys: (\w+) -->\n)(?:\|.*\n)*")
+
+
+def _model(name: str) -> type[BaseModel]:
+    return next(
+        getattr(module, name)
+        for module in (plant, equipment, curves, signals, scenario)
+        if hasattr(module, name)
+    )
+
+
+def _default(field) -> str:
+    if field.is_required():
+        return "required"
+    shown = isinstance(field.default, bool | int | float | str) and field.default != ""
+    return f"`{str(field.default).lower()}`" if shown else ""
+
+
+def _table(match: re.Match) -> str:
+    """A model's own keys, without those that it inherits."""
+    model = _model(match[2])
+    rows = [
+        f"| `{key}` | {_default(field)} | {field.description} |\n"
+        for key, field in model.model_fields.items()
+        if key not in model.__base__.model_fields
+    ]
+    return f"{match[1]}| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
+
+
+def current(text: str) -> str:
+    return _TABLE.sub(_table, text)
+
+
+if __name__ == "__main__":
+    for page in DOCS.glob("*.md"):
+        page.write_text(current(page.read_text(encoding="utf-8")), encoding="utf-8")

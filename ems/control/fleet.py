@@ -1,0 +1,66 @@
+"""The gensets and engines together: what is on line, and the orders that lead to what is wanted."""
+
+import math
+from collections.abc import Sequence
+
+from ems.control.lifecycle import Event, Lifecycle, Phase
+from ems.dispatch.dispatcher import LOADING_S
+from ems.plant.plant import Plant
+from ems.signals import UnitReading
+
+
+class Fleet:
+    def __init__(self, plant: Plant, period_s: float) -> None:
+        self.lives = [Lifecycle(unit, period_s) for unit in plant.movers]
+        slow_s = [life.unit.start_time_s for life in self.lives if not life.at_once]
+        self.takeover_s = max(slow_s) + LOADING_S if slow_s else 0.0
+        """How long a standby unit takes to carry load: zero if that is within a period."""
+
+    @property
+    def on_line(self) -> list[bool]:
+        return [life.phase is Phase.ON_LINE for life in self.lives]
+
+    @property
+    def ordered_to_run(self) -> list[bool]:
+        return [life.phase in (Phase.STARTING, Phase.ON_LINE) for life in self.lives]
+
+    def adopt(self, on: list[bool]) -> None:
+        """Take these units as on line, with no dwell time pending."""
+        for life, running in zip(self.lives, on, strict=True):
+            if running:
+                life.send(Event.SEEN_ON, -math.inf)
+
+    def observe(self, readings: Sequence[UnitReading], can_run: list[bool], now_s: float) -> list[int]:
+        """Follow telemetry and the clock. Returns the units that came on line or went off."""
+        moved = []
+        for i, (life, reading, able) in enumerate(zip(self.lives, readings, can_run, strict=False)):
+            if life.observe(reading.running if reading.remote else able, able, now_s):
+                moved.append(i)
+            if not reading.available or (life.phase is Phase.ON_LINE and not able):
+                life.send(Event.STOP, now_s)
+        return moved
+
+    def start(self, wanted: list[bool], can_run: list[bool], now_s: float) -> None:
+        for life, want, able in zip(self.lives, wanted, can_run, strict=False):
+            if want and life.send(Event.START, now_s) and life.at_once and able:
+                life.send(Event.SEEN_ON, now_s)
+            elif not want and life.phase is Phase.STARTING:
+                life.send(Event.STOP, now_s)
+
+    def stop(self, wanted: list[bool], unloaded: list[bool], now_s: float) -> None:
+        for life, want, ready in zip(self.lives, wanted, unloaded, strict=False):
+            if ready and not want:
+                life.send(Event.STOP, now_s)
+
+    def under_way(self, wanted: list[bool], now_s: float) -> str:
+        """The starts and stops that are just ordered or not yet done, in words."""
+        starts, stops = [], []
+        for life, want in zip(self.lives, wanted, strict=True):
+            just_now = life.since_s == now_s
+            if life.phase is Phase.STARTING or (want and just_now and life.at_once):
+                starts.append(life.unit.id)
+            elif (life.phase is Phase.ON_LINE and not want) or (life.phase is Phase.STOPPING and just_now):
+                stops.append(life.unit.id)
+        return ", then ".join(
+            f"{verb} {', '.join(ids)}" for verb, ids in (("start", starts), ("stop", stops)) if ids
+        )

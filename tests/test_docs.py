@@ -1,0 +1,30 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from docs.generate import current
+from interfaces.files.documents import read_plant, read_scenario
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def example(page, language):
+    return re.search(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.S)[1]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_its_tables_are_current_and_its_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    assert text == current(text), "run: make docs"
+    assert [link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()] == []
+
+
+def test_the_examples_work(tmp_path, frigate, capsys):
+    (path := tmp_path / "example.yaml").write_text(example("plant-file.md", "yaml"))
+    assert len(read_plant(str(path)).units) == 4
+    path.write_text(example("simulation.md", "yaml"))
+    assert read_scenario(str(path), frigate).duration_s == 2400
+    exec(example("architecture.md", "python"), {})
+    assert capsys.readouterr().out.startswith("run dg1, dg2")
