@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -63,6 +63,7 @@ def _no_percent(value: Any) -> Any:
     return _no_boolean(value)
 
 
+Format1 = Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_no_boolean)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST), BeforeValidator(_no_boolean)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST), BeforeValidator(_no_boolean)]

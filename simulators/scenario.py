@@ -8,7 +8,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ems.plant.plant import Plant
-from ems.schema import Fraction, InputError, NonNegative, Number, Positive, Strict, suggestion
+from ems.schema import Format1, Fraction, InputError, NonNegative, Number, Positive, Strict, suggestion
 from ems.signals import DEFAULT_MISSION, Mission
 
 MAX_LEGS = 100_000
@@ -61,7 +61,7 @@ class Fault(Strict):
 class Scenario(Strict):
     """A voyage for the simulator."""
 
-    format: Literal[1] = Field(description="The version of this file format.")
+    format: Format1 = Field(description="The version of this file format.")
     name: str = Field(default="scenario", description="Shown in summaries.")
     legs: list[Leg] = Field(min_length=1, description="In order.")
     faults: list[Fault] = Field(default=[], description="In any order.")

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, TypeVar
 from pydantic import Field, model_validator
 
 from ems.plant.equipment import Battery, Engine, Genset, Id, Machine, Shaft, Shore, Unit
-from ems.schema import Fraction, InputError, NonNegative, Positive, Strict, suggestion
+from ems.schema import Format1, Fraction, InputError, NonNegative, Positive, Strict, suggestion
 
 FORMAT = 1
 GROUPS = ("gensets", "engines", "machines", "batteries", "shore")
@@ -63,7 +63,7 @@ class Equivalence(Strict):
 class Plant(Strict):
     """A ship's power plant. Each `count` has been expanded into its units."""
 
-    format: Literal[1] = Field(description="The version of this file format.")
+    format: Format1 = Field(description="The version of this file format.")
     name: str = Field(default="ship", description="Shown in summaries.")
     gensets: list[Genset] = Field(default=[], description="Generating sets.")
     shafts: list[Shaft] = Field(default=[], description="Propeller shafts that the PCS reports.")

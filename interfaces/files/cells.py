@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 
 BLANKS = frozenset({"", "-", "nan", "na", "n/a", "null", "none", "#n/a"})
-_SPACING = str.maketrans({" ": "", "\xa0": "", "\u202f": "", "'": "", "\u2019": "", "\u2212": "-"})
+_SPACING = str.maketrans(
+    {" ": "", "\xa0": "", "\u202f": "", "'": "", "\u2019": "", "\u2212": "-", "\uff0e": "."}
+)
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DATE = re.compile(

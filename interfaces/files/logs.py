@@ -42,9 +42,9 @@ def read_log(path: Path, load_columns: Sequence[str] = ()) -> Profile:
 
 def _time_column(table: Table) -> int:
     columns = range(len(table.names))
-    dated = [n for n in columns if cells.is_date(table.head[0][n])]
+    dated = [n for n in columns if table.mostly(cells.is_date, n)]
     named = [
-        n for n in columns if _TIME_NAME.search(folded(table.names[n])) and cells.is_number(table.head[0][n])
+        n for n in columns if _TIME_NAME.search(folded(table.names[n])) and table.mostly(cells.is_number, n)
     ]
     if not dated and not named:
         raise Mistake(f"{table.path}: no column holds times; name one 'time', or fill it with ISO dates")
@@ -100,7 +100,7 @@ def _power_reader(table: Table, column: int, notes: list[str]) -> Reader:
 
 
 def _time_reader(table: Table, column: int, notes: list[str]) -> Reader:
-    if cells.is_date(table.head[0][column]):
+    if table.mostly(cells.is_date, column):
         return cells.date_reader(table.column(column))
     number = cells.number_reader(table.column(column), table.delimiter)
     first = [number(cell) for cell in islice(filter(cells.is_number, table.column(column)), 2)]

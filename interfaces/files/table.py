@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
@@ -32,7 +32,11 @@ class Table:
         first = next((n for n, (_, row) in enumerate(head) if _is_data(row)), None)
         if first is None:
             raise Mistake(f"{path}: has no rows with a time and a number; a log looks like 'time,load_kw'")
-        width = sum(map(bool, head[first][1]))
+        width, model = sum(map(bool, head[first][1])), head[first][1]
+        while first and any(
+            _is_value(a) and _is_value(b) for a, b in zip(head[first - 1][1], model, strict=False)
+        ):
+            first -= 1  # a row with a blank or faulty cell is data too, not a header
         above = [row for _, row in head[:first] if sum(map(bool, row)) >= (width + 1) // 2 and len(row) > 1]
         if not above:
             raise Mistake(
@@ -58,6 +62,10 @@ class Table:
                 raise Mistake(f"{self.path}, line {line}: {cause}; quote cells that hold '{self.delimiter}'")
             if row != self.names:  # a header again, where two logs were joined
                 yield line, row + [""] * (width - len(row))
+
+    def mostly(self, is_kind: Callable[[str], bool], index: int) -> bool:
+        """Whether at least half of a column's first cells are of a kind."""
+        return 2 * sum(is_kind(row[index]) for row in self.head) >= len(self.head)
 
     def column(self, index: int) -> Iterator[str]:
         return (row[index] for _, row in self.rows())
@@ -97,9 +105,13 @@ class Table:
         )
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
 def _is_data(row: list[str]) -> bool:
-    """Two values, of which one is a number; or a date on a row that is otherwise blank."""
-    values = sum(is_number(cell) or is_date(cell) for cell in row)
+    """Two values, or a date on a row that is otherwise blank."""
+    values = sum(map(_is_value, row))
     return values >= 2 or (len(row) > 1 and is_date(row[0]) and not any(row[1:]))
 
 

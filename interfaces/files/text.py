@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import logging
 import sys
 from pathlib import Path
 from typing import BinaryIO, TextIO
@@ -30,7 +31,10 @@ def open_text(path: Path) -> TextIO:
     if raw.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         raw.close()
         raise Mistake(f"{path}: is a workbook or an archive, not text; save it as plain text or CSV")
-    return io.TextIOWrapper(raw, encoding=_encoding(raw), errors="replace")
+    encoding = _encoding(raw)
+    if encoding == LEGACY:
+        logging.getLogger("ems").warning("%s: is not UTF-8, and is read as Windows-1252", path)
+    return io.TextIOWrapper(raw, encoding=encoding, errors="replace")
 
 
 def _encoding(raw: BinaryIO) -> str:
@@ -42,12 +46,12 @@ def _encoding(raw: BinaryIO) -> str:
                 return encoding
         if head.count(0) > len(head) // 4:
             return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        decoder = codecs.getincrementaldecoder("utf-8")()
+        decoder, good, bad = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
         while head:
-            decoder.decode(head)
+            text = decoder.decode(head)
+            bad += text.count("\ufffd")
+            good += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
             head = raw.read(1 << 20)
-        return "utf-8"
-    except UnicodeDecodeError:
-        return LEGACY
+        return "utf-8" if good >= bad else LEGACY  # a stray byte does not make a file legacy
     finally:
         raw.seek(0)

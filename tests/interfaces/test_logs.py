@@ -57,6 +57,11 @@ def test_columns_add_up_a_blank_holds_and_a_negative_total_is_zero(tmp_path):
     assert profile.load_kw == approx([120, 220, 0])
 
 
+@pytest.mark.parametrize("blank", ["", "NaN", "n/a"])
+def test_a_first_row_without_a_load_is_not_taken_for_the_header(tmp_path, blank):
+    assert read(tmp_path, table(loads=(blank, "800", "2000"))).load_kw == approx([800, 800, 2000])
+
+
 def test_a_gap_is_skipped_and_reported(tmp_path):
     profile = read(tmp_path, table(times=[0, 60, 120, 9000, 9060], loads=[1] * 5))
     assert profile.duration_s == approx([60] * 5)
@@ -74,7 +79,9 @@ def test_a_gap_is_skipped_and_reported(tmp_path):
         ),
         (table(), ("lod_kw",), "has no column 'lod_kw'; did you mean 'load_kw'?"),
         (table(loads=("1", "two", "3")), (), "line 3, column 'load_kw': 'two' is not a power"),
-        (table(loads=("1", "inf", "3")), (), "line 3"),
+        (table(loads=("inf", "2", "3")), (), "line 2"),
+        (table(loads=("about 5", "2", "3")), (), "line 2, column 'load_kw': 'about 5' is not a power"),
+        (table(times=["early", *TIMES[1:]]), (), "line 2, column 'time': 'early' is not a time"),
         (table(times=[*TIMES[:2], "soon"]), (), "line 4, column 'time': 'soon' is not a time"),
         (table(loads=("1,5", "2,5", "3,5")), (), "line 2: has 3 cells, but the header has 2"),
         (
