@@ -58,7 +58,7 @@ def _no_boolean(value: Any) -> Any:
 
 
 def _no_percent(value: Any) -> Any:
-    if isinstance(value, int | float) and 1 < value <= 100:
+    if isinstance(value, int | float) and 1.5 < value <= 100:
         raise InputError(f"{value:g} is not a fraction from 0 to 1; for {value:g} % write {value / 100:g}")
     return _no_boolean(value)
 

@@ -1,9 +1,9 @@
 """What goes in and out: telemetry, the mission, and setpoints."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ems.plant.plant import GROUPS, Plant, Weights
 from ems.schema import Fraction, InputError, Lenient, NonNegative, Number, Place, Strict, suggestion
@@ -11,6 +11,11 @@ from ems.schema import Fraction, InputError, Lenient, NonNegative, Number, Place
 
 def _in_utc(time: datetime) -> datetime:
     return time.replace(tzinfo=UTC) if time.tzinfo is None else time
+
+
+def _within_a_hair(soc: Any) -> Any:
+    """A BMS may read a little over full or under empty."""
+    return min(max(soc, 0.0), 1.0) if isinstance(soc, float) and -0.02 <= soc <= 1.02 else soc
 
 
 Time = Annotated[datetime, AfterValidator(_in_utc)]
@@ -30,7 +35,7 @@ class UnitReading(Lenient):
 class BatteryReading(UnitReading):
     """What the BMS reports of a battery."""
 
-    soc: Fraction = Field(description="State of charge.")
+    soc: Annotated[Fraction, BeforeValidator(_within_a_hair)] = Field(description="State of charge.")
     max_charge_kw: NonNegative | None = Field(default=None, description="A live limit on charging.")
     max_discharge_kw: NonNegative | None = Field(default=None, description="A live limit on discharging.")
 

@@ -37,10 +37,11 @@ class Inbox:
     def freeze(self) -> Snapshot | str:
         """The inputs for a cycle, or the reason why there are none. Stale batteries are left out."""
         for source in self._vital:
-            if source.message is None:
-                return f"waiting for {source.topic}"
             if source.age_s > self._max_age_s:
-                return f"{source.topic} is stale"
+                reason = f"{source.topic} is stale" if source.message else f"waiting for {source.topic}"
+                return reason + (
+                    f"; its last message was dropped as {source.refusal}" if source.refusal else ""
+                )
         if self._first_heard_s is None:
             self._first_heard_s = self._clock.now_s()
         unheard = self.bms in self.telemetry and self.bms.message is None

@@ -89,8 +89,10 @@ class Committer:
                 self._dispatcher.optimise(problem, best)
             elif ordered:
                 reason = "new mission"
-            elif self._has_paid(problem, best, gain, elapsed_s) and self._holds_across(
-                problem, best, outlook.wander_kw
+            elif (
+                self._has_paid(problem, best, gain, elapsed_s)
+                and outlook.known
+                and self._holds_across(problem, best, outlook.wander_kw)
             ):
                 reason = "it pays"
             else:
@@ -102,7 +104,9 @@ class Committer:
         return point["on"][: self._count]
 
     def _add_dwell_times(self, problem: Problem, now_s: float) -> None:
-        locked_off = [life.is_resting(now_s) or life.cannot_start(now_s) for life in self._lives]
+        locked_off = [
+            life.is_resting(now_s) or life.is_stopping or life.has_failed(now_s) for life in self._lives
+        ]
         for i, spec in self._clutched:
             rpm = abs(problem.shafts["speed_rpm"][spec["shaft"]]) * spec["gear_ratio"]
             locked_off[i] |= (
@@ -119,14 +123,16 @@ class Committer:
         states["start_cost_per_h"] = sign * self._start_cost * 3600 / over_s
 
     def _best_allowed(self, problem: Problem, best: Records, now_s: float) -> float:
-        """A unit's rest is cut short only if load would otherwise be shed."""
-        value = self._dispatcher.optimise(problem, best)
-        resting = [life.is_resting(now_s) for life in self._lives]
-        self.broke_rest = False
-        if problem.shed_kw > 1e-3 and any(resting):
-            problem.states["locked_off"][: self._count] = [life.cannot_start(now_s) for life in self._lives]
-            value = self._dispatcher.optimise(problem, best)
-            self.broke_rest = bool((self._on(best) & resting).any())
+        """Only if load would otherwise be shed is a rest cut short, and then a failed unit tried again."""
+        value, lives = self._dispatcher.optimise(problem, best), self._lives
+        for spare_failed in (True, False):
+            locked_off = [life.is_stopping or (spare_failed and life.has_failed(now_s)) for life in lives]
+            if problem.shed_kw > 1e-3 and (problem.states["locked_off"][: self._count] > locked_off).any():
+                problem.states["locked_off"][: self._count] = locked_off
+                value = self._dispatcher.optimise(problem, best)
+        self.broke_rest = any(
+            life.is_resting(now_s) and on for life, on in zip(lives, self._on(best), strict=True)
+        )
         return value
 
     def _value_with(self, problem: Problem, point: Records) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from ems.control.commitment import Committer
 from ems.control.demand import Demand
 from ems.control.equivalence import Factors
 from ems.control.fleet import Fleet
+from ems.control.silence import Silence
 from ems.control.tracking import Tracker
 from ems.dispatch.dispatcher import Dispatcher, Outcome
 from ems.dispatch.explanation import explain, running_units
@@ -37,9 +38,11 @@ class Controller:
         self._demand = Demand(dispatcher, fleet.takeover_s)
         self._factors = Factors(dispatcher.model, period_s, fleet.takeover_s)
         self._tracker = Tracker(dispatcher, period_s)
+        self._silence = Silence(dispatcher.model, 2 * fleet.takeover_s)
         self._horizon_s = period_s + fleet.takeover_s
         self._mission = DEFAULT_MISSION
         self._can_run: list[bool] = []
+        self._silent: list[str] = []
         self._seq = 0
         self._now_s = self._reviewed_s = -math.inf
         self._reason = ""
@@ -71,21 +74,24 @@ class Controller:
         """The prepared problem for the load as it is measured, with every unit free."""
         measured = self._dispatcher.pose(snapshot)
         measured.asks["period_s"], measured.asks["horizon_s"] = self._period_s, self._horizon_s
-        self._factors.apply(measured, self._now_s)
+        self._silence.apply(measured, snapshot, self._now_s)
         self._dispatcher.prepare(measured)
+        self._factors.apply(measured, self._now_s)
         return measured
 
     def _observe(self, snapshot: Snapshot, measured: Problem, elapsed_s: float) -> bool:
         """Take in the loads and the units' states. True if anything has changed by more than noise."""
         readings, can_run = snapshot.readings(self._plant), measured.states["can_run"].tolist()
         changed = self._demand.update(measured, self._now_s, elapsed_s) or can_run != self._can_run
-        self._can_run = can_run
+        changed |= self._silence.silent != self._silent
+        self._can_run, self._silent = can_run, self._silence.silent
         if not self._seq:
             self._first_sight(measured, snapshot, readings)
-        self._tracker.observe(readings)
-        moved, on_line = self._fleet.observe(readings, can_run, self._now_s), self._fleet.on_line
+        moved = self._fleet.observe(snapshot, readings, can_run, self._now_s)
+        on_line, resuming = self._fleet.on_line, not self._seq or elapsed_s > VALID_PERIODS * self._period_s
+        self._tracker.resume(readings, range(len(self._plant.movers)) if resuming else moved)
         for i in moved:
-            self._committer.target["on"][i] = on_line[i]
+            self._committer.target["on"][i] = self._fleet.ordered_to_run[i]
         if not self._can_carry(measured, on_line):
             self._demand.accept_peak()
             return True
@@ -111,8 +117,9 @@ class Controller:
     def _ahead(self, measured: Problem, snapshot: Snapshot) -> Problem:
         """What to commit for. It counts on no more than batteries can keep up until a set has taken over."""
         problem = self._demand.ahead(measured, snapshot)
+        problem.states["available"][self._silence.bridging] = False
         problem.asks["period_s"] = self._horizon_s
-        problem.asks["bridge_s"] += self._horizon_s
+        problem.asks["bridge_s"] += self._fleet.takeover_s
         return problem
 
     def _review(self, measured: Problem, snapshot: Snapshot, ordered: bool) -> None:
@@ -143,13 +150,17 @@ class Controller:
         )
         problem = measured.locked(self._fleet.on_line)
         outcome = self._tracker.follow(problem, drift_kw)
+        if self._silence.bridging and not limits.barred and "barred" in outcome.unmet:
+            outcome.unmet.remove("barred")
         if self._committer.broke_rest:
             outcome.unmet.append("min_off_s")
         return problem, outcome
 
     def _learn(self, problem: Problem, elapsed_s: float) -> None:
         point, gensets = self._tracker.point, slice(len(self._plant.gensets))
-        fuel_g_per_s = sum(self._dispatcher.itemise(problem, point)["fuel_g_per_s"][gensets].tolist())
+        rates = self._dispatcher.itemise(problem, point)
+        self._silence.reckon(problem, rates["cell_kw"], elapsed_s)
+        fuel_g_per_s = sum(rates["fuel_g_per_s"][gensets].tolist())
         self._factors.learn(
             self._demand.total_kw, sum(point["kw"][gensets].tolist()), fuel_g_per_s, elapsed_s
         )
@@ -161,6 +172,8 @@ class Controller:
         change = (
             f"{change} ({self._reason})" if self._reason else change or running_units(plant, fleet.on_line)
         )
+        faults = fleet.faults(self._now_s) + [f"no reading of {name}" for name in self._silence.silent]
+        change += f"; {', '.join(faults)}" if faults else ""
         self._seq += 1
         return setpoints(
             plant,

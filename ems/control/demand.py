@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems.control.load import FAST_S, LEAST_JUMP, Bursts, LoadFilter
+from ems.control.load import FAST_S, LEAST_JUMP, Bursts, History, LoadFilter
 from ems.dispatch.dispatcher import Dispatcher
 from ems.dispatch.problem import Problem
 from ems.jit import Floats, Record
+from ems.plant.physics import BATTERY, GENSET
 from ems.plant.propeller import PropellerLaw
 from ems.signals import ShaftReading, Snapshot
 
@@ -28,6 +29,8 @@ class Outlook(NamedTuple):
     """How long the load has lately stayed at one level."""
     steady_s: float
     """How long it has been at this one."""
+    known: bool
+    """Whether it has been watched for long enough to show a trend."""
 
 
 class Demand:
@@ -38,6 +41,7 @@ class Demand:
         self._laws = [PropellerLaw(shaft.propeller) if shaft.propeller else None for shaft in self._shafts]
         self._filters = [LoadFilter() for _ in range(1 + len(self._shafts))]
         self._bursts = Bursts(takeover_s) if takeover_s else None
+        self._history = History(takeover_s)
         self._least_drift = 0.0
         self._loads: list[float] = []
         self._plateau_kw, self._plateau_since_s = math.nan, -math.inf
@@ -50,6 +54,7 @@ class Demand:
         self._least_drift = LEAST_JUMP if elapsed_s < FAST_S else 0.0
         if self._bursts:
             self._bursts.update(self._loads[0], now_s, elapsed_s)
+            self._history.update(self._filters[0].level_kw, now_s)
         if not abs(self.total_kw - self._plateau_kw) <= NEW_PLATEAU * max(self._plateau_kw, self.total_kw):
             if MANOEUVRE_S < now_s - self._plateau_since_s < math.inf:
                 self.plateau_s += (now_s - self._plateau_since_s - self.plateau_s) / 3
@@ -72,9 +77,8 @@ class Demand:
         return max(sum(one.wander_kw for one in self._filters), self._least_drift * self.total_kw)
 
     def outlook(self, now_s: float) -> Outlook:
-        return Outlook(
-            np.array([one.wander_kw for one in self._filters]), self.plateau_s, now_s - self._plateau_since_s
-        )
+        wander_kw = np.array([one.wander_kw for one in self._filters])
+        return Outlook(wander_kw, self.plateau_s, now_s - self._plateau_since_s, self._history.is_full)
 
     def smoothed(self, measured: Problem) -> Problem:
         problem = measured.copy()
@@ -85,6 +89,9 @@ class Demand:
     def ahead(self, measured: Problem, snapshot: Snapshot) -> Problem:
         """The demand once the shafts have reached their ordered speeds, with a margin on each load."""
         problem = self.smoothed(measured)
+        if self._bursts:
+            level_kw = max(self._filters[0].level_kw, self._history.held_kw, _live_bus_kw(measured))
+            self._dispatcher.set_load(problem, level_kw)
         for shaft, law, record in zip(self._shafts, self._laws, problem.shafts, strict=True):
             assert snapshot.pcs is not None
             _go_to_ordered_speed(record, snapshot.pcs.shafts[shaft.id], law)
@@ -93,9 +100,17 @@ class Demand:
         problem.asks["vital_kw"] += margins[0] * self._dispatcher.plant.vital_fraction
         if self._bursts:
             margins = [max(margin_kw, HEADROOM * kw) for margin_kw, kw in zip(margins, loads, strict=True)]
-            margins[0] = max(margins[0], self._bursts.margin_kw(loads[0]))
+            margins[0] = max(margins[0] + self._history.rise_kw, self._bursts.margin_kw(loads[0]))
         problem.asks["margin_kw"], problem.shafts["margin_kw"] = margins[0], margins[1:]
         return problem
+
+
+def _live_bus_kw(problem: Problem) -> float:
+    """The least load to plan for, so that the last genset is not stopped with nothing else on the bus."""
+    kinds, able = problem.specs["kind"], problem.states["can_run"]
+    if (able & (kinds >= BATTERY)).any():
+        return 1.0
+    return max(float(min(problem.states["min_kw"][able & (kinds == GENSET)], default=0.0)), 1.0)
 
 
 def _go_to_ordered_speed(shaft: Record, reading: ShaftReading, law: PropellerLaw | None) -> None:

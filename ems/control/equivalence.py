@@ -10,6 +10,8 @@ import math
 from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
+
 from ems.dispatch.problem import Problem
 from ems.plant import physics
 from ems.plant.equipment import Battery
@@ -25,6 +27,8 @@ OWN = 0.02
 RECENT_S = 7200.0
 RECENT_SHARE = 0.25
 """How much of the recent fuel rate's excess over the best goes into the centre."""
+SCARCE = 0.6
+"""Stored energy is this much dearer while the load needs it, and for a while after."""
 RECENT_LOAD_S = 600.0
 LOOK_AHEAD_S = 120.0
 CHARGING_PACE = 0.15
@@ -37,6 +41,8 @@ class _Store(NamedTuple):
     unit: int
     stored_kwh: float
     room_kwh: float
+    """Above the floor that now counts as empty."""
+    usable_kwh: float
 
 
 class Factors:
@@ -55,6 +61,8 @@ class Factors:
         room_kwh = sum((b.soc_max - b.soc_min) * b.capacity_kwh for b in plant.batteries)
         bridging_kwh = max((unit.rated_kw for unit in plant.gensets), default=0) * takeover_s / 3600
         self._kept_back = min(bridging_kwh / room_kwh, MOST_KEPT_BACK) if room_kwh else 0.0
+        self._burning_or_shore = np.isin(model.specs["kind"], (physics.GENSET, physics.ENGINE, physics.SHORE))
+        self._overloaded_s = -math.inf
         self.excess = 0.0
         """By how much the gensets have lately burnt more than the best rate, as a part of it."""
         self.recent_load_kw: float | None = None
@@ -77,19 +85,22 @@ class Factors:
         self.recent_load_kw = known_kw + (load_kw - known_kw) * -math.expm1(-elapsed_s / RECENT_LOAD_S)
 
     def apply(self, problem: Problem, now_s: float) -> None:
-        """Set the batteries' factors, and any charging that a deadline calls for."""
+        """In a prepared problem, set the batteries' factors and any charging that a deadline calls for."""
+        if problem.served_kw > sum(problem.states["high_kw"][self._burning_or_shore].tolist()) > 0:
+            self._overloaded_s = now_s
+            problem.states["goal_kw"] = 0.0  # the batteries give only what the rest cannot
         states, stores, mission_floor = problem.states, [], problem.asks["min_soc"].item()
         for i, battery in self._batteries:
             if not states["available"][i]:
                 continue
             soc, floor = float(states["soc"][i]), self._floor(battery, now_s)
             if floor > battery.soc_min:
-                states["goal_kw"][i] = (soc - floor) * battery.capacity_kwh * 3600 / self._ahead_s
+                goal_kw = (soc - floor) * battery.capacity_kwh * 3600 / self._ahead_s
+                states["goal_kw"][i] = min(goal_kw, states["goal_kw"][i])
             kept_back = battery.soc_min + self._kept_back * (battery.soc_max - battery.soc_min)
             low = min(max(floor, mission_floor, kept_back), battery.soc_max - 0.01)
-            stores.append(
-                _Store(i, (soc - low) * battery.capacity_kwh, (battery.soc_max - low) * battery.capacity_kwh)
-            )
+            spans = (soc - low, battery.soc_max - low, battery.soc_max - battery.soc_min)
+            stores.append(_Store(i, *(span * battery.capacity_kwh for span in spans)))
         if stores and self._plant.equivalence.adaptive:
             self._price(problem, stores, now_s)
 
@@ -99,14 +110,15 @@ class Factors:
         centre = self._centre(stored_kwh, now_s)
         common = 1 - GENTLE * fullness - STEEP * fullness**5
         steepness = GENTLE + 5 * STEEP * fullness**4
-        for i, own_kwh, room_kwh in stores:
+        for i, own_kwh, room_kwh, usable_kwh in stores:
             state = problem.states[i]
             factor = centre * (common - OWN * (_fullness(own_kwh, room_kwh) - fullness))
             state["charge_g_per_kws"] = state["discharge_g_per_kws"] = factor
-            state["factor_slope"] = centre * steepness * 2 * self._ahead_s / 3600 / room_kwh
+            state["factor_slope"] = centre * steepness * 2 * self._ahead_s / 3600 / usable_kwh
 
     def _centre(self, stored_kwh: float, now_s: float) -> float:
-        centre = self._best * (1 + RECENT_SHARE * self.excess)
+        scarcity = SCARCE * max(1 - (now_s - self._overloaded_s) / RECENT_S, 0.0)
+        centre = self._best * (1 + RECENT_SHARE * self.excess + scarcity)
         if now_s <= self._empty_by_s < math.inf and self._shore < centre and self.recent_load_kw:
             # Energy that is left on arrival is worth only what the shore would have asked for it.
             covered = stored_kwh / max(self.recent_load_kw * (self._empty_by_s - now_s) / 3600, 1e-9)

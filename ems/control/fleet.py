@@ -5,13 +5,15 @@ from collections.abc import Sequence
 
 from ems.control.lifecycle import Event, Lifecycle, Phase
 from ems.dispatch.dispatcher import LOADING_S
+from ems.plant.equipment import Engine, PrimeMover
 from ems.plant.plant import Plant
-from ems.signals import UnitReading
+from ems.signals import Snapshot, UnitReading
 
 
 class Fleet:
     def __init__(self, plant: Plant, period_s: float) -> None:
         self.lives = [Lifecycle(unit, period_s) for unit in plant.movers]
+        self._unavailable: list[str] = []
         slow_s = [life.unit.start_time_s for life in self.lives if not life.at_once]
         self.takeover_s = max(slow_s) + LOADING_S if slow_s else 0.0
         """How long a standby unit takes to carry load: zero if that is within a period."""
@@ -30,15 +32,26 @@ class Fleet:
             if running:
                 life.send(Event.SEEN_ON, -math.inf)
 
-    def observe(self, readings: Sequence[UnitReading], can_run: list[bool], now_s: float) -> list[int]:
+    def observe(
+        self, snapshot: Snapshot, readings: Sequence[UnitReading], can_run: list[bool], now_s: float
+    ) -> list[int]:
         """Follow telemetry and the clock. Returns the units that came on line or went off."""
         moved = []
+        self._unavailable = [
+            life.unit.id for life, r in zip(self.lives, readings, strict=False) if not r.available
+        ]
         for i, (life, reading, able) in enumerate(zip(self.lives, readings, can_run, strict=False)):
+            if not able and reading.available and _will_be_clutched_again(life.unit, snapshot):
+                life.send(Event.DECLUTCHED, now_s - life.unit.start_time_s)
             if life.observe(reading.running if reading.remote else able, able, now_s):
                 moved.append(i)
             if not reading.available or (life.phase is Phase.ON_LINE and not able):
                 life.send(Event.STOP, now_s)
         return moved
+
+    def faults(self, now_s: float) -> list[str]:
+        failed = [f"{life.unit.id} failed to start" for life in self.lives if life.has_failed(now_s)]
+        return [f"{name} unavailable" for name in self._unavailable] + failed
 
     def start(self, wanted: list[bool], can_run: list[bool], now_s: float) -> None:
         for life, want, able in zip(self.lives, wanted, can_run, strict=False):
@@ -64,3 +77,11 @@ class Fleet:
         return ", then ".join(
             f"{verb} {', '.join(ids)}" for verb, ids in (("start", starts), ("stop", stops)) if ids
         )
+
+
+def _will_be_clutched_again(unit: PrimeMover, snapshot: Snapshot) -> bool:
+    """Its shaft is only passing through low speed, as in a crash stop, so the engine is kept running."""
+    if not (isinstance(unit, Engine) and unit.envelope and snapshot.pcs):
+        return False
+    ordered_rpm = snapshot.pcs.shafts[unit.shaft].speed_setpoint_rpm or 0.0
+    return abs(ordered_rpm) * unit.gear_ratio >= unit.envelope.speed_rpm[0]

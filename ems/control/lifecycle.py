@@ -25,6 +25,7 @@ class Event(Enum):
     SEEN_ON = auto()
     SEEN_OFF = auto()
     OVERDUE = auto()
+    DECLUTCHED = auto()
 
 
 TRANSITIONS = {
@@ -35,6 +36,7 @@ TRANSITIONS = {
     (Phase.STARTING, Event.OVERDUE): Phase.OFF,
     (Phase.ON_LINE, Event.STOP): Phase.STOPPING,
     (Phase.ON_LINE, Event.SEEN_OFF): Phase.OFF,  # it tripped, or the PMS or the crew stopped it
+    (Phase.ON_LINE, Event.DECLUTCHED): Phase.STARTING,  # it idles until its shaft is fast enough again
     (Phase.STOPPING, Event.SEEN_OFF): Phase.OFF,
     (Phase.STOPPING, Event.OVERDUE): Phase.ON_LINE,
 }
@@ -68,6 +70,8 @@ class Lifecycle:
         """Follow telemetry and the clock. True if the phase changed."""
         waited_s = now_s - self.since_s + self._slack_s
         if self.phase is Phase.STARTING:
+            if not can_run:  # waiting for the clutch is not a slow start
+                self.since_s = max(self.since_s, now_s - self.unit.start_time_s)
             if can_run and (waited_s >= self.unit.start_time_s if running is None else running):
                 return self.send(Event.SEEN_ON, now_s)
             if running is False and can_run and waited_s > 2 * self.unit.start_time_s + START_PATIENCE_S:
@@ -92,6 +96,9 @@ class Lifecycle:
     def is_resting(self, now_s: float) -> bool:
         return self.phase is Phase.OFF and now_s - self.since_s + self._slack_s < self.unit.min_off_s
 
-    def cannot_start(self, now_s: float) -> bool:
-        failed = self.phase is Phase.OFF and now_s - self.failed_s < FAILED_START_REST_S
-        return failed or self.phase is Phase.STOPPING
+    def has_failed(self, now_s: float) -> bool:
+        return self.phase is Phase.OFF and now_s - self.failed_s < FAILED_START_REST_S
+
+    @property
+    def is_stopping(self) -> bool:
+        return self.phase is Phase.STOPPING

@@ -1,11 +1,14 @@
-"""Telling a change of load from its noise, and remembering its bursts."""
+"""Telling a change of load from its noise, and remembering its bursts and its trend."""
 
 import math
+from collections import deque
+from itertools import pairwise, takewhile
 
 FAST_S = 20.0
 """The dispatch is planned for the load averaged over about this time."""
 SLOW_S = 600.0
 JUMP_SIGMAS = 4.0
+HOLD_S = 15.0
 LEAST_BURST, BURST_MEMORY_S = 0.3, 3600.0
 LEAST_JUMP = 0.03
 """A deviation below this part of the load is never taken for a change."""
@@ -27,7 +30,7 @@ class _Level:
             self.restart(kw)
             return True
         deviation = abs(kw - self.mean)
-        threshold = JUMP_SIGMAS * math.sqrt(self.variance) + LEAST_JUMP * abs(self.mean) + 1e-6
+        threshold = JUMP_SIGMAS * math.sqrt(self.variance) + LEAST_JUMP * min(self.mean, kw) + 1e-6
         self._seen_s = min(self._seen_s + elapsed_s, SLOW_S)
         self.variance += (min(deviation, threshold) ** 2 - self.variance) * elapsed_s / (self._seen_s + 1e-9)
         if deviation > threshold:
@@ -41,14 +44,38 @@ class _Level:
         self.mean, self._held_s = kw, 0.0
 
 
+class _Roughness:
+    """The scatter that is left without any trend: from second differences of samples `FAST_S` apart."""
+
+    def __init__(self) -> None:
+        self.variance = math.inf
+        self._samples: deque[float] = deque(maxlen=3)
+        self._waited_s, self._count = math.inf, 0
+
+    def update(self, kw: float, elapsed_s: float) -> None:
+        self._waited_s += elapsed_s
+        if self._waited_s < FAST_S:
+            return
+        self._samples.append(kw)
+        self._waited_s = 0.0
+        if len(self._samples) == 3:
+            first, middle, last = self._samples
+            known = self.variance if self._count else 0.0
+            most = JUMP_SIGMAS * math.sqrt(known) + LEAST_JUMP * min(self._samples)
+            self._count = min(self._count + 1, round(SLOW_S / FAST_S))
+            self.variance = known + (min((first - 2 * middle + last) ** 2 / 6, most**2) - known) / self._count
+
+
 class LoadFilter:
     """One load: the auxiliary load, or a shaft's."""
 
     def __init__(self) -> None:
         self._fast, self._slow = _Level(FAST_S), _Level(SLOW_S)
+        self._roughness = _Roughness()
 
     def update(self, kw: float, elapsed_s: float) -> bool:
         """True if the load has changed by more than its noise."""
+        self._roughness.update(kw, elapsed_s)
         jumped = self._fast.update(kw, elapsed_s)
         return self._slow.update(kw, elapsed_s) or (jumped and elapsed_s < FAST_S)
 
@@ -67,8 +94,8 @@ class LoadFilter:
 
     @property
     def wander_kw(self) -> float:
-        """How far the level may drift without the load having changed."""
-        return 3 * math.sqrt(self._slow.variance)
+        """How far the level may drift without the load having changed. A smooth swing is not drift."""
+        return 3 * math.sqrt(min(self._slow.variance, 4 * self._roughness.variance))
 
 
 class Bursts:
@@ -95,3 +122,41 @@ class Bursts:
         if len(self._seen) < 2:
             return 0.0
         return max(peak_kw - max(level_kw, from_kw) for _, from_kw, peak_kw in self._seen)
+
+
+class History:
+    """The last few minutes of a load's level."""
+
+    def __init__(self, start_s: float) -> None:
+        self._start_s = start_s
+        self._levels: deque[tuple[float, float]] = deque()
+
+    def update(self, kw: float, now_s: float) -> None:
+        self._levels.append((now_s, kw))
+        while len(self._levels) > 4 and now_s - self._levels[1][0] >= self._start_s:
+            self._levels.popleft()
+
+    @property
+    def is_full(self) -> bool:
+        return not self._start_s or (
+            len(self._levels) > 3 and self._levels[-1][0] - self._levels[0][0] >= self._start_s
+        )
+
+    @property
+    def held_kw(self) -> float:
+        """The level, but slow to fall: no set is stopped for one low reading."""
+        now_s = self._levels[-1][0]
+        recent = takewhile(lambda sample: now_s - sample[0] <= HOLD_S, reversed(self._levels))
+        return max(kw for _, kw in recent)
+
+    @property
+    def rise_kw(self) -> float:
+        """How far a steady climb will take it during a start. It must show in each third, unlike a step."""
+        levels, last = self._levels, len(self._levels) - 1
+        if last < 3:
+            return 0.0
+        thirds = pairwise(levels[last * n // 3] for n in range(4))
+        return (
+            max(min((b_kw - a_kw) / max(b_s - a_s, 1e-9) for (a_s, a_kw), (b_s, b_kw) in thirds), 0.0)
+            * self._start_s
+        )

@@ -1,7 +1,7 @@
 """How the units on line share the load: the dispatch that is desired, and the nearest that ramps allow."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,8 +14,6 @@ from ems.signals import UnitReading
 
 STICKINESS = 3e-4
 """Load is moved to another local optimum only for this gain, so that near ties do not swap back and forth."""
-ASTRAY = 0.1
-"""A unit measured this far from its setpoint, as a part of its rating, ramps from where it really is."""
 IDLE_KW = 1e-3
 
 
@@ -28,7 +26,7 @@ def ramp_steps_kw(plant: Plant, period_s: float) -> Floats:
 
 class Tracker:
     def __init__(self, dispatcher: Dispatcher, period_s: float) -> None:
-        self._dispatcher, self._movers = dispatcher, dispatcher.plant.movers
+        self._dispatcher = dispatcher
         self._step_kw = ramp_steps_kw(dispatcher.plant, period_s)
         self._desired, self.point = dispatcher.new_point(), dispatcher.new_point()
         self._last_kw = np.zeros(len(self.point))
@@ -44,12 +42,11 @@ class Tracker:
         """Until it is measured, a unit that is found running is taken to be where it is wanted."""
         self._last_kw[: len(on)] = np.where(on, math.nan, 0.0)
 
-    def observe(self, readings: Sequence[UnitReading]) -> None:
-        for i, (unit, reading, last_kw) in enumerate(
-            zip(self._movers, readings, self._last_kw.tolist(), strict=False)
-        ):
-            if reading.power_kw is not None and not abs(reading.power_kw - last_kw) <= ASTRAY * unit.rated_kw:
-                self._last_kw[i] = reading.power_kw
+    def resume(self, readings: Sequence[UnitReading], units: Iterable[int]) -> None:
+        """These units have not been following setpoints, so they ramp from where they are measured."""
+        for i in units:
+            if (measured_kw := readings[i].power_kw) is not None:
+                self._last_kw[i] = measured_kw
 
     def aim(self, problem: Problem, carrying: list[bool], drift_kw: float, *, whole: bool) -> None:
         """Find how these units should share. Batteries reverse only for more than the load drifts."""

@@ -29,7 +29,7 @@ def prepare(problem: Problem, baseline: Records) -> None:
 def _baseline_point(problem: Problem, point: Records) -> None:
     for i in range(len(point)):
         spec, state = problem.specs[i], problem.states[i]
-        kept_on = spec.must_run or not burns_fuel(spec) or not math.isnan(state.taken_kw)
+        kept_on = spec.must_run or not burns_fuel(spec) or state.local
         point[i].rpm = 0.0
         place(problem, point, i, state.can_run and kept_on, 0.0)
         if spec.kind != BATTERY:
@@ -80,7 +80,7 @@ def _commit_fewest(problem: Problem, point: Records, shaft: int, needed_kw: floa
         needed_kw -= size
     for i in range(len(point) - 1, -1, -1):
         own = _size_kw(problem, i, shaft)
-        if point[i].on and own > 0 and not problem.specs[i].must_run:
+        if point[i].on and own > 0 and not (problem.specs[i].must_run or problem.states[i].local):
             smallest, size = i, own
             for j in range(len(point)):
                 if (

@@ -164,11 +164,12 @@ class Dispatcher:
             state["max_kw"] = min(state["max_kw"], reading.max_kw)
             state["max_reverse_kw"] = min(state["max_reverse_kw"], reading.max_kw)
         if not reading.remote:
-            state["taken_kw"] = reading.power_kw or 0.0
+            state["local"], state["taken_kw"] = True, reading.power_kw or 0.0
             state["taken_rpm"] = reading.speed_rpm or self.model.specs["rated_rpm"][index]
             if index < len(self.plant.movers):
                 state["available"] = bool(reading.power_kw) if reading.running is None else reading.running
-                state["taken_kw"] = max(state["taken_kw"], 0.0)
+                # One that does not report its power is taken to carry its share.
+                state["taken_kw"] = math.nan if reading.power_kw is None else max(reading.power_kw, 0.0)
         if not reading.available:
             state["available"] = False
 

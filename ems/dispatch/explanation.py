@@ -27,13 +27,16 @@ def running_units(plant: Plant, on: list[bool]) -> str:
 def _gain(problem: Problem, outcome: Outcome) -> str:
     weights, baseline = problem.asks["weights"].item(), problem.asks["baseline"].item()
     values = list(outcome.objectives.__dict__.values())
-    gains = [
-        f"{name} {values[at] - baseline[at]:+.0f} dB"
-        if name == "noise"
-        else f"{name} {values[at] / baseline[at] - 1:+.1%}"
-        for name, weight_at, at in _OBJECTIVES
-        if weights[weight_at] > 0 and baseline[at] > 0
-    ]
+    gains = []
+    for name, weight_at, at in _OBJECTIVES:
+        if weights[weight_at] > 0 and baseline[at] > 0:
+            label = "equivalent fuel" if name == "fuel" and values[0] != values[1] else name
+            gain = (
+                f"{values[at] - baseline[at]:+z.0f} dB"
+                if name == "noise"
+                else f"{values[at] / baseline[at] - 1:+z.1%}"
+            )
+            gains.append(f"{label} {gain}")
     return f"{', '.join(gains)} against baseline" if gains else ""
 
 
@@ -70,7 +73,7 @@ def _limit_reached(kind: int, kw: float, low_kw: float, high_kw: float) -> str:
         return "steered to its state of charge"
     if kw > high_kw - NEAR_KW:
         return "at its upper limit"
-    if kw < low_kw + NEAR_KW:
+    if abs(kw - low_kw) < NEAR_KW:
         return {BATTERY: "at its charging limit", MACHINE: "at its generating limit"}.get(
             kind, "at least load"
         )

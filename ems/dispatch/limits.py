@@ -94,13 +94,16 @@ def _battery(ask: Record, spec: Record, state: Record) -> None:
 
 @inner
 def _commitment(spec: Record, state: Record) -> None:
-    if not math.isnan(state.taken_kw):
+    if state.local or not math.isnan(state.taken_kw):
         state.can_run = state.may_be_on = state.available
         state.may_be_off = not state.available
         state.barred = False
-        state.low_kw = state.high_kw = state.taken_kw
-        state.firm_kw = max(state.taken_kw, 0.0)
+        state.min_kw = -math.inf
+        if not math.isnan(state.taken_kw):
+            state.low_kw = state.high_kw = state.taken_kw
+            state.firm_kw = max(state.taken_kw, 0.0)
     elif burns_fuel(spec):
+        state.allowed_high_kw = 0.0 if state.barred else math.inf
         state.may_be_on = state.can_run and not state.locked_off
         state.may_be_off = not (state.may_be_on and (state.locked_on or (spec.must_run and not state.barred)))
     else:
@@ -136,6 +139,7 @@ def _twin(problem: Problem, i: int) -> int:
             and (other.start_g_per_s, other.start_cost_per_h, other.soc, other.discharge_g_per_kws)
             == (me.start_g_per_s, me.start_cost_per_h, me.soc, me.discharge_g_per_kws)
             and math.isnan(me.taken_kw)
+            and other.local == me.local
         ):
             return j
     return -1

@@ -35,7 +35,7 @@ def unit_rates(problem: Problem, i: int, rpm: float, kw: float) -> tuple[float, 
         cell_kw = battery_cell_kw(spec, kw)
         factor = state.discharge_g_per_kws if cell_kw > 0 else state.charge_g_per_kws
         cost = battery_cost_per_h(spec, state.soc, cell_kw, problem.asks[0].period_s)
-        return 0.0, cell_kw * (factor + state.factor_slope * cell_kw / 2), 0.0, 0.0, cost
+        return 0.0, cell_kw * factor, 0.0, 0.0, cost
     return 0.0, spec.shore_g_per_kws * kw if spec.kind == SHORE else 0.0, 0.0, 0.0, 0.0
 
 
@@ -99,6 +99,7 @@ def unit_value(problem: Problem, i: int, rpm: float, kw: float) -> tuple[float, 
     """The part of the value that is a unit's own, with its noise and infrared."""
     prices, state = problem.asks[0].prices, problem.states[i]
     _, equivalent, noise, ir, cost = unit_rates(problem, i, rpm, kw)
+    equivalent += state.factor_slope * kw * kw / 2
     value = prices.equivalent_fuel * equivalent + prices.ir * ir + prices.lcc * cost
     if kw < state.free_low_kw or kw > state.free_high_kw:
         span = state.high_kw - state.low_kw + 1

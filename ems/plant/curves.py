@@ -115,7 +115,9 @@ class Envelope(Strict):
 class Propeller(Strict):
     """Steady sailing. Power follows the cube law between the points and down to rest."""
 
-    speed_kn: list[Positive] = Field(min_length=1, description="Ship speed, rising.")
+    speed_kn: list[Positive] = Field(
+        min_length=1, description="Ship speed, rising. Leave out the point at rest."
+    )
     speed_rpm: list[Positive] = Field(description="Shaft speed, rising.")
     power_kw: list[Positive] = Field(description="Power on this shaft, rising.")
 

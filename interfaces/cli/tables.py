@@ -23,6 +23,7 @@ _TOTALS = (
     ("CO2", "co2_kg", "kg", 0),
     ("Load", "load_kwh", "kWh", 1),
     ("Unserved", "unserved_kwh", "kWh", 2),
+    ("Short of reserve", "short_of_reserve_s", "s", 0),
     ("Shore energy", "shore_kwh", "kWh", 1),
     ("Shore cost", "shore_cost", "", 2),
     ("Starts", "starts", "", 0),

@@ -57,6 +57,8 @@ class Latest(Generic[M]):
         self.message: M | None = None
         self.received_s = -math.inf
         self.accepted = 0
+        self.refusal = ""
+        """Why the latest message was dropped, if it was."""
         self.dropped = Counter(dict.fromkeys(REASONS, 0))
 
     @property
@@ -78,8 +80,9 @@ class Latest(Generic[M]):
         except InputError as error:
             return self._drop("wrong_plant", str(error))
         self.message, self.received_s = message, self._clock.now_s()
-        self.accepted += 1
+        self.accepted, self.refusal = self.accepted + 1, ""
 
     def _drop(self, reason: str, cause: str) -> None:
         self.dropped[reason] += 1
+        self.refusal = reason
         logs.warn("message dropped", self.topic + reason, topic=self.topic, reason=reason, cause=cause[:500])

@@ -94,6 +94,7 @@ def _stage_cost(stage: Stage, c: int, battery_kw: float) -> float:
         max(at - wanted, 0.0) * stage.spacing_kw,
     )
     cost: float = min(fuel, 1e9) + MISMATCH_G_PER_KWS * (lacking_kw + surplus_kw / 100)
+    cost += 2 * UNREADY_G_PER_S if surplus_kw > 1e-6 else 0.0  # least load comes before reserve
     return cost * stage.duration_s
 
 

@@ -26,6 +26,7 @@ class Ledger:
     mean_noise_db: float = 0.0
     mean_ir: float = 0.0
     distance_nm: float = 0.0
+    short_of_reserve_s: float = 0.0
     fallback_s: float = 0.0
     """Time in which the PMS ran the plant by its own rules."""
 

@@ -39,7 +39,7 @@ class Mover:
     def advance(self, now_s: float, can_run: bool, will_start: bool) -> None:
         """Drop off line if tripped or too slow for the clutch; come on line when ready."""
         if self.on_line and not can_run:
-            self.on_line, self.since_s = False, now_s
+            self.on_line, self.since_s, self.ready_at_s = False, now_s, now_s  # it idles until told to stop
         elif now_s >= self.ready_at_s - 1e-6 and can_run and will_start:
             self.on_line, self.since_s, self.ready_at_s = True, now_s, math.inf
         elif now_s > self.ready_at_s + OVERDUE_S and not will_start:

@@ -82,6 +82,8 @@ class Ship:
         else:
             self._pms.share(problem, self._aim)
         follow(problem, self._aim, self.point["kw"].copy(), self._ramp_kw, self.point)
+        if "reserve" in self.dispatcher.assess(problem, self.point).unmet:
+            self.ledger.short_of_reserve_s += self.conditions.duration_s
         self._drive(problem, orders)
         self.shed_kw = max(self.conditions.aux_kw - problem.asks["served_kw"].item(), 0.0)
         self.applied_seq = orders.seq if orders else None
@@ -187,7 +189,6 @@ class Ship:
         """Give the shafts what was served, and tell the PCS what they may take next."""
         if not self.plant.shafts:
             return
-        self.dispatcher.assess(problem, self.point)
         self._limits_kw = problem.shafts["limit_kw"].tolist()
         for s, (shaft, served_kw) in enumerate(
             zip(self.plant.shafts, problem.shafts["served_kw"].tolist(), strict=True)

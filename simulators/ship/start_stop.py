@@ -22,7 +22,7 @@ class Need(NamedTuple):
 
     def lacking_reserve_kw(self, members: tuple[int, ...]) -> float:
         sources_kw = [self.sizes_kw[i] for i in members] + self.other_sources_kw
-        return max(self.vital_kw - sum(sources_kw) + max(sources_kw, default=0.0), 0.0)
+        return max(self.vital_kw - sum(sorted(sources_kw)[:-1]), 0.0)
 
 
 class _Set(NamedTuple):
@@ -44,15 +44,21 @@ class StartStop:
     def review(self, need: Need, now_s: float, step_s: float) -> None:
         self.members = tuple(i for i in self.members if need.sizes_kw[i] > 0)
         capacity_kw = sum(need.sizes_kw[i] for i in self.members)
-        high = need.load_kw > START_AT * capacity_kw + 1e-6 or need.lacking_reserve_kw(self.members) > 0
-        self._high_s = self._high_s + step_s if high else 0.0
+        overloaded, lacking_kw = (
+            need.load_kw > START_AT * capacity_kw + 1e-6,
+            need.lacking_reserve_kw(self.members),
+        )
+        self._high_s = self._high_s + step_s if overloaded or lacking_kw else 0.0
         self._low_s = self._low_s + step_s if need.load_kw < STOP_AT * capacity_kw else 0.0
         must_run = {
             i for i, mover in enumerate(self._gensets) if mover.unit.must_run and need.sizes_kw[i] > 0
         }
-        if need.load_kw > capacity_kw or self._high_s >= START_DELAY_S or not must_run <= set(self.members):
-            self.members, self._high_s = self._smallest(need, START_AT, now_s).members, 0.0
-        elif self._low_s >= STOP_DELAY_S:
+        forced = need.load_kw > capacity_kw or not must_run <= set(self.members)
+        if forced or self._high_s >= START_DELAY_S:
+            larger, self._high_s = self._smallest(need, START_AT, now_s).members, 0.0
+            if forced or overloaded or need.lacking_reserve_kw(larger) < lacking_kw:
+                self.members, self._low_s = larger, 0.0
+        if self._low_s >= STOP_DELAY_S:
             smaller = self._smallest(
                 need._replace(vital_kw=need.vital_kw * RESERVE_HYSTERESIS), STOP_AT, now_s
             )

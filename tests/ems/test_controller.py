@@ -46,6 +46,7 @@ def test_where_telemetry_says_what_runs_it_is_believed_over_the_timer():
 def test_a_set_that_does_not_start_is_given_up_for_another():
     cycles = story(plant(genset(count=3, start_time_s=10)), (100, state(1400, g1=ON, g2=OFF, g3=OFF)))
     assert (running(cycles[0]), running(cycles[-1])) == (["g1", "g2"], ["g1", "g3"])
+    assert "g2 failed to start" in cycles[-1].explanation
 
 
 def test_a_set_runs_for_its_least_time():
@@ -120,6 +121,29 @@ def test_engines_start_ahead_of_an_ordered_speed_and_wait_for_their_clutch(friga
     )
     assert [engine.run for engine in cycles[4].engines.values()] == [False, False]
     assert [(engine.run, engine.power_kw) for engine in cycles[-1].engines.values()] == [(True, 0)] * 2
+
+
+def test_engines_idle_through_a_crash_stop(frigate):
+    ahead, astern = ({"shaft_kw": 6000, "rpm": rpm, "ordered_rpm": rpm} for rpm in (120, -120))
+    turning = frigate_state(shaft_kw=100, rpm=10, ordered_rpm=-120)
+    cycles = story(frigate, (5, frigate_state(**ahead)), (100, turning), (1, frigate_state(**astern)))
+    assert all(engine.run for c in cycles for engine in c.engines.values())
+    assert max(powers(cycles[50].engines)) == 0 < min(powers(cycles[-1].engines))
+
+
+def test_a_battery_that_falls_silent_carries_the_load_only_until_a_set_is_on_line():
+    cycles = story(plant(genset(), batteries=[battery()]), (5, state(100, 0.6)), (40, state(100)))
+    assert (running(cycles[4]), running(cycles[5])) == ([], ["g"])
+    assert "no reading of bat" in cycles[5].explanation
+    assert [c.batteries["bat"].power_kw for c in cycles[5:]] == approx([100] * 30 + [0] * 10)
+    assert not any(c.shed_kw or c.unmet for c in cycles)
+
+
+@pytest.mark.parametrize("mission", [{"limits": {"min_soc": 0.9}}, {"soc_target": {"soc": 0.9, "in_s": 0}}])
+def test_charging_is_a_credit_in_equivalent_fuel_even_when_it_is_forced(mission):
+    (setpoints,) = story(plant(genset(count=2), batteries=[battery()]), (1, state(700, 0.6, mission)))
+    credit_g_per_s = setpoints.objectives.fuel_g_per_s - setpoints.objectives.equivalent_fuel_g_per_s
+    assert 0.9 < credit_g_per_s / (-setpoints.batteries["bat"].power_kw * 200 / 3600) < 1.3
 
 
 def test_a_new_mission_is_acted_on_at_once(frigate):

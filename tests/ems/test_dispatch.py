@@ -186,6 +186,14 @@ class TestTelemetry:
         setpoints = Solver(plant(genset(count=2, min_kw=300))).solve(state(900, g1=local))
         assert (powers(setpoints.gensets), setpoints.unmet) == (approx([120, 780]), [])
 
+    def test_a_local_unit_that_reports_no_power_is_taken_to_carry_its_share(self):
+        local = {"remote": False, "running": True}
+        setpoints = Solver(plant(genset(count=3))).solve(state(900, g2=local, g3=local))
+        assert (running(setpoints), setpoints.shed_kw) == (["g2", "g3"], 0)
+
+    def test_a_state_of_charge_a_hair_over_full_is_full(self):
+        assert state(0, soc=1.002).bms.batteries["bat"].soc == 1
+
     def test_a_live_limit_is_obeyed(self):
         setpoints = Solver(plant(genset(count=2))).solve(state(1500, g1={"max_kw": 550}))
         assert setpoints.gensets["g1"].power_kw == approx(550)

@@ -136,3 +136,41 @@ class TestFuel:
         saved_kg = rule.corrected_fuel_kg - ems.corrected_fuel_kg
         assert 0.8 < saved_kg / (rule.corrected_fuel_kg - hindsight.corrected_fuel_kg) <= 1
         assert ems.unserved_kwh == 0
+
+
+class TestKeepingTheLoadServed:
+    @pytest.mark.parametrize("seconds", [1, 600])
+    def test_the_bus_stays_live_through_a_dropout_in_the_log(self, seconds):
+        ship = plant(genset(count=2, min_kw=200), reserve="largest_source")
+        ledger = totals(ship, log([600] * 60 + [0] * seconds + [600] * 60, 1))
+        assert (ledger.unserved_kwh, ledger.starts) == (0, seconds > 1)
+
+    def test_a_slow_set_is_started_in_time_for_a_steady_climb(self):
+        ship = plant(genset(count=2, start_time_s=240))
+        assert totals(ship, log(np.linspace(300, 1700, 21), 60)).unserved_kwh == 0
+
+    def test_in_an_overload_the_battery_gives_only_what_the_gensets_cannot(self):
+        steep = {"load": [0.5, 0.75, 1], "g_per_kwh": [210, 200, 225]}
+        *_, ship = sail(plant(genset(sfc=steep), batteries=[battery()]), log([1100] * 5, 60))
+        assert ship.point["kw"] == approx([1000, 100])
+
+    @pytest.mark.parametrize("controller", ["ems", "rule", "hindsight"])
+    def test_a_battery_is_reserve_however_long_the_step(self, controller):
+        ship = plant(genset(count=2, min_kw=100), batteries=[battery()], reserve="largest_source")
+        ledger = totals(ship, log([750] * 4, 3600), controller)
+        assert (ledger.running_h, ledger.short_of_reserve_s) == (4, 0)
+
+    @pytest.mark.parametrize("controller", ["ems", "rule", "hindsight"])
+    def test_least_load_comes_before_reserve_for_every_controller(self, controller):
+        ship = plant(
+            genset("big", min_kw=300), genset("small", rated_kw=300, min_kw=50), reserve="largest_source"
+        )
+        ledger = totals(ship, log([150, 160] * 30, 60), controller)
+        assert (ledger.running_h, ledger.starts, ledger.short_of_reserve_s) == approx((1, 0, 3600))
+
+
+def test_a_smooth_swing_is_not_mistaken_for_noise():
+    ship = plant(genset(count=2, min_kw=200, start_fuel_kg=1.5))
+    loads = 900 + 700 * np.sin(np.arange(240) * 2 * np.pi / 80) + np.random.default_rng(0).normal(0, 15, 240)
+    ems, rule = (totals(ship, log(loads, 60), name) for name in ("ems", "rule"))
+    assert ems.corrected_fuel_kg < rule.corrected_fuel_kg
