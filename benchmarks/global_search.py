@@ -4,7 +4,6 @@ Both share the product's cost function and power balance, and nothing of its sea
 """
 
 import itertools
-import math
 
 import numba
 import numpy as np
@@ -40,7 +39,9 @@ def _gene_value(problem: Problem, on: Records, genes: Floats, point: Records) ->
 
 
 @numba.njit
-def _evolve(problem: Problem, on: Records, size: int, generations: int, seed: int, point: Records) -> float:
+def _evolve(
+    problem: Problem, on: Records, size: int, generations: int, seed: int, point: Records
+) -> tuple[float, Floats]:
     np.random.seed(seed)
     length = 2 * len(point) + 1
     herd, child = np.random.random((size, length)), np.empty(length)
@@ -58,11 +59,11 @@ def _evolve(problem: Problem, on: Records, size: int, generations: int, seed: in
             if value <= values[k]:
                 values[k] = value
                 herd[k] = child
-    return _gene_value(problem, on, herd[values.argmin()], point)
+    return values.min(), herd[values.argmin()]
 
 
 def differential_evolution(dispatcher: Dispatcher, problem: Problem) -> tuple[float, Records]:
-    """A short run for every commitment, then long ones for the best four. The problem must be prepared."""
+    """A short run for every commitment, then long ones for the best four, and a polish."""
     states, point = problem.states, dispatcher.new_point()
     choices = [[on for on in (False, True) if state["may_be_on" if on else "may_be_off"]] for state in states]
     commitments = [
@@ -70,12 +71,17 @@ def differential_evolution(dispatcher: Dispatcher, problem: Problem) -> tuple[fl
         for on in itertools.product(*choices)
         if all(on[twin] >= on[i] for i, twin in enumerate(states["twin"]) if twin >= 0)
     ]
-    commitments.sort(key=lambda on: _evolve(problem, on, 30, 60, 0, point))
-    best, best_point = math.inf, point
-    for on, seed in itertools.product(commitments[:4], (1, 2)):
-        if (value := _evolve(problem, on, 60, 400, seed, point)) < best:
-            best, best_point = value, point.copy()
-    return best, best_point
+    commitments.sort(key=lambda on: _evolve(problem, on, 30, 80, 0, point)[0])
+    runs = [(*_evolve(problem, on, 60, 400, seed, point), on) for on in commitments[:4] for seed in (1, 2)]
+    _, genes, on = min(runs, key=lambda run: run[0])
+    polished = minimize(
+        lambda x: _gene_value(problem, on, x, point),
+        genes,
+        method="Nelder-Mead",
+        bounds=[(0, 1)] * len(genes),
+        options={"adaptive": True, "maxfev": 3000, "fatol": 1e-7},
+    )
+    return _gene_value(problem, on, polished.x, point), point
 
 
 @numba.njit(_nrt=False)

@@ -16,7 +16,7 @@ from ems.dispatch.problem import Problem
 from ems.jit import Floats, Records
 from ems.plant import physics
 
-TRUST, TRUSTED_S = 0.5, 60.0
+TRUST, TRUSTED_S = 0.4, 60.0
 """The load is trusted to stay as it is for this part of its usual time, for this long, or for two periods."""
 PAYBACK_S = 1200.0
 """A change is not considered unless it would pay for its starts within this time, or within as long as
@@ -25,6 +25,8 @@ MISSION_S = 4 * 3600.0
 """A new mission is expected to last this long."""
 LEAST_START_S = 20.0
 """A start that the plant file gives no fuel is taken to cost this long at full power, or it would chatter."""
+HURRY_S = 30.0
+"""While load goes unserved, a start this much slower counts like the largest unit's whole fuel flow."""
 CLUTCH_MARGIN = 1.04
 """An engine is started only this far above its lowest speed, so that noise does not declutch it again."""
 
@@ -51,6 +53,8 @@ class Committer:
         full = [physics.running_rates(model.pool, s, s["rated_rpm"], s["rated_kw"])[0] for s in specs]
         given_g = np.array([life.unit.start_fuel_kg * 1000 for life in lives])
         self._start_g = np.where(given_g > 0, given_g, LEAST_START_S * np.array(full))
+        slow_s = np.array([0.0 if life.at_once else life.unit.start_time_s for life in lives])
+        self._lateness_g_per_s = slow_s / HURRY_S * max(full, default=0.0)
         self._start_cost = np.array([life.unit.start_cost for life in lives])
         self._clutched = [(i, specs[i]) for i in np.flatnonzero(np.isin(specs["shaft"], driven))]
         self.target = dispatcher.new_point()
@@ -86,6 +90,10 @@ class Committer:
             gain = self._gain(problem, value)
             if reason := self._need(problem, gain):
                 self._spread_start_costs(problem, 2 * self._trusted_s)  # do no more than must be done
+                if outlook.caught:
+                    problem.states["start_g_per_s"][: self._count] += self._lateness_g_per_s * ~self._on(
+                        self.target
+                    )
                 self._dispatcher.optimise(problem, best)
             elif ordered:
                 reason = "new mission"

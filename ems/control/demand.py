@@ -31,6 +31,8 @@ class Outlook(NamedTuple):
     """How long it has been at this one."""
     known: bool
     """Whether it has been watched for long enough to show a trend."""
+    caught: bool
+    """Whether it is more than the units on line can carry."""
 
 
 class Demand:
@@ -43,6 +45,7 @@ class Demand:
         self._bursts = Bursts(takeover_s) if takeover_s else None
         self._history = History(takeover_s)
         self._least_drift = 0.0
+        self._caught = False
         self._loads: list[float] = []
         self._plateau_kw, self._plateau_since_s = math.nan, -math.inf
         self.plateau_s = FIRST_PLATEAU_S
@@ -51,6 +54,7 @@ class Demand:
         """True if any load has changed by more than its noise."""
         self._loads = [measured.asks["aux_kw"].item(), *measured.shafts["demand_kw"].tolist()]
         jumps = [one.update(kw, elapsed_s) for one, kw in zip(self._filters, self._loads, strict=True)]
+        self._caught = False
         self._least_drift = LEAST_JUMP if elapsed_s < FAST_S else 0.0
         if self._bursts:
             self._bursts.update(self._loads[0], now_s, elapsed_s)
@@ -63,6 +67,7 @@ class Demand:
 
     def accept_peak(self) -> None:
         """The load is more than the units on line can carry: noise or not, plan for it."""
+        self._caught = True
         for one, kw in zip(self._filters, self._loads, strict=True):
             if kw > one.level_kw:
                 one.accept(kw)
@@ -78,7 +83,9 @@ class Demand:
 
     def outlook(self, now_s: float) -> Outlook:
         wander_kw = np.array([one.wander_kw for one in self._filters])
-        return Outlook(wander_kw, self.plateau_s, now_s - self._plateau_since_s, self._history.is_full)
+        return Outlook(
+            wander_kw, self.plateau_s, now_s - self._plateau_since_s, self._history.is_full, self._caught
+        )
 
     def smoothed(self, measured: Problem) -> Problem:
         problem = measured.copy()

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from itertools import pairwise, takewhile
+from statistics import median
 
 FAST_S = 20.0
 """The dispatch is planned for the load averaged over about this time."""
@@ -45,12 +46,13 @@ class _Level:
 
 
 class _Roughness:
-    """The scatter that is left without any trend: from second differences of samples `FAST_S` apart."""
+    """The scatter that is left without trends and steps: the median second difference of spaced samples."""
 
     def __init__(self) -> None:
         self.variance = math.inf
         self._samples: deque[float] = deque(maxlen=3)
-        self._waited_s, self._count = math.inf, 0
+        self._bends: deque[float] = deque(maxlen=round(SLOW_S / FAST_S))
+        self._waited_s = math.inf
 
     def update(self, kw: float, elapsed_s: float) -> None:
         self._waited_s += elapsed_s
@@ -60,10 +62,8 @@ class _Roughness:
         self._waited_s = 0.0
         if len(self._samples) == 3:
             first, middle, last = self._samples
-            known = self.variance if self._count else 0.0
-            most = JUMP_SIGMAS * math.sqrt(known) + LEAST_JUMP * min(self._samples)
-            self._count = min(self._count + 1, round(SLOW_S / FAST_S))
-            self.variance = known + (min((first - 2 * middle + last) ** 2 / 6, most**2) - known) / self._count
+            self._bends.append(abs(first - 2 * middle + last))
+            self.variance = (median(self._bends) / 0.6745) ** 2 / 6  # as it would be for white noise
 
 
 class LoadFilter:

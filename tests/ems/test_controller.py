@@ -36,6 +36,12 @@ def test_a_started_set_takes_no_load_until_its_start_time_has_passed():
     assert (powers(cycles[30].gensets), cycles[30].shed_kw) == (approx([700, 700]), 0)
 
 
+def test_when_load_goes_unserved_the_quick_set_is_started_rather_than_the_thrifty_one():
+    thirsty = genset("quick", start_time_s=5, sfc={"load": [1], "g_per_kwh": [230]})
+    ship = plant(genset("on", must_run=True), genset("slow", start_time_s=90), thirsty)
+    assert running(story(ship, (5, state(600)), (1, state(1500)))[-1]) == ["on", "quick"]
+
+
 def test_where_telemetry_says_what_runs_it_is_believed_over_the_timer():
     ship = plant(genset(count=2, start_time_s=10))
     cycles = story(ship, (30, state(1400, g1=ON, g2=OFF)), (1, state(1400, g1=ON, g2=ON)))
@@ -86,6 +92,16 @@ def test_a_battery_bridges_a_load_step_while_the_genset_ramps():
     cycles = story(ship, (5, state(500, 0.55)), (30, state(800, 0.55)))
     assert (cycles[5].gensets["g"].power_kw, cycles[5].batteries["bat"].power_kw) == approx((520, 280))
     assert cycles[-1].batteries["bat"].power_kw == 0
+
+
+def test_frequent_steps_are_not_mistaken_for_noise():
+    controller, rng = (
+        Controller(plant(genset(count=2, min_kw=100, start_fuel_kg=0.1)), period_s=60),
+        np.random.default_rng(0),
+    )
+    loads_kw = np.resize(np.repeat([1600, 400], 6), 240) * rng.normal(1, 0.02, 240)
+    cycles = [controller.step(state(kw), 60.0 * n) for n, kw in enumerate(loads_kw)]
+    assert {len(running(c)) for c in cycles[11::12]} == {1}
 
 
 def test_a_dear_start_is_not_made_for_a_small_gain():
