@@ -106,8 +106,9 @@ class Demand:
         margins = [one.peak_kw for one in self._filters]
         problem.asks["vital_kw"] += margins[0] * self._dispatcher.plant.vital_fraction
         if self._bursts:
+            climb_kw = max(self._history.rise_kw - margins[0], 0.0)  # noise alone can look like a climb
             margins = [max(margin_kw, HEADROOM * kw) for margin_kw, kw in zip(margins, loads, strict=True)]
-            margins[0] = max(margins[0] + self._history.rise_kw, self._bursts.margin_kw(loads[0]))
+            margins[0] = max(margins[0] + climb_kw, self._bursts.margin_kw(loads[0]))
         problem.asks["margin_kw"], problem.shafts["margin_kw"] = margins[0], margins[1:]
         return problem
 

@@ -71,6 +71,10 @@ class TestCalm:
         starts, stops, _ = noisy_hour(plant(genset(count=3, **delays)), "ems", load_kw, 2)
         assert max(starts, stops) <= 1
 
+    def test_noise_is_not_taken_for_a_climb(self, ferry):
+        bare = type(ferry).model_validate(ferry.model_dump() | {"batteries": [], "reserve": "none"})
+        assert noisy_hour(bare, "ems", 1025)[0] <= 1
+
     @pytest.mark.parametrize("load_kw", [400, 750, 980, 1020, 1100, 1200])
     def test_a_battery_does_not_flip_with_the_noise(self, load_kw):
         starts, stops, flips = noisy_hour(plant(genset(count=3), batteries=[battery()]), "ems", load_kw, 2)
