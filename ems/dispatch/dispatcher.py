@@ -22,7 +22,7 @@ STEADY_PERIOD_S = 1.0
 LOADING_S = 30.0
 """A standby set takes its start time and about this much more to take over from a battery."""
 IR_SURCHARGES = (0.03, 0.3, 3.0, 1000.0)
-"""Prices on the infrared signature, tried in turn when the cheapest dispatch is over its ceiling."""
+"""Prices on the infrared signature, tried in turn whenever the mission sets a ceiling on it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,8 +105,9 @@ class Dispatcher:
         value = search(problem, self.work, self.baseline, point, whole)
         assert self._mission is not None
         if whole and self._mission.limits.max_ir is not None:
+            typical_ir = problem.asks["typical"]["ir"].item()
             for surcharge in IR_SURCHARGES:
-                problem.asks["ir_surcharge"] = surcharge * problem.asks["resolution"] / self._typical_ir
+                problem.asks["ir_surcharge"] = surcharge * problem.asks["resolution"] / typical_ir
                 value = search(problem, self.work, self.baseline, point, whole)
             problem.asks["ir_surcharge"] = 0
         return value
@@ -125,7 +126,6 @@ class Dispatcher:
         asks["period_s"] = asks["horizon_s"] = STEADY_PERIOD_S
         asks["bridge_s"] = LOADING_S + max((genset.start_time_s for genset in plant.gensets), default=0)
         asks["typical"] = self._typical()
-        self._typical_ir = float(asks["typical"]["ir"][0])
         return Problem(model.pool, model.specs, states, np.zeros(len(plant.shafts), SHAFT), asks)
 
     def _typical(self) -> tuple[float, ...]:

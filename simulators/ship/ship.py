@@ -25,7 +25,7 @@ Telemetry = PmsTelemetry | PcsTelemetry | BmsTelemetry
 class Ship:
     def __init__(self, plant: Plant, voyage: Voyage, *, peak_shaving: bool = False) -> None:
         """The ship begins under way in the voyage's first conditions, as its own PMS would run it."""
-        self.plant, self._step_s = plant, voyage.step_s
+        self.plant = plant
         self.dispatcher = Dispatcher(plant)
         self._model = self.dispatcher.model
         if voyage.mismatch:
