@@ -8,7 +8,18 @@ import sys
 import ems
 from benchmarks.report import show
 
-NAMES = ("speed", "valve_point", "fuel", "lower_bound", "calm", "accounting", "optimality")
+NAMES = (
+    "speed",
+    "valve_point",
+    "fuel",
+    "lower_bound",
+    "calm",
+    "margin",
+    "faults",
+    "planning",
+    "accounting",
+    "optimality",
+)
 
 
 def main() -> int:

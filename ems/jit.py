@@ -5,6 +5,7 @@ counting, which would otherwise cost more than the arithmetic.
 """
 
 import hashlib
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -21,6 +22,8 @@ Record: TypeAlias = Any
 Records: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+
+_COMPILED = re.compile(rb"@inner|@kernel|record\(")
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -57,14 +60,14 @@ def record(**fields: Any) -> np.dtype[np.void]:
 
 @cache
 def _digest(package: str) -> bytes:
-    """A hash of every module in a package that holds compiled code."""
+    """A hash of every module in a package that holds compiled code or its records."""
     digest = hashlib.sha256()
     folders = [files(package)]
     while folders:
         for entry in sorted(folders.pop().iterdir(), key=lambda entry: entry.name):
             if entry.is_dir():
                 folders.append(entry)
-            elif entry.name.endswith(".py") and b"ems.jit" in (source := entry.read_bytes()):
+            elif entry.name.endswith(".py") and _COMPILED.search(source := entry.read_bytes()):
                 digest.update(source)
     return digest.digest()
 

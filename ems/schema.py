@@ -1,6 +1,6 @@
 """What every document and message has in common: strict keys, bounded numbers, helpful refusals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from itertools import pairwise
 from typing import Annotated, Any, Literal
@@ -36,6 +36,11 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     if near:
         return f"did you mean '{near[0]}'?"
     return f"choose from: {', '.join(names)}" if names else "there are none"
+
+
+def require_known(kind: str, name: str | None, known: Collection[str], place: Place) -> None:
+    if name is not None and name not in known:
+        raise InputError(f"unknown {kind} '{name}'; {suggestion(name, known)}", place)
 
 
 def require_rising(name: str, values: Sequence[float]) -> None:
@@ -84,7 +89,7 @@ class Strict(Lenient):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        if isinstance(data, dict):
+        if isinstance(data, dict) and cls.model_config.get("extra") == "forbid":
             for key in data:
                 if key not in cls.model_fields:
                     raise InputError(f"unknown key; {suggestion(key, cls.model_fields)}", (str(key),))

@@ -3,10 +3,27 @@
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from ems.plant.grid import NetworkMode
+from ems.plant.network import Loads
 from ems.plant.plant import GROUPS, Plant, Weights
-from ems.schema import Fraction, InputError, Lenient, NonNegative, Number, Place, Strict, suggestion
+from ems.schema import (
+    Fraction,
+    InputError,
+    Lenient,
+    NonNegative,
+    Number,
+    Place,
+    Positive,
+    Strict,
+    require_known,
+    require_rising,
+    require_same_length,
+    suggestion,
+)
+
+MAX_PERIODS = 1000
 
 
 def _in_utc(time: datetime) -> datetime:
@@ -54,13 +71,42 @@ class ShaftReading(Lenient):
     speed_setpoint_rpm: Number | None = Field(default=None, description="The speed that the lever orders.")
 
 
+class LoadsReading(Loads):
+    """Load by class, in kW."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
+class BusReading(Lenient):
+    """What the PMS reports of a bus."""
+
+    available: bool = Field(default=True, description="False: faulted, with all that is wired to it.")
+
+
+class TieReading(Lenient):
+    """What the PMS reports of a tie."""
+
+    closed: bool = Field(description="The breaker's position.")
+
+
+class ZoneReading(Lenient):
+    """What the PMS reports of a zone."""
+
+    bus: str | None = Field(default=None, description="The bus that its switch is on. Default: as ordered.")
+    demand_kw: LoadsReading | None = Field(default=None, description="By class, what is shed included.")
+
+
 class PmsTelemetry(Lenient):
     """From the power management system."""
 
     aux_load_kw: Number = Field(description="All load now on the bus except shaft machines.")
-    shed_kw: NonNegative = Field(default=0, description="Load that the PMS has already shed.")
+    shed_kw: NonNegative = Field(default=0, description="Load already shed, but not that on a faulted bus.")
     gensets: dict[str, UnitReading] = Field(default={}, description="By id.")
     shore: dict[str, ShoreReading] = Field(default={}, description="By id.")
+    demand_kw: LoadsReading | None = Field(default=None, description="By class, what is shed included.")
+    buses: dict[str, BusReading] = Field(default={}, description="By id.")
+    ties: dict[str, TieReading] = Field(default={}, description="By id.")
+    zones: dict[str, ZoneReading] = Field(default={}, description="By id.")
     applied_seq: int | None = Field(default=None, description="The last setpoints that it followed.")
     time: Time | None = Field(default=None, description="When it was measured.")
 
@@ -71,7 +117,7 @@ class PcsTelemetry(Lenient):
     shafts: dict[str, ShaftReading] = Field(description="Every shaft, by id.")
     engines: dict[str, UnitReading] = Field(default={}, description="By id.")
     machines: dict[str, UnitReading] = Field(default={}, description="By id.")
-    speed_kn: Number | None = Field(default=None, description="Ship speed, for display.")
+    speed_kn: Number | None = Field(default=None, description="Ship speed, which counts down a voyage.")
     time: Time | None = Field(default=None, description="When it was measured.")
 
 
@@ -114,6 +160,61 @@ class SocTarget(Deadline):
     soc: Fraction = Field(description="For every battery.")
 
 
+class Eeoi(Strict):
+    """A ceiling on the CO2 for each tonne-mile, in every period."""
+
+    max_g_per_t_nm: Positive = Field(description="The ceiling.")
+    cargo_t: Positive = Field(description="The tonnage that it refers to.")
+
+
+class SpeedPower(Strict):
+    """Electric propulsion that the plant file does not model. Power follows the cube law between points."""
+
+    speed_kn: list[Positive] = Field(min_length=1, description="Ship speed, rising. The last is the top.")
+    power_kw: list[Positive] = Field(description="Power drawn from the bus, rising.")
+    bus: str | None = Field(default=None, description="Default: the first that is not faulted.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_same_length(speed_kn=self.speed_kn, power_kw=self.power_kw)
+        require_rising("speed_kn", self.speed_kn)
+        require_rising("power_kw", self.power_kw)
+        return self
+
+
+class Passage(Strict):
+    """A distance to sail, and the load on the way."""
+
+    distance_nm: NonNegative = Field(description="The distance to go.")
+    aux_load_kw: list[NonNegative] = Field(
+        default=[], max_length=MAX_PERIODS, description="The forecast for each period, without propulsion."
+    )
+    period_s: Positive = Field(default=3600, ge=1, description="The length of a period.")
+    max_speed_kn: Positive | None = Field(default=None, description="Default: as fast as the power allows.")
+    eeoi: Eeoi | None = Field(default=None, description="A ceiling on CO2 for each tonne-mile.")
+    propulsion: SpeedPower | None = Field(default=None, description="For a plant without shafts.")
+
+    def check_against(self, plant: Plant, place: Place = ()) -> None:
+        curve, at = self.propulsion, (*place, "propulsion")
+        if curve and plant.shafts:
+            raise InputError("is for plants without shafts; give each shaft its 'propeller'", at)
+        require_known("bus", curve.bus if curve else None, plant.bus_ids, (*at, "bus"))
+        if curve and not self.aux_load_kw:
+            raise InputError("needs a forecast in 'aux_load_kw', since the measured load includes it", at)
+        if not all(shaft.propeller for shaft in plant.shafts):
+            raise InputError(f"needs a 'propeller' on every shaft of plant '{plant.name}'", place)
+        if (self.distance_nm or self.eeoi) and not (curve or plant.shafts):
+            example = "{speed_kn: [12], power_kw: [900]}"
+            raise InputError(f"is missing; plant '{plant.name}' has no shafts, so give such as {example}", at)
+
+
+class Voyage(Passage, Deadline):
+    """A passage with a deadline. Distance and forecast count from when it is first received.
+
+    The forecast's last value holds on. Without one, the load is taken to stay as it is.
+    """
+
+
 class Mission(Strict):
     """What the ship is trying to do. With neither a mode nor weights, the mode is `fuel`."""
 
@@ -123,6 +224,7 @@ class Mission(Strict):
     silent_leg: Deadline | None = Field(default=None, description="Charge the batteries ahead of this.")
     soc_target: SocTarget | None = Field(default=None, description="Reach a state of charge, and hold it.")
     shore_arrival: Deadline | None = Field(default=None, description="Arrive empty: shore power waits.")
+    voyage: Voyage | None = Field(default=None, description="Plan this, and steer by the plan.")
     time: Time | None = Field(default=None, description="When it was sent.")
 
     @model_validator(mode="after")
@@ -136,13 +238,11 @@ class Mission(Strict):
         return self.weights.scaled() if self.weights else plant.all_modes[self.mode or "fuel"]
 
     def check_against(self, plant: Plant, place: Place = ()) -> None:
-        if self.mode is not None and self.mode not in plant.all_modes:
-            cause = f"unknown mode '{self.mode}'; {suggestion(self.mode, plant.all_modes)}"
-            raise InputError(cause, (*place, "mode"))
+        require_known("mode", self.mode, plant.all_modes, (*place, "mode"))
         for position, name in enumerate(self.limits.barred):
-            if name not in plant.index:
-                cause = f"unknown unit '{name}'; {suggestion(name, plant.index)}"
-                raise InputError(cause, (*place, "limits", "barred", position))
+            require_known("unit", name, plant.index, (*place, "limits", "barred", position))
+        if self.voyage:
+            self.voyage.check_against(plant, (*place, "voyage"))
 
     @property
     def label(self) -> str:
@@ -190,11 +290,17 @@ def check_telemetry(
     """Refuse telemetry that names what the plant does not have, or leaves out a shaft."""
     for group, readings in telemetry:
         if isinstance(readings, dict):
-            known = [unit.id for unit in getattr(plant, group)]
+            known = plant.bus_ids if group == "buses" else [unit.id for unit in getattr(plant, group)]
             for name in readings:
                 if name not in known:
                     cause = f"is not among the plant's {group}; {suggestion(name, known)}"
                     raise InputError(cause, (*place, group, name))
+    if isinstance(telemetry, PmsTelemetry):
+        for zone in plant.zones:
+            bus = telemetry.zones[zone.id].bus if zone.id in telemetry.zones else None
+            if bus is not None and bus not in (feeds := zone.buses or plant.bus_ids):
+                cause = f"'{bus}' cannot feed this zone; {suggestion(bus, feeds)}"
+                raise InputError(cause, (*place, "zones", zone.id, "bus"))
     if isinstance(telemetry, PcsTelemetry):
         for shaft in plant.shafts:
             if shaft.id not in telemetry.shafts:
@@ -220,6 +326,25 @@ class ShaftSetpoint(Lenient):
     power_limit_kw: float = Field(description="The most that the propeller may take with the units on line.")
 
 
+class ZoneSetpoint(Lenient):
+    bus: str
+    shed_kw: LoadsReading = LoadsReading()
+
+
+class IslandReport(Lenient):
+    """How one island stands."""
+
+    buses: list[str] = Field(description="The buses that it joins.")
+    load_kw: float = Field(description="Its auxiliary load, what is shed included.")
+    vital_kw: float = Field(description="The vital part of that.")
+    reserve_kw: float = Field(description="What its sources on line can give once the largest is lost.")
+    margin_kw: float = Field(description="The rise in load that it is kept ready for.")
+    battery_time_s: float = Field(
+        description="How long its batteries alone could carry the load on its buses."
+    )
+    vital_time_s: float = Field(description="How long they could carry the vital load.")
+
+
 class Objectives(Lenient):
     """What a dispatch costs."""
 
@@ -231,6 +356,9 @@ class Objectives(Lenient):
     ir: float = Field(default=0, description="The sum of the infrared signatures.")
     lcc_per_h: float = Field(default=0, description="Maintenance and battery wear.")
     co2_g_per_s: float = Field(default=0, description="From the fuel and from shore power. It has no weight.")
+    qos_failures_per_h: float = Field(
+        default=0, description="The sources' failure rates, each times its share of the load."
+    )
 
 
 class Setpoints(Lenient):
@@ -256,6 +384,14 @@ class Setpoints(Lenient):
         default={}, description="`power_limit_kw`, the most that the PCS may take."
     )
     shed_kw: float = Field(default=0, description="The auxiliary load to keep shed, in total.")
+    shed_by_class_kw: LoadsReading = Field(default=LoadsReading(), description="The same, by class.")
+    zones: dict[str, ZoneSetpoint] = Field(
+        default={}, description="The `bus` to switch to, and `shed_kw` by class."
+    )
+    network: NetworkMode = Field(
+        default="non-island", description="Of several islands, `semi-island` if a zone can go to either."
+    )
+    islands: list[IslandReport] = Field(default=[], description="Reserve and battery time of each.")
     objectives: Objectives = Field(default=Objectives(), description="What this dispatch costs.")
     baseline: Objectives = Field(default=Objectives(), description="What the baseline dispatch would cost.")
     score: float = Field(
@@ -280,6 +416,9 @@ class Setpoints(Lenient):
             for unit in getattr(plant, group):
                 if unit.id not in getattr(self, group):
                     raise InputError(f"has no setpoint for '{unit.id}'", (group,))
+        for zone in plant.zones:
+            if zone.id in self.zones and self.zones[zone.id].bus not in (zone.buses or plant.bus_ids):
+                raise InputError("is not one of the zone's buses", ("zones", zone.id, "bus"))
 
 
 class Status(Lenient):

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Literal
 
 from ems.control.controller import Controller
+from ems.planning.planner import make_plan
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
 from simulators.hindsight.planner import Hindsight, without_delays
@@ -22,7 +24,7 @@ def sail(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> It
     ship = Ship(sailed, voyage, peak_shaving=controller == "peak-shaving")
     decide: Decide | None = None
     if controller == "ems":
-        decide = Controller(plant, voyage.step_s).step
+        decide = partial(_step_and_plan, Controller(plant, voyage.step_s), plant)
     elif controller == "hindsight":
         decide = Hindsight(ship, voyage).step
     for conditions in voyage:
@@ -32,6 +34,16 @@ def sail(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> It
             ship.receive(decide(ship.telemetry(), conditions.now_s, time), conditions.now_s)
         ship.advance()
         yield ship
+
+
+def _step_and_plan(
+    controller: Controller, plant: Plant, snapshot: Snapshot, now_s: float, time: datetime
+) -> Setpoints:
+    """Offline, a plan takes no ship's time."""
+    setpoints = controller.step(snapshot, now_s, time)
+    if brief := controller.brief():
+        controller.adopt(make_plan(plant, brief))
+    return setpoints
 
 
 def totals(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Ledger:

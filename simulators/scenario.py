@@ -8,10 +8,26 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ems.plant.plant import Plant
-from ems.schema import Format1, Fraction, InputError, NonNegative, Number, Positive, Strict, suggestion
+from ems.schema import Format1, Fraction, InputError, NonNegative, Number, Positive, Strict, require_known
 from ems.signals import DEFAULT_MISSION, Mission
 
 MAX_LEGS = 100_000
+
+
+class Pulse(Strict):
+    """A mission load that comes and goes, on top of the leg's. It is off at first."""
+
+    power_kw: Positive = Field(description="While it is on.")
+    on_s: Positive = Field(description="How long it is on.")
+    off_s: Positive = Field(description="How long it is off.")
+    zone: str | None = Field(default=None, description="Default: spread like the mission load.")
+
+    def mean_kw(self, from_s: float, duration_s: float) -> float:
+        def on_until_s(time_s: float) -> float:
+            cycles, into_s = divmod(time_s, self.on_s + self.off_s)
+            return cycles * self.on_s + max(into_s - self.off_s, 0.0)
+
+        return self.power_kw * (on_until_s(from_s + duration_s) - on_until_s(from_s)) / duration_s
 
 
 class Leg(Strict):
@@ -23,6 +39,7 @@ class Leg(Strict):
     ramp_s: NonNegative = Field(default=20, description="How long the load takes to get there.")
     speed_kn: Number = Field(default=0, description="The lever; negative astern.")
     waves: Fraction = Field(default=0, description="Swing in shaft power, as a part of it.")
+    pulse: Pulse | None = Field(default=None, description="A pulsed mission load.")
     shore: bool = Field(default=False, description="Shore power is connected.")
     mission: Mission | None = Field(default=None, description="Sent as the leg begins. Default: unchanged.")
     legs: list["Leg"] = Field(default=[], description="Makes this a group, in place of the keys above.")
@@ -44,15 +61,25 @@ class Leg(Strict):
 
 
 class Fault(Strict):
-    """Something that goes wrong with a unit."""
+    """Something that goes wrong with a unit, a bus or a tie."""
 
     at_s: NonNegative = Field(description="When it begins.")
-    unit: str = Field(description="The unit's id.")
+    unit: str | None = Field(default=None, description="The unit's id. Give this, `bus` or `tie`.")
+    bus: str | None = Field(default=None, description="A bus that is lost, with all that is wired to it.")
+    tie: str | None = Field(default=None, description="A tie that opens.")
     kind: Literal["trip", "derate", "fail_to_start"] = Field(
         default="trip", description="A trip makes it unavailable; a failure to start is not reported."
     )
     fraction: Fraction = Field(default=0.5, description="The part of its rating that a derated unit keeps.")
     duration_s: Positive | None = Field(default=None, description="Default: to the end.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if [self.unit, self.bus, self.tie].count(None) != 2:
+            raise InputError("give one of 'unit', 'bus' and 'tie'")
+        if self.unit is None and self.kind != "trip":
+            raise InputError("only a unit can be derated or fail to start", ("kind",))
+        return self
 
     def is_active(self, now_s: float) -> bool:
         return self.at_s <= now_s and (self.duration_s is None or now_s < self.at_s + self.duration_s)
@@ -107,9 +134,9 @@ class Scenario(Strict):
     def check_against(self, plant: Plant) -> None:
         """Refuse a scenario that this plant cannot sail."""
         for index, fault in enumerate(self.faults):
-            if fault.unit not in plant.index:
-                cause = f"unknown unit '{fault.unit}'; {suggestion(fault.unit, plant.index)}"
-                raise InputError(cause, ("faults", index, "unit"))
+            require_known("unit", fault.unit, plant.index, ("faults", index, "unit"))
+            require_known("bus", fault.bus, [bus.id for bus in plant.buses], ("faults", index, "bus"))
+            require_known("tie", fault.tie, [tie.id for tie in plant.ties], ("faults", index, "tie"))
         for index, top in enumerate(self.legs):
             for leg in top.unrolled():
                 if leg.mission:
@@ -119,6 +146,8 @@ class Scenario(Strict):
                     raise InputError(
                         f"{cause}; put electric propulsion in aux_load_kw", ("legs", index, "speed_kn")
                     )
+                zone = leg.pulse.zone if leg.pulse else None
+                require_known("zone", zone, [one.id for one in plant.zones], ("legs", index, "pulse", "zone"))
                 if leg.shore and not plant.shore:
                     raise InputError(
                         f"plant '{plant.name}' has no shore connection", ("legs", index, "shore")

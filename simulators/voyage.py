@@ -28,6 +28,11 @@ class Conditions(NamedTuple):
     shore: bool = False
     faults: tuple[Fault, ...] = ()
     leg: str = ""
+    pulsed: bool = False
+    """Whether the voyage has pulses at all."""
+    pulse_kw: float = 0.0
+    """The part of `aux_kw` that is a pulse."""
+    pulse_zone: str | None = None
 
 
 class Voyage(Protocol):
@@ -43,11 +48,15 @@ class Voyage(Protocol):
     def mismatch(self) -> float: ...
     @property
     def seed(self) -> int: ...
+    @property
+    def blacks_out(self) -> bool: ...
     def __len__(self) -> int: ...
     def __iter__(self) -> Iterator[Conditions]: ...
 
 
 class ScenarioVoyage:
+    blacks_out = True
+
     def __init__(
         self,
         scenario: Scenario,
@@ -73,6 +82,7 @@ class ScenarioVoyage:
         scenario, rng = self.scenario, np.random.default_rng([self.seed, 1])
         phases = rng.uniform(0, 2 * math.pi, len(WAVE_PERIODS_S)).tolist()
         kept, noise = math.exp(-self.step_s / NOISE_MEMORY_S), 0.0
+        pulsed = any(leg.pulse for leg in scenario.route)
         for step in count():
             now_s = step * self.step_s
             index = scenario.leg_at(now_s)
@@ -81,16 +91,20 @@ class ScenarioVoyage:
             swell = sum(
                 math.sin(2 * math.pi * now_s / t + p) for t, p in zip(WAVE_PERIODS_S, phases, strict=True)
             )
+            pulse_kw = leg.pulse.mean_kw(now_s - scenario.starts_s[index], self.step_s) if leg.pulse else 0.0
             yield Conditions(
                 now_s,
                 self.step_s,
-                max(self._mean_load_kw(index, now_s) * (1 + scenario.load_noise * noise), 0.0),
+                max(self._mean_load_kw(index, now_s) * (1 + scenario.load_noise * noise), 0.0) + pulse_kw,
                 self._mission or scenario.missions[index],
                 leg.speed_kn,
                 1 + leg.waves * swell / len(WAVE_PERIODS_S),
                 leg.shore,
                 tuple(fault for fault in scenario.faults if fault.is_active(now_s)),
                 leg.name,
+                pulsed,
+                pulse_kw,
+                leg.pulse.zone if leg.pulse else None,
             )
 
     def _mean_load_kw(self, index: int, now_s: float) -> float:
@@ -118,6 +132,8 @@ class LogVoyage:
 
     sensor_noise = mismatch = 0.0
     seed = 0
+    blacks_out = False
+    """A log is accounted for: what cannot be served is unserved, and no more."""
 
     def __init__(self, profile: Profile, step_s: float | None = None, mission: Mission | None = None) -> None:
         self.profile, self.epoch = profile, profile.epoch

@@ -27,6 +27,7 @@ LEAST_START_S = 20.0
 """A start that the plant file gives no fuel is taken to cost this long at full power, or it would chatter."""
 HURRY_S = 30.0
 """While load goes unserved, a start this much slower counts like the largest unit's whole fuel flow."""
+MARGIN_DRIFT = 0.3
 CLUTCH_MARGIN = 1.04
 """An engine is started only this far above its lowest speed, so that noise does not declutch it again."""
 
@@ -179,7 +180,9 @@ class Committer:
         """Whether the change would stand wherever the load may drift. If not, it would soon be undone."""
         for sign in (1, -1) if wander_kw.any() else ():
             shifted = problem.copy()
-            self._dispatcher.set_load(shifted, float(problem.asks["aux_kw"][0] + sign * wander_kw[0]))
+            shifted.set_load(float(problem.asks["aux_kw"][0] + sign * wander_kw[0]))
+            for name in ("margin_kw", "vital_margin_kw"):  # a learnt margin drifts too
+                shifted.asks[name] += sign * min(MARGIN_DRIFT * abs(problem.asks[name].item()), wander_kw[0])
             shifted.shafts["demand_kw"] = np.maximum(problem.shafts["demand_kw"] + sign * wander_kw[1:], 0)
             new_value, new_kw = self._value_with(shifted, best)
             held_value, held_kw = self._value_with(shifted, self.target)

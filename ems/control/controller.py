@@ -1,27 +1,29 @@
 """The controller: a snapshot and a time in, setpoints out.
 
-Each cycle it asks which units should run (`commitment`), gives the orders that lead there (`fleet`), and
-shares the load among those on line (`tracking`).
+Each cycle it finds the islands and places the zones (`switches`). For each island (`island`) it asks which
+units should run, gives the orders that lead there (`fleet`), and shares the load among those on line.
 """
 
 import math
 from datetime import datetime
 
-from ems.control.commitment import Committer
-from ems.control.demand import Demand
-from ems.control.equivalence import Factors
 from ems.control.fleet import Fleet
+from ems.control.island import Cycle, IslandControl
+from ems.control.margin import Margin, Margins
+from ems.control.navigator import Navigator
 from ems.control.silence import Silence
-from ems.control.tracking import Tracker
-from ems.dispatch.dispatcher import Dispatcher, Outcome
+from ems.control.switches import Switches
+from ems.dispatch.dispatcher import Dispatcher
 from ems.dispatch.explanation import explain, running_units
+from ems.dispatch.islands import Dispatch, Layout, cut, join
 from ems.dispatch.message import setpoints
 from ems.dispatch.problem import Problem
+from ems.planning.plan import Brief, Plan
+from ems.plant.grid import Topology
+from ems.plant.network import VITAL
 from ems.plant.plant import Plant
-from ems.signals import DEFAULT_MISSION, Mission, PmsTelemetry, Setpoints, Snapshot, UnitReading
+from ems.signals import DEFAULT_MISSION, Mission, PmsTelemetry, Setpoints, Snapshot
 
-REVIEW_S = 10.0
-"""The whole search runs this often, and on any change. Between, Nelder-Mead goes on from its last answer."""
 VALID_PERIODS = 3
 
 
@@ -34,32 +36,39 @@ class Controller:
         self._plant, self._period_s, self._instance = plant, period_s, instance
         self._dispatcher = dispatcher = Dispatcher(plant)
         self._fleet = fleet = Fleet(plant, period_s)
-        self._committer = Committer(dispatcher, fleet.lives, period_s)
-        self._demand = Demand(dispatcher, fleet.takeover_s)
-        self._factors = Factors(dispatcher.model, period_s, fleet.takeover_s)
-        self._tracker = Tracker(dispatcher, period_s)
+        self._switches, self._navigator = Switches(dispatcher), Navigator(dispatcher.model.grid)
         self._silence = Silence(dispatcher.model, 2 * fleet.takeover_s)
-        self._horizon_s = period_s + fleet.takeover_s
+        self._margins = [Margin(fleet.takeover_s, period_s, plant.overload_risk) for _ in Margins._fields]
+        self._topology = dispatcher.model.grid.normal
+        self._islands = [
+            IslandControl(dispatcher, fleet, one, period_s, None) for one in self._topology.islands
+        ]
+        self._point = dispatcher.new_point()
         self._mission = DEFAULT_MISSION
         self._can_run: list[bool] = []
         self._silent: list[str] = []
         self._seq = 0
-        self._now_s = self._reviewed_s = -math.inf
-        self._reason = ""
+        self._now_s = -math.inf
 
     def step(self, snapshot: Snapshot, now_s: float, time: datetime | None = None) -> Setpoints:
         """Decide one cycle. `now_s` is any clock that only goes forward; `time` is the same moment in UTC."""
         elapsed_s = max(now_s - self._now_s, 0.0) if self._seq else self._period_s
         self._now_s = now_s
         ordered = self._take_mission(snapshot.mission, time)
-        measured = self._pose(snapshot)
-        changed = self._observe(snapshot, measured, elapsed_s)
-        review = ordered or changed or now_s - self._reviewed_s >= REVIEW_S * (1 - 1e-9)
-        if review:
-            self._review(measured, snapshot, ordered)
-        problem, outcome = self._share(measured, self._hand_over(measured), review)
-        self._learn(problem, elapsed_s)
-        return self._message(problem, outcome, time)
+        self._navigator.follow(snapshot, now_s, elapsed_s, time)
+        problem = self._pose(snapshot)
+        layout = self._lay_out(problem, snapshot)
+        cycle = self._take_in(problem, layout, snapshot, elapsed_s, ordered)
+        self._commit(cycle)
+        return self._message(self._share(layout, cycle), time)
+
+    def brief(self) -> Brief | None:
+        """What to plan, if the mission has a voyage and a new plan is due. Give it to `make_plan`."""
+        return self._navigator.brief()
+
+    def adopt(self, plan: Plan) -> bool:
+        """Steer by the plan for the last brief. False if the voyage has changed since."""
+        return self._navigator.adopt(plan)
 
     def _take_mission(self, mission: Mission, time: datetime | None) -> bool:
         """True if it asks for other weights or limits."""
@@ -67,131 +76,110 @@ class Controller:
         if mission is before or mission == before:
             return False
         self._mission = mission
-        self._factors.expect(mission, self._now_s, time)
+        for island in self._islands:
+            island.factors.expect(mission, self._now_s, time)
         return (mission.weights_for(plant), mission.limits) != (before.weights_for(plant), before.limits)
 
     def _pose(self, snapshot: Snapshot) -> Problem:
-        """The prepared problem for the load as it is measured, with every unit free."""
-        measured = self._dispatcher.pose(snapshot)
-        measured.asks["period_s"], measured.asks["horizon_s"] = self._period_s, self._horizon_s
-        self._silence.apply(measured, snapshot, self._now_s)
-        self._dispatcher.prepare(measured)
-        self._factors.apply(measured, self._now_s)
-        return measured
-
-    def _observe(self, snapshot: Snapshot, measured: Problem, elapsed_s: float) -> bool:
-        """Take in the loads and the units' states. True if anything has changed by more than noise."""
-        readings, can_run = snapshot.readings(self._plant), measured.states["can_run"].tolist()
-        changed = self._demand.update(measured, self._now_s, elapsed_s) or can_run != self._can_run
-        changed |= self._silence.silent != self._silent
-        self._can_run, self._silent = can_run, self._silence.silent
-        if not self._seq:
-            self._first_sight(measured, snapshot, readings)
-        moved = self._fleet.observe(snapshot, readings, can_run, self._now_s)
-        on_line, resuming = self._fleet.on_line, not self._seq or elapsed_s > VALID_PERIODS * self._period_s
-        self._tracker.resume(readings, range(len(self._plant.movers)) if resuming else moved)
-        for i in moved:
-            self._committer.target["on"][i] = self._fleet.ordered_to_run[i]
-        if not self._can_carry(measured, on_line):
-            self._demand.accept_peak()
-            return True
-        return changed or bool(moved)
-
-    def _first_sight(self, measured: Problem, snapshot: Snapshot, readings: list[UnitReading]) -> None:
-        """Take the plant as it is, and what is not reported as we want it."""
-        problem = self._ahead(measured, snapshot)
-        problem.shafts[["demand_kw", "speed_rpm"]] = measured.shafts[["demand_kw", "speed_rpm"]]
-        for i, reading in enumerate(readings[: len(self._plant.movers)]):
-            problem.states["locked_on"][i] = reading.running is True
-            problem.states["locked_off"][i] = reading.running is False
-        self._committer.begin(problem)
-        self._fleet.adopt(self._committer.wanted)
-        self._tracker.adopt(self._committer.wanted)
-
-    def _can_carry(self, measured: Problem, on: list[bool]) -> bool:
-        """Whether these units serve as much of the present load as the whole plant could."""
-        problem = measured.locked(on)
-        self._dispatcher.prepare(problem)
-        return problem.served_kw > measured.served_kw - 1e-3
-
-    def _ahead(self, measured: Problem, snapshot: Snapshot) -> Problem:
-        """What to commit for. It counts on no more than batteries can keep up until a set has taken over."""
-        problem = self._demand.ahead(measured, snapshot)
-        problem.states["available"][self._silence.bridging] = False
-        problem.asks["period_s"] = self._horizon_s
-        problem.asks["bridge_s"] += self._fleet.takeover_s
+        problem = self._dispatcher.pose(snapshot)
+        problem.asks["period_s"] = self._period_s
+        problem.asks["horizon_s"] = self._period_s + self._fleet.takeover_s
+        if planned_kw := self._navigator.course.shafts_kw:
+            problem.shafts["planned_kw"] = planned_kw
+        self._silence.apply(problem, snapshot, self._now_s)
         return problem
 
-    def _review(self, measured: Problem, snapshot: Snapshot, ordered: bool) -> None:
-        problem, outlook, now_s = (
-            self._ahead(measured, snapshot),
-            self._demand.outlook(self._now_s),
-            self._now_s,
-        )
-        reason = self._committer.review(problem, outlook, now_s, now_s - self._reviewed_s, ordered=ordered)
-        self._reason, self._reviewed_s = reason or self._reason, now_s
+    def _lay_out(self, problem: Problem, snapshot: Snapshot) -> Layout:
+        on_line = self._fleet.still_on_line(snapshot.pms.gensets, assumed=not self._seq)
+        preferred = self._navigator.course.switches
+        layout = self._switches.lay_out(problem, snapshot.pms, on_line, preferred, self._now_s)
+        if layout.topology.island_of != self._topology.island_of:
+            self._regroup(layout.topology)
+        return layout
 
-    def _hand_over(self, measured: Problem) -> list[bool]:
-        """Make before break. Returns the units that are to carry the load; any other on line unloads."""
-        fleet, wanted = self._fleet, self._committer.wanted
-        fleet.start(wanted, self._can_run, self._now_s)
-        on_line = fleet.on_line
-        made = all(on for on, want in zip(on_line, wanted, strict=True) if want)
-        if not made or on_line == wanted or not self._can_carry(measured, wanted):
-            return on_line
-        fleet.stop(wanted, self._tracker.unloaded, self._now_s)
-        return wanted
+    def _regroup(self, topology: Topology) -> None:
+        before, self._islands, self._topology = self._islands, [], topology
+        for island in topology.islands:
+            parent = max(before, key=lambda old: len(set(old.island.buses) & set(island.buses)))
+            self._islands.append(IslandControl(self._dispatcher, self._fleet, island, self._period_s, parent))
+            self._islands[-1].carry_on_from(self._point)
 
-    def _share(self, measured: Problem, carrying: list[bool], review: bool) -> tuple[Problem, Outcome]:
-        limits, drift_kw = self._mission.limits, self._demand.drift_kw
-        ceiling = limits.max_noise_db is not None or limits.max_ir is not None  # it holds for the peaks too
-        self._tracker.aim(
-            measured if ceiling else self._demand.smoothed(measured), carrying, drift_kw, whole=review
-        )
-        problem = measured.locked(self._fleet.on_line)
-        outcome = self._tracker.follow(problem, drift_kw)
-        if self._silence.bridging and not limits.barred and "barred" in outcome.unmet:
-            outcome.unmet.remove("barred")
-        if self._committer.broke_rest:
-            outcome.unmet.append("min_off_s")
-        return problem, outcome
+    def _take_in(
+        self, problem: Problem, layout: Layout, snapshot: Snapshot, elapsed_s: float, ordered: bool
+    ) -> Cycle:
+        class_kw, margins = layout.load_kw.sum(axis=0).tolist(), None
+        if self._fleet.takeover_s:
+            for margin, kw in zip(self._margins, (sum(class_kw), class_kw[VITAL]), strict=True):
+                margin.update(kw, elapsed_s)
+            learnt = [margin.kw for margin in self._margins if margin.kw is not None]
+            margins = Margins(*learnt) if len(learnt) == len(self._margins) else None
+        readings, bridging = snapshot.readings(self._plant), self._silence.bridging
+        cycle = Cycle(snapshot, readings, self._now_s, elapsed_s, ordered, sum(class_kw), margins, bridging)
+        for island, part in zip(self._islands, cut(self._dispatcher, problem, layout), strict=True):
+            island.take_in(part, cycle, self._navigator.course.socs)
+        return cycle
 
-    def _learn(self, problem: Problem, elapsed_s: float) -> None:
-        point, gensets = self._tracker.point, slice(len(self._plant.gensets))
-        rates = self._dispatcher.itemise(problem, point)
-        self._silence.reckon(problem, rates["cell_kw"], elapsed_s)
-        fuel_g_per_s = sum(rates["fuel_g_per_s"][gensets].tolist())
-        self._factors.learn(
-            self._demand.total_kw, sum(point["kw"][gensets].tolist()), fuel_g_per_s, elapsed_s
-        )
+    def _commit(self, cycle: Cycle) -> None:
+        can_run = _any([island.can_run for island in self._islands])
+        changed = (can_run, self._silence.silent) != (self._can_run, self._silent)
+        self._can_run, self._silent = can_run, self._silence.silent
+        resuming = not self._seq or cycle.elapsed_s > VALID_PERIODS * self._period_s
+        for island in () if self._seq else self._islands:
+            island.first_sight(cycle)
+        moved = self._fleet.observe(cycle.snapshot, cycle.readings, can_run, cycle.now_s)
+        for island in self._islands:
+            island.decide(cycle, moved, changed=changed, resuming=resuming)
+        self._fleet.start(self._wanted, can_run, cycle.now_s)
 
-    def _message(self, problem: Problem, outcome: Outcome, time: datetime | None) -> Setpoints:
-        plant, fleet, point = self._plant, self._fleet, self._tracker.point
-        change = fleet.under_way(self._committer.wanted, self._now_s)
-        self._reason = self._reason if change else ""
-        change = (
-            f"{change} ({self._reason})" if self._reason else change or running_units(plant, fleet.on_line)
-        )
-        faults = fleet.faults(self._now_s) + [f"no reading of {name}" for name in self._silence.silent]
-        change += f"; {', '.join(faults)}" if faults else ""
+    @property
+    def _wanted(self) -> list[bool]:
+        return _any([island.wanted for island in self._islands])
+
+    def _share(self, layout: Layout, cycle: Cycle) -> Dispatch:
+        parts = [island.share(cycle) for island in self._islands]
+        for island, part in zip(self._islands, parts, strict=True):
+            rates = self._dispatcher.itemise(part.problem, part.point)
+            self._silence.reckon(part.problem, rates["cell_kw"], cycle.elapsed_s)
+            island.learn(part, rates, cycle.elapsed_s)
+            if cycle.bridging and not self._mission.limits.barred and "barred" in part.outcome.unmet:
+                part.outcome.unmet.remove("barred")
+        dispatch = join(layout, parts)
+        self._point = dispatch.point
+        return dispatch
+
+    def _message(self, dispatch: Dispatch, time: datetime | None) -> Setpoints:
         self._seq += 1
         return setpoints(
-            plant,
-            problem,
-            point,
-            fleet.ordered_to_run,
-            outcome,
+            self._dispatcher.model.grid,
+            dispatch,
+            self._fleet.ordered_to_run,
             seq=self._seq,
             instance=self._instance,
             time=time,
             valid_for_s=VALID_PERIODS * self._period_s,
             mission=self._mission,
-            explanation=explain(plant, problem, point, outcome, change),
+            explanation=explain(self._plant, dispatch, self._news()),
         )
+
+    def _news(self) -> str:
+        """What is being started, stopped and switched, and what is out of order."""
+        fleet, now_s = self._fleet, self._now_s
+        change = fleet.under_way(self._wanted, now_s)
+        for island in () if change else self._islands:
+            island.reason = ""
+        reason = ", ".join(dict.fromkeys(island.reason for island in self._islands if island.reason))
+        change = f"{change} ({reason})" if reason else change or running_units(self._plant, fleet.on_line)
+        faults = fleet.faults(now_s) + [f"no reading of {name}" for name in self._silence.silent]
+        return "; ".join(filter(None, (change, ", ".join(self._switches.moved(now_s)), ", ".join(faults))))
+
+
+def _any(rows: list[list[bool]]) -> list[bool]:
+    return rows[0] if len(rows) == 1 else [any(column) for column in zip(*rows, strict=True)]
 
 
 def compile_kernel() -> None:
     """Compile now, or load from the cache, so that no later call has to. One kernel serves every plant."""
-    genset = {"id": "g", "rated_kw": 1, "sfc": {"load": [1], "g_per_kwh": [200]}}
-    plant = Plant.model_validate({"format": 1, "gensets": [genset]})
+    genset = {"id": "g", "bus": "a", "rated_kw": 1, "sfc": {"load": [1], "g_per_kwh": [200]}}
+    zone = {"id": "z", "buses": ["a", "b"], "load_kw": {"vital": 1}}
+    plant = Plant.model_validate({"format": 1, "buses": ["a", "b"], "zones": [zone], "gensets": [genset]})
     Controller(plant).step(Snapshot(pms=PmsTelemetry(aux_load_kw=0.5)), 0.0)

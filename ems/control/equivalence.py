@@ -3,10 +3,11 @@
 The factor starts at the plant's best fuel rate. It rises as the batteries empty and falls as they fill:
 gently in the middle, so that the whole range is used between starts, and steeply at the ends. Its centre
 drifts towards what the recent load has made fuel cost. A mission that looks ahead raises the floor that
-counts as empty, or lowers the centre.
+counts as empty, or lowers the centre. Under a voyage plan, the factor keeps the batteries on its course.
 """
 
 import math
+from collections.abc import Mapping
 from datetime import datetime
 from typing import NamedTuple
 
@@ -31,6 +32,8 @@ SCARCE = 0.6
 """Stored energy is this much dearer while the load needs it, and for a while after."""
 RECENT_LOAD_S = 600.0
 LOOK_AHEAD_S = 120.0
+PLAN_GAIN, MOST_FOR_PLAN = 1.0, 0.4
+"""Off a voyage plan's course, the factor moves by this times the part of the range, up to this much."""
 CHARGING_PACE = 0.15
 """Charging for a deadline is planned at this part of the gensets' power, or twice it of the batteries'."""
 EARLY_S = 60.0
@@ -71,9 +74,9 @@ class Factors:
 
     def expect(self, mission: Mission, now_s: float, time: datetime | None) -> None:
         """Take a new mission's deadlines."""
-        self._full_by_s = _due_s(mission.silent_leg, now_s, time)
-        self._empty_by_s = _due_s(mission.shore_arrival, now_s, time)
-        self._target_by_s = _due_s(mission.soc_target, now_s, time)
+        self._full_by_s = due_s(mission.silent_leg, now_s, time)
+        self._empty_by_s = due_s(mission.shore_arrival, now_s, time)
+        self._target_by_s = due_s(mission.soc_target, now_s, time)
         self._target_soc = mission.soc_target.soc + ABOVE_TARGET if mission.soc_target else 0.0
 
     def learn(self, load_kw: float, generated_kw: float, fuel_g_per_s: float, elapsed_s: float) -> None:
@@ -84,7 +87,7 @@ class Factors:
         known_kw = load_kw if self.recent_load_kw is None else self.recent_load_kw
         self.recent_load_kw = known_kw + (load_kw - known_kw) * -math.expm1(-elapsed_s / RECENT_LOAD_S)
 
-    def apply(self, problem: Problem, now_s: float) -> None:
+    def apply(self, problem: Problem, now_s: float, planned_socs: Mapping[int, float]) -> None:
         """In a prepared problem, set the batteries' factors and any charging that a deadline calls for."""
         if problem.served_kw > sum(problem.states["high_kw"][self._burning_or_shore].tolist()) > 0:
             self._overloaded_s = now_s
@@ -102,14 +105,21 @@ class Factors:
             spans = (soc - low, battery.soc_max - low, battery.soc_max - battery.soc_min)
             stores.append(_Store(i, *(span * battery.capacity_kwh for span in spans)))
         if stores and self._plant.equivalence.adaptive:
-            self._price(problem, stores, now_s)
+            self._price(problem, stores, now_s, planned_socs)
 
-    def _price(self, problem: Problem, stores: list[_Store], now_s: float) -> None:
+    def _price(
+        self, problem: Problem, stores: list[_Store], now_s: float, planned: Mapping[int, float]
+    ) -> None:
         stored_kwh = sum(store.stored_kwh for store in stores)
         fullness = _fullness(stored_kwh, sum(store.room_kwh for store in stores))
         centre = self._centre(stored_kwh, now_s)
         common = 1 - GENTLE * fullness - STEEP * fullness**5
         steepness = GENTLE + 5 * STEEP * fullness**4
+        if all(store.unit in planned for store in stores):
+            socs, capacities_kwh = problem.states["soc"], problem.specs["capacity_kwh"]
+            behind_kwh = sum((planned[i] - socs[i]) * capacities_kwh[i] for i, *_ in stores)
+            behind = PLAN_GAIN * behind_kwh / sum(store.usable_kwh for store in stores)
+            common, steepness = 1 + min(max(behind, -MOST_FOR_PLAN), MOST_FOR_PLAN), PLAN_GAIN / 2
         for i, own_kwh, room_kwh, usable_kwh in stores:
             state = problem.states[i]
             factor = centre * (common - OWN * (_fullness(own_kwh, room_kwh) - fullness))
@@ -145,7 +155,7 @@ def _fullness(stored_kwh: float, room_kwh: float) -> float:
     return min(max(2 * stored_kwh / room_kwh - 1, -1.3), 1.0)
 
 
-def _due_s(deadline: Deadline | None, now_s: float, time: datetime | None) -> float:
+def due_s(deadline: Deadline | None, now_s: float, time: datetime | None) -> float:
     if deadline is not None and deadline.in_s is not None:
         return now_s + deadline.in_s
     if deadline is not None and deadline.at is not None and time is not None:

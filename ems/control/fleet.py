@@ -1,7 +1,7 @@
 """The gensets and engines together: what is on line, and the orders that lead to what is wanted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ems.control.lifecycle import Event, Lifecycle, Phase
 from ems.dispatch.dispatcher import LOADING_S
@@ -25,6 +25,11 @@ class Fleet:
     @property
     def ordered_to_run(self) -> list[bool]:
         return [life.phase in (Phase.STARTING, Phase.ON_LINE) for life in self.lives]
+
+    def still_on_line(self, gensets: Mapping[str, UnitReading], *, assumed: bool) -> list[bool]:
+        """Before `observe`: as the gensets are reported, or else as they were, or else `assumed` on line."""
+        told = (gensets[life.unit.id].running if life.unit.id in gensets else None for life in self.lives)
+        return [on or assumed if now is None else now for now, on in zip(told, self.on_line, strict=True)]
 
     def adopt(self, on: list[bool]) -> None:
         """Take these units as on line, with no dwell time pending."""

@@ -38,6 +38,9 @@ class Tracker:
         """The units that could be at zero in the next period."""
         return list((~(self._last_kw > self._step_kw)).tolist())
 
+    def carry_on_from(self, point: Records) -> None:
+        self._last_kw = point["kw"].copy()
+
     def adopt(self, on: list[bool]) -> None:
         """Until it is measured, a unit that is found running is taken to be where it is wanted."""
         self._last_kw[: len(on)] = np.where(on, math.nan, 0.0)

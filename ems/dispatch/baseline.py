@@ -8,9 +8,10 @@ import math
 
 from ems.dispatch import limits
 from ems.dispatch.balance import balance, balance_shaft, bus_deficit_kw, place, shaft_kw
-from ems.dispatch.capacity import serve_what_can_be
 from ems.dispatch.objectives import measure, set_prices
 from ems.dispatch.problem import THE_BUS, TOLERANCE_KW, Problem, burns_fuel
+from ems.dispatch.rationing import serve_what_can_be
+from ems.dispatch.reserve import set_requirements
 from ems.jit import Records, inner, kernel
 from ems.plant.physics import BATTERY, ENGINE, GENSET, SHORE
 
@@ -19,6 +20,8 @@ from ems.plant.physics import BATTERY, ENGINE, GENSET, SHORE
 def prepare(problem: Problem, baseline: Records) -> None:
     """Derive everything that a search needs from what is given, and fill in the baseline point."""
     limits.derive(problem)
+    set_requirements(problem, baseline)
+    limits.pair_twins(problem)
     serve_what_can_be(problem, baseline)
     _baseline_point(problem, baseline)
     measure(problem, baseline, problem.asks[0].baseline)

@@ -7,7 +7,7 @@ of the on/off tree whose bound is no better than a known dispatch need not be se
 
 import math
 
-from ems.dispatch.objectives import readiness_penalty
+from ems.dispatch.objectives import bus_penalty, readiness_penalty
 from ems.dispatch.problem import TOLERANCE_KW
 from ems.dispatch.workspace import PRICES, SHORTLIST, Menus, Tree
 from ems.jit import Record, inner
@@ -110,6 +110,7 @@ def _add_variant(before: Record, variant: Record, after: Record) -> None:
     after.firm_kw = before.firm_kw + variant.firm_kw
     after.largest_kw = max(before.largest_kw, variant.firm_kw)
     after.reach_kw = before.reach_kw + variant.reach_kw
+    after.sets = before.sets + variant.sets
 
 
 @inner
@@ -121,7 +122,7 @@ def _look_ahead(menus: Menus, tree: Tree, demand_kw: float) -> None:
     tree.hoped[blocks] = tree.made[0]
     for b in range(blocks - 1, -1, -1):
         block, later, hoped = menus.blocks[b], tree.hoped[b + 1], tree.hoped[b]
-        firm_kw, reach_kw = 0.0, -math.inf
+        firm_kw, reach_kw, hoped.sets = 0.0, -math.inf, later.sets
         for j in range(PRICES):
             tree.ahead[b, j] = math.inf
         for v in range(block.first, block.last):
@@ -131,6 +132,7 @@ def _look_ahead(menus: Menus, tree: Tree, demand_kw: float) -> None:
             )
             for j in range(PRICES):
                 tree.ahead[b, j] = min(tree.ahead[b, j], tree.own[v, j] + tree.ahead[b + 1, j])
+            hoped.sets = max(hoped.sets, later.sets + menus.variants[v].sets)
             at = v - block.first
             while at > 0 and tree.own[tree.order[b, at - 1], 1] > tree.own[v, 1]:
                 tree.order[b, at] = tree.order[b, at - 1]
@@ -152,7 +154,22 @@ def _node_bound(ask: Record, menus: Menus, tree: Tree, depth: int) -> float:
     made, hoped = tree.made[depth + 1], tree.hoped[depth + 1]
     _add_variant(tree.made[depth], menus.variants[choice], made)
     reserve = made.firm_kw + hoped.firm_kw - max(made.largest_kw, hoped.largest_kw)
-    return bound + readiness_penalty(ask, reserve, made.reach_kw + hoped.reach_kw)
+    if ask.minds_buses:
+        bound += bus_penalty(ask, made.firm_kw + hoped.firm_kw - _largest_bus_kw(menus, depth))
+    return bound + readiness_penalty(ask, reserve, made.reach_kw + hoped.reach_kw, made.sets + hoped.sets)
+
+
+@inner
+def _largest_bus_kw(menus: Menus, depth: int) -> float:
+    """The most firm power that the choices made so far put on one bus."""
+    largest = 0.0
+    for b in range(depth + 1):
+        firm_kw = 0.0
+        for other in range(b, depth + 1):
+            if menus.blocks[other].bus == menus.blocks[b].bus:
+                firm_kw += menus.variants[menus.blocks[other].choice].firm_kw
+        largest = max(largest, firm_kw)
+    return largest
 
 
 @inner

@@ -30,6 +30,8 @@ class Outcome:
     objectives: Objectives
     score: float
     reserve_kw: float
+    battery_time_s: float
+    vital_time_s: float
     unmet: list[str]
 
 
@@ -56,7 +58,7 @@ class Dispatcher:
         if snapshot.mission is not self._mission:
             self._adopt(snapshot.mission)
         problem = self._template.copy()
-        self.set_load(problem, snapshot.pms.aux_load_kw + snapshot.pms.shed_kw)
+        problem.set_load(snapshot.pms.aux_load_kw + snapshot.pms.shed_kw)
         if snapshot.pcs and self.plant.shafts:
             shafts = [snapshot.pcs.shafts[shaft.id] for shaft in self.plant.shafts]
             problem.shafts["demand_kw"] = [max(shaft.power_kw, 0) for shaft in shafts]
@@ -64,11 +66,6 @@ class Dispatcher:
         for index, reading in enumerate(snapshot.readings(self.plant)):
             self.read(problem.states, index, reading)
         return problem
-
-    def set_load(self, problem: Problem, aux_kw: float) -> None:
-        aux_kw = max(aux_kw, 0.0)
-        problem.asks["aux_kw"] = aux_kw
-        problem.asks["vital_kw"] = aux_kw * self.plant.vital_fraction
 
     def prepare(self, problem: Problem) -> None:
         prepare(problem, self.baseline)
@@ -91,9 +88,9 @@ class Dispatcher:
         """Also sets the shafts' power limits. The problem must have been prepared."""
         assert self._mission is not None
         assess(problem, point, self._mission.limits.cross_feed, self._outcome)
-        objectives, score, reserve_kw, broken = self._outcome[0].item()
+        objectives, score, reserve_kw, battery_s, vital_s, broken = self._outcome[0].item()
         unmet = [name for name, flag in zip(LIMITS, broken, strict=True) if flag]
-        return Outcome(as_objectives(objectives), score, reserve_kw, unmet)
+        return Outcome(as_objectives(objectives), score, reserve_kw, battery_s, vital_s, unmet)
 
     def itemise(self, problem: Problem, point: Records) -> Records:
         """Each unit's `RATES`. They hold until the next call."""
@@ -117,12 +114,17 @@ class Dispatcher:
         states = np.zeros(len(plant.units), STATE)
         states["available"] = model.specs["kind"] < physics.BATTERY
         states["taken_kw"] = math.nan
-        states["max_kw"] = states["max_reverse_kw"] = states["goal_kw"] = math.inf
+        states["max_kw"] = states["max_reverse_kw"] = states["goal_kw"] = states["held_kw"] = math.inf
         factors = plant.equivalence
         for name, given in (("charge", factors.charge_g_per_kwh), ("discharge", factors.discharge_g_per_kwh)):
             states[f"{name}_g_per_kws"] = (model.best_g_per_kwh if given is None else given) / 3600
         asks = np.zeros(1, ASK)
         asks["keeps_reserve"] = plant.reserve != "none"
+        asks["covers_buses"] = (
+            plant.reserve != "none" and plant.reserve_for_bus_fault and len(plant.buses) > 1
+        )
+        asks["min_sets"], asks["shares"] = plant.min_running_sets, model.grid.shares.sum(axis=0)
+        asks["turns"] = cutting_turns(plant)
         asks["period_s"] = asks["horizon_s"] = STEADY_PERIOD_S
         asks["bridge_s"] = LOADING_S + max((genset.start_time_s for genset in plant.gensets), default=0)
         asks["typical"] = self._typical()
@@ -136,11 +138,20 @@ class Dispatcher:
             for spec in model.specs[: len(self.plant.movers)]
         ]
         fuel, noise, ir, cost = (min((row[k] for row in rates if row[k] > 0), default=1.0) for k in range(4))
-        return fuel, fuel, noise, ir, cost, 0.0
+        failures = model.specs["failures_per_h"]
+        return fuel, fuel, noise, ir, cost, 0.0, float(min(failures[failures > 0], default=1.0))
 
     def _adopt(self, mission: Mission) -> None:
         weights, limits, asks = mission.weights_for(self.plant), mission.limits, self._template.asks
-        asks["weights"] = (weights.fuel, weights.fuel, weights.noise, weights.ir, weights.lcc, 0.0)
+        asks["weights"] = (
+            weights.fuel,
+            weights.fuel,
+            weights.noise,
+            weights.ir,
+            weights.lcc,
+            0.0,
+            weights.qos,
+        )
         asks["max_noise_db"] = math.inf if limits.max_noise_db is None else limits.max_noise_db
         asks["max_ir"] = math.inf if limits.max_ir is None else limits.max_ir
         asks["min_soc"] = limits.min_soc or 0
@@ -174,8 +185,15 @@ class Dispatcher:
             state["available"] = False
 
 
+def cutting_turns(plant: Plant) -> list[int]:
+    """For each class, steerage and propulsion: its place in order of weight. In a tie, the later first."""
+    weights = plant.load_weights.as_list()
+    order = sorted(range(len(weights)), key=lambda load: (weights[load], -load))
+    return [order.index(load) for load in range(len(weights))]
+
+
 def as_objectives(values: tuple[float, ...]) -> Objectives:
-    fuel, equivalent, noise, ir, cost, co2 = values
+    fuel, equivalent, noise, ir, cost, co2, qos = values
     return Objectives(
         fuel_g_per_s=fuel,
         equivalent_fuel_g_per_s=equivalent,
@@ -183,4 +201,5 @@ def as_objectives(values: tuple[float, ...]) -> Objectives:
         ir=ir,
         lcc_per_h=cost,
         co2_g_per_s=co2,
+        qos_failures_per_h=qos,
     )

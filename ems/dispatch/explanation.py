@@ -1,18 +1,24 @@
 """A decision in one line: what changed, what it gained, and which limit binds."""
 
 from ems.dispatch.dispatcher import Outcome
+from ems.dispatch.islands import Dispatch
 from ems.dispatch.problem import Problem
 from ems.jit import Records
+from ems.plant.grid import DARK, Topology
+from ems.plant.network import CLASSES
 from ems.plant.physics import BATTERY, MACHINE
 from ems.plant.plant import Plant
 
-_OBJECTIVES = (("fuel", 0, 1), ("noise", 2, 2), ("IR", 3, 3), ("life-cycle cost", 4, 4))
+_OBJECTIVES = (("fuel", 0, 1), ("noise", 2, 2), ("IR", 3, 3), ("life-cycle cost", 4, 4), ("failures", 6, 6))
 """Each objective's name, and where its weight and its value stand in an `OBJECTIVES` record."""
 NEAR_KW = 0.5
+NEAR_LIMIT = 1.03
+"""A propeller that is held back asks for just about its limit."""
 
 
-def explain(plant: Plant, problem: Problem, point: Records, outcome: Outcome, change: str) -> str:
-    parts = [change, _gain(problem, outcome), _shortage(plant, problem)]
+def explain(plant: Plant, dispatch: Dispatch, change: str) -> str:
+    problem, point, outcome, layout = dispatch.problem, dispatch.point, dispatch.outcome, dispatch.layout
+    parts = [change, _damage(plant, layout.topology), _gain(problem, outcome), _shortage(plant, dispatch)]
     if outcome.unmet:
         parts.append(f"cannot keep {', '.join(outcome.unmet)}")
     parts.append(_binding(plant, problem, point, outcome))
@@ -40,11 +46,21 @@ def _gain(problem: Problem, outcome: Outcome) -> str:
     return f"{', '.join(gains)} against baseline" if gains else ""
 
 
-def _shortage(plant: Plant, problem: Problem) -> str:
-    short = problem.shafts["demand_kw"] - problem.shafts["served_kw"]
-    parts = [f"limit {shaft.id} shaft" for shaft, kw in zip(plant.shafts, short, strict=True) if kw > NEAR_KW]
-    if (shed_kw := problem.shed_kw) > NEAR_KW:
-        parts.append(f"shed {shed_kw:.0f} kW")
+def _damage(plant: Plant, topology: Topology) -> str:
+    if topology.is_whole:
+        return ""
+    parts = [
+        f"bus {name} faulted" for name, n in zip(plant.bus_ids, topology.island_of, strict=True) if n == DARK
+    ]
+    return ", ".join(parts + [f"{len(topology.islands)} islands"] * (len(topology.islands) > 1))
+
+
+def _shortage(plant: Plant, dispatch: Dispatch) -> str:
+    held = dispatch.problem.shafts["limit_kw"] + NEAR_KW < NEAR_LIMIT * dispatch.problem.shafts["demand_kw"]
+    parts = [f"limit {shaft.id} shaft" for shaft, is_held in zip(plant.shafts, held, strict=True) if is_held]
+    if dispatch.shed_kw is not None:
+        classes = reversed(list(zip(CLASSES, dispatch.shed_kw.sum(axis=0), strict=True)))
+        parts += [f"shed {kw:.0f} kW {name.replace('_', '-')}" for name, kw in classes if kw > NEAR_KW]
     return ", ".join(parts)
 
 

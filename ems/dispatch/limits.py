@@ -4,7 +4,7 @@ import math
 
 from ems.dispatch.problem import Problem, burns_fuel
 from ems.jit import Record, inner
-from ems.plant.physics import BATTERY, ENGINE, MACHINE, battery_bus_kw, clamp, envelope_kw
+from ems.plant.physics import BATTERY, ENGINE, MACHINE, battery_bus_kw, clamp, envelope_kw, tapered_kw
 
 STEER_BACK_S = 600.0
 """A battery outside its limits is brought back over about this time, ..."""
@@ -25,7 +25,12 @@ def derive(problem: Problem) -> None:
             _battery(problem.asks[0], spec, state)
         _commitment(spec, state)
         _nest_ranges(state)
-        state.twin = _twin(problem, i)
+
+
+@inner
+def pair_twins(problem: Problem) -> None:
+    for i in range(len(problem.specs)):
+        problem.states[i].twin = _twin(problem, i)
 
 
 @inner
@@ -75,7 +80,13 @@ def _battery(ask: Record, spec: Record, state: Record) -> None:
     soc, floor = state.soc, clamp(ask.min_soc, spec.soc_min, spec.soc_max)
     state.high_kw = clamp(_power_to_reach(spec, soc, spec.soc_min, ask.period_s), 0.0, state.high_kw)
     state.low_kw = clamp(_power_to_reach(spec, soc, spec.soc_max, ask.period_s), state.low_kw, 0.0)
-    state.firm_kw = clamp(_power_to_reach(spec, soc, spec.soc_min, ask.bridge_s), 0.0, state.firm_kw)
+    state.high_kw = min(state.high_kw, tapered_kw(spec, spec.rated_kw, soc - spec.soc_min))
+    state.low_kw = max(state.low_kw, -tapered_kw(spec, spec.reverse_kw, spec.soc_max - soc))
+    lasting_kw = _power_to_reach(spec, soc, spec.soc_min, ask.bridge_s + spec.taper_s)
+    state.firm_kw = clamp(
+        lasting_kw, 0.0, min(state.firm_kw, tapered_kw(spec, spec.rated_kw, soc - spec.soc_min))
+    )
+    state.high_kw = clamp(state.held_kw, state.low_kw, state.high_kw)
     state.allowed_high_kw = max(_power_to_reach(spec, soc, floor, ask.period_s), 0.0)
     state.wanted_high_kw = max(_power_to_reach(spec, soc, floor, ask.horizon_s), 0.0)
     steer_s = max(STEER_BACK_S, ask.period_s)
@@ -139,6 +150,7 @@ def _twin(problem: Problem, i: int) -> int:
             and (other.start_g_per_s, other.start_cost_per_h, other.soc, other.discharge_g_per_kws)
             == (me.start_g_per_s, me.start_cost_per_h, me.soc, me.discharge_g_per_kws)
             and math.isnan(me.taken_kw)
+            and (problem.specs[j].bus == problem.specs[i].bus or not problem.asks[0].minds_buses)
             and other.local == me.local
         ):
             return j

@@ -3,9 +3,9 @@
 import math
 
 from ems.dispatch.balance import bus_kw, place, shaft_kw
-from ems.dispatch.capacity import shaft_firm_kw
 from ems.dispatch.objectives import ir_penalty, shaft_readiness, unit_value
 from ems.dispatch.problem import TOLERANCE_KW, Problem
+from ems.dispatch.reserve import shaft_bus, shaft_firm_kw
 from ems.dispatch.workspace import MAX_SHAFT_OPTIONS, POWER_STEPS, SPEED_STEPS, Menus, Sampling
 from ems.jit import Floats, Record, Records, inner
 from ems.plant.physics import ENGINE, GENSET, clamp, engine_flange_kw, slowest_rpm
@@ -17,13 +17,13 @@ def tabulate(problem: Problem, menus: Menus, sampling: Sampling, point: Records)
     tally.blocks = tally.variants = tally.options = 0
     for shaft in range(len(problem.shafts)):
         block = _next_block(menus)
-        block.shaft = shaft
+        block.shaft, block.bus = shaft, shaft_bus(problem, shaft)
         _shaft_variants(problem, menus, sampling, point, shaft)
         block.last = tally.variants
     for i in range(len(point)):
         if problem.specs[i].shaft < 0 and problem.states[i].may_be_on:
             block = _next_block(menus)
-            block.unit = i
+            block.unit, block.bus = i, problem.specs[i].bus
             if not _share_with_twin(menus, block, problem.states[i].twin):
                 _unit_variants(problem, menus, sampling.samples[0], i)
                 block.last = tally.variants
@@ -55,7 +55,7 @@ def _next_variant(menus: Menus) -> Record:
     variant = menus.variants[tally.variants]
     tally.variants += 1
     variant.first = variant.last = tally.options
-    variant.running, variant.firm_kw, variant.reach_kw = 0, 0.0, 0.0
+    variant.running, variant.sets, variant.firm_kw, variant.reach_kw = 0, 0, 0.0, 0.0
     return variant
 
 
@@ -122,6 +122,7 @@ def _unit_variants(problem: Problem, menus: Menus, samples: Floats, i: int) -> N
         _add_option(menus, _next_variant(menus), 0.0, 0.0, 0.0)
     variant = _next_variant(menus)
     variant.running, variant.firm_kw, variant.reach_kw = 1, state.firm_kw, state.high_kw
+    variant.sets = 1 if problem.specs[i].kind == GENSET else 0
     for sample in range(_sample_powers(problem, i, POWER_STEPS, samples)):
         _unit_options(problem, menus, variant, i, samples[sample])
 

@@ -1,4 +1,4 @@
-"""What a dispatch costs: the four objectives, their weighted sum, and the price of a broken limit.
+"""What a dispatch costs: the objectives, their weighted sum, and the price of a broken limit.
 
 The search minimises *value*: the paper's equation 15, plus start costs, plus penalties. Each penalty
 dwarfs those below it, so limits give way in a fixed order and only when they must.
@@ -6,10 +6,18 @@ dwarfs those below it, so limits give way in a fixed order and only when they mu
 
 import math
 
-from ems.dispatch.capacity import reserve_kw, shaft_reach_kw
+from ems.dispatch.capacity import shaft_reach_kw
 from ems.dispatch.problem import TOLERANCE_KW, Problem, burns_fuel
-from ems.jit import Record, Records, inner
-from ems.plant.physics import BATTERY, SHORE, battery_cell_kw, battery_cost_per_h, running_rates
+from ems.dispatch.reserve import bus_reserve_kw, reserve_kw, running_sets
+from ems.jit import Record, Records, inner, kernel
+from ems.plant.physics import (
+    BATTERY,
+    SHORE,
+    battery_cell_kw,
+    battery_cost_per_h,
+    failing_kw_per_h,
+    running_rates,
+)
 
 IMBALANCE = 1e10
 LOW_LOAD = 1e8
@@ -40,9 +48,15 @@ def unit_rates(problem: Problem, i: int, rpm: float, kw: float) -> tuple[float, 
 
 
 @inner
+def _qos(problem: Problem, i: int, kw: float) -> float:
+    """A unit's term in Zhang's probability-based failure metric, equations 42 and 43, for one hour."""
+    return failing_kw_per_h(problem.specs[i], kw) / max(float(problem.asks[0].load_kw), 1.0)
+
+
+@inner
 def measure(problem: Problem, point: Records, total: Record) -> None:
     """Add up the objectives. Noise is the loudest unit's."""
-    total.fuel = total.equivalent_fuel = total.noise = total.ir = total.lcc = total.co2 = 0.0
+    total.fuel = total.equivalent_fuel = total.noise = total.ir = total.lcc = total.co2 = total.qos = 0.0
     for i in range(len(point)):
         if point[i].on:
             fuel, equivalent, noise, ir, cost = unit_rates(problem, i, point[i].rpm, point[i].kw)
@@ -52,6 +66,7 @@ def measure(problem: Problem, point: Records, total: Record) -> None:
             total.ir += ir
             total.lcc += cost
             total.co2 += problem.specs[i].co2 * (point[i].kw if problem.specs[i].kind == SHORE else fuel)
+            total.qos += _qos(problem, i, point[i].kw)
 
 
 @inner
@@ -59,7 +74,7 @@ def _norm(baseline: float, typical: float) -> float:
     return baseline if baseline > 1e-3 * typical else typical
 
 
-@inner
+@kernel
 def set_prices(problem: Problem) -> None:
     """Normalise the weights by the baseline. Where that is zero, a typical running unit stands in."""
     ask = problem.asks[0]
@@ -70,6 +85,7 @@ def set_prices(problem: Problem) -> None:
     ask.prices.noise = ask.weights.noise / _norm(ask.baseline.noise, ask.typical.noise)
     ask.prices.ir = ask.weights.ir / _norm(ask.baseline.ir, ask.typical.ir)
     ask.prices.lcc = ask.weights.lcc / _norm(ask.baseline.lcc, ask.typical.lcc)
+    ask.prices.qos = ask.weights.qos / _norm(ask.baseline.qos, ask.typical.qos)
     for i in range(len(problem.states)):
         state = problem.states[i]
         state.run_value = ask.prices.equivalent_fuel * state.start_g_per_s
@@ -79,12 +95,12 @@ def set_prices(problem: Problem) -> None:
             state.run_value += MISSION_LIMIT if state.barred else 0.0
 
 
-@inner
+@kernel
 def score(ask: Record, total: Record) -> float:
     """The paper's equation 15."""
     prices = ask.prices
     weighted = prices.fuel * total.equivalent_fuel + prices.noise * total.noise
-    weighted += prices.ir * total.ir + prices.lcc * total.lcc
+    weighted += prices.ir * total.ir + prices.lcc * total.lcc + prices.qos * total.qos
     return float(weighted)
 
 
@@ -101,6 +117,8 @@ def unit_value(problem: Problem, i: int, rpm: float, kw: float) -> tuple[float, 
     _, equivalent, noise, ir, cost = unit_rates(problem, i, rpm, kw)
     equivalent += state.factor_slope * kw * kw / 2
     value = prices.equivalent_fuel * equivalent + prices.ir * ir + prices.lcc * cost
+    if prices.qos > 0:
+        value += prices.qos * _qos(problem, i, kw)
     if kw < state.free_low_kw or kw > state.free_high_kw:
         span = state.high_kw - state.low_kw + 1
         value += breach(LOW_LOAD, state.min_kw - kw, span)
@@ -135,13 +153,20 @@ def running_value(problem: Problem, point: Records, missed_kw: float) -> float:
 
 
 @inner
-def readiness_penalty(ask: Record, reserve: float, reach_kw: float) -> float:
+def readiness_penalty(ask: Record, reserve: float, reach_kw: float, sets: int) -> float:
     """For too little reserve, and for too little power on line to meet a rise in load."""
     penalty = breach(RESERVE, ask.vital_kw - reserve, ask.vital_kw) if ask.keeps_reserve else 0.0
+    penalty += breach(RESERVE, float(ask.needed_sets - sets), 1.0)
     if ask.margin_kw > 0:
         needed_kw = ask.served_kw + ask.margin_kw
         penalty += breach(MARGIN, needed_kw - reach_kw, needed_kw)
     return penalty
+
+
+@inner
+def bus_penalty(ask: Record, reserve: float) -> float:
+    """For too little reserve against a bus fault."""
+    return breach(MARGIN, ask.vital_kw - reserve, ask.vital_kw)
 
 
 @inner
@@ -168,4 +193,7 @@ def commitment_value(problem: Problem, point: Records) -> float:
         to_bus, penalty = shaft_readiness(problem, point, shaft)
         reach_kw += to_bus
         value += penalty
-    return value + readiness_penalty(problem.asks[0], reserve_kw(problem, point), reach_kw)
+    ask = problem.asks[0]
+    if ask.minds_buses:
+        value += bus_penalty(ask, bus_reserve_kw(problem, point))
+    return value + readiness_penalty(ask, reserve_kw(problem, point), reach_kw, running_sets(problem, point))

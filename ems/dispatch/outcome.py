@@ -2,19 +2,32 @@
 
 import numpy as np
 
-from ems.dispatch.capacity import limit_shafts, reserve_kw
+from ems.dispatch.capacity import limit_shafts
 from ems.dispatch.objectives import measure, score, unit_rates
 from ems.dispatch.problem import OBJECTIVES, Problem, burns_fuel
+from ems.dispatch.reserve import battery_time_s, reserve_kw, running_sets
 from ems.jit import Records, kernel, record
-from ems.plant.physics import BATTERY, MACHINE, battery_cell_kw
+from ems.plant.network import VITAL
+from ems.plant.physics import BATTERY, MACHINE, battery_cell_kw, machine_bus_kw
 
-LIMITS = ("min_kw", "barred", "min_soc", "cross_feed", "max_noise_db", "max_ir", "reserve")
+LIMITS = (
+    "min_kw",
+    "barred",
+    "min_soc",
+    "cross_feed",
+    "max_noise_db",
+    "max_ir",
+    "reserve",
+    "min_running_sets",
+)
 """The names under which broken limits are reported."""
 
 OUTCOME = record(
     objectives=OBJECTIVES,
     score=np.float64,
     reserve_kw=np.float64,
+    battery_time_s=np.float64,
+    vital_time_s=np.float64,
     broken=record(**dict.fromkeys(LIMITS, np.bool_)),
 )
 SLACK = 1e-3
@@ -44,7 +57,14 @@ def assess(problem: Problem, point: Records, cross_feed: bool, outcomes: Records
     limit_shafts(problem, point)
     outcome.score = score(ask, outcome.objectives)
     outcome.reserve_kw = reserve_kw(problem, point)
+    drawn_kw = ask.served_kw
+    for i in range(len(point)):
+        if problem.specs[i].kind == MACHINE and point[i].kw > 0:
+            drawn_kw -= machine_bus_kw(problem.specs[i], point[i].rpm, point[i].kw)
+    outcome.battery_time_s = battery_time_s(problem, drawn_kw)
+    outcome.vital_time_s = battery_time_s(problem, ask.aux_kw * ask.shares[VITAL])
     broken = outcome.broken
+    broken.min_running_sets = running_sets(problem, point) < ask.min_sets
     broken.max_noise_db = outcome.objectives.noise > ask.max_noise_db + SLACK
     broken.max_ir = outcome.objectives.ir > ask.max_ir + 1e-5
     broken.reserve = ask.keeps_reserve and outcome.reserve_kw < ask.vital_kw - SLACK

@@ -30,6 +30,7 @@ STATE = record(
     discharge_g_per_kws=np.float64,
     factor_slope=np.float64,  # how the factors rise with each kW drawn; it shapes the search, not the score
     goal_kw=np.float64,  # the most that should leave the cells, to keep to the mission's state of charge
+    held_kw=np.float64,  # the most that a battery gives in a shortage; negative to charge ahead of load
     direction=np.int64,  # +1: should not charge, -1: should not discharge
     # Derived, by `limits.derive`. The ranges are listed from the hardest to the softest.
     can_run=np.bool_,
@@ -54,6 +55,7 @@ SHAFT = record(
     demand_kw=np.float64,
     speed_rpm=np.float64,
     margin_kw=np.float64,  # a rise in demand to be ready for
+    planned_kw=np.float64,  # what a voyage plan needs of it; that much ranks as steerage
     served_kw=np.float64,  # derived
     limit_kw=np.float64,  # derived
 )
@@ -65,12 +67,17 @@ OBJECTIVES = record(
     ir=np.float64,
     lcc=np.float64,
     co2=np.float64,
+    qos=np.float64,  # failures an hour, each times the part of the load that it takes with it
 )
 
 ASK = record(
     aux_kw=np.float64,
-    vital_kw=np.float64,
+    shares=(np.float64, (4,)),  # of the auxiliary load, by class
+    turns=(np.float64, (6,)),  # when each class, steerage and propulsion is cut: 0 is first
     keeps_reserve=np.bool_,
+    covers_buses=np.bool_,  # the reserve should outlast a bus fault too
+    min_sets=np.int64,
+    vital_margin_kw=np.float64,
     margin_kw=np.float64,  # a rise in auxiliary load to be ready for
     weights=OBJECTIVES,
     typical=OBJECTIVES,  # stands in for a baseline of zero
@@ -83,6 +90,10 @@ ASK = record(
     horizon_s=np.float64,  # a battery tapers so as to last this long
     bridge_s=np.float64,  # how long a battery must carry load to count as reserve
     # Derived.
+    vital_kw=np.float64,  # what the reserve must cover, margin included
+    minds_buses=np.bool_,  # it matters which buses the running sets are on
+    needed_sets=np.int64,
+    load_kw=np.float64,  # all that is served, shafts included
     served_kw=np.float64,
     baseline=OBJECTIVES,
     prices=OBJECTIVES,  # weight over baseline
@@ -119,6 +130,21 @@ class Problem(NamedTuple):
     @property
     def served_kw(self) -> float:
         return float(self.asks["served_kw"].item() + sum(self.shafts["served_kw"].tolist()))
+
+    @property
+    def class_kw(self) -> list[float]:
+        """The auxiliary load by class."""
+        aux_kw = self.asks["aux_kw"].item()
+        return [aux_kw * share for share in self.asks["shares"][0].tolist()]
+
+    def set_load(self, aux_kw: float) -> None:
+        """Each class keeps its share."""
+        self.asks["aux_kw"] = max(aux_kw, 0.0)
+
+    def set_classes(self, class_kw: list[float]) -> None:
+        self.asks["aux_kw"] = aux_kw = sum(class_kw)
+        if aux_kw > 0:
+            self.asks["shares"][0] = [kw / aux_kw for kw in class_kw]
 
     @property
     def shed_kw(self) -> float:

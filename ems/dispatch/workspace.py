@@ -26,6 +26,7 @@ CANDIDATES = 12
 BLOCK = record(
     unit=np.int64,  # -1 for a shaft
     shaft=np.int64,
+    bus=np.int64,
     twin=np.int64,  # an earlier block with the very same variants, or -1
     first=np.int64,  # its variants
     last=np.int64,
@@ -44,11 +45,12 @@ VARIANT = record(
     menu_last=np.int64,
     firm_kw=np.float64,
     reach_kw=np.float64,
+    sets=np.int64,
 )
 OPTION = record(bus_kw=np.float64, value=np.float64, noise_db=np.float64)
 ENTRY = record(bus_kw=np.float64, value=np.float64, option=np.int64)
 LEVEL = record(cap_db=np.float64, floor_value=np.float64, bound=np.float64, price=np.float64)
-NODE = record(firm_kw=np.float64, largest_kw=np.float64, reach_kw=np.float64)
+NODE = record(firm_kw=np.float64, largest_kw=np.float64, reach_kw=np.float64, sets=np.int64)
 CELL = record(bus_kw=np.float64, regret=np.float64, parent=np.int32, entry=np.int32)
 CANDIDATE = record(value=np.float64, bound=np.float64, shape=np.int64)
 VARIABLE = record(unit=np.int64, is_speed=np.bool_, start=np.float64, span=np.float64)

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from ems.plant.curves import Envelope, FuelFlow, Loss, Map, Propeller, SfcCurve
 from ems.schema import Fraction, InputError, NonNegative, Number, Positive, Strict
@@ -20,6 +20,14 @@ class Unit(Strict):
     id: Id = Field(description="The unit's name in messages; unique in the plant.")
     count: int | None = Field(
         default=None, ge=1, le=64, description="Makes this many alike: `main` becomes `main1`, `main2`, ..."
+    )
+
+
+class OnBus(Unit):
+    """Anything that is wired to a bus."""
+
+    bus: Id | list[Id] | None = Field(
+        default=None, description="Needed where there are several buses. With `count`, one for each unit."
     )
 
 
@@ -49,6 +57,10 @@ class PrimeMover(Unit):
     min_run_s: NonNegative = Field(default=300, description="Least time on line.")
     min_off_s: NonNegative = Field(default=60, description="Least rest between a stop and a start.")
     ramp_kw_per_s: Positive | None = Field(default=None, description="Fastest load change. Default: any.")
+    mtbf_h: Positive = Field(default=5000, description="Mean time between failures at rated power.")
+    failure_exponent: NonNegative = Field(
+        default=2, le=20, description="The failure rate is in proportion to exp(this * load)."
+    )
     must_run: bool = Field(default=False, description="Keeps the unit on whenever it is available.")
 
     @model_validator(mode="after")
@@ -81,7 +93,7 @@ class PrimeMover(Unit):
         return self.rated_rpm or (self.envelope.speed_rpm[-1] if self.envelope else 0.0)
 
 
-class Genset(PrimeMover):
+class Genset(PrimeMover, OnBus):
     """An engine with its generator. With an envelope, the EMS chooses its speed."""
 
     generator_loss: Loss = Field(default=[], description="Between flange and generator terminals.")
@@ -96,7 +108,7 @@ class Engine(PrimeMover):
     gearbox_loss: Loss = Field(default=[], description="Between flange and shaft.")
 
 
-class Machine(Unit):
+class Machine(OnBus):
     """An electric machine on a shaft. Its power is at the flange, and positive when it drives."""
 
     shaft: Id = Field(description="The shaft that it sits on.")
@@ -149,7 +161,14 @@ class Wear(Strict):
         return self
 
 
-class Battery(Unit):
+StorageWeight = Annotated[
+    tuple[NonNegative, NonNegative],
+    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else (given, given)),
+]
+"""At `soc_min` and at `soc_max`, and linear between. One number holds for both."""
+
+
+class Battery(OnBus):
     """A battery with its inverter. Its power is at the bus, and positive when it discharges."""
 
     capacity_kwh: Positive = Field(description="Energy stored at a state of charge of 1.")
@@ -166,6 +185,21 @@ class Battery(Unit):
     )
     wear: Wear | None = Field(default=None, description="Life-cycle cost of discharging. Default: none.")
     cost_per_h: NonNegative = Field(default=0, description="Cost of an hour in which it is not idle.")
+    standing_cost_per_h: NonNegative = Field(default=0, description="Cost of any hour, idle or not.")
+    cost_per_mw2_h: NonNegative = Field(
+        default=0, description="Further cost an hour, times the square of the cells' power in MW."
+    )
+    mtbf_h: Positive = Field(default=5000, description="Mean time between failures, at any power.")
+    taper_s: NonNegative = Field(
+        default=0, description="Power tapers off within this many seconds at full power of either limit."
+    )
+    charge_weight: StorageWeight = Field(
+        default=(1, 1),
+        description="In a shortage it charges ahead of lighter loads. One number, or [if empty, if full].",
+    )
+    discharge_weight: StorageWeight = Field(
+        default=(1, 1), description="In a shortage it discharges only for heavier loads. Likewise."
+    )
 
     @model_validator(mode="after")
     def _check_battery(self) -> Self:
@@ -184,7 +218,7 @@ class Battery(Unit):
         return (self.soc_min + self.soc_max) / 2 if self.soc_initial is None else self.soc_initial
 
 
-class Shore(Unit):
+class Shore(OnBus):
     """A shore connection. It supplies the bus while telemetry says that it is `connected`."""
 
     max_kw: Positive = Field(description="Most power.")

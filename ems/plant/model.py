@@ -8,6 +8,7 @@ import numpy as np
 from ems.jit import Floats, Record
 from ems.plant import physics
 from ems.plant.equipment import CO2_T_PER_T, Battery, Engine, Genset, Machine, Shore
+from ems.plant.grid import Grid
 from ems.plant.plant import Plant
 from ems.plant.surfaces import Surface, from_map, fuel_surface
 
@@ -22,12 +23,14 @@ class Model:
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
+        self.grid = Grid(plant)
         self.specs = np.zeros(len(plant.units), physics.SPEC)
         self._numbers: list[float] = []
-        designs = [unit.model_dump_json(exclude={"id"}) for unit in plant.units]
+        designs = [unit.model_dump_json(exclude={"id", "bus"}) for unit in plant.units]
         for index, unit in enumerate(plant.units):
             first = designs.index(designs[index])
             self.specs[index] = self.specs[first] if first < index else self._spec(unit, index)
+        self.specs["bus"] = self.grid.unit_buses
         self.pool = np.array([*self._numbers, 0.0])
         self.batteries = np.flatnonzero(self.specs["kind"] == physics.BATTERY).tolist()
         self.best_g_per_kwh = self.best_rate()
@@ -37,12 +40,20 @@ class Model:
         """Powers over a genset's or engine's range, and its least fuel in g/s at each."""
         spec = self.specs[index]
         low, high = max(spec["min_kw"], spec["rated_kw"] / points), spec["rated_kw"]
-        knots = self._read(spec["knots_kw"])
+        knots = self.knots_kw(index)
         kw = np.union1d(np.linspace(low, high, points), knots[(knots > low) & (knots < high)])
+        return kw, self.least_fuel(index, kw)[0]
+
+    def least_fuel(self, index: int, kw: Floats) -> tuple[Floats, Floats]:
+        """A genset's or engine's least fuel in g/s at each power, and the speed that gives it."""
+        spec, fuel, best_rpm = self.specs[index], np.empty_like(kw), np.empty_like(kw)
         rpm = np.union1d(np.linspace(spec["min_rpm"], spec["max_rpm"], 50), self._read(spec["knots_rpm"]))
-        fuel = np.empty_like(kw)
-        physics.tabulate_fuel(self.pool, spec, rpm, kw, fuel)
-        return kw, fuel
+        physics.tabulate_fuel(self.pool, spec, rpm, kw, fuel, best_rpm)
+        return fuel, best_rpm
+
+    def knots_kw(self, index: int) -> Floats:
+        """The powers at which a genset's or engine's maps kink, jump or dip."""
+        return self._read(self.specs["knots_kw"][index])
 
     def best_rate(self) -> float:
         count = len(self.plant.gensets or self.plant.engines)
@@ -100,6 +111,7 @@ class Model:
         spec["min_kw"], spec["must_run"] = min(unit.least_kw, spec["rated_kw"]), unit.must_run
         spec["cost_per_h"], spec["cost_per_rpm_h"] = unit.cost_per_h, unit.cost_per_krpm_h / 1000
         spec["co2"] = CO2_T_PER_T[unit.fuel]
+        spec["failures_per_h"], spec["failure_exponent"] = 1 / unit.mtbf_h, unit.failure_exponent
         own_kw = flange_kw = np.linspace(0, unit.rated_kw, 2001)
         if isinstance(unit, Genset):
             spec["kind"] = physics.GENSET
@@ -128,6 +140,8 @@ def _describe_battery(spec: Record, unit: Battery) -> None:
     spec["reverse_loss"] = _loss(unit.charging_loss, unit.max_charge_kw, 0)
     spec["capacity_kwh"], spec["efficiency"] = unit.capacity_kwh, unit.efficiency or 1
     spec["soc_min"], spec["soc_max"], spec["cost_per_h"] = unit.soc_min, unit.soc_max, unit.cost_per_h
+    spec["standing_cost_per_h"], spec["cost_per_kw2_h"] = unit.standing_cost_per_h, unit.cost_per_mw2_h / 1e6
+    spec["failures_per_h"], spec["taper_s"] = 1 / unit.mtbf_h, unit.taper_s
     if unit.resistance:
         spec["resistance_per_kw2"] = unit.resistance.r_nom / unit.resistance.p_nom_kw**2
     if wear := unit.wear:

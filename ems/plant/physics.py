@@ -19,6 +19,7 @@ SPEC = record(
     kind=np.int64,
     design=np.int64,  # the first unit that is built alike
     shaft=np.int64,  # -1 for a unit on the bus
+    bus=np.int64,
     rated_kw=np.float64,
     reverse_kw=np.float64,  # most generating or charging power
     min_kw=np.float64,
@@ -39,6 +40,11 @@ SPEC = record(
     generator_loss=LOSS,
     cost_per_h=np.float64,
     cost_per_rpm_h=np.float64,
+    standing_cost_per_h=np.float64,
+    cost_per_kw2_h=np.float64,
+    failures_per_h=np.float64,  # at rated power
+    failure_exponent=np.float64,
+    taper_s=np.float64,
     capacity_kwh=np.float64,
     efficiency=np.float64,
     resistance_per_kw2=np.float64,
@@ -134,13 +140,13 @@ def genset_flange_kw(spec: Record, rpm: float, bus_kw: float) -> float:
     return terminals_kw + loss_kw(spec.generator_loss, rpm, terminals_kw)
 
 
-@inner
+@kernel
 def engine_shaft_kw(spec: Record, rpm: float, flange_kw: float) -> float:
     """What a clutched engine gives its shaft, after the gearbox."""
     return flange_kw - loss_kw(spec.loss, rpm, flange_kw)
 
 
-@inner
+@kernel
 def engine_flange_kw(spec: Record, rpm: float, shaft_kw: float) -> float:
     """The inverse of `engine_shaft_kw`."""
     constant, linear, square = _loss_terms(spec.loss, rpm)
@@ -148,7 +154,7 @@ def engine_flange_kw(spec: Record, rpm: float, shaft_kw: float) -> float:
     return 2 * wanted / (1 - linear + math.sqrt(max((1 - linear) ** 2 - 4 * square * wanted, 0.0)))
 
 
-@inner
+@kernel
 def machine_bus_kw(spec: Record, rpm: float, flange_kw: float) -> float:
     """What a machine gives the bus: negative when it drives. An idle machine is switched off."""
     if flange_kw > 0:
@@ -187,6 +193,23 @@ def battery_bus_kw(spec: Record, cell_kw: float) -> float:
 
 
 @inner
+def tapered_kw(spec: Record, rated_kw: float, soc_to_limit: float) -> float:
+    """Chen's equations 3.15 to 3.25: a cubic that falls smoothly from the rating to zero at the limit."""
+    if spec.taper_s == 0 or rated_kw == 0:
+        return rated_kw
+    left: float = clamp(soc_to_limit * spec.capacity_kwh * 3600 / (spec.taper_s * rated_kw), 0.0, 1.0)
+    return float(rated_kw * left * left * (3 - 2 * left))
+
+
+@inner
+def failing_kw_per_h(spec: Record, kw: float) -> float:
+    """A source's failure rate (Zhang's equation 54), times the power that would be lost with it."""
+    if kw <= 0 or spec.failures_per_h == 0:
+        return 0.0
+    return float(spec.failures_per_h * math.exp(spec.failure_exponent * (kw / spec.rated_kw - 1)) * kw)
+
+
+@inner
 def _damage(spec: Record, depth: float) -> float:
     """The part of a battery's life that one discharge to this depth uses: 1 / CTF, from equation 13."""
     inverse, cycles = 1 / max(depth, 1e-6), 0.0
@@ -195,12 +218,12 @@ def _damage(spec: Record, depth: float) -> float:
     return 1 / cycles if cycles > 0 else 0.0
 
 
-@inner
+@kernel
 def battery_cost_per_h(spec: Record, soc: float, cell_kw: float, period_s: float) -> float:
     """Equations 12 and 14. Charging does no damage."""
     if cell_kw == 0:
-        return 0.0
-    cost: float = spec.cost_per_h
+        return float(spec.standing_cost_per_h)
+    cost: float = spec.standing_cost_per_h + spec.cost_per_h + spec.cost_per_kw2_h * cell_kw * cell_kw
     if cell_kw > 0 and spec.replacement_cost > 0:
         c_rate = cell_kw / spec.capacity_kwh
         deeper = max(c_rate * period_s / 3600, 1e-6)
@@ -222,13 +245,17 @@ def running_rates(pool: Floats, spec: Record, rpm: float, kw: float) -> tuple[fl
 
 
 @kernel
-def tabulate_fuel(pool: Floats, spec: Record, rpm: Floats, kw: Floats, fuel_g_per_s: Floats) -> None:
-    """Fill in the fuel at each power, at the best of the given speeds that the envelope allows."""
+def tabulate_fuel(
+    pool: Floats, spec: Record, rpm: Floats, kw: Floats, fuel_g_per_s: Floats, best_rpm: Floats
+) -> None:
+    """Fill in the fuel at each power, and the best of the given speeds that the envelope allows."""
     for i in range(len(kw)):
         fuel_g_per_s[i] = math.inf
         for speed in rpm:
             allowed_rpm = max(speed, slowest_rpm(pool, spec, kw[i]))
-            fuel_g_per_s[i] = min(fuel_g_per_s[i], running_rates(pool, spec, allowed_rpm, kw[i])[0])
+            fuel = running_rates(pool, spec, allowed_rpm, kw[i])[0]
+            if fuel < fuel_g_per_s[i]:
+                fuel_g_per_s[i], best_rpm[i] = fuel, allowed_rpm
 
 
 @kernel

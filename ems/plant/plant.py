@@ -1,16 +1,20 @@
 """The plant file as a whole."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from ems.plant.equipment import Battery, Engine, Genset, Id, Machine, Shaft, Shore, Unit
-from ems.schema import Format1, Fraction, InputError, NonNegative, Positive, Strict, suggestion
+from ems.plant.equipment import Battery, Engine, Genset, Id, Machine, OnBus, Shaft, Shore, Unit
+from ems.plant.network import Bus, LoadWeights, Tie, Zone
+from ems.schema import Format1, Fraction, InputError, NonNegative, Place, Positive, Strict, suggestion
 
 FORMAT = 1
 GROUPS = ("gensets", "engines", "machines", "batteries", "shore")
 """The kinds of unit, in the order in which every array holds them."""
+ONLY_BUS = "main"
+"""The name of the bus of a plant that lists none."""
 MAX_ENGINES_ON_SHAFT = 6
 MAX_MACHINES_ON_SHAFT = 4
 
@@ -24,15 +28,16 @@ class Weights(Strict):
     noise: NonNegative = Field(default=0, description="Noise of the loudest unit.")
     ir: NonNegative = Field(default=0, description="Infrared signature.")
     lcc: NonNegative = Field(default=0, description="Life-cycle cost: maintenance and battery wear.")
+    qos: NonNegative = Field(default=0, description="Quality of service: few failures of loaded sources.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.fuel + self.noise + self.ir + self.lcc <= 0:
+        if not any(weight for _, weight in self):
             raise InputError("at least one weight must be above zero")
         return self
 
     def scaled(self) -> "Weights":
-        total = self.fuel + self.noise + self.ir + self.lcc
+        total = sum(weight for _, weight in self)
         return Weights(**{name: weight / total for name, weight in self})
 
 
@@ -71,10 +76,29 @@ class Plant(Strict):
     machines: list[Machine] = Field(default=[], description="Shaft motors and generators.")
     batteries: list[Battery] = Field(default=[], description="Batteries.")
     shore: list[Shore] = Field(default=[], description="Shore connections.")
+    buses: list[Bus] = Field(default=[], description="Default: one.")
+    ties: list[Tie] = Field(default=[], description="Breakers between buses.")
+    zones: list[Zone] = Field(default=[], description="Default: an equal part of the load on each bus.")
+    load_weights: LoadWeights = Field(default=LoadWeights(), description="Who goes short first.")
     reserve: Literal["largest_source", "none"] = Field(
         default="largest_source", description="Whether the vital load must survive the loss of a source."
     )
-    vital_fraction: Fraction = Field(default=0.5, description="The part of the auxiliary load that is vital.")
+    reserve_for_bus_fault: bool = Field(
+        default=True, description="Where it can, the reserve also covers all the sources on any one bus."
+    )
+    min_running_sets: int = Field(default=0, ge=0, le=64, description="Gensets on line in each island.")
+    overload_risk: Fraction = Field(
+        default=0.01,
+        ge=1e-5,
+        le=0.2,
+        description="How often the load may outgrow the learnt margin in the time that a start takes.",
+    )
+    vital_endurance_s: NonNegative = Field(
+        default=7200, description="After damage, batteries keep back what the vital load needs for this long."
+    )
+    vital_fraction: Fraction = Field(
+        default=0.5, description="Without zones: the part of the auxiliary load that is vital."
+    )
     equivalence: Equivalence = Field(default=Equivalence(), description="Battery equivalence factors.")
     fuel_price_per_kg: Positive | None = Field(default=None, description="Needed to price shore power.")
     displacement_t: Positive | None = Field(
@@ -95,6 +119,8 @@ class Plant(Strict):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self._check_network()
+        self._check_unit_buses()
         self._check_ids()
         self._check_shaft_references()
         for group in GROUPS:
@@ -118,11 +144,42 @@ class Plant(Strict):
                         raise InputError(f"'{unit.id}' is taken by a column of traces", (group, index, "id"))
                     seen.add(unit.id)
 
+    def _check_network(self) -> None:
+        for group in ("shafts", "buses", "ties", "zones"):
+            names = [entry.id for entry in getattr(self, group)]
+            for index, name in enumerate(names):
+                if name in names[:index]:
+                    raise InputError(f"two {group} are called '{name}'", (group, index, "id"))
+        for group in ("ties", "zones"):
+            for index, entry in enumerate(getattr(self, group)):
+                self._check_buses(entry.buses, (group, index, "buses"))
+                if len(set(entry.buses)) < len(entry.buses):
+                    raise InputError("names the same bus twice", (group, index, "buses"))
+        if self.zones and not any(any(zone.load_kw.as_list()) for zone in self.zones):
+            raise InputError("no zone has any load; give each its 'load_kw' by class", ("zones",))
+        if self.zones and "vital_fraction" in self.model_fields_set and self.vital_fraction != 0.5:
+            raise InputError("has no effect beside 'zones', whose loads have classes", ("vital_fraction",))
+
+    def _check_unit_buses(self) -> None:
+        for group in GROUPS:
+            for index, unit in enumerate(getattr(self, group)):
+                if isinstance(unit, OnBus):
+                    names = [unit.bus] if isinstance(unit.bus, str) else unit.bus or []
+                    self._check_buses(names, (group, index, "bus"))
+                    if isinstance(unit.bus, list) and len(names) != (unit.count or 1):
+                        cause = f"lists {len(names)} buses for {unit.count or 1} units; give one, or one each"
+                        raise InputError(cause, (group, index, "bus"))
+
+    def _check_buses(self, names: Sequence[str], place: Place) -> None:
+        if not names and len(self.buses) > 1:
+            raise InputError(f"is missing; choose from: {', '.join(self.bus_ids)}", place)
+        for name in names:
+            if name not in self.bus_ids:
+                cure = suggestion(name, [bus.id for bus in self.buses])
+                raise InputError(f"no bus '{name}' is listed under 'buses'; {cure}", place)
+
     def _check_shaft_references(self) -> None:
         known = [shaft.id for shaft in self.shafts]
-        for index, name in enumerate(known):
-            if name in known[:index]:
-                raise InputError(f"two shafts are called '{name}'", ("shafts", index, "id"))
         for group in ("engines", "machines"):
             for index, unit in enumerate(getattr(self, group)):
                 if unit.shaft not in known:
@@ -155,12 +212,19 @@ class Plant(Strict):
         """Each unit's place in `units`."""
         return {unit.id: place for place, unit in enumerate(self.units)}
 
+    @property
+    def bus_ids(self) -> list[str]:
+        return [bus.id for bus in self.buses] or [ONLY_BUS]
+
     @cached_property
     def all_modes(self) -> dict[str, Weights]:
         return {name: weights.scaled() for name, weights in (MODES | self.modes).items()}
 
 
 def _expanded(unit: U) -> list[U]:
-    if unit.count is None:
-        return [unit]
-    return [unit.model_copy(update={"id": f"{unit.id}{n + 1}", "count": None}) for n in range(unit.count)]
+    names = [unit.id] if unit.count is None else [f"{unit.id}{n + 1}" for n in range(unit.count)]
+    buses = unit.bus if isinstance(unit, OnBus) and isinstance(unit.bus, list) else None
+    return [
+        unit.model_copy(update={"id": name, "count": None} | ({"bus": buses[n]} if buses else {}))
+        for n, name in enumerate(names)
+    ]

@@ -14,6 +14,16 @@ def _along(x: float, xs: list[float], ys: list[float]) -> float:
     return ys[upper - 1] + (ys[upper] - ys[upper - 1]) * (x - xs[upper - 1]) / (xs[upper] - xs[upper - 1])
 
 
+def along_cube(kw: float, powers_kw: list[float], speeds: list[float]) -> float:
+    """The speed that a power gives, by the cube law between the points."""
+    return _along(kw ** (1 / 3), [power ** (1 / 3) for power in powers_kw], speeds)
+
+
+def cube_kw(speed: float, speeds: list[float], powers_kw: list[float]) -> float:
+    """The inverse of `along_cube`."""
+    return _along(speed, speeds, [power ** (1 / 3) for power in powers_kw]) ** 3
+
+
 class PropellerLaw:
     """All speeds are magnitudes: astern is taken to be like ahead."""
 
@@ -26,6 +36,9 @@ class PropellerLaw:
 
     def kn_at_rpm(self, rpm: float) -> float:
         return _along(rpm, self._rpm, self._kn)
+
+    def rpm_at_kw(self, kw: float) -> float:
+        return _along(kw ** (1 / 3), self._root_kw, self._rpm)
 
     def kw_at_rpm(self, rpm: float) -> float:
         return _along(rpm, self._rpm, self._root_kw) ** 3

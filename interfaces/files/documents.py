@@ -1,4 +1,4 @@
-"""Plant files and scenarios: YAML, refused with the line, the place and the cause."""
+"""Plant files, scenarios and cases: YAML, refused with the line, the place and the cause."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
+from ems.planning.case import Case
 from ems.plant.plant import Plant
 from ems.schema import InputError, Place, suggestion
 from interfaces.files.text import open_text
@@ -34,9 +35,33 @@ def read_scenario(name: str, plant: Plant | None) -> Scenario:
     return _read(_find(name, "scenarios"), Scenario, lambda s: s.check_against(plant) if plant else None)
 
 
+def read_case(name: str, plant_name: str | None = None) -> tuple[Case, Plant]:
+    """`plant_name` replaces the plant that the case names or holds."""
+    path, found = _find(name, "cases"), []
+
+    def check(case: Case) -> None:
+        found.append(read_plant(plant_name) if plant_name else _plant_of(case, path))
+        case.check_against(found[0])
+
+    return _read(path, Case, check), found[0]
+
+
+def _plant_of(case: Case, path: Path) -> Plant:
+    if case.plant is None:
+        raise InputError("is missing; name a plant file here, or give --plant", ("plant",))
+    if isinstance(case.plant, str):
+        beside = path.parent / case.plant
+        return read_plant(str(beside) if beside.is_file() else case.plant)
+    try:
+        return Plant.model_validate(case.plant)
+    except ValidationError as error:
+        first = causes(error)[0]
+        raise InputError(first.cause, ("plant", *first.place)) from None
+
+
 def usual_scenario(plant: str) -> str | None:
     """The scenario that was written for a bundled plant."""
-    return {"frigate": "patrol", "ferry": "ferry-day"}.get(plant)
+    return {"frigate": "patrol", "ferry": "ferry-day", "zonal": "damage"}.get(plant)
 
 
 def _find(name: str, kind: str) -> Path:

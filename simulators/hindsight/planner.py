@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.dispatch.dispatcher import Dispatcher
+from ems.dispatch.islands import Part, join
 from ems.dispatch.message import setpoints
 from ems.dispatch.problem import Problem
 from ems.jit import Floats
@@ -53,7 +54,7 @@ def _stages(survey: Ship, voyage: Voyage, steps: int) -> Iterator[Demand]:
         duration_s += conditions.duration_s
         if step % steps == 0 or step == len(voyage):
             problem, count, mean = survey.problem, len(survey.plant.shafts), np.mean(loads, axis=0)
-            survey.dispatcher.set_load(problem, mean[0])
+            problem.set_load(mean[0])
             problem.shafts["demand_kw"], problem.shafts["speed_rpm"] = mean[1 : 1 + count], mean[1 + count :]
             yield Demand(duration_s, problem, np.max(loads, axis=0)[: 1 + count])
             loads, duration_s = [], 0.0
@@ -105,10 +106,11 @@ class Hindsight:
         if problem.served_kw < self._ship.problem.served_kw - 1e-3:
             problem.states["locked_off"] = False
             self._dispatcher.optimise(problem, self._point)
-        outcome, run = self._dispatcher.assess(problem, self._point), self._point["on"].tolist()
+        part = Part(problem, self._point, self._dispatcher.assess(problem, self._point))
+        dispatch, run = join(self._ship.layout, [part]), self._point["on"].tolist()
         valid_for_s = self._ship.conditions.duration_s
         message = setpoints(
-            self._plant, problem, self._point, run, outcome, seq=self._step, valid_for_s=valid_for_s
+            self._dispatcher.model.grid, dispatch, run, seq=self._step, valid_for_s=valid_for_s
         )
         return message.model_copy(update={"shafts": {}})
 
@@ -166,8 +168,8 @@ class Hindsight:
         curves, demand_kw = supply.curves(problem), problem.asks["served_kw"].item()
         bus_kw, cell_kw, _ = self._storage_curves(problem)
         ready_level = np.zeros(len(curves), np.int64)
-        if self._steps > 1 or self._plant.reserve != "none":
-            self._dispatcher.set_load(problem, demand.peak_kw[0])
+        if self._steps > 1 or self._plant.reserve != "none" or self._plant.min_running_sets:
+            problem.set_load(demand.peak_kw[0])
             problem.shafts["demand_kw"] = demand.peak_kw[1:]
             self._dispatcher.prepare(problem)
             find_ready_levels(problem, supply.commitments, self._dispatcher.baseline, ready_level)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.dispatch import limits
-from ems.dispatch.capacity import reserve_kw, shaft_reach_kw, spare_kw
+from ems.dispatch.capacity import shaft_reach_kw, spare_kw
 from ems.dispatch.problem import Problem
+from ems.dispatch.reserve import reserve_kw, running_sets
 from ems.jit import Floats, Records, inner, kernel
 from ems.plant.physics import BATTERY
 
@@ -63,9 +64,9 @@ def _is_ready(problem: Problem, point: Records) -> bool:
     for shaft in range(len(problem.shafts)):
         if shaft_reach_kw(problem, point, shaft, problem.shafts[shaft].served_kw)[1] > 1e-3:
             return False
-    return spare_kw(problem, point) > -1e-3 and not (
-        ask.keeps_reserve and reserve_kw(problem, point) < ask.vital_kw
-    )
+    if running_sets(problem, point) < ask.needed_sets or spare_kw(problem, point) <= -1e-3:
+        return False
+    return not (ask.keeps_reserve and reserve_kw(problem, point) < ask.vital_kw)
 
 
 @inner

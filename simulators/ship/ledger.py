@@ -16,6 +16,11 @@ class Ledger:
     """From fuel and from shore power."""
     load_kwh: float = 0.0
     unserved_kwh: float = 0.0
+    vital_unserved_kwh: float = 0.0
+    weighted_unserved_kwh: float = 0.0
+    """Each class times its weight over that of vital load."""
+    blackouts: int = 0
+    switchings: int = 0
     shore_kwh: float = 0.0
     shore_cost: float = 0.0
     starts: int = 0

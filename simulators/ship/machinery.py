@@ -45,6 +45,11 @@ class Mover:
         elif now_s > self.ready_at_s + OVERDUE_S and not will_start:
             self._failed_s, self.ready_at_s = now_s, math.inf
 
+    def trip(self) -> None:
+        """In a blackout. It may be started again at once."""
+        if self.on_line:
+            self.on_line, self.since_s = False, -math.inf
+
     def order(self, run: bool, now_s: float) -> bool:
         """True if this begins a start."""
         if not run:

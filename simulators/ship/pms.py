@@ -169,4 +169,5 @@ class Pms:
                 for mover, kw in zip(self._movers, sizes_kw, strict=False)
             ],
             problem.states["firm_kw"][problem.specs["kind"] >= BATTERY].tolist(),
+            problem.asks["needed_sets"].item(),
         )

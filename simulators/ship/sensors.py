@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ems.plant.grid import DARK
+from ems.plant.network import CLASSES
 from ems.signals import Snapshot
 
 if TYPE_CHECKING:
@@ -48,8 +50,7 @@ class Sensors:
         def group(name: str) -> dict[str, Any]:
             return {name: {unit.id: units[unit.id] for unit in getattr(plant, name)}}
 
-        shed_kw = min(ship.shed_kw, ship.conditions.aux_kw)
-        load = {"aux_load_kw": (ship.conditions.aux_kw - shed_kw) * (1 + next(errors)), "shed_kw": shed_kw}
+        load = _loads(ship, 1 + next(errors)) | _network(ship)
         pcs = {"shafts": shafts, "speed_kn": propulsion.speed_kn} | group("engines") | group("machines")
         return Snapshot.model_validate(
             {
@@ -59,3 +60,37 @@ class Sensors:
                 "mission": ship.conditions.mission,
             }
         )
+
+
+def _loads(ship: "Ship", gain: float) -> dict[str, Any]:
+    """Load that no bus can reach is in neither total. Demand is itemised where its mix may vary."""
+    layout, grid = ship.layout, ship.dispatcher.model.grid
+    fed_kw = layout.load_kw if layout.topology.is_whole else layout.load_kw * grid.reachable(layout.topology)
+    shed_kw = 0.0 if ship.shed_kw is None else np.minimum(ship.shed_kw, fed_kw)
+    read_kw = (fed_kw - shed_kw) * gain + shed_kw
+    loads = {"aux_load_kw": float((fed_kw - shed_kw).sum()) * gain, "shed_kw": float(np.sum(shed_kw))}
+    zones = {
+        zone.id: {"bus": grid.buses[bus]}
+        for zone, bus in zip(grid.plant.zones, layout.switches, strict=False)
+    }
+    if not ship.conditions.pulsed:
+        return loads | {"zones": zones}
+    if not zones:
+        return loads | {"demand_kw": dict(zip(CLASSES, read_kw.sum(axis=0).tolist(), strict=True))}
+    demand_kw = (read_kw + layout.load_kw - fed_kw).tolist()
+    itemised = zip(zones.items(), demand_kw, strict=True)
+    return loads | {
+        "zones": {
+            name: zone | {"demand_kw": dict(zip(CLASSES, kw, strict=True))} for (name, zone), kw in itemised
+        }
+    }
+
+
+def _network(ship: "Ship") -> dict[str, Any]:
+    plant, island_of = ship.plant, ship.layout.topology.island_of
+    return {
+        "buses": {bus.id: {"available": n != DARK} for bus, n in zip(plant.buses, island_of, strict=False)},
+        "ties": {
+            tie.id: {"closed": shut} for tie, shut in zip(plant.ties, ship.switchboard.closed, strict=True)
+        },
+    }

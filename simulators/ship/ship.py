@@ -7,16 +7,23 @@ import numpy as np
 from ems.control.tracking import ramp_steps_kw
 from ems.dispatch.dispatcher import Dispatcher
 from ems.dispatch.follow import follow
+from ems.dispatch.islands import Layout, Part, cut, join
 from ems.dispatch.problem import Problem
+from ems.dispatch.rationing import TURNS, ration
+from ems.jit import Floats
+from ems.plant.network import VITAL
 from ems.plant.plant import Plant
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, Snapshot
+from simulators.ship.accounts import account
 from simulators.ship.ledger import Ledger
 from simulators.ship.machinery import Mover
 from simulators.ship.mismatch import distort
 from simulators.ship.pcs import Propulsion
-from simulators.ship.pms import Pms
+from simulators.ship.protection import RECONNECT_S
+from simulators.ship.section import Section, left_on_kw
 from simulators.ship.sensors import Sensors
 from simulators.ship.start_stop import STOP_DELAY_S
+from simulators.ship.switchboard import Switchboard
 from simulators.voyage import Conditions, Voyage
 
 Telemetry = PmsTelemetry | PcsTelemetry | BmsTelemetry
@@ -35,11 +42,15 @@ class Ship:
         self.socs = [battery.first_soc for battery in plant.batteries]
         self.point, self._aim = self.dispatcher.new_point(), self.dispatcher.new_point()
         self.ledger = Ledger()
-        self.shed_kw = 0.0
+        self.switchboard = Switchboard(self._model.grid)
+        self.shed_kw: Floats | None = None
+        """By zone and class, if there is any."""
         self.applied_seq: int | None = None
         self.outside: Telemetry | None = None
         """The latest from outside hardware in place of the PMS, PCS or BMS. The ship goes by it."""
-        self._pms = Pms(self.dispatcher, self.movers, peak_shaving=peak_shaving)
+        self._sections: list[Section] = []
+        self._peak_shaving, self._blacks_out = peak_shaving, voyage.blacks_out
+        self._reconnects_s: dict[int, float] = {}
         self._sensors = Sensors(voyage.sensor_noise, voyage.seed)
         self._blank = self.dispatcher.pose(Snapshot(pms=PmsTelemetry(aux_load_kw=0)))
         self._blank.states["available"][self._model.batteries] = True
@@ -47,7 +58,7 @@ class Ship:
         self._limits_kw = [math.inf] * len(plant.shafts)
         self._setpoints: Setpoints | None = None
         self._expires_s = -math.inf
-        self._wont_start: set[str] = set()
+        self._wont_start: set[str | None] = set()
         self._begin(next(iter(voyage)))
 
     def meet(self, conditions: Conditions) -> None:
@@ -56,8 +67,18 @@ class Ship:
         self.propulsion.steer(
             conditions.speed_kn, conditions.wave_factor, self._limits_kw, conditions.duration_s
         )
+        self.switchboard.meet(conditions)
         self.problem = self._pose()
+        if [one.buses for one in self.layout.topology.islands] != [s.island.buses for s in self._sections]:
+            self._sections = [
+                Section(island, self.dispatcher, self.movers, self._sections, peak_shaving=self._peak_shaving)
+                for island in self.layout.topology.islands
+            ]
         self._let_movers_move()
+
+    @property
+    def layout(self) -> Layout:
+        return self.switchboard.layout
 
     def telemetry(self) -> Snapshot:
         return self._sensors.read(self)
@@ -72,41 +93,78 @@ class Ship:
     def advance(self) -> None:
         """Run the plant through the step."""
         orders = self._setpoints if self.under_ems else None
-        self._start_and_stop(orders)
-        problem = self.problem.locked([mover.on_line for mover in self.movers])
-        if orders:
-            self.dispatcher.set_load(problem, self.conditions.aux_kw - orders.shed_kw)
-        self.dispatcher.prepare(problem)
+        if self.plant.buses:
+            self.ledger.switchings += self.switchboard.switch(orders, self._live_islands())
+        parts = self._cut(self.problem)
+        self._start_and_stop(parts, orders)
         if orders:
             self._aim_at(orders)
-        else:
-            self._pms.share(problem, self._aim)
-        follow(problem, self._aim, self.point["kw"].copy(), self._ramp_kw, self.point)
-        if "reserve" in self.dispatcher.assess(problem, self.point).unmet:
+        dispatch = join(self.layout, [self._run(n, part, orders) for n, part in enumerate(parts)])
+        self.point, self.shed_kw = dispatch.point, dispatch.shed_kw
+        if "reserve" in dispatch.outcome.unmet:
             self.ledger.short_of_reserve_s += self.conditions.duration_s
-        self._drive(problem, orders)
-        self.shed_kw = max(self.conditions.aux_kw - problem.asks["served_kw"].item(), 0.0)
+        self._drive(dispatch.problem, orders)
         self.applied_seq = orders.seq if orders else None
-        self._account(problem)
+        account(self, dispatch.problem)
 
     def _begin(self, first: Conditions) -> None:
         self.propulsion.begin_at(first.speed_kn)
         self.meet(first)
+        self.switchboard.switch(None, [True] * len(self._sections))
+        parts, steps_kw = self._cut(self.problem), np.full_like(self._ramp_kw, math.inf)
         for _ in range(3):  # the engines settle the gensets' load, and a handover takes two turns
-            run = self._pms.orders(self.problem, self._at_ordered_speed(), first.now_s, 10 * STOP_DELAY_S)
+            run = self._own_orders(parts, 10 * STOP_DELAY_S)
             for mover, on, able in zip(self.movers, run, self.problem.states["can_run"], strict=False):
                 mover.on_line = bool(on and able)
-        problem = self.problem.locked([mover.on_line for mover in self.movers])
+        for section, part in zip(self._sections, parts, strict=True):
+            problem, point = part.locked([mover.on_line for mover in self.movers]), self.point.copy()
+            self.dispatcher.prepare(problem)
+            section.pms.share(problem, self._aim)
+            follow(problem, self._aim, self._aim["kw"].copy(), steps_kw, point)
+            self.point[section.island.members] = point[section.island.members]
+
+    def _cut(self, problem: Problem) -> list[Problem]:
+        """A prepared problem for each island."""
+        if self.layout.topology.is_whole:
+            return [problem]
+        parts = cut(self.dispatcher, problem, self.layout)
+        for part in parts:
+            self.dispatcher.prepare(part)
+        return parts
+
+    def _live_islands(self) -> list[bool]:
+        if len(self._sections) == 1:
+            return [True]
+        parts = self._cut(self.problem.locked([mover.on_line for mover in self.movers]))
+        return [ration(part, self._aim, TURNS) > 1e-3 for part in parts]
+
+    def _run(self, n: int, part: Problem, orders: Setpoints | None) -> Part:
+        """Balance one island with the units that are on line."""
+        section, problem = self._sections[n], part.locked([mover.on_line for mover in self.movers])
+        if orders and orders.shed_kw:
+            problem.set_classes(left_on_kw(self._model.grid, self.layout, n, problem, orders))
         self.dispatcher.prepare(problem)
-        self._pms.share(problem, self._aim)
-        follow(problem, self._aim, self._aim["kw"].copy(), np.full_like(self._ramp_kw, math.inf), self.point)
+        if self._blacks_out and section.protection.trips(problem, self.conditions.duration_s):
+            self._reconnects_s |= dict.fromkeys(
+                section.black_out(problem), self.conditions.now_s + RECONNECT_S
+            )
+        if not orders:
+            section.pms.share(problem, self._aim)
+        point = self.dispatcher.new_point()
+        follow(problem, self._aim, self.point["kw"].copy(), self._ramp_kw, point)
+        self.ledger.blackouts += section.goes_dark(problem, self.layout.class_kw(n)[VITAL])
+        return Part(problem, point, self.dispatcher.assess(problem, point))
 
     def _pose(self) -> Problem:
         problem, conditions = self._blank.copy(), self.conditions
         states = problem.states
         states["available"][len(states) - len(self.plant.shore) :] = conditions.shore
         self._wont_start = {fault.unit for fault in conditions.faults if fault.kind == "fail_to_start"}
+        for i, back_s in self._reconnects_s.items():
+            states["available"][i] &= conditions.now_s >= back_s
         for fault in conditions.faults:
+            if fault.unit is None:
+                continue
             i = self.plant.index[fault.unit]
             if fault.kind == "trip":
                 states["available"][i] = False
@@ -122,14 +180,17 @@ class Ship:
             self.propulsion.rpm,
         )
         problem.asks["period_s"] = problem.asks["horizon_s"] = conditions.duration_s
-        self.dispatcher.set_load(problem, self.conditions.aux_kw)
+        problem.set_classes(self.layout.load_kw.sum(axis=0).tolist())
+        if not self.layout.topology.is_whole:
+            states["available"] &= np.any([island.members for island in self.layout.topology.islands], axis=0)
         self.dispatcher.prepare(problem)
         return problem
 
     def _go_by(self, outside: Telemetry, problem: Problem) -> None:
         """Take the loads, states and limits of one system from outside hardware."""
         if isinstance(outside, PmsTelemetry):
-            self.conditions = self.conditions._replace(aux_kw=max(outside.aux_load_kw + outside.shed_kw, 0.0))
+            self.switchboard.go_by(outside)
+            self.conditions = self.conditions._replace(aux_kw=float(self.layout.load_kw.sum()))
             readings = {**outside.gensets, **outside.shore}
         elif isinstance(outside, PcsTelemetry):
             for s, shaft in enumerate(self.plant.shafts):
@@ -161,15 +222,29 @@ class Ship:
         for mover, can_run in zip(self.movers, self.problem.states["can_run"].tolist(), strict=False):
             mover.advance(self.conditions.now_s, can_run, mover.unit.id not in self._wont_start)
 
-    def _start_and_stop(self, orders: Setpoints | None) -> None:
+    def _own_orders(self, parts: list[Problem], step_s: float) -> list[bool]:
+        at_speed = zip(self._sections, parts, self._cut(self._at_ordered_speed()), strict=True)
+        return self._of_own(
+            [s.pms.orders(part, ordered, self.conditions.now_s, step_s) for s, part, ordered in at_speed]
+        )
+
+    def _of_own(self, runs: list[list[bool]]) -> list[bool]:
+        """Each island's orders count for its own units."""
+        if len(runs) == 1:
+            return runs[0]
+        own = [section.island.members[: len(self.movers)] for section in self._sections]
+        return [any(column) for column in np.logical_and(runs, own).T.tolist()]
+
+    def _start_and_stop(self, parts: list[Problem], orders: Setpoints | None) -> None:
         now_s, step_s = self.conditions.now_s, self.conditions.duration_s
         if orders:
             run = orders.runs(self.plant)
-            run = self._pms.standby(self.problem, run, now_s, step_s)
+            both = zip(self._sections, parts, strict=True)
+            run = self._of_own([section.pms.standby(part, run, now_s, step_s) for section, part in both])
         else:
-            if self.applied_seq is not None:
-                self._pms.start_stop.take_over()
-            run = self._pms.orders(self.problem, self._at_ordered_speed(), now_s, step_s)
+            for section in self._sections if self.applied_seq is not None else ():
+                section.pms.start_stop.take_over()
+            run = self._own_orders(parts, step_s)
             self.ledger.fallback_s += step_s
         for mover, on, available in zip(
             self.movers, run, self.problem.states["available"].tolist(), strict=False
@@ -198,29 +273,6 @@ class Ship:
                 self._limits_kw[s] = min(self._limits_kw[s], orders.shafts[shaft.id].power_limit_kw)
         self.propulsion.sail(self.conditions.duration_s)
 
-    def _account(self, problem: Problem) -> None:
-        ledger, model, step_s = self.ledger, self._model, self.conditions.duration_s
-        hours, rates = step_s / 3600, self.dispatcher.itemise(problem, self.point)
-        fuel_g_per_s, noise_db, ir, cost_per_h, cell_kw = zip(*rates.tolist(), strict=True)
-        for mover, fuel in zip(self.movers, fuel_g_per_s, strict=False):
-            ledger.burn(mover.unit, fuel * step_s / 1000)
-            ledger.running_h += hours * mover.on_line
-        ledger.lcc += sum(cost_per_h) * hours
-        ledger.corrected_fuel_kg += sum(cell_kw) * hours * model.best_g_per_kwh / 1000
-        for b, i in enumerate(model.batteries):
-            self.socs[b] -= cell_kw[i] * hours / float(model.specs["capacity_kwh"][i])
-        for shore in self.plant.shore:
-            kwh = float(self.point["kw"][self.plant.index[shore.id]]) * hours
-            ledger.shore_kwh += kwh
-            ledger.shore_cost += kwh * shore.price_per_kwh
-            ledger.co2_kg += kwh * shore.co2_kg_per_kwh
-        ledger.load_kwh += self.load_kw * hours
-        ledger.unserved_kwh += self.unserved_kw * hours
-        ledger.distance_nm += abs(self.propulsion.speed_kn) * hours
-        ledger.starts = sum(mover.starts for mover in self.movers)
-        ledger.broken_dwells = sum(mover.broken_dwells for mover in self.movers)
-        ledger.pass_time(step_s, max(noise_db), sum(ir))
-
     @property
     def load_kw(self) -> float:
         return self.conditions.aux_kw + sum(self.propulsion.power_kw)
@@ -228,4 +280,5 @@ class Ship:
     @property
     def unserved_kw(self) -> float:
         """Shed load. A shaft that is held back is not counted: the ship is slower instead."""
-        return self.shed_kw if self.shed_kw > 1e-3 else 0.0
+        shed_kw = 0.0 if self.shed_kw is None else float(self.shed_kw.sum())
+        return shed_kw if shed_kw > 1e-3 else 0.0

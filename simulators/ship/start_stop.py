@@ -19,10 +19,12 @@ class Need(NamedTuple):
     sizes_kw: list[float]
     """What each genset can give; zero if it cannot run."""
     other_sources_kw: list[float]
+    least_sets: int
 
     def lacking_reserve_kw(self, members: tuple[int, ...]) -> float:
         sources_kw = [self.sizes_kw[i] for i in members] + self.other_sources_kw
-        return max(self.vital_kw - sum(sorted(sources_kw)[:-1]), 0.0)
+        missing_kw = max(self.least_sets - len(members), 0) * max(self.sizes_kw, default=0.0)
+        return max(self.vital_kw - sum(sorted(sources_kw)[:-1]), 0.0) + missing_kw
 
 
 class _Set(NamedTuple):

@@ -114,7 +114,12 @@ def test_a_dear_start_is_not_made_for_a_small_gain():
 
 def test_after_two_bursts_the_plant_stays_ready_for_a_third():
     burst = [(60, state(1500)), (900, state(500))]
-    cycles = story(plant(genset(count=2, min_run_s=60)), (10, state(500)), *burst * 3, (4000, state(500)))
+    cycles = story(
+        plant(genset(count=2, min_run_s=60), overload_risk=0.2),
+        (10, state(500)),
+        *burst * 3,
+        (4000, state(500)),
+    )
     assert [cycles[10 + 960 * n].shed_kw for n in range(3)] == approx([500, 500, 0])
     assert len(running(cycles[-1])) == 1
 

@@ -1,15 +1,23 @@
 # The notional frigate of Mitropoulou et al., "Multi-objective optimisation and Energy Management:
 # adapt your ship to every mission". Its ratings are the paper's. The paper's maps were not published:
 # every curve, loss and cost here is notional, and chosen so that the paper's Table 1 comes out.
+# The two switchboards and the zones are notional too.
 format: 1
 name: frigate
 displacement_t: 3750
 fuel_price_per_kg: 0.8
 equivalence: {charge_g_per_kwh: 198, discharge_g_per_kwh: 198}  # 0.055 g/kWs
 
+buses: [fwd, aft]
+ties: [{id: tie, buses: [fwd, aft]}]
+zones:
+  - {id: bow, buses: [fwd, aft], load_kw: {vital: 425, mission: 150, semi_vital: 100, non_vital: 175}}
+  - {id: stern, buses: [aft, fwd], load_kw: {vital: 400, mission: 50, semi_vital: 150, non_vital: 200}}
+
 gensets:
   - id: dg
     count: 4
+    bus: [fwd, fwd, aft, aft]
     rated_kw: 2450
     min_kw: 245
     rated_rpm: 1800
@@ -94,6 +102,7 @@ engines:
 machines:
   - &machine
     id: em_port
+    bus: fwd
     shaft: port
     rated_kw: 3000
     envelope: {speed_rpm: [10, 70, 129], max_kw: [430, 3000, 3000]}
@@ -101,11 +110,13 @@ machines:
     generating_loss: [[0.003, 0.034, 0.02], [0.004, 0, 0]]
   - <<: *machine
     id: em_stbd
+    bus: aft
     shaft: stbd
 
 batteries:
   - id: bat
     count: 2
+    bus: [fwd, aft]
     capacity_kwh: 1000
     max_charge_kw: 5000
     max_discharge_kw: 5000

@@ -1,0 +1,90 @@
+"""The zone switches over time: quick to save vital load, and otherwise slow to move."""
+
+import math
+
+import numpy as np
+
+from ems.dispatch.dispatcher import Dispatcher
+from ems.dispatch.islands import Layout
+from ems.dispatch.problem import Problem
+from ems.dispatch.switching import Choices, off_faults
+from ems.dispatch.wiring import read_loads, read_switches, read_topology
+from ems.jit import Floats
+from ems.plant.grid import DARK
+from ems.signals import PmsTelemetry
+
+HYSTERESIS = 1.05
+"""A move must still be better with this much more load."""
+PEAK_MEMORY_S = 300.0
+"""Zones are placed for their recent peaks, so that they do not follow a pulsed load."""
+PATIENCE_S = 5.0
+"""An order stands for this long before the reported position is believed again."""
+
+
+class Switches:
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher, self._grid = dispatcher, dispatcher.model.grid
+        self._positions = list(self._grid.home)
+        self._moved_s = [-math.inf] * len(self._positions)
+        self._peak_kw: Floats = np.zeros_like(self._grid.shares)
+        self._now_s = -math.inf
+
+    def lay_out(
+        self, problem: Problem, pms: PmsTelemetry, on_line: list[bool], preferred: list[int], now_s: float
+    ) -> Layout:
+        """`preferred` is where each zone goes if nothing else tells."""
+        grid, topology = self._grid, read_topology(self._grid, pms)
+        load_kw = read_loads(grid, pms, topology)
+        reported = read_switches(grid, pms, self._positions)
+        if reported != self._positions:
+            told = zip(reported, self._positions, self._moved_s, strict=True)
+            self._move([bus if now_s - moved_s > PATIENCE_S else ours for bus, ours, moved_s in told], now_s)
+        if not topology.is_whole:
+            self._move(off_faults(grid, topology, self._positions), now_s)
+        if self._positions != preferred:
+            self._move(self._within_islands(topology.island_of, preferred, now_s), now_s)
+        if topology.coupled:
+            self._peak_kw = np.maximum(
+                self._peak_kw * math.exp((self._now_s - now_s) / PEAK_MEMORY_S), load_kw
+            )
+            layout = Layout.of(grid, topology, self._positions, load_kw)
+            self._move(self._between_islands(problem, layout, on_line, preferred, now_s), now_s)
+            self._now_s = now_s
+        return Layout.of(grid, topology, self._positions, load_kw)
+
+    def moved(self, now_s: float) -> list[str]:
+        """What is ordered in this cycle, in words."""
+        moves = zip(self._grid.zones, self._positions, self._moved_s, strict=True)
+        return [f"switch {zone.id} to {self._grid.buses[bus]}" for zone, bus, at_s in moves if at_s == now_s]
+
+    def _free(self, now_s: float) -> list[bool]:
+        return [
+            now_s - at_s >= zone.min_dwell_s
+            for zone, at_s in zip(self._grid.zones, self._moved_s, strict=True)
+        ]
+
+    def _within_islands(self, island_of: tuple[int, ...], preferred: list[int], now_s: float) -> list[int]:
+        return [
+            wanted if free and island_of[wanted] == island_of[bus] != DARK else bus
+            for bus, wanted, free in zip(self._positions, preferred, self._free(now_s), strict=True)
+        ]
+
+    def _between_islands(
+        self, problem: Problem, layout: Layout, on_line: list[bool], preferred: list[int], now_s: float
+    ) -> list[int]:
+        choices = Choices(self._dispatcher, problem, layout, on_line)
+        costs, lost_kw = choices.costs(preferred)
+        if lost_kw[0] > lost_kw.min() + 1e-3:
+            return list(choices.switches[costs.argmin()].tolist())
+        allowed = ((choices.switches == self._positions) | self._free(now_s)).all(axis=1)
+        allowed &= lost_kw <= lost_kw[0] + 1e-3
+        peaks = layout._replace(load_kw=self._peak_kw)
+        costs = np.where(allowed, choices.costs(preferred, peaks, HYSTERESIS)[0], math.inf)
+        better = costs.min() < choices.costs(preferred, peaks)[0][0]
+        return list(choices.switches[costs.argmin() if better else 0].tolist())
+
+    def _move(self, positions: list[int], now_s: float) -> None:
+        for z, bus in enumerate(positions):
+            if bus != self._positions[z]:
+                self._moved_s[z] = now_s
+        self._positions = positions

@@ -1,0 +1,1 @@
+"""Hours ahead: the voyage schedule, after Xu et al."""

@@ -1,0 +1,70 @@
+"""A case for `ems plan`: a plant, its damage, and a passage."""
+
+from typing import Any
+
+from pydantic import Field
+
+from ems.planning.plan import Brief
+from ems.plant.plant import GROUPS, Plant
+from ems.schema import Format1, Fraction, InputError, Strict, require_known
+from ems.signals import Passage, Snapshot
+
+
+class Damage(Strict):
+    """What is out of use for the whole voyage."""
+
+    units: list[str] = Field(default=[], description="Units that are lost.")
+    buses: list[str] = Field(default=[], description="Buses that are faulted.")
+    ties: list[str] = Field(default=[], description="Ties that are open.")
+
+
+class Case(Strict):
+    """A voyage to plan."""
+
+    format: Format1 = Field(description="The version of this file format.")
+    name: str = Field(default="voyage", description="Shown in summaries.")
+    plant: Any = Field(
+        default=None, description="A plant file's path from here, a bundled name, or a whole plant."
+    )
+    voyage: Passage = Field(description="It lasts for as many periods as its forecast.")
+    damage: Damage = Field(default=Damage(), description="Default: none.")
+    soc: dict[str, Fraction] = Field(default={}, description="By battery. Default: its `soc_initial`.")
+    running: list[str] = Field(default=[], description="Gensets and engines that need no start at first.")
+    rest_at_ends: bool = Field(default=False, description="Ramps also bind from rest and back to rest.")
+
+    def check_against(self, plant: Plant) -> None:
+        self.voyage.check_against(plant, ("voyage",))
+        if not self.voyage.aux_load_kw:
+            raise InputError("is missing; give the load in each period", ("voyage", "aux_load_kw"))
+        for kind, names, known, place in (
+            ("unit", self.damage.units, plant.units, ("damage", "units")),
+            ("bus", self.damage.buses, plant.buses, ("damage", "buses")),
+            ("tie", self.damage.ties, plant.ties, ("damage", "ties")),
+            ("battery", self.soc, plant.batteries, ("soc",)),
+            ("genset or engine", self.running, plant.movers, ("running",)),
+        ):
+            for name in names:
+                require_known(kind, name, [one.id for one in known], place)
+
+    def brief(self, plant: Plant) -> Brief:
+        def read(name: str) -> dict[str, Any]:
+            return {"available": name not in self.damage.units} | (
+                {"running": True} if name in self.running else {}
+            )
+
+        units = {group: {unit.id: read(unit.id) for unit in getattr(plant, group)} for group in GROUPS}
+        for battery in plant.batteries:
+            units["batteries"][battery.id]["soc"] = self.soc.get(battery.id, battery.first_soc)
+        network = {
+            "buses": {name: {"available": False} for name in self.damage.buses},
+            "ties": {name: {"closed": False} for name in self.damage.ties},
+        }
+        shafts = {shaft.id: {"power_kw": 0, "speed_rpm": 0} for shaft in plant.shafts}
+        state = {
+            "pms": {"aux_load_kw": 0, "gensets": units["gensets"], **network},
+            "pcs": {"shafts": shafts, "engines": units["engines"], "machines": units["machines"]},
+            "bms": {"batteries": units["batteries"]},
+        }
+        return Brief(
+            state=Snapshot.model_validate(state), passage=self.voyage, rest_at_ends=self.rest_at_ends
+        )

@@ -1,0 +1,108 @@
+"""The network as numbers, and the islands into which faults and open ties divide it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ems.plant.equipment import Engine, Machine
+from ems.plant.network import NON_VITAL, Loads, Zone
+from ems.plant.plant import Plant
+
+NetworkMode = Literal["non-island", "semi-island", "island"]
+DARK = -1
+"""In place of an island's index, for a faulted bus."""
+
+
+@dataclass(frozen=True, eq=False)
+class Island:
+    """Buses that are joined, with their units. A shaft's engines go with the first of its machines."""
+
+    buses: tuple[int, ...]
+    members: NDArray[np.bool_]
+    """By unit."""
+    shafts: NDArray[np.bool_]
+    """Those that it has a drive on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    islands: tuple[Island, ...]
+    """There is always one, if only to hold the shafts of a ship with no bus left."""
+    island_of: tuple[int, ...]
+    """By bus."""
+    coupled: tuple[int, ...]
+    """The zones that can be fed from either of two islands."""
+
+    @property
+    def mode(self) -> NetworkMode:
+        return "non-island" if len(self.islands) == 1 else "semi-island" if self.coupled else "island"
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.islands) == 1 and DARK not in self.island_of
+
+
+class Grid:
+    """A plant without buses has one, and one without zones has a zone on each bus."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.buses = plant.bus_ids
+        at = {name: index for index, name in enumerate(self.buses)}
+        even = Loads(vital=plant.vital_fraction, non_vital=1 - plant.vital_fraction)
+        self.zones = plant.zones or [Zone(id=name, buses=[name], load_kw=even) for name in self.buses]
+        self.feeds = [tuple(at[name] for name in zone.buses) or (0,) for zone in self.zones]
+        """For each zone, the buses that it can be switched to."""
+        self.home = [feeds[0] for feeds in self.feeds]
+        typical_kw = np.array([zone.load_kw.as_list() for zone in self.zones])
+        self.shares: NDArray[np.float64] = typical_kw / typical_kw.sum()
+        """By zone and class."""
+        self.unit_buses = [at.get(str(getattr(unit, "bus", None)), 0) for unit in plant.units]
+        self._ties = [(at[tie.buses[0]], at[tie.buses[1]]) for tie in plant.ties]
+        self.topology = lru_cache(maxsize=256)(self._topology)
+        self.cell_islands = lru_cache(maxsize=256)(self._cell_islands)
+        self.normal = self.topology((True,) * len(self.buses), tuple(tie.closed for tie in plant.ties))
+
+    def reachable(self, topology: Topology) -> NDArray[np.bool_]:
+        """By zone and class: whether it can be on a bus that is not faulted."""
+        sound = [[topology.island_of[bus] != DARK for bus in feeds] for feeds in self.feeds]
+        return np.array([[any(feeds)] * NON_VITAL + [feeds[0]] for feeds in sound])
+
+    def _cell_islands(self, topology: Topology, switches: tuple[int, ...]) -> NDArray[np.int64]:
+        """By zone and class: the island that feeds it, with each zone switched to the bus given."""
+        cells = np.repeat([[topology.island_of[bus]] for bus in switches], self.shares.shape[1], axis=1)
+        cells[:, NON_VITAL] = [topology.island_of[bus] for bus in self.home]
+        return cells
+
+    def _topology(self, sound: tuple[bool, ...], closed: tuple[bool, ...]) -> Topology:
+        groups = [{bus} for bus, usable in enumerate(sound) if usable]
+        for ends, shut in zip(self._ties, closed, strict=True):
+            if shut and all(sound[bus] for bus in ends):
+                joined = [group for group in groups if not group.isdisjoint(ends)]
+                groups = [group for group in groups if group.isdisjoint(ends)] + [set().union(*joined)]
+        groups.sort(key=min)
+        island_of = tuple(
+            next((n for n, group in enumerate(groups) if bus in group), DARK) for bus in range(len(sound))
+        )
+        homes = self._unit_islands(island_of)
+        islands = tuple(self._island(group, homes == n) for n, group in enumerate(groups or [set()]))
+        reach = [{island_of[bus] for bus in feeds} - {DARK} for feeds in self.feeds]
+        return Topology(islands, island_of, tuple(z for z, both in enumerate(reach) if len(both) > 1))
+
+    def _unit_islands(self, island_of: tuple[int, ...]) -> NDArray[np.int64]:
+        plant, homes = self.plant, np.array([island_of[bus] for bus in self.unit_buses])
+        for i, unit in enumerate(plant.units):
+            if isinstance(unit, Engine):
+                beside = (homes[plant.index[m.id]] for m in plant.machines if m.shaft == unit.shaft)
+                homes[i] = next((home for home in beside if home != DARK), 0)
+        return homes
+
+    def _island(self, buses: set[int], members: NDArray[np.bool_]) -> Island:
+        plant = self.plant
+        driven = {
+            u.shaft for u in plant.units if isinstance(u, Engine | Machine) and members[plant.index[u.id]]
+        }
+        return Island(tuple(sorted(buses)), members, np.array([s.id in driven for s in plant.shafts], bool))

@@ -1,0 +1,85 @@
+"""The network of a plant file: buses, the ties between them, and the zones that they feed."""
+
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from ems.plant.equipment import Id
+from ems.schema import InputError, NonNegative, Positive, Strict
+
+CLASSES = ("vital", "mission", "semi_vital", "non_vital")
+"""The classes of load, in the order in which every array holds them."""
+VITAL, MISSION, SEMI_VITAL, NON_VITAL = range(4)
+STEERAGE, PROPULSION = 4, 5
+"""Where the two parts of propulsion stand, after the classes, among the weights."""
+
+
+class Bus(Strict):
+    """A switchboard or bus section. Its id alone will do in place of the entry."""
+
+    id: Id = Field(description="The bus's name in messages.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, data: Any) -> Any:
+        return {"id": data} if isinstance(data, str | int) else data
+
+
+class Tie(Strict):
+    """A breaker between two buses. The EMS reads it, and does not command it."""
+
+    id: Id = Field(description="The tie's name in messages.")
+    buses: tuple[Id, Id] = Field(description="The two buses that it joins.")
+    closed: bool = Field(default=True, description="Its position while telemetry gives none.")
+
+
+class Loads(Strict):
+    """Power by class of load, in kW."""
+
+    vital: NonNegative = Field(default=0, description="Shed last, and covered by the reserve.")
+    mission: NonNegative = Field(default=0, description="Sensors, weapons, cranes: what the voyage is for.")
+    semi_vital: NonNegative = Field(default=0, description="Can be done without for a short time.")
+    non_vital: NonNegative = Field(default=0, description="Can be done without.")
+
+    def as_list(self) -> list[float]:
+        return [self.vital, self.mission, self.semi_vital, self.non_vital]
+
+
+class Zone(Strict):
+    """A part of the ship and its loads."""
+
+    id: Id = Field(description="The zone's name in messages.")
+    buses: list[Id] = Field(
+        default=[],
+        max_length=2,
+        description="Its normal bus, and any other to switch to. Non-vital load stays on the first.",
+    )
+    load_kw: Loads = Field(description="Typical loads. They apportion whatever telemetry gives as a total.")
+    min_dwell_s: NonNegative = Field(
+        default=60, description="Least time between switchings, unless vital load would be lost."
+    )
+
+
+class LoadWeights(Strict):
+    """What a kW of each load is worth. In a shortage the least is cut first."""
+
+    vital: Positive = Field(default=25, description="Must be the greatest.")
+    mission: Positive = Field(default=20, description="Mission load.")
+    semi_vital: Positive = Field(default=10, description="Semi-vital load.")
+    non_vital: Positive = Field(default=3, description="Non-vital load.")
+    steerage: Positive = Field(
+        default=5, description="Propulsion up to a quarter of a shaft's power, or up to what a plan needs."
+    )
+    propulsion: Positive = Field(default=2.5, description="Propulsion beyond that.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, weight in self:
+            if name != "vital" and weight >= self.vital:
+                raise InputError(f"must be less than the weight of vital load ({self.vital:g})", (name,))
+        if self.propulsion > self.steerage:
+            raise InputError(f"may not exceed the weight of steerage ({self.steerage:g})", ("propulsion",))
+        return self
+
+    def as_list(self) -> list[float]:
+        return [weight for _, weight in self]
