@@ -66,6 +66,6 @@ def figures():
             agrees(plan, *expected) and took_s <= 6,
         )
     for name, plant, case in long_cases():
-        plan, took_s = _timed(plant, case, time_limit_s=9)
+        plan, took_s = _timed(plant, case, time_limit_s=8)
         ours = f"gap {plan.gap:.2%} in {took_s:.1f} s"
         yield Figure(f"48 periods, {name}", ours, "", "0.5 % in 10 s", plan.gap <= 0.005 and took_s <= 10)

@@ -6,7 +6,8 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from ems import signals
-from ems.plant import curves, equipment, plant
+from ems.planning import case, plan
+from ems.plant import curves, equipment, network, plant
 from simulators import scenario
 
 DOCS = Path(__file__).parent
@@ -16,7 +17,7 @@ _TABLE = re.compile(r"(<!-- keys: (\w+) -->\n)(?:\|.*\n)*")
 def _model(name: str) -> type[BaseModel]:
     return next(
         getattr(module, name)
-        for module in (plant, equipment, curves, signals, scenario)
+        for module in (plant, equipment, curves, network, signals, scenario, case, plan)
         if hasattr(module, name)
     )
 
@@ -34,7 +35,7 @@ def _table(match: re.Match) -> str:
     rows = [
         f"| `{key}` | {_default(field)} | {field.description} |\n"
         for key, field in model.model_fields.items()
-        if key not in model.__base__.model_fields
+        if not any(key in base.model_fields for base in model.__bases__)
     ]
     return f"{match[1]}| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
 

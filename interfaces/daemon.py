@@ -9,6 +9,7 @@ from concurrent.futures import Future
 from typing import Literal
 
 from ems.control.controller import Controller, compile_kernel
+from ems.planning.plan import Plan
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot, Status
 from interfaces import logs
@@ -18,6 +19,7 @@ from interfaces.inbox import Inbox
 from interfaces.metrics import Metrics
 from interfaces.mqtt import topics
 from interfaces.mqtt.link import Broker, Link
+from interfaces.planning import Planner
 
 STALLED_S = 10.0
 """The daemon is unhealthy once a cycle is this late, in real time."""
@@ -38,6 +40,8 @@ class Daemon:
         self._logged: object = None
         self._ticked_at = time.monotonic()
         self._failing = False
+        self._planner = Planner(plant)
+        self._plan: Plan | None = None
 
     @property
     def compiled(self) -> bool:
@@ -56,6 +60,8 @@ class Daemon:
             )
             threading.Thread(target=self._compile, daemon=True).start()
             await stack.enter_async_context(self._link)
+            stack.push_async_callback(self._planner.close)
+            stack.callback(asyncio.create_task(self._keep_plan_published()).cancel)
             try:
                 await self._loop(stop)
             finally:  # a clean disconnect sends no will
@@ -78,6 +84,27 @@ class Daemon:
         elif await self._link.publish(topics.SETPOINTS, decision):
             await self._announce("online", "in command")
             self._record(decision)
+            self._navigate(decision)
+
+    def _navigate(self, setpoints: Setpoints) -> None:
+        controller = self._controller.result()
+        if (plan := self._planner.take()) and controller.adopt(plan):
+            self._plan = plan
+            logs.info(
+                "plan", reason=plan.reason, speed_kn=plan.advised_speed_kn, shortfall_nm=plan.shortfall_nm
+            )
+        if setpoints.mission.voyage is None:
+            self._plan = None
+        if self._planner.is_idle and (brief := controller.brief()):
+            self._planner.ask(brief)
+
+    async def _keep_plan_published(self) -> None:
+        sent = None
+        while True:
+            news = self._plan, self._link.connections
+            if news != sent and await self._link.publish(topics.PLAN, self._plan, retain=True):
+                sent = news
+            await asyncio.sleep(0.05)
 
     async def _decide(self, snapshot: Snapshot, now_s: float) -> Setpoints | str:
         """In a thread, so that the connection is served meanwhile."""

@@ -7,12 +7,13 @@ from typing import Literal
 
 from ems.control.controller import Controller
 from ems.planning.planner import make_plan
+from ems.plant.grid import Grid
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
 from simulators.hindsight.planner import Hindsight, without_delays
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
-from simulators.voyage import Voyage
+from simulators.voyage import ScenarioVoyage, Voyage
 
 ControllerName = Literal["ems", "rule", "peak-shaving", "hindsight"]
 Decide = Callable[[Snapshot, float, datetime], Setpoints]
@@ -44,6 +45,11 @@ def _step_and_plan(
     if brief := controller.brief():
         controller.adopt(make_plan(plant, brief))
     return setpoints
+
+
+def is_ever_divided(plant: Plant, voyage: Voyage) -> bool:
+    faults = voyage.scenario.faults if isinstance(voyage, ScenarioVoyage) else []
+    return not Grid(plant).normal.is_whole or any(fault.unit is None for fault in faults)
 
 
 def totals(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Ledger:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ems import Plant, Snapshot
+from ems import Controller, Plant, Snapshot
 from simulators.scenario import Scenario
 from simulators.voyage import SCENARIO_EPOCH, LogVoyage, Profile, ScenarioVoyage
 
@@ -32,6 +32,16 @@ def battery(id="bat", **more):
 
 def plant(*gensets, **more):
     return Plant.model_validate({"format": 1, "reserve": "none", "gensets": list(gensets), **more})
+
+
+def two_buses(**more):
+    """A genset and a zone on each of two tied buses. Of 1000 kW, 600 are on `a`."""
+    zones = [
+        {"id": "fore", "buses": ["a", "b"], "load_kw": {"vital": 300, "semi_vital": 100, "non_vital": 200}},
+        {"id": "aft", "buses": ["b", "a"], "load_kw": {"vital": 200, "non_vital": 200}},
+    ]
+    network = {"buses": ["a", "b"], "ties": [{"id": "t", "buses": ["a", "b"]}], "zones": zones}
+    return plant(**{"gensets": [genset(count=2, bus=["a", "b"])], **network, **more})
 
 
 def state(aux_kw, soc=None, mission=None, **gensets):
@@ -78,3 +88,10 @@ def voyage(*legs, step_s=1.0, **more):
     """Each leg is its duration, its load, and optionally more keys."""
     route = [{"duration_s": leg[0], "aux_load_kw": leg[1], **(leg[2] if leg[2:] else {})} for leg in legs]
     return ScenarioVoyage(Scenario.model_validate({"format": 1, "legs": route, **more}), step_s)
+
+
+def story(ship, *chapters):
+    """Each chapter is a number of seconds and a snapshot. Returns the setpoints of every second."""
+    controller = Controller(ship)
+    snapshots = [snapshot for seconds, snapshot in chapters for _ in range(seconds)]
+    return [controller.step(snapshot, float(now_s)) for now_s, snapshot in enumerate(snapshots)]

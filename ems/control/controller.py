@@ -63,7 +63,7 @@ class Controller:
         return self._message(self._share(layout, cycle), time)
 
     def brief(self) -> Brief | None:
-        """What to plan, if the mission has a voyage and a new plan is due. Give it to `make_plan`."""
+        """What to plan, if the mission has a voyage and a new plan is due. Internal, like `adopt`."""
         return self._navigator.brief()
 
     def adopt(self, plan: Plan) -> bool:

@@ -32,7 +32,7 @@ SCARCE = 0.6
 """Stored energy is this much dearer while the load needs it, and for a while after."""
 RECENT_LOAD_S = 600.0
 LOOK_AHEAD_S = 120.0
-PLAN_GAIN, MOST_FOR_PLAN = 1.0, 0.4
+PLAN_GAIN, MOST_FOR_PLAN = 3.0, 0.5
 """Off a voyage plan's course, the factor moves by this times the part of the range, up to this much."""
 CHARGING_PACE = 0.15
 """Charging for a deadline is planned at this part of the gensets' power, or twice it of the batteries'."""

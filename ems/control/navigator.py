@@ -19,6 +19,8 @@ REPLAN_S = 900.0
 """A plan is made again after its first period or this long, and at once after a fault."""
 ANSWER_S = 120.0
 """A brief that gets no plan in this time is given again."""
+LEAD_S = 300.0
+"""The batteries aim for where the plan has them this much later, or they would always lag it."""
 LAST_S = 60.0
 """Nothing is planned this near to the deadline."""
 
@@ -41,8 +43,6 @@ class Navigator:
         self._mean_load_kw = 0.0
         self._damage: list[str] = []
         self._reason, self._asked, self._awaited = "", 0, False
-        self._asked_socs: dict[str, float] = {}
-        self._first_socs: dict[str, float] = {}
         self._plan: Plan | None = None
         self.course = Course(grid.home, {}, [])
 
@@ -73,16 +73,13 @@ class Navigator:
             return None
         reason, self._reason = self._reason or "progress", ""
         self._asked, self._asked_s, self._awaited = self._asked + 1, self._now_s, True
-        bms = self._snapshot.bms
-        self._asked_socs = {name: one.soc for name, one in bms.batteries.items()} if bms else {}
         passage = self._passage(self._voyage, left_s)
         return Brief(state=self._snapshot, passage=passage, seq=self._asked, time=self._time, reason=reason)
 
     def adopt(self, plan: Plan) -> bool:
         if not (self._awaited and plan.seq == self._asked):
             return False
-        self._plan, self._planned_s, self._first_socs = plan, self._asked_s, self._asked_socs
-        self._awaited = False
+        self._plan, self._planned_s, self._awaited = plan, self._asked_s, False
         return True
 
     def _drop_plan(self, reason: str) -> None:
@@ -144,11 +141,11 @@ class Navigator:
             plan and self._voyage and at < len(plan.periods) and self._sailed_nm <= self._voyage.distance_nm
         ):
             return Course(grid.home, {}, [])
-        period, first = plan.periods[int(at)], plan.periods[int(at) - 1].soc if at >= 1 else self._first_socs
+        period, ahead = plan.periods[int(at)], min(at + LEAD_S / plan.period_s, len(plan.periods) - 1e-9)
+        first = plan.periods[int(ahead) - 1].soc if ahead >= 1 else plan.first_soc
         socs = {
-            self._plant.index[name]: first[name] + (soc - first[name]) * (at % 1)
-            for name, soc in period.soc.items()
-            if name in first
+            self._plant.index[name]: first[name] + (soc - first[name]) * (ahead % 1)
+            for name, soc in plan.periods[int(ahead)].soc.items()
         }
         switches = [grid.buses.index(bus) for bus in period.zones.values()] or grid.home
         return Course(switches, socs, list(period.shafts_kw.values()))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ems.planning.movers import EARLIER, FIRST, LATER
 from ems.planning.programme import Terms, during
-from ems.planning.situation import Books, Situation
+from ems.planning.situation import Block, Books, Option, Situation
 from ems.plant import physics
 
 STEPS = 5
@@ -36,7 +36,8 @@ def _add_battery(situation: Situation, books: Books, i: int) -> None:
     change: Terms = [(1, stored_kwh), (cell_kw * hours, mix)]
     programme.require(during(change, FIRST), state["soc"] * capacity_kwh, state["soc"] * capacity_kwh)
     programme.require([*during(change, LATER), (-1, stored_kwh[EARLIER])], 0, 0)
-    books.aims["cost"].append((situation.cost(0.0, money) * hours, mix))
+    cost = situation.cost(0.0, money) * hours
+    books.add(situation.island_of[i], Block([Option(cost, kw)], cost=[(cost, mix)], stored_kw=[(kw, mix)]))
     books.power_kw[i].append((kw, mix))
     books.supply_kw[situation.island_of[i]].append((kw, mix))
     if situation.plant.reserve != "none":

@@ -9,7 +9,7 @@ from ems.jit import Floats, Ints
 from ems.planning.movers import count_starts, limit_ramps, ramp_kw
 from ems.planning.outline import pieces
 from ems.planning.programme import Solution, Terms
-from ems.planning.situation import Books, Situation
+from ems.planning.situation import Block, Books, Option, Situation
 
 SAMPLES = 200
 
@@ -43,20 +43,23 @@ def _add_group(situation: Situation, books: Books, members: list[int]) -> Group:
     kw = kw[(kw >= min(spec["min_kw"], high_kw)) & (kw <= high_kw)]
     fuel_g_per_s, rpm = situation.model.least_fuel(first, kw)
     cost = situation.cost(3.6 * fuel_g_per_s, spec["cost_per_h"] + spec["cost_per_rpm_h"] * rpm)
-    group = Group(members, [])
-    for corners in pieces(kw, cost):
+    group, costs, outline = Group(members, []), Terms(), pieces(kw, cost)
+    for corners in outline:
         below = [0] if kw[0] > 0 and not group.pieces else []  # a last resort: under its least load
         count, mix = programme.variables(high=size, whole=True), programme.variables(len(below + corners))
         programme.require([(1, mix), (-1, count)], 0, 0)
         group.pieces.append(Piece(count, [(np.array([*below, *kw[corners]]), mix)]))
-        books.aims["cost"].append((cost[below + corners] * situation.hours, mix))
+        costs.append((cost[below + corners] * situation.hours, mix))
         books.aims["min_kw"] += [(kw[0] * situation.hours, mix[:, 0])] * len(below)
         books.co2_kg_per_h.append((3.6 * spec["co2"] * fuel_g_per_s[below + corners], mix))
     running: Terms = [(1, piece.units) for piece in group.pieces]
     power_kw = [term for piece in group.pieces for term in piece.power_kw]
     programme.require(running, size * spec["must_run"], size)
+    corners, counts = [c for piece in outline for c in piece], range(size + 1)
+    options = [Option(n * cost[corners] * situation.hours, n * kw[corners]) for n in counts]
+    books.add(island, Block(options, [(running, counts)], costs))
     count_starts(situation, books, members, running)
-    limit_ramps(situation, books, first, power_kw)
+    limit_ramps(situation, books, first, running, power_kw)
     books.supply_kw[island] += power_kw
     books.sets[island] += running
     firm_kw: Terms = [(high_kw, piece.units) for piece in group.pieces]

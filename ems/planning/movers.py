@@ -16,12 +16,14 @@ def ramp_kw(situation: Situation, i: int) -> float:
     return step_kw if step_kw < situation.high_kw(i) else math.inf
 
 
-def limit_ramps(situation: Situation, books: Books, i: int, power_kw: Terms) -> None:
+def limit_ramps(situation: Situation, books: Books, i: int, running: Terms, power_kw: Terms) -> None:
     """From the present power, a fall is left free: it may be what a fault has already forced."""
     step_kw, programme, reading = ramp_kw(situation, i), books.programme, situation.readings[i]
     if step_kw == math.inf:
         return
-    programme.require(during(power_kw, LATER) + scaled(during(power_kw, EARLIER), -1), -step_kw, step_kw)
+    for higher, lower in ((LATER, EARLIER), (EARLIER, LATER)):
+        allowed = during(power_kw, lower) + scaled(during(running, higher), step_kw)
+        programme.require(during(power_kw, higher) + scaled(allowed, -1), high=0)
     if situation.brief.rest_at_ends:
         programme.require(during(power_kw, FIRST), high=step_kw)
         programme.require(during(power_kw, LAST), high=step_kw)

@@ -3,10 +3,12 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ems.jit import Floats, Ints
 from ems.planning.movers import EARLIER, FIRST, LATER, lately
 from ems.planning.programme import Terms, during, scaled
-from ems.planning.situation import Books, Situation
+from ems.planning.situation import Block, Books, Option, Situation
 from ems.plant.network import CLASSES, NON_VITAL, VITAL
 
 
@@ -31,6 +33,7 @@ def add_network(situation: Situation, books: Books) -> Network:
         demands = [_demand(situation, moved, island, load) for load in range(len(CLASSES))]
         network.shed_kw.append(_balance(situation, books, island, demands))
         _keep_reserve(situation, books, island, demands[VITAL])
+        _add_blocks(books, island, demands)
     return network
 
 
@@ -70,6 +73,17 @@ def _balance(situation: Situation, books: Books, island: int, demands: list[_Dem
     total_kw = sum(demand.fixed_kw for demand in demands)
     programme.require(balance, total_kw, total_kw)
     return shed_kw
+
+
+def _add_blocks(books: Books, island: int, demands: list[_Demand]) -> None:
+    nothing = np.zeros(1)
+    books.add(island, Block([Option(nothing, nothing, load_kw=sum(demand.fixed_kw for demand in demands))]))
+    for terms in zip(*(demand.switched_kw for demand in demands[:NON_VITAL]), strict=True):
+        options = [
+            Option(nothing, nothing),
+            Option(nothing, nothing, load_kw=np.sum([kw for kw, _ in terms], axis=0)),
+        ]
+        books.add(island, Block(options, [([(1, terms[0][1])], (0, 1))]))
 
 
 def _keep_reserve(situation: Situation, books: Books, island: int, vital: _Demand) -> None:

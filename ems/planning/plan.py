@@ -53,5 +53,6 @@ class Plan(Lenient):
     co2_kg: float = Field(description="From that fuel.")
     gap: float | None = Field(description="The cost is proven within this part of the least. Null: no proof.")
     unmet: list[str] = Field(description="Of `eeoi`, `reserve`, `min_kw` and `time_limit`, those not kept.")
+    first_soc: dict[str, float] = Field(description="Of each battery that is used, at the beginning.")
     period_s: float = Field(description="The length of each period.")
     periods: list[Period] = Field(description="In order.")

@@ -113,6 +113,9 @@ def _plan(situation: Situation, priced: list[Priced], gap: float | None, unmet: 
         co2_kg=sum(one.co2_kg_per_h * hours + one.start_co2_kg for one in priced),
         gap=gap,
         unmet=unmet,
+        first_soc={
+            name: situation.problem.states["soc"][situation.plant.index[name]] for name in periods[0].soc
+        },
         period_s=brief.passage.period_s,
         periods=periods,
     )

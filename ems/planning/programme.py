@@ -1,15 +1,22 @@
-"""A mixed-integer programme, written a row for each period at a time, and solved by HiGHS."""
+"""A mixed-integer programme, written a row for each period at a time."""
 
+import copy
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ems.jit import Floats, Ints
+from ems.planning import highs
 
-Terms: TypeAlias = list[tuple[ArrayLike, Ints]]
+Term: TypeAlias = tuple[ArrayLike, Ints]
+Terms: TypeAlias = list[Term]
 """A sum for each period: pairs of coefficients and variables. The variables' first axis is the period."""
+Caps: TypeAlias = list[tuple[Terms, float]]
+"""Sums over all periods, each with the most that it may come to."""
 
 
 class Solution(NamedTuple):
@@ -69,32 +76,54 @@ class Programme:
         self._row_low = np.append(self._row_low, np.broadcast_to(low, rows.shape))
         self._row_high = np.append(self._row_high, np.broadcast_to(high, rows.shape))
 
-    def minimise(
-        self, aim: Terms, caps: list[tuple[Terms, float]], gap: float, time_s: float
-    ) -> Solution | None:
-        """With the total of each of `caps` held down. None if no solution is found in time."""
-        from scipy import optimize, sparse  # a daemon without a voyage never needs them
+    def copy(self) -> "Programme":
+        other = copy.copy(self)
+        other._entries = list(self._entries)
+        return other
 
+    def relaxations(self, aim: Terms, caps: Caps) -> Iterator[Solution]:
+        """The least without whole numbers, again and again, with any rows that were required meanwhile."""
+        relaxation, known = highs.Relaxation(self._matrix(aim, caps)), len(self._row_low)
+        while answer := relaxation.solve():
+            yield Solution(*answer)
+            relaxation.add(self._rows()[known:], self._row_low[known:], self._row_high[known:])
+            known = len(self._row_low)
+
+    def minimise(
+        self, aim: Terms, caps: Caps, gap: float, time_s: float, start: Solution | None = None
+    ) -> Solution | None:
+        """None if there is no solution, or none is found in time."""
+        usable = start is not None and len(start.values) == len(self._low)
+        answer = highs.minimise(
+            self._matrix(aim, caps), gap, time_s, start.values if start and usable else None
+        )
+        return Solution(*answer) if answer else None
+
+    def _rows(self) -> sparse.csr_array:
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.csr_array((values, (rows, columns)), shape=(len(self._row_low), len(self._low)))
-        constraints = [optimize.LinearConstraint(matrix, self._row_low, self._row_high)]
-        high = self._high.copy()
+        return sparse.csr_array((values, (rows, columns)), shape=(len(self._row_low), len(self._low)))
+
+    def _matrix(self, aim: Terms, caps: Caps) -> highs.Matrix:
+        high, rows, mosts = self._high.copy(), [self._rows()], []
         for terms, most in caps:
             if most == 0:
                 high[self._dense(terms) > 0] = 0.0
             else:
-                constraints.append(optimize.LinearConstraint(self._dense(terms), -math.inf, most))
-        result = optimize.milp(
-            self._dense(aim),
-            constraints=constraints,
-            integrality=self._whole,
-            bounds=optimize.Bounds(self._low, high),
-            options={"mip_rel_gap": gap, "time_limit": time_s},
+                rows.append(sparse.csr_array(self._dense(terms)[None]))
+                mosts.append(most)
+        row_low, row_high = (
+            np.append(self._row_low, [-math.inf] * len(mosts)),
+            np.append(self._row_high, mosts),
         )
-        if result.x is None:
-            return None
-        bound = result.fun if result.mip_dual_bound is None else result.mip_dual_bound
-        return Solution(np.where(self._whole, result.x.round(), result.x), bound, result.status == 0)
+        return highs.Matrix(
+            self._dense(aim),
+            self._low,
+            high,
+            self._whole,
+            sparse.vstack(rows, format="csr"),
+            row_low,
+            row_high,
+        )
 
     def _dense(self, terms: Terms) -> Floats:
         vector = np.zeros(len(self._low))

@@ -6,7 +6,7 @@ from ems.jit import Floats, Ints
 from ems.planning.drives import Drives, Way
 from ems.planning.movers import count_starts, limit_ramps
 from ems.planning.programme import Terms, scaled
-from ems.planning.situation import Books, Situation
+from ems.planning.situation import Block, Books, Option, Situation
 from ems.plant.grid import DARK
 from ems.plant.propeller import cube_kw
 from ems.signals import SpeedPower
@@ -28,7 +28,7 @@ def add_propulsion(situation: Situation, books: Books, drives: Drives) -> dict[i
         running |= _add_shaft(situation, books, drives, shaft, speeds_kn)
     for i, runs in running.items():
         count_starts(situation, books, [i], runs)
-        limit_ramps(situation, books, i, books.power_kw[i])
+        limit_ramps(situation, books, i, runs, books.power_kw[i])
     return running
 
 
@@ -44,7 +44,9 @@ def _add_curve(situation: Situation, books: Books, curve: SpeedPower, steps: int
     mix = books.programme.variables(len(speeds_kn))
     books.programme.require([(1, mix)], 1, 1)
     books.programme.require([(speeds_kn, mix), (-1, books.speed_kn)], 0, 0)
-    books.supply_kw[island].append(([-cube_kw(kn, curve.speed_kn, curve.power_kw) for kn in speeds_kn], mix))
+    bus_kw = np.array([-cube_kw(kn, curve.speed_kn, curve.power_kw) for kn in speeds_kn])
+    books.supply_kw[island].append((bus_kw, mix))
+    books.add(island, Block([Option(0 * bus_kw, bus_kw, speeds_kn)]))
 
 
 def _add_shaft(
@@ -52,22 +54,33 @@ def _add_shaft(
 ) -> dict[int, Terms]:
     """In each period one choice of engines, and a mix of its ways that has the ship's speed."""
     programme, running = books.programme, {i: Terms() for i in drives.engines[shaft]}
-    chosen, speed_kn, firm_kw = Terms(), Terms(), Terms()
+    chosen, speed_kn, firm_kw, costs, options = Terms(), Terms(), Terms(), Terms(), []
+    islands = {int(situation.island_of[i]) for i in drives.machines[shaft] or drives.engines[shaft]} or {0}
+    island = min(islands)
     for engines in drives.commitments(shaft):
         if not (ways := drives.ways(shaft, engines, speeds_kn)):
             continue
         choice, mix = programme.variables(high=1, whole=bool(running)), programme.variables(len(ways))
         programme.require([(1, mix), (-1, choice)], 0, 0)
         chosen.append((1, choice))
-        speed_kn.append(([way.speed_kn for way in ways], mix))
+        cost, bus_kw, kn = np.transpose(
+            [(w.cost_per_h * situation.hours, w.bus_kw[island], w.speed_kn) for w in ways]
+        )
+        options.append(Option(cost, bus_kw, kn))
+        costs.append((cost, mix))
+        speed_kn.append((kn, mix))
         firm_kw += [([way.firm_kw for way in ways], mix)] * bool(engines)
         for i in engines:
             running[i].append((1, choice))
         _book(situation, books, [*engines, *drives.machines[shaft]], ways, mix)
     programme.require(chosen, 1, 1)
     programme.require([*speed_kn, (-1, books.speed_kn)], 0, 0)
-    if firm_kw and drives.machines[shaft]:
-        books.firm_kw[situation.island_of[drives.machines[shaft][0]]].append((firm_kw, firm_kw))
+    links = [
+        ([term], one_hot) for term, one_hot in zip(chosen[1:], np.eye(len(chosen))[1:].tolist(), strict=True)
+    ]
+    books.add(island, Block(options, links, costs))
+    books.entangled |= islands if len(islands) > 1 else set()
+    books.firm_kw[island] += [(firm_kw, firm_kw)] * bool(firm_kw)
     return {i: runs for i, runs in running.items() if runs}
 
 
@@ -76,7 +89,6 @@ def _book(situation: Situation, books: Books, units: list[int], ways: list[Way],
         books.power_kw[i].append(([way.units_kw[i] for way in ways], mix))
     for island, supply_kw in enumerate(books.supply_kw):
         supply_kw.append(([way.bus_kw[island] for way in ways], mix))
-    books.aims["cost"].append(([way.cost_per_h * situation.hours for way in ways], mix))
     books.co2_kg_per_h.append(([way.co2_kg_per_h for way in ways], mix))
 
 

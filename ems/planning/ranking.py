@@ -5,12 +5,15 @@ Xu et al. weigh the aims with penalties, which can shed load that could be serve
 
 from typing import NamedTuple
 
-from ems.planning.programme import Solution, Terms, scaled
+from ems.planning.cuts import tightened
+from ems.planning.programme import Caps, Solution, Terms, scaled
 from ems.planning.situation import Books
 
 RANKS = ("vital", "essential", "eeoi", "distance", "shedding", "min_kw", "reserve")
 """Cost comes after them all."""
 RANK_GAP, COST_GAP = 2e-4, 2e-3
+LONG = 24
+"""A plan of more periods than this may stop at twice the gap."""
 NOTHING = 1e-6
 SWITCHING_COST = 1e-3
 """So that no zone is switched for nothing. It is not counted in the plan's cost."""
@@ -28,16 +31,18 @@ class Ranked(NamedTuple):
 def solve_ranked(books: Books, time_limit_s: float) -> Ranked:
     programme, aims = books.programme, [books.aims[name] for name in RANKS if books.aims[name]]
     cost = books.aims["cost"] + scaled(books.aims["switching"], SWITCHING_COST)
-    if best := programme.minimise(cost, [(aim, 0.0) for aim in aims], COST_GAP, time_limit_s):
+    gap = COST_GAP * (2 if programme.periods > LONG else 1)
+    none_given_up = [(aim, 0.0) for aim in aims]
+    if best := tightened(books, cost, none_given_up).minimise(cost, none_given_up, gap, time_limit_s):
         return Ranked(best, best.bound, best.proven)
-    caps: list[tuple[Terms, float]] = []
+    caps: Caps = []
     in_time = True
     for aim in aims:
         if best is None or best.total(aim) > NOTHING:
             found = (
                 _first(books, aim, time_limit_s)
                 if best is None
-                else programme.minimise(aim, caps, RANK_GAP, RANK_TIME * time_limit_s)
+                else programme.minimise(aim, caps, RANK_GAP, RANK_TIME * time_limit_s, best)
             )
             in_time &= found is not None and found.proven
             best = found if found and (best is None or found.total(aim) < best.total(aim)) else best
@@ -45,7 +50,11 @@ def solve_ranked(books: Books, time_limit_s: float) -> Ranked:
         reached = best.total(aim)
         caps.append((aim, reached * (1 + 1e-6) + 1e-5 if reached > NOTHING else 0.0))
     assert best is not None
-    cheapest = programme.minimise(cost, caps, COST_GAP, time_limit_s)
+    if not any(
+        best.total(books.aims[name]) > NOTHING for name in ("vital", "essential", "shedding", "min_kw")
+    ):
+        programme = tightened(books, cost, caps)
+    cheapest = programme.minimise(cost, caps, gap, time_limit_s, best)
     return (
         Ranked(cheapest, cheapest.bound, in_time and cheapest.proven)
         if cheapest

@@ -1,6 +1,8 @@
 """A brief as numbers: what is left of the plant, and the load in each period."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from ems.dispatch.switching import off_faults
 from ems.dispatch.wiring import read_switches, read_topology
 from ems.jit import Floats, Record
 from ems.planning.plan import Brief
-from ems.planning.programme import Programme, Terms
+from ems.planning.programme import Programme, Term, Terms
 from ems.plant.grid import DARK
 from ems.plant.physics import SHORE
 from ems.signals import DEFAULT_MISSION
@@ -50,6 +52,27 @@ class Situation:
         return float(min(self.model.specs["rated_kw"][i], state["max_kw"]) * state["available"])
 
 
+class Option(NamedTuple):
+    """One choice within a block, with the points that can be mixed under it."""
+
+    cost: Floats
+    bus_kw: Floats
+    speed_kn: Floats | None = None
+    load_kw: Floats | float = 0.0
+    """By period."""
+
+
+class Block(NamedTuple):
+    """Something that trades power with an island, as `cuts` needs to know it."""
+
+    options: list[Option]
+    links: Sequence[tuple[Terms, Sequence[float]]] = ()
+    """Sums of whole variables, each with the value that it has under each option."""
+    cost: Sequence[Term] = ()
+    stored_kw: Sequence[Term] = ()
+    """A battery's power."""
+
+
 class Books:
     """The programme, and the sums to which each part of the plant adds."""
 
@@ -65,3 +88,11 @@ class Books:
         self.power_kw: dict[int, Terms] = defaultdict(list)
         """By unit, but for gensets."""
         self.speed_kn = self.programme.variables()
+        self.mean_speed_kn = situation.passage.distance_nm / (situation.periods * situation.hours)
+        self.blocks: list[list[Block]] = [[] for _ in islands]
+        self.entangled: set[int] = set()
+        """The islands that share a shaft."""
+
+    def add(self, island: int, block: Block) -> None:
+        self.blocks[island].append(block)
+        self.aims["cost"] += block.cost

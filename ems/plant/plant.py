@@ -28,7 +28,11 @@ class Weights(Strict):
     noise: NonNegative = Field(default=0, description="Noise of the loudest unit.")
     ir: NonNegative = Field(default=0, description="Infrared signature.")
     lcc: NonNegative = Field(default=0, description="Life-cycle cost: maintenance and battery wear.")
-    qos: NonNegative = Field(default=0, description="Quality of service: few failures of loaded sources.")
+    qos: NonNegative = Field(
+        default=0,
+        exclude_if=lambda weight: not weight,
+        description="Quality of service: few failures of loaded sources.",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -13,6 +13,7 @@ from interfaces.cli.options import (
     ModeFlag,
     PlantFlag,
     ScenarioFlag,
+    check_output,
     checked_mission,
     flag,
     positive,
@@ -25,7 +26,7 @@ from interfaces.files.states import read_states
 from interfaces.files.trace import traced
 from interfaces.mistakes import Mistake
 from interfaces.mqtt.link import encode
-from simulators.closed_loop import ControllerName, sail
+from simulators.closed_loop import ControllerName, is_ever_divided, sail
 from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
 
 
@@ -90,9 +91,9 @@ def simulate(
         voyage = ScenarioVoyage(read_scenario(scenario, ship), step_s or 1.0, mission)
     else:
         raise Mistake("give either --profile with a load log (and any --load-column), or --scenario")
-    inputs = [Path(given) for given in (plant, profile, scenario) if given]
-    if trace and trace.exists() and any(path.exists() and trace.samefile(path) for path in inputs):
-        raise Mistake(f"--trace: {trace} is an input, and would be overwritten; name another file")
+    check_output("trace", trace, plant, profile, scenario)
+    if controller == "hindsight" and is_ever_divided(ship, voyage):
+        raise Mistake("--controller: hindsight needs one whole network, without bus faults or open ties")
     for note in notes:
         err.print(f"{profile}: {note}", soft_wrap=True)
     get_ready()

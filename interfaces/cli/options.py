@@ -1,6 +1,7 @@
 """The flags that several commands share. Each flag can also be set as an `EMS_*` variable."""
 
 import math
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +12,7 @@ from ems.schema import InputError
 from ems.signals import Mission
 from interfaces.files.documents import bundled
 from interfaces.mistakes import Mistake, causes
+from interfaces.reports.page import plotly
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 
@@ -45,6 +47,21 @@ ModeFlag = Annotated[
     str | None, flag("mode", "fuel, noise, ir, lcc, balanced, opex, or one of the plant file's.", "MODE")
 ]
 JsonFlag = Annotated[bool, flag("json", "Print JSON, and nothing else, on standard output.")]
+ReportFlag = Annotated[Path | None, flag("report", "Draw it, as one self-contained page.", "OUT.html")]
+
+
+def check_output(name: str, path: Path | None, *inputs: str | Path | None) -> None:
+    """Refuse, before any work is done, to write where that cannot be done or would destroy an input."""
+    if path is None:
+        return
+    if path.exists() and any(one and Path(one).exists() and path.samefile(one) for one in inputs):
+        raise Mistake(f"--{name}: {path} is an input, and would be overwritten; name another file")
+    if path.is_dir() or not path.parent.is_dir():
+        raise Mistake(f"{path}: cannot be written: {'it is a folder' if path.is_dir() else 'no such folder'}")
+    if name == "report":
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise Mistake(f"--report: it is a web page, so end its name in .html, not '{path.name}'")
+        plotly()
 
 
 def checked_mission(name: str, data: dict[str, Any], plant: Plant | None) -> Mission:

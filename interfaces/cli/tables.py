@@ -2,11 +2,13 @@
 
 from rich import box
 from rich.console import Group, RenderableType
+from rich.measure import Measurement
 from rich.table import Table
 from rich.text import Text
 
 from ems.plant.plant import GROUPS, Plant
 from ems.signals import Setpoints
+from interfaces.cli.terminal import out
 from simulators.ship.ledger import Ledger
 
 KINDS = dict(zip(GROUPS, ("genset", "engine", "machine", "battery", "shore"), strict=True))
@@ -16,6 +18,7 @@ _OBJECTIVES = (
     ("Noise", "noise_db", "dB", 1),
     ("Infrared", "ir", "", 2),
     ("Life-cycle cost", "lcc_per_h", "an hour", 1),
+    ("Failures, by share of load", "qos_failures_per_h", "an hour", 6),
 )
 _TOTALS = (
     ("Fuel", "fuel_kg", "kg", 1),
@@ -23,6 +26,9 @@ _TOTALS = (
     ("CO2", "co2_kg", "kg", 0),
     ("Load", "load_kwh", "kWh", 1),
     ("Unserved", "unserved_kwh", "kWh", 2),
+    ("Unserved vital load", "vital_unserved_kwh", "kWh", 2),
+    ("Blackouts", "blackouts", "", 0),
+    ("Zone switchings", "switchings", "", 0),
     ("Short of reserve", "short_of_reserve_s", "s", 0),
     ("Shore energy", "shore_kwh", "kWh", 1),
     ("Shore cost", "shore_cost", "", 2),
@@ -44,6 +50,13 @@ def table(*columns: str, numbers: tuple[str, ...] = ()) -> Table:
     return made
 
 
+def print_wide(made: Table) -> None:
+    """At its own width: a narrow terminal wraps it, and no figure is cut short."""
+    made.collapse_padding = True
+    made.width = Measurement.get(out, out.options.update(width=10_000), made).maximum
+    out.print(made, crop=False)
+
+
 def doing(group: str, run: bool, kw: float) -> str:
     if group in ("gensets", "engines"):
         return "running" if run else "off"
@@ -53,11 +66,12 @@ def doing(group: str, run: bool, kw: float) -> str:
     return forward if kw > 0.5 else reverse if kw < -0.5 else "idle"
 
 
-def objectives_table(setpoints: Setpoints) -> Table:
+def objectives_table(plant: Plant, setpoints: Setpoints) -> Table:
+    weighs_qos = setpoints.mission.weights_for(plant).qos > 0
     made = table("Objective", "EMS", "Baseline", "", numbers=("EMS", "Baseline"))
     for label, name, unit, digits in _OBJECTIVES:
         values = [getattr(one, name) for one in (setpoints.objectives, setpoints.baseline)]
-        if any(values):
+        if any(values) and (name != "qos_failures_per_h" or weighs_qos):
             made.add_row(label, *(f"{value:,.{digits}f}" for value in values), unit)
     return made
 
@@ -74,7 +88,26 @@ def setpoints_view(plant: Plant, setpoints: Setpoints) -> RenderableType:
     title = Text(
         f"{plant.name}, mission {setpoints.mission.label}: score {setpoints.score:.3f}", style="bold"
     )
-    return Group(title, "", units, "", objectives_table(setpoints), "", Text(setpoints.explanation))
+    parts = (
+        units,
+        objectives_table(plant, setpoints),
+        islands_table(plant, setpoints),
+        Text(setpoints.explanation),
+    )
+    return Group(title, *(line for part in parts for line in ("", part)))
+
+
+def islands_table(plant: Plant, setpoints: Setpoints) -> Table:
+    numbers = ("Load kW", "Vital kW", "Reserve kW", "Battery min")
+    made = table("Buses", "Zones", *numbers, numbers=numbers)
+    for island in setpoints.islands:
+        zones = [name for name, zone in setpoints.zones.items() if zone.bus in island.buses]
+        figures = island.load_kw, island.vital_kw, island.reserve_kw, island.battery_time_s / 60
+        buses = "all" if island.buses == plant.bus_ids else ", ".join(island.buses)
+        made.add_row(
+            buses, ", ".join(zones) if len(setpoints.islands) > 1 else "all", *(f"{x:,.0f}" for x in figures)
+        )
+    return made
 
 
 def totals_table(ledgers: dict[str, Ledger]) -> Table:

@@ -77,14 +77,16 @@ class Link:
         with contextlib.suppress(asyncio.CancelledError):
             self._task.result()
 
-    async def publish(self, topic: str, message: BaseModel, *, retain: bool = False) -> bool:
-        """True if it was sent. Retained messages are sent at QoS 1, and all others at 0."""
+    async def publish(self, topic: str, message: BaseModel | None, *, retain: bool = False) -> bool:
+        """True if it was sent. Retained messages go at QoS 1, and others at 0. None clears the topic."""
         if self._task.done():
             self._task.result()
         if self._client is None:
             return False
         try:
-            await self._client.publish(self._full(topic), encode(message), qos=int(retain), retain=retain)
+            await self._client.publish(
+                self._full(topic), encode(message) if message else "", qos=int(retain), retain=retain
+            )
         except aiomqtt.MqttError as error:
             logs.warn("publish failed", topic=self._full(topic), cause=str(error))
             return False

@@ -15,7 +15,7 @@ from simulators.ship.ledger import Ledger
 
 PMS, PCS, BMS = "telemetry/pms", "telemetry/pcs", "telemetry/bms"
 MISSION = "mission"
-SETPOINTS, STATUS = "ems/setpoints", "ems/status"
+SETPOINTS, STATUS, PLAN = "ems/setpoints", "ems/status", "ems/plan"
 SIMULATOR = "sim/state"
 
 MAX_BYTES = 256 * 1024

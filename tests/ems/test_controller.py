@@ -11,16 +11,9 @@ from pytest import approx
 from ems import Controller
 from simulators.random_plants import random_plant, random_snapshot
 from tests.audit import audit
-from tests.builders import battery, frigate_state, genset, plant, powers, running, state
+from tests.builders import battery, frigate_state, genset, plant, powers, running, state, story
 
 ON, OFF = {"running": True}, {"running": False}
-
-
-def story(ship, *chapters):
-    """Each chapter is a number of seconds and a snapshot. Returns the setpoints of every second."""
-    controller = Controller(ship)
-    snapshots = [snapshot for seconds, snapshot in chapters for _ in range(seconds)]
-    return [controller.step(snapshot, float(now_s)) for now_s, snapshot in enumerate(snapshots)]
 
 
 def first(cycles, condition, start=0):

@@ -7,10 +7,13 @@ import socket
 import subprocess
 import sys
 import time
+import urllib.error
+import urllib.request
 from collections import defaultdict
 
 import paho.mqtt.client as paho
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from interfaces.cli import main
 from interfaces.mqtt.embedded import free_port
@@ -67,7 +70,7 @@ class Client:
         return [json.loads(message.payload) for message in list(self.heard[topic])]
 
     def last(self, topic):
-        return json.loads(self.heard[topic][-1].payload) if self.heard[topic] else {}
+        return json.loads(self.heard[topic][-1].payload or "{}") if self.heard[topic] else {}
 
     def publish(self, topic, payload, retain=False):
         payload = payload if isinstance(payload, bytes) else json.dumps(payload)
@@ -124,3 +127,29 @@ def ems(monkeypatch, capsys):
         return end.value.code, *capsys.readouterr()
 
     return run
+
+
+def get(port, path):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with opener.open(f"http://127.0.0.1:{port}{path}") as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+
+
+def scrape(port):
+    families = text_string_to_metric_families(get(port, "/metrics")[1])
+    return {
+        (s.name, *(v for _, v in sorted(s.labels.items()))): s.value
+        for family in families
+        for s in family.samples
+    }
+
+
+SETPOINTS, STATUS, PMS, BMS = (
+    "ship/ems/setpoints",
+    "ship/ems/status",
+    "ship/telemetry/pms",
+    "ship/telemetry/bms",
+)

@@ -1,11 +1,8 @@
 import asyncio
 import json
 import signal
-import urllib.error
-import urllib.request
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
 from ems import Controller
@@ -13,14 +10,8 @@ from interfaces.clock import Clock
 from interfaces.daemon import Daemon
 from interfaces.mqtt.embedded import free_port
 from interfaces.mqtt.link import Broker
-from tests.interfaces.conftest import Client, listens, until
+from tests.interfaces.conftest import BMS, PMS, SETPOINTS, STATUS, Client, get, listens, scrape, until
 
-SETPOINTS, STATUS, PMS, BMS = (
-    "ship/ems/setpoints",
-    "ship/ems/status",
-    "ship/telemetry/pms",
-    "ship/telemetry/bms",
-)
 SOCS = {"batteries": {"bat1": {"soc": 0.6}, "bat2": {"soc": 0.6}}}
 SCENARIO = """
 format: 1
@@ -28,24 +19,6 @@ legs:
   - {name: transit, duration_s: 120, speed_kn: 14, aux_load_kw: 1650, mission: {mode: opex}}
   - {name: search, duration_s: 9000, speed_kn: 5, aux_load_kw: 600, mission: {mode: noise}}
 """
-
-
-def get(port, path):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        with opener.open(f"http://127.0.0.1:{port}{path}") as response:
-            return response.status, response.read().decode()
-    except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
-
-
-def scrape(port):
-    families = text_string_to_metric_families(get(port, "/metrics")[1])
-    return {
-        (s.name, *(v for _, v in sorted(s.labels.items()))): s.value
-        for family in families
-        for s in family.samples
-    }
 
 
 def feed(client, condition, aux_kw=300, bms=SOCS):

@@ -1,0 +1,63 @@
+"""`ems plan`."""
+
+import math
+from typing import Annotated
+
+import typer
+
+from ems.planning.planner import TIME_LIMIT_S, make_plan
+from ems.schema import LARGEST, InputError
+from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
+from interfaces.cli.tables import print_wide, table
+from interfaces.cli.terminal import err, get_ready, out
+from interfaces.files.documents import bundled, read_case
+from interfaces.mistakes import Mistake
+from interfaces.reports.plan import columns, headlines, plan_page, warnings
+
+
+def plan(
+    case: Annotated[
+        str, typer.Argument(metavar="CASE", help=f"A case file, or one of: {', '.join(bundled('cases'))}.")
+    ],
+    distance_nm: Annotated[float | None, flag("distance-nm", "In place of the case's distance.", "N")] = None,
+    plant: Annotated[
+        str | None, typer.Option("--plant", metavar="PLANT", help="In place of the case's plant.")
+    ] = None,
+    time_limit_s: Annotated[
+        float, positive("time-limit-s", "For the search for the least cost.")
+    ] = TIME_LIMIT_S,
+    report: ReportFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Schedule a voyage: speed, sets, storage, zone switches and shedding for each period."""
+    voyage, ship = read_case(case, plant)
+    check_output("report", report, case, plant)
+    brief = voyage.brief(ship)
+    if distance_nm is not None:
+        if not (math.isfinite(distance_nm) and 0 <= distance_nm <= LARGEST):
+            raise Mistake(f"--distance-nm: expected a distance of 0 or more, not {distance_nm:g}")
+        brief = brief.model_copy(
+            update={"passage": brief.passage.model_copy(update={"distance_nm": distance_nm})}
+        )
+    get_ready()
+    try:
+        with err.status("Planning"):
+            made = make_plan(ship, brief, time_limit_s)
+    except InputError as error:
+        raise Mistake(f"{case}: voyage.{error.place[-1]}: {error.cause}") from None
+    if report:
+        plan_page(voyage.name, ship, made).write(report)
+    if as_json:
+        return print(made.model_dump_json())
+    cells = {name.replace(" ", "\n", 1): values for name, values in columns(ship, made).items()}
+    periods = table(*cells, numbers=tuple(cells))
+    for row in zip(*cells.values(), strict=True):
+        periods.add_row(*row)
+    out.print(
+        f"{voyage.name}: {len(made.periods)} periods of {made.period_s / 3600:.4g} h, {made.network} mode\n",
+        style="bold",
+    )
+    print_wide(periods)
+    out.print("\n" + "\n".join(f"{name:<14} {value}" for name, value in headlines(made).items()))
+    for warning in warnings(made):
+        out.print(f"\n{warning}", style="bold")

@@ -1,0 +1,101 @@
+"""One page: a title, headline figures, charts, tables and notes. Nothing in it is fetched from outside."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from interfaces.mistakes import Mistake
+
+COLOURS = ("#1f5f8b", "#5fa8d3", "#2a7f62", "#8fc9a8", "#7a5195", "#bc9bd1", "#b9770e", "#f0c36d")
+INK, WARNING, GRID = "#1d2730", "#c0392b", "#e3e8ec"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1d2730; }
+body { margin: 0 auto; padding: 24px; max-width: 1100px; }
+h1 { font-size: 26px; margin: 0; } h2 { font-size: 18px; margin: 32px 0 8px; }
+.lead { color: #55636e; margin: 4px 0; }
+.figures { display: flex; flex-wrap: wrap; gap: 12px; margin: 20px 0; }
+.figures div { border: 1px solid #d5dce1; border-radius: 6px; padding: 10px 16px; flex: 1 1 130px; }
+.figures b { display: block; font-size: 21px; color: #1d2730; white-space: nowrap; }
+.scroll { overflow-x: auto; } table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: 4px 12px; text-align: right; border-bottom: 1px solid #e3e8ec; }
+th:first-child, td:first-child { text-align: left; }
+"""
+
+
+def plotly() -> ModuleType:
+    try:
+        import plotly.graph_objects
+        import plotly.offline
+        import plotly.subplots
+    except ImportError:
+        raise Mistake(
+            '--report needs plotly: install with the extra, as in  pip install ".[reports]"'
+        ) from None
+    module: ModuleType = plotly
+    return module
+
+
+def label(text: str) -> str:
+    """A user's text for a chart, where plotly would read markup."""
+    return escape(text, quote=False)
+
+
+def stacked(titles: Sequence[str], heights_px: Sequence[int], x_title: str) -> Any:
+    """Charts above one another that share their x axis. The titles are those of the y axes."""
+    figure = plotly().subplots.make_subplots(
+        len(titles), 1, shared_xaxes=True, row_heights=list(heights_px), vertical_spacing=30 / sum(heights_px)
+    )
+    for row, title in enumerate(titles, start=1):
+        figure.update_yaxes(title=title, rangemode="tozero", tickformat=",~r", row=row)
+    figure.update_xaxes(title=x_title, row=len(titles))
+    return figure.update_layout(height=sum(heights_px) + 80, barmode="relative", bargap=0.06)
+
+
+class Page:
+    def __init__(self, title: str, lead: str) -> None:
+        self._title, self._body = title, [f"<h1>{escape(title)}</h1><p class=lead>{escape(lead)}</p>"]
+
+    def figures(self, figures: dict[str, str]) -> None:
+        cells = "".join(f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in figures.items())
+        self._body.append(f"<div class=figures>{cells}</div>")
+
+    def chart(self, heading: str, figure: Any) -> None:
+        figure.update_layout(
+            template="none",
+            colorway=COLOURS,
+            font={"family": "system-ui, sans-serif", "color": INK},
+            margin={"l": 70, "r": 20, "t": 20, "b": 55},
+        )
+        figure.update_xaxes(gridcolor=GRID, automargin=True).update_yaxes(gridcolor=GRID, automargin=True)
+        chart = figure.to_html(
+            full_html=False,
+            include_plotlyjs=False,
+            div_id=f"chart{len(self._body)}",
+            config={"displayModeBar": False},
+        )
+        self._body.append(f"<h2>{escape(heading)}</h2>{chart}")
+
+    def table(self, heading: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+        def row(tag: str, cells: Sequence[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        body = row("th", columns) + "".join(row("td", cells) for cells in rows)
+        self._body.append(f"<h2>{escape(heading)}</h2><div class=scroll><table>{body}</table></div>")
+
+    def notes(self, heading: str, notes: Iterable[str]) -> None:
+        items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+        self._body.append(f"<h2>{escape(heading)}</h2><ul>{items}</ul>")
+
+    def write(self, path: Path) -> None:
+        head = (
+            "<!doctype html><html lang=en><meta charset=utf-8>"
+            '<meta name=viewport content="width=device-width">'
+            f'<link rel=icon href="data:,"><title>{escape(self._title)}</title><style>{_STYLE}</style>'
+            f"<script>{plotly().offline.get_plotlyjs()}</script>"
+        )
+        try:
+            path.write_text(f"{head}<body>{''.join(self._body)}</body></html>\n", encoding="utf-8")
+        except OSError as error:
+            raise Mistake(f"{path}: cannot be written: {error.strerror}") from None

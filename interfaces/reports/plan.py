@@ -1,0 +1,123 @@
+"""A voyage plan in words, as a table, and as a page."""
+
+from itertools import cycle
+from typing import Any
+
+from ems.planning.plan import Plan
+from ems.plant.plant import Plant
+from interfaces.reports.page import COLOURS, INK, WARNING, Page, label, stacked
+
+_UNMET = {
+    "eeoi": "The EEOI ceiling cannot be kept in every period.",
+    "reserve": "The reserve cannot be kept in every period.",
+    "min_kw": "A set has to run under its least load.",
+    "time_limit": "The search ran out of time; a longer --time-limit-s may find a better plan.",
+}
+
+
+def headlines(plan: Plan) -> dict[str, str]:
+    figures = {
+        "Distance": f"{plan.distance_nm:,.1f} nm",
+        "Short of port": f"{plan.shortfall_nm:,.1f} nm",
+        "Shed": f"{plan.shed_kwh:,.0f} kWh",
+        "Fuel": f"{plan.fuel_kg:,.0f} kg",
+    }
+    figures |= {"Cost": f"{plan.cost:,.0f}"} if plan.cost_unit == "money" else {}
+    return figures | {"Proven gap": "none" if plan.gap is None else f"{plan.gap:.2%}"}
+
+
+def warnings(plan: Plan) -> list[str]:
+    reach = f"The port is out of reach: the ship gets {plan.distance_nm:,.1f} nm by the deadline."
+    vital_kwh = sum(period.shed_kw.vital for period in plan.periods) * plan.period_s / 3600
+    found = [reach] * bool(plan.shortfall_nm) + [f"{vital_kwh:,.0f} kWh of vital load is lost."] * bool(
+        vital_kwh
+    )
+    return found + [_UNMET[name] for name in plan.unmet]
+
+
+def columns(plant: Plant, plan: Plan) -> dict[str, list[str]]:
+    """Only what changes or matters has a column."""
+    periods = plan.periods
+    made = {
+        "From h": [f"{one.start_s / 3600:.4g}" for one in periods],
+        "Speed kn": [f"{one.speed_kn:.1f}" for one in periods],
+        "Load kW": [f"{one.aux_load_kw:,.0f}" for one in periods],
+        "Propulsion kW": [f"{one.propulsion_kw:,.0f}" for one in periods],
+    }
+    for name in (unit.id for unit in plant.movers if any(unit.id in one.running for one in periods)):
+        made[f"{name} kW"] = [
+            f"{one.power_kw[name]:,.0f}" if name in one.running else "off" for one in periods
+        ]
+    if batteries := [battery for battery in plant.batteries if battery.id in periods[0].soc]:
+        capacity_kwh = sum(battery.capacity_kwh for battery in batteries)
+        made["Batteries kW"] = [f"{sum(one.power_kw[b.id] for b in batteries):z,.0f}" for one in periods]
+        stored_kwh = [sum(one.soc[b.id] * b.capacity_kwh for b in batteries) for one in periods]
+        made["SoC %"] = [f"{100 * kwh / capacity_kwh:.0f}" for kwh in stored_kwh]
+    if plan.shed_kwh:
+        made["Shed kW"] = [f"{sum(one.shed_kw.as_list()):,.0f}" for one in periods]
+    if any(one.eeoi_g_per_t_nm for one in periods):
+        made["EEOI g/t nm"] = ["" if (e := one.eeoi_g_per_t_nm) is None else f"{e:.1f}" for one in periods]
+    for zone in plant.zones:
+        if any(one.zones[zone.id] != (zone.buses or plant.bus_ids)[0] for one in periods):
+            made[f"{zone.id} on"] = [one.zones[zone.id] for one in periods]
+    return made
+
+
+def plan_page(name: str, plant: Plant, plan: Plan) -> Page:
+    hours = len(plan.periods) * plan.period_s / 3600
+    page = Page(f"Voyage plan: {name}", f"{plant.name}, {hours:.4g} hours, {plan.network} mode")
+    page.figures(headlines(plan))
+    if found := warnings(plan):
+        page.notes("Warnings", found)
+    page.chart("Schedule", _schedule(plant, plan))
+    table = columns(plant, plan)
+    page.table("Periods", list(table), zip(*table.values(), strict=True))
+    return page
+
+
+def _schedule(plant: Plant, plan: Plan) -> Any:
+    periods, hours = plan.periods, plan.period_s / 3600
+    edges = [n * hours for n in range(len(periods) + 1)]
+    middles, stores = [edge + hours / 2 for edge in edges[:-1]], list(periods[0].soc)
+    titles = ["Power, kW", "Speed, kn", "State of charge, %"][: 3 if stores else 2]
+    figure = stacked(titles, [380, 150, 170][: len(titles)], "Hours")
+    names = [unit.id for unit in plant.movers if any(unit.id in one.running for one in periods)] + stores
+    colours = dict(zip(names, cycle(COLOURS)))
+    for name, colour in colours.items():
+        kw = [one.power_kw[name] for one in periods]
+        figure.add_bar(x=middles, y=kw, name=label(name), legendgroup=name, marker_color=colour)
+    if plan.shed_kwh:
+        shed_kw = [sum(one.shed_kw.as_list()) for one in periods]
+        hatched = {
+            "color": "white",
+            "pattern": {"shape": "/", "fgcolor": WARNING},
+            "line": {"color": WARNING, "width": 1},
+        }
+        figure.add_bar(x=middles, y=shed_kw, name="shed", marker=hatched)
+    for name, row, dash, values in (
+        ("load with propulsion", 1, "solid", [one.aux_load_kw + one.propulsion_kw for one in periods]),
+        ("auxiliary load", 1, "dot", [one.aux_load_kw for one in periods]),
+        ("speed", 2, "solid", [one.speed_kn for one in periods]),
+    ):
+        line = {"shape": "hv", "color": INK, "dash": dash}
+        figure.add_scatter(
+            x=edges,
+            y=[*values, values[-1]],
+            name=name,
+            mode="lines",
+            line=line,
+            showlegend=row == 1,
+            row=row,
+            col=1,
+        )
+    for name in stores:
+        style = {"name": label(name), "legendgroup": name, "showlegend": False, "line_color": colours[name]}
+        figure.add_scatter(
+            x=edges,
+            y=[100 * socs[name] for socs in (plan.first_soc, *(one.soc for one in periods))],
+            mode="lines+markers",
+            row=3,
+            col=1,
+            **style,
+        )
+    return figure
