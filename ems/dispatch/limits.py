@@ -10,6 +10,8 @@ STEER_BACK_S = 600.0
 """A battery outside its limits is brought back over about this time, ..."""
 STEER_BACK_SOC = 0.02
 """... aiming this far inside them."""
+SOC_NOISE = 0.003
+"""A reading no further than this outside the battery's own limits is at them."""
 
 
 @inner
@@ -90,9 +92,10 @@ def _battery(ask: Record, spec: Record, state: Record) -> None:
     state.allowed_high_kw = max(_power_to_reach(spec, soc, floor, ask.period_s), 0.0)
     state.wanted_high_kw = max(_power_to_reach(spec, soc, floor, ask.horizon_s), 0.0)
     steer_s = max(STEER_BACK_S, ask.period_s)
-    if soc < floor - 1e-9:
+    state.wanted_low_kw = min(_power_to_reach(spec, soc, spec.soc_max, ask.horizon_s), 0.0)
+    if soc < max(ask.min_soc - 1e-9, spec.soc_min - SOC_NOISE) and soc < floor - 1e-9:
         state.wanted_high_kw = _power_to_reach(spec, soc, floor + STEER_BACK_SOC, steer_s)
-    elif soc > spec.soc_max + 1e-9:
+    elif soc > spec.soc_max + SOC_NOISE:
         state.wanted_low_kw = _power_to_reach(spec, soc, spec.soc_max - STEER_BACK_SOC, steer_s)
     elif state.direction > 0:
         state.wanted_low_kw = 0.0
