@@ -4,6 +4,7 @@ Kernel functions never allocate: callers hand them their arrays. That lets numba
 counting, which would otherwise cost more than the arithmetic.
 """
 
+import contextlib
 import hashlib
 import re
 import sys
@@ -46,11 +47,22 @@ def kernel(function: F) -> F:
     theirs = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = ",".join(f"{__name__}.{cls.__name__}" for cls in _LOCATORS)
     try:
-        return _compiled(function, cache=True, nogil=True)
+        compiled = _compiled(function, cache=True, nogil=True)
+        saving = compiled._cache  # type: ignore[attr-defined]
+        saving.save_overload = _unless_the_disk_refuses(saving.save_overload)
+        return compiled
     except RuntimeError:  # nowhere to write a cache: compile on every start
         return _compiled(function, nogil=True)
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = theirs
+
+
+def _unless_the_disk_refuses(save: Callable[..., None]) -> Callable[..., None]:
+    def try_to_save(*arguments: Any) -> None:
+        with contextlib.suppress(OSError):
+            save(*arguments)
+
+    return try_to_save
 
 
 def record(**fields: Any) -> np.dtype[np.void]:
@@ -80,9 +92,21 @@ class _WholeKernelStamp:
         return own, _digest("ems")
 
 
+class _MayBeReadOnly:
+    """A cache that the user names may have been filled when an image was built."""
+
+    def ensure_cache_path(self) -> None:
+        with contextlib.suppress(OSError):
+            super().ensure_cache_path()  # type: ignore[misc]
+
+
 _LOCATORS = [
-    type(f"_{base.__name__}", (_WholeKernelStamp, base), {})
-    for base in (caching.UserProvidedCacheLocator, caching.InTreeCacheLocator, caching.UserWideCacheLocator)
+    type(f"_{bases[-1].__name__}", (_WholeKernelStamp, *bases), {})
+    for bases in (
+        (_MayBeReadOnly, caching.UserProvidedCacheLocator),
+        (caching.InTreeCacheLocator,),
+        (caching.UserWideCacheLocator,),
+    )
 ]
 for _locator in _LOCATORS:
     setattr(sys.modules[__name__], _locator.__name__, _locator)

@@ -31,7 +31,7 @@ def dotted(place: Place) -> str:
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The cure for an unknown name: the nearest known one, or else all of them."""
     names = list(known)
-    text = str(word).lower()
+    text = str(word)[:100].lower()
     near = get_close_matches(text, names, n=1) or [name for name in names if name.startswith(f"{text}_")]
     if near:
         return f"did you mean '{near[0]}'?"

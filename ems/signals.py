@@ -24,6 +24,7 @@ from ems.schema import (
 )
 
 MAX_PERIODS = 1000
+UnitFault = Literal["unavailable", "failed_to_start", "not_following", "silent"]
 
 
 def _in_utc(time: datetime) -> datetime:
@@ -172,7 +173,7 @@ class SpeedPower(Strict):
 
     speed_kn: list[Positive] = Field(min_length=1, description="Ship speed, rising. The last is the top.")
     power_kw: list[Positive] = Field(description="Power drawn from the bus, rising.")
-    bus: str | None = Field(default=None, description="Default: the first that is not faulted.")
+    bus: str | None = Field(default=None, description="Default: in the island with the most power.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -400,6 +401,12 @@ class Setpoints(Lenient):
     unmet: list[str] = Field(
         default=[], description="The limits that cannot be kept, such as `max_noise_db`."
     )
+    faults: dict[str, UnitFault] = Field(
+        default={}, description="By unit: `unavailable`, `failed_to_start`, `not_following` or `silent`."
+    )
+    fallback: Literal["error", "overrun"] | None = Field(
+        default=None, description="Why this is the baseline dispatch, if it is."
+    )
     explanation: str = Field(default="", description="What changed, what it gained, and which limit binds.")
 
     def powers_kw(self, plant: Plant) -> list[float]:
@@ -427,3 +434,4 @@ class Status(Lenient):
     state: Literal["online", "standby", "offline"]
     reason: str
     instance: str
+    alarms: list[str] = []

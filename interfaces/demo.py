@@ -11,11 +11,12 @@ from typing import Any
 
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, Status
 from interfaces.clock import Clock, wait
-from interfaces.daemon import COMPILING
+from interfaces.daemon.loop import COMPILING
 from interfaces.mqtt import topics
 from interfaces.mqtt.embedded import LOOPBACK, embedded_broker, free_port
+from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link
-from interfaces.mqtt.topics import Latest, SimulatorState
+from interfaces.mqtt.topics import SimulatorState
 
 REAL_PERIOD_S = 0.08
 """The demo runs no more cycles than one in this time, however fast its clock."""
@@ -35,6 +36,7 @@ class Plan:
     time_scale: float
     duration_s: float | None
     """In real time."""
+    metrics: tuple[str, int] | None = None
 
     @property
     def period_s(self) -> float:
@@ -63,7 +65,7 @@ async def run(plan: Plan, watch: Watch, show: Callable[[], None], stop: asyncio.
     async with contextlib.AsyncExitStack() as stack:
         broker = await stack.enter_async_context(embedded_broker())
         await stack.enter_async_context(Link(broker, watch.handlers))
-        metrics = f"{LOOPBACK}:{free_port()}"
+        metrics = "{}:{}".format(*plan.metrics or (LOOPBACK, free_port()))
         watch.broker, watch.metrics = str(broker), f"http://{metrics}/metrics"
         common = ["--plant", plan.plant, "--broker", str(broker), "--time-scale", str(plan.time_scale)]
         sailing, period = [*common, "--scenario", plan.scenario], str(plan.period_s)

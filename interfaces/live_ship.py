@@ -9,8 +9,10 @@ from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, che
 from interfaces import logs
 from interfaces.clock import Clock, wait
 from interfaces.mqtt import topics
-from interfaces.mqtt.link import Broker, Link
-from interfaces.mqtt.topics import Latest, SimulatorState
+from interfaces.mqtt.broker import Broker
+from interfaces.mqtt.latest import Latest
+from interfaces.mqtt.link import Link
+from interfaces.mqtt.topics import SimulatorState
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
 from simulators.voyage import ScenarioVoyage
@@ -56,6 +58,7 @@ class LiveShip:
         return ship.ledger
 
     def _advance(self) -> None:
+        self._setpoints.settle()
         ship, setpoints = self._ship, self._setpoints.message
         if setpoints:
             ship.receive(setpoints, ship.conditions.now_s - self._setpoints.age_s)

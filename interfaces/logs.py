@@ -3,11 +3,13 @@
 import json
 import logging
 import time
+from collections import defaultdict, deque
 from datetime import UTC, datetime
 
-REPEAT_S = 10.0
+REPEAT_S, QUOTA = 10.0, 20
 
 _logger = logging.getLogger("ems")
+_lately: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=QUOTA))
 _held: dict[str, tuple[float, int]] = {}
 
 
@@ -35,11 +37,28 @@ def info(event: str, **fields: object) -> None:
     _logger.info(event, extra={"fields": fields})
 
 
-def warn(event: str, kind: str = "", *, traceback: bool = False, **fields: object) -> None:
-    """An event of one kind is logged once in `REPEAT_S`, with a count of those held back."""
+def is_within_quota(event: str) -> bool:
+    """For news that is worth a line each time, unless bad input makes it change all the time."""
+    lately = _lately[event]
+    if len(lately) == QUOTA and time.monotonic() - lately[0] < REPEAT_S:
+        return False
+    lately.append(time.monotonic())
+    return True
+
+
+def is_due(event: str, kind: str = "") -> bool:
+    """Whether a warning would be logged now. If not, it is counted as held back."""
     logged_at, held = _held.get(event + kind, (-REPEAT_S, 0))
     if time.monotonic() - logged_at < REPEAT_S:
         _held[event + kind] = logged_at, held + 1
+        return False
+    return True
+
+
+def warn(event: str, kind: str = "", *, traceback: bool = False, **fields: object) -> None:
+    """An event of one kind is logged once in `REPEAT_S`, with a count of those held back."""
+    if not is_due(event, kind):
         return
+    _, held = _held.get(event + kind, (0, 0))
     _held[event + kind] = time.monotonic(), 0
     _logger.warning(event, exc_info=traceback, extra={"fields": fields | ({"repeats": held} if held else {})})

@@ -7,8 +7,10 @@ from interfaces import logs
 from interfaces.clock import Clock, wait
 from interfaces.mistakes import Mistake
 from interfaces.mqtt import topics
-from interfaces.mqtt.link import Broker, Link
-from interfaces.mqtt.topics import Latest, SimulatorState
+from interfaces.mqtt.broker import Broker
+from interfaces.mqtt.latest import Latest
+from interfaces.mqtt.link import Link
+from interfaces.mqtt.topics import SimulatorState
 from simulators.scenario import Scenario
 
 PATIENCE_S = 5.0
@@ -20,7 +22,9 @@ async def publish_once(broker: Broker, mission: Mission) -> None:
     async with Link(broker, {}) as link:
         await wait(link.connected, PATIENCE_S)
         if not await link.publish(topics.MISSION, mission, retain=True):
-            raise Mistake(f"--broker: no broker answers at {broker}; start one, or give another address")
+            raise Mistake(
+                f"--broker: no connection to {broker} ({link.failure}); check the address and the login"
+            )
 
 
 async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio.Event) -> None:

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Literal
 
 from ems.control.controller import Controller
-from ems.planning.planner import make_plan
 from ems.plant.grid import Grid
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
@@ -43,6 +42,8 @@ def _step_and_plan(
     """Offline, a plan takes no ship's time."""
     setpoints = controller.step(snapshot, now_s, time)
     if brief := controller.brief():
+        from ems.planning.planner import make_plan  # the daemon starts sooner without HiGHS
+
         controller.adopt(make_plan(plant, brief))
     return setpoints
 

@@ -67,18 +67,22 @@ class Fault(Strict):
     unit: str | None = Field(default=None, description="The unit's id. Give this, `bus` or `tie`.")
     bus: str | None = Field(default=None, description="A bus that is lost, with all that is wired to it.")
     tie: str | None = Field(default=None, description="A tie that opens.")
-    kind: Literal["trip", "derate", "fail_to_start"] = Field(
-        default="trip", description="A trip makes it unavailable; a failure to start is not reported."
+    kind: Literal["trip", "derate", "stuck", "fail_to_start"] = Field(
+        default="trip", description="`trip` and `derate` are reported; `stuck` and `fail_to_start` are not."
     )
-    fraction: Fraction = Field(default=0.5, description="The part of its rating that a derated unit keeps.")
+    fraction: Fraction = Field(
+        default=0.5, description="The part of its rating that it keeps, or is stuck at."
+    )
     duration_s: Positive | None = Field(default=None, description="Default: to the end.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if [self.unit, self.bus, self.tie].count(None) != 2:
             raise InputError("give one of 'unit', 'bus' and 'tie'")
+        if "fraction" in self.model_fields_set and self.kind not in ("derate", "stuck"):
+            raise InputError("is only for 'kind: derate' and 'kind: stuck'", ("fraction",))
         if self.unit is None and self.kind != "trip":
-            raise InputError("only a unit can be derated or fail to start", ("kind",))
+            raise InputError("a bus or a tie can only trip", ("kind",))
         return self
 
     def is_active(self, now_s: float) -> bool:

@@ -6,13 +6,18 @@ units should run, gives the orders that lead there (`fleet`), and shares the loa
 
 import math
 from datetime import datetime
+from typing import Any
 
+from ems.control import image
 from ems.control.fleet import Fleet
+from ems.control.following import Following
 from ems.control.island import Cycle, IslandControl
 from ems.control.margin import Margin, Margins
+from ems.control.memory import LONG_AGO_S, RECENT_S, Memory, UnitMemory, age_s
 from ems.control.navigator import Navigator
 from ems.control.silence import Silence
 from ems.control.switches import Switches
+from ems.control.usage import Meters, Usage
 from ems.dispatch.dispatcher import Dispatcher
 from ems.dispatch.explanation import explain, running_units
 from ems.dispatch.islands import Dispatch, Layout, cut, join
@@ -22,9 +27,15 @@ from ems.planning.plan import Brief, Plan
 from ems.plant.grid import Topology
 from ems.plant.network import VITAL
 from ems.plant.plant import Plant
-from ems.signals import DEFAULT_MISSION, Mission, PmsTelemetry, Setpoints, Snapshot
+from ems.signals import DEFAULT_MISSION, Mission, PmsTelemetry, Setpoints, Snapshot, UnitFault
 
 VALID_PERIODS = 3
+_IN_WORDS = {
+    "unavailable": "{} unavailable",
+    "failed_to_start": "{} failed to start",
+    "not_following": "{} is not following",
+    "silent": "no reading of {}",
+}
 
 
 class Controller:
@@ -46,17 +57,24 @@ class Controller:
         self._point = dispatcher.new_point()
         self._mission = DEFAULT_MISSION
         self._can_run: list[bool] = []
-        self._silent: list[str] = []
+        self._trouble: list[str] = []
+        self._following, self._meters = Following(dispatcher.model, period_s), Meters(plant)
+        self._recalled: Memory | None = None
         self._seq = 0
-        self._now_s = -math.inf
+        self._now_s = self._mission_s = -math.inf
+        self._time: datetime | None = None
 
     def step(self, snapshot: Snapshot, now_s: float, time: datetime | None = None) -> Setpoints:
         """Decide one cycle. `now_s` is any clock that only goes forward; `time` is the same moment in UTC."""
         elapsed_s = max(now_s - self._now_s, 0.0) if self._seq else self._period_s
-        self._now_s = now_s
+        self._now_s, self._time = now_s, time
         ordered = self._take_mission(snapshot.mission, time)
         self._navigator.follow(snapshot, now_s, elapsed_s, time)
-        problem = self._pose(snapshot)
+        if self._recalled:
+            self._recall(self._recalled)
+        problem = self._pose(
+            snapshot, in_force=bool(self._seq) and elapsed_s <= VALID_PERIODS * self._period_s
+        )
         layout = self._lay_out(problem, snapshot)
         cycle = self._take_in(problem, layout, snapshot, elapsed_s, ordered)
         self._commit(cycle)
@@ -64,24 +82,101 @@ class Controller:
 
     def brief(self) -> Brief | None:
         """What to plan, if the mission has a voyage and a new plan is due. Internal, like `adopt`."""
-        return self._navigator.brief()
+        return self._navigator.brief(self._time)
 
     def adopt(self, plan: Plan) -> bool:
         """Steer by the plan for the last brief. False if the voyage has changed since."""
         return self._navigator.adopt(plan)
+
+    @property
+    def usage(self) -> dict[str, Usage]:
+        return self._meters.usage
+
+    def memory(self) -> Memory:
+        """What to `recall` after a restart."""
+        if not self._seq:
+            return self._recalled or Memory(format=1)
+        now_s, fleet = self._now_s, self._fleet
+        units: dict[str, dict[str, Any]] = {
+            name: {
+                "running_h": one.running_s / 3600,
+                "starts": one.starts,
+                "discharged_kwh": one.discharged_kwh,
+                "life_used": one.life_used,
+            }
+            for name, one in self.usage.items()
+        }
+        for life, on_line in zip(fleet.lives, fleet.on_line, strict=True):
+            ages = {"dwell_s": age_s(life.since_s, now_s), "failed_s": age_s(life.failed_s, now_s)}
+            units[life.unit.id] |= {"on_line": on_line, **ages}
+        margins = {name: margin.memory() for name, margin in zip(Margins._fields, self._margins, strict=True)}
+        return Memory(
+            format=1,
+            time=self._time,
+            units={name: UnitMemory(**fields) for name, fields in units.items()},
+            zones=self._switches.memory(now_s),
+            factors=self._islands[0].factors.memory(now_s),
+            margins={name: margin for name, margin in margins.items() if margin},
+            mission=self._mission,
+            mission_age_s=age_s(self._mission_s, now_s),
+            voyage=self._navigator.memory(),
+        )
+
+    def recall(self, memory: Memory) -> None:
+        """Before the first step."""
+        self._recalled = memory
+        for name in self.usage.keys() & memory.units.keys():
+            one = memory.units[name]
+            self.usage[name] = Usage(3600 * one.running_h, one.starts, one.discharged_kwh, one.life_used)
+
+    def capture(self) -> Any:
+        """The exact state, as JSON data."""
+        return {
+            "buses": self._topology.sound,
+            "ties": self._topology.closed,
+            "image": image.capture(self, set()),
+        }
+
+    def restore(self, captured: Any) -> None:
+        """Make a new controller, of the same plant and period, into the one that was captured."""
+        self._regroup(self._dispatcher.model.grid.topology(tuple(captured["buses"]), tuple(captured["ties"])))
+        image.restore(captured["image"], self)
+
+    def _saved_s(self, memory: Memory) -> float:
+        """When a memory was made, on this run's clock."""
+        away_s = (self._time - memory.time).total_seconds() if self._time and memory.time else 0.0
+        return self._now_s - min(max(away_s, 0.0), LONG_AGO_S)
+
+    def _recall(self, memory: Memory) -> None:
+        saved_s = self._saved_s(memory)
+        self._switches.recall(memory.zones, saved_s)
+        for name, margin in zip(Margins._fields, self._margins, strict=True):
+            if name in memory.margins:
+                margin.recall(memory.margins[name])
+        if self._mission == memory.mission:
+            self._mission_s = saved_s - memory.mission_age_s
+        for island in self._islands:
+            island.factors.recall(memory.factors, saved_s)
+            island.factors.expect(self._mission, self._mission_s, self._now_s, self._time)
+        if memory.voyage and self._mission.voyage and self._mission.voyage == memory.mission.voyage:
+            self._navigator.recall(memory.voyage, saved_s)
 
     def _take_mission(self, mission: Mission, time: datetime | None) -> bool:
         """True if it asks for other weights or limits."""
         before, plant = self._mission, self._plant
         if mission is before or mission == before:
             return False
-        self._mission = mission
+        self._mission, self._mission_s = mission, self._now_s
         for island in self._islands:
-            island.factors.expect(mission, self._now_s, time)
+            island.factors.expect(mission, self._now_s, self._now_s, time)
         return (mission.weights_for(plant), mission.limits) != (before.weights_for(plant), before.limits)
 
-    def _pose(self, snapshot: Snapshot) -> Problem:
-        problem = self._dispatcher.pose(snapshot)
+    def _pose(self, snapshot: Snapshot, *, in_force: bool) -> Problem:
+        problem, readings = self._dispatcher.pose(snapshot), snapshot.readings(self._plant)
+        self._following.observe(
+            snapshot, readings, self._point["kw"].tolist() if in_force else None, self._now_s
+        )
+        self._following.apply(problem, readings, self._now_s)
         problem.asks["period_s"] = self._period_s
         problem.asks["horizon_s"] = self._period_s + self._fleet.takeover_s
         if planned_kw := self._navigator.course.shafts_kw:
@@ -115,21 +210,38 @@ class Controller:
             margins = Margins(*learnt) if len(learnt) == len(self._margins) else None
         readings, bridging = snapshot.readings(self._plant), self._silence.bridging
         cycle = Cycle(snapshot, readings, self._now_s, elapsed_s, ordered, sum(class_kw), margins, bridging)
-        for island, part in zip(self._islands, cut(self._dispatcher, problem, layout), strict=True):
-            island.take_in(part, cycle, self._navigator.course.socs)
+        for n, part in enumerate(cut(self._dispatcher, problem, layout)):
+            self._islands[n].take_in(
+                part, cycle, self._navigator.course.socs, self._switches.awaited_kw.get(n, 0.0)
+            )
         return cycle
 
     def _commit(self, cycle: Cycle) -> None:
         can_run = _any([island.can_run for island in self._islands])
-        changed = (can_run, self._silence.silent) != (self._can_run, self._silent)
-        self._can_run, self._silent = can_run, self._silence.silent
+        trouble = self._silence.silent + [self._plant.units[i].id for i in self._following.flagged]
+        changed = (can_run, trouble) != (self._can_run, self._trouble)
+        self._can_run, self._trouble = can_run, trouble
         resuming = not self._seq or cycle.elapsed_s > VALID_PERIODS * self._period_s
-        for island in () if self._seq else self._islands:
-            island.first_sight(cycle)
+        if not self._seq:
+            self._first_sight(cycle)
         moved = self._fleet.observe(cycle.snapshot, cycle.readings, can_run, cycle.now_s)
         for island in self._islands:
             island.decide(cycle, moved, changed=changed, resuming=resuming)
         self._fleet.start(self._wanted, can_run, cycle.now_s)
+
+    def _first_sight(self, cycle: Cycle) -> None:
+        memory, self._recalled = self._recalled or Memory(format=1), None
+        saved_s = self._saved_s(memory)
+        known = {
+            name: unit.on_line for name, unit in memory.units.items() if cycle.now_s - saved_s < RECENT_S
+        }
+        told = zip(self._plant.movers, cycle.readings, strict=False)
+        running = [
+            known.get(unit.id) if reading.running is None else reading.running for unit, reading in told
+        ]
+        for island in self._islands:
+            island.first_sight(cycle, running)
+        self._fleet.recall(memory.units, saved_s, cycle.now_s)
 
     @property
     def _wanted(self) -> list[bool]:
@@ -137,9 +249,12 @@ class Controller:
 
     def _share(self, layout: Layout, cycle: Cycle) -> Dispatch:
         parts = [island.share(cycle) for island in self._islands]
+        watched_s = min(cycle.elapsed_s, VALID_PERIODS * self._period_s)
+        self._meters.run(self._fleet.on_line, watched_s)
         for island, part in zip(self._islands, parts, strict=True):
             rates = self._dispatcher.itemise(part.problem, part.point)
             self._silence.reckon(part.problem, rates["cell_kw"], cycle.elapsed_s)
+            self._meters.discharge(rates, watched_s)
             island.learn(part, rates, cycle.elapsed_s)
             if cycle.bridging and not self._mission.limits.barred and "barred" in part.outcome.unmet:
                 part.outcome.unmet.remove("barred")
@@ -149,6 +264,9 @@ class Controller:
 
     def _message(self, dispatch: Dispatch, time: datetime | None) -> Setpoints:
         self._seq += 1
+        faults: dict[str, UnitFault] = dict.fromkeys(self._trouble, "not_following")
+        faults |= dict.fromkeys(self._silence.silent, "silent")
+        faults |= self._fleet.faults(self._now_s)
         return setpoints(
             self._dispatcher.model.grid,
             dispatch,
@@ -158,10 +276,11 @@ class Controller:
             time=time,
             valid_for_s=VALID_PERIODS * self._period_s,
             mission=self._mission,
-            explanation=explain(self._plant, dispatch, self._news()),
+            faults=faults,
+            explanation=explain(self._plant, dispatch, self._news(faults)),
         )
 
-    def _news(self) -> str:
+    def _news(self, faults: dict[str, UnitFault]) -> str:
         """What is being started, stopped and switched, and what is out of order."""
         fleet, now_s = self._fleet, self._now_s
         change = fleet.under_way(self._wanted, now_s)
@@ -169,8 +288,8 @@ class Controller:
             island.reason = ""
         reason = ", ".join(dict.fromkeys(island.reason for island in self._islands if island.reason))
         change = f"{change} ({reason})" if reason else change or running_units(self._plant, fleet.on_line)
-        faults = fleet.faults(now_s) + [f"no reading of {name}" for name in self._silence.silent]
-        return "; ".join(filter(None, (change, ", ".join(self._switches.moved(now_s)), ", ".join(faults))))
+        troubles = ", ".join(_IN_WORDS[fault].format(name) for name, fault in faults.items())
+        return "; ".join(filter(None, (change, ", ".join(self._switches.moved(now_s)), troubles)))
 
 
 def _any(rows: list[list[bool]]) -> list[bool]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.control.memory import FactorsMemory, age_s
 from ems.dispatch.problem import Problem
 from ems.plant import physics
 from ems.plant.equipment import Battery
@@ -72,12 +73,22 @@ class Factors:
         self._full_by_s = self._empty_by_s = self._target_by_s = math.inf
         self._target_soc = 0.0
 
-    def expect(self, mission: Mission, now_s: float, time: datetime | None) -> None:
-        """Take a new mission's deadlines."""
-        self._full_by_s = due_s(mission.silent_leg, now_s, time)
-        self._empty_by_s = due_s(mission.shore_arrival, now_s, time)
-        self._target_by_s = due_s(mission.soc_target, now_s, time)
+    def expect(self, mission: Mission, came_s: float, now_s: float, time: datetime | None) -> None:
+        """Take the deadlines of a mission that came at this time."""
+        self._full_by_s = due_s(mission.silent_leg, came_s, now_s, time)
+        self._empty_by_s = due_s(mission.shore_arrival, came_s, now_s, time)
+        self._target_by_s = due_s(mission.soc_target, came_s, now_s, time)
         self._target_soc = mission.soc_target.soc + ABOVE_TARGET if mission.soc_target else 0.0
+
+    def memory(self, now_s: float) -> FactorsMemory:
+        overloaded_s = age_s(self._overloaded_s, now_s)
+        return FactorsMemory(
+            excess=self.excess, recent_load_kw=self.recent_load_kw, overloaded_s=overloaded_s
+        )
+
+    def recall(self, memory: FactorsMemory, saved_s: float) -> None:
+        self.excess, self.recent_load_kw = memory.excess, memory.recent_load_kw
+        self._overloaded_s = saved_s - memory.overloaded_s
 
     def learn(self, load_kw: float, generated_kw: float, fuel_g_per_s: float, elapsed_s: float) -> None:
         """Note the load, and what the gensets gave and burnt for it."""
@@ -155,9 +166,9 @@ def _fullness(stored_kwh: float, room_kwh: float) -> float:
     return min(max(2 * stored_kwh / room_kwh - 1, -1.3), 1.0)
 
 
-def due_s(deadline: Deadline | None, now_s: float, time: datetime | None) -> float:
+def due_s(deadline: Deadline | None, came_s: float, now_s: float, time: datetime | None) -> float:
     if deadline is not None and deadline.in_s is not None:
-        return now_s + deadline.in_s
+        return came_s + deadline.in_s
     if deadline is not None and deadline.at is not None and time is not None:
         return now_s + (deadline.at - time).total_seconds()
     return math.inf

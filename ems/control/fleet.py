@@ -4,15 +4,17 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ems.control.lifecycle import Event, Lifecycle, Phase
+from ems.control.memory import RECENT_S, UnitMemory
 from ems.dispatch.dispatcher import LOADING_S
 from ems.plant.equipment import Engine, PrimeMover
 from ems.plant.plant import Plant
-from ems.signals import Snapshot, UnitReading
+from ems.signals import Snapshot, UnitFault, UnitReading
 
 
 class Fleet:
     def __init__(self, plant: Plant, period_s: float) -> None:
         self.lives = [Lifecycle(unit, period_s) for unit in plant.movers]
+        self._names = list(plant.index)
         self._unavailable: list[str] = []
         slow_s = [life.unit.start_time_s for life in self.lives if not life.at_once]
         self.takeover_s = max(slow_s) + LOADING_S if slow_s else 0.0
@@ -42,9 +44,7 @@ class Fleet:
     ) -> list[int]:
         """Follow telemetry and the clock. Returns the units that came on line or went off."""
         moved = []
-        self._unavailable = [
-            life.unit.id for life, r in zip(self.lives, readings, strict=False) if not r.available
-        ]
+        self._unavailable = [name for name, r in zip(self._names, readings, strict=True) if not r.available]
         for i, (life, reading, able) in enumerate(zip(self.lives, readings, can_run, strict=False)):
             if not able and reading.available and _will_be_clutched_again(life.unit, snapshot):
                 life.send(Event.DECLUTCHED, now_s - life.unit.start_time_s)
@@ -54,9 +54,19 @@ class Fleet:
                 life.send(Event.STOP, now_s)
         return moved
 
-    def faults(self, now_s: float) -> list[str]:
-        failed = [f"{life.unit.id} failed to start" for life in self.lives if life.has_failed(now_s)]
-        return [f"{name} unavailable" for name in self._unavailable] + failed
+    def faults(self, now_s: float) -> dict[str, UnitFault]:
+        failed: dict[str, UnitFault] = {
+            life.unit.id: "failed_to_start" for life in self.lives if life.has_failed(now_s)
+        }
+        return failed | dict.fromkeys(self._unavailable, "unavailable")
+
+    def recall(self, units: Mapping[str, UnitMemory], saved_s: float, now_s: float) -> None:
+        """After `adopt`. A unit that changed while the EMS was away for a moment has only just done so."""
+        for life, on_line in zip(self.lives, self.on_line, strict=True):
+            if before := units.get(life.unit.id):
+                changed_s = now_s if now_s - saved_s < RECENT_S else -math.inf
+                life.since_s = saved_s - before.dwell_s if before.on_line == on_line else changed_s
+                life.failed_s = saved_s - before.failed_s
 
     def start(self, wanted: list[bool], can_run: list[bool], now_s: float) -> None:
         for life, want, able in zip(self.lives, wanted, can_run, strict=False):

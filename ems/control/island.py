@@ -63,7 +63,7 @@ class IslandControl:
         self._restoration = Restoration(period_s)
         self._ranks: list[Rank] = []
         self._reviewed_s, self._margin_kw = -math.inf, 0.0
-        self._on_line: list[bool] = []
+        self._sources: list[bool] = []
         self._reviewing = False
         self.reason = ""
 
@@ -75,9 +75,11 @@ class IslandControl:
         self._tracker.carry_on_from(point)
         self._committer.target["on"][: len(self._own)] = self._mine(self._fleet.ordered_to_run)
 
-    def take_in(self, measured: Problem, cycle: Cycle, planned_socs: Mapping[int, float]) -> None:
+    def take_in(
+        self, measured: Problem, cycle: Cycle, planned_socs: Mapping[int, float], awaited_kw: float
+    ) -> None:
         """`measured` is the island's problem for the load as it is, with every unit free."""
-        self._measured = measured
+        self._measured, self._awaited_kw = measured, awaited_kw
         self._ranks = self._storage.ranks(measured)
         self._dispatcher.prepare(measured)
         self.factors.apply(measured, cycle.now_s, planned_socs)
@@ -87,13 +89,13 @@ class IslandControl:
     def can_run(self) -> list[bool]:
         return list(self._measured.states["can_run"].tolist())
 
-    def first_sight(self, cycle: Cycle) -> None:
-        """Take the plant as it is, and what is not reported as we want it."""
+    def first_sight(self, cycle: Cycle, running: list[bool | None]) -> None:
+        """Take the plant as it is, and what is not known as we want it."""
         problem = self._ahead(cycle)
         problem.shafts[["demand_kw", "speed_rpm"]] = self._measured.shafts[["demand_kw", "speed_rpm"]]
-        for i, reading in enumerate(cycle.readings[: len(self._own)]):
-            problem.states["locked_on"][i] = reading.running is True
-            problem.states["locked_off"][i] = reading.running is False
+        for i, runs in enumerate(running):
+            problem.states["locked_on"][i] = runs is True
+            problem.states["locked_off"][i] = runs is False
         self._committer.begin(problem)
         self._fleet.adopt(self.wanted)
         self._tracker.adopt(self.wanted)
@@ -160,6 +162,9 @@ class IslandControl:
             whole_kw > 0, measured.shafts["demand_kw"] / np.maximum(whole_kw, 1e-9), self.island.shafts
         )
         problem = self._demand.ahead(measured, cycle.snapshot, margins, shares)
+        problem.asks["margin_kw"] = max(
+            problem.asks["margin_kw"].item(), self._awaited_kw - problem.asks["aux_kw"].item()
+        )
         problem.states["available"][cycle.bridging] = False
         problem.asks["period_s"] = self._horizon_s
         problem.asks["bridge_s"] += self._fleet.takeover_s
@@ -169,9 +174,10 @@ class IslandControl:
     def _hand_over(self, cycle: Cycle) -> list[bool]:
         """Make before break. Returns the units that are to carry the load; any other on line unloads."""
         wanted, on_line = self.wanted, self._mine(self._fleet.on_line)
-        if any(on > before for on, before in zip(on_line, self._on_line, strict=False)):
+        sources = on_line + self.can_run[len(on_line) :]
+        if any(on > before for on, before in zip(sources, self._sources, strict=False)):
             self._restoration.relieve()
-        self._on_line = on_line
+        self._sources = sources
         made = all(on for on, want in zip(on_line, wanted, strict=True) if want)
         if not made or on_line == wanted or not self._can_carry(wanted):
             return on_line

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.control.memory import MarginMemory
 from ems.jit import Floats
 
 ORDER = 4
@@ -34,7 +35,7 @@ class Margin:
     def __init__(self, horizon_s: float, period_s: float, risk: float) -> None:
         self._spacing_s = max(horizon_s / SAMPLES_IN_HORIZON, period_s)
         self._steps = max(math.ceil(horizon_s / self._spacing_s - 1e-9), 1)
-        self._risk, self._memory = risk, min(round(EXCESSES_KEPT / risk), LONGEST_MEMORY)
+        self._risk, self._kept = risk, min(round(EXCESSES_KEPT / risk), LONGEST_MEMORY)
         self._sum_kws = self._taken_s = self._peak_kw = 0.0
         """The sample that is being taken."""
         self._levels: deque[float] = deque(maxlen=ORDER)
@@ -42,7 +43,7 @@ class Margin:
         self._open: deque[Floats] = deque()
         """Forecasts whose horizon has not passed: the regressors, level, forecast peak and peak so far."""
         self._gram, self._moment = np.zeros((ORDER + 1, ORDER + 1)), np.zeros(ORDER + 1)
-        self._errors_kw, self._peaks_kw, self._seen = np.zeros(self._memory), np.zeros(self._memory), 0
+        self._errors_kw, self._peaks_kw, self._seen = np.zeros(self._kept), np.zeros(self._kept), 0
         self._any_kw = self._usual_kw = self._record_kw = self._load_kw = 0.0
 
     @property
@@ -51,6 +52,34 @@ class Margin:
         if self._seen < LEAST_ERRORS or len(self._levels) < ORDER:
             return None
         return min(self._any_kw, max(self._record_kw - max(self._load_kw, self._levels[-1]), self._usual_kw))
+
+    def memory(self) -> MarginMemory | None:
+        if not self._seen:
+            return None
+        order = np.arange(max(self._seen - self._kept, 0), self._seen) % self._kept
+        return MarginMemory(
+            spacing_s=self._spacing_s,
+            steps=self._steps,
+            mean_kw=self._mean_kw,
+            gram=self._gram.tolist(),
+            moment=self._moment.tolist(),
+            errors_kw=self._errors_kw[order].round(3).tolist(),
+            peaks_kw=self._peaks_kw[order].round(3).tolist(),
+        )
+
+    def recall(self, memory: MarginMemory) -> None:
+        """The margin is back once there are samples for a forecast."""
+        if (memory.spacing_s, memory.steps, len(memory.moment)) == (self._spacing_s, self._steps, ORDER + 1):
+            self._mean_kw, self._gram, self._moment = (
+                memory.mean_kw,
+                np.array(memory.gram),
+                np.array(memory.moment),
+            )
+            self._seen = count = min(len(memory.errors_kw), self._kept)
+            self._errors_kw[:count], self._peaks_kw[:count] = (
+                memory.errors_kw[-self._kept :],
+                memory.peaks_kw[-self._kept :],
+            )
 
     def update(self, kw: float, elapsed_s: float) -> None:
         if elapsed_s > 3 * self._spacing_s:  # after a gap, what came before says nothing of what follows
@@ -69,9 +98,9 @@ class Margin:
             forecast[-1] = max(forecast[-1], peak_kw)
         if len(self._open) == self._steps:
             regressors, (level_kw, expected_kw, seen_kw) = np.split(self._open.popleft(), [ORDER + 1])
-            self._gram = self._gram * (1 - 1 / self._memory) + np.outer(regressors, regressors)
-            self._moment = self._moment * (1 - 1 / self._memory) + regressors * (seen_kw - level_kw)
-            at, self._seen = self._seen % self._memory, self._seen + 1
+            self._gram = self._gram * (1 - 1 / self._kept) + np.outer(regressors, regressors)
+            self._moment = self._moment * (1 - 1 / self._kept) + regressors * (seen_kw - level_kw)
+            at, self._seen = self._seen % self._kept, self._seen + 1
             self._errors_kw[at], self._peaks_kw[at] = seen_kw - expected_kw, seen_kw
 
     def _forecast(self, level_kw: float) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.control.equivalence import due_s
+from ems.control.memory import VoyageMemory, age_s
 from ems.dispatch.wiring import read_topology
 from ems.planning.plan import Brief, Plan
 from ems.plant.grid import Grid
@@ -50,10 +51,10 @@ class Navigator:
         voyage, load_kw = snapshot.mission.voyage, max(snapshot.pms.aux_load_kw + snapshot.pms.shed_kw, 0.0)
         if voyage is None and self._voyage is None:
             return
-        self._snapshot, self._now_s, self._time = snapshot, now_s, time
+        self._snapshot, self._now_s = snapshot, now_s
         damage = self._damage_in(snapshot)
         if voyage != self._voyage:
-            self._voyage, self._began_s, self._due_s = voyage, now_s, due_s(voyage, now_s, time)
+            self._voyage, self._began_s, self._due_s = voyage, now_s, due_s(voyage, now_s, now_s, time)
             self._sailed_nm, self._mean_load_kw = 0.0, load_kw
             self._drop_plan("new voyage")
         elif damage != self._damage:
@@ -64,7 +65,21 @@ class Navigator:
         self._mean_load_kw += (load_kw - self._mean_load_kw) * -math.expm1(-elapsed_s / SHORTEST_PERIOD_S)
         self._damage, self.course = damage, self._course()
 
-    def brief(self) -> Brief | None:
+    def memory(self) -> VoyageMemory | None:
+        if self._voyage is None:
+            return None
+        return VoyageMemory(age_s=age_s(self._began_s, self._now_s), sailed_nm=self._sailed_nm)
+
+    def recall(self, memory: VoyageMemory, saved_s: float) -> None:
+        """After `follow`, for the same voyage. The ship is taken to have kept its speed meanwhile."""
+        assert self._voyage is not None
+        self._began_s = saved_s - memory.age_s
+        if self._voyage.in_s is not None:
+            self._due_s = self._began_s + self._voyage.in_s
+        away_nm = self._speed_kn(self._snapshot, self._mean_load_kw) * (self._now_s - saved_s) / 3600
+        self._sailed_nm, self._reason = memory.sailed_nm + away_nm, "restart"
+
+    def brief(self, time: datetime | None) -> Brief | None:
         left_s, since_s = self._due_s - self._now_s, self._now_s - self._asked_s
         if not (self._voyage and LAST_S <= left_s < math.inf and self._sailed_nm <= self._voyage.distance_nm):
             return None
@@ -74,7 +89,7 @@ class Navigator:
         reason, self._reason = self._reason or "progress", ""
         self._asked, self._asked_s, self._awaited = self._asked + 1, self._now_s, True
         passage = self._passage(self._voyage, left_s)
-        return Brief(state=self._snapshot, passage=passage, seq=self._asked, time=self._time, reason=reason)
+        return Brief(state=self._snapshot, passage=passage, seq=self._asked, time=time, reason=reason)
 
     def adopt(self, plan: Plan) -> bool:
         if not (self._awaited and plan.seq == self._asked):

@@ -1,9 +1,11 @@
 """The zone switches over time: quick to save vital load, and otherwise slow to move."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
+from ems.control.memory import ZoneMemory, age_s
 from ems.dispatch.dispatcher import Dispatcher
 from ems.dispatch.islands import Layout
 from ems.dispatch.problem import Problem
@@ -28,6 +30,8 @@ class Switches:
         self._moved_s = [-math.inf] * len(self._positions)
         self._peak_kw: Floats = np.zeros_like(self._grid.shares)
         self._now_s = -math.inf
+        self.awaited_kw: dict[int, float] = {}
+        """For an island that is to take a zone once it has the sets on line: the load to be ready for."""
 
     def lay_out(
         self, problem: Problem, pms: PmsTelemetry, on_line: list[bool], preferred: list[int], now_s: float
@@ -35,6 +39,7 @@ class Switches:
         """`preferred` is where each zone goes if nothing else tells."""
         grid, topology = self._grid, read_topology(self._grid, pms)
         load_kw = read_loads(grid, pms, topology)
+        self.awaited_kw = {}
         reported = read_switches(grid, pms, self._positions)
         if reported != self._positions:
             told = zip(reported, self._positions, self._moved_s, strict=True)
@@ -51,6 +56,21 @@ class Switches:
             self._move(self._between_islands(problem, layout, on_line, preferred, now_s), now_s)
             self._now_s = now_s
         return Layout.of(grid, topology, self._positions, load_kw)
+
+    def memory(self, now_s: float) -> dict[str, ZoneMemory]:
+        zones = zip(self._grid.plant.zones, self._positions, self._moved_s, strict=False)
+        return {
+            zone.id: ZoneMemory(bus=self._grid.buses[bus], dwell_s=age_s(at_s, now_s))
+            for zone, bus, at_s in zones
+        }
+
+    def recall(self, zones: Mapping[str, ZoneMemory], saved_s: float) -> None:
+        for z, zone in enumerate(self._grid.plant.zones):
+            if (before := zones.get(zone.id)) and before.bus in zone.buses:
+                self._positions[z], self._moved_s[z] = (
+                    self._grid.buses.index(before.bus),
+                    saved_s - before.dwell_s,
+                )
 
     def moved(self, now_s: float) -> list[str]:
         """What is ordered in this cycle, in words."""
@@ -80,8 +100,20 @@ class Switches:
         allowed &= lost_kw <= lost_kw[0] + 1e-3
         peaks = layout._replace(load_kw=self._peak_kw)
         costs = np.where(allowed, choices.costs(preferred, peaks, HYSTERESIS)[0], math.inf)
+        self._await(choices, peaks, preferred)
         better = costs.min() < choices.costs(preferred, peaks)[0][0]
         return list(choices.switches[costs.argmin() if better else 0].tolist())
+
+    def _await(self, choices: Choices, peaks: Layout, preferred: list[int]) -> None:
+        costs = choices.costs(preferred, peaks, HYSTERESIS, once_started=True)[0]
+        if costs.min() < choices.costs(preferred, peaks, once_started=True)[0][0]:
+            now = peaks._replace(load_kw=peaks.load_kw * HYSTERESIS)
+            then = Layout.of(
+                self._grid, peaks.topology, choices.switches[costs.argmin()].tolist(), now.load_kw
+            )
+            for n in range(len(peaks.topology.islands)):
+                if ((then.cells == n) & (now.cells != n)).any():
+                    self.awaited_kw[n] = float(now.load_kw[(then.cells == n) | (now.cells == n)].sum())
 
     def _move(self, positions: list[int], now_s: float) -> None:
         for z, bus in enumerate(positions):

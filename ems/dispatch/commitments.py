@@ -153,6 +153,8 @@ def _node_bound(ask: Record, menus: Menus, tree: Tree, depth: int) -> float:
         bound = total if total > bound else bound
     made, hoped = tree.made[depth + 1], tree.hoped[depth + 1]
     _add_variant(tree.made[depth], menus.variants[choice], made)
+    if menus.blocks[depth].shaft >= 0:  # the shafts come first, and count as one source
+        made.largest_kw = made.firm_kw
     reserve = made.firm_kw + hoped.firm_kw - max(made.largest_kw, hoped.largest_kw)
     if ask.minds_buses:
         bound += bus_penalty(ask, made.firm_kw + hoped.firm_kw - _largest_bus_kw(menus, depth))

@@ -12,7 +12,7 @@ LONGEST_S = 1e6
 
 @inner
 def shaft_firm_kw(problem: Problem, point: Records, shaft: int) -> float:
-    """What a shaft can generate if its propeller gives way: one source, for the reserve."""
+    """What a shaft can generate if its propeller gives way."""
     firm = 0.0
     engines, least, _ = drive_kw(problem, point, shaft)
     if engines > 0 and least < 0:
@@ -31,16 +31,15 @@ def shaft_bus(problem: Problem, shaft: int) -> int:
 
 @inner
 def reserve_kw(problem: Problem, point: Records) -> float:
-    """What the sources on line can give once the largest of them is lost."""
-    total = largest = 0.0
+    """What the sources on line can give once the largest is lost. One lever takes all shafts at once."""
+    total = 0.0
+    for shaft in range(len(problem.shafts)):
+        total += shaft_firm_kw(problem, point, shaft)
+    largest = total
     for i in range(len(point)):
         if point[i].on and problem.specs[i].shaft < 0:
             total += problem.states[i].firm_kw
             largest = max(largest, problem.states[i].firm_kw)
-    for shaft in range(len(problem.shafts)):
-        firm = shaft_firm_kw(problem, point, shaft)
-        total += firm
-        largest = max(largest, firm)
     return total - largest
 
 

@@ -34,6 +34,7 @@ class Storage:
         self._choosy = heaviest >= min(self._weights)
         self._endurance_h = plant.vital_endurance_s / 3600 if plant.reserve != "none" else 0.0
         self._generating = slice(len(plant.movers) + len(plant.machines))
+        self._aboard = slice(len(plant.units) - len(plant.shore))
         self._scratch = dispatcher.new_point()
 
     def ranks(self, problem: Problem) -> list[Rank]:
@@ -80,9 +81,8 @@ class Storage:
         return min(sum(load <= weight for load in self._weights), len(self._weights) - 1)
 
     def _is_damaged(self, problem: Problem) -> bool:
-        states = problem.states[self._generating]
-        limited = states["max_kw"] < problem.specs["rated_kw"][self._generating]
-        return not all(states["available"].tolist()) or any(limited.tolist())
+        limited = (problem.states["max_kw"] < problem.specs["rated_kw"])[self._generating]
+        return not all(problem.states["available"][self._aboard].tolist()) or any(limited.tolist())
 
     def _without_batteries(self, problem: Problem) -> list[float]:
         """What the bus has to spare with no load cut, with the lightest cut, and so on up to the vital."""

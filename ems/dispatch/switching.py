@@ -24,6 +24,7 @@ class Supply(NamedTuple):
     """What an island can give its loads."""
 
     now_kw: float
+    all_kw: float
     later_kw: float
     reserve_kw: float
     steerage_kw: float
@@ -53,9 +54,17 @@ class Choices:
             self.switches[moved, z] = sum(grid.feeds[z]) - layout.switches[z]
 
     def costs(
-        self, preferred: list[int], loads: Layout | None = None, scale: float = 1.0
+        self,
+        preferred: list[int],
+        loads: Layout | None = None,
+        scale: float = 1.0,
+        *,
+        once_started: bool = False,
     ) -> tuple[Floats, Floats]:
-        """Each choice's cost, and the vital load that it loses at once. Other loads may be tried."""
+        """Each choice's cost, and the vital load that it loses at once. Other loads may be tried.
+
+        `once_started` takes every set as on line.
+        """
         layout, fed_by = loads or self._layout, np.array(self._layout.topology.island_of)[self.switches]
         costs, lost_kw = AWAY * (self.switches != preferred).sum(axis=1), np.zeros(len(fed_by))
         for n, supply in enumerate(self._supplies):
@@ -63,7 +72,10 @@ class Choices:
             load_kw[:, :NON_VITAL] = scale * (fed_by == n) @ layout.load_kw[:, :NON_VITAL]
             load_kw[:, NON_VITAL] = scale * layout.class_kw(n)[NON_VITAL]
             load_kw[:, STEERAGE], load_kw[:, PROPULSION] = supply.steerage_kw, supply.propulsion_kw
-            now_kw, later_kw = (self._lost_kw(load_kw, kw) for kw in (supply.now_kw, supply.later_kw))
+            now_kw, later_kw = (
+                self._lost_kw(load_kw, kw)
+                for kw in (supply.all_kw if once_started else supply.now_kw, supply.later_kw)
+            )
             costs += VITAL_NOW * now_kw[:, VITAL] + VITAL_LATER * later_kw[:, VITAL]
             costs += (NOW * now_kw + LATER * later_kw) @ self._weights
             costs += RESERVE * self._keeps_reserve * np.maximum(load_kw[:, VITAL] - supply.reserve_kw, 0)
@@ -82,6 +94,8 @@ def _supply(dispatcher: Dispatcher, problem: Problem, on_line: list[bool]) -> Su
     now = problem.locked(on_line)
     dispatcher.prepare(now)
     now_kw = ration(now, point, TURNS)
+    dispatcher.prepare(problem)
+    all_kw = ration(problem, point, TURNS)
     problem.states["held_kw"][dispatcher.model.batteries] = 0.0
     dispatcher.prepare(problem)
     later_kw = ration(problem, point, TURNS)
@@ -91,4 +105,4 @@ def _supply(dispatcher: Dispatcher, problem: Problem, on_line: list[bool]) -> Su
     ].sum()
     steerage_kw = min(shafts_kw, max(STEERAGE_PART * machines_kw, problem.shafts["planned_kw"].sum()))
     reserve_kw = dispatcher.assess(problem, point).reserve_kw
-    return Supply(now_kw, later_kw, reserve_kw, steerage_kw, shafts_kw - steerage_kw)
+    return Supply(now_kw, all_kw, later_kw, reserve_kw, steerage_kw, shafts_kw - steerage_kw)

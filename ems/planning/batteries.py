@@ -38,6 +38,7 @@ def _add_battery(situation: Situation, books: Books, i: int) -> None:
     programme.require([*during(change, LATER), (-1, stored_kwh[EARLIER])], 0, 0)
     cost = situation.cost(0.0, money) * hours
     books.add(situation.island_of[i], Block([Option(cost, kw)], cost=[(cost, mix)], stored_kw=[(kw, mix)]))
+    books.aims["ties"].append((np.maximum(cell_kw, 0) * hours / 100, mix))
     books.power_kw[i].append((kw, mix))
     books.supply_kw[situation.island_of[i]].append((kw, mix))
     if situation.plant.reserve != "none":

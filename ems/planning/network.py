@@ -43,7 +43,7 @@ def _add_switch(situation: Situation, books: Books, zone: int) -> Ints:
     change: Terms = [(1, moved), (-1, there), (1, back)]
     programme.require(during(change, FIRST), 0, 0)
     programme.require([*during(change, LATER), (-1, moved[EARLIER])], 0, 0)
-    books.aims["switching"] += [(1, there), (1, back)]
+    books.aims["ties"] += [(1, there), (1, back)]
     if (dwell := math.ceil(situation.grid.zones[zone].min_dwell_s / situation.passage.period_s - 1e-9)) > 1:
         programme.require([(-1, moved), lately(programme, there, dwell)], high=0)
         programme.require([(1, moved), lately(programme, back, dwell)], high=1)
@@ -88,7 +88,9 @@ def _add_blocks(books: Books, island: int, demands: list[_Demand]) -> None:
 
 def _keep_reserve(situation: Situation, books: Books, island: int, vital: _Demand) -> None:
     """Zhang's constraints 38 and 39."""
-    programme, sources, plant = books.programme, books.firm_kw[island], situation.plant
+    programme, sources, plant = books.programme, list(books.firm_kw[island]), situation.plant
+    if shafts_kw := books.shafts_firm_kw[island]:
+        sources.append((shafts_kw, shafts_kw))
     if plant.reserve != "none":
         lacking_kw = programme.variables()
         total_kw = [*(term for firm_kw, _ in sources for term in firm_kw), *scaled(vital.switched_kw, -1)]

@@ -6,6 +6,8 @@ from ems.plant.grid import NetworkMode
 from ems.schema import Lenient, Strict
 from ems.signals import LoadsReading, Passage, Snapshot, Time
 
+TIME_LIMIT_S = 20.0
+
 
 class Brief(Strict):
     """One question for the planner."""

@@ -8,7 +8,7 @@ from ems.planning.batteries import add_batteries
 from ems.planning.drives import Drives
 from ems.planning.gensets import add_gensets, name_gensets
 from ems.planning.network import add_network
-from ems.planning.plan import Brief, Plan
+from ems.planning.plan import TIME_LIMIT_S, Brief, Plan
 from ems.planning.pricing import Priced, Pricer, Schedule
 from ems.planning.propulsion import add_propulsion, cover_distance, keep_eeoi
 from ems.planning.ranking import NOTHING, Ranked, solve_ranked
@@ -17,8 +17,7 @@ from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import check_telemetry
 
-TIME_LIMIT_S = 20.0
-EEOI_TRIES = 4
+EEOI_TRIES = 5
 ARRIVED_NM = 1e-3
 
 
@@ -29,14 +28,17 @@ def make_plan(plant: Plant, brief: Brief, time_limit_s: float = TIME_LIMIT_S) ->
     if not brief.passage.aux_load_kw:
         raise InputError("is missing; give the load in each period", ("passage", "aux_load_kw"))
     situation = Situation(Dispatcher(plant), brief)
-    drives, tightening = Drives(situation), np.ones(situation.periods)
+    drives, tightening, waived = Drives(situation), 1.0, np.zeros(situation.periods, bool)
     for _ in range(EEOI_TRIES):
-        books, ranked, schedule = _schedule(situation, drives, tightening, time_limit_s)
+        books, ranked, schedule = _schedule(situation, drives, tightening, waived, time_limit_s)
         priced = list(Pricer(situation, drives, schedule).sail())
         over = _over_eeoi(situation, priced)
-        if over.max() <= 1 or ranked.solution.total(books.aims["eeoi"]) > NOTHING:
+        if ranked.solution.total(books.aims["eeoi"]) > NOTHING:  # then nothing is given up for it in vain
+            waived |= ranked.solution.of(books.aims["eeoi"]) > NOTHING
+        elif (worst := over[~waived].max(initial=0)) > 1:
+            tightening *= min(worst, 1.05) + 1e-4
+        else:
             break
-        tightening *= min(over.max(), 1.05) + 1e-4
     unmet = {
         "eeoi": over.max() > 1,
         "reserve": ranked.solution.total(books.aims["reserve"]) > 1e-3,
@@ -49,7 +51,7 @@ def make_plan(plant: Plant, brief: Brief, time_limit_s: float = TIME_LIMIT_S) ->
 
 
 def _schedule(
-    situation: Situation, drives: Drives, tightening: Floats, time_s: float
+    situation: Situation, drives: Drives, tightening: float, waived: np.ndarray, time_s: float
 ) -> tuple[Books, Ranked, Schedule]:
     books = Books(situation)
     groups = add_gensets(situation, books)
@@ -57,7 +59,7 @@ def _schedule(
     engines = add_propulsion(situation, books, drives)
     network = add_network(situation, books)
     cover_distance(situation, books)
-    keep_eeoi(situation, books, tightening)
+    keep_eeoi(situation, books, tightening, waived)
     ranked = solve_ranked(books, time_s)
     solution, plant = ranked.solution, situation.plant
     on, kw = (

@@ -34,7 +34,10 @@ def add_propulsion(situation: Situation, books: Books, drives: Drives) -> dict[i
 
 def curve_island(situation: Situation, curve: SpeedPower) -> int:
     island_of = situation.topology.island_of
-    return min(max(island_of), 0) if curve.bus is None else island_of[situation.grid.buses.index(curve.bus)]
+    if curve.bus is None and max(island_of) != DARK:
+        sources_kw = np.array([situation.high_kw(i) for i in range(len(situation.island_of))])
+        return max(range(max(island_of) + 1), key=lambda n: sources_kw[situation.island_of == n].sum())
+    return DARK if curve.bus is None else island_of[situation.grid.buses.index(curve.bus)]
 
 
 def _add_curve(situation: Situation, books: Books, curve: SpeedPower, steps: int) -> None:
@@ -80,7 +83,7 @@ def _add_shaft(
     ]
     books.add(island, Block(options, links, costs))
     books.entangled |= islands if len(islands) > 1 else set()
-    books.firm_kw[island] += [(firm_kw, firm_kw)] * bool(firm_kw)
+    books.shafts_firm_kw[island] += firm_kw
     return {i: runs for i, runs in running.items() if runs}
 
 
@@ -95,15 +98,17 @@ def _book(situation: Situation, books: Books, units: list[int], ways: list[Way],
 def cover_distance(situation: Situation, books: Books) -> None:
     """Any shortfall is a variable, so that there is always a plan."""
     programme, distance_nm = books.programme, situation.passage.distance_nm
-    shortfall_nm = programme.variables()[:1]
-    programme.require([(situation.hours, books.speed_kn[None]), (1, shortfall_nm)], distance_nm)
+    shortfall_nm, beyond_nm = programme.variables()[:1], programme.variables()[:1]
+    sailed_nm: Terms = [(situation.hours, books.speed_kn[None]), (1, shortfall_nm), (-1, beyond_nm)]
+    programme.require(sailed_nm, distance_nm, distance_nm)
     books.aims["distance"].append((1, shortfall_nm))
+    books.aims["overshoot"].append((1, beyond_nm))
 
 
-def keep_eeoi(situation: Situation, books: Books, tightening: Floats) -> None:
-    """`tightening` is, for each period, how much more CO2 the true curves were found to give."""
+def keep_eeoi(situation: Situation, books: Books, tightening: float, waived: np.ndarray) -> None:
+    """`tightening` is how much more CO2 the true curves were found to give. Some periods may be `waived`."""
     if eeoi := situation.passage.eeoi:
         excess_kg_per_h, kg_per_nm = books.programme.variables(), eeoi.max_g_per_t_nm * eeoi.cargo_t / 1000
         allowed: Terms = [(kg_per_nm / tightening, books.speed_kn), (1, excess_kg_per_h)]
-        books.programme.require(books.co2_kg_per_h + scaled(allowed, -1), high=0)
+        books.programme.require(books.co2_kg_per_h + scaled(allowed, -1), high=np.where(waived, np.inf, 0))
         books.aims["eeoi"].append((situation.hours, excess_kg_per_h))

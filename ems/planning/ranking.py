@@ -9,14 +9,14 @@ from ems.planning.cuts import tightened
 from ems.planning.programme import Caps, Solution, Terms, scaled
 from ems.planning.situation import Books
 
-RANKS = ("vital", "essential", "eeoi", "distance", "shedding", "min_kw", "reserve")
+RANKS = ("vital", "essential", "eeoi", "distance", "shedding", "overshoot", "min_kw", "reserve")
 """Cost comes after them all."""
 RANK_GAP, COST_GAP = 2e-4, 2e-3
 LONG = 24
 """A plan of more periods than this may stop at twice the gap."""
 NOTHING = 1e-6
-SWITCHING_COST = 1e-3
-"""So that no zone is switched for nothing. It is not counted in the plan's cost."""
+TIE_COST = 1e-3
+"""For a switching, or 100 kWh from a battery, so that neither is wasted. It is not in the plan's cost."""
 RANK_TIME = 0.25
 """The part of the time limit that an aim above cost may take."""
 
@@ -30,7 +30,7 @@ class Ranked(NamedTuple):
 
 def solve_ranked(books: Books, time_limit_s: float) -> Ranked:
     programme, aims = books.programme, [books.aims[name] for name in RANKS if books.aims[name]]
-    cost = books.aims["cost"] + scaled(books.aims["switching"], SWITCHING_COST)
+    cost = books.aims["cost"] + scaled(books.aims["ties"], TIE_COST)
     gap = COST_GAP * (2 if programme.periods > LONG else 1)
     none_given_up = [(aim, 0.0) for aim in aims]
     if best := tightened(books, cost, none_given_up).minimise(cost, none_given_up, gap, time_limit_s):

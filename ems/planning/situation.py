@@ -82,6 +82,7 @@ class Books:
         self.supply_kw: list[Terms] = [[] for _ in islands]
         self.firm_kw: list[list[tuple[Terms, Terms]]] = [[] for _ in islands]
         """For each group of sources: all that it counts for in the reserve, and the most lost at once."""
+        self.shafts_firm_kw: list[Terms] = [[] for _ in islands]
         self.sets: list[Terms] = [[] for _ in islands]
         self.co2_kg_per_h: Terms = []
         self.aims: dict[str, Terms] = defaultdict(list)

@@ -35,6 +35,9 @@ class Topology:
     """By bus."""
     coupled: tuple[int, ...]
     """The zones that can be fed from either of two islands."""
+    sound: tuple[bool, ...]
+    closed: tuple[bool, ...]
+    """The buses and ties that make it."""
 
     @property
     def mode(self) -> NetworkMode:
@@ -90,7 +93,9 @@ class Grid:
         homes = self._unit_islands(island_of)
         islands = tuple(self._island(group, homes == n) for n, group in enumerate(groups or [set()]))
         reach = [{island_of[bus] for bus in feeds} - {DARK} for feeds in self.feeds]
-        return Topology(islands, island_of, tuple(z for z, both in enumerate(reach) if len(both) > 1))
+        return Topology(
+            islands, island_of, tuple(z for z, both in enumerate(reach) if len(both) > 1), sound, closed
+        )
 
     def _unit_islands(self, island_of: tuple[int, ...]) -> NDArray[np.int64]:
         plant, homes = self.plant, np.array([island_of[bus] for bus in self.unit_buses])

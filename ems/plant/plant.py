@@ -13,6 +13,7 @@ from ems.schema import Format1, Fraction, InputError, NonNegative, Place, Positi
 FORMAT = 1
 GROUPS = ("gensets", "engines", "machines", "batteries", "shore")
 """The kinds of unit, in the order in which every array holds them."""
+KINDS = dict(zip(GROUPS, ("genset", "engine", "machine", "battery", "shore"), strict=True))
 ONLY_BUS = "main"
 """The name of the bus of a plant that lists none."""
 MAX_ENGINES_ON_SHAFT = 6
@@ -131,6 +132,8 @@ class Plant(Strict):
             units = getattr(self, group)
             units[:] = [one for unit in units for one in _expanded(unit)]
         self._check_drives()
+        if self.min_running_sets > len(self.gensets):
+            raise InputError(f"is more than the plant's {len(self.gensets)} gensets", ("min_running_sets",))
         if not (self.gensets or self.batteries or self.shore or (self.engines and self.machines)):
             raise InputError("nothing supplies the bus; list at least one genset or battery")
         if any(shore.price_per_kwh for shore in self.shore) and not self.fuel_price_per_kg:

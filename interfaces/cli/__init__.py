@@ -6,11 +6,20 @@ from typing import Annotated
 
 import typer
 
-from interfaces.cli import demo, live, offline, plan
+from interfaces.cli import demo, live, offline, plan, replay
 from interfaces.mistakes import Mistake
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo.demo, offline.solve, offline.simulate, plan.plan, live.run, live.ship, live.mission):
+for command in (
+    demo.demo,
+    offline.solve,
+    offline.simulate,
+    plan.plan,
+    live.run,
+    live.ship,
+    live.mission,
+    replay.replay,
+):
     app.command()(command)
 
 

@@ -9,13 +9,14 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
-from ems.plant.plant import Plant
+from ems.plant.plant import KINDS, Plant
 from ems.signals import Setpoints, Snapshot
 from interfaces import demo as system
-from interfaces.cli.options import JsonFlag, PlantFlag, ScenarioFlag, TimeScaleFlag, positive
-from interfaces.cli.tables import KINDS, doing, table, totals_table
+from interfaces.cli.options import JsonFlag, PlantFlag, ScenarioFlag, TimeScaleFlag, flag, positive
+from interfaces.cli.tables import doing, table, totals_table
 from interfaces.cli.terminal import err, get_ready, out
 from interfaces.clock import stop_on_signals
+from interfaces.daemon.endpoints import parse_address
 from interfaces.files.documents import read_plant, read_scenario, usual_scenario
 from interfaces.mistakes import Mistake
 from interfaces.mqtt.embedded import broker_class
@@ -33,6 +34,9 @@ def demo(
         positive("duration-s", "Stop after this much real time. Default: when the scenario ends."),
     ] = None,
     time_scale: TimeScaleFlag = 75.0,
+    metrics: Annotated[
+        str | None, flag("metrics", "Where the daemon serves them. Default: a free port.", "HOST:PORT")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Watch the daemon steer a simulated ship over MQTT. Needs nothing else running."""
@@ -40,9 +44,10 @@ def demo(
     if name is None:
         raise Mistake(f"--scenario: give one for {plant} to sail")
     legs = read_scenario(name, ship)
+    listen = parse_address(metrics) if metrics else None
     broker_class()
     get_ready()
-    plan, watch = system.Plan(plant, name, legs.duration_s, time_scale, duration_s), system.Watch()
+    plan, watch = system.Plan(plant, name, legs.duration_s, time_scale, duration_s, listen), system.Watch()
     with Live(console=err if as_json else out, auto_refresh=False, transient=True) as live:
         view = _View(ship, watch, live)
 

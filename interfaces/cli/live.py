@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+from pathlib import Path
 from typing import Annotated
 
 from ems.plant.plant import MODES
@@ -11,12 +12,17 @@ from interfaces import logs, mission_stub
 from interfaces.cli.options import (
     DEFAULT_BROKER,
     BrokerFlag,
+    CaFlag,
+    CertFlag,
     JsonFlag,
+    KeyFlag,
     ModeFlag,
+    PasswordFlag,
     PlantFlag,
     PrefixFlag,
     ScenarioFlag,
     TimeScaleFlag,
+    UsernameFlag,
     checked_mission,
     flag,
     positive,
@@ -24,17 +30,19 @@ from interfaces.cli.options import (
 from interfaces.cli.tables import totals_table
 from interfaces.cli.terminal import get_ready, out
 from interfaces.clock import Clock, stop_on_signals
-from interfaces.daemon import Daemon
-from interfaces.endpoints import parse_address
+from interfaces.daemon.endpoints import parse_address
+from interfaces.daemon.loop import Daemon, Settings
 from interfaces.files.documents import read_plant, read_scenario, usual_scenario
 from interfaces.live_ship import LiveShip, System
 from interfaces.mistakes import Mistake
-from interfaces.mqtt.link import Broker, encode
+from interfaces.mqtt.broker import Access, Broker
+from interfaces.mqtt.link import encode
 from simulators.scenario import steady_scenario
 from simulators.ship.ledger import Ledger
 from simulators.voyage import ScenarioVoyage
 
 LEAST_MAX_AGE_S = 3.0
+LEAST_JOURNAL_MB = 1
 
 
 def run(
@@ -46,28 +54,49 @@ def run(
         float | None,
         positive("max-age-s", "Older telemetry is stale. Default: three periods, and 3 s at least."),
     ] = None,
+    max_skew_s: Annotated[
+        float, positive("max-skew-s", "How far a message's own time may be from this clock.")
+    ] = Settings.max_skew_s,
+    state_dir: Annotated[
+        Path | None, flag("state-dir", "Keep the memory and the journal here.", "FOLDER")
+    ] = None,
+    journal_mb: Annotated[
+        float, positive("journal-mb", "The most that the journal may take.")
+    ] = Settings.journal_bytes / 1e6,
     metrics: Annotated[
         str | None, flag("metrics", "Serve /metrics, /healthz and /readyz here.", "HOST:PORT")
     ] = None,
     time_scale: TimeScaleFlag = 1.0,
+    username: UsernameFlag = None,
+    password_file: PasswordFlag = None,
+    ca_file: CaFlag = None,
+    cert_file: CertFlag = None,
+    key_file: KeyFlag = None,
 ) -> None:
     """Run the daemon: read telemetry and the mission, and publish setpoints."""
-    ship, address, listen = (
-        read_plant(plant),
-        Broker.parse(broker, prefix),
+    ship = read_plant(plant)
+    address = Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file))
+    if journal_mb < LEAST_JOURNAL_MB:
+        raise Mistake(f"--journal-mb: expected at least {LEAST_JOURNAL_MB}, not {journal_mb:g}")
+    if state_dir and state_dir.exists() and not state_dir.is_dir():
+        raise Mistake(f"--state-dir: {state_dir} is a file; name a folder")
+    settings = Settings(
+        period_s,
+        max_age_s or max(3 * period_s, LEAST_MAX_AGE_S),
+        max_skew_s,
+        state_dir,
+        round(journal_mb * 1e6),
         parse_address(metrics) if metrics else None,
     )
     logs.configure()
 
     async def serve() -> bool:
-        daemon = Daemon(
-            ship, address, Clock(time_scale), period_s, max_age_s or max(3 * period_s, LEAST_MAX_AGE_S)
-        )
-        await daemon.run(stop_on_signals(), listen)
-        return daemon.compiled
+        daemon = Daemon(ship, address, Clock(time_scale), settings)
+        await daemon.run(stop_on_signals())
+        return daemon.is_at_rest
 
     if not asyncio.run(serve()):
-        os._exit(0)  # the compiler cannot be interrupted, and the interpreter must not close under it
+        os._exit(0)  # compiled code cannot be interrupted, and the interpreter must not close under it
 
 
 def ship(
@@ -84,9 +113,17 @@ def ship(
     ] = None,
     time_scale: TimeScaleFlag = 1.0,
     as_json: JsonFlag = False,
+    username: UsernameFlag = None,
+    password_file: PasswordFlag = None,
+    ca_file: CaFlag = None,
+    cert_file: CertFlag = None,
+    key_file: KeyFlag = None,
 ) -> None:
     """Simulate the ship: publish its telemetry, and follow setpoints."""
-    model, address = read_plant(plant), Broker.parse(broker, prefix)
+    model, address = (
+        read_plant(plant),
+        Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file)),
+    )
     name = scenario or usual_scenario(plant)
     voyage = ScenarioVoyage(read_scenario(name, model) if name else steady_scenario(model), step_s)
     if (external == "pcs" and not model.shafts) or (external == "bms" and not model.batteries):
@@ -117,9 +154,17 @@ def mission(
     scenario: ScenarioFlag = None,
     time_scale: TimeScaleFlag = 1.0,
     as_json: JsonFlag = False,
+    username: UsernameFlag = None,
+    password_file: PasswordFlag = None,
+    ca_file: CaFlag = None,
+    cert_file: CertFlag = None,
+    key_file: KeyFlag = None,
 ) -> None:
     """Publish a mission once, or each leg's as a scenario goes on."""
-    model, address = read_plant(plant) if plant else None, Broker.parse(broker, prefix)
+    model, address = (
+        read_plant(plant) if plant else None,
+        Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file)),
+    )
     if [mode, weights, scenario].count(None) != 2:
         raise Mistake("give one of --mode, --weights and --scenario")
     if scenario is not None:

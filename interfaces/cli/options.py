@@ -15,6 +15,7 @@ from interfaces.mistakes import Mistake, causes
 from interfaces.reports.page import plotly
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
+_LOGIN: dict[str, Any] = {"rich_help_panel": "Login and TLS"}
 
 
 def flag(name: str, text: str, metavar: str | None = None, **more: Any) -> Any:
@@ -39,6 +40,16 @@ ScenarioFlag = Annotated[
     flag("scenario", f"A scenario file, or one of: {', '.join(bundled('scenarios'))}.", "SCENARIO"),
 ]
 BrokerFlag = Annotated[str, flag("broker", "The MQTT broker.", "URL")]
+UsernameFlag = Annotated[str | None, flag("username", "To log in to the broker.", "NAME", **_LOGIN)]
+PasswordFlag = Annotated[
+    Path | None, flag("password-file", "Holds the password. Or set EMS_PASSWORD.", "FILE", **_LOGIN)
+]
+CaFlag = Annotated[
+    Path | None,
+    flag("ca-file", "For mqtts://: the authority to trust. Default: the system's.", "FILE", **_LOGIN),
+]
+CertFlag = Annotated[Path | None, flag("cert-file", "This client's certificate.", "FILE", **_LOGIN)]
+KeyFlag = Annotated[Path | None, flag("key-file", "Its private key.", "FILE", **_LOGIN)]
 PrefixFlag = Annotated[str, flag("prefix", "What every topic begins with.", "TEXT")]
 TimeScaleFlag = Annotated[
     float, positive("time-scale", "Run the clock this much faster. Give every process the same.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ems.planning.planner import TIME_LIMIT_S, make_plan
+from ems.planning.plan import TIME_LIMIT_S
 from ems.schema import LARGEST, InputError
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
 from interfaces.cli.tables import print_wide, table
@@ -30,6 +30,8 @@ def plan(
     as_json: JsonFlag = False,
 ) -> None:
     """Schedule a voyage: speed, sets, storage, zone switches and shedding for each period."""
+    from ems.planning.planner import make_plan  # the daemon starts sooner without HiGHS
+
     voyage, ship = read_case(case, plant)
     check_output("report", report, case, plant)
     brief = voyage.brief(ship)

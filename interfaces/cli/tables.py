@@ -6,12 +6,11 @@ from rich.measure import Measurement
 from rich.table import Table
 from rich.text import Text
 
-from ems.plant.plant import GROUPS, Plant
+from ems.plant.plant import KINDS, Plant
 from ems.signals import Setpoints
 from interfaces.cli.terminal import out
 from simulators.ship.ledger import Ledger
 
-KINDS = dict(zip(GROUPS, ("genset", "engine", "machine", "battery", "shore"), strict=True))
 _OBJECTIVES = (
     ("Fuel", "fuel_g_per_s", "g/s", 1),
     ("Equivalent fuel", "equivalent_fuel_g_per_s", "g/s", 1),

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from ems.planning.case import Case
 from ems.plant.plant import Plant
 from ems.schema import InputError, Place, suggestion
+from ems.signals import Mission
 from interfaces.files.text import open_text
 from interfaces.mistakes import Mistake, causes
 from simulators.scenario import Scenario
@@ -33,6 +34,10 @@ def read_plant(name: str) -> Plant:
 
 def read_scenario(name: str, plant: Plant | None) -> Scenario:
     return _read(_find(name, "scenarios"), Scenario, lambda s: s.check_against(plant) if plant else None)
+
+
+def read_mission(path: Path) -> Mission:
+    return _read(path, Mission, lambda mission: None)
 
 
 def read_case(name: str, plant_name: str | None = None) -> tuple[Case, Plant]:

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 from typing import Any
 
 from interfaces.mistakes import Mistake
-from interfaces.mqtt.link import Broker
+from interfaces.mqtt.broker import Broker
 
 LOOPBACK = "127.0.0.1"
 

@@ -6,19 +6,17 @@ import logging
 import random
 import socket
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Self
-from urllib.parse import urlsplit
 
 import aiomqtt
 from pydantic import BaseModel
 
 from interfaces import logs
-from interfaces.mistakes import Mistake
+from interfaces.mqtt.broker import Broker
 
 KEEPALIVE_S = 5
 TIMEOUT_S = 2.0
-FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 1.0
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 0.6
 
 Handler = Callable[[bytes, bool], None]
 """Takes a payload, and whether it was retained. It must not block."""
@@ -27,44 +25,25 @@ _quiet = logging.getLogger("ems.mqtt")
 _quiet.setLevel(logging.CRITICAL)
 
 
-@dataclass(frozen=True)
-class Broker:
-    host: str
-    port: int
-    prefix: str = "ship"
-
-    @classmethod
-    def parse(cls, url: str, prefix: str) -> Self:
-        try:
-            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
-            host, port = parts.hostname, parts.port
-            usable = (
-                host and host.encode("idna") and parts.scheme == "mqtt" and not parts.username and port != 0
-            )
-        except ValueError:
-            usable = False
-        if not usable or not host:
-            raise Mistake("--broker: expected mqtt://host:port, such as mqtt://127.0.0.1:1883")
-        if not prefix.strip("/") or set(prefix) & {"+", "#", "\0"}:
-            raise Mistake(f"--prefix: '{prefix}' cannot begin a topic; use a word such as 'ship'")
-        return cls(host, port or 1883, prefix.rstrip("/"))
-
-    def __str__(self) -> str:
-        return f"mqtt://{self.host}:{self.port}"
-
-
 class Link:
     """Topics are given without the prefix. Nothing is queued: what cannot be sent now is dropped."""
 
     def __init__(
-        self, broker: Broker, handlers: Mapping[str, Handler], will: tuple[str, BaseModel] | None = None
+        self,
+        broker: Broker,
+        handlers: Mapping[str, Handler],
+        will: tuple[str, BaseModel] | None = None,
+        sole_id: str | None = None,
     ) -> None:
-        self._broker, self._will = broker, will
+        """A link with a `sole_id` connects once: coming back would throw off whoever has taken that id."""
+        self._broker, self._will, self._sole_id = broker, will, sole_id
         self._handlers = {self._full(topic): handler for topic, handler in handlers.items()}
         self._client: aiomqtt.Client | None = None
         self.connected = asyncio.Event()
         self.connections = 0
         """How often it has connected: a retained message may need sending again when this changes."""
+        self.failure = ""
+        """Why it last failed to connect, or was cut off."""
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._keep_connected())
@@ -77,18 +56,23 @@ class Link:
         with contextlib.suppress(asyncio.CancelledError):
             self._task.result()
 
-    async def publish(self, topic: str, message: BaseModel | None, *, retain: bool = False) -> bool:
-        """True if it was sent. Retained messages go at QoS 1, and others at 0. None clears the topic."""
+    @property
+    def has_ended(self) -> bool:
+        return self._task.done()
+
+    async def publish(
+        self, topic: str, message: BaseModel | None, *, retain: bool = False, confirm_s: float | None = None
+    ) -> bool:
+        """True once it is sent or, if retained or to be confirmed, received. None clears a topic."""
         if self._task.done():
             self._task.result()
         if self._client is None:
             return False
+        payload, qos = encode(message) if message else "", int(retain or confirm_s is not None)
         try:
-            await self._client.publish(
-                self._full(topic), encode(message) if message else "", qos=int(retain), retain=retain
-            )
+            await self._client.publish(self._full(topic), payload, qos=qos, retain=retain, timeout=confirm_s)
         except aiomqtt.MqttError as error:
-            logs.warn("publish failed", topic=self._full(topic), cause=str(error))
+            logs.warn("publish failed", topic, topic=self._full(topic), cause=str(error))
             return False
         return True
 
@@ -98,44 +82,75 @@ class Link:
     async def _keep_connected(self) -> None:
         retry_s = FIRST_RETRY_S
         while True:
+            client, before = self._new_client(), self.connections
             try:
-                async with self._new_client() as client:
-                    retry_s = FIRST_RETRY_S
+                async with client:
                     await self._listen(client)
             except aiomqtt.MqttError as error:
-                logs.warn("no connection to the broker", broker=str(self._broker), cause=str(error))
+                self.failure = str(error)
+                if self._broker.tls and self.connections == before and "timed out" in self.failure:
+                    self.failure += "; does the broker want a client certificate?"
+                logs.warn("no connection to the broker", broker=str(self._broker), cause=self.failure)
+            finally:
+                _hang_up(client)
+            if self._sole_id:
+                return
+            retry_s = FIRST_RETRY_S if self.connections > before else min(2 * retry_s, LONGEST_RETRY_S)
             await asyncio.sleep(retry_s * random.uniform(0.5, 1))
-            retry_s = min(2 * retry_s, LONGEST_RETRY_S)
 
     def _new_client(self) -> aiomqtt.Client:
         """A client that is used again can deliver, after reconnecting, a message that had already failed."""
-        will = self._will and aiomqtt.Will(
-            self._full(self._will[0]), encode(self._will[1]), qos=1, retain=True
-        )
+        broker, deliver = self._broker, self._deliver
+
+        class Direct(asyncio.Queue[aiomqtt.Message]):
+            """Nothing waits, so a flood cannot fill the memory, and each message costs far less."""
+
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                deliver(item)
+
         return aiomqtt.Client(
-            self._broker.host,
-            self._broker.port,
-            will=will,
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            identifier=self._sole_id,
+            tls_context=broker.tls,
+            will=self._will
+            and aiomqtt.Will(self._full(self._will[0]), encode(self._will[1]), qos=1, retain=True),
             keepalive=KEEPALIVE_S,
             timeout=TIMEOUT_S,
             logger=_quiet,
+            queue_type=Direct,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],  # or bursts wait 40 ms
         )
+
+    def _deliver(self, message: aiomqtt.Message) -> None:
+        try:
+            if handler := self._handlers.get(message.topic.value):
+                handler(bytes(message.payload), message.retain)
+        except Exception:
+            logs.warn("a message could not be handled", traceback=True, topic=message.topic.value)
 
     async def _listen(self, client: aiomqtt.Client) -> None:
         if self._handlers:
             await client.subscribe([(topic, 0) for topic in self._handlers])
-        self._client = client
+        self._client, self.failure = client, ""
         self.connections += 1
         self.connected.set()
-        logs.info("connected", broker=str(self._broker))
+        if not self._sole_id:
+            logs.info("connected", broker=str(self._broker))
         try:
-            async for message in client.messages:
-                if handler := self._handlers.get(message.topic.value):
-                    handler(bytes(message.payload), message.retain)
+            await anext(client.messages)  # it raises when the connection is lost
         finally:
             self._client = None
             self.connected.clear()
+
+
+def _hang_up(client: aiomqtt.Client) -> None:
+    """After a time-out the library leaves its socket open, and a broker that thaws would take it up."""
+    if isinstance(left_open := client._client.socket(), socket.socket):
+        with contextlib.suppress(OSError):
+            socket.socket.shutdown(left_open, socket.SHUT_RDWR)
 
 
 def encode(message: BaseModel) -> str:

@@ -168,6 +168,9 @@ class Ship:
             i = self.plant.index[fault.unit]
             if fault.kind == "trip":
                 states["available"][i] = False
+            elif fault.kind == "stuck" and (i >= len(self.movers) or self.movers[i].on_line):
+                states["taken_kw"][i] = fault.fraction * problem.specs["rated_kw"][i]
+                states["taken_rpm"][i] = problem.specs["rated_rpm"][i]
             elif fault.kind == "derate":
                 states["max_kw"][i] = states["max_reverse_kw"][i] = (
                     fault.fraction * problem.specs["rated_kw"][i]

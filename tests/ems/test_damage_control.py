@@ -94,7 +94,7 @@ class TestMargin:
 
 class TestVoyage:
     SHIP = plant(genset(count=2, **PROMPT), batteries=[battery(soc_initial=0.3)])
-    CURVE = {"speed_kn": [15], "power_kw": [1500]}  # noqa: RUF012
+    CURVE = {"speed_kn": [15], "power_kw": [1500]}
 
     def mission(self, **more):
         return {

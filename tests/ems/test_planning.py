@@ -69,10 +69,9 @@ class TestEeoi:
         assert (bound.unmet, bound.shortfall_nm) == ([], 0)
         assert bound.periods != free.periods
 
-    def test_one_that_cannot_be_kept_is_reported_and_costs_no_vital_load(self):
+    def test_one_that_cannot_be_kept_is_reported_and_costs_neither_load_nor_distance(self):
         made = self.sail(1)
-        assert "eeoi" in made.unmet
-        assert not any(period.shed_kw.vital for period in made.periods)
+        assert (made.unmet, made.shed_kwh, made.shortfall_nm) == (["eeoi"], 0, 0)
 
 
 def test_least_run_times_are_kept():
@@ -161,3 +160,15 @@ def test_any_plant_gets_a_plan_within_its_limits_and_the_cuts_lose_nothing(seed,
     monkeypatch.setattr(cuts, "ROUNDS", 0)
     plain = plan(ship, loads_kw, distance_nm)
     assert made.cost * (1 - made.gap) <= plain.cost * (1 + plain.gap) + 1e-6
+
+
+def test_a_battery_ship_sails_steadily_and_no_further_than_asked():
+    made = plan(plant(batteries=[battery(capacity_kwh=5000)]), [50] * 4, 24, propulsion=CURVE)
+    assert [period.speed_kn for period in made.periods] == approx([6] * 4, abs=0.2)
+    assert plan(plant(genset(min_kw=500)), [50] * 2, 0, propulsion=CURVE).distance_nm == 0
+
+
+def test_propulsion_is_drawn_from_the_island_that_has_power():
+    assert (
+        plan(two_buses(ties=[]), [300], 8, {"damage": {"units": ["g1"]}}, propulsion=CURVE).shortfall_nm == 0
+    )

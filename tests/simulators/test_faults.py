@@ -38,7 +38,7 @@ def test_the_frigate_survives_a_bus_fault_with_its_batteries_empty(frigate, bus,
 
 
 class TestBlackouts:
-    TRIP = [{"at_s": 50, "unit": "g1"}]  # noqa: RUF012
+    TRIP = [{"at_s": 50, "unit": "g1"}]
 
     def test_losing_the_only_set_darkens_the_ship_until_another_has_started(self):
         ledger = totals(plant(genset(count=2)), voyage((200, 600), faults=self.TRIP), "rule")
@@ -89,3 +89,21 @@ def test_the_zonal_ship_comes_through_the_damage_scenario():
         ledger = ship.ledger
     assert modes == {"non-island", "semi-island"}
     assert (ledger.vital_unserved_kwh, ledger.blackouts, ledger.broken_dwells) == (0, 0, 0)
+
+
+def test_slowing_down_on_shaft_generators_does_not_darken_the_ship(frigate):
+    bare = Plant.model_validate(frigate.model_dump() | {"batteries": []})
+    sailed = voyage((900, 700, {"speed_kn": 16}), (200, 700, {"speed_kn": 0}))
+    assert totals(bare, sailed).vital_unserved_kwh == 0
+
+
+def test_a_set_is_started_so_that_a_zone_can_go_home_after_recovery():
+    sets = [genset("small", count=2, bus=["a", "b"], rated_kw=250), genset("big", count=2, bus=["a", "b"])]
+    sailed = voyage((700, 1800), faults=[{"at_s": 60, "bus": "a", "duration_s": 60}])
+    *_, ship = sail(two_buses(gensets=sets, ties=[]), sailed)
+    assert (ship.layout.switches, ship.unserved_kw) == ([0, 1], 0)
+
+
+def test_a_battery_ship_that_loses_a_battery_keeps_the_other_for_its_vital_load():
+    ship = plant(batteries=[battery(count=2, capacity_kwh=100, soc_initial=0.9)], reserve="largest_source")
+    assert totals(ship, voyage((1800, 200), faults=[{"at_s": 10, "unit": "bat1"}])).vital_unserved_kwh == 0

@@ -1,0 +1,34 @@
+# The daemon alone, beside a real PMS and the ship's own broker. Put that broker's authority in secrets/ca.crt,
+# and the password of its user `ems` in secrets/ems.password. Then:
+#   PLANT_FILE=./my-ship.yaml BROKER=mqtts://broker.ship:8883 docker compose -f aboard.yaml up -d --build
+name: shipboard-ems
+
+services:
+  ems:
+    build: ..
+    image: shipboard-ems
+    pull_policy: build
+    environment:
+      EMS_PLANT: /etc/ems/plant.yaml
+      EMS_BROKER: ${BROKER:?give the broker's address}
+      EMS_CA_FILE: /run/secrets/ca.crt
+      EMS_USERNAME: ems
+      EMS_PASSWORD_FILE: /run/secrets/ems.password
+      EMS_METRICS: 0.0.0.0:9108
+    volumes:
+      - {type: bind, source: "${PLANT_FILE:?give the plant file}", target: /etc/ems/plant.yaml, read_only: true}
+      - state:/var/lib/ems
+    secrets: [ca.crt, ems.password]
+    ports: ["${METRICS_ADDRESS:-127.0.0.1}:9108:9108"]
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    restart: unless-stopped
+    logging: {driver: local}
+    mem_limit: 1g
+
+volumes: {state: {}}
+
+secrets:
+  ca.crt: {file: secrets/ca.crt}
+  ems.password: {file: secrets/ems.password}

@@ -1,0 +1,214 @@
+# promtool test rules alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 5s
+
+tests:
+  - interval: 5s
+    input_series: [{series: 'up{job="ems"}', values: 1x40 0x40}]
+    alert_rule_test:
+      - {alertname: EmsDown, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsDown
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ems}
+            exp_annotations:
+              summary: "The EMS does not answer."
+              action: "The PMS is running the plant alone. Restart the container and read its log."
+  - interval: 5s
+    input_series: [{series: 'ems_status{state="online"}', values: 1x40 0x40}]
+    alert_rule_test:
+      - {alertname: EmsNotInCommand, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsNotInCommand
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "No daemon is sending setpoints."
+              action: "The PMS is running the plant alone. The reason is on ship/ems/status and in the log."
+  - interval: 5s
+    input_series: [{series: 'ems_broker_connected', values: 1x40 0x40}]
+    alert_rule_test:
+      - {alertname: EmsBrokerLost, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsBrokerLost
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "The broker does not answer."
+              action: "Check the broker, the network, and the daemon's password and certificates."
+  - interval: 5s
+    input_series: [{series: 'ems_telemetry_age_seconds{topic="telemetry/bms"}', values: 1x40 0+5x40}]
+    alert_rule_test:
+      - {alertname: EmsTelemetryStale, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsTelemetryStale
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: telemetry/bms}
+            exp_annotations:
+              summary: "Nothing good has come on telemetry/bms."
+              action: "Check that system's gateway, and the log for dropped messages."
+  - interval: 5s
+    input_series: [{series: 'ems_shed_watts{class="vital"}', values: 0x40 5000x40}]
+    alert_rule_test:
+      - {alertname: EmsVitalLoadShed, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsVitalLoadShed
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, class: vital}
+            exp_annotations:
+              summary: "Vital load is being shed."
+              action: "Get any source on line, by hand if need be."
+  - interval: 5s
+    input_series: [{series: 'ems_shed_watts{class="non_vital"}', values: 0x40 5000x40}]
+    alert_rule_test:
+      - {alertname: EmsLoadShed, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsLoadShed
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "Load has been shed for two minutes."
+              action: "Make a set available, or switch off what is not needed."
+  - interval: 5s
+    input_series: [{series: 'ems_limit_unmet{limit="reserve"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsLimitUnmet, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsLimitUnmet
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, limit: reserve}
+            exp_annotations:
+              summary: "The EMS cannot keep reserve."
+              action: "Make a unit available, or ease the mission's limits. Without reserve, one trip can darken the ship."
+  - interval: 5s
+    input_series: [{series: 'ems_buses_faulted', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsBusFaulted, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsBusFaulted
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "A bus is faulted."
+              action: "Check the zone switches, and the new plan's speed and range."
+  - interval: 5s
+    input_series: [{series: 'ems_unit_fault{unit="dg1",fault="not_following"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsUnitFault, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsUnitFault
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, unit: dg1, fault: not_following}
+            exp_annotations:
+              summary: "dg1: not_following."
+              action: "Inspect the unit. Set it to local or unavailable until it is mended."
+  - interval: 5s
+    input_series: [{series: 'ems_plan_shortfall_meters', values: 0x40 9000x40}]
+    alert_rule_test:
+      - {alertname: EmsPortOutOfReach, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsPortOutOfReach
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "The port cannot be reached by the deadline."
+              action: "Tell the bridge. The plan on ship/ems/plan says how far the ship can get."
+  - interval: 5s
+    input_series: [{series: 'ems_plan_failures_total', values: 3x40 3+1x40}]
+    alert_rule_test:
+      - {alertname: EmsPlannerFails, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsPlannerFails
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "Voyage plans fail."
+              action: "Control goes on without one. Do not rely on the last advised speed, and read the log."
+  - interval: 5s
+    input_series: [{series: 'ems_fallbacks_total{reason="error"}', values: 2x40 2+5x40}]
+    alert_rule_test:
+      - {alertname: EmsFallingBack, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsFallingBack
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, reason: error}
+            exp_annotations:
+              summary: "The baseline dispatch is going out, after an error."
+              action: "The mission is not being followed. Free the processor or lengthen the period; after an error, keep the journal."
+  - interval: 5s
+    input_series: [{series: 'ems_cycles_missed_total', values: 9x40 9+1x40}]
+    alert_rule_test:
+      - {alertname: EmsCyclesMissed, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsCyclesMissed
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "Control cycles are being missed."
+              action: "Free the processor, or lengthen the period."
+  - interval: 5s
+    input_series: [{series: 'ems_messages_dropped_total{topic="mission",reason="invalid"}', values: 1x40 0x20 1x20}]
+    alert_rule_test:
+      - {alertname: EmsMissionRefused, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsMissionRefused
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: mission, reason: invalid}
+            exp_annotations:
+              summary: "A mission was refused as invalid."
+              action: "The last good mission is still in force. The log names the fault; correct it and send it again."
+  - interval: 5s
+    input_series: [{series: 'ems_messages_dropped_total{topic="telemetry/pms",reason="not_json"}', values: 7x40 7+5x40}]
+    alert_rule_test:
+      - {alertname: EmsMessagesDropped, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsMessagesDropped
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: telemetry/pms, reason: not_json}
+            exp_annotations:
+              summary: "Messages on telemetry/pms are dropped as not_json."
+              action: "The log names the fault. Mend the sender."
+  - interval: 5s
+    input_series: [{series: 'ems_readings_dropped_total{topic="telemetry/bms",reason="invalid"}', values: 7x40 7+5x40}]
+    alert_rule_test:
+      - {alertname: EmsReadingsDropped, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsReadingsDropped
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: telemetry/bms, reason: invalid}
+            exp_annotations:
+              summary: "Readings on telemetry/bms are dropped as invalid."
+              action: "The log names the unit. Check its sensor, and its id against the plant file."
+  - interval: 5s
+    input_series: [{series: 'ems_alarm{alarm="second_daemon"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsSecondDaemon, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsSecondDaemon
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, alarm: second_daemon}
+            exp_annotations:
+              summary: "Two daemons are on one prefix."
+              action: "Only one commands. Unless the other is a standby, stop it."
+  - interval: 5s
+    input_series: [{series: 'ems_alarm{alarm="state_not_saved"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsCannotWrite, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsCannotWrite
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, alarm: state_not_saved}
+            exp_annotations:
+              summary: "The state directory cannot be written: state_not_saved."
+              action: "Control goes on. Free the disk, or mend the folder's permissions."
+  - interval: 5s
+    input_series: [{series: 'ems_alarm{alarm="state_unreadable"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsStateUnreadable, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsStateUnreadable
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, alarm: state_unreadable}
+            exp_annotations:
+              summary: "The state file could not be read, and running hours count from zero."
+              action: "It is kept beside the new one. Put back a good copy, or restart the daemon to clear this."

@@ -1,0 +1,129 @@
+groups:
+  - name: shipboard-ems
+    rules:
+      - alert: EmsDown
+        expr: up{job="ems"} == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "The EMS does not answer."
+          action: "The PMS is running the plant alone. Restart the container and read its log."
+      - alert: EmsNotInCommand
+        expr: max(ems_status{state="online"}) == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "No daemon is sending setpoints."
+          action: "The PMS is running the plant alone. The reason is on ship/ems/status and in the log."
+      - alert: EmsBrokerLost
+        expr: ems_broker_connected == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "The broker does not answer."
+          action: "Check the broker, the network, and the daemon's password and certificates."
+      - alert: EmsTelemetryStale
+        expr: ems_telemetry_age_seconds > 10
+        for: 10s
+        labels: {severity: warning}
+        annotations:
+          summary: "Nothing good has come on {{ $labels.topic }}."
+          action: "Check that system's gateway, and the log for dropped messages."
+      - alert: EmsVitalLoadShed
+        expr: ems_shed_watts{class="vital"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Vital load is being shed."
+          action: "Get any source on line, by hand if need be."
+      - alert: EmsLoadShed
+        expr: sum(ems_shed_watts{class!="vital"}) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Load has been shed for two minutes."
+          action: "Make a set available, or switch off what is not needed."
+      - alert: EmsLimitUnmet
+        expr: ems_limit_unmet == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The EMS cannot keep {{ $labels.limit }}."
+          action: "Make a unit available, or ease the mission's limits. Without reserve, one trip can darken the ship."
+      - alert: EmsBusFaulted
+        expr: ems_buses_faulted > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A bus is faulted."
+          action: "Check the zone switches, and the new plan's speed and range."
+      - alert: EmsUnitFault
+        expr: ems_unit_fault{fault!="unavailable"} == 1
+        for: 10s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.unit }}: {{ $labels.fault }}."
+          action: "Inspect the unit. Set it to local or unavailable until it is mended."
+      - alert: EmsPortOutOfReach
+        expr: ems_plan_shortfall_meters > 200
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The port cannot be reached by the deadline."
+          action: "Tell the bridge. The plan on ship/ems/plan says how far the ship can get."
+      - alert: EmsPlannerFails
+        expr: increase(ems_plan_failures_total[10m]) > 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Voyage plans fail."
+          action: "Control goes on without one. Do not rely on the last advised speed, and read the log."
+      - alert: EmsFallingBack
+        expr: increase(ems_fallbacks_total[1m]) > 3
+        labels: {severity: critical}
+        annotations:
+          summary: "The baseline dispatch is going out, after an {{ $labels.reason }}."
+          action: "The mission is not being followed. Free the processor or lengthen the period; after an error, keep the journal."
+      - alert: EmsCyclesMissed
+        expr: increase(ems_cycles_missed_total[5m]) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: "Control cycles are being missed."
+          action: "Free the processor, or lengthen the period."
+      - alert: EmsMissionRefused
+        expr: increase(ems_messages_dropped_total{topic="mission"}[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A mission was refused as {{ $labels.reason }}."
+          action: "The last good mission is still in force. The log names the fault; correct it and send it again."
+      - alert: EmsMessagesDropped
+        expr: rate(ems_messages_dropped_total{topic!="mission"}[1m]) > 0.1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Messages on {{ $labels.topic }} are dropped as {{ $labels.reason }}."
+          action: "The log names the fault. Mend the sender."
+      - alert: EmsReadingsDropped
+        expr: rate(ems_readings_dropped_total[1m]) > 0.1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Readings on {{ $labels.topic }} are dropped as {{ $labels.reason }}."
+          action: "The log names the unit. Check its sensor, and its id against the plant file."
+      - alert: EmsSecondDaemon
+        expr: ems_alarm{alarm="second_daemon"} == 1
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "Two daemons are on one prefix."
+          action: "Only one commands. Unless the other is a standby, stop it."
+      - alert: EmsCannotWrite
+        expr: ems_alarm{alarm=~"state_not_saved|journal_not_written"} == 1
+        for: 10s
+        labels: {severity: warning}
+        annotations:
+          summary: "The state directory cannot be written: {{ $labels.alarm }}."
+          action: "Control goes on. Free the disk, or mend the folder's permissions."
+      - alert: EmsStateUnreadable
+        expr: ems_alarm{alarm="state_unreadable"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The state file could not be read, and running hours count from zero."
+          action: "It is kept beside the new one. Put back a good copy, or restart the daemon to clear this."

@@ -1,0 +1,109 @@
+"""What Prometheus sees of the daemon, in base units. Labels come from the plant file and from fixed lists."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client.core import CounterMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ems.control.usage import Usage
+from ems.planning.plan import Plan
+from ems.plant.plant import Plant
+from ems.signals import Status
+from interfaces.daemon.inbox import Inbox
+from interfaces.daemon.plant_metrics import family, of_dispatch, of_plan, of_usage
+from simulators.journal import Cycle
+
+BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0)
+STATES = ("online", "standby")
+ALARMS = ("state_unreadable", "state_not_saved", "journal_not_written", "second_daemon")
+
+
+class Metrics(Collector):
+    def __init__(self, plant: Plant, inbox: Inbox) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._plant, self._inbox = plant, inbox
+        self._cycle: Cycle | None = None
+        self._usage: Mapping[str, Usage] = {}
+        self._status = Status(state="standby", reason="", instance="")
+        self._connected = self._leading = False
+        self.plan: Plan | None = None
+        self.plan_failures = 0
+        self.registry = CollectorRegistry()
+        own: dict[str, Any] = {"registry": self.registry}
+        self._cycles = Counter("ems_cycles", "Control cycles run.", **own)
+        self.missed = Counter("ems_cycles_missed", "Cycles left out because one ran late.", **own)
+        self._published = Counter("ems_setpoints_published", "Setpoint messages sent.", **own)
+        self._fallbacks = Counter(
+            "ems_fallbacks", "Cycles that gave the baseline dispatch.", ["reason"], **own
+        )
+        self.cycle_s = Histogram(
+            "ems_cycle_duration_seconds", "From freezing the inputs to publishing.", buckets=BUCKETS_S, **own
+        )
+        self.solve_s = Histogram(
+            "ems_solve_duration_seconds", "The controller's part of a cycle.", buckets=BUCKETS_S, **own
+        )
+        self._fuel = Counter("ems_fuel_grams", "Fuel for the setpoints sent, by the model.", **own)
+        self._co2 = Counter("ems_co2_grams", "CO2 from that fuel and from shore power.", **own)
+        self._shed = Counter("ems_shed_joules", "Energy of the load that was ordered shed.", **own)
+        for reason in ("error", "overrun"):
+            self._fallbacks.labels(reason)
+        ProcessCollector(namespace="ems", registry=self.registry)
+        self.registry.register(self)
+
+    def stand(self, status: Status, *, connected: bool, leading: bool) -> None:
+        self._status, self._connected, self._leading = status, connected, leading
+
+    def record(self, cycle: Cycle, period_s: float, usage: Mapping[str, Usage]) -> None:
+        setpoints = cycle.setpoints
+        self._cycles.inc()
+        if setpoints.fallback:
+            self._fallbacks.labels(setpoints.fallback).inc()
+        if cycle.sent:
+            self._cycle, self._usage = cycle, usage
+            self._published.inc()
+            self._fuel.inc(setpoints.objectives.fuel_g_per_s * period_s)
+            self._co2.inc(setpoints.objectives.co2_g_per_s * period_s)
+            self._shed.inc(setpoints.shed_kw * 1000 * period_s)
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status
+        yield family(
+            "ems_status",
+            "1 for the present status.",
+            {name: name == status.state for name in STATES},
+            "state",
+        )
+        yield family(
+            "ems_alarm",
+            "1 for an alarm that is raised.",
+            {name: name in status.alarms for name in ALARMS},
+            "alarm",
+        )
+        yield family("ems_broker_connected", "1 while the broker answers.", {(): self._connected})
+        yield family("ems_leading", "1 for the daemon that may command.", {(): self._leading})
+        yield CounterMetricFamily(
+            "ems_plan_failures", "Voyage plans that failed or took too long.", self.plan_failures
+        )
+        yield from self._messages()
+        yield from of_usage(self._plant, self._usage)
+        if self._cycle and status.state == "online":
+            yield from of_dispatch(self._plant, self._cycle.inputs, self._cycle.setpoints)
+        if self.plan:
+            yield from of_plan(self.plan)
+
+    def _messages(self) -> Iterator[Metric]:
+        inbox = self._inbox
+        accepted = {source.topic: source.accepted for source in inbox.all}
+        dropped = {(source.topic, reason): n for source in inbox.all for reason, n in source.dropped.items()}
+        readings = {
+            (one.topic, reason): n for one in inbox.telemetry for reason, n in one.dropped_readings.items()
+        }
+        ages = {source.topic: source.age_s for source in inbox.telemetry if source.message}
+        yield family("ems_messages_accepted_total", "Good messages received.", accepted, "topic")
+        yield family("ems_messages_dropped_total", "Messages refused whole.", dropped, "topic", "reason")
+        yield family(
+            "ems_readings_dropped_total", "Faulty parts of good messages.", readings, "topic", "reason"
+        )
+        yield family("ems_telemetry_age_seconds", "Since the last good message.", ages, "topic")

@@ -1,0 +1,108 @@
+"""The metrics of the plant and its dispatch."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, get_args
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from ems.control.usage import Usage
+from ems.dispatch.outcome import LIMITS
+from ems.planning.plan import Plan
+from ems.plant.plant import KINDS, Plant
+from ems.signals import BatteryReading, Setpoints, Snapshot, UnitFault
+
+M_IN_NM = 1852
+
+
+def family(name: str, text: str, values: Mapping[Any, float], *labels: str) -> Metric:
+    """A counter if its name says so. The keys are the labels' values."""
+    made = (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(name, text, labels=labels)
+    for key, value in values.items():
+        made.add_metric([key] if isinstance(key, str) else key, float(value))
+    return made
+
+
+def of_dispatch(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:
+    yield from _units(plant, inputs, setpoints)
+    yield from _network(inputs, setpoints)
+    yield from _objectives(plant, setpoints)
+
+
+def _units(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:
+    units = [(unit.id, kind) for group, kind in KINDS.items() for unit in getattr(plant, group)]
+    readings = dict(zip(units, inputs.readings(plant), strict=True))
+    ordered = {unit: 1000 * kw for unit, kw in zip(units, setpoints.powers_kw(plant), strict=True)}
+    measured = {unit: 1000 * one.power_kw for unit, one in readings.items() if one.power_kw is not None}
+    running = {unit: one.running for unit, one in readings.items() if one.running is not None}
+    runs = dict(zip(units, setpoints.runs(plant), strict=False))
+    socs = {name: one.soc for (name, _), one in readings.items() if isinstance(one, BatteryReading)}
+    faults = {(name, f): setpoints.faults.get(name) == f for name in plant.index for f in get_args(UnitFault)}
+    yield family("ems_setpoint_power_watts", "Each unit's setpoint.", ordered, "unit", "kind")
+    yield family("ems_setpoint_run", "1 for a genset or engine that is ordered to run.", runs, "unit", "kind")
+    yield family("ems_unit_power_watts", "Each unit's power, as reported.", measured, "unit", "kind")
+    yield family("ems_unit_running", "1 for a unit that is reported on line.", running, "unit", "kind")
+    yield family("ems_unit_fault", "1 for what is wrong with a unit.", faults, "unit", "fault")
+    yield family("ems_battery_soc_ratio", "State of charge, as reported.", socs, "unit")
+
+
+def _network(inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:
+    shafts_kw = sum(max(shaft.power_kw, 0) for shaft in inputs.pcs.shafts.values()) if inputs.pcs else 0
+    loads = {"auxiliary": 1000 * inputs.pms.aux_load_kw, "propulsion": 1000 * shafts_kw}
+    shed = {name: 1000 * kw for name, kw in setpoints.shed_by_class_kw}
+    faulted = sum(not bus.available for bus in inputs.pms.buses.values())
+    yield family("ems_load_watts", "The load, as reported.", loads, "load")
+    yield family("ems_shed_watts", "Load to keep shed.", shed, "class")
+    yield family("ems_islands", "The parts that the network is in.", {(): len(setpoints.islands)})
+    yield family("ems_buses_faulted", "Buses that are reported faulted.", {(): faulted})
+    islands = {"".join(island.buses[:1]): island for island in setpoints.islands}
+    for field, name, text, scale in (
+        ("reserve_kw", "ems_reserve_watts", "What is left once the largest source is lost", 1000),
+        ("vital_kw", "ems_vital_load_watts", "The vital load", 1000),
+        ("margin_kw", "ems_margin_watts", "The rise in load that the plant is kept ready for", 1000),
+        ("battery_time_s", "ems_battery_time_seconds", "How long the batteries could carry the load", 1),
+    ):
+        values = {bus: scale * getattr(island, field) for bus, island in islands.items()}
+        yield family(name, f"{text}, by each island's first bus.", values, "island")
+
+
+def _objectives(plant: Plant, setpoints: Setpoints) -> Iterator[Metric]:
+    both = {"ems": setpoints.objectives, "baseline": setpoints.baseline}
+    for field, name, text, scale in (
+        ("fuel_g_per_s", "ems_fuel_grams_per_second", "Fuel really burnt.", 1),
+        ("equivalent_fuel_g_per_s", "ems_equivalent_fuel_grams_per_second", "With battery and shore.", 1),
+        ("noise_db", "ems_noise_decibels", "The loudest unit's noise.", 1),
+        ("ir", "ems_infrared", "Infrared signature, in the plant file's unit.", 1),
+        ("lcc_per_h", "ems_lifecycle_cost_per_second", "Maintenance and wear.", 1 / 3600),
+        ("qos_failures_per_h", "ems_qos_failures_per_second", "Failures, by share of the load.", 1 / 3600),
+    ):
+        yield family(name, text, {key: getattr(one, field) * scale for key, one in both.items()}, "dispatch")
+    unmet = {name: name in setpoints.unmet for name in (*LIMITS, "ramp_kw_per_s", "min_off_s")}
+    yield family("ems_score_ratio", "Weighted objectives over baseline.", {(): setpoints.score})
+    yield family(
+        "ems_mission_weight_ratio",
+        "The mission's weights.",
+        dict(setpoints.mission.weights_for(plant)),
+        "objective",
+    )
+    yield family("ems_limit_unmet", "1 for a limit that cannot be kept.", unmet, "limit")
+
+
+def of_usage(plant: Plant, usage: Mapping[str, Usage]) -> Iterator[Metric]:
+    """With a state directory, these go on through restarts."""
+    for units, field, name, text, scale in (
+        (plant.movers, "running_s", "ems_unit_running_seconds_total", "Time on line under the EMS.", 1),
+        (plant.movers, "starts", "ems_unit_starts_total", "Times that it has come on line.", 1),
+        (plant.batteries, "discharged_kwh", "ems_battery_discharged_joules_total", "From the cells.", 3.6e6),
+        (plant.batteries, "life_used", "ems_battery_life_used_ratio", "By the plant file's wear model.", 1),
+    ):
+        yield family(
+            name, text, {unit.id: scale * getattr(usage[unit.id], field) for unit in units if usage}, "unit"
+        )
+
+
+def of_plan(plan: Plan) -> Iterator[Metric]:
+    speed = plan.advised_speed_kn * M_IN_NM / 3600
+    yield family("ems_plan_speed_meters_per_second", "The advised speed.", {(): speed})
+    yield family(
+        "ems_plan_shortfall_meters", "How far short of port the plan ends.", {(): plan.shortfall_nm * M_IN_NM}
+    )

@@ -1,0 +1,138 @@
+"""The state directory. A thread of its own writes there, so that no disk can delay or stop a cycle."""
+
+import contextlib
+import fcntl
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ems.control.memory import Memory
+from interfaces import logs
+from interfaces.files.journal import JournalWriter
+from interfaces.mistakes import Mistake, causes
+from simulators.journal import Opening, Record
+
+STATE = "state.json"
+MOST_WAITING = 300
+RETRY_S, CLOSING_S = 5.0, 3.0
+LARGEST_STATE_BYTES = 20_000_000
+
+
+class Store:
+    def __init__(self, folder: Path, journal_bytes: int) -> None:
+        self._folder, self._journal = folder, JournalWriter(folder / "journal", journal_bytes)
+        self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue(MOST_WAITING)
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._faults = dict.fromkeys(("state_unreadable", "state_not_saved", "journal_not_written"), False)
+        self._broken, self._opening, self._retry_at = True, False, 0.0
+        """Whether a record is missing since the last opening, and whether another is on its way."""
+        self._unmoved = False
+        """An unreadable state file is still in place, and must not be overwritten."""
+
+    def open(self) -> Memory | None:
+        """Returns what was remembered."""
+        with contextlib.suppress(OSError):
+            self._folder.mkdir(parents=True, exist_ok=True)
+        try:
+            fcntl.flock(os.open(self._folder, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise Mistake(f"--state-dir: another daemon is using {self._folder}; give each its own") from None
+        except OSError:
+            pass  # writing will fail too, and raise the alarm
+        self._thread.start()
+        return self._load()
+
+    def close(self) -> None:
+        with contextlib.suppress(queue.Full):
+            self._jobs.put(None, timeout=CLOSING_S)
+            self._thread.join(CLOSING_S)
+
+    @property
+    def alarms(self) -> list[str]:
+        return [name for name, raised in self._faults.items() if raised]
+
+    @property
+    def wants_opening(self) -> bool:
+        wanted = self._broken or self._journal.wants_opening
+        return wanted and not self._opening and time.monotonic() >= self._retry_at
+
+    def save(self, memory: Memory) -> None:
+        self._queue("state_not_saved", partial(self._write_state, memory))
+
+    def record(self, record: Record) -> None:
+        if isinstance(record, Opening):
+            self._broken, self._opening = False, True
+        if not self._broken and not self._queue("journal_not_written", partial(self._write_record, record)):
+            self._broken, self._opening, self._retry_at = True, False, time.monotonic() + RETRY_S
+
+    def _queue(self, alarm: str, job: Callable[[], None]) -> bool:
+        try:
+            self._jobs.put_nowait(job)
+        except queue.Full:
+            self._raise(alarm, "the disk cannot keep up")
+            return False
+        return True
+
+    def _work(self) -> None:
+        while job := self._jobs.get():
+            job()
+        self._journal.close()
+
+    def _write_record(self, record: Record) -> None:
+        try:
+            self._journal.write(record)
+            self._faults["journal_not_written"] &= not isinstance(record, Opening)
+        except (OSError, ValueError) as error:
+            self._retry_at = time.monotonic() + RETRY_S
+            self._journal.close()
+            self._raise("journal_not_written", str(error))
+        self._opening &= not isinstance(record, Opening)
+
+    def _write_state(self, memory: Memory) -> None:
+        """Whole or not at all, even if the power fails."""
+        new = self._folder / f"{STATE}.new"
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            if self._unmoved:
+                self._set_aside()
+            with new.open("wb") as file:
+                file.write(memory.model_dump_json(exclude_none=True).encode())
+                file.flush()
+                os.fsync(file.fileno())
+            new.replace(self._folder / STATE)
+            self._faults["state_not_saved"] = False
+        except OSError as error:
+            self._raise("state_not_saved", str(error))
+
+    def _load(self) -> Memory | None:
+        try:
+            with (self._folder / STATE).open("rb") as file:
+                return Memory.model_validate_json(
+                    file.read(LARGEST_STATE_BYTES).removeprefix(b"\xef\xbb\xbf")
+                )
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (OSError, ValidationError) as error:
+            cause = causes(error)[0] if isinstance(error, ValidationError) else error
+            self._unmoved = True
+            with contextlib.suppress(OSError):
+                self._set_aside()
+            self._raise("state_unreadable", f"{STATE}: {cause}; it is kept, and the EMS learns anew")
+            return None
+
+    def _set_aside(self) -> None:
+        (self._folder / STATE).rename(
+            self._folder / f"{STATE}.unreadable-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"
+        )
+        self._unmoved = False
+
+    def _raise(self, alarm: str, cause: str) -> None:
+        self._faults[alarm] = True
+        logs.warn("alarm", alarm, alarm=alarm, folder=str(self._folder), cause=cause[:500])

@@ -1,0 +1,116 @@
+"""Where the broker is, and how to be let in."""
+
+import hashlib
+import os
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, Self
+from urllib.parse import urlsplit
+
+from interfaces.mistakes import Mistake
+
+PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+class Access(NamedTuple):
+    """The flags that say who a client is. The password is in a file, or else in `EMS_PASSWORD`."""
+
+    username: str | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: int
+    prefix: str = "ship"
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+    secret: bytes = field(default=b"", repr=False)
+    """The password and the private key."""
+
+    @classmethod
+    def parse(cls, url: str, prefix: str, access: Access | None = None) -> Self:
+        access = access or Access()
+        if "@" in url:
+            raise Mistake(
+                "--broker: leave the user and password out of it; give --username and --password-file"
+            )
+        try:
+            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+            host, port = parts.hostname, parts.port
+            usable = host and host.encode("idna") and parts.scheme in PORTS and port != 0
+        except ValueError:
+            usable = False
+        if not usable or not host:
+            raise Mistake(
+                "--broker: expected mqtt://host:port or mqtts://host:port, such as mqtt://127.0.0.1:1883"
+            )
+        if not prefix.strip("/") or set(prefix) & {"+", "#", "\0"}:
+            raise Mistake(f"--prefix: '{prefix}' cannot begin a topic; use a word such as 'ship'")
+        password, tls = _password(access), _tls(access, wanted=parts.scheme == "mqtts")
+        key = access.key_file or access.cert_file
+        secret = (password or "").encode() + (key.read_bytes() if key else b"")
+        return cls(
+            host, port or PORTS[parts.scheme], prefix.rstrip("/"), access.username, password, tls, secret
+        )
+
+    @property
+    def commander_id(self) -> str:
+        """The same for all daemons with this prefix and login, so that the broker admits one at a time.
+
+        Another client that knew it could throw the daemon off, so it rests on the secret.
+        """
+        return "ems" + hashlib.pbkdf2_hmac("sha256", self.secret, self.prefix.encode(), 50_000).hex()[:20]
+
+    def __str__(self) -> str:
+        return f"{'mqtts' if self.tls else 'mqtt'}://{self.host}:{self.port}"
+
+
+def _password(access: Access) -> str | None:
+    password = os.environ.get("EMS_PASSWORD") or None
+    if access.password_file:
+        try:
+            password = access.password_file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+        except (OSError, UnicodeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
+            raise Mistake(f"--password-file: cannot read {access.password_file}: {cause}") from None
+        if not password:
+            raise Mistake(f"--password-file: {access.password_file} is empty")
+    if password and not access.username:
+        raise Mistake("--username: a password needs a user name")
+    return password
+
+
+def _tls(access: Access, *, wanted: bool) -> ssl.SSLContext | None:
+    given = {
+        name: path
+        for name, path in access._asdict().items()
+        if path and name in ("ca_file", "cert_file", "key_file")
+    }
+    for name, path in given.items():
+        if not wanted:
+            raise Mistake(f"--{name.replace('_', '-')}: needs a broker address that begins with mqtts://")
+        if not (path.is_file() and os.access(path, os.R_OK)):
+            raise Mistake(f"--{name.replace('_', '-')}: cannot read {path}")
+    if access.key_file and not access.cert_file:
+        raise Mistake("--key-file: needs --cert-file")
+    if not wanted:
+        return None
+    try:
+        context = ssl.create_default_context(cafile=access.ca_file)
+    except ssl.SSLError:
+        raise Mistake(f"--ca-file: {access.ca_file} holds no certificate in PEM form") from None
+    try:
+        if access.cert_file:
+            context.load_cert_chain(access.cert_file, access.key_file, password=lambda: b"")
+    except ssl.SSLError:
+        raise Mistake(
+            "--cert-file: expected a PEM certificate, and its own unencrypted key in it or in --key-file"
+        ) from None
+    return context

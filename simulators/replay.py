@@ -1,0 +1,124 @@
+"""Running a journal again: as it was, or with another plant or mission."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from ems.control.controller import Controller
+from ems.control.fallback import Fallback
+from ems.plant.plant import GROUPS, Plant
+from ems.signals import Setpoints, Snapshot
+from simulators.journal import Cycle, Opening, Record, think
+
+SAME_KW = 0.01
+_OUTCOMES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("gensets", "engines"), ("running", "power_kw")),
+    **dict.fromkeys(("machines", "batteries", "shore"), ("power_kw",)),
+    **dict.fromkeys(("shafts", "buses", "ties"), ()),
+    "zones": ("bus",),
+}
+"""The readings that follow from the setpoints."""
+
+
+class Replayed(NamedTuple):
+    cycle: Cycle
+    setpoints: Setpoints
+    period_s: float
+    exact: bool
+    """Whether it began from the very state, and so must come out the same."""
+    differences: list[str]
+
+
+def replay(
+    records: Iterable[Record], code: str, plant: Plant | None = None, mission: dict[str, Any] | None = None
+) -> Iterator[Replayed]:
+    """`mission` holds the keys to replace in each recorded one.
+
+    With another plant or mission, the ship is taken to follow the new setpoints: what its units were measured
+    to do is left out. Loads, faults and states of charge stay as they were recorded.
+    """
+    what_if, opening = bool(plant or mission), None
+    for record in records:
+        if isinstance(record, Opening) and not (what_if and opening and opening.instance == record.instance):
+            opening, ship, first = record, plant or record.plant, True
+            controller, fallback = Controller(ship, record.period_s), Fallback(ship, record.period_s)
+            if exact := record.code == code and not what_if:
+                controller.restore(record.image)
+            else:
+                controller.recall(record.memory)
+        elif isinstance(record, Cycle) and opening:
+            inputs = _supposed(record.inputs, ship, mission or {}, first) if what_if else record.inputs
+            plan = (
+                record.plan
+                if ship.index == opening.plant.index and ship.zones == opening.plant.zones
+                else None
+            )
+            first = False
+            if record.orders is None or what_if:
+                setpoints, *_ = think(controller, inputs, record.now_s, record.time, plan, record.may_plan)
+            else:
+                with contextlib.suppress(Exception):  # as it may have failed aboard
+                    if record.ran:
+                        think(controller, inputs, record.now_s, record.time, plan, record.may_plan)
+                why = record.setpoints.fallback or "error"
+                setpoints = fallback.step(
+                    inputs, record.orders.ordered_s, record.orders.zones, record.time, why
+                )
+            yield Replayed(
+                record, setpoints, opening.period_s, exact, differences(record.setpoints, setpoints)
+            )
+
+
+def _supposed(inputs: Snapshot, plant: Plant, mission: dict[str, Any], first: bool) -> Snapshot:
+    """Readings of what the plant lacks are left out too. Raises `InputError` if it still does not fit."""
+    data = inputs.model_dump(exclude_none=True)
+    for telemetry in (data.get(source, {}) for source in ("pms", "pcs", "bms")):
+        for group in telemetry.keys() & _OUTCOMES.keys():
+            known = (one.id for one in getattr(plant, group))
+            telemetry[group] = {name: telemetry[group][name] for name in known if name in telemetry[group]}
+            for reading in telemetry[group].values():
+                for name in _OUTCOMES[group] if reading.get("remote", True) and not first else ():
+                    reading.pop(name, None)
+    supposed = Snapshot.model_validate(
+        {"bms": {"batteries": {}}} | data | {"mission": data["mission"] | mission}
+    )
+    supposed.check_against(plant)
+    return supposed
+
+
+def differences(recorded: Setpoints, replayed: Setpoints) -> list[str]:
+    before, after = _orders(recorded), _orders(replayed)
+    return [
+        f"{name} {_shown(before.get(name))} -> {_shown(after.get(name))}"
+        for name in before | after
+        if not _same(before.get(name), after.get(name))
+    ]
+
+
+def _orders(setpoints: Setpoints) -> dict[str, float | str]:
+    orders: dict[str, float | str] = {
+        name: unit.power_kw if getattr(unit, "run", True) else "off"
+        for group in GROUPS
+        for name, unit in getattr(setpoints, group).items()
+    }
+    orders |= {
+        f"{name} speed": f"{unit.speed_rpm:.0f} rpm"
+        for name, unit in setpoints.gensets.items()
+        if unit.speed_rpm
+    }
+    orders |= {f"{name} limit": shaft.power_limit_kw for name, shaft in setpoints.shafts.items()}
+    return (
+        orders
+        | {f"zone {name}": zone.bus for name, zone in setpoints.zones.items()}
+        | {"shed": setpoints.shed_kw}
+    )
+
+
+def _same(first: float | str | None, second: float | str | None) -> bool:
+    if isinstance(first, float | int) and isinstance(second, float | int):
+        return abs(first - second) <= SAME_KW
+    return first == second
+
+
+def _shown(order: float | str | None) -> str:
+    return f"{order:z.0f} kW" if isinstance(order, float | int) else order or "none"
