@@ -17,7 +17,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/installed
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[bench]"
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[dev,bench]"
 	$(BIN)/python -m benchmarks $(ARGS)
 
 docs: .venv/installed

@@ -19,6 +19,8 @@ NAMES = (
     "planning",
     "accounting",
     "optimality",
+    "daemon",
+    "endurance",
 )
 
 

@@ -8,6 +8,7 @@ import time
 import uuid
 from concurrent.futures import Future
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
@@ -118,19 +119,19 @@ class Daemon:
         """Run cycles until there is a reason not to. The first begins at once."""
         expected, period_s, first_s = 0, self._settings.period_s, self._clock.now_s()
         async for tick in self._clock.ticks(period_s, stop):
-            self._ticked_at = time.monotonic()
+            self._ticked_at, utc = time.monotonic(), self._clock.utc()
             if isinstance(inputs := self._freeze(), str):
                 return self._announce("standby", inputs)
             self._metrics.missed.inc(tick - expected)
             expected = tick + 1
-            await self._cycle(self._pilot.result(), inputs, first_s + tick * period_s)
+            await self._cycle(self._pilot.result(), inputs, first_s + tick * period_s, utc)
 
     def _freeze(self) -> Snapshot | str:
         return self._hindrance() or self._inbox.freeze()
 
-    async def _cycle(self, pilot: Pilot, inputs: Snapshot, now_s: float) -> None:
+    async def _cycle(self, pilot: Pilot, inputs: Snapshot, now_s: float, utc: datetime) -> None:
         try:
-            cycle = await self._decide(pilot, inputs, now_s)
+            cycle = await self._decide(pilot, inputs, now_s, utc)
         except Exception:
             logs.warn("the fallback failed", traceback=True)
             self._fault = "the controller and its fallback fail"
@@ -141,12 +142,12 @@ class Daemon:
         self._record(pilot, cycle.model_copy(update={"setpoints": setpoints, "sent": sent}))
         self._navigate(pilot, setpoints)
 
-    async def _decide(self, pilot: Pilot, inputs: Snapshot, now_s: float) -> Cycle:
+    async def _decide(self, pilot: Pilot, inputs: Snapshot, now_s: float, utc: datetime) -> Cycle:
         pilot.catch_up()
         self._recorder.prepare(pilot)
         may_plan, by = self._planner.is_idle and not pilot.brief, self._ticked_at + self._thinking_s
         with self._metrics.solve_s.time():
-            return await pilot.decide(inputs, now_s, self._clock.utc(), by, may_plan=may_plan)
+            return await pilot.decide(inputs, now_s, utc, by, may_plan=may_plan)
 
     def _record(self, pilot: Pilot, cycle: Cycle) -> None:
         fallback = cycle.setpoints.fallback

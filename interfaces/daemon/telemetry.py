@@ -1,7 +1,7 @@
 """A telemetry topic. A faulty reading costs that reading, and not the message."""
 
 from collections import Counter
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from pydantic import ValidationError
 from pydantic_core import from_json
@@ -38,7 +38,7 @@ class Telemetry(Latest[T], Generic[T]):
     def _read(self, payload: bytes) -> T:
         faults: list[tuple[str, str]] = []
         try:
-            message = self._model.model_validate_json(payload)
+            message = super()._read(payload)
         except ValidationError as error:
             message = self._mended(payload, error, faults)
         else:
@@ -66,7 +66,7 @@ class Telemetry(Latest[T], Generic[T]):
         if self._model is BmsTelemetry and data["batteries"].keys() <= carried.keys():
             raise error
         self._carried_s = carried
-        return self._model.model_validate(data)
+        return cast(T, self._model.model_validate(data))
 
     def _can_do_without(self, place: Place, given: object) -> bool:
         if len(place) == 1:
@@ -103,7 +103,7 @@ class Telemetry(Latest[T], Generic[T]):
                 if not name or (group == "batteries" and not others):
                     raise
                 faults.append(("wrong_plant", str(error)))
-                message = message.model_copy(update={group: others})
+                message = cast(T, message.model_copy(update={group: others}))
             else:
                 return message
         raise InputError(f"names more than {MOST_FAULTS} things that the plant does not have")

@@ -27,7 +27,7 @@ REASONS = (
     "flood",
 )
 """Why a message is dropped."""
-READING_SHARE, READING_BURST_S = 0.12, 0.1
+READING_SHARE, READING_BURST_S = 0.03, 0.1
 """Reading one topic may take this part of a processor, after a burst of this much."""
 HELD, SETTLING_S = 64, 0.002
 """Beyond that the newest few messages are held unread. When one is wanted, this long is spent to find it."""
@@ -82,9 +82,8 @@ class Latest(Generic[M]):
             self._held.append((payload, self._clock.now_s()))
             self._forget_held(len(self._held) - HELD)
         else:
-            began = time.thread_time()
             self._take(payload, self._clock.now_s())
-            spent_s = time.thread_time() - began
+            spent_s = time.monotonic() - now
             self._paid_until = (
                 max(self._paid_until, now - READING_BURST_S / READING_SHARE) + spent_s / READING_SHARE
             )

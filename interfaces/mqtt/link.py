@@ -127,7 +127,7 @@ class Link:
     def _deliver(self, message: aiomqtt.Message) -> None:
         try:
             if handler := self._handlers.get(message.topic.value):
-                handler(bytes(message.payload), message.retain)
+                handler(message.payload, message.retain)
         except Exception:
             logs.warn("a message could not be handled", traceback=True, topic=message.topic.value)
 

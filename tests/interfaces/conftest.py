@@ -57,11 +57,11 @@ class Mosquitto:
 
 
 class Client:
-    def __init__(self, port):
+    def __init__(self, port, topic="#"):
         self.heard = defaultdict(list)
         self._paho = paho.Client(paho.CallbackAPIVersion.VERSION2)
         self._paho.reconnect_delay_set(0.1, 0.2)
-        self._paho.on_connect = lambda client, *_: client.subscribe("#")
+        self._paho.on_connect = lambda client, *_: client.subscribe(topic)
         self._paho.on_message = lambda _client, _data, message: self.heard[message.topic].append(message)
         self._paho.connect("127.0.0.1", port)
         self._paho.loop_start()

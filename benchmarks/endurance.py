@@ -1,0 +1,35 @@
+"""The daemon's memory over a million cycles, with its journal on and its clock sped up."""
+
+import time
+
+from benchmarks.daemon import running, telemetry, total
+from benchmarks.report import Figure
+from tests.interfaces.conftest import scrape
+
+CYCLES, SETTLED = 1_000_000, 20_000
+
+
+def figures():
+    packets = [message for second in telemetry("ferry", "ferry-day", 1800, 3600) for message in second]
+    flags = "--time-scale", 1000, "--max-age-s", 5000, "--journal-mb", 100
+    with running("ferry", *flags, streams=[(packets, 400)]) as (_, port, _):
+        samples = [(0, 0)]
+        while samples[-1][0] < SETTLED + CYCLES:
+            time.sleep(5)
+            metrics = scrape(port)
+            samples.append(
+                (
+                    total(metrics, "ems_cycles_total"),
+                    total(metrics, "ems_process_resident_memory_bytes") / 1e6,
+                )
+            )
+    first_mb, most_mb = next(mb for cycles, mb in samples if cycles >= SETTLED), max(mb for _, mb in samples)
+    last_mb = samples[-1][1]
+    yield Figure("Most resident memory", f"{most_mb:.0f} MB", "", "300 MB", most_mb < 300)
+    yield Figure(
+        "After a million cycles",
+        f"{last_mb:.1f} MB",
+        f"after {SETTLED:,}: {first_mb:.1f} MB",
+        "+5 MB",
+        last_mb - first_mb < 5,
+    )
