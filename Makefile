@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs lock
+.PHONY: demo test lint bench docs lock try-image
 
 demo: .venv/installed
 	$(BIN)/ems demo $(ARGS)
@@ -19,6 +19,10 @@ lint: .venv/installed-dev
 bench: .venv/installed
 	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[dev,bench]"
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Needs buildah and Mosquitto.
+try-image: .venv/installed-dev
+	$(BIN)/python -m tests.try_image $(ARGS)
 
 docs: .venv/installed
 	$(BIN)/python docs/generate.py

@@ -1,7 +1,7 @@
 """Units that do not follow their setpoints.
 
 The PMS makes up one unit's error with the others, so several are off at once. The culprit is the furthest
-off; of two alike, the one that does not move with the load, or else the one that gives too little.
+off; of two alike, the one that does not move with the load, or else the one nearer to idle.
 """
 
 import math
@@ -83,4 +83,6 @@ class Following:
         worst_kw = max(map(abs, errors_kw.values()))
         suspects = [i for i, kw in errors_kw.items() if abs(kw) > 0.8 * worst_kw]
         least_kw = min(self._off[i][2] for i in suspects)
-        return min((i for i in suspects if self._off[i][2] <= 2 * least_kw), key=errors_kw.__getitem__)
+        return min(
+            (i for i in suspects if self._off[i][2] <= 2 * least_kw), key=lambda i: abs(self._off[i][1])
+        )

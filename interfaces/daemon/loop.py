@@ -27,7 +27,7 @@ from interfaces.daemon.planning import Planner
 from interfaces.daemon.recorder import Recorder
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
-from interfaces.mqtt.link import Link
+from interfaces.mqtt.link import Link, end
 from simulators.journal import Cycle
 
 COMPILING = "compiling"
@@ -78,7 +78,7 @@ class Daemon:
             await stack.enter_async_context(self._ear)
             stack.push_async_callback(self._planner.close)
             commanding = asyncio.create_task(self._command.run(self._ear))
-            stack.push_async_callback(_end, commanding)
+            stack.push_async_callback(end, commanding)
             try:
                 while not (stop.is_set() or commanding.done()):
                     await self._steer(stop)
@@ -199,9 +199,3 @@ class Daemon:
 
     def _unready(self) -> str:
         return self._hindrance() or self._unhealthy()
-
-
-async def _end(task: asyncio.Task[None]) -> None:
-    task.cancel()
-    with contextlib.suppress(asyncio.CancelledError):
-        await task

@@ -72,7 +72,7 @@ class Planner:
         )
         assert process.stdin
         if hasattr(os, "setpriority"):
-            os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+            os.setpriority(os.PRIO_PROCESS, process.pid, 10)
         process.stdin.write(self._plant.model_dump_json(exclude_none=True).encode() + b"\n")
         return process
 

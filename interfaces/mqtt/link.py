@@ -15,7 +15,7 @@ from interfaces import logs
 from interfaces.mqtt.broker import Broker
 
 KEEPALIVE_S = 5
-TIMEOUT_S = 2.0
+TIMEOUT_S, CANCELLING_S = 2.0, 0.5
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 0.6
 
 Handler = Callable[[bytes, bool], None]
@@ -50,11 +50,7 @@ class Link:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        while not self._task.done():  # the client library can swallow a cancellation while it connects
-            self._task.cancel()
-            await asyncio.wait([self._task], timeout=TIMEOUT_S)
-        with contextlib.suppress(asyncio.CancelledError):
-            self._task.result()
+        await end(self._task)
 
     @property
     def has_ended(self) -> bool:
@@ -88,7 +84,13 @@ class Link:
                     await self._listen(client)
             except aiomqtt.MqttError as error:
                 self.failure = str(error)
-                if self._broker.tls and self.connections == before and "timed out" in self.failure:
+                if (
+                    self._broker.tls
+                    and self.connections == before
+                    and any(
+                        sign in self.failure.lower() for sign in ("timed out", "certificate required", "eof")
+                    )
+                ):
                     self.failure += "; does the broker want a client certificate?"
                 logs.warn("no connection to the broker", broker=str(self._broker), cause=self.failure)
             finally:
@@ -144,6 +146,15 @@ class Link:
         finally:
             self._client = None
             self.connected.clear()
+
+
+async def end(task: asyncio.Task[None]) -> None:
+    """The client library can swallow a cancellation, so it is repeated."""
+    while not task.done():
+        task.cancel()
+        await asyncio.wait([task], timeout=CANCELLING_S)
+    if not task.cancelled():
+        task.result()
 
 
 def _hang_up(client: aiomqtt.Client) -> None:

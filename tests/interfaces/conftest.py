@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import threading
 import time
 import urllib.error
 import urllib.request
@@ -22,10 +23,10 @@ from tests.conftest import need
 PATIENCE_S = 120  # a first run compiles the kernel
 
 
-def until(condition, patience_s=PATIENCE_S):
+def until(condition, patience_s=PATIENCE_S, explain=str):
     deadline = time.monotonic() + patience_s
     while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
+        assert time.monotonic() < deadline, f"waited in vain {explain()}"
         time.sleep(0.01)
     return result
 
@@ -39,17 +40,21 @@ class Mosquitto:
     def __init__(self, folder):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
-        self._config = folder / "mosquitto.conf"
-        self._config.write_text(
+        self.command = ["mosquitto", "-c", folder / "mosquitto.conf"]
+        self.command[-1].write_text(
             f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
         )
 
     def start(self):
-        program = need(
-            shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin"), "mosquitto"
+        path = f"{os.environ['PATH']}{os.pathsep}/usr/sbin"
+        need(shutil.which("mosquitto", path=path), "mosquitto")
+        self._process = subprocess.Popen(
+            self.command, stderr=subprocess.DEVNULL, env=os.environ | {"PATH": path}
         )
-        self._process = subprocess.Popen([program, "-c", self._config], stderr=subprocess.DEVNULL)
         until(lambda: listens(self.port), 10)
+
+    def signal(self, number):
+        self._process.send_signal(number)
 
     def stop(self):
         self._process.kill()
@@ -57,14 +62,25 @@ class Mosquitto:
 
 
 class Client:
-    def __init__(self, port, topic="#"):
+    def __init__(self, port, topic="#", login=None, ca_file=None):
         self.heard = defaultdict(list)
         self._paho = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self.subscribed = threading.Event()
+        self._paho.on_subscribe = lambda *_: self.subscribed.set()
+        if login:
+            self._paho.username_pw_set(*login)
+            self._paho.tls_set(str(ca_file))
         self._paho.reconnect_delay_set(0.1, 0.2)
         self._paho.on_connect = lambda client, *_: client.subscribe(topic)
         self._paho.on_message = lambda _client, _data, message: self.heard[message.topic].append(message)
         self._paho.connect("127.0.0.1", port)
         self._paho.loop_start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
 
     def all(self, topic):
         return [json.loads(message.payload) for message in list(self.heard[topic])]
@@ -153,3 +169,35 @@ SETPOINTS, STATUS, PMS, BMS = (
     "ship/telemetry/pms",
     "ship/telemetry/bms",
 )
+
+
+SOCS = {"batteries": {"bat1": {"soc": 0.6}, "bat2": {"soc": 0.6}}}
+
+
+def feed(client, condition, aux_kw=300, bms=SOCS):
+    """Publish the ferry's telemetry until the condition holds."""
+
+    def fed():
+        client.publish(PMS, {"aux_load_kw": aux_kw, "frequency_hz": 50})
+        if bms:
+            client.publish(BMS, bms)
+        return condition()
+
+    return until(fed)
+
+
+def supplied_kw(setpoints):
+    return sum(
+        unit["power_kw"] for group in ("gensets", "batteries") for unit in setpoints.get(group, {}).values()
+    )
+
+
+@pytest.fixture
+def daemon(launch, client):
+    port = free_port()
+    process = launch(
+        "run", "--plant", "ferry", "--period-s", 0.05, "--max-age-s", 1, "--metrics", f"127.0.0.1:{port}"
+    )
+    process.port = port
+    feed(client, lambda: client.last(STATUS).get("state") == "online")
+    return process

@@ -1,53 +1,33 @@
-import asyncio
 import json
+import os
 import signal
+import subprocess
+import sys
 
 import pytest
 from pytest import approx
 
-from ems import Controller
-from interfaces.clock import Clock
-from interfaces.daemon import Daemon
 from interfaces.mqtt.embedded import free_port
-from interfaces.mqtt.link import Broker
-from tests.interfaces.conftest import BMS, PMS, SETPOINTS, STATUS, Client, get, listens, scrape, until
+from tests.interfaces.conftest import (
+    BMS,
+    PMS,
+    SETPOINTS,
+    STATUS,
+    Client,
+    feed,
+    get,
+    listens,
+    scrape,
+    supplied_kw,
+    until,
+)
 
-SOCS = {"batteries": {"bat1": {"soc": 0.6}, "bat2": {"soc": 0.6}}}
 SCENARIO = """
 format: 1
 legs:
   - {name: transit, duration_s: 120, speed_kn: 14, aux_load_kw: 1650, mission: {mode: opex}}
   - {name: search, duration_s: 9000, speed_kn: 5, aux_load_kw: 600, mission: {mode: noise}}
 """
-
-
-def feed(client, condition, aux_kw=300, bms=SOCS):
-    """Publish the ferry's telemetry until the condition holds."""
-
-    def fed():
-        client.publish(PMS, {"aux_load_kw": aux_kw, "frequency_hz": 50})
-        if bms:
-            client.publish(BMS, bms)
-        return condition()
-
-    return until(fed)
-
-
-def supplied_kw(setpoints):
-    return sum(
-        unit["power_kw"] for group in ("gensets", "batteries") for unit in setpoints.get(group, {}).values()
-    )
-
-
-@pytest.fixture
-def daemon(launch, client):
-    port = free_port()
-    process = launch(
-        "run", "--plant", "ferry", "--period-s", 0.05, "--max-age-s", 1, "--metrics", f"127.0.0.1:{port}"
-    )
-    process.port = port
-    feed(client, lambda: client.last(STATUS).get("state") == "online")
-    return process
 
 
 def test_the_daemon_steers_the_ship_as_the_stub_changes_the_mission(launch, client, tmp_path):
@@ -81,7 +61,7 @@ def test_the_daemon_steers_the_ship_as_the_stub_changes_the_mission(launch, clie
     assert min(unit["power_kw"] for unit in client.last(BMS)["batteries"].values()) > 200
     metrics = scrape(port)
     assert metrics["ems_noise_decibels", "ems"] == 0 < metrics["ems_noise_decibels", "baseline"]
-    assert metrics["ems_setpoint_power_watts", "bat1"] > 200_000
+    assert metrics["ems_setpoint_power_watts", "battery", "bat1"] > 200_000
     assert metrics["ems_status", "online"] == metrics["ems_mission_weight_ratio", "noise"] == 1
     assert metrics["ems_co2_grams_total",] == approx(3.206 * metrics["ems_fuel_grams_total",], rel=0.02)
     assert all(name.startswith("ems_") for name, *_ in metrics)
@@ -97,6 +77,12 @@ def test_setpoints_balance_the_load_and_are_never_retained(daemon, client, broke
         "fuel",
         "Z",
     )
+    check = [sys.executable, "-m", "interfaces.healthcheck"]
+    for port, status in ((daemon.port, 0), (free_port(), 1)):
+        assert (
+            subprocess.run(check, env=os.environ | {"EMS_METRICS": str(port)}, capture_output=True).returncode
+            == status
+        )
     assert [get(daemon.port, path)[0] for path in ("/healthz", "/readyz", "/nothing")] == [200, 200, 404]
     late = Client(broker.port)
     feed(client, lambda: late.heard[SETPOINTS] and late.heard[STATUS])
@@ -119,7 +105,8 @@ def test_a_faulty_message_is_dropped_counted_and_logged(daemon, client):
         if key[0] == "ems_messages_dropped_total" and count
     }
     assert dropped == {
-        ("not_json", "telemetry/pms"): 3,
+        ("not_json", "telemetry/pms"): 2,
+        ("too_deep", "telemetry/pms"): 1,
         ("invalid", "telemetry/pms"): 2,
         ("too_large", "telemetry/pms"): 1,
         ("invalid", "telemetry/bms"): 1,
@@ -162,33 +149,6 @@ def test_the_daemon_comes_back_after_the_broker_does(daemon, broker):
     fresh = Client(broker.port)
     feed(fresh, lambda: fresh.heard[SETPOINTS] and fresh.last(STATUS).get("state") == "online")
     fresh.close()
-
-
-def test_a_failing_controller_shows_in_status_and_health_and_the_loop_goes_on(
-    broker, client, ferry, monkeypatch
-):
-    port, stop = free_port(), asyncio.Event()
-
-    def watch():
-        with monkeypatch.context() as patch:
-            feed(client, lambda: client.heard[SETPOINTS])
-            patch.setattr(Controller, "step", lambda *_: 1 / 0)
-            feed(client, lambda: "failed" in client.last(STATUS)["reason"])
-            assert get(port, "/healthz")[0] == 503
-            assert scrape(port)["ems_solver_errors_total",] >= 1
-        feed(client, lambda: client.last(STATUS)["state"] == "online")
-
-    async def both():
-        running = asyncio.create_task(
-            Daemon(ferry, Broker("127.0.0.1", broker.port), Clock(), 0.05, 3).run(stop, ("127.0.0.1", port))
-        )
-        try:
-            await asyncio.to_thread(watch)
-        finally:
-            stop.set()
-            await running
-
-    asyncio.run(both())
 
 
 def test_the_stub_publishes_weights_once_and_they_are_retained(launch, broker):

@@ -1,0 +1,203 @@
+"""The state directory: memory, the journal, and `ems replay`."""
+
+import gzip
+import json
+import resource
+import shutil
+import sys
+from datetime import timedelta
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from ems import Controller
+from ems.control.memory import Memory
+from interfaces.files.documents import BUNDLED, read_scenario
+from interfaces.files.journal import JournalWriter, code, files_in
+from interfaces.mqtt.embedded import free_port
+from simulators.journal import Cycle, Opening
+from simulators.ship.ship import Ship
+from simulators.voyage import ScenarioVoyage
+from tests.interfaces.conftest import SETPOINTS, STATUS, feed, get, scrape, until
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture
+def start(launch, client, tmp_path):
+    def started():
+        before = client.last(STATUS).get("instance")
+        process = launch(
+            "run",
+            "--plant",
+            "ferry",
+            "--period-s",
+            0.05,
+            "--state-dir",
+            tmp_path / "state",
+            "--metrics",
+            port := free_port(),
+        )
+        process.port = port
+        feed(client, lambda: client.last(SETPOINTS).get("instance", before) != before, aux_kw=900)
+        return process
+
+    return started
+
+
+def hours_s(daemon):
+    return sum(
+        value for key, value in scrape(daemon.port).items() if key[0] == "ems_unit_running_seconds_total"
+    )
+
+
+def test_running_hours_and_the_mission_outlast_a_restart(start, client):
+    first = start()
+    client.publish("ship/mission", {"mode": "lcc"})
+    feed(client, lambda: hours_s(first) > 2, aux_kw=900)
+    first.terminate()
+    assert first.wait(10) == 0
+    second = start()
+    assert hours_s(second) > 2
+    assert client.last(SETPOINTS)["mission"]["mode"] == "lcc"
+
+
+@pytest.mark.parametrize("content", [b'{"format": 1, "units": {"dg1": {"runn', b'{"format": 99}'])
+def test_an_unreadable_state_file_is_kept_and_raises_an_alarm(start, client, tmp_path, content):
+    (folder := tmp_path / "state").mkdir()
+    (folder / "state.json").write_bytes(content)
+    daemon = start()
+    feed(
+        client,
+        lambda: client.last(STATUS)["alarms"] == ["state_unreadable"] and (folder / "state.json").exists(),
+    )
+    assert scrape(daemon.port)["ems_alarm", "state_unreadable"] == 1
+    assert [path.read_bytes() for path in folder.glob("state.json.unreadable-*")] == [content]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
+def test_a_full_disk_raises_an_alarm_and_control_and_then_the_journal_go_on(start, client, tmp_path, ems):
+    daemon, state = start(), tmp_path / "state" / "state.json"
+    until(state.exists)
+    resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (200, resource.RLIM_INFINITY))
+    client.publish("ship/mission", {"mode": "lcc"})
+    feed(client, lambda: client.last(STATUS)["alarms"] == ["state_not_saved", "journal_not_written"])
+    assert (client.last(STATUS)["state"], get(daemon.port, "/healthz")[0]) == ("online", 200)
+    assert Memory.model_validate_json(state.read_bytes()).units
+    resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    client.publish("ship/mission", {"mode": "fuel"})
+    feed(client, lambda: client.last(STATUS)["alarms"] == [])
+    daemon.terminate()
+    daemon.wait(10)
+    status, out, _ = ems("replay", tmp_path / "state", "--json")
+    assert (status, json.loads(out)["different"]) == (0, 0)
+
+
+def test_two_daemons_cannot_share_a_state_directory(start, launch, tmp_path):
+    start()
+    second = launch("run", "--plant", "ferry", "--state-dir", tmp_path / "state")
+    assert second.wait(60) == 2
+    assert "another daemon is using" in second.log.read_text()
+
+
+def write_journal(folder, plant, scenario, seconds, cap_bytes):
+    sailed = ScenarioVoyage(read_scenario(scenario, plant), until_s=seconds)
+    ship, controller, writer = Ship(plant, sailed), Controller(plant), JournalWriter(folder, cap_bytes)
+    for conditions in sailed:
+        if writer.wants_opening:
+            state = {"memory": controller.memory(), "code": code(), "image": controller.capture()}
+            writer.write(Opening(kind="state", format=1, instance="a", plant=plant, period_s=1, **state))
+        ship.meet(conditions)
+        inputs, time = ship.telemetry(), sailed.epoch + timedelta(seconds=conditions.now_s)
+        setpoints = controller.step(inputs, conditions.now_s, time)
+        writer.write(
+            Cycle(
+                kind="cycle",
+                now_s=conditions.now_s,
+                time=time,
+                inputs=inputs,
+                setpoints=setpoints,
+                may_plan=False,
+            )
+        )
+        ship.receive(setpoints, conditions.now_s)
+        ship.advance()
+    writer.close()
+
+
+@pytest.fixture(scope="module")
+def journal(tmp_path_factory, frigate):
+    folder = tmp_path_factory.mktemp("journal")
+    write_journal(folder, frigate, "patrol", 1300, 1_000_000)
+    return folder
+
+
+def replayed(ems, *arguments):
+    status, out, err = ems("replay", *arguments, "--json")
+    assert out, err
+    return status, json.loads(out)
+
+
+def test_the_journal_stays_under_its_cap_and_each_file_replays_alone(journal, ems):
+    files = files_in(journal)
+    assert 700_000 < sum(path.stat().st_size for path in files) <= 1_000_000
+    assert not files[0].name.startswith("000001")
+    whole, one = replayed(ems, journal)[1], replayed(ems, files[3])[1]
+    assert whole["different"] == one["different"] == 0 < one["cycles"] < whole["cycles"]
+
+
+def test_replay_shows_where_another_mission_or_plant_would_differ(journal, ems, tmp_path):
+    status, quiet = replayed(ems, journal, "--mode", "noise")
+    assert (status, quiet["different"] > 0) == (0, True)
+    assert quiet["replayed"]["fuel_kg"] < quiet["recorded"]["fuel_kg"]
+    text = (
+        (BUNDLED / "plants/frigate.yaml")
+        .read_text()
+        .replace("count: 4\n    bus: [fwd, fwd, aft, aft]", "count: 2\n    bus: [fwd, aft]")
+    )
+    (tmp_path / "p.yaml").write_text(text)
+    assert (
+        "dg4 off -> none"
+        in replayed(ems, journal, "--plant", tmp_path / "p.yaml")[1]["stretches"][0]["differences"]
+    )
+    (tmp_path / "m.json").write_text('{"limits": {"barred": ["nothing"]}}')
+    status, _, err = ems("replay", journal, "--mission", tmp_path / "m.json")
+    assert (status, "unknown unit 'nothing'" in err) == (2, True)
+
+
+def test_a_decision_that_was_altered_is_found(journal, ems, tmp_path):
+    lines = gzip.decompress(files_in(journal)[0].read_bytes()).splitlines()
+    record = json.loads(lines[5])
+    record["setpoints"]["batteries"]["bat1"]["power_kw"] += 50
+    (tmp_path / "j.jsonl").write_bytes(b"\r\n".join([*lines[:5], json.dumps(record).encode(), *lines[6:]]))
+    status, summary = replayed(ems, tmp_path / "j.jsonl")
+    assert (status, summary["different"], summary["stretches"][0]["time"]) == (1, 1, record["time"])
+
+
+def test_a_journal_that_is_cut_short_is_read_as_far_as_it_goes(journal, ems, tmp_path):
+    for path in (files_in(journal)[0], files_in(journal)[-1]):
+        (tmp_path / path.name).write_bytes(path.read_bytes()[:-900])
+    status, summary = replayed(ems, tmp_path)
+    assert (status, summary["different"], len(summary["notes"])) == (0, 0, 2)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [(None, "holds no journal"), (b"time,load\n1,2\n", "line 1: is not a journal's record")],
+)
+def test_what_is_no_journal_is_refused(ems, tmp_path, content, cause):
+    path = tmp_path / "x.jsonl" if content else tmp_path
+    if content:
+        path.write_bytes(content)
+    status, _, err = ems("replay", path)
+    assert (status, cause in err) == (2, True)
+
+
+def test_what_was_stored_in_format_1_still_opens(ems, start, tmp_path):
+    status, summary = replayed(ems, STORED)
+    assert (status, summary["cycles"] > 5) == (0, True)
+    assert summary["replayed"] == approx(summary["recorded"], rel=0.2)
+    shutil.copytree(STORED, tmp_path / "state")
+    stored = Memory.model_validate_json((STORED / "state.json").read_bytes())
+    assert hours_s(start()) >= 3600 * sum(unit.running_h for unit in stored.units.values()) > 0
