@@ -10,7 +10,7 @@ from benchmarks.report import Figure
 from benchmarks.voyages import small_vessel_trip
 from ems.control.margin import Margin
 from interfaces.files.documents import read_scenario
-from interfaces.files.logs import read_log
+from interfaces.files.logs import Names, read_log
 from simulators.voyage import ScenarioVoyage
 
 RISKS = (0.05, 0.01, 0.001)
@@ -51,7 +51,7 @@ def _loads():
     if folder := os.environ.get("EMS_REFERENCE_DATA"):
         yield (
             "Cruise ship, a year",
-            read_log(Path(folder) / "cruise-ship-load.csv", ["totalElectricDemand"]).load_kw,
+            read_log(Path(folder) / "cruise-ship-load.csv", Names(["totalElectricDemand"])).load_kw,
             900,
             900,
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ems import Mission, Plant
 from interfaces.files.documents import read_plant, read_scenario
-from interfaces.files.logs import read_log
+from interfaces.files.logs import Names, read_log
 from simulators.scenario import Leg, Scenario
 from simulators.voyage import LogVoyage, Profile, ScenarioVoyage
 
@@ -21,7 +21,7 @@ def reference_data() -> Path | None:
 
 
 def cruise_week(folder: Path, week: int, weeks: int = 1) -> tuple[Plant, LogVoyage]:
-    log = read_log(folder / "cruise-ship-load.csv", ["totalElectricDemand"])
+    log = read_log(folder / "cruise-ship-load.csv", Names(["totalElectricDemand"]))
     rows = slice(week * WEEK_ROWS, (week + weeks) * WEEK_ROWS)
     part = Profile(log.epoch, log.start_s[rows], log.duration_s[rows], log.load_kw[rows], log.spacing_s)
     return read_plant(str(folder / "cruise-ship.yaml")), LogVoyage(part)

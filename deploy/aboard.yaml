@@ -1,5 +1,6 @@
 # The daemon alone, beside a real PMS and the ship's own broker. Put that broker's authority in secrets/ca.crt,
-# and the password of its user `ems` in secrets/ems.password. Then:
+# and the password of its user `ems` in secrets/ems.password. User 10001 must be able to read them: give the
+# files mode 644 and the folder 700. Then:
 #   PLANT_FILE=./my-ship.yaml BROKER=mqtts://broker.ship:8883 docker compose -f aboard.yaml up -d --build
 name: shipboard-ems
 

@@ -1,7 +1,7 @@
 # The whole system on one machine, with a simulated frigate:
 #   ./make-secrets.sh && docker compose up --build
 # Grafana is then at http://127.0.0.1:3000. Every published port is on loopback.
-name: shipboard-ems
+name: shipboard-ems-simulated
 
 x-locked-down: &locked-down
   read_only: true
@@ -23,7 +23,8 @@ services:
     entrypoint: [sh, /mosquitto/config/start.sh]
     volumes: ["./mosquitto:/mosquitto/config:ro", "broker:/mosquitto/data"]
     tmpfs: [/tmp]
-    secrets: [ca.crt, broker.crt, broker.key, ems.password, ship.password, mission.password, console.password]
+    secrets: [ca.crt, broker.crt, broker.key, ems.password, ship.password, mission.password, console.password,
+              pms.password, pcs.password, bms.password]
     ports: ["127.0.0.1:8883:8883"]
 
   ems:
@@ -100,4 +101,7 @@ secrets:
   ship.password: {file: secrets/ship.password}
   mission.password: {file: secrets/mission.password}
   console.password: {file: secrets/console.password}
+  pms.password: {file: secrets/pms.password}
+  pcs.password: {file: secrets/pcs.password}
+  bms.password: {file: secrets/bms.password}
   grafana.password: {file: secrets/grafana.password}

@@ -6,8 +6,10 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from ems import signals
+from ems.control import memory
 from ems.planning import case, plan
 from ems.plant import curves, equipment, network, plant
+from interfaces import signal_map
 from simulators import scenario
 
 DOCS = Path(__file__).parent
@@ -17,7 +19,7 @@ _TABLE = re.compile(r"(<!-- keys: (\w+) -->\n)(?:\|.*\n)*")
 def _model(name: str) -> type[BaseModel]:
     return next(
         getattr(module, name)
-        for module in (plant, equipment, curves, network, signals, scenario, case, plan)
+        for module in (plant, equipment, curves, network, signals, scenario, case, plan, memory, signal_map)
         if hasattr(module, name)
     )
 

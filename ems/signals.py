@@ -101,7 +101,9 @@ class PmsTelemetry(Lenient):
     """From the power management system."""
 
     aux_load_kw: Number = Field(description="All load now on the bus except shaft machines.")
-    shed_kw: NonNegative = Field(default=0, description="Load already shed, but not that on a faulted bus.")
+    shed_kw: Annotated[Number, AfterValidator(lambda kw: max(kw, 0.0))] = Field(
+        default=0, description="Load already shed, but not that on a faulted bus."
+    )
     gensets: dict[str, UnitReading] = Field(default={}, description="By id.")
     shore: dict[str, ShoreReading] = Field(default={}, description="By id.")
     demand_kw: LoadsReading | None = Field(default=None, description="By class, what is shed included.")

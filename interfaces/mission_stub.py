@@ -19,12 +19,16 @@ LOOK_S = 0.02
 
 
 async def publish_once(broker: Broker, mission: Mission) -> None:
-    async with Link(broker, {}) as link:
+    echoed = asyncio.Event()
+    async with Link(broker, {topics.MISSION: lambda _, retained: None if retained else echoed.set()}) as link:
         await wait(link.connected, PATIENCE_S)
         if not await link.publish(topics.MISSION, mission, retain=True):
             raise Mistake(
                 f"--broker: no connection to {broker} ({link.failure}); check the address and the login"
             )
+        await wait(echoed, PATIENCE_S)
+        if not echoed.is_set():
+            raise Mistake("the broker did not pass the mission back; may this user write and read its topic?")
 
 
 async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio.Event) -> None:

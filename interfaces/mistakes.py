@@ -31,6 +31,8 @@ def _reworded(kind: str, message: str, given: object) -> str:
         return "is missing; add it"
     if kind == "json_invalid":
         return message.replace("Invalid JSON:", "is not JSON:")
+    if kind == "string_pattern_mismatch":
+        message = "may not hold + or #" if "+#" in message else "may not hold control characters"
     if kind in ("model_type", "dict_type", "model_attributes_type"):
         message = "should be a set of keys and values"
     shown = "nothing" if given is None else repr(given)

@@ -8,16 +8,10 @@ from ems.control.controller import Controller
 from ems.control.fallback import Fallback
 from ems.plant.plant import GROUPS, Plant
 from ems.signals import Setpoints, Snapshot
+from simulators.advisory import as_if_followed
 from simulators.journal import Cycle, Opening, Record, think
 
 SAME_KW = 0.01
-_OUTCOMES: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("gensets", "engines"), ("running", "power_kw")),
-    **dict.fromkeys(("machines", "batteries", "shore"), ("power_kw",)),
-    **dict.fromkeys(("shafts", "buses", "ties"), ()),
-    "zones": ("bus",),
-}
-"""The readings that follow from the setpoints."""
 
 
 class Replayed(NamedTuple):
@@ -71,14 +65,11 @@ def replay(
 
 def _supposed(inputs: Snapshot, plant: Plant, mission: dict[str, Any], first: bool) -> Snapshot:
     """Readings of what the plant lacks are left out too. Raises `InputError` if it still does not fit."""
-    data = inputs.model_dump(exclude_none=True)
+    data = (inputs if first else as_if_followed(inputs)).model_dump(exclude_none=True)
     for telemetry in (data.get(source, {}) for source in ("pms", "pcs", "bms")):
-        for group in telemetry.keys() & _OUTCOMES.keys():
+        for group in telemetry.keys() & {*GROUPS, "shafts", "buses", "ties", "zones"}:
             known = (one.id for one in getattr(plant, group))
             telemetry[group] = {name: telemetry[group][name] for name in known if name in telemetry[group]}
-            for reading in telemetry[group].values():
-                for name in _OUTCOMES[group] if reading.get("remote", True) and not first else ():
-                    reading.pop(name, None)
     supposed = Snapshot.model_validate(
         {"bms": {"batteries": {}}} | data | {"mission": data["mission"] | mission}
     )

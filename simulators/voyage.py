@@ -1,7 +1,7 @@
 """What the world asks of the ship, step by step: from a scenario or from a load log."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import count
@@ -33,6 +33,8 @@ class Conditions(NamedTuple):
     pulse_kw: float = 0.0
     """The part of `aux_kw` that is a pulse."""
     pulse_zone: str | None = None
+    shafts: tuple[tuple[float, float], ...] | None = None
+    """From a log: each shaft's power and speed, in place of the lever."""
 
 
 class Voyage(Protocol):
@@ -125,6 +127,10 @@ class Profile:
     spacing_s: float
     notes: list[str] = field(default_factory=list)
     """What the reader assumed or skipped."""
+    shafts: list[tuple[Floats, Floats]] = field(default_factory=list)
+    """Each one's power and speed, if the log gives them or the ship's speed."""
+    speed_kn: Floats | None = None
+    modes: list[str] = field(default_factory=list)
 
 
 class LogVoyage:
@@ -138,7 +144,8 @@ class LogVoyage:
     def __init__(self, profile: Profile, step_s: float | None = None, mission: Mission | None = None) -> None:
         self.profile, self.epoch = profile, profile.epoch
         self.step_s = step_s or profile.spacing_s
-        self._mission = mission or DEFAULT_MISSION
+        self._mission = mission
+        self._missions = {mode: Mission(mode=mode) for mode in set(profile.modes)}
         self._ends_s = profile.start_s + profile.duration_s
         gaps = np.flatnonzero(profile.start_s[1:] > self._ends_s[:-1] + 1e-6) + 1
         self._runs = list(zip([0, *gaps], [*gaps, len(profile.start_s)], strict=True))
@@ -155,10 +162,28 @@ class LogVoyage:
             for step in range(steps):
                 now_s = at_s = begin_s + step * self.step_s
                 until_s = float(self._ends_s[last - 1]) if step == steps - 1 else now_s + self.step_s
-                energy = 0.0
+                spans = []
                 while at_s < until_s:
                     row_end_s = float(self._ends_s[row]) if row < last - 1 else until_s
-                    energy += float(self.profile.load_kw[row]) * (min(row_end_s, until_s) - at_s)
+                    spans.append((row, (min(row_end_s, until_s) - at_s) / (until_s - now_s)))
                     at_s = min(row_end_s, until_s)
                     row += row_end_s <= until_s and row < last - 1
-                yield Conditions(now_s, until_s - now_s, energy / (until_s - now_s), self._mission)
+                yield self._conditions(now_s, until_s - now_s, spans)
+
+    def _conditions(self, now_s: float, duration_s: float, spans: list[tuple[int, float]]) -> Conditions:
+        """`spans` are the rows in a step, each with its part of it."""
+
+        def mean(values: Floats, of: Callable[[float], float] = float) -> float:
+            return sum(of(float(values[row])) * part for row, part in spans)
+
+        profile = self.profile
+        logged = self._missions[profile.modes[spans[0][0]]] if profile.modes else DEFAULT_MISSION
+        return Conditions(
+            now_s,
+            duration_s,
+            mean(profile.load_kw),
+            self._mission or logged,
+            0.0 if profile.speed_kn is None else mean(profile.speed_kn),
+            shafts=tuple((mean(kw), math.copysign(mean(rpm, abs), mean(rpm))) for kw, rpm in profile.shafts)
+            or None,
+        )

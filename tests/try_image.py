@@ -1,6 +1,6 @@
 """Build the image with buildah, and let its daemon steer the simulator. Run it with `make try-image`.
 
-Its arguments go to `buildah build`. It takes minutes and needs a base image, so it is not part of `make test`.
+Its arguments go to `buildah build`. It takes minutes and needs a base image, so `make test` leaves it out.
 """
 
 import os

@@ -212,3 +212,14 @@ tests:
             exp_annotations:
               summary: "The state file could not be read, and running hours count from zero."
               action: "It is kept beside the new one. Put back a good copy, or restart the daemon to clear this."
+  - interval: 5s
+    input_series: [{series: 'ems_alarm{alarm="not_heard"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsNotHeard, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsNotHeard
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, alarm: not_heard}
+            exp_annotations:
+              summary: "The broker does not pass on the daemon's messages."
+              action: "Let its user read and write ship/ems/# in the broker's ACL."

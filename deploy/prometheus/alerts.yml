@@ -127,3 +127,10 @@ groups:
         annotations:
           summary: "The state file could not be read, and running hours count from zero."
           action: "It is kept beside the new one. Put back a good copy, or restart the daemon to clear this."
+      - alert: EmsNotHeard
+        expr: ems_alarm{alarm="not_heard"} == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "The broker does not pass on the daemon's messages."
+          action: "Let its user read and write ship/ems/# in the broker's ACL."

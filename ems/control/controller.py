@@ -60,6 +60,8 @@ class Controller:
         self._trouble: list[str] = []
         self._following, self._meters = Following(dispatcher.model, period_s), Meters(plant)
         self._recalled: Memory | None = None
+        self._absent: dict[str, UnitMemory] = {}
+        """Units that are remembered, and not in the plant file now."""
         self._seq = 0
         self._now_s = self._mission_s = -math.inf
         self._time: datetime | None = None
@@ -113,7 +115,7 @@ class Controller:
         return Memory(
             format=1,
             time=self._time,
-            units={name: UnitMemory(**fields) for name, fields in units.items()},
+            units=self._absent | {name: UnitMemory(**fields) for name, fields in units.items()},
             zones=self._switches.memory(now_s),
             factors=self._islands[0].factors.memory(now_s),
             margins={name: margin for name, margin in margins.items() if margin},
@@ -125,6 +127,7 @@ class Controller:
     def recall(self, memory: Memory) -> None:
         """Before the first step."""
         self._recalled = memory
+        self._absent = {name: one for name, one in memory.units.items() if name not in self.usage}
         for name in self.usage.keys() & memory.units.keys():
             one = memory.units[name]
             self.usage[name] = Usage(3600 * one.running_h, one.starts, one.discharged_kwh, one.life_used)

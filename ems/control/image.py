@@ -13,14 +13,16 @@ import numpy as np
 from pydantic import BaseModel
 
 from ems.control.lifecycle import Phase
-from ems.control.memory import Memory
+from ems.control.memory import Memory, UnitMemory
 from ems.control.navigator import Course
 from ems.dispatch.problem import Problem
 from ems.dispatch.storage import Rank
 from ems.planning.plan import Plan
 from ems.signals import Mission, Snapshot, Voyage
 
-_MODELS: dict[str, type[BaseModel]] = {cls.__name__: cls for cls in (Memory, Mission, Plan, Snapshot, Voyage)}
+_MODELS: dict[str, type[BaseModel]] = {
+    cls.__name__: cls for cls in (Memory, UnitMemory, Mission, Plan, Snapshot, Voyage)
+}
 _TUPLES: dict[str, Any] = {"Course": Course._make, "Rank": Rank._make, "tuple": tuple}
 _KEPT = {"kept": True}
 """Stands for what the plant fixes, what lasts for one cycle, and what was met before."""

@@ -68,6 +68,22 @@ class VoyageMemory(Strict):
     sailed_nm: Number
 
 
+class Saving(Strict):
+    """What following the advice would have saved so far. Fuel is corrected for stored and shore energy."""
+
+    duration_s: NonNegative = Field(default=0, description="The time that it covers.")
+    unmeasured_s: NonNegative = Field(
+        default=0,
+        description="The part of that in which the baseline stood in for sets that report no power.",
+    )
+    actual_fuel_kg: Number = Field(default=0, description="As the plant was run.")
+    advised_fuel_kg: Number = Field(default=0, description="With the EMS in command.")
+    saved_fuel_kg: Number = Field(default=0, description="The difference.")
+    shed_kwh: NonNegative = Field(
+        default=0, description="Load that the EMS would have shed, and the ship did not."
+    )
+
+
 class Memory(Strict):
     format: Format1
     time: Time | None = None
@@ -78,3 +94,5 @@ class Memory(Strict):
     mission: Mission = DEFAULT_MISSION
     mission_age_s: NonNegative = 0
     voyage: VoyageMemory | None = None
+    saving: Saving | None = None
+    """An advisory daemon's."""

@@ -42,7 +42,9 @@ class FuelFlow(Strict):
 class Region(Strict):
     """One polynomial of a map, such as one stage of sequential turbocharging."""
 
-    speed_rpm: tuple[NonNegative, NonNegative] = Field(description="Lowest and highest speed.")
+    speed_rpm: tuple[NonNegative, NonNegative] = Field(
+        default=(0, 1), description="Lowest and highest speed, if it plays a part."
+    )
     power_kw: tuple[NonNegative, NonNegative] = Field(description="Lowest and highest power at the flange.")
     coefficients: list[Annotated[list[Number], Field(min_length=1, max_length=9)]] = Field(
         min_length=1, max_length=9, description="Row j, column k multiplies (rpm / 1000)^j (kW / 1000)^k."
@@ -65,12 +67,19 @@ class Map(Strict):
 
     speed_rpm: list[NonNegative] = Field(default=[], description="The table's speeds, rising; one a row.")
     power_kw: list[NonNegative] = Field(default=[], description="The table's powers at the flange, rising.")
-    values: Annotated[list[list[NonNegative]], BeforeValidator(_as_rows)] = Field(
+    values: Annotated[
+        list[list[NonNegative]],
+        BeforeValidator(_as_rows, json_schema_input_type=list[float] | list[list[float]]),
+    ] = Field(
         default=[], description="A row for each speed, or a single list if speed plays no part. Bilinear."
     )
     regions: list[Region] = Field(
         default=[], description="In place of a table. The first region that holds a point gives its value."
     )
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> dict[str, Any]:
+        return {"anyOf": [{"type": "number"}, handler(schema)]}
 
     @model_validator(mode="before")
     @classmethod
@@ -144,7 +153,7 @@ def _check_loss(rows: list[list[float]]) -> list[list[float]]:
 Loss = Annotated[
     list[Annotated[list[Number], Field(max_length=3)]],
     Field(max_length=3),
-    BeforeValidator(_as_rows),
+    BeforeValidator(_as_rows, json_schema_input_type=list[float] | list[list[float]]),
     AfterValidator(_check_loss),
 ]
 """Loss as a fraction of the rating. Row j, column k multiplies (speed / rated)^j (power / rated)^k."""

@@ -8,7 +8,12 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 from ems.plant.curves import Envelope, FuelFlow, Loss, Map, Propeller, SfcCurve
 from ems.schema import Fraction, InputError, NonNegative, Number, Positive, Strict
 
-Id = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=64)]
+Id = Annotated[
+    str,
+    StringConstraints(
+        strip_whitespace=True, min_length=1, max_length=64, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$"
+    ),
+]
 Fuel = Literal["diesel", "lfo", "hfo", "lng", "methanol"]
 
 CO2_T_PER_T: dict[Fuel, float] = {"diesel": 3.206, "lfo": 3.151, "hfo": 3.114, "lng": 2.75, "methanol": 1.375}
@@ -163,7 +168,10 @@ class Wear(Strict):
 
 StorageWeight = Annotated[
     tuple[NonNegative, NonNegative],
-    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else (given, given)),
+    BeforeValidator(
+        lambda given: given if isinstance(given, list | tuple) else (given, given),
+        json_schema_input_type=float | tuple[float, float],
+    ),
 ]
 """At `soc_min` and at `soc_max`, and linear between. One number holds for both."""
 

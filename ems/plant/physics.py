@@ -206,7 +206,9 @@ def failing_kw_per_h(spec: Record, kw: float) -> float:
     """A source's failure rate (Zhang's equation 54), times the power that would be lost with it."""
     if kw <= 0 or spec.failures_per_h == 0:
         return 0.0
-    return float(spec.failures_per_h * math.exp(spec.failure_exponent * (kw / spec.rated_kw - 1)) * kw)
+    return float(
+        spec.failures_per_h * math.exp(spec.failure_exponent * min(kw / spec.rated_kw - 1, 0.5)) * kw
+    )
 
 
 @inner

@@ -36,6 +36,22 @@ def fuel_surface(unit: PrimeMover, flange_kw: float) -> Surface:
     return _extended(flow._replace(cells=flow.cells * G_PER_S_IN_KG_PER_H), flange_kw)
 
 
+def value_at(surface: Surface, rpm: float, kw: float) -> float:
+    """For a single look before the kernel is compiled."""
+    rpm, kw = (
+        float(np.clip(x, edges[0], edges[-1])) for x, edges in ((rpm, surface.speeds), (kw, surface.powers))
+    )
+    i, j = (
+        max(int(np.searchsorted(edges, x)) - 1, 0)
+        for x, edges in ((rpm, surface.speeds), (kw, surface.powers))
+    )
+    return float(
+        np.polynomial.polynomial.polyval2d(
+            rpm - surface.speeds[i], kw - surface.powers[j], surface.cells[i, j]
+        )
+    )
+
+
 def from_map(given: Map | None) -> Surface:
     if given is None:
         return _from_table([], [], [[0.0]])
@@ -82,7 +98,7 @@ def _from_regions(regions: list[Region]) -> Surface:
         given = np.zeros((rows, columns))
         for row, values in enumerate(region.coefficients):
             given[row, : len(values)] = values
-        cells[i, j] = _rebased(rows, speeds[i], 1e-3).T @ given @ _rebased(columns, powers[j], 1e-3)
+        cells[i, j] = rebased(rows, speeds[i], 1e-3).T @ given @ rebased(columns, powers[j], 1e-3)
     return Surface(speeds, powers, cells)
 
 
@@ -92,7 +108,7 @@ def _distance(region: Region, rpm: float, kw: float, top_rpm: float, top_kw: flo
     return off_speed / top_rpm + off_power / top_kw
 
 
-def _rebased(terms: int, origin: float, scale: float) -> Floats:
+def rebased(terms: int, origin: float, scale: float) -> Floats:
     """The matrix that turns a polynomial in `scale * x` into one in `x - origin`."""
     return np.array(
         [[comb(k, m) * scale**k * origin ** max(k - m, 0) for m in range(terms)] for k in range(terms)]

@@ -6,19 +6,22 @@ from typing import Annotated
 
 import typer
 
-from interfaces.cli import demo, live, offline, plan, replay
+from interfaces.cli import check, demo, fit, live, plan, replay, simulate, solve
 from interfaces.mistakes import Mistake
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     demo.demo,
-    offline.solve,
-    offline.simulate,
+    check.check,
+    fit.fit,
+    solve.solve,
+    simulate.simulate,
     plan.plan,
     live.run,
     live.ship,
     live.mission,
     replay.replay,
+    check.schemas,
 ):
     app.command()(command)
 

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import threading
 from pathlib import Path
 from typing import Annotated
 
@@ -32,7 +33,7 @@ from interfaces.cli.terminal import get_ready, out
 from interfaces.clock import Clock, stop_on_signals
 from interfaces.daemon.endpoints import parse_address
 from interfaces.daemon.loop import Daemon, Settings
-from interfaces.files.documents import read_plant, read_scenario, usual_scenario
+from interfaces.files.documents import read_plant, read_scenario, read_signal_map, usual_scenario
 from interfaces.live_ship import LiveShip, System
 from interfaces.mistakes import Mistake
 from interfaces.mqtt.broker import Access, Broker
@@ -54,6 +55,12 @@ def run(
         float | None,
         positive("max-age-s", "Older telemetry is stale. Default: three periods, and 3 s at least."),
     ] = None,
+    signal_map: Annotated[
+        Path | None, flag("signal-map", "Take telemetry from the ship's own topics.", "FILE")
+    ] = None,
+    advisory: Annotated[
+        bool, flag("advisory", "Command nothing: publish advice, and total its saving.")
+    ] = False,
     max_skew_s: Annotated[
         float, positive("max-skew-s", "How far a message's own time may be from this clock.")
     ] = Settings.max_skew_s,
@@ -74,6 +81,7 @@ def run(
     key_file: KeyFlag = None,
 ) -> None:
     """Run the daemon: read telemetry and the mission, and publish setpoints."""
+    logs.configure()
     ship = read_plant(plant)
     address = Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file))
     if journal_mb < LEAST_JOURNAL_MB:
@@ -87,11 +95,13 @@ def run(
         state_dir,
         round(journal_mb * 1e6),
         parse_address(metrics) if metrics else None,
+        read_signal_map(signal_map, ship) if signal_map else None,
+        advisory,
     )
-    logs.configure()
 
     async def serve() -> bool:
         daemon = Daemon(ship, address, Clock(time_scale), settings)
+        threading.Thread(target=daemon.watch, daemon=True).start()
         await daemon.run(stop_on_signals())
         return daemon.is_at_rest
 

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from pydantic import ValidationError
@@ -15,6 +15,7 @@ from interfaces.mistakes import Mistake, causes
 from interfaces.reports.page import plotly
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
+TABLE: dict[str, Any] = {"rich_help_panel": "Where the table does not show it"}
 _LOGIN: dict[str, Any] = {"rich_help_panel": "Login and TLS"}
 
 
@@ -56,6 +57,14 @@ TimeScaleFlag = Annotated[
 ]
 ModeFlag = Annotated[
     str | None, flag("mode", "fuel, noise, ir, lcc, balanced, opex, or one of the plant file's.", "MODE")
+]
+EncodingFlag = Annotated[
+    str | None, flag("encoding", "Such as cp1251. Default: UTF-8, UTF-16 or Windows-1252.", "NAME", **TABLE)
+]
+SheetFlag = Annotated[str | None, flag("sheet", "Of a workbook with several.", "NAME", **TABLE)]
+DecimalFlag = Annotated[Literal["point", "comma"] | None, flag("decimal", "The decimal mark.", **TABLE)]
+PowerUnitFlag = Annotated[
+    Literal["W", "kW", "MW"] | None, flag("power-unit", "Where the header gives none. Default: kW.", **TABLE)
 ]
 JsonFlag = Annotated[bool, flag("json", "Print JSON, and nothing else, on standard output.")]
 ReportFlag = Annotated[Path | None, flag("report", "Draw it, as one self-contained page.", "OUT.html")]

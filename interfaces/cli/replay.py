@@ -94,6 +94,8 @@ def replay(
             summary.add_up(run_again(read_journal(journal, summary.notes.append), code(), ship, changes))
     except (InputError, ValidationError) as error:
         raise Mistake(f"the journal does not fit that plant or mission: {causes(error)[0]}") from None
+    if not summary.cycles:
+        raise Mistake(f"{journal[0]}: holds no whole cycle")
     if summary.different > summary.unexpected and not (ship or changes):
         summary.notes.append(
             "another release wrote this journal, so it is replayed from the controller's memory"

@@ -15,10 +15,9 @@ from pydantic import BaseModel, ValidationError
 from ems.signals import Setpoints, Status
 from interfaces import logs
 from interfaces.clock import wait
-from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.link import TIMEOUT_S, Handler, Link
-from interfaces.mqtt.topics import Presence
+from interfaces.mqtt.topics import Outlets, Presence
 
 BEAT_S, LOOK_S = 0.2, 0.025
 FIRST_WAIT_S, TAKEOVER_S = 0.5, 1.5
@@ -28,12 +27,13 @@ FORGOTTEN_S = 5.0
 
 
 class Command:
-    def __init__(self, broker: Broker, instance: str) -> None:
-        self._broker, self._instance, self._id = broker, instance, broker.commander_id
+    def __init__(self, broker: Broker, instance: str, outlets: Outlets) -> None:
+        self._topics = outlets
+        self._broker, self._instance, self._id = broker, instance, broker.commander_id(outlets.setpoints)
         self._voice: Link | None = None
         self._leader_heard_at = self._other_heard_at = -math.inf
-        self._outranked_at = -math.inf
-        self._retained: dict[str, BaseModel | None] = {topics.PLAN: None}
+        self._outranked_at = self._echoed_at = -math.inf
+        self._retained: dict[str, BaseModel | None] = {self._topics.plan: None}
         self._unsent: set[str] = set()
         self._news = asyncio.Event()
         self.is_answered = False
@@ -41,7 +41,7 @@ class Command:
 
     @property
     def handlers(self) -> dict[str, Handler]:
-        return {topics.PRESENCE: self._hear_presence, topics.STATUS: self._hear_status}
+        return {self._topics.presence: self._hear_presence, self._topics.status: self._hear_status}
 
     @property
     def is_leading(self) -> bool:
@@ -55,6 +55,11 @@ class Command:
     def hears_another(self) -> bool:
         return time.monotonic() - self._other_heard_at < FORGOTTEN_S
 
+    @property
+    def is_unheard(self) -> bool:
+        """A broker confirms a message that its ACL refuses. Only the missing echo shows it."""
+        return self.is_leading and self.is_answered and time.monotonic() - self._echoed_at > FORGOTTEN_S
+
     def retain(self, topic: str, message: BaseModel | None) -> None:
         """Keep this on the broker for as long as this daemon leads."""
         if topic not in self._retained or message != self._retained[topic]:
@@ -67,16 +72,16 @@ class Command:
         voice, left_s = self._voice, by - time.monotonic()
         if voice is None or left_s <= 0 or not await self._beat(voice, left_s):
             return False
-        return time.monotonic() < by and await voice.publish(topics.SETPOINTS, setpoints)
+        return time.monotonic() < by and await voice.publish(self._topics.setpoints, setpoints)
 
     async def sign_off(self, status: Status) -> None:
         """A clean disconnect sends no will."""
-        self._retained[topics.STATUS] = status
+        self._retained[self._topics.status] = status
         if self._voice:
-            await self._voice.publish(topics.STATUS, status, retain=True)
+            await self._voice.publish(self._topics.status, status, retain=True)
 
     async def run(self, ear: Link) -> None:
-        will = topics.STATUS, Status(state="offline", reason="connection lost", instance=self._instance)
+        will = self._topics.status, Status(state="offline", reason="connection lost", instance=self._instance)
         while True:
             await self._wait_for_turn(ear)
             async with Link(self._broker, {}, will, self._id) as self._voice:
@@ -91,13 +96,13 @@ class Command:
             silent = ear.connected.is_set() and heard_at == self._leader_heard_at
             quiet_s, looks, heard_at = (quiet_s + LOOK_S) * silent, looks + 1, self._leader_heard_at
             if self.is_following and looks % round(1 / LOOK_S) == 0:
-                await ear.publish(topics.PRESENCE, Presence(instance=self._instance, leading=False))
+                await ear.publish(self._topics.presence, Presence(instance=self._instance, leading=False))
 
     async def _lead(self, voice: Link) -> None:
         """Until the connection is lost, or another that has a different client id goes on leading."""
         while not (voice.connected.is_set() or voice.has_ended):
             await wait(voice.connected, LOOK_S)
-        self.is_answered = True
+        self.is_answered, self._echoed_at = True, time.monotonic()
         began_at, self._leader_heard_at, self._unsent = time.monotonic(), -math.inf, set(self._retained)
         while not voice.has_ended and self._outranked_at < began_at + 2 * BEAT_S:
             self._news.clear()
@@ -110,7 +115,7 @@ class Command:
 
     async def _beat(self, voice: Link, patience_s: float) -> bool:
         presence = Presence(instance=self._instance, leading=True)
-        self.is_answered = await voice.publish(topics.PRESENCE, presence, confirm_s=patience_s)
+        self.is_answered = await voice.publish(self._topics.presence, presence, confirm_s=patience_s)
         return self.is_answered
 
     def _hear_presence(self, payload: bytes, retained: bool) -> None:
@@ -118,7 +123,9 @@ class Command:
             other = Presence.model_validate_json(payload[:1000])
         except ValidationError:
             return
-        if other.instance != self._instance and not retained:
+        if other.instance == self._instance:
+            self._echoed_at = time.monotonic()
+        elif not retained:
             if not self.hears_another:
                 logs.warn(
                     "another daemon is on this prefix", other=other.instance[:64], it_leads=other.leading
@@ -133,4 +140,4 @@ class Command:
     def _hear_status(self, payload: bytes, _retained: bool) -> None:
         """A late will is put right with the next heartbeat."""
         if self._instance.encode() not in payload or b'"offline"' in payload:
-            self._unsent |= self._retained.keys() & {topics.STATUS}
+            self._unsent |= self._retained.keys() & {self._topics.status}

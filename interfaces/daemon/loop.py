@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import os
 import threading
 import time
 import uuid
@@ -28,9 +29,11 @@ from interfaces.daemon.recorder import Recorder
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.link import Link, end
+from interfaces.signal_map import SignalMap
+from simulators.advisory import Shadow, as_if_followed
 from simulators.journal import Cycle
 
-COMPILING = "compiling"
+COMPILING, STALLED = "compiling", "the cycle has stalled"
 THINKING, LEAST_THINKING_S, LEAST_SPED_UP_S = 0.8, 0.08, 0.5
 """The controller has this part of a period, and no less than this: at real speed, and with a faster clock."""
 SENDING = 1.5
@@ -48,17 +51,20 @@ class Settings:
     state_dir: Path | None = None
     journal_bytes: int = 1_000_000_000
     metrics: tuple[str, int] | None = None
+    signal_map: SignalMap | None = None
+    advisory: bool = False
 
 
 class Daemon:
     def __init__(self, plant: Plant, broker: Broker, clock: Clock, settings: Settings) -> None:
         self._plant, self._clock, self._settings = plant, clock, settings
         self._instance = uuid.uuid4().hex[:12]
-        self._inbox = Inbox(plant, clock, settings.max_age_s, settings.max_skew_s)
-        self._command = Command(broker, self._instance)
-        self._ear = Link(
-            broker, {source.topic: source for source in self._inbox.all} | self._command.handlers
-        )
+        self._inbox = Inbox(plant, clock, settings.max_age_s, settings.max_skew_s, settings.signal_map)
+        self._topics = topics.ADVISING if settings.advisory else topics.COMMANDING
+        self._command = Command(broker, self._instance, self._topics)
+        self._shadow: Shadow | None = None
+        foreign = self._inbox.mapped.handlers if self._inbox.mapped else None
+        self._ear = Link(broker, {**self._inbox.handlers, **self._command.handlers}, foreign=foreign)
         self._recorder = Recorder(plant, settings.state_dir, settings.journal_bytes)
         self._planner, self._metrics = Planner(plant), Metrics(plant, self._inbox)
         self._pilot: Future[Pilot] = Future()
@@ -108,6 +114,8 @@ class Daemon:
             try:
                 compile_kernel()
                 pilot = Pilot(self._plant, self._settings.period_s, self._instance, memory)
+                if self._settings.advisory:
+                    self._shadow = Shadow(self._plant, self._settings.period_s, pilot.saving)
                 gc.freeze()  # or each full collection would hold up a cycle while it walks numba
                 self._pilot.set_result(pilot)
             except Exception as error:
@@ -121,6 +129,7 @@ class Daemon:
         async for tick in self._clock.ticks(period_s, stop):
             self._ticked_at, utc = time.monotonic(), self._clock.utc()
             if isinstance(inputs := self._freeze(), str):
+                self._fault = ""
                 return self._announce("standby", inputs)
             self._metrics.missed.inc(tick - expected)
             expected = tick + 1
@@ -131,16 +140,28 @@ class Daemon:
 
     async def _cycle(self, pilot: Pilot, inputs: Snapshot, now_s: float, utc: datetime) -> None:
         try:
-            cycle = await self._decide(pilot, inputs, now_s, utc)
+            cycle = await self._decide(
+                pilot, as_if_followed(inputs) if self._shadow and self._seq else inputs, now_s, utc
+            )
         except Exception:
             logs.warn("the fallback failed", traceback=True)
-            self._fault = "the controller and its fallback fail"
+            self._fault, pilot.is_new = "the controller and its fallback fail", not pilot.is_busy
             return self._announce("standby", self._fault)
         setpoints = cycle.setpoints.model_copy(update={"seq": self._seq + 1, "instance": self._instance})
-        sent = await self._command.send(setpoints, self._ticked_at + SENDING * self._thinking_s)
+        message = self._advice(pilot, inputs, cycle, setpoints) if self._shadow else setpoints
+        sent = await self._command.send(message, self._ticked_at + SENDING * self._thinking_s)
         self._metrics.cycle_s.observe(time.monotonic() - self._ticked_at)
         self._record(pilot, cycle.model_copy(update={"setpoints": setpoints, "sent": sent}))
         self._navigate(pilot, setpoints)
+
+    def _advice(self, pilot: Pilot, inputs: Snapshot, cycle: Cycle, setpoints: Setpoints) -> topics.Advice:
+        assert self._shadow is not None
+        try:
+            self._shadow.step(inputs, cycle.now_s, cycle.time)
+        except Exception:
+            logs.warn("the saving could not be counted", traceback=True)
+        pilot.saving = self._metrics.saving = self._shadow.saving
+        return topics.Advice(**dict(setpoints), saving=self._shadow.saving)
 
     async def _decide(self, pilot: Pilot, inputs: Snapshot, now_s: float, utc: datetime) -> Cycle:
         pilot.catch_up()
@@ -159,7 +180,14 @@ class Daemon:
         if cycle.sent:
             self._seq += 1
             pilot.note_sent(cycle.setpoints, cycle.now_s)
-            self._announce("online", f"baseline dispatch: {self._fault}" if fallback else "in command")
+            self._announce(
+                "online",
+                f"baseline dispatch: {self._fault}"
+                if fallback
+                else "advising"
+                if self._shadow
+                else "in command",
+            )
 
     def _navigate(self, pilot: Pilot, setpoints: Setpoints) -> None:
         if plan := self._planner.take():
@@ -169,16 +197,19 @@ class Daemon:
             pilot.brief = None
         pilot.adopted = pilot.adopted if setpoints.mission.voyage else None
         self._metrics.plan, self._metrics.plan_failures = pilot.adopted, self._planner.failures
-        self._command.retain(topics.PLAN, pilot.adopted)
+        self._command.retain(self._topics.plan, pilot.adopted)
 
     def _announce(self, state: Literal["online", "standby", "offline"], reason: str) -> None:
         alarms = self._recorder.alarms + ["second_daemon"] * self._command.hears_another
+        alarms += ["not_heard"] * self._command.is_unheard
+        if alarms != self._status.alarms:
+            logs.info("alarms", alarms=alarms)
         status = Status(state=state, reason=reason, instance=self._instance, alarms=alarms)
         self._metrics.stand(status, connected=self._is_connected, leading=self._command.is_leading)
         if (state, reason) != (self._status.state, self._status.reason):
             self._recorder.status(status, self._clock.utc())
         self._status = status
-        self._command.retain(topics.STATUS, status)
+        self._command.retain(self._topics.status, status)
 
     @property
     def _is_connected(self) -> bool:
@@ -193,9 +224,19 @@ class Daemon:
             return "another daemon commands" if self._command.is_following else "listening for another daemon"
         return ""
 
+    def watch(self) -> None:
+        """In a thread: end a stalled process, so that it is started again. A pause does not count."""
+        stalled_s = 0
+        while stalled_s < STALLED_S * 5:
+            time.sleep(1)
+            stalled_s = stalled_s + 1 if self._unhealthy() == STALLED else 0
+        logs.warn("the cycle has stalled; ending")
+        os._exit(1)
+
     def _unhealthy(self) -> str:
         late_s = time.monotonic() - self._ticked_at - self._settings.period_s / self._clock.scale
-        return "the cycle has stalled" if late_s > STALLED_S else self._fault
+        return STALLED if late_s > STALLED_S else self._fault
 
     def _unready(self) -> str:
-        return self._hindrance() or self._unhealthy()
+        unheard = "its heartbeat does not come back; check the broker's ACL" * self._command.is_unheard
+        return self._hindrance() or self._unhealthy() or unheard

@@ -7,6 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from ems.control.memory import Saving
 from ems.control.usage import Usage
 from ems.planning.plan import Plan
 from ems.plant.plant import Plant
@@ -17,7 +18,7 @@ from simulators.journal import Cycle
 
 BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0)
 STATES = ("online", "standby")
-ALARMS = ("state_unreadable", "state_not_saved", "journal_not_written", "second_daemon")
+ALARMS = ("state_unreadable", "state_not_saved", "journal_not_written", "second_daemon", "not_heard")
 
 
 class Metrics(Collector):
@@ -30,6 +31,7 @@ class Metrics(Collector):
         self._connected = self._leading = False
         self.plan: Plan | None = None
         self.plan_failures = 0
+        self.saving: Saving | None = None
         self.registry = CollectorRegistry()
         own: dict[str, Any] = {"registry": self.registry}
         self._cycles = Counter("ems_cycles", "Control cycles run.", **own)
@@ -90,6 +92,14 @@ class Metrics(Collector):
         yield from of_usage(self._plant, self._usage)
         if self._cycle and status.state == "online":
             yield from of_dispatch(self._plant, self._cycle.inputs, self._cycle.setpoints)
+        if self.saving:
+            fuel_g = {
+                "actual": 1000 * self.saving.actual_fuel_kg,
+                "advised": 1000 * self.saving.advised_fuel_kg,
+            }
+            yield family(
+                "ems_advisory_fuel_grams", "Corrected fuel so far, as run and as advised.", fuel_g, "dispatch"
+            )
         if self.plan:
             yield from of_plan(self.plan)
 
@@ -100,6 +110,9 @@ class Metrics(Collector):
         readings = {
             (one.topic, reason): n for one in inbox.telemetry for reason, n in one.dropped_readings.items()
         }
+        readings |= (
+            {("mapped", reason): n for reason, n in inbox.mapped.dropped.items()} if inbox.mapped else {}
+        )
         ages = {source.topic: source.age_s for source in inbox.telemetry if source.message}
         yield family("ems_messages_accepted_total", "Good messages received.", accepted, "topic")
         yield family("ems_messages_dropped_total", "Messages refused whole.", dropped, "topic", "reason")

@@ -34,6 +34,7 @@ class Pilot:
         self._plant, self._period_s, self._instance = plant, period_s, instance
         self._fallback = Fallback(plant, period_s)
         self._memory = memory or Memory(format=1)
+        self.saving = self._memory.saving
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._ordered_at_s: dict[str, float] = {}
         self._zones: dict[str, str] = {}
@@ -55,7 +56,7 @@ class Pilot:
         """The latest from a controller that is neither busy nor failing."""
         if not (self.is_busy or self._failed):
             self._memory = self.controller.memory()
-        return self._memory
+        return self._memory.model_copy(update={"saving": self.saving})
 
     def opening(self) -> Opening:
         self.is_new = False

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar, cast
 from pydantic import ValidationError
 from pydantic_core import from_json
 
-from ems.plant.plant import Plant
+from ems.plant.plant import GROUPS, Plant
 from ems.schema import InputError, Place, dotted
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, check_telemetry
 from interfaces import logs
@@ -15,10 +15,11 @@ from interfaces.mqtt.latest import Latest, Refusal
 
 T = TypeVar("T", bound=PmsTelemetry | PcsTelemetry | BmsTelemetry)
 
-READING_REASONS = ("invalid", "wrong_plant")
+READING_REASONS = ("invalid", "wrong_plant", "implausible")
 MOST_FAULTS = 100
-STATES = ("available", "remote", "connected", "closed")
+STATES = ("available", "remote", "connected", "closed", "max_kw", "max_charge_kw", "max_discharge_kw")
 """Where one of these is unreadable its last value holds, since its default might put a lost unit to use."""
+OVERLOAD = 1.5
 PLAUSIBLE = 100
 """No load is this many times the plant's whole rating. One that is was probably sent in W."""
 
@@ -29,8 +30,12 @@ class Telemetry(Latest[T], Generic[T]):
     ) -> None:
         super().__init__(topic, model, clock)
         self._plant, self._max_age_s, self._max_skew_s = plant, max_age_s, max_skew_s
-        ratings = ("rated_kw", "max_discharge_kw", "max_kw")
+        ratings = ["rated_kw", "max_discharge_kw", "max_kw"]
         self._most_kw = PLAUSIBLE * sum(getattr(unit, name, 0) for unit in plant.units for name in ratings)
+        ratings += ["max_charge_kw", "max_generating_kw"]
+        self._unit_kw = {
+            u.id: OVERLOAD * max(getattr(u, name, 0) or 0 for name in ratings) for u in plant.units
+        }
         self._carried_s: dict[str, float] = {}
         """For a battery whose readings are faulty: when its last good one came."""
         self.dropped_readings = Counter(dict.fromkeys(READING_REASONS, 0))
@@ -44,6 +49,7 @@ class Telemetry(Latest[T], Generic[T]):
         else:
             self._carried_s = {}
         message = self._without_strangers(message, faults)
+        message = self._without_wild_powers(message, faults)
         self._check_time(message)
         self._check_loads(message)
         for reason, cause in faults:
@@ -79,7 +85,7 @@ class Telemetry(Latest[T], Generic[T]):
             data.pop(group, None)
             return
         last = getattr(self.message, group, {}).get(name)
-        held = {state: getattr(last, state) for state in STATES if hasattr(last, state)}
+        held = {state: getattr(last, state) for state in STATES if getattr(last, state, None) is not None}
         if group == "batteries" and field in ("", "soc"):
             carried[name] = self._carried_s.get(name, self.received_s)
             reading = data[group].pop(name, None)
@@ -107,6 +113,15 @@ class Telemetry(Latest[T], Generic[T]):
             else:
                 return message
         raise InputError(f"names more than {MOST_FAULTS} things that the plant does not have")
+
+    def _without_wild_powers(self, message: T, faults: list[tuple[str, str]]) -> T:
+        for group in GROUPS:
+            for name, reading in getattr(message, group, {}).items():
+                if abs(reading.power_kw or 0) > self._unit_kw[name]:
+                    faults.append(("implausible", f"{name}: {reading.power_kw:g} kW is far above its rating"))
+                    readings = getattr(message, group) | {name: reading.model_copy(update={"power_kw": None})}
+                    message = cast(T, message.model_copy(update={group: readings}))
+        return message
 
     def _check_time(self, message: T) -> None:
         """Clocks that are sped up do not agree, so only the order counts then."""

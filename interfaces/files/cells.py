@@ -1,25 +1,29 @@
-"""Numbers and times as tables spell them. How a column is spelt is settled from all of its cells."""
+"""A column's cells, and numbers as tables spell them. The spelling is settled from the whole column."""
 
+import math
 import re
-from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import compress
+from pathlib import Path
 
-BLANKS = frozenset({"", "-", "nan", "na", "n/a", "null", "none", "#n/a"})
+import numpy as np
+from numpy.typing import NDArray
+
+from ems.jit import Floats
+from interfaces.mistakes import Mistake
+
+BLANKS = frozenset({"", "-", "--", "nan", "na", "n/a", "null", "none", "#n/a", "#nv"})
 _SPACING = str.maketrans(
-    {" ": "", "\xa0": "", "\u202f": "", "'": "", "\u2019": "", "\u2212": "-", "\uff0e": "."}
+    {" ": "", "\xa0": "", "\u202f": "", "\u2009": "", "'": "", "\u2019": "", "\u2212": "-", "\uff0e": "."}
 )
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_DATE = re.compile(
-    r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})"
-    r"(?:,?[ T]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?",
-    re.IGNORECASE,
-)
-_SPREADSHEET_EPOCH_DAYS = 25569
-
-
-class Ambiguous(ValueError):
-    """A column that can be read in two ways."""
+_MARKED = re.compile(r"^.*[.,].*$", re.MULTILINE)
+_UNUSUAL = re.compile(r"[^0-9.eE+\-\n]")
+DAY = re.compile(r"(\d{1,4})([./ -])(\d{1,2}|[A-Za-z]{3,9})\2(\d{1,4})(?!\d)\.?,?[ T_]*")
+CLOCK = re.compile(r"(\d{1,5}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
 
 
 def is_blank(cell: str) -> bool:
@@ -27,109 +31,126 @@ def is_blank(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.translate(_SPACING)))
+    return bool(_NUMBER.fullmatch(cell.translate(_SPACING))) and not is_date(cell)
 
 
 def is_date(cell: str) -> bool:
-    return bool(_DATE.match(cell)) or (len(cell) > 10 and not is_number(cell) and _iso(cell) is not None)
-
-
-def number_reader(cells: Iterable[str], delimiter: str) -> Callable[[str], float]:
-    """Finds the decimal mark from the first cell that shows it."""
-    doubtful, decimal = "", "."
-    for cell in cells:
-        text = cell.translate(_SPACING)
-        marks = [mark for mark in text if mark in ".,"]
-        if marks and is_number(text):
-            if len(set(marks)) == 1 and _GROUPED[marks[0]].fullmatch(text):
-                if len(marks) == 1:
-                    doubtful = doubtful or cell
-                    continue
-                decimal = "," if marks[0] == "." else "."
-            else:
-                decimal = marks[-1]
-            break
-    else:
-        if "," in doubtful or (doubtful and delimiter == ";"):
-            raise Ambiguous(
-                f"'{doubtful}' may hold a decimal mark or a thousands separator; "
-                "save the column without separators and with other than three decimals"
-            )
-    thousands = "," if decimal == "." else "."
-
-    def read(cell: str) -> float:
-        whole, mark, rest = cell.translate(_SPACING).partition(decimal)
-        if not is_number(cell) or (thousands in whole and not _GROUPED[thousands].fullmatch(whole)):
-            raise ValueError(cell)
-        return float(whole.replace(thousands, "") + ("." if mark else "") + rest)
-
-    return read
-
-
-def _iso(cell: str) -> float | None:
+    if match := DAY.match(cell):
+        return (match[2] != " " or match[3].isalpha()) and len(match[4]) != 3
     try:
-        time = datetime.fromisoformat(cell.removesuffix(" UTC"))
+        return len(cell) > 10 and "T" in cell and bool(datetime.fromisoformat(cell))
     except ValueError:
-        return None
-    return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+        return False
 
 
-def date_reader(cells: Iterable[str]) -> Callable[[str], float]:
-    """Reads ISO and calendar dates as seconds since 1970. A time without an offset is UTC."""
-    day_first = True
-    days: set[tuple[int, int]] = set()
-    for cell in cells:
-        if match := _DATE.fullmatch(cell):
-            first, second = int(match[1]), int(match[3])
-            if len(match[1]) == 4 or match[2] == "." or max(first, second) > 12:
-                day_first, days = second <= 12, set()
-                break
-            days.add((first, second))
-        elif cell and _iso(cell) is not None:
-            break
-    if len(days) > 1:
-        raise Ambiguous("its dates may be day-first or month-first; save them as 2025-03-30 14:00")
+def is_clock(cell: str) -> bool:
+    return bool(CLOCK.fullmatch(cell))
 
-    def read(cell: str) -> float:
-        if (seconds := _iso(cell)) is not None:
-            return seconds
-        if not (match := _DATE.fullmatch(cell)):
-            raise ValueError(cell)
-        first, second, last, hour, minute = (int(match[group] or 0) for group in (1, 3, 4, 5, 6))
-        if match[8]:
-            hour = hour % 12 + (12 if match[8].lower() == "pm" else 0)
-        year, month, day = (
-            (first, second, last)
-            if len(match[1]) == 4
-            else (last, second, first)
-            if day_first
-            else (last, first, second)
+
+def is_value(cell: str) -> bool:
+    return is_date(cell) or is_number(cell.removesuffix("%")) or is_clock(cell)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str
+    chunks: list[str]
+    """The cells, a thousand to a text, with a line for each: a list of them all would take more memory."""
+    path: Path
+    lines: NDArray[np.int64]
+    delimiter: str
+    decimal: str | None
+
+    def cells(self) -> Iterator[str]:
+        for chunk in self.chunks:
+            yield from chunk.split("\n")
+
+    def only(self, wanted: NDArray[np.bool_]) -> "Column":
+        chunks, at = [], 0
+        for chunk in self.chunks:
+            cells = chunk.split("\n")
+            if kept := list(compress(cells, wanted[at : at + len(cells)].tolist())):
+                chunks.append("\n".join(kept))
+            at += len(cells)
+        return replace(self, chunks=chunks, lines=self.lines[wanted])
+
+    def without(self, sign: str) -> "Column":
+        return replace(self, chunks=[chunk.replace(sign, "") for chunk in self.chunks])
+
+    def coded(self) -> tuple[list[str], NDArray[np.int64]]:
+        """The different texts, and each cell's place among them."""
+        places: dict[str, int] = {}
+        codes = np.fromiter(
+            (places.setdefault(cell, len(places)) for cell in self.cells()), np.int64, len(self.lines)
         )
-        start = datetime(year + (2000 if year < 100 else 0), month, day, hour, minute, tzinfo=UTC)
-        return start.timestamp() + float((match[7] or "0").replace(",", "."))
+        return list(places), codes
 
-    return read
+    def refuse(self, cause: str, row: int | None = None) -> Mistake:
+        line = "" if row is None else f", line {self.lines[row]}"
+        return Mistake(f"{self.path}{line}, column '{self.name}': {cause}")
+
+    def require(self, good: NDArray[np.bool_], what: str) -> None:
+        if not good.all():
+            row = int(good.argmin())
+            cell = next(self.only(np.arange(len(good)) == row).cells())
+            raise self.refuse(f"{cell[:40]!r} is not {what}; mend or remove the row", row)
+
+    def converted(self, read: Callable[[str], float], what: str, quickly: Callable[[str], Floats]) -> Floats:
+        """`quickly` reads a whole chunk of the usual kind, or raises `ValueError`."""
+        parts = []
+        for chunk in self.chunks:
+            try:
+                parts.append(quickly(chunk))
+            except ValueError:
+                parts.append(np.array([_or_infinite(read, cell) for cell in chunk.split("\n")]))
+        values = np.concatenate(parts) if parts else np.zeros(0)
+        self.require(~np.isinf(values), what)
+        return values
+
+    def numbers(self, what: str) -> Floats:
+        """NaN for a blank."""
+        decimal = self._decimal_mark()
+        thousands = "," if decimal == "." else "."
+
+        def read(cell: str) -> float:
+            text = cell.translate(_SPACING)
+            whole, mark, rest = text.partition(decimal)
+            if not _NUMBER.fullmatch(text) or (
+                thousands in whole and not _GROUPED[thousands].fullmatch(whole)
+            ):
+                raise ValueError(cell)
+            return float(whole.replace(thousands, "") + ("." if mark else "") + rest)
+
+        def quickly(chunk: str) -> Floats:
+            if thousands in chunk or _UNUSUAL.search(chunk := chunk.replace(decimal, ".")):
+                raise ValueError
+            return np.array([float(cell) if cell else math.nan for cell in chunk.split("\n")])
+
+        return self.converted(read, what, quickly)
+
+    def _decimal_mark(self) -> str:
+        """From the first cell that shows it."""
+        if self.decimal:
+            return "." if self.decimal == "point" else ","
+        doubtful = ""
+        for chunk in (chunk for chunk in self.chunks if "." in chunk or "," in chunk):
+            for text in filter(_NUMBER.fullmatch, _MARKED.findall(chunk.translate(_SPACING))):
+                marks = [mark for mark in text if mark in ".,"]
+                if len(set(marks)) > 1 or not _GROUPED[marks[0]].fullmatch(text):
+                    return str(marks[-1])
+                if len(marks) > 1:
+                    return "," if marks[0] == "." else "."
+                doubtful = doubtful or text
+        if "," in doubtful or (doubtful and self.delimiter == ";"):
+            raise self.refuse(
+                f"'{doubtful}' may hold a decimal mark or a thousands separator; give --decimal"
+            )
+        return "."
 
 
-def time_scale(name: str, unit: str, first: float, second: float) -> tuple[float, float, str]:
-    """For a column of numbers: the seconds in one of its units, their offset, and what it was taken for."""
-    for least, scale, what in (
-        (1e17, 1e-9, "nanoseconds"),
-        (1e14, 1e-6, "microseconds"),
-        (1e11, 1e-3, "milliseconds"),
-        (1e8, 1.0, "seconds"),
-    ):
-        if first > least:
-            return scale, 0.0, f"{what} since 1970"
-    for names, scale in (
-        (("ms",), 1e-3),
-        (("s", "sec", "seconds"), 1.0),
-        (("min", "minutes"), 60.0),
-        (("h", "hr", "hour", "hours"), 3600.0),
-        (("d", "days"), 86400.0),
-    ):
-        if (unit or name) in names:
-            return scale, 0.0, ""
-    if 20_000 < first < 80_000 and 0 < abs(second - first) < 1:
-        return 86400.0, -_SPREADSHEET_EPOCH_DAYS * 86400.0, "spreadsheet days"
-    return 1.0, 0.0, "elapsed seconds"
+def _or_infinite(read: Callable[[str], float], cell: str) -> float:
+    try:
+        return math.nan if is_blank(cell) else read(cell)
+    except (ValueError, OverflowError):
+        return math.inf

@@ -1,5 +1,6 @@
-"""Plant files, scenarios and cases: YAML, refused with the line, the place and the cause."""
+"""Plant files and other documents: YAML, refused with the line, the place and the cause."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,14 +10,16 @@ from pydantic import BaseModel, ValidationError
 
 from ems.planning.case import Case
 from ems.plant.plant import Plant
+from ems.plant.plausibility import doubts
 from ems.schema import InputError, Place, suggestion
 from ems.signals import Mission
 from interfaces.files.text import open_text
 from interfaces.mistakes import Mistake, causes
+from interfaces.signal_map import SignalMap
 from simulators.scenario import Scenario
 
 BUNDLED = Path(__file__).parent / "bundled"
-MAX_CHARACTERS = 20_000_000
+MAX_CHARACTERS, MAX_DEPTH = 2_000_000, 60
 MAX_VALUES = 2_000_000
 """With aliases expanded. A fine fuel table has some thousands."""
 
@@ -29,7 +32,14 @@ def bundled(kind: str) -> list[str]:
 
 def read_plant(name: str) -> Plant:
     """`name` is a path, or the name of a bundled plant."""
-    return _read(_find(name, "plants"), Plant, lambda plant: None)
+    plant = _read(_find(name, "plants"), Plant, lambda plant: None)
+    for doubt in doubts(plant):
+        logging.getLogger("ems").warning("warning: %s: %s", name, doubt)
+    return plant
+
+
+def read_signal_map(path: Path, plant: Plant) -> SignalMap:
+    return _read(path, SignalMap, lambda signal_map: signal_map.check_against(plant))
 
 
 def read_scenario(name: str, plant: Plant | None) -> Scenario:
@@ -98,6 +108,8 @@ def _read(path: Path, model: type[M], check: Callable[[M], None]) -> M:
 
 def _parse(path: Path, text: str) -> tuple[yaml.Node, Any]:
     try:
+        if text.lstrip().startswith("{"):  # JSON may be indented with tabs
+            text = text.replace("\t", " ")
         loader = _Loader(text.replace("\xa0", " ").rstrip("\x1a\x00"))
         root = loader.get_single_node()
         if root is None:
@@ -113,11 +125,23 @@ def _parse(path: Path, text: str) -> tuple[yaml.Node, Any]:
     except (yaml.YAMLError, ValueError) as error:
         raise Mistake(f"{path}: is not YAML: {str(error).splitlines()[0]}") from None
     except RecursionError:
-        raise Mistake(f"{path}: is nested too deeply, or an alias holds itself") from None
+        raise Mistake(
+            f"{path}: is nested too deeply (over {MAX_DEPTH} levels), or an alias holds itself"
+        ) from None
 
 
 class _Loader(yaml.SafeLoader):
     """YAML 1.1 reads 0600 as octal and 10:00 as 600. Here they stay text, for the schema to judge."""
+
+    _depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise RecursionError
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        return node
 
     def construct_yaml_int(self, node: yaml.ScalarNode) -> Any:
         odd = ":" in node.value or (len(digits := node.value.lstrip("+-")) > 1 and digits.startswith("0"))

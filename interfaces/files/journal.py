@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import hashlib
+import os
 import re
 import shutil
 import zlib
@@ -60,6 +61,8 @@ class JournalWriter:
             line = record.model_dump_json(exclude_defaults=True, exclude=left_out).encode()
             self._cycle_bytes += len(line)
         try:
+            if self._file and not os.fstat(self._file.fileno()).st_nlink:
+                raise OSError("the journal's file was deleted")
             if self._file:
                 self._file.write(line + b"\n")
                 self._file.flush()
@@ -134,6 +137,10 @@ def _read_file(path: Path, note: Callable[[str], None]) -> Iterator[Record]:
                 except ValidationError as error:
                     if not line.endswith(b"\n") and text.startswith(b'{"kind"'):
                         return note(f"{path}: its last line is incomplete, and is left out")
+                    if opened:
+                        return note(
+                            f"{path}, line {number}: is damaged, and the rest of this file is left out"
+                        )
                     raise Mistake(
                         f"{path}, line {number}: is not a journal's record: {causes(error)[0]}"
                     ) from None

@@ -1,164 +1,222 @@
-"""A load log: which columns hold the time and the load, and what each row stands for."""
+"""A ship's log: which signals hold the load, the shafts and the mode, and what each row stands for."""
 
-import math
 import re
-from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from ems.jit import Floats
-from ems.schema import LARGEST, suggestion
-from interfaces.files import cells
-from interfaces.files.table import Table, folded
-from interfaces.files.text import open_text
+from ems.plant.plant import MODES, Plant
+from ems.plant.propeller import PropellerLaw
+from ems.schema import suggestion
+from interfaces.files.cells import Column, is_blank
+from interfaces.files.quantities import KN_IN, KW_IN, bounded, powers_kw, speeds_kn
+from interfaces.files.series import Series
+from interfaces.files.table import Spelling, find_name, folded, open_table
+from interfaces.files.times import Timing
 from interfaces.mistakes import Mistake
 from simulators.voyage import Profile
 
-KW_IN = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
 GAP_SPACINGS, GAP_S = 10, 600.0
 """A spacing above both of these is a gap."""
-_TIME_NAME = re.compile(r"time|date|epoch|elapsed|second|zeit|tid|^t$|^t[ _(\[]|^hours?$|^minutes?$")
 _LOAD_NAME = re.compile(r"load|power|demand")
+_AUXILIARY = re.compile(r"aux|hotel|service")
 
 
-def read_log(path: Path, load_columns: Sequence[str] = ()) -> Profile:
-    notes: list[str] = []
-    with open_text(path) as file:
-        table = Table(path, file)
-        time_column = _time_column(table)
-        loads = [_named(table, name) for name in load_columns] or [_load_column(table, time_column, notes)]
-        if len(set(loads)) < len(loads):
-            raise Mistake(f"{path}: --load-column names a column twice; name each once")
-        readers = {column: _reader(table, column, _power_reader, notes) for column in loads}
-        times, values = _read_rows(
-            table, time_column, _reader(table, time_column, _time_reader, notes), readers
-        )
-    return _profile(path, times, values, notes)
+@dataclass(frozen=True)
+class Names:
+    """The columns that the user has named."""
+
+    loads: Sequence[str] = ()
+    time: str | None = None
+    speed: str | None = None
+    mode: str | None = None
+    shafts: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """By shaft: its power, and its speed."""
 
 
-def _time_column(table: Table) -> int:
-    columns = range(len(table.names))
-    dated = [n for n in columns if table.mostly(cells.is_date, n)]
-    named = [
-        n for n in columns if _TIME_NAME.search(folded(table.names[n])) and table.mostly(cells.is_number, n)
-    ]
-    if not dated and not named:
-        raise Mistake(f"{table.path}: no column holds times; name one 'time', or fill it with ISO dates")
-    return (dated or named)[0]
+@dataclass
+class _Roles:
+    loads: list[int]
+    shafts: list[tuple[int, int]]
+    speed: int | None
+    mode: int | None
 
 
-def _named(table: Table, name: str) -> int:
-    found = [n for n, known in enumerate(table.names) if folded(known) == folded(name)]
-    if len(found) > 1:
-        raise Mistake(f"{table.path}: {len(found)} columns are called '{name}'; rename all but one")
-    if not found:
-        raise Mistake(f"{table.path}: has no column '{name}'; {suggestion(name, filter(None, table.names))}")
-    return found[0]
-
-
-def _load_column(table: Table, time_column: int, notes: list[str]) -> int:
-    numeric = [
-        n
-        for n, name in enumerate(table.names)
-        if n != time_column and name and any(cells.is_number(row[n]) for row in table.head)
-    ]
-    powers = [n for n in numeric if table.units[n] in KW_IN or _LOAD_NAME.search(folded(table.names[n]))]
-    found = powers or numeric
-    if len(found) != 1:
-        names = ", ".join(f"'{table.names[n]}'" for n in found or range(len(table.names)))
-        raise Mistake(
-            f"{table.path}: which of {names} is the load? Name it with --load-column; several add up"
-        )
-    notes.append(f"took '{table.names[found[0]]}' as the load")
-    return found[0]
-
-
-Reader = Callable[[str], float]
-
-
-def _reader(
-    table: Table, column: int, make: Callable[[Table, int, list[str]], Reader], notes: list[str]
-) -> Reader:
-    try:
-        return make(table, column, notes)
-    except cells.Ambiguous as error:
-        raise Mistake(f"{table.path}, column '{table.names[column]}': {error}") from None
-
-
-def _power_reader(table: Table, column: int, notes: list[str]) -> Reader:
-    name, unit = table.names[column], table.units[column]
-    if unit in ("kwh", "mwh", "wh", "%", "hp", "kva", "pct"):
-        raise Mistake(f"{table.path}, column '{name}': is in {unit}; the load must be in W, kW or MW")
-    if unit not in KW_IN:
-        notes.append(f"took '{name}' to be in kW")
-    number, scale = cells.number_reader(table.column(column), table.delimiter), KW_IN.get(unit, 1.0)
-    return lambda cell: math.nan if cells.is_blank(cell) else number(cell) * scale
-
-
-def _time_reader(table: Table, column: int, notes: list[str]) -> Reader:
-    if table.mostly(cells.is_date, column):
-        return cells.date_reader(table.column(column))
-    number = cells.number_reader(table.column(column), table.delimiter)
-    first = [number(cell) for cell in islice(filter(cells.is_number, table.column(column)), 2)]
-    scale, offset, taken = cells.time_scale(
-        folded(table.names[column]), table.units[column], first[0], first[-1]
+def read_log(
+    path: Path,
+    names: Names | None = None,
+    plant: Plant | None = None,
+    spelling: Spelling | None = None,
+    timing: Timing | None = None,
+) -> Profile:
+    names, spelling, notes = names or Names(), spelling or Spelling(), list[str]()
+    with open_table(path, spelling, notes) as table:
+        series = Series(table, names.time, names.loads, timing or Timing(), notes)
+        roles = _roles(path, series, names, plant, notes)
+        powers, rpms = roles.loads + [kw for kw, _ in roles.shafts], [rpm for _, rpm in roles.shafts]
+        times, signals = series.read([n for n in (*powers, *rpms, roles.speed, roles.mode) if n is not None])
+    values = {n: powers_kw(signals[n].column, spelling, notes) for n in powers}
+    values |= {n: bounded(signals[n].column, "a shaft speed") for n in rpms}
+    if roles.speed is not None:
+        values[roles.speed] = speeds_kn(signals[roles.speed].column, notes)
+    modes = list(plant.all_modes if plant else MODES)
+    if (
+        roles.mode is not None
+        and (codes := _modes(signals[roles.mode].column, modes, bool(names.mode), notes)) is not None
+    ):
+        values[roles.mode] = codes
+    if blanks := sum(int(np.isnan(values[n]).sum()) for n in powers):
+        notes.append(f"held the last value over {blanks} blank cells")
+    step_s, spacing_s = series.spacing_s(times, powers or list(values)), series.spacing_s(times)
+    if spacing_s == np.inf:
+        raise Mistake(f"{path}: needs rows at two different times at least; is --time-column right?")
+    rows = _Rows(times, notes, one_a_row=any(not isinstance(one.rows, slice) for one in signals.values()))
+    held = {n: rows.held(own, signals[n].rows) for n, own in values.items()}
+    shafts = [(held[kw], held[rpm]) for kw, rpm in roles.shafts]
+    if roles.speed is not None and plant and not shafts:
+        shafts = [
+            _by_propeller(PropellerLaw(s.propeller), held[roles.speed]) for s in plant.shafts if s.propeller
+        ]
+    return Profile(
+        datetime.fromtimestamp(round(rows.first_s, 3), UTC),
+        rows.start_s,
+        rows.durations_s(spacing_s, notes),
+        np.maximum(sum((held[n] for n in roles.loads), np.zeros(len(rows.start_s))), 0),
+        step_s,
+        notes,
+        shafts=[(np.maximum(kw, 0), rpm) for kw, rpm in shafts],
+        speed_kn=held.get(-1 if roles.speed is None else roles.speed),
+        modes=[modes[code] for code in held[roles.mode].astype(int).tolist()] if roles.mode in held else [],
     )
-    if taken:
-        notes.append(f"took '{table.names[column]}' as {taken}")
-    return lambda cell: number(cell) * scale + offset
 
 
-def _read_rows(
-    table: Table, time_column: int, read_time: Reader, readers: dict[int, Reader]
-) -> tuple[Floats, Floats]:
-    times, values = array("d"), array("d")
-    for line, row in table.rows():
-        column = time_column
-        try:
-            times.append(read_time(row[column]))
-            if not 0 <= times[-1] < 1e11:
-                raise ValueError
-            for column, read in readers.items():
-                values.append(read(row[column]))
-                if abs(values[-1]) > LARGEST:
-                    raise ValueError
-        except (ValueError, OverflowError):
-            what = "a time, such as 2025-03-30T14:00:00Z" if column == time_column else "a power"
-            place = f"{table.path}, line {line}, column '{table.names[column] or column + 1}'"
-            raise Mistake(f"{place}: '{row[column][:40]}' is not {what}; mend or remove the row") from None
-    return np.frombuffer(times), np.frombuffer(values).reshape(len(times), len(readers))
+def _roles(path: Path, series: Series, names: Names, plant: Plant | None, notes: list[str]) -> _Roles:
+    def named(name: str) -> int:
+        return find_name(path, series.names, name)
 
-
-def _profile(path: Path, times: Floats, values: Floats, notes: list[str]) -> Profile:
-    if (np.diff(times) < 0).any():
-        order = np.argsort(times, kind="stable")
-        times, values = times[order], values[order]
-        notes.append("sorted the rows by time")
-    if (blank := np.isnan(values)).any():
-        if blank.all(axis=0).any():
-            raise Mistake(f"{path}: a load column has no numbers; name another with --load-column")
-        notes.append(f"held the last value over {blank.sum()} blank cells")
-        rows = np.where(blank, blank.argmin(axis=0), np.arange(len(times))[:, None])
-        values = np.take_along_axis(values, np.maximum.accumulate(rows, axis=0), axis=0)
-    last_at_its_time = np.append(np.diff(times) > 1e-4, True)
-    if not last_at_its_time.all():
-        notes.append(f"dropped {(~last_at_its_time).sum()} rows whose time the next row repeats")
-        times, values = times[last_at_its_time], values[last_at_its_time]
-    if len(times) < 2:
+    shafts = _shaft_columns(path, series, names, plant, notes)
+    speed, taken = named(names.speed) if names.speed else None, {n for pair in shafts for n in pair}
+    lawful = bool(plant and plant.shafts and all(shaft.propeller for shaft in plant.shafts))
+    if speed is not None and not (shafts or lawful):
         raise Mistake(
-            f"{path}: needs rows at two different times at least; give the date and time in one column"
+            "--speed-column: needs a 'propeller' on each of the plant's shafts, to turn speed into power"
         )
-    start_s = np.round(times - times[0], 4)
-    duration_s = np.diff(start_s, append=np.inf)
-    spacing_s = round(float(np.median(duration_s[:-1])), 4)
-    gaps = duration_s > max(GAP_SPACINGS * spacing_s, GAP_S)
-    if gaps[:-1].any():
-        hours = (duration_s[:-1][gaps[:-1]] - spacing_s).sum() / 3600
-        notes.append(f"skipped {gaps.sum() - 1} gap(s) of {hours:.1f} h in all")
-    duration_s[gaps] = spacing_s
-    epoch = datetime.fromtimestamp(round(times[0], 3), UTC)
-    return Profile(epoch, start_s, duration_s, np.maximum(values.sum(axis=1), 0), spacing_s, notes)
+    free = [n for n in series.numeric if n not in taken and n != speed]
+    loads = [named(name) for name in names.loads] or _load_column(
+        path, series, free, bool(shafts) or speed is not None, notes
+    )
+    if len(set(loads)) < len(loads):
+        raise Mistake(f"{path}: --load-column names a column twice; name each once")
+    knots = [n for n in free if series.units[n] in KN_IN]
+    if (
+        speed is None
+        and len(knots) == 1
+        and (shafts or (lawful and all(_AUXILIARY.search(folded(series.names[n])) for n in loads)))
+    ):
+        speed = knots[0]
+        notes.append(f"took '{series.names[speed]}' as the ship's speed")
+    if plant and plant.shafts and not shafts and speed is None:
+        notes.append(
+            "put all the load on the bus, with the shafts at rest (or give --shaft-columns or --speed-column)"
+        )
+    modes = [n for n, name in enumerate(series.names) if folded(name) == "mode"]
+    return _Roles(loads, shafts, speed, named(names.mode) if names.mode else next(iter(modes), None))
+
+
+def _shaft_columns(
+    path: Path, series: Series, names: Names, plant: Plant | None, notes: list[str]
+) -> list[tuple[int, int]]:
+    """Unless named, they are found by the shaft's id and their units."""
+    ids, found = [shaft.id for shaft in plant.shafts] if plant else [], {}
+    for name, (power, speed) in names.shafts.items():
+        if name not in ids:
+            raise Mistake(f"--shaft-columns: the plant has no shaft '{name}'; {suggestion(name, ids)}")
+        found[name] = find_name(path, series.names, power), find_name(path, series.names, speed)
+    for name in [name for name in ids if name not in found and not (names.speed and not names.shafts)]:
+        word = re.compile(rf"(?<![^\W_]){re.escape(folded(name))}(?![^\W_])")
+        own = [
+            n
+            for n in series.numeric
+            if word.search(folded(series.names[n])) and series.names[n] not in names.loads
+        ]
+        kw, rpm = ([n for n in own if series.units[n] in units] for units in (KW_IN, ("rpm",)))
+        if len(kw) == len(rpm) == 1:
+            found[name] = kw[0], rpm[0]
+            notes.append(f"took '{series.names[kw[0]]}' and '{series.names[rpm[0]]}' as shaft '{name}'")
+    if found and (missing := [name for name in ids if name not in found]):
+        raise Mistake(
+            f"{path}: which columns are shaft '{missing[0]}'? Give --shaft-columns {missing[0]}=POWER,SPEED"
+        )
+    return [found[name] for name in ids] if found else []
+
+
+def _load_column(path: Path, series: Series, free: list[int], may_lack: bool, notes: list[str]) -> list[int]:
+    powers = [n for n in free if series.units[n] in KW_IN or _LOAD_NAME.search(folded(series.names[n]))]
+    found = powers or [n for n in free if series.units[n] not in ("rpm", *KN_IN)]
+    if not found and may_lack:
+        notes.append("found no auxiliary load, and took it as zero (or give --load-column)")
+        return []
+    if len(found) != 1:
+        shown = ", ".join(f"'{series.names[n]}'" for n in list(found or range(len(series.names)))[:30])
+        raise Mistake(f"{path}: which of {shown} is the load? Name it with --load-column; several add up")
+    notes.append(f"took '{series.names[found[0]]}' as the load")
+    return found
+
+
+def _modes(column: Column, modes: list[str], named: bool, notes: list[str]) -> Floats | None:
+    """Each cell's place among the modes. A column that was not asked for may be about something else."""
+    (texts, codes), known = column.coded(), [folded(mode) for mode in modes]
+    for code, text in enumerate(texts):
+        if folded(text) not in known and not is_blank(text):
+            if named:
+                raise column.refuse(
+                    f"{text[:40]!r} is not a mode; {suggestion(text, modes)}",
+                    int((codes == code).argmax()),
+                )
+            notes.append(f"left out '{column.name}', since {text[:40]!r} is not one of the plant's modes")
+            return None
+    places = np.array([np.nan if is_blank(text) else known.index(folded(text)) for text in texts])
+    notes += [f"took '{column.name}' as the mode"] * (not named and not np.isnan(places).all())
+    return None if np.isnan(places).all() else np.asarray(places[codes])
+
+
+def _by_propeller(law: PropellerLaw, speeds_kn: Floats) -> tuple[Floats, Floats]:
+    speeds, at = np.unique(np.abs(speeds_kn).round(3), return_inverse=True)
+    rpms = [law.rpm_at_kn(kn) for kn in speeds.tolist()]
+    return np.array([law.kw_at_rpm(rpm) for rpm in rpms])[at], np.array(rpms)[at] * np.sign(speeds_kn)
+
+
+class _Rows:
+    """The rows in order of time. Of those at one time, the last counts."""
+
+    def __init__(self, times: Floats, notes: list[str], *, one_a_row: bool) -> None:
+        self._order = np.argsort(times, kind="stable")
+        self._last = np.append(np.diff(times[self._order]) > 1e-4, True)
+        if (np.diff(times) < 0).any():
+            notes.append("sorted the rows by time")
+        if not (self._last.all() or one_a_row):
+            notes.append(f"dropped {(~self._last).sum()} rows whose time the next row repeats")
+        kept_s = times[self._order][self._last]
+        self.first_s, self.start_s = float(kept_s[0]), np.round(kept_s - kept_s[0], 4)
+
+    def held(self, values: Floats, rows: np.ndarray | slice) -> Floats:
+        """A blank takes the last value before it, or else the first after."""
+        full = np.full(len(self._order), np.nan)
+        full[rows] = values
+        full = full[self._order]
+        blank = np.isnan(full)
+        source = np.maximum.accumulate(np.where(blank, blank.argmin(), np.arange(len(full))))
+        return np.asarray(full[source[self._last]])
+
+    def durations_s(self, spacing_s: float, notes: list[str]) -> Floats:
+        duration_s = np.diff(self.start_s, append=np.inf)
+        gaps = duration_s > max(GAP_SPACINGS * spacing_s, GAP_S)
+        if gaps[:-1].any():
+            hours = (duration_s[:-1][gaps[:-1]] - spacing_s).sum() / 3600
+            notes.append(f"skipped {gaps.sum() - 1} gap(s) of {hours:.1f} h in all")
+        duration_s[gaps] = spacing_s
+        return np.asarray(duration_s)

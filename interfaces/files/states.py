@@ -13,12 +13,15 @@ from ems.signals import Snapshot
 from interfaces.files.text import open_text
 from interfaces.mistakes import Mistake, causes
 
+MAX_CHARACTERS = 100_000_000
 _SPACE = re.compile(r"[\s\ufeff\x1a]*")
 
 
 def read_states(path: Path, plant: Plant) -> list[Snapshot]:
     with open_text(path) as file:
-        text = file.read()
+        text = file.read(MAX_CHARACTERS + 1)
+    if len(text) > MAX_CHARACTERS:
+        raise Mistake(f"{path}: is larger than {MAX_CHARACTERS // 10**6} MB; split it")
     decoder, states = json.JSONDecoder(object_pairs_hook=_without_repeats), []
     at, line, counted = _skip_space(text, 0), 1, 0
     while at < len(text):

@@ -1,21 +1,49 @@
-"""A delimited text file: its delimiter, its header, and its rows, read as often as needed."""
+"""The one reader of tables: where the header is, what the columns are called, and their cells."""
 
-import csv
+import contextlib
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import compress, dropwhile, islice
 from pathlib import Path
-from typing import TextIO
+from typing import Literal
 
-from interfaces.files.cells import is_date, is_number
+import numpy as np
+from numpy.typing import NDArray
+
+from ems.schema import suggestion
+from interfaces.files.cells import Column, is_blank, is_date, is_value
+from interfaces.files.rows import HEAD_ROWS, Row, Rows, is_data, open_rows
 from interfaces.mistakes import Mistake
 
-DELIMITERS = "\t;|,"
-HEAD_ROWS = 200
-"""The header is looked for in this many lines."""
-_UNIT = re.compile(r"(.*?)[\s_]*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|[\s_]([a-z]{1,7}))$")
+CHUNK_ROWS = 1000
+_BRACKETED = re.compile(r".*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
+_LAST_WORD = re.compile(r".*?[\s_./]((?:k?g|l)(?:/|_per_)[a-z]+|[a-z%]{1,10})")
+_UNIT_WORDS = {
+    "watt": "w",
+    "kilowatt": "kw",
+    "megawatt": "mw",
+    "knot": "kn",
+    "kt": "kn",
+    "kts": "kn",
+    "r/min": "rpm",
+    "1/min": "rpm",
+    "pct": "%",
+    "percent": "%",
+}
+_UNITS = {"w", "kw", "mw", "rpm", "kn", "%", "g/kwh", "kg/h", "db", "s", "h", "min", "kwh", "utc"}
+_STRAYS = " \t\xa0\ufeff\x1a\0"
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """The flags that settle how a table is written. Each is needed only where the file does not show it."""
+
+    encoding: str | None = None
+    sheet: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    power_unit: Literal["W", "kW", "MW"] | None = None
 
 
 def folded(name: str) -> str:
@@ -23,100 +51,110 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())
 
 
-class Table:
-    def __init__(self, path: Path, file: TextIO) -> None:
-        self.path, self._file = path, file
-        self._skip = 0
-        self.delimiter = max(DELIMITERS, key=self._fitness)
-        head = self._head(self.delimiter)
-        first = next((n for n, (_, row) in enumerate(head) if _is_data(row)), None)
-        if first is None:
-            raise Mistake(f"{path}: has no rows with a time and a number; a log looks like 'time,load_kw'")
-        width, model = sum(map(bool, head[first][1])), head[first][1]
-        while first and any(
-            _is_value(a) and _is_value(b) for a, b in zip(head[first - 1][1], model, strict=False)
-        ):
-            first -= 1  # a row with a blank or faulty cell is data too, not a header
-        above = [row for _, row in head[:first] if sum(map(bool, row)) >= (width + 1) // 2 and len(row) > 1]
-        if not above:
-            raise Mistake(
-                f"{path}, line {head[first][0]}: has no header above it; add one, such as 'time,load_kw'"
-            )
-        has_unit_row = len(above) > 1 and any(
-            folded(cell).strip("[]()") in ("w", "kw", "mw") for cell in above[-1]
-        )
-        self.names = above[-2 if has_unit_row else -1]
-        given = [folded(cell).strip("[]()") for cell in above[-1]] if has_unit_row else []
-        self.units = [
-            given[n] if n < len(given) and given[n] else _unit(name) for n, name in enumerate(self.names)
-        ]
-        self._skip = head[first][0] - 1
-        self.head = [row + [""] * (len(self.names) - len(row)) for _, row in head[first:]]
+def as_unit(text: str) -> str:
+    word = folded(text).strip("[]() ").replace("_per_", "/").replace(" ", "")
+    return _UNIT_WORDS.get(word) or _UNIT_WORDS.get(word.removesuffix("s"), word)
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row under the header with its line number, padded to the header's width."""
-        width = len(self.names)
-        for line, row in self._rows(self.delimiter):
-            if any(row[width:]):
-                cause = f"has {len(row)} cells, but the header has {width}"
-                raise Mistake(f"{self.path}, line {line}: {cause}; quote cells that hold '{self.delimiter}'")
-            if row != self.names:  # a header again, where two logs were joined
-                yield line, row + [""] * (width - len(row))
+
+def unit_in(name: str) -> str:
+    if match := _BRACKETED.match(folded(name)) or _LAST_WORD.fullmatch(folded(name)):
+        return as_unit(match[1])
+    camel = re.search(r"[a-z](kW|KW|Kw|MW|Rpm|RPM)$", name)
+    return as_unit(camel[1] if camel else name)
+
+
+def find_name(path: Path, names: Sequence[str], name: str) -> int:
+    """A name may be given without its unit in brackets."""
+    found = [n for n, known in enumerate(names) if folded(known) == folded(name)] or [
+        n for n, known in enumerate(names) if re.split(r"\s*[(\[]", folded(known))[0] == folded(name)
+    ]
+    if len(found) > 1:
+        raise Mistake(f"{path}: {len(found)} columns are called '{name}'; rename all but one")
+    if not found:
+        raise Mistake(f"{path}: has no column '{name}'; {suggestion(name, list(filter(None, names))[:50])}")
+    return found[0]
+
+
+@contextlib.contextmanager
+def open_table(path: Path, spelling: Spelling, notes: list[str]) -> Iterator["Table"]:
+    with open_rows(path, spelling.encoding, spelling.sheet, notes) as rows:
+        yield Table(path, rows, spelling)
+
+
+class Table:
+    def __init__(self, path: Path, rows: Rows, spelling: Spelling) -> None:
+        self.path, self._rows, self.spelling = path, rows, spelling
+        cleaned = ((line, [cell.strip(_STRAYS) for cell in row]) for line, row in rows.read())
+        head = list(islice(((line, row) for line, row in cleaned if any(row)), HEAD_ROWS))
+        first = self._first_data(head)
+        width = sum(map(bool, head[first][1]))
+        above = [row for _, row in head[:first] if sum(map(bool, row)) >= (width + 1) // 2 and len(row) > 1]
+        has_unit_row = len(above) > 1 and any(as_unit(cell) in _UNITS for cell in above[-1])
+        self.has_header, self._first_line, self._above = bool(above), head[first][0], above
+        self.names = (
+            above[-2 if has_unit_row else -1] if above else [""] * max(len(row) for _, row in head[first:])
+        )
+        given = [as_unit(cell) for cell in above[-1]] if has_unit_row else []
+        self.units = [
+            given[n] if n < len(given) and given[n] else unit_in(name) for n, name in enumerate(self.names)
+        ]
+        self.head = [
+            row + [""] * (len(self.names) - len(row)) for _, row in head[first:] if self._counts(row)
+        ]
+
+    def require_header(self, example: str) -> None:
+        if not self.has_header:
+            raise Mistake(
+                f"{self.path}, line {self._first_line}: has no header above it; add one, such as '{example}'"
+            )
 
     def mostly(self, is_kind: Callable[[str], bool], index: int) -> bool:
-        """Whether at least half of a column's first cells are of a kind."""
-        return 2 * sum(is_kind(row[index]) for row in self.head) >= len(self.head)
+        """Whether at least half of a column's first cells, but for blanks, are of a kind."""
+        cells = [row[index] for row in self.head if not is_blank(row[index])]
+        return 2 * sum(map(is_kind, cells)) >= len(cells) > 0
 
-    def column(self, index: int) -> Iterator[str]:
-        return (row[index] for _, row in self.rows())
+    def columns(self, indices: Sequence[int]) -> dict[int, Column]:
+        """Read these, in one pass."""
+        chunks: dict[int, list[str]] = {n: [] for n in indices}
+        lines: list[NDArray[np.int64]] = []
+        rows = dropwhile(lambda row: row[0] < self._first_line, self._rows.read())
+        while chunk := list(islice(rows, CHUNK_ROWS)):
+            if chunk := self._tidy(chunk):
+                lines.append(np.array([line for line, _ in chunk]))
+                for n, own in chunks.items():
+                    own.append("\n".join([row[n].strip(_STRAYS).replace("\n", " ") for _, row in chunk]))
+        context = self.path, np.concatenate(lines), self._rows.delimiter, self.spelling.decimal
+        return {
+            n: Column(self.names[n] or f"{n + 1}", self.units[n], own, *context) for n, own in chunks.items()
+        }
 
-    def _rows(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        self._file.seek(0)
-        reader = csv.reader(
-            (line.replace("\0", "") for line in self._file),
-            delimiter=delimiter,
-            skipinitialspace=delimiter != "\t",
-        )
-        try:
-            for row in reader:
-                cells = [cell.strip().strip("\ufeff\x1a") for cell in row]
-                if (
-                    reader.line_num > self._skip
-                    and any(cells)
-                    and not (self._skip and cells[0].startswith("#"))
-                ):
-                    yield reader.line_num, cells
-        except csv.Error as error:
-            raise Mistake(f"{self.path}, line {reader.line_num}: is not CSV: {error}") from None
+    def _first_data(self, head: list[Row]) -> int:
+        found = (n for n, (_, row) in enumerate(head) if is_data(row) and not row[0].startswith("#"))
+        if (first := next(found, None)) is None:
+            raise Mistake(f"{self.path}: has no rows with two values; a log looks like 'time,load_kw'")
+        model = head[first][1]
+        while first and any(
+            is_value(a) and is_value(b) and is_date(a) == is_date(b)
+            for a, b in zip(head[first - 1][1], model, strict=False)
+        ):
+            first -= 1  # a row with a blank or faulty cell is data too, not a header
+        return first
 
-    def _head(self, delimiter: str) -> list[tuple[int, list[str]]]:
-        return list(islice(self._rows(delimiter), HEAD_ROWS))
+    def _counts(self, row: list[str]) -> bool:
+        """It is not empty, a comment, or the header again where two logs were joined."""
+        return any(row) and not row[0].startswith("#") and row not in self._above
 
-    def _fitness(self, delimiter: str) -> int:
-        """How many of the first lines it splits into the same number of cells, of which some are data."""
-        rows = [row for _, row in self._head(delimiter) if len(row) > 1]
-        widths = Counter(len(row) for row in rows if _is_data(row))
-        return max(
-            (
-                count + any(len(r) == width and not _is_data(r) for r in rows)
-                for width, count in widths.items()
-            ),
-            default=0,
-        )
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
-
-
-def _is_data(row: list[str]) -> bool:
-    """Two values, or a date on a row that is otherwise blank."""
-    values = sum(map(_is_value, row))
-    return values >= 2 or (len(row) > 1 and is_date(row[0]) and not any(row[1:]))
-
-
-def _unit(name: str) -> str:
-    if match := _UNIT.fullmatch(folded(name)):
-        return match[2] or match[3] or ""
-    camel = re.search(r"[a-z](kW|KW|MW)$", name)
-    return camel[1].lower() if camel else folded(name)
+    def _tidy(self, chunk: list[Row]) -> list[Row]:
+        width, starts = len(self.names), {row[0][:1] for _, row in chunk if row}
+        if {len(row) for _, row in chunk} == {width} and starts <= set("0123456789"):
+            return chunk
+        cleaned = [(line, [cell.strip(_STRAYS) for cell in row]) for line, row in chunk]
+        cleaned = list(compress(cleaned, (self._counts(row) for _, row in cleaned)))
+        for line, row in cleaned:
+            if any(row[width:]):
+                cause = f"has {len(row)} cells, but the header has {width}"
+                raise Mistake(
+                    f"{self.path}, line {line}: {cause}; quote cells that hold '{self._rows.delimiter}'"
+                )
+            row += [""] * (width - len(row))
+        return cleaned

@@ -4,6 +4,7 @@ import codecs
 import io
 import logging
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
@@ -19,7 +20,7 @@ _MARKS = (
 LEGACY = "cp1252"
 
 
-def open_text(path: Path) -> TextIO:
+def open_text(path: Path, encoding: str | None = None, note: Callable[[str], None] | None = None) -> TextIO:
     """`-` is standard input. Text that is neither marked nor UTF-8 is read as Windows-1252."""
     try:
         raw: BinaryIO = io.BytesIO(sys.stdin.buffer.read()) if str(path) == "-" else path.open("rb")
@@ -30,11 +31,24 @@ def open_text(path: Path) -> TextIO:
             raw = io.BytesIO(raw.read())
     if raw.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         raw.close()
-        raise Mistake(f"{path}: is a workbook or an archive, not text; save it as plain text or CSV")
-    encoding = _encoding(raw)
-    if encoding == LEGACY:
-        logging.getLogger("ems").warning("%s: is not UTF-8, and is read as Windows-1252", path)
-    return io.TextIOWrapper(raw, encoding=encoding, errors="replace")
+        raise Mistake(
+            f"{path}: is an archive or an old or damaged workbook; save it as text, or a table as xlsx"
+        )
+    found = _encoding(raw)
+    if found == LEGACY and not encoding:
+        if note:
+            note("is not UTF-8, and is read as Windows-1252 (or give --encoding)")
+        else:
+            logging.getLogger("ems").warning("%s: is not UTF-8, and is read as Windows-1252", path)
+    try:
+        return io.TextIOWrapper(
+            raw,
+            encoding=found if found.startswith(("utf-8-", "utf-16", "utf-32")) else encoding or found,
+            errors="replace",
+        )
+    except LookupError:
+        raw.close()
+        raise Mistake(f"--encoding: '{encoding}' is not known; give such as cp1251 or shift_jis") from None
 
 
 def _encoding(raw: BinaryIO) -> str:

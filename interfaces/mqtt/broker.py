@@ -60,13 +60,15 @@ class Broker:
             host, port or PORTS[parts.scheme], prefix.rstrip("/"), access.username, password, tls, secret
         )
 
-    @property
-    def commander_id(self) -> str:
-        """The same for all daemons with this prefix and login, so that the broker admits one at a time.
+    def commander_id(self, topic: str) -> str:
+        """The same for all daemons with this topic and login, so that the broker admits one at a time.
 
         Another client that knew it could throw the daemon off, so it rests on the secret.
         """
-        return "ems" + hashlib.pbkdf2_hmac("sha256", self.secret, self.prefix.encode(), 50_000).hex()[:20]
+        return (
+            "ems"
+            + hashlib.pbkdf2_hmac("sha256", self.secret, f"{self.prefix}/{topic}".encode(), 50_000).hex()[:20]
+        )
 
     def __str__(self) -> str:
         return f"{'mqtts' if self.tls else 'mqtt'}://{self.host}:{self.port}"

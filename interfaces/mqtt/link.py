@@ -26,7 +26,7 @@ _quiet.setLevel(logging.CRITICAL)
 
 
 class Link:
-    """Topics are given without the prefix. Nothing is queued: what cannot be sent now is dropped."""
+    """Topics are without the prefix, but for `foreign` ones. What cannot be sent now is dropped."""
 
     def __init__(
         self,
@@ -34,10 +34,12 @@ class Link:
         handlers: Mapping[str, Handler],
         will: tuple[str, BaseModel] | None = None,
         sole_id: str | None = None,
+        foreign: Mapping[str, Handler] | None = None,
     ) -> None:
         """A link with a `sole_id` connects once: coming back would throw off whoever has taken that id."""
         self._broker, self._will, self._sole_id = broker, will, sole_id
         self._handlers = {self._full(topic): handler for topic, handler in handlers.items()}
+        self._handlers |= foreign or {}
         self._client: aiomqtt.Client | None = None
         self.connected = asyncio.Event()
         self.connections = 0

@@ -1,12 +1,37 @@
 """The topics under the prefix, and the messages that are not the controller's."""
 
+from typing import NamedTuple
+
+from pydantic import Field
+
+from ems.control.memory import Saving
 from ems.schema import Lenient
+from ems.signals import Setpoints
 from simulators.ship.ledger import Ledger
 
 PMS, PCS, BMS = "telemetry/pms", "telemetry/pcs", "telemetry/bms"
 MISSION = "mission"
 SETPOINTS, STATUS, PLAN, PRESENCE = "ems/setpoints", "ems/status", "ems/plan", "ems/presence"
 SIMULATOR = "sim/state"
+
+
+class Outlets(NamedTuple):
+    """Where a daemon publishes."""
+
+    setpoints: str
+    status: str
+    plan: str
+    presence: str
+
+
+COMMANDING = Outlets(SETPOINTS, STATUS, PLAN, PRESENCE)
+ADVISING = Outlets("ems/advice", "ems/advice/status", "ems/advice/plan", "ems/advice/presence")
+
+
+class Advice(Setpoints):
+    """What the EMS would order."""
+
+    saving: Saving = Field(description="What following it would have saved.")
 
 
 class Presence(Lenient):

@@ -20,6 +20,13 @@ h1 { font-size: 26px; margin: 0; } h2 { font-size: 18px; margin: 32px 0 8px; }
 .figures b { display: block; font-size: 21px; color: #1d2730; white-space: nowrap; }
 .scroll { overflow-x: auto; } table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 4px 12px; text-align: right; border-bottom: 1px solid #e3e8ec; }
+pre { background: #f3f6f8; padding: 12px; overflow-x: auto; }
+.diagram { font-size: 12px; } .diagram rect { fill: white; stroke: #1d2730; }
+.diagram .shut { fill: #1d2730; }
+.diagram polyline { fill: none; stroke: #55636e; stroke-width: 1.5; }
+.diagram .spare { stroke-dasharray: 5 4; }
+.diagram .bus { stroke: #1f5f8b; stroke-width: 5; }
+.diagram .shaft { stroke: #9aa7b0; stroke-width: 5; }
 th:first-child, td:first-child { text-align: left; }
 """
 
@@ -31,7 +38,7 @@ def plotly() -> ModuleType:
         import plotly.subplots
     except ImportError:
         raise Mistake(
-            '--report needs plotly: install with the extra, as in  pip install ".[reports]"'
+            '--report needs plotly: install with the extra, as in  pip install ".[design]"'
         ) from None
     module: ModuleType = plotly
     return module
@@ -87,6 +94,12 @@ class Page:
     def notes(self, heading: str, notes: Iterable[str]) -> None:
         items = "".join(f"<li>{escape(note)}</li>" for note in notes)
         self._body.append(f"<h2>{escape(heading)}</h2><ul>{items}</ul>")
+
+    def drawing(self, heading: str, svg: str) -> None:
+        self._body.append(f"<h2>{escape(heading)}</h2>{svg}")
+
+    def code(self, heading: str, text: str) -> None:
+        self._body.append(f"<h2>{escape(heading)}</h2><pre>{escape(text)}</pre>")
 
     def write(self, path: Path) -> None:
         head = (

@@ -1,6 +1,7 @@
 """The propulsion control system, and the hull that it pushes. The dynamics are notional."""
 
 import math
+from collections.abc import Sequence
 
 from ems.plant.plant import Plant
 from ems.plant.propeller import PropellerLaw
@@ -42,6 +43,12 @@ class Propulsion:
             self.rpm[shaft] += min(max(ordered - self.rpm[shaft], -most), most)
             self.power_kw[shaft] = self._absorbed_kw(law, self.rpm[shaft]) * wave_factor
             self.hold_to(shaft, max(limits_kw[shaft], LEAST_KW))
+
+    def go_by(self, shafts: Sequence[tuple[float, float]], speed_kn: float) -> None:
+        """Take each shaft's power and speed from a log. There is then no lever, and no hull."""
+        self._laws, self.speed_kn = [], speed_kn
+        self.power_kw, self.rpm = [kw for kw, _ in shafts], [rpm for _, rpm in shafts]
+        self.ordered_rpm = list(self.rpm)
 
     def ordered_kw(self) -> list[float]:
         """What the shafts will take once the ship has reached the lever's speed."""

@@ -64,6 +64,8 @@ class Ship:
     def meet(self, conditions: Conditions) -> None:
         """Let the load, the lever and any faults take effect."""
         self.conditions = conditions
+        if conditions.shafts:
+            self.propulsion.go_by(conditions.shafts, conditions.speed_kn)
         self.propulsion.steer(
             conditions.speed_kn, conditions.wave_factor, self._limits_kw, conditions.duration_s
         )
@@ -278,10 +280,16 @@ class Ship:
 
     @property
     def load_kw(self) -> float:
-        return self.conditions.aux_kw + sum(self.propulsion.power_kw)
+        return self.conditions.aux_kw + sum(self.propulsion.power_kw) + self._logged_short_kw
+
+    @property
+    def _logged_short_kw(self) -> float:
+        logged = self.conditions.shafts
+        return max(sum(kw for kw, _ in logged) - sum(self.propulsion.power_kw), 0.0) if logged else 0.0
 
     @property
     def unserved_kw(self) -> float:
-        """Shed load. A shaft that is held back is not counted: the ship is slower instead."""
+        """Shed load. A shaft that is held back counts only on a log: otherwise the ship is slower instead."""
         shed_kw = 0.0 if self.shed_kw is None else float(self.shed_kw.sum())
+        shed_kw += self._logged_short_kw
         return shed_kw if shed_kw > 1e-3 else 0.0

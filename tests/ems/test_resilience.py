@@ -171,6 +171,7 @@ class TestMemory:
         again = self.restarted(controller, plant(genset("g1"), genset("new", start_time_s=90)))
         self.run(again, state(500), 1, 60)
         assert (again.usage["g1"].running_s, again.usage["new"].starts) == (approx(51), 0)
+        assert again.memory().units["g2"].running_h == approx(50 / 3600)
 
 
 @pytest.mark.parametrize(("name", "scenario", "step_s"), [("zonal", "damage", 4), ("frigate", "patrol", 4)])

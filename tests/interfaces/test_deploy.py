@@ -241,3 +241,9 @@ def test_the_compose_files_are_valid_and_publish_only_on_loopback_with_no_passwo
 
 def test_the_dockerfile_passes_hadolint():
     run("hadolint", ROOT / "Dockerfile")
+
+
+def test_a_user_whom_the_acl_refuses_is_told(broker, launch):
+    daemon = launch("run", "--plant", "ferry", *broker.flags("ship"))
+    assert launch("mission", "--mode", "lcc", *broker.flags("pms")).wait(60) == 2
+    until(lambda: "not_heard" in daemon.log.read_text())

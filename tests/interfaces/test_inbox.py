@@ -82,6 +82,7 @@ def counted(counter):
         ("pcs", {"shafts": {"port": SHAFT, "stbd": {"power_kw": "lots", "speed_rpm": 81}}}, "invalid"),
         ("bms", {"batteries": {"bat1": {"soc": 70}, "bat2": {"soc": 60}}}, "invalid"),
         ("bms", {"batteries": {"other": {"soc": 0.5}}}, "wrong_plant"),
+        ("mission", {"mode": None}, "invalid"),
         ("mission", {"weights": {"fuel": -1, "lcc": 2}}, "invalid"),
         ("mission", {"weights": {"fuel": 0, "lcc": 0}}, "invalid"),
         ("mission", {"mode": "fuel", "limits": {"barred": ["dg9"]}}, "wrong_plant"),
@@ -190,3 +191,19 @@ def test_whatever_is_wrong_with_a_message_the_controller_can_use_what_is_kept(fr
     snapshot.check_against(frigate)
     setpoints = Controller(frigate).step(snapshot, 0)
     assert setpoints.shed_kw == approx(sum(setpoints.shed_by_class_kw.as_list()))
+
+
+def test_an_unreadable_limit_holds_and_a_wild_power_is_left_out(inbox):
+    for limit in (0, "n/a"):
+        send(inbox, "bms", {"batteries": {"bat1": {"soc": 0.5, "max_discharge_kw": limit}}})
+    send(
+        inbox,
+        "pms",
+        {"aux_load_kw": 700, "shed_kw": -0.1, "gensets": {"dg1": {"remote": False, "power_kw": 350_000}}},
+    )
+    snapshot = inbox.freeze()
+    assert (snapshot.bms.batteries["bat1"].max_discharge_kw, snapshot.pms.gensets["dg1"].power_kw) == (
+        0,
+        None,
+    )
+    assert counted(inbox.pms.dropped_readings) == {"implausible": 1}

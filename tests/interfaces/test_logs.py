@@ -1,7 +1,14 @@
+import csv
+import json
+from datetime import datetime
+
+import openpyxl
 import pytest
 from pytest import approx
 
-from interfaces.files.logs import read_log
+from interfaces.files.logs import Names, read_log
+from interfaces.files.table import Spelling
+from interfaces.files.times import Timing
 from interfaces.mistakes import Mistake
 
 TIMES = ["2024-11-15T08:00:00Z", "2024-11-15T08:15:00Z", "2024-11-15T08:30:00Z"]
@@ -11,10 +18,10 @@ def table(header="time,load_kw", times=TIMES, loads=("1250.5", "800", "2000"), m
     return end.join([header, *(f"{time}{mark}{load}" for time, load in zip(times, loads, strict=True))]) + end
 
 
-def read(tmp_path, content, *columns):
+def read(tmp_path, content, *columns, **more):
     path = tmp_path / "log.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_log(path, columns)
+    return read_log(path, Names(columns), **more)
 
 
 SHAPES = {
@@ -99,3 +106,148 @@ def test_a_faulty_or_ambiguous_log_is_refused_with_the_cause(tmp_path, content, 
     with pytest.raises(Mistake) as refusal:
         read(tmp_path, content, *columns)
     assert message in str(refusal.value)
+
+
+MORE_SHAPES = {
+    "date and time apart": table(
+        "Date,Time,load_kw", times=[f"15/11/2024,08:{m}" for m in ("00", "15", "30")]
+    ),
+    "month names": table(times=[f"15-Nov-2024 08:{m}:00" for m in ("00", "15", "30")]),
+    "times of day": table(times=["23:45", "00:00", "00:15"]),
+    "index columns": table(",Unnamed: 0,time,Power", times=[f"{n},{n},{t}" for n, t in enumerate(TIMES)]),
+    "JSON Lines": "".join(
+        f'{{"at": "{t}", "bus": {{"load_kw": {kw}}}}}\n'
+        for t, kw in zip(TIMES, (1250.5, 800, 2e3), strict=True)
+    ),
+    "one signal a row": table(
+        "timestamp,tag,value,unit", loads=("main,1.2505,MW", "main,0.8,MW", "main,2,MW")
+    ),
+    "two logs joined": table(times=TIMES[:2], loads=("1250.5", "800"))
+    + table(times=TIMES[2:], loads=["2000"]),
+}
+
+
+@pytest.mark.parametrize("shape", MORE_SHAPES)
+def test_other_shapes_read_the_same(tmp_path, shape):
+    profile = read(tmp_path, MORE_SHAPES[shape])
+    assert (profile.load_kw, profile.duration_s) == (approx([1250.5, 800, 2000]), approx([900] * 3))
+
+
+def test_a_workbook_is_read_and_a_second_sheet_must_be_chosen(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, kw in ((book.active, 1.234), (book.create_sheet("June"), 2.5)):
+        for row in (
+            ["Engine log"],
+            [],
+            ["Time", "Load (MW)"],
+            *([datetime(2024, 11, 15, 8, m), kw] for m in (0, 15)),
+        ):
+            sheet.append(row)
+    book.save(tmp_path / "log.xlsx")
+    with pytest.raises(Mistake, match="choose one with --sheet"):
+        read_log(tmp_path / "log.xlsx")
+    profile = read_log(tmp_path / "log.xlsx", spelling=Spelling(sheet="Sheet"))
+    assert (profile.load_kw, profile.duration_s) == (approx([1234] * 2), approx([900] * 2))
+
+
+def test_signals_sent_on_change_hold_and_add_up(tmp_path):
+    rows = [
+        "0;a;100;kW",
+        "0;b;50000;watt",
+        "0;state;RUN;",
+        "60;a;200;kW",
+        "120;state;RUN;",
+        "120;a;200;kW",
+        "180;b;0;watt",
+    ]
+    profile = read(tmp_path, "\n".join(rows), "a", "b")
+    assert (profile.load_kw, profile.duration_s) == (approx([150, 250, 250, 200]), approx([60] * 4))
+
+
+@pytest.mark.parametrize(
+    ("content", "flag", "more"),
+    [
+        (
+            table("t;kW", loads=("1,250", "800", "2,000"), mark=";"),
+            "--decimal",
+            {"spelling": Spelling(decimal="point")},
+        ),
+        (
+            table(times=["01/02/2024 23:45", "02/02/2024 0:00", "02/02/2024 0:15"], loads=(1250, 800, 2000)),
+            "--date-order",
+            {"timing": Timing("day-first")},
+        ),
+        (
+            table(
+                times=["2025-03-30 01:45", "2025-03-30 03:00", "2025-03-30 03:15", "2025-03-30 03:30"],
+                loads=(1250, 800, 2000, 5),
+            ),
+            "--timezone",
+            {"timing": Timing(timezone="Europe/Oslo")},
+        ),
+        (
+            table(
+                times=["2025-10-26 02:30", "2025-10-26 02:45", "2025-10-26 02:00", "2025-10-26 02:15"],
+                loads=(1250, 800, 2000, 5),
+            ),
+            "--timezone",
+            {"timing": Timing(timezone="Europe/Oslo")},
+        ),
+    ],
+)
+def test_the_flag_that_a_refusal_names_settles_it(tmp_path, content, flag, more):
+    with pytest.raises(Mistake, match=flag):
+        read(tmp_path, content)
+    profile = read(tmp_path, content, **more)
+    assert (profile.load_kw[:3], profile.duration_s[:3]) == (approx([1250, 800, 2000]), approx([900] * 3))
+
+
+@pytest.mark.parametrize(
+    ("name", "columns"),
+    [
+        ("clean", []),
+        ("index-columns", ["Framdrift (kW)", "Hotellast på tavle (kW)"]),
+        ("one-signal-a-row", ["vessel/GenA/power", "vessel/GenB/power"]),
+        ("epoch-with-gap", ["PortMotor", "StbdMotor"]),
+        ("spreadsheet", []),
+        ("clock-change", []),
+    ],
+)
+def test_each_reference_log_holds_1000_kwh(ems, reference_data, name, columns):
+    flags = [part for column in columns for part in ("--load-column", column)]
+    log, plant = reference_data / "logs" / f"{name}.csv", reference_data / "cruise-ship.yaml"
+    assert json.loads(ems("simulate", "--plant", plant, "--profile", log, *flags, "--json")[1])[
+        "load_kwh"
+    ] == approx(1000)
+
+
+@pytest.mark.parametrize("controller", ["ems", "rule", "hindsight"])
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("port_power_kw,port_speed_rpm,stbd_power_kw,stbd_speed_rpm", "1710,81,1710,81"), ("speed_kn", "14")],
+)
+def test_a_log_may_give_the_shafts_or_the_ships_speed_and_the_mode(ems, tmp_path, header, cells, controller):
+    log, trace = tmp_path / "log.csv", tmp_path / "trace.csv"
+    log.write_text(
+        table(f"time,aux_load_kw,{header},mode", loads=[f"1650,{cells},{mode}" for mode in ("lcc", "IR", "")])
+    )
+    status, out, err = ems(
+        "simulate",
+        "--plant",
+        "frigate",
+        "--profile",
+        log,
+        "--controller",
+        controller,
+        "--trace",
+        trace,
+        "--json",
+    )
+    assert status == 0, err
+    assert (json.loads(out)["load_kwh"], json.loads(out)["unserved_kwh"]) == approx((5070 * 0.75, 0))
+    engines_kw = [
+        float(row["me_port_kw"]) + float(row["me_stbd_kw"])
+        for row in csv.DictReader(trace.read_text().splitlines())
+    ]
+    assert engines_kw[0] > 3000
+    assert (engines_kw[2] == 0) == (controller == "ems")

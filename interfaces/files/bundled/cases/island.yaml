@@ -27,18 +27,18 @@ plant:
       rated_kw: 8000
       min_kw: 1000
       ramp_kw_per_s: 1.6666667
-      fuel_flow_map: {regions: [{speed_rpm: [0, 1], power_kw: [0, 8000], coefficients: [[390, 61.5, 5.4]]}]}
+      fuel_flow_map: {regions: [{power_kw: [0, 8000], coefficients: [[390, 61.5, 5.4]]}]}
     - &small
       id: g2
       bus: a
       rated_kw: 4000
       min_kw: 500
       ramp_kw_per_s: 0.8333333
-      fuel_flow_map: {regions: [{speed_rpm: [0, 1], power_kw: [0, 4000], coefficients: [[430, 12, 13.1]]}]}
+      fuel_flow_map: {regions: [{power_kw: [0, 4000], coefficients: [[430, 12, 13.1]]}]}
     - <<: *small
       id: g3
       bus: b
-      fuel_flow_map: {regions: [{speed_rpm: [0, 1], power_kw: [0, 4000], coefficients: [[450, 10, 13.5]]}]}
+      fuel_flow_map: {regions: [{power_kw: [0, 4000], coefficients: [[450, 10, 13.5]]}]}
   batteries:
     - id: store
       count: 3

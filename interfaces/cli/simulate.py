@@ -1,0 +1,156 @@
+"""`ems simulate`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from rich.progress import track
+
+from ems.plant.plant import Plant
+from interfaces.cli.options import (
+    TABLE,
+    DecimalFlag,
+    EncodingFlag,
+    JsonFlag,
+    ModeFlag,
+    PlantFlag,
+    PowerUnitFlag,
+    ScenarioFlag,
+    SheetFlag,
+    check_output,
+    checked_mission,
+    flag,
+    positive,
+)
+from interfaces.cli.tables import totals_table
+from interfaces.cli.terminal import err, get_ready, out
+from interfaces.files.documents import read_plant, read_scenario
+from interfaces.files.logs import Names, read_log
+from interfaces.files.table import Spelling
+from interfaces.files.times import Timing
+from interfaces.files.trace import traced
+from interfaces.mistakes import Mistake
+from simulators.closed_loop import ControllerName, is_ever_divided, sail
+from simulators.ship.ledger import Ledger
+from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
+
+_COLUMNS: dict[str, Any] = {"rich_help_panel": "The log's columns"}
+
+
+def simulate(
+    plant: PlantFlag,
+    profile: Annotated[Path | None, flag("profile", "A log: CSV, TSV, xlsx or JSON Lines.", "LOG")] = None,
+    scenario: ScenarioFlag = None,
+    controller: Annotated[ControllerName, flag("controller", "Who runs the plant.")] = "ems",
+    against: Annotated[
+        ControllerName | None, flag("against", "Run this one too, and give the saving.")
+    ] = None,
+    mode: ModeFlag = None,
+    step_s: Annotated[
+        float | None, positive("step-s", "Default: the log's median spacing, or 1 for a scenario.")
+    ] = None,
+    trace: Annotated[Path | None, flag("trace", "Write every step to this file.", "OUT.csv")] = None,
+    as_json: JsonFlag = False,
+    load_column: Annotated[
+        list[str] | None, flag("load-column", "The load on the bus. Several add up.", "NAME", **_COLUMNS)
+    ] = None,
+    time_column: Annotated[str | None, flag("time-column", "The time.", "NAME", **_COLUMNS)] = None,
+    shaft_columns: Annotated[
+        list[str] | None, flag("shaft-columns", "For each shaft.", "SHAFT=POWER,SPEED", **_COLUMNS)
+    ] = None,
+    speed_column: Annotated[
+        str | None, flag("speed-column", "The ship's speed, in place of the shafts.", "NAME", **_COLUMNS)
+    ] = None,
+    mode_column: Annotated[str | None, flag("mode-column", "The mission's mode.", "NAME", **_COLUMNS)] = None,
+    encoding: EncodingFlag = None,
+    sheet: SheetFlag = None,
+    decimal: DecimalFlag = None,
+    power_unit: PowerUnitFlag = None,
+    date_order: Annotated[
+        Literal["day-first", "month-first"] | None, flag("date-order", "For 01/02/2025.", **TABLE)
+    ] = None,
+    timezone: Annotated[
+        str | None, flag("timezone", "Of times without an offset, such as Europe/Oslo.", "ZONE", **TABLE)
+    ] = None,
+    time_unit: Annotated[
+        Literal["ms", "s", "min", "h", "d"] | None, flag("time-unit", "Of times that are numbers.", **TABLE)
+    ] = None,
+) -> None:
+    """Run the closed loop offline, on a ship's log or a scenario."""
+    ship, controllers = read_plant(plant), [controller, *[against] * (against not in (None, controller))]
+    mission = None if mode is None else checked_mission("mode", {"mode": mode}, ship)
+    if "hindsight" in controllers and mode not in (None, "fuel"):
+        raise Mistake("--mode: hindsight finds the least fuel, whatever the mission; leave the mode out")
+    check_output("trace", trace, plant, profile, scenario)
+    names = Names(
+        load_column or (), time_column, speed_column, mode_column, dict(map(_shaft, shaft_columns or ()))
+    )
+    voyage: Voyage
+    notes: list[str] = []
+    if profile and not scenario:
+        log = read_log(
+            profile,
+            names,
+            ship,
+            Spelling(encoding, sheet, decimal, power_unit),
+            Timing(date_order, timezone, time_unit),
+        )
+        if not (ship.gensets or ship.batteries or log.shafts):
+            raise Mistake(
+                f"{plant}: has no genset or battery to carry a log's load; give the shafts' columns"
+            )
+        voyage, notes = LogVoyage(log, step_s, mission), log.notes
+    elif scenario and not profile and names == Names():
+        voyage = ScenarioVoyage(read_scenario(scenario, ship), step_s or 1.0, mission)
+    else:
+        raise Mistake("give either --profile with a log (and any flags for its columns), or --scenario")
+    if "hindsight" in controllers and is_ever_divided(ship, voyage):
+        raise Mistake("--controller: hindsight needs one whole network, without bus faults or open ties")
+    for note in notes:
+        err.print(f"{profile}: {note}", soft_wrap=True)
+    get_ready()
+    ledgers = {
+        name: _run(ship, voyage, name, trace if name == controller else None) for name in controllers if name
+    }
+    ours, other = ledgers[controller], ledgers[against] if against else None
+    if as_json:
+        summary = {
+            "plant": ship.name,
+            "controller": controller,
+            "step_s": voyage.step_s,
+            **ours.as_dict(),
+            "notes": notes,
+        }
+        if other:
+            summary |= {
+                "against": {"controller": against, **other.as_dict()},
+                "saved_fuel_kg": other.corrected_fuel_kg - ours.corrected_fuel_kg,
+            }
+        return print(json.dumps(summary))
+    out.print(f"{ship.name}: {ours.duration_s / 3600:,.1f} h in steps of {voyage.step_s:g} s\n", style="bold")
+    out.print(totals_table({str(name): ledger for name, ledger in ledgers.items()}))
+    if other:
+        saved_kg = other.corrected_fuel_kg - ours.corrected_fuel_kg
+        share = f", or {saved_kg / other.corrected_fuel_kg:z.1%}" if other.corrected_fuel_kg > 0 else ""
+        out.print(f"\nSaving against {against}: {saved_kg:z,.1f} kg of corrected fuel{share}", style="bold")
+    if ours.unserved_kwh > 0.01 * ours.load_kwh and profile:
+        err.print("Over 1 % of the load went unserved. Check the plant's ratings, and the log's unit.")
+
+
+def _shaft(text: str) -> tuple[str, tuple[str, str]]:
+    name, _, columns = text.partition("=")
+    if columns.count(",") != 1:
+        raise Mistake(f"--shaft-columns: expected such as port=PortPower,PortRpm, not '{text}'")
+    power, speed = columns.split(",")
+    return name.strip(), (power, speed)
+
+
+def _run(plant: Plant, voyage: Voyage, controller: ControllerName, trace: Path | None) -> Ledger:
+    steps, ledger = sail(plant, voyage, controller), Ledger()
+    if trace:
+        steps = traced(steps, trace, plant, voyage.epoch)
+    for ship in track(
+        steps, "Sailing", total=len(voyage), console=err, transient=True, disable=not err.is_terminal
+    ):
+        ledger = ship.ledger
+    return ledger

@@ -1,0 +1,49 @@
+"""`ems solve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ems.dispatch.steady import Solver
+from interfaces.cli.options import (
+    JsonFlag,
+    ModeFlag,
+    PlantFlag,
+    checked_mission,
+)
+from interfaces.cli.tables import setpoints_view
+from interfaces.cli.terminal import get_ready, out
+from interfaces.files.documents import read_plant
+from interfaces.files.states import read_states
+from interfaces.mqtt.link import encode
+
+
+def solve(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help='JSON or JSON Lines of {"pms", "pcs", "bms", "mission"}; - reads standard input.',
+        ),
+    ],
+    plant: PlantFlag,
+    mode: ModeFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the best steady dispatch for a state of the ship."""
+    ship = read_plant(plant)
+    states = read_states(file, ship)
+    if mode is not None:
+        asked = {"mode": checked_mission("mode", {"mode": mode}, ship).mode, "weights": None}
+        states = [
+            state.model_copy(update={"mission": state.mission.model_copy(update=asked)}) for state in states
+        ]
+    get_ready()
+    solver = Solver(ship)
+    for seq, state in enumerate(states, start=1):
+        setpoints = solver.solve(state).model_copy(update={"seq": seq})
+        if as_json:
+            print(encode(setpoints))
+        else:
+            out.print(setpoints_view(ship, setpoints), "")

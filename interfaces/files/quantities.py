@@ -1,0 +1,52 @@
+"""A column of a quantity, in the product's own unit."""
+
+import numpy as np
+
+from ems.jit import Floats
+from ems.schema import LARGEST
+from interfaces.files.cells import Column
+from interfaces.files.table import Spelling
+
+KW_IN = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
+KN_IN = {"kn": 1.0, "m/s": 3600 / 1852, "km/h": 1000 / 1852}
+_NOT_POWER = (
+    "kwh",
+    "mwh",
+    "wh",
+    "%",
+    "hp",
+    "bhp",
+    "ps",
+    "kva",
+    "mva",
+    "kvar",
+    "gw",
+    "amps",
+    "rpm",
+    "kn",
+    "more than one unit",
+)
+
+
+def bounded(column: Column, what: str, scale: float = 1.0) -> Floats:
+    """NaN for a blank."""
+    values = column.numbers(what) * scale
+    column.require(~(np.abs(values) > LARGEST), what)
+    if np.isnan(values).all():
+        raise column.refuse("has no numbers; name another column")
+    return values
+
+
+def powers_kw(column: Column, spelling: Spelling, notes: list[str]) -> Floats:
+    """A unit in the header wins over the flag."""
+    if column.unit in _NOT_POWER and not spelling.power_unit:
+        raise column.refuse(f"is in {column.unit}; a power must be in W, kW or MW")
+    if column.unit not in KW_IN and not spelling.power_unit:
+        notes.append(f"took '{column.name}' to be in kW (or give --power-unit)")
+    return bounded(column, "a power", KW_IN.get(column.unit) or KW_IN[(spelling.power_unit or "kW").lower()])
+
+
+def speeds_kn(column: Column, notes: list[str]) -> Floats:
+    if column.unit not in KN_IN:
+        notes.append(f"took '{column.name}' to be in knots")
+    return bounded(column, "a speed", KN_IN.get(column.unit, 1.0))

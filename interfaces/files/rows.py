@@ -1,0 +1,167 @@
+"""The rows of a table file as text, whether it is delimited, a workbook, or JSON Lines."""
+
+import contextlib
+import csv
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from datetime import date, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
+
+from pydantic_core import from_json
+
+from ems.schema import suggestion
+from interfaces.files.cells import is_value
+from interfaces.files.text import open_text
+from interfaces.mistakes import Mistake
+
+DELIMITERS = "\t;|,"
+HEAD_ROWS = 200
+"""The delimiter and the header are looked for in this many lines."""
+KEY_ROWS = 10_000
+MOST_UNPACKED_BYTES = 2_000_000_000
+
+Row = tuple[int, list[str]]
+"""With its line number."""
+
+
+class Rows(NamedTuple):
+    read: Callable[[], Iterator[Row]]
+    """From the beginning, each time."""
+    delimiter: str = ""
+
+
+@contextlib.contextmanager
+def open_rows(path: Path, encoding: str | None, sheet: str | None, notes: list[str]) -> Iterator[Rows]:
+    if path.is_file() and zipfile.is_zipfile(path):
+        with _workbook(path) as book:
+            yield _sheet_rows(path, book, sheet, notes)
+        return
+    if sheet:
+        raise Mistake(f"--sheet: {path} is not a workbook")
+    with open_text(path, encoding, notes.append) as file:
+        start = file.read(1000).lstrip("\ufeff \t\r\n")
+        if start.startswith("[") and start[1:].lstrip().startswith("{"):
+            raise Mistake(f"{path}: is one JSON list; save it as JSON Lines, with an object on each line")
+        yield _json_rows(path, file) if start.startswith("{") else _delimited_rows(path, file)
+
+
+def is_data(row: list[str]) -> bool:
+    return sum(is_value(cell.strip()) for cell in row) >= 2
+
+
+def _delimited_rows(path: Path, file: TextIO) -> Rows:
+    def read(delimiter: str) -> Iterator[Row]:
+        file.seek(0)
+        reader = csv.reader(file, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+        try:
+            for row in reader:
+                yield reader.line_num, row
+        except csv.Error as error:
+            raise Mistake(f"{path}, line {reader.line_num}: is not CSV: {error}") from None
+
+    def fitness(delimiter: str) -> int:
+        """How many of the first lines it splits into the same number of cells, of which some are data."""
+        rows = [row for _, row in islice(read(delimiter), HEAD_ROWS) if len(row) > 1]
+        widths = Counter(len(row) for row in rows if is_data(row))
+        return max(
+            (count + any(len(r) == n and not is_data(r) for r in rows) for n, count in widths.items()),
+            default=0,
+        )
+
+    best = max(DELIMITERS, key=fitness)
+    return Rows(lambda: read(best), best)
+
+
+def _json_rows(path: Path, file: TextIO) -> Rows:
+    """Nested keys are joined with dots. The header is made of the keys."""
+
+    def objects() -> Iterator[tuple[int, dict[str, Any]]]:
+        file.seek(0)
+        for line, text in enumerate(file, start=1):
+            if text := text.strip("\ufeff\x1a\0 \t\r\n"):
+                try:
+                    data = from_json(text)
+                except ValueError as error:
+                    raise Mistake(f"{path}, line {line}: is not a whole JSON object: {error}") from None
+                if not isinstance(data, dict):
+                    raise Mistake(
+                        f'{path}, line {line}: is not an object, such as {{"time": 0, "load_kw": 5}}'
+                    )
+                yield line, _flat(data) if text.count("{") > 1 else data
+
+    names = list(dict.fromkeys(key for _, data in islice(objects(), KEY_ROWS) for key in data))
+
+    def read() -> Iterator[Row]:
+        yield 0, names
+        for line, data in objects():
+            yield line, ["" if value is None else str(value) for value in map(data.get, names)]
+
+    return Rows(read)
+
+
+def _flat(data: dict[str, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in data.items():
+        flat |= (
+            {f"{key}.{inner}": one for inner, one in _flat(value).items()}
+            if isinstance(value, dict)
+            else {key: value}
+        )
+    return flat
+
+
+@contextlib.contextmanager
+def _workbook(path: Path) -> Iterator[Any]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise Mistake(
+            f'{path}: a workbook needs the extra: pip install ".[design]"; or save it as CSV'
+        ) from None
+    with path.open("rb") as file:
+        try:
+            if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MOST_UNPACKED_BYTES:
+                raise Mistake(
+                    f"{path}: holds over {MOST_UNPACKED_BYTES // 10**9} GB unpacked; save it as CSV"
+                )
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        except (KeyError, OSError, SyntaxError, ValueError, TypeError, zipfile.BadZipFile):
+            raise Mistake(
+                f"{path}: is an archive but not an xlsx workbook; unpack it, or save it as xlsx"
+            ) from None
+        yield book
+
+
+def _sheet_rows(path: Path, book: Any, name: str | None, notes: list[str]) -> Rows:
+    def read(sheet: Any) -> Iterator[Row]:
+        sheet.reset_dimensions()  # some programs write them wrongly
+        try:
+            for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+                yield line, [_text(value) for value in row]
+        except (SyntaxError, ValueError, zipfile.BadZipFile):
+            raise Mistake(f"{path}: is damaged; open it and save it again") from None
+
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    if name is None:
+        full = [
+            title
+            for title, one in sheets.items()
+            if any(is_data(row) for _, row in islice(read(one), HEAD_ROWS))
+        ]
+        if len(full) > 1:
+            raise Mistake(f"{path}: {', '.join(map(repr, full))} all hold data; choose one with --sheet")
+        name = (full or list(sheets))[0]
+        notes += [f"took the sheet '{name}'"] * (len(sheets) > 1)
+    elif name not in sheets:
+        raise Mistake(f"{path}: has no sheet '{name}'; {suggestion(name, sheets)}")
+    return Rows(lambda: read(sheets[name]))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return value.isoformat() if isinstance(value, date | time) else "" if value is None else str(value)

@@ -1,0 +1,213 @@
+"""A column of times, as seconds since 1970 in UTC."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ems.jit import Floats
+from interfaces.files.cells import CLOCK, DAY, Column, is_clock, is_date
+from interfaces.mistakes import Mistake
+
+A_TIME = "a time, such as 2025-03-30T14:00:00Z"
+DAY_S, HOUR_S = 86_400.0, 3600.0
+_SECONDS_IN = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": HOUR_S, "d": DAY_S}
+_UNIT_NAMES = {
+    "sec": "s",
+    "seconds": "s",
+    "minutes": "min",
+    "minute": "min",
+    "hr": "h",
+    "hour": "h",
+    "hours": "h",
+    "days": "d",
+    "day": "d",
+}
+_EPOCHS = (
+    (1e17, 1e-9, "nanoseconds"),
+    (1e14, 1e-6, "microseconds"),
+    (1e11, 1e-3, "milliseconds"),
+    (1e8, 1.0, "seconds"),
+)
+_SPREADSHEET_EPOCH_DAYS = 25569
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TAIL = re.compile(
+    r"(?:(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?\s*([ap]m)?\s*(?:z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+_OFFSET = re.compile(r"\d:\d\d.*?(z|utc|gmt|[+-]\d\d?:?(\d\d)?)$", re.IGNORECASE)
+_EPOCH = datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The flags that settle what a column of times means."""
+
+    date_order: Literal["day-first", "month-first"] | None = None
+    timezone: str | None = None
+    unit: Literal["ms", "s", "min", "h", "d"] | None = None
+
+
+def read_times(column: Column, clock: Column | None, timing: Timing, notes: list[str]) -> Floats:
+    """`clock` holds the time of day, where `column` has only the date."""
+    sample = [cell for cell in column.chunks[0].split("\n")[:200] if cell] or [""]
+    if 2 * sum(map(is_clock, sample)) >= len(sample):
+        times, local = _clock_times(column), False
+        times += DAY_S * np.cumsum(np.diff(times, prepend=times[0]) < -DAY_S / 2)
+        notes.append(f"took '{column.name}' as times of day, running on past midnight")
+    elif 2 * sum(map(is_date, sample)) >= len(sample):
+        times = _dates(column, timing, notes) + (_clock_times(clock) if clock else 0.0)
+        local = not any(map(_OFFSET.search, sample)) and "utc" not in f"{column.name} {column.unit}".lower()
+    else:
+        times, local = _counted(column, timing, notes)
+    column.require((times >= -1e9) & (times < 1e11), A_TIME)
+    return _from_local(column, times, timing.timezone, notes) if local else times
+
+
+def _not_quickly(_chunk: str) -> Floats:
+    raise ValueError
+
+
+def _clock_times(column: Column) -> Floats:
+    def read(cell: str) -> float:
+        if not (match := CLOCK.fullmatch(cell)):
+            raise ValueError(cell)
+        return _seconds(*match.groups())
+
+    return column.converted(lru_cache(100_000)(read), A_TIME, _not_quickly)
+
+
+def _seconds(hour: str | None, minute: str | None, second: str | None, half: str | None) -> float:
+    hours, seconds = int(hour or 0), float((second or "0").replace(",", "."))
+    if int(minute or 0) > 59 or seconds >= 61 or (half and hours > 12):
+        raise ValueError(hour)
+    return (
+        3600 * (hours % 12 + 12 * (half.lower() == "pm") if half else hours) + 60 * int(minute or 0) + seconds
+    )
+
+
+def _dates(column: Column, timing: Timing, notes: list[str]) -> Floats:
+    day_first = _is_day_first(column, timing, notes)
+
+    @lru_cache(10_000)
+    def midnight_s(first: str, _mark: str, second: str, last: str) -> float:
+        month = _MONTHS.index(second[:3].lower()) + 1 if second.isalpha() else int(second)
+        day, year = (int(last), int(first)) if len(first) == 4 else (int(first), int(last))
+        if len(first) < 4 and second.isdigit() and not day_first:
+            day, month = month, day
+        return (datetime(year + 2000 * (year < 100), month, day) - _EPOCH).total_seconds()
+
+    @lru_cache(100_000)
+    def into_day_s(text: str) -> float:
+        if not (match := _TAIL.fullmatch(text)) or int(match[1] or 0) > 24:
+            raise ValueError(text)
+        offset_s = (-1 if match[5] == "-" else 1) * _seconds(match[6], match[7], None, None)
+        return _seconds(match[1], match[2], match[3], match[4]) - offset_s
+
+    def read(cell: str) -> float:
+        if match := DAY.match(cell):
+            return midnight_s(*match.groups()) + into_day_s(cell[match.end() :])
+        return float(quickly(cell)[0])
+
+    def quickly(chunk: str) -> Floats:
+        times = map(datetime.fromisoformat, chunk.split("\n"))
+        return np.array(
+            [time.timestamp() if time.tzinfo else (time - _EPOCH).total_seconds() for time in times]
+        )
+
+    return column.converted(read, A_TIME, quickly)
+
+
+def _is_day_first(column: Column, timing: Timing, notes: list[str]) -> bool:
+    if timing.date_order:
+        return timing.date_order == "day-first"
+    days: set[tuple[int, int]] = set()
+    for match in filter(None, map(DAY.match, column.cells())):
+        if len(match[1]) == 4 or not match[3].isdigit():
+            return True
+        first, second = int(match[1]), int(match[3])
+        if match[2] == "." or max(first, second) > 12:
+            notes.append(f"took its dates as {'day' if second <= 12 else 'month'}-first")
+            return second <= 12
+        days.add((first, second))
+    if len(days) > 1:
+        raise column.refuse("its dates may be day-first or month-first; say which with --date-order")
+    notes += ["took its one date as day-first"] * len(days)
+    return True
+
+
+def _counted(column: Column, timing: Timing, notes: list[str]) -> tuple[Floats, bool]:
+    """Numbers as times, and whether they are on a local clock."""
+    values, unit = column.numbers(A_TIME), timing.unit or _UNIT_NAMES.get(column.unit, column.unit)
+    column.require(~np.isnan(values), A_TIME)
+    for least, scale, what in () if timing.unit else _EPOCHS:
+        if values[0] > least:
+            if 1.9e13 < values[0] < 2.1e13 or 1.9e11 < values[0] < 2.1e11:
+                raise column.refuse("holds dates run together; save them as 2025-03-30 14:00", 0)
+            notes.append(f"took '{column.name}' as {what} since 1970")
+            return values * scale, False
+    if unit in _SECONDS_IN:
+        return values * _SECONDS_IN[unit], False
+    if (
+        20_000 < values[0] < 80_000
+        and np.median(np.abs(np.diff(values, append=values[-1]))) < 1
+        and (values % 1).any()
+    ):
+        notes.append(f"took '{column.name}' as spreadsheet days (or give --time-unit)")
+        seconds = (values - _SPREADSHEET_EPOCH_DAYS) * DAY_S
+        return (seconds.round() if np.ptp(seconds) > 10 * len(seconds) else seconds.round(3)), True
+    notes.append(f"took '{column.name}' as elapsed seconds (or give --time-unit)")
+    return values, False
+
+
+def _from_local(column: Column, times: Floats, zone_name: str | None, notes: list[str]) -> Floats:
+    if zone_name is None:
+        _refuse_clock_changes(column, times)
+        notes.append("took its times as UTC (or give --timezone)")
+        return times
+    try:
+        zone = UTC if zone_name.upper() == "UTC" else ZoneInfo(zone_name)
+    except (KeyError, ValueError, OSError):
+        raise Mistake(f"--timezone: '{zone_name}' is not known; give such as Europe/Oslo, or UTC") from None
+    quarters, at = np.unique(times // 900, return_inverse=True)
+    starts = [_EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist()]
+    early_s, late_s = (
+        np.array([(zone.utcoffset(one.replace(fold=fold)) or timedelta()).total_seconds() for one in starts])[
+            at
+        ]
+        for fold in (0, 1)
+    )
+    order = slice(None, None, _direction(times))
+    twice = np.arange(len(times))[order][(early_s > late_s)[order]]
+    for rows in np.split(twice, np.flatnonzero(np.abs(np.diff(times[twice])) > DAY_S) + 1):
+        steps_s = np.diff(times[rows])
+        again = np.flatnonzero(steps_s < 0)[:1].tolist() or [len(rows) // 2 - 1] * (
+            len(rows) > 1 and not steps_s.any()
+        )
+        for row in again:  # the hour that the clock shows twice
+            early_s[rows[row + 1 :]] = late_s[rows[row + 1 :]]
+    return np.asarray(times - early_s)
+
+
+def _direction(times: Floats) -> int:
+    """-1 if the newest row comes first."""
+    return -1 if np.sign(np.diff(times)).sum() < 0 else 1
+
+
+def _refuse_clock_changes(column: Column, times: Floats) -> None:
+    """An hour too many or too few, in the small hours of a Sunday in spring or autumn."""
+    steps_s = np.diff(times) * (_direction(times))
+    usual_s = np.median(steps_s[steps_s > 0]) if (steps_s > 0).any() else 0.0
+    for row in np.flatnonzero(np.abs(np.abs(steps_s - usual_s) - HOUR_S) <= min(usual_s / 2, 300))[
+        :1000
+    ].tolist():
+        when = _EPOCH + timedelta(seconds=float(times[row : row + 2].max()))
+        if when.weekday() == 6 and 1 <= when.hour <= 4 and when.month in (3, 4, 9, 10, 11):
+            cause = (
+                "the clock seems to change here; give --timezone, such as Europe/Oslo, or UTC if it does not"
+            )
+            raise column.refuse(cause, row + 1)

@@ -1,0 +1,84 @@
+"""The formats, described for other programs."""
+
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from ems.planning.case import Case
+from ems.planning.plan import Plan
+from ems.plant.plant import Plant
+from ems.signals import BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Setpoints, Status
+from interfaces.mqtt import topics
+from interfaces.signal_map import SignalMap
+from simulators.scenario import Scenario
+
+FILES: dict[str, type[BaseModel]] = {
+    "plant": Plant,
+    "scenario": Scenario,
+    "case": Case,
+    "signal-map": SignalMap,
+}
+MESSAGES: dict[str, tuple[str, type[BaseModel], str, bool]] = {
+    "pms": (topics.PMS, PmsTelemetry, "receive", False),
+    "pcs": (topics.PCS, PcsTelemetry, "receive", False),
+    "bms": (topics.BMS, BmsTelemetry, "receive", False),
+    "mission": (topics.MISSION, Mission, "receive", True),
+    "setpoints": (topics.SETPOINTS, Setpoints, "send", False),
+    "status": (topics.STATUS, Status, "send", True),
+    "plan": (topics.PLAN, Plan, "send", True),
+    "presence": (topics.PRESENCE, topics.Presence, "send", False),
+    "advice": (topics.ADVISING.setpoints, topics.Advice, "send", False),
+}
+"""Each one's topic, model, what the daemon does with it, and whether it is retained."""
+
+
+class _Draft7(GenerateJsonSchema):
+    """AsyncAPI and most editors go by draft 7, which writes a pair as a list of `items`."""
+
+    def tuple_schema(self, schema: Any) -> dict[str, Any]:
+        made = super().tuple_schema(schema)
+        return {"items" if key == "prefixItems" else key: value for key, value in made.items()}
+
+
+def documents() -> dict[str, Any]:
+    models = FILES | {name: model for name, (_, model, *_) in MESSAGES.items()}
+    made = {f"{name}.schema.json": _schema(model) for name, model in models.items()}
+    return made | {"asyncapi.json": _asyncapi()}
+
+
+def _schema(model: type[BaseModel]) -> dict[str, Any]:
+    schema = model.model_json_schema(ref_template="#/definitions/{model}", schema_generator=_Draft7)
+    definitions = schema.pop("$defs", {})
+    return {"$schema": "http://json-schema.org/draft-07/schema#", **schema, "definitions": definitions}
+
+
+def _asyncapi() -> dict[str, Any]:
+    _, shared = models_json_schema(
+        [(model, "validation") for _, model, *_ in MESSAGES.values()],
+        ref_template="#/components/schemas/{model}",
+        schema_generator=_Draft7,
+    )
+    channels, operations = {}, {}
+    for name, (topic, model, action, retained) in MESSAGES.items():
+        channels[name] = {
+            "address": "{prefix}/" + topic,
+            "parameters": {"prefix": {"default": "ship"}},
+            "messages": {name: {"payload": {"$ref": f"#/components/schemas/{model.__name__}"}}},
+        }
+        bindings = {"mqtt": {"qos": int(retained or name == "presence"), "retain": retained}}
+        operations[f"{action}_{name}"] = {
+            "action": action,
+            "channel": {"$ref": f"#/channels/{name}"},
+            "bindings": bindings,
+        }
+    return {
+        "asyncapi": "3.0.0",
+        "info": {"title": "shipboard-ems", "version": version("shipboard-ems")},
+        "defaultContentType": "application/json",
+        "servers": {"broker": {"host": "127.0.0.1:1883", "protocol": "mqtt", "protocolVersion": "3.1.1"}},
+        "channels": channels,
+        "operations": operations,
+        "components": {"schemas": shared["$defs"]},
+    }
