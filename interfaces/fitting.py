@@ -109,7 +109,10 @@ def fit_table(
         return _fit_cycles(path, x, values)
     if np.ptp(rpm) <= 0.03 * rpm.max():  # one speed, but for the governor's scatter
         rpm = np.full(len(x), np.median(rpm))
-    rated_kw, rated_rpm = subject.rated_kw or float(x.max()), subject.rated_rpm or float(rpm.max()) or None
+    rated_kw, rated_rpm = (
+        subject.rated_kw or float(np.ceil(x.max())),
+        subject.rated_rpm or float(np.ceil(rpm.max())) or None,
+    )
     notes += [f"took the rating as {rated_kw:g} kW, the most measured (or give --rated-kw)"] * (
         not subject.rated_kw
     )

@@ -117,7 +117,13 @@ class Demand:
         problem.asks["vital_margin_kw"] = vital_kw - problem.class_kw[VITAL]
         if self._bursts:
             climb_kw = max(self._history.rise_kw - margins[0], 0.0)  # noise alone can look like a climb
-            least = [learnt.load_kw if learnt else HEADROOM * loads[0], *(HEADROOM * kw for kw in loads[1:])]
+            held_kw = max(
+                loads[0] - max(self._loads[0], self._filters[0].level_kw), 0.0
+            )  # part of the margin
+            least = [
+                learnt.load_kw - held_kw if learnt else HEADROOM * loads[0],
+                *(HEADROOM * kw for kw in loads[1:]),
+            ]
             margins = [max(pair) for pair in zip(margins, least, strict=True)]
             margins[0] = max(margins[0] + climb_kw, self._bursts.margin_kw(loads[0]))
         problem.asks["margin_kw"], problem.shafts["margin_kw"] = margins[0], margins[1:]

@@ -18,7 +18,7 @@ ORDER = 4
 SAMPLES_IN_HORIZON = 6
 EXCESSES_KEPT, LONGEST_MEMORY = 20, 20_000
 """It remembers as many samples as should hold this many errors beyond the margin."""
-MEAN_SAMPLES = 120
+MEAN_SAMPLES, RISES = 120, 360
 LEAST_ERRORS = 60
 TAIL = 0.1
 """The tail is fitted to this part of the errors."""
@@ -39,6 +39,7 @@ class Margin:
         self._sum_kws = self._taken_s = self._peak_kw = 0.0
         """The sample that is being taken."""
         self._levels: deque[float] = deque(maxlen=ORDER)
+        self._rises_kw: deque[float] = deque(maxlen=RISES)
         self._mean_kw = math.nan
         self._open: deque[Floats] = deque()
         """Forecasts whose horizon has not passed: the regressors, level, forecast peak and peak so far."""
@@ -100,6 +101,7 @@ class Margin:
             regressors, (level_kw, expected_kw, seen_kw) = np.split(self._open.popleft(), [ORDER + 1])
             self._gram = self._gram * (1 - 1 / self._kept) + np.outer(regressors, regressors)
             self._moment = self._moment * (1 - 1 / self._kept) + regressors * (seen_kw - level_kw)
+            self._rises_kw.append(float(seen_kw - level_kw))
             at, self._seen = self._seen % self._kept, self._seen + 1
             self._errors_kw[at], self._peaks_kw[at] = seen_kw - expected_kw, seen_kw
 
@@ -124,18 +126,17 @@ class Margin:
             self._record_kw = float(self._peaks_kw.max())
 
     def _errors_at_risk(self) -> tuple[float, float]:
-        """From the tail of the errors, and from their body, which leaves out rare steps."""
+        """From the tail of the errors; and from the body of the rises, which leaves out rare steps."""
         errors_kw = np.sort(self._errors_kw[: self._seen])
         count, risk = len(errors_kw), self._risk
-        median_kw, upper_kw, tail_at = (
-            errors_kw[count // 2],
-            errors_kw[3 * count // 4],
-            int(count * (1 - max(TAIL, 2 * risk))),
-        )
+        tail_at = int(count * (1 - max(TAIL, 2 * risk)))
         excess_kw = errors_kw[tail_at + 1 :].mean() - errors_kw[tail_at]
         fitted_kw = errors_kw[tail_at] + excess_kw * math.log((1 - tail_at / count) / risk)
-        usual_kw = max(median_kw, 0.0) + (upper_kw - median_kw) * math.log2(0.5 / risk)
-        return float(max(fitted_kw, errors_kw[int(count * (1 - risk))])), float(usual_kw)
+        any_kw, rises_kw = float(max(fitted_kw, errors_kw[int(count * (1 - risk))])), sorted(self._rises_kw)
+        if len(rises_kw) < LEAST_ERRORS // 2:  # after a restart
+            return any_kw, 0.0
+        median_kw, upper_kw = rises_kw[len(rises_kw) // 2], rises_kw[3 * len(rises_kw) // 4]
+        return any_kw, max(median_kw, 0.0) + (upper_kw - median_kw) * math.log2(0.5 / risk)
 
 
 def _eased(before: float, now: float) -> float:

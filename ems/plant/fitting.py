@@ -1,5 +1,6 @@
 """Maps from measurements, as Mitropoulou et al. make them: polynomials by region, thinned by LASSO."""
 
+import math
 import warnings
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import Lasso, LassoCV
+from sklearn.linear_model import LassoLars, LassoLarsCV
 from sklearn.model_selection import KFold
 
 from ems.jit import Floats, Ints
@@ -16,8 +17,9 @@ from ems.plant.surfaces import rebased
 
 HIGHEST_DEGREE, FOLDS = 4, 8
 LEAST_IN_REGION, MOST_SPLITS_TRIED = 15, 200
-WORTH_A_SPLIT, DEEPEST = 0.6, 2
-"""A region is split where that brings the cross-validated squared error down to this part, to this depth."""
+WORTH_A_SPLIT, CHANCE, DEEPEST = 0.9, 30, 2
+"""A region is split where that brings the cross-validated squared error down to this part, and by more than
+chance would among so many points; and to this depth."""
 
 Mask = NDArray[np.bool_]
 Box = tuple[tuple[float, float], tuple[float, float]]
@@ -33,32 +35,25 @@ class Fitted(NamedTuple):
 
 def lasso(terms: Floats, values: Floats, *, relative: bool, positive: bool = False) -> Fitted:
     """The first term is the constant. Unless `positive`, it goes unpenalised."""
-    weights = (
-        (values.mean() / np.maximum(values, 0.02 * values.max())) ** 2 if relative else np.ones(len(values))
-    )
+    rows = 1 / np.maximum(values, 0.01 * values.max()) if relative else np.ones(len(values))
+    centre = np.average(terms, axis=0, weights=rows**2) * (not positive)
+    mean = float(np.average(values, weights=rows**2)) * (not positive)
+    x, y, used = (terms - centre) * rows[:, None], (values - mean) * rows, slice(int(not positive), None)
     scale, size = (
-        np.maximum(np.sqrt(np.average(terms**2, axis=0, weights=weights)), 1e-12),
-        np.abs(values).max() or 1.0,
+        np.maximum(x.std(axis=0) + np.abs(x.mean(axis=0)), 1e-300)[used],
+        1e-4 * (np.abs(y).max() or 1.0),
     )
-    x, y = (terms / scale)[:, int(not positive) :], values / size
-    folds = _folds(terms)
-    options = {
-        "positive": positive,
-        "fit_intercept": not positive,
-        "max_iter": 20_000,
-        "tol": 1e-7,
-        "precompute": True,
-    }
+    x, y, folds = x[:, used] / scale, y / size, _folds(terms)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        chosen = LassoCV(eps=1e-6, cv=folds, **options).fit(x, y, sample_weight=weights)
-        held_out = chosen.predict(x)
+        chosen = LassoLarsCV(cv=folds, positive=positive, fit_intercept=False).fit(x, y)
+        held_out, again = chosen.predict(x), LassoLars(chosen.alpha_, positive=positive, fit_intercept=False)
         for seen, unseen in folds:
-            held_out[unseen] = (
-                Lasso(chosen.alpha_, **options).fit(x[seen], y[seen], weights[seen]).predict(x[unseen])
-            )
-    coefficients = size * np.concatenate([[chosen.intercept_] * (not positive), chosen.coef_]) / scale
-    return Fitted(coefficients, terms @ coefficients, size * held_out)
+            held_out[unseen] = again.fit(x[seen], y[seen]).predict(x[unseen])
+    coefficients = np.zeros(terms.shape[1])
+    coefficients[used] = size * chosen.coef_ / scale
+    coefficients[0] += mean - centre @ coefficients
+    return Fitted(coefficients, terms @ coefficients, mean + size * held_out / rows)
 
 
 def _folds(terms: Floats) -> list[tuple[Ints, Ints]]:
@@ -99,10 +94,11 @@ def fit_map(
         )
         fitted = lasso(_terms((points[own] - centre) / half, orders), values[own], relative=relative)
         fit.values[own], fit.held_out[own] = fitted.values, fitted.held_out
+        speeds, powers = ((round(low, 1), round(high, 1)) for low, high in box)
         fit.regions.append(
             Region(
-                speed_rpm=box[0],
-                power_kw=box[1],
+                speed_rpm=speeds,
+                power_kw=powers,
                 coefficients=_in_thousands(fitted.coefficients, orders, centre, half),
             )
         )
@@ -147,7 +143,11 @@ def _in_thousands(
 def _split(points: Floats, values: Floats, box: Box, relative: bool, depth: int) -> list[Box]:
     own = _within(points, box)
     points, values = points[own], values[own]
-    best, halves = WORTH_A_SPLIT * _error(points, values, relative) - 1e-12 * len(values), None
+    best, halves = (
+        min(WORTH_A_SPLIT, math.exp(-CHANCE / len(values))) * _error(points, values, relative)
+        - 1e-12 * len(values),
+        None,
+    )
     for axis in range(2 if depth else 0):
         distinct = np.unique(points[:, axis])
         for edge in ((distinct[1:] + distinct[:-1]) / 2)[:: len(distinct) // MOST_SPLITS_TRIED + 1].tolist():

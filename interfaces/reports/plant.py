@@ -28,14 +28,20 @@ class Curve(NamedTuple):
 
 
 def curves(model: Model) -> list[Curve]:
-    made, designs = [], model.specs["design"][: len(model.plant.movers)].tolist()
+    made, designs = list[Curve](), model.specs["design"][: len(model.plant.movers)].tolist()
     for design in dict.fromkeys(designs):
         kw, fuel = model.fuel_curve(design)
         rates = 3600 * fuel / kw
         best, shown = int(rates.argmin()), kw >= 0.1 * kw[-1]
         units = [unit.id for unit, own in zip(model.plant.movers, designs, strict=True) if own == design]
         rpm = float(model.least_fuel(design, kw[best : best + 1].copy())[1][0])
-        made.append(Curve(units, kw[shown], rates[shown], float(kw[best]), float(rates[best]), rpm))
+        if twin := next(
+            (one for one in made if np.array_equal(one.g_per_kwh, rates[shown]) and one.kw[-1] == kw[-1]),
+            None,
+        ):
+            twin.units.extend(units)
+        else:
+            made.append(Curve(units, kw[shown], rates[shown], float(kw[best]), float(rates[best]), rpm))
     return made
 
 
