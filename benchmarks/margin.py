@@ -50,7 +50,7 @@ def _loads():
     yield "Small vessel, 16 trips", np.concatenate([sailed(small_vessel_trip(s)) for s in range(16)]), 1, 60
     if folder := os.environ.get("EMS_REFERENCE_DATA"):
         yield (
-            "Cruise ship, a year",
+            "Cruise ship, 26 weeks",
             read_log(Path(folder) / "cruise-ship-load.csv", Names(["totalElectricDemand"])).load_kw,
             900,
             900,
