@@ -11,7 +11,7 @@ COPY simulators simulators
 COPY interfaces interfaces
 RUN python3 -m venv /opt/ems \
     && /opt/ems/bin/pip install --no-cache-dir --constraint requirements.lock . \
-    && /opt/ems/bin/python -P -c "import ems, interfaces.cli; ems.compile_kernel()" \
+    && /opt/ems/bin/python -P -c "import ems, interfaces.cli.app; ems.compile_kernel()" \
     && /opt/ems/bin/ems simulate --plant ferry --scenario ferry-day --step-s 3600 --controller rule --json \
     && chmod -R a+rX /opt/ems \
     && install -d -o 10001 -g 10001 /empty/ems

@@ -19,6 +19,7 @@ NAMES = (
     "planning",
     "accounting",
     "optimality",
+    "studies",
     "reading",
     "daemon",
     "endurance",

@@ -11,17 +11,20 @@ from ems.planning import case, plan
 from ems.plant import curves, equipment, network, plant
 from interfaces import signal_map
 from simulators import scenario
+from simulators.studies import case as study
+from simulators.studies.concepts import case as concepts
+from simulators.studies.reserve import case as reserve
+from simulators.studies.reserve import process
+from simulators.studies.survivability import case as survivability
 
+_MODULES = (plant, equipment, curves, network, signals, scenario, case, plan, memory, signal_map)
+_MODULES += (study, concepts, reserve, process, survivability)
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- keys: (\w+) -->\n)(?:\|.*\n)*")
 
 
 def _model(name: str) -> type[BaseModel]:
-    return next(
-        getattr(module, name)
-        for module in (plant, equipment, curves, network, signals, scenario, case, plan, memory, signal_map)
-        if hasattr(module, name)
-    )
+    return next(getattr(module, name) for module in _MODULES if hasattr(module, name))
 
 
 def _default(field) -> str:

@@ -1,5 +1,7 @@
 """A user's mistake, and how a refused document is put into words."""
 
+from importlib.util import find_spec
+
 from pydantic import ValidationError
 
 from ems.schema import InputError, Place
@@ -9,6 +11,11 @@ MOST_SHOWN = 5
 
 class Mistake(Exception):
     """Something that the user can put right. The command prints it and exits with 2."""
+
+
+def require_extra(what: str, module: str, extra: str) -> None:
+    if find_spec(module) is None:
+        raise Mistake(f'{what} needs {module}: install with the extra, as in  pip install ".[{extra}]"')
 
 
 def causes(error: ValidationError | InputError) -> list[InputError]:

@@ -13,12 +13,18 @@ from ems.signals import BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Setpo
 from interfaces.mqtt import topics
 from interfaces.signal_map import SignalMap
 from simulators.scenario import Scenario
+from simulators.studies.concepts.case import ConceptStudy
+from simulators.studies.reserve.case import ReserveStudy
+from simulators.studies.survivability.case import SurvivabilityStudy
 
 FILES: dict[str, type[BaseModel]] = {
     "plant": Plant,
     "scenario": Scenario,
     "case": Case,
     "signal-map": SignalMap,
+    "study-concepts": ConceptStudy,
+    "study-reserve": ReserveStudy,
+    "study-survivability": SurvivabilityStudy,
 }
 MESSAGES: dict[str, tuple[str, type[BaseModel], str, bool]] = {
     "pms": (topics.PMS, PmsTelemetry, "receive", False),

@@ -41,7 +41,7 @@ class Outlook(NamedTuple):
 class Demand:
     def __init__(self, plant: Plant, takeover_s: float, before: "Demand | None" = None) -> None:
         """`takeover_s` is how long a standby set takes to carry load: zero if that is within a period."""
-        self._shafts = plant.shafts
+        self._shafts, self._least_margin_kw = plant.shafts, plant.min_margin_kw
         self._laws = [PropellerLaw(shaft.propeller) if shaft.propeller else None for shaft in self._shafts]
         self._filters = [LoadFilter() for _ in range(1 + len(self._shafts))]
         self._bursts: Bursts | None = Bursts(takeover_s) if takeover_s else None
@@ -117,16 +117,16 @@ class Demand:
         problem.asks["vital_margin_kw"] = vital_kw - problem.class_kw[VITAL]
         if self._bursts:
             climb_kw = max(self._history.rise_kw - margins[0], 0.0)  # noise alone can look like a climb
-            held_kw = max(
-                loads[0] - max(self._loads[0], self._filters[0].level_kw), 0.0
-            )  # part of the margin
+            # What the planned load holds above the present one is already a part of the margin.
+            held_kw = max(loads[0] - max(self._loads[0], self._filters[0].level_kw), 0.0)
             least = [
                 learnt.load_kw - held_kw if learnt else HEADROOM * loads[0],
                 *(HEADROOM * kw for kw in loads[1:]),
             ]
             margins = [max(pair) for pair in zip(margins, least, strict=True)]
             margins[0] = max(margins[0] + climb_kw, self._bursts.margin_kw(loads[0]))
-        problem.asks["margin_kw"], problem.shafts["margin_kw"] = margins[0], margins[1:]
+        problem.asks["margin_kw"] = max(margins[0], self._least_margin_kw)
+        problem.shafts["margin_kw"] = margins[1:]
         return problem
 
 

@@ -98,6 +98,9 @@ class Plant(Strict):
         le=0.2,
         description="How often the load may outgrow the learnt margin in the time that a start takes.",
     )
+    min_margin_kw: NonNegative = Field(
+        default=0, description="The margin above each island's load is at least this, whatever is learnt."
+    )
     vital_endurance_s: NonNegative = Field(
         default=7200, description="After damage, batteries keep back what the vital load needs for this long."
     )

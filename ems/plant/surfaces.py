@@ -8,7 +8,6 @@ from math import comb
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from ems.jit import Floats
 from ems.plant.curves import FuelFlow, Map, Region, SfcCurve
@@ -82,6 +81,8 @@ def _from_sfc_curve(curve: SfcCurve, flange_kw: float) -> Surface:
     powers = np.array(curve.load) * flange_kw
     if len(powers) == 1:
         return _from_table([], [], [curve.g_per_kwh])
+    from scipy.interpolate import PchipInterpolator  # slow to import, and not every command needs it
+
     cubics = PchipInterpolator(powers, curve.g_per_kwh).c[::-1].T
     return Surface(np.zeros(2), powers, cubics[None, :, None, :])
 

@@ -1,47 +1,19 @@
 """The `ems` command."""
 
+import atexit
+import gc
 import sys
-from importlib.metadata import version
-from typing import Annotated
-
-import typer
-
-from interfaces.cli import check, demo, fit, live, plan, replay, simulate, solve
-from interfaces.mistakes import Mistake
-
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (
-    demo.demo,
-    check.check,
-    fit.fit,
-    solve.solve,
-    simulate.simulate,
-    plan.plan,
-    live.run,
-    live.ship,
-    live.mission,
-    replay.replay,
-    check.schemas,
-):
-    app.command()(command)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(version("shipboard-ems"))
-        raise typer.Exit
-
-
-@app.callback()
-def _ems(
-    _: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """An energy management system for hybrid ships. Try 'ems demo' first."""
 
 
 def main() -> None:
+    # Imports make much that lives for good. Searching it for garbage would slow the start and the exit.
+    gc.disable()
+    from interfaces.cli.app import app
+    from interfaces.mistakes import Mistake
+
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)
     try:
         app(prog_name="ems")
     except Mistake as mistake:

@@ -16,6 +16,7 @@ from interfaces.reports.page import plotly
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 TABLE: dict[str, Any] = {"rich_help_panel": "Where the table does not show it"}
+COLUMNS: dict[str, Any] = {"rich_help_panel": "The log's columns"}
 _LOGIN: dict[str, Any] = {"rich_help_panel": "Login and TLS"}
 
 
@@ -65,6 +66,20 @@ SheetFlag = Annotated[str | None, flag("sheet", "Of a workbook with several.", "
 DecimalFlag = Annotated[Literal["point", "comma"] | None, flag("decimal", "The decimal mark.", **TABLE)]
 PowerUnitFlag = Annotated[
     Literal["W", "kW", "MW"] | None, flag("power-unit", "Where the header gives none. Default: kW.", **TABLE)
+]
+ProfileFlag = Annotated[Path | None, flag("profile", "A log: CSV, TSV, xlsx or JSON Lines.", "LOG")]
+LoadColumnFlag = Annotated[
+    list[str] | None, flag("load-column", "The load on the bus. Several add up.", "NAME", **COLUMNS)
+]
+TimeColumnFlag = Annotated[str | None, flag("time-column", "The time.", "NAME", **COLUMNS)]
+DateOrderFlag = Annotated[
+    Literal["day-first", "month-first"] | None, flag("date-order", "For 01/02/2025.", **TABLE)
+]
+TimezoneFlag = Annotated[
+    str | None, flag("timezone", "Of times without an offset, such as Europe/Oslo.", "ZONE", **TABLE)
+]
+TimeUnitFlag = Annotated[
+    Literal["ms", "s", "min", "h", "d"] | None, flag("time-unit", "Of times that are numbers.", **TABLE)
 ]
 JsonFlag = Annotated[bool, flag("json", "Print JSON, and nothing else, on standard output.")]
 ReportFlag = Annotated[Path | None, flag("report", "Draw it, as one self-contained page.", "OUT.html")]

@@ -2,21 +2,27 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
 from rich.progress import track
 
 from ems.plant.plant import Plant
 from interfaces.cli.options import (
-    TABLE,
+    COLUMNS,
+    DateOrderFlag,
     DecimalFlag,
     EncodingFlag,
     JsonFlag,
+    LoadColumnFlag,
     ModeFlag,
     PlantFlag,
     PowerUnitFlag,
+    ProfileFlag,
     ScenarioFlag,
     SheetFlag,
+    TimeColumnFlag,
+    TimeUnitFlag,
+    TimezoneFlag,
     check_output,
     checked_mission,
     flag,
@@ -34,12 +40,10 @@ from simulators.closed_loop import ControllerName, is_ever_divided, sail
 from simulators.ship.ledger import Ledger
 from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
 
-_COLUMNS: dict[str, Any] = {"rich_help_panel": "The log's columns"}
-
 
 def simulate(
     plant: PlantFlag,
-    profile: Annotated[Path | None, flag("profile", "A log: CSV, TSV, xlsx or JSON Lines.", "LOG")] = None,
+    profile: ProfileFlag = None,
     scenario: ScenarioFlag = None,
     controller: Annotated[ControllerName, flag("controller", "Who runs the plant.")] = "ems",
     against: Annotated[
@@ -51,30 +55,22 @@ def simulate(
     ] = None,
     trace: Annotated[Path | None, flag("trace", "Write every step to this file.", "OUT.csv")] = None,
     as_json: JsonFlag = False,
-    load_column: Annotated[
-        list[str] | None, flag("load-column", "The load on the bus. Several add up.", "NAME", **_COLUMNS)
-    ] = None,
-    time_column: Annotated[str | None, flag("time-column", "The time.", "NAME", **_COLUMNS)] = None,
+    load_column: LoadColumnFlag = None,
+    time_column: TimeColumnFlag = None,
     shaft_columns: Annotated[
-        list[str] | None, flag("shaft-columns", "For each shaft.", "SHAFT=POWER,SPEED", **_COLUMNS)
+        list[str] | None, flag("shaft-columns", "For each shaft.", "SHAFT=POWER,SPEED", **COLUMNS)
     ] = None,
     speed_column: Annotated[
-        str | None, flag("speed-column", "The ship's speed, in place of the shafts.", "NAME", **_COLUMNS)
+        str | None, flag("speed-column", "The ship's speed, in place of the shafts.", "NAME", **COLUMNS)
     ] = None,
-    mode_column: Annotated[str | None, flag("mode-column", "The mission's mode.", "NAME", **_COLUMNS)] = None,
+    mode_column: Annotated[str | None, flag("mode-column", "The mission's mode.", "NAME", **COLUMNS)] = None,
     encoding: EncodingFlag = None,
     sheet: SheetFlag = None,
     decimal: DecimalFlag = None,
     power_unit: PowerUnitFlag = None,
-    date_order: Annotated[
-        Literal["day-first", "month-first"] | None, flag("date-order", "For 01/02/2025.", **TABLE)
-    ] = None,
-    timezone: Annotated[
-        str | None, flag("timezone", "Of times without an offset, such as Europe/Oslo.", "ZONE", **TABLE)
-    ] = None,
-    time_unit: Annotated[
-        Literal["ms", "s", "min", "h", "d"] | None, flag("time-unit", "Of times that are numbers.", **TABLE)
-    ] = None,
+    date_order: DateOrderFlag = None,
+    timezone: TimezoneFlag = None,
+    time_unit: TimeUnitFlag = None,
 ) -> None:
     """Run the closed loop offline, on a ship's log or a scenario."""
     ship, controllers = read_plant(plant), [controller, *[against] * (against not in (None, controller))]

@@ -1,5 +1,7 @@
 """Setpoints and totals as tables."""
 
+from textwrap import wrap
+
 from rich import box
 from rich.console import Group, RenderableType
 from rich.measure import Measurement
@@ -9,6 +11,7 @@ from rich.text import Text
 from ems.plant.plant import KINDS, Plant
 from ems.signals import Setpoints
 from interfaces.cli.terminal import out
+from interfaces.reports.findings import Findings
 from simulators.ship.ledger import Ledger
 
 _OBJECTIVES = (
@@ -54,6 +57,26 @@ def print_wide(made: Table) -> None:
     made.collapse_padding = True
     made.width = Measurement.get(out, out.options.update(width=10_000), made).maximum
     out.print(made, crop=False)
+
+
+def print_findings(findings: Findings) -> None:
+    out.print(findings.title, style="bold")
+    out.print(findings.lead)
+    for one in findings.tables:
+        if not one.on_page_only:
+            out.print(f"\n{one.heading}", style="bold")
+            names = ["\n".join(wrap(name, 11)) for name in one.columns]
+            made = table(*names, numbers=tuple(names[1:]))
+            made.show_header = any(names)
+            for row in one.rows:
+                made.add_row(*row)
+            print_wide(made)
+    width = max(map(len, findings.headlines))
+    out.print("\n" + "\n".join(f"{name:<{width}}  {value}" for name, value in findings.headlines.items()))
+    for warning in findings.warnings:
+        out.print(f"\n{warning}", style="bold")
+    out.print(f"\n{findings.paste_where}:", style="bold")
+    print(findings.yaml, end="")
 
 
 def doing(group: str, run: bool, kw: float) -> str:

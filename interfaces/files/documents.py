@@ -17,6 +17,7 @@ from interfaces.files.text import open_text
 from interfaces.mistakes import Mistake, causes
 from interfaces.signal_map import SignalMap
 from simulators.scenario import Scenario
+from simulators.studies.case import Study
 
 BUNDLED = Path(__file__).parent / "bundled"
 MAX_CHARACTERS, MAX_DEPTH = 2_000_000, 60
@@ -24,6 +25,7 @@ MAX_VALUES = 2_000_000
 """With aliases expanded. A fine fuel table has some thousands."""
 
 M = TypeVar("M", bound=BaseModel)
+S = TypeVar("S", bound=Study)
 
 
 def bundled(kind: str) -> list[str]:
@@ -61,7 +63,19 @@ def read_case(name: str, plant_name: str | None = None) -> tuple[Case, Plant]:
     return _read(path, Case, check), found[0]
 
 
-def _plant_of(case: Case, path: Path) -> Plant:
+def read_study(path: Path, model: type[S], plant_name: str | None) -> tuple[S, Plant | None]:
+    """`plant_name` replaces the plant that the study names or holds."""
+    found = [read_plant(plant_name) if plant_name else None]
+
+    def check(study: S) -> None:
+        if study.plant is not None and not plant_name:
+            found[0] = _plant_of(study, path)
+        study.check_against(found[0])
+
+    return _read(path, model, check), found[0]
+
+
+def _plant_of(case: Case | Study, path: Path) -> Plant:
     if case.plant is None:
         raise InputError("is missing; name a plant file here, or give --plant", ("plant",))
     if isinstance(case.plant, str):

@@ -6,9 +6,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from interfaces.mistakes import Mistake
+from interfaces.mistakes import Mistake, require_extra
 
 COLOURS = ("#1f5f8b", "#5fa8d3", "#2a7f62", "#8fc9a8", "#7a5195", "#bc9bd1", "#b9770e", "#f0c36d")
+DISTINCT = ("#1f5f8b", "#d1701a", "#2a7f62", "#c0392b", "#7a5195", "#6b4f3a", "#1a9bb0", "#7d858c")
+"""For lines that cross, where COLOURS are for areas that lie on one another."""
 INK, WARNING, GRID = "#1d2730", "#c0392b", "#e3e8ec"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1d2730; }
@@ -17,6 +19,7 @@ h1 { font-size: 26px; margin: 0; } h2 { font-size: 18px; margin: 32px 0 8px; }
 .lead { color: #55636e; margin: 4px 0; }
 .figures { display: flex; flex-wrap: wrap; gap: 12px; margin: 20px 0; }
 .figures div { border: 1px solid #d5dce1; border-radius: 6px; padding: 10px 16px; flex: 1 1 130px; }
+.figures div { display: flex; flex-direction: column; justify-content: space-between; }
 .figures b { display: block; font-size: 21px; color: #1d2730; white-space: nowrap; }
 .scroll { overflow-x: auto; } table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 4px 12px; text-align: right; border-bottom: 1px solid #e3e8ec; }
@@ -32,14 +35,11 @@ th:first-child, td:first-child { text-align: left; }
 
 
 def plotly() -> ModuleType:
-    try:
-        import plotly.graph_objects
-        import plotly.offline
-        import plotly.subplots
-    except ImportError:
-        raise Mistake(
-            '--report needs plotly: install with the extra, as in  pip install ".[design]"'
-        ) from None
+    require_extra("--report", "plotly", "design")
+    import plotly.graph_objects
+    import plotly.offline
+    import plotly.subplots
+
     module: ModuleType = plotly
     return module
 
@@ -47,6 +47,12 @@ def plotly() -> ModuleType:
 def label(text: str) -> str:
     """A user's text for a chart, where plotly would read markup."""
     return escape(text, quote=False)
+
+
+def plot(x_title: str, y_title: str, height_px: int) -> Any:
+    figure = plotly().graph_objects.Figure(layout={"height": height_px})
+    figure.update_xaxes(title=x_title, tickformat=",~r", zeroline=False)
+    return figure.update_yaxes(title=y_title, tickformat=",~r", zeroline=False)
 
 
 def stacked(titles: Sequence[str], heights_px: Sequence[int], x_title: str) -> Any:
@@ -75,7 +81,8 @@ class Page:
             font={"family": "system-ui, sans-serif", "color": INK},
             margin={"l": 70, "r": 20, "t": 20, "b": 55},
         )
-        figure.update_xaxes(gridcolor=GRID, automargin=True).update_yaxes(gridcolor=GRID, automargin=True)
+        figure.update_xaxes(gridcolor=GRID, automargin=True, title_standoff=10)
+        figure.update_yaxes(gridcolor=GRID, automargin=True, title_standoff=10)
         chart = figure.to_html(
             full_html=False,
             include_plotlyjs=False,

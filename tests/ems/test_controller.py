@@ -29,6 +29,11 @@ def test_a_started_set_takes_no_load_until_its_start_time_has_passed():
     assert (powers(cycles[30].gensets), cycles[30].shed_kw) == (approx([700, 700]), 0)
 
 
+def test_the_plant_files_least_margin_keeps_another_set_on_line():
+    ships = [plant(genset(count=2), min_margin_kw=kw) for kw in (0, 350, 450)]
+    assert [len(running(story(ship, (60, state(600)))[-1])) for ship in ships] == [1, 1, 2]
+
+
 def test_when_load_goes_unserved_the_quick_set_is_started_rather_than_the_thrifty_one():
     thirsty = genset("quick", start_time_s=5, sfc={"load": [1], "g_per_kwh": [230]})
     ship = plant(genset("on", must_run=True), genset("slow", start_time_s=90), thirsty)

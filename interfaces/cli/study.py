@@ -1,0 +1,209 @@
+"""`ems study`."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import typer
+from pydantic import BaseModel, ValidationError
+from rich.progress import track
+
+from ems.plant.plant import Plant
+from ems.schema import InputError
+from interfaces.cli import options
+from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
+from interfaces.cli.tables import print_findings
+from interfaces.cli.terminal import err
+from interfaces.files.documents import BUNDLED, read_study
+from interfaces.files.logs import Names, read_log
+from interfaces.files.table import Spelling
+from interfaces.files.times import Timing
+from interfaces.mistakes import Mistake, causes, require_extra
+from interfaces.reports.findings import Findings
+from interfaces.workers import on_cluster, on_cores
+from simulators.studies.case import Study
+from simulators.studies.crew import Crew
+
+app = typer.Typer(no_args_is_help=True, help="Design studies. Without a file, each runs its paper's case.")
+S = TypeVar("S", bound=Study)
+
+FileArgument = Annotated[
+    Path | None, typer.Argument(metavar="[FILE]", help="A study file. Default: the paper's case.")
+]
+PlantFlag = Annotated[
+    str | None, typer.Option("--plant", metavar="PLANT", help="In place of the file's plant.")
+]
+SeedFlag = Annotated[int | None, flag("seed", "In place of the file's seed.", "N")]
+SchedulerFlag = Annotated[
+    str | None, flag("scheduler", "A Dask cluster to run on. Default: this machine's cores.", "ADDRESS")
+]
+ExampleFlag = Annotated[
+    bool, typer.Option("--example", help="Print the paper's case as a study file to begin from.")
+]
+
+
+@app.command()
+def concepts(
+    file: FileArgument = None,
+    plant: PlantFlag = None,
+    method: Annotated[Literal["exact", "swarm"], flag("method", "How each plant is dispatched.")] = "exact",
+    seed: SeedFlag = None,
+    scheduler: SchedulerFlag = None,
+    example: ExampleFlag = False,
+    report: ReportFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compare the plants that a catalogue allows, by fuel and quality of service."""
+    from interfaces.reports.concepts import findings
+    from simulators.studies.concepts.case import ConceptStudy
+    from simulators.studies.concepts.study import study
+
+    path = _path("concepts", file, example, report, plant)
+    case, ship = _case(path, ConceptStudy, plant, {"seed": seed})
+    assert ship is not None
+    with _crew(scheduler, path) as crew:
+        made = study(case, ship, method, crew)
+    _show(made, findings(made), report, as_json)
+
+
+@app.command()
+def reserve(
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="A study file or a load log. Default: the paper's case."),
+    ] = None,
+    profile: options.ProfileFlag = None,
+    plant: PlantFlag = None,
+    years: Annotated[int | None, flag("years", "How many to extrapolate over. Default: 1,000.", "N")] = None,
+    step_s: Annotated[
+        float | None, positive("step-s", "To average the log to. Default: its spacing, and at least 60.")
+    ] = None,
+    seed: SeedFlag = None,
+    scheduler: SchedulerFlag = None,
+    example: ExampleFlag = False,
+    report: ReportFlag = None,
+    as_json: JsonFlag = False,
+    load_column: options.LoadColumnFlag = None,
+    time_column: options.TimeColumnFlag = None,
+    encoding: options.EncodingFlag = None,
+    sheet: options.SheetFlag = None,
+    decimal: options.DecimalFlag = None,
+    power_unit: options.PowerUnitFlag = None,
+    date_order: options.DateOrderFlag = None,
+    timezone: options.TimezoneFlag = None,
+    time_unit: options.TimeUnitFlag = None,
+) -> None:
+    """Size the margin and the number of sets, from a short load log."""
+    from interfaces.reports.reserve import findings
+    from simulators.studies.reserve.case import ReserveStudy
+    from simulators.studies.reserve.learning import learn
+    from simulators.studies.reserve.study import study
+
+    if file and not profile and file.suffix.lower() not in (".yaml", ".yml", ".json"):
+        file, profile = None, file
+    path = _path("reserve", file, example, report, plant, profile)
+    document = {"format": 1, "name": profile.stem} if profile and not file else None
+    case, ship = _case(path, ReserveStudy, plant, {"seed": seed, "years": years}, document)
+    learnt, notes = None, []
+    if profile:
+        spelling, timing = (
+            Spelling(encoding, sheet, decimal, power_unit),
+            Timing(date_order, timezone, time_unit),
+        )
+        log = read_log(profile, Names(load_column or (), time_column), None, spelling, timing)
+        for note in (notes := log.notes):
+            err.print(f"{profile}: {note}", soft_wrap=True)
+        try:
+            learnt = learn(log, step_s)
+        except InputError as error:
+            raise Mistake(f"{profile}: {error}") from None
+    elif case.load is None or step_s or load_column or time_column:
+        wanting = "has no 'load'" if case.load is None else "is no log, so has no columns or step to choose"
+        raise Mistake(f"{file or 'the bundled case'}: {wanting}; give a log with --profile")
+    with _crew(scheduler, path) as crew:
+        made = study(case, ship, learnt, crew)
+    _show(made, findings(made, learnt, notes), report, as_json)
+
+
+@app.command()
+def survivability(
+    file: FileArgument = None,
+    plant: PlantFlag = None,
+    weights: Annotated[
+        Literal["constant", "linear"] | None, flag("weights", "Whether they may vary with stored energy.")
+    ] = None,
+    events: Annotated[
+        int | None, flag("events", "For the baselines, and to validate. Default: 20,000.", "N")
+    ] = None,
+    seed: SeedFlag = None,
+    scheduler: SchedulerFlag = None,
+    example: ExampleFlag = False,
+    report: ReportFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Tune the batteries' weights so that most load is served through missions and damage."""
+    from interfaces.reports.survivability import findings
+    from simulators.studies.survivability.case import SurvivabilityStudy
+    from simulators.studies.survivability.study import study
+
+    path = _path("survivability", file, example, report, plant)
+    case, ship = _case(path, SurvivabilityStudy, plant, {"seed": seed, "events": events})
+    assert ship is not None
+    if weights:
+        case = case.model_copy(update={"search": case.search.model_copy(update={"weights": weights})})
+    with _crew(scheduler, path) as crew:
+        made = study(case, ship, crew)
+    _show(made, findings(made), report, as_json)
+
+
+def _path(
+    kind: str, file: Path | None, example: bool, report: Path | None, *inputs: str | Path | None
+) -> Path:
+    bundled = BUNDLED / "studies" / f"{kind}.yaml"
+    if example:
+        print(bundled.read_text(encoding="utf-8"), end="")
+        raise typer.Exit
+    require_extra("ems study", "pymoo", "design")
+    check_output("report", report, file, *inputs)
+    return file or bundled
+
+
+def _case(
+    path: Path,
+    model: type[S],
+    plant: str | None,
+    flags: dict[str, Any],
+    document: dict[str, Any] | None = None,
+) -> tuple[S, Plant | None]:
+    case, ship = read_study(path, model, plant)
+    given = document or case.model_dump(exclude_unset=True)
+    if plant and path.is_relative_to(BUNDLED) and ship and not document:
+        given["name"] = ship.name
+    try:
+        return model.model_validate(given | {k: v for k, v in flags.items() if v is not None}), ship
+    except ValidationError as error:
+        raise Mistake("\n".join(f"--{cause}" for cause in causes(error))) from None
+
+
+@contextmanager
+def _crew(scheduler: str | None, path: Path) -> Iterator[Crew]:
+    def watch(steps: Iterable[Any], label: str, total: int) -> Iterable[Any]:
+        if not err.is_terminal:
+            err.print(f"{label} ...")
+        return track(steps, label, total=total, console=err, transient=True, disable=not err.is_terminal)
+
+    try:
+        with on_cluster(scheduler) if scheduler else on_cores() as mapped:
+            yield Crew(mapped, watch)
+    except InputError as error:
+        raise Mistake(f"{'the bundled case' if path.is_relative_to(BUNDLED) else path}: {error}") from None
+
+
+def _show(made: BaseModel, findings: Findings, report: Path | None, as_json: bool) -> None:
+    if report:
+        findings.page().write(report)
+    if as_json:
+        print(made.model_dump_json())
+    else:
+        print_findings(findings)

@@ -1,0 +1,190 @@
+"""The reserve study in tables and charts."""
+
+from typing import Any
+
+import numpy as np
+
+from interfaces.reports.findings import Findings, Table, error_bars, plus_minus
+from interfaces.reports.page import COLOURS, INK, plot
+from simulators.studies.estimates import Z
+from simulators.studies.reserve.learning import Learnt
+from simulators.studies.reserve.margins import Margin
+from simulators.studies.reserve.sizing import Design
+from simulators.studies.reserve.study import Reserve
+
+_RELIABILITY = ("Failures a year", "Failure-free h")
+_MARGIN = (*_RELIABILITY, "Excess kWh a year", "Cost a year")
+_DESIGN = (
+    "Sets",
+    "Shed < %",
+    "Restore > %",
+    "Start < %",
+    "Stop > %",
+    *_RELIABILITY,
+    "Shed kWh a year",
+    "Cost",
+)
+SHOWN_DESIGNS, SHOWN_SAMPLES = 10, 1500
+
+
+def findings(made: Reserve, learnt: Learnt | None, notes: list[str]) -> Findings:
+    fixed, share, load = made.fixed_at_equal_failures, made.proportional_at_equal_failures, made.load
+    picks = np.unique(np.linspace(0, len(made.designs) - 1, SHOWN_DESIGNS).round().astype(int))
+    return Findings(
+        f"Reserve: {made.name}",
+        f"{made.years:,} years in steps of {load.step_s:g} s, seed {made.seed}. ± is a 95 % interval.",
+        {
+            "Failures a year allowed": f"{made.failures_per_year:g}",
+            "Fixed margin": _size(fixed),
+            "Fixed: excess a year": f"{fixed.excess_kwh_per_year.value:,.0f} kWh",
+            "Proportional margin": _size(share),
+            "Proportional: excess": f"{share.excess_kwh_per_year.value:,.0f} kWh",
+        },
+        [
+            Table("The load", ("", " "), _load(made)),
+            _margins("Fixed margins", made.fixed),
+            _margins("Margins in proportion to the trend", made.proportional),
+            _margins("At equal failures", [fixed, share]),
+            Table(
+                f"Correlation of supply and load, at {_size(fixed)}",
+                ("Correlation", *_MARGIN),
+                [[f"{one.correlation:g}", *_figures(one)] for one in made.by_correlation],
+            ),
+            Table(
+                "Sets, and thresholds of spare capacity", _DESIGN, [_design(made.designs[k]) for k in picks]
+            ),
+        ],
+        lambda: _charts(made, learnt),
+        _warnings(made),
+        [
+            *notes,
+            f"The supply's noise is correlated {fixed.correlation:g} with the load's; all hangs on that.",
+            "A failure is a run of steps with supply under load. 80 % of the runs between them outlast the "
+            "failure-free period.",
+            "The sizing's cost is that of the sets and of one year's repairs, spare capacity and shed load. "
+            "Its default prices are notional, and so are its sets where no plant is given.",
+        ],
+        "For the plant file",
+        made.plant_fragment,
+    )
+
+
+def _warnings(made: Reserve) -> list[str]:
+    found = []
+    if made.fit and not made.fit.residuals_are_white:
+        found.append(
+            "The residuals are still correlated: the model misses some of the load's pattern, so the figures "
+            "are rougher than their intervals say."
+        )
+    if made.fit and (logged_h := made.fit.samples * made.load.step_s / 3600) < 48:
+        found.append(f"The log holds {logged_h:.3g} h. A daily trend needs 48, and none was fitted.")
+    return found
+
+
+def _load(made: Reserve) -> list[list[str]]:
+    load, fit, cycles = made.load, made.fit, made.load.cycles
+    strongest = max(cycles, key=lambda cycle: cycle.amplitude_kw, default=None)
+    waves = f"; {strongest.amplitude_kw:,.1f} kW over {strongest.period_h:.3g} h" if strongest else ""
+    more = f", and {len(cycles) - 1} lesser cycles" if len(cycles) > 1 else ""
+    rows = [
+        ["Trend", f"mean {load.mean_kw:,.1f} kW{waves}{more}"],
+        ["Autoregression", f"order {len(load.coefficients)}, noise {load.noise_kw:,.2f} kW"],
+    ]
+    if fit:
+        rows.append(["Fitted to", f"{fit.samples:,} samples"])
+        rows.append(["Ljung-Box test", f"p = {fit.ljung_box_p:.3f} over {fit.ljung_box_lags} lags"])
+    return rows
+
+
+def _size(one: Margin) -> str:
+    return f"{100 * one.margin_share:,.4g} %" if one.margin_share else f"{one.margin_kw:,g} kW"
+
+
+def _figures(one: Margin) -> list[str]:
+    figures = one.failures_per_year, one.failure_free_h, one.excess_kwh_per_year, one.cost_per_year
+    return [
+        plus_minus(figure, most_digits=digits) for figure, digits in zip(figures, (3, 1, 0, 0), strict=True)
+    ]
+
+
+def _margins(heading: str, margins: list[Margin]) -> Table:
+    return Table(heading, ("Margin", *_MARGIN), [[_size(one), *_figures(one)] for one in margins])
+
+
+def _design(one: Design) -> list[str]:
+    thresholds = one.shed_below, one.restore_above, one.start_below, one.stop_above
+    return [
+        str(one.sets),
+        *(f"{100 * part:.0f}" for part in thresholds),
+        plus_minus(one.failures_per_year),
+        *(plus_minus(x, most_digits=0) for x in (one.failure_free_h, one.shed_kwh_per_year, one.cost)),
+    ]
+
+
+def _failures(
+    figure: Any, x: list[float], rows: list[Margin] | list[Design], name: str, **style: Any
+) -> None:
+    """On a logarithmic axis, which has no place for none."""
+    seen = [
+        (at, one.failures_per_year) for at, one in zip(x, rows, strict=True) if one.failures_per_year.value
+    ]
+    rates = [rate for _, rate in seen]
+    figure.add_scatter(
+        x=[at for at, _ in seen],
+        y=[rate.value for rate in rates],
+        error_y=error_bars(rates),
+        name=name,
+        **style,
+    )
+    figure.update_yaxes(type="log", tickformat=",~r", dtick=1)
+
+
+def _charts(made: Reserve, learnt: Learnt | None) -> dict[str, Any]:
+    trade = plot("Cost of excess capacity a year, in the currency of the prices", "Failures a year", 400)
+    for name, rows, symbol in (
+        ("fixed", made.fixed, "circle"),
+        ("proportional", made.proportional, "square"),
+    ):
+        costs = [one.cost_per_year.value for one in rows]
+        _failures(trade, costs, rows, name, marker_symbol=symbol, mode="lines+markers")
+    rings = {"symbol": "circle-open", "size": 13, "color": INK}
+    costs = [one.cost_per_year.value for one in made.pareto_front]
+    _failures(trade, costs, made.pareto_front, "Pareto front", mode="markers", marker=rings)
+    correlation, sizing = (
+        plot("Correlation", "Failures a year", 300),
+        plot("Cost of the sets and of one year, in the currency of the prices", "Failures a year", 380),
+    )
+    _failures(
+        correlation,
+        [one.correlation for one in made.by_correlation],
+        made.by_correlation,
+        "",
+        mode="lines+markers",
+    )
+    for n, sets in enumerate(sorted({one.sets for one in made.designs})):
+        own = [one for one in made.designs if one.sets == sets]
+        marker = {"symbol": n, "size": 9}
+        _failures(sizing, [one.cost.value for one in own], own, f"{sets} sets", mode="markers", marker=marker)
+    return (_fit_charts(made, learnt) if learnt else {}) | {
+        "What a margin buys": trade,
+        f"How closely supply follows load, at {_size(made.fixed_at_equal_failures)}": correlation,
+        "Designs that none dominates (those that never failed are not drawn)": sizing.update_layout(
+            showlegend=True
+        ),
+    }
+
+
+def _fit_charts(made: Reserve, learnt: Learnt) -> dict[str, Any]:
+    logged, hours = learnt.load_kw[:SHOWN_SAMPLES], made.load.step_s / 3600
+    load = plot("Hours", "Load, kW", 320)
+    load.add_scatter(dx=hours, y=logged, name="log", mode="lines", line={"color": COLOURS[1], "width": 1})
+    load.add_scatter(
+        dx=hours, y=made.load.trend_kw()[: len(logged)], name="trend", mode="lines", line_color=INK
+    )
+    residuals = plot("Lag, steps", "Autocorrelation", 260)
+    residuals.add_bar(x0=1, y=learnt.diagnosis.residual_autocorrelation)
+    for sign in (1, -1):
+        residuals.add_hline(
+            sign * Z / len(learnt.shocks_kw) ** 0.5, line={"dash": "dot", "color": INK, "width": 1}
+        )
+    return {"The log's beginning": load, "Residuals, and the 95 % band of white noise": residuals}

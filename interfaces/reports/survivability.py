@@ -1,0 +1,87 @@
+"""The survivability study in tables and charts."""
+
+from typing import Any
+
+from interfaces.reports.findings import Findings, Table, plus_minus
+from interfaces.reports.page import COLOURS, INK, plot
+from simulators.studies.survivability.study import Operability, Policy, Survivability
+
+_FIGURES = ("Mean %", "Deviation %", "Worst %", "10 % VaR %", "10 % shortfall %")
+
+
+def findings(made: Survivability) -> Findings:
+    found, best = made.found, made.best_baseline
+    checked = [
+        ["search", *_row(found)],
+        ["best baseline", *_row(best)],
+        ["hindsight", "", "", *_figures(made.hindsight)],
+    ]
+    return Findings(
+        f"Storage for survival: {made.name}",
+        f"Operability over {made.events:,} missions and damages, seed {made.seed}. ± is a 95 % interval.",
+        {
+            "Charge weight found": _weight(found.charge_weight),
+            "Discharge weight found": _weight(found.discharge_weight),
+            "Mean operability": f"{found.operability.mean.value:.2f} %",
+            "With hindsight": f"{made.hindsight.mean.value:.2f} %",
+            "Over the best baseline": f"{made.gain_over_baseline.value:+z.2f} points",
+        },
+        [
+            Table("Baselines", ("Charge", "Discharge", *_FIGURES), [_row(one) for one in made.baselines]),
+            Table("On fresh events", ("", "Charge", "Discharge", *_FIGURES), checked),
+        ],
+        lambda: _charts(made),
+        ["No event leaves any load unserved, so the weights make no difference. Is propulsion_kw given?"]
+        * all(one.operability.worst > 100 - 1e-6 for one in made.baselines),
+        [
+            "Operability is load served over load wanted, each class by its weight.",
+            "The ship is one bus. Damage takes a part of the generation and of the mission load.",
+            "Batteries begin where their weights leave them in peace: full if they charge, or else empty.",
+            "Constant weights matter only by which loads they lie between, so many pairs tie.",
+            "The weights to paste are the search's if they beat the best baseline beyond doubt, or else its.",
+        ],
+        "For each battery in the plant file",
+        made.plant_fragment,
+    )
+
+
+def _weight(weight: float | list[float]) -> str:
+    return " to ".join(f"{end:.3g}" for end in (weight if isinstance(weight, list) else [weight]))
+
+
+def _figures(one: Operability) -> list[str]:
+    spread = map(plus_minus, (one.value_at_risk, one.expected_shortfall))
+    return [plus_minus(one.mean), plus_minus(one.deviation), f"{one.worst:.1f}", *spread]
+
+
+def _row(policy: Policy) -> list[str]:
+    return [_weight(policy.charge_weight), _weight(policy.discharge_weight), *_figures(policy.operability)]
+
+
+def _charts(made: Survivability) -> dict[str, Any]:
+    grid = plot("Charge weight", "Discharge weight", 380)
+    grid.add_heatmap(
+        x=[_weight(one.charge_weight) for one in made.baselines],
+        y=[_weight(one.discharge_weight) for one in made.baselines],
+        z=[one.operability.mean.value for one in made.baselines],
+        texttemplate="%{z:.2f} %",
+        colorscale=[[0, "#f3f6f8"], [1, COLOURS[0]]],
+        showscale=False,
+        xgap=2,
+        ygap=2,
+    )
+    grid.update_xaxes(type="category", showgrid=False).update_yaxes(type="category", showgrid=False)
+    tail = plot("Events, from the worst, %", "Operability, %", 380)
+    for name, values, line in (
+        ("search", made.percentiles["found"], {"color": COLOURS[1], "width": 5}),
+        ("best baseline", made.percentiles["best_baseline"], {"color": COLOURS[0], "width": 1.5}),
+        ("hindsight", made.percentiles["hindsight"], {"color": INK, "dash": "dot", "width": 1.5}),
+    ):
+        tail.add_scatter(y=values, name=name, mode="lines", line=line)
+    search = plot("Generation", "Best mean, %", 260)
+    search.add_scatter(x0=1, y=made.search_history, mode="lines", line_shape="hv")
+    return {
+        "Mean operability of the baselines": grid,
+        "The worse half of the fresh events": tail.update_xaxes(range=[-0.5, 50]),
+        "The search, on its own events": search.update_yaxes(tickformat=".2f"),
+    }

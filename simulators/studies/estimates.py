@@ -1,0 +1,52 @@
+"""Sampled figures with their 95 % confidence intervals."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from pydantic import BaseModel
+from scipy.special import stdtrit
+
+from ems.jit import Floats
+
+SECTIONS = 20
+Z = 1.959964
+
+
+class Estimate(BaseModel):
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, value: float, half_width: float) -> "Estimate":
+        return cls(value=value, low=value - half_width, high=value + half_width)
+
+    def not_negative(self) -> "Estimate":
+        return self.model_copy(update={"low": max(self.low, 0.0)})
+
+
+def _half_width(samples: Floats) -> float:
+    return float(stdtrit(len(samples) - 1, 0.975) * samples.std(ddof=1) / math.sqrt(len(samples)))
+
+
+def mean(samples: Floats) -> Estimate:
+    return Estimate.around(float(samples.mean()), _half_width(samples))
+
+
+def rate(counts: Floats) -> Estimate:
+    """The mean of counts. Where nothing was seen, the rule of three gives the upper end."""
+    return mean(counts).not_negative() if counts.any() else Estimate(value=0, low=0, high=3 / len(counts))
+
+
+def statistic(samples: Floats, of: Callable[[Floats], float]) -> Estimate:
+    """Any statistic, with the interval that its spread over sections of the sample gives."""
+    sections = np.array([of(section) for section in np.array_split(samples, SECTIONS)])
+    return Estimate.around(of(samples), _half_width(sections))
+
+
+def quantile(samples: Floats, part: float) -> Estimate:
+    """With the distribution-free interval between two order statistics."""
+    spread = Z * math.sqrt(part * (1 - part) / len(samples))
+    value, low, high = np.quantile(samples, [part, max(part - spread, 0), min(part + spread, 1)])
+    return Estimate(value=value, low=low, high=high)

@@ -1,0 +1,1 @@
+"""Pandey et al.: what a margin buys over years, learnt from a short log."""

@@ -1,0 +1,52 @@
+"""Gensets as tables over their load, read from the plant model."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.jit import Floats, Record, inner, kernel
+from ems.plant.equipment import Genset
+from ems.plant.model import Model
+from ems.plant.physics import clamp, failing_kw_per_h
+from ems.plant.plant import Plant
+
+POINTS = 2001
+
+
+class Sets(NamedTuple):
+    """Tables have a row for each set, from no load to its rating."""
+
+    rated_kw: Floats
+    min_kw: Floats
+    start_h: Floats
+    fuel_kg_per_h: Floats
+    failures_per_h: Floats
+
+    def chosen(self, members: Sequence[int]) -> "Sets":
+        return Sets(*(np.ascontiguousarray(column[list(members)]) for column in self))
+
+
+def tabulate(gensets: Sequence[Genset]) -> Sets:
+    alone = [one.model_copy(update={"id": str(n), "bus": None}) for n, one in enumerate(gensets)]
+    model = Model(Plant(format=1, gensets=alone))
+    fuel, failures = np.empty((len(alone), POINTS)), np.empty((len(alone), POINTS))
+    for i, spec in enumerate(model.specs):
+        kw = np.linspace(0, spec["rated_kw"], POINTS)
+        fuel[i] = 3.6 * model.least_fuel(i, kw)[0]
+        _tabulate_failures(spec, kw, failures[i])
+    start_h = np.array([one.start_time_s / 3600 for one in alone])
+    return Sets(model.specs["rated_kw"].copy(), model.specs["min_kw"].copy(), start_h, fuel, failures)
+
+
+@kernel
+def _tabulate_failures(spec: Record, kw: Floats, rates: Floats) -> None:
+    for k in range(len(kw)):
+        rates[k] = failing_kw_per_h(spec, max(kw[k], 1e-9)) / max(kw[k], 1e-9)
+
+
+@inner
+def at_load(table: Floats, row: int, load: float) -> float:
+    place = clamp(load, 0.0, 1.0) * (POINTS - 1)
+    cell = min(int(place), POINTS - 2)
+    return float(table[row, cell] + (place - cell) * (table[row, cell + 1] - table[row, cell]))

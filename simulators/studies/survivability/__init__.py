@@ -1,0 +1,1 @@
+"""Chen: which storage weights keep most load served through missions and damage."""

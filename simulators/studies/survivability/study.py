@@ -1,0 +1,131 @@
+"""Baselines, the search, and its validation."""
+
+from functools import partial
+from itertools import pairwise, product
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel
+
+from ems.jit import Floats, Records
+from ems.plant.plant import Plant
+from simulators.studies import estimates
+from simulators.studies.crew import Crew, pieces
+from simulators.studies.estimates import Estimate
+from simulators.studies.evolution import evolve
+from simulators.studies.survivability import events, hindsight
+from simulators.studies.survivability.case import SurvivabilityStudy
+from simulators.studies.survivability.operability import Bus, bus_of, operability
+
+TAIL = 0.1
+EVENTS_IN_TASK = 500
+ABOVE_ALL = 1.2
+"""The heaviest weight that is tried, as a multiple of the heaviest load's."""
+
+
+class Operability(BaseModel):
+    """In percent."""
+
+    mean: Estimate
+    deviation: Estimate
+    worst: float
+    value_at_risk: Estimate
+    expected_shortfall: Estimate
+
+
+class Policy(BaseModel):
+    charge_weight: float | list[float]
+    discharge_weight: float | list[float]
+    operability: Operability
+
+
+class Survivability(BaseModel):
+    format: Literal[1] = 1
+    study: Literal["survivability"] = "survivability"
+    name: str
+    seed: int
+    events: int
+    baselines: list[Policy]
+    search_history: list[float]
+    """Each generation's best mean, on the search's own events."""
+    found: Policy
+    """This, and all that follows, is on fresh events."""
+    best_baseline: Policy
+    gain_over_baseline: Estimate
+    hindsight: Operability
+    percentiles: dict[str, list[float]]
+    """From the 0th to the 100th."""
+    plant_fragment: dict[str, Any]
+
+
+def study(case: SurvivabilityStudy, plant: Plant, crew: Crew) -> Survivability:
+    bus, streams = bus_of(case, plant), np.random.default_rng(case.seed).spawn(3)
+    reference, fresh = (events.draw(case, case.events, rng) for rng in streams[:2])
+    pairs = np.array(list(product(_levels(bus), repeat=2)))
+    scores = _percent(crew, "Baselines", bus, reference, pairs)
+    best = pairs[scores.mean(axis=1).argmax()]
+
+    judge = partial(_unfitness, bus, events.draw_evenly(case, case.search.events, streams[2]))
+    bounds = [(0.0, pairs.max())] * (2 if case.search.weights == "constant" else 4)
+    fittest, history = evolve(judge, bounds, 1, case.search, case.seed, crew)
+    found = fittest[0].round(6)
+
+    ours, theirs = _percent(crew, "Validating", bus, fresh, np.array([found, best.repeat(len(found) // 2)]))
+    bound = 100 * np.hstack(
+        crew.run("Hindsight", partial(hindsight.bound, bus), pieces(fresh, EVENTS_IN_TASK))
+    )
+    gain = estimates.mean(ours - theirs)
+    chosen = _weights(found if gain.low > 0 else best)
+    named = {"found": ours, "best_baseline": theirs, "hindsight": bound}
+    return Survivability(
+        name=case.name,
+        seed=case.seed,
+        events=case.events,
+        baselines=[_policy(pair, row) for pair, row in zip(pairs, scores, strict=True)],
+        search_history=[-100 * value for value in history],
+        found=_policy(found, ours),
+        best_baseline=_policy(best, theirs),
+        gain_over_baseline=gain,
+        hindsight=_summary(bound),
+        percentiles={name: np.percentile(row, range(101)).tolist() for name, row in named.items()},
+        plant_fragment=chosen,
+    )
+
+
+def _levels(bus: Bus) -> list[float]:
+    """Constant weights matter only by the loads that they lie between: one from each such interval."""
+    edges = sorted({0.0, bus.generator_weight, *bus.loads["weight"].tolist()})
+    return [*((low + high) / 2 for low, high in pairwise(edges)), ABOVE_ALL * edges[-1]]
+
+
+def _percent(crew: Crew, label: str, bus: Bus, sample: Records, weights: Floats) -> Floats:
+    return 100 * np.hstack(
+        crew.run(label, partial(operability, bus, weights=weights), pieces(sample, EVENTS_IN_TASK))
+    )
+
+
+def _unfitness(bus: Bus, sample: Records, weights: Floats) -> Floats:
+    return np.asarray(-operability(bus, sample, weights).mean(axis=1, keepdims=True))
+
+
+def _weights(weights: Floats) -> dict[str, Any]:
+    charge, discharge = weights.tolist() if len(weights) == 2 else weights.reshape(2, 2).tolist()
+    return {"charge_weight": charge, "discharge_weight": discharge}
+
+
+def _policy(weights: Floats, scores: Floats) -> Policy:
+    return Policy(**_weights(weights), operability=_summary(scores))
+
+
+def _summary(scores: Floats) -> Operability:
+    return Operability(
+        mean=estimates.mean(scores),
+        deviation=estimates.statistic(scores, lambda some: float(some.std(ddof=1))).not_negative(),
+        worst=scores.min(),
+        value_at_risk=estimates.quantile(scores, TAIL),
+        expected_shortfall=estimates.statistic(scores, _tail_mean),
+    )
+
+
+def _tail_mean(scores: Floats) -> float:
+    return float(np.sort(scores)[: max(round(TAIL * len(scores)), 1)].mean())
