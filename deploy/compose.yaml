@@ -1,6 +1,6 @@
 # The whole system on one machine, with a simulated frigate:
 #   ./make-secrets.sh && docker compose up --build
-# Grafana is then at http://127.0.0.1:3000. Every published port is on loopback.
+# The console is then at http://127.0.0.1:8080, and Grafana on port 3000. Every published port is on loopback.
 name: shipboard-ems-simulated
 
 x-locked-down: &locked-down
@@ -68,6 +68,21 @@ services:
     secrets: [ca.crt, mission.password]
     depends_on: [ems]
 
+  console:
+    <<: *locked-down
+    image: shipboard-ems
+    pull_policy: never
+    command: [console, --listen, "0.0.0.0:8080"]
+    healthcheck: {disable: true}
+    environment:
+      <<: *client
+      EMS_USERNAME: console
+      EMS_PASSWORD_FILE: /run/secrets/console.password
+      EMS_TOKEN_FILE: /run/secrets/operator.password
+    secrets: [ca.crt, console.password, operator.password]
+    ports: ["127.0.0.1:8080:8080"]
+    depends_on: [ems]
+
   prometheus:
     <<: *locked-down
     image: prom/prometheus:v2.53.0
@@ -104,4 +119,5 @@ secrets:
   pms.password: {file: secrets/pms.password}
   pcs.password: {file: secrets/pcs.password}
   bms.password: {file: secrets/bms.password}
+  operator.password: {file: secrets/operator.password}
   grafana.password: {file: secrets/grafana.password}

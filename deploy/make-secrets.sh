@@ -7,7 +7,7 @@ mkdir -p "$folder"
 chmod 700 "$folder"
 cd "$folder"
 
-for user in ems ship mission console pms pcs bms grafana; do
+for user in ems ship mission console pms pcs bms grafana operator; do
     [ -s "$user.password" ] || openssl rand -hex 24 >"$user.password"
 done
 
@@ -23,3 +23,4 @@ new_key="-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 3650"
 # The containers' own users must read these. The folder keeps this machine's users out.
 chmod 644 ./*.password ./*.crt broker.key
 echo "The secrets are in $folder. Grafana's user is admin, with the password in grafana.password."
+echo "The console's token is in operator.password."

@@ -147,7 +147,7 @@ class Deadline(Strict):
     at: Time | None = Field(default=None, description="When. This survives a restart of the daemon.")
     in_s: NonNegative | None = Field(
         default=None,
-        description="Seconds from the mission's arrival. A repeat of the same mission does not restart it.",
+        description="Seconds from the mission's arrival. A repeat, or a new mode, does not restart it.",
     )
 
     @model_validator(mode="after")

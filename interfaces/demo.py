@@ -1,8 +1,10 @@
-"""The whole system on one machine: a broker in this process, and daemon, ship and stub in their own."""
+"""The whole system on one machine: a broker in this process, and and the rest in their own."""
 
 import asyncio
 import contextlib
 import os
+import secrets
+import signal
 import sys
 import tempfile
 from collections.abc import AsyncIterator, Callable
@@ -11,6 +13,7 @@ from typing import Any
 
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, Status
 from interfaces.clock import Clock, wait
+from interfaces.daemon.endpoints import url
 from interfaces.daemon.loop import COMPILING
 from interfaces.mqtt import topics
 from interfaces.mqtt.embedded import LOOPBACK, embedded_broker, free_port
@@ -37,6 +40,7 @@ class Plan:
     duration_s: float | None
     """In real time."""
     metrics: tuple[str, int] | None = None
+    listen: tuple[str, int] | None = None
 
     @property
     def period_s(self) -> float:
@@ -54,7 +58,9 @@ class Watch:
         self.setpoints = Latest(topics.SETPOINTS, Setpoints, clock)
         self.status = Latest(topics.STATUS, Status, clock, retained=True)
         self.ship = Latest(topics.SIMULATOR, SimulatorState, clock)
-        self.broker = self.metrics = ""
+        self.broker = self.metrics = self.console = ""
+        self.by_hand = False
+        """Whether someone has left the scenario, by the console or otherwise."""
 
     @property
     def handlers(self) -> dict[str, Latest[Any]]:
@@ -62,18 +68,21 @@ class Watch:
 
 
 async def run(plan: Plan, watch: Watch, show: Callable[[], None], stop: asyncio.Event) -> None:
+    """For its duration, or else to the end of the scenario. Once it is steered by hand, it stays."""
     async with contextlib.AsyncExitStack() as stack:
         broker = await stack.enter_async_context(embedded_broker())
         await stack.enter_async_context(Link(broker, watch.handlers))
-        metrics = "{}:{}".format(*plan.metrics or (LOOPBACK, free_port()))
-        watch.broker, watch.metrics = str(broker), f"http://{metrics}/metrics"
+        metrics, listen = (given or (LOOPBACK, free_port()) for given in (plan.metrics, plan.listen))
+        token, checks = secrets.token_urlsafe(12), list[Callable[[], bool]]()
+        watch.broker, watch.metrics = str(broker), f"{url(*metrics)}/metrics"
+        watch.console = f"{url(*listen)}/#token={token}"
         common = ["--plant", plan.plant, "--broker", str(broker), "--time-scale", str(plan.time_scale)]
-        sailing, period = [*common, "--scenario", plan.scenario], str(plan.period_s)
-        checks = [
-            await stack.enter_async_context(
-                _process("run", *common, "--period-s", period, "--metrics", metrics)
+
+        async def start(command: str, *arguments: str, **variables: str) -> Callable[[], bool]:
+            checks.append(
+                await stack.enter_async_context(_process([command, *common, *arguments], variables))
             )
-        ]
+            return checks[-1]
 
         async def until(done: Callable[[], bool]) -> None:
             while not (done() or stop.is_set()):
@@ -82,22 +91,30 @@ async def run(plan: Plan, watch: Watch, show: Callable[[], None], stop: asyncio.
                 show()
                 await wait(stop, REFRESH_S)
 
+        await start("run", "--period-s", str(plan.period_s), "--metrics", "{}:{}".format(*metrics))
+        await start("console", "--listen", "{}:{}".format(*listen), EMS_TOKEN=token)
         await until(lambda: watch.status.message is not None and watch.status.message.reason != COMPILING)
-        checks.append(await stack.enter_async_context(_process("ship", *sailing, "--step-s", period)))
-        checks.append(await stack.enter_async_context(_process("mission", *sailing)))
+        await start("ship", "--scenario", plan.scenario, "--step-s", str(plan.period_s))
+        stub_runs = await start("mission", "--scenario", plan.scenario)
         await until(lambda: watch.setpoints.message is not None and watch.ship.message is not None)
         clock = Clock()
-        await until(
-            lambda: (
-                (plan.duration_s is not None and clock.now_s() >= plan.duration_s)
-                or (watch.ship.message is not None and watch.ship.message.elapsed_s >= plan.scenario_s)
-            )
-        )
+
+        def is_over() -> bool:
+            ship = watch.ship.message
+            assert ship is not None
+            at_end = ship.elapsed_s >= plan.scenario_s
+            watch.by_hand |= ship.helm_was_used or not (stub_runs() or at_end)
+            return clock.now_s() >= plan.duration_s if plan.duration_s else at_end and not watch.by_hand
+
+        await until(lambda: stop.is_set() or is_over())
 
 
 @contextlib.asynccontextmanager
-async def _process(*arguments: str) -> AsyncIterator[Callable[[], None]]:
-    """Run an `ems` command. Yields a check that raises if it has failed."""
+async def _process(arguments: list[str], variables: dict[str, str]) -> AsyncIterator[Callable[[], bool]]:
+    """Run an `ems` command. Yields a check of whether it runs, which raises if it has failed.
+
+    Killing the daemon is no failure: it is how to see the PMS take over.
+    """
     environment = {name: value for name, value in os.environ.items() if not name.startswith("EMS_")}
     with tempfile.TemporaryFile() as log:
         process = await asyncio.create_subprocess_exec(
@@ -109,16 +126,17 @@ async def _process(*arguments: str) -> AsyncIterator[Callable[[], None]]:
             stdin=asyncio.subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-            env=environment,
+            env=environment | variables,
         )
 
-        def check() -> None:
-            if process.returncode:
+        def check() -> bool:
+            if process.returncode and (arguments[0], -process.returncode) != ("run", signal.SIGKILL):
                 log.seek(0)
                 last_words = log.read().decode(errors="replace")[-2000:]
                 raise DemoFailed(
                     f"'ems {arguments[0]}' ended with status {process.returncode}:\n{last_words}"
                 )
+            return process.returncode is None
 
         try:
             yield check

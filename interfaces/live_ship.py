@@ -13,6 +13,7 @@ from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link
 from interfaces.mqtt.topics import SimulatorState
+from simulators.helm import Helm, HelmOrder
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
 from simulators.voyage import ScenarioVoyage
@@ -35,20 +36,23 @@ class LiveShip:
         self._outside = (
             Latest(*SYSTEMS[external], clock, partial(check_telemetry, plant=plant)) if external else None
         )
-        self._link = Link(
-            broker, {source.topic: source for source in (self._setpoints, self._outside) if source}
-        )
+        self._helm = Helm()
+        self._orders = Latest(topics.HELM, HelmOrder, clock, self._take_order)
+        sources = self._setpoints, self._orders, self._outside
+        self._link = Link(broker, {source.topic: source for source in sources if source})
         self._was_under_ems = False
 
+    def _take_order(self, order: HelmOrder) -> None:
+        order.check_against(self._ship.plant)
+        self._helm.take(order)
+
     async def run(self, stop: asyncio.Event, duration_s: float | None) -> Ledger:
-        ship, conditions, step = self._ship, self._voyage.endless(), 0
+        ship, conditions, step = self._ship, map(self._helm.on, self._voyage.endless()), 0
         ship.meet(next(conditions))
         async with self._link:
             await _first_connection(self._link, stop)
             async for tick in self._clock.ticks(self._voyage.step_s, stop):
-                while (
-                    step < tick and not stop.is_set()
-                ):  # the ship does not skip time when this process is late
+                while step < tick and not stop.is_set():  # no time is skipped when this process is late
                     self._advance()
                     ship.meet(next(conditions))
                     step += 1
@@ -78,6 +82,11 @@ class LiveShip:
             leg=ship.conditions.leg,
             under_ems=self._was_under_ems,
             totals=ship.ledger,
+            lever_kn=ship.conditions.speed_kn,
+            lever_by_hand=self._helm.speed_kn is not None,
+            lost_units=[fault.unit for fault in self._helm.faults if fault.unit],
+            lost_buses=[fault.bus for fault in self._helm.faults if fault.bus],
+            helm_was_used=self._helm.was_used,
         )
         await self._link.publish(topics.SIMULATOR, state)
 

@@ -9,7 +9,7 @@ from interfaces.mistakes import Mistake
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.link import Link
+from interfaces.mqtt.link import Link, encode
 from interfaces.mqtt.topics import SimulatorState
 from simulators.scenario import Scenario
 
@@ -32,11 +32,20 @@ async def publish_once(broker: Broker, mission: Mission) -> None:
 
 
 async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio.Event) -> None:
-    """Until the scenario ends. A simulated ship's clock is followed if one is heard, to keep in step."""
+    """Until the scenario ends, or another client sets a mission. It keeps step with a simulated ship."""
+    awaited: list[bytes] = []
+
+    def hear(payload: bytes, retained: bool) -> None:
+        if payload in awaited:
+            del awaited[: awaited.index(payload)]
+        elif not retained:
+            logs.info("another client has set the mission; leaving it to them")
+            stop.set()
+
     ship = Latest(topics.SIMULATOR, SimulatorState, clock)
     sent: tuple[Mission, int] | None = None
     began_s: float | None = None
-    async with Link(broker, {ship.topic: ship}) as link:
+    async with Link(broker, {ship.topic: ship, topics.MISSION: hear}) as link:
         async for _ in clock.ticks(LOOK_S * clock.scale, stop):
             if not link.connected.is_set():
                 continue
@@ -44,6 +53,8 @@ async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio
             now_s = ship.message.elapsed_s if ship.message else clock.now_s() - began_s
             leg = scenario.leg_at(now_s)
             news = scenario.missions[leg], link.connections
+            if news != sent:
+                awaited.append(encode(news[0]).encode())
             if news != sent and await link.publish(topics.MISSION, news[0], retain=True):
                 sent = news
                 logs.info("mission", leg=scenario.route[leg].name, mission=news[0].label)

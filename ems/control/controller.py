@@ -169,9 +169,11 @@ class Controller:
         before, plant = self._mission, self._plant
         if mission is before or mission == before:
             return False
-        self._mission, self._mission_s = mission, self._now_s
+        if mission.model_dump(exclude={"mode", "weights"}) != before.model_dump(exclude={"mode", "weights"}):
+            self._mission_s = self._now_s
+        self._mission = mission
         for island in self._islands:
-            island.factors.expect(mission, self._now_s, self._now_s, time)
+            island.factors.expect(mission, self._mission_s, self._now_s, time)
         return (mission.weights_for(plant), mission.limits) != (before.weights_for(plant), before.limits)
 
     def _pose(self, snapshot: Snapshot, *, in_force: bool) -> Problem:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from interfaces.cli import check, demo, fit, live, plan, replay, simulate, solve, study
+from interfaces.cli import check, console, demo, fit, live, plan, replay, simulate, solve, study
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -16,6 +16,7 @@ for command in (
     simulate.simulate,
     plan.plan,
     live.run,
+    console.console,
     live.ship,
     live.mission,
     replay.replay,

@@ -13,8 +13,8 @@ from interfaces.cli.tables import table
 from interfaces.cli.terminal import get_ready, out
 from interfaces.files.documents import read_plant, read_signal_map
 from interfaces.mistakes import Mistake
-from interfaces.reports.diagram import tree
 from interfaces.reports.plant import best_sets, curve_rows, curves, plant_page
+from interfaces.reports.tree import tree
 from interfaces.schemas import documents
 
 

@@ -13,7 +13,7 @@ from ems.plant.plant import KINDS, Plant
 from ems.signals import Setpoints, Snapshot
 from interfaces import demo as system
 from interfaces.cli.options import JsonFlag, PlantFlag, ScenarioFlag, TimeScaleFlag, flag, positive
-from interfaces.cli.tables import doing, table, totals_table
+from interfaces.cli.tables import table, totals_table
 from interfaces.cli.terminal import err, get_ready, out
 from interfaces.clock import stop_on_signals
 from interfaces.daemon.endpoints import parse_address
@@ -21,6 +21,7 @@ from interfaces.files.documents import read_plant, read_scenario, usual_scenario
 from interfaces.mistakes import Mistake
 from interfaces.mqtt.embedded import broker_class
 from interfaces.mqtt.topics import SimulatorState
+from interfaces.wording import CONTROLLERS, doing
 from simulators.closed_loop import totals
 from simulators.ship.ledger import Ledger
 from simulators.voyage import ScenarioVoyage
@@ -37,17 +38,25 @@ def demo(
     metrics: Annotated[
         str | None, flag("metrics", "Where the daemon serves them. Default: a free port.", "HOST:PORT")
     ] = None,
+    listen: Annotated[
+        str | None, flag("listen", "Where to serve the console. Default: a free port.", "HOST:PORT")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Watch the daemon steer a simulated ship over MQTT. Needs nothing else running."""
+    """Watch the daemon steer a simulated ship over MQTT, in a browser too. Needs nothing else running."""
     ship, name = read_plant(plant), scenario or usual_scenario(plant)
     if name is None:
         raise Mistake(f"--scenario: give one for {plant} to sail")
     legs = read_scenario(name, ship)
-    listen = parse_address(metrics) if metrics else None
+    addresses = [
+        parse_address(key, text) if text else None for key, text in (("metrics", metrics), ("listen", listen))
+    ]
     broker_class()
     get_ready()
-    plan, watch = system.Plan(plant, name, legs.duration_s, time_scale, duration_s, listen), system.Watch()
+    plan, watch = (
+        system.Plan(plant, name, legs.duration_s, time_scale, duration_s, *addresses),
+        system.Watch(),
+    )
     with Live(console=err if as_json else out, auto_refresh=False, transient=True) as live:
         view = _View(ship, watch, live)
 
@@ -59,23 +68,23 @@ def demo(
         except system.DemoFailed as failure:
             raise SystemExit(f"error: {failure}") from None
     if (state := watch.ship.message) and state.elapsed_s:
-        _summarise(
-            state.totals,
-            totals(ship, ScenarioVoyage(legs, plan.period_s, until_s=state.elapsed_s), "rule"),
-            as_json,
-        )
+        ledgers = {"ems": state.totals}
+        if not state.helm_was_used:  # or the voyage is no longer the scenario's
+            ledgers["rule"] = totals(
+                ship, ScenarioVoyage(legs, plan.period_s, until_s=state.elapsed_s), "rule"
+            )
+        _summarise(ledgers, as_json)
 
 
-def _summarise(ems: Ledger, rule: Ledger, as_json: bool) -> None:
+def _summarise(ledgers: dict[str, Ledger], as_json: bool) -> None:
     if as_json:
-        print(json.dumps({"ems": ems.as_dict(), "rule": rule.as_dict()}))
+        print(json.dumps({name: ledger.as_dict() for name, ledger in ledgers.items()}))
         return
-    out.print(
-        f"\nAfter {_clock_time(ems.duration_s)} of ship's time, beside the same voyage without an EMS\n",
-        style="bold",
-    )
-    out.print(totals_table({"EMS": ems, "Rule-based PMS": rule}))
-    out.print("\nThe rule-based PMS takes no notice of the mission. The bundled ships are notional.")
+    out.print(f"\nAfter {_clock_time(ledgers['ems'].duration_s)} of ship's time\n", style="bold")
+    out.print(totals_table({CONTROLLERS[name]: ledger for name, ledger in ledgers.items()}))
+    if "rule" in ledgers:
+        out.print("\nThe rule-based PMS sails the same voyage, and takes no notice of the mission.")
+    out.print("The bundled ships are notional.")
 
 
 class _View:
@@ -88,7 +97,7 @@ class _View:
         setpoints, state, pms = watch.setpoints.message, watch.ship.message, watch.pms.message
         if setpoints is None or state is None or pms is None:
             self._live.update(
-                Text("Starting the broker, the daemon, the ship and the mission stub..."), refresh=True
+                Text("Starting the broker, the daemon, the console and the ship..."), refresh=True
             )
             return
         self._tell(setpoints, state)
@@ -106,7 +115,8 @@ class _View:
         """A line above the view for each change, which also serves where there is no terminal."""
         if self._told is None:
             self._live.console.print(
-                f"Broker {self._watch.broker}, metrics {self._watch.metrics}. Ctrl-C ends the demo.",
+                f"Console {self._watch.console}\nBroker {self._watch.broker}, metrics {self._watch.metrics}\n"
+                "Ctrl-C ends the demo. Once you change anything in the console, it stays until then.",
                 soft_wrap=True,
             )
         news = setpoints.mission.label, setpoints.runs(self._plant)

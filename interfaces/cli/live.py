@@ -22,6 +22,7 @@ from interfaces.cli.options import (
     PlantFlag,
     PrefixFlag,
     ScenarioFlag,
+    SignalMapFlag,
     TimeScaleFlag,
     UsernameFlag,
     checked_mission,
@@ -55,9 +56,7 @@ def run(
         float | None,
         positive("max-age-s", "Older telemetry is stale. Default: three periods, and 3 s at least."),
     ] = None,
-    signal_map: Annotated[
-        Path | None, flag("signal-map", "Take telemetry from the ship's own topics.", "FILE")
-    ] = None,
+    signal_map: SignalMapFlag = None,
     advisory: Annotated[
         bool, flag("advisory", "Command nothing: publish advice, and total its saving.")
     ] = False,
@@ -94,7 +93,7 @@ def run(
         max_skew_s,
         state_dir,
         round(journal_mb * 1e6),
-        parse_address(metrics) if metrics else None,
+        parse_address("metrics", metrics) if metrics else None,
         read_signal_map(signal_map, ship) if signal_map else None,
         advisory,
     )

@@ -53,6 +53,9 @@ CaFlag = Annotated[
 CertFlag = Annotated[Path | None, flag("cert-file", "This client's certificate.", "FILE", **_LOGIN)]
 KeyFlag = Annotated[Path | None, flag("key-file", "Its private key.", "FILE", **_LOGIN)]
 PrefixFlag = Annotated[str, flag("prefix", "What every topic begins with.", "TEXT")]
+SignalMapFlag = Annotated[
+    Path | None, flag("signal-map", "Take telemetry from the ship's own topics.", "FILE")
+]
 TimeScaleFlag = Annotated[
     float, positive("time-scale", "Run the clock this much faster. Give every process the same.")
 ]

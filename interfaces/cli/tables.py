@@ -12,6 +12,7 @@ from ems.plant.plant import KINDS, Plant
 from ems.signals import Setpoints
 from interfaces.cli.terminal import out
 from interfaces.reports.findings import Findings
+from interfaces.wording import doing
 from simulators.ship.ledger import Ledger
 
 _OBJECTIVES = (
@@ -77,15 +78,6 @@ def print_findings(findings: Findings) -> None:
         out.print(f"\n{warning}", style="bold")
     out.print(f"\n{findings.paste_where}:", style="bold")
     print(findings.yaml, end="")
-
-
-def doing(group: str, run: bool, kw: float) -> str:
-    if group in ("gensets", "engines"):
-        return "running" if run else "off"
-    forward, reverse = {"machines": ("driving", "generating"), "batteries": ("discharging", "charging")}.get(
-        group, ("supplying", "")
-    )
-    return forward if kw > 0.5 else reverse if kw < -0.5 else "idle"
 
 
 def objectives_table(plant: Plant, setpoints: Setpoints) -> Table:

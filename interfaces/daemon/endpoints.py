@@ -15,12 +15,16 @@ Check = Callable[[], str]
 """Returns what is wrong, or nothing."""
 
 
-def parse_address(text: str) -> tuple[str, int]:
+def parse_address(flag: str, text: str) -> tuple[str, int]:
     """`host:port`, or a port alone, which binds loopback."""
     host, _, port = text.rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) < 65536):
-        raise Mistake(f"--metrics: expected host:port, such as 127.0.0.1:9108, not '{text}'")
+        raise Mistake(f"--{flag}: expected host:port, such as 127.0.0.1:9108, not '{text}'")
     return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def url(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 @contextlib.contextmanager

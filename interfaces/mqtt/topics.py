@@ -12,7 +12,7 @@ from simulators.ship.ledger import Ledger
 PMS, PCS, BMS = "telemetry/pms", "telemetry/pcs", "telemetry/bms"
 MISSION = "mission"
 SETPOINTS, STATUS, PLAN, PRESENCE = "ems/setpoints", "ems/status", "ems/plan", "ems/presence"
-SIMULATOR = "sim/state"
+SIMULATOR, HELM = "sim/state", "sim/helm"
 
 
 class Outlets(NamedTuple):
@@ -48,3 +48,9 @@ class SimulatorState(Lenient):
     leg: str
     under_ems: bool
     totals: Ledger
+    lever_kn: float = 0.0
+    lever_by_hand: bool = False
+    lost_units: list[str] = []
+    lost_buses: list[str] = []
+    """Those that were tripped or faulted by hand."""
+    helm_was_used: bool = False

@@ -24,12 +24,13 @@ h1 { font-size: 26px; margin: 0; } h2 { font-size: 18px; margin: 32px 0 8px; }
 .scroll { overflow-x: auto; } table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 4px 12px; text-align: right; border-bottom: 1px solid #e3e8ec; }
 pre { background: #f3f6f8; padding: 12px; overflow-x: auto; }
-.diagram { font-size: 12px; } .diagram rect { fill: white; stroke: #1d2730; }
-.diagram .shut { fill: #1d2730; }
+.diagram { font-size: 13px; max-width: 100%; } .diagram .name { font-weight: bold; }
+.diagram rect, .diagram .open .breaker { fill: white; stroke: #1d2730; }
+.diagram .breaker { fill: #1d2730; } .diagram .arrow { display: none; }
 .diagram polyline { fill: none; stroke: #55636e; stroke-width: 1.5; }
-.diagram .spare { stroke-dasharray: 5 4; }
-.diagram .bus { stroke: #1f5f8b; stroke-width: 5; }
-.diagram .shaft { stroke: #9aa7b0; stroke-width: 5; }
+.diagram .open polyline { stroke-dasharray: 5 4; }
+.diagram .bus polyline { stroke: #1f5f8b; stroke-width: 5; }
+.diagram .shaft polyline { stroke: #9aa7b0; stroke-width: 5; }
 th:first-child, td:first-child { text-align: left; }
 """
 

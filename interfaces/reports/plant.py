@@ -84,10 +84,7 @@ def best_sets(plant: Plant) -> Rows:
 
 
 def plant_page(plant: Plant, all_curves: list[Curve], sets: Rows, doubts: list[str]) -> Page:
-    page = Page(
-        plant.name,
-        "G genset, E engine, M shaft machine, B battery, S shore. A dashed line is a zone's other feed.",
-    )
+    page = Page(plant.name, "A filled square is a closed breaker, and a hollow one is open.")
     if doubts:
         page.notes("Warnings", doubts)
     page.drawing("Single-line diagram", svg(plant))

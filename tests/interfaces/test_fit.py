@@ -136,12 +136,12 @@ def test_the_diagram_of_any_plant_names_every_unit_and_no_boxes_overlap(seed):
         else random_plant(np.random.default_rng(seed))
     )
     root = ElementTree.fromstring(svg(ship))
-    assert set(ship.index) <= {title.text for title in root.iter("title")}
+    assert set(ship.index) <= {text.text for text in root.iter("text")}
     boxes = [
-        (float(box.get("x")), float(box.get("y"))) for box in root.iter("rect") if box.get("width") == "94"
+        (float(box.get("x")), float(box.get("y"))) for box in root.iter("rect") if box.get("width") == "104"
     ]
     assert all(
-        abs(a[0] - b[0]) >= 94 or abs(a[1] - b[1]) >= 42 for n, a in enumerate(boxes) for b in boxes[:n]
+        abs(a[0] - b[0]) >= 104 or abs(a[1] - b[1]) >= 54 for n, a in enumerate(boxes) for b in boxes[:n]
     )
 
 

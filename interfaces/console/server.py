@@ -1,0 +1,179 @@
+"""The console's process: its link to the broker, and its routes."""
+
+import asyncio
+import contextlib
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from aiohttp import web
+from pydantic import BaseModel, ValidationError
+
+from ems.dispatch.steady import Solver
+from ems.plant.grid import Grid
+from ems.plant.plant import Weights
+from ems.schema import InputError, Strict
+from ems.signals import BmsTelemetry, Mission
+from interfaces import logs
+from interfaces.clock import wait
+from interfaces.console import view
+from interfaces.console.guard import Guard, add_headers
+from interfaces.console.hearing import Hearing
+from interfaces.console.logbook import Logbook
+from interfaces.mistakes import Mistake, causes
+from interfaces.mqtt import topics
+from interfaces.mqtt.broker import Broker
+from interfaces.mqtt.link import Link
+from simulators.helm import HelmOrder
+
+STATIC = Path(__file__).parent / "static"
+TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+TICK_S, ECHO_S, LARGEST_REQUEST = 0.1, 2.0, 16_384
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Choice(Strict):
+    """A mode, or weights."""
+
+    mode: str | None = None
+    weights: Weights | None = None
+
+
+class Console:
+    def __init__(self, hearing: Hearing, broker: Broker, guard: Guard) -> None:
+        self._hearing, self._guard, self._plant = hearing, guard, hearing.plant
+        self._grid = Grid(hearing.plant)
+        self._logbook = Logbook(self._grid, hearing)
+        mapped = hearing.inbox.mapped
+        self._link = Link(
+            broker,
+            hearing.handlers(self._logbook.hear_setpoints),
+            foreign=mapped.handlers if mapped else None,
+        )
+        self._solving, self._solver = ThreadPoolExecutor(1), Solver(hearing.plant)
+
+    async def run(self, address: tuple[str, int], stop: asyncio.Event, tell: Callable[[int], None]) -> None:
+        """`tell` is given the port, once it listens."""
+        async with contextlib.AsyncExitStack() as stack:
+            runner = web.AppRunner(self._application(), access_log=None, shutdown_timeout=1)
+            await runner.setup()
+            stack.push_async_callback(runner.cleanup)
+            try:
+                await web.TCPSite(runner, *address).start()
+            except OSError as error:
+                cause = (error.strerror or "").rpartition(": ")[2]
+                raise Mistake(
+                    f"--listen: cannot listen on {address[0]}:{address[1]}: {cause}; choose another"
+                ) from None
+            tell(runner.addresses[0][1])
+            await stack.enter_async_context(self._link)
+            while not stop.is_set():
+                self._listen()
+                self._logbook.tick()
+                await wait(stop, TICK_S)
+
+    def _listen(self) -> None:
+        self._hearing.is_connected = self._link.connected.is_set()
+        self._hearing.settle()
+
+    def _application(self) -> web.Application:
+        app = web.Application(middlewares=[self._guard.screen], client_max_size=LARGEST_REQUEST)
+        app.on_response_prepare.append(add_headers)
+        for path in STATIC.iterdir():
+            app.router.add_get("/" + path.name.removesuffix("index.html"), _file(path))
+        app.add_routes(
+            [
+                web.get("/api/ship", self._ship),
+                web.get("/api/state", self._state),
+                web.get("/api/trends", self._trends),
+                web.post("/api/unlock", self._unlock),
+                web.post("/api/preview", self._preview),
+                web.post("/api/mission", self._set_mission),
+                web.post("/api/simulator", self._order_simulator),
+            ]
+        )
+        return app
+
+    async def _ship(self, _: web.Request) -> web.Response:
+        return web.json_response(view.ship(self._plant) | {"has_token": self._guard.has_token})
+
+    async def _state(self, _: web.Request) -> web.Response:
+        self._listen()
+        return web.json_response(view.state(self._grid, self._hearing, self._logbook))
+
+    async def _trends(self, _: web.Request) -> web.Response:
+        now_s = self._hearing.clock.now_s()
+        return web.json_response([[round(one.time_s - now_s, 1), *one[1:]] for one in self._logbook.samples])
+
+    async def _unlock(self, request: web.Request) -> web.Response:
+        self._guard.authorise(request)
+        return web.json_response({})
+
+    async def _preview(self, request: web.Request) -> web.Response:
+        mission, snapshot = await self._mission(request), self._hearing.snapshot
+        if snapshot is None or (self._plant.shafts and snapshot.pcs is None):
+            raise web.HTTPConflict(text="There is no fresh telemetry to preview it on.")
+        supposed = snapshot.model_copy(
+            update={"mission": mission, "bms": snapshot.bms or BmsTelemetry(batteries={})}
+        )
+        then = await asyncio.wrap_future(self._solving.submit(self._solver.solve, supposed))
+        return web.json_response(view.preview(self._plant, self._hearing.setpoints, then))
+
+    async def _set_mission(self, request: web.Request) -> web.Response:
+        self._guard.authorise(request)
+        mission, inbox = await self._mission(request), self._hearing.inbox
+        if inbox.mapped and "mission" in inbox.mapped.systems:
+            raise web.HTTPConflict(text="This ship's mission comes from its own topics, by the signal map.")
+        heard = inbox.mission.accepted
+        await self._publish(topics.MISSION, mission, retain=True)
+        for _ in range(round(ECHO_S / TICK_S)):  # a broker confirms what its ACL refuses
+            if inbox.mission.accepted > heard:
+                return self._done(request, f"mission {mission.label}")
+            await asyncio.sleep(TICK_S)
+        raise web.HTTPBadGateway(
+            text="The broker did not pass the mission on. May the console's user write it?"
+        )
+
+    async def _order_simulator(self, request: web.Request) -> web.Response:
+        self._guard.authorise(request)
+        order = await _read(request, HelmOrder, lambda one: one.check_against(self._plant))
+        if self._hearing.simulator is None:
+            raise web.HTTPConflict(text="No simulator is heard.")
+        await self._publish(topics.HELM, order, retain=False)
+        return self._done(request, order.label)
+
+    async def _mission(self, request: web.Request) -> Mission:
+        """The one in force, with other weights. Without a time it cannot be refused for this clock's sake."""
+        choice = await _read(request, Choice, lambda one: Mission(**dict(one)).check_against(self._plant))
+        if choice == Choice():
+            raise web.HTTPBadRequest(text="Give a mode or weights.")
+        return self._hearing.mission.model_copy(update={**dict(choice), "time": None})
+
+    async def _publish(self, topic: str, message: BaseModel, *, retain: bool) -> None:
+        if not await self._link.publish(topic, message, retain=retain, confirm_s=ECHO_S):
+            raise web.HTTPBadGateway(text="There is no connection to the broker.")
+
+    def _done(self, request: web.Request, what: str) -> web.Response:
+        self._logbook.note(f"From the console: {what}")
+        logs.info("operator", did=what, address=request.remote)
+        return web.json_response({})
+
+
+def _file(path: Path) -> Callable[[web.Request], Awaitable[web.Response]]:
+    body = path.read_bytes()
+
+    async def serve(_: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=TYPES.get(path.suffix), charset="utf-8")
+
+    return serve
+
+
+async def _read(request: web.Request, model: type[M], check: Callable[[M], None]) -> M:
+    try:
+        message = model.model_validate_json(await request.read())
+        check(message)
+    except (ValidationError, InputError) as error:
+        raise web.HTTPBadRequest(text="; ".join(map(str, causes(error)))) from None
+    return message

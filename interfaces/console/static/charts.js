@@ -1,0 +1,78 @@
+// Small line charts, for the trends and the voyage plan. Lines differ by their dashes.
+
+import { byId, say, svg } from "./dom.js";
+
+const STYLES = ["first", "second", "third"];
+const [LEFT, RIGHT, TOP] = [48, 6, 21];
+const number = (value) => value.toLocaleString("en", { maximumFractionDigits: 1 });
+
+function roundUp(value) {
+  if (value <= 0) return 0;
+  const decade = 10 ** Math.floor(Math.log10(value));
+  return decade * [1, 1.5, 2, 3, 4, 6, 8, 10].find((step) => step * decade >= value);
+}
+
+/** Each line is a name and its points. A null value leaves a gap. */
+function draw(frame, { title, lines, span, ends, most }) {
+  const [width, floor] = [frame.clientWidth, frame.clientHeight - (ends ? 17 : 5)];
+  const values = lines.flatMap(([, points]) => points.map(([, value]) => value ?? 0));
+  const [low, high] = [-roundUp(-Math.min(0, ...values)), most ?? roundUp(Math.max(1, ...values))];
+  const x = (at) => LEFT + ((at - span[0]) / (span[1] - span[0])) * (width - LEFT - RIGHT);
+  const y = (value) => floor - ((value - low) / (high - low)) * (floor - TOP);
+  const parts = [svg("text", { y: 12, class: "title" }, title)];
+  for (const level of new Set([low + 0, 0, high])) {
+    parts.push(svg("line", { x1: LEFT, x2: width - RIGHT, y1: y(level), y2: y(level) }));
+    if (level === 0 || Math.abs(y(level) - y(0)) > 11) {
+      parts.push(svg("text", { x: LEFT - 4, y: y(level) + 4, "text-anchor": "end" }, number(level || 0)));
+    }
+  }
+  let keyX = width - RIGHT - lines.reduce((sum, [name]) => sum + 34 + 6.4 * name.length, 0);
+  lines.forEach(([name, points], n) => {
+    const steps = points.map(([at, value], k) =>
+      value === null ? "" : `${k && points[k - 1][1] !== null ? "L" : "M"}${x(at).toFixed(1)},${y(value).toFixed(1)}`,
+    );
+    parts.push(svg("path", { d: steps.join(""), class: STYLES[n] }));
+    if (name) parts.push(svg("path", { d: `M${keyX + 8},8h20`, class: STYLES[n] }), svg("text", { x: keyX + 32, y: 12 }, name));
+    keyX += 34 + 6.4 * name.length;
+  });
+  if (ends) {
+    parts.push(svg("text", { x: LEFT, y: floor + 14 }, ends[0]));
+    parts.push(svg("text", { x: width - RIGHT, y: floor + 14, "text-anchor": "end" }, ends[1]));
+  }
+  frame.replaceChildren(...parts);
+}
+
+function drawAll(id, charts) {
+  const frames = charts.map(({ title }) => svg("svg", { role: "img", "aria-label": title }));
+  byId(id).replaceChildren(...frames);
+  charts.forEach((chart, n) => draw(frames[n], chart));
+}
+
+/** A sample is its time before now, then load, engines, batteries, state of charge, fuel, and baseline fuel. */
+export function showTrends(samples) {
+  const line = (name, column) => [name, samples.map((sample) => [sample[0], sample[column]])];
+  const known = (...lines) => lines.filter(([, points]) => points.some(([, value]) => value !== null));
+  const minutes = [5, 15, 30].find((most) => -60 * most <= (samples[0]?.[0] ?? 0)) ?? 60;
+  const span = [-60 * minutes, 0];
+  const charts = [
+    { title: "Power, kW", lines: known(line("load", 1), line("engines", 2), line("batteries", 3)), span },
+    { title: "State of charge, %", lines: known(line("", 4)), span, most: 100 },
+    { title: "Fuel burnt, kg/h", lines: known(line("EMS", 5), line("baseline", 6)), span },
+  ].filter((chart, n) => chart.lines.length || !n);
+  charts.at(-1).ends = [`${minutes} min ago`, "now"];
+  drawAll("charts", charts);
+}
+
+export function showPlan(plan) {
+  byId("plan").hidden = !plan;
+  if (!plan) return;
+  say("plan-summary", plan.summary);
+  const count = plan.speed_kn.length;
+  const axis = { span: [0, count], ends: ["0", `${number((count * plan.period_s) / 60)} min`] };
+  const steps = plan.speed_kn.flatMap((speed, n) => [[n, speed], [n + 1, speed]]);
+  const charts = [
+    { title: "Speed, kn", lines: [["", steps]], ...axis },
+    { title: "State of charge, %", lines: [["", plan.soc_percent.map((soc, n) => [n, soc])]], most: 100, ...axis },
+  ];
+  drawAll("plan-charts", charts.slice(0, plan.soc_percent.length ? 2 : 1));
+}

@@ -1,0 +1,37 @@
+// The single-line diagram, which the server draws and this brings to life.
+
+import { byId } from "./dom.js";
+
+const LEAST_SCALE = 0.72; // below this it scrolls, to stay legible
+const MOST_SCALE = 1.3;
+const parts = new Map();
+
+function fit() {
+  const [frame, drawing] = [byId("diagram"), byId("diagram").firstElementChild];
+  if (!drawing) return;
+  const { width, height } = drawing.viewBox.baseVal;
+  const free = getComputedStyle(document.querySelector("header")).position === "sticky";
+  const room = Math.min(frame.offsetWidth / width, free ? 1 : frame.offsetHeight / height);
+  const scale = Math.min(Math.max(room, LEAST_SCALE), MOST_SCALE);
+  drawing.setAttribute("width", Math.floor(width * scale));
+  drawing.setAttribute("height", Math.floor(height * scale));
+}
+
+export function setUpDiagram(markup) {
+  byId("diagram").innerHTML = markup; // the server has escaped every name in it
+  for (const node of byId("diagram").querySelectorAll("[data-key]")) {
+    parts.set(node.dataset.key, { node, kind: node.classList[0] });
+  }
+  fit();
+}
+
+export function showDiagram(states) {
+  for (const [key, [look, value, state]] of Object.entries(states)) {
+    const { node, kind } = parts.get(key) ?? {};
+    node?.setAttribute("class", `${kind} ${look}`);
+    if (kind === "box") node.querySelector(".value").textContent = value;
+    if (kind === "box" || kind === "bus") node.querySelector(".state").textContent = state;
+  }
+}
+
+addEventListener("resize", fit);

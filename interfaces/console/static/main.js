@@ -1,0 +1,75 @@
+// Asks the server for the state a few times a second, and never stops asking.
+
+import { get, setUpLock } from "./api.js";
+import { showPlan, showTrends } from "./charts.js";
+import { setUpDiagram, showDiagram } from "./diagram.js";
+import { byId, fill, html, row, say } from "./dom.js";
+import { setUpMission, showMission } from "./mission.js";
+import { setUpSimulator, showSimulator } from "./simulator.js";
+
+const POLL_MS = 330;
+const POLLS_FOR_TRENDS = 3;
+let ship = null;
+
+function setPalette(palette) {
+  document.documentElement.dataset.palette = palette;
+  say("palette", palette === "night" ? "Day" : "Night");
+}
+
+async function meetShip() {
+  const told = await get("ship");
+  if (ship === null) {
+    ship = told;
+    say("name", ship.name);
+    document.title = `${ship.name}: EMS console`;
+    setUpDiagram(ship.diagram);
+    setUpMission(ship);
+    setUpSimulator(ship);
+    await setUpLock(ship.has_token);
+  } else if (JSON.stringify(told) !== JSON.stringify(ship)) {
+    location.reload(); // the server came back with another plant
+  }
+}
+
+function show(state) {
+  document.body.className = state.command.is_well ? "well" : "unwell";
+  say("command-label", state.command.label);
+  say("command-meaning", state.command.meaning);
+  say("speed", state.speed);
+  say("time", state.time);
+  showDiagram(state.parts);
+  fill("figures", state.figures, ([name, value, remark]) =>
+    html("div", {}, html("dt", {}, name), html("dd", {}, html("b", {}, value), html("span", {}, remark))),
+  );
+  fill("objectives", state.objectives, row);
+  fill("why", state.why.length ? state.why : ["There are no setpoints."], (text) => html("li", {}, text));
+  say("alarms-title", `Alarms: ${state.alarms.length || "none"}`);
+  fill("alarms", state.alarms, ([level, text]) => html("li", { class: level }, text));
+  fill("events", state.events, ([time, text]) => html("li", {}, html("time", {}, time), text));
+  showMission(state.mission);
+  showPlan(state.plan);
+  showSimulator(state.simulator);
+}
+
+function showLost() {
+  document.body.className = "lost";
+  say("command-label", "NO CONNECTION TO THE CONSOLE");
+  say("command-meaning", "All values are old. Trying again.");
+}
+
+setPalette(localStorage.getItem("palette") ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "night" : "day"));
+byId("palette").addEventListener("click", () => {
+  setPalette(document.documentElement.dataset.palette === "night" ? "day" : "night");
+  localStorage.setItem("palette", document.documentElement.dataset.palette);
+});
+
+for (let poll = 0; ; poll += 1) {
+  try {
+    if (ship === null || document.body.className === "lost") await meetShip();
+    show(await get("state"));
+    if (poll % POLLS_FOR_TRENDS === 0) showTrends(await get("trends"));
+  } catch {
+    showLost();
+  }
+  await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+}

@@ -1,0 +1,61 @@
+// Choosing a mode or weights. Every change is previewed before it can be applied.
+
+import { isUnlocked, post } from "./api.js";
+import { button, byId, fill, html, row, say } from "./dom.js";
+
+const modeButtons = new Map();
+const fields = new Map();
+let choice = null;
+let shownWeights = "";
+
+async function preview(chosen, label) {
+  choice = chosen;
+  say("preview-title", `Preview: ${label}`);
+  for (const id of ["preview-note", "preview-error"]) say(id, "");
+  byId("preview-body").hidden = byId("apply").disabled = true;
+  byId("preview").showModal();
+  try {
+    const then = await post("preview", chosen);
+    if (choice !== chosen) return;
+    fill("preview-units", then.units, row);
+    fill("preview-objectives", then.objectives, row);
+    byId("preview-body").hidden = false;
+    const lasting = then.battery_time ? ` The batteries alone would last ${then.battery_time}.` : "";
+    say("preview-note", `${then.why}.${lasting} This is the steady answer: start times and battery steering come on top.`);
+  } catch (error) {
+    say("preview-error", error.message);
+  }
+  byId("apply").disabled = !isUnlocked();
+  say("apply", isUnlocked() ? "Apply" : "Apply (locked)");
+}
+
+export function setUpMission(ship) {
+  for (const [mode] of ship.modes) modeButtons.set(mode, button(mode, () => preview({ mode }, mode)));
+  byId("modes").append(...modeButtons.values());
+  for (const [name, label] of Object.entries(ship.weights)) {
+    fields.set(name, html("input", { type: "number", min: 0, step: "any", required: "" }));
+    byId("weight-fields").append(html("label", {}, label, fields.get(name)));
+  }
+}
+
+export function showMission({ label, weights, more }) {
+  say("mission-label", label);
+  say("mission-more", more && `With ${more}`);
+  for (const [mode, node] of modeButtons) node.setAttribute("aria-pressed", mode === label);
+  if (JSON.stringify(weights) === shownWeights || byId("weights").contains(document.activeElement)) return;
+  shownWeights = JSON.stringify(weights);
+  for (const [name, field] of fields) field.value = +weights[name].toFixed(2);
+}
+
+byId("weights").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const weights = Object.fromEntries([...fields].map(([name, field]) => [name, field.valueAsNumber]));
+  preview({ weights }, "these weights");
+});
+byId("preview").addEventListener("close", () => (shownWeights = ""));
+byId("apply").addEventListener("click", () =>
+  post("mission", choice).then(
+    () => byId("preview").close(),
+    (error) => say("preview-error", error.message),
+  ),
+);

@@ -1,0 +1,23 @@
+"""Words that the terminal, the console and the reports share."""
+
+CONTROLLERS = {
+    "ems": "EMS",
+    "rule": "Rule-based PMS",
+    "peak-shaving": "Peak shaving",
+    "hindsight": "Hindsight",
+}
+
+
+def doing(group: str, run: bool, kw: float) -> str:
+    if group in ("gensets", "engines"):
+        return "running" if run else "off"
+    forward, reverse = {"machines": ("driving", "generating"), "batteries": ("discharging", "charging")}.get(
+        group, ("supplying", "")
+    )
+    return forward if kw > 0.5 else reverse if kw < -0.5 else "idle"
+
+
+def duration(seconds: float) -> str:
+    if seconds >= 10 * 86_400:
+        return f"{seconds / 86_400:,.0f} days"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
