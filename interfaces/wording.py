@@ -20,4 +20,6 @@ def doing(group: str, run: bool, kw: float) -> str:
 def duration(seconds: float) -> str:
     if seconds >= 10 * 86_400:
         return f"{seconds / 86_400:,.0f} days"
+    if 0 < seconds < 100:
+        return f"{seconds:.3g} s" if seconds < 10 else f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ems.control.controller import Controller
@@ -12,15 +13,59 @@ from simulators.advisory import as_if_followed
 from simulators.journal import Cycle, Opening, Record, think
 
 SAME_KW = 0.01
+MOST_LISTED = 1000
+TOTALS = ("fuel_kg", "equivalent_fuel_kg", "lcc", "shed_kwh")
 
 
 class Replayed(NamedTuple):
     cycle: Cycle
     setpoints: Setpoints
+    plants: tuple[Plant, Plant]
+    """The recorded one, and the one replayed."""
     period_s: float
     exact: bool
     """Whether it began from the very state, and so must come out the same."""
     differences: list[str]
+
+
+@dataclass
+class Summary:
+    cycles: int = 0
+    different: int = 0
+    unexpected: int = 0
+    """Of those, the ones that began from the very state."""
+    fallbacks: int = 0
+    plans: int = 0
+    recorded: dict[str, float] = field(default_factory=lambda: dict.fromkeys(TOTALS, 0.0))
+    replayed: dict[str, float] = field(default_factory=lambda: dict.fromkeys(TOTALS, 0.0))
+    stretches: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def add_up(self, cycles: Iterable[Replayed]) -> None:
+        differing = False
+        for cycle, setpoints, _, period_s, exact, differences in cycles:
+            self.cycles += 1
+            self.different += bool(differences)
+            self.unexpected += exact and bool(differences)
+            self.fallbacks += cycle.setpoints.fallback is not None
+            self.plans += cycle.plan is not None
+            for totals, one in ((self.recorded, cycle.setpoints), (self.replayed, setpoints)):
+                rates = one.objectives
+                per_s = (
+                    rates.fuel_g_per_s / 1000,
+                    rates.equivalent_fuel_g_per_s / 1000,
+                    rates.lcc_per_h / 3600,
+                    one.shed_kw / 3600,
+                )
+                for name, rate in zip(TOTALS, per_s, strict=True):
+                    totals[name] += rate * period_s
+            if differences and differing:
+                self.stretches[-1]["cycles"] += 1
+            elif differing := bool(differences) and len(self.stretches) < MOST_LISTED:
+                time = f"{cycle.time:%Y-%m-%dT%H:%M:%SZ}"
+                self.stretches.append(
+                    {"time": time, "seq": cycle.setpoints.seq, "cycles": 1, "differences": differences}
+                )
 
 
 def replay(
@@ -59,7 +104,12 @@ def replay(
                     inputs, record.orders.ordered_s, record.orders.zones, record.time, why
                 )
             yield Replayed(
-                record, setpoints, opening.period_s, exact, differences(record.setpoints, setpoints)
+                record,
+                setpoints,
+                (opening.plant, ship),
+                opening.period_s,
+                exact,
+                differences(record.setpoints, setpoints),
             )
 
 

@@ -18,6 +18,7 @@ from interfaces.cli.options import (
     PlantFlag,
     PowerUnitFlag,
     ProfileFlag,
+    ReportFlag,
     ScenarioFlag,
     SheetFlag,
     TimeColumnFlag,
@@ -36,8 +37,11 @@ from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
 from interfaces.files.trace import traced
 from interfaces.mistakes import Mistake
+from interfaces.reports.voyage import voyage_page
+from interfaces.wording import CONTROLLERS
 from simulators.closed_loop import ControllerName, is_ever_divided, sail
 from simulators.ship.ledger import Ledger
+from simulators.sketch import Sketch
 from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
 
 
@@ -54,6 +58,7 @@ def simulate(
         float | None, positive("step-s", "Default: the log's median spacing, or 1 for a scenario.")
     ] = None,
     trace: Annotated[Path | None, flag("trace", "Write every step to this file.", "OUT.csv")] = None,
+    report: ReportFlag = None,
     as_json: JsonFlag = False,
     load_column: LoadColumnFlag = None,
     time_column: TimeColumnFlag = None,
@@ -78,6 +83,7 @@ def simulate(
     if "hindsight" in controllers and mode not in (None, "fuel"):
         raise Mistake("--mode: hindsight finds the least fuel, whatever the mission; leave the mode out")
     check_output("trace", trace, plant, profile, scenario)
+    check_output("report", report, plant, profile, scenario)
     names = Names(
         load_column or (), time_column, speed_column, mode_column, dict(map(_shaft, shaft_columns or ()))
     )
@@ -105,9 +111,18 @@ def simulate(
     for note in notes:
         err.print(f"{profile}: {note}", soft_wrap=True)
     get_ready()
-    ledgers = {
-        name: _run(ship, voyage, name, trace if name == controller else None) for name in controllers if name
+    if report:
+        controllers += ["ems", "rule"] if is_ever_divided(ship, voyage) else ["ems", "rule", "hindsight"]
+    runs = {
+        name: _run(ship, voyage, name, trace if name == controller else None, bool(report))
+        for name in dict.fromkeys(controllers)
+        if name
     }
+    if report:
+        source = f"Log {profile.name}" if profile else f"Scenario {Path(str(scenario)).stem}"
+        told = [f"Reading the log: {note}." for note in notes]
+        voyage_page(ship, voyage, source, {str(name): run for name, run in runs.items()}, told).write(report)
+    ledgers = {name: ledger for name, (ledger, _) in runs.items()}
     ours, other = ledgers[controller], ledgers[against] if against else None
     if as_json:
         summary = {
@@ -141,12 +156,15 @@ def _shaft(text: str) -> tuple[str, tuple[str, str]]:
     return name.strip(), (power, speed)
 
 
-def _run(plant: Plant, voyage: Voyage, controller: ControllerName, trace: Path | None) -> Ledger:
-    steps, ledger = sail(plant, voyage, controller), Ledger()
-    if trace:
-        steps = traced(steps, trace, plant, voyage.epoch)
+def _run(
+    plant: Plant, voyage: Voyage, controller: ControllerName, trace: Path | None, drawn: bool
+) -> tuple[Ledger, Sketch]:
+    steps, ledger, sketch = sail(plant, voyage, controller), Ledger(), Sketch()
+    steps = traced(steps, trace, plant, voyage.epoch) if trace else steps
+    steps = sketch.watch(steps) if drawn else steps
+    label = f"Sailing: {CONTROLLERS[controller]}"
     for ship in track(
-        steps, "Sailing", total=len(voyage), console=err, transient=True, disable=not err.is_terminal
+        steps, label, total=len(voyage), console=err, transient=True, disable=not err.is_terminal
     ):
         ledger = ship.ledger
-    return ledger
+    return ledger, sketch

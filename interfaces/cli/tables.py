@@ -12,6 +12,7 @@ from ems.plant.plant import KINDS, Plant
 from ems.signals import Setpoints
 from interfaces.cli.terminal import out
 from interfaces.reports.findings import Findings
+from interfaces.reports.totals import total_rows
 from interfaces.wording import doing
 from simulators.ship.ledger import Ledger
 
@@ -23,27 +24,6 @@ _OBJECTIVES = (
     ("Life-cycle cost", "lcc_per_h", "an hour", 1),
     ("Failures, by share of load", "qos_failures_per_h", "an hour", 6),
 )
-_TOTALS = (
-    ("Fuel", "fuel_kg", "kg", 1),
-    ("Fuel, corrected for stored energy", "corrected_fuel_kg", "kg", 1),
-    ("CO2", "co2_kg", "kg", 0),
-    ("Load", "load_kwh", "kWh", 1),
-    ("Unserved", "unserved_kwh", "kWh", 2),
-    ("Unserved vital load", "vital_unserved_kwh", "kWh", 2),
-    ("Blackouts", "blackouts", "", 0),
-    ("Zone switchings", "switchings", "", 0),
-    ("Short of reserve", "short_of_reserve_s", "s", 0),
-    ("Shore energy", "shore_kwh", "kWh", 1),
-    ("Shore cost", "shore_cost", "", 2),
-    ("Starts", "starts", "", 0),
-    ("Running time", "running_h", "h", 1),
-    ("Broken dwell times", "broken_dwells", "", 0),
-    ("Life-cycle cost", "lcc", "", 0),
-    ("Mean noise", "mean_noise_db", "dB", 1),
-    ("Mean infrared", "mean_ir", "", 2),
-    ("Distance", "distance_nm", "nm", 1),
-)
-_ALWAYS = ("fuel_kg", "unserved_kwh", "starts")
 
 
 def table(*columns: str, numbers: tuple[str, ...] = ()) -> Table:
@@ -126,8 +106,6 @@ def islands_table(plant: Plant, setpoints: Setpoints) -> Table:
 
 def totals_table(ledgers: dict[str, Ledger]) -> Table:
     made = table("", *ledgers, " ", numbers=tuple(ledgers))
-    for label, name, unit, digits in _TOTALS:
-        values = [getattr(ledger, name) for ledger in ledgers.values()]
-        if any(values) or name in _ALWAYS:
-            made.add_row(label, *(f"{value:,.{digits}f}" for value in values), unit)
+    for row in total_rows(list(ledgers.values())):
+        made.add_row(*row)
     return made

@@ -49,9 +49,7 @@ def state(grid: Grid, hearing: Hearing, logbook: Logbook) -> dict[str, Any]:
         "parts": {key: part[:3] for key, part in mimic.parts(grid, hearing).items()},
         "objectives": _objectives(plant, bool(mission.weights_for(plant).qos), *columns),
         "figures": _figures(hearing, logbook),
-        "why": [part[:1].upper() + part[1:] for part in setpoints.explanation.split("; ")]
-        if setpoints
-        else [],
+        "why": setpoints.explanation.split("; ") if setpoints else [],
         "alarms": alarms(hearing),
         "events": list(logbook.events),
         "mission": {
@@ -77,6 +75,7 @@ def preview(plant: Plant, now: Setpoints | None, then: Setpoints) -> dict[str, A
         for group in GROUPS
         for unit in getattr(plant, group)
     ]
+    lasting_s = min(one.battery_time_s for one in then.islands)
     shed = [["Shed", f"{now.shed_kw:,.0f} kW" if now else "-", f"{then.shed_kw:,.0f} kW"]]
     return {
         "label": then.mission.label,
@@ -85,9 +84,7 @@ def preview(plant: Plant, now: Setpoints | None, then: Setpoints) -> dict[str, A
             plant, bool(then.mission.weights_for(plant).qos), now.objectives if now else None, then.objectives
         ),
         "why": then.explanation,
-        "battery_time": duration(min(one.battery_time_s for one in then.islands))
-        if plant.batteries
-        else None,
+        "battery_time": duration(lasting_s) if lasting_s else None,
     }
 
 
@@ -109,7 +106,11 @@ def _objectives(plant: Plant, weighs_qos: bool, *columns: Objectives | None) -> 
 def _figures(hearing: Hearing, logbook: Logbook) -> list[list[str]]:
     """Each has a name, a value and a remark. Of several islands, the worst off is shown."""
     islands = [one for one in hearing.setpoints.islands if one.load_kw] if hearing.setpoints else []
-    basis = "had advice been followed" if hearing.is_advisory else f"against baseline, since {logbook.since:%H:%M}"
+    basis = (
+        "had advice been followed"
+        if hearing.is_advisory
+        else f"against baseline, since {logbook.since:%H:%M}"
+    )
     figures = [
         ["Fuel saved", f"{logbook.saved_kg:z,.0f} kg", basis],
         ["Reserve", "-", ""],
@@ -123,6 +124,8 @@ def _figures(hearing: Hearing, logbook: Logbook) -> list[list[str]]:
         figures[1][1:] = f"{least.reserve_kw:,.0f} kW", f"for {least.vital_kw:,.0f} kW vital{worst}"
         time_s, vital_s = min(one.battery_time_s for one in islands), min(one.vital_time_s for one in islands)
         figures[2][1:] = duration(time_s), f"{duration(vital_s)} on vital load{worst}"
+        if vital_s and not time_s:  # they lack the power for the whole load
+            figures[2][1:] = duration(vital_s), f"on vital load only{worst}"
     return figures[: 3 if hearing.plant.batteries else 2]
 
 

@@ -8,7 +8,17 @@ from typing import Any
 
 from interfaces.mistakes import Mistake, require_extra
 
-COLOURS = ("#1f5f8b", "#5fa8d3", "#2a7f62", "#8fc9a8", "#7a5195", "#bc9bd1", "#b9770e", "#f0c36d")
+COLOURS: tuple[str, ...] = (
+    "#1f5f8b",
+    "#5fa8d3",
+    "#2a7f62",
+    "#8fc9a8",
+    "#7a5195",
+    "#bc9bd1",
+    "#b9770e",
+    "#f0c36d",
+)
+COLOURS += ("#6b4f3a", "#c4ab96", "#56626d", "#b4bdc5")
 DISTINCT = ("#1f5f8b", "#d1701a", "#2a7f62", "#c0392b", "#7a5195", "#6b4f3a", "#1a9bb0", "#7d858c")
 """For lines that cross, where COLOURS are for areas that lie on one another."""
 INK, WARNING, GRID = "#1d2730", "#c0392b", "#e3e8ec"
@@ -48,6 +58,10 @@ def plotly() -> ModuleType:
 def label(text: str) -> str:
     """A user's text for a chart, where plotly would read markup."""
     return escape(text, quote=False)
+
+
+def translucent(colour: str, opacity: float) -> str:
+    return "rgba({}, {}, {}, {})".format(*bytes.fromhex(colour[1:]), opacity)
 
 
 def plot(x_title: str, y_title: str, height_px: int) -> Any:

@@ -18,8 +18,11 @@ def account(ship: "Ship", problem: Problem) -> None:
         ledger.running_h += hours * mover.on_line
     ledger.lcc += sum(cost_per_h) * hours
     ledger.corrected_fuel_kg += sum(cell_kw) * hours * model.best_g_per_kwh / 1000
+    capacity_kwh = sum(battery.capacity_kwh for battery in ship.plant.batteries)
     for b, i in enumerate(model.batteries):
         ship.socs[b] -= cell_kw[i] * hours / float(model.specs["capacity_kwh"][i])
+        ledger.battery_lcc += cost_per_h[i] * hours
+        ledger.battery_cycles += max(cell_kw[i], 0.0) * hours / capacity_kwh
     for shore in ship.plant.shore:
         kwh = float(ship.point["kw"][ship.plant.index[shore.id]]) * hours
         ledger.shore_kwh += kwh

@@ -28,6 +28,9 @@ class Ledger:
     broken_dwells: int = 0
     lcc: float = 0.0
     """Maintenance, starts and battery wear."""
+    battery_lcc: float = 0.0
+    battery_cycles: float = 0.0
+    """What has left the cells, over their capacity."""
     mean_noise_db: float = 0.0
     mean_ir: float = 0.0
     distance_nm: float = 0.0

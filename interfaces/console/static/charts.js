@@ -68,11 +68,11 @@ export function showPlan(plan) {
   if (!plan) return;
   say("plan-summary", plan.summary);
   const count = plan.speed_kn.length;
-  const axis = { span: [0, count], ends: ["0", `${number((count * plan.period_s) / 60)} min`] };
+  const axis = { span: [0, count], ends: ["0", `${Math.round((count * plan.period_s) / 60)} min`] };
   const steps = plan.speed_kn.flatMap((speed, n) => [[n, speed], [n + 1, speed]]);
   const charts = [
     { title: "Speed, kn", lines: [["", steps]], ...axis },
-    { title: "State of charge, %", lines: [["", plan.soc_percent.map((soc, n) => [n, soc])]], most: 100, ...axis },
+    { title: "Charge, %", lines: [["", plan.soc_percent.map((soc, n) => [n, soc])]], most: 100, ...axis },
   ];
   drawAll("plan-charts", charts.slice(0, plan.soc_percent.length ? 2 : 1));
 }

@@ -21,7 +21,7 @@ async function preview(chosen, label) {
     fill("preview-objectives", then.objectives, row);
     byId("preview-body").hidden = false;
     const lasting = then.battery_time ? ` The batteries alone would last ${then.battery_time}.` : "";
-    say("preview-note", `${then.why}.${lasting} This is the steady answer: start times and battery steering come on top.`);
+    say("preview-note", `Why: ${then.why}.${lasting} This is the steady answer: start times and battery steering come on top.`);
   } catch (error) {
     say("preview-error", error.message);
   }

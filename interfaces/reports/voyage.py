@@ -1,0 +1,111 @@
+"""A simulated voyage as a page: the EMS beside the rule-based PMS and hindsight."""
+
+from datetime import datetime
+
+from ems.plant.model import Model
+from ems.plant.plant import Plant
+from interfaces.reports.diagram import svg
+from interfaces.reports.maps import map_charts
+from interfaces.reports.page import Page
+from interfaces.reports.power import power_chart
+from interfaces.reports.totals import total_rows
+from interfaces.wording import CONTROLLERS, duration
+from simulators.ship.ledger import Ledger
+from simulators.ship.start_stop import START_AT, STOP_AT
+from simulators.sketch import Sketch
+from simulators.voyage import LogVoyage, Voyage
+
+
+def voyage_page(
+    plant: Plant, voyage: Voyage, source: str, runs: dict[str, tuple[Ledger, Sketch]], notes: list[str]
+) -> Page:
+    """`runs` are by controller, and hold `ems` and `rule` at least."""
+    model, ledgers = Model(plant), {name: runs[name][0] for name in CONTROLLERS if name in runs}
+    sketches = {CONTROLLERS[name]: runs[name][1] for name in ledgers}
+    ems, span_s = ledgers["ems"], runs["ems"][1].span_s
+    page = Page(
+        f"What the EMS would do: {plant.name}",
+        f"{source}, {duration(ems.duration_s)}. Simulated on the plant file's curves, not metered.",
+    )
+    page.figures(_headlines(ledgers))
+    if warnings := _warnings(ledgers):
+        page.notes("Warnings", warnings)
+    page.table("Totals", ["", *sketches, "Unit"], total_rows(list(ledgers.values())))
+    epoch: datetime | None = voyage.epoch if isinstance(voyage, LogVoyage) else None
+    means = f", as means over {duration(span_s)}" if span_s > voyage.step_s else ""
+    page.chart(
+        f"Power by source{means}; charging is below zero", power_chart(sketches, epoch, list(sketches))
+    )
+    for heading, figure in map_charts(
+        model, {CONTROLLERS[name]: runs[name][1] for name in ("ems", "rule")}
+    ).items():
+        page.chart(f"{heading}; a mark's area is its hours", figure)
+    page.drawing("The plant", svg(plant))
+    page.notes("Assumptions", [*_assumptions(model, voyage, ledgers), *notes])
+    return page
+
+
+def _headlines(ledgers: dict[str, Ledger]) -> dict[str, str]:
+    ems, rule, best = ledgers["ems"], ledgers["rule"], ledgers.get("hindsight")
+
+    def saved(ledger: Ledger) -> str:
+        kg = rule.corrected_fuel_kg - ledger.corrected_fuel_kg
+        return f"{kg:z,.0f} kg" + (
+            f" ({100 * kg / rule.corrected_fuel_kg:z.1f} %)" if rule.corrected_fuel_kg > 0 else ""
+        )
+
+    return {
+        "Fuel saved on the rule": saved(ems),
+        **({"With hindsight": saved(best)} if best else {}),
+        "Running hours: EMS, rule": f"{ems.running_h:,.1f} h, {rule.running_h:,.1f} h",
+        "Starts: EMS, rule": f"{ems.starts:,}, {rule.starts:,}",
+    }
+
+
+def _warnings(ledgers: dict[str, Ledger]) -> list[str]:
+    found = [
+        f"{CONTROLLERS[name]}: {100 * one.unserved_kwh / one.load_kwh:.1f} % of the load went unserved, "
+        "which also saves fuel."
+        for name, one in ledgers.items()
+        if one.unserved_kwh > 0.001 * one.load_kwh
+    ]
+    ems, rule = ledgers["ems"], ledgers["rule"]
+    if abs(ems.distance_nm - rule.distance_nm) > 0.01 * rule.distance_nm:
+        found.append("The ships did not sail the same distance, so their fuel does not compare.")
+    if abs(ems.shore_kwh - rule.shore_kwh) > 0.01 * ems.load_kwh:
+        found.append(
+            f"The EMS took {ems.shore_kwh - rule.shore_kwh:+,.0f} kWh from the shore beside the rule. "
+            "That is not counted as fuel."
+        )
+    return found
+
+
+def _assumptions(model: Model, voyage: Voyage, ledgers: dict[str, Ledger]) -> list[str]:
+    plant = model.plant
+    missions = dict.fromkeys(conditions.mission.label for conditions in voyage)
+    found = [
+        f"The ship is simulated in steps of {voyage.step_s:g} s. Swings within a step are not seen.",
+        f"The EMS follows the mission ({', '.join(missions)}). Other aims than fuel may cost fuel.",
+        f"The rule-based PMS starts a set above {100 * START_AT:.0f} % load, "
+        f"stops one below {100 * STOP_AT:.0f} %, "
+        "shares load equally, and takes no notice of the mission.",
+        "Hindsight knows the whole voyage, minds only fuel, and is spared start times and ramps. No ship can."
+        if "hindsight" in ledgers
+        else "Hindsight is left out: it needs one whole network.",
+        "No reserve is kept."
+        if plant.reserve == "none"
+        else "All keep a reserve for the loss of the largest source.",
+        "Fuel includes starts. Money is in the currency of the plant file's prices.",
+    ]
+    if plant.batteries:
+        found.append(
+            f"Savings are of corrected fuel: a change in stored energy counts at "
+            f"{model.best_g_per_kwh:.0f} g/kWh, "
+            "the plant's best rate. The band about the state of charge is its range."
+        )
+    if voyage.sensor_noise or voyage.mismatch:
+        found.append(
+            f"Sensors are off by {100 * voyage.sensor_noise:g} % at random, "
+            f"and the plant from its file by {100 * voyage.mismatch:g} %."
+        )
+    return found
