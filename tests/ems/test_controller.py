@@ -34,6 +34,14 @@ def test_the_plant_files_least_margin_keeps_another_set_on_line():
     assert [len(running(story(ship, (60, state(600)))[-1])) for ship in ships] == [1, 1, 2]
 
 
+def test_a_new_mode_does_not_restart_a_deadline_and_a_new_deadline_does():
+    controller, ages_s = Controller(plant(genset(), batteries=[battery()])), []
+    for now_s, (mode, in_s) in enumerate([("fuel", 600), ("fuel", 600), ("lcc", 600), ("lcc", 900)]):
+        controller.step(state(300, 0.5, {"mode": mode, "silent_leg": {"in_s": in_s}}), float(now_s))
+        ages_s.append(controller.memory().mission_age_s)
+    assert ages_s == [0, 1, 2, 0]
+
+
 def test_when_load_goes_unserved_the_quick_set_is_started_rather_than_the_thrifty_one():
     thirsty = genset("quick", start_time_s=5, sfc={"load": [1], "g_per_kwh": [230]})
     ship = plant(genset("on", must_run=True), genset("slow", start_time_s=90), thirsty)

@@ -14,6 +14,7 @@ from collections import defaultdict
 
 import paho.mqtt.client as paho
 import pytest
+from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
 from interfaces.cli import main
@@ -201,3 +202,31 @@ def daemon(launch, client):
     process.port = port
     feed(client, lambda: client.last(STATUS).get("state") == "online")
     return process
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    quiet = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--disable-quic",
+    ]
+    need(found, "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=found, args=[*quiet, "--disable-gpu"])
+
+
+@pytest.fixture
+def page(browser):
+    """Its `.fetched` lists every address asked for. An error in a script fails the test."""
+    context, errors = browser.new_context(viewport={"width": 1280, "height": 800}), []
+    made = context.new_page()
+    made.fetched = []
+    made.on("request", lambda request: made.fetched.append(request.url))
+    made.on("pageerror", lambda error: errors.append(error))
+    expect.set_options(timeout=30_000)
+    yield made
+    context.close()
+    assert errors == []
