@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs lock try-image
+.PHONY: demo test lint bench docs screenshot lock try-image
 
 demo: .venv/installed
 	$(BIN)/ems demo $(ARGS)
@@ -26,6 +26,10 @@ try-image: .venv/installed-dev
 
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
+
+# Needs Chromium.
+screenshot: .venv/installed-dev
+	$(BIN)/python docs/screenshot.py
 
 # Needs uv.
 lock:
