@@ -10,14 +10,17 @@ from playwright.sync_api import sync_playwright
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 if __name__ == "__main__":
-    command = [sys.executable, "-m", "interfaces.cli", "demo", "--plant", "zonal", "--time-scale", "40"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo, sync_playwright() as playwright:
+    command = [sys.executable, "-m", "interfaces.cli", "demo"]
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo,
+        sync_playwright() as playwright,
+    ):
         try:
             address = next(line.split()[1] for line in demo.stdout if line.startswith("Console"))
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
             page = browser.new_page(viewport={"width": 1280, "height": 800})
             page.goto(address)
-            page.locator("#leg", has_text="making for port").wait_for(timeout=300_000)
+            page.locator("#leg", has_text="shadowing").wait_for(timeout=300_000)
             page.wait_for_timeout(6000)
             page.screenshot(path=Path(__file__).with_name("console.png"))
         finally:

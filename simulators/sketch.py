@@ -1,5 +1,6 @@
 """A voyage of any length in bounded memory, for drawing: means over time, and hours at operating points."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ from ems.jit import Floats
 from ems.plant.plant import Plant
 from simulators.ship.ship import Ship
 
-MOST_SPANS = 1200
+MOST_SPANS, OPENING_S = 500, 2 * 86_400
 LOAD_BINS, SPEED_BINS = 25, 40
 """In a rating, and in the nominal speed."""
 
@@ -26,6 +27,8 @@ class Sketch:
         self.span_s = self.first_s = 0.0
         self.hours: dict[str, Hours] = defaultdict(lambda: defaultdict(float))
         """For each genset and engine."""
+        self.opening: Sketch | None = None
+        """As it was after two days, in finer spans."""
         self._spans: dict[int, dict[Key, list[float]]] = {}
         """For each key: seconds, integral, least and most."""
 
@@ -57,6 +60,8 @@ class Sketch:
         """Shaft machines are left out: they only pass power on."""
         if not self._spans:
             self.span_s, self.first_s = duration_s, now_s
+        if self.opening is None and now_s - self.first_s >= OPENING_S:
+            self.opening = copy.deepcopy(self)
         values = {LOAD: load_kw, UNSERVED: unserved_kw} | {("soc", name): soc for name, soc in socs.items()}
         for unit in (*plant.movers, *plant.shore, *plant.batteries):
             values["given", unit.id] = max(kw[plant.index[unit.id]], 0.0)

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from ems.signals import Setpoints, Snapshot
 from interfaces.console.hearing import Hearing
+from interfaces.console.mimic import is_cut_off
 
 _DAEMON = {
     "state_unreadable": "The EMS could not read its saved state",
@@ -81,6 +82,9 @@ def alarms(hearing: Hearing) -> list[Alarm]:
         *(_of_plant(hearing, snapshot) if snapshot else ()),
         *(_of_ems(hearing, setpoints) if setpoints else ()),
     ]
+    cut_off = [unit.id for unit in hearing.plant.units if snapshot and is_cut_off(unit, snapshot.pms)]
+    implied = {f"{name} {_FAULTS['unavailable']}" for name in cut_off}  # by the alarm of their bus
+    found = [alarm for alarm in found if alarm.text not in implied]
     return sorted(dict.fromkeys(found), key=lambda alarm: alarm.level)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ems.dispatch.wiring import read_loads, read_switches, read_topology
+from ems.plant.equipment import OnBus, Unit
 from ems.plant.grid import DARK, Grid, Topology
 from ems.plant.plant import GROUPS
 from ems.signals import BatteryReading, PmsTelemetry, Setpoints, UnitReading
@@ -34,6 +35,11 @@ def parts(grid: Grid, hearing: Hearing) -> dict[str, Part]:
     return dict([*_units(grid, hearing), *_shafts(hearing), *_network(grid, hearing)])
 
 
+def is_cut_off(unit: Unit, pms: PmsTelemetry) -> bool:
+    bus = pms.buses.get(str(unit.bus or next(iter(pms.buses), ""))) if isinstance(unit, OnBus) else None
+    return bus is not None and not bus.available
+
+
 def _flow(to_bus_kw: float, closed: bool) -> Part:
     return Part(
         "open" if not closed else "in" if to_bus_kw > IDLE_KW else "out" if to_bus_kw < -IDLE_KW else ""
@@ -49,6 +55,7 @@ def _units(grid: Grid, hearing: Hearing) -> Iterator[tuple[str, Part]]:
             if telemetry and (group != "batteries" or unit.id in getattr(telemetry, group)):
                 reading = getattr(telemetry, group).get(unit.id, UnitReading())
                 part = _unit(group, unit.id, reading, setpoints)
+                part = Part("off", part.value, "CUT OFF") if pms and is_cut_off(unit, pms) else part
                 is_open = (
                     part.look in ("off", "changing") or not reading.available or reading.running is False
                 )

@@ -41,7 +41,7 @@ pre { background: #f3f6f8; padding: 12px; overflow-x: auto; }
 .diagram .open polyline { stroke-dasharray: 5 4; }
 .diagram .bus polyline { stroke: #1f5f8b; stroke-width: 5; }
 .diagram .shaft polyline { stroke: #9aa7b0; stroke-width: 5; }
-th:first-child, td:first-child { text-align: left; }
+th:first-child, td:first-child { text-align: left; white-space: nowrap; }
 """
 
 

@@ -36,6 +36,11 @@ def voyage_page(
     page.chart(
         f"Power by source{means}; charging is below zero", power_chart(sketches, epoch, list(sketches))
     )
+    openings = {
+        name: one.opening for name, one in sketches.items() if one.opening and one.span_s > one.opening.span_s
+    }
+    if openings:
+        page.chart("The first two days", power_chart(openings, epoch, list(openings)))
     for heading, figure in map_charts(
         model, {CONTROLLERS[name]: runs[name][1] for name in ("ems", "rule")}
     ).items():
