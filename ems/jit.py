@@ -57,6 +57,22 @@ def kernel(function: F) -> F:
         numba.config.CACHE_LOCATOR_CLASSES = theirs
 
 
+def direct(compiled: F) -> F:
+    """Call a kernel without looking its arguments' types up each time, which can take as long as the call.
+
+    The caller must always pass the same types, with every array contiguous.
+    """
+    entry: Callable[..., Any] | None = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = compiled.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+        return entry(*arguments)
+
+    return compiled if numba.config.DISABLE_JIT else cast(F, call)
+
+
 def _unless_the_disk_refuses(save: Callable[..., None]) -> Callable[..., None]:
     def try_to_save(*arguments: Any) -> None:
         with contextlib.suppress(OSError):
@@ -85,11 +101,10 @@ def _digest(package: str) -> bytes:
 
 
 class _WholeKernelStamp:
-    """Numba checks only the file of a cached function, and would keep stale copies of its callees."""
+    """Numba checks only the date of a cached function's file, and would keep stale copies of its callees."""
 
-    def get_source_stamp(self) -> tuple[Any, bytes]:
-        own = super().get_source_stamp()  # type: ignore[misc]
-        return own, _digest("ems")
+    def get_source_stamp(self) -> bytes:
+        return _digest("ems")
 
 
 class _MayBeReadOnly:

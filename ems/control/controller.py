@@ -207,7 +207,7 @@ class Controller:
     def _take_in(
         self, problem: Problem, layout: Layout, snapshot: Snapshot, elapsed_s: float, ordered: bool
     ) -> Cycle:
-        class_kw, margins = layout.load_kw.sum(axis=0).tolist(), None
+        class_kw, margins = layout.total_kw, None
         if self._fleet.takeover_s:
             for margin, kw in zip(self._margins, (sum(class_kw), class_kw[VITAL]), strict=True):
                 margin.update(kw, elapsed_s)

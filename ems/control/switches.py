@@ -98,7 +98,7 @@ class Switches:
             return list(choices.switches[costs.argmin()].tolist())
         allowed = ((choices.switches == self._positions) | self._free(now_s)).all(axis=1)
         allowed &= lost_kw <= lost_kw[0] + 1e-3
-        peaks = layout._replace(load_kw=self._peak_kw)
+        peaks = layout.at(self._peak_kw)
         costs = np.where(allowed, choices.costs(preferred, peaks, HYSTERESIS)[0], math.inf)
         self._await(choices, peaks, preferred)
         better = costs.min() < choices.costs(preferred, peaks)[0][0]
@@ -107,7 +107,7 @@ class Switches:
     def _await(self, choices: Choices, peaks: Layout, preferred: list[int]) -> None:
         costs = choices.costs(preferred, peaks, HYSTERESIS, once_started=True)[0]
         if costs.min() < choices.costs(preferred, peaks, once_started=True)[0][0]:
-            now = peaks._replace(load_kw=peaks.load_kw * HYSTERESIS)
+            now = peaks.at(peaks.load_kw * HYSTERESIS)
             then = Layout.of(
                 self._grid, peaks.topology, choices.switches[costs.argmin()].tolist(), now.load_kw
             )

@@ -10,7 +10,7 @@ from ems.dispatch.outcome import LIMITS, OUTCOME, RATES, assess, itemise
 from ems.dispatch.problem import ASK, POINT, SHAFT, STATE, Problem
 from ems.dispatch.search import search
 from ems.dispatch.workspace import workspace
-from ems.jit import Records
+from ems.jit import Records, direct
 from ems.plant import physics
 from ems.plant.model import Model
 from ems.plant.plant import Plant
@@ -23,6 +23,8 @@ LOADING_S = 30.0
 """A standby set takes its start time and about this much more to take over from a battery."""
 IR_SURCHARGES = (0.03, 0.3, 3.0, 1000.0)
 """Prices on the infrared signature, tried in turn whenever the mission sets a ceiling on it."""
+
+_prepare, _search, _assess, _itemise = direct(prepare), direct(search), direct(assess), direct(itemise)
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +70,7 @@ class Dispatcher:
         return problem
 
     def prepare(self, problem: Problem) -> None:
-        prepare(problem, self.baseline)
+        _prepare(problem, self.baseline)
 
     def optimise(self, problem: Problem, point: Records, *, whole: bool = True) -> float:
         """Replace `point`, the warm start, by the best dispatch, and return its value."""
@@ -87,25 +89,25 @@ class Dispatcher:
     def assess(self, problem: Problem, point: Records) -> Outcome:
         """Also sets the shafts' power limits. The problem must have been prepared."""
         assert self._mission is not None
-        assess(problem, point, self._mission.limits.cross_feed, self._outcome)
+        _assess(problem, point, self._mission.limits.cross_feed, self._outcome)
         objectives, score, reserve_kw, battery_s, vital_s, broken = self._outcome[0].item()
         unmet = [name for name, flag in zip(LIMITS, broken, strict=True) if flag]
         return Outcome(as_objectives(objectives), score, reserve_kw, battery_s, vital_s, unmet)
 
     def itemise(self, problem: Problem, point: Records) -> Records:
         """Each unit's `RATES`. They hold until the next call."""
-        itemise(problem, point, self._rates)
+        _itemise(problem, point, self._rates)
         return self._rates
 
     def _search(self, problem: Problem, point: Records, whole: bool) -> float:
         self.prepare(problem)
-        value = search(problem, self.work, self.baseline, point, whole)
+        value = _search(problem, self.work, self.baseline, point, whole)
         assert self._mission is not None
         if whole and self._mission.limits.max_ir is not None:
             typical_ir = problem.asks["typical"]["ir"].item()
             for surcharge in IR_SURCHARGES:
                 problem.asks["ir_surcharge"] = surcharge * problem.asks["resolution"] / typical_ir
-                value = search(problem, self.work, self.baseline, point, whole)
+                value = _search(problem, self.work, self.baseline, point, whole)
             problem.asks["ir_surcharge"] = 0
         return value
 

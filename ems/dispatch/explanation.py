@@ -56,8 +56,12 @@ def _damage(plant: Plant, topology: Topology) -> str:
 
 
 def _shortage(plant: Plant, dispatch: Dispatch) -> str:
-    held = dispatch.problem.shafts["limit_kw"] + NEAR_KW < NEAR_LIMIT * dispatch.problem.shafts["demand_kw"]
-    parts = [f"limit {shaft.id} shaft" for shaft, is_held in zip(plant.shafts, held, strict=True) if is_held]
+    limits_kw, demands_kw = (dispatch.problem.shafts[name].tolist() for name in ("limit_kw", "demand_kw"))
+    parts = [
+        f"limit {shaft.id} shaft"
+        for shaft, limit_kw, demand_kw in zip(plant.shafts, limits_kw, demands_kw, strict=True)
+        if limit_kw + NEAR_KW < NEAR_LIMIT * demand_kw
+    ]
     if dispatch.shed_kw is not None:
         classes = reversed(list(zip(CLASSES, dispatch.shed_kw.sum(axis=0), strict=True)))
         parts += [f"shed {kw:.0f} kW {name.replace('_', '-')}" for name, kw in classes if kw > NEAR_KW]

@@ -24,14 +24,24 @@ class Layout(NamedTuple):
     """Demand, by zone and class."""
     cells: NDArray[np.int64]
     """The island that feeds each of those."""
+    total_kw: list[float]
+    """Demand by class."""
 
     @classmethod
     def of(cls, grid: Grid, topology: Topology, switches: list[int], load_kw: Floats) -> "Layout":
-        return cls(topology, switches, load_kw, grid.cell_islands(topology, tuple(switches)))
+        cells = grid.cell_islands(topology, tuple(switches))
+        return cls(topology, switches, load_kw, cells, _by_class(load_kw))
+
+    def at(self, load_kw: Floats) -> "Layout":
+        return self._replace(load_kw=load_kw, total_kw=_by_class(load_kw))
 
     def class_kw(self, island: int) -> list[float]:
-        own_kw = self.load_kw if self.topology.is_whole else self.load_kw * (self.cells == island)
-        return list(own_kw.sum(axis=0).tolist())
+        return self.total_kw if self.topology.is_whole else _by_class(self.load_kw * (self.cells == island))
+
+
+def _by_class(load_kw: Floats) -> list[float]:
+    """For so few numbers, lists are quicker than arrays."""
+    return list(map(sum, load_kw.T.tolist()))
 
 
 class Part(NamedTuple):
@@ -99,7 +109,7 @@ def unserved_kw(layout: Layout, problems: list[Problem]) -> Floats | None:
     """By zone and class, for the islands' prepared problems. Zones lose a class in equal parts."""
     if (
         layout.topology.is_whole
-        and layout.load_kw.sum() - problems[0].asks["served_kw"].item() < TOLERANCE_KW
+        and sum(layout.total_kw) - problems[0].asks["served_kw"].item() < TOLERANCE_KW
     ):
         return None
     kept = np.zeros((len(problems) + 1, len(CLASSES)))  # the last row is for what is dark

@@ -124,7 +124,7 @@ class Problem(NamedTuple):
         """A copy in which just these gensets and engines run."""
         locked = self.copy()
         locked.states["locked_on"][: len(on)] = on
-        locked.states["locked_off"][: len(on)] = np.logical_not(on)
+        locked.states["locked_off"][: len(on)] = [not runs for runs in on]
         return locked
 
     @property

@@ -51,7 +51,7 @@ def left_on_kw(grid: Grid, layout: Layout, island: int, problem: Problem, orders
     if all(zone.id in orders.zones for zone in grid.zones):
         shed_kw = np.array([orders.zones[zone.id].shed_kw.as_list() for zone in grid.zones])
         if shed_kw.any():
-            return layout._replace(load_kw=np.maximum(layout.load_kw - shed_kw, 0.0)).class_kw(island)
+            return layout.at(np.maximum(layout.load_kw - shed_kw, 0.0)).class_kw(island)
     if not layout.topology.is_whole:
         return problem.class_kw  # a total says nothing of where; the PMS sheds what it must
     by_class_kw = orders.shed_by_class_kw.as_list()

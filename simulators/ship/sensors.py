@@ -65,14 +65,16 @@ class Sensors:
 def _loads(ship: "Ship", gain: float) -> dict[str, Any]:
     """Load that no bus can reach is in neither total. Demand is itemised where its mix may vary."""
     layout, grid = ship.layout, ship.dispatcher.model.grid
-    fed_kw = layout.load_kw if layout.topology.is_whole else layout.load_kw * grid.reachable(layout.topology)
-    shed_kw = 0.0 if ship.shed_kw is None else np.minimum(ship.shed_kw, fed_kw)
-    read_kw = (fed_kw - shed_kw) * gain + shed_kw
-    loads = {"aux_load_kw": float((fed_kw - shed_kw).sum()) * gain, "shed_kw": float(np.sum(shed_kw))}
     zones = {
         zone.id: {"bus": grid.buses[bus]}
         for zone, bus in zip(grid.plant.zones, layout.switches, strict=False)
     }
+    if ship.shed_kw is None and layout.topology.is_whole and not ship.conditions.pulsed:
+        return {"aux_load_kw": sum(layout.total_kw) * gain, "zones": zones}
+    fed_kw = layout.load_kw if layout.topology.is_whole else layout.load_kw * grid.reachable(layout.topology)
+    shed_kw = 0.0 if ship.shed_kw is None else np.minimum(ship.shed_kw, fed_kw)
+    read_kw = (fed_kw - shed_kw) * gain + shed_kw
+    loads = {"aux_load_kw": float((fed_kw - shed_kw).sum()) * gain, "shed_kw": float(np.sum(shed_kw))}
     if not ship.conditions.pulsed:
         return loads | {"zones": zones}
     if not zones:

@@ -95,7 +95,7 @@ class Ship:
     def advance(self) -> None:
         """Run the plant through the step."""
         orders = self._setpoints if self.under_ems else None
-        if self.plant.buses:
+        if self.plant.buses and self.plant.zones:
             self.ledger.switchings += self.switchboard.switch(orders, self._live_islands())
         parts = self._cut(self.problem)
         self._start_and_stop(parts, orders)
@@ -185,7 +185,7 @@ class Ship:
             self.propulsion.rpm,
         )
         problem.asks["period_s"] = problem.asks["horizon_s"] = conditions.duration_s
-        problem.set_classes(self.layout.load_kw.sum(axis=0).tolist())
+        problem.set_classes(self.layout.total_kw)
         if not self.layout.topology.is_whole:
             states["available"] &= np.any([island.members for island in self.layout.topology.islands], axis=0)
         self.dispatcher.prepare(problem)
@@ -195,7 +195,7 @@ class Ship:
         """Take the loads, states and limits of one system from outside hardware."""
         if isinstance(outside, PmsTelemetry):
             self.switchboard.go_by(outside)
-            self.conditions = self.conditions._replace(aux_kw=float(self.layout.load_kw.sum()))
+            self.conditions = self.conditions._replace(aux_kw=sum(self.layout.total_kw))
             readings = {**outside.gensets, **outside.shore}
         elif isinstance(outside, PcsTelemetry):
             for s, shaft in enumerate(self.plant.shafts):

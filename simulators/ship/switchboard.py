@@ -22,8 +22,9 @@ class Switchboard:
 
     def meet(self, conditions: Conditions) -> None:
         grid, faults = self._grid, conditions.faults
-        sound = tuple(all(fault.bus != name for fault in faults) for name in grid.buses)
-        self.closed = tuple(t.closed and all(fault.tie != t.id for fault in faults) for t in grid.plant.ties)
+        buses, ties = {fault.bus for fault in faults}, {fault.tie for fault in faults}
+        sound = tuple([name not in buses for name in grid.buses])
+        self.closed = tuple([tie.closed and tie.id not in ties for tie in grid.plant.ties])
         load_kw = grid.shares * (conditions.aux_kw - conditions.pulse_kw)
         if conditions.pulse_zone:
             load_kw[[zone.id for zone in grid.zones].index(conditions.pulse_zone), MISSION] += (
@@ -40,7 +41,7 @@ class Switchboard:
 
     def switch(self, orders: Setpoints | None, live: list[bool]) -> int:
         """Zones take the bus ordered, or their own, unless only the other is live. Returns the moves."""
-        grid, (topology, before, load_kw, _) = self._grid, self.layout
+        grid, (topology, before, load_kw, *_) = self._grid, self.layout
         wanted = [
             grid.buses.index(orders.zones[zone.id].bus) if orders and zone.id in orders.zones else home
             for zone, home in zip(grid.zones, grid.home, strict=True)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 from pydantic import BaseModel
-from scipy.special import stdtrit
 
 from ems.jit import Floats
 
@@ -27,6 +26,8 @@ class Estimate(BaseModel):
 
 
 def _half_width(samples: Floats) -> float:
+    from scipy.special import stdtrit  # every command would start later for it
+
     return float(stdtrit(len(samples) - 1, 0.975) * samples.std(ddof=1) / math.sqrt(len(samples)))
 
 

@@ -154,7 +154,8 @@ def test_the_schemas_accept_the_bundled_files_and_real_messages_and_refuse_a_mis
         jsonschema.validate(data, json.loads((tmp_path / f"{name}.schema.json").read_text()))
 
     for path in BUNDLED.glob("*/*.yaml"):
-        validate(path.parent.name.removesuffix("s"), yaml.safe_load(path.read_text()))
+        kind = f"study-{path.stem}" if path.parent.name == "studies" else path.parent.name.removesuffix("s")
+        validate(kind, yaml.safe_load(path.read_text()))
     validate(
         "signal-map", yaml.safe_load((BUNDLED.parents[2] / "docs/examples/workboat-signals.yaml").read_text())
     )
