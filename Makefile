@@ -1,14 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs screenshot lock try-image
+.PHONY: demo test test-offline test-live compiled lint bench docs screenshot lock try-image
 
 demo: .venv/installed
 	$(BIN)/ems demo $(ARGS)
 
-test: lint
+test: export OPENBLAS_NUM_THREADS = 1
+test: .venv/installed-dev
+	$(MAKE) -j2 lint compiled
+	$(MAKE) -j2 --keep-going test-live test-offline
+
+# Live tests keep to the clock and often wait. The others use the time that is left.
+test-live:
+	$(BIN)/pytest -q -n 2 --dist worksteal tests/interfaces
+
+test-offline:
+	nice -n 19 $(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/interfaces
+
+compiled: .venv/installed-dev
+	$(BIN)/python -m compileall -q ems interfaces simulators
 	$(BIN)/python -c "import ems; ems.compile_kernel()"
-	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -43,6 +43,7 @@ class Navigator:
         self._sailed_nm = 0.0
         self._mean_load_kw = 0.0
         self._damage: list[str] = []
+        self._planned_damage: list[str] = []
         self._reason, self._asked, self._awaited = "", 0, False
         self._plan: Plan | None = None
         self.course = Course(grid.home, {}, [])
@@ -58,7 +59,7 @@ class Navigator:
             self._sailed_nm, self._mean_load_kw = 0.0, load_kw
             self._drop_plan("new voyage")
         elif damage != self._damage:
-            news = [name for name in damage if name not in self._damage]
+            news = [name for name in damage if name not in self._planned_damage]
             self._drop_plan(", ".join(news) or "recovery")
         if now_s > self._began_s:
             self._sailed_nm += self._speed_kn(snapshot, load_kw) * elapsed_s / 3600
@@ -95,6 +96,7 @@ class Navigator:
         if not (self._awaited and plan.seq == self._asked):
             return False
         self._plan, self._planned_s, self._awaited = plan, self._asked_s, False
+        self._planned_damage = self._damage
         return True
 
     def _drop_plan(self, reason: str) -> None:

@@ -125,6 +125,12 @@ class TestVoyage:
         controller.step(state(700, 0.5, self.mission(), g2={"available": False}), 1)
         assert not controller.adopt(plan)
 
+    def test_a_plan_names_all_the_damage_since_the_last_one(self):
+        controller, out = Controller(self.SHIP), {"available": False}
+        for now_s, gensets in enumerate(({}, {"g2": out}, {"g1": out, "g2": out})):
+            controller.step(state(700, 0.5, self.mission(), **gensets), now_s)
+        assert controller.brief().reason == "g1 out of use, g2 out of use"
+
     def test_the_batteries_are_charged_for_a_peak_that_only_the_plan_knows_of(self):
         def soc_after_an_hour(mission):
             controller, soc = Controller(self.SHIP, 60), 0.3

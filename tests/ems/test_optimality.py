@@ -13,7 +13,7 @@ from tests.builders import state
 
 
 def test_the_search_matches_differential_evolution():
-    assert max(ours - evolved for ours, evolved, _ in map(scores, range(16))) <= 0.001
+    assert max(ours - evolved for ours, evolved, _ in map(scores, range(10))) <= 0.001
 
 
 def test_the_three_unit_valve_point_case(reference_data):

@@ -24,11 +24,11 @@ from tests.conftest import need
 PATIENCE_S = 120  # a first run compiles the kernel
 
 
-def until(condition, patience_s=PATIENCE_S, explain=str):
+def until(condition, patience_s=PATIENCE_S, explain=str, every_s=0.01):
     deadline = time.monotonic() + patience_s
     while not (result := condition()):
         assert time.monotonic() < deadline, f"waited in vain {explain()}"
-        time.sleep(0.01)
+        time.sleep(every_s)
     return result
 
 

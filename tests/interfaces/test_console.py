@@ -28,11 +28,11 @@ def demo(tmp_path):
     """Starts `ems demo` on one long leg. Returns the process, and the address that it prints."""
     processes = []
 
-    def start(plant, **leg):
+    def start(plant, time_scale=20, **leg):
         (path := tmp_path / "leg.yaml").write_text(
             json.dumps({"format": 1, "legs": [{"duration_s": 1e5, **leg}]})
         )
-        flags = ["demo", "--plant", plant, "--scenario", path, "--time-scale", "20"]
+        flags = ["demo", "--plant", plant, "--scenario", path, "--time-scale", str(time_scale)]
         process = subprocess.Popen(
             [sys.executable, "-m", "interfaces.cli", *flags], stdout=subprocess.PIPE, text=True
         )
@@ -155,7 +155,7 @@ def test_a_tripped_genset_shows_and_is_replaced_and_a_killed_daemon_shows_in_thr
 
 def test_bus_faults_show_as_islands_beside_the_plan_and_all_fits_a_panel_and_a_tablet(demo, page):
     voyage = {"voyage": {"distance_nm": 30, "in_s": 7200}}
-    page.goto(demo("zonal", speed_kn=15, aux_load_kw=3600, mission=voyage)[1])
+    page.goto(demo("zonal", 3, speed_kn=15, aux_load_kw=3600, mission=voyage)[1])
     expect(page.locator("#plan-summary")).to_contain_text("Advised")
     for bus in ("p1", "s3"):
         page.get_by_role("button", name=f"Fault {bus}").click()

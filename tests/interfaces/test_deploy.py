@@ -220,7 +220,7 @@ def test_prometheus_scrapes_the_demo_and_every_dashboard_query_and_alert_finds_i
         for command in (server, demo)
     ]
     try:
-        until(lambda: listens(port) and not still_empty(), explain=lambda: queries)
+        until(lambda: listens(port) and not still_empty(), explain=lambda: queries, every_s=1)
         run("promtool", "check", "metrics", input=get(metrics, "/metrics")[1])
     finally:
         for process in processes:

@@ -20,7 +20,6 @@ SCENARIO = """
 format: 1
 legs:
   - {duration_s: 9000, speed_kn: 15, aux_load_kw: 3600, mission: {voyage: {distance_nm: 100, in_s: 21600}}}
-faults: [{at_s: 24, bus: s4}]
 """
 
 
@@ -75,6 +74,7 @@ def test_a_bus_fault_in_mid_voyage_yields_a_new_plan_and_no_cycle_is_missed(clie
     launch("mission", *common, "--scenario", tmp_path / "s.yaml")
     launch("ship", *common, "--scenario", tmp_path / "s.yaml")
     first = until(lambda: client.last(PLAN))
+    client.publish("ship/sim/helm", {"bus": "s4"})
     until(lambda: client.last(PLAN)["reason"].startswith("bus s4 faulted"))
     second = client.last(PLAN)
     assert (first["reason"], first["shortfall_nm"]) == ("new voyage", 0)

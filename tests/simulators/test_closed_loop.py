@@ -13,9 +13,10 @@ from tests.builders import PROMPT, battery, genset, log, plant, voyage
 FLAT = {"load": [1], "g_per_kwh": [200]}
 
 
-def test_the_patrol_is_sailed_with_nothing_unserved_and_no_dwell_broken(frigate):
+def test_the_patrol_is_sailed_with_nothing_unserved_no_dwell_broken_and_no_unit_blamed(frigate):
     noise, socs = {}, {}
     for ship in sail(frigate, ScenarioVoyage(read_scenario("patrol", frigate))):
+        assert not ship._setpoints.faults
         noise.setdefault(ship.conditions.leg, []).append(ship.point["on"][:6].any())
         socs.setdefault(ship.conditions.leg, []).append(ship.socs[0])
     assert (ship.ledger.unserved_kwh, ship.ledger.broken_dwells, ship.ledger.fallback_s) == (0, 0, 0)
