@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many processes, which should not each compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-offline test-live compiled lint bench docs screenshot lock try-image
 
@@ -19,7 +21,6 @@ test-offline:
 	nice -n 19 $(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/interfaces
 
 compiled: .venv/installed-dev
-	$(BIN)/python -m compileall -q ems interfaces simulators
 	$(BIN)/python -c "import ems; ems.compile_kernel()"
 
 lint: .venv/installed-dev
@@ -57,5 +58,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/installed-dev: pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --constraint requirements.lock --editable ".[dev]"
 	@touch $@ .venv/installed
