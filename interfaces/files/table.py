@@ -32,7 +32,7 @@ _UNIT_WORDS = {
     "pct": "%",
     "percent": "%",
 }
-_UNITS = {"w", "kw", "mw", "rpm", "kn", "%", "g/kwh", "kg/h", "db", "s", "h", "min", "kwh", "utc"}
+_UNITS = {"w", "kw", "mw", "rpm", "kn", "%", "g/kwh", "kg/h", "db", "s", "h", "min", "kwh", "utc", "-"}
 _STRAYS = " \t\xa0\ufeff\x1a\0"
 
 
@@ -96,7 +96,7 @@ class Table:
         )
         given = [as_unit(cell) for cell in above[-1]] if has_unit_row else []
         self.units = [
-            given[n] if n < len(given) and given[n] else unit_in(name) for n, name in enumerate(self.names)
+            given[n] if n < len(given) and given[n].strip("-") else unit_in(name) for n, name in enumerate(self.names)
         ]
         self.head = [
             row + [""] * (len(self.names) - len(row)) for _, row in head[first:] if self._counts(row)
@@ -131,7 +131,8 @@ class Table:
     def _first_data(self, head: list[Row]) -> int:
         found = (n for n, (_, row) in enumerate(head) if is_data(row) and not row[0].startswith("#"))
         if (first := next(found, None)) is None:
-            raise Mistake(f"{self.path}: has no rows with two values; a log looks like 'time,load_kw'")
+            last = f"; line {head[-1][0]} has {', '.join(map(repr, head[-1][1]))[:100]}" if head else ""
+            raise Mistake(f"{self.path}: has no row with two plain numbers or times{last}")
         model = head[first][1]
         while first and any(
             is_value(a) and is_value(b) and is_date(a) == is_date(b)

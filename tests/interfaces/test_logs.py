@@ -78,7 +78,7 @@ def test_a_gap_is_skipped_and_reported(tmp_path):
 @pytest.mark.parametrize(
     ("content", "columns", "message"),
     [
-        ("", (), "has no rows"),
+        ("", (), "has no row with two"),
         (
             table("time,a_kw,b_kw", loads=["1,2"] * 3),
             (),
@@ -122,6 +122,7 @@ MORE_SHAPES = {
     "one signal a row": table(
         "timestamp,tag,value,unit", loads=("main,1.2505,MW", "main,0.8,MW", "main,2,MW")
     ),
+    "a dash for a unit": table("time,load_mw\n,-", loads=("1.2505", "0.8", "2")),
     "two logs joined": table(times=TIMES[:2], loads=("1250.5", "800"))
     + table(times=TIMES[2:], loads=["2000"]),
 }
