@@ -1,4 +1,4 @@
-"""The whole system on one machine: a broker in this process, and and the rest in their own."""
+"""The whole system on one machine: a broker in this process, and the rest in their own."""
 
 import asyncio
 import contextlib

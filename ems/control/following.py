@@ -14,6 +14,8 @@ from ems.signals import Snapshot, UnitReading
 TOLERANCE = 0.1
 """Of the unit's rating."""
 PATIENCE_S, LEAST_CYCLES = 20.0, 3
+STALLED_S = 5.0
+"""Readings are no evidence once the PMS has acknowledged no new setpoints for this long."""
 RETRY_S, CLEARED_S = 300.0, 120.0
 """A unit is worked around for this long, then tried again, and flagged until it has behaved this long."""
 
@@ -27,19 +29,21 @@ class Following:
         """For each unit that is off its setpoint: since when, its last power, and how far it has moved."""
         self._caught: dict[int, tuple[float, float, bool]] = {}
         """When, the power that it gave, and whether that was less than it was asked for."""
-        self._acknowledges = False
+        self._applied_seq: int | None = None
+        self._applied_s = -math.inf
         self.flagged: list[int] = []
 
     def observe(
         self, snapshot: Snapshot, readings: Sequence[UnitReading], asked_kw: list[float] | None, now_s: float
     ) -> None:
         """`asked_kw` are the last setpoints, if they were in force."""
-        applied = snapshot.pms.applied_seq is not None
-        self._acknowledges |= applied
+        if (seq := snapshot.pms.applied_seq) not in (None, self._applied_seq):
+            self._applied_seq, self._applied_s = seq, now_s
+        current = seq == self._applied_seq and (seq is None or now_s - self._applied_s < STALLED_S)
         errors_kw = {
             i: reading.power_kw - asked_kw[i]
             for i, reading in enumerate(readings)
-            if asked_kw and applied == self._acknowledges and reading.power_kw is not None and reading.remote
+            if asked_kw and current and reading.power_kw is not None and reading.remote
         }
         off = {
             i: kw

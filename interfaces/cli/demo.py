@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 from typing import Annotated
 
 from rich.console import Group, RenderableType
@@ -53,6 +54,7 @@ def demo(
     ]
     broker_class()
     get_ready()
+    logging.getLogger("ems").setLevel(logging.ERROR)  # on a busy machine the view may skip messages
     plan, watch = (
         system.Plan(plant, name, legs.duration_s, time_scale, duration_s, *addresses),
         system.Watch(),

@@ -96,7 +96,8 @@ class Table:
         )
         given = [as_unit(cell) for cell in above[-1]] if has_unit_row else []
         self.units = [
-            given[n] if n < len(given) and given[n].strip("-") else unit_in(name) for n, name in enumerate(self.names)
+            given[n] if n < len(given) and given[n].strip("-") else unit_in(name)
+            for n, name in enumerate(self.names)
         ]
         self.head = [
             row + [""] * (len(self.names) - len(row)) for _, row in head[first:] if self._counts(row)

@@ -22,7 +22,7 @@ def headlines(plan: Plan) -> dict[str, str]:
         "Shed": f"{plan.shed_kwh:,.0f} kWh",
         "Fuel": f"{plan.fuel_kg:,.0f} kg",
     }
-    figures |= {"Cost": f"{plan.cost:,.0f}"} if plan.cost_unit == "money" else {}
+    figures |= {"Cost, plant's currency": f"{plan.cost:,.0f}"} if plan.cost_unit == "money" else {}
     return figures | {"Proven gap": "none" if plan.gap is None else f"{plan.gap:.2%}"}
 
 

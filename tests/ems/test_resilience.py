@@ -61,6 +61,15 @@ class TestFollowing:
             0,
         )
 
+    @pytest.mark.parametrize(("every", "blamed"), [(1, True), (4, True), (15, False)])
+    def test_readings_from_a_stalled_pms_blame_no_unit(self, every, blamed):
+        controller = Controller(plant(genset(count=2)))
+        told = state(1200, g1=ON | {"power_kw": 900}, g2=ON | {"power_kw": 300})
+        for seq in range(60):
+            pms = told.pms.model_copy(update={"applied_seq": seq - seq % every})
+            setpoints = controller.step(told.model_copy(update={"pms": pms}), seq)
+        assert bool(setpoints.faults) == blamed
+
     def test_a_local_unit_is_not_blamed_nor_a_load_that_is_misread(self):
         controller = Controller(plant(genset(count=3)))
         for now_s in range(60):
