@@ -15,7 +15,9 @@ class Mistake(Exception):
 
 def require_extra(what: str, module: str, extra: str) -> None:
     if find_spec(module) is None:
-        raise Mistake(f'{what} needs {module}: install with the extra, as in  pip install ".[{extra}]"')
+        raise Mistake(
+            f'{what} needs {module}: add the extra to the clone or wheel, as in  pip install ".[{extra}]"'
+        )
 
 
 def causes(error: ValidationError | InputError) -> list[InputError]:

@@ -14,7 +14,7 @@ from simulators.journal import Cycle, Opening, Record, think
 
 SAME_KW = 0.01
 MOST_LISTED = 1000
-TOTALS = ("fuel_kg", "equivalent_fuel_kg", "lcc", "shed_kwh")
+TOTALS = ("fuel_kg", "equivalent_fuel_kg", "lcc", "shed_kwh", "mean_noise_db", "mean_ir")
 
 
 class Replayed(NamedTuple):
@@ -31,6 +31,7 @@ class Replayed(NamedTuple):
 @dataclass
 class Summary:
     cycles: int = 0
+    duration_s: float = 0.0
     different: int = 0
     unexpected: int = 0
     """Of those, the ones that began from the very state."""
@@ -45,6 +46,7 @@ class Summary:
         differing = False
         for cycle, setpoints, _, period_s, exact, differences in cycles:
             self.cycles += 1
+            self.duration_s += period_s
             self.different += bool(differences)
             self.unexpected += exact and bool(differences)
             self.fallbacks += cycle.setpoints.fallback is not None
@@ -57,8 +59,10 @@ class Summary:
                     rates.lcc_per_h / 3600,
                     one.shed_kw / 3600,
                 )
-                for name, rate in zip(TOTALS, per_s, strict=True):
+                for name, rate in zip(TOTALS, per_s, strict=False):
                     totals[name] += rate * period_s
+                for name, level in (("mean_noise_db", rates.noise_db), ("mean_ir", rates.ir)):
+                    totals[name] += (level - totals[name]) * period_s / self.duration_s
             if differences and differing:
                 self.stretches[-1]["cycles"] += 1
             elif differing := bool(differences) and len(self.stretches) < MOST_LISTED:

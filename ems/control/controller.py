@@ -62,6 +62,8 @@ class Controller:
         self._recalled: Memory | None = None
         self._absent: dict[str, UnitMemory] = {}
         """Units that are remembered, and not in the plant file now."""
+        self._relieving = False
+        """The change under way began with a start, which its reason belongs to."""
         self._seq = 0
         self._now_s = self._mission_s = -math.inf
         self._time: datetime | None = None
@@ -292,6 +294,8 @@ class Controller:
         for island in () if change else self._islands:
             island.reason = ""
         reason = ", ".join(dict.fromkeys(island.reason for island in self._islands if island.reason))
+        self._relieving = change.startswith("start") or (self._relieving and bool(change))
+        reason = "relieved" if self._relieving and change.startswith("stop") else reason
         change = f"{change} ({reason})" if reason else change or running_units(self._plant, fleet.on_line)
         troubles = ", ".join(_IN_WORDS[fault].format(name) for name, fault in faults.items())
         return "; ".join(filter(None, (change, ", ".join(self._switches.moved(now_s)), troubles)))

@@ -42,8 +42,9 @@ def _gain(problem: Problem, outcome: Outcome) -> str:
                 if name == "noise"
                 else f"{values[at] / baseline[at] - 1:+z.1%}"
             )
-            gains.append(f"{label} {gain}")
-    return f"{', '.join(gains)} against baseline" if gains else ""
+            gains.append("no engine noise" if name == "noise" and not values[at] else f"{label} {gain}")
+    compared = any(not gain.startswith("no ") for gain in gains)
+    return ", ".join(gains) + " against baseline" * compared
 
 
 def _damage(plant: Plant, topology: Topology) -> str:

@@ -37,7 +37,7 @@ def demo(
     ] = None,
     time_scale: TimeScaleFlag = 75.0,
     metrics: Annotated[
-        str | None, flag("metrics", "Where the daemon serves them. Default: a free port.", "HOST:PORT")
+        str | None, flag("metrics", "Where the daemon serves its metrics. Default: a free port.", "HOST:PORT")
     ] = None,
     listen: Annotated[
         str | None, flag("listen", "Where to serve the console. Default: a free port.", "HOST:PORT")
@@ -47,7 +47,7 @@ def demo(
     """Watch the daemon steer a simulated ship over MQTT, in a browser too. Needs nothing else running."""
     ship, name = read_plant(plant), scenario or usual_scenario(plant)
     if name is None:
-        raise Mistake(f"--scenario: give one for {plant} to sail")
+        raise Mistake(f"--scenario: give one for {plant} to sail, such as docs/examples/crossing.yaml")
     legs = read_scenario(name, ship)
     addresses = [
         parse_address(key, text) if text else None for key, text in (("metrics", metrics), ("listen", listen))

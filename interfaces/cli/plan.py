@@ -12,7 +12,7 @@ from interfaces.cli.tables import print_wide, table
 from interfaces.cli.terminal import err, get_ready, out
 from interfaces.files.documents import bundled, read_case
 from interfaces.mistakes import Mistake
-from interfaces.reports.plan import columns, headlines, plan_page, warnings
+from interfaces.reports.plan import columns, headlines, plan_page, situation, warnings
 
 
 def plan(
@@ -48,17 +48,14 @@ def plan(
     except InputError as error:
         raise Mistake(f"{case}: voyage.{error.place[-1]}: {error.cause}") from None
     if report:
-        plan_page(voyage.name, ship, made).write(report)
+        plan_page(voyage, ship, made).write(report)
     if as_json:
         return print(made.model_dump_json())
     cells = {name.replace(" ", "\n", 1): values for name, values in columns(ship, made).items()}
     periods = table(*cells, numbers=tuple(cells))
     for row in zip(*cells.values(), strict=True):
         periods.add_row(*row)
-    out.print(
-        f"{voyage.name}: {len(made.periods)} periods of {made.period_s / 3600:.4g} h, {made.network} mode\n",
-        style="bold",
-    )
+    out.print(f"{voyage.name}: {situation(voyage, made)}\n", style="bold")
     print_wide(periods)
     out.print("\n" + "\n".join(f"{name:<14} {value}" for name, value in headlines(made).items()))
     for warning in warnings(made):

@@ -1,6 +1,7 @@
 """`ems replay`."""
 
 import json
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
 
@@ -33,7 +34,7 @@ MOST_SHOWN = 10
 
 def replay(
     journal: Annotated[
-        list[Path], typer.Argument(metavar="JOURNAL...", help="A state directory, or journal files in order.")
+        list[Path], typer.Argument(metavar="JOURNAL", help="A state directory, or journal files in order.")
     ],
     plant: Annotated[
         str | None, typer.Option(metavar="PLANT", help="In place of the recorded plant.")
@@ -53,10 +54,12 @@ def replay(
     changes |= {"mode": Mission(mode=mode).mode, "weights": None} if mode else {}
     check_output("report", report, plant, mission, *journal)
     sketches = Sketch(), Sketch()
+    records = read_journal(journal, summary.notes.append)
+    first = list(islice(records, 1))  # a wrong path is refused before any compiling
     get_ready()
     try:
         with err.status("Replaying"):
-            cycles = run_again(read_journal(journal, summary.notes.append), code(), ship, changes)
+            cycles = run_again(chain(first, records), code(), ship, changes)
             summary.add_up(sketched(cycles, *sketches) if report else cycles)
     except (InputError, ValidationError) as error:
         raise Mistake(f"the journal does not fit that plant or mission: {causes(error)[0]}") from None

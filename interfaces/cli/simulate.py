@@ -112,6 +112,7 @@ def simulate(
         err.print(f"{profile}: {note}", soft_wrap=True)
     get_ready()
     if report:
+        against = against or ("rule" if controller != "rule" and not as_json else None)
         controllers += ["ems", "rule"] if is_ever_divided(ship, voyage) else ["ems", "rule", "hindsight"]
     runs = {
         name: _run(ship, voyage, name, trace if name == controller else None, bool(report))

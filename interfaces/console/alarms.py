@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from ems.plant.grid import Grid
 from ems.signals import Setpoints, Snapshot
 from interfaces.console.hearing import Hearing
-from interfaces.console.mimic import is_cut_off
+from interfaces.console.mimic import IDLE_KW, dead_buses, is_cut_off, partly_dark_zones
 
 _DAEMON = {
     "state_unreadable": "The EMS could not read its saved state",
@@ -69,7 +70,7 @@ def command(hearing: Hearing) -> Command:
     return Command(False, "NO SETPOINTS", so)
 
 
-def alarms(hearing: Hearing) -> list[Alarm]:
+def alarms(grid: Grid, hearing: Hearing) -> list[Alarm]:
     """The gravest first."""
     state, snapshot, setpoints = command(hearing), hearing.snapshot, hearing.setpoints
     found = [] if state.is_well else [Alarm("alarm", state.label)]
@@ -78,8 +79,10 @@ def alarms(hearing: Hearing) -> list[Alarm]:
         found += [Alarm("alarm", f"No fresh data from the {system}") for system in stale]
         if hearing.inbox.mission.refusal:
             found.append(Alarm("warning", "The last mission was refused; the one before stays"))
+    found += [Alarm("alarm", f"Blackout: bus {name} has no source") for name in dead_buses(grid, hearing)]
     found += [
-        *(_of_plant(hearing, snapshot) if snapshot else ()),
+        *(_of_shedding(setpoints) if setpoints else ()),
+        *(_of_plant(grid, snapshot) if snapshot else ()),
         *(_of_ems(hearing, setpoints) if setpoints else ()),
     ]
     cut_off = [unit.id for unit in hearing.plant.units if snapshot and is_cut_off(unit, snapshot.pms)]
@@ -88,23 +91,28 @@ def alarms(hearing: Hearing) -> list[Alarm]:
     return sorted(dict.fromkeys(found), key=lambda alarm: alarm.level)
 
 
-def _of_plant(hearing: Hearing, snapshot: Snapshot) -> Iterator[Alarm]:
+def _of_plant(grid: Grid, snapshot: Snapshot) -> Iterator[Alarm]:
     for name, bus in snapshot.pms.buses.items():
         if not bus.available:
             yield Alarm("alarm", f"Bus {name} is faulted")
-    for name, reading in zip(hearing.plant.index, snapshot.readings(hearing.plant), strict=True):
+    for name, reading in zip(grid.plant.index, snapshot.readings(grid.plant), strict=True):
         if not reading.available:
             yield Alarm("alarm", f"{name} {_FAULTS['unavailable']}")
+    if zones := partly_dark_zones(grid, snapshot.pms):
+        yield Alarm("warning", f"Non-vital load is dark in {', '.join(zones)}")
+
+
+def _of_shedding(setpoints: Setpoints) -> Iterator[Alarm]:
+    for name, kw in setpoints.shed_by_class_kw:
+        if kw > IDLE_KW and name == "vital":
+            zones = ", ".join(zone for zone, one in setpoints.zones.items() if one.shed_kw.vital > IDLE_KW)
+            yield Alarm("alarm", "Vital load is shed" + (zones and f" in {zones}"))
+        elif kw > IDLE_KW:
+            yield Alarm("warning", f"{name.replace('_', '-').capitalize()} load is shed")
 
 
 def _of_ems(hearing: Hearing, setpoints: Setpoints) -> Iterator[Alarm]:
     voice = hearing.voice
-    for name, kw in setpoints.shed_by_class_kw:
-        if kw > 0.5:
-            yield Alarm(
-                "alarm" if name == "vital" else "warning",
-                f"{name.replace('_', '-').capitalize()} load is shed",
-            )
     yield from (Alarm("alarm", f"{name} {_FAULTS[fault]}") for name, fault in setpoints.faults.items())
     yield from (Alarm("warning", _LIMITS.get(name, f"{name} is not kept")) for name in setpoints.unmet)
     if len(setpoints.islands) > 1:

@@ -15,6 +15,7 @@ EVENTS = 60
 TREND_S, SAMPLE_S = 3600.0, 5.0
 SETTLING_S = 20.0
 """In real time. Until then or the first setpoints, what has not yet been heard is no event."""
+_LEVER = "From the console: lever"
 
 
 class Event(NamedTuple):
@@ -52,6 +53,9 @@ class Logbook:
         return last.saving.saved_fuel_kg if isinstance(last, Advice) else self._saved_kg
 
     def note(self, text: str) -> None:
+        """Of several moves of the lever in a row, the last is kept."""
+        if self.events and all(one.startswith(_LEVER) for one in (text, self.events[0].text)):
+            self.events.popleft()
         self.events.appendleft(Event(f"{self._hearing.clock.utc():%H:%M:%S}", text))
 
     def hear_setpoints(self) -> None:
@@ -77,7 +81,7 @@ class Logbook:
         clock = self._hearing.clock
         now_s = clock.now_s()
         if self._last or now_s > SETTLING_S * clock.scale:
-            before, self._alarms = self._alarms, alarms(self._hearing)
+            before, self._alarms = self._alarms, alarms(self._grid, self._hearing)
             for alarm in before:
                 if alarm not in self._alarms:
                     self.note(f"Cleared: {alarm.text}")

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ems.dispatch.wiring import read_loads, read_switches, read_topology
-from ems.plant.equipment import OnBus, Unit
+from ems.plant.equipment import Machine, OnBus, Shore, Unit
 from ems.plant.grid import DARK, Grid, Topology
+from ems.plant.network import NON_VITAL, VITAL
 from ems.plant.plant import GROUPS
-from ems.signals import BatteryReading, PmsTelemetry, Setpoints, UnitReading
+from ems.signals import BatteryReading, PmsTelemetry, Setpoints, ShoreReading, UnitReading
 from interfaces.console.hearing import Hearing
 from interfaces.wording import doing
 
@@ -38,6 +39,35 @@ def parts(grid: Grid, hearing: Hearing) -> dict[str, Part]:
 def is_cut_off(unit: Unit, pms: PmsTelemetry) -> bool:
     bus = pms.buses.get(str(unit.bus or next(iter(pms.buses), ""))) if isinstance(unit, OnBus) else None
     return bus is not None and not bus.available
+
+
+def dead_buses(grid: Grid, hearing: Hearing) -> list[str]:
+    """Those that are sound, in an island where every source is known to be off."""
+    if not (snapshot := hearing.snapshot):
+        return []
+    units = zip(grid.plant.units, snapshot.readings(grid.plant), strict=True)
+    may_supply = [_may_supply(unit, reading) for unit, reading in units]
+    return [
+        grid.buses[bus]
+        for island in read_topology(grid, snapshot.pms).islands
+        if not (island.members & may_supply).any()
+        for bus in island.buses
+    ]
+
+
+def _may_supply(unit: Unit, reading: UnitReading) -> bool:
+    if isinstance(unit, Machine):  # it generates only with an engine, which counts itself
+        return False
+    if isinstance(unit, Shore):
+        return isinstance(reading, ShoreReading) and reading.connected and reading.available
+    return reading.available and reading.running is not False
+
+
+def partly_dark_zones(grid: Grid, pms: PmsTelemetry) -> list[str]:
+    """Non-vital load cannot be switched, and goes with its zone's own bus. The PMS need not report it."""
+    reachable = grid.reachable(read_topology(grid, pms))
+    lost = reachable[:, VITAL] & ~reachable[:, NON_VITAL] & (grid.shares[:, NON_VITAL] > 0)
+    return [zone.id for zone, is_lost in zip(grid.zones, lost, strict=True) if is_lost]
 
 
 def _flow(to_bus_kw: float, closed: bool) -> Part:
@@ -105,27 +135,22 @@ def _shafts(hearing: Hearing) -> Iterator[tuple[str, Part]]:
 def _network(grid: Grid, hearing: Hearing) -> Iterator[tuple[str, Part]]:
     pms = hearing.fresh(hearing.inbox.pms)
     topology = read_topology(grid, pms) if pms else grid.normal
+    dead = dead_buses(grid, hearing)
     for name, island in zip(grid.buses, topology.island_of, strict=True):
         apart = f"island {island + 1}" if len(topology.islands) > 1 else ""
-        yield (
-            f"bus:{name}",
-            Part("stale")
-            if not pms
-            else Part("fault", "", "FAULT")
-            if island == DARK
-            else Part("", "", apart),
-        )
+        trouble = "FAULT" if island == DARK else "DEAD" if name in dead else ""
+        yield f"bus:{name}", Part("fault" * bool(trouble), "", trouble or apart) if pms else Part("stale")
     for tie, closed in zip(grid.plant.ties, topology.closed, strict=True):
         yield f"tie:{tie.id}", Part("stale" if not pms else "" if closed else "open")
     if pms:
-        yield from _zones(grid, pms, topology, None if hearing.is_advisory else hearing.setpoints)
+        yield from _zones(grid, pms, topology, dead, None if hearing.is_advisory else hearing.setpoints)
     for zone, feeds in zip(grid.zones, grid.feeds, strict=True) if not pms else ():
         yield f"zone:{zone.id}", NO_DATA
         yield from ((f"feeder:{bus}:zone:{zone.id}", Part("stale")) for bus in feeds)
 
 
 def _zones(
-    grid: Grid, pms: PmsTelemetry, topology: Topology, setpoints: Setpoints | None
+    grid: Grid, pms: PmsTelemetry, topology: Topology, dead: list[str], setpoints: Setpoints | None
 ) -> Iterator[tuple[str, Part]]:
     orders = [setpoints.zones.get(zone.id) if setpoints else None for zone in grid.zones]
     ordered = [
@@ -133,6 +158,7 @@ def _zones(
     ]
     switches, load_kw = read_switches(grid, pms, ordered), read_loads(grid, pms, topology)
     fed_kw = (load_kw * (grid.cell_islands(topology, tuple(switches)) != DARK)).sum(axis=1)
+    partly_dark = partly_dark_zones(grid, pms)
     for z, (zone, order, bus) in enumerate(zip(grid.zones, orders, switches, strict=True)):
         dark_kw = load_kw[z].sum() - fed_kw[z]
         shed_kw = (
@@ -141,13 +167,14 @@ def _zones(
             else dark_kw + pms.shed_kw * fed_kw[z] / max(fed_kw.sum(), 1e-9)
         )
         served_kw, is_dark = max(load_kw[z].sum() - shed_kw, 0.0), topology.island_of[bus] == DARK
-        look, state = (
-            ("fault", "DARK")
-            if is_dark
-            else ("short", f"shed {shed_kw:,.0f} kW")
-            if shed_kw > IDLE_KW
-            else ("", "load")
-        )
+        if is_dark or (grid.buses[bus] in dead and not served_kw > IDLE_KW):
+            look, state = "fault", "DARK"
+        elif order and order.shed_kw.vital > IDLE_KW:
+            look, state = "fault", "VITAL SHED"
+        elif shed_kw > IDLE_KW:
+            look, state = "short", f"shed {shed_kw:,.0f} kW"
+        else:
+            look, state = ("short", "partly dark") if zone.id in partly_dark else ("", "load")
         yield f"zone:{zone.id}", Part(look, f"{served_kw:,.0f} kW", state, served_kw)
         for feed in grid.feeds[z]:
             yield f"feeder:{feed}:zone:{zone.id}", _flow(-served_kw, feed == bus and not is_dark)

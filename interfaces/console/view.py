@@ -16,7 +16,7 @@ from interfaces.wording import doing, duration
 WEIGHTS = {"fuel": "Fuel", "noise": "Noise", "ir": "Infrared", "lcc": "Life cycle", "qos": "Reliability"}
 _OBJECTIVES = (
     ("Fuel burnt", "fuel_g_per_s", 3.6, "kg/h", 0),
-    ("with stored energy", "equivalent_fuel_g_per_s", 3.6, "kg/h", 0),
+    ("Equivalent fuel", "equivalent_fuel_g_per_s", 3.6, "kg/h", 0),
     ("Noise", "noise_db", 1, "dB", 0),
     ("Infrared", "ir", 1, "index", 2),
     ("Life-cycle cost", "lcc_per_h", 1, "cost/h", 0),
@@ -49,8 +49,8 @@ def state(grid: Grid, hearing: Hearing, logbook: Logbook) -> dict[str, Any]:
         "parts": {key: part[:3] for key, part in mimic.parts(grid, hearing).items()},
         "objectives": _objectives(plant, bool(mission.weights_for(plant).qos), *columns),
         "figures": _figures(hearing, logbook),
-        "why": setpoints.explanation.split("; ") if setpoints else [],
-        "alarms": alarms(hearing),
+        "why": _why(hearing, setpoints) if setpoints else [],
+        "alarms": alarms(grid, hearing),
         "events": list(logbook.events),
         "mission": {
             "label": mission.label,
@@ -63,15 +63,8 @@ def state(grid: Grid, hearing: Hearing, logbook: Logbook) -> dict[str, Any]:
 
 
 def preview(plant: Plant, now: Setpoints | None, then: Setpoints) -> dict[str, Any]:
-    def order(setpoints: Setpoints | None, group: str, name: str) -> str:
-        if setpoints is None:
-            return "-"
-        one = getattr(setpoints, group)[name]
-        state = doing(group, getattr(one, "run", True), one.power_kw)
-        return state if state in ("off", "idle") else f"{state} {abs(one.power_kw):,.0f} kW"
-
     units = [
-        [unit.id, order(now, group, unit.id), order(then, group, unit.id)]
+        [unit.id, _order(now, group, unit.id), _order(then, group, unit.id)]
         for group in GROUPS
         for unit in getattr(plant, group)
     ]
@@ -86,6 +79,30 @@ def preview(plant: Plant, now: Setpoints | None, then: Setpoints) -> dict[str, A
         "why": then.explanation,
         "battery_time": duration(lasting_s) if lasting_s else None,
     }
+
+
+def _order(setpoints: Setpoints | None, group: str, name: str) -> str:
+    if setpoints is None:
+        return "-"
+    one = getattr(setpoints, group)[name]
+    state = doing(group, getattr(one, "run", True), one.power_kw)
+    return state if state in ("off", "idle") else f"{state} {abs(one.power_kw):,.0f} kW"
+
+
+def _why(hearing: Hearing, setpoints: Setpoints) -> list[str]:
+    """The explanation with any shortage first, and without the broken limits, which are alarms."""
+    lines = [line for line in setpoints.explanation.split("; ") if not line.startswith("cannot keep")]
+    lines.sort(key=lambda line: not line.startswith(("shed ", "limit ")))
+    if hearing.is_advisory:
+        orders = (
+            f"{unit.id} {_order(setpoints, group, unit.id).removeprefix('running ')}"
+            for group in GROUPS
+            for unit in getattr(hearing.plant, group)
+        )
+        return [f"Advice: {', '.join(orders)}", *lines]
+    if (charging_kw := -sum(one.power_kw for one in setpoints.batteries.values())) > mimic.IDLE_KW:
+        lines.insert(1, f"store {charging_kw:,.0f} kW for later, which equivalent fuel credits")
+    return lines
 
 
 def _objectives(plant: Plant, weighs_qos: bool, *columns: Objectives | None) -> list[list[str]]:
@@ -104,8 +121,9 @@ def _objectives(plant: Plant, weighs_qos: bool, *columns: Objectives | None) -> 
 
 
 def _figures(hearing: Hearing, logbook: Logbook) -> list[list[str]]:
-    """Each has a name, a value and a remark. Of several islands, the worst off is shown."""
+    """Each has a name, a value, a remark, and perhaps a look. Of several islands, the worst off is shown."""
     islands = [one for one in hearing.setpoints.islands if one.load_kw] if hearing.setpoints else []
+    unmet = hearing.setpoints.unmet if hearing.setpoints else []
     basis = (
         "had advice been followed"
         if hearing.is_advisory
@@ -122,6 +140,7 @@ def _figures(hearing: Hearing, logbook: Logbook) -> list[list[str]]:
             ", worst island" * (len(islands) > 1),
         )
         figures[1][1:] = f"{least.reserve_kw:,.0f} kW", f"for {least.vital_kw:,.0f} kW vital{worst}"
+        figures[1] += ["warning"] * ("reserve" in unmet)
         time_s, vital_s = min(one.battery_time_s for one in islands), min(one.vital_time_s for one in islands)
         figures[2][1:] = duration(time_s), f"{duration(vital_s)} on vital load{worst}"
         if vital_s and not time_s:  # they lack the power for the whole load
@@ -141,7 +160,9 @@ def _more(hearing: Hearing) -> str:
         for name in ("silent_leg", "soc_target", "shore_arrival", "voyage")
         if getattr(mission, name)
     ]
-    return "; ".join(limits + aims)
+    return "; ".join(limits + aims) + ", not yet planned" * bool(
+        mission.voyage and not hearing.voice.plan.message
+    )
 
 
 def _plan(hearing: Hearing, plan: Plan) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from itertools import cycle
 from typing import Any
 
+from ems.planning.case import Case
 from ems.planning.plan import Plan
 from ems.plant.plant import Plant
 from interfaces.reports.page import COLOURS, INK, WARNING, Page, label, stacked
@@ -22,7 +23,7 @@ def headlines(plan: Plan) -> dict[str, str]:
         "Shed": f"{plan.shed_kwh:,.0f} kWh",
         "Fuel": f"{plan.fuel_kg:,.0f} kg",
     }
-    figures |= {"Cost, plant's currency": f"{plan.cost:,.0f}"} if plan.cost_unit == "money" else {}
+    figures |= {"Cost, money": f"{plan.cost:,.0f}"} if plan.cost_unit == "money" else {}
     return figures | {"Proven gap": "none" if plan.gap is None else f"{plan.gap:.2%}"}
 
 
@@ -59,13 +60,23 @@ def columns(plant: Plant, plan: Plan) -> dict[str, list[str]]:
         made["EEOI g/t nm"] = ["" if (e := one.eeoi_g_per_t_nm) is None else f"{e:.1f}" for one in periods]
     for zone in plant.zones:
         if any(one.zones[zone.id] != (zone.buses or plant.bus_ids)[0] for one in periods):
-            made[f"{zone.id} on"] = [one.zones[zone.id] for one in periods]
+            made[f"{zone.id} on bus"] = [one.zones[zone.id] for one in periods]
     return made
 
 
-def plan_page(name: str, plant: Plant, plan: Plan) -> Page:
-    hours = len(plan.periods) * plan.period_s / 3600
-    page = Page(f"Voyage plan: {name}", f"{plant.name}, {hours:.4g} hours, {plan.network} mode")
+def situation(case: Case, plan: Plan) -> str:
+    damage = case.damage
+    lost = [
+        *(f"{name} lost" for name in damage.units),
+        *(f"bus {name} faulted" for name in damage.buses),
+        *(f"tie {name} open" for name in damage.ties),
+    ]
+    periods = f"{len(plan.periods)} periods of {plan.period_s / 3600:.4g} h"
+    return f"{periods}, {', '.join(lost) or 'no damage'}: {plan.network} mode"
+
+
+def plan_page(case: Case, plant: Plant, plan: Plan) -> Page:
+    page = Page(f"Voyage plan: {case.name}", f"{plant.name}, {situation(case, plan)}")
     page.figures(headlines(plan))
     if found := warnings(plan):
         page.notes("Warnings", found)

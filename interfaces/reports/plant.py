@@ -80,7 +80,8 @@ def best_sets(plant: Plant) -> Rows:
                 ),
             ]
         )
-    return ["Bus load, kW", "g/kWh", "Best gensets without batteries, kW"], rows
+    kept = " that keep the reserve" * (plant.reserve != "none")
+    return ["Bus load, kW", "g/kWh", f"Best gensets{kept} without batteries, kW"], rows
 
 
 def plant_page(plant: Plant, all_curves: list[Curve], sets: Rows, doubts: list[str]) -> Page:

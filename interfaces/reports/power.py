@@ -86,5 +86,5 @@ def _draw_soc(
         figure.add_scatter(
             **_along(sketch, epoch, np.nan_to_num(edge)), **band, line_shape="hv", hoverinfo="skip", **common
         )
-    figure.add_scatter(**_along(sketch, epoch, mean), name=f"charge: {name}", line=line, **common)
+    figure.add_scatter(**_along(sketch, epoch, mean), name=f"state of charge: {name}", line=line, **common)
     figure.update_yaxes(range=[0, 100], row=row)

@@ -13,6 +13,8 @@ _TOTALS = {
     "equivalent_fuel_kg": "Equivalent fuel, kg",
     "lcc": "Life-cycle cost, money",
     "shed_kwh": "Shed, kWh",
+    "mean_noise_db": "Mean noise, dB",
+    "mean_ir": "Mean infrared, index",
 }
 TOTAL_COLUMNS, STRETCH_COLUMNS = (
     ("", "Recorded", "Replayed"),

@@ -24,7 +24,9 @@ class Switchboard:
         grid, faults = self._grid, conditions.faults
         buses, ties = {fault.bus for fault in faults}, {fault.tie for fault in faults}
         sound = tuple([name not in buses for name in grid.buses])
-        self.closed = tuple([tie.closed and tie.id not in ties for tie in grid.plant.ties])
+        self.closed = tuple(
+            [tie.closed and tie.id not in ties and buses.isdisjoint(tie.buses) for tie in grid.plant.ties]
+        )
         load_kw = grid.shares * (conditions.aux_kw - conditions.pulse_kw)
         if conditions.pulse_zone:
             load_kw[[zone.id for zone in grid.zones].index(conditions.pulse_zone), MISSION] += (

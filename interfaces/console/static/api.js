@@ -12,7 +12,7 @@ async function call(path, options) {
     throw new Error("The console's server does not answer.");
   });
   if (response.status === 401) keep(null);
-  if (!response.ok) throw new Error(await response.text());
+  if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
   return response.json();
 }
 

@@ -38,12 +38,14 @@ function show(state) {
   say("speed", state.speed);
   say("time", state.time);
   showDiagram(state.parts);
-  fill("figures", state.figures, ([name, value, remark]) =>
-    html("div", {}, html("dt", {}, name), html("dd", {}, html("b", {}, value), html("span", {}, remark))),
+  fill("figures", state.figures, ([name, value, remark, look = ""]) =>
+    html("div", { class: look }, html("dt", {}, name), html("dd", {}, html("b", {}, value), html("span", {}, remark))),
   );
   fill("objectives", state.objectives, row);
   fill("why", state.why.length ? state.why : ["There are no setpoints."], (text) => html("li", {}, text));
   say("alarms-title", `Alarms: ${state.alarms.length || "none"}`);
+  say("alarm-count", state.alarms.length ? `▲ Alarms: ${state.alarms.length}` : "");
+  byId("alarm-count").className = state.alarms[0]?.[0] ?? "";
   fill("alarms", state.alarms, ([level, text]) => html("li", { class: level }, text));
   fill("events", state.events, ([time, text]) => html("li", {}, html("time", {}, time), text));
   showMission(state.mission);

@@ -24,13 +24,18 @@ async function preview(chosen, label) {
     say("preview-note", `Why: ${then.why}.${lasting} This is the steady answer: start times and battery steering come on top.`);
   } catch (error) {
     say("preview-error", error.message);
+    if (error.status === 400) return;
   }
   byId("apply").disabled = !isUnlocked();
   say("apply", isUnlocked() ? "Apply" : "Apply (locked)");
 }
 
 export function setUpMission(ship) {
-  for (const [mode] of ship.modes) modeButtons.set(mode, button(mode, () => preview({ mode }, mode)));
+  for (const [mode, weights] of ship.modes) {
+    const parts = Object.entries(weights).filter(([, weight]) => weight);
+    modeButtons.set(mode, button(mode, () => preview({ mode }, mode)));
+    modeButtons.get(mode).title = parts.map(([name, weight]) => `${ship.weights[name]} ${+weight.toFixed(2)}`).join(", ");
+  }
   byId("modes").append(...modeButtons.values());
   for (const [name, label] of Object.entries(ship.weights)) {
     fields.set(name, html("input", { type: "number", min: 0, step: "any", required: "" }));
