@@ -75,7 +75,9 @@ def reserve(
     ] = None,
     profile: options.ProfileFlag = None,
     plant: PlantFlag = None,
-    years: Annotated[int | None, flag("years", "How many to extrapolate over. Default: 1,000.", "N")] = None,
+    years: Annotated[
+        int | None, flag("years", "How many to extrapolate over, at least 10. Default: 1,000.", "N")
+    ] = None,
     step_s: Annotated[
         float | None, positive("step-s", "To average the log to. Default: its spacing, and at least 60.")
     ] = None,
@@ -197,7 +199,10 @@ def _crew(scheduler: str | None, path: Path) -> Iterator[Crew]:
         with on_cluster(scheduler) if scheduler else on_cores() as mapped:
             yield Crew(mapped, watch)
     except InputError as error:
-        raise Mistake(f"{'the bundled case' if path.is_relative_to(BUNDLED) else path}: {error}") from None
+        own = ". For a case of your own, save and edit what --example prints"
+        raise Mistake(
+            f"the bundled case: {error}{own}" if path.is_relative_to(BUNDLED) else f"{path}: {error}"
+        ) from None
 
 
 def _show(made: BaseModel, findings: Findings, report: Path | None, as_json: bool) -> None:

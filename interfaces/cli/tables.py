@@ -43,6 +43,7 @@ def print_wide(made: Table) -> None:
 def print_findings(findings: Findings) -> None:
     out.print(findings.title, style="bold")
     out.print(findings.lead)
+    told: list[str] = []
     for one in findings.tables:
         if not one.on_page_only:
             out.print(f"\n{one.heading}", style="bold")
@@ -52,6 +53,9 @@ def print_findings(findings: Findings) -> None:
             for row in one.rows:
                 made.add_row(*row)
             print_wide(made)
+            if one.key and one.key not in told:
+                out.print(one.key)
+                told.append(one.key)
     width = max(map(len, findings.headlines))
     out.print("\n" + "\n".join(f"{name:<{width}}  {value}" for name, value in findings.headlines.items()))
     for warning in findings.warnings:

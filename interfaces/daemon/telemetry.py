@@ -24,6 +24,12 @@ PLAUSIBLE = 100
 """No load is this many times the plant's whole rating. One that is was probably sent in W."""
 
 
+def plausible_kw(plant: Plant) -> dict[str, float]:
+    """The most that each unit can be measured to give or take."""
+    ratings = "rated_kw", "max_discharge_kw", "max_kw", "max_charge_kw", "max_generating_kw"
+    return {u.id: OVERLOAD * max(getattr(u, name, 0) or 0 for name in ratings) for u in plant.units}
+
+
 class Telemetry(Latest[T], Generic[T]):
     def __init__(
         self, topic: str, model: type[T], clock: Clock, plant: Plant, max_age_s: float, max_skew_s: float
@@ -32,10 +38,7 @@ class Telemetry(Latest[T], Generic[T]):
         self._plant, self._max_age_s, self._max_skew_s = plant, max_age_s, max_skew_s
         ratings = ["rated_kw", "max_discharge_kw", "max_kw"]
         self._most_kw = PLAUSIBLE * sum(getattr(unit, name, 0) for unit in plant.units for name in ratings)
-        ratings += ["max_charge_kw", "max_generating_kw"]
-        self._unit_kw = {
-            u.id: OVERLOAD * max(getattr(u, name, 0) or 0 for name in ratings) for u in plant.units
-        }
+        self._unit_kw = plausible_kw(plant)
         self._carried_s: dict[str, float] = {}
         """For a battery whose readings are faulty: when its last good one came."""
         self.dropped_readings = Counter(dict.fromkeys(READING_REASONS, 0))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ems.jit import Floats
 from interfaces.mistakes import Mistake
 
-BLANKS = frozenset({"", "-", "--", "nan", "na", "n/a", "null", "none", "#n/a", "#nv"})
+BLANKS = frozenset({"", "-", "--", "---", "----", "nan", "na", "n/a", "null", "none", "#n/a", "#nv"})
 _SPACING = str.maketrans(
     {" ": "", "\xa0": "", "\u202f": "", "\u2009": "", "'": "", "\u2019": "", "\u2212": "-", "\uff0e": "."}
 )

@@ -18,11 +18,15 @@ from interfaces.files.series import Series
 from interfaces.files.table import Spelling, find_name, folded, open_table
 from interfaces.files.times import Timing
 from interfaces.mistakes import Mistake
+from interfaces.wording import duration
 from simulators.voyage import Profile
 
 GAP_SPACINGS, GAP_S = 10, 600.0
 """A spacing above both of these is a gap."""
 _LOAD_NAME = re.compile(r"load|power|demand")
+_NOT_THE_SHIP = re.compile(r"wind|gust|current|stream|drift|tid(e|al)|wave")
+TINY = 0.01
+"""A peak under this part of the plant's rating suggests a wrong unit."""
 _AUXILIARY = re.compile(r"aux|hotel|service")
 
 
@@ -69,29 +73,44 @@ def read_log(
         and (codes := _modes(signals[roles.mode].column, modes, bool(names.mode), notes)) is not None
     ):
         values[roles.mode] = codes
-    if blanks := sum(int(np.isnan(values[n]).sum()) for n in powers):
-        notes.append(f"held the last value over {blanks} blank cells")
     step_s, spacing_s = series.spacing_s(times, powers or list(values)), series.spacing_s(times)
     if spacing_s == np.inf:
         raise Mistake(f"{path}: needs rows at two different times at least; is --time-column right?")
     rows = _Rows(times, notes, one_a_row=any(not isinstance(one.rows, slice) for one in signals.values()))
     held = {n: rows.held(own, signals[n].rows) for n, own in values.items()}
+    for n in powers:
+        if blanks := int(np.isnan(values[n]).sum()):
+            longest = duration(_longest_blank_s(times[signals[n].rows], values[n], spacing_s))
+            notes.append(
+                f"held the last value over {blanks} blank cell(s) of '{series.names[n]}', for up to {longest}"
+            )
+    load_kw = sum((held[n] for n in roles.loads), np.zeros(len(rows.start_s)))
+    if negative := int((load_kw < 0).sum()):
+        notes.append(f"took the load as zero in {negative} row(s) where it is negative")
     shafts = [(held[kw], held[rpm]) for kw, rpm in roles.shafts]
     if roles.speed is not None and plant and not shafts:
         shafts = [
             _by_propeller(PropellerLaw(s.propeller), held[roles.speed]) for s in plant.shafts if s.propeller
         ]
+    peak_kw = (load_kw + sum(kw for kw, _ in shafts)).max()
+    if plant and 0 < peak_kw < TINY * sum(unit.rated_kw for unit in plant.movers):
+        notes.append(f"peaks at {peak_kw:.3g} kW, under {TINY:.0%} of the plant's rating; is the unit right?")
     return Profile(
         datetime.fromtimestamp(round(rows.first_s, 3), UTC),
         rows.start_s,
         rows.durations_s(spacing_s, notes),
-        np.maximum(sum((held[n] for n in roles.loads), np.zeros(len(rows.start_s))), 0),
+        np.maximum(load_kw, 0),
         step_s,
         notes,
         shafts=[(np.maximum(kw, 0), rpm) for kw, rpm in shafts],
         speed_kn=held.get(-1 if roles.speed is None else roles.speed),
         modes=[modes[code] for code in held[roles.mode].astype(int).tolist()] if roles.mode in held else [],
     )
+
+
+def _longest_blank_s(times: Floats, values: Floats, spacing_s: float) -> float:
+    marks = np.sort(np.append(times[~np.isnan(values)], [times.min() - spacing_s, times.max() + spacing_s]))
+    return max(float(np.diff(marks).max()) - spacing_s, spacing_s)
 
 
 def _roles(path: Path, series: Series, names: Names, plant: Plant | None, notes: list[str]) -> _Roles:
@@ -106,12 +125,14 @@ def _roles(path: Path, series: Series, names: Names, plant: Plant | None, notes:
             "--speed-column: needs a 'propeller' on each of the plant's shafts, to turn speed into power"
         )
     free = [n for n in series.numeric if n not in taken and n != speed]
-    loads = [named(name) for name in names.loads] or _load_column(
-        path, series, free, bool(shafts) or speed is not None, notes
-    )
+    sails = bool(shafts) or speed is not None
+    hint = "" if sails or not (plant and plant.shafts) else ". Name each shaft's columns with --shaft-columns"
+    loads = [named(name) for name in names.loads] or _load_column(path, series, free, sails, hint, notes)
     if len(set(loads)) < len(loads):
         raise Mistake(f"{path}: --load-column names a column twice; name each once")
-    knots = [n for n in free if series.units[n] in KN_IN]
+    knots = [
+        n for n in free if series.units[n] in KN_IN and not _NOT_THE_SHIP.search(folded(series.names[n]))
+    ]
     if (
         speed is None
         and len(knots) == 1
@@ -154,7 +175,9 @@ def _shaft_columns(
     return [found[name] for name in ids] if found else []
 
 
-def _load_column(path: Path, series: Series, free: list[int], may_lack: bool, notes: list[str]) -> list[int]:
+def _load_column(
+    path: Path, series: Series, free: list[int], may_lack: bool, hint: str, notes: list[str]
+) -> list[int]:
     powers = [n for n in free if series.units[n] in KW_IN or _LOAD_NAME.search(folded(series.names[n]))]
     found = powers or [n for n in free if series.units[n] not in ("rpm", *KN_IN)]
     if not found and may_lack:
@@ -162,7 +185,9 @@ def _load_column(path: Path, series: Series, free: list[int], may_lack: bool, no
         return []
     if len(found) != 1:
         shown = ", ".join(f"'{series.names[n]}'" for n in list(found or range(len(series.names)))[:30])
-        raise Mistake(f"{path}: which of {shown} is the load? Name it with --load-column; several add up")
+        raise Mistake(
+            f"{path}: which of {shown} is the load? Name it with --load-column; several add up{hint}"
+        )
     notes.append(f"took '{series.names[found[0]]}' as the load")
     return found
 

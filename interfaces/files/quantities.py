@@ -9,6 +9,8 @@ from interfaces.files.table import Spelling
 
 KW_IN = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
 KN_IN = {"kn": 1.0, "m/s": 3600 / 1852, "km/h": 1000 / 1852}
+ERROR_CODES = (-99999, -32768, -9999, 9999, 32767, 65535, 99999)
+"""What loggers write for a failed reading. A positive one counts only far above the column's other values."""
 _NOT_POWER = (
     "kwh",
     "mwh",
@@ -43,7 +45,19 @@ def powers_kw(column: Column, spelling: Spelling, notes: list[str]) -> Floats:
         raise column.refuse(f"is in {column.unit}; a power must be in W, kW or MW")
     if column.unit not in KW_IN and not spelling.power_unit:
         notes.append(f"took '{column.name}' to be in kW (or give --power-unit)")
-    return bounded(column, "a power", KW_IN.get(column.unit) or KW_IN[(spelling.power_unit or "kW").lower()])
+    scale = KW_IN.get(column.unit) or KW_IN[(spelling.power_unit or "kW").lower()]
+    return _without_error_codes(column, bounded(column, "a power", scale), scale, notes)
+
+
+def _without_error_codes(column: Column, values: Floats, scale: float, notes: list[str]) -> Floats:
+    coded = np.isin(values, scale * np.array(ERROR_CODES))
+    if coded.any() and (others := np.abs(values[~coded & ~np.isnan(values)])).size:
+        coded &= (values < 0) | (values > 2 * others.max())
+        if coded.any():
+            first = f"{values[coded][0] / scale:.0f} on line {column.lines[coded][0]}"
+            notes.append(f"took {coded.sum()} error code(s) in '{column.name}' as blank, such as {first}")
+            values[coded] = np.nan
+    return values
 
 
 def speeds_kn(column: Column, notes: list[str]) -> Floats:

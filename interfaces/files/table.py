@@ -29,10 +29,35 @@ _UNIT_WORDS = {
     "kts": "kn",
     "r/min": "rpm",
     "1/min": "rpm",
+    "kwe": "kw",
+    "ekw": "kw",
+    "mwe": "mw",
     "pct": "%",
     "percent": "%",
 }
-_UNITS = {"w", "kw", "mw", "rpm", "kn", "%", "g/kwh", "kg/h", "db", "s", "h", "min", "kwh", "utc", "-"}
+_UNITS = {
+    "w",
+    "kw",
+    "mw",
+    "rpm",
+    "kn",
+    "%",
+    "g/kwh",
+    "kg/h",
+    "db",
+    "s",
+    "h",
+    "min",
+    "kwh",
+    "utc",
+    "-",
+    "hz",
+    "kva",
+    "hp",
+}
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|totaa?l[et]?|sum(me|ma)?|gesamt|average|avg|mean|mittel(wert)?|m(in|ax)(imum)?)[.:]?"
+)
 _STRAYS = " \t\xa0\ufeff\x1a\0"
 
 
@@ -63,6 +88,10 @@ def unit_in(name: str) -> str:
     return as_unit(camel[1] if camel else name)
 
 
+def _holds_only_units(row: list[str]) -> bool:
+    return all(as_unit(cell) in _UNITS for cell in row if cell)
+
+
 def find_name(path: Path, names: Sequence[str], name: str) -> int:
     """A name may be given without its unit in brackets."""
     found = [n for n, known in enumerate(names) if folded(known) == folded(name)] or [
@@ -78,17 +107,22 @@ def find_name(path: Path, names: Sequence[str], name: str) -> int:
 @contextlib.contextmanager
 def open_table(path: Path, spelling: Spelling, notes: list[str]) -> Iterator["Table"]:
     with open_rows(path, spelling.encoding, spelling.sheet, notes) as rows:
-        yield Table(path, rows, spelling)
+        yield Table(path, rows, spelling, notes)
 
 
 class Table:
-    def __init__(self, path: Path, rows: Rows, spelling: Spelling) -> None:
-        self.path, self._rows, self.spelling = path, rows, spelling
+    def __init__(self, path: Path, rows: Rows, spelling: Spelling, notes: list[str]) -> None:
+        self.path, self._rows, self.spelling, self._notes = path, rows, spelling, notes
         cleaned = ((line, [cell.strip(_STRAYS) for cell in row]) for line, row in rows.read())
         head = list(islice(((line, row) for line, row in cleaned if any(row)), HEAD_ROWS))
         first = self._first_data(head)
         width = sum(map(bool, head[first][1]))
-        above = [row for _, row in head[:first] if sum(map(bool, row)) >= (width + 1) // 2 and len(row) > 1]
+        self._leads_with_values = is_value(head[first][1][0])
+        above = [
+            row
+            for n, (_, row) in enumerate(head[:first])
+            if len(row) > 1 and (sum(map(bool, row)) >= (width + 1) // 2 or (n and _holds_only_units(row)))
+        ]
         has_unit_row = len(above) > 1 and any(as_unit(cell) in _UNITS for cell in above[-1])
         self.has_header, self._first_line, self._above = bool(above), head[first][0], above
         self.names = (
@@ -143,7 +177,11 @@ class Table:
         return first
 
     def _counts(self, row: list[str]) -> bool:
-        """It is not empty, a comment, or the header again where two logs were joined."""
+        """It is not empty, a comment, a total, or the header again where two logs were joined."""
+        if row and self._leads_with_values and _SUMMARY.fullmatch(row[0].lower()):
+            note = f"left out the row '{row[0]}'"
+            self._notes += [note] * (note not in self._notes)
+            return False
         return any(row) and not row[0].startswith("#") and row not in self._above
 
     def _tidy(self, chunk: list[Row]) -> list[Row]:

@@ -16,6 +16,8 @@ class Table(NamedTuple):
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
     on_page_only: bool = False
+    key: str = ""
+    """What its columns mean. The terminal shows it below, and the page among the assumptions."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,8 @@ class Findings:
         for table in self.tables:
             page.table(table.heading, table.columns, table.rows)
         page.code(self.paste_where, self.yaml)
-        page.notes("Assumptions", self.assumptions)
+        keys = dict.fromkeys(table.key for table in self.tables if table.key)
+        page.notes("Assumptions", [*keys, *self.assumptions])
         return page
 
 

@@ -9,7 +9,7 @@ from interfaces.reports.page import COLOURS, INK, plot
 from simulators.studies.estimates import Z
 from simulators.studies.reserve.learning import Learnt
 from simulators.studies.reserve.margins import Margin
-from simulators.studies.reserve.sizing import Design
+from simulators.studies.reserve.sizing import MOST_SETS, Design
 from simulators.studies.reserve.study import Reserve
 
 _RELIABILITY = ("Failures a year", "Failure-free h")
@@ -23,6 +23,14 @@ _DESIGN = (
     *_RELIABILITY,
     "Shed kWh a year",
     "Cost",
+)
+_MARGIN_KEY = (
+    "A failure is a run of steps with supply under load. 80 % of the spells between failures outlast the "
+    "failure-free hours, which are few where failures come in bursts."
+)
+_DESIGN_KEY = (
+    "The sets are the plant's in their order, repeated as needed, or else notional. Cost is that of the "
+    "sets and of one year's repairs, spare capacity and shed load; the default prices are notional."
 )
 SHOWN_DESIGNS, SHOWN_SAMPLES = 10, 1500
 
@@ -51,7 +59,10 @@ def findings(made: Reserve, learnt: Learnt | None, notes: list[str]) -> Findings
                 [[f"{one.correlation:g}", *_figures(one)] for one in made.by_correlation],
             ),
             Table(
-                "Sets, and thresholds of spare capacity", _DESIGN, [_design(made.designs[k]) for k in picks]
+                "Sets, and thresholds of spare capacity",
+                _DESIGN,
+                [_design(made.designs[k]) for k in picks],
+                key=_DESIGN_KEY,
             ),
         ],
         lambda: _charts(made, learnt),
@@ -59,10 +70,6 @@ def findings(made: Reserve, learnt: Learnt | None, notes: list[str]) -> Findings
         [
             *notes,
             f"The supply's noise is correlated {fixed.correlation:g} with the load's; all hangs on that.",
-            "A failure is a run of steps with supply under load. 80 % of the runs between them outlast the "
-            "failure-free period.",
-            "The sizing's cost is that of the sets and of one year's repairs, spare capacity and shed load. "
-            "Its default prices are notional, and so are its sets where no plant is given.",
         ],
         "For the plant file",
         made.plant_fragment,
@@ -78,6 +85,10 @@ def _warnings(made: Reserve) -> list[str]:
         )
     if made.fit and (logged_h := made.fit.samples * made.load.step_s / 3600) < 48:
         found.append(f"The log holds {logged_h:.3g} h. A daily trend needs 48, and none was fitted.")
+    if made.fixed_at_equal_failures.margin_kw > made.load.mean_kw:
+        found.append("The margin is larger than the mean load. Look for false readings in the log.")
+    if all(one.sets == MOST_SETS for one in made.designs):
+        found.append(f"The sizing stops at {MOST_SETS} sets. The plant's are too small for this load.")
     return found
 
 
@@ -108,7 +119,9 @@ def _figures(one: Margin) -> list[str]:
 
 
 def _margins(heading: str, margins: list[Margin]) -> Table:
-    return Table(heading, ("Margin", *_MARGIN), [[_size(one), *_figures(one)] for one in margins])
+    return Table(
+        heading, ("Margin", *_MARGIN), [[_size(one), *_figures(one)] for one in margins], key=_MARGIN_KEY
+    )
 
 
 def _design(one: Design) -> list[str]:

@@ -7,10 +7,14 @@ from interfaces.reports.page import COLOURS, INK, plot
 from simulators.studies.survivability.study import Operability, Policy, Survivability
 
 _FIGURES = ("Mean %", "Deviation %", "Worst %", "10 % VaR %", "10 % shortfall %")
+_KEY = (
+    "The weights given are the search's if they beat the best baseline beyond doubt, or else the baseline's."
+)
 
 
 def findings(made: Survivability) -> Findings:
     found, best = made.found, made.best_baseline
+    chosen = found if made.gain_over_baseline.low > 0 else best
     checked = [
         ["search", *_row(found)],
         ["best baseline", *_row(best)],
@@ -20,29 +24,37 @@ def findings(made: Survivability) -> Findings:
         f"Storage for survival: {made.name}",
         f"Operability over {made.events:,} missions and damages, seed {made.seed}. ± is a 95 % interval.",
         {
-            "Charge weight found": _weight(found.charge_weight),
-            "Discharge weight found": _weight(found.discharge_weight),
-            "Mean operability": f"{found.operability.mean.value:.2f} %",
+            "Charge weight": _weight(chosen.charge_weight),
+            "Discharge weight": _weight(chosen.discharge_weight),
+            "Mean operability": f"{chosen.operability.mean.value:.2f} %",
             "With hindsight": f"{made.hindsight.mean.value:.2f} %",
-            "Over the best baseline": f"{made.gain_over_baseline.value:+z.2f} points",
+            "Search over best baseline": f"{made.gain_over_baseline.value:+z.2f} points",
         },
         [
             Table("Baselines", ("Charge", "Discharge", *_FIGURES), [_row(one) for one in made.baselines]),
-            Table("On fresh events", ("", "Charge", "Discharge", *_FIGURES), checked),
+            Table("On fresh events", ("", "Charge", "Discharge", *_FIGURES), checked, key=_KEY),
         ],
         lambda: _charts(made),
-        ["No event leaves any load unserved, so the weights make no difference. Is propulsion_kw given?"]
-        * all(one.operability.worst > 100 - 1e-6 for one in made.baselines),
+        _warnings(made),
         [
             "Operability is load served over load wanted, each class by its weight.",
             "The ship is one bus. Damage takes a part of the generation and of the mission load.",
             "Batteries begin where their weights leave them in peace: full if they charge, or else empty.",
             "Constant weights matter only by which loads they lie between, so many pairs tie.",
-            "The weights to paste are the search's if they beat the best baseline beyond doubt, or else its.",
         ],
         "For each battery in the plant file",
         made.plant_fragment,
     )
+
+
+def _warnings(made: Survivability) -> list[str]:
+    if all(one.operability.worst > 100 - 1e-6 for one in made.baselines):
+        return [
+            "No event leaves any load unserved, so the weights make no difference. Is propulsion_kw given?"
+        ]
+    if made.hindsight.mean.value < 50:
+        return ["Even with hindsight, most load goes unserved. The plant is too small for these missions."]
+    return []
 
 
 def _weight(weight: float | list[float]) -> str:
@@ -83,5 +95,7 @@ def _charts(made: Survivability) -> dict[str, Any]:
     return {
         "Mean operability of the baselines": grid,
         "The worse half of the fresh events": tail.update_xaxes(range=[-0.5, 50]),
-        "The search, on its own events": search.update_yaxes(tickformat=".2f"),
+        "The search, on its own events": search.update_yaxes(tickformat=".2f").update_xaxes(
+            dtick=max(len(made.search_history) // 10, 1)
+        ),
     }

@@ -190,6 +190,32 @@ def test_markup_in_names_stays_text(console, client, page, tmp_path):
     assert (page.inner_text("h1"), page.locator("img").count()) == (name, 0)
 
 
+def test_a_dead_bus_and_load_that_went_with_a_faulted_one_are_shown(console, client, page):
+    page.goto(console(plant="frigate").address)
+    off = {f"dg{n}": {"running": n < 3} for n in range(1, 5)}
+    with telemetry(
+        client, {PMS: {"aux_load_kw": 900, "gensets": off, "buses": {"aft": {"available": False}}}}
+    ):
+        expect(box(page, "zone:stern")).to_contain_text("DARK")
+    zones = {"stern": {"bus": "fwd"}}
+    with telemetry(
+        client, {PMS: {"aux_load_kw": 900, "zones": zones, "buses": {"aft": {"available": False}}}}
+    ):
+        expect(box(page, "zone:stern")).to_contain_text("partly dark")
+        expect(page.locator("#alarms")).to_contain_text("Non-vital load is dark in stern")
+    lost = {"batteries": {name: {"soc": 0.5, "available": name == "bat1"} for name in ("bat1", "bat2")}}
+    apart = {"aux_load_kw": 400, "gensets": off, "ties": {"tie": {"closed": False}}}
+    pcs = {
+        "shafts": {name: {"power_kw": 0, "speed_rpm": 0} for name in ("port", "stbd")},
+        "engines": {name: {"running": False} for name in ("me_port", "me_stbd")},
+    }
+    with telemetry(client, {PMS: apart, BMS: lost, "ship/telemetry/pcs": pcs}):
+        expect(box(page, "bus:aft")).to_contain_text("DEAD")
+        expect(page.locator("#alarms")).to_contain_text("Blackout: bus aft has no source")
+        expect(page.locator("#alarm-count")).to_be_visible()
+        expect(box(page, "bus:fwd")).to_contain_text("island 1")
+
+
 def test_stale_data_a_frozen_daemon_and_each_lost_connection_show_and_clear(
     broker, client, daemon, console, page
 ):
@@ -271,6 +297,7 @@ def test_without_a_token_it_is_read_only_and_it_shows_an_advising_daemon(console
     launch("run", "--plant", "ferry", "--period-s", 0.1, "--advisory")
     address = console(token=False).address
     feed(client, lambda: ask(address, "api/state")[1]["command"]["label"] == "EMS advising only")
+    assert ask(address, "api/state")[1]["why"][0].startswith("Advice: dg1 ")
     status, said = ask(address, "api/mission", NOISE, Authorization="Bearer None")
     assert (status, "read-only" in said) == (403, True)
 

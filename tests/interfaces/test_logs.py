@@ -108,6 +108,20 @@ def test_a_faulty_or_ambiguous_log_is_refused_with_the_cause(tmp_path, content, 
     assert message in str(refusal.value)
 
 
+@pytest.mark.parametrize("cell", ["-9999", "65535", "---"])
+def test_an_error_code_is_a_blank_and_is_reported(tmp_path, cell):
+    profile = read(tmp_path, table(loads=("500", cell, "700")))
+    assert profile.load_kw == approx([500, 500, 700])
+    assert "held the last value over 1 blank cell(s) of 'load_kw', for up to 15 min" in profile.notes
+
+
+def test_the_winds_speed_is_not_the_ships_and_a_tiny_load_is_queried(tmp_path, frigate):
+    (path := tmp_path / "log.csv").write_text(table("time,hotel_kw,Wind speed (kn)", loads=["1.5,12"] * 3))
+    profile = read_log(path, plant=frigate)
+    assert (profile.shafts, profile.speed_kn) == ([], None)
+    assert "is the unit right?" in profile.notes[-1]
+
+
 MORE_SHAPES = {
     "date and time apart": table(
         "Date,Time,load_kw", times=[f"15/11/2024,08:{m}" for m in ("00", "15", "30")]
@@ -123,6 +137,13 @@ MORE_SHAPES = {
         "timestamp,tag,value,unit", loads=("main,1.2505,MW", "main,0.8,MW", "main,2,MW")
     ),
     "a dash for a unit": table("time,load_mw\n,-", loads=("1.2505", "0.8", "2")),
+    "a unit row with one cell": table(
+        "Date,Time,Load\n,,MW",
+        times=[f"15/11/2024,08:{m}" for m in ("00", "15", "30")],
+        loads=("1.2505", "0.8", "2"),
+    ),
+    "electrical megawatts": table("time,Load (MWe)", loads=("1.2505", "0.8", "2")),
+    "a row of totals": table() + "Summe,4050.5\n",
     "two logs joined": table(times=TIMES[:2], loads=("1250.5", "800"))
     + table(times=TIMES[2:], loads=["2000"]),
 }

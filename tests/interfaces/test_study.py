@@ -90,7 +90,7 @@ def test_the_manuals_examples_print_tables_and_something_to_paste(tmp_path, kind
     text = (DOCS / "studies.md").read_text(encoding="utf-8").split(f"## {kind.title()}")[1]
     (path := tmp_path / "study.yaml").write_text(re.search("```yaml\n(.*?)```", text, re.S)[1])
     printed = study(kind, path, *["--events", 500] * (kind == "survivability"))
-    assert ("±" in printed, "plant file:" in printed) == (True, True)
+    assert ("±" in printed, "plant file" in printed) == (True, True)
 
 
 @pytest.mark.parametrize(

@@ -103,7 +103,22 @@ def test_each_value_has_its_own_age_and_one_sent_on_change_lives_by_the_heartbea
         assert [one.soc for one in snapshot.bms.batteries.values()] == approx(socs)
     for rubbish in ("", "NaN", "1,5", "{", "[1]", "true"):
         hear("power/dg1", rubbish)
-        assert inbox.freeze() == "waiting for power/dg1"
+        assert inbox.freeze() == "waiting for power/dg1; its last value was dropped as invalid"
+
+
+def test_a_power_far_above_its_units_rating_is_kept_out_of_the_load_too():
+    ship, clock = read_plant(str(DOCS / "examples/workboat.yaml")), StillClock()
+    inbox = Inbox(ship, clock, 3, 30, read_signal_map(DOCS / "examples/workboat-signals.yaml", ship))
+
+    def hear(signals):
+        for topic, text in signals.items():
+            inbox.mapped.handlers[topic](text.encode(), False)
+        return inbox.freeze()
+
+    wild = SIGNALS | {"power/dg1": "6553500"}
+    assert hear(SIGNALS).pms.aux_load_kw == hear(wild).pms.aux_load_kw == 280
+    clock.at_s += 4
+    assert hear(wild) == "power/dg1 is stale; its last value was dropped as implausible"
 
 
 @pytest.mark.parametrize(

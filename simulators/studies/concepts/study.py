@@ -44,7 +44,9 @@ def study(case: ConceptStudy, plant: Plant, method: Method, crew: Crew) -> resul
         for current in wires.currents:
             own = [[ways[current, k, bus] for bus in enumerate(split)] for k in range(len(loads))]
             if failed := [load.name for load, some in zip(loads, own, strict=True) if not all(some)]:
-                infeasible[current] = f"cannot carry {', '.join(failed)} within its limits and reserve"
+                infeasible[current] = (
+                    f"cannot serve {', '.join(failed)} within its ratings, least loads and reserve"
+                )
             else:
                 runs[current] = _mission(case.segments, [[one for one in some if one] for some in own])
         made.append(
@@ -58,7 +60,8 @@ def study(case: ConceptStudy, plant: Plant, method: Method, crew: Crew) -> resul
         )
     if not any(one.runs for one in made):
         first = next(iter(made[0].infeasible.values()))
-        raise InputError(f"no plant will do: the first {first}; install more, or more sets", ("total_kw",))
+        cure = "install more or smaller sets, or give the plant 'reserve: none'"
+        raise InputError(f"no plant will do: the first {first}; {cure}", ("total_kw",))
     return result.Concepts(
         name=case.name,
         seed=case.seed,
