@@ -43,7 +43,7 @@ class Demand:
         """`takeover_s` is how long a standby set takes to carry load: zero if that is within a period."""
         self._shafts, self._least_margin_kw = plant.shafts, plant.min_margin_kw
         self._laws = [PropellerLaw(shaft.propeller) if shaft.propeller else None for shaft in self._shafts]
-        self._filters = [LoadFilter() for _ in range(1 + len(self._shafts))]
+        self._filters = [LoadFilter(in_proportion=n > 0) for n in range(1 + len(self._shafts))]
         self._bursts: Bursts | None = Bursts(takeover_s) if takeover_s else None
         if before:
             self._bursts = copy.deepcopy(before._bursts)

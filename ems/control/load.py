@@ -69,13 +69,16 @@ class _Roughness:
 class LoadFilter:
     """One load: the auxiliary load, or a shaft's."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, in_proportion: bool = False) -> None:
+        """A shaft's scatter is `in_proportion` to its power, so it is less as soon as the ship slows down."""
+        self._in_proportion, self._recent_kw2 = in_proportion, 0.0
         self._fast, self._slow = _Level(FAST_S), _Level(SLOW_S)
         self._roughness = _Roughness()
 
     def update(self, kw: float, elapsed_s: float) -> bool:
         """True if the load has changed by more than its noise."""
         self._roughness.update(kw, elapsed_s)
+        self._recent_kw2 += (kw * kw - self._recent_kw2) * min(elapsed_s / SLOW_S, 1.0)
         jumped = self._fast.update(kw, elapsed_s)
         return self._slow.update(kw, elapsed_s) or (jumped and elapsed_s < FAST_S)
 
@@ -90,12 +93,17 @@ class LoadFilter:
     @property
     def peak_kw(self) -> float:
         """How far above its level the load may be from one second to the next."""
-        return JUMP_SIGMAS * math.sqrt(self._fast.variance)
+        return JUMP_SIGMAS * math.sqrt(self._fast.variance * self._slowed)
 
     @property
     def wander_kw(self) -> float:
         """How far the level may drift without the load having changed. A smooth swing is not drift."""
-        return 3 * math.sqrt(min(self._slow.variance, 4 * self._roughness.variance))
+        return 3 * math.sqrt(min(self._slow.variance * self._slowed, 4 * self._roughness.variance))
+
+    @property
+    def _slowed(self) -> float:
+        """The part of a variance, seen at the recent load, that holds at the present one."""
+        return min(self.level_kw**2 / (self._recent_kw2 + 1e-9), 1.0) if self._in_proportion else 1.0
 
 
 class Bursts:

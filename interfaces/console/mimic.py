@@ -167,8 +167,9 @@ def _zones(
             else dark_kw + pms.shed_kw * fed_kw[z] / max(fed_kw.sum(), 1e-9)
         )
         served_kw, is_dark = max(load_kw[z].sum() - shed_kw, 0.0), topology.island_of[bus] == DARK
-        if is_dark or (grid.buses[bus] in dead and not served_kw > IDLE_KW):
+        if is_dark or grid.buses[bus] in dead:
             look, state = "fault", "DARK"
+            served_kw = min(served_kw, load_kw[z, NON_VITAL] * (grid.buses[grid.home[z]] not in dead))
         elif order and order.shed_kw.vital > IDLE_KW:
             look, state = "fault", "VITAL SHED"
         elif shed_kw > IDLE_KW:

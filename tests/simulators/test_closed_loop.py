@@ -14,13 +14,15 @@ FLAT = {"load": [1], "g_per_kwh": [200]}
 
 
 def test_the_patrol_is_sailed_with_nothing_unserved_no_dwell_broken_and_no_unit_blamed(frigate):
-    noise, socs = {}, {}
+    noise, socs, engines = {}, {}, {}
     for ship in sail(frigate, ScenarioVoyage(read_scenario("patrol", frigate))):
         assert not ship._setpoints.faults
         noise.setdefault(ship.conditions.leg, []).append(ship.point["on"][:6].any())
+        engines.setdefault(ship.conditions.leg, []).append(ship.point["on"][4:6].any())
         socs.setdefault(ship.conditions.leg, []).append(ship.socs[0])
     assert (ship.ledger.unserved_kwh, ship.ledger.broken_dwells, ship.ledger.fallback_s) == (0, 0, 0)
     assert socs["silent search"][0] > 0.88
+    assert not any(engines["shadowing"][90:])  # the sprint's waves are soon forgotten
     assert np.mean(noise["silent search"]) < 0.1
     assert 0.2 <= min(map(min, socs.values())) <= max(map(max, socs.values())) <= 0.9 + 1e-9
 
