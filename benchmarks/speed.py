@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +24,12 @@ from simulators.voyage import ScenarioVoyage
 STATES = 500
 SHORT_LOG_ROWS = 10_000
 METER = """
-import resource, subprocess, sys
+import os, resource, subprocess, sys
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 """A small process in between, since a child's peak memory starts at its parent's."""
 
@@ -88,9 +92,9 @@ def _day(frigate: Plant) -> Figure:
 
 
 def _simulate(folder: Path, rows: int) -> tuple[float, float]:
-    """Seconds and peak MB of the whole command, on a log that repeats itself."""
+    """Processor seconds and peak MB of the whole command, on a log that repeats itself."""
     load_kw = np.resize(np.random.default_rng(0).uniform(100, 1100, 100).repeat(10), rows)
-    path = folder / "log.csv"
+    path = folder / f"{rows}.csv"
     path.write_text("time_s,load_kw\n" + "".join(f"{60 * n},{kw:.1f}\n" for n, kw in enumerate(load_kw)))
     command = [
         sys.executable,
@@ -103,19 +107,22 @@ def _simulate(folder: Path, rows: int) -> tuple[float, float]:
         path,
         "--json",
     ]
-    began = time.perf_counter()
     output = subprocess.run(
         [sys.executable, "-S", "-c", METER, *command], capture_output=True, text=True, check=True
     )
-    totals, peak_kb = output.stdout.splitlines()
+    totals, used = output.stdout.splitlines()
+    seconds, peak_kb = map(float, used.split())
     assert json.loads(totals)["duration_s"] == 60 * rows
-    return time.perf_counter() - began, int(peak_kb) / 1024
+    return seconds, peak_kb / 1024
 
 
 def _scaling() -> Iterator[Figure]:
-    with tempfile.TemporaryDirectory() as folder:
-        runs = [_simulate(Path(folder), rows) for rows in (2, 2, SHORT_LOG_ROWS, 10 * SHORT_LOG_ROWS)]
-    _, (start_s, _), (short_s, short_mb), (long_s, long_mb) = runs
+    """A shared machine's pace drifts, so the short runs share one core with the long one while it lasts."""
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        long, short = pool.submit(_simulate, Path(folder), 10 * SHORT_LOG_ROWS), []
+        while not long.done():
+            short.append([_simulate(Path(folder), rows) for rows in (2, SHORT_LOG_ROWS)])
+    ((start_s, _), (short_s, short_mb)), (long_s, long_mb) = np.mean(short, axis=0), long.result()
     ratio, baseline = (long_s - start_s) / (short_s - start_s), f"{SHORT_LOG_ROWS:,} rows:"
     yield Figure(
         "Ten times the log, less start-up",
