@@ -184,7 +184,7 @@ def test_markup_in_names_stays_text(console, client, page, tmp_path):
     page.goto(console(plant=path).address)
     with telemetry(client, {PMS: {"aux_load_kw": 5, "gensets": {name: {"available": False}}}}):
         expect(page.locator("#alarms")).to_contain_text(f"{name} is unavailable")
-        expect(page.locator(".box.fault title")).to_contain_text(name)
+        expect(page.locator(".box.fault title", has_text="genset")).to_contain_text(name)
         page.get_by_role("button", name=name).click()
         expect(page.locator("#preview-units")).to_contain_text(name)
     assert (page.inner_text("h1"), page.locator("img").count()) == (name, 0)
