@@ -1,5 +1,7 @@
 """Words that the terminal, the console and the reports share."""
 
+IDLE_KW = 0.5
+"""Less than this is shown as no power."""
 CONTROLLERS = {
     "ems": "EMS",
     "rule": "Rule-based PMS",
@@ -14,7 +16,7 @@ def doing(group: str, run: bool, kw: float) -> str:
     forward, reverse = {"machines": ("driving", "generating"), "batteries": ("discharging", "charging")}.get(
         group, ("supplying", "")
     )
-    return forward if kw > 0.5 else reverse if kw < -0.5 else "idle"
+    return forward if kw > IDLE_KW else reverse if kw < -IDLE_KW else "idle"
 
 
 def duration(seconds: float) -> str:

@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 from ems.plant.grid import Grid
 from ems.signals import Setpoints, Snapshot
 from interfaces.console.hearing import Hearing
-from interfaces.console.mimic import IDLE_KW, dead_buses, is_cut_off, partly_dark_zones
+from interfaces.console.mimic import cut_off_units, dead_buses, partly_dark_zones
+from interfaces.wording import IDLE_KW
 
 _DAEMON = {
     "state_unreadable": "The EMS could not read its saved state",
@@ -85,7 +86,7 @@ def alarms(grid: Grid, hearing: Hearing) -> list[Alarm]:
         *(_of_plant(grid, snapshot) if snapshot else ()),
         *(_of_ems(hearing, setpoints) if setpoints else ()),
     ]
-    cut_off = [unit.id for unit in hearing.plant.units if snapshot and is_cut_off(unit, snapshot.pms)]
+    cut_off = cut_off_units(grid, snapshot.pms) if snapshot else []
     implied = {f"{name} {_FAULTS['unavailable']}" for name in cut_off}  # by the alarm of their bus
     found = [alarm for alarm in found if alarm.text not in implied]
     return sorted(dict.fromkeys(found), key=lambda alarm: alarm.level)

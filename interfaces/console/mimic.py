@@ -10,9 +10,8 @@ from ems.plant.network import NON_VITAL, VITAL
 from ems.plant.plant import GROUPS
 from ems.signals import BatteryReading, PmsTelemetry, Setpoints, ShoreReading, UnitReading
 from interfaces.console.hearing import Hearing
-from interfaces.wording import doing
+from interfaces.wording import IDLE_KW, doing
 
-IDLE_KW = 0.5
 FAULTS = {
     "unavailable": "FAILED",
     "failed_to_start": "NO START",
@@ -36,9 +35,9 @@ def parts(grid: Grid, hearing: Hearing) -> dict[str, Part]:
     return dict([*_units(grid, hearing), *_shafts(hearing), *_network(grid, hearing)])
 
 
-def is_cut_off(unit: Unit, pms: PmsTelemetry) -> bool:
-    bus = pms.buses.get(str(unit.bus or next(iter(pms.buses), ""))) if isinstance(unit, OnBus) else None
-    return bus is not None and not bus.available
+def cut_off_units(grid: Grid, pms: PmsTelemetry) -> list[str]:
+    sound, wired = read_topology(grid, pms).sound, zip(grid.plant.units, grid.unit_buses, strict=True)
+    return [unit.id for unit, bus in wired if isinstance(unit, OnBus) and not sound[bus]]
 
 
 def dead_buses(grid: Grid, hearing: Hearing) -> list[str]:
@@ -79,13 +78,14 @@ def _flow(to_bus_kw: float, closed: bool) -> Part:
 def _units(grid: Grid, hearing: Hearing) -> Iterator[tuple[str, Part]]:
     plant, inbox, setpoints = grid.plant, hearing.inbox, None if hearing.is_advisory else hearing.setpoints
     pms, pcs, bms = hearing.fresh(inbox.pms), hearing.fresh(inbox.pcs), hearing.fresh(inbox.bms)
+    cut_off = cut_off_units(grid, pms) if pms else []
     for group, telemetry in zip(GROUPS, (pms, pcs, pcs, bms, pms), strict=True):
         for unit in getattr(plant, group):
             part, feeder = NO_DATA, Part("stale")
             if telemetry and (group != "batteries" or unit.id in getattr(telemetry, group)):
                 reading = getattr(telemetry, group).get(unit.id, UnitReading())
                 part = _unit(group, unit.id, reading, setpoints)
-                part = Part("off", part.value, "CUT OFF") if pms and is_cut_off(unit, pms) else part
+                part = Part("off", part.value, "CUT OFF") if unit.id in cut_off else part
                 is_open = (
                     part.look in ("off", "changing") or not reading.available or reading.running is False
                 )

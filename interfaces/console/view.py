@@ -11,7 +11,7 @@ from interfaces.console.alarms import alarms, command
 from interfaces.console.hearing import Hearing
 from interfaces.console.logbook import Logbook
 from interfaces.reports.diagram import svg
-from interfaces.wording import doing, duration
+from interfaces.wording import IDLE_KW, doing, duration
 
 WEIGHTS = {"fuel": "Fuel", "noise": "Noise", "ir": "Infrared", "lcc": "Life cycle", "qos": "Reliability"}
 _OBJECTIVES = (
@@ -100,7 +100,7 @@ def _why(hearing: Hearing, setpoints: Setpoints) -> list[str]:
             for unit in getattr(hearing.plant, group)
         )
         return [f"Advice: {', '.join(orders)}", *lines]
-    if (charging_kw := -sum(one.power_kw for one in setpoints.batteries.values())) > mimic.IDLE_KW:
+    if (charging_kw := -sum(one.power_kw for one in setpoints.batteries.values())) > IDLE_KW:
         lines.insert(1, f"store {charging_kw:,.0f} kW for later, which equivalent fuel credits")
     return lines
 

@@ -180,14 +180,8 @@ class Daemon:
         if cycle.sent:
             self._seq += 1
             pilot.note_sent(cycle.setpoints, cycle.now_s)
-            self._announce(
-                "online",
-                f"baseline dispatch: {self._fault}"
-                if fallback
-                else "advising"
-                if self._shadow
-                else "in command",
-            )
+            role = "advising" if self._shadow else "in command"
+            self._announce("online", f"baseline dispatch: {self._fault}" if fallback else role)
 
     def _navigate(self, pilot: Pilot, setpoints: Setpoints) -> None:
         if plan := self._planner.take():

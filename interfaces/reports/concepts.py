@@ -64,11 +64,11 @@ def findings(made: Concepts) -> Findings:
         },
         [
             Table("The mission", ("Segment", "Hours", "Load kW", "Power factor"), loads),
-            *(_plants(made, current) for current in made.non_dominated),
+            *(_plants(made, current, scale) for current in made.non_dominated),
             *(_dispatches(made, current) for current in made.non_dominated),
         ],
         lambda: {
-            f"{current.upper()}: fuel against {name}": _fronts(made, current, metric)
+            f"{current.upper()}: fuel against {name}": _fronts(made, current, metric, scale)
             for current in made.non_dominated
             for metric, name in (
                 ("probability", "probability-based quality of service"),
@@ -98,8 +98,7 @@ def _runs(made: Concepts, current: Current) -> list[tuple[Alternative, MissionRu
     return [(one, one.runs[current]) for one in made.alternatives if current in one.runs]
 
 
-def _plants(made: Concepts, current: Current) -> Table:
-    scale = _Scale.of(made)
+def _plants(made: Concepts, current: Current, scale: _Scale) -> Table:
     rows = [
         [
             f"{one.number}: {_ratings(one, scale)}",
@@ -134,10 +133,9 @@ def _dispatches(made: Concepts, current: Current) -> Table:
     return Table(f"Each set's kW for the least fuel, on {current.upper()}", columns, rows, on_page_only=True)
 
 
-def _fronts(made: Concepts, current: Current, metric: str) -> Any:
+def _fronts(made: Concepts, current: Current, metric: str, scale: _Scale) -> Any:
     winners = made.non_dominated[current][metric]
     ranked = sorted(_runs(made, current), key=lambda pair: (pair[0].number not in winners, pair[1].fuel_kg))
-    scale = _Scale.of(made)
     measure = (
         f"Unserved energy, {scale.energy_unit}"
         if metric == "energy"

@@ -4,7 +4,7 @@ from typing import Any
 
 from interfaces.reports.findings import Findings, Table, plus_minus
 from interfaces.reports.page import COLOURS, INK, plot
-from simulators.studies.survivability.study import Operability, Policy, Survivability
+from simulators.studies.survivability.study import Operability, Policy, Survivability, better
 
 _FIGURES = ("Mean %", "Deviation %", "Worst %", "10 % VaR %", "10 % shortfall %")
 _KEY = (
@@ -14,7 +14,7 @@ _KEY = (
 
 def findings(made: Survivability) -> Findings:
     found, best = made.found, made.best_baseline
-    chosen = found if made.gain_over_baseline.low > 0 else best
+    chosen = better(found, best, made.gain_over_baseline)
     checked = [
         ["search", *_row(found)],
         ["best baseline", *_row(best)],

@@ -75,7 +75,7 @@ def study(case: SurvivabilityStudy, plant: Plant, crew: Crew) -> Survivability:
         crew.run("Hindsight", partial(hindsight.bound, bus), pieces(fresh, EVENTS_IN_TASK))
     )
     gain = estimates.mean(ours - theirs)
-    chosen = _weights(found if gain.low > 0 else best)
+    searched, baseline = _policy(found, ours), _policy(best, theirs)
     named = {"found": ours, "best_baseline": theirs, "hindsight": bound}
     return Survivability(
         name=case.name,
@@ -83,13 +83,18 @@ def study(case: SurvivabilityStudy, plant: Plant, crew: Crew) -> Survivability:
         events=case.events,
         baselines=[_policy(pair, row) for pair, row in zip(pairs, scores, strict=True)],
         search_history=[-100 * value for value in history],
-        found=_policy(found, ours),
-        best_baseline=_policy(best, theirs),
+        found=searched,
+        best_baseline=baseline,
         gain_over_baseline=gain,
         hindsight=_summary(bound),
         percentiles={name: np.percentile(row, range(101)).tolist() for name, row in named.items()},
-        plant_fragment=chosen,
+        plant_fragment=better(searched, baseline, gain).model_dump(exclude={"operability"}),
     )
+
+
+def better(found: Policy, baseline: Policy, gain: Estimate) -> Policy:
+    """The search's weights count only if they gain beyond doubt."""
+    return found if gain.low > 0 else baseline
 
 
 def _levels(bus: Bus) -> list[float]:
@@ -108,13 +113,9 @@ def _unfitness(bus: Bus, sample: Records, weights: Floats) -> Floats:
     return np.asarray(-operability(bus, sample, weights).mean(axis=1, keepdims=True))
 
 
-def _weights(weights: Floats) -> dict[str, Any]:
-    charge, discharge = weights.tolist() if len(weights) == 2 else weights.reshape(2, 2).tolist()
-    return {"charge_weight": charge, "discharge_weight": discharge}
-
-
 def _policy(weights: Floats, scores: Floats) -> Policy:
-    return Policy(**_weights(weights), operability=_summary(scores))
+    charge, discharge = weights.tolist() if len(weights) == 2 else weights.reshape(2, 2).tolist()
+    return Policy(charge_weight=charge, discharge_weight=discharge, operability=_summary(scores))
 
 
 def _summary(scores: Floats) -> Operability:
