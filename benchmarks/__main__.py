@@ -1,5 +1,6 @@
 """`python -m benchmarks [NAME ...]` prints each benchmark as a table, and exits 1 if a target is missed."""
 
+import argparse
 import importlib
 import os
 import platform
@@ -9,6 +10,8 @@ import ems
 from benchmarks.report import show
 
 NAMES = (
+    "fleet",
+    "release",
     "speed",
     "valve_point",
     "fuel",
@@ -27,15 +30,24 @@ NAMES = (
 
 
 def main() -> int:
-    names = sys.argv[1:] or NAMES
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(NAMES)}")
+    parser.add_argument("--first-seed", type=int, default=0, help="of the drawn ships in `fleet`")
+    parser.add_argument("--voyages", type=int, default=200, help="how many of them")
+    given = parser.parse_args()
+    names = given.names or NAMES
+    options = {"fleet": (given.first_seed, given.voyages)}
     if unknown := set(names) - set(NAMES):
         sys.exit(f"unknown benchmark {', '.join(sorted(unknown))}; choose from: {', '.join(NAMES)}")
     ems.compile_kernel()
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     missed = False
     for name in names:
-        print(f"\n## {name}\n\n| Measured | Ours | Baseline | Target | |\n|---|---|---|---|---|")
-        for figure in importlib.import_module(f"benchmarks.{name}").figures():
+        print(f"\n## {name}\n", flush=True)
+        figures = importlib.import_module(f"benchmarks.{name}").figures(*options.get(name, ()))
+        for row, figure in enumerate(figures):
+            if row == 0:
+                print("\n| Measured | Ours | Baseline | Target | |\n|---|---|---|---|---|")
             show(figure)
             missed |= figure.met is not None and not figure.met
     return int(missed)

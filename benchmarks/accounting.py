@@ -61,7 +61,7 @@ def _figure(name: str, gensets: list[dict], voyage: LogVoyage, efficiency: float
     )
     on = []
     for ship in sail(plant, voyage, "rule"):
-        on.append(ship.point["on"].copy())
+        on.append([genset.on_line for genset in ship.machinery.gensets])
     ours, theirs = ship.ledger.fuel_kg, _feems_fuel_kg(plant, voyage, np.array(on), efficiency)
     return Figure(name, f"{ours:,.2f} kg", f"FEEMS {theirs:,.2f} kg", "0.1 %", abs(ours / theirs - 1) <= 1e-3)
 

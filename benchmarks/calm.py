@@ -24,8 +24,8 @@ def noisy_hour(
     scenario = Scenario(format=1, legs=[leg], load_noise=NOISE, sensor_noise=0.005, seed=round(load_kw))
     on, battery_kw = [], []
     for ship in sail(plant, ScenarioVoyage(scenario, step_s), controller):
-        on.append([mover.on_line for mover in ship.movers])
-        battery_kw.append(ship.point["kw"][ship.dispatcher.model.batteries].sum())
+        on.append([mover.on_line for mover in ship.machinery.movers])
+        battery_kw.append(sum(battery.kw for battery in ship.machinery.batteries))
     signs = np.sign([kw for kw in battery_kw if abs(kw) > 0.5])
     return (
         ship.ledger.starts,

@@ -7,11 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.report import Figure
-from ems import Controller
 from interfaces.files.documents import read_plant
-from simulators.closed_loop import totals
+from simulators.closed_loop import sail, totals
 from simulators.scenario import Scenario
-from simulators.ship.ship import Ship
 from simulators.voyage import ScenarioVoyage
 
 LOADS = {
@@ -100,24 +98,22 @@ def unsavable_kw(plant, conditions):
     return min(map(lacking_kw, product(*(zone.buses for zone in plant.zones))))
 
 
-def is_feasible(plant, ship, setpoints):
+def is_feasible(ship):
     """Nothing is asked of what is lost, and the ship could do as it was told, but for sensor noise."""
-    asked_kw = np.array(setpoints.powers_kw(plant))
-    lost = ~ship.problem.states["available"]
-    return not asked_kw[lost].any() and np.abs(ship.point["kw"] - asked_kw).sum() <= 0.03 * ship.load_kw
+    both = list(zip(ship.machinery.units, ship.setpoints.powers_kw(ship.plant), strict=True))
+    missed_kw = sum(abs(unit.kw - asked_kw) for unit, asked_kw in both)
+    return missed_kw <= 0.03 * ship.load_kw and all(unit.available for unit, asked_kw in both if asked_kw)
 
 
 def run(trial):
-    plant, voyage = read_plant(trial.plant), voyage_of(trial)
-    ship, controller, least_kwh, feasible = Ship(plant, voyage), Controller(plant), 0.0, True
-    for conditions in voyage:
-        ship.meet(conditions)
-        setpoints = controller.step(ship.telemetry(), conditions.now_s)
-        ship.receive(setpoints, conditions.now_s)
-        ship.advance()
-        least_kwh += unsavable_kw(plant, conditions) / 3600 if conditions.faults else 0.0
-        if any(fault["at_s"] == conditions.now_s for fault in trial.faults):
-            feasible &= is_feasible(plant, ship, setpoints)
+    plant = read_plant(trial.plant)
+    voyage = voyage_of(trial)
+    least_kwh = 0.0
+    feasible = True
+    for ship in sail(plant, voyage):
+        least_kwh += unsavable_kw(plant, ship.conditions) / 3600 if ship.conditions.faults else 0.0
+        if any(fault["at_s"] == ship.conditions.now_s for fault in trial.faults):
+            feasible &= is_feasible(ship)
     ems, rule = ship.ledger, totals(plant, voyage, "rule")
     return Result(
         ems.vital_unserved_kwh,

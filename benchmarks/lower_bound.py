@@ -15,8 +15,7 @@ from scipy.spatial import ConvexHull
 from benchmarks.report import Figure
 from benchmarks.voyages import cruise_week, reference_data
 from ems import Plant
-from simulators.closed_loop import totals
-from simulators.ship.ship import Ship
+from simulators.closed_loop import launch, totals
 from simulators.voyage import LogVoyage
 
 TIME_LIMIT_S = 60
@@ -35,8 +34,8 @@ def lower_bound_kg(plant: Plant, voyage: LogVoyage, time_limit_s: float = TIME_L
     """For gensets with `sfc` curves and no losses, one battery with an `efficiency`, and no reserve."""
     load_kw, hours, (battery,) = voyage.profile.load_kw, voyage.step_s / 3600, plant.batteries
     designs: dict[str, list] = {}
-    for mover in Ship(plant, voyage).movers:
-        designs.setdefault(mover.unit.model_dump_json(exclude={"id"}), []).append(mover)
+    for mover in launch(plant, voyage).machinery.gensets:
+        designs.setdefault(mover.spec.design, []).append(mover)
     steps, kinds = len(load_kw), 4 * len(designs) + 3
     lower, upper, cost, whole = (np.full((kinds, steps), value) for value in (0.0, np.inf, 0.0, 0.0))
     same, before, first = sparse.eye(steps), sparse.eye(steps, k=-1), np.eye(1, steps)[0]
@@ -48,7 +47,7 @@ def lower_bound_kg(plant: Plant, voyage: LogVoyage, time_limit_s: float = TIME_L
 
     for d, movers in enumerate(designs.values()):
         on, power, fuel, starts = range(4 * d, 4 * d + 4)
-        genset = movers[0].unit
+        genset = movers[0].spec
         lines, rate = _hull(genset)
         upper[on], whole[on], cost[fuel], cost[starts] = len(movers), 1, hours, genset.start_fuel_kg
         best_rate = min(best_rate, rate)

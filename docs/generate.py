@@ -10,7 +10,7 @@ from ems.control import memory
 from ems.planning import case, plan
 from ems.plant import curves, equipment, network, plant
 from interfaces import signal_map
-from simulators import helm, scenario
+from simulators import faults, helm, scenario
 from simulators.studies import case as study
 from simulators.studies.concepts import case as concepts
 from simulators.studies.reserve import case as reserve
@@ -18,7 +18,7 @@ from simulators.studies.reserve import process
 from simulators.studies.survivability import case as survivability
 
 _MODULES = (plant, equipment, curves, network, signals, scenario, case, plan, memory, signal_map)
-_MODULES += (helm, study, concepts, reserve, process, survivability)
+_MODULES += (faults, helm, study, concepts, reserve, process, survivability)
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- keys: (\w+) -->\n)(?:\|.*\n)*")
 

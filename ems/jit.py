@@ -101,10 +101,17 @@ def _digest(package: str) -> bytes:
 
 
 class _WholeKernelStamp:
-    """Numba checks only the date of a cached function's file, and would keep stale copies of its callees."""
+    """Numba checks only the date of a cached function's file, and would keep stale copies of its callees.
+
+    A kernel can call compiled code in `ems` and in its own package, so the stamp covers both.
+    """
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        super().__init__(function, file)  # type: ignore[call-arg]
+        self._package = function.__module__.partition(".")[0]
 
     def get_source_stamp(self) -> bytes:
-        return _digest("ems")
+        return _digest("ems") + _digest(self._package)
 
 
 class _MayBeReadOnly:

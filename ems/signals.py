@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from ems.plant.grid import NetworkMode
-from ems.plant.network import Loads
+from ems.plant.network import Loads, NetworkMode
 from ems.plant.plant import GROUPS, Plant, Weights
 from ems.schema import (
     Fraction,

@@ -4,6 +4,8 @@ import asyncio
 from functools import partial
 from typing import Any, Literal
 
+from pydantic import RootModel
+
 from ems.plant.plant import Plant
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, check_telemetry
 from interfaces import logs
@@ -13,9 +15,9 @@ from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link
 from interfaces.mqtt.topics import SimulatorState
+from simulators.closed_loop import launch
 from simulators.helm import Helm, HelmOrder
 from simulators.ship.ledger import Ledger
-from simulators.ship.ship import Ship
 from simulators.voyage import ScenarioVoyage
 
 System = Literal["pms", "pcs", "bms"]
@@ -31,7 +33,7 @@ class LiveShip:
         self, plant: Plant, voyage: ScenarioVoyage, broker: Broker, clock: Clock, external: System | None
     ) -> None:
         """The `external` system is not published: its topic is read, and the rest of the ship goes by it."""
-        self._ship, self._voyage, self._clock, self._external = Ship(plant, voyage), voyage, clock, external
+        self._ship, self._voyage, self._clock, self._external = launch(plant, voyage), voyage, clock, external
         self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, lambda s: s.check_against(plant))
         self._outside = (
             Latest(*SYSTEMS[external], clock, partial(check_telemetry, plant=plant)) if external else None
@@ -73,10 +75,13 @@ class LiveShip:
         ship.outside = self._outside.message if self._outside else None
 
     async def _report(self) -> None:
-        ship, snapshot = self._ship, self._ship.telemetry()
-        for system, (topic, _) in SYSTEMS.items():
-            if system != self._external and (telemetry := getattr(snapshot, system)):
-                await self._link.publish(topic, telemetry)
+        ship = self._ship
+        for system, message in ship.messages().items():
+            topic, model = SYSTEMS[system]
+            if system != self._external:  # a lying meter's message goes as it is, valid or not
+                await self._link.publish(
+                    topic, RootModel(message) if self._voyage.meter_faults else model.model_validate(message)
+                )
         state = SimulatorState(
             elapsed_s=ship.conditions.now_s,
             leg=ship.conditions.leg,

@@ -1,56 +1,71 @@
 """The closed loop offline: a ship, a voyage, and a controller, with no broker between them."""
 
-from collections.abc import Callable, Iterator
-from datetime import datetime, timedelta
+from collections.abc import Iterator
+from datetime import timedelta
 from functools import partial
 from typing import Literal
 
 from ems.control.controller import Controller
-from ems.plant.grid import Grid
 from ems.plant.plant import Plant
-from ems.signals import Setpoints, Snapshot
-from simulators.hindsight.planner import Hindsight, without_delays
+from ems.signals import Setpoints
+from simulators.baselines.hindsight.controller import Hindsight
+from simulators.baselines.rule.pms import Rule
+from simulators.reception import Reception
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
-from simulators.voyage import ScenarioVoyage, Voyage
+from simulators.voyage import Voyage
 
 ControllerName = Literal["ems", "rule", "peak-shaving", "hindsight"]
-Decide = Callable[[Snapshot, float, datetime], Setpoints]
+
+
+class OfflineEms:
+    """The controller as the daemon runs it, except that a voyage plan takes no ship's time."""
+
+    def __init__(self, ship: Ship, voyage: Voyage) -> None:
+        self._ship = ship
+        self._voyage = voyage
+        self._controller = Controller(ship.plant, voyage.step_s)
+        self._reception = Reception(voyage.step_s)
+
+    def decide(self) -> Setpoints | None:
+        """None while it has no telemetry to go by."""
+        now = self._ship.conditions
+        if self._voyage.meter_faults:
+            snapshot = self._reception.snapshot(self._ship.messages(), now.mission, now.now_s)
+        else:
+            snapshot = self._ship.telemetry()
+        if snapshot is None:
+            return None
+        setpoints = self._controller.step(
+            snapshot, now.now_s, self._voyage.epoch + timedelta(seconds=now.now_s)
+        )
+        if brief := self._controller.brief():
+            from ems.planning.planner import make_plan  # most voyages can do without HiGHS
+
+            self._controller.adopt(make_plan(self._ship.plant, brief))
+        return setpoints
+
+
+def launch(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Ship:
+    """A ship with the rule for its PMS."""
+    pms = partial(Rule, peak_shaving=controller == "peak-shaving")
+    return Ship(plant, voyage, pms, prompt=controller == "hindsight")
 
 
 def sail(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Iterator[Ship]:
     """Yield the ship after each step. The rule-based controllers are its own PMS, left alone."""
-    sailed = without_delays(plant) if controller == "hindsight" else plant
-    ship = Ship(sailed, voyage, peak_shaving=controller == "peak-shaving")
-    decide: Decide | None = None
+    ship = launch(plant, voyage, controller)
+    steering: OfflineEms | Hindsight | None = None
     if controller == "ems":
-        decide = partial(_step_and_plan, Controller(plant, voyage.step_s), plant)
+        steering = OfflineEms(ship, voyage)
     elif controller == "hindsight":
-        decide = Hindsight(ship, voyage).step
+        steering = Hindsight(ship, launch(plant, voyage, controller), voyage)
     for conditions in voyage:
         ship.meet(conditions)
-        if decide:
-            time = voyage.epoch + timedelta(seconds=conditions.now_s)
-            ship.receive(decide(ship.telemetry(), conditions.now_s, time), conditions.now_s)
+        if steering and (setpoints := steering.decide()):
+            ship.receive(setpoints, conditions.now_s)
         ship.advance()
         yield ship
-
-
-def _step_and_plan(
-    controller: Controller, plant: Plant, snapshot: Snapshot, now_s: float, time: datetime
-) -> Setpoints:
-    """Offline, a plan takes no ship's time."""
-    setpoints = controller.step(snapshot, now_s, time)
-    if brief := controller.brief():
-        from ems.planning.planner import make_plan  # the daemon starts sooner without HiGHS
-
-        controller.adopt(make_plan(plant, brief))
-    return setpoints
-
-
-def is_ever_divided(plant: Plant, voyage: Voyage) -> bool:
-    faults = voyage.scenario.faults if isinstance(voyage, ScenarioVoyage) else []
-    return not Grid(plant).normal.is_whole or any(fault.unit is None for fault in faults)
 
 
 def totals(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Ledger:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from ems.plant.plant import Plant
 from ems.schema import InputError, Number, Strict, require_known
-from simulators.scenario import Fault
+from simulators.faults import Fault
 from simulators.voyage import Conditions
 
 FASTEST_KN = 100

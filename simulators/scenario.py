@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from ems.plant.plant import Plant
 from ems.schema import Format1, Fraction, InputError, NonNegative, Number, Positive, Strict, require_known
 from ems.signals import DEFAULT_MISSION, Mission
+from simulators.faults import Fault, MeterFault
 
 MAX_LEGS = 100_000
 
@@ -41,6 +42,9 @@ class Leg(Strict):
     waves: Fraction = Field(default=0, description="Swing in shaft power, as a part of it.")
     pulse: Pulse | None = Field(default=None, description="A pulsed mission load.")
     shore: bool = Field(default=False, description="Shore power is connected.")
+    ties: dict[str, Literal["open", "closed"]] = Field(
+        default={}, description="By id: `open` or `closed` as the leg begins. Default: unchanged."
+    )
     mission: Mission | None = Field(default=None, description="Sent as the leg begins. Default: unchanged.")
     legs: list["Leg"] = Field(default=[], description="Makes this a group, in place of the keys above.")
     repeat: int = Field(default=1, ge=1, le=MAX_LEGS, description="How often it is sailed.")
@@ -60,35 +64,6 @@ class Leg(Strict):
         return ([one for leg in self.legs for one in leg.unrolled()] or [self]) * self.repeat
 
 
-class Fault(Strict):
-    """Something that goes wrong with a unit, a bus or a tie."""
-
-    at_s: NonNegative = Field(description="When it begins.")
-    unit: str | None = Field(default=None, description="The unit's id. Give this, `bus` or `tie`.")
-    bus: str | None = Field(default=None, description="A bus that is lost, with all that is wired to it.")
-    tie: str | None = Field(default=None, description="A tie that opens.")
-    kind: Literal["trip", "derate", "stuck", "fail_to_start"] = Field(
-        default="trip", description="`trip` and `derate` are reported; `stuck` and `fail_to_start` are not."
-    )
-    fraction: Fraction = Field(
-        default=0.5, description="The part of its rating that it keeps, or is stuck at."
-    )
-    duration_s: Positive | None = Field(default=None, description="Default: to the end.")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if [self.unit, self.bus, self.tie].count(None) != 2:
-            raise InputError("give one of 'unit', 'bus' and 'tie'")
-        if "fraction" in self.model_fields_set and self.kind not in ("derate", "stuck"):
-            raise InputError("is only for 'kind: derate' and 'kind: stuck'", ("fraction",))
-        if self.unit is None and self.kind != "trip":
-            raise InputError("a bus or a tie can only trip", ("kind",))
-        return self
-
-    def is_active(self, now_s: float) -> bool:
-        return self.at_s <= now_s and (self.duration_s is None or now_s < self.at_s + self.duration_s)
-
-
 class Scenario(Strict):
     """A voyage for the simulator."""
 
@@ -96,6 +71,7 @@ class Scenario(Strict):
     name: str = Field(default="scenario", description="Shown in summaries.")
     legs: list[Leg] = Field(min_length=1, description="In order.")
     faults: list[Fault] = Field(default=[], description="In any order.")
+    meter_faults: list[MeterFault] = Field(default=[], description="Readings that lie, in any order.")
     load_noise: Fraction = Field(default=0, description="Standard deviation of the load, as a part of it.")
     sensor_noise: Fraction = Field(default=0, description="Standard deviation of measured powers, likewise.")
     mismatch: Fraction = Field(
@@ -128,6 +104,17 @@ class Scenario(Strict):
             1:
         ]
 
+    @cached_property
+    def closed_ties(self) -> list[dict[str, bool]]:
+        """On each leg of the route: whether each tie that a leg has moved so far is closed."""
+        positions = []
+        closed: dict[str, bool] = {}
+        for leg in self.route:
+            if leg.ties:
+                closed = closed | {name: position == "closed" for name, position in leg.ties.items()}
+            positions.append(closed)
+        return positions
+
     @property
     def duration_s(self) -> float:
         return self.starts_s[-1]
@@ -138,9 +125,9 @@ class Scenario(Strict):
     def check_against(self, plant: Plant) -> None:
         """Refuse a scenario that this plant cannot sail."""
         for index, fault in enumerate(self.faults):
-            require_known("unit", fault.unit, plant.index, ("faults", index, "unit"))
-            require_known("bus", fault.bus, [bus.id for bus in plant.buses], ("faults", index, "bus"))
-            require_known("tie", fault.tie, [tie.id for tie in plant.ties], ("faults", index, "tie"))
+            fault.check_against(plant, ("faults", index))
+        for index, meter_fault in enumerate(self.meter_faults):
+            meter_fault.check_against(plant, ("meter_faults", index))
         for index, top in enumerate(self.legs):
             for leg in top.unrolled():
                 if leg.mission:
@@ -152,6 +139,8 @@ class Scenario(Strict):
                     )
                 zone = leg.pulse.zone if leg.pulse else None
                 require_known("zone", zone, [one.id for one in plant.zones], ("legs", index, "pulse", "zone"))
+                for name in leg.ties:
+                    require_known("tie", name, [tie.id for tie in plant.ties], ("legs", index, "ties", name))
                 if leg.shore and not plant.shore:
                     raise InputError(
                         f"plant '{plant.name}' has no shore connection", ("legs", index, "shore")

@@ -34,17 +34,17 @@ class Sketch:
 
     def watch(self, steps: Iterator[Ship]) -> Iterator[Ship]:
         for ship in steps:
-            plant, now, kw = ship.plant, ship.conditions, ship.point["kw"].tolist()
-            socs = {battery.id: soc for battery, soc in zip(plant.batteries, ship.socs, strict=True)}
-            self.add(now.now_s, now.duration_s, plant, kw, socs, ship.load_kw, ship.unserved_kw)
-            for mover, own_kw, rpm in zip(ship.movers, kw, ship.point["rpm"].tolist(), strict=False):
+            now = ship.conditions
+            kw = [unit.kw for unit in ship.machinery.units]
+            socs = {battery.id: battery.soc for battery in ship.machinery.batteries}
+            self.add(now.now_s, now.duration_s, ship.plant, kw, socs, ship.load_kw, ship.unserved_kw)
+            for mover in ship.machinery.movers:
                 if mover.on_line:
-                    unit = mover.unit
                     at = (
-                        _binned(own_kw, unit.rated_kw / LOAD_BINS),
-                        _binned(rpm, unit.nominal_rpm / SPEED_BINS),
+                        _binned(mover.kw, mover.spec.rated_kw / LOAD_BINS),
+                        _binned(mover.rpm, mover.spec.nominal_rpm / SPEED_BINS),
                     )
-                    self.hours[unit.id][at] += now.duration_s / 3600
+                    self.hours[mover.id][at] += now.duration_s / 3600
             yield ship
 
     def add(

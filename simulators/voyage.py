@@ -1,7 +1,7 @@
 """What the world asks of the ship, step by step: from a scenario or from a load log."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import count
@@ -11,7 +11,8 @@ import numpy as np
 
 from ems.jit import Floats
 from ems.signals import DEFAULT_MISSION, Mission
-from simulators.scenario import Fault, Scenario
+from simulators.faults import Fault, MeterFault
+from simulators.scenario import Scenario
 
 NOISE_MEMORY_S = 10.0
 WAVE_PERIODS_S = (7.3, 9.1, 11.7)
@@ -35,6 +36,8 @@ class Conditions(NamedTuple):
     pulse_zone: str | None = None
     shafts: tuple[tuple[float, float], ...] | None = None
     """From a log: each shaft's power and speed, in place of the lever."""
+    closed_ties: Mapping[str, bool] = {}
+    """For the ties that the crew has moved."""
 
 
 class Voyage(Protocol):
@@ -50,6 +53,8 @@ class Voyage(Protocol):
     def mismatch(self) -> float: ...
     @property
     def seed(self) -> int: ...
+    @property
+    def meter_faults(self) -> Sequence[MeterFault]: ...
     @property
     def blacks_out(self) -> bool: ...
     def __len__(self) -> int: ...
@@ -71,6 +76,7 @@ class ScenarioVoyage:
         self.scenario, self.step_s, self._mission = scenario, step_s, mission
         self.epoch, self.seed = SCENARIO_EPOCH, scenario.seed
         self.sensor_noise, self.mismatch = scenario.sensor_noise, scenario.mismatch
+        self.meter_faults = scenario.meter_faults
 
     def __len__(self) -> int:
         return math.ceil(self._until_s / self.step_s - 1e-9)
@@ -107,6 +113,7 @@ class ScenarioVoyage:
                 pulsed,
                 pulse_kw,
                 leg.pulse.zone if leg.pulse else None,
+                closed_ties=scenario.closed_ties[index],
             )
 
     def _mean_load_kw(self, index: int, now_s: float) -> float:
@@ -131,6 +138,8 @@ class Profile:
     """Each one's power and speed, if the log gives them or the ship's speed."""
     speed_kn: Floats | None = None
     modes: list[str] = field(default_factory=list)
+    shore: Floats | None = None
+    """1 while shore power is connected, and otherwise 0."""
 
 
 class LogVoyage:
@@ -138,6 +147,7 @@ class LogVoyage:
 
     sensor_noise = mismatch = 0.0
     seed = 0
+    meter_faults = ()
     blacks_out = False
     """A log is accounted for: what cannot be served is unserved, and no more."""
 
@@ -184,6 +194,7 @@ class LogVoyage:
             mean(profile.load_kw),
             self._mission or logged,
             0.0 if profile.speed_kn is None else mean(profile.speed_kn),
+            shore=profile.shore is not None and mean(profile.shore) >= 0.5,
             shafts=tuple((mean(kw), math.copysign(mean(rpm, abs), mean(rpm))) for kw, rpm in profile.shafts)
             or None,
         )

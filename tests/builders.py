@@ -95,3 +95,15 @@ def story(ship, *chapters):
     controller = Controller(ship)
     snapshots = [snapshot for seconds, snapshot in chapters for _ in range(seconds)]
     return [controller.step(snapshot, float(now_s)) for now_s, snapshot in enumerate(snapshots)]
+
+
+def unit_kw(ship):
+    return [unit.kw for unit in ship.machinery.units]
+
+
+def on_line(ship):
+    return [mover.on_line for mover in ship.machinery.movers]
+
+
+def socs(ship):
+    return [battery.soc for battery in ship.machinery.batteries]

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from ems.plant.grid import NetworkMode
+from ems.plant.network import NetworkMode
 from ems.schema import Lenient, Strict
 from ems.signals import LoadsReading, Passage, Snapshot, Time
 

@@ -27,6 +27,11 @@ class Unit(Strict):
         default=None, ge=1, le=64, description="Makes this many alike: `main` becomes `main1`, `main2`, ..."
     )
 
+    @property
+    def design(self) -> str:
+        """The same for units that are built alike."""
+        return self.model_dump_json(exclude={"id", "bus"})
+
 
 class OnBus(Unit):
     """Anything that is wired to a bus."""
@@ -56,12 +61,14 @@ class PrimeMover(Unit):
     ir: Map | None = Field(default=None, description="Infrared signature, in any one unit. Default: none.")
     cost_per_h: NonNegative = Field(default=0, description="Maintenance cost of a running hour.")
     cost_per_krpm_h: NonNegative = Field(default=0, description="Further cost an hour for each 1000 rpm.")
-    start_fuel_kg: NonNegative = Field(default=0, description="Fuel burnt by a start.")
+    start_fuel_kg: NonNegative = Field(default=0, description="What a start burns beyond idling.")
     start_cost: NonNegative = Field(default=0, description="Maintenance cost of a start.")
     start_time_s: NonNegative = Field(default=30, description="From the order until it can take load.")
     min_run_s: NonNegative = Field(default=300, description="Least time on line.")
     min_off_s: NonNegative = Field(default=60, description="Least rest between a stop and a start.")
-    ramp_kw_per_s: Positive | None = Field(default=None, description="Fastest load change. Default: any.")
+    ramp_kw_per_s: Positive | None = Field(
+        default=None, description="Fastest planned load change. Default: any."
+    )
     mtbf_h: Positive = Field(default=5000, description="Mean time between failures at rated power.")
     failure_exponent: NonNegative = Field(
         default=2, le=20, description="The failure rate is in proportion to exp(this * load)."
@@ -103,6 +110,10 @@ class Genset(PrimeMover, OnBus):
 
     generator_loss: Loss = Field(default=[], description="Between flange and generator terminals.")
     rectifier_loss: Loss = Field(default=[], description="Between generator terminals and bus.")
+    load_step: Fraction = Field(
+        default=0.5, gt=0, description="The sudden rise that it accepts, as a part of its rating."
+    )
+    step_recovery_s: Positive = Field(default=5, description="The time until it accepts another.")
 
 
 class Engine(PrimeMover):
@@ -242,4 +253,8 @@ class Shaft(Strict):
     id: Id = Field(description="The shaft's name in messages.")
     propeller: Propeller | None = Field(
         default=None, description="Lets the EMS start engines ahead of an ordered speed; scenarios need it."
+    )
+    full_ahead_s: Positive | None = Field(
+        default=None,
+        description="The lever's time from rest to full. Default: as fast as its engines ramp, or else 120.",
     )

@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ems.plant.equipment import Engine, Machine
-from ems.plant.network import NON_VITAL, Loads, Zone
+from ems.plant.network import NON_VITAL, Loads, NetworkMode, Zone
 from ems.plant.plant import Plant
 
-NetworkMode = Literal["non-island", "semi-island", "island"]
 DARK = -1
 """In place of an island's index, for a faulted bus."""
 

@@ -26,7 +26,7 @@ class Model:
         self.grid = Grid(plant)
         self.specs = np.zeros(len(plant.units), physics.SPEC)
         self._numbers: list[float] = []
-        designs = [unit.model_dump_json(exclude={"id", "bus"}) for unit in plant.units]
+        designs = [unit.design for unit in plant.units]
         for index, unit in enumerate(plant.units):
             first = designs.index(designs[index])
             self.specs[index] = self.specs[first] if first < index else self._spec(unit, index)

@@ -1,6 +1,6 @@
 """The network of a plant file: buses, the ties between them, and the zones that they feed."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,6 +12,7 @@ CLASSES = ("vital", "mission", "semi_vital", "non_vital")
 VITAL, MISSION, SEMI_VITAL, NON_VITAL = range(4)
 STEERAGE, PROPULSION = 4, 5
 """Where the two parts of propulsion stand, after the classes, among the weights."""
+NetworkMode = Literal["non-island", "semi-island", "island"]
 
 
 class Bus(Strict):

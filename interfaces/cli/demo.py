@@ -14,7 +14,7 @@ from ems.plant.plant import KINDS, Plant
 from ems.signals import Setpoints, Snapshot
 from interfaces import demo as system
 from interfaces.cli.options import JsonFlag, PlantFlag, ScenarioFlag, TimeScaleFlag, flag, positive
-from interfaces.cli.tables import table, totals_table
+from interfaces.cli.tables import print_caveats, table, totals_table
 from interfaces.cli.terminal import err, get_ready, out
 from interfaces.clock import stop_on_signals
 from interfaces.daemon.endpoints import parse_address
@@ -24,6 +24,7 @@ from interfaces.mqtt.embedded import broker_class
 from interfaces.mqtt.topics import SimulatorState
 from interfaces.wording import CONTROLLERS, doing
 from simulators.closed_loop import totals
+from simulators.comparison import Comparison
 from simulators.ship.ledger import Ledger
 from simulators.voyage import ScenarioVoyage
 
@@ -86,6 +87,9 @@ def _summarise(ledgers: dict[str, Ledger], as_json: bool) -> None:
     out.print(totals_table({CONTROLLERS[name]: ledger for name, ledger in ledgers.items()}))
     if "rule" in ledgers:
         out.print("\nThe rule-based PMS sails the same voyage, and takes no notice of the mission.")
+        print_caveats(
+            Comparison(ledgers["ems"], ledgers["rule"]).caveats(CONTROLLERS["ems"], CONTROLLERS["rule"])
+        )
     out.print("The bundled ships are notional.")
 
 

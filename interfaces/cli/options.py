@@ -70,7 +70,10 @@ DecimalFlag = Annotated[Literal["point", "comma"] | None, flag("decimal", "The d
 PowerUnitFlag = Annotated[
     Literal["W", "kW", "MW"] | None, flag("power-unit", "Where the header gives none. Default: kW.", **TABLE)
 ]
-ProfileFlag = Annotated[Path | None, flag("profile", "A log: CSV, TSV, xlsx or JSON Lines.", "LOG")]
+ProfileFlag = Annotated[
+    Path | None,
+    flag("profile", f"A log (CSV, TSV, xlsx or JSON Lines), or one of: {', '.join(bundled('logs'))}.", "LOG"),
+]
 LoadColumnFlag = Annotated[
     list[str] | None, flag("load-column", "The load on the bus. Several add up.", "NAME", **COLUMNS)
 ]

@@ -29,9 +29,9 @@ from interfaces.cli.options import (
     flag,
     positive,
 )
-from interfaces.cli.tables import totals_table
+from interfaces.cli.tables import print_caveats, totals_table
 from interfaces.cli.terminal import err, get_ready, out
-from interfaces.files.documents import read_plant, read_scenario
+from interfaces.files.documents import find_log, read_plant, read_scenario
 from interfaces.files.logs import Names, read_log
 from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
@@ -39,7 +39,8 @@ from interfaces.files.trace import traced
 from interfaces.mistakes import Mistake
 from interfaces.reports.voyage import voyage_page
 from interfaces.wording import CONTROLLERS
-from simulators.closed_loop import ControllerName, is_ever_divided, sail
+from simulators.closed_loop import ControllerName, sail
+from simulators.comparison import Comparison
 from simulators.ship.ledger import Ledger
 from simulators.sketch import Sketch
 from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
@@ -69,6 +70,9 @@ def simulate(
         str | None, flag("speed-column", "The ship's speed, in place of the shafts.", "NAME", **COLUMNS)
     ] = None,
     mode_column: Annotated[str | None, flag("mode-column", "The mission's mode.", "NAME", **COLUMNS)] = None,
+    shore_column: Annotated[
+        str | None, flag("shore-column", "Whether shore power is connected.", "NAME", **COLUMNS)
+    ] = None,
     encoding: EncodingFlag = None,
     sheet: SheetFlag = None,
     decimal: DecimalFlag = None,
@@ -85,13 +89,18 @@ def simulate(
     check_output("trace", trace, plant, profile, scenario)
     check_output("report", report, plant, profile, scenario)
     names = Names(
-        load_column or (), time_column, speed_column, mode_column, dict(map(_shaft, shaft_columns or ()))
+        load_column or (),
+        time_column,
+        speed_column,
+        mode_column,
+        dict(map(_shaft, shaft_columns or ())),
+        shore_column,
     )
     voyage: Voyage
     notes: list[str] = []
     if profile and not scenario:
         log = read_log(
-            profile,
+            find_log(profile),
             names,
             ship,
             Spelling(encoding, sheet, decimal, power_unit),
@@ -106,14 +115,12 @@ def simulate(
         voyage = ScenarioVoyage(read_scenario(scenario, ship), step_s or 1.0, mission)
     else:
         raise Mistake("give either --profile with a log (and any flags for its columns), or --scenario")
-    if "hindsight" in controllers and is_ever_divided(ship, voyage):
-        raise Mistake("--controller: hindsight needs one whole network, without bus faults or open ties")
     for note in notes:
         err.print(f"{profile}: {note}", soft_wrap=True)
     get_ready()
     if report:
         against = against or ("rule" if controller != "rule" and not as_json else None)
-        controllers += ["ems", "rule"] if is_ever_divided(ship, voyage) else ["ems", "rule", "hindsight"]
+        controllers += ["ems", "rule", "hindsight"]
     runs = {
         name: _run(ship, voyage, name, trace if name == controller else None, bool(report))
         for name in dict.fromkeys(controllers)
@@ -124,29 +131,39 @@ def simulate(
         told = [f"Reading the log: {note}." for note in notes]
         voyage_page(ship, voyage, source, {str(name): run for name, run in runs.items()}, told).write(report)
     ledgers = {name: ledger for name, (ledger, _) in runs.items()}
-    ours, other = ledgers[controller], ledgers[against] if against else None
     if as_json:
-        summary = {
-            "plant": ship.name,
-            "controller": controller,
-            "step_s": voyage.step_s,
-            **ours.as_dict(),
-            "notes": notes,
-        }
-        if other:
-            summary |= {
-                "against": {"controller": against, **other.as_dict()},
-                "saved_fuel_kg": other.corrected_fuel_kg - ours.corrected_fuel_kg,
-            }
-        return print(json.dumps(summary))
+        summary = {"plant": ship.name, "controller": controller, "step_s": voyage.step_s}
+        summary |= {**ledgers[controller].as_dict(), "notes": notes}
+        return print(json.dumps(summary | (_saving_as_json(ledgers, controller, against) if against else {})))
+    ours = ledgers[controller]
     out.print(f"{ship.name}: {ours.duration_s / 3600:,.1f} h in steps of {voyage.step_s:g} s\n", style="bold")
     out.print(totals_table({str(name): ledger for name, ledger in ledgers.items()}))
-    if other:
-        saved_kg = other.corrected_fuel_kg - ours.corrected_fuel_kg
-        share = f", or {saved_kg / other.corrected_fuel_kg:z.1%}" if other.corrected_fuel_kg > 0 else ""
-        out.print(f"\nSaving against {against}: {saved_kg:z,.1f} kg of corrected fuel{share}", style="bold")
+    if against:
+        _print_saving(ledgers, controller, against)
     if ours.unserved_kwh > 0.01 * ours.load_kwh and profile:
         err.print("Over 1 % of the load went unserved. Check the plant's ratings, and the log's unit.")
+
+
+def _saving_as_json(
+    ledgers: dict[ControllerName, Ledger], controller: ControllerName, against: ControllerName
+) -> dict[str, object]:
+    comparison = Comparison(ledgers[controller], ledgers[against])
+    return {
+        "against": {"controller": against, **ledgers[against].as_dict()},
+        "saved_fuel_kg": comparison.saved_kg,
+        "caveats": comparison.caveats(CONTROLLERS[controller], CONTROLLERS[against]),
+    }
+
+
+def _print_saving(
+    ledgers: dict[ControllerName, Ledger], controller: ControllerName, against: ControllerName
+) -> None:
+    comparison = Comparison(ledgers[controller], ledgers[against])
+    share = "" if comparison.saved_part is None else f", or {comparison.saved_part:z.1%}"
+    out.print(
+        f"\nSaving against {against}: {comparison.saved_kg:z,.1f} kg of corrected fuel{share}", style="bold"
+    )
+    print_caveats(comparison.caveats(CONTROLLERS[controller], CONTROLLERS[against]))
 
 
 def _shaft(text: str) -> tuple[str, tuple[str, str]]:
@@ -161,7 +178,7 @@ def _run(
     plant: Plant, voyage: Voyage, controller: ControllerName, trace: Path | None, drawn: bool
 ) -> tuple[Ledger, Sketch]:
     steps, ledger, sketch = sail(plant, voyage, controller), Ledger(), Sketch()
-    steps = traced(steps, trace, plant, voyage.epoch) if trace else steps
+    steps = traced(steps, trace, voyage.epoch) if trace else steps
     steps = sketch.watch(steps) if drawn else steps
     label = f"Sailing: {CONTROLLERS[controller]}"
     for ship in track(

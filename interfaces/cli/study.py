@@ -15,7 +15,7 @@ from interfaces.cli import options
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
 from interfaces.cli.tables import print_findings
 from interfaces.cli.terminal import err
-from interfaces.files.documents import BUNDLED, read_study
+from interfaces.files.documents import BUNDLED, find_log, read_study
 from interfaces.files.logs import Names, read_log
 from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
@@ -113,7 +113,7 @@ def reserve(
             Spelling(encoding, sheet, decimal, power_unit),
             Timing(date_order, timezone, time_unit),
         )
-        log = read_log(profile, Names(load_column or (), time_column), None, spelling, timing)
+        log = read_log(find_log(profile), Names(load_column or (), time_column), None, spelling, timing)
         for note in (notes := log.notes):
             err.print(f"{profile}: {note}", soft_wrap=True)
         try:

@@ -113,3 +113,10 @@ def totals_table(ledgers: dict[str, Ledger]) -> Table:
     for row in total_rows(list(ledgers.values())):
         made.add_row(*row)
     return made
+
+
+def print_caveats(caveats: list[str]) -> None:
+    if caveats:
+        out.print("This is not like against like:", style="bold")
+    for caveat in caveats:
+        out.print(f"- {caveat}")

@@ -20,6 +20,19 @@ from simulators.scenario import Scenario
 from simulators.studies.case import Study
 
 BUNDLED = Path(__file__).parent / "bundled"
+USUAL_SCENARIOS = {
+    "frigate": "patrol",
+    "ferry": "ferry-day",
+    "zonal": "damage",
+    "battery-ferry": "crossings",
+    "plug-in-ferry": "crossings",
+    "fuel-cell-ferry": "crossings-no-shore",
+    "supply-vessel": "supply-day",
+    "supply-vessel-open-tie": "supply-day",
+    "supply-vessel-plain": "supply-day",
+    "tanker": "slow-steaming",
+    "tug": "tug-job",
+}
 MAX_CHARACTERS, MAX_DEPTH = 2_000_000, 60
 MAX_VALUES = 2_000_000
 """With aliases expanded. A fine fuel table has some thousands."""
@@ -29,7 +42,12 @@ S = TypeVar("S", bound=Study)
 
 
 def bundled(kind: str) -> list[str]:
-    return sorted(path.stem for path in (BUNDLED / kind).glob("*.yaml"))
+    return sorted(path.stem for path in (BUNDLED / kind).iterdir())
+
+
+def find_log(path: Path) -> Path:
+    """A bundled log goes by its name."""
+    return BUNDLED / "logs" / f"{path}.csv" if str(path) in bundled("logs") and not path.is_file() else path
 
 
 def read_plant(name: str) -> Plant:
@@ -90,7 +108,7 @@ def _plant_of(case: Case | Study, path: Path) -> Plant:
 
 def usual_scenario(plant: str) -> str | None:
     """The scenario that was written for a bundled plant."""
-    return {"frigate": "patrol", "ferry": "ferry-day", "zonal": "damage"}.get(plant)
+    return USUAL_SCENARIOS.get(plant)
 
 
 def _find(name: str, kind: str) -> Path:

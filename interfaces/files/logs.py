@@ -1,4 +1,4 @@
-"""A ship's log: which signals hold the load, the shafts and the mode, and what each row stands for."""
+"""A ship's log: which signal holds what, and what each row stands for."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from ems.plant.plant import MODES, Plant
 from ems.plant.propeller import PropellerLaw
 from ems.schema import suggestion
 from interfaces.files.cells import Column, is_blank
-from interfaces.files.quantities import KN_IN, KW_IN, bounded, powers_kw, speeds_kn
+from interfaces.files.quantities import KN_IN, KW_IN, bounded, flags, powers_kw, speeds_kn
 from interfaces.files.series import Series
 from interfaces.files.table import Spelling, find_name, folded, open_table
 from interfaces.files.times import Timing
@@ -28,6 +28,9 @@ _NOT_THE_SHIP = re.compile(r"wind|gust|current|stream|drift|tid(e|al)|wave")
 TINY = 0.01
 """A peak under this part of the plant's rating suggests a wrong unit."""
 _AUXILIARY = re.compile(r"aux|hotel|service")
+_SHORE = re.compile(r"(?<!off)(?<!off.)shore|landstr|cold.?iron|plugged")
+_CONNECTED = re.compile(r"connect|plugged|status|state|avail")
+MOST_NAMES = 30
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Names:
     mode: str | None = None
     shafts: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     """By shaft: its power, and its speed."""
+    shore: str | None = None
 
 
 @dataclass
@@ -48,6 +52,12 @@ class _Roles:
     shafts: list[tuple[int, int]]
     speed: int | None
     mode: int | None
+    shore: int | None
+
+    @property
+    def columns(self) -> list[int]:
+        shafts = [n for pair in self.shafts for n in pair]
+        return [n for n in (*self.loads, *shafts, self.speed, self.mode, self.shore) if n is not None]
 
 
 def read_log(
@@ -62,7 +72,7 @@ def read_log(
         series = Series(table, names.time, names.loads, timing or Timing(), notes)
         roles = _roles(path, series, names, plant, notes)
         powers, rpms = roles.loads + [kw for kw, _ in roles.shafts], [rpm for _, rpm in roles.shafts]
-        times, signals = series.read([n for n in (*powers, *rpms, roles.speed, roles.mode) if n is not None])
+        times, signals = series.read(roles.columns)
     values = {n: powers_kw(signals[n].column, spelling, notes) for n in powers}
     values |= {n: bounded(signals[n].column, "a shaft speed") for n in rpms}
     if roles.speed is not None:
@@ -73,6 +83,11 @@ def read_log(
         and (codes := _modes(signals[roles.mode].column, modes, bool(names.mode), notes)) is not None
     ):
         values[roles.mode] = codes
+    if roles.shore is not None:
+        connected = _shore(signals[roles.shore].column, bool(names.shore), notes)
+        values |= {} if connected is None else {roles.shore: connected}
+    if unused := [n for n in series.signals if n not in roles.columns]:
+        notes.append(f"did not use {_listed(series, unused)}")
     step_s, spacing_s = series.spacing_s(times, powers or list(values)), series.spacing_s(times)
     if spacing_s == np.inf:
         raise Mistake(f"{path}: needs rows at two different times at least; is --time-column right?")
@@ -105,7 +120,13 @@ def read_log(
         shafts=[(np.maximum(kw, 0), rpm) for kw, rpm in shafts],
         speed_kn=held.get(-1 if roles.speed is None else roles.speed),
         modes=[modes[code] for code in held[roles.mode].astype(int).tolist()] if roles.mode in held else [],
+        shore=held.get(-1 if roles.shore is None else roles.shore),
     )
+
+
+def _listed(series: Series, columns: list[int]) -> str:
+    more = f" and {len(columns) - MOST_NAMES} more" if len(columns) > MOST_NAMES else ""
+    return ", ".join(repr(series.names[n]) for n in columns[:MOST_NAMES]) + more
 
 
 def _longest_blank_s(times: Floats, values: Floats, spacing_s: float) -> float:
@@ -124,7 +145,8 @@ def _roles(path: Path, series: Series, names: Names, plant: Plant | None, notes:
         raise Mistake(
             "--speed-column: needs a 'propeller' on each of the plant's shafts, to turn speed into power"
         )
-    free = [n for n in series.numeric if n not in taken and n != speed]
+    shore = _shore_column(path, series, names, plant)
+    free = [n for n in series.numeric if n not in taken and n not in (speed, shore)]
     sails = bool(shafts) or speed is not None
     hint = "" if sails or not (plant and plant.shafts) else ". Name each shaft's columns with --shaft-columns"
     loads = [named(name) for name in names.loads] or _load_column(path, series, free, sails, hint, notes)
@@ -145,7 +167,40 @@ def _roles(path: Path, series: Series, names: Names, plant: Plant | None, notes:
             "put all the load on the bus, with the shafts at rest (or give --shaft-columns or --speed-column)"
         )
     modes = [n for n, name in enumerate(series.names) if folded(name) == "mode"]
-    return _Roles(loads, shafts, speed, named(names.mode) if names.mode else next(iter(modes), None))
+    return _Roles(loads, shafts, speed, named(names.mode) if names.mode else next(iter(modes), None), shore)
+
+
+def _shore_column(path: Path, series: Series, names: Names, plant: Plant | None) -> int | None:
+    """Unless named, it is the one that speaks of the shore and is not a power."""
+    if names.shore:
+        if not (plant and plant.shore):
+            raise Mistake("--shore-column: the plant has no 'shore' connection; add one to its file")
+        return find_name(path, series.names, names.shore)
+    found = [
+        n
+        for n in series.signals
+        if _SHORE.search(folded(series.names[n]))
+        and series.units[n] not in KW_IN
+        and series.names[n] not in names.loads
+    ]
+    found = [n for n in found if _CONNECTED.search(folded(series.names[n]))] or found
+    return found[0] if len(found) == 1 and plant and plant.shore else None
+
+
+def _shore(column: Column, named: bool, notes: list[str]) -> Floats | None:
+    """1 while it is connected. A column that was asked for may also hold a power, a voltage or the like."""
+    connected = flags(column)
+    if named:
+        return (
+            connected
+            if connected is not None
+            else np.sign(bounded(column, "a number, or yes or no").clip(min=0))
+        )
+    if connected is None:
+        notes.append(f"left out '{column.name}', since it does not say yes or no (or give --shore-column)")
+    else:
+        notes.append(f"took '{column.name}' as whether shore power is connected")
+    return connected
 
 
 def _shaft_columns(
@@ -184,7 +239,7 @@ def _load_column(
         notes.append("found no auxiliary load, and took it as zero (or give --load-column)")
         return []
     if len(found) != 1:
-        shown = ", ".join(f"'{series.names[n]}'" for n in list(found or range(len(series.names)))[:30])
+        shown = _listed(series, found or list(range(len(series.names))))
         raise Mistake(
             f"{path}: which of {shown} is the load? Name it with --load-column; several add up{hint}"
         )

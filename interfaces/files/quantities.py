@@ -1,16 +1,33 @@
 """A column of a quantity, in the product's own unit."""
 
+import re
+
 import numpy as np
 
 from ems.jit import Floats
 from ems.schema import LARGEST
-from interfaces.files.cells import Column
-from interfaces.files.table import Spelling
+from interfaces.files.cells import Column, is_blank
+from interfaces.files.table import Spelling, folded
 
 KW_IN = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
 KN_IN = {"kn": 1.0, "m/s": 3600 / 1852, "km/h": 1000 / 1852}
 ERROR_CODES = (-99999, -32768, -9999, 9999, 32767, 65535, 99999)
 """What loggers write for a failed reading. A positive one counts only far above the column's other values."""
+_YES = ("1", "1.0", "1,0", "true", "yes", "y", "on", "connected", "closed", "wahr", "ja")
+_NO = (
+    "0",
+    "0.0",
+    "0,0",
+    "false",
+    "no",
+    "n",
+    "off",
+    "disconnected",
+    "not connected",
+    "open",
+    "falsch",
+    "nein",
+)
 _NOT_POWER = (
     "kwh",
     "mwh",
@@ -64,3 +81,12 @@ def speeds_kn(column: Column, notes: list[str]) -> Floats:
     if column.unit not in KN_IN:
         notes.append(f"took '{column.name}' to be in knots")
     return bounded(column, "a speed", KN_IN.get(column.unit, 1.0))
+
+
+def flags(column: Column) -> Floats | None:
+    """1 for yes, 0 for no, and NaN for a blank. None if the column holds anything else, or nothing."""
+    texts, codes = column.coded()
+    words = [re.sub(r"(?<=[.,]0)0+$", "", folded(text)) for text in texts]
+    if all(map(is_blank, words)) or not all(word in _YES + _NO or is_blank(word) for word in words):
+        return None
+    return np.array([np.nan if is_blank(word) else float(word in _YES) for word in words])[codes]

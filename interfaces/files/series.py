@@ -43,6 +43,8 @@ class Series:
             if not _COUNTING.fullmatch(folded(table.names[n])) and not table.mostly(_is_text, n)
         ]
         """The signals that may hold a quantity."""
+        self.signals = [n for n in self._others if not _COUNTING.fullmatch(folded(table.names[n]))]
+        """All but the time, and columns that only count the rows."""
         if self._signal is None:
             table.require_header("time,load_kw")
         else:
@@ -143,6 +145,7 @@ class Series:
             [shared or unit_in(name) for name in self.names],
             list(range(len(self.names))),
         )
+        self.signals = list(self.numeric)
         if unit is not None:
             self._take_units(self._columns[unit])
         self._notes.append(f"took it to hold one signal a row, {len(self.names)} in all")

@@ -5,25 +5,65 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from ems.plant.plant import Plant
+from ems.plant.network import VITAL
 from interfaces.mistakes import Mistake
 from simulators.ship.ship import Ship
 
+Cells = list[tuple[str, float | str]]
+"""Each with its column's name."""
 
-def traced(steps: Iterator[Ship], path: Path, plant: Plant, epoch: datetime) -> Iterator[Ship]:
+
+def traced(steps: Iterator[Ship], path: Path, epoch: datetime) -> Iterator[Ship]:
     """Write each step as it passes."""
-    header = ["time", "load_kw", "unserved_kw", *(f"{name}_kw" for name in plant.index)]
-    header += [f"{battery.id}_soc" for battery in plant.batteries]
     try:
         with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
-            writer.writerow(f"'{name}" if name[0] in "=+-@" else name for name in header)  # not a formula
-            for ship in steps:
-                time = (epoch + timedelta(seconds=ship.conditions.now_s)).isoformat().replace("+00:00", "Z")
-                powers = (ship.load_kw, ship.unserved_kw, *ship.point["kw"].tolist())
-                writer.writerow(
-                    [time, *(round(kw, 6) + 0.0 for kw in powers), *(round(s, 9) for s in ship.socs)]
-                )
+            for step, ship in enumerate(steps):
+                cells = _units(ship, epoch) + _shafts(ship) + _buses(ship)
+                if step == 0:
+                    writer.writerow(
+                        f"'{name}" if name[0] in "=+-@" else name for name, _ in cells
+                    )  # no formula
+                writer.writerow(value for _, value in cells)
                 yield ship
     except OSError as error:
         raise Mistake(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _rounded(value: float) -> float:
+    return round(value, 6) + 0.0  # adding zero turns -0.0 into 0.0
+
+
+def _units(ship: Ship, epoch: datetime) -> Cells:
+    time = epoch + timedelta(seconds=ship.conditions.now_s)
+    return [
+        ("time", time.isoformat().replace("+00:00", "Z")),
+        ("load_kw", _rounded(ship.load_kw)),
+        ("unserved_kw", _rounded(ship.unserved_kw)),
+        *((f"{unit.id}_kw", _rounded(unit.kw)) for unit in ship.machinery.units),
+        *((f"{battery.id}_soc", round(battery.soc, 9)) for battery in ship.machinery.batteries),
+        *((f"{unit.id}_on", int(unit.on_line)) for unit in ship.machinery.units),
+    ]
+
+
+def _shafts(ship: Ship) -> Cells:
+    cells: Cells = []
+    for shaft in ship.machinery.shafts:
+        cells.append((f"propeller_kw:{shaft.id}", _rounded(shaft.kw)))
+        cells.append((f"speed_rpm:{shaft.id}", _rounded(shaft.sailed_rpm)))
+    return cells
+
+
+def _buses(ship: Ship) -> Cells:
+    """Islands count from 1, and a faulted bus is in island 0."""
+    network = ship.network
+    cells: Cells = []
+    for bus in ship.plant.buses:
+        island = network.island_of.get(bus.id)
+        loads = network.loads_on(bus.id)
+        cells.append((f"island:{bus.id}", network.islands.index(island) + 1 if island else 0))
+        cells.append((f"served_kw:{bus.id}", _rounded(sum(load.served_kw for load in loads))))
+        cells.append(
+            (f"vital_kw:{bus.id}", _rounded(sum(load.demand_kw for load in loads if load.rank == VITAL)))
+        )
+    return cells

@@ -16,6 +16,8 @@ _TOTALS = (
     ("Shore cost", "shore_cost", "money", 2),
     ("Starts", "starts", "", 0),
     ("Running time", "running_h", "h", 1),
+    ("Of that, at low load", "low_load_h", "h", 2),
+    ("Swings", "swings", "", 0),
     ("Broken dwell times", "broken_dwells", "", 0),
     ("Battery use", "battery_cycles", "full cycles", 2),
     ("Life-cycle cost", "lcc", "money", 0),
@@ -24,7 +26,7 @@ _TOTALS = (
     ("Mean infrared", "mean_ir", "index", 2),
     ("Distance", "distance_nm", "nm", 1),
 )
-_ALWAYS = ("fuel_kg", "unserved_kwh", "starts")
+_ALWAYS = ("fuel_kg", "unserved_kwh", "starts", "low_load_h", "swings")
 
 
 def total_rows(ledgers: list[Ledger]) -> list[list[str]]:

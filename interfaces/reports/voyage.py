@@ -10,8 +10,11 @@ from interfaces.reports.page import Page
 from interfaces.reports.power import power_chart
 from interfaces.reports.totals import total_rows
 from interfaces.wording import CONTROLLERS, duration
+from simulators.baselines.rule.start_stop import START_AT, STOP_AT
+from simulators.comparison import Comparison
+from simulators.ship.accounts import LOW_LOAD
 from simulators.ship.ledger import Ledger
-from simulators.ship.start_stop import START_AT, STOP_AT
+from simulators.ship.swings import SWING
 from simulators.sketch import Sketch
 from simulators.voyage import LogVoyage, Voyage
 
@@ -19,7 +22,7 @@ from simulators.voyage import LogVoyage, Voyage
 def voyage_page(
     plant: Plant, voyage: Voyage, source: str, runs: dict[str, tuple[Ledger, Sketch]], notes: list[str]
 ) -> Page:
-    """`runs` are by controller, and hold `ems` and `rule` at least."""
+    """`runs` are by controller, and hold `ems`, `rule` and `hindsight` at least."""
     model, ledgers = Model(plant), {name: runs[name][0] for name in CONTROLLERS if name in runs}
     sketches = {CONTROLLERS[name]: runs[name][1] for name in ledgers}
     ems, span_s = ledgers["ems"], runs["ems"][1].span_s
@@ -46,25 +49,27 @@ def voyage_page(
     ).items():
         page.chart(f"{heading}; a mark's area is its hours", figure)
     page.drawing("The plant", svg(plant))
-    page.notes("Assumptions", [*_assumptions(model, voyage, ledgers), *notes])
+    page.notes("Assumptions", [*_assumptions(model, voyage), *notes])
     return page
 
 
 def _headlines(ledgers: dict[str, Ledger]) -> dict[str, str]:
-    ems, rule, best = ledgers["ems"], ledgers["rule"], ledgers.get("hindsight")
-
-    def saved(ledger: Ledger) -> str:
-        kg = rule.corrected_fuel_kg - ledger.corrected_fuel_kg
-        return f"{kg:z,.0f} kg" + (
-            f" ({100 * kg / rule.corrected_fuel_kg:z.1f} %)" if rule.corrected_fuel_kg > 0 else ""
-        )
-
+    ems = ledgers["ems"]
+    rule = ledgers["rule"]
     return {
-        "Fuel saved on the rule": saved(ems),
-        **({"With hindsight": saved(best)} if best else {}),
+        **_saving("Fuel saved on the rule", ems, rule),
+        **_saving("With hindsight", ledgers["hindsight"], rule),
         "Running hours: EMS, rule": f"{ems.running_h:,.1f} h, {rule.running_h:,.1f} h",
         "Starts: EMS, rule": f"{ems.starts:,}, {rule.starts:,}",
+        "Swings: EMS, rule": f"{ems.swings:,}, {rule.swings:,}",
     }
+
+
+def _saving(label: str, ledger: Ledger, rule: Ledger) -> dict[str, str]:
+    comparison = Comparison(ledger, rule)
+    share = "" if comparison.saved_part is None else f" ({100 * comparison.saved_part:z.1f} %)"
+    unlike = "; not like against like" * bool(comparison.caveats("", ""))
+    return {label + unlike: f"{comparison.saved_kg:z,.0f} kg{share}"}
 
 
 def _warnings(ledgers: dict[str, Ledger]) -> list[str]:
@@ -74,32 +79,25 @@ def _warnings(ledgers: dict[str, Ledger]) -> list[str]:
         for name, one in ledgers.items()
         if one.unserved_kwh > 0.001 * one.load_kwh
     ]
-    ems, rule = ledgers["ems"], ledgers["rule"]
-    if abs(ems.distance_nm - rule.distance_nm) > 0.01 * rule.distance_nm:
-        found.append("The ships did not sail the same distance, so their fuel does not compare.")
-    if abs(ems.shore_kwh - rule.shore_kwh) > 0.01 * ems.load_kwh:
-        found.append(
-            f"The EMS took {ems.shore_kwh - rule.shore_kwh:+,.0f} kWh from the shore beside the rule. "
-            "That is not counted as fuel."
-        )
+    for name in ("ems", "hindsight"):
+        found += Comparison(ledgers[name], ledgers["rule"]).caveats(CONTROLLERS[name], CONTROLLERS["rule"])
     return found
 
 
-def _assumptions(model: Model, voyage: Voyage, ledgers: dict[str, Ledger]) -> list[str]:
+def _assumptions(model: Model, voyage: Voyage) -> list[str]:
     plant = model.plant
     missions = dict.fromkeys(conditions.mission.label for conditions in voyage)
     found = [
-        f"The ship is simulated in steps of {voyage.step_s:g} s. Swings within a step are not seen.",
+        f"The ship is simulated in steps of {voyage.step_s:g} s. Changes within a step are not seen.",
         f"The EMS follows the mission ({', '.join(missions)}). Other aims than fuel may cost fuel.",
         f"The rule-based PMS starts a set above {100 * START_AT:.0f} % load, "
         f"stops one below {100 * STOP_AT:.0f} %, "
-        "shares load equally, and takes no notice of the mission.",
-        "Hindsight knows the whole voyage, minds only fuel, and is spared start times and ramps. No ship can."
-        if "hindsight" in ledgers
-        else "Hindsight is left out: it needs one whole network.",
-        "No reserve is kept."
-        if plant.reserve == "none"
-        else "All keep a reserve for the loss of the largest source.",
+        "shares load equally, charges at the quay, uses any shaft generator, "
+        "and takes no notice of the mission.",
+        "Hindsight knows the whole voyage, minds only fuel, and is spared start times and ramps.",
+        _reserve(plant),
+        f"A swing is a unit's power turning round by more than {100 * SWING:.0f} % of its rating. "
+        f"Low load is under {100 * LOW_LOAD:.0f} %.",
         "Fuel includes starts. Money is in the currency of the plant file's prices.",
     ]
     if plant.batteries:
@@ -114,3 +112,10 @@ def _assumptions(model: Model, voyage: Voyage, ledgers: dict[str, Ledger]) -> li
             f"and the plant from its file by {100 * voyage.mismatch:g} %."
         )
     return found
+
+
+def _reserve(plant: Plant) -> str:
+    if plant.reserve == "none":
+        return "No reserve is kept."
+    buses = ", and of a bus where they can" * (plant.reserve_for_bus_fault and len(plant.buses) > 1)
+    return f"All are held to a reserve for the loss of the largest source{buses}."

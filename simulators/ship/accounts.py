@@ -1,42 +1,76 @@
-"""Entering one step of the ship in its ledger, and in its batteries."""
+"""Entering each step of the voyage in the ledger."""
 
-from typing import TYPE_CHECKING
+from ems.plant.network import VITAL
+from ems.plant.plant import Plant
+from simulators.ship.devices.unit import Rates
+from simulators.ship.devices.zone import Load
+from simulators.ship.ledger import Ledger
+from simulators.ship.machinery import Machinery
+from simulators.ship.swings import SwingCounter
 
-from ems.dispatch.problem import Problem
-from ems.plant.network import CLASSES, VITAL
-
-if TYPE_CHECKING:
-    from simulators.ship.ship import Ship
+LOW_LOAD = 0.2
+"""Of a genset's or engine's rating."""
 
 
-def account(ship: "Ship", problem: Problem) -> None:
-    ledger, model, step_s = ship.ledger, ship.dispatcher.model, ship.conditions.duration_s
-    hours, rates = step_s / 3600, ship.dispatcher.itemise(problem, ship.point)
-    fuel_g_per_s, noise_db, ir, cost_per_h, cell_kw = zip(*rates.tolist(), strict=True)
-    for mover, fuel in zip(ship.movers, fuel_g_per_s, strict=False):
-        ledger.burn(mover.unit, fuel * step_s / 1000)
-        ledger.running_h += hours * mover.on_line
-    ledger.lcc += sum(cost_per_h) * hours
-    ledger.corrected_fuel_kg += sum(cell_kw) * hours * model.best_g_per_kwh / 1000
-    capacity_kwh = sum(battery.capacity_kwh for battery in ship.plant.batteries)
-    for b, i in enumerate(model.batteries):
-        ship.socs[b] -= cell_kw[i] * hours / float(model.specs["capacity_kwh"][i])
-        ledger.battery_lcc += cost_per_h[i] * hours
-        ledger.battery_cycles += max(cell_kw[i], 0.0) * hours / capacity_kwh
-    for shore in ship.plant.shore:
-        kwh = float(ship.point["kw"][ship.plant.index[shore.id]]) * hours
-        ledger.shore_kwh += kwh
-        ledger.shore_cost += kwh * shore.price_per_kwh
-        ledger.co2_kg += kwh * shore.co2_kg_per_kwh
-    if ship.shed_kw is not None:
-        weights = ship.plant.load_weights.as_list()
-        ledger.vital_unserved_kwh += float(ship.shed_kw[:, VITAL].sum()) * hours
-        ledger.weighted_unserved_kwh += (
-            float(ship.shed_kw.sum(axis=0) @ weights[: len(CLASSES)] / weights[VITAL]) * hours
-        )
-    ledger.load_kwh += ship.load_kw * hours
-    ledger.unserved_kwh += ship.unserved_kw * hours
-    ledger.distance_nm += abs(ship.propulsion.speed_kn) * hours
-    ledger.starts = sum(mover.starts for mover in ship.movers)
-    ledger.broken_dwells = sum(mover.broken_dwells for mover in ship.movers)
-    ledger.pass_time(step_s, max(noise_db), sum(ir))
+class Accounts:
+    def __init__(self, plant: Plant, machinery: Machinery) -> None:
+        self.ledger = Ledger()
+        self._machinery = machinery
+        self._weights = plant.load_weights.as_list()
+        self._capacity_kwh = sum(battery.capacity_kwh for battery in plant.batteries)
+        self.swings = {unit.id: SwingCounter(unit.rated_kw) for unit in machinery.units}
+
+    def enter_units(self, rates: dict[str, Rates], step_s: float) -> None:
+        self._enter_movers(rates, step_s)
+        self._enter_batteries(rates, step_s / 3600)
+        self._enter_shore(step_s / 3600)
+        for unit in self._machinery.units:
+            self.swings[unit.id].add(unit.kw)
+        self.ledger.swings = sum([counter.count for counter in self.swings.values()])
+        self.ledger.distance_nm += abs(self._machinery.hull.speed_kn) * step_s / 3600
+
+    def _enter_movers(self, rates: dict[str, Rates], step_s: float) -> None:
+        ledger = self.ledger
+        hours = step_s / 3600
+        noise_db = ir = 0.0
+        ledger.starts = ledger.broken_dwells = 0
+        for mover in self._machinery.movers:
+            own = rates[mover.id]
+            ledger.burn(mover.spec, own.fuel_g_per_s * step_s / 1000)
+            ledger.lcc += own.cost_per_h * hours
+            ledger.starts += mover.starts
+            ledger.broken_dwells += mover.broken_dwells
+            noise_db = max(noise_db, own.noise_db)
+            ir += own.ir
+            if mover.on_line:
+                ledger.running_h += hours
+                ledger.low_load_h += hours * (mover.kw < LOW_LOAD * mover.rated_kw - 1e-6)
+        ledger.pass_time(step_s, noise_db, ir)
+
+    def _enter_batteries(self, rates: dict[str, Rates], hours: float) -> None:
+        ledger = self.ledger
+        for battery in self._machinery.batteries:
+            drawn_kwh = battery.cell_kw(battery.kw) * hours
+            wear = rates[battery.id].cost_per_h * hours
+            ledger.corrected_fuel_kg += drawn_kwh * self._machinery.best_g_per_kwh / 1000
+            ledger.battery_cycles += max(drawn_kwh, 0.0) / self._capacity_kwh
+            ledger.battery_lcc += wear
+            ledger.lcc += wear
+
+    def _enter_shore(self, hours: float) -> None:
+        for shore in self._machinery.shore:
+            kwh = shore.kw * hours
+            self.ledger.shore_kwh += kwh
+            self.ledger.shore_cost += kwh * shore.spec.price_per_kwh
+            self.ledger.co2_kg += kwh * shore.spec.co2_kg_per_kwh
+
+    def enter_loads(self, loads: list[Load], load_kw: float, unserved_kw: float, step_s: float) -> None:
+        ledger = self.ledger
+        hours = step_s / 3600
+        ledger.load_kwh += load_kw * hours
+        ledger.unserved_kwh += unserved_kw * hours
+        for load in loads if unserved_kw else ():
+            ledger.vital_unserved_kwh += load.shed_kw * hours * (load.rank == VITAL)
+            ledger.weighted_unserved_kwh += (
+                load.shed_kw * hours * self._weights[load.rank] / self._weights[VITAL]
+            )

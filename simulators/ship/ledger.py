@@ -37,6 +37,10 @@ class Ledger:
     short_of_reserve_s: float = 0.0
     fallback_s: float = 0.0
     """Time in which the PMS ran the plant by its own rules."""
+    swings: int = 0
+    """How often any unit's power turned round by more than a fifth of its rating."""
+    low_load_h: float = 0.0
+    """Gensets' and engines' hours on line under a fifth of their rating."""
 
     def burn(self, unit: PrimeMover, kg: float) -> None:
         self.fuel_kg += kg

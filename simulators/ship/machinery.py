@@ -1,65 +1,72 @@
-"""A genset or engine as the ship has it: it does as it is told, in its own time."""
+"""All the ship's devices, built from its plant file."""
 
-import math
+from functools import cached_property
 
-from ems.control.lifecycle import starts_at_once
-from ems.plant.equipment import PrimeMover
+import numpy as np
 
-OVERDUE_S, RETRY_S = 30.0, 600.0
+from ems.jit import Floats
+from ems.plant.equipment import OnBus
+from ems.plant.plant import Plant
+from simulators.ship.devices.battery import Battery
+from simulators.ship.devices.engine import Engine
+from simulators.ship.devices.genset import Genset
+from simulators.ship.devices.hull import Hull
+from simulators.ship.devices.machine import Machine
+from simulators.ship.devices.prime_mover import PrimeMover
+from simulators.ship.devices.shaft import Shaft
+from simulators.ship.devices.shore import Shore
+from simulators.ship.devices.unit import Unit
+from simulators.ship.mismatch import Mismatch
+
+NOTIONAL_G_PER_KWH = 200.0
+"""The price of stored energy on a ship that burns no fuel."""
+POWERS, SPEEDS = 400, 50
+"""Points at which a fuel map is searched, beside its own edges."""
 
 
-class Mover:
-    def __init__(self, unit: PrimeMover, step_s: float) -> None:
-        self.unit = unit
-        self.at_once = starts_at_once(unit, step_s)
-        self._lead_s = 0.0 if self.at_once else unit.start_time_s
-        self.on_line = False
-        self.ready_at_s = math.inf
-        """When it will have started and synchronised; infinite unless it is starting."""
-        self.since_s = -math.inf
-        """When it last came on line or went off."""
-        self._failed_s = -math.inf
-        self.starts = 0
-        self.broken_dwells = 0
+class Machinery:
+    def __init__(self, plant: Plant, mismatches: dict[str, Mismatch], step_s: float, *, prompt: bool) -> None:
+        def bus_of(unit: OnBus) -> str:
+            return str(unit.bus or plant.bus_ids[0])
 
-    @property
-    def starting(self) -> bool:
-        return self.ready_at_s < math.inf
+        self.gensets = [Genset(u, bus_of(u), mismatches[u.id], step_s, prompt=prompt) for u in plant.gensets]
+        self.engines = [Engine(u, mismatches[u.id], step_s, prompt=prompt) for u in plant.engines]
+        self.machines = [Machine(u, bus_of(u), mismatches[u.id]) for u in plant.machines]
+        self.batteries = [Battery(u, bus_of(u), mismatches[u.id]) for u in plant.batteries]
+        self.shore = [Shore(u, bus_of(u)) for u in plant.shore]
+        self.shafts = [
+            Shaft(
+                spec,
+                [engine for engine in self.engines if engine.spec.shaft == spec.id],
+                [machine for machine in self.machines if machine.spec.shaft == spec.id],
+            )
+            for spec in plant.shafts
+        ]
+        self.hull = Hull(plant.displacement_t, self.shafts)
+        self.movers: list[PrimeMover] = [*self.gensets, *self.engines]
+        self.units: list[Unit] = [*self.movers, *self.machines, *self.batteries, *self.shore]
+        self.by_id = {unit.id: unit for unit in self.units}
 
-    def has_run_enough(self, now_s: float) -> bool:
-        return not self.on_line or now_s - self.since_s >= self.unit.min_run_s - 1e-6
+    @cached_property
+    def best_g_per_kwh(self) -> float:
+        """The best fuel rate of any genset at the bus or, without gensets, of any engine."""
+        designs = {mover.spec.design: mover for mover in self.gensets or self.engines}
+        return min(map(_best_g_per_kwh, designs.values()), default=NOTIONAL_G_PER_KWH)
 
-    def has_rested(self, now_s: float) -> bool:
-        return self.on_line or self.starting or now_s - self.since_s >= self.unit.min_off_s - 1e-6
 
-    def has_failed(self, now_s: float) -> bool:
-        """Its last start failed, and not long ago."""
-        return now_s - self._failed_s < RETRY_S
+def _best_g_per_kwh(mover: PrimeMover) -> float:
+    kw = np.linspace(max(mover.least_kw, mover.rated_kw / POWERS), mover.rated_kw, POWERS)
+    flange_kw = [mover.flange_kw(mover.spec.nominal_rpm, one) for one in kw.tolist()]
+    kw = np.union1d(kw, np.interp(mover.fuel.surface.powers, flange_kw, kw))
+    return 3600 * float((least_fuel(mover, kw)[0] / kw).min())
 
-    def advance(self, now_s: float, can_run: bool, will_start: bool) -> None:
-        """Drop off line if tripped or too slow for the clutch; come on line when ready."""
-        if self.on_line and not can_run:
-            self.on_line, self.since_s, self.ready_at_s = False, now_s, now_s  # it idles until told to stop
-        elif now_s >= self.ready_at_s - 1e-6 and can_run and will_start:
-            self.on_line, self.since_s, self.ready_at_s = True, now_s, math.inf
-        elif now_s > self.ready_at_s + OVERDUE_S and not will_start:
-            self._failed_s, self.ready_at_s = now_s, math.inf
 
-    def trip(self) -> None:
-        """In a blackout. It may be started again at once."""
-        if self.on_line:
-            self.on_line, self.since_s = False, -math.inf
-
-    def order(self, run: bool, now_s: float) -> bool:
-        """True if this begins a start."""
-        if not run:
-            self.ready_at_s = math.inf
-            if self.on_line:
-                self.broken_dwells += not self.has_run_enough(now_s)
-                self.on_line, self.since_s = False, now_s
-        elif not (self.on_line or self.starting or self.has_failed(now_s)):
-            self.broken_dwells += not self.has_rested(now_s)
-            self.starts += 1
-            self.ready_at_s = now_s + self._lead_s
-            return True
-        return False
+def least_fuel(mover: PrimeMover, kw: Floats) -> tuple[Floats, Floats]:
+    """The least fuel in g/s at each power, and the speed that gives it."""
+    speeds = np.union1d(np.linspace(mover.slowest_rpm, mover.fastest_rpm, SPEEDS), mover.fuel.surface.speeds)
+    rpm = np.tile(np.unique(speeds.clip(mover.slowest_rpm, mover.fastest_rpm))[:, None], len(kw))
+    if envelope := mover.spec.envelope:
+        rpm = np.maximum(rpm, np.interp(kw, envelope.max_kw, envelope.speed_rpm))
+    fuel = mover.fuel.over(rpm, mover.flange_kw(rpm, kw + 0 * rpm))
+    best = fuel.argmin(axis=0), np.arange(len(kw))
+    return fuel[best], rpm[best]

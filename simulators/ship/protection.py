@@ -1,35 +1,40 @@
 """When an island blacks out. The figures are notional.
 
 The PMS holds back propellers and trips lesser loads by itself, fast enough to save the bus. It does not trip
-vital load. If that alone is more than the sources can give, they trip, unless the EMS has ordered it shed.
+vital load. If the sources cannot accept that alone, they trip, unless the EMS has ordered it shed.
 After a blackout the load is put back only as far as it can be carried.
 """
 
-from ems.dispatch.islands import shed_by_class
-from ems.dispatch.problem import Problem
-from ems.plant.network import VITAL
-
-OVERLOAD, OVERLOAD_S = 0.1, 10.0
-"""Sources trip at once above this overload, and after this long at any."""
+OVERLOAD = 0.1
+"""Sources trip at once above this overload, ..."""
+OVERLOAD_S = 10.0
+"""... and after this long at any."""
 RECONNECT_S = 10.0
 """Batteries, shaft machines and shore power are back this long after a blackout. Gensets must start again."""
+NOTHING_KW = 1e-3
 
 
 class Protection:
-    def __init__(self) -> None:
-        self.recovering = False
+    def __init__(self, parents: "list[Protection]") -> None:
+        """A new island is still in a blackout if all those that it comes from were."""
+        self._recovering: bool = bool(parents) and all(parent._recovering for parent in parents)
+        self._dark: bool = any(parent._dark for parent in parents)
         self._overloaded_s = 0.0
 
-    def trips(self, problem: Problem, step_s: float) -> bool:
-        """For an island's prepared problem, with its commitment locked."""
-        lacking_kw = shed_by_class(problem, problem.shed_kw)[VITAL] if problem.shed_kw > 1e-3 else 0.0
-        if lacking_kw <= 1e-3:
+    def trips(self, lacking_kw: float, served_kw: float, step_s: float) -> bool:
+        """`lacking_kw` is the vital load that the sources cannot accept."""
+        if lacking_kw <= NOTHING_KW:
             self._overloaded_s = 0.0
-            self.recovering = self.recovering and problem.asks["served_kw"].item() < 1e-6
+            self._recovering &= served_kw <= NOTHING_KW
             return False
         self._overloaded_s += step_s
-        severe = lacking_kw > OVERLOAD * problem.asks["served_kw"].item()
-        if self.recovering or not (severe or self._overloaded_s > OVERLOAD_S):
+        if self._recovering or (lacking_kw <= OVERLOAD * served_kw and self._overloaded_s <= OVERLOAD_S):
             return False
-        self.recovering = True
+        self._recovering = True
         return True
+
+    def goes_dark(self, vital_kw: float, served_kw: float) -> bool:
+        """True as the island is first found with vital load and nothing served."""
+        was_dark = self._dark
+        self._dark = vital_kw > 0 and served_kw <= NOTHING_KW
+        return self._dark and not was_dark

@@ -11,19 +11,19 @@ from ems import Controller, Plant
 from ems.control.fallback import Fallback
 from ems.control.memory import Memory
 from interfaces.files.documents import read_plant, read_scenario
+from simulators.closed_loop import launch
 from simulators.journal import think
 from simulators.random_plants import random_plant, random_snapshot
-from simulators.ship.ship import Ship
 from simulators.voyage import ScenarioVoyage
 from tests.audit import audit
-from tests.builders import battery, frigate_state, genset, plant, powers, running, state, voyage
+from tests.builders import battery, frigate_state, genset, plant, powers, running, state, unit_kw, voyage
 
 EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
 ON, OFF = {"running": True}, {"running": False}
 
 
 def faults_seen(ship_plant, sailed):
-    ship, controller, seen = Ship(ship_plant, sailed), Controller(ship_plant), []
+    ship, controller, seen = launch(ship_plant, sailed), Controller(ship_plant), []
     for conditions in sailed:
         ship.meet(conditions)
         seen.append(controller.step(ship.telemetry(), conditions.now_s))
@@ -40,7 +40,7 @@ class TestFollowing:
         seen, ship = faults_seen(plant(genset(count=3)), sailed)
         assert (seen[115].faults, seen[125].faults) == ({}, {"g2": "not_following"})
         assert "g2 is not following" in seen[125].explanation
-        assert seen[-1].powers_kw(ship.plant) == approx(ship.point["kw"], abs=25)
+        assert seen[-1].powers_kw(ship.plant) == approx(unit_kw(ship), abs=25)
         assert ship.ledger.unserved_kwh < 0.1
 
     def test_a_battery_that_gives_nothing_is_flagged_and_cleared_once_it_works_again(self):
@@ -183,7 +183,7 @@ class TestMemory:
 def test_a_controller_restored_from_its_image_decides_exactly_the_same(name, scenario, step_s):
     ship_plant = read_plant(name)
     sailed = ScenarioVoyage(read_scenario(scenario, ship_plant), step_s)
-    ship, controller, twin = Ship(ship_plant, sailed), Controller(ship_plant, step_s), None
+    ship, controller, twin = launch(ship_plant, sailed), Controller(ship_plant, step_s), None
     for n, conditions in enumerate(sailed):
         if n % 37 == 0:
             twin = Controller(Plant.model_validate_json(ship_plant.model_dump_json()), step_s)

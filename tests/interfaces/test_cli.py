@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -74,11 +75,38 @@ def test_simulate_prints_totals_and_writes_a_trace_that_balances(ems):
     )
     with Path("out.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert list(rows[0]) == ["time", "load_kw", "unserved_kw", "dg1_kw", "dg2_kw", "bat_kw", "bat_soc"]
+    assert ",".join(rows[0]) == "time,load_kw,unserved_kw,dg1_kw,dg2_kw,bat_kw,bat_soc,dg1_on,dg2_on,bat_on"
     assert [row["time"] for row in rows[:2]] == ["2026-03-01T10:00:00Z", "2026-03-01T10:10:00Z"]
     assert [sum(float(row[f"{name}_kw"]) for name in ("dg1", "dg2", "bat")) for row in rows] == approx(
         [600] * 3 + [1500] * 3
     )
+
+
+def test_a_saving_is_not_given_without_saying_who_served_less(ems):
+    Path("small.yaml").write_text(PLANT.replace("count: 2", "count: 1") + "reserve: none\n", encoding="utf-8")
+    Path("peak.csv").write_text("time_min,load_kw\n0,600\n60,1300\n90,1300\n")
+    unlike = (
+        "simulate",
+        "--plant",
+        "small.yaml",
+        "--profile",
+        "peak.csv",
+        "--step-s",
+        600,
+        "--controller",
+        "rule",
+    )
+    (caveat,) = json.loads(ems(*unlike, "--against", "hindsight", "--json")[1])["caveats"]
+    assert caveat.startswith("Rule-based PMS served less than Hindsight")
+    output = ems(*unlike, "--against", "hindsight")[1]
+    assert "This is not like against like:\n- Rule-based PMS served less" in output
+    assert {"Swings", "at low load"} <= set(re.findall("Swings|at low load", output))
+
+
+def test_a_bundled_log_goes_by_its_name_and_says_when_the_ship_is_plugged_in(ems):
+    command = ("simulate", "--plant", "battery-ferry", "--profile", "crossings-log", "--controller", "rule")
+    totals = json.loads(ems(*command, "--json")[1])
+    assert (totals["unserved_kwh"], totals["shore_kwh"] > totals["load_kwh"]) == (0, True)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

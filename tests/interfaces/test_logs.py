@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 from pytest import approx
 
+from interfaces.files.documents import read_plant
 from interfaces.files.logs import Names, read_log
 from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
@@ -273,3 +274,47 @@ def test_a_log_may_give_the_shafts_or_the_ships_speed_and_the_mode(ems, tmp_path
     ]
     assert engines_kw[0] > 3000
     assert (engines_kw[2] == 0) == (controller == "ems")
+
+
+def with_shore(tmp_path, header, cells, plant="ferry", **names):
+    rows = [f"{time},500,{cell}" for time, cell in zip(TIMES, cells, strict=True)]
+    (path := tmp_path / "log.csv").write_text("\n".join([f"time,load_kw,{header}", *rows]))
+    return read_log(path, Names(**names), read_plant(plant))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("shore_connected", ("0", "1", "1")),
+        ("Shore power", ("FALSE", "TRUE", "")),
+        ("Landstrom", ("off", "On", "on")),
+        ("shore status", ("0.00", "1.00", "1")),
+    ],
+)
+def test_a_log_says_when_shore_power_is_connected(tmp_path, header, cells):
+    profile = with_shore(tmp_path, header, cells)
+    assert profile.shore.tolist() == [0, 1, 1]
+    assert f"took '{header}' as whether shore power is connected" in profile.notes
+
+
+def test_a_named_shore_column_may_hold_a_power(tmp_path):
+    assert with_shore(tmp_path, "cable_kw", (0, 310, 0), shore="cable_kw").shore.tolist() == [0, 1, 0]
+    with pytest.raises(Mistake, match="line 3, column 'cable': 'maybe' is not a number, or yes or no"):
+        with_shore(tmp_path, "cable", ("0", "maybe", "1"), shore="cable")
+    with pytest.raises(Mistake, match="the plant has no 'shore' connection"):
+        with_shore(tmp_path, "cable", (0, 1, 1), "frigate", shore="cable")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "plant", "note"),
+    [
+        ("shore_connected", (0, 1, 1), "frigate", "did not use 'shore_connected'"),
+        ("offshore", (0, 1, 1), "ferry", "did not use 'offshore'"),
+        ("depth_m,skipper", ("9,Ann", "8,Bo", "7,Bo"), "ferry", "did not use 'depth_m', 'skipper'"),
+        ("shore_volts", (0, 440, 441), "ferry", "left out 'shore_volts', since it does not say yes or no"),
+    ],
+)
+def test_columns_that_were_not_used_are_named(tmp_path, header, cells, plant, note):
+    profile = with_shore(tmp_path, header, cells, plant)
+    assert profile.shore is None
+    assert any(one.startswith(note) for one in profile.notes)

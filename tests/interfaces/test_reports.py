@@ -42,7 +42,7 @@ def test_a_simulation_is_shown_beside_the_rule_and_hindsight_with_names_as_text(
     )
 
 
-def test_a_divided_network_is_drawn_without_hindsight(ems, page, tmp_path):
+def test_a_divided_network_is_drawn_with_hindsight_too(ems, page, tmp_path):
     legs = [{"duration_s": 60, "speed_kn": 14, "aux_load_kw": 1650}]
     (path := tmp_path / "s.yaml").write_text(
         json.dumps({"format": 1, "legs": legs, "faults": [{"at_s": 9, "bus": "aft"}]})
@@ -51,7 +51,8 @@ def test_a_divided_network_is_drawn_without_hindsight(ems, page, tmp_path):
         ems("simulate", "--plant", "frigate", "--scenario", path, "--report", tmp_path / "page.html")[0] == 0
     )
     opened(page, tmp_path / "page.html", 4)
-    assert "Hindsight is left out" in page.inner_text("body")
+    assert "Hindsight" in page.locator("th").all_inner_texts()
+    assert "Swings" in page.inner_text("table")
 
 
 @pytest.mark.parametrize(("flags", "differ"), [([], False), (["--mode", "noise"], True)])

@@ -16,8 +16,8 @@ from ems.control.memory import Memory
 from interfaces.files.documents import BUNDLED, read_scenario
 from interfaces.files.journal import JournalWriter, code, files_in
 from interfaces.mqtt.embedded import free_port
+from simulators.closed_loop import launch
 from simulators.journal import Cycle, Opening
-from simulators.ship.ship import Ship
 from simulators.voyage import ScenarioVoyage
 from tests.interfaces.conftest import SETPOINTS, STATUS, feed, get, scrape, until
 
@@ -103,7 +103,7 @@ def test_two_daemons_cannot_share_a_state_directory(start, launch, tmp_path):
 
 def write_journal(folder, plant, scenario, seconds, cap_bytes):
     sailed = ScenarioVoyage(read_scenario(scenario, plant), until_s=seconds)
-    ship, controller, writer = Ship(plant, sailed), Controller(plant), JournalWriter(folder, cap_bytes)
+    ship, controller, writer = launch(plant, sailed), Controller(plant), JournalWriter(folder, cap_bytes)
     for conditions in sailed:
         if writer.wants_opening:
             state = {"memory": controller.memory(), "code": code(), "image": controller.capture()}

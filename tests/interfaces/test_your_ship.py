@@ -18,8 +18,7 @@ from interfaces.daemon.inbox import Inbox
 from interfaces.files.documents import read_plant, read_signal_map
 from interfaces.signal_map import SignalMap
 from simulators.advisory import Shadow
-from simulators.closed_loop import totals
-from simulators.ship.ship import Ship
+from simulators.closed_loop import launch, totals
 from tests.builders import voyage
 from tests.conftest import need
 from tests.interfaces.conftest import SETPOINTS, STATUS, supplied_kw, until
@@ -139,7 +138,7 @@ def test_a_faulty_map_is_refused_with_the_cause(ferry, signals, cause):
 
 def test_the_advised_saving_is_what_the_closed_loop_saves(ferry):
     sailed = voyage(*[(600, 130), (900, 720), (600, 380)] * 3, step_s=2, load_noise=0.02)
-    ship, shadow = Ship(ferry, sailed), Shadow(ferry, 2, None)
+    ship, shadow = launch(ferry, sailed), Shadow(ferry, 2, None)
     for conditions in sailed:
         ship.meet(conditions)
         shadow.step(ship.telemetry(), conditions.now_s, sailed.epoch + timedelta(seconds=conditions.now_s))

@@ -8,7 +8,7 @@ from interfaces.files.documents import read_scenario
 from simulators.closed_loop import sail, totals
 from simulators.random_plants import random_plant
 from simulators.voyage import ScenarioVoyage
-from tests.builders import PROMPT, battery, genset, log, plant, voyage
+from tests.builders import PROMPT, battery, genset, log, on_line, plant, unit_kw, voyage
 
 FLAT = {"load": [1], "g_per_kwh": [200]}
 
@@ -16,10 +16,10 @@ FLAT = {"load": [1], "g_per_kwh": [200]}
 def test_the_patrol_is_sailed_with_nothing_unserved_no_dwell_broken_and_no_unit_blamed(frigate):
     noise, socs, engines = {}, {}, {}
     for ship in sail(frigate, ScenarioVoyage(read_scenario("patrol", frigate))):
-        assert not ship._setpoints.faults
-        noise.setdefault(ship.conditions.leg, []).append(ship.point["on"][:6].any())
-        engines.setdefault(ship.conditions.leg, []).append(ship.point["on"][4:6].any())
-        socs.setdefault(ship.conditions.leg, []).append(ship.socs[0])
+        assert not ship.setpoints.faults
+        noise.setdefault(ship.conditions.leg, []).append(any(on_line(ship)))
+        engines.setdefault(ship.conditions.leg, []).append(any(on_line(ship)[4:]))
+        socs.setdefault(ship.conditions.leg, []).append(ship.machinery.batteries[0].soc)
     assert (ship.ledger.unserved_kwh, ship.ledger.broken_dwells, ship.ledger.fallback_s) == (0, 0, 0)
     assert socs["silent search"][0] > 0.88
     assert not any(engines["shadowing"][90:])  # the sprint's waves are soon forgotten
@@ -37,7 +37,7 @@ def test_fuel_starts_and_co2_add_up(controller):
 
 def test_stored_energy_is_priced_at_the_best_fuel_rate():
     *_, ship = sail(plant(genset(), batteries=[battery()]), log([100] * 4, 900))
-    assert ship.socs[0] == approx(0.55 - 100 / 0.95 / 500)
+    assert ship.machinery.batteries[0].soc == approx(0.55 - 100 / 0.95 / 500)
     assert (ship.ledger.fuel_kg, ship.ledger.corrected_fuel_kg) == approx((0, 100 / 0.95 * 0.2))
 
 
@@ -59,11 +59,8 @@ def test_random_plants_serve_a_log_within_their_dwell_times(seed):
     ship_plant = random_plant(rng, shafts=0)
     loads = rng.uniform(0.2, 0.9, 20).repeat(3) * sum(unit.rated_kw for unit in ship_plant.gensets)
     for ship in sail(ship_plant, log(loads, 120)):
-        assert ship.point["kw"].sum() == approx(ship.load_kw)
-        assert all(
-            b.soc_min - 1e-9 <= soc <= b.soc_max + 1e-9
-            for b, soc in zip(ship_plant.batteries, ship.socs, strict=True)
-        )
+        assert sum(unit_kw(ship)) == approx(ship.load_kw)
+        assert all(b.spec.soc_min - 1e-9 <= b.soc <= b.spec.soc_max + 1e-9 for b in ship.machinery.batteries)
     assert ship.ledger.broken_dwells == 0
 
 
@@ -91,7 +88,7 @@ class TestLookingAhead:
     )
 
     def socs(self, *legs):
-        return [ship.socs[0] for ship in sail(self.SHIP, voyage(*legs, step_s=10))]
+        return [ship.machinery.batteries[0].soc for ship in sail(self.SHIP, voyage(*legs, step_s=10))]
 
     @pytest.mark.parametrize("mode", ["fuel", "lcc", "noise"])
     def test_the_battery_is_full_for_an_announced_silent_leg(self, mode):
@@ -112,7 +109,8 @@ class TestLookingAhead:
 
     def test_shore_energy_is_counted_with_its_co2(self):
         ledger = totals(self.SHIP, voyage((3600, 400, {"shore": True}), step_s=60), "rule")
-        assert (ledger.shore_kwh, ledger.co2_kg, ledger.fuel_kg) == approx((400, 120, 0))
+        kwh = 400 + (0.9 - 0.55) * 500 / 0.95
+        assert (ledger.shore_kwh, ledger.co2_kg, ledger.fuel_kg) == approx((kwh, 0.3 * kwh, 0))
 
 
 class TestFuel:
@@ -150,7 +148,8 @@ class TestKeepingTheLoadServed:
     def test_the_bus_stays_live_through_a_dropout_in_the_log(self, seconds):
         ship = plant(genset(count=2, min_kw=200), reserve="largest_source")
         ledger = totals(ship, log([600] * 60 + [0] * seconds + [600] * 60, 1))
-        assert (ledger.unserved_kwh, ledger.starts) == (0, seconds > 1)
+        beyond_load_step_kwh = 100 * 5 / 3600 * (seconds > 1)  # one set is left to take the load back
+        assert (ledger.unserved_kwh, ledger.starts) == (approx(beyond_load_step_kwh), seconds > 1)
 
     def test_a_slow_set_is_started_in_time_for_a_steady_climb(self):
         ship = plant(genset(count=2, start_time_s=240))
@@ -159,7 +158,7 @@ class TestKeepingTheLoadServed:
     def test_in_an_overload_the_battery_gives_only_what_the_gensets_cannot(self):
         steep = {"load": [0.5, 0.75, 1], "g_per_kwh": [210, 200, 225]}
         *_, ship = sail(plant(genset(sfc=steep), batteries=[battery()]), log([1100] * 5, 60))
-        assert ship.point["kw"] == approx([1000, 100])
+        assert unit_kw(ship) == approx([1000, 100])
 
     @pytest.mark.parametrize("controller", ["ems", "rule", "hindsight"])
     def test_a_battery_is_reserve_however_long_the_step(self, controller):
@@ -168,12 +167,13 @@ class TestKeepingTheLoadServed:
         assert (ledger.running_h, ledger.short_of_reserve_s) == (4, 0)
 
     @pytest.mark.parametrize("controller", ["ems", "rule", "hindsight"])
-    def test_least_load_comes_before_reserve_for_every_controller(self, controller):
+    def test_the_ems_puts_least_load_before_reserve_and_the_baselines_do_not(self, controller):
         ship = plant(
             genset("big", min_kw=300), genset("small", rated_kw=300, min_kw=50), reserve="largest_source"
         )
         ledger = totals(ship, log([150, 160] * 30, 60), controller)
-        assert (ledger.running_h, ledger.starts, ledger.short_of_reserve_s) == approx((1, 0, 3600))
+        expected = (1, 0, 3600) if controller == "ems" else (2, 0, 0)
+        assert (ledger.running_h, ledger.starts, ledger.short_of_reserve_s) == approx(expected)
 
 
 def test_a_smooth_swing_is_not_mistaken_for_noise():

@@ -42,14 +42,18 @@ class TestBlackouts:
 
     def test_losing_the_only_set_darkens_the_ship_until_another_has_started(self):
         ledger = totals(plant(genset(count=2)), voyage((200, 600), faults=self.TRIP), "rule")
-        assert (ledger.blackouts, ledger.unserved_kwh) == (1, approx(600 * 30 / 3600))
+        starting_kws, beyond_first_step_kws = 600 * 30, 100 * 5
+        assert (ledger.blackouts, ledger.unserved_kwh) == (
+            1,
+            approx((starting_kws + beyond_first_step_kws) / 3600),
+        )
 
     def test_vital_load_beyond_the_supply_trips_the_rest_unless_the_ems_sheds_it(self):
         ship, sailed = plant(genset(count=2), vital_fraction=1), voyage((200, 1500), faults=self.TRIP)
         rule, ems = totals(ship, sailed, "rule"), totals(ship, sailed, "ems")
         assert (rule.blackouts, ems.blackouts) == (1, 0)
         assert ems.vital_unserved_kwh == approx(500 * 150 / 3600)
-        assert rule.vital_unserved_kwh == approx(ems.vital_unserved_kwh + 1000 * 31 / 3600)
+        assert rule.vital_unserved_kwh == approx(ems.vital_unserved_kwh + (1000 * 31 + 500 * 5) / 3600)
 
     def test_lesser_load_is_tripped_in_time(self):
         ledger = totals(plant(genset(count=2)), voyage((200, 1500), faults=self.TRIP), "rule")
@@ -58,8 +62,10 @@ class TestBlackouts:
 
 def test_without_an_ems_a_zone_transfers_and_comes_back_on_recovery():
     sailed = voyage((200, 1000), faults=[{"at_s": 50, "bus": "a", "duration_s": 50}])
-    seen = [(ship.layout.switches[0], round(ship.unserved_kw)) for ship in sail(two_buses(), sailed, "rule")]
-    assert (seen[49], seen[50], seen[100]) == ((0, 0), (1, 200), (0, 0))
+    seen = [
+        (ship.network.zones[0].bus, round(ship.unserved_kw)) for ship in sail(two_buses(), sailed, "rule")
+    ]
+    assert (seen[49], seen[50], seen[100]) == (("a", 0), ("b", 200), ("a", 0))
 
 
 def test_an_island_left_with_a_battery_keeps_its_vital_load_longer_under_the_ems():
@@ -73,9 +79,7 @@ def test_an_island_left_with_a_battery_keeps_its_vital_load_longer_under_the_ems
 
 def test_a_pulse_is_mission_load_and_outranks_the_non_vital():
     sailed = voyage((60, 800, {"pulse": {"power_kw": 500, "on_s": 10, "off_s": 20}}))
-    shed_kw = np.array(
-        [np.zeros(4) if s.shed_kw is None else s.shed_kw[0] for s in sail(plant(genset()), sailed)]
-    )
+    shed_kw = np.array([[load.shed_kw for load in s.network.loads] for s in sail(plant(genset()), sailed)])
     assert shed_kw[25] == approx([0, 0, 0, 300])
     assert not shed_kw[:20].any()
     assert totals(plant(genset()), sailed).load_kwh == approx((800 * 60 + 500 * 20) / 3600)
@@ -85,7 +89,7 @@ def test_the_zonal_ship_comes_through_the_damage_scenario():
     zonal = read_plant("zonal")
     modes, ledger = set(), None
     for ship in sail(zonal, ScenarioVoyage(read_scenario("damage", zonal), step_s=5, mission=Mission())):
-        modes.add(ship.layout.topology.mode)
+        modes.add(ship.setpoints.network)
         ledger = ship.ledger
     assert modes == {"non-island", "semi-island"}
     assert (ledger.vital_unserved_kwh, ledger.blackouts, ledger.broken_dwells) == (0, 0, 0)
@@ -101,7 +105,7 @@ def test_a_set_is_started_so_that_a_zone_can_go_home_after_recovery():
     sets = [genset("small", count=2, bus=["a", "b"], rated_kw=250), genset("big", count=2, bus=["a", "b"])]
     sailed = voyage((700, 1800), faults=[{"at_s": 60, "bus": "a", "duration_s": 60}])
     *_, ship = sail(two_buses(gensets=sets, ties=[]), sailed)
-    assert (ship.layout.switches, ship.unserved_kw) == ([0, 1], 0)
+    assert ([zone.bus for zone in ship.network.zones], ship.unserved_kw) == (["a", "b"], 0)
 
 
 def test_a_battery_ship_that_loses_a_battery_keeps_the_other_for_its_vital_load():

@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.fleet import Bundled, Drawn, score
 from benchmarks.lower_bound import lower_bound_kg
 from simulators.closed_loop import sail, totals
+from simulators.comparison import Comparison
 from simulators.random_plants import random_plant
-from tests.builders import PROMPT, battery, genset, log, plant
+from tests.builders import PROMPT, battery, genset, log, on_line, plant, two_buses, voyage
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -36,7 +38,7 @@ def test_hindsight_charges_ahead_of_a_peak_that_only_the_battery_can_meet():
 
 def test_hindsight_keeps_the_reserve():
     ship = plant(genset(count=3, **PROMPT), reserve="largest_source")
-    assert [int(step.point["on"].sum()) for step in sail(ship, log([400, 400], 900), "hindsight")] == [2, 2]
+    assert [sum(on_line(step)) for step in sail(ship, log([400, 400], 900), "hindsight")] == [2, 2]
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -49,3 +51,50 @@ def test_no_controller_beats_hindsight_on_a_random_plant(seed):
     assert least.corrected_fuel_kg <= 1.0005 * min(
         totals(ship, trip, name).corrected_fuel_kg for name in ("ems", "rule")
     )
+
+
+@pytest.mark.parametrize("seed", [7, 8, 31, 36, 48, 53, 56, 63])
+def test_no_controller_beats_hindsight_on_a_drawn_voyage(seed):
+    """These are voyages on which little can be saved, most of them in short steps."""
+    result = score(Drawn(seed))
+    assert result.is_no_worse("hindsight", "ems")
+    assert result.is_no_worse("hindsight", "rule")
+    assert min(result.excess(name, "hindsight") for name in ("ems", "rule")) > -5e-4
+
+
+def test_hindsight_plans_each_island_and_keeps_its_reserve():
+    ship = two_buses(gensets=[genset(count=6, bus=list("aaabbb"))], ties=[], reserve="largest_source")
+    *_, last = sail(ship, voyage((60, 1000)), "hindsight")
+    assert on_line(last) == [True, True, False] * 2
+    assert last.ledger.short_of_reserve_s == 0
+
+
+def test_hindsight_covers_a_bus_fault():
+    ship = two_buses(gensets=[genset(count=4, bus=list("aabb"))], reserve="largest_source")
+    *_, last = sail(ship, voyage((60, 1000)), "hindsight")
+    assert on_line(last) == [True, False, True, False]
+
+
+def test_hindsight_charges_for_an_island_that_a_leg_will_cut_off():
+    ship = two_buses(gensets=[genset(bus="a")], batteries=[battery(bus="b", soc_initial=0.2)])
+    legs = (1800, 500), (900, 500, {"ties": {"t": "open"}}), (600, 500, {"ties": {"t": "closed"}})
+    assert totals(ship, voyage(*legs, step_s=10), "hindsight").unserved_kwh == 0
+
+
+def test_hindsight_hands_over_the_load_of_a_set_that_will_trip():
+    ledger = totals(*Bundled("supply-vessel-open-tie", "trip").load(), "hindsight")
+    assert (ledger.unserved_kwh, ledger.blackouts) == (0, 0)
+
+
+def test_hindsight_runs_enough_sets_to_accept_a_pulse():
+    trip = voyage((120, 100, {"pulse": {"power_kw": 800, "on_s": 10, "off_s": 20}}))
+    ledger = totals(plant(genset(count=3)), trip, "hindsight")
+    assert ledger.unserved_kwh == 0
+    assert ledger.running_h > 120 / 3600
+
+
+def test_hindsight_sails_a_plug_in_without_fuel_and_ends_full():
+    plant, crossings = Bundled("plug-in-ferry", "crossings", 20).load()
+    hindsight, rule = (totals(plant, crossings, name) for name in ("hindsight", "rule"))
+    assert hindsight.fuel_kg == 0
+    assert Comparison(hindsight, rule).saved_kg == approx(0, abs=1e-6)

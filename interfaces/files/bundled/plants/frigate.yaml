@@ -48,8 +48,10 @@ gensets:
 
 shafts:
   - id: port
+    full_ahead_s: 120
     propeller: &propeller {speed_kn: [14, 21, 25], speed_rpm: [81, 120, 129], power_kw: [1710, 6000, 11000]}
   - id: stbd
+    full_ahead_s: 120
     propeller: *propeller
 
 engines:

@@ -1,0 +1,141 @@
+"""The choices of gensets to run in an island, and the least fuel with which each supplies the bus."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.jit import Floats, Ints, kernel
+from simulators.ship.devices.genset import Genset
+from simulators.ship.devices.prime_mover import PrimeMover
+from simulators.ship.machinery import least_fuel
+
+GRID = 1500
+"""Points across all that the gensets can supply."""
+MOST_CHOICES = 64
+NEVER_G = 1e9
+"""The price of a start that would fail."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """Gensets or engines that are interchangeable. Only their number matters."""
+
+    ids: tuple[str, ...]
+    start_g: float
+    must_run: bool
+
+    @classmethod
+    def of(cls, alike: Sequence[PrimeMover]) -> "Group":
+        first = alike[0]
+        start_g = first.start_fuel_g + 1e-3 if first.will_start else NEVER_G  # a free start is still a start
+        return cls(tuple(mover.id for mover in alike), start_g, first.spec.must_run and first.will_start)
+
+    @property
+    def counts(self) -> range:
+        return range(len(self.ids) if self.must_run else 0, len(self.ids) + 1)
+
+
+class Sharing(NamedTuple):
+    """The best sharing among some running sets, at a row of totals from their least load to their most."""
+
+    kw: Floats
+    fuel_g_per_s: Floats
+    each_kw: Floats
+    """A column for each set, in the order of the groups."""
+
+
+NO_SETS = Sharing(np.zeros(1), np.zeros(1), np.zeros((1, 0)))
+
+
+class GensetChoices:
+    def __init__(self, gensets: list[Genset], least_sets: int, *, buses_matter: bool) -> None:
+        """It is of the gensets as they are now: those that can take load, with any derating."""
+        by_kind: dict[tuple[object, ...], list[Genset]] = {}
+        for genset in gensets:
+            bus = genset.bus if buses_matter else None
+            kind = (genset.spec.design, genset.high_kw, genset.stuck_kw, genset.will_start, bus)
+            by_kind.setdefault(kind, []).append(genset)
+        self.groups = [Group.of(alike) for alike in by_kind.values()]
+        self.examples = [alike[0] for alike in by_kind.values()]
+        """One of each group."""
+        self.high_kw = np.array([genset.high_kw for genset in self.examples])
+        self._spacing_kw = max(sum(genset.high_kw for genset in gensets), 1.0) / GRID
+        self._speeds: list[tuple[Floats, Floats]] = []
+        choices = self._worth_planning()
+        least_sets = min(least_sets, max(map(sum, choices)))
+        self.sharings = {counts: one for counts, one in choices.items() if sum(counts) >= least_sets}
+        """By the number of sets from each group."""
+
+    def best_rpm(self, group: int, kw: float) -> float:
+        return float(np.interp(kw, *self._speeds[group]))
+
+    def _alone(self, genset: Genset) -> Sharing:
+        least_kw = min(genset.least_kw if genset.stuck_kw is None else genset.stuck_kw, genset.high_kw)
+        high_kw = genset.high_kw if genset.stuck_kw is None else least_kw
+        kw = np.linspace(least_kw, high_kw, math.ceil((high_kw - least_kw) / self._spacing_kw) + 1)
+        fuel_g_per_s, rpm = least_fuel(genset, kw)
+        self._speeds.append((kw, rpm))
+        return Sharing(kw, fuel_g_per_s, kw[:, None])
+
+    def _worth_planning(self) -> dict[tuple[int, ...], Sharing]:
+        """Every count of every group or, if those are too many, the choices that are best at some load."""
+        choices: dict[tuple[int, ...], Sharing] = {(): NO_SETS}
+        for group, genset in zip(self.groups, self.examples, strict=True):
+            alone = self._alone(genset)
+            grown = {}
+            for counts, sharing in choices.items():
+                for count in range(len(group.ids) + 1):
+                    sharing = _together(sharing, alone) if count else sharing
+                    if count in group.counts:
+                        grown[(*counts, count)] = sharing
+            choices = grown if len(grown) <= MOST_CHOICES else _thinned(grown)
+        return choices
+
+
+def _together(first: Sharing, second: Sharing) -> Sharing:
+    """Min-plus convolution. The grids differ a little, so fuel is compared above a common slope."""
+    slope = float(np.ptp(second.fuel_g_per_s) / max(np.ptp(second.kw), 1e-9))
+    least = np.full(len(first.kw) + len(second.kw) - 1, math.inf)
+    of_second = np.zeros(len(least), np.int64)
+    _convolve(
+        first.fuel_g_per_s - slope * first.kw, second.fuel_g_per_s - slope * second.kw, least, of_second
+    )
+    of_first = np.arange(len(least)) - of_second
+    kw = first.kw[of_first] + second.kw[of_second]
+    order = kw.argsort(kind="stable")
+    return Sharing(
+        kw[order],
+        (first.fuel_g_per_s[of_first] + second.fuel_g_per_s[of_second])[order],
+        np.hstack([first.each_kw[of_first], second.each_kw[of_second]])[order],
+    )
+
+
+@kernel
+def _convolve(first: Floats, second: Floats, least: Floats, of_second: Ints) -> None:
+    for j in range(len(second)):
+        for i in range(len(first)):
+            total = first[i] + second[j]
+            if total < least[i + j] - 1e-9:
+                least[i + j] = total
+                of_second[i + j] = j
+
+
+def _thinned(choices: dict[tuple[int, ...], Sharing]) -> dict[tuple[int, ...], Sharing]:
+    """Greedily, those that bring the least fuel at each load nearest to what all of them give."""
+    loads_kw = np.linspace(0, max(sharing.kw[-1] for sharing in choices.values()), GRID)
+    fuel = np.array([np.interp(loads_kw, one.kw, one.fuel_g_per_s, 1e9, 1e9) for one in choices.values()])
+    several = np.array([sum(counts) > 1 for counts in choices])[:, None]
+    fuel = np.hstack([fuel, np.where(several, fuel, 1e9)])  # the reserve may call for two sets at any load
+    fuel /= fuel.min(axis=0) + 1e-9
+    kept = set()
+    best = np.full(fuel.shape[1], math.inf)
+    for _ in range(MOST_CHOICES):
+        row = int(np.minimum(fuel, best).sum(axis=1).argmin())
+        kept.add(row)
+        best = np.minimum(best, fuel[row])
+    return {
+        counts: one for row, (counts, one) in enumerate(choices.items()) if row in kept or sum(counts) < 2
+    }

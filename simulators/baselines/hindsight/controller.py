@@ -1,0 +1,122 @@
+"""Sailing by hindsight's values. It reads the ship itself rather than its meters."""
+
+import numpy as np
+
+from ems.plant.plant import GROUPS
+from ems.signals import Setpoints
+from simulators.baselines.hindsight.programme import choose_commitment, choose_powers
+from simulators.baselines.hindsight.section import ShaftPart
+from simulators.baselines.hindsight.storage import range_kwh, stored_kwh
+from simulators.baselines.hindsight.survey import survey
+from simulators.baselines.hindsight.values import Outlook, Values
+from simulators.ship.devices.genset import Genset
+from simulators.ship.ship import Ship
+from simulators.voyage import Voyage
+
+
+class Hindsight:
+    def __init__(self, ship: Ship, twin: Ship, voyage: Voyage) -> None:
+        """Both ships are `prompt`, and about to sail the voyage. The twin is used up in surveying it."""
+        self._ship = ship
+        self._gensets = {genset.id: genset for genset in ship.machinery.gensets}
+        self._outlooks = Values(survey(twin, voyage), ship.machinery.best_g_per_kwh).forwards()
+        self._orders: dict[str, dict[str, float]] = {}
+        """This step's, by unit."""
+        self._seq = 0
+
+    def decide(self) -> Setpoints:
+        ship = self._ship
+        self._orders = {name: {"run": False, "power_kw": 0.0} for name in ship.plant.index}
+        period, outlooks = next(self._outlooks)
+        for outlook in outlooks:
+            self._decide_section(outlook)
+        self._seq += 1
+        return Setpoints.model_validate(
+            {
+                "seq": self._seq,
+                "valid_for_s": ship.conditions.duration_s,
+                "zones": {name: {"bus": bus} for name, bus in period.zones.items()},
+                **{group: {u.id: self._orders[u.id] for u in getattr(ship.plant, group)} for group in GROUPS},
+            }
+        )
+
+    def _decide_section(self, outlook: Outlook) -> None:
+        section, steps, step, after, machines_kw = outlook
+        machinery = self._ship.machinery
+        batteries = [battery for battery in machinery.batteries if battery.id in section.ranges_kwh]
+        level = sum(map(stored_kwh, batteries)) / section.store.level_kwh
+        running = {mover.id for mover in machinery.movers if mover.on_line or mover.is_coming}
+        tables = section.commitments, section.store, steps, step, after
+        c = choose_commitment(*tables, section.start_g(running), level)
+        counts, engines = section.choices[c]
+        sets = self._pick_sets(outlook, counts)
+        accepted_kw = sum(genset.accepted_kw for _, genset in sets)
+        battery_kw, genset_kw, position = choose_powers(*tables, c, accepted_kw, level)
+        self._order_gensets(outlook, counts, sets, genset_kw)
+        shares = [
+            stored_kwh(one) if battery_kw > 0 else range_kwh(one) - stored_kwh(one) for one in batteries
+        ]
+        for battery, share in zip(batteries, shares, strict=True):
+            self._orders[battery.id]["power_kw"] = battery_kw * share / max(sum(shares), 1e-12)
+        ways = np.arange(machines_kw.shape[1])
+        runs = iter(section.engine_choices[engines])
+        for n, part in enumerate(section.shafts):
+            flange_kw = float(np.interp(position, ways, machines_kw[engines, :, n]))
+            self._order_shaft(part, {engine.id for engine in part.engines if next(runs)}, flange_kw)
+        drive_kw = steps.drive_kw[step, engines]
+        left_kw = steps.load_kw[step] - battery_kw - genset_kw - np.interp(position, ways, drive_kw)
+        for shore in machinery.shore:
+            if shore.bus in section.buses and shore.high_kw:
+                self._orders[shore.id]["power_kw"] = left_kw * shore.high_kw / steps.shore_kw[step]
+        able_kw = accepted_kw + sum(one.high_kw for one in batteries) + steps.shore_kw[step] + drive_kw[-1]
+        self._cover(outlook, steps.load_kw[step] - able_kw)
+
+    def _pick_sets(self, outlook: Outlook, counts: tuple[int, ...]) -> list[tuple[int, Genset]]:
+        """Each with its group. Of sets that are alike, the most loaded stay."""
+        sets = []
+        for n, (group, count) in enumerate(zip(outlook.section.gensets.groups, counts, strict=True)):
+            alike = sorted(
+                (self._gensets[name] for name in group.ids), key=lambda one: (not one.on_line, -one.kw)
+            )
+            sets += [(n, genset) for genset in alike[:count]]
+        return sets
+
+    def _order_gensets(
+        self, outlook: Outlook, counts: tuple[int, ...], sets: list[tuple[int, Genset]], total_kw: float
+    ) -> None:
+        choices = outlook.section.gensets
+        sharing = choices.sharings[counts]
+        nearest = min(int(sharing.kw.searchsorted(total_kw)), len(sharing.kw) - 1)
+        each_kw = (sharing.each_kw[nearest] * total_kw / max(sharing.kw[nearest], 1e-9)).tolist()
+        largest_first = sorted((group, -kw) for (group, _), kw in zip(sets, each_kw, strict=True))
+        for (group, genset), (_, minus_kw) in zip(sets, largest_first, strict=True):
+            rpm = choices.best_rpm(group, -minus_kw) if genset.spec.envelope else 0.0
+            self._orders[genset.id] = {"run": True, "power_kw": -minus_kw, "speed_rpm": rpm}
+
+    def _order_shaft(self, part: ShaftPart, running: set[str], machines_kw: float) -> None:
+        shaft = next(shaft for shaft in self._ship.machinery.shafts if shaft.id == part.shaft.id)
+        machines = [one for one in shaft.machines if any(one.id == own.id for own in part.machines)]
+        able_kw = [machine.high_kw if machines_kw > 0 else machine.low_kw for machine in machines]
+        for machine, own_kw in zip(machines, able_kw, strict=True):
+            self._orders[machine.id]["power_kw"] = machines_kw * own_kw / (sum(able_kw) or 1.0)
+        engines = [engine for engine in shaft.engines if engine.id in running]
+        able_kw = [engine.most_shaft_kw(shaft.rpm) for engine in engines]
+        for engine, own_kw in zip(engines, able_kw, strict=True):
+            shaft_kw = (part.share * shaft.demand_kw - machines_kw) * own_kw / (sum(able_kw) or 1.0)
+            self._orders[engine.id] = {"run": True, "power_kw": engine.gearbox.input_kw(engine.rpm, shaft_kw)}
+
+    def _cover(self, outlook: Outlook, lacking_kw: float) -> None:
+        """A set that has just started can accept only one load step. Until it can take more, others help."""
+        if lacking_kw <= 1e-6:
+            return
+        spare = [
+            genset
+            for genset in self._gensets.values()
+            if genset.bus in outlook.section.buses
+            and genset.can_take_load
+            and not self._orders[genset.id]["run"]
+        ]
+        for genset in sorted(spare, key=lambda one: (not one.on_line, one.start_fuel_g)):
+            if lacking_kw > 1e-6 and (genset.on_line or genset.will_start):
+                self._orders[genset.id] = {"run": True, "power_kw": min(lacking_kw, genset.accepted_kw)}
+                lacking_kw -= genset.accepted_kw

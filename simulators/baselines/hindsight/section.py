@@ -1,0 +1,112 @@
+"""An island with its units in one condition, as the dynamic programme sees it."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.jit import Floats
+from simulators.baselines.hindsight.commitments import GensetChoices, Group
+from simulators.baselines.hindsight.programme import Commitments
+from simulators.baselines.hindsight.storage import as_one_store, range_kwh
+from simulators.ship.devices.engine import Engine
+from simulators.ship.devices.machine import Machine
+from simulators.ship.devices.shaft import Shaft
+from simulators.ship.island import Island
+from simulators.ship.ship import Ship
+
+CURVE_POINTS = 1000
+
+
+class ShaftPart(NamedTuple):
+    """The drives that an island has on a shaft. Engines go with the first machine that has a bus."""
+
+    shaft: Shaft
+    engines: list[Engine]
+    machines: list[Machine]
+    share: float
+    """Of the propeller's demand, by rating."""
+
+
+def _shaft_parts(ship: Ship, island: Island) -> list[ShaftPart]:
+    parts = []
+    for shaft in ship.machinery.shafts:
+        engines = [engine for engine in shaft.engines if engine.available and engine.will_last]
+        machines = [machine for machine in shaft.machines if machine.available]
+        rated_kw = sum(unit.rated_kw for unit in (*engines, *machines))
+        home = (
+            ship.network.island_of[str(machines[0].bus)]
+            if machines
+            else next(iter(ship.network.islands), island)
+        )
+        engines = engines if home is island else []
+        machines = [machine for machine in machines if machine.bus in island.buses]
+        if engines or machines:
+            parts.append(
+                ShaftPart(shaft, engines, machines, sum(u.rated_kw for u in (*engines, *machines)) / rated_kw)
+            )
+    return parts
+
+
+class Section:
+    def __init__(self, ship: Ship, island: Island, step_s: float) -> None:
+        plant = ship.plant
+        self.buses = island.buses
+        self.shafts = _shaft_parts(ship, island)
+        self.gensets = GensetChoices(
+            [genset for genset in island.gensets if genset.can_take_load and genset.will_last],
+            plant.min_running_sets,
+            buses_matter=plant.reserve != "none" and plant.reserve_for_bus_fault,
+        )
+        self.recovery_s = max((genset.spec.step_recovery_s for genset in island.gensets), default=0.0)
+        batteries = [battery for battery in island.batteries if battery.on_line and battery.stuck_kw is None]
+        self.ranges_kwh = {battery.id: range_kwh(battery) for battery in batteries}
+        self.store = as_one_store(batteries, island.buses, ship.reserve)
+        engine_groups = [Group.of([engine]) for part in self.shafts for engine in part.engines]
+        self.groups = self.gensets.groups + engine_groups
+        self.engine_choices = list(itertools.product(*(group.counts for group in engine_groups)))
+        self.choices = list(itertools.product(self.gensets.sharings, range(len(self.engine_choices))))
+        """For each commitment: its gensets by group, and its choice of engines."""
+        rows = [sets + self.engine_choices[engines] for sets, engines in self.choices]
+        self.counts = np.array(rows, float).reshape(len(rows), len(self.groups))
+        """By commitment and group."""
+        self._start_g = np.array([group.start_g for group in self.groups])
+        self.commitments = self._commitments(step_s)
+
+    def start_g(self, running: set[str]) -> Floats:
+        """What it takes to go from these units to each commitment."""
+        return self._start_g_from(np.array([len(running.intersection(group.ids)) for group in self.groups]))
+
+    def _start_g_from(self, counts: Floats) -> Floats:
+        return np.asarray(np.maximum(self.counts - counts, 0.0) @ self._start_g)
+
+    def running(self, c: int) -> set[str]:
+        """The units of a commitment, if the first of each group are taken."""
+        return {
+            name for group, n in zip(self.groups, self.counts[c], strict=True) for name in group.ids[: int(n)]
+        }
+
+    def _commitments(self, step_s: float) -> Commitments:
+        gensets = self.gensets
+        sets = self.counts[:, : len(gensets.groups)]
+        sharings = [gensets.sharings[counts] for counts, _ in self.choices]
+        steps_kw = [
+            max(one.load_step_kw(step_s), (one.spec.ramp_kw_per_s or 0) * step_s) for one in gensets.examples
+        ]
+        on_bus = np.array([[one.bus == bus for bus in self.buses] for one in gensets.examples], float)
+        return Commitments(
+            least_kw=np.array([one.kw[0] for one in sharings]),
+            most_kw=np.array([one.kw[-1] for one in sharings]),
+            fuel_g_per_s=np.array(
+                [
+                    np.interp(np.linspace(s.kw[0], s.kw[-1], CURVE_POINTS), s.kw, s.fuel_g_per_s)
+                    for s in sharings
+                ]
+            ),
+            idle_g_per_s=sets @ np.array([one.no_load_g_per_s for one in gensets.examples]),
+            load_step_kw=sets @ np.array(steps_kw),
+            largest_kw=((sets > 0) * gensets.high_kw).max(axis=1, initial=0.0),
+            firm_kw=(sets * gensets.high_kw) @ on_bus.reshape(len(gensets.examples), len(self.buses)),
+            drive=np.array([engines for _, engines in self.choices]),
+            start_g=np.array([self._start_g_from(counts) for counts in self.counts]),
+        )

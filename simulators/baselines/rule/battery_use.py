@@ -1,0 +1,114 @@
+"""The rule for batteries: sail on what came from the shore, and otherwise hold the charge."""
+
+import math
+
+from ems.plant.plant import Plant
+from simulators.baselines.rule.start_stop import START_AT
+from simulators.ship.devices.battery import Battery
+from simulators.ship.island import Island
+
+PLUG_IN_H = 1 / 3
+KEPT_BACK = 0.1
+"""A plug-in keeps this part of its batteries' range, and what they need to count as reserve."""
+SPENT = 0.01
+"""With less than this part of their range left to sail on, they go over to holding their charge."""
+RECHARGE = 0.1
+"""A battery that has had to help is brought back at this part of its charging power, ..."""
+RECHARGE_BAND = 0.1
+"""... tapering off over this much of its state of charge."""
+SHAVING_S = 900.0
+"""With peak shaving, the gensets see the load averaged over about this time."""
+RELIEF_S = 300.0
+"""Peak shaving counts on no more than the batteries could give for this long."""
+
+
+def is_plug_in(plant: Plant) -> bool:
+    """It has shore power, and batteries that match all its engines in power or hold `PLUG_IN_H` of it."""
+    engines_kw = sum(unit.rated_kw for unit in plant.movers)
+    batteries_kw = sum(one.max_discharge_kw for one in plant.batteries)
+    usable_kwh = sum(one.capacity_kwh * (one.soc_max - one.soc_min) for one in plant.batteries)
+    return bool(plant.shore) and max(batteries_kw, usable_kwh / PLUG_IN_H) >= engines_kw
+
+
+class BatteryUse:
+    """Charge depleting after the quay, or once the batteries are full; then charge sustaining.
+
+    A plug-in depletes them nearly to the bottom. Any other ship depletes them to where they began.
+    """
+
+    def __init__(self, island: Island, bridge_s: float, *, plug_in: bool) -> None:
+        self._island = island
+        self._batteries = island.batteries
+        self._held_socs = [
+            _floor(one, bridge_s) if plug_in else one.spec.first_soc for one in self._batteries
+        ]
+        self._warning_s = 2 * bridge_s
+        """A genset is started this long before the energy to sail on runs out."""
+        self._depleting = plug_in
+
+    def review(self) -> None:
+        if not self._batteries:
+            return
+        left_kwh = sum(self._spare_kwh())
+        range_kwh = sum([one.capacity_kwh * (one.spec.soc_max - one.spec.soc_min) for one in self._batteries])
+        is_full = all(one.soc >= one.spec.soc_max - 1e-9 for one in self._batteries)
+        if left_kwh < SPENT * range_kwh:
+            self._depleting = False
+        elif is_full or any(shore.on_line for shore in self._island.shore):
+            self._depleting = True
+
+    def _spare_kwh(self) -> list[float]:
+        both = zip(self._batteries, self._held_socs, strict=True)
+        return [max(battery.soc - held, 0.0) * battery.capacity_kwh for battery, held in both]
+
+    def sailing_kw(self, step_s: float) -> list[float]:
+        """What each battery may give ahead of the gensets."""
+        if not self._depleting:
+            return [0.0] * len(self._batteries)
+        hours = max(self._warning_s, step_s) / 3600
+        both = zip(self._batteries, self._spare_kwh(), strict=True)
+        return [min(battery.high_kw, spare_kwh / hours) for battery, spare_kwh in both]
+
+    def recharging_kw(self, *, both_ways: bool) -> list[float]:
+        """What brings each back to the charge that it holds: from below or, if `both_ways`, from above."""
+        least = -1.0 if both_ways and not self._depleting else 0.0
+        return [
+            RECHARGE * battery.most_charging_kw * min(max((held - battery.soc) / RECHARGE_BAND, least), 1.0)
+            if battery.on_line
+            else 0.0
+            for battery, held in zip(self._batteries, self._held_socs, strict=True)
+        ]
+
+
+def _floor(battery: Battery, bridge_s: float) -> float:
+    spec = battery.spec
+    as_reserve = (
+        battery.cell_kw(spec.max_discharge_kw) * (bridge_s + spec.taper_s) / 3600 / battery.capacity_kwh
+    )
+    return min(spec.soc_min + KEPT_BACK * (spec.soc_max - spec.soc_min) + as_reserve, spec.soc_max)
+
+
+class PeakShaving:
+    """The gensets see the running mean of their load, and the batteries take the rest."""
+
+    def __init__(self, batteries: list[Battery]) -> None:
+        self._batteries = batteries
+        self._mean_kw: float | None = None
+        self._peak_kw = 0.0
+
+    def update(self, load_kw: float, step_s: float) -> float:
+        """Returns the mean, but no further from the load than the batteries can make up."""
+        mean_kw = load_kw if self._mean_kw is None else self._mean_kw
+        mean_kw += (load_kw - mean_kw) * -math.expm1(-step_s / SHAVING_S)
+        relief_kw = sum(min(one.lasting_kw(one.soc, RELIEF_S), one.high_kw) for one in self._batteries)
+        room_kw = -sum(battery.low_kw for battery in self._batteries)
+        self._mean_kw = min(max(mean_kw, load_kw - START_AT * relief_kw), load_kw + room_kw)
+        self._peak_kw = load_kw - self._mean_kw
+        return self._mean_kw
+
+    def take_peak(self) -> float:
+        """Add it to the batteries' targets, and return it."""
+        working = [battery for battery in self._batteries if battery.on_line and battery.rated_kw]
+        for battery in working:
+            battery.target_kw += self._peak_kw * battery.rated_kw / sum(one.rated_kw for one in working)
+        return self._peak_kw if working else 0.0

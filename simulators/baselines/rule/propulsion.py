@@ -1,0 +1,51 @@
+"""The rule for a shaft: which engines run, and what its machines do."""
+
+from simulators.baselines.rule.start_stop import START_AT, STOP_AT
+from simulators.ship.devices.engine import Engine
+from simulators.ship.devices.machine import Machine
+from simulators.ship.devices.shaft import Shaft
+
+ARRIVED = 1.05
+"""A shaft that slows down has reached its ordered speed once it is within this of it."""
+
+
+def engines_to_run(shaft: Shaft, bus_kw: float, now_s: float) -> list[Engine]:
+    """The fewest for the ordered speed, with the same margins as gensets.
+
+    `bus_kw` is the load of a ship that has only shaft generators. An engine that is to stop stays in
+    until its relief is, and until the shaft has come down to the ordered speed.
+    """
+    if not shaft.engines:
+        return []
+    needed_kw = max(shaft.ordered_kw, shaft.demand_kw) + bus_kw
+    sizes_kw = {engine: engine.most_shaft_kw(shaft.ordered_rpm) for engine in shaft.engines}
+    wanted = [engine for engine in shaft.engines if engine.spec.must_run]
+    for engine in sorted(shaft.engines, key=lambda engine: (not engine.on_line, -sizes_kw[engine])):
+        loading = STOP_AT if engine.on_line else START_AT
+        is_fit = sizes_kw[engine] > 0 and engine.has_rested(now_s) and not engine.is_suspect(now_s)
+        if engine not in wanted and is_fit and needed_kw > loading * sum(sizes_kw[one] for one in wanted):
+            wanted.append(engine)
+    relieved = all(engine.on_line for engine in wanted) and abs(shaft.rpm) <= ARRIVED * abs(shaft.ordered_rpm)
+    return [
+        engine
+        for engine in shaft.engines
+        if engine in wanted or (engine.on_line and not (relieved and engine.has_run_enough(now_s)))
+    ]
+
+
+def motoring_kw(shaft: Shaft, machine: Machine) -> float:
+    """Its part of what the engines cannot give the propeller."""
+    lacking_kw = shaft.demand_kw - shaft.engines_most_kw
+    if lacking_kw <= 0 or machine.high_kw <= 0:
+        return 0.0
+    return machine.high_kw * min(lacking_kw / sum(one.high_kw for one in shaft.machines), 1.0)
+
+
+def shaft_generator_kw(shaft: Shaft, machine: Machine) -> float:
+    """What it can give the bus, both now and at the ordered speed. Gensets start as the lever moves."""
+    if shaft.rpm * shaft.ordered_rpm <= 0 or machine.low_kw >= 0:
+        return 0.0
+    then_kw = sum([engine.most_shaft_kw(shaft.ordered_rpm) for engine in shaft.engines if engine.on_line])
+    spare_kw = min(shaft.engines_most_kw - shaft.demand_kw, then_kw - shaft.ordered_kw)
+    slowed_kw = machine.to_bus_kw(machine.limits_at_kw(abs(shaft.ordered_rpm))[0])
+    return max(min(shaft.generated_kw(machine, spare_kw), slowed_kw), 0.0)

@@ -1,0 +1,65 @@
+"""Two controllers on one voyage. Serving less, or keeping less reserve, saves fuel too: that must be said."""
+
+from dataclasses import dataclass
+
+from simulators.ship.ledger import Ledger
+
+SAME_ENERGY = 1e-4
+"""Energies that differ by less than this part of the load are equal."""
+SAME_SHORE = 0.01
+"""Likewise for shore energy."""
+
+
+def served_kwh(ledger: Ledger) -> float:
+    """A propeller that is held back takes less, so it counts here even where it is not unserved."""
+    return ledger.load_kwh - ledger.unserved_kwh
+
+
+@dataclass(frozen=True)
+class Comparison:
+    ours: Ledger
+    other: Ledger
+
+    @property
+    def saved_kg(self) -> float:
+        return self.other.corrected_fuel_kg - self.ours.corrected_fuel_kg
+
+    @property
+    def saved_part(self) -> float | None:
+        """None where the other side burnt nothing to speak of."""
+        burnt_kg = min(self.other.corrected_fuel_kg, self.other.fuel_kg)
+        return self.saved_kg / self.other.corrected_fuel_kg if burnt_kg > 0 else None
+
+    @property
+    def less_served_kwh(self) -> float:
+        """By our side. Negative if the other served less."""
+        return self._beyond(SAME_ENERGY, served_kwh(self.other) - served_kwh(self.ours))
+
+    @property
+    def longer_short_s(self) -> float:
+        """How much longer our side was short of reserve."""
+        return round(self.ours.short_of_reserve_s - self.other.short_of_reserve_s, 3)
+
+    @property
+    def more_shore_kwh(self) -> float:
+        return self._beyond(SAME_SHORE, self.ours.shore_kwh - self.other.shore_kwh)
+
+    def _beyond(self, part: float, kwh: float) -> float:
+        return kwh if abs(kwh) > part * self.other.load_kwh else 0.0
+
+    def caveats(self, ours: str, other: str) -> list[str]:
+        """Why the saving is not like against like, given the two sides' names."""
+        found = []
+        if kwh := self.less_served_kwh:
+            less, more = (ours, other) if kwh > 0 else (other, ours)
+            part = abs(kwh) / max(served_kwh(self.ours), served_kwh(self.other))
+            found.append(f"{less} served less than {more}: {abs(kwh):,.1f} kWh, or {100 * part:.2f} %.")
+        if seconds := self.longer_short_s:
+            less, more = (ours, other) if seconds > 0 else (other, ours)
+            found.append(
+                f"{less} kept less reserve than {more}: it was short for {abs(seconds):,.0f} s longer."
+            )
+        if kwh := self.more_shore_kwh:
+            more, less = (ours, other) if kwh > 0 else (other, ours)
+            found.append(f"{more} took {abs(kwh):,.0f} kWh more from the shore than {less}. That is no fuel.")
+        return found

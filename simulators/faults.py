@@ -1,0 +1,121 @@
+"""What can go wrong in a scenario: with the plant itself, and with its meters."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ems.plant.plant import Plant
+from ems.schema import Fraction, InputError, NonNegative, Number, Place, Positive, Strict, require_known
+
+ReadingPath = tuple[str, ...]
+"""Where a reading stands in the telemetry, such as ("bms", "batteries", "bat1", "soc")."""
+
+
+class Episode(Strict):
+    """Something that begins, and may end."""
+
+    at_s: NonNegative = Field(description="When it begins.")
+    duration_s: Positive | None = Field(default=None, description="Default: to the end.")
+
+    def is_active(self, now_s: float) -> bool:
+        return self.at_s <= now_s and (self.duration_s is None or now_s < self.at_s + self.duration_s)
+
+    def _only_for(self, key: str, kind: str, kinds: tuple[str, ...]) -> None:
+        if kind not in kinds and getattr(self, key) != type(self).model_fields[key].default:
+            raise InputError(f"is only for {' and '.join(repr(f'kind: {one}') for one in kinds)}", (key,))
+
+
+class Fault(Episode):
+    """Something that goes wrong with a unit, a bus or a tie."""
+
+    unit: str | None = Field(default=None, description="The unit's id. Give this, `bus` or `tie`.")
+    bus: str | None = Field(default=None, description="A bus that is lost, with all that is wired to it.")
+    tie: str | None = Field(default=None, description="A tie that opens.")
+    kind: Literal["trip", "derate", "stuck", "fail_to_start", "keeps_tripping"] = Field(
+        default="trip", description="Telemetry reports a `trip` and a `derate`, and none of the others."
+    )
+    silent: bool = Field(default=False, description="Keeps a unit's `trip` or `derate` out of the telemetry.")
+    fraction: Fraction = Field(
+        default=0.5, description="The part of its rating that it keeps, or is stuck at."
+    )
+    after_s: Positive = Field(default=10, description="For `keeps_tripping`: how long it lasts on line.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if [self.unit, self.bus, self.tie].count(None) != 2:
+            raise InputError("give one of 'unit', 'bus' and 'tie'")
+        self._only_for("fraction", self.kind, ("derate", "stuck"))
+        self._only_for("after_s", self.kind, ("keeps_tripping",))
+        if self.unit is None and self.kind != "trip":
+            raise InputError("a bus or a tie can only trip", ("kind",))
+        if self.unit is None and self.silent:
+            raise InputError("is only for a unit; let a bus's or tie's reading stick instead", ("silent",))
+        return self
+
+    def check_against(self, plant: Plant, place: Place) -> None:
+        require_known("unit", self.unit, plant.index, (*place, "unit"))
+        require_known("bus", self.bus, [bus.id for bus in plant.buses], (*place, "bus"))
+        require_known("tie", self.tie, [tie.id for tie in plant.ties], (*place, "tie"))
+        if self.kind == "keeps_tripping" and self.unit not in [unit.id for unit in plant.movers]:
+            raise InputError("only a genset or an engine can keep tripping", (*place, "kind"))
+
+
+MeterFaultKind = Annotated[
+    Literal["late", "stuck", "zero", "spiking", "scaled", "drifting", "reversed", "null"],
+    BeforeValidator(
+        lambda kind: "null" if kind is None else kind,  # as YAML reads the bare word
+        json_schema_input_type=str | None,
+    ),
+]
+_FLAGS = ("available", "running", "connected", "closed")
+_KINDS_FOR_FLAGS = ("late", "stuck", "zero", "reversed", "null")
+
+
+class MeterFault(Episode):
+    """A reading that lies. The ship itself, and its PMS, go on as before."""
+
+    reading: str = Field(description="As in a signal map: `pms.aux_load_kw`, `bms.batteries.bat1.soc`.")
+    kind: MeterFaultKind = Field(
+        description="`late`, `stuck`, `zero`, `spiking`, `scaled`, `drifting`, `reversed` or `null`."
+    )
+    delay_s: Positive = Field(default=1, le=86_400, description="For `late`: by how much.")
+    value: Number = Field(default=6553.5, description="For `spiking`: what it reads, for one step.")
+    every_s: Positive = Field(default=60, description="For `spiking`: the time between spikes.")
+    factor: Number = Field(
+        default=2, description="For `scaled`: its gain. For `drifting`: its gain after an hour."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._only_for("delay_s", self.kind, ("late",))
+        self._only_for("value", self.kind, ("spiking",))
+        self._only_for("every_s", self.kind, ("spiking",))
+        self._only_for("factor", self.kind, ("scaled", "drifting"))
+        if self.reading.endswith(_FLAGS) and self.kind not in _KINDS_FOR_FLAGS:
+            raise InputError(f"a flag can only be {', '.join(_KINDS_FOR_FLAGS)}", ("kind",))
+        return self
+
+    def check_against(self, plant: Plant, place: Place) -> None:
+        require_known("reading", self.reading, readings_of(plant), (*place, "reading"))
+
+
+def readings_of(plant: Plant) -> dict[str, ReadingPath]:
+    """Every reading that the simulated ship takes of its units and its network, by its dotted name."""
+    any_unit = ("available", "power_kw", "max_kw")
+    mover = (*any_unit, "running", "speed_rpm")
+    groups = (
+        ("pms", "gensets", mover),
+        ("pms", "shore", ("connected", "power_kw", "max_kw")),
+        ("pms", "buses", ("available",)),
+        ("pms", "ties", ("closed",)),
+        ("pcs", "shafts", ("power_kw", "speed_rpm", "speed_setpoint_rpm")),
+        ("pcs", "engines", mover),
+        ("pcs", "machines", any_unit),
+        ("bms", "batteries", (*any_unit, "soc")),
+    )
+    paths: list[ReadingPath] = [("pms", "aux_load_kw"), ("pms", "shed_kw")]
+    if plant.shafts:
+        paths.append(("pcs", "speed_kn"))
+    for system, group, fields in groups:
+        paths += [(system, group, one.id, field) for one in getattr(plant, group) for field in fields]
+    return {".".join(path): path for path in paths}

@@ -1,0 +1,55 @@
+"""What reaches the EMS offline when a meter makes its message invalid. It goes as in the daemon.
+
+The last good message holds until it is stale. Then a battery is left out, and without the PMS or the PCS
+the EMS stands by.
+"""
+
+import contextlib
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from ems.signals import BatteryReading, BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Snapshot
+from simulators.ship.meters import Message
+
+STALE_PERIODS = 3
+LEAST_STALE_S = 3.0
+
+
+class Reception:
+    def __init__(self, period_s: float) -> None:
+        self._stale_s = max(STALE_PERIODS * period_s, LEAST_STALE_S)
+        self._latest: dict[tuple[str, ...], tuple[float, Any]] = {}
+
+    def snapshot(self, messages: dict[str, Message], mission: Mission, now_s: float) -> Snapshot | None:
+        pms = self._fresh(("pms",), PmsTelemetry, messages["pms"], now_s)
+        pcs = self._fresh(("pcs",), PcsTelemetry, messages["pcs"], now_s) if "pcs" in messages else None
+        batteries = {
+            name: reading
+            for name, message in messages.get("bms", {}).get("batteries", {}).items()
+            if (reading := self._fresh(("bms", name), BatteryReading, message, now_s))
+        }
+        if pms is None or (pcs is None and "pcs" in messages):
+            return None
+        bms = BmsTelemetry(batteries=batteries) if batteries else None
+        return Snapshot(pms=pms, pcs=pcs, bms=bms, mission=mission)
+
+    def _fresh(self, key: tuple[str, ...], model: type[BaseModel], message: Message, now_s: float) -> Any:
+        with contextlib.suppress(ValidationError):
+            self._latest[key] = now_s, _without_faulty_readings(model, message)
+        received_s, latest = self._latest.get(key, (-float("inf"), None))
+        return latest if now_s - received_s <= self._stale_s else None
+
+
+def _without_faulty_readings(model: type[BaseModel], message: Message) -> BaseModel:
+    """A faulty reading costs that reading. Raises `ValidationError` if the message cannot do without it."""
+    try:
+        return model.model_validate(message)
+    except ValidationError as error:
+        for detail in error.errors():
+            *outer, field = detail["loc"]
+            holder: Any = message
+            for key in outer:
+                holder = holder[key]
+            holder.pop(field, None)
+        return model.model_validate(message)

@@ -1,0 +1,101 @@
+"""The power balance of each shaft and each island.
+
+Every unit first heads for its target. What is then lacking, or left over, is made up in the order of
+`Response`, and shared in proportion to the room that each unit has.
+"""
+
+from collections.abc import Callable, Sequence
+
+from simulators.ship.devices.shaft import Shaft
+from simulators.ship.devices.unit import Response, Unit
+from simulators.ship.island import Island
+
+BALANCED_KW = 1e-7
+
+
+def balance(shafts: list[Shaft], islands: list[Island]) -> bool:
+    """Move the units until supply meets load, as far as they can. True if it does everywhere."""
+    for response in Response:
+        missed_kw = 0.0
+        for shaft in shafts:
+            missed_kw += abs(_balance_shaft(shaft, response))
+        for island in islands:
+            missed_kw += abs(_balance_island(island, response))
+        if missed_kw <= BALANCED_KW:
+            return True
+    return False
+
+
+def _share(units: Sequence[Unit], response: Response, deficit_kw: float) -> float:
+    """Returns the deficit that is left."""
+    if abs(deficit_kw) <= BALANCED_KW / 100:
+        return deficit_kw
+    rooms_kw = [unit.room_kw(response, deficit_kw) for unit in units]
+    room_kw = sum(rooms_kw)
+    if room_kw * deficit_kw <= 0:
+        return deficit_kw
+    part = min(deficit_kw / room_kw, 1.0)
+    for unit, own_kw in zip(units, rooms_kw, strict=True):
+        if own_kw:
+            unit.move(part * own_kw)
+    return deficit_kw - part * room_kw
+
+
+def _engine_response(shaft: Shaft, response: Response) -> Response:
+    """Where no machine is working, the engines' governors answer first."""
+    if response is Response.WORKING and not any(machine.target_kw for machine in shaft.machines):
+        return Response.GOVERNED
+    return response
+
+
+def _balance_shaft(shaft: Shaft, response: Response) -> float:
+    deficit_kw = _share(shaft.engines, _engine_response(shaft, response), shaft.kw - shaft.driving_kw)
+    return _share(shaft.machines, response, deficit_kw)
+
+
+def _balance_island(island: Island, response: Response) -> float:
+    """Its own sources answer first. Then the engines do, through the shaft machines."""
+    deficit_kw = _share(island.sources, response, island.deficit_kw)
+    if abs(deficit_kw) <= BALANCED_KW / 100 or not island.drives:
+        return deficit_kw
+
+    def engines_room_kw(shaft: Shaft) -> float:
+        return sum(engine.room_kw(response, deficit_kw) for engine in shaft.engines)
+
+    for shaft, lacking_kw in shift_machines(island, response, deficit_kw, engines_room_kw):
+        _share(shaft.engines, response, lacking_kw)
+    return island.deficit_kw
+
+
+def shift_machines(
+    island: Island, response: Response, deficit_kw: float, slack_kw: Callable[[Shaft], float]
+) -> list[tuple[Shaft, float]]:
+    """Let an island's machines drive less or generate more, to cover a deficit; or the reverse.
+
+    `slack_kw` is what each shaft can do without. Returns what each machine has taken from its shaft.
+    """
+    rooms_kw = [machine.room_kw(response, -deficit_kw) for _, machine in island.drives]
+    ends_kw = []
+    gains_kw = []
+    for (shaft, machine), room_kw in zip(island.drives, rooms_kw, strict=True):
+        together_kw = sum(
+            kw for (other, _), kw in zip(island.drives, rooms_kw, strict=True) if other is shaft
+        )
+        usable = min(max(-slack_kw(shaft) / together_kw, 0.0), 1.0) if together_kw else 0.0
+        end_kw = machine.kw + usable * room_kw
+        if end_kw < 0 <= machine.kw and machine.to_bus_kw(end_kw) <= 0:
+            end_kw = 0.0  # generating a trickle would cost the bus more than it gives
+        gain_kw = machine.to_bus_kw(end_kw) - machine.bus_kw
+        ends_kw.append(end_kw)
+        gains_kw.append(gain_kw if gain_kw * deficit_kw > 0 else 0.0)
+    if not any(gains_kw):
+        return []
+    part = deficit_kw / sum(gains_kw)
+    taken = []
+    for (shaft, machine), end_kw, gain_kw in zip(island.drives, ends_kw, gains_kw, strict=True):
+        if gain_kw:
+            before_kw = machine.kw
+            wanted_kw = machine.flange_for_kw(machine.bus_kw + part * gain_kw) if part < 1 else end_kw
+            machine.kw = min(max(wanted_kw, min(before_kw, end_kw)), max(before_kw, end_kw))
+            taken.append((shaft, before_kw - machine.kw))
+    return taken

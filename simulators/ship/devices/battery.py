@@ -1,0 +1,113 @@
+"""A battery, with its inverter and its BMS. Its power is at the bus, and positive when it discharges."""
+
+import math
+
+from ems.plant import equipment
+from ems.signals import BatteryReading, UnitReading
+from simulators.faults import Fault
+from simulators.ship.curves import Loss
+from simulators.ship.devices.unit import Range, Rates, Unit
+from simulators.ship.mismatch import Mismatch
+
+BISECTIONS = 36
+
+
+class Battery(Unit):
+    """The BMS does not let it past its ratings, or past either limit of its state of charge."""
+
+    def __init__(self, spec: equipment.Battery, bus: str, mismatch: Mismatch) -> None:
+        super().__init__(spec.id, spec.max_discharge_kw, bus)
+        self.spec = spec
+        self.capacity_kwh = spec.capacity_kwh * (1 + mismatch.capacity)
+        self.soc = spec.first_soc
+        gain = 1 + mismatch.losses
+        self._discharging = Loss(spec.discharging_loss, spec.max_discharge_kw, 0, gain)
+        self._charging = Loss(spec.charging_loss, spec.max_charge_kw, 0, gain)
+        self._efficiency = 1 - (1 - (spec.efficiency or 1)) * gain
+        self._resistance = (
+            spec.resistance.r_nom / spec.resistance.p_nom_kw**2 * gain if spec.resistance else 0
+        )
+        self.most_charging_kw = spec.max_charge_kw
+        self.most_discharging_kw = spec.max_discharge_kw
+        """Its ratings, less any derating."""
+
+    def cell_kw(self, bus_kw: float) -> float:
+        """What leaves the cells. An idle inverter has no loss."""
+        if bus_kw == 0:
+            return 0.0
+        inverter = self._discharging if bus_kw > 0 else self._charging
+        pack_kw = bus_kw + inverter.kw(0.0, abs(bus_kw))
+        efficiency = self._efficiency / (1 + self._resistance * pack_kw**2)
+        return pack_kw / efficiency if pack_kw > 0 else pack_kw * efficiency
+
+    def _within_kw(self, wanted_kw: float, soc_change: float, duration_s: float) -> float:
+        """As much of a power as can be held this long before the state of charge has moved that far."""
+        if soc_change <= 1e-12:
+            return 0.0
+        most_cell_kw = soc_change * self.capacity_kwh * 3600 / duration_s
+        sign = math.copysign(1, wanted_kw)
+        if sign * self.cell_kw(wanted_kw) <= most_cell_kw:
+            return wanted_kw
+        within_kw = 0.0
+        beyond_kw = wanted_kw
+        for _ in range(BISECTIONS):
+            middle_kw = (within_kw + beyond_kw) / 2
+            if sign * self.cell_kw(middle_kw) <= most_cell_kw:
+                within_kw = middle_kw
+            else:
+                beyond_kw = middle_kw
+        return within_kw
+
+    def _tapered_kw(self, rated_kw: float, soc_to_limit: float) -> float:
+        """Within `taper_s` at full power of a limit, the rating falls smoothly to zero."""
+        if not (self.spec.taper_s and rated_kw):
+            return rated_kw
+        left = min(max(soc_to_limit * self.capacity_kwh * 3600 / (self.spec.taper_s * rated_kw), 0.0), 1.0)
+        return rated_kw * left**2 * (3 - 2 * left)
+
+    def lasting_kw(self, soc: float, duration_s: float) -> float:
+        """The most that it could give for this long, from this state of charge."""
+        above = soc - self.spec.soc_min
+        most_kw = min(self.most_discharging_kw, self._tapered_kw(self.spec.max_discharge_kw, above))
+        return self._within_kw(most_kw, above, duration_s)
+
+    def _limits_kw(self, step_s: float) -> Range:
+        below = self.spec.soc_max - self.soc
+        most_kw = min(self.most_charging_kw, self._tapered_kw(self.spec.max_charge_kw, below))
+        return self._within_kw(-most_kw, below, step_s), self.lasting_kw(self.soc, step_s)
+
+    def meet(self, faults: list[Fault], connected: bool, now_s: float) -> None:
+        super().meet(faults, connected, now_s)
+        self.most_charging_kw = min(self.spec.max_charge_kw, self.limit_kw)
+        self.most_discharging_kw = min(self.spec.max_discharge_kw, self.limit_kw)
+
+    def go_by(self, reading: UnitReading) -> None:
+        super().go_by(reading)
+        assert isinstance(reading, BatteryReading)
+        self.soc = reading.soc
+        self.available &= reading.running is not False
+        self.most_charging_kw = _least(self.most_charging_kw, self.limit_kw, reading.max_charge_kw)
+        self.most_discharging_kw = _least(self.most_discharging_kw, self.limit_kw, reading.max_discharge_kw)
+
+    def finish_step(self, now_s: float, step_s: float) -> Rates:
+        cell_kw = self.cell_kw(self.kw)
+        cost_per_h = self.spec.standing_cost_per_h if self.available else 0.0
+        if cell_kw:
+            cost_per_h += self.spec.cost_per_h + self.spec.cost_per_mw2_h * (cell_kw / 1000) ** 2
+        before = self.soc
+        self.soc -= cell_kw * step_s / 3600 / self.capacity_kwh
+        if cell_kw > 0 and (wear := self.spec.wear):
+            life_used = max(_damage(wear, 1 - self.soc) - _damage(wear, 1 - before), 0.0)
+            c_rate = cell_kw / self.capacity_kwh
+            cost_per_h += wear.replacement_cost * life_used * (1 + wear.rate_factor * c_rate) * 3600 / step_s
+        return Rates(cost_per_h=cost_per_h)
+
+
+def _least(*limits_kw: float | None) -> float:
+    return min(kw for kw in limits_kw if kw is not None)
+
+
+def _damage(wear: equipment.Wear, depth: float) -> float:
+    """The part of its life that one discharge to this depth uses."""
+    cycles: float = sum(term / max(depth, 1e-6) ** power for power, term in enumerate(wear.cycles_to_failure))
+    return 1 / cycles if cycles > 0 else 0.0

@@ -1,0 +1,70 @@
+"""A generating set. Its power is at the bus."""
+
+import math
+from collections import deque
+
+from ems.plant import equipment
+from simulators.ship.curves import Loss, Values, envelope_rpm
+from simulators.ship.devices.prime_mover import CLOCK_SLACK_S, PrimeMover
+from simulators.ship.devices.unit import Rates
+from simulators.ship.mismatch import Mismatch
+
+
+class Genset(PrimeMover):
+    """It takes a sudden rise only up to one load step above its lowest power in the last recovery time.
+
+    It can always follow its own ramp.
+    """
+
+    spec: equipment.Genset
+
+    def __init__(
+        self, spec: equipment.Genset, bus: str, mismatch: Mismatch, step_s: float, *, prompt: bool
+    ) -> None:
+        self._rectifier = Loss(spec.rectifier_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
+        self._generator = Loss(spec.generator_loss, spec.rated_kw, spec.nominal_rpm)
+        super().__init__(spec, bus, mismatch, step_s, prompt=prompt)
+        self.target_rpm = 0.0
+        """Zero for its rated speed."""
+        self._recent: deque[tuple[float, float]] = deque()
+        """When each of the latest steps began, and the power in it."""
+        self._ceiling_kw = math.inf
+
+    def flange_kw(self, rpm: Values, kw: Values) -> Values:
+        terminals_kw = kw + self._rectifier.kw(rpm, kw)
+        return terminals_kw + self._generator.kw(rpm, terminals_kw)
+
+    @property
+    def no_load_g_per_s(self) -> float:
+        """On line, at its rated speed."""
+        return self.fuel.at(self.spec.nominal_rpm, self.flange_kw(self.spec.nominal_rpm, 0.0))
+
+    def load_step_kw(self, step_s: float) -> float:
+        """A simulation step that is longer than the recovery time holds several load steps."""
+        return self.spec.load_step * self.spec.rated_kw * max(step_s / self.spec.step_recovery_s, 1.0)
+
+    def find_limits(self, step_s: float) -> None:
+        super().find_limits(step_s)
+        if self._recent:
+            stepped_kw = min(kw for _, kw in self._recent) + self.load_step_kw(step_s)
+            ramped_kw = self._recent[-1][1] + (self.spec.ramp_kw_per_s or 0.0) * step_s
+            self._ceiling_kw = max(stepped_kw, ramped_kw)
+
+    @property
+    def accepted_kw(self) -> float:
+        return min(self.high_kw, self._ceiling_kw)
+
+    def finish_step(self, now_s: float, step_s: float) -> Rates:
+        self._recent.append((now_s, self.kw))
+        forgotten_s = now_s + step_s - self.spec.step_recovery_s - CLOCK_SLACK_S
+        while len(self._recent) > 1 and self._recent[0][0] < forgotten_s:
+            self._recent.popleft()
+        self.rpm = self._speed_rpm() if self.on_line else 0.0
+        return super().finish_step(now_s, step_s)
+
+    def _speed_rpm(self) -> float:
+        """The governor raises the speed above its target if the power needs that."""
+        if not self.spec.envelope or self.stuck_kw is not None:
+            return self.spec.nominal_rpm
+        wanted_rpm = self.target_rpm or self.spec.nominal_rpm
+        return min(max(wanted_rpm, envelope_rpm(self.spec.envelope, self.kw)), self.fastest_rpm)

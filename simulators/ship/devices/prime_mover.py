@@ -1,0 +1,221 @@
+"""What gensets and propulsion engines share: starting, stopping, ramps and fuel."""
+
+import math
+from enum import Enum, auto
+
+from ems.plant import equipment
+from ems.plant.surfaces import from_map, fuel_surface
+from ems.signals import UnitReading
+from simulators.faults import Fault
+from simulators.ship.curves import Map, Values
+from simulators.ship.devices.unit import Range, Rates, Response, Unit
+from simulators.ship.mismatch import Mismatch
+
+START_TIMEOUT_S = 30.0
+"""A start is given up this long after it should have ended."""
+LOCKOUT_S = 600.0
+"""After a failed start the unit cannot be started for this long."""
+CLOCK_SLACK_S = 1e-6
+
+
+class State(Enum):
+    STOPPED = auto()
+    STARTING = auto()
+    IDLING = auto()
+    """Turning, but declutched."""
+    ON_LINE = auto()
+
+
+class PrimeMover(Unit):
+    """It does as it is told, in its own time."""
+
+    def __init__(
+        self, spec: equipment.PrimeMover, bus: str | None, mismatch: Mismatch, step_s: float, *, prompt: bool
+    ) -> None:
+        """A `prompt` unit is spared its start time, least run and rest times, and ramp."""
+        most_kw = min(spec.rated_kw, spec.envelope.max_kw[-1]) if spec.envelope else spec.rated_kw
+        super().__init__(spec.id, most_kw, bus)
+        self.spec = spec
+        self.least_kw = min(spec.least_kw, most_kw)
+        self.slowest_rpm = spec.envelope.speed_rpm[0] if spec.envelope else spec.nominal_rpm
+        self.fastest_rpm = spec.envelope.speed_rpm[-1] if spec.envelope else spec.nominal_rpm
+        self.rpm = 0.0
+        self.fuel = self._fuel_map(mismatch)
+        """In g/s, over speed and power at the flange."""
+        self._noise = Map(from_map(spec.noise_db))
+        self._ir = Map(from_map(spec.ir))
+        self._prompt = prompt
+        self.starts_at_once = prompt or spec.start_time_s < step_s
+        """A start that is shorter than a step cannot be seen, so the unit takes load in that step."""
+        self.state = State.STOPPED
+        self.will_start = True
+        self.will_last = True
+        """What faults hold in store. Only hindsight may look."""
+        self._ready_s = math.inf
+        self._since_s = -math.inf
+        """When it last came on line or went off."""
+        self._failed_s = -math.inf
+        self._tripped_s = -math.inf
+        self._last_kw: float | None = None
+        """None until the ship is under way."""
+        self._ramp_kw = math.inf
+        """How far a planned change may take it in this step."""
+        self.starts = 0
+        self.broken_dwells = 0
+
+    def flange_kw(self, rpm: Values, kw: Values) -> Values:
+        return kw
+
+    def _fuel_map(self, mismatch: Mismatch) -> Map:
+        """The file's fuel flow, put off independently at a quarter load and at full load."""
+        rpm = self.spec.nominal_rpm
+        fuel = Map(fuel_surface(self.spec, self.flange_kw(rpm, self.spec.rated_kw)))
+        quarter = fuel.at(rpm, self.flange_kw(rpm, self.rated_kw / 4))
+        full = fuel.at(rpm, self.flange_kw(rpm, self.rated_kw))
+        at_quarter = quarter * mismatch.fuel_at_quarter_load
+        at_full = full * mismatch.fuel_at_full_load
+        slope = (at_full - at_quarter) / (full - quarter) if full > quarter else mismatch.fuel_at_full_load
+        return fuel.stretched(1 + slope, at_full - slope * full)
+
+    @property
+    def on_line(self) -> bool:
+        return self.state is State.ON_LINE
+
+    @property
+    def is_coming(self) -> bool:
+        """It has been ordered to run, and is not on line."""
+        return self.state is State.STARTING or self.state is State.IDLING
+
+    @property
+    def can_take_load(self) -> bool:
+        return self.high_kw > 0 or (self.available and self.stuck_kw is not None)
+
+    @property
+    def idle_g_per_s(self) -> float:
+        return self.fuel.at(self.slowest_rpm, 0.0)
+
+    @property
+    def start_fuel_g(self) -> float:
+        """All that a start burns."""
+        return 1000 * self.spec.start_fuel_kg + self.idle_g_per_s * self.spec.start_time_s
+
+    def has_run_enough(self, now_s: float) -> bool:
+        return not self.on_line or self._has_waited(now_s, self.spec.min_run_s)
+
+    def has_rested(self, now_s: float) -> bool:
+        return self.state is not State.STOPPED or self._has_waited(now_s, self.spec.min_off_s)
+
+    def _has_waited(self, now_s: float, dwell_s: float) -> bool:
+        return self._prompt or now_s - self._since_s >= dwell_s - CLOCK_SLACK_S
+
+    def is_locked_out(self, now_s: float) -> bool:
+        return now_s - self._failed_s < LOCKOUT_S
+
+    def is_suspect(self, now_s: float) -> bool:
+        """It has lately failed to start, or tripped for no known cause."""
+        return now_s - max(self._failed_s, self._tripped_s) < LOCKOUT_S
+
+    def meet(self, faults: list[Fault], connected: bool, now_s: float) -> None:
+        super().meet(faults, connected, now_s)
+        self.will_start = self.will_last = True
+        for fault in faults:
+            if fault.kind == "fail_to_start":
+                self.will_start = False
+            elif fault.kind == "keeps_tripping":
+                self.will_last = False
+                if self.on_line and now_s - self._since_s >= fault.after_s - CLOCK_SLACK_S:
+                    self._go(State.STOPPED, now_s)
+                    self._tripped_s = now_s
+
+    def go_by(self, reading: UnitReading) -> None:
+        super().go_by(reading)
+        if reading.running is not None and reading.running != self.on_line:
+            self.state = State.ON_LINE if reading.running else State.STOPPED
+
+    def order(self, run: bool, now_s: float) -> float:
+        """Start or stop. Returns the grams of fuel that this burns at once."""
+        if not (run and self.reported_available):
+            self.broken_dwells += not self.has_run_enough(now_s)
+            self._go(State.STOPPED, now_s)
+        elif self.state is State.STOPPED and not self.is_locked_out(now_s):
+            self.broken_dwells += not self.has_rested(now_s)
+            self.starts += 1
+            self.state = State.STARTING
+            self._ready_s = now_s if self.starts_at_once else now_s + self.spec.start_time_s
+            return self.start_fuel_g if self.starts_at_once else 1000 * self.spec.start_fuel_kg
+        return 0.0
+
+    def sequence(self, now_s: float) -> None:
+        """Drop off line if tripped or too slow for the clutch, and come on line when ready."""
+        if self.state is State.STARTING:
+            if not (self.will_start and self.available):
+                self._give_up_if_overdue(now_s)
+            elif now_s >= self._ready_s - CLOCK_SLACK_S:
+                self.state = State.IDLING
+        elif not self.available:
+            self._go(State.STOPPED, now_s)
+        if self.state is State.IDLING and self.can_take_load:
+            self._go(State.ON_LINE, now_s)
+        elif self.state is State.ON_LINE and not self.can_take_load:
+            self._go(State.IDLING, now_s)
+
+    def _give_up_if_overdue(self, now_s: float) -> None:
+        if now_s > self._ready_s + START_TIMEOUT_S:
+            self.state = State.STOPPED
+            self._failed_s = now_s
+
+    def _go(self, state: State, now_s: float) -> None:
+        if self.on_line != (state is State.ON_LINE):
+            self._since_s = now_s
+        self.state = state
+
+    def black_out(self, back_s: float) -> None:
+        """It trips, and may be started again at once."""
+        if self.on_line:
+            self._go(State.STOPPED, -math.inf)
+
+    def find_limits(self, step_s: float) -> None:
+        super().find_limits(step_s)
+        if self.spec.ramp_kw_per_s and not self._prompt:
+            self._ramp_kw = self.spec.ramp_kw_per_s * step_s
+
+    @property
+    def accepted_kw(self) -> float:
+        """The most that it can take on in this step."""
+        return self.high_kw
+
+    def _planned_kw(self) -> Range:
+        if self._last_kw is None:
+            return 0.0, self.high_kw
+        high_kw = min(self._last_kw + self._ramp_kw, self.accepted_kw)
+        return min(max(self._last_kw - self._ramp_kw, 0.0), high_kw), high_kw
+
+    def head_for_target(self) -> None:
+        if not self.on_line:
+            self.kw = 0.0
+        elif self.stuck_kw is not None:
+            self.kw = min(self.stuck_kw, self.accepted_kw)
+        else:
+            low_kw, high_kw = self._planned_kw()
+            self.kw = min(max(self.target_kw, low_kw), high_kw)
+
+    def _range_kw(self, response: Response) -> Range:
+        if response is Response.WORKING:
+            return self.kw, self.kw
+        if response >= Response.SUDDEN:
+            return (0.0 if response is Response.FORCED else self.least_kw), self.accepted_kw
+        low_kw, high_kw = self._planned_kw()
+        return max(low_kw, self.least_kw), high_kw
+
+    def finish_step(self, now_s: float, step_s: float) -> Rates:
+        self._last_kw = self.kw
+        if self.state is State.STOPPED:
+            return Rates()
+        rpm = self.rpm if self.on_line else self.slowest_rpm
+        flange_kw = self.flange_kw(rpm, self.kw) if self.on_line else 0.0
+        return Rates(
+            self.fuel.at(rpm, flange_kw),
+            self._noise.at(rpm, flange_kw),
+            self._ir.at(rpm, flange_kw),
+            self.spec.cost_per_h + self.spec.cost_per_krpm_h * rpm / 1000,
+        )

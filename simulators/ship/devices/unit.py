@@ -1,0 +1,134 @@
+"""What every unit has: faults, a target, and a range in which it helps to keep the balance."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+from ems.signals import UnitReading
+from simulators.faults import Fault
+
+Range = tuple[float, float]
+"""The least and the most power, in kW."""
+
+
+class Response(IntEnum):
+    """Who makes up a difference between supply and load. Each is tried only if those before fall short."""
+
+    WORKING = 0
+    """Batteries and shaft machines that are already working, without reversing."""
+    GOVERNED = 1
+    """Gensets, engines and shore power, within their ramps."""
+    IDLE = 2
+    """Batteries and shaft machines, either way."""
+    SUDDEN = 3
+    """Gensets and engines beyond their ramps: a genset up to its load step."""
+    FORCED = 4
+    """Gensets and engines fall under their least load, and a stuck unit gives way."""
+
+
+class Rates(NamedTuple):
+    """What a unit burns, radiates and costs."""
+
+    fuel_g_per_s: float = 0.0
+    noise_db: float = 0.0
+    ir: float = 0.0
+    cost_per_h: float = 0.0
+
+
+class Unit:
+    """Its power has the sign and place of its setpoint."""
+
+    def __init__(self, name: str, rated_kw: float, bus: str | None) -> None:
+        self.id = name
+        self.rated_kw = rated_kw
+        self.bus = bus
+        """None for an engine."""
+        self.kw = 0.0
+        self.target_kw = 0.0
+        self.low_kw = 0.0
+        self.high_kw = 0.0
+        """What it could do in this step if it were on line, and had time to get there."""
+        self.available = True
+        self.limit_kw = math.inf
+        self.reported_available = True
+        self.reported_limit_kw = math.inf
+        """What telemetry says. A silent fault is left out."""
+        self.stuck_kw: float | None = None
+        self.reconnects_s = -math.inf
+        """When it is back after a blackout."""
+
+    @property
+    def on_line(self) -> bool:
+        return self.available
+
+    def meet(self, faults: list[Fault], connected: bool, now_s: float) -> None:
+        """Let the unit's own faults take effect. It is not `connected` while its bus is faulted."""
+        self.available = self.reported_available = connected and now_s >= self.reconnects_s
+        self.limit_kw = self.reported_limit_kw = math.inf
+        self.stuck_kw = None
+        for fault in faults:
+            if fault.kind == "trip":
+                self.available = False
+                self.reported_available &= fault.silent
+            elif fault.kind == "derate":
+                self.limit_kw = min(self.limit_kw, fault.fraction * self.rated_kw)
+                if not fault.silent:
+                    self.reported_limit_kw = self.limit_kw
+            elif fault.kind == "stuck":
+                self.stuck_kw = fault.fraction * self.rated_kw
+
+    def go_by(self, reading: UnitReading) -> None:
+        """Take its state from outside hardware."""
+        self.available &= reading.available
+        if reading.max_kw is not None:
+            self.limit_kw = min(self.limit_kw, reading.max_kw)
+        if not reading.remote:
+            self.stuck_kw = reading.power_kw
+
+    def find_limits(self, step_s: float) -> None:
+        """Set `low_kw` and `high_kw` for this step."""
+        self.low_kw, self.high_kw = self._limits_kw(step_s) if self.available else (0.0, 0.0)
+        if self.stuck_kw is not None and self.on_line:
+            self.stuck_kw = min(max(self.stuck_kw, self.low_kw), self.high_kw)
+            self.low_kw = self.high_kw = self.stuck_kw
+
+    def _limits_kw(self, step_s: float) -> Range:
+        return 0.0, min(self.rated_kw, self.limit_kw)
+
+    def head_for_target(self) -> None:
+        """Go as near to the target as the unit can, before the balance is struck."""
+        self.kw = min(max(self.target_kw, self.low_kw), self.high_kw) if self.on_line else 0.0
+
+    def range_kw(self, response: Response) -> Range:
+        """How far the unit may be moved to keep the balance. The range holds its present power."""
+        kw = self.kw
+        if not self.on_line:
+            return kw, kw
+        if self.stuck_kw is None:
+            low_kw, high_kw = self._range_kw(response)
+        else:
+            low_kw = high_kw = 0.0 if response is Response.FORCED else kw
+        return min(low_kw, kw), max(high_kw, kw)
+
+    def _range_kw(self, response: Response) -> Range:
+        """For a unit behind a converter, which answers at once."""
+        if response >= Response.IDLE:
+            return self.low_kw, self.high_kw
+        return (self.low_kw if self.target_kw < 0 else 0.0), (self.high_kw if self.target_kw > 0 else 0.0)
+
+    def move(self, change_kw: float) -> None:
+        """Give the bus, or the shaft, this much more."""
+        self.kw += change_kw
+
+    def room_kw(self, response: Response, wanted_kw: float) -> float:
+        """How much more it can give (or less, if `wanted_kw` is negative)."""
+        return self.range_kw(response)[wanted_kw > 0] - self.kw
+
+    def black_out(self, back_s: float) -> None:
+        self.available = False
+        self.reconnects_s = back_s
+        self.low_kw = self.high_kw = 0.0
+
+    def finish_step(self, now_s: float, step_s: float) -> Rates:
+        """The step has been sailed at the present power."""
+        return Rates()

@@ -1,0 +1,37 @@
+"""A zone: its loads by class, and the transfer switch that feeds them."""
+
+from dataclasses import dataclass
+
+from ems.plant.network import NON_VITAL
+
+
+@dataclass(slots=True)
+class Load:
+    """One class of load in one zone."""
+
+    rank: int
+    """Its place in `CLASSES`."""
+    share: float
+    """Its typical part of the ship's auxiliary load."""
+    demand_kw: float = 0.0
+    served_kw: float = 0.0
+    shed_kw: float = 0.0
+    """What went unserved in the last step that was sailed."""
+    is_fed: bool = True
+    """False while no bus that could feed it is sound."""
+
+
+class Zone:
+    def __init__(self, name: str, feeds: list[str], shares: list[float]) -> None:
+        self.id = name
+        self.feeds = feeds
+        """The buses that it can be switched to. The first is its home."""
+        self.bus = feeds[0]
+        self.loads = [Load(rank, share) for rank, share in enumerate(shares)]
+
+    def feeds_of(self, load: Load) -> list[str]:
+        """Non-vital load is wired past the switch."""
+        return self.feeds[:1] if load.rank == NON_VITAL else self.feeds
+
+    def bus_of(self, load: Load) -> str:
+        return self.feeds[0] if load.rank == NON_VITAL else self.bus

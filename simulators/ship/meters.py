@@ -1,0 +1,105 @@
+"""What the PMS, PCS and BMS report: the ship's state, with seeded noise."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ems.plant.network import CLASSES
+from ems.plant.plant import Plant
+from simulators.ship.devices.zone import Load
+from simulators.ship.machinery import Machinery
+from simulators.ship.network import Network
+
+Message = dict[str, Any]
+"""As it would be sent in JSON."""
+
+SPEED_NOISE = 0.2
+SOC_NOISE = 0.1
+"""Against the noise on powers."""
+
+
+class Meters:
+    def __init__(self, plant: Plant, machinery: Machinery, network: Network, noise: float, seed: int) -> None:
+        self._plant = plant
+        self._machinery = machinery
+        self._network = network
+        self._noise = noise
+        self._rng = np.random.default_rng([seed, 3])
+        self._draws = 1 + len(plant.units) + len(plant.batteries) + 2 * len(plant.shafts)
+
+    def read(self, *, itemised: bool) -> dict[str, Message]:
+        """A message for each system that the ship has. Demand is `itemised` where its mix may vary."""
+        errors = iter((self._noise * self._rng.standard_normal(self._draws)).tolist())
+        units = self._units(errors)
+        shafts = self._shafts(errors)
+
+        def group(name: str) -> Message:
+            return {unit.id: units[unit.id] for unit in getattr(self._plant, name)}
+
+        pms = self._loads(1 + next(errors), itemised)
+        pms["gensets"] = group("gensets")
+        pms["shore"] = group("shore")
+        pms["buses"] = {bus.id: {"available": self._network.sound[bus.id]} for bus in self._plant.buses}
+        pms["ties"] = {name: {"closed": closed} for name, closed in self._network.closed.items()}
+        messages = {"pms": pms}
+        if shafts:
+            messages["pcs"] = {
+                "shafts": shafts,
+                "engines": group("engines"),
+                "machines": group("machines"),
+                "speed_kn": self._machinery.hull.speed_kn,
+            }
+        if self._plant.batteries:
+            messages["bms"] = {"batteries": group("batteries")}
+        return messages
+
+    def _units(self, errors: Iterator[float]) -> dict[str, Message]:
+        units: dict[str, Message] = {}
+        for unit in self._machinery.units:
+            units[unit.id] = {"available": unit.reported_available, "power_kw": unit.kw * (1 + next(errors))}
+            if unit.reported_limit_kw < math.inf:
+                units[unit.id]["max_kw"] = unit.reported_limit_kw
+        for mover in self._machinery.movers:
+            units[mover.id]["running"] = mover.on_line
+            units[mover.id]["speed_rpm"] = mover.rpm if mover.on_line else 0.0
+        for battery in self._machinery.batteries:
+            units[battery.id]["soc"] = min(max(battery.soc + SOC_NOISE * next(errors), 0.0), 1.0)
+        for shore in self._machinery.shore:
+            units[shore.id]["connected"] = units[shore.id].pop("available")
+        return units
+
+    def _shafts(self, errors: Iterator[float]) -> dict[str, Message]:
+        return {
+            shaft.id: {
+                "power_kw": shaft.demand_kw * (1 + next(errors)),
+                "speed_rpm": shaft.rpm * (1 + SPEED_NOISE * next(errors)),
+                "speed_setpoint_rpm": shaft.ordered_rpm,
+            }
+            for shaft in self._machinery.shafts
+        }
+
+    def _loads(self, gain: float, itemised: bool) -> Message:
+        """Load that no bus can reach is in neither total. What was shed in the last step is still off."""
+        fed = [load for load in self._network.loads if load.is_fed]
+        shed_kw = sum([min(load.shed_kw, load.demand_kw) for load in fed])
+        on_kw = sum([load.demand_kw for load in fed]) - shed_kw
+        zones: dict[str, Message] = {zone.id: {"bus": zone.bus} for zone in self._network.zones}
+        message: Message = {"aux_load_kw": on_kw * gain, "shed_kw": shed_kw}
+        if self._plant.zones:
+            message["zones"] = zones
+            for zone in self._network.zones if itemised else ():
+                zones[zone.id]["demand_kw"] = _by_class(zone.loads, gain)
+        elif itemised:
+            message["demand_kw"] = _by_class(fed, gain)
+        return message
+
+
+def _by_class(loads: list[Load], gain: float) -> Message:
+    """Only load that is on is metered. The rest is known from before."""
+    by_class = dict.fromkeys(CLASSES, 0.0)
+    for load in loads:
+        off_kw = min(load.shed_kw, load.demand_kw) if load.is_fed else load.demand_kw
+        by_class[CLASSES[load.rank]] += (load.demand_kw - off_kw) * gain + off_kw
+    return by_class

@@ -1,0 +1,122 @@
+"""The ship's network as it really is: faulted buses, open ties, islands, and the zones' loads."""
+
+from collections.abc import Mapping
+
+from ems.plant.network import MISSION
+from ems.plant.plant import Plant
+from simulators.ship.devices.zone import Load, Zone
+from simulators.ship.island import Island
+from simulators.ship.machinery import Machinery
+from simulators.ship.protection import Protection
+from simulators.voyage import Conditions
+
+
+class Network:
+    def __init__(self, plant: Plant, machinery: Machinery) -> None:
+        self._plant = plant
+        self._machinery = machinery
+        self.zones = _zones(plant)
+        self.loads = [load for zone in self.zones for load in zone.loads]
+        self.sound: dict[str, bool] = {}
+        """By bus."""
+        self.closed: dict[str, bool] = {}
+        """By tie."""
+        self.islands: list[Island] = []
+        self.island_of: dict[str, Island] = {}
+        """By bus, but for those that are faulted."""
+
+    def meet(self, conditions: Conditions) -> None:
+        """Let faults and the crew's switching take effect. A bus fault opens the ties beside it."""
+        faulted = {fault.bus for fault in conditions.faults}
+        tripped = {fault.tie for fault in conditions.faults}
+        closed = {
+            tie.id: conditions.closed_ties.get(tie.id, tie.closed)
+            and tie.id not in tripped
+            and faulted.isdisjoint(tie.buses)
+            for tie in self._plant.ties
+        }
+        self.connect({bus: bus not in faulted for bus in self._plant.bus_ids}, closed)
+
+    def connect(self, sound: dict[str, bool], closed: dict[str, bool]) -> None:
+        if sound == self.sound and closed == self.closed:
+            return
+        self.sound = sound
+        self.closed = closed
+        self.islands = [self._island(buses) for buses in self._joined_buses()]
+        self.island_of = {bus: island for island in self.islands for bus in island.buses}
+        for zone in self.zones:
+            for load in zone.loads:
+                load.is_fed = any(sound[bus] for bus in zone.feeds_of(load))
+        self._hang_loads()
+
+    def _joined_buses(self) -> list[tuple[str, ...]]:
+        group_of = {bus: {bus} for bus, sound in self.sound.items() if sound}
+        for tie in self._plant.ties:
+            one, other = tie.buses
+            if self.closed[tie.id] and one in group_of and other in group_of:
+                joined = group_of[one] | group_of[other]
+                group_of |= dict.fromkeys(joined, joined)
+        groups = (tuple(bus for bus in group_of if bus in group) for group in group_of.values())
+        return list(dict.fromkeys(groups))
+
+    def _island(self, buses: tuple[str, ...]) -> Island:
+        """One that has not changed stays the same object."""
+        parents = [island for island in self.islands if not set(island.buses).isdisjoint(buses)]
+        if parents and parents[0].buses == buses:
+            return parents[0]
+        return Island(buses, self._machinery, Protection([parent.protection for parent in parents]))
+
+    def _hang_loads(self) -> None:
+        for island in self.islands:
+            island.loads = [load for bus in island.buses for load in self.loads_on(bus)]
+
+    def loads_on(self, bus: str) -> list[Load]:
+        return [load for zone in self.zones for load in zone.loads if zone.bus_of(load) == bus]
+
+    def take_load(self, conditions: Conditions) -> None:
+        """The load is spread like the zones' typical loads. A pulse is mission load."""
+        for load in self.loads:
+            load.demand_kw = load.share * (conditions.aux_kw - conditions.pulse_kw)
+        if conditions.pulse_kw:
+            pulsed = [zone.loads[MISSION] for zone in self.zones if conditions.pulse_zone in (None, zone.id)]
+            typical = sum(load.share for load in pulsed)
+            for load in pulsed:
+                load.demand_kw += conditions.pulse_kw * (load.share / typical if typical else 1 / len(pulsed))
+
+    def switch(self, ordered: Mapping[str, str], *, all_live: bool = False) -> int:
+        """Zones take the bus ordered, or their home, unless the other is healthier. Returns the moves."""
+        if not self._plant.buses:
+            return 0
+        live = [island for island in self.islands if all_live or len(self.islands) == 1 or island.is_live]
+
+        def health(bus: str) -> int:
+            return self.sound[bus] + (self.island_of.get(bus) in live)
+
+        return self.put_on(
+            {
+                zone.id: max((ordered.get(zone.id, zone.feeds[0]), *zone.feeds), key=health)
+                for zone in self.zones
+            }
+        )
+
+    def put_on(self, buses: Mapping[str, str]) -> int:
+        """Throw the zones' switches. Returns the moves."""
+        moving = [zone for zone in self.zones if buses.get(zone.id, zone.bus) != zone.bus]
+        for zone in moving:
+            zone.bus = buses[zone.id]
+        if moving:
+            self._hang_loads()
+        return len(moving)
+
+
+def _zones(plant: Plant) -> list[Zone]:
+    """A plant that lists none has an equal part of its load on each bus."""
+    if not plant.zones:
+        vital = plant.vital_fraction / len(plant.bus_ids)
+        rest = (1 - plant.vital_fraction) / len(plant.bus_ids)
+        return [Zone(bus, [bus], [vital, 0.0, 0.0, rest]) for bus in plant.bus_ids]
+    total_kw = sum(sum(zone.load_kw.as_list()) for zone in plant.zones)
+    return [
+        Zone(zone.id, zone.buses or plant.bus_ids[:1], [kw / total_kw for kw in zone.load_kw.as_list()])
+        for zone in plant.zones
+    ]
