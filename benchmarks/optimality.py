@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from benchmarks.global_search import differential_evolution, scipy_nelder_mead
+from benchmarks.random_plants import random_plant, random_snapshot
 from benchmarks.report import Figure
 from ems.dispatch.dispatcher import Dispatcher
 from interfaces.files.documents import read_plant
-from simulators.random_plants import random_plant, random_snapshot
 
 STATES = 1000
 

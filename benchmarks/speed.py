@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.global_search import scipy_nelder_mead
+from benchmarks.random_plants import random_plant, random_snapshot
 from benchmarks.report import Figure
 from ems import Plant, Snapshot, Solver
 from ems.dispatch.dispatcher import Dispatcher
 from interfaces.files.documents import read_plant, read_scenario
 from simulators.closed_loop import totals
-from simulators.random_plants import random_plant, random_snapshot
 from simulators.scenario import Leg, Scenario
 from simulators.voyage import ScenarioVoyage
 

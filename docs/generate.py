@@ -5,10 +5,11 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from ems import signals
 from ems.control import memory
 from ems.planning import case, plan
-from ems.plant import curves, equipment, network, plant
+from ems.plant import curves, network, plant, weights
+from ems.plant.components import battery
+from ems.signals import limits, mission, setpoints, telemetry
 from interfaces import signal_map
 from simulators import faults, helm, scenario
 from simulators.studies import case as study
@@ -17,7 +18,8 @@ from simulators.studies.reserve import case as reserve
 from simulators.studies.reserve import process
 from simulators.studies.survivability import case as survivability
 
-_MODULES = (plant, equipment, curves, network, signals, scenario, case, plan, memory, signal_map)
+_MODULES = (plant, weights, battery, curves, network, telemetry, mission, limits, setpoints)
+_MODULES += (scenario, case, plan, memory, signal_map)
 _MODULES += (faults, helm, study, concepts, reserve, process, survivability)
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- keys: (\w+) -->\n)(?:\|.*\n)*")

@@ -5,7 +5,8 @@ The names in `__all__` are the public interface. Every other module is internal,
 
 from ems.control.controller import Controller, compile_kernel
 from ems.dispatch.steady import Solver
-from ems.plant.plant import Plant, Weights
+from ems.plant.plant import Plant
+from ems.plant.weights import Weights
 from ems.schema import InputError
 from ems.signals import BmsTelemetry, Limits, Mission, PcsTelemetry, PmsTelemetry, Setpoints, Snapshot
 

@@ -1,11 +1,21 @@
 """What every document and message has in common: strict keys, bounded numbers, helpful refusals."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from datetime import UTC, datetime
 from difflib import get_close_matches
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar, cast
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    create_model,
+    model_validator,
+)
 
 Place = tuple[str | int, ...]
 """A path into a document: keys and list positions."""
@@ -68,11 +78,22 @@ def _no_percent(value: Any) -> Any:
     return _no_boolean(value)
 
 
+def _in_utc(time: datetime) -> datetime:
+    return time.replace(tzinfo=UTC) if time.tzinfo is None else time
+
+
+Time = Annotated[datetime, AfterValidator(_in_utc)]
 Format1 = Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_no_boolean)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST), BeforeValidator(_no_boolean)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST), BeforeValidator(_no_boolean)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_no_percent)]
+Id = Annotated[
+    str,
+    StringConstraints(
+        strip_whitespace=True, min_length=1, max_length=64, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$"
+    ),
+]
 
 
 class Lenient(BaseModel):
@@ -94,3 +115,17 @@ class Strict(Lenient):
                 if key not in cls.model_fields:
                     raise InputError(f"unknown key; {suggestion(key, cls.model_fields)}", (str(key),))
         return data
+
+
+M = TypeVar("M", bound=type[BaseModel])
+
+
+def with_fields(fields: Mapping[str, Any]) -> Callable[[M], M]:
+    """Give a model further fields from a table. Each is a type and a `Field`."""
+
+    def extend(model: M) -> M:
+        made = create_model(model.__name__, __base__=model, __module__=model.__module__, **fields)
+        made.__doc__ = model.__doc__
+        return cast(M, made)
+
+    return extend

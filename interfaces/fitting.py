@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from ems.jit import Floats
+from ems.plant.components.battery import Wear
 from ems.plant.curves import Loss
-from ems.plant.equipment import Wear
 from ems.plant.fitting import Fitted, fit_map, lasso
 from interfaces.files.cells import Column, is_value
 from interfaces.files.quantities import KW_IN, bounded, powers_kw

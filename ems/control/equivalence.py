@@ -16,7 +16,7 @@ import numpy as np
 from ems.control.memory import FactorsMemory, age_s
 from ems.dispatch.problem import Problem
 from ems.plant import physics
-from ems.plant.equipment import Battery
+from ems.plant.components.battery import Battery
 from ems.plant.model import Model
 from ems.signals import Deadline, Mission
 

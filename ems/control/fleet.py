@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from ems.control.lifecycle import Event, Lifecycle, Phase
 from ems.control.memory import RECENT_S, UnitMemory
 from ems.dispatch.dispatcher import LOADING_S
-from ems.plant.equipment import Engine, PrimeMover
+from ems.plant.components.engine import Engine
+from ems.plant.components.prime_mover import PrimeMover
 from ems.plant.plant import Plant
 from ems.signals import Snapshot, UnitFault, UnitReading
 

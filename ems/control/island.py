@@ -126,7 +126,7 @@ class IslandControl:
             self._demand.drift_kw,
             self._hand_over(cycle),
         )
-        ceiling = limits.max_noise_db is not None or limits.max_ir is not None  # it holds for the peaks too
+        ceiling = bool(limits.ceilings)  # it holds for the peaks too
         problem = self._measured.locked(self._fleet.on_line)
         self._storage.hold(problem, self._ranks)
         self._keep_shed(problem, cycle.now_s)

@@ -3,7 +3,7 @@
 import math
 from enum import Enum, auto
 
-from ems.plant.equipment import PrimeMover
+from ems.plant.components.prime_mover import PrimeMover
 
 STOP_PATIENCE_S = 60.0
 """A unit that is still on line this long after the order to stop is taken back into the dispatch."""

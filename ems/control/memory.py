@@ -8,8 +8,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ems.schema import Format1, InputError, NonNegative, Number, Positive, Strict
-from ems.signals import DEFAULT_MISSION, Mission, Time
+from ems.schema import Format1, InputError, NonNegative, Number, Positive, Strict, Time
+from ems.signals import DEFAULT_MISSION, Mission
 
 LONG_AGO_S = 1e9
 RECENT_S = 120.0

@@ -103,7 +103,7 @@ class Dispatcher:
         self.prepare(problem)
         value = _search(problem, self.work, self.baseline, point, whole)
         assert self._mission is not None
-        if whole and self._mission.limits.max_ir is not None:
+        if whole and "ir" in self._mission.limits.ceilings:
             typical_ir = problem.asks["typical"]["ir"].item()
             for surcharge in IR_SURCHARGES:
                 problem.asks["ir_surcharge"] = surcharge * problem.asks["resolution"] / typical_ir
@@ -154,8 +154,8 @@ class Dispatcher:
             0.0,
             weights.qos,
         )
-        asks["max_noise_db"] = math.inf if limits.max_noise_db is None else limits.max_noise_db
-        asks["max_ir"] = math.inf if limits.max_ir is None else limits.max_ir
+        asks["max_noise_db"] = limits.ceilings.get("noise_db", math.inf)
+        asks["max_ir"] = limits.ceilings.get("ir", math.inf)
         asks["min_soc"] = limits.min_soc or 0
         self._template.states["barred"] = [name in limits.barred for name in self.plant.index]
         self._mission = mission

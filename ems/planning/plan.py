@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from ems.plant.network import NetworkMode
-from ems.schema import Lenient, Strict
-from ems.signals import LoadsReading, Passage, Snapshot, Time
+from ems.schema import Lenient, Strict, Time
+from ems.signals import LoadsReading, Passage, Snapshot
 
 TIME_LIMIT_S = 20.0
 

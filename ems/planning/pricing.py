@@ -13,7 +13,7 @@ from ems.planning.drives import Drives
 from ems.planning.plan import Period
 from ems.planning.propulsion import curve_island
 from ems.planning.situation import Situation
-from ems.plant.equipment import CO2_T_PER_T
+from ems.plant.components.prime_mover import CO2_T_PER_T
 from ems.plant.grid import DARK
 from ems.plant.network import CLASSES, VITAL
 from ems.plant.physics import battery_cell_kw

@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ems.plant.equipment import Engine, Machine
+from ems.plant.components.engine import Engine
+from ems.plant.components.shaft_machine import Machine
 from ems.plant.network import NON_VITAL, Loads, NetworkMode, Zone
 from ems.plant.plant import Plant
 

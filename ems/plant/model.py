@@ -7,7 +7,12 @@ import numpy as np
 
 from ems.jit import Floats, Record
 from ems.plant import physics
-from ems.plant.equipment import CO2_T_PER_T, Battery, Engine, Genset, Machine, Shore
+from ems.plant.components.battery import Battery
+from ems.plant.components.engine import Engine
+from ems.plant.components.genset import Genset
+from ems.plant.components.prime_mover import CO2_T_PER_T
+from ems.plant.components.shaft_machine import Machine
+from ems.plant.components.shore import Shore
 from ems.plant.grid import Grid
 from ems.plant.plant import Plant
 from ems.plant.surfaces import Surface, from_map, fuel_surface
@@ -72,7 +77,7 @@ class Model:
         cells_at, _ = self._store(surface.cells.ravel())
         return self._store(surface.speeds), self._store(surface.powers), cells_at, *terms
 
-    def _spec(self, unit: Genset | Engine | Machine | Battery | Shore, index: int) -> Record:
+    def _spec(self, unit: object, index: int) -> Record:
         spec = np.zeros(1, physics.SPEC)[0]
         spec["design"], spec["shaft"], spec["gear_ratio"] = index, -1, 1
         if isinstance(unit, Engine | Machine):

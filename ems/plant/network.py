@@ -4,8 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ems.plant.equipment import Id
-from ems.schema import InputError, NonNegative, Positive, Strict
+from ems.schema import Id, InputError, NonNegative, Positive, Strict
 
 CLASSES = ("vital", "mission", "semi_vital", "non_vital")
 """The classes of load, in the order in which every array holds them."""

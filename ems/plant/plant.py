@@ -1,59 +1,35 @@
 """The plant file as a whole."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from ems.plant.equipment import Battery, Engine, Genset, Id, Machine, OnBus, Shaft, Shore, Unit
+from ems.plant.capabilities import Capabilities
+from ems.plant.components.battery import Battery
+from ems.plant.components.engine import Engine
+from ems.plant.components.genset import Genset
+from ems.plant.components.prime_mover import PrimeMover
+from ems.plant.components.shaft import Shaft
+from ems.plant.components.shaft_machine import Machine
+from ems.plant.components.shore import Shore
+from ems.plant.components.unit import OnBus, Unit
 from ems.plant.network import Bus, LoadWeights, Tie, Zone
-from ems.schema import Format1, Fraction, InputError, NonNegative, Place, Positive, Strict, suggestion
+from ems.plant.weights import MODES, Weights
+from ems.schema import Format1, Fraction, Id, InputError, NonNegative, Place, Positive, Strict, suggestion
 
 FORMAT = 1
-GROUPS = ("gensets", "engines", "machines", "batteries", "shore")
-"""The kinds of unit, in the order in which every array holds them."""
-KINDS = dict(zip(GROUPS, ("genset", "engine", "machine", "battery", "shore"), strict=True))
+COMPONENTS: tuple[type[Unit], ...] = (Genset, Engine, Machine, Battery, Shore)
+"""Every kind of unit. Tables and traces list them in this order, so a new one goes last."""
+GROUPS = tuple(component.group for component in COMPONENTS)
+KINDS = {component.group: component.kind for component in COMPONENTS}
 ONLY_BUS = "main"
 """The name of the bus of a plant that lists none."""
 MAX_ENGINES_ON_SHAFT = 6
 MAX_MACHINES_ON_SHAFT = 4
 
 U = TypeVar("U", bound=Unit)
-
-
-class Weights(Strict):
-    """How much each objective counts. They are scaled to sum to 1."""
-
-    fuel: NonNegative = Field(default=0, description="Fuel, with the batteries' equivalent.")
-    noise: NonNegative = Field(default=0, description="Noise of the loudest unit.")
-    ir: NonNegative = Field(default=0, description="Infrared signature.")
-    lcc: NonNegative = Field(default=0, description="Life-cycle cost: maintenance and battery wear.")
-    qos: NonNegative = Field(
-        default=0,
-        exclude_if=lambda weight: not weight,
-        description="Quality of service: few failures of loaded sources.",
-    )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not any(weight for _, weight in self):
-            raise InputError("at least one weight must be above zero")
-        return self
-
-    def scaled(self) -> "Weights":
-        total = sum(weight for _, weight in self)
-        return Weights(**{name: weight / total for name, weight in self})
-
-
-MODES = {
-    "fuel": Weights(fuel=1),
-    "ir": Weights(ir=1),
-    "noise": Weights(noise=1),
-    "lcc": Weights(lcc=1),
-    "balanced": Weights(fuel=0.25, noise=0.25, ir=0.25, lcc=0.25),
-    "opex": Weights(fuel=0.5, lcc=0.5),
-}
 
 
 class Equivalence(Strict):
@@ -135,13 +111,22 @@ class Plant(Strict):
             units = getattr(self, group)
             units[:] = [one for unit in units for one in _expanded(unit)]
         self._check_drives()
-        if self.min_running_sets > len(self.gensets):
-            raise InputError(f"is more than the plant's {len(self.gensets)} gensets", ("min_running_sets",))
-        if not (self.gensets or self.batteries or self.shore or (self.engines and self.machines)):
-            raise InputError("nothing supplies the bus; list at least one genset or battery")
-        if any(shore.price_per_kwh for shore in self.shore) and not self.fuel_price_per_kg:
-            raise InputError("a price for shore power needs the plant's 'fuel_price_per_kg'", ("shore",))
+        self._check_sources()
         return self
+
+    def _check_sources(self) -> None:
+        able = self.capabilities
+        sets = sum(one.is_set for one in able)
+        if self.min_running_sets > sets:
+            raise InputError(f"is more than the plant's {sets} gensets", ("min_running_sets",))
+        has_source = any(one.shaft is None for one in able)
+        has_shaft_generator = any(one.drives for one in able) and any(one.converts for one in able)
+        if not (has_source or has_shaft_generator):
+            raise InputError("nothing supplies the bus; list at least one genset or battery")
+        for unit, one in zip(self.units, able, strict=True):
+            if one.purchase and one.purchase.price_per_kwh and not self.fuel_price_per_kg:
+                cause = f"a price for {unit.kind} power needs the plant's 'fuel_price_per_kg'"
+                raise InputError(cause, (unit.group,))
 
     def _check_ids(self) -> None:
         seen: set[str] = set()
@@ -190,18 +175,18 @@ class Plant(Strict):
 
     def _check_shaft_references(self) -> None:
         known = [shaft.id for shaft in self.shafts]
-        for group in ("engines", "machines"):
+        for group in GROUPS:
             for index, unit in enumerate(getattr(self, group)):
-                if unit.shaft not in known:
-                    cause = (
-                        f"no shaft '{unit.shaft}' is listed under 'shafts'; {suggestion(unit.shaft, known)}"
-                    )
+                shaft = unit.capabilities().shaft
+                if shaft is not None and shaft not in known:
+                    cause = f"no shaft '{shaft}' is listed under 'shafts'; {suggestion(shaft, known)}"
                     raise InputError(cause, (group, index, "shaft"))
 
     def _check_drives(self) -> None:
         for index, shaft in enumerate(self.shafts):
-            engines = sum(engine.shaft == shaft.id for engine in self.engines)
-            machines = sum(machine.shaft == shaft.id for machine in self.machines)
+            on_shaft = [one for one in self.capabilities if one.shaft == shaft.id]
+            engines = sum(one.drives for one in on_shaft)
+            machines = sum(one.converts for one in on_shaft)
             if not engines and not machines:
                 raise InputError(f"no engine or machine drives '{shaft.id}'", ("shafts", index))
             if engines > MAX_ENGINES_ON_SHAFT or machines > MAX_MACHINES_ON_SHAFT:
@@ -209,13 +194,23 @@ class Plant(Strict):
                 raise InputError(f"a shaft takes at most {most}", ("shafts", index))
 
     @cached_property
-    def units(self) -> list[Genset | Engine | Machine | Battery | Shore]:
-        return [*self.gensets, *self.engines, *self.machines, *self.batteries, *self.shore]
+    def units(self) -> list[Unit]:
+        """Every list that holds something of each unit has this order. Nothing else may be assumed of it."""
+        return [unit for group in GROUPS for unit in getattr(self, group)]
 
     @cached_property
-    def movers(self) -> list[Genset | Engine]:
-        """The units that are started and stopped. They come first in `units`."""
-        return [*self.gensets, *self.engines]
+    def capabilities(self) -> list[Capabilities]:
+        """What each of the `units` can do."""
+        return [unit.capabilities() for unit in self.units]
+
+    def where(self, test: Callable[[Capabilities], object]) -> list[int]:
+        """The places of the units whose capabilities pass a test."""
+        return [place for place, able in enumerate(self.capabilities) if test(able)]
+
+    @cached_property
+    def movers(self) -> list[PrimeMover]:
+        """The units that burn fuel, and are started and stopped."""
+        return [unit for unit in self.units if isinstance(unit, PrimeMover)]
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -5,13 +5,12 @@ so the kernel has a single function to evaluate.
 """
 
 from math import comb
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ems.jit import Floats
 from ems.plant.curves import FuelFlow, Map, Region, SfcCurve
-from ems.plant.equipment import PrimeMover
 
 G_PER_S_IN_KG_PER_H = 1 / 3.6
 
@@ -25,7 +24,20 @@ class Surface(NamedTuple):
     """Coefficients by speed cell, power cell, power of speed, and power of power."""
 
 
-def fuel_surface(unit: PrimeMover, flange_kw: float) -> Surface:
+class FuelCurves(Protocol):
+    """A unit's fuel, in just one of four forms."""
+
+    @property
+    def sfc(self) -> SfcCurve | None: ...
+    @property
+    def fuel_flow(self) -> FuelFlow | None: ...
+    @property
+    def sfc_map(self) -> Map | None: ...
+    @property
+    def fuel_flow_map(self) -> Map | None: ...
+
+
+def fuel_surface(unit: FuelCurves, flange_kw: float) -> Surface:
     """Fuel flow in g/s, for a unit whose rating takes `flange_kw` at the flange."""
     if unit.sfc:
         return _flow_from_sfc(_from_sfc_curve(unit.sfc, flange_kw), flange_kw)

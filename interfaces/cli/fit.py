@@ -9,7 +9,9 @@ import typer
 import yaml
 from pydantic import ValidationError
 
-from ems.plant.equipment import Battery, Genset, Unit
+from ems.plant.components.battery import Battery
+from ems.plant.components.genset import Genset
+from ems.plant.components.unit import Unit
 from ems.plant.plant import GROUPS, Plant
 from ems.plant.plausibility import doubts
 from ems.schema import suggestion

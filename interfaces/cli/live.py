@@ -7,7 +7,7 @@ import threading
 from pathlib import Path
 from typing import Annotated
 
-from ems.plant.plant import MODES
+from ems.plant.weights import MODES
 from ems.schema import suggestion
 from interfaces import logs, mission_stub
 from interfaces.cli.options import (

@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
+from ems.journal.replay import Summary
+from ems.journal.replay import replay as run_again
 from ems.schema import InputError
 from ems.signals import Mission
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output
@@ -25,8 +27,6 @@ from interfaces.reports.replay import (
     total_rows,
     verdict,
 )
-from simulators.replay import Summary
-from simulators.replay import replay as run_again
 from simulators.sketch import Sketch
 
 MOST_SHOWN = 10

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ems.dispatch.wiring import read_loads, read_switches, read_topology
-from ems.plant.equipment import Machine, OnBus, Shore, Unit
+from ems.plant.components.shaft_machine import Machine
+from ems.plant.components.shore import Shore
+from ems.plant.components.unit import OnBus, Unit
 from ems.plant.grid import DARK, Grid, Topology
 from ems.plant.network import NON_VITAL, VITAL
 from ems.plant.plant import GROUPS

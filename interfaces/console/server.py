@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from ems.dispatch.steady import Solver
 from ems.plant.grid import Grid
-from ems.plant.plant import Weights
+from ems.plant.weights import Weights
 from ems.schema import InputError, Strict
 from ems.signals import BmsTelemetry, Mission
 from interfaces import logs

@@ -13,7 +13,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
+from ems.control.advisory import Shadow, as_if_followed
 from ems.control.controller import compile_kernel
+from ems.journal.records import Cycle
 from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import Setpoints, Snapshot, Status
@@ -30,8 +32,6 @@ from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.link import Link, end
 from interfaces.signal_map import SignalMap
-from simulators.advisory import Shadow, as_if_followed
-from simulators.journal import Cycle
 
 COMPILING, STALLED = "compiling", "the cycle has stalled"
 THINKING, LEAST_THINKING_S, LEAST_SPED_UP_S = 0.8, 0.08, 0.5

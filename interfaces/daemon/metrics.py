@@ -9,12 +9,12 @@ from prometheus_client.registry import Collector
 
 from ems.control.memory import Saving
 from ems.control.usage import Usage
+from ems.journal.records import Cycle
 from ems.planning.plan import Plan
 from ems.plant.plant import Plant
 from ems.signals import Status
 from interfaces.daemon.inbox import Inbox
 from interfaces.daemon.plant_metrics import family, of_dispatch, of_plan, of_usage
-from simulators.journal import Cycle
 
 BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0)
 STATES = ("online", "standby")

@@ -13,12 +13,12 @@ from typing import Literal
 from ems.control.controller import Controller
 from ems.control.fallback import Fallback
 from ems.control.memory import Memory
+from ems.journal.records import Cycle, Opening, Orders, think
 from ems.planning.plan import Brief, Plan
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
 from interfaces import logs
 from interfaces.files.journal import code
-from simulators.journal import Cycle, Opening, Orders, think
 
 BLOCKING_S = 0.05
 """The event loop stands still for this long first: reading a flood would slow the controller's thread."""

@@ -6,12 +6,12 @@ from datetime import datetime
 from pathlib import Path
 
 from ems.control.memory import Memory
+from ems.journal.records import Cycle, Event
 from ems.plant.plant import Plant
 from ems.signals import Status
 from interfaces import logs
 from interfaces.daemon.pilot import Pilot
 from interfaces.daemon.store import Store
-from simulators.journal import Cycle, Event
 
 SAVE_S, SOONEST_S = 30.0, 1.0
 """In real time. The memory is saved this often, and this soon after the mission or what runs has changed."""

@@ -14,10 +14,10 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ems.control.memory import Memory
+from ems.journal.records import Opening, Record
 from interfaces import logs
 from interfaces.files.journal import JournalWriter
 from interfaces.mistakes import Mistake, causes
-from simulators.journal import Opening, Record
 
 STATE = "state.json"
 MOST_WAITING = 300

@@ -15,8 +15,8 @@ from typing import BinaryIO
 from pydantic import ValidationError
 
 import ems
+from ems.journal.records import RECORD, Cycle, Opening, Record
 from interfaces.mistakes import Mistake, causes
-from simulators.journal import RECORD, Cycle, Opening, Record
 
 FILES, LARGEST_FILE_BYTES = 10, 16_000_000
 """A file is finished at this part of the cap, or at this size."""

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ems.jit import Floats
-from ems.plant.plant import MODES, Plant
+from ems.plant.plant import Plant
 from ems.plant.propeller import PropellerLaw
+from ems.plant.weights import MODES
 from ems.schema import suggestion
 from interfaces.files.cells import Column, is_blank
 from interfaces.files.quantities import KN_IN, KW_IN, bounded, flags, powers_kw, speeds_kn

@@ -7,7 +7,11 @@ are two rails, like port and starboard, with the zones between them and the unit
 from itertools import zip_longest
 from typing import NamedTuple
 
-from ems.plant.equipment import Battery, Engine, Machine, Shore, Unit
+from ems.plant.components.battery import Battery
+from ems.plant.components.engine import Engine
+from ems.plant.components.shaft_machine import Machine
+from ems.plant.components.shore import Shore
+from ems.plant.components.unit import Unit
 from ems.plant.grid import Grid
 from ems.plant.plant import GROUPS, KINDS, Plant
 

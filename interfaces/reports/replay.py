@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
+from ems.journal.replay import Replayed, Summary
 from interfaces.reports.page import Page
 from interfaces.reports.power import power_chart
-from simulators.replay import Replayed, Summary
 from simulators.sketch import Sketch
 
 _TOTALS = {

@@ -3,7 +3,9 @@
 from rich.text import Text
 from rich.tree import Tree
 
-from ems.plant.equipment import Engine, Machine, Unit
+from ems.plant.components.engine import Engine
+from ems.plant.components.shaft_machine import Machine
+from ems.plant.components.unit import Unit
 from ems.plant.grid import Grid
 from ems.plant.plant import Plant
 from interfaces.reports.layout import kinds, rating

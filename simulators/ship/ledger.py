@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
-from ems.plant.equipment import CO2_T_PER_T, PrimeMover
+from ems.plant.components.prime_mover import CO2_T_PER_T, PrimeMover
 
 
 @dataclass

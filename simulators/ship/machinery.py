@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ems.jit import Floats
-from ems.plant.equipment import OnBus
+from ems.plant.components.unit import OnBus
 from ems.plant.plant import Plant
 from simulators.ship.devices.battery import Battery
 from simulators.ship.devices.engine import Engine

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from benchmarks.random_plants import random_plant, random_snapshot
 from ems import Controller
-from simulators.random_plants import random_plant, random_snapshot
 from tests.audit import audit
 from tests.builders import battery, frigate_state, genset, plant, powers, running, state, story
 

@@ -6,9 +6,9 @@ from pytest import approx
 
 from benchmarks import valve_point
 from benchmarks.optimality import scores
+from benchmarks.random_plants import random_genset
 from ems import Plant
 from ems.dispatch.dispatcher import Dispatcher
-from simulators.random_plants import random_genset
 from tests.builders import state
 
 

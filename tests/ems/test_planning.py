@@ -7,11 +7,11 @@ import pytest
 from pytest import approx
 
 from benchmarks.planning import RECALCULATED, agrees, with_voyage
+from benchmarks.random_plants import random_plant
 from ems.planning import cuts
 from ems.planning.case import Case
 from ems.planning.planner import make_plan
 from interfaces.files.documents import read_case, read_plant
-from simulators.random_plants import random_plant
 from tests.builders import battery, genset, plant, two_buses
 
 CURVE = {"speed_kn": [15], "power_kw": [1500]}

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.random_plants import random_plant, random_snapshot
 from ems import Controller, Plant
 from ems.control.fallback import Fallback
 from ems.control.memory import Memory
+from ems.journal.records import think
 from interfaces.files.documents import read_plant, read_scenario
 from simulators.closed_loop import launch
-from simulators.journal import think
-from simulators.random_plants import random_plant, random_snapshot
 from simulators.voyage import ScenarioVoyage
 from tests.audit import audit
 from tests.builders import battery, frigate_state, genset, plant, powers, running, state, unit_kw, voyage

@@ -9,11 +9,11 @@ import pytest
 import yaml
 from pytest import approx
 
+from benchmarks.random_plants import random_plant
 from ems import Plant, Solver
 from ems.plant.surfaces import from_map, fuel_surface, value_at
 from interfaces.files.documents import BUNDLED, read_plant
 from interfaces.reports.diagram import svg
-from simulators.random_plants import random_plant
 from tests.builders import frigate_state, genset, plant
 
 

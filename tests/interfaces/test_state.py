@@ -13,11 +13,11 @@ from pytest import approx
 
 from ems import Controller
 from ems.control.memory import Memory
+from ems.journal.records import Cycle, Opening
 from interfaces.files.documents import BUNDLED, read_scenario
 from interfaces.files.journal import JournalWriter, code, files_in
 from interfaces.mqtt.embedded import free_port
 from simulators.closed_loop import launch
-from simulators.journal import Cycle, Opening
 from simulators.voyage import ScenarioVoyage
 from tests.interfaces.conftest import SETPOINTS, STATUS, feed, get, scrape, until
 

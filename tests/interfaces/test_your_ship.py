@@ -14,10 +14,10 @@ from pydantic import ValidationError
 from pytest import approx
 
 from ems import InputError
+from ems.control.advisory import Shadow
 from interfaces.daemon.inbox import Inbox
 from interfaces.files.documents import read_plant, read_signal_map
 from interfaces.signal_map import SignalMap
-from simulators.advisory import Shadow
 from simulators.closed_loop import launch, totals
 from tests.builders import voyage
 from tests.conftest import need

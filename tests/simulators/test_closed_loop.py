@@ -3,10 +3,10 @@ import pytest
 from pytest import approx
 
 from benchmarks.calm import noisy_hour
+from benchmarks.random_plants import random_plant
 from benchmarks.voyages import bundled_voyage, cruise_week, small_vessel, small_vessel_trip
 from interfaces.files.documents import read_scenario
 from simulators.closed_loop import sail, totals
-from simulators.random_plants import random_plant
 from simulators.voyage import ScenarioVoyage
 from tests.builders import PROMPT, battery, genset, log, on_line, plant, unit_kw, voyage
 

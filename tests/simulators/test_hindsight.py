@@ -4,9 +4,9 @@ from pytest import approx
 
 from benchmarks.fleet import Bundled, Drawn, score
 from benchmarks.lower_bound import lower_bound_kg
+from benchmarks.random_plants import random_plant
 from simulators.closed_loop import sail, totals
 from simulators.comparison import Comparison
-from simulators.random_plants import random_plant
 from tests.builders import PROMPT, battery, genset, log, on_line, plant, two_buses, voyage
 
 

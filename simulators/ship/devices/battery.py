@@ -2,7 +2,7 @@
 
 import math
 
-from ems.plant import equipment
+from ems.plant.components import battery
 from ems.signals import BatteryReading, UnitReading
 from simulators.faults import Fault
 from simulators.ship.curves import Loss
@@ -15,7 +15,7 @@ BISECTIONS = 36
 class Battery(Unit):
     """The BMS does not let it past its ratings, or past either limit of its state of charge."""
 
-    def __init__(self, spec: equipment.Battery, bus: str, mismatch: Mismatch) -> None:
+    def __init__(self, spec: battery.Battery, bus: str, mismatch: Mismatch) -> None:
         super().__init__(spec.id, spec.max_discharge_kw, bus)
         self.spec = spec
         self.capacity_kwh = spec.capacity_kwh * (1 + mismatch.capacity)
@@ -107,7 +107,7 @@ def _least(*limits_kw: float | None) -> float:
     return min(kw for kw in limits_kw if kw is not None)
 
 
-def _damage(wear: equipment.Wear, depth: float) -> float:
+def _damage(wear: battery.Wear, depth: float) -> float:
     """The part of its life that one discharge to this depth uses."""
     cycles: float = sum(term / max(depth, 1e-6) ** power for power, term in enumerate(wear.cycles_to_failure))
     return 1 / cycles if cycles > 0 else 0.0

@@ -1,6 +1,6 @@
 """A propulsion engine, with its clutch and gearbox. Its power is at the flange."""
 
-from ems.plant import equipment
+from ems.plant.components import engine
 from simulators.ship.curves import Loss, envelope_kw
 from simulators.ship.devices.prime_mover import PrimeMover
 from simulators.ship.devices.unit import Range, Response
@@ -10,9 +10,9 @@ from simulators.ship.mismatch import Mismatch
 class Engine(PrimeMover):
     """Below its lowest speed it is declutched. The clutch slips only if no machine can drive the shaft."""
 
-    spec: equipment.Engine
+    spec: engine.Engine
 
-    def __init__(self, spec: equipment.Engine, mismatch: Mismatch, step_s: float, *, prompt: bool) -> None:
+    def __init__(self, spec: engine.Engine, mismatch: Mismatch, step_s: float, *, prompt: bool) -> None:
         super().__init__(spec, None, mismatch, step_s, prompt=prompt)
         self.gearbox = Loss(spec.gearbox_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
         self._shaft_rpm = 0.0

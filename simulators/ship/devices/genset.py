@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from ems.plant import equipment
+from ems.plant.components import genset
 from simulators.ship.curves import Loss, Values, envelope_rpm
 from simulators.ship.devices.prime_mover import CLOCK_SLACK_S, PrimeMover
 from simulators.ship.devices.unit import Rates
@@ -16,10 +16,10 @@ class Genset(PrimeMover):
     It can always follow its own ramp.
     """
 
-    spec: equipment.Genset
+    spec: genset.Genset
 
     def __init__(
-        self, spec: equipment.Genset, bus: str, mismatch: Mismatch, step_s: float, *, prompt: bool
+        self, spec: genset.Genset, bus: str, mismatch: Mismatch, step_s: float, *, prompt: bool
     ) -> None:
         self._rectifier = Loss(spec.rectifier_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
         self._generator = Loss(spec.generator_loss, spec.rated_kw, spec.nominal_rpm)

@@ -1,6 +1,6 @@
 """A shaft motor and generator. Its power is at the flange, and positive when it drives."""
 
-from ems.plant import equipment
+from ems.plant.components import shaft_machine
 from simulators.ship.curves import Loss, envelope_kw
 from simulators.ship.devices.unit import Range, Unit
 from simulators.ship.mismatch import Mismatch
@@ -9,7 +9,7 @@ from simulators.ship.mismatch import Mismatch
 class Machine(Unit):
     """At no power it is switched off, and has no loss."""
 
-    def __init__(self, spec: equipment.Machine, bus: str, mismatch: Mismatch) -> None:
+    def __init__(self, spec: shaft_machine.Machine, bus: str, mismatch: Mismatch) -> None:
         most_kw = min(spec.rated_kw, spec.envelope.max_kw[-1]) if spec.envelope else spec.rated_kw
         super().__init__(spec.id, most_kw, bus)
         self.spec = spec

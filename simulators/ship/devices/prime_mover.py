@@ -3,7 +3,7 @@
 import math
 from enum import Enum, auto
 
-from ems.plant import equipment
+from ems.plant.components import prime_mover
 from ems.plant.surfaces import from_map, fuel_surface
 from ems.signals import UnitReading
 from simulators.faults import Fault
@@ -30,7 +30,13 @@ class PrimeMover(Unit):
     """It does as it is told, in its own time."""
 
     def __init__(
-        self, spec: equipment.PrimeMover, bus: str | None, mismatch: Mismatch, step_s: float, *, prompt: bool
+        self,
+        spec: prime_mover.PrimeMover,
+        bus: str | None,
+        mismatch: Mismatch,
+        step_s: float,
+        *,
+        prompt: bool,
     ) -> None:
         """A `prompt` unit is spared its start time, least run and rest times, and ramp."""
         most_kw = min(spec.rated_kw, spec.envelope.max_kw[-1]) if spec.envelope else spec.rated_kw

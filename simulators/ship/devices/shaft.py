@@ -2,7 +2,7 @@
 
 import math
 
-from ems.plant import equipment
+from ems.plant.components import shaft
 from ems.plant.curves import Propeller
 from ems.plant.propeller import PropellerLaw
 from simulators.ship.devices.engine import Engine
@@ -19,7 +19,7 @@ LEAST_LIMIT_KW = 1.0
 
 
 class Shaft:
-    def __init__(self, spec: equipment.Shaft, engines: list[Engine], machines: list[Machine]) -> None:
+    def __init__(self, spec: shaft.Shaft, engines: list[Engine], machines: list[Machine]) -> None:
         self.id = spec.id
         self.spec = spec
         self.engines = engines

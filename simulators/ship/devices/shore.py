@@ -1,6 +1,6 @@
 """A shore connection. It is available while the cable is in."""
 
-from ems.plant import equipment
+from ems.plant.components import shore
 from ems.signals import ShoreReading, UnitReading
 from simulators.ship.devices.unit import Range, Response, Unit
 
@@ -8,7 +8,7 @@ from simulators.ship.devices.unit import Range, Response, Unit
 class Shore(Unit):
     """It takes any rise at once, and takes no power back."""
 
-    def __init__(self, spec: equipment.Shore, bus: str) -> None:
+    def __init__(self, spec: shore.Shore, bus: str) -> None:
         super().__init__(spec.id, spec.max_kw, bus)
         self.spec = spec
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats, Ints, Record, Records, inner, kernel, record
-from ems.plant.equipment import Genset
+from ems.plant.components.genset import Genset
 from ems.plant.plant import Plant
 from simulators.studies import estimates
 from simulators.studies.crew import Crew, pieces

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ems.control.advisory import as_if_followed
 from ems.control.controller import Controller
 from ems.control.fallback import Fallback
+from ems.journal.records import Cycle, Opening, Record, think
 from ems.plant.plant import GROUPS, Plant
 from ems.signals import Setpoints, Snapshot
-from simulators.advisory import as_if_followed
-from simulators.journal import Cycle, Opening, Record, think
 
 SAME_KW = 0.01
 MOST_LISTED = 1000

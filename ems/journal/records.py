@@ -8,8 +8,8 @@ from ems.control.controller import Controller
 from ems.control.memory import Memory
 from ems.planning.plan import Brief, Plan
 from ems.plant.plant import Plant
-from ems.schema import Format1, Lenient, Positive
-from ems.signals import Setpoints, Snapshot, Time
+from ems.schema import Format1, Lenient, Positive, Time
+from ems.signals import Setpoints, Snapshot
 
 
 class Opening(Lenient):

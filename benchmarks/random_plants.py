@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ems.plant.plant import MODES, Plant
+from ems.plant.plant import Plant
+from ems.plant.weights import MODES
 from ems.signals import Snapshot
 
 Document = dict[str, Any]

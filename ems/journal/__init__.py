@@ -1,0 +1,1 @@
+"""The journal of the controller's cycles, and running it again."""

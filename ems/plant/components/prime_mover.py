@@ -1,0 +1,109 @@
+"""What gensets and propulsion engines have in common."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ems.plant.capabilities import Capabilities, RateCurves, StartStop
+from ems.plant.components.unit import Unit
+from ems.plant.curves import Envelope, FuelFlow, Map, SfcCurve
+from ems.schema import InputError, NonNegative, Positive
+
+Fuel = Literal["diesel", "lfo", "hfo", "lng", "methanol"]
+
+CO2_T_PER_T: dict[Fuel, float] = {"diesel": 3.206, "lfo": 3.151, "hfo": 3.114, "lng": 2.75, "methanol": 1.375}
+
+
+class PrimeMover(Unit):
+    """Anything that burns fuel, and is started and stopped."""
+
+    rated_kw: Positive = Field(description="Most power: a genset's at the bus, an engine's at the flange.")
+    min_kw: NonNegative | None = Field(
+        default=None, description="Least power while running. Default: where `fuel_flow` starts, or else 0."
+    )
+    sfc: SfcCurve | None = Field(default=None, description="Fuel against load. Give one of the four forms.")
+    fuel_flow: FuelFlow | None = Field(default=None, description="Fuel flow against power.")
+    sfc_map: Map | None = Field(default=None, description="Fuel in g/kWh over speed and power.")
+    fuel_flow_map: Map | None = Field(default=None, description="Fuel in kg/h over speed and power.")
+    fuel: Fuel = Field(default="diesel", description="Sets the CO2 for each kg burnt.")
+    envelope: Envelope | None = Field(default=None, description="Speed range, and power limit by speed.")
+    rated_rpm: Positive | None = Field(
+        default=None, description="Nominal speed. Default: the top of the envelope."
+    )
+    noise_db: Map | None = Field(default=None, description="Noise while running. Default: none.")
+    ir: Map | None = Field(default=None, description="Infrared signature, in any one unit. Default: none.")
+    cost_per_h: NonNegative = Field(default=0, description="Maintenance cost of a running hour.")
+    cost_per_krpm_h: NonNegative = Field(default=0, description="Further cost an hour for each 1000 rpm.")
+    start_fuel_kg: NonNegative = Field(default=0, description="What a start burns beyond idling.")
+    start_cost: NonNegative = Field(default=0, description="Maintenance cost of a start.")
+    start_time_s: NonNegative = Field(default=30, description="From the order until it can take load.")
+    min_run_s: NonNegative = Field(default=300, description="Least time on line.")
+    min_off_s: NonNegative = Field(default=60, description="Least rest between a stop and a start.")
+    ramp_kw_per_s: Positive | None = Field(
+        default=None, description="Fastest planned load change. Default: any."
+    )
+    mtbf_h: Positive = Field(default=5000, description="Mean time between failures at rated power.")
+    failure_exponent: NonNegative = Field(
+        default=2, le=20, description="The failure rate is in proportion to exp(this * load)."
+    )
+    must_run: bool = Field(default=False, description="Keeps the unit on whenever it is available.")
+
+    @model_validator(mode="after")
+    def _check_mover(self) -> Self:
+        forms = ("sfc", "fuel_flow", "sfc_map", "fuel_flow_map")
+        if sum(getattr(self, form) is not None for form in forms) != 1:
+            raise InputError(
+                f"give exactly one of {', '.join(forms)}, "
+                "such as  sfc: {load: [0.25, 0.5, 1.0], g_per_kwh: [230, 205, 200]}"
+            )
+        if self.least_kw > self.rated_kw:
+            raise InputError(f"{self.least_kw:g} kW is above rated_kw ({self.rated_kw:g})", ("min_kw",))
+        for name, given in self.maps.items():
+            if given.depends_on_speed and not self.nominal_rpm:
+                raise InputError("a map over speed needs the unit's 'envelope' or 'rated_rpm'", (name,))
+        span = self.envelope.speed_rpm if self.envelope else [self.nominal_rpm]
+        if not span[0] <= self.nominal_rpm <= span[-1]:
+            raise InputError(f"lies outside the envelope, {span[0]:g} to {span[-1]:g} rpm", ("rated_rpm",))
+        return self
+
+    def capabilities(self) -> Capabilities:
+        return Capabilities(
+            rated_kw=self.rated_kw,
+            min_kw=self.least_kw,
+            ramp_kw_per_s=self.ramp_kw_per_s,
+            rated_rpm=self.nominal_rpm,
+            envelope=self.envelope,
+            start_stop=StartStop(
+                start_time_s=self.start_time_s,
+                min_run_s=self.min_run_s,
+                min_off_s=self.min_off_s,
+                start_fuel_kg=self.start_fuel_kg,
+                start_cost=self.start_cost,
+                must_run=self.must_run,
+            ),
+            rates=RateCurves(
+                fuel=self,
+                maps=self.maps,
+                co2_kg_per_kg=CO2_T_PER_T[self.fuel],
+                cost_per_h=self.cost_per_h,
+                cost_per_rpm_h=self.cost_per_krpm_h / 1000,
+                failures_per_h=1 / self.mtbf_h,
+                failure_exponent=self.failure_exponent,
+            ),
+        )
+
+    @property
+    def maps(self) -> dict[str, Map]:
+        """By key. One that has an objective's key gives that objective."""
+        return {key: value for key, value in self if isinstance(value, Map)}
+
+    @property
+    def least_kw(self) -> float:
+        if self.min_kw is not None:
+            return self.min_kw
+        return self.fuel_flow.power_kw[0] if self.fuel_flow else 0.0
+
+    @property
+    def nominal_rpm(self) -> float:
+        """0 where the file says nothing of speed."""
+        return self.rated_rpm or (self.envelope.speed_rpm[-1] if self.envelope else 0.0)

@@ -1,0 +1,25 @@
+"""A shore connection."""
+
+from pydantic import Field
+
+from ems.plant.capabilities import Capabilities, Purchase
+from ems.plant.components.unit import OnBus
+from ems.schema import NonNegative, Positive
+
+
+class Shore(OnBus):
+    """A shore connection. It supplies the bus while telemetry says that it is `connected`."""
+
+    kind = "shore"
+    group = "shore"
+    system = "pms"
+
+    max_kw: Positive = Field(description="Most power.")
+    price_per_kwh: NonNegative = Field(
+        default=0, description="Weighed against fuel through the plant's `fuel_price_per_kg`."
+    )
+    co2_kg_per_kwh: NonNegative = Field(default=0, description="The grid's emission factor.")
+
+    def capabilities(self) -> Capabilities:
+        purchase = Purchase(self.price_per_kwh, self.co2_kg_per_kwh)
+        return Capabilities(must_report=True, rated_kw=self.max_kw, purchase=purchase)

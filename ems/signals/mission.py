@@ -1,0 +1,139 @@
+"""What the ship is trying to do."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from ems.plant.plant import Plant
+from ems.plant.weights import Weights
+from ems.schema import (
+    Fraction,
+    InputError,
+    NonNegative,
+    Place,
+    Positive,
+    Strict,
+    Time,
+    require_known,
+    require_rising,
+    require_same_length,
+)
+from ems.signals.limits import Limits
+
+MAX_PERIODS = 1000
+
+
+class Deadline(Strict):
+    """Something that lies ahead. Give one of the two keys."""
+
+    at: Time | None = Field(default=None, description="When. This survives a restart of the daemon.")
+    in_s: NonNegative | None = Field(
+        default=None,
+        description="Seconds from the mission's arrival. A repeat, or a new mode, does not restart it.",
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.at is None) == (self.in_s is None):
+            raise InputError("give either 'at' (a time) or 'in_s' (seconds from now)")
+        return self
+
+
+class SocTarget(Deadline):
+    """A state of charge to reach by a time, and to hold from then on."""
+
+    soc: Fraction = Field(description="For every battery.")
+
+
+class Eeoi(Strict):
+    """A ceiling on the CO2 for each tonne-mile, in every period."""
+
+    max_g_per_t_nm: Positive = Field(description="The ceiling.")
+    cargo_t: Positive = Field(description="The tonnage that it refers to.")
+
+
+class SpeedPower(Strict):
+    """Electric propulsion that the plant file does not model. Power follows the cube law between points."""
+
+    speed_kn: list[Positive] = Field(min_length=1, description="Ship speed, rising. The last is the top.")
+    power_kw: list[Positive] = Field(description="Power drawn from the bus, rising.")
+    bus: str | None = Field(default=None, description="Default: in the island with the most power.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_same_length(speed_kn=self.speed_kn, power_kw=self.power_kw)
+        require_rising("speed_kn", self.speed_kn)
+        require_rising("power_kw", self.power_kw)
+        return self
+
+
+class Passage(Strict):
+    """A distance to sail, and the load on the way."""
+
+    distance_nm: NonNegative = Field(description="The distance to go.")
+    aux_load_kw: list[NonNegative] = Field(
+        default=[], max_length=MAX_PERIODS, description="The forecast for each period, without propulsion."
+    )
+    period_s: Positive = Field(default=3600, ge=1, description="The length of a period.")
+    max_speed_kn: Positive | None = Field(default=None, description="Default: as fast as the power allows.")
+    eeoi: Eeoi | None = Field(default=None, description="A ceiling on CO2 for each tonne-mile.")
+    propulsion: SpeedPower | None = Field(default=None, description="For a plant without shafts.")
+
+    def check_against(self, plant: Plant, place: Place = ()) -> None:
+        curve, at = self.propulsion, (*place, "propulsion")
+        if curve and plant.shafts:
+            raise InputError("is for plants without shafts; give each shaft its 'propeller'", at)
+        require_known("bus", curve.bus if curve else None, plant.bus_ids, (*at, "bus"))
+        if curve and not self.aux_load_kw:
+            raise InputError("needs a forecast in 'aux_load_kw', since the measured load includes it", at)
+        if not all(shaft.propeller for shaft in plant.shafts):
+            raise InputError(f"needs a 'propeller' on every shaft of plant '{plant.name}'", place)
+        if (self.distance_nm or self.eeoi) and not (curve or plant.shafts):
+            example = "{speed_kn: [12], power_kw: [900]}"
+            raise InputError(f"is missing; plant '{plant.name}' has no shafts, so give such as {example}", at)
+
+
+class Voyage(Passage, Deadline):
+    """A passage with a deadline. Distance and forecast count from when it is first received.
+
+    The forecast's last value holds on. Without one, the load is taken to stay as it is.
+    """
+
+
+class Mission(Strict):
+    """What the ship is trying to do. With neither a mode nor weights, the mode is `fuel`."""
+
+    mode: str | None = Field(default=None, description="A built-in mode or one of the plant file's.")
+    weights: Weights | None = Field(default=None, description="In place of a mode.")
+    limits: Limits = Field(default=Limits(), description="Hard limits.")
+    silent_leg: Deadline | None = Field(default=None, description="Charge the batteries ahead of this.")
+    soc_target: SocTarget | None = Field(default=None, description="Reach a state of charge, and hold it.")
+    shore_arrival: Deadline | None = Field(default=None, description="Arrive empty: shore power waits.")
+    voyage: Voyage | None = Field(default=None, description="Plan this, and steer by the plan.")
+    time: Time | None = Field(default=None, description="When it was sent.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.mode is not None and self.weights is not None:
+            raise InputError("give either 'mode' or 'weights', not both")
+        return self
+
+    def weights_for(self, plant: Plant) -> Weights:
+        """The weights, summing to 1."""
+        return self.weights.scaled() if self.weights else plant.all_modes[self.mode or "fuel"]
+
+    def check_against(self, plant: Plant, place: Place = ()) -> None:
+        require_known("mode", self.mode, plant.all_modes, (*place, "mode"))
+        for position, name in enumerate(self.limits.barred):
+            require_known("unit", name, plant.index, (*place, "limits", "barred", position))
+        if self.voyage:
+            self.voyage.check_against(plant, (*place, "voyage"))
+
+    @property
+    def label(self) -> str:
+        if self.weights is None:
+            return self.mode or "fuel"
+        return " + ".join(f"{name} {weight:.2g}" for name, weight in self.weights.scaled() if weight)
+
+
+DEFAULT_MISSION = Mission(mode="fuel")

@@ -1,0 +1,140 @@
+"""What the EMS publishes: its setpoints, and whether it is in command."""
+
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from ems.plant.network import NetworkMode
+from ems.plant.objectives import OBJECTIVES
+from ems.plant.plant import Plant
+from ems.schema import (
+    InputError,
+    Lenient,
+    Time,
+    with_fields,
+)
+from ems.signals.mission import DEFAULT_MISSION, Mission
+from ems.signals.telemetry import LoadsReading
+
+UnitFault = Literal["unavailable", "failed_to_start", "not_following", "silent"]
+
+
+class PowerSetpoint(Lenient):
+    power_kw: float
+
+
+class EngineSetpoint(Lenient):
+    run: bool
+    power_kw: float
+
+
+class GensetSetpoint(EngineSetpoint):
+    speed_rpm: float | None = Field(
+        default=None, description="Null where the plant file gives the genset no speed."
+    )
+
+
+class ShaftSetpoint(Lenient):
+    power_limit_kw: float = Field(description="The most that the propeller may take with the units on line.")
+
+
+class ZoneSetpoint(Lenient):
+    bus: str
+    shed_kw: LoadsReading = LoadsReading()
+
+
+class IslandReport(Lenient):
+    """How one island stands."""
+
+    buses: list[str] = Field(description="The buses that it joins.")
+    load_kw: float = Field(description="Its auxiliary load, what is shed included.")
+    vital_kw: float = Field(description="The vital part of that.")
+    reserve_kw: float = Field(description="What its sources on line can give once the largest is lost.")
+    margin_kw: float = Field(description="The rise in load that it is kept ready for.")
+    battery_time_s: float = Field(
+        description="How long its batteries alone could carry the load on its buses."
+    )
+    vital_time_s: float = Field(description="How long they could carry the vital load.")
+
+
+@with_fields({objective.key: (float, Field(0, description=objective.meaning)) for objective in OBJECTIVES})
+class Objectives(Lenient):
+    """What a dispatch costs."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **values: float) -> None: ...
+        def __getattr__(self, key: str) -> float: ...
+
+
+class Setpoints(Lenient):
+    """One whole dispatch."""
+
+    seq: int = Field(default=0, description="Counts from 1 within an `instance`.")
+    instance: str = Field(default="", description="Names one run of the daemon.")
+    time: Time | None = Field(default=None, description="When the inputs were frozen.")
+    valid_for_s: float = Field(description="How long the setpoints hold, from receipt.")
+    mission: Mission = Field(default=DEFAULT_MISSION, description="The active mission.")
+    gensets: dict[str, GensetSetpoint] = Field(
+        default={}, description="`run`, `power_kw` at the bus, and `speed_rpm`."
+    )
+    engines: dict[str, EngineSetpoint] = Field(default={}, description="`run`, and `power_kw` at the flange.")
+    machines: dict[str, PowerSetpoint] = Field(
+        default={}, description="`power_kw` at the flange; positive drives."
+    )
+    batteries: dict[str, PowerSetpoint] = Field(
+        default={}, description="`power_kw` at the bus; positive discharges."
+    )
+    shore: dict[str, PowerSetpoint] = Field(default={}, description="`power_kw` at the bus.")
+    shafts: dict[str, ShaftSetpoint] = Field(
+        default={}, description="`power_limit_kw`, the most that the PCS may take."
+    )
+    shed_kw: float = Field(default=0, description="The auxiliary load to keep shed, in total.")
+    shed_by_class_kw: LoadsReading = Field(default=LoadsReading(), description="The same, by class.")
+    zones: dict[str, ZoneSetpoint] = Field(
+        default={}, description="The `bus` to switch to, and `shed_kw` by class."
+    )
+    network: NetworkMode = Field(
+        default="non-island", description="Of several islands, `semi-island` if a zone can go to either."
+    )
+    islands: list[IslandReport] = Field(default=[], description="Reserve and battery time of each.")
+    objectives: Objectives = Field(default=Objectives(), description="What this dispatch costs.")
+    baseline: Objectives = Field(default=Objectives(), description="What the baseline dispatch would cost.")
+    score: float = Field(
+        default=0, description="The weighted sum of objectives over baseline; lower is better."
+    )
+    unmet: list[str] = Field(
+        default=[], description="The limits that cannot be kept, such as `max_noise_db`."
+    )
+    faults: dict[str, UnitFault] = Field(
+        default={}, description="By unit: `unavailable`, `failed_to_start`, `not_following` or `silent`."
+    )
+    fallback: Literal["error", "overrun"] | None = Field(
+        default=None, description="Why this is the baseline dispatch, if it is."
+    )
+    explanation: str = Field(default="", description="What changed, what it gained, and which limit binds.")
+
+    def powers_kw(self, plant: Plant) -> list[float]:
+        """In the order of the plant's units."""
+        return [getattr(self, unit.group)[unit.id].power_kw for unit in plant.units]
+
+    def runs(self, plant: Plant) -> list[bool]:
+        """In the order of the plant's `movers`."""
+        return [getattr(self, unit.group)[unit.id].run for unit in plant.movers]
+
+    def check_against(self, plant: Plant) -> None:
+        for unit in plant.units:
+            if unit.id not in getattr(self, unit.group):
+                raise InputError(f"has no setpoint for '{unit.id}'", (unit.group,))
+        for zone in plant.zones:
+            if zone.id in self.zones and self.zones[zone.id].bus not in (zone.buses or plant.bus_ids):
+                raise InputError("is not one of the zone's buses", ("zones", zone.id, "bus"))
+
+
+class Status(Lenient):
+    """Whether the EMS is in command."""
+
+    state: Literal["online", "standby", "offline"]
+    reason: str
+    instance: str
+    alarms: list[str] = []

@@ -1,0 +1,138 @@
+"""What the PMS, PCS and BMS report."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+
+from ems.plant.network import Loads
+from ems.plant.plant import Plant
+from ems.schema import (
+    Fraction,
+    InputError,
+    Lenient,
+    NonNegative,
+    Number,
+    Place,
+    Time,
+    suggestion,
+)
+
+
+def _within_a_hair(soc: Any) -> Any:
+    """A BMS may read a little over full or under empty."""
+    return min(max(soc, 0.0), 1.0) if isinstance(soc, float) and -0.02 <= soc <= 1.02 else soc
+
+
+class UnitReading(Lenient):
+    """What any unit may report."""
+
+    available: bool = Field(default=True, description="False takes the unit out of the dispatch.")
+    remote: bool = Field(default=True, description="False: the unit is taken as it is, and not commanded.")
+    running: bool | None = Field(default=None, description="On line: breaker closed or clutch engaged.")
+    power_kw: Number | None = Field(default=None, description="Measured, with the setpoint's sign and place.")
+    speed_rpm: Number | None = Field(default=None, description="A genset's or engine's measured speed.")
+    max_kw: NonNegative | None = Field(default=None, description="A live limit on its power.")
+
+
+class BatteryReading(UnitReading):
+    """What the BMS reports of a battery."""
+
+    soc: Annotated[Fraction, BeforeValidator(_within_a_hair)] = Field(description="State of charge.")
+    max_charge_kw: NonNegative | None = Field(default=None, description="A live limit on charging.")
+    max_discharge_kw: NonNegative | None = Field(default=None, description="A live limit on discharging.")
+
+
+class ShoreReading(UnitReading):
+    """What the PMS reports of a shore connection."""
+
+    connected: bool = Field(default=False, description="The cable is in and live.")
+
+
+class ShaftReading(Lenient):
+    """What the PCS reports of a shaft."""
+
+    power_kw: Number = Field(description="Power taken by the propeller. A negative value counts as zero.")
+    speed_rpm: Number = Field(description="Actual speed; negative astern.")
+    speed_setpoint_rpm: Number | None = Field(default=None, description="The speed that the lever orders.")
+
+
+class LoadsReading(Loads):
+    """Load by class, in kW."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
+class BusReading(Lenient):
+    """What the PMS reports of a bus."""
+
+    available: bool = Field(default=True, description="False: faulted, with all that is wired to it.")
+
+
+class TieReading(Lenient):
+    """What the PMS reports of a tie."""
+
+    closed: bool = Field(description="The breaker's position.")
+
+
+class ZoneReading(Lenient):
+    """What the PMS reports of a zone."""
+
+    bus: str | None = Field(default=None, description="The bus that its switch is on. Default: as ordered.")
+    demand_kw: LoadsReading | None = Field(default=None, description="By class, what is shed included.")
+
+
+class PmsTelemetry(Lenient):
+    """From the power management system."""
+
+    aux_load_kw: Number = Field(description="All load now on the bus except shaft machines.")
+    shed_kw: Annotated[Number, AfterValidator(lambda kw: max(kw, 0.0))] = Field(
+        default=0, description="Load already shed, but not that on a faulted bus."
+    )
+    gensets: dict[str, UnitReading] = Field(default={}, description="By id.")
+    shore: dict[str, ShoreReading] = Field(default={}, description="By id.")
+    demand_kw: LoadsReading | None = Field(default=None, description="By class, what is shed included.")
+    buses: dict[str, BusReading] = Field(default={}, description="By id.")
+    ties: dict[str, TieReading] = Field(default={}, description="By id.")
+    zones: dict[str, ZoneReading] = Field(default={}, description="By id.")
+    applied_seq: int | None = Field(default=None, description="The last setpoints that it followed.")
+    time: Time | None = Field(default=None, description="When it was measured.")
+
+
+class PcsTelemetry(Lenient):
+    """From the propulsion control system."""
+
+    shafts: dict[str, ShaftReading] = Field(description="Every shaft, by id.")
+    engines: dict[str, UnitReading] = Field(default={}, description="By id.")
+    machines: dict[str, UnitReading] = Field(default={}, description="By id.")
+    speed_kn: Number | None = Field(default=None, description="Ship speed, which counts down a voyage.")
+    time: Time | None = Field(default=None, description="When it was measured.")
+
+
+class BmsTelemetry(Lenient):
+    """From the battery management system."""
+
+    batteries: dict[str, BatteryReading] = Field(description="By id. A battery left out is not used.")
+    time: Time | None = Field(default=None, description="When it was measured.")
+
+
+def check_telemetry(
+    telemetry: PmsTelemetry | PcsTelemetry | BmsTelemetry, plant: Plant, place: Place = ()
+) -> None:
+    """Refuse telemetry that names what the plant does not have, or leaves out a shaft."""
+    for group, readings in telemetry:
+        if isinstance(readings, dict):
+            known = plant.bus_ids if group == "buses" else [unit.id for unit in getattr(plant, group)]
+            for name in readings:
+                if name not in known:
+                    cause = f"is not among the plant's {group}; {suggestion(name, known)}"
+                    raise InputError(cause, (*place, group, name))
+    if isinstance(telemetry, PmsTelemetry):
+        for zone in plant.zones:
+            bus = telemetry.zones[zone.id].bus if zone.id in telemetry.zones else None
+            if bus is not None and bus not in (feeds := zone.buses or plant.bus_ids):
+                cause = f"'{bus}' cannot feed this zone; {suggestion(bus, feeds)}"
+                raise InputError(cause, (*place, "zones", zone.id, "bus"))
+    if isinstance(telemetry, PcsTelemetry):
+        for shaft in plant.shafts:
+            if shaft.id not in telemetry.shafts:
+                raise InputError(f"has no reading of shaft '{shaft.id}'", (*place, "shafts"))
