@@ -16,10 +16,10 @@ from interfaces.files.logs import read_log
 from interfaces.reports.voyage import voyage_page
 from simulators.closed_loop import sail
 from simulators.comparison import Comparison
+from simulators.downsampling import DownsampledTrace
 from simulators.drawn.design import Kind
 from simulators.drawn.ships import draw_ship
 from simulators.ship.ledger import Ledger
-from simulators.sketch import Sketch
 from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
 
 OUT = Path("scorecard")
@@ -104,10 +104,10 @@ def score(case: Bundled | Drawn, *, report: bool = False) -> Score:
     plant, voyage = case.load()
     runs = {}
     for name in CONTROLLERS:
-        sketch = Sketch()
+        trace = DownsampledTrace()
         steps = sail(plant, voyage, name)
-        *_, ship = sketch.watch(steps) if report else steps
-        runs[name] = ship.ledger, sketch
+        *_, ship = trace.watch(steps) if report else steps
+        runs[name] = ship.ledger, trace
     if report:
         voyage_page(plant, voyage, str(case), runs, []).write(OUT / f"{case}.html")
     scale_kg = ship.ledger.corrected_fuel_kg + ship.ledger.shore_kwh * ship.machinery.best_g_per_kwh / 1000

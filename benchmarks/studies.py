@@ -6,7 +6,7 @@ import time
 
 from benchmarks.report import Figure
 from interfaces.files.documents import BUNDLED, read_study
-from interfaces.workers import on_cores
+from interfaces.runtime.workers import on_cores
 from simulators.studies.concepts import study as concepts
 from simulators.studies.crew import Crew
 from simulators.studies.reserve import study as reserve

@@ -10,7 +10,7 @@ from ems.planning import case, plan
 from ems.plant import curves, network, plant, weights
 from ems.plant.components import battery
 from ems.signals import limits, mission, setpoints, telemetry
-from interfaces import signal_map
+from interfaces.mqtt import signal_map
 from simulators import faults, helm, scenario
 from simulators.studies import case as study
 from simulators.studies.concepts import case as concepts

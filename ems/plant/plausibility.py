@@ -9,7 +9,7 @@ HEAVIER = {"lng": 0.85, "methanol": 2.15}
 MOST_C_RATE = 20
 
 
-def doubts(plant: Plant) -> list[str]:
+def warnings_for(plant: Plant) -> list[str]:
     found: dict[str, list[str]] = {}
     for unit in plant.movers:
         kw, (least, most) = (
@@ -18,11 +18,11 @@ def doubts(plant: Plant) -> list[str]:
         )
         rate = 3600 * value_at(fuel_surface(unit, unit.rated_kw), unit.nominal_rpm, kw) / kw
         if not least <= rate <= most:
-            doubt = f"{rate:.4g} g/kWh at 75 % load; real engines burn {least:.0f} to {most:.0f}"
-            found.setdefault(doubt, []).append(unit.id)
+            warning = f"{rate:.4g} g/kWh at 75 % load; real engines burn {least:.0f} to {most:.0f}"
+            found.setdefault(warning, []).append(unit.id)
     for battery in plant.batteries:
         if battery.max_discharge_kw > MOST_C_RATE * battery.capacity_kwh:
             found.setdefault("it would be empty in three minutes; is its capacity in kWh?", []).append(
                 battery.id
             )
-    return [f"{', '.join(names)}: {doubt}" for doubt, names in found.items()]
+    return [f"{', '.join(names)}: {warning}" for warning, names in found.items()]

@@ -7,15 +7,15 @@ from typing import Annotated
 import typer
 
 from ems.plant.model import Model
-from ems.plant.plausibility import doubts
+from ems.plant.plausibility import warnings_for
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag
 from interfaces.cli.tables import table
 from interfaces.cli.terminal import get_ready, out
+from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant, read_signal_map
-from interfaces.mistakes import Mistake
+from interfaces.mqtt.schemas import documents
 from interfaces.reports.plant import best_sets, curve_rows, curves, plant_page
 from interfaces.reports.tree import tree
-from interfaces.schemas import documents
 
 
 def check(
@@ -31,7 +31,7 @@ def check(
 ) -> None:
     """Validate a plant file, and show its single-line diagram, fuel curves and best operating points."""
     if not (name := file or plant):
-        raise Mistake("give the plant file to check, as in  ems check my-ship.yaml")
+        raise UsageError("give the plant file to check, as in  ems check my-ship.yaml")
     ship = read_plant(name)
     if signal_map:
         read_signal_map(signal_map, ship)
@@ -39,7 +39,7 @@ def check(
     get_ready()
     fuel, sets = curves(Model(ship)), best_sets(ship)
     if report:
-        plant_page(ship, fuel, sets, doubts(ship)).write(report)
+        plant_page(ship, fuel, sets, warnings_for(ship)).write(report)
     if as_json:
         best = [
             {key: value for key, value in one._asdict().items() if key == "units" or key.startswith("best")}
@@ -47,7 +47,12 @@ def check(
         ]
         return print(
             json.dumps(
-                {"plant": ship.name, "units": list(ship.index), "best_points": best, "warnings": doubts(ship)}
+                {
+                    "plant": ship.name,
+                    "units": list(ship.index),
+                    "best_points": best,
+                    "warnings": warnings_for(ship),
+                }
             )
         )
     out.print(tree(ship))
@@ -68,4 +73,4 @@ def schemas(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="It is
             (folder / name).write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
             print(folder / name)
     except OSError as error:
-        raise Mistake(f"{folder}: cannot be written: {error.strerror}") from None
+        raise UsageError(f"{folder}: cannot be written: {error.strerror}") from None

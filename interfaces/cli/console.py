@@ -4,14 +4,14 @@ import asyncio
 from pathlib import Path
 from typing import Annotated
 
-from interfaces import logs
 from interfaces.cli import options
 from interfaces.cli.options import flag, positive
 from interfaces.cli.terminal import get_ready
-from interfaces.clock import Clock, stop_on_signals
 from interfaces.daemon.endpoints import parse_address, url
 from interfaces.files.documents import read_plant, read_signal_map
 from interfaces.mqtt.broker import Access, Broker
+from interfaces.runtime import logs
+from interfaces.runtime.clock import Clock, stop_on_signals
 
 
 def console(

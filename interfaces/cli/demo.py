@@ -12,16 +12,16 @@ from rich.text import Text
 
 from ems.plant.plant import KINDS, Plant
 from ems.signals import Setpoints, Snapshot
-from interfaces import demo as system
 from interfaces.cli.options import JsonFlag, PlantFlag, ScenarioFlag, TimeScaleFlag, flag, positive
 from interfaces.cli.tables import print_caveats, table, totals_table
 from interfaces.cli.terminal import err, get_ready, out
-from interfaces.clock import stop_on_signals
 from interfaces.daemon.endpoints import parse_address
+from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant, read_scenario, usual_scenario
-from interfaces.mistakes import Mistake
+from interfaces.hil import demo as system
 from interfaces.mqtt.embedded import broker_class
 from interfaces.mqtt.topics import SimulatorState
+from interfaces.runtime.clock import stop_on_signals
 from interfaces.wording import CONTROLLERS, doing
 from simulators.closed_loop import totals
 from simulators.comparison import Comparison
@@ -48,7 +48,7 @@ def demo(
     """Watch the daemon steer a simulated ship over MQTT, in a browser too. Needs nothing else running."""
     ship, name = read_plant(plant), scenario or usual_scenario(plant)
     if name is None:
-        raise Mistake(f"--scenario: give one for {plant} to sail, such as docs/examples/crossing.yaml")
+        raise UsageError(f"--scenario: give one for {plant} to sail, such as docs/examples/crossing.yaml")
     legs = read_scenario(name, ship)
     addresses = [
         parse_address(key, text) if text else None for key, text in (("metrics", metrics), ("listen", listen))

@@ -13,7 +13,7 @@ from ems.plant.components.battery import Battery
 from ems.plant.components.genset import Genset
 from ems.plant.components.unit import Unit
 from ems.plant.plant import GROUPS, Plant
-from ems.plant.plausibility import doubts
+from ems.plant.plausibility import warnings_for
 from ems.schema import suggestion
 from interfaces.cli.options import (
     DecimalFlag,
@@ -27,13 +27,13 @@ from interfaces.cli.options import (
     positive,
 )
 from interfaces.cli.terminal import err
+from interfaces.errors import UsageError, causes
 from interfaces.files.documents import read_plant
 from interfaces.files.table import Spelling
-from interfaces.mistakes import Mistake, causes
 from interfaces.reports.fit import fit_page
 
 if TYPE_CHECKING:
-    from interfaces.fitting import Fit
+    from interfaces.files.fitting import Fit
 
 Kind = Literal["fuel", "loss", "noise", "ir", "cycles"]
 LossKey = Literal[
@@ -82,9 +82,9 @@ def fit(
 ) -> None:
     """Fit a map or curve to shop tests or logged points, and print it as YAML for the plant file."""
     try:
-        from interfaces.fitting import Subject, fit_table
+        from interfaces.files.fitting import Subject, fit_table
     except ImportError:
-        raise Mistake('fitting needs the extra: install with  pip install ".[design]"') from None
+        raise UsageError('fitting needs the extra: install with  pip install ".[design]"') from None
     check_output("report", report, file, plant)
     ship, key = read_plant(plant) if plant else None, _KEYS.get(kind, loss_key)
     units, subject, notes = _units(ship, unit, key) if ship else [], Subject(rated_kw), list[str]()
@@ -134,9 +134,11 @@ def _units(plant: Plant, name: str | None, key: str) -> list[Unit]:
         unit for unit in able if unit.id.rstrip("0123456789") == name
     ]
     if not found:
-        raise Mistake(f"--unit: name one that takes '{key}'; {suggestion(name, [unit.id for unit in able])}")
+        raise UsageError(
+            f"--unit: name one that takes '{key}'; {suggestion(name, [unit.id for unit in able])}"
+        )
     if isinstance(found[0], Battery) and key == "wear" and not found[0].wear:
-        raise Mistake(
+        raise UsageError(
             f"--plant: give '{name}' its 'wear' with a 'replacement_cost' first, or leave --plant out"
         )
     return found
@@ -173,7 +175,7 @@ def _alone(name: str, made: "Fit") -> dict[str, Any]:
 
 def _checked(data: dict[str, Any], made: "Fit") -> dict[str, Any]:
     try:
-        made.warnings += doubts(Plant.model_validate(data))
+        made.warnings += warnings_for(Plant.model_validate(data))
     except ValidationError as error:
-        raise Mistake(f"the fit does not suit the plant: {causes(error)[0]}") from None
+        raise UsageError(f"the fit does not suit the plant: {causes(error)[0]}") from None
     return data

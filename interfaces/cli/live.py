@@ -9,7 +9,6 @@ from typing import Annotated
 
 from ems.plant.weights import MODES
 from ems.schema import suggestion
-from interfaces import logs, mission_stub
 from interfaces.cli.options import (
     DEFAULT_BROKER,
     BrokerFlag,
@@ -31,14 +30,16 @@ from interfaces.cli.options import (
 )
 from interfaces.cli.tables import totals_table
 from interfaces.cli.terminal import get_ready, out
-from interfaces.clock import Clock, stop_on_signals
 from interfaces.daemon.endpoints import parse_address
 from interfaces.daemon.loop import Daemon, Settings
+from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant, read_scenario, read_signal_map, usual_scenario
-from interfaces.live_ship import LiveShip, System
-from interfaces.mistakes import Mistake
+from interfaces.hil import mission as mission_stub
+from interfaces.hil.ship import LiveShip, System
 from interfaces.mqtt.broker import Access, Broker
 from interfaces.mqtt.link import encode
+from interfaces.runtime import logs
+from interfaces.runtime.clock import Clock, stop_on_signals
 from simulators.scenario import steady_scenario
 from simulators.ship.ledger import Ledger
 from simulators.voyage import ScenarioVoyage
@@ -84,9 +85,9 @@ def run(
     ship = read_plant(plant)
     address = Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file))
     if journal_mb < LEAST_JOURNAL_MB:
-        raise Mistake(f"--journal-mb: expected at least {LEAST_JOURNAL_MB}, not {journal_mb:g}")
+        raise UsageError(f"--journal-mb: expected at least {LEAST_JOURNAL_MB}, not {journal_mb:g}")
     if state_dir and state_dir.exists() and not state_dir.is_dir():
-        raise Mistake(f"--state-dir: {state_dir} is a file; name a folder")
+        raise UsageError(f"--state-dir: {state_dir} is a file; name a folder")
     settings = Settings(
         period_s,
         max_age_s or max(3 * period_s, LEAST_MAX_AGE_S),
@@ -136,7 +137,7 @@ def ship(
     name = scenario or usual_scenario(plant)
     voyage = ScenarioVoyage(read_scenario(name, model) if name else steady_scenario(model), step_s)
     if (external == "pcs" and not model.shafts) or (external == "bms" and not model.batteries):
-        raise Mistake(
+        raise UsageError(
             f"--external: plant '{model.name}' has no {external.upper()} to leave to outside hardware"
         )
     logs.configure()
@@ -175,7 +176,7 @@ def mission(
         Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file)),
     )
     if [mode, weights, scenario].count(None) != 2:
-        raise Mistake("give one of --mode, --weights and --scenario")
+        raise UsageError("give one of --mode, --weights and --scenario")
     if scenario is not None:
         legs = read_scenario(scenario, model)
         logs.configure()
@@ -187,7 +188,7 @@ def mission(
     name, value = ("mode", mode) if weights is None else ("weights", _pairs(weights))
     message = checked_mission(name, {name: value}, model)
     if mode is not None and model is None and mode not in MODES:
-        raise Mistake(
+        raise UsageError(
             f"--mode: unknown mode '{mode}'; {suggestion(mode, MODES)} For a ship's own mode, give --plant"
         )
     asyncio.run(mission_stub.publish_once(address, message))
@@ -197,7 +198,7 @@ def mission(
 def _pairs(text: str) -> dict[str, str]:
     pairs = [[part.strip() for part in item.split("=")] for item in text.split(",")]
     if any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
-        raise Mistake(
+        raise UsageError(
             f"--weights: expected each name once with its number, such as fuel=0.5,lcc=0.5, not '{text}'"
         )
     return {name: value for name, value in pairs}  # noqa: C416 - dict() of lists has no type

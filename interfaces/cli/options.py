@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import Mission
+from interfaces.errors import UsageError, causes
 from interfaces.files.documents import bundled
-from interfaces.mistakes import Mistake, causes
 from interfaces.reports.page import plotly
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
@@ -28,7 +28,7 @@ def flag(name: str, text: str, metavar: str | None = None, **more: Any) -> Any:
 def positive(name: str, text: str) -> Any:
     def check(value: float | None) -> float | None:
         if value is not None and not (1e-3 <= value <= 1e9 and math.isfinite(value)):
-            raise Mistake(f"--{name}: expected a number of at least 0.001, not {value:g}")
+            raise UsageError(f"--{name}: expected a number of at least 0.001, not {value:g}")
         return value
 
     return flag(name, text, "N", callback=check)
@@ -96,12 +96,14 @@ def check_output(name: str, path: Path | None, *inputs: str | Path | None) -> No
     if path is None:
         return
     if path.exists() and any(one and Path(one).exists() and path.samefile(one) for one in inputs):
-        raise Mistake(f"--{name}: {path} is an input, and would be overwritten; name another file")
+        raise UsageError(f"--{name}: {path} is an input, and would be overwritten; name another file")
     if path.is_dir() or not path.parent.is_dir():
-        raise Mistake(f"{path}: cannot be written: {'it is a folder' if path.is_dir() else 'no such folder'}")
+        raise UsageError(
+            f"{path}: cannot be written: {'it is a folder' if path.is_dir() else 'no such folder'}"
+        )
     if name == "report":
         if path.suffix.lower() not in (".html", ".htm"):
-            raise Mistake(f"--report: it is a web page, so end its name in .html, not '{path.name}'")
+            raise UsageError(f"--report: it is a web page, so end its name in .html, not '{path.name}'")
         plotly()
 
 
@@ -115,5 +117,5 @@ def checked_mission(name: str, data: dict[str, Any], plant: Plant | None) -> Mis
         faults = (
             f"{one.place[-1]}: {one.cause}" if len(one.place) > 1 else one.cause for one in causes(error)
         )
-        raise Mistake("\n".join(f"--{name}: {fault}" for fault in faults)) from None
+        raise UsageError("\n".join(f"--{name}: {fault}" for fault in faults)) from None
     return mission

@@ -10,8 +10,8 @@ from ems.schema import LARGEST, InputError
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
 from interfaces.cli.tables import print_wide, table
 from interfaces.cli.terminal import err, get_ready, out
+from interfaces.errors import UsageError
 from interfaces.files.documents import bundled, read_case
-from interfaces.mistakes import Mistake
 from interfaces.reports.plan import columns, headlines, plan_page, situation, warnings
 
 
@@ -37,7 +37,7 @@ def plan(
     brief = voyage.brief(ship)
     if distance_nm is not None:
         if not (math.isfinite(distance_nm) and 0 <= distance_nm <= LARGEST):
-            raise Mistake(f"--distance-nm: expected a distance of 0 or more, not {distance_nm:g}")
+            raise UsageError(f"--distance-nm: expected a distance of 0 or more, not {distance_nm:g}")
         brief = brief.model_copy(
             update={"passage": brief.passage.model_copy(update={"distance_nm": distance_nm})}
         )
@@ -46,7 +46,7 @@ def plan(
         with err.status("Planning"):
             made = make_plan(ship, brief, time_limit_s)
     except InputError as error:
-        raise Mistake(f"{case}: voyage.{error.place[-1]}: {error.cause}") from None
+        raise UsageError(f"{case}: voyage.{error.place[-1]}: {error.cause}") from None
     if report:
         plan_page(voyage, ship, made).write(report)
     if as_json:

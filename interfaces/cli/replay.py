@@ -15,9 +15,9 @@ from ems.signals import Mission
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output
 from interfaces.cli.tables import table
 from interfaces.cli.terminal import err, get_ready, out
+from interfaces.errors import UsageError, causes
 from interfaces.files.documents import read_mission, read_plant
 from interfaces.files.journal import code, read_journal
-from interfaces.mistakes import Mistake, causes
 from interfaces.reports.replay import (
     STRETCH_COLUMNS,
     TOTAL_COLUMNS,
@@ -27,7 +27,7 @@ from interfaces.reports.replay import (
     total_rows,
     verdict,
 )
-from simulators.sketch import Sketch
+from simulators.downsampling import DownsampledTrace
 
 MOST_SHOWN = 10
 
@@ -53,18 +53,18 @@ def replay(
     changes = dict(read_mission(mission)) if mission else {}
     changes |= {"mode": Mission(mode=mode).mode, "weights": None} if mode else {}
     check_output("report", report, plant, mission, *journal)
-    sketches = Sketch(), Sketch()
+    traces = DownsampledTrace(), DownsampledTrace()
     records = read_journal(journal, summary.notes.append)
     first = list(islice(records, 1))  # a wrong path is refused before any compiling
     get_ready()
     try:
         with err.status("Replaying"):
             cycles = run_again(chain(first, records), code(), ship, changes)
-            summary.add_up(sketched(cycles, *sketches) if report else cycles)
+            summary.add_up(sketched(cycles, *traces) if report else cycles)
     except (InputError, ValidationError) as error:
-        raise Mistake(f"the journal does not fit that plant or mission: {causes(error)[0]}") from None
+        raise UsageError(f"the journal does not fit that plant or mission: {causes(error)[0]}") from None
     if not summary.cycles:
-        raise Mistake(f"{journal[0]}: holds no whole cycle")
+        raise UsageError(f"{journal[0]}: holds no whole cycle")
     if summary.different > summary.unexpected and not (ship or changes):
         summary.notes.append(
             "another release wrote this journal, so it is replayed from the controller's memory"
@@ -72,7 +72,7 @@ def replay(
     if report:
         others = {"plant": ship and ship.name, "mission": mission and mission.name, "mode": mode}
         told = [f"{kind} {name}" for kind, name in others.items() if name]
-        replay_page(journal[0].resolve().name, told, summary, *sketches).write(report)
+        replay_page(journal[0].resolve().name, told, summary, *traces).write(report)
     if as_json:
         print(json.dumps(vars(summary)))
     else:

@@ -31,18 +31,18 @@ from interfaces.cli.options import (
 )
 from interfaces.cli.tables import print_caveats, totals_table
 from interfaces.cli.terminal import err, get_ready, out
+from interfaces.errors import UsageError
 from interfaces.files.documents import find_log, read_plant, read_scenario
 from interfaces.files.logs import Names, read_log
 from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
 from interfaces.files.trace import traced
-from interfaces.mistakes import Mistake
 from interfaces.reports.voyage import voyage_page
 from interfaces.wording import CONTROLLERS
 from simulators.closed_loop import ControllerName, sail
 from simulators.comparison import Comparison
+from simulators.downsampling import DownsampledTrace
 from simulators.ship.ledger import Ledger
-from simulators.sketch import Sketch
 from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
 
 
@@ -85,7 +85,7 @@ def simulate(
     ship, controllers = read_plant(plant), [controller, *[against] * (against not in (None, controller))]
     mission = None if mode is None else checked_mission("mode", {"mode": mode}, ship)
     if "hindsight" in controllers and mode not in (None, "fuel"):
-        raise Mistake("--mode: hindsight finds the least fuel, whatever the mission; leave the mode out")
+        raise UsageError("--mode: hindsight finds the least fuel, whatever the mission; leave the mode out")
     check_output("trace", trace, plant, profile, scenario)
     check_output("report", report, plant, profile, scenario)
     names = Names(
@@ -107,14 +107,14 @@ def simulate(
             Timing(date_order, timezone, time_unit),
         )
         if not (ship.gensets or ship.batteries or log.shafts):
-            raise Mistake(
+            raise UsageError(
                 f"{plant}: has no genset or battery to carry a log's load; give the shafts' columns"
             )
         voyage, notes = LogVoyage(log, step_s, mission), log.notes
     elif scenario and not profile and names == Names():
         voyage = ScenarioVoyage(read_scenario(scenario, ship), step_s or 1.0, mission)
     else:
-        raise Mistake("give either --profile with a log (and any flags for its columns), or --scenario")
+        raise UsageError("give either --profile with a log (and any flags for its columns), or --scenario")
     for note in notes:
         err.print(f"{profile}: {note}", soft_wrap=True)
     get_ready()
@@ -169,15 +169,15 @@ def _print_saving(
 def _shaft(text: str) -> tuple[str, tuple[str, str]]:
     name, _, columns = text.partition("=")
     if columns.count(",") != 1:
-        raise Mistake(f"--shaft-columns: expected such as port=PortPower,PortRpm, not '{text}'")
+        raise UsageError(f"--shaft-columns: expected such as port=PortPower,PortRpm, not '{text}'")
     power, speed = columns.split(",")
     return name.strip(), (power, speed)
 
 
 def _run(
     plant: Plant, voyage: Voyage, controller: ControllerName, trace: Path | None, drawn: bool
-) -> tuple[Ledger, Sketch]:
-    steps, ledger, sketch = sail(plant, voyage, controller), Ledger(), Sketch()
+) -> tuple[Ledger, DownsampledTrace]:
+    steps, ledger, sketch = sail(plant, voyage, controller), Ledger(), DownsampledTrace()
     steps = traced(steps, trace, voyage.epoch) if trace else steps
     steps = sketch.watch(steps) if drawn else steps
     label = f"Sailing: {CONTROLLERS[controller]}"

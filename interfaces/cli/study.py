@@ -15,13 +15,13 @@ from interfaces.cli import options
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
 from interfaces.cli.tables import print_findings
 from interfaces.cli.terminal import err
+from interfaces.errors import UsageError, causes, require_extra
 from interfaces.files.documents import BUNDLED, find_log, read_study
 from interfaces.files.logs import Names, read_log
 from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
-from interfaces.mistakes import Mistake, causes, require_extra
 from interfaces.reports.findings import Findings
-from interfaces.workers import on_cluster, on_cores
+from interfaces.runtime.workers import on_cluster, on_cores
 from simulators.studies.case import Study
 from simulators.studies.crew import Crew
 
@@ -119,10 +119,10 @@ def reserve(
         try:
             learnt = learn(log, step_s)
         except InputError as error:
-            raise Mistake(f"{profile}: {error}") from None
+            raise UsageError(f"{profile}: {error}") from None
     elif case.load is None or step_s or load_column or time_column:
         wanting = "has no 'load'" if case.load is None else "is no log, so has no columns or step to choose"
-        raise Mistake(f"{file or 'the bundled case'}: {wanting}; give a log with --profile")
+        raise UsageError(f"{file or 'the bundled case'}: {wanting}; give a log with --profile")
     with _crew(scheduler, path) as crew:
         made = study(case, ship, learnt, crew)
     _show(made, findings(made, learnt, notes), report, as_json)
@@ -185,7 +185,7 @@ def _case(
     try:
         return model.model_validate(given | {k: v for k, v in flags.items() if v is not None}), ship
     except ValidationError as error:
-        raise Mistake("\n".join(f"--{cause}" for cause in causes(error))) from None
+        raise UsageError("\n".join(f"--{cause}" for cause in causes(error))) from None
 
 
 @contextmanager
@@ -200,7 +200,7 @@ def _crew(scheduler: str | None, path: Path) -> Iterator[Crew]:
             yield Crew(mapped, watch)
     except InputError as error:
         own = ". For a case of your own, save and edit what --example prints"
-        raise Mistake(
+        raise UsageError(
             f"the bundled case: {error}{own}" if path.is_relative_to(BUNDLED) else f"{path}: {error}"
         ) from None
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from interfaces.errors import UsageError
 from interfaces.files.text import open_text
-from interfaces.mistakes import Mistake
 
 SHORTEST_TOKEN = 12
 HEADERS = {
@@ -31,7 +31,7 @@ def read_token(path: Path | None) -> str | None:
         with open_text(path) as file:
             token, source = file.read(1000).strip(), "--token-file"
     if token is not None and not (len(token) >= SHORTEST_TOKEN and token.isascii() and token.isprintable()):
-        raise Mistake(
+        raise UsageError(
             f"{source}: a token has at least {SHORTEST_TOKEN} plain ASCII characters on one line; "
             "make one with  openssl rand -hex 16"
         )

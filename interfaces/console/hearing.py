@@ -8,13 +8,13 @@ from pydantic import BaseModel
 from ems.planning.plan import Plan
 from ems.plant.plant import Plant
 from ems.signals import DEFAULT_MISSION, Mission, Setpoints, Snapshot, Status
-from interfaces.clock import Clock
 from interfaces.daemon.inbox import Inbox
 from interfaces.mqtt import topics
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Handler
+from interfaces.mqtt.signal_map import SignalMap
 from interfaces.mqtt.topics import Advice, Outlets, Presence, SimulatorState
-from interfaces.signal_map import SignalMap
+from interfaces.runtime.clock import Clock
 
 LEAST_PATIENCE_S = 2.0
 """In real time. Nothing is stale sooner, and a daemon whose heartbeat is this late is silent."""

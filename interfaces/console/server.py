@@ -15,16 +15,16 @@ from ems.plant.grid import Grid
 from ems.plant.weights import Weights
 from ems.schema import InputError, Strict
 from ems.signals import BmsTelemetry, Mission
-from interfaces import logs
-from interfaces.clock import wait
 from interfaces.console import view
 from interfaces.console.guard import Guard, add_headers
 from interfaces.console.hearing import Hearing
 from interfaces.console.logbook import Logbook
-from interfaces.mistakes import Mistake, causes
+from interfaces.errors import UsageError, causes
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.link import Link
+from interfaces.runtime import logs
+from interfaces.runtime.clock import wait
 from simulators.helm import HelmOrder
 
 STATIC = Path(__file__).parent / "static"
@@ -64,7 +64,7 @@ class Console:
                 await web.TCPSite(runner, *address).start()
             except OSError as error:
                 cause = (error.strerror or "").rpartition(": ")[2]
-                raise Mistake(
+                raise UsageError(
                     f"--listen: cannot listen on {address[0]}:{address[1]}: {cause}; choose another"
                 ) from None
             tell(runner.addresses[0][1])

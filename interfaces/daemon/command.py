@@ -13,11 +13,11 @@ import time
 from pydantic import BaseModel, ValidationError
 
 from ems.signals import Setpoints, Status
-from interfaces import logs
-from interfaces.clock import wait
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.link import TIMEOUT_S, Handler, Link
 from interfaces.mqtt.topics import Outlets, Presence
+from interfaces.runtime import logs
+from interfaces.runtime.clock import wait
 
 BEAT_S, LOOK_S = 0.2, 0.025
 FIRST_WAIT_S, TAKEOVER_S = 0.5, 1.5

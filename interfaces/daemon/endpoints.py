@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from interfaces.mistakes import Mistake
+from interfaces.errors import UsageError
 
 Check = Callable[[], str]
 """Returns what is wrong, or nothing."""
@@ -19,7 +19,7 @@ def parse_address(flag: str, text: str) -> tuple[str, int]:
     """`host:port`, or a port alone, which binds loopback."""
     host, _, port = text.rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) < 65536):
-        raise Mistake(f"--{flag}: expected host:port, such as 127.0.0.1:9108, not '{text}'")
+        raise UsageError(f"--{flag}: expected host:port, such as 127.0.0.1:9108, not '{text}'")
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
@@ -61,7 +61,7 @@ def serving(address: tuple[str, int], registry: CollectorRegistry, checks: dict[
     try:
         server = Server(address, Handler)
     except OSError as error:
-        raise Mistake(
+        raise UsageError(
             f"--metrics: cannot listen on {address[0]}:{address[1]}: {error.strerror}; choose another"
         ) from None
     with server:

@@ -5,12 +5,12 @@ from typing import Any
 
 from ems.plant.plant import Plant
 from ems.signals import DEFAULT_MISSION, BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Snapshot
-from interfaces.clock import Clock
 from interfaces.daemon.mapped import Mapped
 from interfaces.daemon.telemetry import Telemetry
 from interfaces.mqtt import topics
 from interfaces.mqtt.latest import Latest, Refusal
-from interfaces.signal_map import SignalMap
+from interfaces.mqtt.signal_map import SignalMap
+from interfaces.runtime.clock import Clock
 
 
 class Inbox:

@@ -19,8 +19,6 @@ from ems.journal.records import Cycle
 from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import Setpoints, Snapshot, Status
-from interfaces import logs
-from interfaces.clock import Clock, wait
 from interfaces.daemon.command import Command
 from interfaces.daemon.endpoints import serving
 from interfaces.daemon.inbox import Inbox
@@ -31,7 +29,9 @@ from interfaces.daemon.recorder import Recorder
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.link import Link, end
-from interfaces.signal_map import SignalMap
+from interfaces.mqtt.signal_map import SignalMap
+from interfaces.runtime import logs
+from interfaces.runtime.clock import Clock, wait
 
 COMPILING, STALLED = "compiling", "the cycle has stalled"
 THINKING, LEAST_THINKING_S, LEAST_SPED_UP_S = 0.8, 0.08, 0.5

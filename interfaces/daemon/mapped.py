@@ -10,12 +10,12 @@ from typing import Any
 from pydantic_core import from_json
 
 from ems.plant.plant import GROUPS, Plant
-from interfaces import logs
-from interfaces.clock import Clock
 from interfaces.daemon.telemetry import STATES, plausible_kw
 from interfaces.mqtt.latest import MAX_BYTES
 from interfaces.mqtt.link import Handler
-from interfaces.signal_map import SignalMap, Source, field_of
+from interfaces.mqtt.signal_map import SignalMap, Source, field_of
+from interfaces.runtime import logs
+from interfaces.runtime.clock import Clock
 
 _FLAGS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 _UNREADABLE = ValueError, LookupError, TypeError, OverflowError

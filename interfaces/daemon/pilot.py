@@ -17,8 +17,8 @@ from ems.journal.records import Cycle, Opening, Orders, think
 from ems.planning.plan import Brief, Plan
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
-from interfaces import logs
 from interfaces.files.journal import code
+from interfaces.runtime import logs
 
 BLOCKING_S = 0.05
 """The event loop stands still for this long first: reading a flood would slow the controller's thread."""

@@ -11,7 +11,7 @@ import sys
 
 from ems.planning.plan import Brief, Plan
 from ems.plant.plant import Plant
-from interfaces import logs
+from interfaces.runtime import logs
 
 TIME_LIMIT_S = 10.0
 PATIENCE_S = 120.0

@@ -9,9 +9,9 @@ from ems.control.memory import Memory
 from ems.journal.records import Cycle, Event
 from ems.plant.plant import Plant
 from ems.signals import Status
-from interfaces import logs
 from interfaces.daemon.pilot import Pilot
 from interfaces.daemon.store import Store
+from interfaces.runtime import logs
 
 SAVE_S, SOONEST_S = 30.0, 1.0
 """In real time. The memory is saved this often, and this soon after the mission or what runs has changed."""

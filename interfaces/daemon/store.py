@@ -15,9 +15,9 @@ from pydantic import ValidationError
 
 from ems.control.memory import Memory
 from ems.journal.records import Opening, Record
-from interfaces import logs
+from interfaces.errors import UsageError, causes
 from interfaces.files.journal import JournalWriter
-from interfaces.mistakes import Mistake, causes
+from interfaces.runtime import logs
 
 STATE = "state.json"
 MOST_WAITING = 300
@@ -43,7 +43,9 @@ class Store:
         try:
             fcntl.flock(os.open(self._folder, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise Mistake(f"--state-dir: another daemon is using {self._folder}; give each its own") from None
+            raise UsageError(
+                f"--state-dir: another daemon is using {self._folder}; give each its own"
+            ) from None
         except OSError:
             pass  # writing will fail too, and raise the alarm
         self._thread.start()

@@ -9,9 +9,9 @@ from pydantic_core import from_json
 from ems.plant.plant import GROUPS, Plant
 from ems.schema import InputError, Place, dotted
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, check_telemetry
-from interfaces import logs
-from interfaces.clock import Clock
 from interfaces.mqtt.latest import Latest, Refusal
+from interfaces.runtime import logs
+from interfaces.runtime.clock import Clock
 
 T = TypeVar("T", bound=PmsTelemetry | PcsTelemetry | BmsTelemetry)
 

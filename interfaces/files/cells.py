@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ems.jit import Floats
-from interfaces.mistakes import Mistake
+from interfaces.errors import UsageError
 
 BLANKS = frozenset({"", "-", "--", "---", "----", "nan", "na", "n/a", "null", "none", "#n/a", "#nv"})
 _SPACING = str.maketrans(
@@ -86,9 +86,9 @@ class Column:
         )
         return list(places), codes
 
-    def refuse(self, cause: str, row: int | None = None) -> Mistake:
+    def refuse(self, cause: str, row: int | None = None) -> UsageError:
         line = "" if row is None else f", line {self.lines[row]}"
-        return Mistake(f"{self.path}{line}, column '{self.name}': {cause}")
+        return UsageError(f"{self.path}{line}, column '{self.name}': {cause}")
 
     def require(self, good: NDArray[np.bool_], what: str) -> None:
         if not good.all():

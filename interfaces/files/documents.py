@@ -10,12 +10,12 @@ from pydantic import BaseModel, ValidationError
 
 from ems.planning.case import Case
 from ems.plant.plant import Plant
-from ems.plant.plausibility import doubts
+from ems.plant.plausibility import warnings_for
 from ems.schema import InputError, Place, suggestion
 from ems.signals import Mission
+from interfaces.errors import UsageError, causes
 from interfaces.files.text import open_text
-from interfaces.mistakes import Mistake, causes
-from interfaces.signal_map import SignalMap
+from interfaces.mqtt.signal_map import SignalMap
 from simulators.scenario import Scenario
 from simulators.studies.case import Study
 
@@ -53,8 +53,8 @@ def find_log(path: Path) -> Path:
 def read_plant(name: str) -> Plant:
     """`name` is a path, or the name of a bundled plant."""
     plant = _read(_find(name, "plants"), Plant, lambda plant: None)
-    for doubt in doubts(plant):
-        logging.getLogger("ems").warning("warning: %s: %s", name, doubt)
+    for warning in warnings_for(plant):
+        logging.getLogger("ems").warning("warning: %s: %s", name, warning)
     return plant
 
 
@@ -116,7 +116,7 @@ def _find(name: str, kind: str) -> Path:
     if name in bundled(kind) and not path.is_file():
         return BUNDLED / kind / f"{name}.yaml"
     if not path.exists() and name != "-":
-        raise Mistake(
+        raise UsageError(
             f"{name}: no such file, and not one of the bundled {kind}; {suggestion(name, bundled(kind))}"
         )
     return path
@@ -126,13 +126,13 @@ def _read(path: Path, model: type[M], check: Callable[[M], None]) -> M:
     with open_text(path) as file:
         text = file.read(MAX_CHARACTERS + 1)
     if len(text) > MAX_CHARACTERS:
-        raise Mistake(f"{path}: is larger than {MAX_CHARACTERS // 10**6} MB; is it the right file?")
+        raise UsageError(f"{path}: is larger than {MAX_CHARACTERS // 10**6} MB; is it the right file?")
     root, data = _parse(path, text)
     try:
         document = model.model_validate(data)
         check(document)
     except (ValidationError, InputError) as error:
-        raise Mistake(
+        raise UsageError(
             "\n".join(f"{path}, line {_line(root, one.place)}: {one}" for one in causes(error))
         ) from None
     return document
@@ -145,19 +145,19 @@ def _parse(path: Path, text: str) -> tuple[yaml.Node, Any]:
         loader = _Loader(text.replace("\xa0", " ").rstrip("\x1a\x00"))
         root = loader.get_single_node()
         if root is None:
-            raise Mistake(f"{path}: is empty")
+            raise UsageError(f"{path}: is empty")
         if _count_values(path, root, {}) > MAX_VALUES:
-            raise Mistake(f"{path}: holds more than {MAX_VALUES:,} values once its aliases are expanded")
+            raise UsageError(f"{path}: holds more than {MAX_VALUES:,} values once its aliases are expanded")
         return root, loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = " ".join(filter(None, (error.context, error.problem)))
         cure = "indent with spaces, not tabs" if "'\\t'" in problem else "check the indentation and brackets"
-        raise Mistake(f"{path}{line}: is not YAML: {problem}; {cure}") from None
+        raise UsageError(f"{path}{line}: is not YAML: {problem}; {cure}") from None
     except (yaml.YAMLError, ValueError) as error:
-        raise Mistake(f"{path}: is not YAML: {str(error).splitlines()[0]}") from None
+        raise UsageError(f"{path}: is not YAML: {str(error).splitlines()[0]}") from None
     except RecursionError:
-        raise Mistake(
+        raise UsageError(
             f"{path}: is nested too deeply (over {MAX_DEPTH} levels), or an alias holds itself"
         ) from None
 
@@ -192,7 +192,7 @@ def _count_values(path: Path, node: yaml.Node, counted: dict[int, int]) -> int:
             for key, value in node.value:
                 name, line = str(key.value), key.start_mark.line + 1
                 if name in seen:
-                    raise Mistake(
+                    raise UsageError(
                         f"{path}, line {line}: '{name}' was already given on line {seen[name]}; keep one"
                     )
                 seen[name] = line

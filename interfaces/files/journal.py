@@ -16,7 +16,7 @@ from pydantic import ValidationError
 
 import ems
 from ems.journal.records import RECORD, Cycle, Opening, Record
-from interfaces.mistakes import Mistake, causes
+from interfaces.errors import UsageError, causes
 
 FILES, LARGEST_FILE_BYTES = 10, 16_000_000
 """A file is finished at this part of the cap, or at this size."""
@@ -116,11 +116,13 @@ def read_journal(paths: list[Path], note: Callable[[str], None]) -> Iterator[Rec
         try:
             files = files_in(folder) if folder.is_dir() else [given]
             if not files:
-                raise Mistake(f"{given}: holds no journal; the daemon writes one with --state-dir")
+                raise UsageError(f"{given}: holds no journal; the daemon writes one with --state-dir")
             for path in files:
                 yield from _read_file(path, note)
         except OSError as error:
-            raise Mistake(f"{error.filename or given}: cannot be read: {error.strerror or error}") from None
+            raise UsageError(
+                f"{error.filename or given}: cannot be read: {error.strerror or error}"
+            ) from None
 
 
 def _read_file(path: Path, note: Callable[[str], None]) -> Iterator[Record]:
@@ -141,11 +143,13 @@ def _read_file(path: Path, note: Callable[[str], None]) -> Iterator[Record]:
                         return note(
                             f"{path}, line {number}: is damaged, and the rest of this file is left out"
                         )
-                    raise Mistake(
+                    raise UsageError(
                         f"{path}, line {number}: is not a journal's record: {causes(error)[0]}"
                     ) from None
                 if not (opened := opened or isinstance(record, Opening)):
-                    raise Mistake(f"{path}: does not open with the controller's state; give the whole file")
+                    raise UsageError(
+                        f"{path}: does not open with the controller's state; give the whole file"
+                    )
                 yield record
         except (EOFError, zlib.error, gzip.BadGzipFile):
             note(f"{path}: is cut short or damaged, and is read as far as it goes")

@@ -13,12 +13,12 @@ from ems.plant.plant import Plant
 from ems.plant.propeller import PropellerLaw
 from ems.plant.weights import MODES
 from ems.schema import suggestion
+from interfaces.errors import UsageError
 from interfaces.files.cells import Column, is_blank
 from interfaces.files.quantities import KN_IN, KW_IN, bounded, flags, powers_kw, speeds_kn
 from interfaces.files.series import Series
 from interfaces.files.table import Spelling, find_name, folded, open_table
 from interfaces.files.times import Timing
-from interfaces.mistakes import Mistake
 from interfaces.wording import duration
 from simulators.voyage import Profile
 
@@ -91,7 +91,7 @@ def read_log(
         notes.append(f"did not use {_listed(series, unused)}")
     step_s, spacing_s = series.spacing_s(times, powers or list(values)), series.spacing_s(times)
     if spacing_s == np.inf:
-        raise Mistake(f"{path}: needs rows at two different times at least; is --time-column right?")
+        raise UsageError(f"{path}: needs rows at two different times at least; is --time-column right?")
     rows = _Rows(times, notes, one_a_row=any(not isinstance(one.rows, slice) for one in signals.values()))
     held = {n: rows.held(own, signals[n].rows) for n, own in values.items()}
     for n in powers:
@@ -143,7 +143,7 @@ def _roles(path: Path, series: Series, names: Names, plant: Plant | None, notes:
     speed, taken = named(names.speed) if names.speed else None, {n for pair in shafts for n in pair}
     lawful = bool(plant and plant.shafts and all(shaft.propeller for shaft in plant.shafts))
     if speed is not None and not (shafts or lawful):
-        raise Mistake(
+        raise UsageError(
             "--speed-column: needs a 'propeller' on each of the plant's shafts, to turn speed into power"
         )
     shore = _shore_column(path, series, names, plant)
@@ -152,7 +152,7 @@ def _roles(path: Path, series: Series, names: Names, plant: Plant | None, notes:
     hint = "" if sails or not (plant and plant.shafts) else ". Name each shaft's columns with --shaft-columns"
     loads = [named(name) for name in names.loads] or _load_column(path, series, free, sails, hint, notes)
     if len(set(loads)) < len(loads):
-        raise Mistake(f"{path}: --load-column names a column twice; name each once")
+        raise UsageError(f"{path}: --load-column names a column twice; name each once")
     knots = [
         n for n in free if series.units[n] in KN_IN and not _NOT_THE_SHIP.search(folded(series.names[n]))
     ]
@@ -175,7 +175,7 @@ def _shore_column(path: Path, series: Series, names: Names, plant: Plant | None)
     """Unless named, it is the one that speaks of the shore and is not a power."""
     if names.shore:
         if not (plant and plant.shore):
-            raise Mistake("--shore-column: the plant has no 'shore' connection; add one to its file")
+            raise UsageError("--shore-column: the plant has no 'shore' connection; add one to its file")
         return find_name(path, series.names, names.shore)
     found = [
         n
@@ -211,7 +211,7 @@ def _shaft_columns(
     ids, found = [shaft.id for shaft in plant.shafts] if plant else [], {}
     for name, (power, speed) in names.shafts.items():
         if name not in ids:
-            raise Mistake(f"--shaft-columns: the plant has no shaft '{name}'; {suggestion(name, ids)}")
+            raise UsageError(f"--shaft-columns: the plant has no shaft '{name}'; {suggestion(name, ids)}")
         found[name] = find_name(path, series.names, power), find_name(path, series.names, speed)
     for name in [name for name in ids if name not in found and not (names.speed and not names.shafts)]:
         word = re.compile(rf"(?<![^\W_]){re.escape(folded(name))}(?![^\W_])")
@@ -225,7 +225,7 @@ def _shaft_columns(
             found[name] = kw[0], rpm[0]
             notes.append(f"took '{series.names[kw[0]]}' and '{series.names[rpm[0]]}' as shaft '{name}'")
     if found and (missing := [name for name in ids if name not in found]):
-        raise Mistake(
+        raise UsageError(
             f"{path}: which columns are shaft '{missing[0]}'? Give --shaft-columns {missing[0]}=POWER,SPEED"
         )
     return [found[name] for name in ids] if found else []
@@ -241,7 +241,7 @@ def _load_column(
         return []
     if len(found) != 1:
         shown = _listed(series, found or list(range(len(series.names))))
-        raise Mistake(
+        raise UsageError(
             f"{path}: which of {shown} is the load? Name it with --load-column; several add up{hint}"
         )
     notes.append(f"took '{series.names[found[0]]}' as the load")

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, TextIO
 from pydantic_core import from_json
 
 from ems.schema import suggestion
+from interfaces.errors import UsageError
 from interfaces.files.cells import is_value
 from interfaces.files.text import open_text
-from interfaces.mistakes import Mistake
 
 DELIMITERS = "\t;|,"
 HEAD_ROWS = 200
@@ -40,11 +40,11 @@ def open_rows(path: Path, encoding: str | None, sheet: str | None, notes: list[s
             yield _sheet_rows(path, book, sheet, notes)
         return
     if sheet:
-        raise Mistake(f"--sheet: {path} is not a workbook")
+        raise UsageError(f"--sheet: {path} is not a workbook")
     with open_text(path, encoding, notes.append) as file:
         start = file.read(1000).lstrip("\ufeff \t\r\n")
         if start.startswith("[") and start[1:].lstrip().startswith("{"):
-            raise Mistake(f"{path}: is one JSON list; save it as JSON Lines, with an object on each line")
+            raise UsageError(f"{path}: is one JSON list; save it as JSON Lines, with an object on each line")
         yield _json_rows(path, file) if start.startswith("{") else _delimited_rows(path, file)
 
 
@@ -60,7 +60,7 @@ def _delimited_rows(path: Path, file: TextIO) -> Rows:
             for row in reader:
                 yield reader.line_num, row
         except csv.Error as error:
-            raise Mistake(f"{path}, line {reader.line_num}: is not CSV: {error}") from None
+            raise UsageError(f"{path}, line {reader.line_num}: is not CSV: {error}") from None
 
     def fitness(delimiter: str) -> int:
         """How many of the first lines it splits into the same number of cells, of which some are data."""
@@ -85,9 +85,9 @@ def _json_rows(path: Path, file: TextIO) -> Rows:
                 try:
                     data = from_json(text)
                 except ValueError as error:
-                    raise Mistake(f"{path}, line {line}: is not a whole JSON object: {error}") from None
+                    raise UsageError(f"{path}, line {line}: is not a whole JSON object: {error}") from None
                 if not isinstance(data, dict):
-                    raise Mistake(
+                    raise UsageError(
                         f'{path}, line {line}: is not an object, such as {{"time": 0, "load_kw": 5}}'
                     )
                 yield line, _flat(data) if text.count("{") > 1 else data
@@ -118,18 +118,18 @@ def _workbook(path: Path) -> Iterator[Any]:
     try:
         import openpyxl
     except ImportError:
-        raise Mistake(
+        raise UsageError(
             f'{path}: a workbook needs the extra: pip install ".[design]"; or save it as CSV'
         ) from None
     with path.open("rb") as file:
         try:
             if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MOST_UNPACKED_BYTES:
-                raise Mistake(
+                raise UsageError(
                     f"{path}: holds over {MOST_UNPACKED_BYTES // 10**9} GB unpacked; save it as CSV"
                 )
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         except (KeyError, OSError, SyntaxError, ValueError, TypeError, zipfile.BadZipFile):
-            raise Mistake(
+            raise UsageError(
                 f"{path}: is an archive but not an xlsx workbook; unpack it, or save it as xlsx"
             ) from None
         yield book
@@ -142,7 +142,7 @@ def _sheet_rows(path: Path, book: Any, name: str | None, notes: list[str]) -> Ro
             for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
                 yield line, [_text(value) for value in row]
         except (SyntaxError, ValueError, zipfile.BadZipFile):
-            raise Mistake(f"{path}: is damaged; open it and save it again") from None
+            raise UsageError(f"{path}: is damaged; open it and save it again") from None
 
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if name is None:
@@ -152,11 +152,11 @@ def _sheet_rows(path: Path, book: Any, name: str | None, notes: list[str]) -> Ro
             if any(is_data(row) for _, row in islice(read(one), HEAD_ROWS))
         ]
         if len(full) > 1:
-            raise Mistake(f"{path}: {', '.join(map(repr, full))} all hold data; choose one with --sheet")
+            raise UsageError(f"{path}: {', '.join(map(repr, full))} all hold data; choose one with --sheet")
         name = (full or list(sheets))[0]
         notes += [f"took the sheet '{name}'"] * (len(sheets) > 1)
     elif name not in sheets:
-        raise Mistake(f"{path}: has no sheet '{name}'; {suggestion(name, sheets)}")
+        raise UsageError(f"{path}: has no sheet '{name}'; {suggestion(name, sheets)}")
     return Rows(lambda: read(sheets[name]))
 
 

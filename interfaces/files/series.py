@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ems.jit import Floats
+from interfaces.errors import UsageError
 from interfaces.files import cells
 from interfaces.files.cells import Column
 from interfaces.files.table import Table, as_unit, find_name, folded, unit_in
 from interfaces.files.times import Timing, read_times
-from interfaces.mistakes import Mistake
 
 _TIME_NAME = re.compile(r"time|date|epoch|elapsed|second|zeit|tid|^ts?$|^t[ _(\[]|^hours?$|^minutes?$")
 _SIGNAL_NAME = re.compile(r"topic|signal|tag|name|sensor|channel|variable|parameter|metric|key|field")
@@ -90,7 +90,7 @@ class Series:
             else dated or clocks or named or [0] * (not table.has_header)
         )
         if not found:
-            raise Mistake(f"{table.path}: no column holds times; name it with --time-column")
+            raise UsageError(f"{table.path}: no column holds times; name it with --time-column")
         if len(found) > 1:
             self._notes.append(f"took '{table.names[found[0]]}' as the time (or give --time-column)")
         if found[0] in clocks and dated and name:
@@ -132,7 +132,9 @@ class Series:
             n for n in numbers if not (table.has_header and _COUNTING.fullmatch(folded(table.names[n])))
         ]
         if len(numbers) != 1:
-            raise Mistake(f"{table.path}: has one signal a row, but no one column of values; call it 'value'")
+            raise UsageError(
+                f"{table.path}: has one signal a row, but no one column of values; call it 'value'"
+            )
         self._value = numbers[0]
         after = [n for n in others if n != self._value and table.mostly(_is_text, n)]
         unit = next((n for n in after if "unit" in folded(table.names[n]) or not table.has_header), None)

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import Snapshot
+from interfaces.errors import UsageError, causes
 from interfaces.files.text import open_text
-from interfaces.mistakes import Mistake, causes
 
 MAX_CHARACTERS = 100_000_000
 _SPACE = re.compile(r"[\s\ufeff\x1a]*")
@@ -21,7 +21,7 @@ def read_states(path: Path, plant: Plant) -> list[Snapshot]:
     with open_text(path) as file:
         text = file.read(MAX_CHARACTERS + 1)
     if len(text) > MAX_CHARACTERS:
-        raise Mistake(f"{path}: is larger than {MAX_CHARACTERS // 10**6} MB; split it")
+        raise UsageError(f"{path}: is larger than {MAX_CHARACTERS // 10**6} MB; split it")
     decoder, states = json.JSONDecoder(object_pairs_hook=_without_repeats), []
     at, line, counted = _skip_space(text, 0), 1, 0
     while at < len(text):
@@ -32,14 +32,16 @@ def read_states(path: Path, plant: Plant) -> list[Snapshot]:
             states[-1].check_against(plant)
         except json.JSONDecodeError as error:
             cause = f"is not JSON: {error.msg.lower()}; check its commas, quotes and brackets"
-            raise Mistake(f"{path}, line {error.lineno}, column {error.colno}: {cause}") from None
+            raise UsageError(f"{path}, line {error.lineno}, column {error.colno}: {cause}") from None
         except (ValidationError, InputError) as error:
-            raise Mistake("\n".join(f"{path}, line {line}: {one}" for one in causes(error))) from None
+            raise UsageError("\n".join(f"{path}, line {line}: {one}" for one in causes(error))) from None
         except (RecursionError, ValueError):
-            raise Mistake(f"{path}, line {line}: is nested too deeply, or holds an endless number") from None
+            raise UsageError(
+                f"{path}, line {line}: is nested too deeply, or holds an endless number"
+            ) from None
         at = _skip_space(text, end)
     if not states:
-        raise Mistake(f'{path}: is empty; a state looks like {{"pms": {{"aux_load_kw": 1650}}}}')
+        raise UsageError(f'{path}: is empty; a state looks like {{"pms": {{"aux_load_kw": 1650}}}}')
     return states
 
 

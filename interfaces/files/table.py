@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ems.schema import suggestion
+from interfaces.errors import UsageError
 from interfaces.files.cells import Column, is_blank, is_date, is_value
 from interfaces.files.rows import HEAD_ROWS, Row, Rows, is_data, open_rows
-from interfaces.mistakes import Mistake
 
 CHUNK_ROWS = 1000
 _BRACKETED = re.compile(r".*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
@@ -98,9 +98,11 @@ def find_name(path: Path, names: Sequence[str], name: str) -> int:
         n for n, known in enumerate(names) if re.split(r"\s*[(\[]", folded(known))[0] == folded(name)
     ]
     if len(found) > 1:
-        raise Mistake(f"{path}: {len(found)} columns are called '{name}'; rename all but one")
+        raise UsageError(f"{path}: {len(found)} columns are called '{name}'; rename all but one")
     if not found:
-        raise Mistake(f"{path}: has no column '{name}'; {suggestion(name, list(filter(None, names))[:50])}")
+        raise UsageError(
+            f"{path}: has no column '{name}'; {suggestion(name, list(filter(None, names))[:50])}"
+        )
     return found[0]
 
 
@@ -139,7 +141,7 @@ class Table:
 
     def require_header(self, example: str) -> None:
         if not self.has_header:
-            raise Mistake(
+            raise UsageError(
                 f"{self.path}, line {self._first_line}: has no header above it; add one, such as '{example}'"
             )
 
@@ -167,7 +169,7 @@ class Table:
         found = (n for n, (_, row) in enumerate(head) if is_data(row) and not row[0].startswith("#"))
         if (first := next(found, None)) is None:
             last = f"; line {head[-1][0]} has {', '.join(map(repr, head[-1][1]))[:100]}" if head else ""
-            raise Mistake(f"{self.path}: has no row with two plain numbers or times{last}")
+            raise UsageError(f"{self.path}: has no row with two plain numbers or times{last}")
         model = head[first][1]
         while first and any(
             is_value(a) and is_value(b) and is_date(a) == is_date(b)
@@ -193,7 +195,7 @@ class Table:
         for line, row in cleaned:
             if any(row[width:]):
                 cause = f"has {len(row)} cells, but the header has {width}"
-                raise Mistake(
+                raise UsageError(
                     f"{self.path}, line {line}: {cause}; quote cells that hold '{self._rows.delimiter}'"
                 )
             row += [""] * (width - len(row))

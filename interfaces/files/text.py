@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
-from interfaces.mistakes import Mistake
+from interfaces.errors import UsageError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,13 +25,13 @@ def open_text(path: Path, encoding: str | None = None, note: Callable[[str], Non
     try:
         raw: BinaryIO = io.BytesIO(sys.stdin.buffer.read()) if str(path) == "-" else path.open("rb")
     except OSError as error:
-        raise Mistake(f"{path}: cannot be read: {error.strerror}") from None
+        raise UsageError(f"{path}: cannot be read: {error.strerror}") from None
     if not raw.seekable():
         with raw:
             raw = io.BytesIO(raw.read())
     if raw.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         raw.close()
-        raise Mistake(
+        raise UsageError(
             f"{path}: is an archive or an old or damaged workbook; save it as text, or a table as xlsx"
         )
     found = _encoding(raw)
@@ -48,7 +48,7 @@ def open_text(path: Path, encoding: str | None = None, note: Callable[[str], Non
         )
     except LookupError:
         raw.close()
-        raise Mistake(f"--encoding: '{encoding}' is not known; give such as cp1251 or shift_jis") from None
+        raise UsageError(f"--encoding: '{encoding}' is not known; give such as cp1251 or shift_jis") from None
 
 
 def _encoding(raw: BinaryIO) -> str:

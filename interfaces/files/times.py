@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ems.jit import Floats
+from interfaces.errors import UsageError
 from interfaces.files.cells import CLOCK, DAY, Column, is_clock, is_date
-from interfaces.mistakes import Mistake
 
 A_TIME = "a time, such as 2025-03-30T14:00:00Z"
 DAY_S, HOUR_S = 86_400.0, 3600.0
@@ -172,7 +172,9 @@ def _from_local(column: Column, times: Floats, zone_name: str | None, notes: lis
     try:
         zone = UTC if zone_name.upper() == "UTC" else ZoneInfo(zone_name)
     except (KeyError, ValueError, OSError):
-        raise Mistake(f"--timezone: '{zone_name}' is not known; give such as Europe/Oslo, or UTC") from None
+        raise UsageError(
+            f"--timezone: '{zone_name}' is not known; give such as Europe/Oslo, or UTC"
+        ) from None
     quarters, at = np.unique(times // 900, return_inverse=True)
     starts = [_EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist()]
     early_s, late_s = (

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from ems.plant.network import VITAL
-from interfaces.mistakes import Mistake
+from interfaces.errors import UsageError
 from simulators.ship.ship import Ship
 
 Cells = list[tuple[str, float | str]]
@@ -27,7 +27,7 @@ def traced(steps: Iterator[Ship], path: Path, epoch: datetime) -> Iterator[Ship]
                 writer.writerow(value for _, value in cells)
                 yield ship
     except OSError as error:
-        raise Mistake(f"{path}: cannot be written: {error.strerror}") from None
+        raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def _rounded(value: float) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 from urllib.parse import urlsplit
 
-from interfaces.mistakes import Mistake
+from interfaces.errors import UsageError
 
 PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -38,7 +38,7 @@ class Broker:
     def parse(cls, url: str, prefix: str, access: Access | None = None) -> Self:
         access = access or Access()
         if "@" in url:
-            raise Mistake(
+            raise UsageError(
                 "--broker: leave the user and password out of it; give --username and --password-file"
             )
         try:
@@ -48,11 +48,11 @@ class Broker:
         except ValueError:
             usable = False
         if not usable or not host:
-            raise Mistake(
+            raise UsageError(
                 "--broker: expected mqtt://host:port or mqtts://host:port, such as mqtt://127.0.0.1:1883"
             )
         if not prefix.strip("/") or set(prefix) & {"+", "#", "\0"}:
-            raise Mistake(f"--prefix: '{prefix}' cannot begin a topic; use a word such as 'ship'")
+            raise UsageError(f"--prefix: '{prefix}' cannot begin a topic; use a word such as 'ship'")
         password, tls = _password(access), _tls(access, wanted=parts.scheme == "mqtts")
         key = access.key_file or access.cert_file
         secret = (password or "").encode() + (key.read_bytes() if key else b"")
@@ -81,11 +81,11 @@ def _password(access: Access) -> str | None:
             password = access.password_file.read_text(encoding="utf-8-sig").rstrip("\r\n")
         except (OSError, UnicodeError) as error:
             cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-            raise Mistake(f"--password-file: cannot read {access.password_file}: {cause}") from None
+            raise UsageError(f"--password-file: cannot read {access.password_file}: {cause}") from None
         if not password:
-            raise Mistake(f"--password-file: {access.password_file} is empty")
+            raise UsageError(f"--password-file: {access.password_file} is empty")
     if password and not access.username:
-        raise Mistake("--username: a password needs a user name")
+        raise UsageError("--username: a password needs a user name")
     return password
 
 
@@ -97,22 +97,22 @@ def _tls(access: Access, *, wanted: bool) -> ssl.SSLContext | None:
     }
     for name, path in given.items():
         if not wanted:
-            raise Mistake(f"--{name.replace('_', '-')}: needs a broker address that begins with mqtts://")
+            raise UsageError(f"--{name.replace('_', '-')}: needs a broker address that begins with mqtts://")
         if not (path.is_file() and os.access(path, os.R_OK)):
-            raise Mistake(f"--{name.replace('_', '-')}: cannot read {path}")
+            raise UsageError(f"--{name.replace('_', '-')}: cannot read {path}")
     if access.key_file and not access.cert_file:
-        raise Mistake("--key-file: needs --cert-file")
+        raise UsageError("--key-file: needs --cert-file")
     if not wanted:
         return None
     try:
         context = ssl.create_default_context(cafile=access.ca_file)
     except ssl.SSLError:
-        raise Mistake(f"--ca-file: {access.ca_file} holds no certificate in PEM form") from None
+        raise UsageError(f"--ca-file: {access.ca_file} holds no certificate in PEM form") from None
     try:
         if access.cert_file:
             context.load_cert_chain(access.cert_file, access.key_file, password=lambda: b"")
     except ssl.SSLError:
-        raise Mistake(
+        raise UsageError(
             "--cert-file: expected a PEM certificate, and its own unencrypted key in it or in --key-file"
         ) from None
     return context

@@ -6,7 +6,7 @@ import socket
 from collections.abc import AsyncIterator
 from typing import Any
 
-from interfaces.mistakes import Mistake
+from interfaces.errors import UsageError
 from interfaces.mqtt.broker import Broker
 
 LOOPBACK = "127.0.0.1"
@@ -22,7 +22,7 @@ def broker_class() -> Any:
     try:
         from amqtt.broker import Broker as Server
     except ImportError:
-        raise Mistake(
+        raise UsageError(
             'the demo needs its broker: install with the extra, as in  pip install ".[demo]"'
         ) from None
     return Server

@@ -9,9 +9,9 @@ from typing import Generic, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from ems.schema import InputError
-from interfaces import logs
-from interfaces.clock import Clock
-from interfaces.mistakes import causes
+from interfaces.errors import causes
+from interfaces.runtime import logs
+from interfaces.runtime.clock import Clock
 
 MAX_BYTES, MAX_BRACKETS = 256 * 1024, 5000
 REASONS = (

@@ -11,8 +11,8 @@ from typing import Self
 import aiomqtt
 from pydantic import BaseModel
 
-from interfaces import logs
 from interfaces.mqtt.broker import Broker
+from interfaces.runtime import logs
 
 KEEPALIVE_S = 5
 TIMEOUT_S, CANCELLING_S = 2.0, 0.5

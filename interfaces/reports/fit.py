@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from interfaces.reports.page import COLOURS, INK, Page, stacked
 
 if TYPE_CHECKING:
-    from interfaces.fitting import Fit
+    from interfaces.files.fitting import Fit
 
 
 def fit_page(name: str, fit: "Fit", notes: list[str], text: str) -> Page:

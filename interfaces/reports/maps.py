@@ -8,19 +8,19 @@ import numpy as np
 from ems.plant.model import Model
 from ems.plant.physics import tabulate_fuel
 from interfaces.reports.page import DISTINCT, INK, plot
-from simulators.sketch import Hours, Sketch
+from simulators.downsampling import DownsampledTrace, Hours
 
 LARGEST_PX, MOST_MAPS = 34, 12
 SYMBOLS = ("circle", "square-open")
 
 
-def map_charts(model: Model, sketches: dict[str, Sketch]) -> dict[str, Any]:
+def map_charts(model: Model, traces: dict[str, DownsampledTrace]) -> dict[str, Any]:
     """One for each design that ran. A mark's area is in proportion to the hours spent there."""
     charts, movers = dict[str, Any](), model.plant.movers
     designs = model.specs["design"][: len(movers)].tolist()
     for design in dict.fromkeys(designs):
         units = [unit.id for unit, own in zip(movers, designs, strict=True) if own == design]
-        hours = {name: [one.hours[unit] for unit in units] for name, one in sketches.items()}
+        hours = {name: [one.hours[unit] for unit in units] for name, one in traces.items()}
         if any(map(any, hours.values())) and len(charts) < MOST_MAPS:
             charts[f"Operating points of {', '.join(units)}"] = _chart(model, design, hours)
     return charts

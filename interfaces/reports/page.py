@@ -6,7 +6,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from interfaces.mistakes import Mistake, require_extra
+from interfaces.errors import UsageError, require_extra
 
 COLOURS: tuple[str, ...] = (
     "#1f5f8b",
@@ -133,4 +133,4 @@ class Page:
         try:
             path.write_text(f"{head}<body>{''.join(self._body)}</body></html>\n", encoding="utf-8")
         except OSError as error:
-            raise Mistake(f"{path}: cannot be written: {error.strerror}") from None
+            raise UsageError(f"{path}: cannot be written: {error.strerror}") from None

@@ -84,10 +84,10 @@ def best_sets(plant: Plant) -> Rows:
     return ["Bus load, kW", "g/kWh", f"Best gensets{kept} without batteries, kW"], rows
 
 
-def plant_page(plant: Plant, all_curves: list[Curve], sets: Rows, doubts: list[str]) -> Page:
+def plant_page(plant: Plant, all_curves: list[Curve], sets: Rows, warnings: list[str]) -> Page:
     page = Page(plant.name, "A filled square is a closed breaker, and a hollow one is open.")
-    if doubts:
-        page.notes("Warnings", doubts)
+    if warnings:
+        page.notes("Warnings", warnings)
     page.drawing("Single-line diagram", svg(plant))
     if all_curves:
         figure = stacked(["Fuel at the best speed, g/kWh"], [360], "Power, kW").update_yaxes(

@@ -9,28 +9,30 @@ import numpy as np
 
 from ems.jit import Floats
 from interfaces.reports.page import COLOURS, DISTINCT, INK, WARNING, label, stacked, translucent
-from simulators.sketch import LOAD, UNSERVED, Sketch
+from simulators.downsampling import LOAD, UNSERVED, DownsampledTrace
 
 MOST_LAYERS = 12
 
 
-def power_chart(sketches: dict[str, Sketch], epoch: datetime | None, socs_of: list[str]) -> Any:
-    """A chart for each sketch, and one of the state of charge. Without an epoch, time is in hours."""
-    socs_of = [name for name in socs_of if sketches[name].names("soc")]
-    titles = [f"{name}, kW" for name in sketches] + ["State of charge, %"] * bool(socs_of)
-    heights_px = [250] * len(sketches) + [190] * bool(socs_of)
+def power_chart(traces: dict[str, DownsampledTrace], epoch: datetime | None, socs_of: list[str]) -> Any:
+    """A chart for each trace, and one of the state of charge. Without an epoch, time is in hours."""
+    socs_of = [name for name in socs_of if traces[name].names("soc")]
+    titles = [f"{name}, kW" for name in traces] + ["State of charge, %"] * bool(socs_of)
+    heights_px = [250] * len(traces) + [190] * bool(socs_of)
     figure = stacked(titles, heights_px, "Time, UTC" if epoch else "Hours")
-    layers, shown = _layers(list(sketches.values())), set[str]()
-    for row, sketch in enumerate(sketches.values(), start=1):
+    layers, shown = _layers(list(traces.values())), set[str]()
+    for row, trace in enumerate(traces.values(), start=1):
 
-        def draw(name: str, kw: Floats, row: int = row, sketch: Sketch = sketch, **style: Any) -> None:
+        def draw(
+            name: str, kw: Floats, row: int = row, trace: DownsampledTrace = trace, **style: Any
+        ) -> None:
             legend = {"name": label(name), "legendgroup": name, "showlegend": name not in shown}
-            figure.add_scatter(**_along(sketch, epoch, kw), **legend, **style, mode="lines", row=row, col=1)
+            figure.add_scatter(**_along(trace, epoch, kw), **legend, **style, mode="lines", row=row, col=1)
             shown.add(name)
 
         for rank, ((name, units), colour) in enumerate(zip(layers.items(), cycle(COLOURS))):
             for way in ("given", "taken"):
-                if (kw := np.nansum([sketch.series((way, unit))[0] for unit in units], axis=0)).any():
+                if (kw := np.nansum([trace.series((way, unit))[0] for unit in units], axis=0)).any():
                     draw(
                         name,
                         kw,
@@ -39,21 +41,21 @@ def power_chart(sketches: dict[str, Sketch], epoch: datetime | None, socs_of: li
                         legendrank=rank,
                         line={"width": 0, "shape": "hv"},
                     )
-        if (kw := np.nan_to_num(sketch.series(UNSERVED)[0])).max() > 0.01:
+        if (kw := np.nan_to_num(trace.series(UNSERVED)[0])).max() > 0.01:
             hatched = {"shape": "/", "fgcolor": WARNING, "bgcolor": "white"}
             draw("unserved", kw, stackgroup="given", fillpattern=hatched, line={"width": 0, "shape": "hv"})
-        draw("load", sketch.series(LOAD)[0], line={"color": INK, "width": 1, "shape": "hv"})
+        draw("load", trace.series(LOAD)[0], line={"color": INK, "width": 1, "shape": "hv"})
         figure.update_yaxes(matches="y", row=row)
     for name, colour, dash in zip(socs_of, DISTINCT, cycle(("solid", "dash", "dot")), strict=False):
         _draw_soc(
-            figure, sketches[name], epoch, name, {"color": colour, "dash": dash, "width": 1.5}, len(titles)
+            figure, traces[name], epoch, name, {"color": colour, "dash": dash, "width": 1.5}, len(titles)
         )
     return figure.update_layout(showlegend=True, legend_tracegroupgap=0, legend_traceorder="normal")
 
 
-def _layers(sketches: list[Sketch]) -> dict[str, list[str]]:
+def _layers(traces: list[DownsampledTrace]) -> dict[str, list[str]]:
     """A layer for each source. Where there are too many, those that differ only by a number share one."""
-    units = list(dict.fromkeys(name for sketch in sketches for name in sketch.names("given")))
+    units = list(dict.fromkeys(name for trace in traces for name in trace.names("given")))
     layers: dict[str, list[str]] = {}
     for unit in units:
         name = unit if len(units) <= MOST_LAYERS else re.sub(r"\d+$", "", unit) or unit
@@ -61,18 +63,18 @@ def _layers(sketches: list[Sketch]) -> dict[str, list[str]]:
     return layers
 
 
-def _along(sketch: Sketch, epoch: datetime | None, values: Floats) -> dict[str, Any]:
+def _along(trace: DownsampledTrace, epoch: datetime | None, values: Floats) -> dict[str, Any]:
     """The last span is drawn to its end."""
-    times_s = np.append(sketch.times_s, sketch.times_s[-1] + sketch.span_s)
+    times_s = np.append(trace.times_s, trace.times_s[-1] + trace.span_s)
     x = times_s / 3600 if epoch is None else (1000 * (epoch.timestamp() + times_s)).astype("datetime64[ms]")
     return {"x": x, "y": np.append(values, values[-1]).astype(np.float32)}
 
 
 def _draw_soc(
-    figure: Any, sketch: Sketch, epoch: datetime | None, name: str, line: dict[str, Any], row: int
+    figure: Any, trace: DownsampledTrace, epoch: datetime | None, name: str, line: dict[str, Any], row: int
 ) -> None:
     """The batteries' mean, in a band from the lowest to the highest."""
-    socs = 100 * np.array([sketch.series(("soc", battery)) for battery in sketch.names("soc")])
+    socs = 100 * np.array([trace.series(("soc", battery)) for battery in trace.names("soc")])
     known = ~np.isnan(socs[:, 0])
     mean = np.where(known.any(axis=0), np.nansum(socs[:, 0], axis=0) / known.sum(axis=0).clip(min=1), np.nan)
     common = {"mode": "lines", "legendgroup": f"soc {name}", "row": row, "col": 1}
@@ -84,7 +86,7 @@ def _draw_soc(
             "showlegend": False,
         }
         figure.add_scatter(
-            **_along(sketch, epoch, np.nan_to_num(edge)), **band, line_shape="hv", hoverinfo="skip", **common
+            **_along(trace, epoch, np.nan_to_num(edge)), **band, line_shape="hv", hoverinfo="skip", **common
         )
-    figure.add_scatter(**_along(sketch, epoch, mean), name=f"state of charge: {name}", line=line, **common)
+    figure.add_scatter(**_along(trace, epoch, mean), name=f"state of charge: {name}", line=line, **common)
     figure.update_yaxes(range=[0, 100], row=row)

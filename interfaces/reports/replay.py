@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from ems.journal.replay import Replayed, Summary
 from interfaces.reports.page import Page
 from interfaces.reports.power import power_chart
-from simulators.sketch import Sketch
+from simulators.downsampling import DownsampledTrace
 
 _TOTALS = {
     "fuel_kg": "Fuel, kg",
@@ -39,20 +39,24 @@ def stretch_rows(summary: Summary) -> list[list[str]]:
     return [[one["time"], f"{one['cycles']:,}", ", ".join(one["differences"])] for one in summary.stretches]
 
 
-def sketched(cycles: Iterable[Replayed], recorded: Sketch, replayed: Sketch) -> Iterator[Replayed]:
+def sketched(
+    cycles: Iterable[Replayed], recorded: DownsampledTrace, replayed: DownsampledTrace
+) -> Iterator[Replayed]:
     for one in cycles:
         inputs, now_s = one.cycle.inputs, one.cycle.time.timestamp()
         socs = {name: reading.soc for name, reading in inputs.bms.batteries.items()} if inputs.bms else {}
         shafts_kw = sum(max(shaft.power_kw, 0) for shaft in inputs.pcs.shafts.values()) if inputs.pcs else 0
         load_kw = inputs.pms.aux_load_kw + inputs.pms.shed_kw + shafts_kw
-        for sketch, plant, orders in zip(
+        for trace, plant, orders in zip(
             (recorded, replayed), one.plants, (one.cycle.setpoints, one.setpoints), strict=True
         ):
-            sketch.add(now_s, one.period_s, plant, orders.powers_kw(plant), socs, load_kw, orders.shed_kw)
+            trace.add(now_s, one.period_s, plant, orders.powers_kw(plant), socs, load_kw, orders.shed_kw)
         yield one
 
 
-def replay_page(name: str, changes: list[str], summary: Summary, recorded: Sketch, replayed: Sketch) -> Page:
+def replay_page(
+    name: str, changes: list[str], summary: Summary, recorded: DownsampledTrace, replayed: DownsampledTrace
+) -> Page:
     page = Page(
         f"Replay: {name}",
         f"With {' and '.join(changes)}." if changes else "With the recorded plant and mission.",
@@ -65,8 +69,8 @@ def replay_page(name: str, changes: list[str], summary: Summary, recorded: Sketc
     }
     page.figures({label: f"{count:,}" for label, count in counts.items()})
     page.table("Totals", TOTAL_COLUMNS, total_rows(summary))
-    sketches = {"Recorded": recorded} | ({"Replayed": replayed} if summary.different else {})
-    chart = power_chart(sketches, datetime.fromtimestamp(0, UTC), ["Recorded"])
+    traces = {"Recorded": recorded} | ({"Replayed": replayed} if summary.different else {})
+    chart = power_chart(traces, datetime.fromtimestamp(0, UTC), ["Recorded"])
     page.chart("Setpoints by source; charging is below zero", chart)
     if rows := stretch_rows(summary):
         some = f", the first {MOST_ON_PAGE} stretches" * (len(rows) > MOST_ON_PAGE)

@@ -12,19 +12,23 @@ from interfaces.reports.totals import total_rows
 from interfaces.wording import CONTROLLERS, duration
 from simulators.baselines.rule.start_stop import START_AT, STOP_AT
 from simulators.comparison import Comparison
+from simulators.downsampling import DownsampledTrace
 from simulators.ship.accounts import LOW_LOAD
 from simulators.ship.ledger import Ledger
 from simulators.ship.swings import SWING
-from simulators.sketch import Sketch
 from simulators.voyage import LogVoyage, Voyage
 
 
 def voyage_page(
-    plant: Plant, voyage: Voyage, source: str, runs: dict[str, tuple[Ledger, Sketch]], notes: list[str]
+    plant: Plant,
+    voyage: Voyage,
+    source: str,
+    runs: dict[str, tuple[Ledger, DownsampledTrace]],
+    notes: list[str],
 ) -> Page:
     """`runs` are by controller, and hold `ems`, `rule` and `hindsight` at least."""
     model, ledgers = Model(plant), {name: runs[name][0] for name in CONTROLLERS if name in runs}
-    sketches = {CONTROLLERS[name]: runs[name][1] for name in ledgers}
+    traces = {CONTROLLERS[name]: runs[name][1] for name in ledgers}
     ems, span_s = ledgers["ems"], runs["ems"][1].span_s
     page = Page(
         f"What the EMS would do: {plant.name}",
@@ -33,14 +37,12 @@ def voyage_page(
     page.figures(_headlines(ledgers))
     if warnings := _warnings(ledgers):
         page.notes("Warnings", warnings)
-    page.table("Totals", ["", *sketches, "Unit"], total_rows(list(ledgers.values())))
+    page.table("Totals", ["", *traces, "Unit"], total_rows(list(ledgers.values())))
     epoch: datetime | None = voyage.epoch if isinstance(voyage, LogVoyage) else None
     means = f", as means over {duration(span_s)}" if span_s > voyage.step_s else ""
-    page.chart(
-        f"Power by source{means}; charging is below zero", power_chart(sketches, epoch, list(sketches))
-    )
+    page.chart(f"Power by source{means}; charging is below zero", power_chart(traces, epoch, list(traces)))
     openings = {
-        name: one.opening for name, one in sketches.items() if one.opening and one.span_s > one.opening.span_s
+        name: one.opening for name, one in traces.items() if one.opening and one.span_s > one.opening.span_s
     }
     if openings:
         page.chart("The first two days", power_chart(openings, epoch, list(openings)))

@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from interfaces.mistakes import causes
+from interfaces.errors import causes
 from tests.builders import SFC, battery, genset, plant
 
 

@@ -15,11 +15,11 @@ from pytest import approx
 
 from benchmarks.daemon import packet, published
 from ems import Controller
-from interfaces.clock import Clock
 from interfaces.daemon import pilot
 from interfaces.daemon.loop import Daemon, Settings
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.embedded import free_port
+from interfaces.runtime.clock import Clock
 from tests.interfaces.conftest import (
     PMS,
     SETPOINTS,

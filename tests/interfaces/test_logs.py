@@ -6,11 +6,11 @@ import openpyxl
 import pytest
 from pytest import approx
 
+from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant
 from interfaces.files.logs import Names, read_log
 from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
-from interfaces.mistakes import Mistake
 
 TIMES = ["2024-11-15T08:00:00Z", "2024-11-15T08:15:00Z", "2024-11-15T08:30:00Z"]
 
@@ -104,7 +104,7 @@ def test_a_gap_is_skipped_and_reported(tmp_path):
     ],
 )
 def test_a_faulty_or_ambiguous_log_is_refused_with_the_cause(tmp_path, content, columns, message):
-    with pytest.raises(Mistake) as refusal:
+    with pytest.raises(UsageError) as refusal:
         read(tmp_path, content, *columns)
     assert message in str(refusal.value)
 
@@ -167,7 +167,7 @@ def test_a_workbook_is_read_and_a_second_sheet_must_be_chosen(tmp_path):
         ):
             sheet.append(row)
     book.save(tmp_path / "log.xlsx")
-    with pytest.raises(Mistake, match="choose one with --sheet"):
+    with pytest.raises(UsageError, match="choose one with --sheet"):
         read_log(tmp_path / "log.xlsx")
     profile = read_log(tmp_path / "log.xlsx", spelling=Spelling(sheet="Sheet"))
     assert (profile.load_kw, profile.duration_s) == (approx([1234] * 2), approx([900] * 2))
@@ -219,7 +219,7 @@ def test_signals_sent_on_change_hold_and_add_up(tmp_path):
     ],
 )
 def test_the_flag_that_a_refusal_names_settles_it(tmp_path, content, flag, more):
-    with pytest.raises(Mistake, match=flag):
+    with pytest.raises(UsageError, match=flag):
         read(tmp_path, content)
     profile = read(tmp_path, content, **more)
     assert (profile.load_kw[:3], profile.duration_s[:3]) == (approx([1250, 800, 2000]), approx([900] * 3))
@@ -299,9 +299,9 @@ def test_a_log_says_when_shore_power_is_connected(tmp_path, header, cells):
 
 def test_a_named_shore_column_may_hold_a_power(tmp_path):
     assert with_shore(tmp_path, "cable_kw", (0, 310, 0), shore="cable_kw").shore.tolist() == [0, 1, 0]
-    with pytest.raises(Mistake, match="line 3, column 'cable': 'maybe' is not a number, or yes or no"):
+    with pytest.raises(UsageError, match="line 3, column 'cable': 'maybe' is not a number, or yes or no"):
         with_shore(tmp_path, "cable", ("0", "maybe", "1"), shore="cable")
-    with pytest.raises(Mistake, match="the plant has no 'shore' connection"):
+    with pytest.raises(UsageError, match="the plant has no 'shore' connection"):
         with_shore(tmp_path, "cable", (0, 1, 1), "frigate", shore="cable")
 
 

@@ -10,7 +10,7 @@ from pytest import approx
 
 from interfaces.reports.voyage import voyage_page
 from simulators.closed_loop import sail
-from simulators.sketch import LOAD, MOST_SPANS, Sketch
+from simulators.downsampling import LOAD, MOST_SPANS, DownsampledTrace
 from tests.builders import battery, genset, log, plant
 
 HERE = Path(__file__).parent
@@ -63,12 +63,16 @@ def test_a_replay_is_drawn(ems, page, tmp_path, flags, differ):
 
 
 def test_a_sketch_keeps_the_energy_the_peak_and_the_gaps_in_bounded_memory():
-    ship, sketch, load_kw = plant(genset()), Sketch(), np.random.default_rng(0).uniform(0, 900, 16_000)
+    ship, trace, load_kw = (
+        plant(genset()),
+        DownsampledTrace(),
+        np.random.default_rng(0).uniform(0, 900, 16_000),
+    )
     for step, kw in enumerate(load_kw):
-        sketch.add(60.0 * (step + 1600 * (step >= 8000)), 60, ship, [kw], {}, kw, 0)
-    mean, _, most = sketch.series(LOAD)
-    assert (len(mean) <= MOST_SPANS, np.isnan(mean).sum() * sketch.span_s) == (True, 1600 * 60)
-    assert (np.nansum(mean) * sketch.span_s, np.nanmax(most)) == (approx(load_kw.sum() * 60), load_kw.max())
+        trace.add(60.0 * (step + 1600 * (step >= 8000)), 60, ship, [kw], {}, kw, 0)
+    mean, _, most = trace.series(LOAD)
+    assert (len(mean) <= MOST_SPANS, np.isnan(mean).sum() * trace.span_s) == (True, 1600 * 60)
+    assert (np.nansum(mean) * trace.span_s, np.nanmax(most)) == (approx(load_kw.sum() * 60), load_kw.max())
 
 
 def test_a_years_page_of_a_large_plant_stays_under_10_mb(tmp_path):
@@ -76,12 +80,12 @@ def test_a_years_page_of_a_large_plant_stays_under_10_mb(tmp_path):
         *(genset(f"{letter}-set", rated_kw=900 + n) for n, letter in enumerate("abcdefghij")),
         batteries=[battery(count=4)],
     )
-    voyage, sketch = (
+    voyage, trace = (
         log(np.random.default_rng(0).uniform(500, 9000, 2 * MOST_SPANS), 365 * 86_400 / (2 * MOST_SPANS)),
-        Sketch(),
+        DownsampledTrace(),
     )
-    *_, last = sketch.watch(sail(ship, voyage, "peak-shaving"))
-    assert len(sketch.times_s) == MOST_SPANS  # as many as there can be, however long the log
-    runs = dict.fromkeys(("ems", "rule", "peak-shaving", "hindsight"), (last.ledger, sketch))
+    *_, last = trace.watch(sail(ship, voyage, "peak-shaving"))
+    assert len(trace.times_s) == MOST_SPANS  # as many as there can be, however long the log
+    runs = dict.fromkeys(("ems", "rule", "peak-shaving", "hindsight"), (last.ledger, trace))
     voyage_page(ship, voyage, "A year", runs, []).write(tmp_path / "page.html")
     assert (tmp_path / "page.html").stat().st_size < 10**7

@@ -17,7 +17,7 @@ from ems import InputError
 from ems.control.advisory import Shadow
 from interfaces.daemon.inbox import Inbox
 from interfaces.files.documents import read_plant, read_signal_map
-from interfaces.signal_map import SignalMap
+from interfaces.mqtt.signal_map import SignalMap
 from simulators.closed_loop import launch, totals
 from tests.builders import voyage
 from tests.conftest import need

@@ -1,7 +1,7 @@
 from itertools import product
 from typing import get_args
 
-from ems.plant.plausibility import doubts
+from ems.plant.plausibility import warnings_for
 from simulators.drawn.design import Duty, Kind
 from simulators.drawn.ships import draw_ship
 
@@ -14,7 +14,7 @@ def test_drawn_ships_are_valid_plausible_and_of_every_kind():
     ships = [draw_ship(seed) for seed in range(200)]
     for ship in ships:
         ship.voyage.scenario.check_against(ship.plant)
-        assert doubts(ship.plant) == []
+        assert warnings_for(ship.plant) == []
     kinds = {(ship.design.kind, ship.design.duty, bool(ship.plant.shafts)) for ship in ships}
     assert {kind[:2] for kind in kinds} == set(product(get_args(Kind), get_args(Duty)))
     assert {kind[::2] for kind in kinds} == set(product(get_args(Kind), (False, True)))

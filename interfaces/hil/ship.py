@@ -8,13 +8,13 @@ from pydantic import RootModel
 
 from ems.plant.plant import Plant
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, check_telemetry
-from interfaces import logs
-from interfaces.clock import Clock, wait
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link
 from interfaces.mqtt.topics import SimulatorState
+from interfaces.runtime import logs
+from interfaces.runtime.clock import Clock, wait
 from simulators.closed_loop import launch
 from simulators.helm import Helm, HelmOrder
 from simulators.ship.ledger import Ledger

@@ -3,14 +3,14 @@
 import asyncio
 
 from ems.signals import Mission
-from interfaces import logs
-from interfaces.clock import Clock, wait
-from interfaces.mistakes import Mistake
+from interfaces.errors import UsageError
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link, encode
 from interfaces.mqtt.topics import SimulatorState
+from interfaces.runtime import logs
+from interfaces.runtime.clock import Clock, wait
 from simulators.scenario import Scenario
 
 PATIENCE_S = 5.0
@@ -23,12 +23,14 @@ async def publish_once(broker: Broker, mission: Mission) -> None:
     async with Link(broker, {topics.MISSION: lambda _, retained: None if retained else echoed.set()}) as link:
         await wait(link.connected, PATIENCE_S)
         if not await link.publish(topics.MISSION, mission, retain=True):
-            raise Mistake(
+            raise UsageError(
                 f"--broker: no connection to {broker} ({link.failure}); check the address and the login"
             )
         await wait(echoed, PATIENCE_S)
         if not echoed.is_set():
-            raise Mistake("the broker did not pass the mission back; may this user write and read its topic?")
+            raise UsageError(
+                "the broker did not pass the mission back; may this user write and read its topic?"
+            )
 
 
 async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio.Event) -> None:

@@ -13,10 +13,10 @@ from ems.jit import Floats
 from ems.plant.components.battery import Wear
 from ems.plant.curves import Loss
 from ems.plant.fitting import Fitted, fit_map, lasso
+from interfaces.errors import UsageError
 from interfaces.files.cells import Column, is_value
 from interfaces.files.quantities import KW_IN, bounded, powers_kw
 from interfaces.files.table import Spelling, Table, find_name, folded, open_table
-from interfaces.mistakes import Mistake
 
 MOST_POINTS = 5000
 """Of a longer log, an even sample is fitted."""
@@ -102,7 +102,7 @@ def fit_table(
     if len(rows) < len(x):
         notes.append(f"left out {len(x) - len(rows)} rows that are blank or not above zero")
     if len(np.unique(x[rows])) < 3:
-        raise Mistake(f"{path}: needs points at three different values of '{columns['x'].name}' at least")
+        raise UsageError(f"{path}: needs points at three different values of '{columns['x'].name}' at least")
     rows = rows[:: len(rows) // MOST_POINTS + 1]
     x, rpm, values = x[rows], rpm[rows], values[rows]
     if kind == "cycles":
@@ -141,7 +141,7 @@ def _find(table: Table, name: str | None, role: str, flag: str, taken: list[int]
     found = [find_name(table.path, table.names, name)] if name else _matching(table, role, taken)
     if len(found) != 1:
         shown = ", ".join(f"'{table.names[n]}'" for n in found or range(len(table.names)))
-        raise Mistake(f"{table.path}: which of {shown} is the {role}? Name it with --{flag}-column")
+        raise UsageError(f"{table.path}: which of {shown} is the {role}? Name it with --{flag}-column")
     return found[0]
 
 
@@ -197,7 +197,7 @@ def _fit_map(
     try:
         fit = fit_map(rpm, kw, values, splits, relative=kind == "fuel")
     except ValueError as error:
-        raise Mistake(f"{path}: {error}; move the split") from None
+        raise UsageError(f"{path}: {error}; move the split") from None
     regions = [
         region.model_dump(mode="json", exclude=None if np.ptp(rpm) else {"speed_rpm"})
         for region in fit.regions
@@ -216,7 +216,7 @@ def _valid_fit(path: Path, terms: Floats, values: Floats, written: Any, check: A
         except ValidationError:
             continue
         return fitted, value
-    raise Mistake(
+    raise UsageError(
         f"{path}: the points give no curve that a plant file takes; check the columns and their units"
     )
 

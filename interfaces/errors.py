@@ -9,13 +9,13 @@ from ems.schema import InputError, Place
 MOST_SHOWN = 5
 
 
-class Mistake(Exception):
+class UsageError(Exception):
     """Something that the user can put right. The command prints it and exits with 2."""
 
 
 def require_extra(what: str, module: str, extra: str) -> None:
     if find_spec(module) is None:
-        raise Mistake(
+        raise UsageError(
             f'{what} needs {module}: add the extra to the clone or wheel, as in  pip install ".[{extra}]"'
         )
 

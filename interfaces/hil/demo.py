@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, Status
-from interfaces.clock import Clock, wait
 from interfaces.daemon.endpoints import url
 from interfaces.daemon.loop import COMPILING
 from interfaces.mqtt import topics
@@ -20,6 +19,7 @@ from interfaces.mqtt.embedded import LOOPBACK, embedded_broker, free_port
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link
 from interfaces.mqtt.topics import SimulatorState
+from interfaces.runtime.clock import Clock, wait
 
 REAL_PERIOD_S = 0.08
 """The demo runs no more cycles than one in this time, however fast its clock."""

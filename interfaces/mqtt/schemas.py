@@ -11,7 +11,7 @@ from ems.planning.plan import Plan
 from ems.plant.plant import Plant
 from ems.signals import BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Setpoints, Status
 from interfaces.mqtt import topics
-from interfaces.signal_map import SignalMap
+from interfaces.mqtt.signal_map import SignalMap
 from simulators.scenario import Scenario
 from simulators.studies.concepts.case import ConceptStudy
 from simulators.studies.reserve.case import ReserveStudy

@@ -22,12 +22,12 @@ Hours = dict[tuple[float, float], float]
 LOAD, UNSERVED = ("load", ""), ("unserved", "")
 
 
-class Sketch:
+class DownsampledTrace:
     def __init__(self) -> None:
         self.span_s = self.first_s = 0.0
         self.hours: dict[str, Hours] = defaultdict(lambda: defaultdict(float))
         """For each genset and engine."""
-        self.opening: Sketch | None = None
+        self.opening: DownsampledTrace | None = None
         """As it was after two days, in finer spans."""
         self._spans: dict[int, dict[Key, list[float]]] = {}
         """For each key: seconds, integral, least and most."""

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
-from interfaces.mistakes import Mistake, require_extra
+from interfaces.errors import UsageError, require_extra
 
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 CONNECT_S, WORKERS_S = 5, 30
@@ -38,7 +38,7 @@ def on_cluster(address: str) -> Iterator[Map]:
         client = Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         cure = "give the address that 'dask scheduler' printed, such as tcp://10.0.0.5:8786"
-        raise Mistake(f"--scheduler: {str(error).splitlines()[0]}; {cure}") from None
+        raise UsageError(f"--scheduler: {str(error).splitlines()[0]}; {cure}") from None
     with client:
         _check_workers(client, address)
 
@@ -53,8 +53,10 @@ def _check_workers(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=WORKERS_S)
     except TimeoutError:
-        raise Mistake(f"--scheduler: has no workers; start some with  dask worker {address}") from None
+        raise UsageError(f"--scheduler: has no workers; start some with  dask worker {address}") from None
     ours = version("shipboard-ems")
     for worker, theirs in client.run(version, "shipboard-ems", on_error="return").items():
         if theirs != ours:
-            raise Mistake(f"--scheduler: the worker at {worker} lacks shipboard-ems {ours}; install it there")
+            raise UsageError(
+                f"--scheduler: the worker at {worker} lacks shipboard-ems {ours}; install it there"
+            )

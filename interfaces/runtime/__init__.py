@@ -1,0 +1,1 @@
+"""What a long-running process needs: its clock, its logs and its workers."""
