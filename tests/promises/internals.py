@@ -1,0 +1,68 @@
+"""All that these tests take from the product's internal modules. When one moves, mend it here."""
+
+from prometheus_client import generate_latest
+
+from ems.control.memory import Memory as State
+from ems.control.usage import Usage
+from ems.journal.records import RECORD
+from ems.signals import Status
+from interfaces.cli.app import app
+from interfaces.daemon.inbox import Inbox
+from interfaces.daemon.metrics import Metrics
+from interfaces.files import documents
+from interfaces.files.documents import bundled
+from interfaces.files.journal import read_journal
+from interfaces.mqtt import topics
+from interfaces.runtime.clock import Clock
+from simulators.ship.ledger import Ledger
+from simulators.studies.concepts.case import ConceptStudy
+from simulators.studies.concepts.result import Concepts
+from simulators.studies.reserve.case import ReserveStudy
+from simulators.studies.reserve.study import Reserve
+from simulators.studies.survivability.case import SurvivabilityStudy
+from simulators.studies.survivability.study import Survivability
+
+__all__ = ["RECORD", "State", "app", "bundled"]
+
+TOPICS_BEYOND_ASYNCAPI = [*topics.ADVISING, topics.SIMULATOR]
+SIMULATOR_STATE = topics.SimulatorState
+STUDY_RESULTS = {"concepts": Concepts, "reserve": Reserve, "survivability": Survivability}
+
+
+def ship_totals():
+    """What `ems ship --json` prints."""
+    return Ledger().as_dict()
+
+
+def open_file(kind, path):
+    """The model of a stored file. A signal map is of the plant file beside it."""
+    readers = {
+        "plant": lambda: documents.read_plant(str(path)),
+        "scenario": lambda: documents.read_scenario(str(path), None),
+        "case": lambda: documents.read_case(str(path))[0],
+        "signal-map": lambda: documents.read_signal_map(path, open_file("plant", path.with_stem("plant"))),
+        "study-concepts": lambda: documents.read_study(path, ConceptStudy, None)[0],
+        "study-reserve": lambda: documents.read_study(path, ReserveStudy, None)[0],
+        "study-survivability": lambda: documents.read_study(path, SurvivabilityStudy, None)[0],
+    }
+    return readers[kind]()
+
+
+def open_journal(folder):
+    return list(read_journal([folder], note=print))
+
+
+def scrape(folder):
+    """What a daemon serves at /metrics once it has run the planned cycle of this state directory."""
+    records = open_journal(folder)
+    plant = records[0].plant
+    cycle = next(record for record in records if record.kind == "cycle" and record.plan)
+    inbox = Inbox(plant, Clock(1), max_age_s=3, max_skew_s=30)
+    inbox.pms(b'{"aux_load_kw": 400}', False)
+    inbox.pms.settle()
+    metrics = Metrics(plant, inbox)
+    metrics.stand(Status(state="online", reason="", instance=""), connected=True, leading=True)
+    metrics.record(cycle, 1, {unit.id: Usage() for unit in plant.units})
+    metrics.plan = cycle.plan
+    metrics.saving = State.model_validate_json((folder / "state.json").read_bytes()).saving
+    return generate_latest(metrics.registry).decode()

@@ -1,0 +1,129 @@
+"""What users stored with a release opens whole in every later one.
+
+`stored/` has a folder for each release, named after its commit. Never rewrite one: add another, with
+
+- `files/`: documents that use the release's new keys, each named after its schema up to the first dot;
+- `opened.yaml`: each document's `model_dump(mode="json", exclude_unset=True)` in that release;
+- `state/`: a state directory that the release wrote.
+"""
+
+import gzip
+import json
+import re
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from interfaces.cli import main
+from tests.promises import internals
+
+HERE = Path(__file__).parent
+FILES = sorted(HERE.glob("stored/*/files/*.yaml"))
+STATES = sorted(HERE.glob("stored/*/state"))
+
+
+def name_of(path):
+    return path.relative_to(HERE / "stored").as_posix()
+
+
+def kind_of(path):
+    return path.name.partition(".")[0]
+
+
+def read_yaml(path):
+    return yaml.safe_load(path.read_bytes())
+
+
+def read_state(folder):
+    return json.loads((folder / "state.json").read_bytes())
+
+
+def read_records(folder):
+    """Without `image`, which fitted only the code that wrote it."""
+    records = []
+    for path in sorted(folder.glob("journal/*.gz")):
+        records += map(json.loads, gzip.decompress(path.read_bytes()).splitlines())
+    for record in records:
+        record.pop("image", None)
+    return records
+
+
+def values(data, path=""):
+    """Each plain value in a document, with its path."""
+    if isinstance(data, dict):
+        for key, value in data.items():
+            yield from values(value, f"{path}.{key}")
+    elif isinstance(data, list):
+        for index, value in enumerate(data):
+            yield from values(value, f"{path}[{index}]")
+    elif data is not None:
+        yield path, data
+
+
+def lost(stored, model):
+    kept = set(values(model.model_dump(mode="json")))
+    return [value for value in values(stored) if value not in kept]
+
+
+@pytest.mark.parametrize("path", FILES, ids=name_of)
+def test_a_file_keeps_every_value(path):
+    as_released = read_yaml(path.parents[1] / "opened.yaml")[path.name]
+    assert lost(as_released, internals.open_file(kind_of(path), path)) == []
+
+
+@pytest.mark.parametrize("folder", STATES, ids=name_of)
+def test_the_state_keeps_every_value(folder):
+    state = internals.State.model_validate_json((folder / "state.json").read_bytes())
+    assert lost(read_state(folder), state) == []
+
+
+@pytest.mark.parametrize("folder", STATES, ids=name_of)
+def test_the_journal_keeps_every_value(folder):
+    for stored, record in zip(read_records(folder), internals.open_journal(folder), strict=True):
+        assert lost(stored, record) == []
+
+
+@pytest.mark.parametrize("folder", STATES, ids=name_of)
+def test_the_journal_replays_to_its_end(folder, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["ems", "replay", str(folder), "--json"])
+    with pytest.raises(SystemExit) as end:
+        main()
+    assert end.value.code == 0
+    summary = json.loads(capsys.readouterr().out)
+    cycles = [record for record in read_records(folder) if record["kind"] == "cycle"]
+    assert summary["cycles"] == len(cycles)
+    assert summary["plans"] == sum("plan" in cycle for cycle in cycles)
+    assert summary["fallbacks"] == sum("orders" in cycle for cycle in cycles)
+    assert summary["replayed"]["fuel_kg"] == pytest.approx(summary["recorded"]["fuel_kg"], rel=0.2)
+
+
+def has_key(data, steps):
+    if not steps:
+        return True
+    step, *rest = steps
+    if step == "[]":
+        return isinstance(data, list) and any(has_key(item, rest) for item in data)
+    if not isinstance(data, dict):
+        return False
+    if step == "{}":
+        return any(has_key(value, rest) for value in data.values())
+    return step in data and has_key(data[step], rest)
+
+
+def test_what_is_stored_uses_every_released_key():
+    """A state holds one mission, which cannot have every key. The scenarios' missions do."""
+    documents = [(f"file {kind_of(path)}", read_yaml(path)) for path in FILES]
+    for folder in STATES:
+        documents.append(("file state", read_state(folder)))
+        documents += [(f"journal {record['kind']}", record) for record in read_records(folder)]
+    released = (HERE / "released.txt").read_text(encoding="utf-8")
+    unused = []
+    for kind, key in re.findall(r"^((?:file|journal) \S+) (\S+): (?:required|optional)$", released, re.M):
+        if kind == "file state" and key.startswith("mission."):
+            continue
+        steps = re.findall(r"\w+|\[]|\{}", key)
+        if not any(has_key(data, steps) for name, data in documents if name == kind):
+            unused.append(f"{kind} {key}")
+    assert unused == []
