@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from ems.plant.capabilities import Capabilities
 from ems.plant.plant import Plant
 from ems.schema import Fraction, InputError, NonNegative, Number, Place, Positive, Strict, require_known
 
@@ -56,7 +57,7 @@ class Fault(Episode):
         require_known("unit", self.unit, plant.index, (*place, "unit"))
         require_known("bus", self.bus, [bus.id for bus in plant.buses], (*place, "bus"))
         require_known("tie", self.tie, [tie.id for tie in plant.ties], (*place, "tie"))
-        if self.kind == "keeps_tripping" and self.unit not in [unit.id for unit in plant.movers]:
+        if self.kind == "keeps_tripping" and not plant.capabilities[plant.index[str(self.unit)]].starts:
             raise InputError("only a genset or an engine can keep tripping", (*place, "kind"))
 
 
@@ -67,6 +68,7 @@ MeterFaultKind = Annotated[
         json_schema_input_type=str | None,
     ),
 ]
+_SHAFT_FIELDS = ("power_kw", "speed_rpm", "speed_setpoint_rpm")
 _FLAGS = ("available", "running", "connected", "closed")
 _KINDS_FOR_FLAGS = ("late", "stuck", "zero", "reversed", "null")
 
@@ -101,21 +103,31 @@ class MeterFault(Episode):
 
 def readings_of(plant: Plant) -> dict[str, ReadingPath]:
     """Every reading that the simulated ship takes of its units and its network, by its dotted name."""
-    any_unit = ("available", "power_kw", "max_kw")
-    mover = (*any_unit, "running", "speed_rpm")
-    groups = (
-        ("pms", "gensets", mover),
-        ("pms", "shore", ("connected", "power_kw", "max_kw")),
-        ("pms", "buses", ("available",)),
-        ("pms", "ties", ("closed",)),
-        ("pcs", "shafts", ("power_kw", "speed_rpm", "speed_setpoint_rpm")),
-        ("pcs", "engines", mover),
-        ("pcs", "machines", any_unit),
-        ("bms", "batteries", (*any_unit, "soc")),
-    )
     paths: list[ReadingPath] = [("pms", "aux_load_kw"), ("pms", "shed_kw")]
     if plant.shafts:
         paths.append(("pcs", "speed_kn"))
-    for system, group, fields in groups:
-        paths += [(system, group, one.id, field) for one in getattr(plant, group) for field in fields]
+    paths += _unit_paths(plant, "pms")
+    paths += [("pms", "buses", bus.id, "available") for bus in plant.buses]
+    paths += [("pms", "ties", tie.id, "closed") for tie in plant.ties]
+    paths += [("pcs", "shafts", shaft.id, field) for shaft in plant.shafts for field in _SHAFT_FIELDS]
+    paths += _unit_paths(plant, "pcs")
+    paths += _unit_paths(plant, "bms")
     return {".".join(path): path for path in paths}
+
+
+def _unit_paths(plant: Plant, system: str) -> list[ReadingPath]:
+    return [
+        (system, unit.group, unit.id, field)
+        for unit, able in zip(plant.units, plant.capabilities, strict=True)
+        if unit.system == system
+        for field in _unit_fields(able)
+    ]
+
+
+def _unit_fields(able: Capabilities) -> list[str]:
+    fields = ["connected" if able.purchase else "available", "power_kw", "max_kw"]
+    if able.starts:
+        fields += ["running", "speed_rpm"]
+    if able.stores:
+        fields.append("soc")
+    return fields

@@ -24,15 +24,21 @@ class Reception:
     def snapshot(self, messages: dict[str, Message], mission: Mission, now_s: float) -> Snapshot | None:
         pms = self._fresh(("pms",), PmsTelemetry, messages["pms"], now_s)
         pcs = self._fresh(("pcs",), PcsTelemetry, messages["pcs"], now_s) if "pcs" in messages else None
-        batteries = {
-            name: reading
-            for name, message in messages.get("bms", {}).get("batteries", {}).items()
-            if (reading := self._fresh(("bms", name), BatteryReading, message, now_s))
+        stores = {
+            group: self._fresh_stores(readings, now_s) for group, readings in messages.get("bms", {}).items()
         }
         if pms is None or (pcs is None and "pcs" in messages):
             return None
-        bms = BmsTelemetry(batteries=batteries) if batteries else None
+        bms = BmsTelemetry.model_validate(stores) if any(stores.values()) else None
         return Snapshot(pms=pms, pcs=pcs, bms=bms, mission=mission)
+
+    def _fresh_stores(self, readings: dict[str, Message], now_s: float) -> dict[str, BatteryReading]:
+        """Each battery's reading goes stale by itself."""
+        return {
+            name: reading
+            for name, message in readings.items()
+            if (reading := self._fresh(("bms", name), BatteryReading, message, now_s))
+        }
 
     def _fresh(self, key: tuple[str, ...], model: type[BaseModel], message: Message, now_s: float) -> Any:
         with contextlib.suppress(ValidationError):

@@ -141,7 +141,7 @@ class Scenario(Strict):
                 require_known("zone", zone, [one.id for one in plant.zones], ("legs", index, "pulse", "zone"))
                 for name in leg.ties:
                     require_known("tie", name, [tie.id for tie in plant.ties], ("legs", index, "ties", name))
-                if leg.shore and not plant.shore:
+                if leg.shore and not any(able.purchase for able in plant.capabilities):
                     raise InputError(
                         f"plant '{plant.name}' has no shore connection", ("legs", index, "shore")
                     )
@@ -149,9 +149,9 @@ class Scenario(Strict):
 
 def steady_scenario(plant: Plant) -> Scenario:
     """For a plant that is given none: lying still, with a third of its generating capacity as load."""
-    capacity_kw = sum(unit.rated_kw for unit in plant.gensets) or sum(
-        b.max_discharge_kw for b in plant.batteries
-    )
+    generating_kw = sum(able.rated_kw for able in plant.capabilities if able.is_set)
+    discharging_kw = sum(able.rated_kw for able in plant.capabilities if able.stores)
+    capacity_kw = generating_kw or discharging_kw
     return Scenario(
         format=1, legs=[Leg(name="steady", duration_s=3600, aux_load_kw=capacity_kw / 3)], load_noise=0.02
     )

@@ -20,6 +20,16 @@ class StartStop:
 
 
 @dataclass(frozen=True)
+class LoadStep:
+    """Of a unit that accepts only so much sudden load."""
+
+    fraction: float
+    """Of its rating."""
+    recovery_s: float
+    """The time until it accepts another step."""
+
+
+@dataclass(frozen=True)
 class Storage:
     """Of a unit that stores energy."""
 
@@ -91,6 +101,7 @@ class Capabilities:
     min_kw: float = 0.0
     max_reverse_kw: float = 0.0
     ramp_kw_per_s: float | None = None
+    load_step: LoadStep | None = None
     rated_rpm: float = 0.0
     envelope: Envelope | None = None
     firmness: float = 1.0

@@ -17,7 +17,7 @@ class Accounts:
         self.ledger = Ledger()
         self._machinery = machinery
         self._weights = plant.load_weights.as_list()
-        self._capacity_kwh = sum(battery.capacity_kwh for battery in plant.batteries)
+        self._capacity_kwh = sum(battery.spec.capacity_kwh for battery in machinery.batteries)
         self.swings = {unit.id: SwingCounter(unit.rated_kw) for unit in machinery.units}
 
     def enter_units(self, rates: dict[str, Rates], step_s: float) -> None:
@@ -61,8 +61,8 @@ class Accounts:
         for shore in self._machinery.shore:
             kwh = shore.kw * hours
             self.ledger.shore_kwh += kwh
-            self.ledger.shore_cost += kwh * shore.spec.price_per_kwh
-            self.ledger.co2_kg += kwh * shore.spec.co2_kg_per_kwh
+            self.ledger.shore_cost += kwh * shore.purchase.price_per_kwh
+            self.ledger.co2_kg += kwh * shore.purchase.co2_kg_per_kwh
 
     def enter_loads(self, loads: list[Load], load_kw: float, unserved_kw: float, step_s: float) -> None:
         ledger = self.ledger

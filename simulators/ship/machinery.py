@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ems.jit import Floats
-from ems.plant.components.unit import OnBus
+from ems.plant.components import battery, prime_mover, unit
 from ems.plant.plant import Plant
 from simulators.ship.devices.battery import Battery
 from simulators.ship.devices.engine import Engine
@@ -20,38 +20,66 @@ from simulators.ship.mismatch import Mismatch
 
 NOTIONAL_G_PER_KWH = 200.0
 """The price of stored energy on a ship that burns no fuel."""
-POWERS, SPEEDS = 400, 50
+POWERS = 400
+SPEEDS = 50
 """Points at which a fuel map is searched, beside its own edges."""
 
 
 class Machinery:
-    def __init__(self, plant: Plant, mismatches: dict[str, Mismatch], step_s: float, *, prompt: bool) -> None:
-        def bus_of(unit: OnBus) -> str:
-            return str(unit.bus or plant.bus_ids[0])
+    """The devices are listed by class, and each list keeps the plant's order."""
 
-        self.gensets = [Genset(u, bus_of(u), mismatches[u.id], step_s, prompt=prompt) for u in plant.gensets]
-        self.engines = [Engine(u, mismatches[u.id], step_s, prompt=prompt) for u in plant.engines]
-        self.machines = [Machine(u, bus_of(u), mismatches[u.id]) for u in plant.machines]
-        self.batteries = [Battery(u, bus_of(u), mismatches[u.id]) for u in plant.batteries]
-        self.shore = [Shore(u, bus_of(u)) for u in plant.shore]
+    def __init__(self, plant: Plant, mismatches: dict[str, Mismatch], step_s: float, *, prompt: bool) -> None:
+        self.units = [
+            _device(spec, _bus_of(spec, plant), mismatches[spec.id], step_s, prompt=prompt)
+            for spec in plant.units
+        ]
+        self.by_id = {device.id: device for device in self.units}
+        self.movers = [device for device in self.units if isinstance(device, PrimeMover)]
+        self.gensets = [device for device in self.units if isinstance(device, Genset)]
+        self.engines = [device for device in self.units if isinstance(device, Engine)]
+        self.machines = [device for device in self.units if isinstance(device, Machine)]
+        self.batteries = [device for device in self.units if isinstance(device, Battery)]
+        self.shore = [device for device in self.units if isinstance(device, Shore)]
         self.shafts = [
             Shaft(
                 spec,
-                [engine for engine in self.engines if engine.spec.shaft == spec.id],
-                [machine for machine in self.machines if machine.spec.shaft == spec.id],
+                [engine for engine in self.engines if engine.capabilities.shaft == spec.id],
+                [machine for machine in self.machines if machine.capabilities.shaft == spec.id],
             )
             for spec in plant.shafts
         ]
         self.hull = Hull(plant.displacement_t, self.shafts)
-        self.movers: list[PrimeMover] = [*self.gensets, *self.engines]
-        self.units: list[Unit] = [*self.movers, *self.machines, *self.batteries, *self.shore]
-        self.by_id = {unit.id: unit for unit in self.units}
 
     @cached_property
     def best_g_per_kwh(self) -> float:
         """The best fuel rate of any genset at the bus or, without gensets, of any engine."""
         designs = {mover.spec.design: mover for mover in self.gensets or self.engines}
         return min(map(_best_g_per_kwh, designs.values()), default=NOTIONAL_G_PER_KWH)
+
+
+def _device(spec: unit.Unit, bus: str, mismatch: Mismatch, step_s: float, *, prompt: bool) -> Unit:
+    """The device that simulates a unit with these capabilities."""
+    able = spec.capabilities()
+    if able.starts:
+        assert isinstance(spec, prime_mover.PrimeMover), "the ship reads its fuel curves and costs"
+        if able.drives:
+            return Engine(spec, mismatch, step_s, prompt=prompt)
+        return Genset(spec, bus, mismatch, step_s, prompt=prompt)
+    if able.stores:
+        assert isinstance(spec, battery.Battery), "the ship reads its first state of charge and its wear"
+        return Battery(spec, bus, mismatch)
+    if able.converts:
+        return Machine(spec, bus, mismatch)
+    if able.purchase:
+        return Shore(spec, bus, able.purchase)
+    raise NotImplementedError(f"the simulated ship has no device that behaves like {spec.kind} '{spec.id}'")
+
+
+def _bus_of(spec: unit.Unit, plant: Plant) -> str:
+    """A unit that names no bus is on the plant's only one."""
+    if isinstance(spec, unit.OnBus) and spec.bus:
+        return str(spec.bus)
+    return plant.bus_ids[0]
 
 
 def _best_g_per_kwh(mover: PrimeMover) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ems.plant.network import CLASSES
-from ems.plant.plant import Plant
+from ems.plant.plant import COMPONENTS, Plant
 from simulators.ship.devices.zone import Load
 from simulators.ship.machinery import Machinery
 from simulators.ship.network import Network
@@ -18,6 +18,8 @@ Message = dict[str, Any]
 SPEED_NOISE = 0.2
 SOC_NOISE = 0.1
 """Against the noise on powers."""
+_GROUPS = [(component.system, component.group) for component in COMPONENTS]
+"""A message has all the groups of its system, even those that are empty."""
 
 
 class Meters:
@@ -27,32 +29,27 @@ class Meters:
         self._network = network
         self._noise = noise
         self._rng = np.random.default_rng([seed, 3])
-        self._draws = 1 + len(plant.units) + len(plant.batteries) + 2 * len(plant.shafts)
+        self._draws = 1 + len(plant.units) + len(machinery.batteries) + 2 * len(plant.shafts)
+        self._has_bms = any(unit.system == "bms" for unit in plant.units)
 
     def read(self, *, itemised: bool) -> dict[str, Message]:
         """A message for each system that the ship has. Demand is `itemised` where its mix may vary."""
         errors = iter((self._noise * self._rng.standard_normal(self._draws)).tolist())
         units = self._units(errors)
         shafts = self._shafts(errors)
-
-        def group(name: str) -> Message:
-            return {unit.id: units[unit.id] for unit in getattr(self._plant, name)}
-
         pms = self._loads(1 + next(errors), itemised)
-        pms["gensets"] = group("gensets")
-        pms["shore"] = group("shore")
         pms["buses"] = {bus.id: {"available": self._network.sound[bus.id]} for bus in self._plant.buses}
         pms["ties"] = {name: {"closed": closed} for name, closed in self._network.closed.items()}
         messages = {"pms": pms}
         if shafts:
-            messages["pcs"] = {
-                "shafts": shafts,
-                "engines": group("engines"),
-                "machines": group("machines"),
-                "speed_kn": self._machinery.hull.speed_kn,
-            }
-        if self._plant.batteries:
-            messages["bms"] = {"batteries": group("batteries")}
+            messages["pcs"] = {"shafts": shafts, "speed_kn": self._machinery.hull.speed_kn}
+        if self._has_bms:
+            messages["bms"] = {}
+        for system, group in _GROUPS:
+            if system in messages:
+                messages[system][group] = {}
+        for unit in self._machinery.units:
+            messages[unit.system][unit.group][unit.id] = units[unit.id]
         return messages
 
     def _units(self, errors: Iterator[float]) -> dict[str, Message]:

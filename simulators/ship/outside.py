@@ -1,13 +1,12 @@
 """Hardware in the loop: the ship goes by what an outside PMS, PCS or BMS reports."""
 
-from collections.abc import Mapping
-
-from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, UnitReading
+from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry
 from simulators.ship.devices.zone import Load
 from simulators.ship.machinery import Machinery
 from simulators.ship.network import Network
 
 Telemetry = PmsTelemetry | PcsTelemetry | BmsTelemetry
+SYSTEMS = {PmsTelemetry: "pms", PcsTelemetry: "pcs", BmsTelemetry: "bms"}
 
 
 def go_by_network(network: Network, pms: PmsTelemetry) -> None:
@@ -43,15 +42,11 @@ def _spread(loads: list[Load], total_kw: float) -> None:
 
 
 def go_by_units(machinery: Machinery, telemetry: Telemetry) -> None:
-    readings: Mapping[str, UnitReading]
-    if isinstance(telemetry, PmsTelemetry):
-        readings = {**telemetry.gensets, **telemetry.shore}
-    elif isinstance(telemetry, BmsTelemetry):
-        readings = telemetry.batteries
-    else:
-        readings = telemetry.engines | telemetry.machines
+    if isinstance(telemetry, PcsTelemetry):
         for shaft in machinery.shafts:
             told = telemetry.shafts[shaft.id]
             shaft.go_by(max(told.power_kw, 0.0), told.speed_rpm, told.speed_setpoint_rpm or told.speed_rpm)
-    for name, reading in readings.items():
-        machinery.by_id[name].go_by(reading)
+    system = SYSTEMS[type(telemetry)]
+    for unit in machinery.units:
+        if unit.system == system and (reading := getattr(telemetry, unit.group).get(unit.id)):
+            unit.go_by(reading)

@@ -55,7 +55,8 @@ class Reserve:
     def __init__(self, plant: Plant) -> None:
         self._is_kept = plant.reserve != "none"
         self._minds_buses = plant.reserve_for_bus_fault
-        self.bridge_s = LOADING_S + max((genset.start_time_s for genset in plant.gensets), default=0)
+        sets = [able.start_stop for able in plant.capabilities if able.start_stop and able.is_set]
+        self.bridge_s = LOADING_S + max((one.start_time_s for one in sets), default=0)
         """A battery counts for the power that it could hold this long."""
 
     def requirement(self, island: Island) -> Requirement:

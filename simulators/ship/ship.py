@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-from ems.plant.plant import GROUPS, Plant
+from ems.plant.plant import Plant
 from ems.signals import PmsTelemetry, Setpoints, Snapshot
 from simulators.faults import readings_of
 from simulators.ship.accounts import Accounts
 from simulators.ship.balance import balance
 from simulators.ship.devices.prime_mover import State
-from simulators.ship.devices.shore import Shore
 from simulators.ship.load_shedding import LoadShedding
 from simulators.ship.lying_meter import LyingMeter
 from simulators.ship.machinery import Machinery
@@ -86,9 +85,9 @@ class Ship:
         for unit in self.machinery.units:
             faults = [fault for fault in conditions.faults if fault.unit == unit.id]
             connected = unit.bus is None or self.network.sound[unit.bus]
-            unit.meet(
-                faults, connected and (conditions.shore or not isinstance(unit, Shore)), conditions.now_s
-            )
+            if unit.capabilities.purchase and not conditions.shore:
+                connected = False
+            unit.meet(faults, connected, conditions.now_s)
         if self.outside:
             go_by_units(self.machinery, self.outside)
         self._find_limits()
@@ -165,7 +164,7 @@ class Ship:
         now_s = self.conditions.now_s
         step_s = self.conditions.duration_s
         if orders:
-            ordered = {name for name, one in (orders.gensets | orders.engines).items() if one.run}
+            ordered = {one.id for one in self.machinery.movers if getattr(orders, one.group)[one.id].run}
             running = self._standby.add_to(ordered, self.network.islands, now_s, step_s)
         else:
             if self._applied_seq is not None:
@@ -179,12 +178,11 @@ class Ship:
             mover.sequence(now_s)
 
     def _take_targets(self, orders: Setpoints) -> None:
-        for group in GROUPS:
-            setpoints = getattr(orders, group)
-            for unit in getattr(self.machinery, group):
-                unit.target_kw = setpoints[unit.id].power_kw
+        for unit in self.machinery.units:
+            unit.target_kw = getattr(orders, unit.group)[unit.id].power_kw
         for genset in self.machinery.gensets:
-            genset.target_rpm = orders.gensets[genset.id].speed_rpm or 0.0
+            setpoint = getattr(orders, genset.group)[genset.id]
+            genset.target_rpm = getattr(setpoint, "speed_rpm", None) or 0.0  # not every source has a speed
 
     def _carry_load(self, orders: Setpoints | None) -> None:
         """Strike the balance. An island whose sources cannot accept its vital load blacks out."""

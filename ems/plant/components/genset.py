@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from ems.plant.capabilities import Capabilities, Losses
+from ems.plant.capabilities import Capabilities, LoadStep, Losses
 from ems.plant.components.prime_mover import PrimeMover
 from ems.plant.components.unit import OnBus
 from ems.plant.curves import Loss
@@ -27,4 +27,5 @@ class Genset(PrimeMover, OnBus):
 
     def capabilities(self) -> Capabilities:
         losses = Losses(forward=self.rectifier_loss, generator=self.generator_loss)
-        return replace(super().capabilities(), losses=losses)
+        load_step = LoadStep(self.load_step, self.step_recovery_s)
+        return replace(super().capabilities(), losses=losses, load_step=load_step)

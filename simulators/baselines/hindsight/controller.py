@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ems.plant.plant import GROUPS
 from ems.signals import Setpoints
 from simulators.baselines.hindsight.programme import choose_commitment, choose_powers
 from simulators.baselines.hindsight.section import ShaftPart
@@ -31,12 +30,15 @@ class Hindsight:
         for outlook in outlooks:
             self._decide_section(outlook)
         self._seq += 1
+        groups: dict[str, dict[str, dict[str, float]]] = {}
+        for unit in ship.machinery.units:
+            groups.setdefault(unit.group, {})[unit.id] = self._orders[unit.id]
         return Setpoints.model_validate(
             {
                 "seq": self._seq,
                 "valid_for_s": ship.conditions.duration_s,
                 "zones": {name: {"bus": bus} for name, bus in period.zones.items()},
-                **{group: {u.id: self._orders[u.id] for u in getattr(ship.plant, group)} for group in GROUPS},
+                **groups,
             }
         )
 

@@ -58,7 +58,7 @@ class Section:
             plant.min_running_sets,
             buses_matter=plant.reserve != "none" and plant.reserve_for_bus_fault,
         )
-        self.recovery_s = max((genset.spec.step_recovery_s for genset in island.gensets), default=0.0)
+        self.recovery_s = max((genset.load_step.recovery_s for genset in island.gensets), default=0.0)
         batteries = [battery for battery in island.batteries if battery.on_line and battery.stuck_kw is None]
         self.ranges_kwh = {battery.id: range_kwh(battery) for battery in batteries}
         self.store = as_one_store(batteries, island.buses, ship.reserve)

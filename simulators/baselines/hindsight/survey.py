@@ -109,9 +109,8 @@ class Period:
 
 def _handover_s(ship: Ship) -> float:
     """The time in which any set can take on its whole rating."""
-    return max(
-        (math.ceil(1 / one.load_step) * one.step_recovery_s for one in ship.plant.gensets), default=0.0
-    )
+    steps = [genset.load_step for genset in ship.machinery.gensets]
+    return max((math.ceil(1 / step.fraction) * step.recovery_s for step in steps), default=0.0)
 
 
 def _with_coming_faults(voyage: Voyage, ahead_s: float) -> Iterator[tuple[Conditions, tuple[Fault, ...]]]:

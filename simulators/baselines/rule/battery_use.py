@@ -24,10 +24,13 @@ RELIEF_S = 300.0
 
 def is_plug_in(plant: Plant) -> bool:
     """It has shore power, and batteries that match all its engines in power or hold `PLUG_IN_H` of it."""
-    engines_kw = sum(unit.rated_kw for unit in plant.movers)
-    batteries_kw = sum(one.max_discharge_kw for one in plant.batteries)
-    usable_kwh = sum(one.capacity_kwh * (one.soc_max - one.soc_min) for one in plant.batteries)
-    return bool(plant.shore) and max(batteries_kw, usable_kwh / PLUG_IN_H) >= engines_kw
+    units = plant.capabilities
+    stores = [able.storage for able in units if able.storage]
+    engines_kw = sum(able.rated_kw for able in units if able.starts)
+    batteries_kw = sum(able.rated_kw for able in units if able.stores)
+    usable_kwh = sum(one.capacity_kwh * (one.soc_max - one.soc_min) for one in stores)
+    has_shore = any(able.purchase for able in units)
+    return has_shore and max(batteries_kw, usable_kwh / PLUG_IN_H) >= engines_kw
 
 
 class BatteryUse:

@@ -16,7 +16,7 @@ class Battery(Unit):
     """The BMS does not let it past its ratings, or past either limit of its state of charge."""
 
     def __init__(self, spec: battery.Battery, bus: str, mismatch: Mismatch) -> None:
-        super().__init__(spec.id, spec.max_discharge_kw, bus)
+        super().__init__(spec, spec.max_discharge_kw, bus)
         self.spec = spec
         self.capacity_kwh = spec.capacity_kwh * (1 + mismatch.capacity)
         self.soc = spec.first_soc

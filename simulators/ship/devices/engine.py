@@ -1,6 +1,6 @@
 """A propulsion engine, with its clutch and gearbox. Its power is at the flange."""
 
-from ems.plant.components import engine
+from ems.plant.components import prime_mover
 from simulators.ship.curves import Loss, envelope_kw
 from simulators.ship.devices.prime_mover import PrimeMover
 from simulators.ship.devices.unit import Range, Response
@@ -10,11 +10,13 @@ from simulators.ship.mismatch import Mismatch
 class Engine(PrimeMover):
     """Below its lowest speed it is declutched. The clutch slips only if no machine can drive the shaft."""
 
-    spec: engine.Engine
-
-    def __init__(self, spec: engine.Engine, mismatch: Mismatch, step_s: float, *, prompt: bool) -> None:
+    def __init__(
+        self, spec: prime_mover.PrimeMover, mismatch: Mismatch, step_s: float, *, prompt: bool
+    ) -> None:
         super().__init__(spec, None, mismatch, step_s, prompt=prompt)
-        self.gearbox = Loss(spec.gearbox_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
+        self._gear_ratio = self.capabilities.gear_ratio
+        gearbox_loss = self.capabilities.losses.forward
+        self.gearbox = Loss(gearbox_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
         self._shaft_rpm = 0.0
         self._may_slip = False
 
@@ -24,11 +26,11 @@ class Engine(PrimeMover):
         self.rpm = self._own_rpm(shaft_rpm)
 
     def _own_rpm(self, shaft_rpm: float) -> float:
-        rpm = abs(shaft_rpm) * self.spec.gear_ratio
+        rpm = abs(shaft_rpm) * self._gear_ratio
         return min(max(rpm, self.slowest_rpm), self.fastest_rpm) if self.spec.envelope else rpm
 
     def _most_flange_kw(self, shaft_rpm: float) -> float:
-        too_slow = self.spec.envelope and abs(shaft_rpm) * self.spec.gear_ratio < self.slowest_rpm
+        too_slow = self.spec.envelope and abs(shaft_rpm) * self._gear_ratio < self.slowest_rpm
         if not self.available or (too_slow and not self._may_slip):
             return 0.0
         return min(self.rated_kw, self.limit_kw, envelope_kw(self.spec.envelope, self._own_rpm(shaft_rpm)))

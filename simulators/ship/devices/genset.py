@@ -1,13 +1,17 @@
-"""A generating set. Its power is at the bus."""
+"""A generating set, or any other source that is started to feed a bus. Its power is at the bus."""
 
 import math
 from collections import deque
 
-from ems.plant.components import genset
+from ems.plant.capabilities import LoadStep
+from ems.plant.components import prime_mover
 from simulators.ship.curves import Loss, Values, envelope_rpm
 from simulators.ship.devices.prime_mover import CLOCK_SLACK_S, PrimeMover
 from simulators.ship.devices.unit import Rates
 from simulators.ship.mismatch import Mismatch
+
+WHOLE_RATING = LoadStep(fraction=1.0, recovery_s=1.0)
+"""For a unit that declares no load step."""
 
 
 class Genset(PrimeMover):
@@ -16,14 +20,14 @@ class Genset(PrimeMover):
     It can always follow its own ramp.
     """
 
-    spec: genset.Genset
-
     def __init__(
-        self, spec: genset.Genset, bus: str, mismatch: Mismatch, step_s: float, *, prompt: bool
+        self, spec: prime_mover.PrimeMover, bus: str, mismatch: Mismatch, step_s: float, *, prompt: bool
     ) -> None:
-        self._rectifier = Loss(spec.rectifier_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
-        self._generator = Loss(spec.generator_loss, spec.rated_kw, spec.nominal_rpm)
+        losses = spec.capabilities().losses
+        self._rectifier = Loss(losses.forward, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
+        self._generator = Loss(losses.generator, spec.rated_kw, spec.nominal_rpm)
         super().__init__(spec, bus, mismatch, step_s, prompt=prompt)
+        self.load_step = self.capabilities.load_step or WHOLE_RATING
         self.target_rpm = 0.0
         """Zero for its rated speed."""
         self._recent: deque[tuple[float, float]] = deque()
@@ -41,7 +45,7 @@ class Genset(PrimeMover):
 
     def load_step_kw(self, step_s: float) -> float:
         """A simulation step that is longer than the recovery time holds several load steps."""
-        return self.spec.load_step * self.spec.rated_kw * max(step_s / self.spec.step_recovery_s, 1.0)
+        return self.load_step.fraction * self.spec.rated_kw * max(step_s / self.load_step.recovery_s, 1.0)
 
     def find_limits(self, step_s: float) -> None:
         super().find_limits(step_s)
@@ -56,7 +60,7 @@ class Genset(PrimeMover):
 
     def finish_step(self, now_s: float, step_s: float) -> Rates:
         self._recent.append((now_s, self.kw))
-        forgotten_s = now_s + step_s - self.spec.step_recovery_s - CLOCK_SLACK_S
+        forgotten_s = now_s + step_s - self.load_step.recovery_s - CLOCK_SLACK_S
         while len(self._recent) > 1 and self._recent[0][0] < forgotten_s:
             self._recent.popleft()
         self.rpm = self._speed_rpm() if self.on_line else 0.0

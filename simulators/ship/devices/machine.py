@@ -1,6 +1,6 @@
 """A shaft motor and generator. Its power is at the flange, and positive when it drives."""
 
-from ems.plant.components import shaft_machine
+from ems.plant.components import unit
 from simulators.ship.curves import Loss, envelope_kw
 from simulators.ship.devices.unit import Range, Unit
 from simulators.ship.mismatch import Mismatch
@@ -9,18 +9,20 @@ from simulators.ship.mismatch import Mismatch
 class Machine(Unit):
     """At no power it is switched off, and has no loss."""
 
-    def __init__(self, spec: shaft_machine.Machine, bus: str, mismatch: Mismatch) -> None:
-        most_kw = min(spec.rated_kw, spec.envelope.max_kw[-1]) if spec.envelope else spec.rated_kw
-        super().__init__(spec.id, most_kw, bus)
-        self.spec = spec
-        self.motoring = Loss(spec.motoring_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
-        self.generating = Loss(spec.generating_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
-        self._generating_kw = spec.rated_kw if spec.max_generating_kw is None else spec.max_generating_kw
+    def __init__(self, spec: unit.Unit, bus: str, mismatch: Mismatch) -> None:
+        able = spec.capabilities()
+        most_kw = min(able.rated_kw, able.envelope.max_kw[-1]) if able.envelope else able.rated_kw
+        super().__init__(spec, most_kw, bus)
+        gain = 1 + mismatch.losses
+        self.motoring = Loss(able.losses.forward, able.rated_kw, able.rated_rpm, gain)
+        self.generating = Loss(able.losses.reverse, able.losses.reverse_rating_kw, able.rated_rpm, gain)
+        self._generating_kw = able.max_reverse_kw
+        self._envelope = able.envelope
         self.rpm = 0.0
 
     def limits_at_kw(self, rpm: float) -> Range:
         """It cannot generate at rest."""
-        most_kw = min(self.limit_kw, envelope_kw(self.spec.envelope, rpm)) if self.available else 0.0
+        most_kw = min(self.limit_kw, envelope_kw(self._envelope, rpm)) if self.available else 0.0
         return (-min(self._generating_kw, most_kw) if rpm else 0.0), min(self.rated_kw, most_kw)
 
     def _limits_kw(self, step_s: float) -> Range:

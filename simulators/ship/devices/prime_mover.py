@@ -40,7 +40,7 @@ class PrimeMover(Unit):
     ) -> None:
         """A `prompt` unit is spared its start time, least run and rest times, and ramp."""
         most_kw = min(spec.rated_kw, spec.envelope.max_kw[-1]) if spec.envelope else spec.rated_kw
-        super().__init__(spec.id, most_kw, bus)
+        super().__init__(spec, most_kw, bus)
         self.spec = spec
         self.least_kw = min(spec.least_kw, most_kw)
         self.slowest_rpm = spec.envelope.speed_rpm[0] if spec.envelope else spec.nominal_rpm

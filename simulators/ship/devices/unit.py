@@ -4,6 +4,7 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
+from ems.plant.components import unit
 from ems.signals import UnitReading
 from simulators.faults import Fault
 
@@ -38,8 +39,12 @@ class Rates(NamedTuple):
 class Unit:
     """Its power has the sign and place of its setpoint."""
 
-    def __init__(self, name: str, rated_kw: float, bus: str | None) -> None:
-        self.id = name
+    def __init__(self, spec: unit.Unit, rated_kw: float, bus: str | None) -> None:
+        self.id = spec.id
+        self.system = spec.system
+        self.group = spec.group
+        """Its readings and its setpoint stand under this key, in the messages of that system."""
+        self.capabilities = spec.capabilities()
         self.rated_kw = rated_kw
         self.bus = bus
         """None for an engine."""
