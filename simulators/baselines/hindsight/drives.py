@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats, Ints, inner, kernel
-from simulators.baselines.hindsight.programme import LACKING_G_PER_KWS
+from simulators.baselines.hindsight.stage_cost import LACKING_G_PER_KWS
 from simulators.ship.devices.engine import Engine
 from simulators.ship.devices.machine import Machine
 

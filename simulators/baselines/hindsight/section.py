@@ -7,8 +7,8 @@ import numpy as np
 
 from ems.jit import Floats
 from simulators.baselines.hindsight.commitments import GensetChoices, Group
-from simulators.baselines.hindsight.programme import Commitments
 from simulators.baselines.hindsight.storage import as_one_store, range_kwh
+from simulators.baselines.hindsight.tables import Commitments
 from simulators.ship.devices.engine import Engine
 from simulators.ship.devices.machine import Machine
 from simulators.ship.devices.shaft import Shaft

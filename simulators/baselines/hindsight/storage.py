@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulators.baselines.hindsight.programme import Store
+from simulators.baselines.hindsight.tables import Store
 from simulators.ship.devices.battery import Battery
 from simulators.ship.reserve import Reserve
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ems.jit import Floats
 from simulators.baselines.hindsight.drives import Drive, Options, ShaftLog, no_shafts, together
-from simulators.baselines.hindsight.programme import Steps
 from simulators.baselines.hindsight.section import Section
+from simulators.baselines.hindsight.tables import Steps
 from simulators.faults import Fault
 from simulators.ship.devices.prime_mover import State
 from simulators.ship.island import Island

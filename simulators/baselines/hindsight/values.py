@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats
-from simulators.baselines.hindsight.programme import Steps, work_back
+from simulators.baselines.hindsight.programme import work_back
 from simulators.baselines.hindsight.section import Section
 from simulators.baselines.hindsight.survey import Demand, Period
+from simulators.baselines.hindsight.tables import Steps
 
 BLOCK_NUMBERS = 4_000_000
 """Values are kept for every step of one block of about this size, and for the end of each other."""

@@ -1,0 +1,111 @@
+"""What one step costs, in grams of fuel. Unserved load and a lack of reserve are priced as penalties."""
+
+import math
+
+from ems.jit import inner
+from simulators.baselines.hindsight.tables import Commitments, Stage, Steps, Store, position_of, value_at
+
+LACKING_G_PER_KWS = 1e6
+"""Load that is not served: far dearer than the reserve, and yet never impossible."""
+VITAL_FACTOR = 10.0
+SHORT_OF_RESERVE_G_PER_S = 1e4
+"""Far dearer than any fuel."""
+SHORE_G_PER_KWS = 1e-5
+"""Shore energy is no fuel. This only keeps it from being wasted."""
+
+
+@inner
+def genset_share_kw(stage: Stage, wanted_kw: float) -> float:
+    """Shore power comes first, but leaves the gensets their least load."""
+    return max(min(max(wanted_kw - stage.shore_kw, stage.least_kw), wanted_kw, stage.accepted_kw), 0.0)
+
+
+@inner
+def _bus_g_per_s(stage: Stage, wanted_kw: float, may_underload: bool) -> float:
+    """What it costs the gensets and the shore to give this much."""
+    genset_kw = genset_share_kw(stage, wanted_kw)
+    if genset_kw < stage.least_kw:
+        fuel = stage.idle_g_per_s + (stage.fuel_g_per_s[0] - stage.idle_g_per_s) * genset_kw / stage.least_kw
+    else:
+        part = (genset_kw - stage.least_kw) / max(stage.most_kw - stage.least_kw, 1e-9)
+        fuel = value_at(stage.fuel_g_per_s, part * (len(stage.fuel_g_per_s) - 1))
+    surplus_kw = (0.0 if may_underload else min(stage.least_kw, stage.accepted_kw)) - wanted_kw
+    if surplus_kw > 1e-7:
+        return float(fuel + 10 * VITAL_FACTOR * LACKING_G_PER_KWS * (1 + surplus_kw))
+    lacking_kw = wanted_kw - genset_kw - stage.shore_kw - 1e-7
+    if lacking_kw > 0:
+        lesser_kw = stage.load_kw - stage.vital_kw - min(stage.drive_kw[-1], 0.0)
+        fuel += LACKING_G_PER_KWS * (lacking_kw + VITAL_FACTOR * max(lacking_kw - lesser_kw, 0.0))
+    return float(fuel + SHORE_G_PER_KWS * min(wanted_kw - genset_kw, stage.shore_kw))
+
+
+@inner
+def least_supply(stage: Stage, battery_kw: float, may_underload: bool) -> tuple[float, float]:
+    """The least fuel in g/s beside a battery power, and the position among the shafts' ways that gives it.
+
+    The best lies at one of the shafts' ways, or where the gensets and the shore are at an end of their range.
+    """
+    wanted_kw = stage.load_kw - battery_kw
+    least = math.inf
+    best = 0.0
+    for way in range(len(stage.drive_kw)):
+        if way == 0 or stage.drive_kw[way] > stage.drive_kw[way - 1]:
+            fuel = stage.drive_g_per_s[way] + _bus_g_per_s(
+                stage, wanted_kw - stage.drive_kw[way], may_underload
+            )
+            if fuel < least:
+                least = fuel
+                best = way
+    if stage.drive_kw[0] == stage.drive_kw[-1]:
+        return least, best
+    for end_kw in (stage.least_kw, stage.least_kw + stage.shore_kw, stage.accepted_kw + stage.shore_kw):
+        position = position_of(stage.drive_kw, wanted_kw - end_kw)
+        left_kw = wanted_kw - value_at(stage.drive_kw, position)
+        fuel = value_at(stage.drive_g_per_s, position) + _bus_g_per_s(stage, left_kw, may_underload)
+        if fuel < least:
+            least = fuel
+            best = position
+    return least, best
+
+
+@inner
+def stage_g(stage: Stage, battery_kw: float, may_underload: bool) -> float:
+    return least_supply(stage, battery_kw, may_underload)[0] * stage.duration_s
+
+
+@inner
+def _keeps_reserve(
+    commitments: Commitments, store: Store, steps: Steps, step: int, c: int, level: float
+) -> bool:
+    """As the ship counts it: the shaft generators are one source."""
+    if steps.reserve_kw[step] == 0:
+        return True
+    total_kw = steps.shore_kw[step]
+    largest_kw = max(commitments.largest_kw[c], steps.largest_shore_kw[step])
+    shafts_kw = 0.0
+    for bus in range(commitments.firm_kw.shape[1]):
+        shafts_kw += steps.drive_firm_kw[step, commitments.drive[c], bus]
+        bus_kw = commitments.firm_kw[c, bus] + steps.drive_firm_kw[step, commitments.drive[c], bus]
+        for battery in range(len(store.buses)):
+            if store.buses[battery] == bus:
+                below = min(int(level), len(store.firm_kw) - 2)
+                own_kw = store.firm_kw[below, battery]
+                own_kw += (store.firm_kw[below + 1, battery] - own_kw) * (level - below)
+                largest_kw = max(largest_kw, own_kw)
+                bus_kw += own_kw
+        total_kw += bus_kw
+        if steps.covers_buses[step]:
+            largest_kw = max(largest_kw, bus_kw)
+    return bool(total_kw - max(largest_kw, shafts_kw) >= steps.reserve_kw[step])
+
+
+@inner
+def security_penalty_g(
+    commitments: Commitments, store: Store, steps: Steps, step: int, c: int, level: float
+) -> float:
+    """The price of a load step that cannot be accepted, and of a lack of reserve."""
+    accepted_kw = commitments.load_step_kw[c] + store.bus_kw[-1] * min(level, 1.0)
+    price = LACKING_G_PER_KWS * max(steps.rise_kw[step, commitments.drive[c]] - accepted_kw, 0.0)
+    if not _keeps_reserve(commitments, store, steps, step, c, level):
+        price += SHORT_OF_RESERVE_G_PER_S
+    return float(price * steps.duration_s[step])

@@ -1,0 +1,113 @@
+"""The arrays that the dynamic programme works on, and how it reads between their points."""
+
+from typing import NamedTuple
+
+from ems.jit import Floats, Ints, inner
+
+
+class Commitments(NamedTuple):
+    """A row for each choice of gensets and engines."""
+
+    least_kw: Floats
+    most_kw: Floats
+    fuel_g_per_s: Floats
+    """Of the gensets, at evenly spaced powers from `least_kw` to `most_kw`."""
+    idle_g_per_s: Floats
+    load_step_kw: Floats
+    largest_kw: Floats
+    firm_kw: Floats
+    """By bus."""
+    drive: Ints
+    """Its choice of engines."""
+    start_g: Floats
+    """To go from this commitment to each other."""
+
+
+class Store(NamedTuple):
+    level_kwh: float
+    bus_kw: Floats
+    """Power at the bus, rising, ..."""
+    cell_kw: Floats
+    """... and what it takes from the cells."""
+    firm_kw: Floats
+    """By level and battery: what it counts for in the reserve."""
+    buses: Ints
+    """By battery."""
+
+
+class Steps(NamedTuple):
+    """A row for each step."""
+
+    duration_s: Floats
+    load_kw: Floats
+    vital_kw: Floats
+    reserve_kw: Floats
+    """What must be left after a failure."""
+    covers_buses: Floats
+    shore_kw: Floats
+    largest_shore_kw: Floats
+    rise_kw: Floats
+    """By choice of engines: the sudden rise that the gensets and batteries must accept."""
+    drive_kw: Floats
+    """By choice of engines: what the shafts can give the bus, rising, ..."""
+    drive_g_per_s: Floats
+    """... the fuel for it, ..."""
+    drive_firm_kw: Floats
+    """... and, by bus, what they count for in the reserve."""
+
+
+class Stage(NamedTuple):
+    """One commitment in one step. It is passed by value, so it holds few arrays."""
+
+    duration_s: float
+    load_kw: float
+    vital_kw: float
+    shore_kw: float
+    least_kw: float
+    most_kw: float
+    accepted_kw: float
+    idle_g_per_s: float
+    fuel_g_per_s: Floats
+    drive_kw: Floats
+    drive_g_per_s: Floats
+
+
+@inner
+def stage_of(commitments: Commitments, steps: Steps, step: int, c: int, accepted_kw: float) -> Stage:
+    return Stage(
+        steps.duration_s[step],
+        steps.load_kw[step],
+        steps.vital_kw[step],
+        steps.shore_kw[step],
+        commitments.least_kw[c],
+        commitments.most_kw[c],
+        min(accepted_kw, commitments.most_kw[c]),
+        commitments.idle_g_per_s[c],
+        commitments.fuel_g_per_s[c],
+        steps.drive_kw[step, commitments.drive[c]],
+        steps.drive_g_per_s[step, commitments.drive[c]],
+    )
+
+
+@inner
+def value_at(values: Floats, position: float) -> float:
+    below = min(max(int(position), 0), len(values) - 1)
+    beyond = min(max(position - below, 0.0), 1.0)
+    if beyond == 0 or below == len(values) - 1:
+        return float(values[below])
+    return float(values[below] + (values[below + 1] - values[below]) * beyond)
+
+
+@inner
+def position_of(rising: Floats, value: float) -> float:
+    """The inverse of `value_at`."""
+    low = 0
+    high = len(rising) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if value >= rising[middle]:
+            low = middle
+        else:
+            high = middle
+    width = rising[high] - rising[low]
+    return float(low + min(max((value - rising[low]) / width, 0.0), 1.0)) if width > 0 else float(low)
