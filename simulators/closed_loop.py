@@ -10,28 +10,28 @@ from ems.plant.plant import Plant
 from ems.signals import Setpoints
 from simulators.baselines.hindsight.controller import Hindsight
 from simulators.baselines.rule.pms import Rule
-from simulators.reception import Reception
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
+from simulators.telemetry_cache import TelemetryCache
 from simulators.voyage import Voyage
 
 ControllerName = Literal["ems", "rule", "peak-shaving", "hindsight"]
 
 
 class OfflineEms:
-    """The controller as the daemon runs it, except that a voyage plan takes no ship's time."""
+    """The controller as the daemon runs it, except that a voyage plan takes no simulated time."""
 
     def __init__(self, ship: Ship, voyage: Voyage) -> None:
         self._ship = ship
         self._voyage = voyage
         self._controller = Controller(ship.plant, voyage.step_s)
-        self._reception = Reception(voyage.step_s)
+        self._telemetry = TelemetryCache(voyage.step_s)
 
     def decide(self) -> Setpoints | None:
         """None while it has no telemetry to go by."""
         now = self._ship.conditions
         if self._voyage.meter_faults:
-            snapshot = self._reception.snapshot(self._ship.messages(), now.mission, now.now_s)
+            snapshot = self._telemetry.snapshot(self._ship.messages(), now.mission, now.now_s)
         else:
             snapshot = self._ship.telemetry()
         if snapshot is None:
@@ -53,16 +53,16 @@ def launch(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> 
 
 
 def sail(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Iterator[Ship]:
-    """Yield the ship after each step. The rule-based controllers are its own PMS, left alone."""
+    """Yield the ship after each step. The rule-based controllers are its own PMS, given no setpoints."""
     ship = launch(plant, voyage, controller)
-    steering: OfflineEms | Hindsight | None = None
+    supervisor: OfflineEms | Hindsight | None = None
     if controller == "ems":
-        steering = OfflineEms(ship, voyage)
+        supervisor = OfflineEms(ship, voyage)
     elif controller == "hindsight":
-        steering = Hindsight(ship, launch(plant, voyage, controller), voyage)
+        supervisor = Hindsight(ship, launch(plant, voyage, controller), voyage)
     for conditions in voyage:
         ship.meet(conditions)
-        if steering and (setpoints := steering.decide()):
+        if supervisor and (setpoints := supervisor.decide()):
             ship.receive(setpoints, conditions.now_s)
         ship.advance()
         yield ship

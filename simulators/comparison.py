@@ -1,4 +1,4 @@
-"""Two controllers on one voyage. Serving less, or keeping less reserve, saves fuel too: that must be said."""
+"""Two controllers on one voyage. Serving less load or keeping less reserve also saves fuel: see `caveats`."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ SAME_SHORE = 0.01
 
 
 def served_kwh(ledger: Ledger) -> float:
-    """A propeller that is held back takes less, so it counts here even where it is not unserved."""
+    """A propeller that is held back lowers this, even on a scenario, where it is not counted as unserved."""
     return ledger.load_kwh - ledger.unserved_kwh
 
 
@@ -32,8 +32,8 @@ class Comparison:
 
     @property
     def less_served_kwh(self) -> float:
-        """By our side. Negative if the other served less."""
-        return self._beyond(SAME_ENERGY, served_kwh(self.other) - served_kwh(self.ours))
+        """How much less our side served. Negative if the other served less."""
+        return self._significant(SAME_ENERGY, served_kwh(self.other) - served_kwh(self.ours))
 
     @property
     def longer_short_s(self) -> float:
@@ -42,9 +42,10 @@ class Comparison:
 
     @property
     def more_shore_kwh(self) -> float:
-        return self._beyond(SAME_SHORE, self.ours.shore_kwh - self.other.shore_kwh)
+        return self._significant(SAME_SHORE, self.ours.shore_kwh - self.other.shore_kwh)
 
-    def _beyond(self, part: float, kwh: float) -> float:
+    def _significant(self, part: float, kwh: float) -> float:
+        """The difference, or zero if it is within this part of the load."""
         return kwh if abs(kwh) > part * self.other.load_kwh else 0.0
 
     def caveats(self, ours: str, other: str) -> list[str]:

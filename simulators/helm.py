@@ -1,4 +1,4 @@
-"""A hand on the simulator: the lever, trips and bus faults, on top of its scenario."""
+"""Manual overrides of a running scenario: the lever, trips and bus faults."""
 
 from typing import Self
 
@@ -35,10 +35,13 @@ class HelmOrder(Strict):
 
     @property
     def label(self) -> str:
-        if self.unit or self.bus:
-            verb = "restore" if self.restore else "trip" if self.unit else "fault"
-            return f"{verb} {self.unit or f'bus {self.bus}'}"
-        return "lever to the scenario" if self.release else f"lever to {self.speed_kn:g} kn"
+        if self.unit:
+            return f"restore {self.unit}" if self.restore else f"trip {self.unit}"
+        if self.bus:
+            return f"restore bus {self.bus}" if self.restore else f"fault bus {self.bus}"
+        if self.release:
+            return "lever to the scenario"
+        return f"lever to {self.speed_kn:g} kn"
 
 
 class Helm:
@@ -51,7 +54,9 @@ class Helm:
         self.was_used = True
         if order.unit or order.bus:
             fault = Fault(at_s=0, unit=order.unit, bus=order.bus)
-            self.faults = [one for one in self.faults if one != fault] + [fault] * (not order.restore)
+            self.faults = [one for one in self.faults if one != fault]
+            if not order.restore:
+                self.faults.append(fault)
         else:
             self.speed_kn = order.speed_kn
 

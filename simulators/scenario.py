@@ -61,7 +61,8 @@ class Leg(Strict):
         return self.repeat * (sum(leg.count() for leg in self.legs) or 1)
 
     def unrolled(self) -> list["Leg"]:
-        return ([one for leg in self.legs for one in leg.unrolled()] or [self]) * self.repeat
+        once = [one for leg in self.legs for one in leg.unrolled()] or [self]
+        return once * self.repeat
 
 
 class Scenario(Strict):
@@ -100,9 +101,12 @@ class Scenario(Strict):
     @cached_property
     def missions(self) -> list[Mission]:
         """The mission in force on each leg of the route."""
-        return list(accumulate(self.route, lambda last, leg: leg.mission or last, initial=DEFAULT_MISSION))[
-            1:
-        ]
+        missions = []
+        mission = DEFAULT_MISSION
+        for leg in self.route:
+            mission = leg.mission or mission
+            missions.append(mission)
+        return missions
 
     @cached_property
     def closed_ties(self) -> list[dict[str, bool]]:

@@ -15,6 +15,7 @@ from simulators.faults import Fault, MeterFault
 from simulators.scenario import Scenario
 
 NOISE_MEMORY_S = 10.0
+"""The correlation time of the load's noise, which is a first-order autoregression."""
 WAVE_PERIODS_S = (7.3, 9.1, 11.7)
 SCENARIO_EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
 
@@ -73,9 +74,13 @@ class ScenarioVoyage:
     ) -> None:
         """`mission` replaces the scenario's own, and `until_s` its end."""
         self._until_s = until_s or scenario.duration_s
-        self.scenario, self.step_s, self._mission = scenario, step_s, mission
-        self.epoch, self.seed = SCENARIO_EPOCH, scenario.seed
-        self.sensor_noise, self.mismatch = scenario.sensor_noise, scenario.mismatch
+        self.scenario = scenario
+        self.step_s = step_s
+        self._mission = mission
+        self.epoch = SCENARIO_EPOCH
+        self.seed = scenario.seed
+        self.sensor_noise = scenario.sensor_noise
+        self.mismatch = scenario.mismatch
         self.meter_faults = scenario.meter_faults
 
     def __len__(self) -> int:
@@ -87,37 +92,42 @@ class ScenarioVoyage:
 
     def endless(self) -> Iterator[Conditions]:
         """After its end, the last leg goes on."""
-        scenario, rng = self.scenario, np.random.default_rng([self.seed, 1])
+        scenario = self.scenario
+        rng = np.random.default_rng([self.seed, 1])
         phases = rng.uniform(0, 2 * math.pi, len(WAVE_PERIODS_S)).tolist()
-        kept, noise = math.exp(-self.step_s / NOISE_MEMORY_S), 0.0
+        persistence = math.exp(-self.step_s / NOISE_MEMORY_S)
+        noise = 0.0
         pulsed = any(leg.pulse for leg in scenario.route)
         for step in count():
             now_s = step * self.step_s
             index = scenario.leg_at(now_s)
             leg = scenario.route[index]
-            noise = kept * noise + math.sqrt(1 - kept**2) * rng.normal()
+            noise = persistence * noise + math.sqrt(1 - persistence**2) * rng.normal()
             swell = sum(
                 math.sin(2 * math.pi * now_s / t + p) for t, p in zip(WAVE_PERIODS_S, phases, strict=True)
             )
             pulse_kw = leg.pulse.mean_kw(now_s - scenario.starts_s[index], self.step_s) if leg.pulse else 0.0
+            noisy_kw = max(self._mean_load_kw(index, now_s) * (1 + scenario.load_noise * noise), 0.0)
             yield Conditions(
-                now_s,
-                self.step_s,
-                max(self._mean_load_kw(index, now_s) * (1 + scenario.load_noise * noise), 0.0) + pulse_kw,
-                self._mission or scenario.missions[index],
-                leg.speed_kn,
-                1 + leg.waves * swell / len(WAVE_PERIODS_S),
-                leg.shore,
-                tuple(fault for fault in scenario.faults if fault.is_active(now_s)),
-                leg.name,
-                pulsed,
-                pulse_kw,
-                leg.pulse.zone if leg.pulse else None,
+                now_s=now_s,
+                duration_s=self.step_s,
+                aux_kw=noisy_kw + pulse_kw,
+                mission=self._mission or scenario.missions[index],
+                speed_kn=leg.speed_kn,
+                wave_factor=1 + leg.waves * swell / len(WAVE_PERIODS_S),
+                shore=leg.shore,
+                faults=tuple(fault for fault in scenario.faults if fault.is_active(now_s)),
+                leg=leg.name,
+                pulsed=pulsed,
+                pulse_kw=pulse_kw,
+                pulse_zone=leg.pulse.zone if leg.pulse else None,
                 closed_ties=scenario.closed_ties[index],
             )
 
     def _mean_load_kw(self, index: int, now_s: float) -> float:
-        leg, before = self.scenario.route[index], self.scenario.route[max(index - 1, 0)]
+        """At the middle of the step, on the ramp from the last leg's load to this one's."""
+        leg = self.scenario.route[index]
+        before = self.scenario.route[max(index - 1, 0)]
         into_s = now_s + self.step_s / 2 - self.scenario.starts_s[index]
         left = max(1 - into_s / leg.ramp_s, 0.0) if leg.ramp_s else 0.0
         return (leg.aux_load_kw or 0) * (1 - left) + (before.aux_load_kw or 0) * left
@@ -145,20 +155,23 @@ class Profile:
 class LogVoyage:
     """A log in even steps. A step's load is the mean over it, so no energy is gained or lost."""
 
-    sensor_noise = mismatch = 0.0
+    sensor_noise = 0.0
+    mismatch = 0.0
     seed = 0
     meter_faults = ()
     blacks_out = False
-    """A log is accounted for: what cannot be served is unserved, and no more."""
+    """On a log, load that cannot be served is only counted. It causes no blackout."""
 
     def __init__(self, profile: Profile, step_s: float | None = None, mission: Mission | None = None) -> None:
-        self.profile, self.epoch = profile, profile.epoch
+        self.profile = profile
+        self.epoch = profile.epoch
         self.step_s = step_s or profile.spacing_s
         self._mission = mission
         self._missions = {mode: Mission(mode=mode) for mode in set(profile.modes)}
         self._ends_s = profile.start_s + profile.duration_s
         gaps = np.flatnonzero(profile.start_s[1:] > self._ends_s[:-1] + 1e-6) + 1
         self._runs = list(zip([0, *gaps], [*gaps, len(profile.start_s)], strict=True))
+        """Each stretch without a gap: its first row, and the row after its last."""
 
     def _steps(self, first: int, last: int) -> int:
         return math.ceil(float(self._ends_s[last - 1] - self.profile.start_s[first]) / self.step_s - 1e-6)
@@ -168,7 +181,8 @@ class LogVoyage:
 
     def __iter__(self) -> Iterator[Conditions]:
         for row, last in self._runs:
-            begin_s, steps = float(self.profile.start_s[row]), self._steps(row, last)
+            begin_s = float(self.profile.start_s[row])
+            steps = self._steps(row, last)
             for step in range(steps):
                 now_s = at_s = begin_s + step * self.step_s
                 until_s = float(self._ends_s[last - 1]) if step == steps - 1 else now_s + self.step_s
@@ -177,7 +191,8 @@ class LogVoyage:
                     row_end_s = float(self._ends_s[row]) if row < last - 1 else until_s
                     spans.append((row, (min(row_end_s, until_s) - at_s) / (until_s - now_s)))
                     at_s = min(row_end_s, until_s)
-                    row += row_end_s <= until_s and row < last - 1
+                    if row_end_s <= until_s and row < last - 1:
+                        row += 1
                 yield self._conditions(now_s, until_s - now_s, spans)
 
     def _conditions(self, now_s: float, duration_s: float, spans: list[tuple[int, float]]) -> Conditions:
@@ -188,13 +203,13 @@ class LogVoyage:
 
         profile = self.profile
         logged = self._missions[profile.modes[spans[0][0]]] if profile.modes else DEFAULT_MISSION
+        shafts = tuple((mean(kw), math.copysign(mean(rpm, abs), mean(rpm))) for kw, rpm in profile.shafts)
         return Conditions(
-            now_s,
-            duration_s,
-            mean(profile.load_kw),
-            self._mission or logged,
-            0.0 if profile.speed_kn is None else mean(profile.speed_kn),
+            now_s=now_s,
+            duration_s=duration_s,
+            aux_kw=mean(profile.load_kw),
+            mission=self._mission or logged,
+            speed_kn=0.0 if profile.speed_kn is None else mean(profile.speed_kn),
             shore=profile.shore is not None and mean(profile.shore) >= 0.5,
-            shafts=tuple((mean(kw), math.copysign(mean(rpm, abs), mean(rpm))) for kw, rpm in profile.shafts)
-            or None,
+            shafts=shafts or None,
         )

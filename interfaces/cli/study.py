@@ -23,7 +23,7 @@ from interfaces.files.times import Timing
 from interfaces.reports.findings import Findings
 from interfaces.runtime.workers import on_cluster, on_cores
 from simulators.studies.case import Study
-from simulators.studies.crew import Crew
+from simulators.studies.executor import Executor
 
 app = typer.Typer(no_args_is_help=True, help="Design studies. Without a file, each runs its paper's case.")
 S = TypeVar("S", bound=Study)
@@ -189,7 +189,7 @@ def _case(
 
 
 @contextmanager
-def _crew(scheduler: str | None, path: Path) -> Iterator[Crew]:
+def _crew(scheduler: str | None, path: Path) -> Iterator[Executor]:
     def watch(steps: Iterable[Any], label: str, total: int) -> Iterable[Any]:
         if not err.is_terminal:
             err.print(f"{label} ...")
@@ -197,7 +197,7 @@ def _crew(scheduler: str | None, path: Path) -> Iterator[Crew]:
 
     try:
         with on_cluster(scheduler) if scheduler else on_cores() as mapped:
-            yield Crew(mapped, watch)
+            yield Executor(mapped, watch)
     except InputError as error:
         own = ". For a case of your own, save and edit what --example prints"
         raise UsageError(

@@ -1,1 +1,1 @@
-"""Design studies. Each is a pure function of its case and seed, whoever does the work."""
+"""Design studies. Each is a pure function of its case and seed, on any executor."""

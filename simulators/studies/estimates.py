@@ -8,8 +8,9 @@ from pydantic import BaseModel
 
 from ems.jit import Floats
 
-SECTIONS = 20
+BATCHES = 20
 Z = 1.959964
+"""The standard normal quantile for a two-sided 95 % interval."""
 
 
 class Estimate(BaseModel):
@@ -26,7 +27,7 @@ class Estimate(BaseModel):
 
 
 def _half_width(samples: Floats) -> float:
-    from scipy.special import stdtrit  # every command would start later for it
+    from scipy.special import stdtrit  # slow to import, and most commands do not need it
 
     return float(stdtrit(len(samples) - 1, 0.975) * samples.std(ddof=1) / math.sqrt(len(samples)))
 
@@ -37,13 +38,15 @@ def mean(samples: Floats) -> Estimate:
 
 def rate(counts: Floats) -> Estimate:
     """The mean of counts. Where nothing was seen, the rule of three gives the upper end."""
-    return mean(counts).not_negative() if counts.any() else Estimate(value=0, low=0, high=3 / len(counts))
+    if not counts.any():
+        return Estimate(value=0, low=0, high=3 / len(counts))
+    return mean(counts).not_negative()
 
 
 def statistic(samples: Floats, of: Callable[[Floats], float]) -> Estimate:
-    """Any statistic, with the interval that its spread over sections of the sample gives."""
-    sections = np.array([of(section) for section in np.array_split(samples, SECTIONS)])
-    return Estimate.around(of(samples), _half_width(sections))
+    """Any statistic, with an interval from its spread over equal batches of the sample."""
+    batches = np.array([of(batch) for batch in np.array_split(samples, BATCHES)])
+    return Estimate.around(of(samples), _half_width(batches))
 
 
 def quantile(samples: Floats, part: float) -> Estimate:

@@ -1,4 +1,4 @@
-"""pymoo's genetic algorithms, with each generation judged by the crew."""
+"""pymoo's genetic algorithms, with each generation's fitness evaluated by an executor."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,18 +7,18 @@ import numpy as np
 
 from ems.jit import Floats
 from simulators.studies.case import Search
-from simulators.studies.crew import Crew, pieces
+from simulators.studies.executor import Executor, chunks
 
 INDIVIDUALS_IN_TASK = 10
 
 
 def evolve(
-    judge: Callable[[Floats], Floats],
+    fitness: Callable[[Floats], Floats],
     bounds: Sequence[tuple[float, float]],
     objectives: int,
     search: Search,
     seed: int,
-    crew: Crew,
+    executor: Executor,
 ) -> tuple[Floats, list[float]]:
     """Minimise, by NSGA-II where there are several objectives.
 
@@ -31,17 +31,19 @@ def evolve(
 
     Config.warnings["not_compiled"] = False
     low, high = np.array(bounds).T
-    algorithm: Any = (GA if objectives == 1 else NSGA2)(pop_size=search.population)
+    method: Any = GA if objectives == 1 else NSGA2
+    algorithm = method(pop_size=search.population)
     algorithm.setup(
         Problem(n_var=len(bounds), n_obj=objectives, xl=low, xu=high),
         termination=("n_gen", search.generations),
         seed=seed,
     )
     history = []
-    for _ in crew.watch(range(search.generations), "Breeding", search.generations):
+    for _ in executor.progress(range(search.generations), "Breeding", search.generations):
         if (children := algorithm.ask()) is None:  # nothing new can be bred
             break
-        children.set("F", np.vstack(list(crew.map(judge, pieces(children.get("X"), INDIVIDUALS_IN_TASK)))))
+        tasks = chunks(children.get("X"), INDIVIDUALS_IN_TASK)
+        children.set("F", np.vstack(list(executor.map(fitness, tasks))))
         algorithm.tell(infills=children)
         history.append(float(algorithm.opt.get("F")[:, 0].min()))
     return algorithm.opt.get("X"), history

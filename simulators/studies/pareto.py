@@ -9,14 +9,14 @@ TIE = 1e-9
 
 
 def front(first: Floats, second: Floats) -> Ints:
-    """The points that none dominates, by rising first objective. Of equal points, one."""
+    """The indices of the non-dominated points, by rising first objective. Duplicates count once."""
     order = np.lexsort((second, first))
     best_before = np.minimum.accumulate(np.concatenate([[np.inf], second[order][:-1]]))
     return order[second[order] + TIE * np.abs(second[order]) < best_before]
 
 
 def front_of_sums(fronts: list[Floats], most: int = 300) -> Floats:
-    """The front of all choices of one row from each. Columns after the two objectives are summed too."""
+    """The front of all sums of one row from each front. Columns after the two objectives are summed too."""
     total = np.zeros((1, fronts[0].shape[1]))
     for one in fronts:
         total = (total[:, None] + one[None]).reshape(-1, one.shape[1])
@@ -26,7 +26,7 @@ def front_of_sums(fronts: list[Floats], most: int = 300) -> Floats:
 
 
 def spread(points: Floats, most: int) -> Ints:
-    """No more than so many points of a sorted front, evenly along it and with both its ends."""
+    """The indices of at most `most` points, evenly spaced along a sorted front and including its ends."""
     if len(points) <= most:
         return np.arange(len(points))
     along = np.abs(points - points[0]) @ (1 / np.maximum(np.ptp(points, axis=0), 1e-300))

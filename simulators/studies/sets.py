@@ -14,7 +14,7 @@ from ems.plant.plant import Plant
 POINTS = 2001
 
 
-class Sets(NamedTuple):
+class GensetTables(NamedTuple):
     """Tables have a row for each set, from no load to its rating."""
 
     rated_kw: Floats
@@ -23,20 +23,21 @@ class Sets(NamedTuple):
     fuel_kg_per_h: Floats
     failures_per_h: Floats
 
-    def chosen(self, members: Sequence[int]) -> "Sets":
-        return Sets(*(np.ascontiguousarray(column[list(members)]) for column in self))
+    def select(self, members: Sequence[int]) -> "GensetTables":
+        return GensetTables(*(np.ascontiguousarray(column[list(members)]) for column in self))
 
 
-def tabulate(gensets: Sequence[Genset]) -> Sets:
+def tabulate(gensets: Sequence[Genset]) -> GensetTables:
     alone = [one.model_copy(update={"id": str(n), "bus": None}) for n, one in enumerate(gensets)]
     model = Model(Plant(format=1, gensets=alone))
-    fuel, failures = np.empty((len(alone), POINTS)), np.empty((len(alone), POINTS))
+    fuel = np.empty((len(alone), POINTS))
+    failures = np.empty((len(alone), POINTS))
     for i, spec in enumerate(model.specs):
         kw = np.linspace(0, spec["rated_kw"], POINTS)
         fuel[i] = 3.6 * model.least_fuel(i, kw)[0]
         _tabulate_failures(spec, kw, failures[i])
     start_h = np.array([one.start_time_s / 3600 for one in alone])
-    return Sets(model.specs["rated_kw"].copy(), model.specs["min_kw"].copy(), start_h, fuel, failures)
+    return GensetTables(model.specs["rated_kw"].copy(), model.specs["min_kw"].copy(), start_h, fuel, failures)
 
 
 @kernel

@@ -11,7 +11,7 @@ from distributed import LocalCluster
 
 from interfaces.files.documents import read_study
 from interfaces.mqtt.embedded import free_port
-from simulators.studies.crew import Crew
+from simulators.studies.executor import Executor
 from simulators.studies.reserve import study as reserve
 from simulators.studies.reserve.case import ReserveStudy
 
@@ -66,7 +66,7 @@ def test_a_dask_cluster_gives_the_result_of_the_local_cores(tmp_path, cluster, k
 
 def test_a_dask_cluster_gives_the_result_of_a_single_process_and_another_seed_does_not(tmp_path, cluster):
     path = small(tmp_path, "reserve")
-    alone = reserve.study(*read_study(path, ReserveStudy, None), None, Crew()).model_dump(mode="json")
+    alone = reserve.study(*read_study(path, ReserveStudy, None), None, Executor()).model_dump(mode="json")
     assert json.loads(study("reserve", path, "--json", "--scheduler", cluster)) == alone
     assert json.loads(study("reserve", path, "--json", "--seed", 2))["fixed"] != alone["fixed"]
 

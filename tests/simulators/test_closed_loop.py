@@ -14,7 +14,9 @@ FLAT = {"load": [1], "g_per_kwh": [200]}
 
 
 def test_the_patrol_is_sailed_with_nothing_unserved_no_dwell_broken_and_no_unit_blamed(frigate):
-    noise, socs, engines = {}, {}, {}
+    noise = {}
+    socs = {}
+    engines = {}
     for ship in sail(frigate, ScenarioVoyage(read_scenario("patrol", frigate))):
         assert not ship.setpoints.faults
         noise.setdefault(ship.conditions.leg, []).append(any(on_line(ship)))

@@ -42,15 +42,18 @@ class TestBlackouts:
 
     def test_losing_the_only_set_darkens_the_ship_until_another_has_started(self):
         ledger = totals(plant(genset(count=2)), voyage((200, 600), faults=self.TRIP), "rule")
-        starting_kws, beyond_first_step_kws = 600 * 30, 100 * 5
+        starting_kws = 600 * 30
+        beyond_first_step_kws = 100 * 5
         assert (ledger.blackouts, ledger.unserved_kwh) == (
             1,
             approx((starting_kws + beyond_first_step_kws) / 3600),
         )
 
     def test_vital_load_beyond_the_supply_trips_the_rest_unless_the_ems_sheds_it(self):
-        ship, sailed = plant(genset(count=2), vital_fraction=1), voyage((200, 1500), faults=self.TRIP)
-        rule, ems = totals(ship, sailed, "rule"), totals(ship, sailed, "ems")
+        ship = plant(genset(count=2), vital_fraction=1)
+        sailed = voyage((200, 1500), faults=self.TRIP)
+        rule = totals(ship, sailed, "rule")
+        ems = totals(ship, sailed, "ems")
         assert (rule.blackouts, ems.blackouts) == (1, 0)
         assert ems.vital_unserved_kwh == approx(500 * 150 / 3600)
         assert rule.vital_unserved_kwh == approx(ems.vital_unserved_kwh + (1000 * 31 + 500 * 5) / 3600)
@@ -87,7 +90,8 @@ def test_a_pulse_is_mission_load_and_outranks_the_non_vital():
 
 def test_the_zonal_ship_comes_through_the_damage_scenario():
     zonal = read_plant("zonal")
-    modes, ledger = set(), None
+    modes = set()
+    ledger = None
     for ship in sail(zonal, ScenarioVoyage(read_scenario("damage", zonal), step_s=5, mission=Mission())):
         modes.add(ship.setpoints.network)
         ledger = ship.ledger

@@ -13,7 +13,8 @@ RISING = [(1, kw, {"ramp_s": 0}) for kw in (100, 200, 300, 400, 500, 600)]
 
 
 def heard(ship_plant, trip, *path):
-    ship, readings = launch(ship_plant, trip), []
+    ship = launch(ship_plant, trip)
+    readings = []
     for conditions in trip:
         ship.meet(conditions)
         reading = ship.messages()

@@ -67,7 +67,8 @@ def test_it_uses_the_shaft_generator_at_sea_and_starts_a_set_before_the_shaft_st
     steps = [
         (on_line(ship), unit_kw(ship), ship.ledger) for ship in sail(Plant.model_validate(data), trip, "rule")
     ]
-    at_sea, in_port = steps[440], steps[-1]
+    at_sea = steps[440]
+    in_port = steps[-1]
     assert at_sea[0] == [False, False, False, True]
     assert at_sea[1][-1] == approx(-(650 + 12) / 0.94)
     assert (sum(in_port[0][:3]), in_port[2].starts, in_port[2].unserved_kwh) == (1, 1, 0)

@@ -16,7 +16,8 @@ def orders(valid_for_s=1e9, **kw):
 
 def steer(ship_plant, trip, setpoints):
     """Each unit's power in every step, under one setpoints message."""
-    ship, rows = launch(ship_plant, trip), []
+    ship = launch(ship_plant, trip)
+    rows = []
     ship.receive(setpoints, 0.0)
     for conditions in trip:
         ship.meet(conditions)
@@ -56,7 +57,8 @@ def test_the_pms_takes_over_when_setpoints_expire():
 
 
 def test_a_broken_dwell_time_is_counted():
-    ship_plant, trip = plant(genset(count=2, start_time_s=0)), voyage((3, 500))
+    ship_plant = plant(genset(count=2, start_time_s=0))
+    trip = voyage((3, 500))
     ship = launch(ship_plant, trip)
     for conditions, second in zip(trip, (100, None, 100), strict=True):
         ship.meet(conditions)

@@ -82,5 +82,5 @@ class ConceptStudy(Study):
 
 def catalogue(plant: Plant) -> list[Genset]:
     """One of each design, the smallest first."""
-    designs = {one.model_dump_json(exclude={"id", "bus"}): one for one in plant.gensets}
+    designs = {one.design: one for one in plant.gensets}
     return sorted(designs.values(), key=lambda one: one.rated_kw)

@@ -1,4 +1,4 @@
-"""What one bus asks of its sets in one segment, and what a way of running them costs.
+"""What one bus asks of its sets in one segment, and what an operating point costs.
 
 Zhang's equations 24 to 43. Reactive power is a magnitude here: every set gives it in the load's direction,
 since one that works against the others only adds loss.
@@ -14,38 +14,46 @@ from ems.jit import Floats, Ints, inner, kernel
 from ems.plant.plant import Plant
 from simulators.studies.concepts.alternatives import Members
 from simulators.studies.concepts.case import ConceptStudy, Current, Segment
-from simulators.studies.sets import Sets, at_load
+from simulators.studies.sets import GensetTables, at_load
 
 LIMITS = 3
 """On each set: its rating, its least load, and its power factor."""
 FEASIBLE = 1e-7
+"""A violation up to this is rounding."""
+LOSS_ITERATIONS = 60
+"""The losses depend on the power generated, which is found by fixed-point iteration."""
 
 
 class Duty(NamedTuple):
-    sets: Sets
+    """The dispatch problem of one bus in one segment."""
+
+    sets: GensetTables
     designs: Ints
+    """Each set's index in the catalogue."""
     load_kw: float
     generated_kw: float
+    """The load with the losses of distribution and conversion."""
     kvar: float
     vital_kw: float
     least_sets: int
     most_kvar_per_kw: float
     copper_loss: float
     share: float
+    """The bus's part of the ship's load."""
 
 
-class Points(NamedTuple):
-    """Ways of running: a row for each, and a column for each set."""
+class OperatingPoints(NamedTuple):
+    """A row for each operating point, and a column for each set."""
 
     on: np.ndarray
     kw: Floats
     kvar: Floats
 
-    def chosen(self, rows: Ints) -> "Points":
-        return Points(*(part[rows] for part in self))
+    def select(self, rows: Ints) -> "OperatingPoints":
+        return OperatingPoints(*(part[rows] for part in self))
 
 
-class Priced(NamedTuple):
+class Evaluation(NamedTuple):
     fuel_kg_per_h: Floats
     failures_per_h: Floats
     """Each set's rate times its parts of the ship's real and reactive power."""
@@ -53,48 +61,56 @@ class Priced(NamedTuple):
     """A column for each constraint, in parts of a rating or of the load."""
 
 
-def joined(several: list[Points]) -> Points:
-    return Points(*map(np.concatenate, zip(*several, strict=True)))
+def concatenated(several: list[OperatingPoints]) -> OperatingPoints:
+    return OperatingPoints(*map(np.concatenate, zip(*several, strict=True)))
 
 
 def duty_of(
     case: ConceptStudy,
     plant: Plant,
-    sets: Sets,
+    sets: GensetTables,
     members: Members,
     segment: Segment,
     share: float,
     current: Current,
 ) -> Duty:
-    wires, load_kw = case.distribution, share * segment.load_kw
+    distribution = case.distribution
+    load_kw = share * segment.load_kw
     service_kw = share * (segment.vital_kw + segment.non_vital_kw)
-    kvar = service_kw * _tangent(segment.power_factor) if current == "ac" else 0.0
+    kvar = service_kw * _kvar_per_kw(segment.power_factor) if current == "ac" else 0.0
     generated_kw = load_kw
-    for _ in range(60):
-        distribution_kw = wires.distribution_loss * math.hypot(generated_kw, kvar)
-        conversion_kw = wires.conversion_loss * math.hypot(generated_kw - distribution_kw, kvar)
+    for _ in range(LOSS_ITERATIONS):
+        distribution_kw = distribution.distribution_loss * math.hypot(generated_kw, kvar)
+        conversion_kw = distribution.conversion_loss * math.hypot(generated_kw - distribution_kw, kvar)
         generated_kw = load_kw + distribution_kw + conversion_kw
     vital_kw = share * (segment.vital_kw + min(segment.propulsion_kw, case.vital_propulsion_kw))
+    if plant.reserve == "none":
+        vital_kw = 0.0
+    least_power_factor = (
+        distribution.min_leading_power_factor if segment.leading else distribution.min_lagging_power_factor
+    )
     return Duty(
-        sets.chosen(members),
-        np.array(members),
-        load_kw,
-        generated_kw,
-        kvar,
-        vital_kw if plant.reserve != "none" else 0.0,
-        plant.min_running_sets,
-        _tangent(wires.min_leading_power_factor if segment.leading else wires.min_lagging_power_factor),
-        float(wires.copper_loss),
-        share,
+        sets=sets.select(members),
+        designs=np.array(members),
+        load_kw=load_kw,
+        generated_kw=generated_kw,
+        kvar=kvar,
+        vital_kw=vital_kw,
+        least_sets=plant.min_running_sets,
+        most_kvar_per_kw=_kvar_per_kw(least_power_factor),
+        copper_loss=float(distribution.copper_loss),
+        share=share,
     )
 
 
-def _tangent(power_factor: float) -> float:
+def _kvar_per_kw(power_factor: float) -> float:
     return math.sqrt(1 - power_factor**2) / power_factor
 
 
-def lacking(duty: Duty, on: np.ndarray) -> Floats:
-    """For each row of sets on line: by how much they miss constraints 38 and 39, and the load."""
+def commitment_violations(duty: Duty, on: np.ndarray) -> Floats:
+    """A row for each commitment. The columns are too few sets on line, too little N-1 reserve (constraints
+    38 and 39), too little capacity, and too much least load.
+    """
     ratings_kw = on * duty.sets.rated_kw
     capacity_kw = ratings_kw.sum(axis=1)
     missed = (
@@ -107,18 +123,22 @@ def lacking(duty: Duty, on: np.ndarray) -> Floats:
 
 
 def commitments(duty: Duty) -> np.ndarray:
-    """Those that may be feasible. Of sets that are alike, the first ones run."""
+    """The unit commitments that may be feasible. Of identical sets, only the first ones are chosen."""
     on = np.array(list(product((False, True), repeat=len(duty.designs))))
     out_of_turn = (duty.designs[1:] == duty.designs[:-1]) & on[:, 1:] & ~on[:, :-1]
-    return np.asarray(on[~out_of_turn.any(axis=1) & (lacking(duty, on).max(axis=1) <= FEASIBLE)])
+    return np.asarray(
+        on[~out_of_turn.any(axis=1) & (commitment_violations(duty, on).max(axis=1) <= FEASIBLE)]
+    )
 
 
-def price(duty: Duty, points: Points) -> Priced:
-    """The balance of power is the caller's to keep."""
+def evaluate(duty: Duty, points: OperatingPoints) -> Evaluation:
+    """It does not check the power balance: the caller's points must meet it."""
     count, sets = points.on.shape
-    priced = Priced(np.zeros(count), np.zeros(count), np.zeros((count, sets * LIMITS)))
-    _price(duty, points, priced)
-    return priced._replace(violations=np.hstack([priced.violations, lacking(duty, points.on)]))
+    evaluation = Evaluation(np.zeros(count), np.zeros(count), np.zeros((count, sets * LIMITS)))
+    _evaluate(duty, points, evaluation)
+    return evaluation._replace(
+        violations=np.hstack([evaluation.violations, commitment_violations(duty, points.on)])
+    )
 
 
 @inner
@@ -135,11 +155,14 @@ def failure_rate(duty: Duty, i: int, kw: float) -> float:
 
 @inner
 def significance(duty: Duty, kw: float, kvar: float) -> float:
-    return duty.share * (kw / duty.load_kw + (kvar / duty.kvar if duty.kvar > 0 else 0.0))
+    """The weight of a set's failures: its part of the ship's real power plus its part of the reactive."""
+    reactive_part = kvar / duty.kvar if duty.kvar > 0 else 0.0
+    return duty.share * (kw / duty.load_kw + reactive_part)
 
 
 @inner
 def violations(duty: Duty, i: int, kw: float, kvar: float) -> tuple[float, float, float]:
+    """Of the set's rating, least load and power factor, each as a part of its rating."""
     rated_kw = duty.sets.rated_kw[i]
     return (
         max(math.sqrt(kw * kw + kvar * kvar) / rated_kw - 1, 0.0),
@@ -149,12 +172,13 @@ def violations(duty: Duty, i: int, kw: float, kvar: float) -> tuple[float, float
 
 
 @kernel
-def _price(duty: Duty, points: Points, priced: Priced) -> None:
+def _evaluate(duty: Duty, points: OperatingPoints, evaluation: Evaluation) -> None:
     for row in range(len(points.on)):
         for i in range(len(duty.designs)):
             if points.on[row, i]:
-                kw, kvar = points.kw[row, i], points.kvar[row, i]
-                priced.fuel_kg_per_h[row] += fuel_kg_per_h(duty, i, kw, kvar)
-                priced.failures_per_h[row] += failure_rate(duty, i, kw) * significance(duty, kw, kvar)
+                kw = points.kw[row, i]
+                kvar = points.kvar[row, i]
+                evaluation.fuel_kg_per_h[row] += fuel_kg_per_h(duty, i, kw, kvar)
+                evaluation.failures_per_h[row] += failure_rate(duty, i, kw) * significance(duty, kw, kvar)
                 for limit, missed in enumerate(violations(duty, i, kw, kvar)):
-                    priced.violations[row, i * LIMITS + limit] = missed
+                    evaluation.violations[row, i * LIMITS + limit] = missed

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from simulators.studies.concepts.case import Current
-from simulators.studies.concepts.running import Method
+from simulators.studies.concepts.fronts import Method
 from simulators.studies.estimates import Estimate
 
 
@@ -70,4 +70,4 @@ class Concepts(BaseModel):
     segments: list[SegmentLoad]
     alternatives: list[Alternative]
     non_dominated: dict[Current, dict[str, list[int]]]
-    """By metric: the plants with a way of running that no other plant beats."""
+    """By metric: the plants with an operating point that no other plant beats."""

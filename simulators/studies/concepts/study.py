@@ -17,39 +17,45 @@ from simulators.studies.concepts import result
 from simulators.studies.concepts.alternatives import Members, alternatives
 from simulators.studies.concepts.case import ConceptStudy, Current, Segment, catalogue
 from simulators.studies.concepts.duty import duty_of
-from simulators.studies.concepts.running import Method, Ways, best_ways
-from simulators.studies.crew import Crew
+from simulators.studies.concepts.fronts import Fronts, Method, pareto_fronts
 from simulators.studies.estimates import Estimate, Z
+from simulators.studies.executor import Executor
 from simulators.studies.sets import tabulate
 
 TIE = 1e-4
 """Plants that are this close, relatively, are equal in that respect."""
 
 
-def study(case: ConceptStudy, plant: Plant, method: Method, crew: Crew) -> result.Concepts:
-    designs, wires = catalogue(plant), case.distribution
-    sets, shares = tabulate(designs), [share / sum(wires.bus_shares) for share in wires.bus_shares]
+def study(case: ConceptStudy, plant: Plant, method: Method, executor: Executor) -> result.Concepts:
+    designs = catalogue(plant)
+    distribution = case.distribution
+    sets = tabulate(designs)
+    shares = [share / sum(distribution.bus_shares) for share in distribution.bus_shares]
     total_kw = case.total_kw or sum(genset.rated_kw for genset in plant.gensets)
     plants = alternatives([one.rated_kw for one in designs], total_kw, case.tolerance, case.units, shares)
+    # Many alternatives have the same sets on a bus. Each such bus is solved once.
     buses = dict.fromkeys(bus for split in plants for bus in enumerate(split))
-    keys = list(product(dict.fromkeys(wires.currents), range(len(case.segments)), buses))
+    keys = list(product(dict.fromkeys(distribution.currents), range(len(case.segments)), buses))
     tasks = [
         (duty_of(case, plant, sets, members, case.segments[k], shares[b], current), k * len(shares) + b)
         for current, k, (b, members) in keys
     ]
-    ways = dict(zip(keys, crew.run("Dispatching", partial(best_ways, case, method), tasks), strict=True))
-    loads, made = [_load(k, segment) for k, segment in enumerate(case.segments)], []
+    fronts = dict(
+        zip(keys, executor.run("Dispatching", partial(pareto_fronts, case, method), tasks), strict=True)
+    )
+    loads = [_load(k, segment) for k, segment in enumerate(case.segments)]
+    evaluated = []
     for number, split in enumerate(plants, start=1):
-        runs, infeasible = {}, {}
-        for current in wires.currents:
-            own = [[ways[current, k, bus] for bus in enumerate(split)] for k in range(len(loads))]
+        runs = {}
+        infeasible = {}
+        for current in distribution.currents:
+            own = [[fronts[current, k, bus] for bus in enumerate(split)] for k in range(len(loads))]
             if failed := [load.name for load, some in zip(loads, own, strict=True) if not all(some)]:
-                infeasible[current] = (
-                    f"cannot serve {', '.join(failed)} within its ratings, least loads and reserve"
-                )
+                names = ", ".join(failed)
+                infeasible[current] = f"cannot serve {names} within its ratings, least loads and reserve"
             else:
                 runs[current] = _mission(case.segments, [[one for one in some if one] for some in own])
-        made.append(
+        evaluated.append(
             result.Alternative(
                 number=number,
                 ratings_kw=[[designs[m].rated_kw for m in members] for members in split],
@@ -58,8 +64,8 @@ def study(case: ConceptStudy, plant: Plant, method: Method, crew: Crew) -> resul
                 plant=_plant_file(f"alternative {number}", plant, designs, split),
             )
         )
-    if not any(one.runs for one in made):
-        first = next(iter(made[0].infeasible.values()))
+    if not any(one.runs for one in evaluated):
+        first = next(iter(evaluated[0].infeasible.values()))
         cure = "install more or smaller sets, or give the plant 'reserve: none'"
         raise InputError(f"no plant will do: the first {first}; {cure}", ("total_kw",))
     return result.Concepts(
@@ -67,8 +73,8 @@ def study(case: ConceptStudy, plant: Plant, method: Method, crew: Crew) -> resul
         seed=case.seed,
         method=method,
         segments=loads,
-        alternatives=made,
-        non_dominated={current: _non_dominated(made, current) for current in wires.currents},
+        alternatives=evaluated,
+        non_dominated={current: _non_dominated(evaluated, current) for current in distribution.currents},
     )
 
 
@@ -82,19 +88,25 @@ def _load(index: int, segment: Segment) -> result.SegmentLoad:
     )
 
 
-def _mission(segments: list[Segment], ways: list[list[Ways]]) -> result.MissionRun:
-    """`ways` are by segment and bus. Failures add up over buses, and quality of service over segments."""
-    total_h, by_probability, by_energy, runs, swarm_kg = sum(s.duration_h for s in segments), [], [], [], 0.0
-    for segment, buses in zip(segments, ways, strict=True):
+def _mission(segments: list[Segment], fronts: list[list[Fronts]]) -> result.MissionRun:
+    """`fronts` are by segment and bus. Failures add up over buses, and quality of service over segments."""
+    total_h = sum(s.duration_h for s in segments)
+    by_probability = []
+    by_energy = []
+    runs = []
+    swarm_kg = 0.0
+    for segment, buses in zip(segments, fronts, strict=True):
         hours = segment.duration_h
         fuel, failures = pareto.front_of_sums([bus.probability for bus in buses]).T
         by_probability.append(np.column_stack([fuel * hours, -total_h / (hours**2 * failures)]))
         by_energy += [bus.energy * [hours, hours, hours**2] for bus in buses]
         swarm_kg += hours * sum(bus.swarm_kg_per_h for bus in buses)
-        thrifty, likely, lasting = (_dispatch(buses, end, segment.leading) for end in range(3))
         runs.append(
             result.SegmentRun(
-                fuel_kg_per_h=fuel[0], least_fuel=thrifty, best_by_probability=likely, best_by_energy=lasting
+                fuel_kg_per_h=fuel[0],
+                least_fuel=_dispatch(buses, 0, segment.leading),
+                best_by_probability=_dispatch(buses, 1, segment.leading),
+                best_by_energy=_dispatch(buses, 2, segment.leading),
             )
         )
     probability = pareto.front_of_sums(by_probability)
@@ -112,10 +124,14 @@ def _mission(segments: list[Segment], ways: list[list[Ways]]) -> result.MissionR
     )
 
 
-def _dispatch(buses: list[Ways], end: int, leading: bool) -> result.Dispatch:
-    on, kw, kvar = (np.hstack([bus.points[part][bus.ends[end]] for bus in buses]) for part in range(3))
+def _dispatch(buses: list[Fronts], end: int, leading: bool) -> result.Dispatch:
+    """The operating point at one of the `ends` of every bus's fronts."""
+    on = np.hstack([bus.points.on[bus.ends[end]] for bus in buses])
+    kw = np.hstack([bus.points.kw[bus.ends[end]] for bus in buses])
+    kvar = np.hstack([bus.points.kvar[bus.ends[end]] for bus in buses])
 
     def listed(values: Floats) -> list[float | None]:
+        """Adding 0.0 turns a negative zero into zero."""
         return [
             round(value, 1) + 0.0 if runs else None for value, runs in zip(values.tolist(), on, strict=True)
         ]
@@ -143,15 +159,21 @@ def _non_dominated(plants: list[result.Alternative], current: Current) -> dict[s
 
 
 def _plant_file(name: str, plant: Plant, designs: list[Genset], split: tuple[Members, ...]) -> dict[str, Any]:
-    buses = [f"bus{b + 1}" for b in range(len(split))] if len(split) > 1 else []
+    buses = []
+    if len(split) > 1:
+        buses = [f"bus{b + 1}" for b in range(len(split))]
+    counts = Counter(sorted(member for members in split for member in members))
     gensets = []
-    for letter, design in zip("abcdefghij", Counter(sorted(sum(split, ()))).items(), strict=False):
-        member, count = design
+    for letter, (member, count) in zip("abcdefghij", counts.items(), strict=False):
         entry = {"id": f"gen_{letter}", "count": count}
         if buses:
             entry["bus"] = [bus for bus, own in zip(buses, split, strict=True) for m in own if m == member]
         gensets.append(
             entry | designs[member].model_dump(mode="json", exclude_defaults=True, exclude={"id", "bus"})
         )
-    rules = plant.model_dump(include={"reserve", "min_running_sets"}, exclude_defaults=True)
-    return {"format": 1, "name": name, **rules, **({"buses": buses} if buses else {}), "gensets": gensets}
+    document: dict[str, Any] = {"format": 1, "name": name}
+    document |= plant.model_dump(include={"reserve", "min_running_sets"}, exclude_defaults=True)
+    if buses:
+        document["buses"] = buses
+    document["gensets"] = gensets
+    return document

@@ -1,4 +1,4 @@
-"""A load process from a log: the trend and the order by the Bayesian information criterion."""
+"""Fitting a load process to a log. The Bayesian information criterion chooses the trend and the order."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,9 @@ from ems.schema import InputError
 from simulators.studies.reserve.process import LEAST_STEP_S, Cycle, Process, is_stationary
 from simulators.voyage import LogVoyage, Profile
 
-LEAST_SAMPLES, MOST_ORDER, TEST_LAGS = 48, 24, 40
+LEAST_SAMPLES = 48
+MOST_ORDER = 24
+TEST_LAGS = 40
 USUAL_STEP_S = 60.0
 """A finer log is averaged to this, unless a step is given."""
 HARMONICS = {24: (1, 2, 3, 4, 6, 8, 12), 168: (7, 14, 28, 56)}
@@ -24,7 +26,7 @@ class Diagnosis(BaseModel):
     samples: int
     order: int
     bic_by_order: list[float]
-    """Above the least."""
+    """Each order's criterion, less that of the best."""
     ljung_box_lags: int
     ljung_box_p: float
     residuals_are_white: bool
@@ -37,6 +39,7 @@ class Learnt(NamedTuple):
     process: Process
     diagnosis: Diagnosis
     shocks_kw: Floats
+    """The residuals of the fit, about zero."""
     load_kw: Floats
     """The log in even steps, with NaN in its gaps."""
 
@@ -52,13 +55,14 @@ def learn(profile: Profile, step_s: float | None) -> Learnt:
     step_s = step_s or min(max(profile.spacing_s, USUAL_STEP_S), 86_400)
     if not LEAST_STEP_S <= step_s <= 86_400:
         raise InputError(f"--step-s must be from {LEAST_STEP_S:g} to 86400, not {step_s:g}")
-    load_kw = _evenly(profile, step_s)
-    known, hours = ~np.isnan(load_kw), np.arange(len(load_kw)) * step_s / 3600
+    load_kw = _resampled(profile, step_s)
+    known = ~np.isnan(load_kw)
+    hours = np.arange(len(load_kw)) * step_s / 3600
     most_order = _most_order(known, step_s)
     if np.ptp(load_kw[known]) < 1e-6:
         raise InputError("the load never changes, so it needs no margin; is it the right column?")
     fits = []
-    for periods_h in _trends(known.sum() * step_s / 3600, step_s / 3600):
+    for periods_h in _candidate_trends(known.sum() * step_s / 3600, step_s / 3600):
         angles = 2 * math.pi * hours[:, None] / np.array(periods_h)
         terms = np.hstack([np.ones((len(hours), 1)), np.sin(angles), np.cos(angles)])
         weights = np.linalg.lstsq(terms[known], load_kw[known])[0]
@@ -80,7 +84,7 @@ def learn(profile: Profile, step_s: float | None) -> Learnt:
     return Learnt(process, _diagnose(best, int(known.sum())), best.shocks_kw - best.shocks_kw.mean(), load_kw)
 
 
-def _evenly(profile: Profile, step_s: float) -> Floats:
+def _resampled(profile: Profile, step_s: float) -> Floats:
     steps = np.array([(one.now_s, one.aux_kw) for one in LogVoyage(profile, step_s)])
     places = np.round((steps[:, 0] - steps[0, 0]) / step_s).astype(int)
     load_kw = np.full(places[-1] + 1, np.nan)
@@ -89,7 +93,7 @@ def _evenly(profile: Profile, step_s: float) -> Floats:
 
 
 def _most_order(known: np.ndarray, step_s: float) -> int:
-    """As high as leaves ten unbroken stretches for each coefficient."""
+    """The highest order for which the log has ten gap-free windows for each coefficient."""
     for order in range(min(MOST_ORDER, len(known) - 1), 0, -1):
         if sliding_window_view(known, order + 1).all(axis=1).sum() >= max(10 * order, LEAST_SAMPLES - 1):
             return order
@@ -99,7 +103,8 @@ def _most_order(known: np.ndarray, step_s: float) -> int:
     )
 
 
-def _trends(logged_h: float, step_h: float) -> list[list[float]]:
+def _candidate_trends(logged_h: float, step_h: float) -> list[list[float]]:
+    """The trends to try, each as the periods of its harmonics. The first is a constant."""
     return [[]] + [
         [period_h / k for k in range(1, count + 1)]
         for period_h, counts in HARMONICS.items()
@@ -108,14 +113,18 @@ def _trends(logged_h: float, step_h: float) -> list[list[float]]:
     ]
 
 
-def _autoregression(rest_kw: Floats, most_order: int, trend_terms: int) -> _Regression:
+def _autoregression(detrended_kw: Floats, most_order: int, trend_terms: int) -> _Regression:
     """Every order is fitted to the same rows, none of which spans a gap."""
-    rows = sliding_window_view(rest_kw, most_order + 1)[:, ::-1]
+    rows = sliding_window_view(detrended_kw, most_order + 1)[:, ::-1]
     rows = rows[~np.isnan(rows).any(axis=1)]
-    gram, count, fits, bics = rows.T @ rows, len(rows), [], []
+    gram = rows.T @ rows
+    count = len(rows)
+    fits = []
+    bics = []
     for order in range(most_order + 1):
         lags = slice(1, order + 1)
-        fits.append(fit := np.linalg.lstsq(gram[lags, lags], gram[0, lags])[0])
+        fit = np.linalg.lstsq(gram[lags, lags], gram[0, lags])[0]
+        fits.append(fit)
         variance = max((gram[0, 0] - fit @ gram[0, lags]) / count, 1e-12)
         bics.append(count * math.log(variance) + (order + trend_terms) * math.log(count))
     order = next(int(k) for k in np.argsort(bics) if is_stationary(fits[k]))
@@ -125,8 +134,10 @@ def _autoregression(rest_kw: Floats, most_order: int, trend_terms: int) -> _Regr
 
 def _diagnose(fit: _Regression, samples: int) -> Diagnosis:
     """The Ljung-Box test of whether the residuals are uncorrelated."""
-    shocks, order = fit.shocks_kw - fit.shocks_kw.mean(), len(fit.coefficients)
-    count, power = len(shocks), max(float(shocks @ shocks), 1e-30)
+    shocks = fit.shocks_kw - fit.shocks_kw.mean()
+    order = len(fit.coefficients)
+    count = len(shocks)
+    power = max(float(shocks @ shocks), 1e-30)
     lags = np.arange(1, max(min(TEST_LAGS, count // 5), order + 3) + 1)
     correlation = np.array([shocks[lag:] @ shocks[:-lag] for lag in lags]) / power
     p = float(chdtrc(len(lags) - order, count * (count + 2) * (correlation**2 / (count - lags)).sum()))

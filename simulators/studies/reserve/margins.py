@@ -9,10 +9,10 @@ import numpy as np
 
 from ems.jit import Floats, Ints, kernel
 from simulators.studies import estimates
-from simulators.studies.crew import Crew, pieces
 from simulators.studies.estimates import Estimate
+from simulators.studies.executor import Executor, chunks
 from simulators.studies.reserve.process import Process
-from simulators.studies.reserve.record import Reliability, reliability
+from simulators.studies.reserve.reliability import Reliability, reliability
 
 STEPS_IN_TASK = 900_000
 PERIODS_IN_TASK = 20_000
@@ -21,7 +21,9 @@ FLOOR = 0.02
 """A proportional margin is of the trend, or of this part of its mean where the trend is lower."""
 
 
-class Trial(NamedTuple):
+class MarginPolicy(NamedTuple):
+    """The supply keeps a fixed margin above the trend, and a share of the trend on top."""
+
     margin_kw: float
     margin_share: float
     correlation: float
@@ -35,62 +37,69 @@ class Margin(Reliability):
     cost_per_year: Estimate
 
 
-class Years(NamedTuple):
-    """The same years are sailed for every trial."""
+class MonteCarlo(NamedTuple):
+    """A Monte Carlo simulation of many years. Every policy meets the same ones: common random numbers."""
 
     process: Process
     shocks_kw: Floats | None
-    total: int
+    years: int
     seed: int
     price_per_kwh: float
 
-    def try_out(self, trials: Sequence[Trial], label: str, crew: Crew) -> list[Margin]:
-        parts = crew.run(label, partial(_sail, self, trials), self._spans())
+    def simulate(self, policies: Sequence[MarginPolicy], label: str, executor: Executor) -> list[Margin]:
+        parts = executor.run(label, partial(_simulate_span, self, policies), self._spans())
         margins = []
-        for trial, own in zip(trials, zip(*parts, strict=True), strict=True):
+        for policy, own in zip(policies, zip(*parts, strict=True), strict=True):
             failures, excess_kwh, periods = map(np.concatenate, zip(*own, strict=True))
             figures = {
                 "excess_kwh_per_year": estimates.mean(excess_kwh),
                 "cost_per_year": estimates.mean(excess_kwh * self.price_per_kwh),
                 **reliability(failures, periods, self.process.step_s),
             }
-            margins.append(Margin.model_validate(trial._asdict() | figures))
+            margins.append(Margin.model_validate(policy._asdict() | figures))
         return margins
 
     def largest_needed(self, correlation: float) -> tuple[float, float]:
-        """The fixed and the proportional margin that would just see the first years through."""
-        load_kw, other_kw = self.wanders_kw(self._spans()[0])
+        """The least fixed and the least proportional margin with no failure in the first task's years."""
+        load_kw, other_kw = self.draw_deviations_kw(self._spans()[0])
         lacking_kw = (1 - correlation) * load_kw - math.sqrt(1 - correlation**2) * other_kw
         return float(lacking_kw.max()), float((lacking_kw / self.base_kw()).max())
 
     def base_kw(self) -> Floats:
         return np.maximum(self.process.trend_kw(), FLOOR * self.process.mean_kw)
 
-    def wanders_kw(self, span: range) -> tuple[Floats, Floats]:
-        """The load's, and an independent one: the supply's is a blend of the two."""
+    def draw_deviations_kw(self, span: range) -> tuple[Floats, Floats]:
+        """The load's deviation from its trend, and an independent one. The supply's is a blend of the two."""
         rng = np.random.default_rng([self.seed, span.start])
-        first, second = (self.process.wander_kw(len(span), rng, self.shocks_kw) for _ in range(2))
-        return first, second
+        load_kw = self.process.draw_deviation_kw(len(span), rng, self.shocks_kw)
+        other_kw = self.process.draw_deviation_kw(len(span), rng, self.shocks_kw)
+        return load_kw, other_kw
 
     def _spans(self) -> list[range]:
-        return pieces(range(self.total), max(STEPS_IN_TASK // self.process.steps_in_year, 1))
+        return chunks(range(self.years), max(STEPS_IN_TASK // self.process.steps_in_year, 1))
 
 
-def _sail(years: Years, trials: Sequence[Trial], span: range) -> list[tuple[Floats, Floats, Ints]]:
-    (load_kw, other_kw), base_kw, results = years.wanders_kw(span), years.base_kw(), []
-    for trial in trials:
-        failures, excess_kw = np.zeros(len(span)), np.zeros(len(span))
-        periods, margin_kw = (
-            np.empty(PERIODS_IN_TASK, np.int64),
-            trial.margin_kw + trial.margin_share * base_kw,
+def _simulate_span(
+    simulation: MonteCarlo, policies: Sequence[MarginPolicy], span: range
+) -> list[tuple[Floats, Floats, Ints]]:
+    """For each policy: the failures and excess energy of each year, and the periods between failures."""
+    load_kw, other_kw = simulation.draw_deviations_kw(span)
+    base_kw = simulation.base_kw()
+    results = []
+    for policy in policies:
+        failures = np.zeros(len(span))
+        excess_kw = np.zeros(len(span))
+        periods = np.empty(PERIODS_IN_TASK, np.int64)
+        margin_kw = policy.margin_kw + policy.margin_share * base_kw
+        written = _count_failures(
+            load_kw, other_kw, margin_kw, float(policy.correlation), failures, excess_kw, periods
         )
-        seen = _count(load_kw, other_kw, margin_kw, float(trial.correlation), failures, excess_kw, periods)
-        results.append((failures, excess_kw * years.process.step_s / 3600, periods[:seen].copy()))
+        results.append((failures, excess_kw * simulation.process.step_s / 3600, periods[:written].copy()))
     return results
 
 
 @kernel
-def _count(
+def _count_failures(
     load_kw: Floats,
     other_kw: Floats,
     margin_kw: Floats,
@@ -100,17 +109,21 @@ def _count(
     periods: Ints,
 ) -> int:
     """Returns how many periods between failures it has written."""
-    blend, running, seen = math.sqrt(1 - correlation**2), 1, -1
+    blend = math.sqrt(1 - correlation**2)
+    steps_since_failure = 1
+    written = -1  # the time to the first failure is not a whole period
     for year in range(len(load_kw)):
         total_kw = 0.0
         for k in range(len(margin_kw)):
             spare_kw = margin_kw[k] + (correlation - 1) * load_kw[year, k] + blend * other_kw[year, k]
             if spare_kw >= 0:
-                total_kw, running = total_kw + spare_kw, running + 1
-            elif running:
+                total_kw += spare_kw
+                steps_since_failure += 1
+            elif steps_since_failure:
                 failures[year] += 1
-                if 0 <= seen < len(periods):
-                    periods[seen] = running
-                running, seen = 0, seen + 1
+                if 0 <= written < len(periods):
+                    periods[written] = steps_since_failure
+                steps_since_failure = 0
+                written += 1
         excess_kw[year] = total_kw
-    return min(max(seen, 0), len(periods))
+    return min(max(written, 0), len(periods))

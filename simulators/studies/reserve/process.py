@@ -11,7 +11,7 @@ from ems.schema import InputError, NonNegative, Number, Positive, Strict
 
 YEAR_H = 8760.0
 LEAST_STEP_S = 10.0
-RUN_IN = 5000
+BURN_IN = 5000
 """Steps that are drawn and dropped, so that a sample does not begin at rest."""
 
 
@@ -48,12 +48,12 @@ class Process(Strict):
         waves = (c.amplitude_kw * np.sin(2 * math.pi * hours / c.period_h + c.phase_rad) for c in self.cycles)
         return sum(waves, np.full(len(hours), self.mean_kw))
 
-    def wander_kw(self, years: int, rng: np.random.Generator, shocks_kw: Floats | None) -> Floats:
-        """A row a year, each following the last. The noise is Gaussian, or drawn from a log's own shocks."""
-        count = RUN_IN + years * self.steps_in_year
+    def draw_deviation_kw(self, years: int, rng: np.random.Generator, shocks_kw: Floats | None) -> Floats:
+        """The load less its trend, a row a year. The noise is Gaussian, or bootstrapped from `shocks_kw`."""
+        count = BURN_IN + years * self.steps_in_year
         series = rng.normal(0, self.noise_kw, count) if shocks_kw is None else rng.choice(shocks_kw, count)
-        _regress(np.array(self.coefficients, dtype=float), series)
-        return series[RUN_IN:].reshape(years, -1)
+        _autoregress(np.array(self.coefficients, dtype=float), series)
+        return series[BURN_IN:].reshape(years, -1)
 
 
 def is_stationary(coefficients: Floats) -> bool:
@@ -61,7 +61,8 @@ def is_stationary(coefficients: Floats) -> bool:
 
 
 @kernel
-def _regress(coefficients: Floats, series: Floats) -> None:
+def _autoregress(coefficients: Floats, series: Floats) -> None:
+    """Turn white noise into the autoregression, in place."""
     for now in range(len(coefficients), len(series)):
         value = series[now]
         for lag in range(len(coefficients) - 1, -1, -1):

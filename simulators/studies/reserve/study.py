@@ -8,14 +8,15 @@ from pydantic import BaseModel
 
 from ems.plant.plant import Plant
 from simulators.studies import pareto
-from simulators.studies.crew import Crew
+from simulators.studies.executor import Executor
 from simulators.studies.reserve.case import ReserveStudy
 from simulators.studies.reserve.learning import Diagnosis, Learnt
-from simulators.studies.reserve.margins import Margin, Trial, Years
+from simulators.studies.reserve.margins import Margin, MarginPolicy, MonteCarlo
 from simulators.studies.reserve.process import Process
 from simulators.studies.reserve.sizing import Design, designs
 
-USUAL_YEARS, USUAL_STEPS = 1000, 35_040_000
+USUAL_YEARS = 1000
+USUAL_STEPS = 35_040_000
 CORRELATIONS = (0.0, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0)
 GRID = 14
 
@@ -40,21 +41,26 @@ class Reserve(BaseModel):
     plant_fragment: dict[str, Any]
 
 
-def study(case: ReserveStudy, plant: Plant | None, learnt: Learnt | None, crew: Crew) -> Reserve:
+def study(case: ReserveStudy, plant: Plant | None, learnt: Learnt | None, executor: Executor) -> Reserve:
     process = learnt.process if learnt else case.load
     assert process is not None
     count = case.years or min(USUAL_YEARS, USUAL_STEPS // process.steps_in_year)
-    years = Years(process, learnt.shocks_kw if learnt else None, count, case.seed, case.price_per_kwh)
-    most_kw, most_share = years.largest_needed(case.correlation)
-    kws, shares = _grid(1.25 * most_kw, case.margins_kw), _grid(most_share, case.margin_shares)
-    trials = [Trial(kw, 0, case.correlation) for kw in kws] + [Trial(0, s, case.correlation) for s in shares]
-    margins = years.try_out(trials, "Margins", crew)
-    fixed, proportional = margins[: len(kws)], margins[len(kws) :]
+    shocks_kw = learnt.shocks_kw if learnt else None
+    simulation = MonteCarlo(process, shocks_kw, count, case.seed, case.price_per_kwh)
+    most_kw, most_share = simulation.largest_needed(case.correlation)
+    kws = _grid(1.25 * most_kw, case.margins_kw)
+    shares = _grid(most_share, case.margin_shares)
+    policies = [MarginPolicy(kw, 0, case.correlation) for kw in kws]
+    policies += [MarginPolicy(0, share, case.correlation) for share in shares]
+    margins = simulation.simulate(policies, "Margins", executor)
+    fixed = margins[: len(kws)]
+    proportional = margins[len(kws) :]
 
-    kw, share = _at(case.failures_per_year, kws, fixed), _at(case.failures_per_year, shares, proportional)
+    kw = _margin_for(case.failures_per_year, kws, fixed)
+    share = _margin_for(case.failures_per_year, shares, proportional)
     correlations = sorted({*CORRELATIONS, case.correlation})
-    trials = [Trial(0, share, case.correlation), *(Trial(kw, 0, one) for one in correlations)]
-    equal_share, *by_correlation = years.try_out(trials, "Correlations", crew)
+    policies = [MarginPolicy(0, share, case.correlation), *(MarginPolicy(kw, 0, one) for one in correlations)]
+    equal_share, *by_correlation = simulation.simulate(policies, "Correlations", executor)
     return Reserve(
         name=case.name,
         seed=case.seed,
@@ -68,7 +74,7 @@ def study(case: ReserveStudy, plant: Plant | None, learnt: Learnt | None, crew: 
         fixed_at_equal_failures=by_correlation[correlations.index(case.correlation)],
         proportional_at_equal_failures=equal_share,
         by_correlation=by_correlation,
-        designs=designs(case.sizing, years, plant, crew),
+        designs=designs(case.sizing, simulation, plant, executor),
         plant_fragment={"min_margin_kw": kw},
     )
 
@@ -81,13 +87,13 @@ def _grid(most: float, asked: list[float]) -> list[float]:
     return sorted({*(round(step * n, 9) for n in range(1, math.ceil(max(most, step) / step) + 1)), *asked})
 
 
-def _at(failures: float, sizes: list[float], margins: list[Margin]) -> float:
-    """The margin from which on failures stay within a rate. Their logarithm is interpolated."""
+def _margin_for(failures: float, sizes: list[float], margins: list[Margin]) -> float:
+    """The least margin above which the failure rate stays within `failures`, by log interpolation."""
     rates = [max(margin.failures_per_year.value, 1e-6) for margin in margins]
     worst_beyond = np.maximum.accumulate(rates[::-1])
     return float(f"{np.interp(math.log(failures), np.log(worst_beyond), sizes[::-1]):.4g}")
 
 
 def _front(margins: list[Margin]) -> list[Margin]:
-    aims = np.array([(one.excess_kwh_per_year.value, one.failures_per_year.value) for one in margins])
-    return [margins[k] for k in pareto.front(*aims.T)]
+    values = np.array([(one.excess_kwh_per_year.value, one.failures_per_year.value) for one in margins])
+    return [margins[k] for k in pareto.front(*values.T)]

@@ -25,7 +25,10 @@ def draw_evenly(case: SurvivabilityStudy, count: int, rng: np.random.Generator) 
 
 
 def _events(case: SurvivabilityStudy, uniform: Floats) -> Records:
-    draws, missions, damage = iter(uniform.T[:, :, None]), case.missions, case.damage
+    """`uniform` has a row for each event. Each random quantity takes the next of its columns."""
+    draws = iter(uniform.T[:, :, None])
+    missions = case.missions
+    damage = case.damage
 
     def between(ends: tuple[float, float]) -> Floats:
         return np.asarray(ends[0] + (ends[1] - ends[0]) * next(draws))
@@ -34,22 +37,26 @@ def _events(case: SurvivabilityStudy, uniform: Floats) -> Records:
         expected = -math.log1p(-min(probability, 1 - 1e-12))
         return case.duration_s * -np.log1p(-between((0, 1))) / max(expected, 1e-300)
 
-    hit_s, generation_lost = arrival_s(damage.probability), between(damage.generation_lost)
-    generation_left = generation_lost * (1 - between(damage.recovered))
-    recovery_s, begin_s = hit_s + between(damage.recovery_s), arrival_s(missions.probability)
-    end_s, commanded = begin_s + between(missions.duration_s), between(missions.power)
+    hit_s = arrival_s(damage.probability)
+    generation_lost = between(damage.generation_lost)
+    generation_still_lost = generation_lost * (1 - between(damage.recovered))
+    recovery_s = hit_s + between(damage.recovery_s)
+    begin_s = arrival_s(missions.probability)
+    end_s = begin_s + between(missions.duration_s)
+    commanded = between(missions.power)
     mission_lost = between(damage.mission_lost)
-    mission_left = mission_lost * (1 - between(damage.recovered))
+    mission_still_lost = mission_lost * (1 - between(damage.recovered))
 
-    inner_s = np.sort(np.hstack([hit_s, recovery_s, begin_s, end_s]).clip(max=case.duration_s), axis=1)
-    from_s = np.hstack([np.zeros_like(hit_s), inner_s])
+    changes_s = np.sort(np.hstack([hit_s, recovery_s, begin_s, end_s]).clip(max=case.duration_s), axis=1)
+    from_s = np.hstack([np.zeros_like(hit_s), changes_s])
 
-    def whole(lost: Floats, left: Floats) -> Floats:
-        return 1 - np.where(from_s >= recovery_s, left, np.where(from_s >= hit_s, lost, 0.0))
+    def intact(lost: Floats, still_lost: Floats) -> Floats:
+        """In each phase: all before the hit, less `lost` until recovery, and then less `still_lost`."""
+        return 1 - np.where(from_s >= recovery_s, still_lost, np.where(from_s >= hit_s, lost, 0.0))
 
     events = np.zeros((len(uniform), PHASES), PHASE)
     events["duration_s"] = np.diff(from_s, append=case.duration_s, axis=1)
-    events["generation"] = whole(generation_lost, generation_left)
+    events["generation"] = intact(generation_lost, generation_still_lost)
     under_way = (from_s >= begin_s) & (from_s < end_s)
-    events["mission"] = under_way * np.minimum(commanded, whole(mission_lost, mission_left))
+    events["mission"] = under_way * np.minimum(commanded, intact(mission_lost, mission_still_lost))
     return events

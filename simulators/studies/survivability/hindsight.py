@@ -1,4 +1,4 @@
-"""The operability that no policy can pass: a linear programme that knows the whole event, and starts full.
+"""An upper bound on operability: a linear programme with perfect foresight, whose batteries start full.
 
 Its batteries have their ratings and their constant efficiency, and neither taper nor other losses.
 """
@@ -15,22 +15,27 @@ from simulators.studies.survivability.operability import Bus
 def bound(bus: Bus, events: Records) -> Floats:
     wanted_kw = np.where(bus.loads["is_mission"], events["mission"][..., None], 1.0) * bus.loads["kw"]
     hours = events["duration_s"] / 3600
-    wanted_kwh, generated_kwh = wanted_kw * hours[..., None], events["generation"] * bus.generation_kw * hours
-    short, scores = (wanted_kwh.sum(axis=2) > generated_kwh).any(axis=1), np.ones(len(events))
+    wanted_kwh = wanted_kw * hours[..., None]
+    generated_kwh = events["generation"] * bus.generation_kw * hours
+    short = (wanted_kwh.sum(axis=2) > generated_kwh).any(axis=1)
+    scores = np.ones(len(events))
     if short.any():
         served_kwh = _served_kwh(bus, hours[short], wanted_kwh[short], generated_kwh[short])
-        served, wanted = ((kwh @ bus.loads["weight"]).sum(axis=1) for kwh in (served_kwh, wanted_kwh[short]))
+        served = (served_kwh @ bus.loads["weight"]).sum(axis=1)
+        wanted = (wanted_kwh[short] @ bus.loads["weight"]).sum(axis=1)
         scores[short] = served / wanted
     return scores
 
 
 def _served_kwh(bus: Bus, hours: Floats, wanted_kwh: Floats, generated_kwh: Floats) -> Floats:
     """All events in one programme. A phase's variables are each load served, the charge and the discharge."""
-    stores, loads = bus.batteries, len(bus.loads)
+    stores = bus.batteries
+    loads = len(bus.loads)
     efficiency = stores["efficiency"].max()
     usable_kwh = (stores["capacity_kwh"] * (stores["soc_max"] - stores["soc_min"])).sum()
-    balance = np.kron(np.eye(PHASES), [*[1] * loads, 1, -1])
-    drawn = np.kron(np.tri(PHASES), [*[0] * loads, -efficiency, 1 / efficiency])
+    # In each phase, loads + charge - discharge <= generation, and 0 <= energy drawn so far <= usable.
+    balance = np.kron(np.eye(PHASES), np.append(np.ones(loads), [1, -1]))
+    drawn = np.kron(np.tri(PHASES), np.append(np.zeros(loads), [-efficiency, 1 / efficiency]))
     limits = np.hstack([generated_kwh, np.full_like(hours, usable_kwh), np.zeros_like(hours)])
     most = np.dstack([wanted_kwh, hours * stores["reverse_kw"].sum(), hours * stores["rated_kw"].sum()])
     solved = linprog(

@@ -10,17 +10,20 @@ from pydantic import BaseModel
 from ems.jit import Floats, Records
 from ems.plant.plant import Plant
 from simulators.studies import estimates
-from simulators.studies.crew import Crew, pieces
 from simulators.studies.estimates import Estimate
 from simulators.studies.evolution import evolve
+from simulators.studies.executor import Executor, chunks
 from simulators.studies.survivability import events, hindsight
 from simulators.studies.survivability.case import SurvivabilityStudy
 from simulators.studies.survivability.operability import Bus, bus_of, operability
 
 TAIL = 0.1
+"""The part of the events, the worst, that value at risk and expected shortfall refer to."""
 EVENTS_IN_TASK = 500
 ABOVE_ALL = 1.2
 """The heaviest weight that is tried, as a multiple of the heaviest load's."""
+GENES = {"constant": 2, "linear": 4}
+"""A weight to charge and one to discharge or, if linear, each when empty and when full."""
 
 
 class Operability(BaseModel):
@@ -58,25 +61,32 @@ class Survivability(BaseModel):
     plant_fragment: dict[str, Any]
 
 
-def study(case: SurvivabilityStudy, plant: Plant, crew: Crew) -> Survivability:
-    bus, streams = bus_of(case, plant), np.random.default_rng(case.seed).spawn(3)
-    reference, fresh = (events.draw(case, case.events, rng) for rng in streams[:2])
-    pairs = np.array(list(product(_levels(bus), repeat=2)))
-    scores = _percent(crew, "Baselines", bus, reference, pairs)
+def study(case: SurvivabilityStudy, plant: Plant, executor: Executor) -> Survivability:
+    bus = bus_of(case, plant)
+    baseline_rng, validation_rng, search_rng = np.random.default_rng(case.seed).spawn(3)
+    reference = events.draw(case, case.events, baseline_rng)
+    fresh = events.draw(case, case.events, validation_rng)
+    pairs = np.array(list(product(_baseline_weights(bus), repeat=2)))
+    scores = _operability_percent(executor, "Baselines", bus, reference, pairs)
     best = pairs[scores.mean(axis=1).argmax()]
 
-    judge = partial(_unfitness, bus, events.draw_evenly(case, case.search.events, streams[2]))
-    bounds = [(0.0, pairs.max())] * (2 if case.search.weights == "constant" else 4)
-    fittest, history = evolve(judge, bounds, 1, case.search, case.seed, crew)
+    fitness = partial(
+        _negative_mean_operability, bus, events.draw_evenly(case, case.search.events, search_rng)
+    )
+    bounds = [(0.0, pairs.max())] * GENES[case.search.weights]
+    fittest, history = evolve(fitness, bounds, 1, case.search, case.seed, executor)
     found = fittest[0].round(6)
 
-    ours, theirs = _percent(crew, "Validating", bus, fresh, np.array([found, best.repeat(len(found) // 2)]))
-    bound = 100 * np.hstack(
-        crew.run("Hindsight", partial(hindsight.bound, bus), pieces(fresh, EVENTS_IN_TASK))
+    found_scores, baseline_scores = _operability_percent(
+        executor, "Validating", bus, fresh, np.array([found, best.repeat(len(found) // 2)])
     )
-    gain = estimates.mean(ours - theirs)
-    searched, baseline = _policy(found, ours), _policy(best, theirs)
-    named = {"found": ours, "best_baseline": theirs, "hindsight": bound}
+    bound = 100 * np.hstack(
+        executor.run("Hindsight", partial(hindsight.bound, bus), chunks(fresh, EVENTS_IN_TASK))
+    )
+    gain = estimates.mean(found_scores - baseline_scores)
+    searched = _policy(found, found_scores)
+    baseline = _policy(best, baseline_scores)
+    named = {"found": found_scores, "best_baseline": baseline_scores, "hindsight": bound}
     return Survivability(
         name=case.name,
         seed=case.seed,
@@ -93,23 +103,25 @@ def study(case: SurvivabilityStudy, plant: Plant, crew: Crew) -> Survivability:
 
 
 def better(found: Policy, baseline: Policy, gain: Estimate) -> Policy:
-    """The search's weights count only if they gain beyond doubt."""
+    """The search's weights are chosen only if their gain is significant at 95 %."""
     return found if gain.low > 0 else baseline
 
 
-def _levels(bus: Bus) -> list[float]:
-    """Constant weights matter only by the loads that they lie between: one from each such interval."""
+def _baseline_weights(bus: Bus) -> list[float]:
+    """One weight from each interval between the loads' weights. Within an interval, all act alike."""
     edges = sorted({0.0, bus.generator_weight, *bus.loads["weight"].tolist()})
     return [*((low + high) / 2 for low, high in pairwise(edges)), ABOVE_ALL * edges[-1]]
 
 
-def _percent(crew: Crew, label: str, bus: Bus, sample: Records, weights: Floats) -> Floats:
+def _operability_percent(
+    executor: Executor, label: str, bus: Bus, sample: Records, weights: Floats
+) -> Floats:
     return 100 * np.hstack(
-        crew.run(label, partial(operability, bus, weights=weights), pieces(sample, EVENTS_IN_TASK))
+        executor.run(label, partial(operability, bus, weights=weights), chunks(sample, EVENTS_IN_TASK))
     )
 
 
-def _unfitness(bus: Bus, sample: Records, weights: Floats) -> Floats:
+def _negative_mean_operability(bus: Bus, sample: Records, weights: Floats) -> Floats:
     return np.asarray(-operability(bus, sample, weights).mean(axis=1, keepdims=True))
 
 

@@ -12,9 +12,9 @@ from interfaces.files.documents import BUNDLED, read_study
 from simulators.studies import pareto
 from simulators.studies.concepts import exact, outages, swarm
 from simulators.studies.concepts.case import ConceptStudy
-from simulators.studies.concepts.duty import Points, duty_of, price
+from simulators.studies.concepts.duty import OperatingPoints, duty_of, evaluate
 from simulators.studies.concepts.study import study
-from simulators.studies.crew import Crew
+from simulators.studies.executor import Executor
 from simulators.studies.sets import tabulate
 from tests.builders import genset, plant, state
 
@@ -23,7 +23,7 @@ KG_IN_MILLION_LBM = 453_592.37
 
 @pytest.fixture(scope="module")
 def zhang():
-    return study(*read_study(BUNDLED / "studies/concepts.yaml", ConceptStudy, None), "exact", Crew())
+    return study(*read_study(BUNDLED / "studies/concepts.yaml", ConceptStudy, None), "exact", Executor())
 
 
 def case_of(*segments, **more):
@@ -34,7 +34,8 @@ def case_of(*segments, **more):
 
 
 def duty(ship, current, segment, **more):
-    case, members = case_of(segment, **more), tuple(range(len(ship.gensets)))
+    case = case_of(segment, **more)
+    members = tuple(range(len(ship.gensets)))
     return duty_of(case, ship, tabulate(ship.gensets), members, case.segments[0], 1.0, current), case
 
 
@@ -119,20 +120,24 @@ def test_on_random_plants_no_swarm_or_random_sharing_beats_the_exact_method(seed
         "power_factor": 0.96 if leading else 0.85,
     }
     own, _ = duty(ship, current, load)
-    on, parts = rng.random((5000, 4)) < 0.8, rng.random((5000, 4)) * sizes
+    on = rng.random((5000, 4)) < 0.8
+    parts = rng.random((5000, 4)) * sizes
     parts = on * parts / np.maximum((on * parts).sum(axis=1, keepdims=True), 1e-9)
-    tried = price(own, Points(on, parts * own.generated_kw, parts * own.kvar))
-    others = [*tried.fuel_kg_per_h[~tried.violations.any(axis=1)], *price(own, swarm.least_fuel(own, rng))[0]]
-    assert price(own, exact.solve(own)).fuel_kg_per_h.min() <= min(others) * (1 + 1e-6)
+    tried = evaluate(own, OperatingPoints(on, parts * own.generated_kw, parts * own.kvar))
+    others = [
+        *tried.fuel_kg_per_h[~tried.violations.any(axis=1)],
+        *evaluate(own, swarm.least_fuel(own, rng))[0],
+    ]
+    assert evaluate(own, exact.solve(own)).fuel_kg_per_h.min() <= min(others) * (1 + 1e-6)
 
 
 def test_the_probability_metric_is_that_of_equations_42_to_44():
     ship = plant(genset(mtbf_h=2000, failure_exponent=1), min_running_sets=1)
-    wires = {"currents": ["dc"], "distribution_loss": 0, "conversion_loss": 0}
+    distribution = {"currents": ["dc"], "distribution_loss": 0, "conversion_loss": 0}
     case = case_of(
-        {"vital_kw": 500}, {"vital_kw": 1000, "duration_h": 3000}, units=[1, 1], distribution=wires
+        {"vital_kw": 500}, {"vital_kw": 1000, "duration_h": 3000}, units=[1, 1], distribution=distribution
     )
-    (point,) = study(case, ship, "exact", Crew()).alternatives[0].runs["dc"].probability_front
+    (point,) = study(case, ship, "exact", Executor()).alternatives[0].runs["dc"].probability_front
     assert point.qos == approx(1 / (0.25 * 1000 / 2000 * math.exp(-0.5)) + 1 / (0.75 * 3000 / 2000))
     assert point.fuel_kg == approx(1000 * 500 * 0.212 + 3000 * 1000 * 0.204)
 
@@ -142,8 +147,8 @@ def test_unserved_energy_agrees_with_renewal_theory(spares, out_h):
     ship = plant(genset(count=1 + spares, mtbf_h=3000, start_time_s=900))
     own, case = duty(ship, "dc", {"vital_kw": 470}, samples=20_000)
     on = np.array([[True, *[False] * spares]])
-    luck = outages.draw(case, own, np.random.default_rng(0))
-    kw, variance = outages.unserved_kw(own, Points(on, on * own.generated_kw, on * 0.0), luck)
+    draws = outages.draw(case, own, np.random.default_rng(0))
+    kw, variance = outages.unserved_kw(own, OperatingPoints(on, on * own.generated_kw, on * 0.0), draws)
     life_h = 3000 * math.exp(2 * (1 - own.generated_kw / 1000))
     assert kw[0] == approx(own.generated_kw * out_h / (life_h + 48), abs=4 * variance[0] ** 0.5)
     assert variance[0] ** 0.5 < 0.01 * kw[0]
@@ -151,8 +156,10 @@ def test_unserved_energy_agrees_with_renewal_theory(spares, out_h):
 
 def test_with_two_buses_each_division_of_the_sets_is_an_alternative():
     ship = plant(genset("small", rated_kw=500), genset("large"))
-    wires = {"bus_shares": [1, 1], "currents": ["dc"]}
-    made = study(case_of({"vital_kw": 1200}, total_kw=2000, distribution=wires), ship, "exact", Crew())
+    distribution = {"bus_shares": [1, 1], "currents": ["dc"]}
+    made = study(
+        case_of({"vital_kw": 1200}, total_kw=2000, distribution=distribution), ship, "exact", Executor()
+    )
     found = {str(sorted(one.ratings_kw)): bool(one.runs) for one in made.alternatives}
     assert found == {
         "[[1000.0], [1000.0]]": True,
@@ -166,7 +173,7 @@ def test_the_swarms_front_comes_close_to_the_exact_one():
     ship = plant(genset("small", rated_kw=500), genset("large"))
     case = case_of({"vital_kw": 700}, total_kw=2000, units=[3, 3], distribution={"currents": ["ac"]})
     ours, theirs = (
-        study(case, ship, method, Crew()).alternatives[0].runs["ac"] for method in ("exact", "swarm")
+        study(case, ship, method, Executor()).alternatives[0].runs["ac"] for method in ("exact", "swarm")
     )
     assert 1 - 1e-7 <= theirs.fuel_kg / ours.fuel_kg < 1.01
     assert 0.97 < theirs.probability_front[-1].qos / ours.probability_front[-1].qos < 1.001
@@ -179,7 +186,7 @@ def test_the_swarms_front_comes_close_to_the_exact_one():
 )
 def test_an_impossible_study_says_why(load_kw, total_kw, said):
     with pytest.raises(InputError, match=said):
-        study(case_of({"vital_kw": load_kw}, total_kw=total_kw), plant(genset()), "exact", Crew())
+        study(case_of({"vital_kw": load_kw}, total_kw=total_kw), plant(genset()), "exact", Executor())
 
 
 @given(

@@ -6,10 +6,10 @@ from scipy.signal import lfilter
 from ems import InputError
 from interfaces.files.documents import BUNDLED, read_study
 from simulators.studies import estimates
-from simulators.studies.crew import Crew
+from simulators.studies.executor import Executor
 from simulators.studies.reserve.case import ReserveStudy, Sizing
 from simulators.studies.reserve.learning import learn
-from simulators.studies.reserve.margins import Trial, Years
+from simulators.studies.reserve.margins import MarginPolicy, MonteCarlo
 from simulators.studies.reserve.process import Process
 from simulators.studies.reserve.sizing import designs
 from simulators.studies.reserve.study import study
@@ -21,7 +21,7 @@ COEFFICIENTS = [0.0345, 0.1552, 0.2069, 0.2586]
 
 @pytest.fixture(scope="module")
 def pandey():
-    return study(*read_study(BUNDLED / "studies/reserve.yaml", ReserveStudy, None), None, Crew())
+    return study(*read_study(BUNDLED / "studies/reserve.yaml", ReserveStudy, None), None, Executor())
 
 
 def hourly(load_kw, kept=slice(None)):
@@ -42,7 +42,8 @@ def test_the_margins_give_the_recalculated_failures_and_excess(pandey):
 
 
 def test_at_equal_failures_the_fixed_margin_wastes_far_less(pandey):
-    fixed, share = pandey.fixed_at_equal_failures, pandey.proportional_at_equal_failures
+    fixed = pandey.fixed_at_equal_failures
+    share = pandey.proportional_at_equal_failures
     assert [fixed.failures_per_year.value, share.failures_per_year.value] == approx([6, 6], abs=0.4)
     assert 3 * fixed.excess_kwh_per_year.high < share.excess_kwh_per_year.low
     assert not any(one.margin_share for one in pandey.pareto_front if one.failures_per_year.value < 100)
@@ -55,8 +56,10 @@ def test_failures_fall_to_none_as_the_supply_follows_the_load(pandey):
 
 
 def test_for_white_noise_failures_and_free_periods_are_those_of_a_coin():
-    years = Years(Process(mean_kw=100, noise_kw=1), None, 200, 3, 0.1)
-    (margin,) = years.try_out([Trial(2.5758, 0, 0.5)], "", Crew())  # exceeded in 0.5 % of the hours
+    years = MonteCarlo(Process(mean_kw=100, noise_kw=1), None, 200, 3, 0.1)
+    (margin,) = years.simulate(
+        [MarginPolicy(2.5758, 0, 0.5)], "", Executor()
+    )  # exceeded in 0.5 % of the hours
     assert margin.failures_per_year.low < 8760 * 0.005 * 0.995 < margin.failures_per_year.high
     assert margin.failure_free_h.value == approx(np.log(0.8) / np.log(0.995), abs=3)
 
@@ -65,7 +68,8 @@ def test_for_white_noise_failures_and_free_periods_are_those_of_a_coin():
 def test_the_trend_and_the_order_are_recovered_from_a_log(kept):
     noise = lfilter([1], [1, *-np.array(COEFFICIENTS)], np.random.default_rng(1).normal(0, 6.896, 4000))
     learnt = learn(hourly(150 + 40 * np.sin(2 * np.pi * np.arange(4000) / 24) + noise, kept), None)
-    load, (cycle,) = learnt.process, learnt.process.cycles
+    load = learnt.process
+    (cycle,) = learnt.process.cycles
     assert (load.mean_kw, load.noise_kw) == (approx(150, abs=1), approx(6.896, abs=0.2))
     assert (cycle.period_h, cycle.amplitude_kw, cycle.phase_rad) == (
         24,
@@ -87,7 +91,8 @@ def test_a_log_that_teaches_nothing_is_refused(load_kw, said):
 
 
 def test_the_designs_trade_cost_for_failures_and_their_thresholds_are_in_order(pandey):
-    cheapest, dearest = pandey.designs[0], pandey.designs[-1]
+    cheapest = pandey.designs[0]
+    dearest = pandey.designs[-1]
     assert dearest.failures_per_year.high < cheapest.failures_per_year.low / 10
     assert dearest.sets > cheapest.sets
     assert all(d.shed_below <= d.restore_above and d.start_below <= d.stop_above for d in pandey.designs)
@@ -98,7 +103,9 @@ def test_a_lone_set_fails_as_often_as_the_plant_file_says():
     sizing = Sizing.model_validate(
         {"search": {"generations": 5, "population": 12}, "repairs": {"mean_h": 20}, "shed_price_per_kwh": 0}
     )
-    cheapest = designs(sizing, Years(Process(mean_kw=600, noise_kw=1), None, 10, 1, 0.1), ship, Crew())[0]
+    cheapest = designs(
+        sizing, MonteCarlo(Process(mean_kw=600, noise_kw=1), None, 10, 1, 0.1), ship, Executor()
+    )[0]
     assert (cheapest.sets, cheapest.failures_per_year.value) == (1, approx(8760 / 521, rel=0.12))
 
 

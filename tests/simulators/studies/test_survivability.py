@@ -6,7 +6,7 @@ from pytest import approx
 
 from ems import Snapshot, Solver
 from interfaces.files.documents import BUNDLED, read_study
-from simulators.studies.crew import Crew
+from simulators.studies.executor import Executor
 from simulators.studies.survivability import events, hindsight
 from simulators.studies.survivability.case import SurvivabilityStudy
 from simulators.studies.survivability.operability import bus_of, operability
@@ -22,7 +22,7 @@ def changed(**search):
 
 @pytest.fixture(scope="module")
 def chen():
-    return study(changed(generations=20), SHIP, Crew())
+    return study(changed(generations=20), SHIP, Executor())
 
 
 def one_phase(duration_s, generation, mission):
@@ -60,7 +60,9 @@ def test_the_search_ends_between_the_generators_and_the_non_vital_load(chen):
 
 
 def test_linear_weights_do_about_as_well_as_constant_ones():
-    made = study(changed(generations=30, weights="linear").model_copy(update={"events": 2000}), SHIP, Crew())
+    made = study(
+        changed(generations=30, weights="linear").model_copy(update={"events": 2000}), SHIP, Executor()
+    )
     assert (len(made.found.charge_weight), abs(made.gain_over_baseline.value) < 0.2) == (2, True)
 
 
@@ -82,7 +84,8 @@ def test_no_policy_passes_hindsight(seed):
     case = SurvivabilityStudy(
         format=1, load_kw={"vital": 300, "mission": 400, "non_vital": 300}, propulsion_kw=200
     )
-    bus, sample = bus_of(case, plant(genset(), batteries=stores)), events.draw(case, 50, rng)
+    bus = bus_of(case, plant(genset(), batteries=stores))
+    sample = events.draw(case, 50, rng)
     assert (
         operability(bus, sample, rng.uniform(0, 12, (20, 4))) <= hindsight.bound(bus, sample) + 1e-7
     ).all()

@@ -1,4 +1,4 @@
-"""What reaches the EMS offline when a meter makes its message invalid. It goes as in the daemon.
+"""The daemon's handling of invalid telemetry, for the offline loop, where a faulty meter can cause it.
 
 The last good message holds until it is stale. Then a battery is left out, and without the PMS or the PCS
 the EMS stands by.
@@ -16,14 +16,16 @@ STALE_PERIODS = 3
 LEAST_STALE_S = 3.0
 
 
-class Reception:
+class TelemetryCache:
     def __init__(self, period_s: float) -> None:
         self._stale_s = max(STALE_PERIODS * period_s, LEAST_STALE_S)
         self._latest: dict[tuple[str, ...], tuple[float, Any]] = {}
 
     def snapshot(self, messages: dict[str, Message], mission: Mission, now_s: float) -> Snapshot | None:
         pms = self._fresh(("pms",), PmsTelemetry, messages["pms"], now_s)
-        pcs = self._fresh(("pcs",), PcsTelemetry, messages["pcs"], now_s) if "pcs" in messages else None
+        pcs = None
+        if "pcs" in messages:
+            pcs = self._fresh(("pcs",), PcsTelemetry, messages["pcs"], now_s)
         stores = {
             group: self._fresh_stores(readings, now_s) for group, readings in messages.get("bms", {}).items()
         }
@@ -48,7 +50,7 @@ class Reception:
 
 
 def _without_faulty_readings(model: type[BaseModel], message: Message) -> BaseModel:
-    """A faulty reading costs that reading. Raises `ValidationError` if the message cannot do without it."""
+    """Drop the invalid readings and keep the rest. Raises `ValidationError` if a required one is dropped."""
     try:
         return model.model_validate(message)
     except ValidationError as error:
