@@ -17,14 +17,15 @@ def test_the_patrol_is_sailed_with_nothing_unserved_no_dwell_broken_and_no_unit_
     noise = {}
     socs = {}
     engines = {}
-    for ship in sail(frigate, ScenarioVoyage(read_scenario("patrol", frigate))):
+    step_s = 3
+    for ship in sail(frigate, ScenarioVoyage(read_scenario("patrol", frigate), step_s)):
         assert not ship.setpoints.faults
         noise.setdefault(ship.conditions.leg, []).append(any(on_line(ship)))
         engines.setdefault(ship.conditions.leg, []).append(any(on_line(ship)[4:]))
         socs.setdefault(ship.conditions.leg, []).append(ship.machinery.batteries[0].soc)
     assert (ship.ledger.unserved_kwh, ship.ledger.broken_dwells, ship.ledger.fallback_s) == (0, 0, 0)
     assert socs["silent search"][0] > 0.88
-    assert not any(engines["shadowing"][90:])  # the sprint's waves are soon forgotten
+    assert not any(engines["shadowing"][90 // step_s :])  # the sprint's waves are soon forgotten
     assert np.mean(noise["silent search"]) < 0.1
     assert 0.2 <= min(map(min, socs.values())) <= max(map(max, socs.values())) <= 0.9 + 1e-9
 
@@ -116,25 +117,24 @@ class TestLookingAhead:
 
 
 class TestFuel:
-    @pytest.mark.parametrize("week", range(4))
-    def test_each_cruise_week_is_within_a_third_of_a_percent_of_hindsight(self, reference_data, week):
-        rule, hindsight, ems = (
-            totals(*cruise_week(reference_data, week), c) for c in ("rule", "hindsight", "ems")
-        )
+    """Short or coarse versions of the voyages that the benchmarks sail in full."""
+
+    def test_the_first_cruise_week_is_within_a_third_of_a_percent_of_hindsight(self, reference_data):
+        week = cruise_week(reference_data, 0)
+        rule, hindsight, ems = (totals(*week, name) for name in ("rule", "hindsight", "ems"))
         assert hindsight.corrected_fuel_kg < ems.corrected_fuel_kg < 1.003 * hindsight.corrected_fuel_kg
         assert ems.starts < rule.starts
         assert ems.unserved_kwh == hindsight.unserved_kwh == 0
-        if week == 0:
-            assert (rule.corrected_fuel_kg, rule.starts) == (approx(147_952, abs=1), 146)
-            assert hindsight.corrected_fuel_kg <= 146_450
+        assert (rule.corrected_fuel_kg, rule.starts) == (approx(147_952, abs=1), 146)
+        assert hindsight.corrected_fuel_kg <= 146_450
 
     @pytest.mark.parametrize(
         "case",
         [
-            lambda: bundled_voyage("ferry", "ferry-day", 0, step_s=5),
-            lambda: bundled_voyage("frigate", "patrol", 0, step_s=2),
-            lambda: (small_vessel(), small_vessel_trip(0)),
-            lambda: (small_vessel("largest_source"), small_vessel_trip(1)),
+            lambda: bundled_voyage("ferry", "ferry-day", 0, step_s=20),
+            lambda: bundled_voyage("frigate", "patrol", 0, step_s=6),
+            lambda: (small_vessel(), small_vessel_trip(0, step_s=3)),
+            lambda: (small_vessel("largest_source"), small_vessel_trip(1, step_s=3)),
         ],
         ids=["ferry day", "patrol", "small vessel", "small vessel with reserve"],
     )
