@@ -1,4 +1,4 @@
-"""What reaches the EMS offline when a meter makes its message invalid. It goes as in the daemon.
+"""The daemon's handling of invalid telemetry, for the offline loop, where a faulty meter can cause it.
 
 The last good message holds until it is stale. Then a battery is left out, and without the PMS or the PCS
 the EMS stands by.
@@ -16,23 +16,31 @@ STALE_PERIODS = 3
 LEAST_STALE_S = 3.0
 
 
-class Reception:
+class TelemetryCache:
     def __init__(self, period_s: float) -> None:
         self._stale_s = max(STALE_PERIODS * period_s, LEAST_STALE_S)
         self._latest: dict[tuple[str, ...], tuple[float, Any]] = {}
 
     def snapshot(self, messages: dict[str, Message], mission: Mission, now_s: float) -> Snapshot | None:
         pms = self._fresh(("pms",), PmsTelemetry, messages["pms"], now_s)
-        pcs = self._fresh(("pcs",), PcsTelemetry, messages["pcs"], now_s) if "pcs" in messages else None
-        batteries = {
-            name: reading
-            for name, message in messages.get("bms", {}).get("batteries", {}).items()
-            if (reading := self._fresh(("bms", name), BatteryReading, message, now_s))
+        pcs = None
+        if "pcs" in messages:
+            pcs = self._fresh(("pcs",), PcsTelemetry, messages["pcs"], now_s)
+        stores = {
+            group: self._fresh_stores(readings, now_s) for group, readings in messages.get("bms", {}).items()
         }
         if pms is None or (pcs is None and "pcs" in messages):
             return None
-        bms = BmsTelemetry(batteries=batteries) if batteries else None
+        bms = BmsTelemetry.model_validate(stores) if any(stores.values()) else None
         return Snapshot(pms=pms, pcs=pcs, bms=bms, mission=mission)
+
+    def _fresh_stores(self, readings: dict[str, Message], now_s: float) -> dict[str, BatteryReading]:
+        """Each battery's reading goes stale by itself."""
+        return {
+            name: reading
+            for name, message in readings.items()
+            if (reading := self._fresh(("bms", name), BatteryReading, message, now_s))
+        }
 
     def _fresh(self, key: tuple[str, ...], model: type[BaseModel], message: Message, now_s: float) -> Any:
         with contextlib.suppress(ValidationError):
@@ -42,7 +50,7 @@ class Reception:
 
 
 def _without_faulty_readings(model: type[BaseModel], message: Message) -> BaseModel:
-    """A faulty reading costs that reading. Raises `ValidationError` if the message cannot do without it."""
+    """Drop the invalid readings and keep the rest. Raises `ValidationError` if a required one is dropped."""
     try:
         return model.model_validate(message)
     except ValidationError as error:
