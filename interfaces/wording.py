@@ -1,5 +1,7 @@
 """Words that the terminal, the console and the reports share."""
 
+from ems.plant.capabilities import Capabilities
+
 IDLE_KW = 0.5
 """Less than this is shown as no power."""
 CONTROLLERS = {
@@ -10,18 +12,26 @@ CONTROLLERS = {
 }
 
 
-def doing(group: str, run: bool, kw: float) -> str:
-    if group in ("gensets", "engines"):
+def doing(able: Capabilities, run: bool, kw: float) -> str:
+    """What a unit is doing, in one word."""
+    if able.starts:
         return "running" if run else "off"
-    forward, reverse = {"machines": ("driving", "generating"), "batteries": ("discharging", "charging")}.get(
-        group, ("supplying", "")
-    )
-    return forward if kw > IDLE_KW else reverse if kw < -IDLE_KW else "idle"
+    if abs(kw) <= IDLE_KW:
+        return "idle"
+    if able.converts:
+        return "driving" if kw > 0 else "generating"
+    if able.stores:
+        return "discharging" if kw > 0 else "charging"
+    return "supplying" if kw > 0 else ""
 
 
 def duration(seconds: float) -> str:
     if seconds >= 10 * 86_400:
         return f"{seconds / 86_400:,.0f} days"
+    if 0 < seconds < 10:
+        return f"{seconds:.3g} s"
     if 0 < seconds < 100:
-        return f"{seconds:.3g} s" if seconds < 10 else f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+        return f"{seconds:.0f} s"
+    if seconds < 6000:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"

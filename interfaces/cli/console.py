@@ -39,8 +39,8 @@ def console(
 ) -> None:
     """Serve the operator's console: a web page that shows what the EMS is doing, and why."""
     from interfaces.console.guard import Guard, read_token  # the daemon starts sooner without aiohttp
-    from interfaces.console.hearing import Hearing
     from interfaces.console.server import Console
+    from interfaces.console.telemetry_cache import TelemetryCache
 
     ship, address, token = read_plant(plant), parse_address("listen", listen), read_token(token_file)
     source = Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file))
@@ -52,7 +52,7 @@ def console(
         print(f"Console at {url(address[0], port)}/{'' if token else ' (read-only)'}", flush=True)
 
     async def serve() -> None:
-        hearing = Hearing(ship, Clock(time_scale), max_age_s, mapping)
-        await Console(hearing, source, Guard(token, address[0])).run(address, stop_on_signals(), tell)
+        cache = TelemetryCache(ship, Clock(time_scale), max_age_s, mapping)
+        await Console(cache, source, Guard(token, address[0])).run(address, stop_on_signals(), tell)
 
     asyncio.run(serve())

@@ -148,7 +148,8 @@ class _View:
             for unit in getattr(self._plant, group):
                 reading, order = readings[unit.id], getattr(setpoints, group)[unit.id]
                 kw = reading.power_kw or 0.0
-                state = doing(group, bool(reading.running), kw) if reading.available else "unavailable"
+                able = self._plant.capabilities[self._plant.index[unit.id]]
+                state = doing(able, bool(reading.running), kw) if reading.available else "unavailable"
                 state = "starting" if state == "off" and order.run else state
                 rating = (
                     getattr(unit, "rated_kw", 0)

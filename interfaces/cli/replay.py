@@ -21,8 +21,8 @@ from interfaces.files.journal import code, read_journal
 from interfaces.reports.replay import (
     STRETCH_COLUMNS,
     TOTAL_COLUMNS,
+    downsampled,
     replay_page,
-    sketched,
     stretch_rows,
     total_rows,
     verdict,
@@ -60,7 +60,7 @@ def replay(
     try:
         with err.status("Replaying"):
             cycles = run_again(chain(first, records), code(), ship, changes)
-            summary.add_up(sketched(cycles, *traces) if report else cycles)
+            summary.add_up(downsampled(cycles, *traces) if report else cycles)
     except (InputError, ValidationError) as error:
         raise UsageError(f"the journal does not fit that plant or mission: {causes(error)[0]}") from None
     if not summary.cycles:

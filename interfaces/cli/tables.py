@@ -79,7 +79,7 @@ def setpoints_view(plant: Plant, setpoints: Setpoints) -> RenderableType:
     for group, kind in KINDS.items():
         for name, unit in getattr(setpoints, group).items():
             state, rpm = (
-                doing(group, getattr(unit, "run", True), unit.power_kw),
+                doing(plant.capabilities[plant.index[name]], getattr(unit, "run", True), unit.power_kw),
                 getattr(unit, "speed_rpm", 0),
             )
             units.add_row(name, kind, state, f"{unit.power_kw:,.0f}", f"{rpm:.0f}" if rpm else "")

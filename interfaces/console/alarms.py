@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple
 
 from ems.plant.grid import Grid
 from ems.signals import Setpoints, Snapshot
-from interfaces.console.hearing import Hearing
-from interfaces.console.mimic import cut_off_units, dead_buses, partly_dark_zones
+from ems.signals.limits import REPORTED
+from interfaces.console.outages import cut_off_units, dead_buses, partly_dark_zones
+from interfaces.console.telemetry_cache import TelemetryCache
 from interfaces.wording import IDLE_KW
 
 _DAEMON = {
@@ -22,18 +23,7 @@ _FAULTS = {
     "not_following": "does not follow its setpoint",
     "silent": "has stopped reporting",
 }
-_LIMITS = {
-    "min_kw": "A set runs under its least load",
-    "barred": "A barred unit is in use",
-    "min_soc": "A battery is under the mission's least charge",
-    "cross_feed": "One engine drives both shafts",
-    "max_noise_db": "Noise is over the mission's ceiling",
-    "max_ir": "Infrared is over the mission's ceiling",
-    "reserve": "The reserve does not cover the vital load",
-    "min_running_sets": "Too few sets are running",
-    "ramp_kw_per_s": "A set is loaded faster than its ramp",
-    "min_off_s": "A set was started before it had rested",
-}
+_LIMITS = {limit.name: limit.alarm for limit in REPORTED}
 
 
 class Alarm(NamedTuple):
@@ -42,54 +32,71 @@ class Alarm(NamedTuple):
     """It holds no figure that changes, so that it is logged once."""
 
 
-class Command(NamedTuple):
+class CommandState(NamedTuple):
     is_well: bool
     label: str
     meaning: str = ""
 
 
-def command(hearing: Hearing) -> Command:
-    voice = hearing.voice
-    status, so = (
-        voice.status.message,
-        "No advice is given." if hearing.is_advisory else "The PMS is on its own.",
-    )
-    if not hearing.is_connected:
-        return Command(
+def command_state(cache: TelemetryCache) -> CommandState:
+    """Whether the EMS is in command and, if it is not, why."""
+    if not cache.is_connected:
+        return CommandState(
             False, "NO CONNECTION TO THE BROKER", "The state of the plant and of the EMS is unknown."
         )
-    if hearing.setpoints:
-        return Command(True, "EMS advising only" if hearing.is_advisory else "EMS in command")
+    if cache.commands:
+        return CommandState(True, "EMS in command")
+    if cache.setpoints:
+        return CommandState(True, "EMS advising only")
+
+    status = cache.daemon.status.message
+    consequence = "No advice is given." if cache.is_advisory else "The PMS is on its own."
     if status and status.state == "offline":
-        return Command(False, "EMS OFFLINE", f"{status.reason.capitalize()}. {so}")
-    if hearing.is_silent:
-        return Command(False, "EMS NOT HEARD", f"It is not running, or has hung. {so}")
-    if voice.setpoints.refusal == "wrong_plant":
-        return Command(False, "WRONG PLANT", "The EMS's setpoints do not fit this console's --plant.")
+        return CommandState(False, "EMS OFFLINE", f"{status.reason.capitalize()}. {consequence}")
+    if cache.is_silent:
+        return CommandState(False, "EMS NOT HEARD", f"It is not running, or has hung. {consequence}")
+    if cache.daemon.setpoints.refusal == "wrong_plant":
+        return CommandState(False, "WRONG PLANT", "The EMS's setpoints do not fit this console's --plant.")
     if status and status.state == "standby":
-        return Command(False, "EMS ON STANDBY", f"{status.reason[:1].upper()}{status.reason[1:]}. {so}")
-    return Command(False, "NO SETPOINTS", so)
+        reason = status.reason[:1].upper() + status.reason[1:]
+        return CommandState(False, "EMS ON STANDBY", f"{reason}. {consequence}")
+    return CommandState(False, "NO SETPOINTS", consequence)
 
 
-def alarms(grid: Grid, hearing: Hearing) -> list[Alarm]:
-    """The gravest first."""
-    state, snapshot, setpoints = command(hearing), hearing.snapshot, hearing.setpoints
-    found = [] if state.is_well else [Alarm("alarm", state.label)]
-    if hearing.is_connected:
-        stale = [one.topic[-3:].upper() for one in hearing.inbox.telemetry if not hearing.fresh(one)]
-        found += [Alarm("alarm", f"No fresh data from the {system}") for system in stale]
-        if hearing.inbox.mission.refusal:
-            found.append(Alarm("warning", "The last mission was refused; the one before stays"))
-    found += [Alarm("alarm", f"Blackout: bus {name} has no source") for name in dead_buses(grid, hearing)]
-    found += [
-        *(_of_shedding(setpoints) if setpoints else ()),
-        *(_of_plant(grid, snapshot) if snapshot else ()),
-        *(_of_ems(hearing, setpoints) if setpoints else ()),
-    ]
-    cut_off = cut_off_units(grid, snapshot.pms) if snapshot else []
-    implied = {f"{name} {_FAULTS['unavailable']}" for name in cut_off}  # by the alarm of their bus
-    found = [alarm for alarm in found if alarm.text not in implied]
+def alarms(grid: Grid, cache: TelemetryCache) -> list[Alarm]:
+    """Alarms first, then warnings."""
+    snapshot = cache.snapshot
+    setpoints = cache.setpoints
+    found = list(_of_communication(cache))
+    found += [Alarm("alarm", f"Blackout: bus {name} has no source") for name in dead_buses(grid, snapshot)]
+    if setpoints:
+        found += _of_shedding(setpoints)
+    if snapshot:
+        found += _of_plant(grid, snapshot)
+    if setpoints:
+        found += _of_ems(cache, setpoints)
+    if snapshot:  # the alarm of a faulted bus stands for all its units
+        implied = {_unit_fault(name, "unavailable") for name in cut_off_units(grid, snapshot.pms)}
+        found = [alarm for alarm in found if alarm not in implied]
     return sorted(dict.fromkeys(found), key=lambda alarm: alarm.level)
+
+
+def _unit_fault(name: str, fault: str) -> Alarm:
+    return Alarm("alarm", f"{name} {_FAULTS[fault]}")
+
+
+def _of_communication(cache: TelemetryCache) -> Iterator[Alarm]:
+    state = command_state(cache)
+    if not state.is_well:
+        yield Alarm("alarm", state.label)
+    if not cache.is_connected:
+        return
+    for source in cache.inbox.telemetry:
+        if not cache.fresh(source):
+            system = source.topic.rpartition("/")[2].upper()
+            yield Alarm("alarm", f"No fresh data from the {system}")
+    if cache.inbox.mission.refusal:
+        yield Alarm("warning", "The last mission was refused; the one before stays")
 
 
 def _of_plant(grid: Grid, snapshot: Snapshot) -> Iterator[Alarm]:
@@ -98,7 +105,7 @@ def _of_plant(grid: Grid, snapshot: Snapshot) -> Iterator[Alarm]:
             yield Alarm("alarm", f"Bus {name} is faulted")
     for name, reading in zip(grid.plant.index, snapshot.readings(grid.plant), strict=True):
         if not reading.available:
-            yield Alarm("alarm", f"{name} {_FAULTS['unavailable']}")
+            yield _unit_fault(name, "unavailable")
     if zones := partly_dark_zones(grid, snapshot.pms):
         yield Alarm("warning", f"Non-vital load is dark in {', '.join(zones)}")
 
@@ -107,20 +114,24 @@ def _of_shedding(setpoints: Setpoints) -> Iterator[Alarm]:
     for name, kw in setpoints.shed_by_class_kw:
         if kw > IDLE_KW and name == "vital":
             zones = ", ".join(zone for zone, one in setpoints.zones.items() if one.shed_kw.vital > IDLE_KW)
-            yield Alarm("alarm", "Vital load is shed" + (zones and f" in {zones}"))
+            where = f" in {zones}" if zones else ""
+            yield Alarm("alarm", f"Vital load is shed{where}")
         elif kw > IDLE_KW:
             yield Alarm("warning", f"{name.replace('_', '-').capitalize()} load is shed")
 
 
-def _of_ems(hearing: Hearing, setpoints: Setpoints) -> Iterator[Alarm]:
-    voice = hearing.voice
-    yield from (Alarm("alarm", f"{name} {_FAULTS[fault]}") for name, fault in setpoints.faults.items())
-    yield from (Alarm("warning", _LIMITS.get(name, f"{name} is not kept")) for name in setpoints.unmet)
+def _of_ems(cache: TelemetryCache, setpoints: Setpoints) -> Iterator[Alarm]:
+    daemon = cache.daemon
+    for name, fault in setpoints.faults.items():
+        yield _unit_fault(name, fault)
+    for name in setpoints.unmet:
+        yield Alarm("warning", _LIMITS.get(name, f"{name} is not kept"))
     if len(setpoints.islands) > 1:
         yield Alarm("warning", f"The network is in {len(setpoints.islands)} islands")
     if setpoints.fallback:
         yield Alarm("warning", "The optimiser failed or was late: this is the baseline dispatch")
-    if voice.plan.message and voice.plan.message.shortfall_nm:
+    if daemon.plan.message and daemon.plan.message.shortfall_nm:
         yield Alarm("warning", "The port cannot be reached by the deadline")
-    for name in voice.status.message.alarms if voice.status.message else ():
-        yield Alarm("warning", _DAEMON.get(name, name))
+    if status := daemon.status.message:
+        for name in status.alarms:
+            yield Alarm("warning", _DAEMON.get(name, name))

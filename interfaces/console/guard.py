@@ -1,7 +1,7 @@
 """Who may read and who may change.
 
-A change needs the token in a header, which no other site's page can send or has: there is no cookie to
-ride on, and no request from another origin is allowed.
+A change needs the token in a header. That stops cross-site request forgery: there is no cookie that a
+browser would send for another site's page, and requests from other origins are refused.
 """
 
 import hmac
@@ -26,10 +26,12 @@ HEADERS = {
 
 
 def read_token(path: Path | None) -> str | None:
-    token, source = os.environ.get("EMS_TOKEN") or None, "EMS_TOKEN"
+    token = os.environ.get("EMS_TOKEN") or None
+    source = "EMS_TOKEN"
     if path:
         with open_text(path) as file:
-            token, source = file.read(1000).strip(), "--token-file"
+            token = file.read(1000).strip()
+            source = "--token-file"
     if token is not None and not (len(token) >= SHORTEST_TOKEN and token.isascii() and token.isprintable()):
         raise UsageError(
             f"{source}: a token has at least {SHORTEST_TOKEN} plain ASCII characters on one line; "
@@ -45,9 +47,17 @@ def is_loopback(host: str | None) -> bool:
         return False
 
 
+def _host_name(header: str) -> str:
+    """A Host header without its port, or the brackets of an IPv6 address."""
+    if header.rfind(":") > header.rfind("]"):
+        header = header.rpartition(":")[0]
+    return header.strip("[]")
+
+
 class Guard:
     def __init__(self, token: str | None, listens_on: str) -> None:
-        self._token, self._local = token, is_loopback(listens_on)
+        self._token = token
+        self._local = is_loopback(listens_on)
 
     @property
     def has_token(self) -> bool:
@@ -63,14 +73,9 @@ class Guard:
             )
 
     @web.middleware
-    async def screen(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        """Another site could point its own name at loopback, and so pass for this origin."""
-        name = (
-            request.host.rpartition(":")[0]
-            if request.host.rfind(":") > request.host.rfind("]")
-            else request.host
-        )
-        if self._local and not is_loopback(name.strip("[]")):
+    async def check_request(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """Refuse cross-site requests, and DNS rebinding: another site's name that resolves to loopback."""
+        if self._local and not is_loopback(_host_name(request.host)):
             raise web.HTTPForbidden(text="Open this console as localhost, or start it with another --listen.")
         if request.method == "POST":
             if (origin := request.headers.get("Origin")) and origin.partition("://")[2] != request.host:

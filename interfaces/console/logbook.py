@@ -5,16 +5,20 @@ from datetime import datetime
 from typing import NamedTuple
 
 from ems.plant.grid import Grid
+from ems.plant.objectives import FUEL, OBJECTIVES
 from ems.signals import Setpoints
 from interfaces.console import mimic
 from interfaces.console.alarms import Alarm, alarms
-from interfaces.console.hearing import Hearing
+from interfaces.console.objectives import displayed
+from interfaces.console.telemetry_cache import TelemetryCache
 from interfaces.mqtt.topics import Advice
+from interfaces.reports.units import ids_where, mean_soc_percent
 
 EVENTS = 60
-TREND_S, SAMPLE_S = 3600.0, 5.0
+TREND_S = 3600.0
+SAMPLE_S = 5.0
 SETTLING_S = 20.0
-"""In real time. Until then or the first setpoints, what has not yet been heard is no event."""
+"""Alarms are not logged until the first setpoints or this much real time, while messages first arrive."""
 _LEVER = "From the console: lever"
 
 
@@ -24,7 +28,7 @@ class Event(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """None is where the data was stale."""
+    """A point of the trends. A value is None where its data was stale."""
 
     time_s: float
     load_kw: float | None
@@ -36,12 +40,13 @@ class Sample(NamedTuple):
 
 
 class Logbook:
-    def __init__(self, grid: Grid, hearing: Hearing) -> None:
-        self._grid, self._hearing = grid, hearing
+    def __init__(self, grid: Grid, cache: TelemetryCache) -> None:
+        self._grid = grid
+        self._cache = cache
         self.events: deque[Event] = deque(maxlen=EVENTS)
         """The latest first."""
         self.samples: deque[Sample] = deque()
-        self.since: datetime = hearing.clock.utc()
+        self.since: datetime = cache.clock.utc()
         self._saved_kg = 0.0
         self._last: tuple[Setpoints, float] | None = None
         self._alarms: list[Alarm] = []
@@ -49,71 +54,112 @@ class Logbook:
     @property
     def saved_kg(self) -> float:
         """Equivalent fuel against the baseline. An advising daemon keeps its own count, against the ship."""
-        last = self._hearing.voice.setpoints.message
-        return last.saving.saved_fuel_kg if isinstance(last, Advice) else self._saved_kg
+        last = self._cache.daemon.setpoints.message
+        if isinstance(last, Advice):
+            return last.saving.saved_fuel_kg
+        return self._saved_kg
 
     def note(self, text: str) -> None:
         """Of several moves of the lever in a row, the last is kept."""
         if self.events and all(one.startswith(_LEVER) for one in (text, self.events[0].text)):
             self.events.popleft()
-        self.events.appendleft(Event(f"{self._hearing.clock.utc():%H:%M:%S}", text))
+        self.events.appendleft(Event(f"{self._cache.clock.utc():%H:%M:%S}", text))
 
-    def hear_setpoints(self) -> None:
-        now, now_s, plant = self._hearing.setpoints, self._hearing.clock.now_s(), self._grid.plant
+    def on_setpoints(self) -> None:
+        now = self._cache.setpoints
+        now_s = self._cache.clock.now_s()
         if now is None or (self._last and now is self._last[0]):
             return
         if self._last:
             before, before_s = self._last
-            rate = before.baseline.equivalent_fuel_g_per_s - before.objectives.equivalent_fuel_g_per_s
-            self._saved_kg += rate * min(now_s - before_s, before.valid_for_s) / 1000
+            self._count_saving(before, now_s - before_s)
             if now.mission.label != before.mission.label:
                 self.note(f"Mission {now.mission.label}")
-            orders = zip(plant.movers, now.runs(plant), before.runs(plant), strict=True)
-            if changes := [
-                f"{'start' if run else 'stop'} {unit.id}" for unit, run, ran in orders if run != ran
-            ]:
-                told = now.explanation.partition(";")[0]
-                text = told if told.startswith(("start", "stop")) else ", ".join(changes)
-                self.note("Advice: " * self._hearing.is_advisory + text[0].upper() + text[1:])
-        self._last = now, now_s
+            self._note_starts_and_stops(before, now)
+        self._last = (now, now_s)
 
     def tick(self) -> None:
-        clock = self._hearing.clock
+        clock = self._cache.clock
         now_s = clock.now_s()
         if self._last or now_s > SETTLING_S * clock.scale:
-            before, self._alarms = self._alarms, alarms(self._grid, self._hearing)
-            for alarm in before:
-                if alarm not in self._alarms:
-                    self.note(f"Cleared: {alarm.text}")
-            for alarm in self._alarms:
-                if alarm not in before:
-                    self.note(f"{alarm.level.capitalize()}: {alarm.text}")
-        if self.samples[-1].time_s + SAMPLE_S <= now_s if self.samples else self._hearing.snapshot:
+            self._note_alarms()
+        if self._is_sample_due(now_s):
             self.samples.append(self._sample(now_s))
             while self.samples[0].time_s < now_s - TREND_S:
                 self.samples.popleft()
 
+    def _count_saving(self, setpoints: Setpoints, held_s: float) -> None:
+        g_per_s = setpoints.baseline.equivalent_fuel_g_per_s - setpoints.objectives.equivalent_fuel_g_per_s
+        self._saved_kg += g_per_s * min(held_s, setpoints.valid_for_s) / 1000
+
+    def _note_starts_and_stops(self, before: Setpoints, now: Setpoints) -> None:
+        """In the EMS's own words if its explanation opens with them, since those give the reason."""
+        plant = self._grid.plant
+        changes = []
+        for place in plant.where(lambda able: able.starts):
+            unit = plant.units[place]
+            runs = getattr(now, unit.group)[unit.id].run
+            ran = getattr(before, unit.group)[unit.id].run
+            if runs != ran:
+                changes.append(f"{'start' if runs else 'stop'} {unit.id}")
+        if not changes:
+            return
+        text = now.explanation.partition(";")[0]
+        if not text.startswith(("start", "stop")):
+            text = ", ".join(changes)
+        text = text[0].upper() + text[1:]
+        self.note(f"Advice: {text}" if self._cache.is_advisory else text)
+
+    def _note_alarms(self) -> None:
+        before = self._alarms
+        self._alarms = alarms(self._grid, self._cache)
+        for alarm in before:
+            if alarm not in self._alarms:
+                self.note(f"Cleared: {alarm.text}")
+        for alarm in self._alarms:
+            if alarm not in before:
+                self.note(f"{alarm.level.capitalize()}: {alarm.text}")
+
+    def _is_sample_due(self, now_s: float) -> bool:
+        """The trends begin with the first telemetry."""
+        if not self.samples:
+            return self._cache.snapshot is not None
+        return self.samples[-1].time_s + SAMPLE_S <= now_s
+
     def _sample(self, now_s: float) -> Sample:
-        plant, setpoints, parts = (
-            self._grid.plant,
-            self._hearing.setpoints,
-            mimic.parts(self._grid, self._hearing),
-        )
-
-        def total_kw(keys: list[str]) -> float | None:
-            known = keys and not any(parts[key].look == "stale" for key in keys)
-            return round(sum(parts[key].kw for key in keys), 1) if known else None
-
-        bms, soc = self._hearing.fresh(self._hearing.inbox.bms), None
-        if bms and (heard := [one for one in plant.batteries if one.id in bms.batteries]):
-            stored_kwh = sum(one.capacity_kwh * bms.batteries[one.id].soc for one in heard)
-            soc = round(100 * stored_kwh / sum(one.capacity_kwh for one in heard), 2)
+        plant = self._grid.plant
+        parts = mimic.parts(self._grid, self._cache)
+        loads = [part for key, part in parts.items() if key.startswith(("zone:", "shaft:"))]
+        engines = [parts[f"unit:{name}"] for name in ids_where(plant, lambda able: able.starts)]
+        stores = [parts[f"unit:{name}"] for name in ids_where(plant, lambda able: able.stores)]
+        fuel = None
+        baseline = None
+        if setpoints := self._cache.setpoints:
+            fuel = round(displayed(OBJECTIVES[FUEL], setpoints.objectives), 2)
+            baseline = round(displayed(OBJECTIVES[FUEL], setpoints.baseline), 2)
         return Sample(
-            now_s,
-            total_kw([key for key in parts if key.startswith(("zone:", "shaft:"))]),
-            total_kw([f"unit:{unit.id}" for unit in plant.movers]),
-            total_kw([f"unit:{unit.id}" for unit in plant.batteries]),
-            soc,
-            round(3.6 * setpoints.objectives.fuel_g_per_s, 2) if setpoints else None,
-            round(3.6 * setpoints.baseline.fuel_g_per_s, 2) if setpoints else None,
+            time_s=now_s,
+            load_kw=_total_kw(loads),
+            engines_kw=_total_kw(engines),
+            batteries_kw=_total_kw(stores),
+            soc_percent=self._soc_percent(),
+            fuel_kg_per_h=fuel,
+            baseline_kg_per_h=baseline,
         )
+
+    def _soc_percent(self) -> float | None:
+        plant = self._grid.plant
+        socs = {}
+        for unit, able in zip(plant.units, plant.capabilities, strict=True):
+            soc = getattr(self._cache.reading(unit, able), "soc", None)
+            if soc is not None:
+                socs[unit.id] = soc
+        if not socs:
+            return None
+        return round(mean_soc_percent(plant, socs), 2)
+
+
+def _total_kw(parts: list[mimic.Part]) -> float | None:
+    if not parts or any(part.look == "stale" for part in parts):
+        return None
+    return round(sum(part.kw for part in parts), 1)

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ems.dispatch.wiring import read_loads, read_switches, read_topology
-from ems.plant.components.shaft_machine import Machine
-from ems.plant.components.shore import Shore
-from ems.plant.components.unit import OnBus, Unit
+from ems.plant.capabilities import Capabilities
+from ems.plant.components.unit import Unit
 from ems.plant.grid import DARK, Grid, Topology
-from ems.plant.network import NON_VITAL, VITAL
-from ems.plant.plant import GROUPS
-from ems.signals import BatteryReading, PmsTelemetry, Setpoints, ShoreReading, UnitReading
-from interfaces.console.hearing import Hearing
+from ems.plant.network import NON_VITAL
+from ems.signals import PmsTelemetry, Setpoints, UnitReading
+from interfaces.console.outages import cut_off_units, dead_buses, is_disconnected, partly_dark_zones
+from interfaces.console.telemetry_cache import TelemetryCache
 from interfaces.wording import IDLE_KW, doing
 
 FAULTS = {
@@ -24,160 +23,177 @@ FAULTS = {
 
 class Part(NamedTuple):
     look: str
-    """The style's classes."""
+    """Its CSS class."""
     value: str = ""
     state: str = ""
     kw: float = 0.0
 
 
+Parts = Iterator[tuple[str, Part]]
 NO_DATA = Part("stale", "- kW", "NO DATA")
+STALE = Part("stale")
+"""For a bus or a wire, which has no figure."""
 
 
-def parts(grid: Grid, hearing: Hearing) -> dict[str, Part]:
-    return dict([*_units(grid, hearing), *_shafts(hearing), *_network(grid, hearing)])
+def parts(grid: Grid, cache: TelemetryCache) -> dict[str, Part]:
+    return dict([*_units(grid, cache), *_shafts(cache), *_network(grid, cache)])
 
 
-def cut_off_units(grid: Grid, pms: PmsTelemetry) -> list[str]:
-    sound, wired = read_topology(grid, pms).sound, zip(grid.plant.units, grid.unit_buses, strict=True)
-    return [unit.id for unit, bus in wired if isinstance(unit, OnBus) and not sound[bus]]
-
-
-def dead_buses(grid: Grid, hearing: Hearing) -> list[str]:
-    """Those that are sound, in an island where every source is known to be off."""
-    if not (snapshot := hearing.snapshot):
-        return []
-    units = zip(grid.plant.units, snapshot.readings(grid.plant), strict=True)
-    may_supply = [_may_supply(unit, reading) for unit, reading in units]
-    return [
-        grid.buses[bus]
-        for island in read_topology(grid, snapshot.pms).islands
-        if not (island.members & may_supply).any()
-        for bus in island.buses
-    ]
-
-
-def _may_supply(unit: Unit, reading: UnitReading) -> bool:
-    if isinstance(unit, Machine):  # it generates only with an engine, which counts itself
-        return False
-    if isinstance(unit, Shore):
-        return isinstance(reading, ShoreReading) and reading.connected and reading.available
-    return reading.available and reading.running is not False
-
-
-def partly_dark_zones(grid: Grid, pms: PmsTelemetry) -> list[str]:
-    """Non-vital load cannot be switched, and goes with its zone's own bus. The PMS need not report it."""
-    reachable = grid.reachable(read_topology(grid, pms))
-    lost = reachable[:, VITAL] & ~reachable[:, NON_VITAL] & (grid.shares[:, NON_VITAL] > 0)
-    return [zone.id for zone, is_lost in zip(grid.zones, lost, strict=True) if is_lost]
-
-
-def _flow(to_bus_kw: float, closed: bool) -> Part:
-    return Part(
-        "open" if not closed else "in" if to_bus_kw > IDLE_KW else "out" if to_bus_kw < -IDLE_KW else ""
-    )
-
-
-def _units(grid: Grid, hearing: Hearing) -> Iterator[tuple[str, Part]]:
-    plant, inbox, setpoints = grid.plant, hearing.inbox, None if hearing.is_advisory else hearing.setpoints
-    pms, pcs, bms = hearing.fresh(inbox.pms), hearing.fresh(inbox.pcs), hearing.fresh(inbox.bms)
+def _units(grid: Grid, cache: TelemetryCache) -> Parts:
+    plant = grid.plant
+    pms = cache.pms
+    setpoints = cache.commands
     cut_off = cut_off_units(grid, pms) if pms else []
-    for group, telemetry in zip(GROUPS, (pms, pcs, pcs, bms, pms), strict=True):
-        for unit in getattr(plant, group):
-            part, feeder = NO_DATA, Part("stale")
-            if telemetry and (group != "batteries" or unit.id in getattr(telemetry, group)):
-                reading = getattr(telemetry, group).get(unit.id, UnitReading())
-                part = _unit(group, unit.id, reading, setpoints)
-                part = Part("off", part.value, "CUT OFF") if unit.id in cut_off else part
-                is_open = (
-                    part.look in ("off", "changing") or not reading.available or reading.running is False
-                )
-                to_bus_kw = -part.kw if group == "machines" else part.kw
-                feeder = feeder if part.look == "stale" else _flow(to_bus_kw, not is_open)
-            yield f"unit:{unit.id}", part
-            yield f"feeder:{grid.unit_buses[plant.index[unit.id]]}:unit:{unit.id}", feeder
+    for unit, able, bus in zip(plant.units, plant.capabilities, grid.unit_buses, strict=True):
+        part = NO_DATA
+        feeder = STALE
+        if reading := cache.reading(unit, able):
+            part = _unit(unit, able, reading, setpoints)
+            if unit.id in cut_off:
+                part = Part("off", part.value, "CUT OFF")
+            feeder = _unit_feeder(able, reading, part)
+        yield f"unit:{unit.id}", part
+        yield f"feeder:{bus}:unit:{unit.id}", feeder
 
 
-def _unit(group: str, name: str, reading: UnitReading, setpoints: Setpoints | None) -> Part:
-    """Where the power is not measured, the setpoint stands in for it, and is marked."""
-    order: Any = getattr(setpoints, group)[name] if setpoints else None
-    measured = reading.power_kw is not None
-    kw = reading.power_kw if reading.power_kw is not None else order.power_kw if order else 0.0
-    value = f"{kw:z,.0f} kW" if measured else f"set {kw:z,.0f} kW" if order else "- kW"
-    fault = setpoints.faults.get(name) if setpoints else None
-    if group == "shore" and not getattr(reading, "connected", False):
+def _unit(unit: Unit, able: Capabilities, reading: UnitReading, setpoints: Setpoints | None) -> Part:
+    if is_disconnected(able, reading):
         return Part("off", "0 kW", "not connected")
+    order = getattr(setpoints, unit.group)[unit.id] if setpoints else None
+    kw, value = _power(reading, order)
+    fault = setpoints.faults.get(unit.id) if setpoints else None
     if fault or not reading.available:
         return Part("fault", value, FAULTS[fault or "unavailable"], kw)
-    if isinstance(reading, BatteryReading):
-        return Part("on" if abs(kw) > IDLE_KW else "", value, f"SoC {100 * reading.soc:.0f} %", kw)
-    if not (measured or order or reading.running is not None):
+
+    has_power = abs(kw) > IDLE_KW
+    look = "on" if has_power else ""
+    if (soc := getattr(reading, "soc", None)) is not None:
+        return Part(look, value, f"SoC {100 * soc:.0f} %", kw)
+    if order is None and reading.power_kw is None and reading.running is None:
         return Part("stale", value, "not reported")
-    running = abs(kw) > IDLE_KW if reading.running is None else reading.running
-    if group not in ("gensets", "engines"):
-        return Part("on" if abs(kw) > IDLE_KW else "", value, doing(group, running, kw), kw)
+    running = has_power if reading.running is None else reading.running
+    if not able.starts:
+        return Part(look, value, doing(able, running, kw), kw)
+
+    look = "on" if running else "off"
     if not reading.remote:
-        return Part("on" if running else "off", value, "local, on" if running else "local, off", kw)
-    if order and order.run != running:
-        return Part("changing" if order.run else "on", value, "starting" if order.run else "stopping", kw)
-    return Part("on" if running else "off", value, doing(group, running, kw), kw)
+        return Part(look, value, f"local, {look}", kw)
+    if order and order.run and not running:
+        return Part("changing", value, "starting", kw)
+    if order and running and not order.run:
+        return Part("on", value, "stopping", kw)
+    return Part(look, value, doing(able, running, kw), kw)
 
 
-def _shafts(hearing: Hearing) -> Iterator[tuple[str, Part]]:
-    pcs = hearing.fresh(hearing.inbox.pcs)
-    for shaft in hearing.plant.shafts:
-        one = pcs.shafts[shaft.id] if pcs else None
-        part = (
-            Part("", f"{one.power_kw:z,.0f} kW", f"{one.speed_rpm:z.0f} rpm", one.power_kw)
-            if one
-            else NO_DATA
-        )
+def _power(reading: UnitReading, order: Any) -> tuple[float, str]:
+    """As a number and as text. Where it is not measured, the setpoint stands in and is marked `set`."""
+    if reading.power_kw is not None:
+        return reading.power_kw, f"{reading.power_kw:z,.0f} kW"
+    if order:
+        return order.power_kw, f"set {order.power_kw:z,.0f} kW"
+    return 0.0, "- kW"
+
+
+def _unit_feeder(able: Capabilities, reading: UnitReading, part: Part) -> Part:
+    if part.look == "stale":
+        return STALE
+    if part.look in ("off", "changing") or not reading.available or reading.running is False:
+        return Part("open")
+    if able.converts:  # its power is positive towards the shaft
+        return _flow(-part.kw)
+    return _flow(part.kw)
+
+
+def _flow(to_bus_kw: float) -> Part:
+    """A closed feeder, with an arrow into or out of the bus."""
+    if to_bus_kw > IDLE_KW:
+        return Part("in")
+    if to_bus_kw < -IDLE_KW:
+        return Part("out")
+    return Part("")
+
+
+def _shafts(cache: TelemetryCache) -> Parts:
+    pcs = cache.pcs
+    for shaft in cache.plant.shafts:
+        part = NO_DATA
+        if pcs:
+            reading = pcs.shafts[shaft.id]
+            part = Part("", f"{reading.power_kw:z,.0f} kW", f"{reading.speed_rpm:z.0f} rpm", reading.power_kw)
         yield f"shaft:{shaft.id}", part
 
 
-def _network(grid: Grid, hearing: Hearing) -> Iterator[tuple[str, Part]]:
-    pms = hearing.fresh(hearing.inbox.pms)
-    topology = read_topology(grid, pms) if pms else grid.normal
-    dead = dead_buses(grid, hearing)
+def _network(grid: Grid, cache: TelemetryCache) -> Parts:
+    pms = cache.pms
+    if pms is None:
+        yield from _stale_network(grid)
+        return
+    topology = read_topology(grid, pms)
+    dead = dead_buses(grid, cache.snapshot)
     for name, island in zip(grid.buses, topology.island_of, strict=True):
-        apart = f"island {island + 1}" if len(topology.islands) > 1 else ""
-        trouble = "FAULT" if island == DARK else "DEAD" if name in dead else ""
-        yield f"bus:{name}", Part("fault" * bool(trouble), "", trouble or apart) if pms else Part("stale")
+        yield f"bus:{name}", _bus(topology, island, is_dead=name in dead)
     for tie, closed in zip(grid.plant.ties, topology.closed, strict=True):
-        yield f"tie:{tie.id}", Part("stale" if not pms else "" if closed else "open")
-    if pms:
-        yield from _zones(grid, pms, topology, dead, None if hearing.is_advisory else hearing.setpoints)
-    for zone, feeds in zip(grid.zones, grid.feeds, strict=True) if not pms else ():
+        yield f"tie:{tie.id}", Part("" if closed else "open")
+    yield from _zones(grid, pms, topology, dead, cache.commands)
+
+
+def _stale_network(grid: Grid) -> Parts:
+    for name in grid.buses:
+        yield f"bus:{name}", STALE
+    for tie in grid.plant.ties:
+        yield f"tie:{tie.id}", STALE
+    for zone, feeds in zip(grid.zones, grid.feeds, strict=True):
         yield f"zone:{zone.id}", NO_DATA
-        yield from ((f"feeder:{bus}:zone:{zone.id}", Part("stale")) for bus in feeds)
+        for bus in feeds:
+            yield f"feeder:{bus}:zone:{zone.id}", STALE
+
+
+def _bus(topology: Topology, island: int, *, is_dead: bool) -> Part:
+    if island == DARK:
+        return Part("fault", state="FAULT")
+    if is_dead:
+        return Part("fault", state="DEAD")
+    if len(topology.islands) > 1:
+        return Part("", state=f"island {island + 1}")
+    return Part("")
 
 
 def _zones(
     grid: Grid, pms: PmsTelemetry, topology: Topology, dead: list[str], setpoints: Setpoints | None
-) -> Iterator[tuple[str, Part]]:
-    orders = [setpoints.zones.get(zone.id) if setpoints else None for zone in grid.zones]
-    ordered = [
-        grid.buses.index(one.bus) if one else home for one, home in zip(orders, grid.home, strict=True)
+) -> Parts:
+    orders = setpoints.zones if setpoints else {}
+    ordered_buses = [
+        grid.buses.index(orders[zone.id].bus) if zone.id in orders else home
+        for zone, home in zip(grid.zones, grid.home, strict=True)
     ]
-    switches, load_kw = read_switches(grid, pms, ordered), read_loads(grid, pms, topology)
+    switches = read_switches(grid, pms, ordered_buses)
+    load_kw = read_loads(grid, pms, topology)
     fed_kw = (load_kw * (grid.cell_islands(topology, tuple(switches)) != DARK)).sum(axis=1)
     partly_dark = partly_dark_zones(grid, pms)
-    for z, (zone, order, bus) in enumerate(zip(grid.zones, orders, switches, strict=True)):
-        dark_kw = load_kw[z].sum() - fed_kw[z]
-        shed_kw = (
-            sum(order.shed_kw.as_list())
-            if order
-            else dark_kw + pms.shed_kw * fed_kw[z] / max(fed_kw.sum(), 1e-9)
-        )
-        served_kw, is_dark = max(load_kw[z].sum() - shed_kw, 0.0), topology.island_of[bus] == DARK
-        if is_dark or grid.buses[bus] in dead:
-            look, state = "fault", "DARK"
-            served_kw = min(served_kw, load_kw[z, NON_VITAL] * (grid.buses[grid.home[z]] not in dead))
+    for z, (zone, bus) in enumerate(zip(grid.zones, switches, strict=True)):
+        demand_kw = load_kw[z].sum()
+        if order := orders.get(zone.id):
+            shed_kw = sum(order.shed_kw.as_list())
+        else:  # what is on a faulted bus, and the zone's share of what the PMS has shed
+            shed_kw = demand_kw - fed_kw[z] + pms.shed_kw * fed_kw[z] / max(fed_kw.sum(), 1e-9)
+        served_kw = max(demand_kw - shed_kw, 0.0)
+        on_faulted_bus = topology.island_of[bus] == DARK
+
+        if on_faulted_bus or grid.buses[bus] in dead:
+            # Non-vital load is not switched, so it lives as long as the zone's own bus does.
+            home_is_dead = grid.buses[grid.home[z]] in dead
+            served_kw = 0.0 if home_is_dead else min(served_kw, load_kw[z, NON_VITAL])
+            part = Part("fault", state="DARK")
         elif order and order.shed_kw.vital > IDLE_KW:
-            look, state = "fault", "VITAL SHED"
+            part = Part("fault", state="VITAL SHED")
         elif shed_kw > IDLE_KW:
-            look, state = "short", f"shed {shed_kw:,.0f} kW"
+            part = Part("short", state=f"shed {shed_kw:,.0f} kW")
+        elif zone.id in partly_dark:
+            part = Part("short", state="partly dark")
         else:
-            look, state = ("short", "partly dark") if zone.id in partly_dark else ("", "load")
-        yield f"zone:{zone.id}", Part(look, f"{served_kw:,.0f} kW", state, served_kw)
+            part = Part("", state="load")
+        yield f"zone:{zone.id}", part._replace(value=f"{served_kw:,.0f} kW", kw=served_kw)
+
         for feed in grid.feeds[z]:
-            yield f"feeder:{feed}:zone:{zone.id}", _flow(-served_kw, feed == bus and not is_dark)
+            is_closed = feed == bus and not on_faulted_bus
+            yield f"feeder:{feed}:zone:{zone.id}", _flow(-served_kw) if is_closed else Part("open")

@@ -17,8 +17,8 @@ from ems.schema import InputError, Strict
 from ems.signals import BmsTelemetry, Mission
 from interfaces.console import view
 from interfaces.console.guard import Guard, add_headers
-from interfaces.console.hearing import Hearing
 from interfaces.console.logbook import Logbook
+from interfaces.console.telemetry_cache import TelemetryCache
 from interfaces.errors import UsageError, causes
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
@@ -29,7 +29,10 @@ from simulators.helm import HelmOrder
 
 STATIC = Path(__file__).parent / "static"
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-TICK_S, ECHO_S, LARGEST_REQUEST = 0.1, 2.0, 16_384
+TICK_S = 0.1
+ECHO_S = 2.0
+"""How long the broker has to confirm a message, and to send it back."""
+MAX_REQUEST_BYTES = 16_384
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -42,20 +45,25 @@ class Choice(Strict):
 
 
 class Console:
-    def __init__(self, hearing: Hearing, broker: Broker, guard: Guard) -> None:
-        self._hearing, self._guard, self._plant = hearing, guard, hearing.plant
-        self._grid = Grid(hearing.plant)
-        self._logbook = Logbook(self._grid, hearing)
-        mapped = hearing.inbox.mapped
+    def __init__(self, cache: TelemetryCache, broker: Broker, guard: Guard) -> None:
+        self._cache = cache
+        self._guard = guard
+        self._plant = cache.plant
+        self._grid = Grid(cache.plant)
+        self._logbook = Logbook(self._grid, cache)
+        mapped = cache.inbox.mapped
         self._link = Link(
             broker,
-            hearing.handlers(self._logbook.hear_setpoints),
+            cache.handlers(self._logbook.on_setpoints),
             foreign=mapped.handlers if mapped else None,
         )
-        self._solving, self._solver = ThreadPoolExecutor(1), Solver(hearing.plant)
+        self._executor = ThreadPoolExecutor(1)
+        self._solver = Solver(cache.plant)
 
-    async def run(self, address: tuple[str, int], stop: asyncio.Event, tell: Callable[[int], None]) -> None:
-        """`tell` is given the port, once it listens."""
+    async def run(
+        self, address: tuple[str, int], stop: asyncio.Event, on_listening: Callable[[int], None]
+    ) -> None:
+        """`on_listening` is given the port, once it listens."""
         async with contextlib.AsyncExitStack() as stack:
             runner = web.AppRunner(self._application(), access_log=None, shutdown_timeout=1)
             await runner.setup()
@@ -67,19 +75,19 @@ class Console:
                 raise UsageError(
                     f"--listen: cannot listen on {address[0]}:{address[1]}: {cause}; choose another"
                 ) from None
-            tell(runner.addresses[0][1])
+            on_listening(runner.addresses[0][1])
             await stack.enter_async_context(self._link)
             while not stop.is_set():
-                self._listen()
+                self._refresh()
                 self._logbook.tick()
                 await wait(stop, TICK_S)
 
-    def _listen(self) -> None:
-        self._hearing.is_connected = self._link.connected.is_set()
-        self._hearing.settle()
+    def _refresh(self) -> None:
+        self._cache.is_connected = self._link.connected.is_set()
+        self._cache.settle()
 
     def _application(self) -> web.Application:
-        app = web.Application(middlewares=[self._guard.screen], client_max_size=LARGEST_REQUEST)
+        app = web.Application(middlewares=[self._guard.check_request], client_max_size=MAX_REQUEST_BYTES)
         app.on_response_prepare.append(add_headers)
         for path in STATIC.iterdir():
             app.router.add_get("/" + path.name.removesuffix("index.html"), _file(path))
@@ -100,11 +108,11 @@ class Console:
         return web.json_response(view.ship(self._plant) | {"has_token": self._guard.has_token})
 
     async def _state(self, _: web.Request) -> web.Response:
-        self._listen()
-        return web.json_response(view.state(self._grid, self._hearing, self._logbook))
+        self._refresh()
+        return web.json_response(view.state(self._grid, self._cache, self._logbook))
 
     async def _trends(self, _: web.Request) -> web.Response:
-        now_s = self._hearing.clock.now_s()
+        now_s = self._cache.clock.now_s()
         return web.json_response([[round(one.time_s - now_s, 1), *one[1:]] for one in self._logbook.samples])
 
     async def _unlock(self, request: web.Request) -> web.Response:
@@ -112,25 +120,28 @@ class Console:
         return web.json_response({})
 
     async def _preview(self, request: web.Request) -> web.Response:
-        mission, snapshot = await self._mission(request), self._hearing.snapshot
+        mission = await self._mission(request)
+        snapshot = self._cache.snapshot
         if snapshot is None or (self._plant.shafts and snapshot.pcs is None):
             raise web.HTTPConflict(text="There is no fresh telemetry to preview it on.")
-        supposed = snapshot.model_copy(
+        proposed = snapshot.model_copy(
             update={"mission": mission, "bms": snapshot.bms or BmsTelemetry(batteries={})}
         )
-        then = await asyncio.wrap_future(self._solving.submit(self._solver.solve, supposed))
-        return web.json_response(view.preview(self._plant, self._hearing.setpoints, then))
+        then = await asyncio.wrap_future(self._executor.submit(self._solver.solve, proposed))
+        return web.json_response(view.preview(self._plant, self._cache.setpoints, then))
 
     async def _set_mission(self, request: web.Request) -> web.Response:
         self._guard.authorise(request)
-        mission, inbox = await self._mission(request), self._hearing.inbox
+        mission = await self._mission(request)
+        inbox = self._cache.inbox
         if inbox.mapped and "mission" in inbox.mapped.systems:
             raise web.HTTPConflict(text="This ship's mission comes from its own topics, by the signal map.")
-        heard = inbox.mission.accepted
+        accepted_before = inbox.mission.accepted
         await self._publish(topics.MISSION, mission, retain=True)
-        for _ in range(round(ECHO_S / TICK_S)):  # a broker confirms what its ACL refuses
-            if inbox.mission.accepted > heard:
-                return self._done(request, f"mission {mission.label}")
+        # A broker confirms even a message that its ACL drops, so wait for the mission to come back.
+        for _ in range(round(ECHO_S / TICK_S)):
+            if inbox.mission.accepted > accepted_before:
+                return self._log_action(request, f"mission {mission.label}")
             await asyncio.sleep(TICK_S)
         raise web.HTTPBadGateway(
             text="The broker did not pass the mission on. May the console's user write it?"
@@ -139,23 +150,23 @@ class Console:
     async def _order_simulator(self, request: web.Request) -> web.Response:
         self._guard.authorise(request)
         order = await _read(request, HelmOrder, lambda one: one.check_against(self._plant))
-        if self._hearing.simulator is None:
+        if self._cache.simulator is None:
             raise web.HTTPConflict(text="No simulator is heard.")
         await self._publish(topics.HELM, order, retain=False)
-        return self._done(request, order.label)
+        return self._log_action(request, order.label)
 
     async def _mission(self, request: web.Request) -> Mission:
-        """The one in force, with other weights. Without a time it cannot be refused for this clock's sake."""
+        """The mission in force with the chosen weights, and no time, so that clock skew cannot void it."""
         choice = await _read(request, Choice, lambda one: Mission(**dict(one)).check_against(self._plant))
         if choice == Choice():
             raise web.HTTPBadRequest(text="Give a mode or weights.")
-        return self._hearing.mission.model_copy(update={**dict(choice), "time": None})
+        return self._cache.mission.model_copy(update={**dict(choice), "time": None})
 
     async def _publish(self, topic: str, message: BaseModel, *, retain: bool) -> None:
         if not await self._link.publish(topic, message, retain=retain, confirm_s=ECHO_S):
             raise web.HTTPBadGateway(text="There is no connection to the broker.")
 
-    def _done(self, request: web.Request, what: str) -> web.Response:
+    def _log_action(self, request: web.Request, what: str) -> web.Response:
         self._logbook.note(f"From the console: {what}")
         logs.info("operator", did=what, address=request.remote)
         return web.json_response({})

@@ -8,7 +8,7 @@ from simulators.studies.concepts.case import Current
 from simulators.studies.concepts.result import Alternative, Concepts, Dispatch, MissionRun
 
 SHOWN = 12
-"""Beside those that none dominates, a chart has the most frugal plants, up to this many in all."""
+"""A chart has every non-dominated plant, and then those that burn least, up to this many in all."""
 
 
 _KEY = (
@@ -20,56 +20,54 @@ _KEY = (
 class _Scale(NamedTuple):
     """Units to suit the ship's size, and what to divide by for each."""
 
-    power: float
-    power_unit: str
-    fuel: float
-    fuel_unit: str
-    energy: float
-    energy_unit: str
+    power: float = 1
+    power_unit: str = "kW"
+    fuel: float = 1
+    fuel_unit: str = "kg"
+    energy: float = 1
+    energy_unit: str = "kWh"
 
     @classmethod
-    def of(cls, made: Concepts) -> "_Scale":
-        runs = [run for one in made.alternatives for run in one.runs.values()]
-        large = min(kw for one in made.alternatives for bus in one.ratings_kw for kw in bus) >= 1000
-        return cls(
-            *((1e3, "MW") if large else (1, "kW")),
-            *((1e3, "t") if min(run.fuel_kg for run in runs) >= 1e5 else (1, "kg")),
-            *(
-                (1e3, "MWh")
-                if max(run.energy_front[0].unserved_kwh.value for run in runs) >= 5e3
-                else (1, "kWh")
-            ),
-        )
+    def of(cls, study: Concepts) -> "_Scale":
+        runs = [run for one in study.alternatives for run in one.runs.values()]
+        scale = cls()
+        if min(kw for one in study.alternatives for bus in one.ratings_kw for kw in bus) >= 1000:
+            scale = scale._replace(power=1e3, power_unit="MW")
+        if min(run.fuel_kg for run in runs) >= 1e5:
+            scale = scale._replace(fuel=1e3, fuel_unit="t")
+        if max(run.energy_front[0].unserved_kwh.value for run in runs) >= 5e3:
+            scale = scale._replace(energy=1e3, energy_unit="MWh")
+        return scale
 
 
-def findings(made: Concepts) -> Findings:
+def findings(study: Concepts) -> Findings:
     every = [
-        (run.fuel_kg, one.number, current) for one in made.alternatives for current, run in one.runs.items()
+        (run.fuel_kg, one.number, current) for one in study.alternatives for current, run in one.runs.items()
     ]
     fuel_kg, number, current = min(every)
-    best = made.alternatives[number - 1]
+    best = study.alternatives[number - 1]
     loads = [
-        [s.name, f"{s.duration_h:,g}", f"{s.load_kw:,.0f}", f"{s.power_factor:.3f}"] for s in made.segments
+        [s.name, f"{s.duration_h:,g}", f"{s.load_kw:,.0f}", f"{s.power_factor:.3f}"] for s in study.segments
     ]
-    scale = _Scale.of(made)
+    scale = _Scale.of(study)
     return Findings(
-        f"Plant concepts: {made.name}",
-        f"{len(made.alternatives)} plants over {sum(s.duration_h for s in made.segments):,g} hours, by the "
-        f"{made.method} method, seed {made.seed}. ± is a 95 % interval.",
+        f"Plant concepts: {study.name}",
+        f"{len(study.alternatives)} plants over {sum(s.duration_h for s in study.segments):,g} hours, by the "
+        f"{study.method} method, seed {study.seed}. ± is a 95 % interval.",
         {f"Least fuel: plant {number} on {current.upper()}": f"{fuel_kg / scale.fuel:,.1f} {scale.fuel_unit}"}
         | {
             f"Not dominated: {current.upper()}, {metric}": ", ".join(map(str, numbers)) or "none"
-            for current, metrics in made.non_dominated.items()
+            for current, metrics in study.non_dominated.items()
             for metric, numbers in metrics.items()
         },
         [
             Table("The mission", ("Segment", "Hours", "Load kW", "Power factor"), loads),
-            *(_plants(made, current, scale) for current in made.non_dominated),
-            *(_dispatches(made, current) for current in made.non_dominated),
+            *(_plants(study, current, scale) for current in study.non_dominated),
+            *(_dispatches(study, current) for current in study.non_dominated),
         ],
         lambda: {
-            f"{current.upper()}: fuel against {name}": _fronts(made, current, metric, scale)
-            for current in made.non_dominated
+            f"{current.upper()}: fuel against {name}": _fronts(study, current, metric, scale)
+            for current in study.non_dominated
             for metric, name in (
                 ("probability", "probability-based quality of service"),
                 ("energy", "unserved energy"),
@@ -77,7 +75,7 @@ def findings(made: Concepts) -> Findings:
         },
         [
             f"Plant {one.number} ({_ratings(one, scale)} {scale.power_unit}) on {current.upper()} {why}."
-            for one in made.alternatives
+            for one in study.alternatives
             for current, why in one.infeasible.items()
         ][:SHOWN],
         [
@@ -94,11 +92,11 @@ def _ratings(one: Alternative, scale: _Scale) -> str:
     return " | ".join(" + ".join(f"{kw / scale.power:g}" for kw in bus) for bus in one.ratings_kw)
 
 
-def _runs(made: Concepts, current: Current) -> list[tuple[Alternative, MissionRun]]:
-    return [(one, one.runs[current]) for one in made.alternatives if current in one.runs]
+def _runs(study: Concepts, current: Current) -> list[tuple[Alternative, MissionRun]]:
+    return [(one, one.runs[current]) for one in study.alternatives if current in one.runs]
 
 
-def _plants(made: Concepts, current: Current, scale: _Scale) -> Table:
+def _plants(study: Concepts, current: Current, scale: _Scale) -> Table:
     rows = [
         [
             f"{one.number}: {_ratings(one, scale)}",
@@ -107,7 +105,7 @@ def _plants(made: Concepts, current: Current, scale: _Scale) -> Table:
             *(f"{run.probability_front[end].qos:,.2f}" for end in (0, -1)),
             *(plus_minus(run.energy_front[end].unserved_kwh, 1 / scale.energy) for end in (0, -1)),
         ]
-        for one, run in _runs(made, current)
+        for one, run in _runs(study, current)
     ]
     columns = (
         f"Plant, {scale.power_unit}",
@@ -121,29 +119,28 @@ def _plants(made: Concepts, current: Current, scale: _Scale) -> Table:
     return Table(f"On {current.upper()}", columns, rows, key=_KEY)
 
 
-def _dispatches(made: Concepts, current: Current) -> Table:
+def _dispatches(study: Concepts, current: Current) -> Table:
     def powers(dispatch: Dispatch) -> str:
         return ", ".join("off" if kw is None else f"{kw:,.0f}" for kw in dispatch.power_kw)
 
     rows = [
         [str(one.number), *(powers(segment.least_fuel) for segment in run.segments)]
-        for one, run in _runs(made, current)
+        for one, run in _runs(study, current)
     ]
-    columns = ("Plant", *(segment.name for segment in made.segments))
+    columns = ("Plant", *(segment.name for segment in study.segments))
     return Table(f"Each set's kW for the least fuel, on {current.upper()}", columns, rows, on_page_only=True)
 
 
-def _fronts(made: Concepts, current: Current, metric: str, scale: _Scale) -> Any:
-    winners = made.non_dominated[current][metric]
-    ranked = sorted(_runs(made, current), key=lambda pair: (pair[0].number not in winners, pair[1].fuel_kg))
-    measure = (
-        f"Unserved energy, {scale.energy_unit}"
-        if metric == "energy"
-        else "Quality of service (more is better)"
-    )
+def _fronts(study: Concepts, current: Current, metric: str, scale: _Scale) -> Any:
+    winners = study.non_dominated[current][metric]
+    ranked = sorted(_runs(study, current), key=lambda pair: (pair[0].number not in winners, pair[1].fuel_kg))
+    measure = "Quality of service (more is better)"
+    if metric == "energy":
+        measure = f"Unserved energy, {scale.energy_unit}"
     figure = plot(f"Mission fuel, {scale.fuel_unit}", measure, 400)
     for one, run in sorted(ranked[: max(SHOWN, len(winners))], key=lambda pair: pair[0].number):
-        colour, bold = DISTINCT[(one.number - 1) % len(DISTINCT)], one.number in winners
+        colour = DISTINCT[(one.number - 1) % len(DISTINCT)]
+        bold = one.number in winners
         style = {
             "name": f"{one.number}: {_ratings(one, scale)} {scale.power_unit}",
             "mode": "lines+markers",
@@ -153,10 +150,8 @@ def _fronts(made: Concepts, current: Current, metric: str, scale: _Scale) -> Any
         if metric == "energy":
             lost = [point.unserved_kwh for point in run.energy_front]
             bars = error_bars(lost, 1 / scale.energy)
-            bars |= {
-                key: [x if n == 0 else None for n, x in enumerate(bars[key])]
-                for key in ("array", "arrayminus")
-            }
+            for key in ("array", "arrayminus"):  # only the first point has an error bar
+                bars[key] = [x if n == 0 else None for n, x in enumerate(bars[key])]
             fuel = [point.fuel_kg / scale.fuel for point in run.energy_front]
             figure.add_scatter(x=fuel, y=[kwh.value / scale.energy for kwh in lost], error_y=bars, **style)
         else:

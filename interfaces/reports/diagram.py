@@ -2,14 +2,14 @@
 
 from html import escape
 from itertools import groupby
+from typing import NamedTuple
 
 from ems.plant.network import Tie
 from ems.plant.plant import Plant
-from interfaces.reports.layout import HEIGHT, LANE, PAD, WIDTH, Box, Layout
+from interfaces.reports.layout import HEIGHT, LANE, PAD, WIDTH, Box, Layout, Span
 
 Point = tuple[float, float]
 LONGEST_NAME = 12
-_CORNERS = {"genset": 14, "engine": 14, "machine": 14, "shaft": 27}
 
 
 def svg(plant: Plant) -> str:
@@ -44,11 +44,14 @@ def _breaker(x: float, y: float) -> str:
 
 def _box(box: Box, x: float, y: float) -> str:
     frame = f'x="{x - WIDTH / 2:.0f}" y="{y - HEIGHT / 2:.0f}" width="{WIDTH}" height="{HEIGHT}"'
+    title = f"{box.kind} {escape(box.name)}"
+    if box.detail:
+        title += f", {box.detail}"
     return _group(
         box.key,
         "box",
-        f"<title>{box.kind} {escape(box.name)}{', ' * bool(box.detail)}{box.detail}</title>",
-        f'<rect {frame} rx="{_CORNERS.get(box.kind, 0)}"/>',
+        f"<title>{title}</title>",
+        f'<rect {frame} rx="{box.corner_radius}"/>',
         _text(x, y - 11, box.name, "name"),
         _text(x, y + 5, box.detail, "value"),
         _text(x, y + 20, box.kind, "state"),
@@ -56,7 +59,8 @@ def _box(box: Box, x: float, y: float) -> str:
 
 
 def _bus(layout: Layout, bus: int) -> str:
-    (left, right, y, _), name = layout.spans[bus], layout.grid.buses[bus]
+    left, right, y, _ = layout.spans[bus]
+    name = layout.grid.buses[bus]
     label_y = y - 8 if y < layout.middle_y else y + 18
     return _group(
         f"bus:{name}",
@@ -70,10 +74,13 @@ def _bus(layout: Layout, bus: int) -> str:
 
 def _feeder(layout: Layout, box: Box, bus: int) -> str:
     """From a box to a bus, with a breaker, and an arrow that points at the bus."""
-    (x, y), (left, right, bus_y, _) = layout.places[box], layout.spans[bus]
+    x, y = layout.places[box]
+    left, right, bus_y, _ = layout.spans[bus]
     way = 1 if bus_y > y else -1
-    reach_x, edge_y = min(max(x, left + PAD + 8), right - PAD - 8), y + way * HEIGHT / 2
-    bend_y, arrow_y = edge_y + way * 30, edge_y + way * 23
+    reach_x = min(max(x, left + PAD + 8), right - PAD - 8)
+    edge_y = y + way * HEIGHT / 2
+    bend_y = edge_y + way * 30
+    arrow_y = edge_y + way * 23
     arrow = f'<path class="arrow" d="M{x - 6:.0f},{arrow_y - way * 5:.0f}h12l-6,{way * 10}z"/>'
     return _group(
         f"feeder:{bus}:{box.key}",
@@ -85,29 +92,55 @@ def _feeder(layout: Layout, box: Box, bus: int) -> str:
 
 
 def _shaft_lines(layout: Layout) -> list[str]:
-    trains = groupby(layout.places, key=lambda box: box.train)
+    lines = groupby(layout.places, key=lambda box: box.shaft)
     return [
         f'<g class="shaft">{_line(*(layout.places[box] for box in boxes))}</g>'
-        for name, boxes in trains
+        for name, boxes in lines
         if name
     ]
+
+
+class _Route(NamedTuple):
+    points: list[Point]
+    breaker: Point
+    label: str
 
 
 def _tie(layout: Layout, tie: Tie) -> str:
     first, second = sorted(layout.spans[layout.grid.buses.index(name)] for name in tie.buses)
     inward = 1 if first.y < layout.middle_y else -1
-    if first.y != second.y:
-        x = first.left + 5 if second.column == 0 else first.right - 5
-        far_x, bend_y = min(max(x, second.left + 5), second.right - 5), second.y - inward * 12
-        points = [(x, first.y), (x, bend_y), (far_x, bend_y), (far_x, second.y)]
-        y, at_left = first.y + inward * 24, x < first.left + PAD
-        label = _text(x + (9 if at_left else -9), y + 4, tie.id, "state", "start" if at_left else "end", 7)
+    if first.y == second.y:
+        route = _along_rail(tie, first, second, inward, layout.lanes.get(tie.id))
     else:
-        y = first.y + inward * (LANE * (layout.lanes[tie.id] + 1) + 4 if tie.id in layout.lanes else 0)
-        ends = first.right - 10, second.left + 10
-        points, x = [(ends[0], first.y), (ends[0], y), (ends[1], y), (ends[1], first.y)], first.right + 15
-        label = _text(x, y + 4 + inward * 14, tie.id, "state", most=8)
-    title = f"<title>tie {escape(tie.id)}</title>"
+        route = _across_rails(tie, first, second, inward)
     return _group(
-        f"tie:{tie.id}", "wire" if tie.closed else "wire open", title, _line(*points), _breaker(x, y), label
+        f"tie:{tie.id}",
+        "wire" if tie.closed else "wire open",
+        f"<title>tie {escape(tie.id)}</title>",
+        _line(*route.points),
+        _breaker(*route.breaker),
+        route.label,
     )
+
+
+def _along_rail(tie: Tie, first: Span, second: Span, inward: int, lane: int | None) -> _Route:
+    y = first.y
+    if lane is not None:
+        y += inward * (LANE * (lane + 1) + 4)
+    start_x = first.right - 10
+    end_x = second.left + 10
+    breaker_x = first.right + 15
+    points = [(start_x, first.y), (start_x, y), (end_x, y), (end_x, first.y)]
+    return _Route(points, (breaker_x, y), _text(breaker_x, y + 4 + inward * 14, tie.id, "state", most=8))
+
+
+def _across_rails(tie: Tie, first: Span, second: Span, inward: int) -> _Route:
+    x = first.left + 5 if second.column == 0 else first.right - 5
+    far_x = min(max(x, second.left + 5), second.right - 5)
+    bend_y = second.y - inward * 12
+    breaker_y = first.y + inward * 24
+    if x < first.left + PAD:
+        label = _text(x + 9, breaker_y + 4, tie.id, "state", "start", most=7)
+    else:
+        label = _text(x - 9, breaker_y + 4, tie.id, "state", "end", most=7)
+    return _Route([(x, first.y), (x, bend_y), (far_x, bend_y), (far_x, second.y)], (x, breaker_y), label)

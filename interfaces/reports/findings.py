@@ -38,7 +38,7 @@ class Findings:
         return yaml.safe_dump(
             self.fragment,
             sort_keys=False,
-            default_flow_style=_flows(self.fragment),
+            default_flow_style=_flow_style(self.fragment),
             width=110,
             allow_unicode=True,
         )
@@ -58,19 +58,19 @@ class Findings:
         return page
 
 
-def _flows(fragment: dict[str, Any]) -> bool | None:
+def _flow_style(fragment: dict[str, Any]) -> bool | None:
     """Lists of numbers go on one line; the top level never does."""
     return None if any(isinstance(value, list | dict) for value in fragment.values()) else False
 
 
 def plus_minus(estimate: Estimate | None, scale: float = 1.0, most_digits: int = 2) -> str:
-    """To the digits that its interval warrants."""
+    """An estimate and half its interval, rounded so that the interval has two significant digits."""
     if estimate is None:
         return "-"
     half = scale * max(estimate.high - estimate.value, estimate.value - estimate.low)
-    digits = (
-        min(max(1 - math.floor(math.log10(half)), 0), most_digits) if half > 1e-9 else min(most_digits, 1)
-    )
+    digits = min(most_digits, 1)
+    if half > 1e-9:
+        digits = min(max(1 - math.floor(math.log10(half)), 0), most_digits)
     return f"{estimate.value * scale:z,.{digits}f} ± {half:,.{digits}f}"
 
 

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
 
 
 def fit_page(name: str, fit: "Fit", notes: list[str], text: str) -> Page:
-    page, residuals = Page(f"Fit: {fit.key}", name), fit.measured - fit.held_out
+    page = Page(f"Fit: {fit.key}", name)
+    residuals = fit.measured - fit.held_out
     unit = fit.y_label.partition(", ")[2]
     page.figures(
         {
@@ -20,10 +21,11 @@ def fit_page(name: str, fit: "Fit", notes: list[str], text: str) -> Page:
     )
     if fit.warnings:
         page.notes("Warnings", fit.warnings)
-    figure = stacked([fit.y_label, f"Residual, held out{', ' * bool(unit)}{unit}"], [340, 220], fit.x_label)
-    marker: dict[str, Any] = (
-        {"color": COLOURS[0]} if fit.rpm is None else {"color": fit.rpm, "coloraxis": "coloraxis"}
-    )
+    residual_label = ", ".join(filter(None, ("Residual, held out", unit)))
+    figure = stacked([fit.y_label, residual_label], [340, 220], fit.x_label)
+    marker: dict[str, Any] = {"color": COLOURS[0]}
+    if fit.rpm is not None:
+        marker = {"color": fit.rpm, "coloraxis": "coloraxis"}
     order = fit.x.argsort()
     figure.add_scatter(x=fit.x, y=fit.measured, mode="markers", name="measured", marker=marker | {"size": 8})
     crosses = {"symbol": "x-thin", "size": 5, "line": {"color": INK, "width": 1}}

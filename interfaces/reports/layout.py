@@ -4,20 +4,30 @@ Buses lie on one rail, with sources above and loads below. Where zones can be sw
 are two rails, like port and starboard, with the zones between them and the units outside.
 """
 
+from collections import defaultdict
 from itertools import zip_longest
 from typing import NamedTuple
 
-from ems.plant.components.battery import Battery
-from ems.plant.components.engine import Engine
-from ems.plant.components.shaft_machine import Machine
-from ems.plant.components.shore import Shore
-from ems.plant.components.unit import Unit
+from ems.plant.capabilities import Capabilities
 from ems.plant.grid import Grid
-from ems.plant.plant import GROUPS, KINDS, Plant
+from ems.plant.plant import Plant
+from interfaces.reports.units import rating
 
-WIDTH, HEIGHT = 104, 54
+WIDTH = 104
+HEIGHT = 54
 """Of a box."""
-SLOT, PAD, GAP, DROP, LANE = 112, 16, 30, 40, 20
+SLOT = 112
+"""From the centre of a box to that of the next in its row."""
+PAD = 16
+"""How far a bus reaches beyond its boxes."""
+GAP = 30
+"""Between two buses on a rail."""
+DROP = 40
+"""From a box to its bus."""
+LANE = 20
+"""Between ties that run side by side."""
+NO_BUS = -1
+"""Fills up the shorter rail."""
 
 
 class Box(NamedTuple):
@@ -27,8 +37,12 @@ class Box(NamedTuple):
     name: str
     detail: str
     buses: tuple[int, ...] = ()
-    train: str | None = None
+    shaft: str | None = None
     """The shaft that it is on."""
+    corner_radius: int = 0
+
+
+BoxesByBus = defaultdict[int, list[Box]]
 
 
 class Span(NamedTuple):
@@ -38,46 +52,43 @@ class Span(NamedTuple):
     column: int
 
 
-def rating(unit: Unit) -> str:
-    if isinstance(unit, Battery):
-        return f"{unit.capacity_kwh:,.0f} kWh"
-    return f"{unit.max_kw if isinstance(unit, Shore) else getattr(unit, 'rated_kw', 0):,.0f} kW"
-
-
-def kinds(plant: Plant) -> dict[str, str]:
-    return {unit.id: KINDS[group] for group in GROUPS for unit in getattr(plant, group)}
-
-
 class Layout:
     def __init__(self, plant: Plant) -> None:
         self.grid = grid = Grid(plant)
         rails = _rails(grid)
-        sources, trains, zones = _boxes(grid)
+        sources = _sources(grid)
+        shaft_lines = _shaft_lines(grid)
+        zones = _zones(grid)
         is_double = bool(rails[1])
-        self.lanes = {
-            tie.id: n for n, tie in enumerate(tie for tie in plant.ties if _skips(grid, rails, tie.buses))
-        }
-        """The ties that pass another bus on their rail."""
+        bypassing = [tie for tie in plant.ties if _skips(grid, rails, tie.buses)]
+        self.lanes = {tie.id: lane for lane, tie in enumerate(bypassing)}
+        """A lane for each tie that passes another bus on its rail."""
         inner = DROP + LANE * len(self.lanes) + 6
         top_y = 4 + HEIGHT / 2
         upper_y = top_y + HEIGHT / 2 + DROP
         middle_y = upper_y + inner + HEIGHT / 2
         lower_y = middle_y + HEIGHT / 2 + inner
-        self.middle_y, bottom_y = middle_y, lower_y + DROP + HEIGHT / 2
+        self.middle_y = middle_y
+        bottom_y = lower_y + DROP + HEIGHT / 2
         self.height = (bottom_y if is_double else middle_y) + HEIGHT / 2 + 4
         self.places: dict[Box, tuple[float, float]] = {}
         self.spans: dict[int, Span] = {}
         left = 4.0
-        for column, (upper, lower) in enumerate(zip_longest(*rails, fillvalue=-1)):
-            rows = {top_y: sources[upper], middle_y: zones[upper] + zones[lower], bottom_y: sources[lower]}
-            rows[top_y if is_double else middle_y] = rows[top_y if is_double else middle_y] + trains[upper]
-            rows[bottom_y] = rows[bottom_y] + trains[lower]
-            width = SLOT * max(1, *map(len, rows.values())) + 2 * PAD * (len(grid.buses) > 1)
+        for column, (upper, lower) in enumerate(zip_longest(*rails, fillvalue=NO_BUS)):
+            rows = {
+                top_y: list(sources[upper]),
+                middle_y: zones[upper] + zones[lower],
+                bottom_y: sources[lower] + shaft_lines[lower],
+            }
+            rows[top_y if is_double else middle_y] += shaft_lines[upper]
+            width = SLOT * max(1, *map(len, rows.values()))
+            if len(grid.buses) > 1:
+                width += 2 * PAD
             for y, boxes in rows.items():
                 for n, box in enumerate(boxes):
                     self.places[box] = left + width / 2 + SLOT * (n - (len(boxes) - 1) / 2), y
             for bus, y in ((upper, upper_y), (lower, lower_y)):
-                if bus >= 0:
+                if bus != NO_BUS:
                     self.spans[bus] = Span(left, left + width, y, column)
             left += width + GAP
         self.width = left - GAP + 4
@@ -99,33 +110,47 @@ def _rails(grid: Grid) -> tuple[list[int], list[int]]:
 
 
 def _skips(grid: Grid, rails: tuple[list[int], list[int]], names: tuple[str, str]) -> bool:
+    """Whether two buses are on one rail, with another between them."""
     a, b = map(grid.buses.index, names)
     return any(a in rail and b in rail and abs(rail.index(a) - rail.index(b)) > 1 for rail in rails)
 
 
-def _boxes(grid: Grid) -> tuple[list[list[Box]], list[list[Box]], list[list[Box]]]:
-    """Sources, shaft lines and zones, each by bus. A last list, for no bus, stays empty."""
-    plant, kind = grid.plant, kinds(grid.plant)
-    sources, trains, zones = ([list[Box]() for _ in range(len(grid.buses) + 1)] for _ in range(3))
-    lines: dict[str, list[Box]] = {shaft.id: [] for shaft in plant.shafts}
-    for unit, bus in zip(plant.units, grid.unit_buses, strict=True):
-        box = Box(
-            f"unit:{unit.id}",
-            kind[unit.id],
-            unit.id,
-            rating(unit),
-            () if isinstance(unit, Engine) else (bus,),
-        )
-        if isinstance(unit, Engine | Machine):
-            lines[unit.shaft].append(box._replace(train=unit.shaft))
-        else:
-            sources[bus].append(box)
-    for name, line in lines.items():
+def _corner_radius(able: Capabilities) -> int:
+    """A unit that is started, or that turns with a shaft, has round corners. Any other is square."""
+    return 14 if able.starts or able.shaft else 0
+
+
+def _unit_box(grid: Grid, place: int) -> Box:
+    unit = grid.plant.units[place]
+    able = grid.plant.capabilities[place]
+    buses = (grid.unit_buses[place],) if able.on_bus else ()
+    return Box(f"unit:{unit.id}", unit.kind, unit.id, rating(able), buses, able.shaft, _corner_radius(able))
+
+
+def _sources(grid: Grid) -> BoxesByBus:
+    boxes: BoxesByBus = defaultdict(list)
+    for place in grid.plant.where(lambda able: able.shaft is None):
+        boxes[grid.unit_buses[place]].append(_unit_box(grid, place))
+    return boxes
+
+
+def _shaft_lines(grid: Grid) -> BoxesByBus:
+    """Each shaft follows its units, at the bus of the first that is wired to one."""
+    boxes: BoxesByBus = defaultdict(list)
+    on_shafts = [_unit_box(grid, place) for place in grid.plant.where(lambda able: able.shaft)]
+    for shaft in grid.plant.shafts:
+        line = [box for box in on_shafts if box.shaft == shaft.id]
         bus = next((box.buses[0] for box in line if box.buses), 0)
-        trains[bus] += [*line, Box(f"shaft:{name}", "shaft", name, "", train=name)]
+        propeller = Box(f"shaft:{shaft.id}", "shaft", shaft.id, "", shaft=shaft.id, corner_radius=HEIGHT // 2)
+        boxes[bus] += [*line, propeller]
+    return boxes
+
+
+def _zones(grid: Grid) -> BoxesByBus:
+    boxes: BoxesByBus = defaultdict(list)
     for zone, feeds in zip(grid.zones, grid.feeds, strict=True):
-        typical = f"{sum(zone.load_kw.as_list()):,.0f} kW" if plant.zones else ""
-        zones[feeds[0]].append(
-            Box(f"zone:{zone.id}", "load", zone.id if plant.zones else "auxiliary", typical, feeds)
-        )
-    return sources, trains, zones
+        box = Box(f"zone:{zone.id}", "load", "auxiliary", "", feeds)
+        if grid.plant.zones:
+            box = box._replace(name=zone.id, detail=f"{sum(zone.load_kw.as_list()):,.0f} kW")
+        boxes[feeds[0]].append(box)
+    return boxes

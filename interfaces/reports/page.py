@@ -17,11 +17,17 @@ COLOURS: tuple[str, ...] = (
     "#bc9bd1",
     "#b9770e",
     "#f0c36d",
+    "#6b4f3a",
+    "#c4ab96",
+    "#56626d",
+    "#b4bdc5",
 )
-COLOURS += ("#6b4f3a", "#c4ab96", "#56626d", "#b4bdc5")
+"""For stacked areas: a dark and a light shade of each hue."""
 DISTINCT = ("#1f5f8b", "#d1701a", "#2a7f62", "#c0392b", "#7a5195", "#6b4f3a", "#1a9bb0", "#7d858c")
-"""For lines that cross, where COLOURS are for areas that lie on one another."""
-INK, WARNING, GRID = "#1d2730", "#c0392b", "#e3e8ec"
+"""For lines that cross."""
+INK = "#1d2730"
+WARNING = "#c0392b"
+GRID = "#e3e8ec"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1d2730; }
 body { margin: 0 auto; padding: 24px; max-width: 1100px; }
@@ -83,7 +89,8 @@ def stacked(titles: Sequence[str], heights_px: Sequence[int], x_title: str) -> A
 
 class Page:
     def __init__(self, title: str, lead: str) -> None:
-        self._title, self._body = title, [f"<h1>{escape(title)}</h1><p class=lead>{escape(lead)}</p>"]
+        self._title = title
+        self._body = [f"<h1>{escape(title)}</h1><p class=lead>{escape(lead)}</p>"]
 
     def figures(self, figures: dict[str, str]) -> None:
         cells = "".join(f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in figures.items())

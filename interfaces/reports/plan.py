@@ -7,6 +7,7 @@ from ems.planning.case import Case
 from ems.planning.plan import Plan
 from ems.plant.plant import Plant
 from interfaces.reports.page import COLOURS, INK, WARNING, Page, label, stacked
+from interfaces.reports.units import capacities_kwh, ids_where, mean_soc_percent
 
 _UNMET = {
     "eeoi": "The EEOI ceiling cannot be kept in every period.",
@@ -23,45 +24,51 @@ def headlines(plan: Plan) -> dict[str, str]:
         "Shed": f"{plan.shed_kwh:,.0f} kWh",
         "Fuel": f"{plan.fuel_kg:,.0f} kg",
     }
-    figures |= {"Cost, money": f"{plan.cost:,.0f}"} if plan.cost_unit == "money" else {}
-    return figures | {"Proven gap": "none" if plan.gap is None else f"{plan.gap:.2%}"}
+    if plan.cost_unit == "money":
+        figures["Cost, money"] = f"{plan.cost:,.0f}"
+    figures["Proven gap"] = "none" if plan.gap is None else f"{plan.gap:.2%}"
+    return figures
 
 
 def warnings(plan: Plan) -> list[str]:
-    reach = f"The port is out of reach: the ship gets {plan.distance_nm:,.1f} nm by the deadline."
+    found = []
+    if plan.shortfall_nm:
+        found.append(f"The port is out of reach: the ship gets {plan.distance_nm:,.1f} nm by the deadline.")
     vital_kwh = sum(period.shed_kw.vital for period in plan.periods) * plan.period_s / 3600
-    found = [reach] * bool(plan.shortfall_nm) + [f"{vital_kwh:,.0f} kWh of vital load is lost."] * bool(
-        vital_kwh
-    )
+    if vital_kwh:
+        found.append(f"{vital_kwh:,.0f} kWh of vital load is lost.")
     return found + [_UNMET[name] for name in plan.unmet]
 
 
 def columns(plant: Plant, plan: Plan) -> dict[str, list[str]]:
     """Only what changes or matters has a column."""
     periods = plan.periods
-    made = {
+    table = {
         "From h": [f"{one.start_s / 3600:.4g}" for one in periods],
         "Speed kn": [f"{one.speed_kn:.1f}" for one in periods],
         "Load kW": [f"{one.aux_load_kw:,.0f}" for one in periods],
         "Propulsion kW": [f"{one.propulsion_kw:,.0f}" for one in periods],
     }
-    for name in (unit.id for unit in plant.movers if any(unit.id in one.running for one in periods)):
-        made[f"{name} kW"] = [
+    for name in _units_that_run(plant, plan):
+        table[f"{name} kW"] = [
             f"{one.power_kw[name]:,.0f}" if name in one.running else "off" for one in periods
         ]
-    if batteries := [battery for battery in plant.batteries if battery.id in periods[0].soc]:
-        capacity_kwh = sum(battery.capacity_kwh for battery in batteries)
-        made["Batteries kW"] = [f"{sum(one.power_kw[b.id] for b in batteries):z,.0f}" for one in periods]
-        stored_kwh = [sum(one.soc[b.id] * b.capacity_kwh for b in batteries) for one in periods]
-        made["SoC %"] = [f"{100 * kwh / capacity_kwh:.0f}" for kwh in stored_kwh]
+    if stores := [name for name in capacities_kwh(plant) if name in periods[0].soc]:
+        table["Batteries kW"] = [f"{sum(one.power_kw[name] for name in stores):z,.0f}" for one in periods]
+        table["SoC %"] = [f"{mean_soc_percent(plant, one.soc):.0f}" for one in periods]
     if plan.shed_kwh:
-        made["Shed kW"] = [f"{sum(one.shed_kw.as_list()):,.0f}" for one in periods]
+        table["Shed kW"] = [f"{sum(one.shed_kw.as_list()):,.0f}" for one in periods]
     if any(one.eeoi_g_per_t_nm for one in periods):
-        made["EEOI g/t nm"] = ["" if (e := one.eeoi_g_per_t_nm) is None else f"{e:.1f}" for one in periods]
+        table["EEOI g/t nm"] = ["" if (e := one.eeoi_g_per_t_nm) is None else f"{e:.1f}" for one in periods]
     for zone in plant.zones:
         if any(one.zones[zone.id] != (zone.buses or plant.bus_ids)[0] for one in periods):
-            made[f"{zone.id} on bus"] = [one.zones[zone.id] for one in periods]
-    return made
+            table[f"{zone.id} on bus"] = [one.zones[zone.id] for one in periods]
+    return table
+
+
+def _units_that_run(plant: Plant, plan: Plan) -> list[str]:
+    started = ids_where(plant, lambda able: able.starts)
+    return [name for name in started if any(name in period.running for period in plan.periods)]
 
 
 def situation(case: Case, plan: Plan) -> str:
@@ -87,12 +94,16 @@ def plan_page(case: Case, plant: Plant, plan: Plan) -> Page:
 
 
 def _schedule(plant: Plant, plan: Plan) -> Any:
-    periods, hours = plan.periods, plan.period_s / 3600
+    periods = plan.periods
+    hours = plan.period_s / 3600
     edges = [n * hours for n in range(len(periods) + 1)]
-    middles, stores = [edge + hours / 2 for edge in edges[:-1]], list(periods[0].soc)
-    titles = ["Power, kW", "Speed, kn", "State of charge, %"][: 3 if stores else 2]
-    figure = stacked(titles, [380, 150, 170][: len(titles)], "Hours")
-    names = [unit.id for unit in plant.movers if any(unit.id in one.running for one in periods)] + stores
+    middles = [edge + hours / 2 for edge in edges[:-1]]
+    stores = list(periods[0].soc)
+    heights_px = {"Power, kW": 380, "Speed, kn": 150}
+    if stores:
+        heights_px["State of charge, %"] = 170
+    figure = stacked(list(heights_px), list(heights_px.values()), "Hours")
+    names = _units_that_run(plant, plan) + stores
     colours = dict(zip(names, cycle(COLOURS)))
     for name, colour in colours.items():
         kw = [one.power_kw[name] for one in periods]

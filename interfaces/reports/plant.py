@@ -1,6 +1,6 @@
-"""What a plant file comes to: its fuel curves, and its best operating points."""
+"""A plant file's fuel curves and best operating points, as tables and as a page."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,9 +8,10 @@ from ems.dispatch.steady import Solver
 from ems.jit import Floats
 from ems.plant.model import Model
 from ems.plant.plant import Plant
-from ems.signals import PcsTelemetry, PmsTelemetry, ShaftReading, Snapshot
+from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, ShaftReading, Snapshot
 from interfaces.reports.diagram import svg
 from interfaces.reports.page import COLOURS, Page, label, stacked
+from interfaces.reports.units import fuel_designs
 
 LOADS = (0.25, 0.5, 0.75, 1.0)
 Rows = tuple[list[str], list[list[str]]]
@@ -28,60 +29,71 @@ class Curve(NamedTuple):
 
 
 def curves(model: Model) -> list[Curve]:
-    made, designs = list[Curve](), model.specs["design"][: len(model.plant.movers)].tolist()
-    for design in dict.fromkeys(designs):
-        kw, fuel = model.fuel_curve(design)
-        rates = 3600 * fuel / kw
-        best, shown = int(rates.argmin()), kw >= 0.1 * kw[-1]
-        units = [unit.id for unit, own in zip(model.plant.movers, designs, strict=True) if own == design]
-        rpm = float(model.least_fuel(design, kw[best : best + 1].copy())[1][0])
-        if twin := next(
-            (one for one in made if np.array_equal(one.g_per_kwh, rates[shown]) and one.kw[-1] == kw[-1]),
-            None,
-        ):
+    """Designs that differ only in other things than fuel share a curve."""
+    found: list[Curve] = []
+    for design, units in fuel_designs(model.plant).items():
+        curve = _curve(model, design, units)
+        if twin := next((other for other in found if _is_same(other, curve)), None):
             twin.units.extend(units)
         else:
-            made.append(Curve(units, kw[shown], rates[shown], float(kw[best]), float(rates[best]), rpm))
-    return made
+            found.append(curve)
+    return found
+
+
+def _curve(model: Model, design: int, units: list[str]) -> Curve:
+    kw, fuel = model.fuel_curve(design)
+    g_per_kwh = 3600 * fuel / kw
+    best = int(g_per_kwh.argmin())
+    best_rpm = float(model.least_fuel(design, kw[best : best + 1].copy())[1][0])
+    shown = kw >= 0.1 * kw[-1]
+    return Curve(units, kw[shown], g_per_kwh[shown], float(kw[best]), float(g_per_kwh[best]), best_rpm)
+
+
+def _is_same(first: Curve, second: Curve) -> bool:
+    return np.array_equal(first.g_per_kwh, second.g_per_kwh) and bool(first.kw[-1] == second.kw[-1])
 
 
 def curve_rows(all_curves: list[Curve]) -> Rows:
     rows = [
-        [
-            ", ".join(one.units),
-            *(
-                f"{np.interp(load * one.kw[-1], one.kw, one.g_per_kwh):.0f}"
-                if load * one.kw[-1] >= one.kw[0]
-                else ""
-                for load in LOADS
-            ),
-            f"{one.best_g_per_kwh:.1f} at {one.best_kw:,.0f} kW"
-            + (f", {one.best_rpm:.0f} rpm" if one.best_rpm else ""),
-        ]
-        for one in all_curves
+        [", ".join(curve.units), *(_rate_at(curve, load) for load in LOADS), _best_point(curve)]
+        for curve in all_curves
     ]
     return ["g/kWh", *(f"{load:.0%}" for load in LOADS), "Best"], rows
 
 
+def _rate_at(curve: Curve, load: float) -> str:
+    kw = load * curve.kw[-1]
+    if kw < curve.kw[0]:
+        return ""
+    return f"{np.interp(kw, curve.kw, curve.g_per_kwh):.0f}"
+
+
+def _best_point(curve: Curve) -> str:
+    text = f"{curve.best_g_per_kwh:.1f} at {curve.best_kw:,.0f} kW"
+    if curve.best_rpm:
+        text += f", {curve.best_rpm:.0f} rpm"
+    return text
+
+
 def best_sets(plant: Plant) -> Rows:
-    """For each tenth of the gensets' rating, without batteries, and with the reserve that then takes."""
-    resting = {shaft.id: ShaftReading(power_kw=0, speed_rpm=0) for shaft in plant.shafts}
-    units = {"pcs": PcsTelemetry(shafts=resting), "bms": {"batteries": {}}}
-    solver, rows = Solver(plant), []
-    for kw in sum(unit.rated_kw for unit in plant.gensets) * np.linspace(0.1, 1, 10 * bool(plant.gensets)):
-        setpoints = solver.solve(Snapshot.model_validate({"pms": PmsTelemetry(aux_load_kw=kw), **units}))
-        rate = 3600 * setpoints.objectives.fuel_g_per_s / max(kw - setpoints.shed_kw, 1e-9)
-        rows.append(
-            [
-                f"{kw:,.0f}",
-                f"{rate:.1f}",
-                ", ".join(
-                    f"{name} {one.power_kw:,.0f}" for name, one in setpoints.gensets.items() if one.run
-                ),
-            ]
-        )
-    kept = " that keep the reserve" * (plant.reserve != "none")
-    return ["Bus load, kW", "g/kWh", f"Best gensets{kept} without batteries, kW"], rows
+    """The best dispatch at each tenth of the sets' total rating, with shafts at rest and no batteries."""
+    kept = "" if plant.reserve == "none" else " that keep the reserve"
+    columns = ["Bus load, kW", "g/kWh", f"Best gensets{kept} without batteries, kW"]
+    sets = [plant.units[place] for place in plant.where(lambda able: able.is_set)]
+    if not sets:
+        return columns, []
+    rated_kw = sum(able.rated_kw for able in plant.capabilities if able.is_set)
+    pcs = PcsTelemetry(shafts={shaft.id: ShaftReading(power_kw=0, speed_rpm=0) for shaft in plant.shafts})
+    bms = BmsTelemetry(batteries={})
+    solver = Solver(plant)
+    rows = []
+    for kw in rated_kw * np.linspace(0.1, 1, 10):
+        setpoints = solver.solve(Snapshot(pms=PmsTelemetry(aux_load_kw=kw), pcs=pcs, bms=bms))
+        g_per_kwh = 3600 * setpoints.objectives.fuel_g_per_s / max(kw - setpoints.shed_kw, 1e-9)
+        orders = {unit.id: getattr(setpoints, unit.group)[unit.id] for unit in sets}
+        running = ", ".join(f"{name} {order.power_kw:,.0f}" for name, order in orders.items() if order.run)
+        rows.append([f"{kw:,.0f}", f"{g_per_kwh:.1f}", running])
+    return columns, rows
 
 
 def plant_page(plant: Plant, all_curves: list[Curve], sets: Rows, warnings: list[str]) -> Page:
@@ -90,23 +102,26 @@ def plant_page(plant: Plant, all_curves: list[Curve], sets: Rows, warnings: list
         page.notes("Warnings", warnings)
     page.drawing("Single-line diagram", svg(plant))
     if all_curves:
-        figure = stacked(["Fuel at the best speed, g/kWh"], [360], "Power, kW").update_yaxes(
-            rangemode="normal"
-        )
-        for n, one in enumerate(all_curves):
-            colour, name = COLOURS[2 * n % len(COLOURS)], label(", ".join(one.units))
-            figure.add_scatter(x=one.kw, y=one.g_per_kwh, name=name, line_color=colour, legendgroup=name)
-            marker = {"color": colour, "size": 10}
-            figure.add_scatter(
-                x=[one.best_kw],
-                y=[one.best_g_per_kwh],
-                mode="markers",
-                marker=marker,
-                legendgroup=name,
-                showlegend=False,
-            )
-        page.chart("Fuel curves and their best points", figure.update_layout(showlegend=True))
+        page.chart("Fuel curves and their best points", _curve_chart(all_curves))
         page.table("Fuel by load", *curve_rows(all_curves))
     if sets[1]:
         page.table("Best operating points", *sets)
     return page
+
+
+def _curve_chart(all_curves: list[Curve]) -> Any:
+    figure = stacked(["Fuel at the best speed, g/kWh"], [360], "Power, kW").update_yaxes(rangemode="normal")
+    for n, one in enumerate(all_curves):
+        colour = COLOURS[2 * n % len(COLOURS)]
+        name = label(", ".join(one.units))
+        figure.add_scatter(x=one.kw, y=one.g_per_kwh, name=name, line_color=colour, legendgroup=name)
+        marker = {"color": colour, "size": 10}
+        figure.add_scatter(
+            x=[one.best_kw],
+            y=[one.best_g_per_kwh],
+            mode="markers",
+            marker=marker,
+            legendgroup=name,
+            showlegend=False,
+        )
+    return figure.update_layout(showlegend=True)

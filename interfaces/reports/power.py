@@ -1,6 +1,7 @@
 """Power by source, and state of charge, over a voyage."""
 
 import re
+from collections.abc import Iterator
 from datetime import datetime
 from itertools import cycle
 from typing import Any
@@ -17,40 +18,40 @@ MOST_LAYERS = 12
 def power_chart(traces: dict[str, DownsampledTrace], epoch: datetime | None, socs_of: list[str]) -> Any:
     """A chart for each trace, and one of the state of charge. Without an epoch, time is in hours."""
     socs_of = [name for name in socs_of if traces[name].names("soc")]
-    titles = [f"{name}, kW" for name in traces] + ["State of charge, %"] * bool(socs_of)
-    heights_px = [250] * len(traces) + [190] * bool(socs_of)
-    figure = stacked(titles, heights_px, "Time, UTC" if epoch else "Hours")
-    layers, shown = _layers(list(traces.values())), set[str]()
+    heights_px = {f"{name}, kW": 250 for name in traces}
+    if socs_of:
+        heights_px["State of charge, %"] = 190
+    figure = stacked(list(heights_px), list(heights_px.values()), "Time, UTC" if epoch else "Hours")
+    layers = _layers(list(traces.values()))
+    in_legend: set[str] = set()
     for row, trace in enumerate(traces.values(), start=1):
-
-        def draw(
-            name: str, kw: Floats, row: int = row, trace: DownsampledTrace = trace, **style: Any
-        ) -> None:
-            legend = {"name": label(name), "legendgroup": name, "showlegend": name not in shown}
+        for name, kw, style in _power_series(trace, layers):
+            legend = {"name": label(name), "legendgroup": name, "showlegend": name not in in_legend}
             figure.add_scatter(**_along(trace, epoch, kw), **legend, **style, mode="lines", row=row, col=1)
-            shown.add(name)
-
-        for rank, ((name, units), colour) in enumerate(zip(layers.items(), cycle(COLOURS))):
-            for way in ("given", "taken"):
-                if (kw := np.nansum([trace.series((way, unit))[0] for unit in units], axis=0)).any():
-                    draw(
-                        name,
-                        kw,
-                        stackgroup=way,
-                        fillcolor=translucent(colour, 0.7),
-                        legendrank=rank,
-                        line={"width": 0, "shape": "hv"},
-                    )
-        if (kw := np.nan_to_num(trace.series(UNSERVED)[0])).max() > 0.01:
-            hatched = {"shape": "/", "fgcolor": WARNING, "bgcolor": "white"}
-            draw("unserved", kw, stackgroup="given", fillpattern=hatched, line={"width": 0, "shape": "hv"})
-        draw("load", trace.series(LOAD)[0], line={"color": INK, "width": 1, "shape": "hv"})
+            in_legend.add(name)
         figure.update_yaxes(matches="y", row=row)
     for name, colour, dash in zip(socs_of, DISTINCT, cycle(("solid", "dash", "dot")), strict=False):
-        _draw_soc(
-            figure, traces[name], epoch, name, {"color": colour, "dash": dash, "width": 1.5}, len(titles)
-        )
+        line = {"color": colour, "dash": dash, "width": 1.5}
+        _draw_soc(figure, traces[name], epoch, name, line, row=len(heights_px))
     return figure.update_layout(showlegend=True, legend_tracegroupgap=0, legend_traceorder="normal")
+
+
+def _power_series(
+    trace: DownsampledTrace, layers: dict[str, list[str]]
+) -> Iterator[tuple[str, Floats, dict[str, Any]]]:
+    """The name, powers and style of each stacked area, and then of the load's line."""
+    no_outline = {"width": 0, "shape": "hv"}
+    for rank, ((name, units), colour) in enumerate(zip(layers.items(), cycle(COLOURS))):
+        area = {"fillcolor": translucent(colour, 0.7), "legendrank": rank, "line": no_outline}
+        for way in ("given", "taken"):
+            kw = np.nansum([trace.series((way, unit))[0] for unit in units], axis=0)
+            if kw.any():
+                yield name, kw, {"stackgroup": way, **area}
+    unserved_kw = np.nan_to_num(trace.series(UNSERVED)[0])
+    if unserved_kw.max() > 0.01:
+        hatched = {"shape": "/", "fgcolor": WARNING, "bgcolor": "white"}
+        yield "unserved", unserved_kw, {"stackgroup": "given", "fillpattern": hatched, "line": no_outline}
+    yield "load", trace.series(LOAD)[0], {"line": {"color": INK, "width": 1, "shape": "hv"}}
 
 
 def _layers(traces: list[DownsampledTrace]) -> dict[str, list[str]]:
@@ -58,13 +59,17 @@ def _layers(traces: list[DownsampledTrace]) -> dict[str, list[str]]:
     units = list(dict.fromkeys(name for trace in traces for name in trace.names("given")))
     layers: dict[str, list[str]] = {}
     for unit in units:
-        name = unit if len(units) <= MOST_LAYERS else re.sub(r"\d+$", "", unit) or unit
-        layers.setdefault(name if name in layers or len(layers) < MOST_LAYERS else "others", []).append(unit)
+        name = unit
+        if len(units) > MOST_LAYERS:
+            name = re.sub(r"\d+$", "", unit) or unit
+        if name not in layers and len(layers) >= MOST_LAYERS:
+            name = "others"
+        layers.setdefault(name, []).append(unit)
     return layers
 
 
 def _along(trace: DownsampledTrace, epoch: datetime | None, values: Floats) -> dict[str, Any]:
-    """The last span is drawn to its end."""
+    """The x and y of a line. The last value is repeated, so that its span is drawn to its end."""
     times_s = np.append(trace.times_s, trace.times_s[-1] + trace.span_s)
     x = times_s / 3600 if epoch is None else (1000 * (epoch.timestamp() + times_s)).astype("datetime64[ms]")
     return {"x": x, "y": np.append(values, values[-1]).astype(np.float32)}

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
 from ems.journal.replay import Replayed, Summary
+from ems.plant.objectives import OBJECTIVES
 from interfaces.reports.page import Page
 from interfaces.reports.power import power_chart
+from interfaces.reports.totals import mean_key, mean_label
 from simulators.downsampling import DownsampledTrace
 
 _TOTALS = {
@@ -13,13 +15,10 @@ _TOTALS = {
     "equivalent_fuel_kg": "Equivalent fuel, kg",
     "lcc": "Life-cycle cost, money",
     "shed_kwh": "Shed, kWh",
-    "mean_noise_db": "Mean noise, dB",
-    "mean_ir": "Mean infrared, index",
+    **{mean_key(one): f"{mean_label(one)}, {one.display.unit}" for one in OBJECTIVES},
 }
-TOTAL_COLUMNS, STRETCH_COLUMNS = (
-    ("", "Recorded", "Replayed"),
-    ("From", "Cycles", "At first, recorded -> replayed"),
-)
+TOTAL_COLUMNS = ("", "Recorded", "Replayed")
+STRETCH_COLUMNS = ("From", "Cycles", "At first, recorded -> replayed")
 MOST_ON_PAGE = 50
 
 
@@ -32,6 +31,7 @@ def total_rows(summary: Summary) -> list[list[str]]:
     return [
         [label, f"{summary.recorded[name]:,.2f}", f"{summary.replayed[name]:,.2f}"]
         for name, label in _TOTALS.items()
+        if name in summary.recorded
     ]
 
 
@@ -39,14 +39,19 @@ def stretch_rows(summary: Summary) -> list[list[str]]:
     return [[one["time"], f"{one['cycles']:,}", ", ".join(one["differences"])] for one in summary.stretches]
 
 
-def sketched(
+def downsampled(
     cycles: Iterable[Replayed], recorded: DownsampledTrace, replayed: DownsampledTrace
 ) -> Iterator[Replayed]:
+    """Pass the cycles on, and add each to the two traces."""
     for one in cycles:
-        inputs, now_s = one.cycle.inputs, one.cycle.time.timestamp()
-        socs = {name: reading.soc for name, reading in inputs.bms.batteries.items()} if inputs.bms else {}
-        shafts_kw = sum(max(shaft.power_kw, 0) for shaft in inputs.pcs.shafts.values()) if inputs.pcs else 0
-        load_kw = inputs.pms.aux_load_kw + inputs.pms.shed_kw + shafts_kw
+        inputs = one.cycle.inputs
+        now_s = one.cycle.time.timestamp()
+        socs = {}
+        if inputs.bms:
+            socs = {name: reading.soc for name, reading in inputs.bms.batteries.items()}
+        load_kw = inputs.pms.aux_load_kw + inputs.pms.shed_kw
+        if inputs.pcs:
+            load_kw += sum(max(shaft.power_kw, 0) for shaft in inputs.pcs.shafts.values())
         for trace, plant, orders in zip(
             (recorded, replayed), one.plants, (one.cycle.setpoints, one.setpoints), strict=True
         ):
@@ -69,12 +74,16 @@ def replay_page(
     }
     page.figures({label: f"{count:,}" for label, count in counts.items()})
     page.table("Totals", TOTAL_COLUMNS, total_rows(summary))
-    traces = {"Recorded": recorded} | ({"Replayed": replayed} if summary.different else {})
+    traces = {"Recorded": recorded}
+    if summary.different:
+        traces["Replayed"] = replayed
     chart = power_chart(traces, datetime.fromtimestamp(0, UTC), ["Recorded"])
     page.chart("Setpoints by source; charging is below zero", chart)
     if rows := stretch_rows(summary):
-        some = f", the first {MOST_ON_PAGE} stretches" * (len(rows) > MOST_ON_PAGE)
-        page.table(f"Where they differ{some}", STRETCH_COLUMNS, rows[:MOST_ON_PAGE])
+        heading = "Where they differ"
+        if len(rows) > MOST_ON_PAGE:
+            heading += f", the first {MOST_ON_PAGE} stretches"
+        page.table(heading, STRETCH_COLUMNS, rows[:MOST_ON_PAGE])
     fixed = "Loads, faults and states of charge are as recorded, whatever the replay orders."
     page.notes(
         "Assumptions",

@@ -32,73 +32,80 @@ _DESIGN_KEY = (
     "The sets are the plant's in their order, repeated as needed, or else notional. Cost is that of the "
     "sets and of one year's repairs, spare capacity and shed load; the default prices are notional."
 )
-SHOWN_DESIGNS, SHOWN_SAMPLES = 10, 1500
+SHOWN_DESIGNS = 10
+SHOWN_SAMPLES = 1500
 
 
-def findings(made: Reserve, learnt: Learnt | None, notes: list[str]) -> Findings:
-    fixed, share, load = made.fixed_at_equal_failures, made.proportional_at_equal_failures, made.load
-    picks = np.unique(np.linspace(0, len(made.designs) - 1, SHOWN_DESIGNS).round().astype(int))
+def findings(study: Reserve, learnt: Learnt | None, notes: list[str]) -> Findings:
+    fixed = study.fixed_at_equal_failures
+    share = study.proportional_at_equal_failures
+    load = study.load
+    picks = np.unique(np.linspace(0, len(study.designs) - 1, SHOWN_DESIGNS).round().astype(int))
     return Findings(
-        f"Reserve: {made.name}",
-        f"{made.years:,} years in steps of {load.step_s:g} s, seed {made.seed}. ± is a 95 % interval.",
+        f"Reserve: {study.name}",
+        f"{study.years:,} years in steps of {load.step_s:g} s, seed {study.seed}. ± is a 95 % interval.",
         {
-            "Failures a year allowed": f"{made.failures_per_year:g}",
+            "Failures a year allowed": f"{study.failures_per_year:g}",
             "Fixed margin": _size(fixed),
             "Fixed: excess a year": f"{fixed.excess_kwh_per_year.value:,.0f} kWh",
             "Proportional margin": _size(share),
             "Proportional: excess": f"{share.excess_kwh_per_year.value:,.0f} kWh",
         },
         [
-            Table("The load", ("", " "), _load(made)),
-            _margins("Fixed margins", made.fixed),
-            _margins("Margins in proportion to the trend", made.proportional),
+            Table("The load", ("", " "), _load(study)),
+            _margins("Fixed margins", study.fixed),
+            _margins("Margins in proportion to the trend", study.proportional),
             _margins("At equal failures", [fixed, share]),
             Table(
                 f"Correlation of supply and load, at {_size(fixed)}",
                 ("Correlation", *_MARGIN),
-                [[f"{one.correlation:g}", *_figures(one)] for one in made.by_correlation],
+                [[f"{one.correlation:g}", *_figures(one)] for one in study.by_correlation],
             ),
             Table(
                 "Sets, and thresholds of spare capacity",
                 _DESIGN,
-                [_design(made.designs[k]) for k in picks],
+                [_design(study.designs[k]) for k in picks],
                 key=_DESIGN_KEY,
             ),
         ],
-        lambda: _charts(made, learnt),
-        _warnings(made),
+        lambda: _charts(study, learnt),
+        _warnings(study),
         [
             *notes,
             f"The supply's noise is correlated {fixed.correlation:g} with the load's; all hangs on that.",
         ],
         "For the plant file",
-        made.plant_fragment,
+        study.plant_fragment,
     )
 
 
-def _warnings(made: Reserve) -> list[str]:
+def _warnings(study: Reserve) -> list[str]:
     found = []
-    if made.fit and not made.fit.residuals_are_white:
+    if study.fit and not study.fit.residuals_are_white:
         found.append(
             "The residuals are still correlated: the model misses some of the load's pattern, so the figures "
             "are rougher than their intervals say."
         )
-    if made.fit and (logged_h := made.fit.samples * made.load.step_s / 3600) < 48:
+    if study.fit and (logged_h := study.fit.samples * study.load.step_s / 3600) < 48:
         found.append(f"The log holds {logged_h:.3g} h. A daily trend needs 48, and none was fitted.")
-    if made.fixed_at_equal_failures.margin_kw > made.load.mean_kw:
+    if study.fixed_at_equal_failures.margin_kw > study.load.mean_kw:
         found.append("The margin is larger than the mean load. Look for false readings in the log.")
-    if all(one.sets == MOST_SETS for one in made.designs):
+    if all(one.sets == MOST_SETS for one in study.designs):
         found.append(f"The sizing stops at {MOST_SETS} sets. The plant's are too small for this load.")
     return found
 
 
-def _load(made: Reserve) -> list[list[str]]:
-    load, fit, cycles = made.load, made.fit, made.load.cycles
-    strongest = max(cycles, key=lambda cycle: cycle.amplitude_kw, default=None)
-    waves = f"; {strongest.amplitude_kw:,.1f} kW over {strongest.period_h:.3g} h" if strongest else ""
-    more = f", and {len(cycles) - 1} lesser cycles" if len(cycles) > 1 else ""
+def _load(study: Reserve) -> list[list[str]]:
+    load = study.load
+    fit = study.fit
+    cycles = study.load.cycles
+    trend = f"mean {load.mean_kw:,.1f} kW"
+    if strongest := max(cycles, key=lambda cycle: cycle.amplitude_kw, default=None):
+        trend += f"; {strongest.amplitude_kw:,.1f} kW over {strongest.period_h:.3g} h"
+    if len(cycles) > 1:
+        trend += f", and {len(cycles) - 1} lesser cycles"
     rows = [
-        ["Trend", f"mean {load.mean_kw:,.1f} kW{waves}{more}"],
+        ["Trend", trend],
         ["Autoregression", f"order {len(load.coefficients)}, noise {load.noise_kw:,.2f} kW"],
     ]
     if fit:
@@ -137,7 +144,7 @@ def _design(one: Design) -> list[str]:
 def _failures(
     figure: Any, x: list[float], rows: list[Margin] | list[Design], name: str, **style: Any
 ) -> None:
-    """On a logarithmic axis, which has no place for none."""
+    """Draw failure rates on a logarithmic axis. Rates of zero are left out."""
     seen = [
         (at, one.failures_per_year) for at, one in zip(x, rows, strict=True) if one.failures_per_year.value
     ]
@@ -152,47 +159,46 @@ def _failures(
     figure.update_yaxes(type="log", tickformat=",~r", dtick=1)
 
 
-def _charts(made: Reserve, learnt: Learnt | None) -> dict[str, Any]:
+def _charts(study: Reserve, learnt: Learnt | None) -> dict[str, Any]:
     trade = plot("Cost of excess capacity a year, in the currency of the prices", "Failures a year", 400)
     for name, rows, symbol in (
-        ("fixed", made.fixed, "circle"),
-        ("proportional", made.proportional, "square"),
+        ("fixed", study.fixed, "circle"),
+        ("proportional", study.proportional, "square"),
     ):
         costs = [one.cost_per_year.value for one in rows]
         _failures(trade, costs, rows, name, marker_symbol=symbol, mode="lines+markers")
     rings = {"symbol": "circle-open", "size": 13, "color": INK}
-    costs = [one.cost_per_year.value for one in made.pareto_front]
-    _failures(trade, costs, made.pareto_front, "Pareto front", mode="markers", marker=rings)
-    correlation, sizing = (
-        plot("Correlation", "Failures a year", 300),
-        plot("Cost of the sets and of one year, in the currency of the prices", "Failures a year", 380),
-    )
+    costs = [one.cost_per_year.value for one in study.pareto_front]
+    _failures(trade, costs, study.pareto_front, "Pareto front", mode="markers", marker=rings)
+    correlation = plot("Correlation", "Failures a year", 300)
+    sizing = plot("Cost of the sets and of one year, in the currency of the prices", "Failures a year", 380)
     _failures(
         correlation,
-        [one.correlation for one in made.by_correlation],
-        made.by_correlation,
+        [one.correlation for one in study.by_correlation],
+        study.by_correlation,
         "",
         mode="lines+markers",
     )
-    for n, sets in enumerate(sorted({one.sets for one in made.designs})):
-        own = [one for one in made.designs if one.sets == sets]
+    for n, sets in enumerate(sorted({one.sets for one in study.designs})):
+        own = [one for one in study.designs if one.sets == sets]
         marker = {"symbol": n, "size": 9}
         _failures(sizing, [one.cost.value for one in own], own, f"{sets} sets", mode="markers", marker=marker)
-    return (_fit_charts(made, learnt) if learnt else {}) | {
+    charts = _fit_charts(study, learnt) if learnt else {}
+    sizing.update_layout(showlegend=True)
+    return charts | {
         "What a margin buys": trade,
-        f"How closely supply follows load, at {_size(made.fixed_at_equal_failures)}": correlation,
-        "Designs that none dominates (those that never failed are not drawn)": sizing.update_layout(
-            showlegend=True
-        ),
+        f"How closely supply follows load, at {_size(study.fixed_at_equal_failures)}": correlation,
+        "Designs that none dominates (those that never failed are not drawn)": sizing,
     }
 
 
-def _fit_charts(made: Reserve, learnt: Learnt) -> dict[str, Any]:
-    logged, hours = learnt.load_kw[:SHOWN_SAMPLES], made.load.step_s / 3600
+def _fit_charts(study: Reserve, learnt: Learnt) -> dict[str, Any]:
+    logged = learnt.load_kw[:SHOWN_SAMPLES]
+    hours = study.load.step_s / 3600
     load = plot("Hours", "Load, kW", 320)
     load.add_scatter(dx=hours, y=logged, name="log", mode="lines", line={"color": COLOURS[1], "width": 1})
     load.add_scatter(
-        dx=hours, y=made.load.trend_kw()[: len(logged)], name="trend", mode="lines", line_color=INK
+        dx=hours, y=study.load.trend_kw()[: len(logged)], name="trend", mode="lines", line_color=INK
     )
     residuals = plot("Lag, steps", "Autocorrelation", 260)
     residuals.add_bar(x0=1, y=learnt.diagnosis.residual_autocorrelation)

@@ -1,48 +1,56 @@
 """A plant's wiring as a tree, for the terminal."""
 
+from collections.abc import Iterator
+
 from rich.text import Text
 from rich.tree import Tree
 
-from ems.plant.components.engine import Engine
-from ems.plant.components.shaft_machine import Machine
-from ems.plant.components.unit import Unit
 from ems.plant.grid import Grid
 from ems.plant.plant import Plant
-from interfaces.reports.layout import kinds, rating
-
-
-def _on_bus(grid: Grid, bus: int) -> list[Unit]:
-    return [
-        u
-        for u, at in zip(grid.plant.units, grid.unit_buses, strict=True)
-        if at == bus and not isinstance(u, Engine)
-    ]
+from interfaces.reports.units import rating
 
 
 def tree(plant: Plant) -> Tree:
-    grid, kind, root = Grid(plant), kinds(plant), Tree(Text(plant.name, style="bold"))
-    for b, name in enumerate(grid.buses):
+    grid = Grid(plant)
+    root = Tree(Text(plant.name, style="bold"))
+    for bus, name in enumerate(grid.buses):
         branch = root.add(Text(f"bus {name}", style="bold"))
-        for unit in _on_bus(grid, b):
-            branch.add(
-                Text(
-                    f"{kind[unit.id]} {unit.id}, {rating(unit)}"
-                    + (f", on shaft {unit.shaft}" if isinstance(unit, Machine) else "")
-                )
-            )
-        for zone, feeds in zip(plant.zones, grid.feeds, strict=False):
-            if feeds[0] == b:
-                branch.add(
-                    Text(
-                        f"zone {zone.id}, {sum(zone.load_kw.as_list()):,.0f} kW"
-                        + "".join(f", or from {grid.buses[other]}" for other in feeds[1:])
-                    )
-                )
-        for tie in (tie for tie in plant.ties if tie.buses[0] == name):
-            branch.add(Text(f"tie {tie.id} to {tie.buses[1]}{'' if tie.closed else ', open'}"))
+        for line in (*_units_on(grid, bus), *_zones_on(grid, bus), *_ties_from(plant, name)):
+            branch.add(Text(line))
     for shaft in plant.shafts:
         branch = root.add(Text(f"shaft {shaft.id}", style="bold"))
-        for unit in plant.units:
-            if isinstance(unit, Engine | Machine) and unit.shaft == shaft.id:
-                branch.add(Text(f"{kind[unit.id]} {unit.id}, {rating(unit)}"))
+        for place, able in enumerate(plant.capabilities):
+            if able.shaft == shaft.id:
+                branch.add(Text(_unit(plant, place)))
     return root
+
+
+def _unit(plant: Plant, place: int) -> str:
+    unit = plant.units[place]
+    return f"{unit.kind} {unit.id}, {rating(plant.capabilities[place])}"
+
+
+def _units_on(grid: Grid, bus: int) -> Iterator[str]:
+    for place, able in enumerate(grid.plant.capabilities):
+        if able.on_bus and grid.unit_buses[place] == bus:
+            line = _unit(grid.plant, place)
+            if able.shaft:
+                line += f", on shaft {able.shaft}"
+            yield line
+
+
+def _zones_on(grid: Grid, bus: int) -> Iterator[str]:
+    """Only the zones that the plant file lists."""
+    if not grid.plant.zones:
+        return
+    for zone, (home, *others) in zip(grid.zones, grid.feeds, strict=True):
+        if home == bus:
+            alternatives = "".join(f", or from {grid.buses[other]}" for other in others)
+            yield f"zone {zone.id}, {sum(zone.load_kw.as_list()):,.0f} kW{alternatives}"
+
+
+def _ties_from(plant: Plant, bus: str) -> Iterator[str]:
+    for tie in plant.ties:
+        if tie.buses[0] == bus:
+            line = f"tie {tie.id} to {tie.buses[1]}"
+            yield line if tie.closed else f"{line}, open"

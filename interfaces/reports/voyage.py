@@ -27,9 +27,11 @@ def voyage_page(
     notes: list[str],
 ) -> Page:
     """`runs` are by controller, and hold `ems`, `rule` and `hindsight` at least."""
-    model, ledgers = Model(plant), {name: runs[name][0] for name in CONTROLLERS if name in runs}
+    model = Model(plant)
+    ledgers = {name: runs[name][0] for name in CONTROLLERS if name in runs}
     traces = {CONTROLLERS[name]: runs[name][1] for name in ledgers}
-    ems, span_s = ledgers["ems"], runs["ems"][1].span_s
+    ems = ledgers["ems"]
+    span_s = runs["ems"][1].span_s
     page = Page(
         f"What the EMS would do: {plant.name}",
         f"{source}, {duration(ems.duration_s)}. Simulated on the plant file's curves, not metered.",
@@ -46,9 +48,8 @@ def voyage_page(
     }
     if openings:
         page.chart("The first two days", power_chart(openings, epoch, list(openings)))
-    for heading, figure in map_charts(
-        model, {CONTROLLERS[name]: runs[name][1] for name in ("ems", "rule")}
-    ).items():
+    mapped = {CONTROLLERS[name]: runs[name][1] for name in ("ems", "rule")}
+    for heading, figure in map_charts(model, mapped).items():
         page.chart(f"{heading}; a mark's area is its hours", figure)
     page.drawing("The plant", svg(plant))
     page.notes("Assumptions", [*_assumptions(model, voyage), *notes])
@@ -70,8 +71,9 @@ def _headlines(ledgers: dict[str, Ledger]) -> dict[str, str]:
 def _saving(label: str, ledger: Ledger, rule: Ledger) -> dict[str, str]:
     comparison = Comparison(ledger, rule)
     share = "" if comparison.saved_part is None else f" ({100 * comparison.saved_part:z.1f} %)"
-    unlike = "; not like against like" * bool(comparison.caveats("", ""))
-    return {label + unlike: f"{comparison.saved_kg:z,.0f} kg{share}"}
+    if comparison.caveats("", ""):
+        label += "; not like against like"
+    return {label: f"{comparison.saved_kg:z,.0f} kg{share}"}
 
 
 def _warnings(ledgers: dict[str, Ledger]) -> list[str]:
@@ -102,7 +104,7 @@ def _assumptions(model: Model, voyage: Voyage) -> list[str]:
         f"Low load is under {100 * LOW_LOAD:.0f} %.",
         "Fuel includes starts. Money is in the currency of the plant file's prices.",
     ]
-    if plant.batteries:
+    if any(able.stores for able in plant.capabilities):
         found.append(
             f"Savings are of corrected fuel: a change in stored energy counts at "
             f"{model.best_g_per_kwh:.0f} g/kWh, "
@@ -119,5 +121,7 @@ def _assumptions(model: Model, voyage: Voyage) -> list[str]:
 def _reserve(plant: Plant) -> str:
     if plant.reserve == "none":
         return "No reserve is kept."
-    buses = ", and of a bus where they can" * (plant.reserve_for_bus_fault and len(plant.buses) > 1)
-    return f"All are held to a reserve for the loss of the largest source{buses}."
+    text = "All are held to a reserve for the loss of the largest source"
+    if plant.reserve_for_bus_fault and len(plant.buses) > 1:
+        text += ", and of a bus where they can"
+    return f"{text}."

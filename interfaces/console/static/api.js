@@ -1,6 +1,6 @@
 // Talking to the console's server, and the token that changes need.
 
-import { byId, say } from "./dom.js";
+import { byId, setText } from "./dom.js";
 
 const READ_MS = 2000;
 const WRITE_MS = 8000;
@@ -11,7 +11,7 @@ async function call(path, options) {
   const response = await fetch(`api/${path}`, options).catch(() => {
     throw new Error("The console's server does not answer.");
   });
-  if (response.status === 401) keep(null);
+  if (response.status === 401) storeToken(null);
   if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
   return response.json();
 }
@@ -25,18 +25,18 @@ export function post(path, body, key = token) {
 
 export const isUnlocked = () => serverHasToken && token !== null;
 
-function keep(key) {
+function storeToken(key) {
   token = key;
   if (key === null) sessionStorage.removeItem("token");
   else sessionStorage.setItem("token", key);
   byId("lock").disabled = !serverHasToken;
-  say("lock", !serverHasToken ? "Read-only" : token === null ? "Unlock" : "Lock");
+  setText("lock", !serverHasToken ? "Read-only" : token === null ? "Unlock" : "Lock");
 }
 
 async function unlock(key) {
   if (!/^[ -~]+$/.test(key)) throw new Error("That is not the token.");
   await post("unlock", {}, key);
-  keep(key);
+  storeToken(key);
 }
 
 /** A token may come after "#token=" in the address, which no server sees. It is taken out at once. */
@@ -44,13 +44,13 @@ export async function setUpLock(hasToken) {
   serverHasToken = hasToken;
   const given = location.hash.startsWith("#token=") ? location.hash.slice("#token=".length) : token;
   history.replaceState(null, "", location.pathname);
-  keep(null);
+  storeToken(null);
   if (given) await unlock(given).catch(() => {});
 }
 
 byId("lock").addEventListener("click", () => {
-  if (token !== null) return keep(null);
-  say("unlock-error", "");
+  if (token !== null) return storeToken(null);
+  setText("unlock-error", "");
   byId("unlock").showModal();
 });
 byId("unlock-cancel").addEventListener("click", () => byId("unlock").close());
@@ -59,6 +59,6 @@ byId("unlock-form").addEventListener("submit", (event) => {
   event.preventDefault();
   unlock(byId("token").value.trim()).then(
     () => byId("unlock").close(),
-    (error) => say("unlock-error", error.message),
+    (error) => setText("unlock-error", error.message),
   );
 });

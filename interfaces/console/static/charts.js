@@ -1,9 +1,11 @@
 // Small line charts, for the trends and the voyage plan. Lines differ by their dashes.
 
-import { byId, say, svg } from "./dom.js";
+import { byId, setText, svg } from "./dom.js";
 
 const STYLES = ["first", "second", "third"];
-const [LEFT, RIGHT, TOP] = [48, 6, 21];
+const LEFT = 48; // margins, in pixels
+const RIGHT = 6;
+const TOP = 21;
 const number = (value) => value.toLocaleString("en", { maximumFractionDigits: 1 });
 
 function roundUp(value) {
@@ -14,9 +16,11 @@ function roundUp(value) {
 
 /** Each line is a name and its points. A null value leaves a gap. */
 function draw(frame, { title, lines, span, ends, most }) {
-  const [width, floor] = [frame.clientWidth, frame.clientHeight - (ends ? 17 : 5)];
+  const width = frame.clientWidth;
+  const floor = frame.clientHeight - (ends ? 17 : 5);
   const values = lines.flatMap(([, points]) => points.map(([, value]) => value ?? 0));
-  const [low, high] = [-roundUp(-Math.min(0, ...values)), most ?? roundUp(Math.max(1, ...values))];
+  const low = -roundUp(-Math.min(0, ...values));
+  const high = most ?? roundUp(Math.max(1, ...values));
   const x = (at) => LEFT + ((at - span[0]) / (span[1] - span[0])) * (width - LEFT - RIGHT);
   const y = (value) => floor - ((value - low) / (high - low)) * (floor - TOP);
   const parts = [svg("text", { y: 12, class: "title" }, title)];
@@ -26,14 +30,16 @@ function draw(frame, { title, lines, span, ends, most }) {
       parts.push(svg("text", { x: LEFT - 4, y: y(level) + 4, "text-anchor": "end" }, number(level || 0)));
     }
   }
-  let keyX = width - RIGHT - lines.reduce((sum, [name]) => sum + 34 + 6.4 * name.length, 0);
+  let legendX = width - RIGHT - lines.reduce((sum, [name]) => sum + 34 + 6.4 * name.length, 0);
   lines.forEach(([name, points], n) => {
-    const steps = points.map(([at, value], k) =>
-      value === null ? "" : `${k && points[k - 1][1] !== null ? "L" : "M"}${x(at).toFixed(1)},${y(value).toFixed(1)}`,
-    );
+    const steps = points.map(([at, value], k) => {
+      if (value === null) return "";
+      const continues = k > 0 && points[k - 1][1] !== null;
+      return `${continues ? "L" : "M"}${x(at).toFixed(1)},${y(value).toFixed(1)}`;
+    });
     parts.push(svg("path", { d: steps.join(""), class: STYLES[n] }));
-    if (name) parts.push(svg("path", { d: `M${keyX + 8},8h20`, class: STYLES[n] }), svg("text", { x: keyX + 32, y: 12 }, name));
-    keyX += 34 + 6.4 * name.length;
+    if (name) parts.push(svg("path", { d: `M${legendX + 8},8h20`, class: STYLES[n] }), svg("text", { x: legendX + 32, y: 12 }, name));
+    legendX += 34 + 6.4 * name.length;
   });
   if (ends) {
     parts.push(svg("text", { x: LEFT, y: floor + 14 }, ends[0]));
@@ -66,7 +72,7 @@ export function showTrends(samples) {
 export function showPlan(plan) {
   byId("plan").hidden = !plan;
   if (!plan) return;
-  say("plan-summary", plan.summary);
+  setText("plan-summary", plan.summary);
   const count = plan.speed_kn.length;
   const axis = { span: [0, count], ends: ["0", `${Math.round((count * plan.period_s) / 60)} min`] };
   const steps = plan.speed_kn.flatMap((speed, n) => [[n, speed], [n + 1, speed]]);

@@ -1,4 +1,4 @@
-// The single-line diagram, which the server draws and this brings to life.
+// The single-line diagram, which the server draws once and this updates.
 
 import { byId } from "./dom.js";
 
@@ -7,11 +7,12 @@ const MOST_SCALE = 1.3;
 const parts = new Map();
 
 function fit() {
-  const [frame, drawing] = [byId("diagram"), byId("diagram").firstElementChild];
+  const frame = byId("diagram");
+  const drawing = frame.firstElementChild;
   if (!drawing) return;
   const { width, height } = drawing.viewBox.baseVal;
-  const free = getComputedStyle(document.querySelector("header")).position === "sticky";
-  const room = Math.min(frame.offsetWidth / width, free ? 1 : frame.offsetHeight / height);
+  const pageScrolls = getComputedStyle(document.querySelector("header")).position === "sticky";
+  const room = Math.min(frame.offsetWidth / width, pageScrolls ? 1 : frame.offsetHeight / height);
   const scale = Math.min(Math.max(room, LEAST_SCALE), MOST_SCALE);
   drawing.setAttribute("width", Math.floor(width * scale));
   drawing.setAttribute("height", Math.floor(height * scale));

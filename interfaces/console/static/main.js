@@ -1,9 +1,9 @@
-// Asks the server for the state a few times a second, and never stops asking.
+// Polls the server for the state a few times a second, and keeps polling after an error.
 
 import { get, setUpLock } from "./api.js";
 import { showPlan, showTrends } from "./charts.js";
 import { setUpDiagram, showDiagram } from "./diagram.js";
-import { byId, fill, html, row, say } from "./dom.js";
+import { byId, fill, html, row, setText } from "./dom.js";
 import { setUpMission, showMission } from "./mission.js";
 import { setUpSimulator, showSimulator } from "./simulator.js";
 
@@ -13,38 +13,38 @@ let ship = null;
 
 function setPalette(palette) {
   document.documentElement.dataset.palette = palette;
-  say("palette", palette === "night" ? "Day" : "Night");
+  setText("palette", palette === "night" ? "Day" : "Night");
 }
 
-async function meetShip() {
-  const told = await get("ship");
+async function loadShip() {
+  const loaded = await get("ship");
   if (ship === null) {
-    ship = told;
-    say("name", ship.name);
+    ship = loaded;
+    setText("name", ship.name);
     document.title = `${ship.name}: EMS console`;
     setUpDiagram(ship.diagram);
     setUpMission(ship);
     setUpSimulator(ship);
     await setUpLock(ship.has_token);
-  } else if (JSON.stringify(told) !== JSON.stringify(ship)) {
+  } else if (JSON.stringify(loaded) !== JSON.stringify(ship)) {
     location.reload(); // the server came back with another plant
   }
 }
 
 function show(state) {
   document.body.className = state.command.is_well ? "well" : "unwell";
-  say("command-label", state.command.label);
-  say("command-meaning", state.command.meaning);
-  say("speed", state.speed);
-  say("time", state.time);
+  setText("command-label", state.command.label);
+  setText("command-meaning", state.command.meaning);
+  setText("speed", state.speed);
+  setText("time", state.time);
   showDiagram(state.parts);
   fill("figures", state.figures, ([name, value, remark, look = ""]) =>
     html("div", { class: look }, html("dt", {}, name), html("dd", {}, html("b", {}, value), html("span", {}, remark))),
   );
   fill("objectives", state.objectives, row);
   fill("why", state.why.length ? state.why : ["There are no setpoints."], (text) => html("li", {}, text));
-  say("alarms-title", `Alarms: ${state.alarms.length || "none"}`);
-  say("alarm-count", state.alarms.length ? `▲ Alarms: ${state.alarms.length}` : "");
+  setText("alarms-title", `Alarms: ${state.alarms.length || "none"}`);
+  setText("alarm-count", state.alarms.length ? `▲ Alarms: ${state.alarms.length}` : "");
   byId("alarm-count").className = state.alarms[0]?.[0] ?? "";
   fill("alarms", state.alarms, ([level, text]) => html("li", { class: level }, text));
   fill("events", state.events, ([time, text]) => html("li", {}, html("time", {}, time), text));
@@ -55,8 +55,8 @@ function show(state) {
 
 function showLost() {
   document.body.className = "lost";
-  say("command-label", "NO CONNECTION TO THE CONSOLE");
-  say("command-meaning", "All values are old. Trying again.");
+  setText("command-label", "NO CONNECTION TO THE CONSOLE");
+  setText("command-meaning", "All values are old. Trying again.");
 }
 
 setPalette(localStorage.getItem("palette") ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "night" : "day"));
@@ -67,7 +67,7 @@ byId("palette").addEventListener("click", () => {
 
 for (let poll = 0; ; poll += 1) {
   try {
-    if (ship === null || document.body.className === "lost") await meetShip();
+    if (ship === null || document.body.className === "lost") await loadShip();
     show(await get("state"));
     if (poll % POLLS_FOR_TRENDS === 0) showTrends(await get("trends"));
   } catch {

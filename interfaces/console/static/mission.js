@@ -1,7 +1,7 @@
 // Choosing a mode or weights. Every change is previewed before it can be applied.
 
 import { isUnlocked, post } from "./api.js";
-import { button, byId, fill, html, row, say } from "./dom.js";
+import { button, byId, fill, html, row, setText } from "./dom.js";
 
 const modeButtons = new Map();
 const fields = new Map();
@@ -10,8 +10,8 @@ let shownWeights = "";
 
 async function preview(chosen, label) {
   choice = chosen;
-  say("preview-title", `Preview: ${label}`);
-  for (const id of ["preview-note", "preview-error"]) say(id, "");
+  setText("preview-title", `Preview: ${label}`);
+  for (const id of ["preview-note", "preview-error"]) setText(id, "");
   byId("preview-body").hidden = byId("apply").disabled = true;
   byId("preview").showModal();
   try {
@@ -21,13 +21,13 @@ async function preview(chosen, label) {
     fill("preview-objectives", then.objectives, row);
     byId("preview-body").hidden = false;
     const lasting = then.battery_time ? ` The batteries alone would last ${then.battery_time}.` : "";
-    say("preview-note", `Why: ${then.why}.${lasting} This is the steady answer: start times and battery steering come on top.`);
+    setText("preview-note", `Why: ${then.why}.${lasting} This is the steady answer: start times and battery steering come on top.`);
   } catch (error) {
-    say("preview-error", error.message);
+    setText("preview-error", error.message);
     if (error.status === 400) return;
   }
   byId("apply").disabled = !isUnlocked();
-  say("apply", isUnlocked() ? "Apply" : "Apply (locked)");
+  setText("apply", isUnlocked() ? "Apply" : "Apply (locked)");
 }
 
 export function setUpMission(ship) {
@@ -44,8 +44,8 @@ export function setUpMission(ship) {
 }
 
 export function showMission({ label, weights, more }) {
-  say("mission-label", label);
-  say("mission-more", more && `With ${more}`);
+  setText("mission-label", label);
+  setText("mission-more", more && `With ${more}`);
   for (const [mode, node] of modeButtons) node.setAttribute("aria-pressed", mode === label);
   if (JSON.stringify(weights) === shownWeights || byId("weights").contains(document.activeElement)) return;
   shownWeights = JSON.stringify(weights);
@@ -61,6 +61,6 @@ byId("preview").addEventListener("close", () => (shownWeights = ""));
 byId("apply").addEventListener("click", () =>
   post("mission", choice).then(
     () => byId("preview").close(),
-    (error) => say("preview-error", error.message),
+    (error) => setText("preview-error", error.message),
   ),
 );

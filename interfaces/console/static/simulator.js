@@ -1,16 +1,16 @@
-// The lever, trips and bus faults. They are shown only while a simulator is heard.
+// The lever, trips and bus faults. They are shown only while a simulator is publishing.
 
 import { isUnlocked, post } from "./api.js";
-import { button, byId, say } from "./dom.js";
+import { button, byId, setText } from "./dom.js";
 
 const switches = [];
-const SETTLE_MS = 1500; // the lever is left where the hand put it until the simulator has answered
+const SETTLE_MS = 1500; // after the operator moves the lever, the simulator has this long to catch up
 let movedAt = -Infinity;
 
 const order = (body) =>
   post("simulator", body).then(
-    () => say("simulator-error", ""),
-    (error) => say("simulator-error", error.message),
+    () => setText("simulator-error", ""),
+    (error) => setText("simulator-error", error.message),
   );
 
 export function setUpSimulator(ship) {
@@ -30,9 +30,9 @@ export function showSimulator(state) {
   if (!state) return;
   byId("helm").disabled = !isUnlocked();
   byId("release").disabled = !state.lever_by_hand;
-  say("leg", state.leg);
+  setText("leg", state.leg);
   if (performance.now() > movedAt + SETTLE_MS) byId("lever").value = state.lever_kn;
-  say("lever-value", `${byId("lever").value} kn`);
+  setText("lever-value", `${byId("lever").value} kn`);
   for (const { node, name, list, verb } of switches) {
     const lost = state[`lost_${list}`].includes(name);
     node.setAttribute("aria-pressed", lost);
@@ -42,7 +42,7 @@ export function showSimulator(state) {
 
 byId("lever").addEventListener("input", () => {
   movedAt = performance.now();
-  say("lever-value", `${byId("lever").value} kn`);
+  setText("lever-value", `${byId("lever").value} kn`);
 });
 byId("lever").addEventListener("change", () => order({ speed_kn: byId("lever").valueAsNumber }));
 byId("release").addEventListener("click", () => order({ release: true }));
