@@ -1,4 +1,4 @@
-"""A column's cells, and numbers as tables spell them. The spelling is settled from the whole column."""
+"""A column's cells, and their conversion to numbers. The decimal mark is found from the whole column."""
 
 import math
 import re
@@ -56,7 +56,7 @@ class Column:
     name: str
     unit: str
     chunks: list[str]
-    """The cells, a thousand to a text, with a line for each: a list of them all would take more memory."""
+    """The cells, joined by newlines a thousand at a time. A string for each would take far more memory."""
     path: Path
     lines: NDArray[np.int64]
     delimiter: str
@@ -67,7 +67,8 @@ class Column:
             yield from chunk.split("\n")
 
     def only(self, wanted: NDArray[np.bool_]) -> "Column":
-        chunks, at = [], 0
+        chunks = []
+        at = 0
         for chunk in self.chunks:
             cells = chunk.split("\n")
             if kept := list(compress(cells, wanted[at : at + len(cells)].tolist())):
@@ -96,12 +97,14 @@ class Column:
             cell = next(self.only(np.arange(len(good)) == row).cells())
             raise self.refuse(f"{cell[:40]!r} is not {what}; mend or remove the row", row)
 
-    def converted(self, read: Callable[[str], float], what: str, quickly: Callable[[str], Floats]) -> Floats:
-        """`quickly` reads a whole chunk of the usual kind, or raises `ValueError`."""
+    def converted(
+        self, read: Callable[[str], float], what: str, read_chunk: Callable[[str], Floats]
+    ) -> Floats:
+        """`read_chunk` is the fast path. Where it raises `ValueError`, `read` takes each cell in turn."""
         parts = []
         for chunk in self.chunks:
             try:
-                parts.append(quickly(chunk))
+                parts.append(read_chunk(chunk))
             except ValueError:
                 parts.append(np.array([_or_infinite(read, cell) for cell in chunk.split("\n")]))
         values = np.concatenate(parts) if parts else np.zeros(0)
@@ -122,18 +125,18 @@ class Column:
                 raise ValueError(cell)
             return float(whole.replace(thousands, "") + ("." if mark else "") + rest)
 
-        def quickly(chunk: str) -> Floats:
+        def read_chunk(chunk: str) -> Floats:
             if thousands in chunk or _UNUSUAL.search(chunk := chunk.replace(decimal, ".")):
                 raise ValueError
             return np.array([float(cell) if cell else math.nan for cell in chunk.split("\n")])
 
-        return self.converted(read, what, quickly)
+        return self.converted(read, what, read_chunk)
 
     def _decimal_mark(self) -> str:
-        """From the first cell that shows it."""
+        """From the first cell that can be read in only one way."""
         if self.decimal:
             return "." if self.decimal == "point" else ","
-        doubtful = ""
+        ambiguous = ""
         for chunk in (chunk for chunk in self.chunks if "." in chunk or "," in chunk):
             for text in filter(_NUMBER.fullmatch, _MARKED.findall(chunk.translate(_SPACING))):
                 marks = [mark for mark in text if mark in ".,"]
@@ -141,15 +144,16 @@ class Column:
                     return str(marks[-1])
                 if len(marks) > 1:
                     return "," if marks[0] == "." else "."
-                doubtful = doubtful or text
-        if "," in doubtful or (doubtful and self.delimiter == ";"):
+                ambiguous = ambiguous or text
+        if "," in ambiguous or (ambiguous and self.delimiter == ";"):
             raise self.refuse(
-                f"'{doubtful}' may hold a decimal mark or a thousands separator; give --decimal"
+                f"'{ambiguous}' may hold a decimal mark or a thousands separator; give --decimal"
             )
         return "."
 
 
 def _or_infinite(read: Callable[[str], float], cell: str) -> float:
+    """NaN for a blank, and infinity for a cell that cannot be read."""
     try:
         return math.nan if is_blank(cell) else read(cell)
     except (ValueError, OverflowError):

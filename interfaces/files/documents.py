@@ -33,7 +33,8 @@ USUAL_SCENARIOS = {
     "tanker": "slow-steaming",
     "tug": "tug-job",
 }
-MAX_CHARACTERS, MAX_DEPTH = 2_000_000, 60
+MAX_CHARACTERS = 2_000_000
+MAX_DEPTH = 60
 MAX_VALUES = 2_000_000
 """With aliases expanded. A fine fuel table has some thousands."""
 
@@ -47,7 +48,9 @@ def bundled(kind: str) -> list[str]:
 
 def find_log(path: Path) -> Path:
     """A bundled log goes by its name."""
-    return BUNDLED / "logs" / f"{path}.csv" if str(path) in bundled("logs") and not path.is_file() else path
+    if str(path) in bundled("logs") and not path.is_file():
+        return BUNDLED / "logs" / f"{path}.csv"
+    return path
 
 
 def read_plant(name: str) -> Plant:
@@ -72,7 +75,8 @@ def read_mission(path: Path) -> Mission:
 
 def read_case(name: str, plant_name: str | None = None) -> tuple[Case, Plant]:
     """`plant_name` replaces the plant that the case names or holds."""
-    path, found = _find(name, "cases"), []
+    path = _find(name, "cases")
+    found = []
 
     def check(case: Case) -> None:
         found.append(read_plant(plant_name) if plant_name else _plant_of(case, path))
@@ -176,8 +180,11 @@ class _Loader(yaml.SafeLoader):
         return node
 
     def construct_yaml_int(self, node: yaml.ScalarNode) -> Any:
-        odd = ":" in node.value or (len(digits := node.value.lstrip("+-")) > 1 and digits.startswith("0"))
-        return node.value if odd else super().construct_yaml_int(node)
+        digits = node.value.lstrip("+-")
+        looks_octal = len(digits) > 1 and digits.startswith("0")
+        if looks_octal or ":" in node.value:
+            return node.value
+        return super().construct_yaml_int(node)
 
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_yaml_int)
@@ -190,7 +197,8 @@ def _count_values(path: Path, node: yaml.Node, counted: dict[int, int]) -> int:
         if isinstance(node, yaml.MappingNode):
             seen: dict[str, int] = {}
             for key, value in node.value:
-                name, line = str(key.value), key.start_mark.line + 1
+                name = str(key.value)
+                line = key.start_mark.line + 1
                 if name in seen:
                     raise UsageError(
                         f"{path}, line {line}: '{name}' was already given on line {seen[name]}; keep one"
@@ -211,6 +219,7 @@ def _line(node: yaml.Node, place: Place) -> int:
         elif isinstance(node, yaml.MappingNode):
             for key, value in reversed(node.value):
                 if key.value == str(step):
-                    node, line = value, key.start_mark.line
+                    node = value
+                    line = key.start_mark.line
                     break
     return int(line) + 1

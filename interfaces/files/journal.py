@@ -18,13 +18,15 @@ import ems
 from ems.journal.records import RECORD, Cycle, Opening, Record
 from interfaces.errors import UsageError, causes
 
-FILES, LARGEST_FILE_BYTES = 10, 16_000_000
-"""A file is finished at this part of the cap, or at this size."""
+FILES = 10
+LARGEST_FILE_BYTES = 16_000_000
+"""A file is rotated when it reaches the cap over FILES, or LARGEST_FILE_BYTES if that is less."""
 _NAME = re.compile(r"(\d+)-.*\.jsonl(\.gz)?")
 
 
 @cache
 def code() -> str:
+    """A hash of the core's source, by which a replay knows whether the same code wrote the journal."""
     sources = sorted(Path(ems.__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
@@ -43,7 +45,8 @@ class JournalWriter:
     """Raises `OSError`. After that, the next record must be an opening."""
 
     def __init__(self, folder: Path, cap_bytes: int) -> None:
-        self._folder, self._cap_bytes = folder, cap_bytes
+        self._folder = folder
+        self._cap_bytes = cap_bytes
         self._file_bytes = min(cap_bytes // FILES, LARGEST_FILE_BYTES)
         self._file: BinaryIO | None = None
         self._cycle_bytes = 0
@@ -56,7 +59,7 @@ class JournalWriter:
         left_out = {"setpoints": {"mission"}} if isinstance(record, Cycle) else None
         if isinstance(record, Opening):  # with its defaults, which a later release may change
             line = record.model_dump_json().encode()
-            self._begin(record, len(line))
+            self._rotate(record, len(line))
         else:
             line = record.model_dump_json(exclude_defaults=True, exclude=left_out).encode()
             self._cycle_bytes += len(line)
@@ -71,26 +74,28 @@ class JournalWriter:
             raise
 
     def close(self) -> None:
-        file, self._file = self._file, None
+        file = self._file
+        self._file = None
         if file:
             with contextlib.suppress(OSError):
                 file.close()
 
-    def _begin(self, opening: Opening, opening_bytes: int) -> None:
+    def _rotate(self, opening: Opening, opening_bytes: int) -> None:
         self.close()
         self._folder.mkdir(parents=True, exist_ok=True)
         files = files_in(self._folder)
         number = int(files[-1].name.partition("-")[0]) + 1 if files else 1
-        files = [kept for path in files if (kept := _finished(path))]
+        files = [kept for path in files if (kept := _compressed(path))]
         sizes = [path.stat().st_size for path in files]
         while files and sum(sizes) + opening_bytes + 1.2 * self._file_bytes > self._cap_bytes:
             files.pop(0).unlink()
             del sizes[0]
         began = f"{opening.memory.time:%Y%m%dT%H%M%SZ}" if opening.memory.time else "start"
-        self._file, self._cycle_bytes = (self._folder / f"{number:06}-{began}.jsonl").open("xb"), 0
+        self._file = (self._folder / f"{number:06}-{began}.jsonl").open("xb")
+        self._cycle_bytes = 0
 
 
-def _finished(path: Path) -> Path | None:
+def _compressed(path: Path) -> Path | None:
     """A file with no whole line, as a full disk leaves, is deleted. One that cannot be compressed stays."""
     if path.suffix == ".gz":
         return path
@@ -128,7 +133,8 @@ def read_journal(paths: list[Path], note: Callable[[str], None]) -> Iterator[Rec
 def _read_file(path: Path, note: Callable[[str], None]) -> Iterator[Record]:
     """A file that ends in the middle of a line, as after a power cut, is read up to there."""
     with path.open("rb") as raw:
-        packed, opened = raw.read(2) == b"\x1f\x8b", False
+        packed = raw.read(2) == b"\x1f\x8b"
+        opened = False
         raw.seek(0)
         try:
             for number, line in enumerate(gzip.GzipFile(fileobj=raw) if packed else raw, start=1):
@@ -146,7 +152,8 @@ def _read_file(path: Path, note: Callable[[str], None]) -> Iterator[Record]:
                     raise UsageError(
                         f"{path}, line {number}: is not a journal's record: {causes(error)[0]}"
                     ) from None
-                if not (opened := opened or isinstance(record, Opening)):
+                opened = opened or isinstance(record, Opening)
+                if not opened:
                     raise UsageError(
                         f"{path}: does not open with the controller's state; give the whole file"
                     )

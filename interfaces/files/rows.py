@@ -105,11 +105,10 @@ def _json_rows(path: Path, file: TextIO) -> Rows:
 def _flat(data: dict[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in data.items():
-        flat |= (
-            {f"{key}.{inner}": one for inner, one in _flat(value).items()}
-            if isinstance(value, dict)
-            else {key: value}
-        )
+        if isinstance(value, dict):
+            flat |= {f"{key}.{inner}": one for inner, one in _flat(value).items()}
+        else:
+            flat[key] = value
     return flat
 
 
@@ -154,7 +153,8 @@ def _sheet_rows(path: Path, book: Any, name: str | None, notes: list[str]) -> Ro
         if len(full) > 1:
             raise UsageError(f"{path}: {', '.join(map(repr, full))} all hold data; choose one with --sheet")
         name = (full or list(sheets))[0]
-        notes += [f"took the sheet '{name}'"] * (len(sheets) > 1)
+        if len(sheets) > 1:
+            notes.append(f"took the sheet '{name}'")
     elif name not in sheets:
         raise UsageError(f"{path}: has no sheet '{name}'; {suggestion(name, sheets)}")
     return Rows(lambda: read(sheets[name]))
@@ -164,4 +164,6 @@ def _text(value: Any) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return value.isoformat() if isinstance(value, date | time) else "" if value is None else str(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else str(value)

@@ -32,11 +32,14 @@ class Series:
         self, table: Table, time_column: str | None, asked: Sequence[str], timing: Timing, notes: list[str]
     ) -> None:
         """`asked` are the names that the user gave, which may show that there is one signal a row."""
-        self._table, self._timing, self._notes = table, timing, notes
+        self._table = table
+        self._timing = timing
+        self._notes = notes
         self._time, self._clock = self._time_columns(time_column)
         self._others = [n for n in range(len(table.names)) if n not in (self._time, self._clock)]
         self._signal = self._signal_column(asked)
-        self.names, self.units = table.names, table.units
+        self.names = table.names
+        self.units = table.units
         self.numeric = [
             n
             for n in self._others
@@ -75,49 +78,53 @@ class Series:
         return found if found < np.inf else _median_step(times)
 
     def _time_columns(self, name: str | None) -> tuple[int, int | None]:
-        table, columns = self._table, range(len(self._table.names))
-        dated, clocks = (
-            [n for n in columns if table.mostly(kind, n)] for kind in (cells.is_date, cells.is_clock)
-        )
+        """The column of times and, if that has only dates, the column with the time of day."""
+        table = self._table
+        columns = range(len(self._table.names))
+        dated = [n for n in columns if table.mostly(cells.is_date, n)]
+        clocks = [n for n in columns if table.mostly(cells.is_clock, n)]
         named = [
             n
             for n in columns
             if _TIME_NAME.search(folded(table.names[n])) and table.mostly(cells.is_number, n)
         ]
-        found = (
-            [find_name(table.path, table.names, name)]
-            if name
-            else dated or clocks or named or [0] * (not table.has_header)
-        )
+        found = dated or clocks or named
+        if name:
+            found = [find_name(table.path, table.names, name)]
+        elif not found and not table.has_header:
+            found = [0]
         if not found:
             raise UsageError(f"{table.path}: no column holds times; name it with --time-column")
         if len(found) > 1:
             self._notes.append(f"took '{table.names[found[0]]}' as the time (or give --time-column)")
         if found[0] in clocks and dated and name:
             found = dated
-        bare = found[0] in dated and all(
+        has_only_dates = found[0] in dated and all(
             re.fullmatch(r"[^:]*(00:00(:00)?)?", row[found[0]]) for row in table.head
         )
-        return found[0], clocks[0] if bare and clocks else None
+        return found[0], clocks[0] if has_only_dates and clocks else None
 
     def _signal_column(self, asked: Sequence[str]) -> int | None:
-        table, headers = self._table, {folded(name) for name in self._table.names}
+        """The column that names each row's signal. None if the table has one signal a column."""
+        table = self._table
+        headers = {folded(name) for name in self._table.names}
         texts = [n for n in self._others if table.mostly(_is_text, n)]
         numbers = [
             n
             for n in self._others
             if n not in texts and not _COUNTING.fullmatch(folded(table.names[n]) or "?")
         ]
-        valued = any(_VALUE_NAME.fullmatch(folded(table.names[n])) for n in self._others)
+        has_value_column = any(_VALUE_NAME.fullmatch(folded(table.names[n])) for n in self._others)
         for n in texts:
-            own, named = {folded(row[n]) for row in table.head}, _SIGNAL_NAME.search(folded(table.names[n]))
+            own = {folded(row[n]) for row in table.head}
+            named = _SIGNAL_NAME.search(folded(table.names[n]))
             moments = {
                 tuple(row[k] for k in (self._time, self._clock) if k is not None) for row in table.head
             }
             interleaved = len(moments) <= len(table.head) / 2 and len(own) > 1 and len(numbers) == 1
             if (
                 (own - headers) & set(map(folded, asked))
-                or (named and valued)
+                or (named and has_value_column)
                 or interleaved
                 or not table.has_header
             ):
@@ -125,7 +132,8 @@ class Series:
         return None
 
     def _list_signals(self, signal: int) -> None:
-        table, others = self._table, [n for n in self._others if n != signal]
+        table = self._table
+        others = [n for n in self._others if n != signal]
         named = [n for n in others if _VALUE_NAME.fullmatch(folded(table.names[n]))]
         numbers = [n for n in others if any(cells.is_number(row[n]) for row in table.head)]
         numbers = named or [
@@ -143,10 +151,8 @@ class Series:
         )
         self.names, self._codes = self._columns[signal].coded()
         shared = table.units[self._value] if table.units[self._value] in ("w", "kw", "mw") else ""
-        self.units, self.numeric = (
-            [shared or unit_in(name) for name in self.names],
-            list(range(len(self.names))),
-        )
+        self.units = [shared or unit_in(name) for name in self.names]
+        self.numeric = list(range(len(self.names)))
         self.signals = list(self.numeric)
         if unit is not None:
             self._take_units(self._columns[unit])
@@ -156,7 +162,8 @@ class Series:
         texts, codes = column.coded()
         seen: dict[int, str] = {}
         for pair in np.unique(self._codes * len(texts) + codes).tolist():
-            n, unit = pair // len(texts), as_unit(texts[pair % len(texts)])
+            n, code = divmod(pair, len(texts))
+            unit = as_unit(texts[code])
             if unit:
                 self.units[n] = unit if seen.setdefault(n, unit) == unit else "more than one unit"
 
@@ -167,4 +174,7 @@ def _is_text(cell: str) -> bool:
 
 def _median_step(times: Floats) -> float:
     steps_s = np.diff(np.sort(times))
-    return round(float(np.median(steps_s[steps_s > 1e-4])), 4) if (steps_s > 1e-4).any() else np.inf
+    steps_s = steps_s[steps_s > 1e-4]
+    if not steps_s.size:
+        return np.inf
+    return round(float(np.median(steps_s)), 4)

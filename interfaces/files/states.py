@@ -22,10 +22,14 @@ def read_states(path: Path, plant: Plant) -> list[Snapshot]:
         text = file.read(MAX_CHARACTERS + 1)
     if len(text) > MAX_CHARACTERS:
         raise UsageError(f"{path}: is larger than {MAX_CHARACTERS // 10**6} MB; split it")
-    decoder, states = json.JSONDecoder(object_pairs_hook=_without_repeats), []
-    at, line, counted = _skip_space(text, 0), 1, 0
+    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
+    states = []
+    at = _skip_space(text, 0)
+    line = 1
+    counted = 0
     while at < len(text):
-        line, counted = line + text.count("\n", counted, at), at
+        line = line + text.count("\n", counted, at)
+        counted = at
         try:
             data, end = decoder.raw_decode(text, at)
             states.append(Snapshot.model_validate(data))

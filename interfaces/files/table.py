@@ -114,29 +114,37 @@ def open_table(path: Path, spelling: Spelling, notes: list[str]) -> Iterator["Ta
 
 class Table:
     def __init__(self, path: Path, rows: Rows, spelling: Spelling, notes: list[str]) -> None:
-        self.path, self._rows, self.spelling, self._notes = path, rows, spelling, notes
+        self.path = path
+        self._rows = rows
+        self.spelling = spelling
+        self._notes = notes
         cleaned = ((line, [cell.strip(_STRAYS) for cell in row]) for line, row in rows.read())
         head = list(islice(((line, row) for line, row in cleaned if any(row)), HEAD_ROWS))
         first = self._first_data(head)
         width = sum(map(bool, head[first][1]))
-        self._leads_with_values = is_value(head[first][1][0])
+        self._starts_with_value = is_value(head[first][1][0])
         above = [
             row
             for n, (_, row) in enumerate(head[:first])
             if len(row) > 1 and (sum(map(bool, row)) >= (width + 1) // 2 or (n and _holds_only_units(row)))
         ]
         has_unit_row = len(above) > 1 and any(as_unit(cell) in _UNITS for cell in above[-1])
-        self.has_header, self._first_line, self._above = bool(above), head[first][0], above
-        self.names = (
-            above[-2 if has_unit_row else -1] if above else [""] * max(len(row) for _, row in head[first:])
-        )
+        self.has_header = bool(above)
+        self._first_line = head[first][0]
+        self._above = above
+        if has_unit_row:
+            self.names = above[-2]
+        elif above:
+            self.names = above[-1]
+        else:
+            self.names = [""] * max(len(row) for _, row in head[first:])
         given = [as_unit(cell) for cell in above[-1]] if has_unit_row else []
         self.units = [
             given[n] if n < len(given) and given[n].strip("-") else unit_in(name)
             for n, name in enumerate(self.names)
         ]
         self.head = [
-            row + [""] * (len(self.names) - len(row)) for _, row in head[first:] if self._counts(row)
+            row + [""] * (len(self.names) - len(row)) for _, row in head[first:] if self._is_record(row)
         ]
 
     def require_header(self, example: str) -> None:
@@ -151,7 +159,7 @@ class Table:
         return 2 * sum(map(is_kind, cells)) >= len(cells) > 0
 
     def columns(self, indices: Sequence[int]) -> dict[int, Column]:
-        """Read these, in one pass."""
+        """Read the columns at these places, in one pass over the file."""
         chunks: dict[int, list[str]] = {n: [] for n in indices}
         lines: list[NDArray[np.int64]] = []
         rows = dropwhile(lambda row: row[0] < self._first_line, self._rows.read())
@@ -178,20 +186,23 @@ class Table:
             first -= 1  # a row with a blank or faulty cell is data too, not a header
         return first
 
-    def _counts(self, row: list[str]) -> bool:
-        """It is not empty, a comment, a total, or the header again where two logs were joined."""
-        if row and self._leads_with_values and _SUMMARY.fullmatch(row[0].lower()):
+    def _is_record(self, row: list[str]) -> bool:
+        """False for an empty row, a comment, a total, or the header again where two logs were joined."""
+        if row and self._starts_with_value and _SUMMARY.fullmatch(row[0].lower()):
             note = f"left out the row '{row[0]}'"
-            self._notes += [note] * (note not in self._notes)
+            if note not in self._notes:
+                self._notes.append(note)
             return False
         return any(row) and not row[0].startswith("#") and row not in self._above
 
     def _tidy(self, chunk: list[Row]) -> list[Row]:
-        width, starts = len(self.names), {row[0][:1] for _, row in chunk if row}
+        """Drop what is no record, and pad short rows. Full rows that begin with a digit need neither."""
+        width = len(self.names)
+        starts = {row[0][:1] for _, row in chunk if row}
         if {len(row) for _, row in chunk} == {width} and starts <= set("0123456789"):
             return chunk
         cleaned = [(line, [cell.strip(_STRAYS) for cell in row]) for line, row in chunk]
-        cleaned = list(compress(cleaned, (self._counts(row) for _, row in cleaned)))
+        cleaned = list(compress(cleaned, (self._is_record(row) for _, row in cleaned)))
         for line, row in cleaned:
             if any(row[width:]):
                 cause = f"has {len(row)} cells, but the header has {width}"

@@ -10,7 +10,7 @@ from typing import BinaryIO, TextIO
 
 from interfaces.errors import UsageError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -40,12 +40,11 @@ def open_text(path: Path, encoding: str | None = None, note: Callable[[str], Non
             note("is not UTF-8, and is read as Windows-1252 (or give --encoding)")
         else:
             logging.getLogger("ems").warning("%s: is not UTF-8, and is read as Windows-1252", path)
+    is_certain = found.startswith(("utf-8-", "utf-16", "utf-32"))  # by a byte order mark, or by zero bytes
+    if encoding and not is_certain:
+        found = encoding
     try:
-        return io.TextIOWrapper(
-            raw,
-            encoding=found if found.startswith(("utf-8-", "utf-16", "utf-32")) else encoding or found,
-            errors="replace",
-        )
+        return io.TextIOWrapper(raw, encoding=found, errors="replace")
     except LookupError:
         raw.close()
         raise UsageError(f"--encoding: '{encoding}' is not known; give such as cp1251 or shift_jis") from None
@@ -55,12 +54,14 @@ def _encoding(raw: BinaryIO) -> str:
     try:
         raw.seek(0)
         head = raw.read(256)
-        for mark, encoding in _MARKS:
+        for mark, encoding in _BYTE_ORDER_MARKS:
             if head.startswith(mark):
                 return encoding
         if head.count(0) > len(head) // 4:
             return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        decoder, good, bad = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
+        decoder = codecs.getincrementaldecoder("utf-8")("replace")
+        good = 0
+        bad = 0
         while head:
             text = decoder.decode(head)
             bad += text.count("\ufffd")

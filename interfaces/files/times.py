@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -14,7 +14,8 @@ from interfaces.errors import UsageError
 from interfaces.files.cells import CLOCK, DAY, Column, is_clock, is_date
 
 A_TIME = "a time, such as 2025-03-30T14:00:00Z"
-DAY_S, HOUR_S = 86_400.0, 3600.0
+DAY_S = 86_400.0
+HOUR_S = 3600.0
 _SECONDS_IN = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": HOUR_S, "d": DAY_S}
 _UNIT_NAMES = {
     "sec": "s",
@@ -56,19 +57,20 @@ def read_times(column: Column, clock: Column | None, timing: Timing, notes: list
     """`clock` holds the time of day, where `column` has only the date."""
     sample = [cell for cell in column.chunks[0].split("\n")[:200] if cell] or [""]
     if 2 * sum(map(is_clock, sample)) >= len(sample):
-        times, local = _clock_times(column), False
+        times = _clock_times(column)
+        local = False
         times += DAY_S * np.cumsum(np.diff(times, prepend=times[0]) < -DAY_S / 2)
         notes.append(f"took '{column.name}' as times of day, running on past midnight")
     elif 2 * sum(map(is_date, sample)) >= len(sample):
         times = _dates(column, timing, notes) + (_clock_times(clock) if clock else 0.0)
         local = not any(map(_OFFSET.search, sample)) and "utc" not in f"{column.name} {column.unit}".lower()
     else:
-        times, local = _counted(column, timing, notes)
+        times, local = _numeric_times(column, timing, notes)
     column.require((times >= -1e9) & (times < 1e11), A_TIME)
     return _from_local(column, times, timing.timezone, notes) if local else times
 
 
-def _not_quickly(_chunk: str) -> Floats:
+def _no_fast_path(_chunk: str) -> Floats:
     raise ValueError
 
 
@@ -78,16 +80,19 @@ def _clock_times(column: Column) -> Floats:
             raise ValueError(cell)
         return _seconds(*match.groups())
 
-    return column.converted(lru_cache(100_000)(read), A_TIME, _not_quickly)
+    return column.converted(lru_cache(100_000)(read), A_TIME, _no_fast_path)
 
 
-def _seconds(hour: str | None, minute: str | None, second: str | None, half: str | None) -> float:
-    hours, seconds = int(hour or 0), float((second or "0").replace(",", "."))
-    if int(minute or 0) > 59 or seconds >= 61 or (half and hours > 12):
+def _seconds(hour: str | None, minute: str | None, second: str | None, am_or_pm: str | None) -> float:
+    hours = int(hour or 0)
+    seconds = float((second or "0").replace(",", "."))
+    if int(minute or 0) > 59 or seconds >= 61 or (am_or_pm and hours > 12):
         raise ValueError(hour)
-    return (
-        3600 * (hours % 12 + 12 * (half.lower() == "pm") if half else hours) + 60 * int(minute or 0) + seconds
-    )
+    if am_or_pm:
+        hours %= 12
+        if am_or_pm.lower() == "pm":
+            hours += 12
+    return 3600 * hours + 60 * int(minute or 0) + seconds
 
 
 def _dates(column: Column, timing: Timing, notes: list[str]) -> Floats:
@@ -99,7 +104,9 @@ def _dates(column: Column, timing: Timing, notes: list[str]) -> Floats:
         day, year = (int(last), int(first)) if len(first) == 4 else (int(first), int(last))
         if len(first) < 4 and second.isdigit() and not day_first:
             day, month = month, day
-        return (datetime(year + 2000 * (year < 100), month, day) - _EPOCH).total_seconds()
+        if year < 100:
+            year += 2000
+        return (datetime(year, month, day) - _EPOCH).total_seconds()
 
     @lru_cache(100_000)
     def into_day_s(text: str) -> float:
@@ -111,15 +118,15 @@ def _dates(column: Column, timing: Timing, notes: list[str]) -> Floats:
     def read(cell: str) -> float:
         if match := DAY.match(cell):
             return midnight_s(*match.groups()) + into_day_s(cell[match.end() :])
-        return float(quickly(cell)[0])
+        return float(read_iso(cell)[0])
 
-    def quickly(chunk: str) -> Floats:
+    def read_iso(chunk: str) -> Floats:
         times = map(datetime.fromisoformat, chunk.split("\n"))
         return np.array(
             [time.timestamp() if time.tzinfo else (time - _EPOCH).total_seconds() for time in times]
         )
 
-    return column.converted(read, A_TIME, quickly)
+    return column.converted(read, A_TIME, read_iso)
 
 
 def _is_day_first(column: Column, timing: Timing, notes: list[str]) -> bool:
@@ -129,24 +136,27 @@ def _is_day_first(column: Column, timing: Timing, notes: list[str]) -> bool:
     for match in filter(None, map(DAY.match, column.cells())):
         if len(match[1]) == 4 or not match[3].isdigit():
             return True
-        first, second = int(match[1]), int(match[3])
+        first = int(match[1])
+        second = int(match[3])
         if match[2] == "." or max(first, second) > 12:
             notes.append(f"took its dates as {'day' if second <= 12 else 'month'}-first")
             return second <= 12
         days.add((first, second))
     if len(days) > 1:
         raise column.refuse("its dates may be day-first or month-first; say which with --date-order")
-    notes += ["took its one date as day-first"] * len(days)
+    if days:
+        notes.append("took its one date as day-first")
     return True
 
 
-def _counted(column: Column, timing: Timing, notes: list[str]) -> tuple[Floats, bool]:
+def _numeric_times(column: Column, timing: Timing, notes: list[str]) -> tuple[Floats, bool]:
     """Numbers as times, and whether they are on a local clock."""
-    values, unit = column.numbers(A_TIME), timing.unit or _UNIT_NAMES.get(column.unit, column.unit)
+    values = column.numbers(A_TIME)
+    unit = timing.unit or _UNIT_NAMES.get(column.unit, column.unit)
     column.require(~np.isnan(values), A_TIME)
-    for least, scale, what in () if timing.unit else _EPOCHS:
-        if values[0] > least:
-            if 1.9e13 < values[0] < 2.1e13 or 1.9e11 < values[0] < 2.1e11:
+    for least, scale, what in _EPOCHS:
+        if values[0] > least and not timing.unit:
+            if 1.9e13 < values[0] < 2.1e13 or 1.9e11 < values[0] < 2.1e11:  # such as 20250330140000
                 raise column.refuse("holds dates run together; save them as 2025-03-30 14:00", 0)
             notes.append(f"took '{column.name}' as {what} since 1970")
             return values * scale, False
@@ -175,24 +185,33 @@ def _from_local(column: Column, times: Floats, zone_name: str | None, notes: lis
         raise UsageError(
             f"--timezone: '{zone_name}' is not known; give such as Europe/Oslo, or UTC"
         ) from None
-    quarters, at = np.unique(times // 900, return_inverse=True)
-    starts = [_EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist()]
-    early_s, late_s = (
-        np.array([(zone.utcoffset(one.replace(fold=fold)) or timedelta()).total_seconds() for one in starts])[
-            at
-        ]
-        for fold in (0, 1)
-    )
+    offset_s = _utc_offsets_s(times, zone, fold=0)
+    second_offset_s = _utc_offsets_s(times, zone, fold=1)
+    # When the clock is put back, an hour comes twice. Its second pass has the second offset.
     order = slice(None, None, _direction(times))
-    twice = np.arange(len(times))[order][(early_s > late_s)[order]]
-    for rows in np.split(twice, np.flatnonzero(np.abs(np.diff(times[twice])) > DAY_S) + 1):
-        steps_s = np.diff(times[rows])
-        again = np.flatnonzero(steps_s < 0)[:1].tolist() or [len(rows) // 2 - 1] * (
-            len(rows) > 1 and not steps_s.any()
-        )
-        for row in again:  # the hour that the clock shows twice
-            early_s[rows[row + 1 :]] = late_s[rows[row + 1 :]]
-    return np.asarray(times - early_s)
+    ambiguous = np.arange(len(times))[order][(offset_s > second_offset_s)[order]]
+    for rows in np.split(ambiguous, np.flatnonzero(np.abs(np.diff(times[ambiguous])) > DAY_S) + 1):
+        repeated = rows[_second_pass(times[rows]) :]
+        offset_s[repeated] = second_offset_s[repeated]
+    return np.asarray(times - offset_s)
+
+
+def _utc_offsets_s(times: Floats, zone: tzinfo, fold: int) -> Floats:
+    """Of local times. It is looked up once for each quarter of an hour."""
+    quarters, at = np.unique(times // 900, return_inverse=True)
+    starts = (_EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist())
+    offsets = (zone.utcoffset(start.replace(fold=fold)) or timedelta() for start in starts)
+    return np.array([offset.total_seconds() for offset in offsets])[at]
+
+
+def _second_pass(times: Floats) -> int:
+    """The row at which the times of a repeated hour begin again, or their count if they do not."""
+    steps_s = np.diff(times)
+    if (steps_s < 0).any():
+        return int((steps_s < 0).argmax()) + 1
+    if len(times) > 1 and not steps_s.any():  # an hourly log has the same time twice
+        return len(times) // 2
+    return len(times)
 
 
 def _direction(times: Floats) -> int:
@@ -204,9 +223,8 @@ def _refuse_clock_changes(column: Column, times: Floats) -> None:
     """An hour too many or too few, in the small hours of a Sunday in spring or autumn."""
     steps_s = np.diff(times) * (_direction(times))
     usual_s = np.median(steps_s[steps_s > 0]) if (steps_s > 0).any() else 0.0
-    for row in np.flatnonzero(np.abs(np.abs(steps_s - usual_s) - HOUR_S) <= min(usual_s / 2, 300))[
-        :1000
-    ].tolist():
+    is_off_by_an_hour = np.abs(np.abs(steps_s - usual_s) - HOUR_S) <= min(usual_s / 2, 300)
+    for row in np.flatnonzero(is_off_by_an_hour)[:1000].tolist():
         when = _EPOCH + timedelta(seconds=float(times[row : row + 2].max()))
         if when.weekday() == 6 and 1 <= when.hour <= 4 and when.month in (3, 4, 9, 10, 11):
             cause = (

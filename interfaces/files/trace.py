@@ -21,13 +21,16 @@ def traced(steps: Iterator[Ship], path: Path, epoch: datetime) -> Iterator[Ship]
             for step, ship in enumerate(steps):
                 cells = _units(ship, epoch) + _shafts(ship) + _buses(ship)
                 if step == 0:
-                    writer.writerow(
-                        f"'{name}" if name[0] in "=+-@" else name for name, _ in cells
-                    )  # no formula
+                    writer.writerow(_not_a_formula(name) for name, _ in cells)
                 writer.writerow(value for _, value in cells)
                 yield ship
     except OSError as error:
         raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _not_a_formula(name: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return f"'{name}" if name[0] in "=+-@" else name
 
 
 def _rounded(value: float) -> float:
@@ -36,13 +39,14 @@ def _rounded(value: float) -> float:
 
 def _units(ship: Ship, epoch: datetime) -> Cells:
     time = epoch + timedelta(seconds=ship.conditions.now_s)
+    units = [ship.machinery.by_id[name] for name in ship.plant.index]
     return [
         ("time", time.isoformat().replace("+00:00", "Z")),
         ("load_kw", _rounded(ship.load_kw)),
         ("unserved_kw", _rounded(ship.unserved_kw)),
-        *((f"{unit.id}_kw", _rounded(unit.kw)) for unit in ship.machinery.units),
+        *((f"{unit.id}_kw", _rounded(unit.kw)) for unit in units),
         *((f"{battery.id}_soc", round(battery.soc, 9)) for battery in ship.machinery.batteries),
-        *((f"{unit.id}_on", int(unit.on_line)) for unit in ship.machinery.units),
+        *((f"{unit.id}_on", int(unit.on_line)) for unit in units),
     ]
 
 

@@ -1,0 +1,142 @@
+"""A table of measurements to fit: which columns hold them, and their values in the product's units."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.jit import Floats
+from interfaces.errors import UsageError
+from interfaces.files.cells import Column, is_value
+from interfaces.files.quantities import KW_IN, bounded, powers_kw
+from interfaces.files.table import Spelling, Table, find_name, folded, open_table
+
+MOST_POINTS = 5000
+"""Of a longer table, an even sample is fitted."""
+_NAMES = {
+    "fuel": r"fuel|sfo?c|consum|g/kwh|kg/h",
+    "loss": r"loss|effic|^eta",
+    "noise": r"noise|sound|\bdb",
+    "ir": r"^ir\b|^ir_|infrared|signature",
+    "cycles": r"cycle|ctf",
+    "power": r"power|load|\b[km]w\b|_[km]w\b",
+    "speed": r"rpm|speed",
+    "depth": r"dod|depth",
+}
+_KG_PER_H_IN = {"kg/h": 1.0, "g/s": 3.6, "kg/s": 3600.0, "t/h": 1000.0}
+
+
+class Points(NamedTuple):
+    x: Floats
+    """Power in kW or, for cycles, depth of discharge."""
+    rpm: Floats
+    """Zeros where the table has no speed."""
+    values: Floats
+
+
+def read_points(
+    path: Path,
+    kind: str,
+    names: dict[str, str | None],
+    spelling: Spelling,
+    rated_kw: float | None,
+    notes: list[str],
+) -> Points:
+    columns = _read_columns(path, kind, names, spelling, notes)
+    against = " and ".join(f"'{column.name}'" for role, column in columns.items() if role != "value")
+    notes.append(f"fitted '{columns['value'].name}' against {against}")
+    if kind == "cycles":
+        x = _fractions(columns["x"], "a depth of discharge", notes)
+    else:
+        x = _kw(columns["x"], spelling, rated_kw, notes)
+    rpm = bounded(columns["speed"], "a speed") if "speed" in columns else np.zeros(len(x))
+    values = _values(kind, columns["value"], x, spelling, notes)
+
+    has_value = values > 0 if kind in ("fuel", "cycles") else values >= 0
+    rows = np.flatnonzero((x > 0) & has_value & (rpm >= 0))
+    if len(rows) < len(x):
+        notes.append(f"left out {len(x) - len(rows)} rows that are blank or not above zero")
+    if len(np.unique(x[rows])) < 3:
+        raise UsageError(f"{path}: needs points at three different values of '{columns['x'].name}' at least")
+    rows = rows[:: len(rows) // MOST_POINTS + 1]
+    return Points(x[rows], rpm[rows], values[rows])
+
+
+def _read_columns(
+    path: Path, kind: str, names: dict[str, str | None], spelling: Spelling, notes: list[str]
+) -> dict[str, Column]:
+    """By role: `value`, `x`, and `speed` if the table has one."""
+    is_cycles = kind == "cycles"
+    with open_table(path, spelling, notes) as table:
+        table.require_header("depth,cycles" if is_cycles else "power_kw,speed_rpm,fuel_kg_per_h")
+        value = _find(table, names["value"], kind, "value", [])
+        x = _find(table, names["power"], "depth" if is_cycles else "power", "power", [value])
+        found = {"value": value, "x": x}
+        if not is_cycles and (names["speed"] or _matching(table, "speed", [value, x])):
+            found["speed"] = _find(table, names["speed"], "speed", "speed", [value, x])
+        columns = table.columns(list(found.values()))
+    return {role: columns[n] for role, n in found.items()}
+
+
+def _matching(table: Table, role: str, taken: list[int]) -> list[int]:
+    found = [
+        n
+        for n, name in enumerate(table.names)
+        if n not in taken
+        and table.mostly(is_value, n)
+        and re.search(_NAMES[role], f"{folded(name)} {table.units[n]}")
+    ]
+    if role == "power":
+        return [n for n in found if table.units[n] in KW_IN] or found
+    return found
+
+
+def _find(table: Table, name: str | None, role: str, flag: str, taken: list[int]) -> int:
+    found = [find_name(table.path, table.names, name)] if name else _matching(table, role, taken)
+    if len(found) != 1:
+        shown = ", ".join(f"'{table.names[n]}'" for n in found or range(len(table.names)))
+        raise UsageError(f"{table.path}: which of {shown} is the {role}? Name it with --{flag}-column")
+    return found[0]
+
+
+def _fractions(column: Column, what: str, notes: list[str]) -> Floats:
+    values = bounded(column.without("%"), what)
+    if np.nanmax(values) > 1.5:
+        if column.unit != "%":
+            notes.append(f"took '{column.name}' to be in percent")
+        values = values / 100
+    column.require(~(values > 1.5), what)
+    return values
+
+
+def _kw(column: Column, spelling: Spelling, rated_kw: float | None, notes: list[str]) -> Floats:
+    """A load with no unit that stays within 120 is taken as a part of the rating."""
+    unitless = column.unit not in KW_IN and not spelling.power_unit and "load" in folded(column.name)
+    if not (column.unit == "%" or (unitless and np.nanmax(bounded(column.without("%"), "a load")) <= 120)):
+        return powers_kw(column, spelling, notes)
+    if not rated_kw:
+        raise column.refuse(
+            "is a part of the rating; give --rated-kw, or --plant and --unit, or --power-unit"
+        )
+    return _fractions(column, "a load", notes) * rated_kw
+
+
+def _values(kind: str, column: Column, x: Floats, spelling: Spelling, notes: list[str]) -> Floats:
+    name = folded(column.name)
+    if kind == "loss":
+        if re.search("effic|^eta", name):
+            efficiency = _fractions(column, "an efficiency", notes)
+            column.require(~((efficiency < 0.3) | (efficiency > 1)), "an efficiency")
+            return x * (1 / efficiency - 1)
+        return powers_kw(column, spelling, notes)
+    values = bounded(column, "a number")
+    if kind != "fuel":
+        return values
+    if column.unit in _KG_PER_H_IN:
+        return values * _KG_PER_H_IN[column.unit]
+    if column.unit == "g/kwh" or (re.search("sfo?c", name) and "/" not in column.unit):
+        return values * x / 1000
+    raise column.refuse(
+        "needs its unit in the header: (g/kWh) or (kg/h). Litres must first be turned into kg"
+    )
