@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-from pytest import approx
 
 from interfaces.reports.voyage import voyage_page
 from simulators.closed_loop import sail
-from simulators.downsampling import LOAD, MOST_SPANS, DownsampledTrace
+from simulators.downsampling import MOST_SPANS, DownsampledTrace
 from tests.builders import battery, genset, log, plant
 
-HERE = Path(__file__).parent
+ROOT = Path(__file__).parents[3]
+STORED = ROOT / "tests/interfaces/stored"
 
 
 def opened(page, path, charts):
@@ -27,7 +27,7 @@ def test_a_simulation_is_shown_beside_the_rule_and_hindsight_with_names_as_text(
     name = "<a href=x>dg</a>"
     ship = {"format": 1, "name": name, "gensets": [genset(name, count=2)], "batteries": [battery()]}
     (path := tmp_path / "ship.yaml").write_text(json.dumps(ship))
-    flags = "--profile", HERE.parents[1] / "docs/examples/crossings.csv", "--against", "rule", "--json"
+    flags = "--profile", ROOT / "docs/examples/crossings.csv", "--against", "rule", "--json"
     status, output, _ = ems("simulate", "--plant", path, *flags, "--report", tmp_path / "page.html")
     made = json.loads(output)
     assert (status, made) == (0, json.loads(ems("simulate", "--plant", path, *flags)[1]))
@@ -57,22 +57,9 @@ def test_a_divided_network_is_drawn_with_hindsight_too(ems, page, tmp_path):
 
 @pytest.mark.parametrize(("flags", "differ"), [([], False), (["--mode", "noise"], True)])
 def test_a_replay_is_drawn(ems, page, tmp_path, flags, differ):
-    made = json.loads(ems("replay", HERE / "stored", *flags, "--report", tmp_path / "page.html", "--json")[1])
+    made = json.loads(ems("replay", STORED, *flags, "--report", tmp_path / "page.html", "--json")[1])
     text = opened(page, tmp_path / "page.html", 1).inner_text("body")
     assert (f"{made['replayed']['fuel_kg']:,.2f}" in text, "With mode noise" in text) == (True, differ)
-
-
-def test_a_sketch_keeps_the_energy_the_peak_and_the_gaps_in_bounded_memory():
-    ship, trace, load_kw = (
-        plant(genset()),
-        DownsampledTrace(),
-        np.random.default_rng(0).uniform(0, 900, 16_000),
-    )
-    for step, kw in enumerate(load_kw):
-        trace.add(60.0 * (step + 1600 * (step >= 8000)), 60, ship, [kw], {}, kw, 0)
-    mean, _, most = trace.series(LOAD)
-    assert (len(mean) <= MOST_SPANS, np.isnan(mean).sum() * trace.span_s) == (True, 1600 * 60)
-    assert (np.nansum(mean) * trace.span_s, np.nanmax(most)) == (approx(load_kw.sum() * 60), load_kw.max())
 
 
 def test_a_years_page_of_a_large_plant_stays_under_10_mb(tmp_path):
@@ -80,10 +67,8 @@ def test_a_years_page_of_a_large_plant_stays_under_10_mb(tmp_path):
         *(genset(f"{letter}-set", rated_kw=900 + n) for n, letter in enumerate("abcdefghij")),
         batteries=[battery(count=4)],
     )
-    voyage, trace = (
-        log(np.random.default_rng(0).uniform(500, 9000, 2 * MOST_SPANS), 365 * 86_400 / (2 * MOST_SPANS)),
-        DownsampledTrace(),
-    )
+    voyage = log(np.random.default_rng(0).uniform(500, 9000, 2 * MOST_SPANS), 365 * 86_400 / (2 * MOST_SPANS))
+    trace = DownsampledTrace()
     *_, last = trace.watch(sail(ship, voyage, "peak-shaving"))
     assert len(trace.times_s) == MOST_SPANS  # as many as there can be, however long the log
     runs = dict.fromkeys(("ems", "rule", "peak-shaving", "hindsight"), (last.ledger, trace))

@@ -238,7 +238,8 @@ def test_the_flag_that_a_refusal_names_settles_it(tmp_path, content, flag, more)
 )
 def test_each_reference_log_holds_1000_kwh(ems, reference_data, name, columns):
     flags = [part for column in columns for part in ("--load-column", column)]
-    log, plant = reference_data / "logs" / f"{name}.csv", reference_data / "cruise-ship.yaml"
+    log = reference_data / "logs" / f"{name}.csv"
+    plant = reference_data / "cruise-ship.yaml"
     assert json.loads(ems("simulate", "--plant", plant, "--profile", log, *flags, "--json")[1])[
         "load_kwh"
     ] == approx(1000)
@@ -250,7 +251,8 @@ def test_each_reference_log_holds_1000_kwh(ems, reference_data, name, columns):
     [("port_power_kw,port_speed_rpm,stbd_power_kw,stbd_speed_rpm", "1710,81,1710,81"), ("speed_kn", "14")],
 )
 def test_a_log_may_give_the_shafts_or_the_ships_speed_and_the_mode(ems, tmp_path, header, cells, controller):
-    log, trace = tmp_path / "log.csv", tmp_path / "trace.csv"
+    log = tmp_path / "log.csv"
+    trace = tmp_path / "trace.csv"
     log.write_text(
         table(f"time,aux_load_kw,{header},mode", loads=[f"1650,{cells},{mode}" for mode in ("lcc", "IR", "")])
     )

@@ -55,7 +55,8 @@ def console(launch, tmp_path):
     (tmp_path / "token").write_text(f"{TOKEN}\r\n", encoding="utf-8-sig")
 
     def start(*flags, plant="ferry", token=True):
-        flags += ("--token-file", tmp_path / "token") * token
+        if token:
+            flags += ("--token-file", tmp_path / "token")
         process = launch("console", "--plant", plant, "--listen", port, *flags)
         process.address = process.stdout.readline().split()[2]
         assert process.address == f"http://127.0.0.1:{port}/"
@@ -219,7 +220,8 @@ def test_a_dead_bus_and_load_that_went_with_a_faulted_one_are_shown(console, cli
 def test_stale_data_a_frozen_daemon_and_each_lost_connection_show_and_clear(
     broker, client, daemon, console, page
 ):
-    server, command = console(), page.locator("#command")
+    server = console()
+    command = page.locator("#command")
     page.goto(server.address)
     with telemetry(client, {PMS: {"aux_load_kw": 300}}):
         with telemetry(client, {BMS: SOCS}):
@@ -268,7 +270,8 @@ def test_only_a_request_from_this_origin_with_the_token_changes_the_mission_and_
     console, client
 ):
     client.publish("ship/mission", {"mode": "fuel", "limits": {"min_soc": 0.5}}, retain=True)
-    address, key = console().address, {"Authorization": f"Bearer {TOKEN}"}
+    address = console().address
+    key = {"Authorization": f"Bearer {TOKEN}"}
     until(lambda: ask(address, "api/state")[1]["mission"]["more"])
     for status, path, body, headers in (
         (401, "mission", NOISE, {}),

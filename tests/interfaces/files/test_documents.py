@@ -1,0 +1,48 @@
+"""The limits on a document, and `ems schemas`."""
+
+import json
+
+import jsonschema
+import pytest
+import yaml
+
+from ems import Solver
+from interfaces.files.documents import BUNDLED
+from tests.builders import frigate_state
+
+
+@pytest.mark.parametrize("text", ["a: " + "[" * 100_000, "a: " + "1" * 2_000_001], ids=["deep", "large"])
+def test_a_file_beyond_the_limits_is_refused(ems, tmp_path, text):
+    (tmp_path / "p.yaml").write_text(text)
+    status, _, err = ems("check", tmp_path / "p.yaml")
+    assert (status, "over 60 levels" in err or "larger than 2 MB" in err) == (2, True)
+
+
+def test_the_schemas_accept_the_bundled_files_and_real_messages_and_refuse_a_misspelt_key(
+    ems, tmp_path, frigate
+):
+    assert ems("schemas", tmp_path)[0] == 0
+
+    def validate(name, data):
+        jsonschema.validate(data, json.loads((tmp_path / f"{name}.schema.json").read_text()))
+
+    for path in BUNDLED.glob("*/*.yaml"):
+        kind = f"study-{path.stem}" if path.parent.name == "studies" else path.parent.name.removesuffix("s")
+        validate(kind, yaml.safe_load(path.read_text()))
+    validate(
+        "signal-map", yaml.safe_load((BUNDLED.parents[2] / "docs/examples/workboat-signals.yaml").read_text())
+    )
+    for name, message in (*frigate_state(), ("setpoints", Solver(frigate).solve(frigate_state()))):
+        validate(name, message.model_dump(mode="json", exclude_none=True))
+    for name, data in (
+        ("mission", {"limits": {"max_nois_db": 70}}),
+        ("bms", {"batteries": {"b": {"soc": 70}}}),
+    ):
+        with pytest.raises(jsonschema.ValidationError):
+            validate(name, data)
+    api = json.loads((tmp_path / "asyncapi.json").read_text())
+    for channel in api["channels"].values():
+        assert (
+            next(iter(channel["messages"].values()))["payload"]["$ref"].split("/")[-1]
+            in api["components"]["schemas"]
+        )
