@@ -1,4 +1,4 @@
-"""A user's mistake, and how a refused document is put into words."""
+"""Usage errors, and how a refused document is put into words."""
 
 from importlib.util import find_spec
 
@@ -44,7 +44,15 @@ def _reworded(kind: str, message: str, given: object) -> str:
         message = "may not hold + or #" if "+#" in message else "may not hold control characters"
     if kind in ("model_type", "dict_type", "model_attributes_type"):
         message = "should be a set of keys and values"
-    shown = "nothing" if given is None else repr(given)
-    shown = shown if len(shown) <= 40 else f"{shown[:37]}..."
-    cure = "; write the number alone, with a decimal point" if kind == "float_parsing" else ""
-    return f"{message.removeprefix('Input ').removeprefix('Value error, ')}, but is {shown}{cure}"
+    message = message.removeprefix("Input ").removeprefix("Value error, ")
+    text = f"{message}, but is {_shown(given)}"
+    if kind == "float_parsing":
+        text += "; write the number alone, with a decimal point"
+    return text
+
+
+def _shown(given: object) -> str:
+    if given is None:
+        return "nothing"
+    text = repr(given)
+    return text if len(text) <= 40 else f"{text[:37]}..."

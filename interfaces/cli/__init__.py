@@ -7,9 +7,14 @@ import sys
 
 
 def main() -> None:
+    if sys.argv[1:] == ["--version"]:  # answered without importing the commands, and so numba
+        from importlib.metadata import version
+
+        print(version("shipboard-ems"))
+        sys.exit(0)
     # Our matrices are small, and idle BLAS threads spin on cores that the control loop needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make much that lives for good. Searching it for garbage would slow the start and the exit.
+    # Imported objects are never garbage. Keep the collector off them, for a quicker start and exit.
     gc.disable()
     from interfaces.cli.app import app
     from interfaces.errors import UsageError
@@ -19,7 +24,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     try:
         app(prog_name="ems")
-    except UsageError as mistake:
-        for line in str(mistake).splitlines():
+    except UsageError as error:
+        for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)
         sys.exit(2)

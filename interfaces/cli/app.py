@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from interfaces.cli import check, console, demo, fit, live, plan, replay, simulate, solve, study
+from interfaces.cli import check, console, demo, fit, mission, plan, replay, run, ship, simulate, solve, study
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -15,10 +15,10 @@ for command in (
     solve.solve,
     simulate.simulate,
     plan.plan,
-    live.run,
+    run.run,
     console.console,
-    live.ship,
-    live.mission,
+    ship.ship,
+    mission.mission,
     replay.replay,
     check.schemas,
 ):

@@ -7,14 +7,15 @@ from typing import Annotated
 import typer
 
 from ems.plant.model import Model
+from ems.plant.plant import Plant
 from ems.plant.plausibility import warnings_for
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag
 from interfaces.cli.tables import table
-from interfaces.cli.terminal import get_ready, out
+from interfaces.cli.terminal import load_kernel, out
 from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant, read_signal_map
 from interfaces.mqtt.schemas import documents
-from interfaces.reports.plant import best_sets, curve_rows, curves, plant_page
+from interfaces.reports.plant import Curve, best_sets, curve_rows, curves, plant_page
 from interfaces.reports.tree import tree
 
 
@@ -36,33 +37,35 @@ def check(
     if signal_map:
         read_signal_map(signal_map, ship)
     check_output("report", report, name, signal_map)
-    get_ready()
-    fuel, sets = curves(Model(ship)), best_sets(ship)
+    load_kernel()
+    fuel = curves(Model(ship))
+    sets = best_sets(ship)
     if report:
         plant_page(ship, fuel, sets, warnings_for(ship)).write(report)
     if as_json:
-        best = [
-            {key: value for key, value in one._asdict().items() if key == "units" or key.startswith("best")}
-            for one in fuel
-        ]
-        return print(
-            json.dumps(
-                {
-                    "plant": ship.name,
-                    "units": list(ship.index),
-                    "best_points": best,
-                    "warnings": warnings_for(ship),
-                }
-            )
-        )
+        print(json.dumps(_as_json(ship, fuel)))
+        return
     out.print(tree(ship))
     for columns, rows in (curve_rows(fuel), sets):
-        made = table(*columns, numbers=tuple(columns[:-1]))
-        for row in rows:
-            made.add_row(*row)
         if rows:
-            out.print("", made)
-    out.print(f"\n{name} is a valid plant file{', and the signal map fits it' * bool(signal_map)}.")
+            out.print("", table(*columns, numbers=tuple(columns[:-1]), rows=rows))
+    verdict = f"{name} is a valid plant file"
+    if signal_map:
+        verdict += ", and the signal map fits it"
+    out.print(f"\n{verdict}.")
+
+
+def _as_json(plant: Plant, fuel: list[Curve]) -> dict[str, object]:
+    best_points = [
+        {key: value for key, value in curve._asdict().items() if key == "units" or key.startswith("best")}
+        for curve in fuel
+    ]
+    return {
+        "plant": plant.name,
+        "units": list(plant.index),
+        "best_points": best_points,
+        "warnings": warnings_for(plant),
+    }
 
 
 def schemas(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="It is made if need be.")]) -> None:

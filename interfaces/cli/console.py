@@ -6,11 +6,10 @@ from typing import Annotated
 
 from interfaces.cli import options
 from interfaces.cli.options import flag, positive
-from interfaces.cli.terminal import get_ready
-from interfaces.daemon.endpoints import parse_address, url
 from interfaces.files.documents import read_plant, read_signal_map
 from interfaces.mqtt.broker import Access, Broker
 from interfaces.runtime import logs
+from interfaces.runtime.addresses import parse_address, url
 from interfaces.runtime.clock import Clock, stop_on_signals
 
 
@@ -42,11 +41,12 @@ def console(
     from interfaces.console.hearing import Hearing
     from interfaces.console.server import Console
 
-    ship, address, token = read_plant(plant), parse_address("listen", listen), read_token(token_file)
+    ship = read_plant(plant)
+    address = parse_address("listen", listen)
+    token = read_token(token_file)
     source = Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file))
     mapping = read_signal_map(signal_map, ship) if signal_map else None
     logs.configure()
-    get_ready()
 
     def tell(port: int) -> None:
         print(f"Console at {url(address[0], port)}/{'' if token else ' (read-only)'}", flush=True)

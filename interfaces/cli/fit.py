@@ -1,7 +1,6 @@
 """`ems fit`."""
 
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -9,10 +8,8 @@ import typer
 import yaml
 from pydantic import ValidationError
 
-from ems.plant.components.battery import Battery
-from ems.plant.components.genset import Genset
 from ems.plant.components.unit import Unit
-from ems.plant.plant import GROUPS, Plant
+from ems.plant.plant import Plant
 from ems.plant.plausibility import warnings_for
 from ems.schema import suggestion
 from interfaces.cli.options import (
@@ -26,14 +23,14 @@ from interfaces.cli.options import (
     flag,
     positive,
 )
-from interfaces.cli.terminal import err
+from interfaces.cli.terminal import print_notes
 from interfaces.errors import UsageError, causes
 from interfaces.files.documents import read_plant
 from interfaces.files.table import Spelling
 from interfaces.reports.fit import fit_page
 
 if TYPE_CHECKING:
-    from interfaces.files.fitting import Fit
+    from interfaces.files.fitting import Fit, Subject
 
 Kind = Literal["fuel", "loss", "noise", "ir", "cycles"]
 LossKey = Literal[
@@ -47,6 +44,7 @@ LossKey = Literal[
 ]
 _KEYS = {"fuel": "fuel_flow_map", "noise": "noise_db", "ir": "ir", "cycles": "wear"}
 POOR = 0.05
+"""An error above this, on the points held out, gets a warning."""
 
 
 def fit(
@@ -86,91 +84,102 @@ def fit(
     except ImportError:
         raise UsageError('fitting needs the extra: install with  pip install ".[design]"') from None
     check_output("report", report, file, plant)
-    ship, key = read_plant(plant) if plant else None, _KEYS.get(kind, loss_key)
-    units, subject, notes = _units(ship, unit, key) if ship else [], Subject(rated_kw), list[str]()
+    ship = read_plant(plant) if plant else None
+    key = _KEYS.get(kind, loss_key)
+    units = _measured_units(ship, unit, key) if ship else []
+    subject = Subject(rated_kw)
     if units and kind != "cycles":
-        first: Any = units[0]
-        envelope, rating = (
-            getattr(first, "envelope", None),
-            "max_charge_kw" if key == "charging_loss" else "max_discharge_kw",
-        )
-        subject = Subject(
-            getattr(first, rating if isinstance(first, Battery) else "rated_kw"),
-            getattr(first, "nominal_rpm", None),
-            envelope and (envelope.speed_rpm, envelope.max_kw),
-            getattr(first, "least_kw", 0.0),
-        )
-    names, splits = (
-        {"value": value_column, "power": power_column, "speed": speed_column},
-        (split_rpm or [], split_kw or []),
-    )
-    made = fit_table(
-        file, kind, key, names, Spelling(encoding, sheet, decimal, power_unit), subject, splits, notes
-    )
+        subject = _subject(units[0], key)
+    names = {"value": value_column, "power": power_column, "speed": speed_column}
+    spelling = Spelling(encoding, sheet, decimal, power_unit)
+    splits = (split_rpm or [], split_kw or [])
+    notes: list[str] = []
+    made = fit_table(file, kind, key, names, spelling, subject, splits, notes)
     if made.error > POOR:
         made.warnings.append(
             "the fit is poor; look at the residuals with --report, and for outliers or a split"
         )
     document = _in_plant(ship, units, made) if ship else _alone(unit or "dg", made)
+    _show(file, made, notes, document, report, as_json)
+
+
+def _show(
+    file: Path, made: "Fit", notes: list[str], document: dict[str, Any], report: Path | None, as_json: bool
+) -> None:
     text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=110, allow_unicode=True)
     summary = f"{len(made.x):,} points; the error on those held out is {made.error:.2%}"
-    for line in (*notes, summary, *(f"warning: {one}" for one in made.warnings)):
-        err.print(f"{file}: {line}", soft_wrap=True)
+    print_notes(file, [*notes, summary, *(f"warning: {one}" for one in made.warnings)])
     if report:
         fit_page(file.name, made, notes, text).write(report)
-    result = {
-        "key": made.key,
-        "value": made.value,
-        "error": made.error,
-        "warnings": made.warnings,
-        "notes": notes,
-    }
-    sys.stdout.write(json.dumps(result | {"yaml": text}) + "\n" if as_json else text)
+    if as_json:
+        result = {"key": made.key, "value": made.value, "error": made.error, "warnings": made.warnings}
+        print(json.dumps(result | {"notes": notes, "yaml": text}))
+    else:
+        print(text, end="")
 
 
-def _units(plant: Plant, name: str | None, key: str) -> list[Unit]:
-    able = [unit for unit in plant.units if key in type(unit).model_fields]
-    found: list[Unit] = [unit for unit in able if unit.id == name] or [
-        unit for unit in able if unit.id.rstrip("0123456789") == name
-    ]
+def _measured_units(plant: Plant, name: str | None, key: str) -> list[Unit]:
+    """The unit with this id, or else all that were numbered from it."""
+    candidates = [unit for unit in plant.units if key in type(unit).model_fields]
+    found = [unit for unit in candidates if unit.id == name]
     if not found:
-        raise UsageError(
-            f"--unit: name one that takes '{key}'; {suggestion(name, [unit.id for unit in able])}"
-        )
-    if isinstance(found[0], Battery) and key == "wear" and not found[0].wear:
+        found = [unit for unit in candidates if unit.id.rstrip("0123456789") == name]
+    if not found:
+        cure = suggestion(name, [unit.id for unit in candidates])
+        raise UsageError(f"--unit: name one that takes '{key}'; {cure}")
+    if key == "wear" and not getattr(found[0], key):
         raise UsageError(
             f"--plant: give '{name}' its 'wear' with a 'replacement_cost' first, or leave --plant out"
         )
     return found
 
 
+def _subject(unit: Unit, key: str) -> "Subject":
+    from interfaces.files.fitting import Subject
+
+    able = unit.capabilities()
+    rated_kw = able.max_reverse_kw if key == "charging_loss" else able.rated_kw
+    envelope = None
+    if able.envelope:
+        envelope = (able.envelope.speed_rpm, able.envelope.max_kw)
+    return Subject(rated_kw, able.rated_rpm or None, envelope, able.min_kw)
+
+
 def _in_plant(plant: Plant, units: list[Unit], made: "Fit") -> dict[str, Any]:
-    data, ids = plant.model_dump(mode="json", exclude_defaults=True), {unit.id for unit in units}
-    for entry in (entry for group in GROUPS for entry in data.get(group, []) if entry["id"] in ids):
-        for other in ("sfc", "fuel_flow", "sfc_map") if made.key == "fuel_flow_map" else ():
-            entry.pop(other, None)
-        (entry["wear"] if made.key == "cycles_to_failure" else entry)[made.key] = json.loads(
-            json.dumps(made.value)
+    """The plant file, with the fit in each of these units."""
+    data = plant.model_dump(mode="json", exclude_defaults=True)
+    for unit in units:
+        _put_fit(next(entry for entry in data[unit.group] if entry["id"] == unit.id), made)
+    able = units[0].capabilities()
+    if made.key == "fuel_flow_map" and able.is_set and (able.losses.generator or able.losses.forward):
+        made.warnings.append(
+            f"this {units[0].kind} lists losses, so the powers are taken to be at its flange"
         )
-        if made.rpm is not None and not (entry.get("envelope") or entry.get("rated_rpm")):
-            entry["rated_rpm"] = made.rated_rpm
-    if (
-        made.key == "fuel_flow_map"
-        and isinstance(units[0], Genset)
-        and (units[0].generator_loss or units[0].rectifier_loss)
-    ):
-        made.warnings.append("this genset lists losses, so the powers are taken to be at its flange")
     return _checked(data, made)
 
 
+def _put_fit(entry: dict[str, Any], made: "Fit") -> None:
+    value = json.loads(json.dumps(made.value))  # a deep copy, or YAML would write aliases between units
+    if made.key == "cycles_to_failure":
+        entry["wear"][made.key] = value
+    else:
+        entry[made.key] = value
+    if made.key == "fuel_flow_map":
+        for other_form in ("sfc", "fuel_flow", "sfc_map"):
+            entry.pop(other_form, None)
+    if made.rpm is not None and not (entry.get("envelope") or entry.get("rated_rpm")):
+        entry["rated_rpm"] = made.rated_rpm
+
+
 def _alone(name: str, made: "Fit") -> dict[str, Any]:
-    """A fuel map makes a whole plant of one genset. Any other is one key."""
+    """A fuel map makes a whole plant of one genset. Any other fit is one key."""
     if made.key != "fuel_flow_map":
         return {made.key: made.value}
-    genset = {"id": name, "rated_kw": made.rated_kw} | (
-        {"rated_rpm": made.rated_rpm} if made.rated_rpm else {}
-    )
-    return _checked({"format": 1, "gensets": [genset | {made.key: made.value}]}, made)
+    genset = {"id": name, "rated_kw": made.rated_kw}
+    if made.rated_rpm:
+        genset["rated_rpm"] = made.rated_rpm
+    genset[made.key] = made.value
+    return _checked({"format": 1, "gensets": [genset]}, made)
 
 
 def _checked(data: dict[str, Any], made: "Fit") -> dict[str, Any]:

@@ -8,6 +8,7 @@ import typer
 from pydantic import ValidationError
 
 from ems.plant.plant import Plant
+from ems.plant.weights import MODES
 from ems.schema import InputError
 from ems.signals import Mission
 from interfaces.errors import UsageError, causes
@@ -59,9 +60,7 @@ SignalMapFlag = Annotated[
 TimeScaleFlag = Annotated[
     float, positive("time-scale", "Run the clock this much faster. Give every process the same.")
 ]
-ModeFlag = Annotated[
-    str | None, flag("mode", "fuel, noise, ir, lcc, balanced, opex, or one of the plant file's.", "MODE")
-]
+ModeFlag = Annotated[str | None, flag("mode", f"{', '.join(MODES)}, or one of the plant file's.", "MODE")]
 EncodingFlag = Annotated[
     str | None, flag("encoding", "Such as cp1251. Default: UTF-8, UTF-16 or Windows-1252.", "NAME", **TABLE)
 ]
@@ -97,10 +96,10 @@ def check_output(name: str, path: Path | None, *inputs: str | Path | None) -> No
         return
     if path.exists() and any(one and Path(one).exists() and path.samefile(one) for one in inputs):
         raise UsageError(f"--{name}: {path} is an input, and would be overwritten; name another file")
-    if path.is_dir() or not path.parent.is_dir():
-        raise UsageError(
-            f"{path}: cannot be written: {'it is a folder' if path.is_dir() else 'no such folder'}"
-        )
+    if path.is_dir():
+        raise UsageError(f"{path}: cannot be written: it is a folder")
+    if not path.parent.is_dir():
+        raise UsageError(f"{path}: cannot be written: no such folder")
     if name == "report":
         if path.suffix.lower() not in (".html", ".htm"):
             raise UsageError(f"--report: it is a web page, so end its name in .html, not '{path.name}'")

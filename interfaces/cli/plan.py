@@ -5,11 +5,14 @@ from typing import Annotated
 
 import typer
 
-from ems.planning.plan import TIME_LIMIT_S
+from ems.planning.case import Case
+from ems.planning.plan import TIME_LIMIT_S, Plan
+from ems.plant.plant import Plant
 from ems.schema import LARGEST, InputError
+from ems.signals import Passage
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
 from interfaces.cli.tables import print_wide, table
-from interfaces.cli.terminal import err, get_ready, out
+from interfaces.cli.terminal import err, load_kernel, out
 from interfaces.errors import UsageError
 from interfaces.files.documents import bundled, read_case
 from interfaces.reports.plan import columns, headlines, plan_page, situation, warnings
@@ -36,12 +39,8 @@ def plan(
     check_output("report", report, case, plant)
     brief = voyage.brief(ship)
     if distance_nm is not None:
-        if not (math.isfinite(distance_nm) and 0 <= distance_nm <= LARGEST):
-            raise UsageError(f"--distance-nm: expected a distance of 0 or more, not {distance_nm:g}")
-        brief = brief.model_copy(
-            update={"passage": brief.passage.model_copy(update={"distance_nm": distance_nm})}
-        )
-    get_ready()
+        brief = brief.model_copy(update={"passage": _with_distance(brief.passage, distance_nm)})
+    load_kernel()
     try:
         with err.status("Planning"):
             made = make_plan(ship, brief, time_limit_s)
@@ -50,11 +49,20 @@ def plan(
     if report:
         plan_page(voyage, ship, made).write(report)
     if as_json:
-        return print(made.model_dump_json())
+        print(made.model_dump_json())
+    else:
+        _print_plan(voyage, ship, made)
+
+
+def _with_distance(passage: Passage, distance_nm: float) -> Passage:
+    if not (math.isfinite(distance_nm) and 0 <= distance_nm <= LARGEST):
+        raise UsageError(f"--distance-nm: expected a distance of 0 or more, not {distance_nm:g}")
+    return passage.model_copy(update={"distance_nm": distance_nm})
+
+
+def _print_plan(voyage: Case, ship: Plant, made: Plan) -> None:
     cells = {name.replace(" ", "\n", 1): values for name, values in columns(ship, made).items()}
-    periods = table(*cells, numbers=tuple(cells))
-    for row in zip(*cells.values(), strict=True):
-        periods.add_row(*row)
+    periods = table(*cells, numbers=tuple(cells), rows=zip(*cells.values(), strict=True))
     out.print(f"{voyage.name}: {situation(voyage, made)}\n", style="bold")
     print_wide(periods)
     out.print("\n" + "\n".join(f"{name:<14} {value}" for name, value in headlines(made).items()))

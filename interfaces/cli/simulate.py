@@ -7,6 +7,7 @@ from typing import Annotated
 from rich.progress import track
 
 from ems.plant.plant import Plant
+from ems.signals import Mission
 from interfaces.cli.options import (
     COLUMNS,
     DateOrderFlag,
@@ -30,7 +31,7 @@ from interfaces.cli.options import (
     positive,
 )
 from interfaces.cli.tables import print_caveats, totals_table
-from interfaces.cli.terminal import err, get_ready, out
+from interfaces.cli.terminal import err, load_kernel, out, print_notes
 from interfaces.errors import UsageError
 from interfaces.files.documents import find_log, read_plant, read_scenario
 from interfaces.files.logs import Names, read_log
@@ -44,6 +45,8 @@ from simulators.comparison import Comparison
 from simulators.downsampling import DownsampledTrace
 from simulators.ship.ledger import Ledger
 from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
+
+Runs = dict[ControllerName, tuple[Ledger, DownsampledTrace]]
 
 
 def simulate(
@@ -82,65 +85,119 @@ def simulate(
     time_unit: TimeUnitFlag = None,
 ) -> None:
     """Run the closed loop offline, on a ship's log or a scenario."""
-    ship, controllers = read_plant(plant), [controller, *[against] * (against not in (None, controller))]
-    mission = None if mode is None else checked_mission("mode", {"mode": mode}, ship)
-    if "hindsight" in controllers and mode not in (None, "fuel"):
-        raise UsageError("--mode: hindsight finds the least fuel, whatever the mission; leave the mode out")
+    ship = read_plant(plant)
+    mission = _mission(mode, ship, with_hindsight="hindsight" in (controller, against))
     check_output("trace", trace, plant, profile, scenario)
     check_output("report", report, plant, profile, scenario)
-    names = Names(
-        load_column or (),
-        time_column,
-        speed_column,
-        mode_column,
-        dict(map(_shaft, shaft_columns or ())),
-        shore_column,
-    )
+    shafts = dict(map(_shaft, shaft_columns or ()))
+    names = Names(load_column or (), time_column, speed_column, mode_column, shafts, shore_column)
     voyage: Voyage
     notes: list[str] = []
     if profile and not scenario:
-        log = read_log(
-            find_log(profile),
-            names,
-            ship,
-            Spelling(encoding, sheet, decimal, power_unit),
-            Timing(date_order, timezone, time_unit),
-        )
-        if not (ship.gensets or ship.batteries or log.shafts):
+        spelling = Spelling(encoding, sheet, decimal, power_unit)
+        log = read_log(find_log(profile), names, ship, spelling, Timing(date_order, timezone, time_unit))
+        if not (log.shafts or _has_own_bus_source(ship)):
             raise UsageError(
                 f"{plant}: has no genset or battery to carry a log's load; give the shafts' columns"
             )
-        voyage, notes = LogVoyage(log, step_s, mission), log.notes
+        voyage = LogVoyage(log, step_s, mission)
+        notes = log.notes
+        print_notes(profile, notes)
     elif scenario and not profile and names == Names():
         voyage = ScenarioVoyage(read_scenario(scenario, ship), step_s or 1.0, mission)
     else:
         raise UsageError("give either --profile with a log (and any flags for its columns), or --scenario")
-    for note in notes:
-        err.print(f"{profile}: {note}", soft_wrap=True)
-    get_ready()
-    if report:
-        against = against or ("rule" if controller != "rule" and not as_json else None)
-        controllers += ["ems", "rule", "hindsight"]
-    runs = {
-        name: _run(ship, voyage, name, trace if name == controller else None, bool(report))
-        for name in dict.fromkeys(controllers)
-        if name
-    }
+    runs = _run_all(ship, voyage, controller, against, trace, for_report=bool(report))
     if report:
         source = f"Log {profile.name}" if profile else f"Scenario {Path(str(scenario)).stem}"
-        told = [f"Reading the log: {note}." for note in notes]
-        voyage_page(ship, voyage, source, {str(name): run for name, run in runs.items()}, told).write(report)
+        _write_report(report, ship, voyage, source, runs, notes)
     ledgers = {name: ledger for name, (ledger, _) in runs.items()}
     if as_json:
-        summary = {"plant": ship.name, "controller": controller, "step_s": voyage.step_s}
-        summary |= {**ledgers[controller].as_dict(), "notes": notes}
-        return print(json.dumps(summary | (_saving_as_json(ledgers, controller, against) if against else {})))
-    ours = ledgers[controller]
-    out.print(f"{ship.name}: {ours.duration_s / 3600:,.1f} h in steps of {voyage.step_s:g} s\n", style="bold")
+        print(json.dumps(_as_json(ship, voyage, ledgers, controller, against, notes)))
+        return
+    if report and not against and controller != "rule":
+        against = "rule"
+    _print_totals(ship, voyage, ledgers, controller, against)
+    if profile:
+        _warn_if_unserved(ledgers[controller])
+
+
+def _mission(mode: str | None, plant: Plant, *, with_hindsight: bool) -> Mission | None:
+    if mode is None:
+        return None
+    mission = checked_mission("mode", {"mode": mode}, plant)
+    if with_hindsight and mode != "fuel":
+        raise UsageError("--mode: hindsight finds the least fuel, whatever the mission; leave the mode out")
+    return mission
+
+
+def _has_own_bus_source(plant: Plant) -> bool:
+    return any(able.shaft is None and not able.purchase for able in plant.capabilities)
+
+
+def _run_all(
+    plant: Plant,
+    voyage: Voyage,
+    controller: ControllerName,
+    against: ControllerName | None,
+    trace: Path | None,
+    *,
+    for_report: bool,
+) -> Runs:
+    """Each controller runs once. The trace is of the first."""
+    names = [controller]
+    if against:
+        names.append(against)
+    if for_report:
+        names += ["ems", "rule", "hindsight"]
+    if "ems" in names:
+        load_kernel()
+    runs = {controller: _run(plant, voyage, controller, trace, for_report)}
+    for name in names:
+        if name not in runs:
+            runs[name] = _run(plant, voyage, name, None, for_report)
+    return runs
+
+
+def _write_report(
+    path: Path, plant: Plant, voyage: Voyage, source: str, runs: Runs, notes: list[str]
+) -> None:
+    remarks = [f"Reading the log: {note}." for note in notes]
+    voyage_page(plant, voyage, source, {str(name): run for name, run in runs.items()}, remarks).write(path)
+
+
+def _as_json(
+    plant: Plant,
+    voyage: Voyage,
+    ledgers: dict[ControllerName, Ledger],
+    controller: ControllerName,
+    against: ControllerName | None,
+    notes: list[str],
+) -> dict[str, object]:
+    summary: dict[str, object] = {"plant": plant.name, "controller": controller, "step_s": voyage.step_s}
+    summary |= ledgers[controller].as_dict()
+    summary["notes"] = notes
+    if against:
+        summary |= _saving_as_json(ledgers, controller, against)
+    return summary
+
+
+def _print_totals(
+    plant: Plant,
+    voyage: Voyage,
+    ledgers: dict[ControllerName, Ledger],
+    controller: ControllerName,
+    against: ControllerName | None,
+) -> None:
+    hours = ledgers[controller].duration_s / 3600
+    out.print(f"{plant.name}: {hours:,.1f} h in steps of {voyage.step_s:g} s\n", style="bold")
     out.print(totals_table({str(name): ledger for name, ledger in ledgers.items()}))
     if against:
         _print_saving(ledgers, controller, against)
-    if ours.unserved_kwh > 0.01 * ours.load_kwh and profile:
+
+
+def _warn_if_unserved(ledger: Ledger) -> None:
+    if ledger.unserved_kwh > 0.01 * ledger.load_kwh:
         err.print("Over 1 % of the load went unserved. Check the plant's ratings, and the log's unit.")
 
 
@@ -177,12 +234,16 @@ def _shaft(text: str) -> tuple[str, tuple[str, str]]:
 def _run(
     plant: Plant, voyage: Voyage, controller: ControllerName, trace: Path | None, drawn: bool
 ) -> tuple[Ledger, DownsampledTrace]:
-    steps, ledger, sketch = sail(plant, voyage, controller), Ledger(), DownsampledTrace()
-    steps = traced(steps, trace, voyage.epoch) if trace else steps
-    steps = sketch.watch(steps) if drawn else steps
+    steps = sail(plant, voyage, controller)
+    if trace:
+        steps = traced(steps, trace, voyage.epoch)
+    downsampled = DownsampledTrace()
+    if drawn:
+        steps = downsampled.watch(steps)
+    ledger = Ledger()
     label = f"Sailing: {CONTROLLERS[controller]}"
     for ship in track(
         steps, label, total=len(voyage), console=err, transient=True, disable=not err.is_terminal
     ):
         ledger = ship.ledger
-    return ledger, sketch
+    return ledger, downsampled

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ems.dispatch.steady import Solver
+from ems import Snapshot, Solver
 from interfaces.cli.options import (
     JsonFlag,
     ModeFlag,
@@ -13,7 +13,7 @@ from interfaces.cli.options import (
     checked_mission,
 )
 from interfaces.cli.tables import setpoints_view
-from interfaces.cli.terminal import get_ready, out
+from interfaces.cli.terminal import load_kernel, out
 from interfaces.files.documents import read_plant
 from interfaces.files.states import read_states
 from interfaces.mqtt.link import encode
@@ -35,11 +35,9 @@ def solve(
     ship = read_plant(plant)
     states = read_states(file, ship)
     if mode is not None:
-        asked = {"mode": checked_mission("mode", {"mode": mode}, ship).mode, "weights": None}
-        states = [
-            state.model_copy(update={"mission": state.mission.model_copy(update=asked)}) for state in states
-        ]
-    get_ready()
+        checked_mission("mode", {"mode": mode}, ship)
+        states = [_in_mode(state, mode) for state in states]
+    load_kernel()
     solver = Solver(ship)
     for seq, state in enumerate(states, start=1):
         setpoints = solver.solve(state).model_copy(update={"seq": seq})
@@ -47,3 +45,8 @@ def solve(
             print(encode(setpoints))
         else:
             out.print(setpoints_view(ship, setpoints), "")
+
+
+def _in_mode(state: Snapshot, mode: str) -> Snapshot:
+    mission = state.mission.model_copy(update={"mode": mode, "weights": None})
+    return state.model_copy(update={"mission": mission})

@@ -14,7 +14,7 @@ from ems.schema import InputError
 from interfaces.cli import options
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
 from interfaces.cli.tables import print_findings
-from interfaces.cli.terminal import err
+from interfaces.cli.terminal import err, print_notes
 from interfaces.errors import UsageError, causes, require_extra
 from interfaces.files.documents import BUNDLED, find_log, read_study
 from interfaces.files.logs import Names, read_log
@@ -62,8 +62,8 @@ def concepts(
     path = _path("concepts", file, example, report, plant)
     case, ship = _case(path, ConceptStudy, plant, {"seed": seed})
     assert ship is not None
-    with _crew(scheduler, path) as crew:
-        made = study(case, ship, method, crew)
+    with _workers(scheduler, path) as workers:
+        made = study(case, ship, method, workers)
     _show(made, findings(made), report, as_json)
 
 
@@ -103,28 +103,27 @@ def reserve(
     from simulators.studies.reserve.study import study
 
     if file and not profile and file.suffix.lower() not in (".yaml", ".yml", ".json"):
-        file, profile = None, file
+        profile = file
+        file = None
     path = _path("reserve", file, example, report, plant, profile)
     document = {"format": 1, "name": profile.stem} if profile and not file else None
     case, ship = _case(path, ReserveStudy, plant, {"seed": seed, "years": years}, document)
-    learnt, notes = None, []
+    learnt = None
+    notes: list[str] = []
     if profile:
-        spelling, timing = (
-            Spelling(encoding, sheet, decimal, power_unit),
-            Timing(date_order, timezone, time_unit),
-        )
+        spelling = Spelling(encoding, sheet, decimal, power_unit)
+        timing = Timing(date_order, timezone, time_unit)
         log = read_log(find_log(profile), Names(load_column or (), time_column), None, spelling, timing)
-        for note in (notes := log.notes):
-            err.print(f"{profile}: {note}", soft_wrap=True)
-        try:
+        notes = log.notes
+        print_notes(profile, notes)
+        with _blaming(profile):
             learnt = learn(log, step_s)
-        except InputError as error:
-            raise UsageError(f"{profile}: {error}") from None
-    elif case.load is None or step_s or load_column or time_column:
-        wanting = "has no 'load'" if case.load is None else "is no log, so has no columns or step to choose"
-        raise UsageError(f"{file or 'the bundled case'}: {wanting}; give a log with --profile")
-    with _crew(scheduler, path) as crew:
-        made = study(case, ship, learnt, crew)
+    else:
+        _check_without_log(
+            file, has_load=case.load is not None, log_flags=bool(step_s or load_column or time_column)
+        )
+    with _workers(scheduler, path) as workers:
+        made = study(case, ship, learnt, workers)
     _show(made, findings(made, learnt, notes), report, as_json)
 
 
@@ -154,14 +153,32 @@ def survivability(
     assert ship is not None
     if weights:
         case = case.model_copy(update={"search": case.search.model_copy(update={"weights": weights})})
-    with _crew(scheduler, path) as crew:
-        made = study(case, ship, crew)
+    with _workers(scheduler, path) as workers:
+        made = study(case, ship, workers)
     _show(made, findings(made), report, as_json)
+
+
+def _check_without_log(file: Path | None, *, has_load: bool, log_flags: bool) -> None:
+    name = file or "the bundled case"
+    if not has_load:
+        raise UsageError(f"{name}: has no 'load'; give a log with --profile")
+    if log_flags:
+        raise UsageError(f"{name}: is no log, so has no columns or step to choose; give a log with --profile")
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """Report an `InputError` as a fault in this file."""
+    try:
+        yield
+    except InputError as error:
+        raise UsageError(f"{path}: {error}") from None
 
 
 def _path(
     kind: str, file: Path | None, example: bool, report: Path | None, *inputs: str | Path | None
 ) -> Path:
+    """The study file, once the flags are checked. With --example, print the bundled one and exit."""
     bundled = BUNDLED / "studies" / f"{kind}.yaml"
     if example:
         print(bundled.read_text(encoding="utf-8"), end="")
@@ -178,6 +195,7 @@ def _case(
     flags: dict[str, Any],
     document: dict[str, Any] | None = None,
 ) -> tuple[S, Plant | None]:
+    """The study and its plant, with the flags that were given in place of the file's values."""
     case, ship = read_study(path, model, plant)
     given = document or case.model_dump(exclude_unset=True)
     if plant and path.is_relative_to(BUNDLED) and ship and not document:
@@ -189,7 +207,7 @@ def _case(
 
 
 @contextmanager
-def _crew(scheduler: str | None, path: Path) -> Iterator[Crew]:
+def _workers(scheduler: str | None, path: Path) -> Iterator[Crew]:
     def watch(steps: Iterable[Any], label: str, total: int) -> Iterable[Any]:
         if not err.is_terminal:
             err.print(f"{label} ...")
@@ -199,10 +217,10 @@ def _crew(scheduler: str | None, path: Path) -> Iterator[Crew]:
         with on_cluster(scheduler) if scheduler else on_cores() as mapped:
             yield Crew(mapped, watch)
     except InputError as error:
-        own = ". For a case of your own, save and edit what --example prints"
-        raise UsageError(
-            f"the bundled case: {error}{own}" if path.is_relative_to(BUNDLED) else f"{path}: {error}"
-        ) from None
+        if path.is_relative_to(BUNDLED):
+            cure = "For a case of your own, save and edit what --example prints"
+            raise UsageError(f"the bundled case: {error}. {cure}") from None
+        raise UsageError(f"{path}: {error}") from None
 
 
 def _show(made: BaseModel, findings: Findings, report: Path | None, as_json: bool) -> None:

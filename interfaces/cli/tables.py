@@ -1,6 +1,8 @@
 """Setpoints and totals as tables."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from textwrap import wrap
+from typing import NamedTuple
 
 from rich import box
 from rich.console import Group, RenderableType
@@ -8,7 +10,9 @@ from rich.measure import Measurement
 from rich.table import Table
 from rich.text import Text
 
-from ems.plant.plant import KINDS, Plant
+from ems.plant.components.unit import Unit
+from ems.plant.objectives import OBJECTIVES
+from ems.plant.plant import Plant
 from ems.signals import Setpoints
 from interfaces.cli.terminal import out
 from interfaces.reports.findings import Findings
@@ -16,20 +20,14 @@ from interfaces.reports.totals import total_rows
 from interfaces.wording import doing
 from simulators.ship.ledger import Ledger
 
-_OBJECTIVES = (
-    ("Fuel", "fuel_g_per_s", "g/s", 1),
-    ("Equivalent fuel", "equivalent_fuel_g_per_s", "g/s", 1),
-    ("Noise", "noise_db", "dB", 1),
-    ("Infrared", "ir", "", 2),
-    ("Life-cycle cost", "lcc_per_h", "an hour", 1),
-    ("Failures, by share of load", "qos_failures_per_h", "an hour", 6),
-)
 
-
-def table(*columns: str, numbers: tuple[str, ...] = ()) -> Table:
+def table(*columns: str, numbers: tuple[str, ...] = (), rows: Iterable[Sequence[str]] = ()) -> Table:
+    """The columns named in `numbers` are aligned to the right."""
     made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for name in columns:
         made.add_column(name, justify="right" if name in numbers else "left")
+    for row in rows:
+        made.add_row(*row)
     return made
 
 
@@ -43,19 +41,17 @@ def print_wide(made: Table) -> None:
 def print_findings(findings: Findings) -> None:
     out.print(findings.title, style="bold")
     out.print(findings.lead)
-    told: list[str] = []
+    printed_keys: list[str] = []
     for one in findings.tables:
         if not one.on_page_only:
             out.print(f"\n{one.heading}", style="bold")
             names = ["\n".join(wrap(name, 11)) for name in one.columns]
-            made = table(*names, numbers=tuple(names[1:]))
+            made = table(*names, numbers=tuple(names[1:]), rows=one.rows)
             made.show_header = any(names)
-            for row in one.rows:
-                made.add_row(*row)
             print_wide(made)
-            if one.key and one.key not in told:
+            if one.key and one.key not in printed_keys:
                 out.print(one.key)
-                told.append(one.key)
+                printed_keys.append(one.key)
     width = max(map(len, findings.headlines))
     out.print("\n" + "\n".join(f"{name:<{width}}  {value}" for name, value in findings.headlines.items()))
     for warning in findings.warnings:
@@ -64,30 +60,53 @@ def print_findings(findings: Findings) -> None:
     print(findings.yaml, end="")
 
 
+class ObjectiveRow(NamedTuple):
+    label: str
+    ems: str
+    baseline: str
+    unit: str
+
+
+def objective_rows(plant: Plant, setpoints: Setpoints) -> Iterator[ObjectiveRow]:
+    """Leaves out an objective that is zero, and an optional one that the mission does not weigh."""
+    weights = setpoints.mission.weights_for(plant)
+    for objective in OBJECTIVES:
+        weight = objective.weight
+        if weight and not weight.always_sent and not getattr(weights, weight.key):
+            continue
+        display = objective.display
+        ems = display.scale * getattr(setpoints.objectives, objective.key)
+        baseline = display.scale * getattr(setpoints.baseline, objective.key)
+        if ems or baseline:
+            style = f",.{display.digits}f"
+            yield ObjectiveRow(objective.label, format(ems, style), format(baseline, style), display.unit)
+
+
 def objectives_table(plant: Plant, setpoints: Setpoints) -> Table:
-    weighs_qos = setpoints.mission.weights_for(plant).qos > 0
-    made = table("Objective", "EMS", "Baseline", "", numbers=("EMS", "Baseline"))
-    for label, name, unit, digits in _OBJECTIVES:
-        values = [getattr(one, name) for one in (setpoints.objectives, setpoints.baseline)]
-        if any(values) and (name != "qos_failures_per_h" or weighs_qos):
-            made.add_row(label, *(f"{value:,.{digits}f}" for value in values), unit)
+    rows = objective_rows(plant, setpoints)
+    return table("Objective", "EMS", "Baseline", "", numbers=("EMS", "Baseline"), rows=rows)
+
+
+def unit_state(plant: Plant, unit: Unit, run: bool, kw: float) -> str:
+    return doing(unit.group, run, kw)
+
+
+def units_table(plant: Plant, setpoints: Setpoints) -> Table:
+    made = table("Unit", "Kind", "State", "kW", "rpm", numbers=("kW", "rpm"))
+    for unit in plant.units:
+        order = getattr(setpoints, unit.group)[unit.id]
+        state = unit_state(plant, unit, getattr(order, "run", True), order.power_kw)
+        rpm = getattr(order, "speed_rpm", None)
+        made.add_row(unit.id, unit.kind, state, f"{order.power_kw:,.0f}", f"{rpm:.0f}" if rpm else "")
     return made
 
 
 def setpoints_view(plant: Plant, setpoints: Setpoints) -> RenderableType:
-    units = table("Unit", "Kind", "State", "kW", "rpm", numbers=("kW", "rpm"))
-    for group, kind in KINDS.items():
-        for name, unit in getattr(setpoints, group).items():
-            state, rpm = (
-                doing(group, getattr(unit, "run", True), unit.power_kw),
-                getattr(unit, "speed_rpm", 0),
-            )
-            units.add_row(name, kind, state, f"{unit.power_kw:,.0f}", f"{rpm:.0f}" if rpm else "")
     title = Text(
         f"{plant.name}, mission {setpoints.mission.label}: score {setpoints.score:.3f}", style="bold"
     )
     parts = (
-        units,
+        units_table(plant, setpoints),
         objectives_table(plant, setpoints),
         islands_table(plant, setpoints),
         Text(setpoints.explanation),
@@ -99,20 +118,19 @@ def islands_table(plant: Plant, setpoints: Setpoints) -> Table:
     numbers = ("Load kW", "Vital kW", "Reserve kW", "Battery min")
     made = table("Buses", "Zones", *numbers, numbers=numbers)
     for island in setpoints.islands:
-        zones = [name for name, zone in setpoints.zones.items() if zone.bus in island.buses]
-        figures = island.load_kw, island.vital_kw, island.reserve_kw, island.battery_time_s / 60
-        buses = "all" if island.buses == plant.bus_ids else ", ".join(island.buses)
-        made.add_row(
-            buses, ", ".join(zones) if len(setpoints.islands) > 1 else "all", *(f"{x:,.0f}" for x in figures)
-        )
+        buses = ", ".join(island.buses)
+        if island.buses == plant.bus_ids:
+            buses = "all"
+        zones = ", ".join(name for name, zone in setpoints.zones.items() if zone.bus in island.buses)
+        if len(setpoints.islands) == 1:
+            zones = "all"
+        figures = (island.load_kw, island.vital_kw, island.reserve_kw, island.battery_time_s / 60)
+        made.add_row(buses, zones, *(f"{figure:,.0f}" for figure in figures))
     return made
 
 
 def totals_table(ledgers: dict[str, Ledger]) -> Table:
-    made = table("", *ledgers, " ", numbers=tuple(ledgers))
-    for row in total_rows(list(ledgers.values())):
-        made.add_row(*row)
-    return made
+    return table("", *ledgers, " ", numbers=tuple(ledgers), rows=total_rows(list(ledgers.values())))
 
 
 def print_caveats(caveats: list[str]) -> None:

@@ -1,1 +1,1 @@
-"""The daemon: its loop, and what that listens to, commands with, remembers and shows."""
+"""The daemon: its control loop, with its inputs, leader election, stored state and metrics."""

@@ -15,18 +15,6 @@ Check = Callable[[], str]
 """Returns what is wrong, or nothing."""
 
 
-def parse_address(flag: str, text: str) -> tuple[str, int]:
-    """`host:port`, or a port alone, which binds loopback."""
-    host, _, port = text.rpartition(":")
-    if not (port.isascii() and port.isdigit() and int(port) < 65536):
-        raise UsageError(f"--{flag}: expected host:port, such as 127.0.0.1:9108, not '{text}'")
-    return host.strip("[]") or "127.0.0.1", int(port)
-
-
-def url(host: str, port: int) -> str:
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-
-
 @contextlib.contextmanager
 def serving(address: tuple[str, int], registry: CollectorRegistry, checks: dict[str, Check]) -> Iterator[int]:
     """Yields the port that it listens on."""
@@ -36,15 +24,19 @@ def serving(address: tuple[str, int], registry: CollectorRegistry, checks: dict[
 
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]
-            status, kind, body = 404, "text/plain; charset=utf-8", b"try /metrics, /healthz or /readyz\n"
             if path == "/metrics":
-                encode, kind = choose_encoder(self.headers.get("Accept", ""))
-                status, body = 200, encode(registry)
-            elif path in checks:
-                fault = checks[path]()
-                status, body = 503 if fault else 200, f"{fault or 'ok'}\n".encode()
+                encode, content_type = choose_encoder(self.headers.get("Accept", ""))
+                self._reply(200, encode(registry), content_type)
+            elif path not in checks:
+                self._reply(404, b"try /metrics, /healthz or /readyz\n")
+            elif fault := checks[path]():
+                self._reply(503, f"{fault}\n".encode())
+            else:
+                self._reply(200, b"ok\n")
+
+        def _reply(self, status: int, body: bytes, content_type: str = "text/plain; charset=utf-8") -> None:
             self.send_response(status)
-            self.send_header("Content-Type", kind)
+            self.send_header("Content-Type", content_type)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             self.wfile.write(body)
@@ -56,7 +48,7 @@ def serving(address: tuple[str, int], registry: CollectorRegistry, checks: dict[
         address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
 
         def handle_error(self, *_: object) -> None:
-            """Nor is a client that hangs up."""
+            """A client that hangs up is not worth a log line."""
 
     try:
         server = Server(address, Handler)

@@ -1,4 +1,4 @@
-"""What the daemon has heard, and whether it is enough to act on."""
+"""The latest telemetry and mission, and whether they are enough to act on."""
 
 from datetime import timedelta
 from typing import Any
@@ -8,32 +8,41 @@ from ems.signals import DEFAULT_MISSION, BmsTelemetry, Mission, PcsTelemetry, Pm
 from interfaces.daemon.mapped import Mapped
 from interfaces.daemon.telemetry import Telemetry
 from interfaces.mqtt import topics
+from interfaces.mqtt.connection import Handler
 from interfaces.mqtt.latest import Latest, Refusal
 from interfaces.mqtt.signal_map import SignalMap
-from interfaces.runtime.clock import Clock
+from interfaces.mqtt.systems import has_system
+from interfaces.runtime.clock import Timebase
 
 
 class Inbox:
     def __init__(
         self,
         plant: Plant,
-        clock: Clock,
+        clock: Timebase,
         max_age_s: float,
         max_skew_s: float,
         signal_map: SignalMap | None = None,
     ) -> None:
+        self._plant = plant
+        self._clock = clock
+        self._max_age_s = max_age_s
+        self._max_skew_s = max_skew_s
         self.mapped = Mapped(signal_map, plant, clock, max_age_s) if signal_map else None
-        self._composed: dict[str, bytes | str] = {}
-        self._plant, self._clock, self._max_age_s, self._max_skew_s = plant, clock, max_age_s, max_skew_s
         self.pms = Telemetry(topics.PMS, PmsTelemetry, clock, plant, max_age_s, max_skew_s)
         self.pcs = Telemetry(topics.PCS, PcsTelemetry, clock, plant, max_age_s, max_skew_s)
         self.bms = Telemetry(topics.BMS, BmsTelemetry, clock, plant, max_age_s, max_skew_s)
         self.mission: Latest[Mission] = Latest(
             topics.MISSION, Mission, clock, self._check_mission, retained=True
         )
-        self._vital: list[Telemetry[Any]] = [self.pms, self.pcs] if plant.shafts else [self.pms]
-        self.telemetry: list[Telemetry[Any]] = [*self._vital, self.bms] if plant.batteries else self._vital
-        self._first_heard_s: float | None = None
+        self._required: list[Telemetry[Any]] = [self.pms]
+        if has_system(plant, "pcs"):
+            self._required.append(self.pcs)
+        self.telemetry = list(self._required)
+        if has_system(plant, "bms"):
+            self.telemetry.append(self.bms)
+        self._last_mapped: dict[str, dict[str, Any] | str] = {}
+        self._fresh_since_s: float | None = None
 
     @property
     def all(self) -> list[Latest[Any]]:
@@ -45,63 +54,73 @@ class Inbox:
         mapped = [getattr(self, system) for system in self.mapped.systems] if self.mapped else []
         return {source.topic: source for source in self.all if source not in mapped}
 
+    @property
+    def mapped_handlers(self) -> dict[str, Handler]:
+        """The ship's own topics, in full."""
+        return self.mapped.handlers if self.mapped else {}
+
     def freeze(self) -> Snapshot | str:
-        """The inputs for a cycle, or the reason why there are none. Stale batteries are left out."""
-        if lacking := self._compose():
-            return lacking
-        for one in self.all:
-            one.settle()
-        for source in self._vital:
-            if source.age_s > self._max_age_s:
-                self._first_heard_s = None
-                reason = f"{source.topic} is stale" if source.message else f"waiting for {source.topic}"
-                return reason + (
-                    f"; its last message was dropped as {source.refusal}" if source.refusal else ""
-                )
-        if self._first_heard_s is None:
-            self._first_heard_s = self._clock.now_s()
-        unheard = self.bms in self.telemetry and self.bms.age_s > self._max_age_s
-        if unheard and self._clock.now_s() - self._first_heard_s < self._max_age_s / 2:
-            return f"waiting for {self.bms.topic}"  # rather than start a genset for want of one message
+        """The inputs for a cycle, or the reason why there are none. A stale BMS is left out."""
+        if self.mapped and (missing := self._take_mapped(self.mapped)):
+            return missing
+        for source in self.all:
+            source.settle()
+        for source in self._required:
+            if self._is_stale(source):
+                self._fresh_since_s = None
+                return _why_stale(source)
+        if self._awaits_bms():
+            return f"waiting for {self.bms.topic}"
         assert self.pms.message is not None
         return Snapshot(
             pms=self.pms.message,
             pcs=self.pcs.message,
-            bms=self.bms.message if self.bms.age_s <= self._max_age_s else None,
+            bms=None if self._is_stale(self.bms) else self.bms.message,
             mission=self.mission.message or DEFAULT_MISSION,
         )
 
-    def _compose(self) -> str:
-        """Put mapped telemetry through the same checks as any. Returns what is lacking."""
-        lacking = ""
-        for system in self.mapped.systems if self.mapped else ():
-            assert self.mapped is not None
-            source, message = getattr(self, system), self.mapped.message(system)
-            if isinstance(message, str):
-                lacking = lacking or ("" if system == "mission" else message)
-            elif (
-                message != self._composed.get(system)
-                or self._clock.now_s() - source.received_s > self._max_age_s / 4
-            ):
-                source(message, False)
-            self._composed[system] = message
-        return lacking
+    def _is_stale(self, source: Latest[Any]) -> bool:
+        return source.age_s > self._max_age_s
+
+    def _awaits_bms(self) -> bool:
+        """When telemetry begins, wait briefly for the BMS rather than start a genset without it."""
+        now_s = self._clock.now_s()
+        if self._fresh_since_s is None:
+            self._fresh_since_s = now_s
+        is_missing = self.bms in self.telemetry and self._is_stale(self.bms)
+        return is_missing and now_s - self._fresh_since_s < self._max_age_s / 2
+
+    def _take_mapped(self, mapped: Mapped) -> str:
+        """Put mapped telemetry through the same checks as any other. Returns what is missing, if anything."""
+        missing = ""
+        for system in mapped.systems:
+            source: Latest[Any] = getattr(self, system)
+            data = mapped.message(system)
+            if isinstance(data, str):
+                if system != "mission":
+                    missing = missing or data
+            elif data != self._last_mapped.get(system) or source.age_s > self._max_age_s / 4:
+                source.take_data(data)
+            self._last_mapped[system] = data
+        return missing
 
     def _check_mission(self, mission: Mission) -> None:
-        """A mission may be old, since it is retained; but not older than the one in force."""
         mission.check_against(self._plant)
-        last = self.mission.message.time if self.mission.message else None
         if "mode" in mission.model_fields_set and mission.mode is None and mission.weights is None:
             raise Refusal("invalid", "its mode is null")
-        if (
-            mission.time
-            and last
-            and mission.time < last <= self._clock.utc() + timedelta(seconds=self._max_skew_s)
-        ):
+        if mission.time is None:
+            return
+        # A mission may be old, since it is retained, but not older than the one in force.
+        latest = self._clock.utc() + timedelta(seconds=self._max_skew_s)
+        in_force = self.mission.message
+        if in_force and in_force.time and mission.time < in_force.time <= latest:
             raise Refusal("old_time", "its time is before that of the mission in force")
-        if (
-            mission.time
-            and self._clock.scale == 1
-            and (mission.time - self._clock.utc()).total_seconds() > self._max_skew_s
-        ):
+        if self._clock.scale == 1 and mission.time > latest:
             raise Refusal("future_time", "its time is ahead of this clock; set both, or raise --max-skew-s")
+
+
+def _why_stale(source: Latest[Any]) -> str:
+    reason = f"{source.topic} is stale" if source.message else f"waiting for {source.topic}"
+    if source.refusal:
+        reason += f"; its last message was dropped as {source.refusal}"
+    return reason

@@ -1,16 +1,15 @@
-"""The daemon: each period it freezes the inputs, decides, publishes, records, and waits."""
+"""The daemon: each period it freezes the inputs, decides, publishes, records, and waits.
+
+It reaches the broker, the time and the controller's thread only through a `Connector`, a `Timebase` and an
+`Executor`. Durations in this module's constants are real, whatever the time scale.
+"""
 
 import asyncio
 import contextlib
 import gc
-import os
-import threading
-import time
 import uuid
 from concurrent.futures import Future
-from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 from typing import Literal
 
 from ems.control.advisory import Shadow, as_if_followed
@@ -18,219 +17,255 @@ from ems.control.controller import compile_kernel
 from ems.journal.records import Cycle
 from ems.plant.plant import Plant
 from ems.schema import InputError
-from ems.signals import Setpoints, Snapshot, Status
-from interfaces.daemon.command import Command
+from ems.signals import Mission, Setpoints, Snapshot, Status
+from interfaces.daemon.election import LeaderElection
 from interfaces.daemon.endpoints import serving
+from interfaces.daemon.executor import Executor
 from interfaces.daemon.inbox import Inbox
 from interfaces.daemon.metrics import Metrics
-from interfaces.daemon.pilot import Pilot
 from interfaces.daemon.planning import Planner
 from interfaces.daemon.recorder import Recorder
-from interfaces.mqtt import topics
-from interfaces.mqtt.broker import Broker
-from interfaces.mqtt.link import Link, end
-from interfaces.mqtt.signal_map import SignalMap
+from interfaces.daemon.settings import COMPILING, Settings
+from interfaces.daemon.supervisor import Supervisor
+from interfaces.mqtt.connection import Connector
+from interfaces.mqtt.link import end
+from interfaces.mqtt.topics import Advice
 from interfaces.runtime import logs
-from interfaces.runtime.clock import Clock, wait
+from interfaces.runtime.clock import Timebase, ticks
 
-COMPILING, STALLED = "compiling", "the cycle has stalled"
-THINKING, LEAST_THINKING_S, LEAST_SPED_UP_S = 0.8, 0.08, 0.5
-"""The controller has this part of a period, and no less than this: at real speed, and with a faster clock."""
-SENDING = 1.5
-"""Setpoints that have not gone out after this many times as long are not sent."""
-STANDBY_LOOK_S = 0.02
+BUDGET_SHARE = 0.8
+"""The part of a period that the controller may take."""
+MIN_BUDGET_S = 0.08
+MIN_SCALED_BUDGET_S = 0.5
+"""The least budget when the clock is sped up."""
+SEND_BUDGETS = 1.5
+"""Setpoints are dropped if they cannot be sent within this many budgets of the cycle's start."""
+STANDBY_POLL_S = 0.02
 STALLED_S = 10.0
-"""The daemon is unhealthy once a cycle is this late. All these times are real."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    period_s: float = 1.0
-    max_age_s: float = 3.0
-    max_skew_s: float = 30.0
-    state_dir: Path | None = None
-    journal_bytes: int = 1_000_000_000
-    metrics: tuple[str, int] | None = None
-    signal_map: SignalMap | None = None
-    advisory: bool = False
+"""The daemon is unhealthy once a cycle is this late."""
+FAULTS = {None: "", "error": "the controller fails", "overrun": "the controller is late"}
+"""By the reason for a fallback."""
 
 
 class Daemon:
-    def __init__(self, plant: Plant, broker: Broker, clock: Clock, settings: Settings) -> None:
-        self._plant, self._clock, self._settings = plant, clock, settings
-        self._instance = uuid.uuid4().hex[:12]
+    def __init__(
+        self, plant: Plant, settings: Settings, connector: Connector, clock: Timebase, executor: Executor
+    ) -> None:
+        self.instance = uuid.uuid4().hex[:12]
+        self._plant = plant
+        self._settings = settings
+        self._clock = clock
+        self._executor = executor
         self._inbox = Inbox(plant, clock, settings.max_age_s, settings.max_skew_s, settings.signal_map)
-        self._topics = topics.ADVISING if settings.advisory else topics.COMMANDING
-        self._command = Command(broker, self._instance, self._topics)
+        self._election = LeaderElection(connector, clock, self.instance, settings.outlets)
+        handlers = {**self._inbox.handlers, **self._election.handlers}
+        self._subscriber = connector.subscriber(handlers, self._inbox.mapped_handlers)
+        self._recorder = Recorder(plant, clock, settings.state_dir, settings.journal_bytes)
+        self._planner = Planner(plant)
+        self.metrics = Metrics(plant, self._inbox)
+        self._supervisor: Future[Supervisor] = Future()
         self._shadow: Shadow | None = None
-        foreign = self._inbox.mapped.handlers if self._inbox.mapped else None
-        self._ear = Link(broker, {**self._inbox.handlers, **self._command.handlers}, foreign=foreign)
-        self._recorder = Recorder(plant, settings.state_dir, settings.journal_bytes)
-        self._planner, self._metrics = Planner(plant), Metrics(plant, self._inbox)
-        self._pilot: Future[Pilot] = Future()
-        least_s = LEAST_THINKING_S if clock.scale == 1 else LEAST_SPED_UP_S
-        self._thinking_s = max(THINKING * settings.period_s / clock.scale, least_s)
-        self._status = Status(state="standby", reason="starting", instance=self._instance)
-        self._seq, self._ticked_at, self._fault = 0, time.monotonic(), ""
-
-    @property
-    def is_at_rest(self) -> bool:
-        """Whether no thread is compiling or deciding."""
-        return self._pilot.done() and not (self._pilot.exception() is None and self._pilot.result().is_busy)
+        self._budget_s = _budget_s(settings.period_s, clock.scale)
+        self._status = Status(state="standby", reason="starting", instance=self.instance)
+        self._seq = 0
+        self._ticked_at = clock.real_s()
+        self._fault = ""
 
     async def run(self, stop: asyncio.Event) -> None:
         async with contextlib.AsyncExitStack() as stack:
-            self._begin(stack)
-            await stack.enter_async_context(self._ear)
+            self._start(stack)
+            await stack.enter_async_context(self._subscriber)
             stack.push_async_callback(self._planner.close)
-            commanding = asyncio.create_task(self._command.run(self._ear))
-            stack.push_async_callback(end, commanding)
+            election = asyncio.create_task(self._election.run(self._subscriber))
+            stack.push_async_callback(end, election)
             try:
-                while not (stop.is_set() or commanding.done()):
-                    await self._steer(stop)
-                    await wait(stop, STANDBY_LOOK_S)
+                while not (stop.is_set() or election.done()):
+                    await self._run_cycles(stop)
+                    await self._clock.wait(stop, STANDBY_POLL_S)
             finally:
-                self._announce("offline", "stopped" if stop.is_set() else "failed")
-                await self._command.sign_off(self._status)
+                self._set_status("offline", "stopped" if stop.is_set() else "failed")
+                await self._election.sign_off(self._status)
 
-    def _begin(self, stack: contextlib.AsyncExitStack) -> None:
-        memory, address = stack.enter_context(self._recorder), self._settings.metrics
-        checks = {"/healthz": self._unhealthy, "/readyz": self._unready}
-        port = address and stack.enter_context(serving(address, self._metrics.registry, checks))
+    async def _run_cycles(self, stop: asyncio.Event) -> None:
+        """Until there is a reason for standby. The first cycle begins at once."""
+        period_s = self._settings.period_s
+        first_s = self._clock.now_s()
+        expected_tick = 0
+        async for tick in ticks(self._clock, period_s, stop):
+            self._ticked_at = self._clock.real_s()
+            utc = self._clock.utc()
+            inputs = self._standby_reason() or self._inbox.freeze()
+            if isinstance(inputs, str):
+                self._fault = ""
+                self._set_status("standby", inputs)
+                return
+            self.metrics.missed.inc(tick - expected_tick)
+            expected_tick = tick + 1
+            await self._cycle(self._supervisor.result(), inputs, first_s + tick * period_s, utc)
+
+    async def _cycle(self, supervisor: Supervisor, inputs: Snapshot, now_s: float, utc: datetime) -> None:
+        try:
+            cycle = await self._decide(supervisor, inputs, now_s, utc)
+        except Exception:
+            logs.warn("the fallback failed", traceback=True)
+            supervisor.needs_checkpoint = not supervisor.is_busy  # the journal lacks this cycle
+            self._fault = "the controller and its fallback fail"
+            self._set_status("standby", self._fault)
+            return
+        setpoints = cycle.setpoints.model_copy(update={"seq": self._seq + 1, "instance": self.instance})
+        message = setpoints
+        if self._shadow:
+            message = self._advice(self._shadow, supervisor, inputs, cycle, setpoints)
+        sent = await self._election.send(message, self._ticked_at + SEND_BUDGETS * self._budget_s)
+        self.metrics.cycle_s.observe(self._clock.real_s() - self._ticked_at)
+        self._record(supervisor, cycle.model_copy(update={"setpoints": setpoints, "sent": sent}))
+        self._exchange_plans(supervisor, setpoints.mission)
+
+    async def _decide(self, supervisor: Supervisor, inputs: Snapshot, now_s: float, utc: datetime) -> Cycle:
+        if self._shadow and self._seq:
+            inputs = as_if_followed(inputs)
+        supervisor.recover()
+        self._recorder.before_cycle(supervisor)
+        may_plan = self._planner.is_idle and not supervisor.plan_request
+        deadline = self._ticked_at + self._budget_s
+        with self.metrics.solve_s.time():
+            return await supervisor.run_cycle(inputs, now_s, utc, deadline, may_plan=may_plan)
+
+    def _advice(
+        self, shadow: Shadow, supervisor: Supervisor, inputs: Snapshot, cycle: Cycle, setpoints: Setpoints
+    ) -> Advice:
+        try:
+            shadow.step(inputs, cycle.now_s, cycle.time)
+        except Exception:
+            logs.warn("the saving could not be counted", traceback=True)
+        supervisor.saving = shadow.saving
+        self.metrics.saving = shadow.saving
+        return Advice(**dict(setpoints), saving=shadow.saving)
+
+    def _record(self, supervisor: Supervisor, cycle: Cycle) -> None:
+        self._fault = FAULTS[cycle.setpoints.fallback]
+        self._recorder.after_cycle(supervisor, cycle)
+        self.metrics.record(cycle, self._settings.period_s, supervisor.usage)
+        if cycle.sent:
+            self._seq += 1
+            supervisor.note_sent(cycle.setpoints, cycle.now_s)
+            self._set_status("online", self._online_reason())
+
+    def _exchange_plans(self, supervisor: Supervisor, mission: Mission) -> None:
+        """Pass requests to the planner and plans to the controller, and publish the plan in force."""
+        if plan := self._planner.take():
+            supervisor.arrived_plan = plan
+        elif supervisor.plan_request and self._planner.is_idle:
+            self._planner.submit(supervisor.plan_request)
+            supervisor.plan_request = None
+        if not mission.voyage:
+            supervisor.adopted_plan = None
+        self.metrics.plan = supervisor.adopted_plan
+        self.metrics.plan_failures = self._planner.failures
+        self._election.retain(self._settings.outlets.plan, supervisor.adopted_plan)
+
+    # Starting
+
+    def _start(self, stack: contextlib.AsyncExitStack) -> None:
+        memory = stack.enter_context(self._recorder)
+        port = None
+        if address := self._settings.metrics:
+            checks = {"/healthz": self.why_unhealthy, "/readyz": self.why_unready}
+            port = stack.enter_context(serving(address, self.metrics.registry, checks))
+        period_s = self._settings.period_s
         logs.info(
             "started",
             plant=self._plant.name,
-            instance=self._instance,
-            period_s=self._settings.period_s,
+            instance=self.instance,
+            period_s=period_s,
             metrics_port=port,
             remembered=memory and memory.time,
         )
-        with contextlib.suppress(InputError):  # until the broker has another, the last good mission stays
-            if memory:
-                memory.mission.check_against(self._plant)
-                self._inbox.mission.message = memory.mission
+        if memory:
+            self._resume_mission(memory.mission)
 
-        def get_ready() -> None:
-            try:
-                compile_kernel()
-                pilot = Pilot(self._plant, self._settings.period_s, self._instance, memory)
-                if self._settings.advisory:
-                    self._shadow = Shadow(self._plant, self._settings.period_s, pilot.saving)
-                gc.freeze()  # or each full collection would hold up a cycle while it walks numba
-                self._pilot.set_result(pilot)
-            except Exception as error:
-                self._pilot.set_exception(error)
+        def prepare() -> Supervisor:
+            compile_kernel()
+            supervisor = Supervisor(self._plant, period_s, self.instance, memory, self._clock, self._executor)
+            if self._settings.advisory:
+                self._shadow = Shadow(self._plant, period_s, supervisor.saving)
+            gc.freeze()  # or each full collection would delay a cycle while it walks numba's objects
+            return supervisor
 
-        threading.Thread(target=get_ready, daemon=True).start()
+        self._supervisor = self._executor.submit(prepare)
 
-    async def _steer(self, stop: asyncio.Event) -> None:
-        """Run cycles until there is a reason not to. The first begins at once."""
-        expected, period_s, first_s = 0, self._settings.period_s, self._clock.now_s()
-        async for tick in self._clock.ticks(period_s, stop):
-            self._ticked_at, utc = time.monotonic(), self._clock.utc()
-            if isinstance(inputs := self._freeze(), str):
-                self._fault = ""
-                return self._announce("standby", inputs)
-            self._metrics.missed.inc(tick - expected)
-            expected = tick + 1
-            await self._cycle(self._pilot.result(), inputs, first_s + tick * period_s, utc)
+    def _resume_mission(self, mission: Mission) -> None:
+        """The saved mission holds until the broker has another, if it still fits the plant."""
+        with contextlib.suppress(InputError):
+            mission.check_against(self._plant)
+            self._inbox.mission.message = mission
 
-    def _freeze(self) -> Snapshot | str:
-        return self._hindrance() or self._inbox.freeze()
+    # Status and health
 
-    async def _cycle(self, pilot: Pilot, inputs: Snapshot, now_s: float, utc: datetime) -> None:
-        try:
-            cycle = await self._decide(
-                pilot, as_if_followed(inputs) if self._shadow and self._seq else inputs, now_s, utc
-            )
-        except Exception:
-            logs.warn("the fallback failed", traceback=True)
-            self._fault, pilot.is_new = "the controller and its fallback fail", not pilot.is_busy
-            return self._announce("standby", self._fault)
-        setpoints = cycle.setpoints.model_copy(update={"seq": self._seq + 1, "instance": self._instance})
-        message = self._advice(pilot, inputs, cycle, setpoints) if self._shadow else setpoints
-        sent = await self._command.send(message, self._ticked_at + SENDING * self._thinking_s)
-        self._metrics.cycle_s.observe(time.monotonic() - self._ticked_at)
-        self._record(pilot, cycle.model_copy(update={"setpoints": setpoints, "sent": sent}))
-        self._navigate(pilot, setpoints)
+    @property
+    def is_idle(self) -> bool:
+        """Whether no thread is compiling or deciding."""
+        if not self._supervisor.done():
+            return False
+        return self._supervisor.exception() is not None or not self._supervisor.result().is_busy
 
-    def _advice(self, pilot: Pilot, inputs: Snapshot, cycle: Cycle, setpoints: Setpoints) -> topics.Advice:
-        assert self._shadow is not None
-        try:
-            self._shadow.step(inputs, cycle.now_s, cycle.time)
-        except Exception:
-            logs.warn("the saving could not be counted", traceback=True)
-        pilot.saving = self._metrics.saving = self._shadow.saving
-        return topics.Advice(**dict(setpoints), saving=self._shadow.saving)
+    def is_stalled(self) -> bool:
+        due_at = self._ticked_at + self._settings.period_s / self._clock.scale
+        return self._clock.real_s() - due_at > STALLED_S
 
-    async def _decide(self, pilot: Pilot, inputs: Snapshot, now_s: float, utc: datetime) -> Cycle:
-        pilot.catch_up()
-        self._recorder.prepare(pilot)
-        may_plan, by = self._planner.is_idle and not pilot.brief, self._ticked_at + self._thinking_s
-        with self._metrics.solve_s.time():
-            return await pilot.decide(inputs, now_s, utc, by, may_plan=may_plan)
+    def why_unhealthy(self) -> str:
+        """Empty if it is healthy."""
+        return "the cycle has stalled" if self.is_stalled() else self._fault
 
-    def _record(self, pilot: Pilot, cycle: Cycle) -> None:
-        fallback = cycle.setpoints.fallback
-        self._fault = {"error": "the controller fails", "overrun": "the controller is late"}.get(
-            fallback or "", ""
-        )
-        self._recorder.cycle(pilot, cycle)
-        self._metrics.record(cycle, self._settings.period_s, pilot.controller.usage)
-        if cycle.sent:
-            self._seq += 1
-            pilot.note_sent(cycle.setpoints, cycle.now_s)
-            role = "advising" if self._shadow else "in command"
-            self._announce("online", f"baseline dispatch: {self._fault}" if fallback else role)
+    def why_unready(self) -> str:
+        """Empty if it is ready."""
+        if reason := self._standby_reason() or self.why_unhealthy():
+            return reason
+        if self._election.is_unheard:
+            return "its heartbeat does not come back; check the broker's ACL"
+        return ""
 
-    def _navigate(self, pilot: Pilot, setpoints: Setpoints) -> None:
-        if plan := self._planner.take():
-            pilot.hand_in(plan)
-        elif pilot.brief and self._planner.is_idle:
-            self._planner.ask(pilot.brief)
-            pilot.brief = None
-        pilot.adopted = pilot.adopted if setpoints.mission.voyage else None
-        self._metrics.plan, self._metrics.plan_failures = pilot.adopted, self._planner.failures
-        self._command.retain(self._topics.plan, pilot.adopted)
+    def _standby_reason(self) -> str:
+        """Why no cycle can run, whatever the telemetry. Empty if one can."""
+        if not self._supervisor.done():
+            return COMPILING
+        if not self._is_connected():
+            return "no connection to the broker"
+        if self._election.is_following:
+            return "another daemon commands"
+        if not self._election.is_leading:
+            return "listening for another daemon"
+        return ""
 
-    def _announce(self, state: Literal["online", "standby", "offline"], reason: str) -> None:
-        alarms = self._recorder.alarms + ["second_daemon"] * self._command.hears_another
-        alarms += ["not_heard"] * self._command.is_unheard
-        if alarms != self._status.alarms:
-            logs.info("alarms", alarms=alarms)
-        status = Status(state=state, reason=reason, instance=self._instance, alarms=alarms)
-        self._metrics.stand(status, connected=self._is_connected, leading=self._command.is_leading)
+    def _online_reason(self) -> str:
+        if self._fault:
+            return f"baseline dispatch: {self._fault}"
+        return "advising" if self._shadow else "in command"
+
+    def _is_connected(self) -> bool:
+        if self._election.is_leading and not self._election.is_confirmed:
+            return False
+        return self._subscriber.connected.is_set()
+
+    def _alarms(self) -> list[str]:
+        alarms = list(self._recorder.alarms)
+        if self._election.hears_another:
+            alarms.append("second_daemon")
+        if self._election.is_unheard:
+            alarms.append("not_heard")
+        return alarms
+
+    def _set_status(self, state: Literal["online", "standby", "offline"], reason: str) -> None:
+        status = Status(state=state, reason=reason, instance=self.instance, alarms=self._alarms())
+        if status.alarms != self._status.alarms:
+            logs.info("alarms", alarms=status.alarms)
         if (state, reason) != (self._status.state, self._status.reason):
             self._recorder.status(status, self._clock.utc())
         self._status = status
-        self._command.retain(self._topics.status, status)
+        self.metrics.set_status(status, connected=self._is_connected(), leading=self._election.is_leading)
+        self._election.retain(self._settings.outlets.status, status)
 
-    @property
-    def _is_connected(self) -> bool:
-        return self._ear.connected.is_set() and (self._command.is_answered or not self._command.is_leading)
 
-    def _hindrance(self) -> str:
-        if not self._pilot.done():
-            return COMPILING
-        if not self._is_connected:
-            return "no connection to the broker"
-        if not self._command.is_leading:
-            return "another daemon commands" if self._command.is_following else "listening for another daemon"
-        return ""
-
-    def watch(self) -> None:
-        """In a thread: end a stalled process, so that it is started again. A pause does not count."""
-        stalled_s = 0
-        while stalled_s < STALLED_S * 5:
-            time.sleep(1)
-            stalled_s = stalled_s + 1 if self._unhealthy() == STALLED else 0
-        logs.warn("the cycle has stalled; ending")
-        os._exit(1)
-
-    def _unhealthy(self) -> str:
-        late_s = time.monotonic() - self._ticked_at - self._settings.period_s / self._clock.scale
-        return STALLED if late_s > STALLED_S else self._fault
-
-    def _unready(self) -> str:
-        unheard = "its heartbeat does not come back; check the broker's ACL" * self._command.is_unheard
-        return self._hindrance() or self._unhealthy() or unheard
+def _budget_s(period_s: float, time_scale: float) -> float:
+    least_s = MIN_BUDGET_S if time_scale == 1 else MIN_SCALED_BUDGET_S
+    return max(BUDGET_SHARE * period_s / time_scale, least_s)

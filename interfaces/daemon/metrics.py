@@ -24,11 +24,13 @@ ALARMS = ("state_unreadable", "state_not_saved", "journal_not_written", "second_
 class Metrics(Collector):
     def __init__(self, plant: Plant, inbox: Inbox) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
-        self._plant, self._inbox = plant, inbox
+        self._plant = plant
+        self._inbox = inbox
         self._cycle: Cycle | None = None
         self._usage: Mapping[str, Usage] = {}
         self._status = Status(state="standby", reason="", instance="")
-        self._connected = self._leading = False
+        self._connected = False
+        self._leading = False
         self.plan: Plan | None = None
         self.plan_failures = 0
         self.saving: Saving | None = None
@@ -54,8 +56,10 @@ class Metrics(Collector):
         ProcessCollector(namespace="ems", registry=self.registry)
         self.registry.register(self)
 
-    def stand(self, status: Status, *, connected: bool, leading: bool) -> None:
-        self._status, self._connected, self._leading = status, connected, leading
+    def set_status(self, status: Status, *, connected: bool, leading: bool) -> None:
+        self._status = status
+        self._connected = connected
+        self._leading = leading
 
     def record(self, cycle: Cycle, period_s: float, usage: Mapping[str, Usage]) -> None:
         setpoints = cycle.setpoints
@@ -63,7 +67,8 @@ class Metrics(Collector):
         if setpoints.fallback:
             self._fallbacks.labels(setpoints.fallback).inc()
         if cycle.sent:
-            self._cycle, self._usage = cycle, usage
+            self._cycle = cycle
+            self._usage = usage
             self._published.inc()
             self._fuel.inc(setpoints.objectives.fuel_g_per_s * period_s)
             self._co2.inc(setpoints.objectives.co2_g_per_s * period_s)
@@ -71,18 +76,10 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         status = self._status
-        yield family(
-            "ems_status",
-            "1 for the present status.",
-            {name: name == status.state for name in STATES},
-            "state",
-        )
-        yield family(
-            "ems_alarm",
-            "1 for an alarm that is raised.",
-            {name: name in status.alarms for name in ALARMS},
-            "alarm",
-        )
+        states = {name: name == status.state for name in STATES}
+        alarms = {name: name in status.alarms for name in ALARMS}
+        yield family("ems_status", "1 for the present status.", states, "state")
+        yield family("ems_alarm", "1 for an alarm that is raised.", alarms, "alarm")
         yield family("ems_broker_connected", "1 while the broker answers.", {(): self._connected})
         yield family("ems_leading", "1 for the daemon that may command.", {(): self._leading})
         yield CounterMetricFamily(
@@ -110,9 +107,8 @@ class Metrics(Collector):
         readings = {
             (one.topic, reason): n for one in inbox.telemetry for reason, n in one.dropped_readings.items()
         }
-        readings |= (
-            {("mapped", reason): n for reason, n in inbox.mapped.dropped.items()} if inbox.mapped else {}
-        )
+        if inbox.mapped:
+            readings |= {("mapped", reason): n for reason, n in inbox.mapped.dropped.items()}
         ages = {source.topic: source.age_s for source in inbox.telemetry if source.message}
         yield family("ems_messages_accepted_total", "Good messages received.", accepted, "topic")
         yield family("ems_messages_dropped_total", "Messages refused whole.", dropped, "topic", "reason")

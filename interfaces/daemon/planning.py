@@ -1,6 +1,6 @@
 """The daemon's planner: a process of its own at low priority, so that no plan can delay a cycle.
 
-Run as a module, it reads a plant and then briefs, a line of JSON each, and writes a plan for each brief.
+Run as a module, it reads a plant and then requests, a line of JSON each, and writes a plan for each request.
 """
 
 import asyncio
@@ -14,13 +14,13 @@ from ems.plant.plant import Plant
 from interfaces.runtime import logs
 
 TIME_LIMIT_S = 10.0
-PATIENCE_S = 120.0
+TIMEOUT_S = 120.0
 """In real time. The first plan may have to compile the kernel."""
 LONGEST_LINE = 2**24
 
 
 class Planner:
-    """The process is started for the first brief, and again if it fails."""
+    """The process is started for the first request, and again if it fails."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
@@ -32,14 +32,15 @@ class Planner:
     def is_idle(self) -> bool:
         return self._task is None
 
-    def ask(self, brief: Brief) -> None:
-        self._task = asyncio.create_task(self._plan(brief))
+    def submit(self, request: Brief) -> None:
+        self._task = asyncio.create_task(self._plan(request))
 
     def take(self) -> Plan | None:
         """The plan, once, if it has come."""
         if self._task is None or not self._task.done():
             return None
-        task, self._task = self._task, None
+        task = self._task
+        self._task = None
         return task.result()
 
     async def close(self) -> None:
@@ -48,13 +49,15 @@ class Planner:
             await asyncio.wait([self._task])
         await self._kill()
 
-    async def _plan(self, brief: Brief) -> Plan | None:
+    async def _plan(self, request: Brief) -> Plan | None:
         try:
-            async with asyncio.timeout(PATIENCE_S):
-                process = self._process = self._process or await self._start()
+            async with asyncio.timeout(TIMEOUT_S):
+                if self._process is None:
+                    self._process = await self._start()
+                process = self._process
                 assert process.stdin
                 assert process.stdout
-                process.stdin.write(brief.model_dump_json(exclude_none=True).encode() + b"\n")
+                process.stdin.write(request.model_dump_json(exclude_none=True).encode() + b"\n")
                 await process.stdin.drain()
                 if not (line := await process.stdout.readline()):
                     raise OSError("the planner ended")
@@ -77,7 +80,8 @@ class Planner:
         return process
 
     async def _kill(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process:
             with contextlib.suppress(ProcessLookupError):
                 process.kill()
@@ -92,9 +96,8 @@ def _serve() -> None:
     try:
         plant = Plant.model_validate_json(sys.stdin.readline())
         for line in sys.stdin:
-            print(
-                make_plan(plant, Brief.model_validate_json(line), TIME_LIMIT_S).model_dump_json(), flush=True
-            )
+            plan = make_plan(plant, Brief.model_validate_json(line), TIME_LIMIT_S)
+            print(plan.model_dump_json(), flush=True)
     except BrokenPipeError:
         os._exit(0)
     except Exception:

@@ -6,17 +6,20 @@ from typing import Any, get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from ems.control.usage import Usage
-from ems.dispatch.outcome import LIMITS
 from ems.planning.plan import Plan
-from ems.plant.plant import KINDS, Plant
-from ems.signals import BatteryReading, Setpoints, Snapshot, UnitFault
+from ems.plant.objectives import OBJECTIVES
+from ems.plant.plant import Plant
+from ems.signals import Setpoints, Snapshot, UnitFault
+from ems.signals.limits import REPORTED
+from interfaces.daemon.orders import power_orders, run_orders
 
 M_IN_NM = 1852
 
 
 def family(name: str, text: str, values: Mapping[Any, float], *labels: str) -> Metric:
     """A counter if its name says so. The keys are the labels' values."""
-    made = (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(name, text, labels=labels)
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    made = kind(name, text, labels=labels)
     for key, value in values.items():
         made.add_metric([key] if isinstance(key, str) else key, float(value))
     return made
@@ -29,16 +32,18 @@ def of_dispatch(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterato
 
 
 def _units(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:
-    units = [(unit.id, kind) for group, kind in KINDS.items() for unit in getattr(plant, group)]
-    readings = dict(zip(units, inputs.readings(plant), strict=True))
-    ordered = {unit: 1000 * kw for unit, kw in zip(units, setpoints.powers_kw(plant), strict=True)}
-    measured = {unit: 1000 * one.power_kw for unit, one in readings.items() if one.power_kw is not None}
-    running = {unit: one.running for unit, one in readings.items() if one.running is not None}
-    runs = dict(zip(units, setpoints.runs(plant), strict=False))
-    socs = {name: one.soc for (name, _), one in readings.items() if isinstance(one, BatteryReading)}
+    labels = {unit.id: (unit.id, unit.kind) for unit in plant.units}
+    readings = dict(zip(plant.index, inputs.readings(plant), strict=True))
+    ordered = {labels[name]: 1000 * kw for name, kw in power_orders(plant, setpoints).items()}
+    runs = {labels[name]: run for name, run in run_orders(plant, setpoints).items()}
+    measured = {
+        labels[name]: 1000 * one.power_kw for name, one in readings.items() if one.power_kw is not None
+    }
+    running = {labels[name]: one.running for name, one in readings.items() if one.running is not None}
+    socs = {name: one.soc for name, one in readings.items() if hasattr(one, "soc")}
     faults = {(name, f): setpoints.faults.get(name) == f for name in plant.index for f in get_args(UnitFault)}
     yield family("ems_setpoint_power_watts", "Each unit's setpoint.", ordered, "unit", "kind")
-    yield family("ems_setpoint_run", "1 for a genset or engine that is ordered to run.", runs, "unit", "kind")
+    yield family("ems_setpoint_run", "1 for a unit that is ordered to run.", runs, "unit", "kind")
     yield family("ems_unit_power_watts", "Each unit's power, as reported.", measured, "unit", "kind")
     yield family("ems_unit_running", "1 for a unit that is reported on line.", running, "unit", "kind")
     yield family("ems_unit_fault", "1 for what is wrong with a unit.", faults, "unit", "fault")
@@ -67,37 +72,30 @@ def _network(inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:
 
 def _objectives(plant: Plant, setpoints: Setpoints) -> Iterator[Metric]:
     both = {"ems": setpoints.objectives, "baseline": setpoints.baseline}
-    for field, name, text, scale in (
-        ("fuel_g_per_s", "ems_fuel_grams_per_second", "Fuel really burnt.", 1),
-        ("equivalent_fuel_g_per_s", "ems_equivalent_fuel_grams_per_second", "With battery and shore.", 1),
-        ("noise_db", "ems_noise_decibels", "The loudest unit's noise.", 1),
-        ("ir", "ems_infrared", "Infrared signature, in the plant file's unit.", 1),
-        ("lcc_per_h", "ems_lifecycle_cost_per_second", "Maintenance and wear.", 1 / 3600),
-        ("qos_failures_per_h", "ems_qos_failures_per_second", "Failures, by share of the load.", 1 / 3600),
-    ):
-        yield family(name, text, {key: getattr(one, field) * scale for key, one in both.items()}, "dispatch")
-    unmet = {name: name in setpoints.unmet for name in (*LIMITS, "ramp_kw_per_s", "min_off_s")}
+    for objective in OBJECTIVES:
+        if metric := objective.metric:
+            values = {name: metric.scale * getattr(one, objective.key) for name, one in both.items()}
+            yield family(metric.name, objective.meaning, values, "dispatch")
+    weights = dict(setpoints.mission.weights_for(plant))
+    unmet = {limit.name: limit.name in setpoints.unmet for limit in REPORTED}
     yield family("ems_score_ratio", "Weighted objectives over baseline.", {(): setpoints.score})
-    yield family(
-        "ems_mission_weight_ratio",
-        "The mission's weights.",
-        dict(setpoints.mission.weights_for(plant)),
-        "objective",
-    )
+    yield family("ems_mission_weight_ratio", "The mission's weights.", weights, "objective")
     yield family("ems_limit_unmet", "1 for a limit that cannot be kept.", unmet, "limit")
 
 
 def of_usage(plant: Plant, usage: Mapping[str, Usage]) -> Iterator[Metric]:
     """With a state directory, these go on through restarts."""
-    for units, field, name, text, scale in (
-        (plant.movers, "running_s", "ems_unit_running_seconds_total", "Time on line under the EMS.", 1),
-        (plant.movers, "starts", "ems_unit_starts_total", "Times that it has come on line.", 1),
-        (plant.batteries, "discharged_kwh", "ems_battery_discharged_joules_total", "From the cells.", 3.6e6),
-        (plant.batteries, "life_used", "ems_battery_life_used_ratio", "By the plant file's wear model.", 1),
+    started = plant.where(lambda able: able.starts)
+    storing = plant.where(lambda able: able.stores)
+    for places, field, name, text, scale in (
+        (started, "running_s", "ems_unit_running_seconds_total", "Time on line under the EMS.", 1),
+        (started, "starts", "ems_unit_starts_total", "Times that it has come on line.", 1),
+        (storing, "discharged_kwh", "ems_battery_discharged_joules_total", "From the cells.", 3.6e6),
+        (storing, "life_used", "ems_battery_life_used_ratio", "By the plant file's wear model.", 1),
     ):
-        yield family(
-            name, text, {unit.id: scale * getattr(usage[unit.id], field) for unit in units if usage}, "unit"
-        )
+        ids = [plant.units[place].id for place in places]
+        values = {unit: scale * getattr(usage[unit], field) for unit in ids if unit in usage}
+        yield family(name, text, values, "unit")
 
 
 def of_plan(plan: Plan) -> Iterator[Metric]:

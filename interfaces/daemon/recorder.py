@@ -1,28 +1,33 @@
 """What the daemon writes down: its log and, with a state directory, its journal and memory."""
 
 import math
-import time
 from datetime import datetime
 from pathlib import Path
 
 from ems.control.memory import Memory
 from ems.journal.records import Cycle, Event
 from ems.plant.plant import Plant
-from ems.signals import Status
-from interfaces.daemon.pilot import Pilot
+from ems.signals import Setpoints, Status
+from interfaces.daemon.orders import power_orders, run_orders
 from interfaces.daemon.store import Store
+from interfaces.daemon.supervisor import Supervisor
 from interfaces.runtime import logs
+from interfaces.runtime.clock import Timebase
 
-SAVE_S, SOONEST_S = 30.0, 1.0
-"""In real time. The memory is saved this often, and this soon after the mission or what runs has changed."""
+SAVE_S = 30.0
+"""In real time. The memory is saved this often."""
+SAVE_CHANGE_S = 1.0
+"""And this soon after a change in the mission, the running units or the zones' switches."""
 
 
 class Recorder:
-    def __init__(self, plant: Plant, state_dir: Path | None, journal_bytes: int) -> None:
-        self._plant, self._store = plant, Store(state_dir, journal_bytes) if state_dir else None
-        self._pilot: Pilot | None = None
-        self._logged: object = None
-        self._saved: object = None
+    def __init__(self, plant: Plant, clock: Timebase, state_dir: Path | None, journal_bytes: int) -> None:
+        self._plant = plant
+        self._clock = clock
+        self._store = Store(state_dir, journal_bytes) if state_dir else None
+        self._supervisor: Supervisor | None = None
+        self._last_logged: object = None
+        self._last_saved: object = None
         self._saved_at = -math.inf
 
     def __enter__(self) -> Memory | None:
@@ -30,49 +35,32 @@ class Recorder:
 
     def __exit__(self, *_: object) -> None:
         if self._store:
-            if self._pilot:
-                self._store.save(self._pilot.memory())
+            if self._supervisor:
+                self._store.save(self._supervisor.memory())
             self._store.close()
 
     @property
     def alarms(self) -> list[str]:
         return self._store.alarms if self._store else []
 
-    def prepare(self, pilot: Pilot) -> None:
-        """Before a cycle. A new controller opens a new file."""
-        if self._store and pilot.is_new:
-            self._store.record(pilot.opening())
+    def before_cycle(self, supervisor: Supervisor) -> None:
+        """A new controller starts a new journal file."""
+        if self._store and supervisor.needs_checkpoint:
+            self._store.record(supervisor.checkpoint())
 
-    def cycle(self, pilot: Pilot, cycle: Cycle) -> None:
-        self._pilot, setpoints = pilot, cycle.setpoints
-        runs, switches = setpoints.runs(self._plant), [zone.bus for zone in setpoints.zones.values()]
-        news = (
-            setpoints.mission,
-            runs,
-            switches,
-            setpoints.unmet,
-            setpoints.faults,
-            setpoints.shed_kw > 0,
-            setpoints.fallback,
-        )
-        if cycle.sent and news != self._logged and logs.is_within_quota("dispatch"):
-            self._logged = news
-            logs.info(
-                "dispatch",
-                seq=setpoints.seq,
-                mission=setpoints.mission.label,
-                explanation=setpoints.explanation,
-            )
+    def after_cycle(self, supervisor: Supervisor, cycle: Cycle) -> None:
+        self._supervisor = supervisor
+        if cycle.sent:
+            self._log_if_changed(cycle.setpoints)
         if plan := cycle.plan:
             logs.info(
                 "plan", reason=plan.reason, speed_kn=plan.advised_speed_kn, shortfall_nm=plan.shortfall_nm
             )
         if self._store:
             self._store.record(cycle)
-            if self._store.wants_opening and not pilot.is_busy:
-                self._store.record(pilot.opening())
-        carrying = [kw > 0 for kw in setpoints.powers_kw(self._plant)[: len(runs)]]
-        self._remember(pilot, (setpoints.mission, runs, carrying, switches))
+            if self._store.wants_checkpoint and not supervisor.is_busy:
+                self._store.record(supervisor.checkpoint())
+        self._save_if_due(supervisor, cycle.setpoints)
 
     def status(self, status: Status, utc: datetime) -> None:
         if logs.is_within_quota("status"):
@@ -80,9 +68,36 @@ class Recorder:
             if self._store:
                 self._store.record(Event(kind="status", time=utc, state=status.state, reason=status.reason))
 
-    def _remember(self, pilot: Pilot, news: object) -> None:
-        """Without a state directory too: a controller that fails is made anew from it."""
-        if time.monotonic() - self._saved_at >= (SAVE_S if news == self._saved else SOONEST_S):
-            memory, self._saved, self._saved_at = pilot.memory(), news, time.monotonic()
-            if self._store:
-                self._store.save(memory)
+    def _log_if_changed(self, setpoints: Setpoints) -> None:
+        outline = (
+            setpoints.mission,
+            run_orders(self._plant, setpoints),
+            _zone_buses(setpoints),
+            setpoints.unmet,
+            setpoints.faults,
+            setpoints.shed_kw > 0,
+            setpoints.fallback,
+        )
+        if outline != self._last_logged and logs.is_within_quota("dispatch"):
+            self._last_logged = outline
+            mission = setpoints.mission.label
+            logs.info("dispatch", seq=setpoints.seq, mission=mission, explanation=setpoints.explanation)
+
+    def _save_if_due(self, supervisor: Supervisor, setpoints: Setpoints) -> None:
+        runs = run_orders(self._plant, setpoints)
+        powers_kw = power_orders(self._plant, setpoints)
+        loaded = [name for name in runs if powers_kw[name] > 0]
+        outline = (setpoints.mission, runs, loaded, _zone_buses(setpoints))
+        interval_s = SAVE_S if outline == self._last_saved else SAVE_CHANGE_S
+        if self._clock.real_s() - self._saved_at < interval_s:
+            return
+        # Taken even without a state directory: a controller that fails is replaced from this memory.
+        memory = supervisor.memory()
+        self._last_saved = outline
+        self._saved_at = self._clock.real_s()
+        if self._store:
+            self._store.save(memory)
+
+
+def _zone_buses(setpoints: Setpoints) -> list[str]:
+    return [zone.bus for zone in setpoints.zones.values()]

@@ -21,23 +21,27 @@ from interfaces.runtime import logs
 
 STATE = "state.json"
 MOST_WAITING = 300
-RETRY_S, CLOSING_S = 5.0, 3.0
+RETRY_S = 5.0
+CLOSING_S = 3.0
 LARGEST_STATE_BYTES = 20_000_000
 
 
 class Store:
     def __init__(self, folder: Path, journal_bytes: int) -> None:
-        self._folder, self._journal = folder, JournalWriter(folder / "journal", journal_bytes)
+        self._folder = folder
+        self._journal = JournalWriter(folder / "journal", journal_bytes)
         self._jobs: queue.Queue[Callable[[], None] | None] = queue.Queue(MOST_WAITING)
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._faults = dict.fromkeys(("state_unreadable", "state_not_saved", "journal_not_written"), False)
-        self._broken, self._opening, self._retry_at = True, False, 0.0
-        """Whether a record is missing since the last opening, and whether another is on its way."""
-        self._unmoved = False
+        self._has_gap = True
+        """A record is missing since the last checkpoint, so no more are written until the next."""
+        self._checkpoint_queued = False
+        self._retry_at = 0.0
+        self._unreadable_in_place = False
         """An unreadable state file is still in place, and must not be overwritten."""
 
     def open(self) -> Memory | None:
-        """Returns what was remembered."""
+        """Lock the directory, and return the memory that was saved in it."""
         with contextlib.suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -61,24 +65,29 @@ class Store:
         return [name for name, raised in self._faults.items() if raised]
 
     @property
-    def wants_opening(self) -> bool:
-        wanted = self._broken or self._journal.wants_opening
-        return wanted and not self._opening and time.monotonic() >= self._retry_at
+    def wants_checkpoint(self) -> bool:
+        wanted = self._has_gap or self._journal.wants_opening
+        return wanted and not self._checkpoint_queued and time.monotonic() >= self._retry_at
 
     def save(self, memory: Memory) -> None:
         self._queue("state_not_saved", partial(self._write_state, memory))
 
     def record(self, record: Record) -> None:
         if isinstance(record, Opening):
-            self._broken, self._opening = False, True
-        if not self._broken and not self._queue("journal_not_written", partial(self._write_record, record)):
-            self._broken, self._opening, self._retry_at = True, False, time.monotonic() + RETRY_S
+            self._has_gap = False
+            self._checkpoint_queued = True
+        if self._has_gap:
+            return
+        if not self._queue("journal_not_written", partial(self._write_record, record)):
+            self._has_gap = True
+            self._checkpoint_queued = False
+            self._retry_at = time.monotonic() + RETRY_S
 
     def _queue(self, alarm: str, job: Callable[[], None]) -> bool:
         try:
             self._jobs.put_nowait(job)
         except queue.Full:
-            self._raise(alarm, "the disk cannot keep up")
+            self._raise_alarm(alarm, "the disk cannot keep up")
             return False
         return True
 
@@ -90,19 +99,21 @@ class Store:
     def _write_record(self, record: Record) -> None:
         try:
             self._journal.write(record)
-            self._faults["journal_not_written"] &= not isinstance(record, Opening)
+            if isinstance(record, Opening):
+                self._faults["journal_not_written"] = False
         except (OSError, ValueError) as error:
             self._retry_at = time.monotonic() + RETRY_S
             self._journal.close()
-            self._raise("journal_not_written", str(error))
-        self._opening &= not isinstance(record, Opening)
+            self._raise_alarm("journal_not_written", str(error))
+        if isinstance(record, Opening):
+            self._checkpoint_queued = False
 
     def _write_state(self, memory: Memory) -> None:
-        """Whole or not at all, even if the power fails."""
+        """Atomically, even if the power fails."""
         new = self._folder / f"{STATE}.new"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
-            if self._unmoved:
+            if self._unreadable_in_place:
                 self._set_aside()
             with new.open("wb") as file:
                 file.write(memory.model_dump_json(exclude_none=True).encode())
@@ -111,7 +122,7 @@ class Store:
             new.replace(self._folder / STATE)
             self._faults["state_not_saved"] = False
         except OSError as error:
-            self._raise("state_not_saved", str(error))
+            self._raise_alarm("state_not_saved", str(error))
 
     def _load(self) -> Memory | None:
         try:
@@ -123,18 +134,18 @@ class Store:
             return None
         except (OSError, ValidationError) as error:
             cause = causes(error)[0] if isinstance(error, ValidationError) else error
-            self._unmoved = True
+            self._unreadable_in_place = True
             with contextlib.suppress(OSError):
                 self._set_aside()
-            self._raise("state_unreadable", f"{STATE}: {cause}; it is kept, and the EMS learns anew")
+            self._raise_alarm("state_unreadable", f"{STATE}: {cause}; it is kept, and the EMS learns anew")
             return None
 
     def _set_aside(self) -> None:
         (self._folder / STATE).rename(
             self._folder / f"{STATE}.unreadable-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"
         )
-        self._unmoved = False
+        self._unreadable_in_place = False
 
-    def _raise(self, alarm: str, cause: str) -> None:
+    def _raise_alarm(self, alarm: str, cause: str) -> None:
         self._faults[alarm] = True
         logs.warn("alarm", alarm, alarm=alarm, folder=str(self._folder), cause=cause[:500])

@@ -1,6 +1,7 @@
-"""A telemetry topic. A faulty reading costs that reading, and not the message."""
+"""A telemetry topic. A faulty reading is dropped, and the rest of its message is kept."""
 
 from collections import Counter
+from copy import deepcopy
 from typing import Any, Generic, TypeVar, cast
 
 from pydantic import ValidationError
@@ -9,50 +10,54 @@ from pydantic_core import from_json
 from ems.plant.plant import GROUPS, Plant
 from ems.schema import InputError, Place, dotted
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, check_telemetry
-from interfaces.mqtt.latest import Latest, Refusal
+from interfaces.mqtt.latest import Content, Latest, Refusal
+from interfaces.mqtt.systems import groups_of
 from interfaces.runtime import logs
-from interfaces.runtime.clock import Clock
+from interfaces.runtime.clock import Timebase
 
 T = TypeVar("T", bound=PmsTelemetry | PcsTelemetry | BmsTelemetry)
 
 READING_REASONS = ("invalid", "wrong_plant", "implausible")
 MOST_FAULTS = 100
-STATES = ("available", "remote", "connected", "closed", "max_kw", "max_charge_kw", "max_discharge_kw")
+HELD_FIELDS = ("available", "remote", "connected", "closed", "max_kw", "max_charge_kw", "max_discharge_kw")
 """Where one of these is unreadable its last value holds, since its default might put a lost unit to use."""
 OVERLOAD = 1.5
+"""No unit is measured at more than this many times its rating."""
 PLAUSIBLE = 100
 """No load is this many times the plant's whole rating. One that is was probably sent in W."""
 
 
 def plausible_kw(plant: Plant) -> dict[str, float]:
     """The most that each unit can be measured to give or take."""
-    ratings = "rated_kw", "max_discharge_kw", "max_kw", "max_charge_kw", "max_generating_kw"
-    return {u.id: OVERLOAD * max(getattr(u, name, 0) or 0 for name in ratings) for u in plant.units}
+    units = zip(plant.index, plant.capabilities, strict=True)
+    return {name: OVERLOAD * max(able.rated_kw, able.max_reverse_kw) for name, able in units}
 
 
 class Telemetry(Latest[T], Generic[T]):
     def __init__(
-        self, topic: str, model: type[T], clock: Clock, plant: Plant, max_age_s: float, max_skew_s: float
+        self, topic: str, model: type[T], clock: Timebase, plant: Plant, max_age_s: float, max_skew_s: float
     ) -> None:
         super().__init__(topic, model, clock)
-        self._plant, self._max_age_s, self._max_skew_s = plant, max_age_s, max_skew_s
-        ratings = ["rated_kw", "max_discharge_kw", "max_kw"]
-        self._most_kw = PLAUSIBLE * sum(getattr(unit, name, 0) for unit in plant.units for name in ratings)
+        self._plant = plant
+        self._max_age_s = max_age_s
+        self._max_skew_s = max_skew_s
+        self._storage_groups = {plant.units[place].group for place in plant.where(lambda able: able.stores)}
+        self._most_kw = PLAUSIBLE * sum(able.rated_kw for able in plant.capabilities)
         self._unit_kw = plausible_kw(plant)
         self._carried_s: dict[str, float] = {}
-        """For a battery whose readings are faulty: when its last good one came."""
+        """For a unit whose state of charge is carried over from an earlier message: when that came."""
         self.dropped_readings = Counter(dict.fromkeys(READING_REASONS, 0))
 
-    def _read(self, payload: bytes) -> T:
+    def _read(self, content: Content) -> T:
         faults: list[tuple[str, str]] = []
         try:
-            message = super()._read(payload)
+            message = super()._read(content)
         except ValidationError as error:
-            message = self._mended(payload, error, faults)
+            message = self._without_invalid(content, error, faults)
         else:
             self._carried_s = {}
-        message = self._without_strangers(message, faults)
-        message = self._without_wild_powers(message, faults)
+        message = self._without_unknown_ids(message, faults)
+        message = self._without_implausible_powers(message, faults)
         self._check_time(message)
         self._check_loads(message)
         for reason, cause in faults:
@@ -62,62 +67,74 @@ class Telemetry(Latest[T], Generic[T]):
             )
         return message
 
-    def _mended(self, payload: bytes, error: ValidationError, faults: list[tuple[str, str]]) -> T:
-        details = error.errors(include_url=False) if error.error_count() <= MOST_FAULTS else []
-        if not details or not all(self._can_do_without(one["loc"], one["input"]) for one in details):
+    def _without_invalid(self, content: Content, error: ValidationError, faults: list[tuple[str, str]]) -> T:
+        """The message without the values that failed validation. Raises the error if it needs them."""
+        if error.error_count() > MOST_FAULTS:
             raise error
-        data, carried = from_json(payload), dict[str, float]()
+        details = error.errors(include_url=False)
+        if not all(self._can_do_without(detail["loc"], detail["input"]) for detail in details):
+            raise error
+        data = from_json(content) if isinstance(content, bytes) else deepcopy(content)
+        carried_s: dict[str, float] = {}
         for detail in details:
-            faults.append(
-                ("invalid", f"{dotted(detail['loc'])}: {detail['msg'].removeprefix('Value error, ')}")
-            )
-            self._leave_out(data, detail["loc"], carried)
-        if self._model is BmsTelemetry and data["batteries"].keys() <= carried.keys():
+            cause = detail["msg"].removeprefix("Value error, ")
+            faults.append(("invalid", f"{dotted(detail['loc'])}: {cause}"))
+            self._leave_out(data, detail["loc"], carried_s)
+        if self._model is BmsTelemetry and _bms_ids(data) <= carried_s.keys():
             raise error
-        self._carried_s = carried
+        self._carried_s = carried_s
         return cast(T, self._model.model_validate(data))
 
     def _can_do_without(self, place: Place, given: object) -> bool:
+        if not place:
+            return False
         if len(place) == 1:
             return given is None and not self._model.model_fields[str(place[0])].is_required()
-        return len(place) > 1 and not (place[0] == "shafts" and place[2:] != ("speed_setpoint_rpm",))
+        return place[0] != "shafts" or place[2:] == ("speed_setpoint_rpm",)
 
-    def _leave_out(self, data: dict[str, Any], place: Place, carried: dict[str, float]) -> None:
+    def _leave_out(self, data: dict[str, Any], place: Place, carried_s: dict[str, float]) -> None:
+        """Remove one faulty value, or put its last good value in its place."""
         group, name, field = (*map(str, place), "", "")[:3]
         if not name or group == "demand_kw":
             data.pop(group, None)
             return
+        readings = data[group]
         last = getattr(self.message, group, {}).get(name)
-        held = {state: getattr(last, state) for state in STATES if getattr(last, state, None) is not None}
-        if group == "batteries" and field in ("", "soc"):
-            carried[name] = self._carried_s.get(name, self.received_s)
-            reading = data[group].pop(name, None)
-            if last and self._clock.now_s() - carried[name] <= self._max_age_s:
-                data[group][name] = (reading if field else held) | {"soc": last.soc}
+        held = {key: getattr(last, key) for key in HELD_FIELDS if getattr(last, key, None) is not None}
+        if group in self._storage_groups and field in ("", "soc"):
+            carried_s[name] = self._carried_s.get(name, self.received_s)
+            reading = readings.pop(name, None)
+            if last and self._clock.now_s() - carried_s[name] <= self._max_age_s:
+                rest = reading if field else held
+                readings[name] = rest | {"soc": last.soc}
         elif not field or (field == "closed" and not held):
-            data[group].pop(name, None)
-            data[group] |= {name: held} if held else {}
-        elif name in data[group]:
-            data[group][name].pop(field, None)
-            data[group][name] |= {field: held[field]} if field in held else {}
+            readings.pop(name, None)
+            if held:
+                readings[name] = held
+        elif name in readings:
+            readings[name].pop(field, None)
+            if field in held:
+                readings[name][field] = held[field]
 
-    def _without_strangers(self, message: T, faults: list[tuple[str, str]]) -> T:
+    def _without_unknown_ids(self, message: T, faults: list[tuple[str, str]]) -> T:
         """Leave out each reading that is not of this plant. A shaft that is missing cannot be left out."""
         for _ in range(MOST_FAULTS):
             try:
                 check_telemetry(message, self._plant)
             except InputError as error:
                 group, name = (*map(str, error.place), "")[:2]
+                if not name:
+                    raise
                 others = {key: one for key, one in getattr(message, group).items() if key != name}
-                if not name or (group == "batteries" and not others):
+                message = cast(T, message.model_copy(update={group: others}))
+                if self._model is BmsTelemetry and not _bms_ids(dict(message)):
                     raise
                 faults.append(("wrong_plant", str(error)))
-                message = cast(T, message.model_copy(update={group: others}))
             else:
                 return message
         raise InputError(f"names more than {MOST_FAULTS} things that the plant does not have")
 
-    def _without_wild_powers(self, message: T, faults: list[tuple[str, str]]) -> T:
+    def _without_implausible_powers(self, message: T, faults: list[tuple[str, str]]) -> T:
         for group in GROUPS:
             for name, reading in getattr(message, group, {}).items():
                 if abs(reading.power_kw or 0) > self._unit_kw[name]:
@@ -127,25 +144,35 @@ class Telemetry(Latest[T], Generic[T]):
         return message
 
     def _check_time(self, message: T) -> None:
-        """Clocks that are sped up do not agree, so only the order counts then."""
         if message.time is None:
             return
-        late_s = (self._clock.utc() - message.time).total_seconds() if self._clock.scale == 1 else 0.0
-        if abs(late_s) > self._max_skew_s:
-            reason, side = ("old_time", "behind") if late_s > 0 else ("future_time", "ahead of")
-            raise Refusal(
-                reason, f"its time is {abs(late_s):.0f} s {side} this clock; set both, or raise --max-skew-s"
-            )
-        last = self.message.time if self.message and self.age_s < self._max_age_s / 2 else None
-        if last and message.time < last:
+        if self._clock.scale == 1:  # clocks that are sped up do not agree, so only the order counts then
+            self._check_skew((self._clock.utc() - message.time).total_seconds())
+        last = self.message
+        is_recent = self.age_s < self._max_age_s / 2
+        if is_recent and last and last.time and message.time < last.time:
             raise Refusal("old_time", "its time is before that of the last message")
 
+    def _check_skew(self, late_s: float) -> None:
+        cure = "set both, or raise --max-skew-s"
+        if late_s > self._max_skew_s:
+            raise Refusal("old_time", f"its time is {late_s:.0f} s behind this clock; {cure}")
+        if -late_s > self._max_skew_s:
+            raise Refusal("future_time", f"its time is {-late_s:.0f} s ahead of this clock; {cure}")
+
     def _check_loads(self, message: T) -> None:
-        loads_kw = (
-            [shaft.power_kw for shaft in message.shafts.values()] if isinstance(message, PcsTelemetry) else []
-        )
-        loads_kw += [message.aux_load_kw, message.shed_kw] if isinstance(message, PmsTelemetry) else []
-        if (kw := max(map(abs, loads_kw), default=0)) > self._most_kw:
+        loads_kw = []
+        if isinstance(message, PcsTelemetry):
+            loads_kw = [shaft.power_kw for shaft in message.shafts.values()]
+        elif isinstance(message, PmsTelemetry):
+            loads_kw = [message.aux_load_kw, message.shed_kw]
+        kw = max(map(abs, loads_kw), default=0)
+        if kw > self._most_kw:
             raise Refusal(
                 "implausible", f"{kw:g} kW is over {PLAUSIBLE} times the plant's rating; is it in W?"
             )
+
+
+def _bms_ids(data: dict[str, Any]) -> set[str]:
+    """The units that a BMS message speaks of. One with no good reading must not count as fresh."""
+    return {name for group in groups_of("bms") for name in data.get(group) or ()}

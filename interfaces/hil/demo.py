@@ -2,53 +2,45 @@
 
 import asyncio
 import contextlib
-import os
 import secrets
-import signal
-import sys
-import tempfile
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, Status
-from interfaces.daemon.endpoints import url
-from interfaces.daemon.loop import COMPILING
+from interfaces.daemon.settings import COMPILING
+from interfaces.hil.processes import Processes
 from interfaces.mqtt import topics
 from interfaces.mqtt.embedded import LOOPBACK, embedded_broker, free_port
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link
 from interfaces.mqtt.topics import SimulatorState
+from interfaces.runtime.addresses import Address, url
 from interfaces.runtime.clock import Clock, wait
 
 REAL_PERIOD_S = 0.08
 """The demo runs no more cycles than one in this time, however fast its clock."""
 REFRESH_S = 0.1
-STOP_PATIENCE_S = 5.0
-
-
-class DemoFailed(RuntimeError):
-    """One of the demo's processes ended by itself."""
 
 
 @dataclass(frozen=True)
-class Plan:
+class DemoSettings:
     plant: str
     scenario: str
     scenario_s: float
     time_scale: float
     duration_s: float | None
     """In real time."""
-    metrics: tuple[str, int] | None = None
-    listen: tuple[str, int] | None = None
+    metrics: Address | None = None
+    listen: Address | None = None
 
     @property
     def period_s(self) -> float:
         return max(round(self.time_scale * REAL_PERIOD_S), 1)
 
 
-class Watch:
-    """All that the demo shows is what it hears on MQTT, like any other client."""
+class Observer:
+    """What the demo shows. It subscribes to MQTT like any other client."""
 
     def __init__(self) -> None:
         clock = Clock()
@@ -58,93 +50,79 @@ class Watch:
         self.setpoints = Latest(topics.SETPOINTS, Setpoints, clock)
         self.status = Latest(topics.STATUS, Status, clock, retained=True)
         self.ship = Latest(topics.SIMULATOR, SimulatorState, clock)
-        self.broker = self.metrics = self.console = ""
-        self.by_hand = False
-        """Whether someone has left the scenario, by the console or otherwise."""
+        self.broker_url = ""
+        self.metrics_url = ""
+        self.console_url = ""
 
     @property
     def handlers(self) -> dict[str, Latest[Any]]:
         return {source.topic: source for source in vars(self).values() if isinstance(source, Latest)}
 
 
-async def run(plan: Plan, watch: Watch, show: Callable[[], None], stop: asyncio.Event) -> None:
-    """For its duration, or else to the end of the scenario. Once it is steered by hand, it stays."""
-    async with contextlib.AsyncExitStack() as stack:
-        broker = await stack.enter_async_context(embedded_broker())
-        await stack.enter_async_context(Link(broker, watch.handlers))
-        metrics, listen = (given or (LOOPBACK, free_port()) for given in (plan.metrics, plan.listen))
-        token, checks = secrets.token_urlsafe(12), list[Callable[[], bool]]()
-        watch.broker, watch.metrics = str(broker), f"{url(*metrics)}/metrics"
-        watch.console = f"{url(*listen)}/#token={token}"
-        common = ["--plant", plan.plant, "--broker", str(broker), "--time-scale", str(plan.time_scale)]
-
-        async def start(command: str, *arguments: str, **variables: str) -> Callable[[], bool]:
-            checks.append(
-                await stack.enter_async_context(_process([command, *common, *arguments], variables))
-            )
-            return checks[-1]
+async def run(
+    settings: DemoSettings, observer: Observer, show: Callable[[], None], stop: asyncio.Event
+) -> None:
+    """For its duration, or else to the end of the scenario. Once it is steered by hand, until stopped."""
+    async with (
+        embedded_broker() as broker,
+        Link(broker, observer.handlers),
+        contextlib.AsyncExitStack() as stack,
+    ):
+        observer.broker_url = str(broker)
+        common = [
+            "--plant",
+            settings.plant,
+            "--broker",
+            str(broker),
+            "--time-scale",
+            str(settings.time_scale),
+        ]
+        processes = Processes(stack, common)
 
         async def until(done: Callable[[], bool]) -> None:
-            while not (done() or stop.is_set()):
-                for check in checks:
-                    check()
+            while not (stop.is_set() or done()):
+                processes.check()
                 show()
                 await wait(stop, REFRESH_S)
 
-        await start("run", "--period-s", str(plan.period_s), "--metrics", "{}:{}".format(*metrics))
-        await start("console", "--listen", "{}:{}".format(*listen), EMS_TOKEN=token)
-        await until(lambda: watch.status.message is not None and watch.status.message.reason != COMPILING)
-        await start("ship", "--scenario", plan.scenario, "--step-s", str(plan.period_s))
-        stub_runs = await start("mission", "--scenario", plan.scenario)
-        await until(lambda: watch.setpoints.message is not None and watch.ship.message is not None)
-        clock = Clock()
-
-        def is_over() -> bool:
-            ship = watch.ship.message
-            assert ship is not None
-            at_end = ship.elapsed_s >= plan.scenario_s
-            watch.by_hand |= ship.helm_was_used or not (stub_runs() or at_end)
-            return clock.now_s() >= plan.duration_s if plan.duration_s else at_end and not watch.by_hand
-
-        await until(lambda: stop.is_set() or is_over())
-
-
-@contextlib.asynccontextmanager
-async def _process(arguments: list[str], variables: dict[str, str]) -> AsyncIterator[Callable[[], bool]]:
-    """Run an `ems` command. Yields a check of whether it runs, which raises if it has failed.
-
-    Killing the daemon is no failure: it is how to see the PMS take over.
-    """
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("EMS_")}
-    with tempfile.TemporaryFile() as log:
-        process = await asyncio.create_subprocess_exec(
-            sys.executable,
-            "-P",
-            "-m",
-            "interfaces.cli",
-            *arguments,
-            stdin=asyncio.subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            env=environment | variables,
+        await _start_ems(processes, settings, observer)
+        await until(
+            lambda: observer.status.message is not None and observer.status.message.reason != COMPILING
         )
+        await processes.start("ship", "--scenario", settings.scenario, "--step-s", str(settings.period_s))
+        await processes.start("mission", "--scenario", settings.scenario)
+        await until(lambda: observer.setpoints.message is not None and observer.ship.message is not None)
+        await until(_Ending(settings, observer, processes).is_due)
 
-        def check() -> bool:
-            if process.returncode and (arguments[0], -process.returncode) != ("run", signal.SIGKILL):
-                log.seek(0)
-                last_words = log.read().decode(errors="replace")[-2000:]
-                raise DemoFailed(
-                    f"'ems {arguments[0]}' ended with status {process.returncode}:\n{last_words}"
-                )
-            return process.returncode is None
 
-        try:
-            yield check
-        finally:
-            with contextlib.suppress(ProcessLookupError):
-                process.terminate()
-                try:
-                    await asyncio.wait_for(process.wait(), STOP_PATIENCE_S)
-                except TimeoutError:
-                    process.kill()
-            await process.wait()
+async def _start_ems(processes: Processes, settings: DemoSettings, observer: Observer) -> None:
+    """The daemon and the console."""
+    metrics = settings.metrics or (LOOPBACK, free_port())
+    listen = settings.listen or (LOOPBACK, free_port())
+    token = secrets.token_urlsafe(12)
+    observer.metrics_url = f"{url(*metrics)}/metrics"
+    observer.console_url = f"{url(*listen)}/#token={token}"
+    await processes.start("run", "--period-s", str(settings.period_s), "--metrics", "{}:{}".format(*metrics))
+    await processes.start("console", "--listen", "{}:{}".format(*listen), EMS_TOKEN=token)
+
+
+class _Ending:
+    def __init__(self, settings: DemoSettings, observer: Observer, processes: Processes) -> None:
+        self._settings = settings
+        self._observer = observer
+        self._processes = processes
+        self._clock = Clock()
+        self._by_hand = False
+        """Whether someone has left the scenario, by the console or otherwise."""
+
+    def is_due(self) -> bool:
+        if self._settings.duration_s:
+            return self._clock.now_s() >= self._settings.duration_s
+        ship = self._observer.ship.message
+        assert ship is not None
+        at_end = ship.elapsed_s >= self._settings.scenario_s
+        # The mission stub ends early only when another client sets a mission.
+        mission_was_set = not at_end and not self._processes.is_running("mission")
+        if ship.helm_was_used or mission_was_set:
+            self._by_hand = True
+        return at_end and not self._by_hand

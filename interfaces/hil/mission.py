@@ -10,23 +10,28 @@ from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link, encode
 from interfaces.mqtt.topics import SimulatorState
 from interfaces.runtime import logs
-from interfaces.runtime.clock import Clock, wait
+from interfaces.runtime.clock import Clock, ticks, wait
 from simulators.scenario import Scenario
 
-PATIENCE_S = 5.0
-LOOK_S = 0.02
+TIMEOUT_S = 5.0
+POLL_S = 0.02
 """How often a scenario is checked for a new leg, in real time."""
 
 
 async def publish_once(broker: Broker, mission: Mission) -> None:
     echoed = asyncio.Event()
-    async with Link(broker, {topics.MISSION: lambda _, retained: None if retained else echoed.set()}) as link:
-        await wait(link.connected, PATIENCE_S)
+
+    def on_mission(_payload: bytes, retained: bool) -> None:
+        if not retained:
+            echoed.set()
+
+    async with Link(broker, {topics.MISSION: on_mission}) as link:
+        await wait(link.connected, TIMEOUT_S)
         if not await link.publish(topics.MISSION, mission, retain=True):
             raise UsageError(
                 f"--broker: no connection to {broker} ({link.failure}); check the address and the login"
             )
-        await wait(echoed, PATIENCE_S)
+        await wait(echoed, TIMEOUT_S)
         if not echoed.is_set():
             raise UsageError(
                 "the broker did not pass the mission back; may this user write and read its topic?"
@@ -35,9 +40,9 @@ async def publish_once(broker: Broker, mission: Mission) -> None:
 
 async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio.Event) -> None:
     """Until the scenario ends, or another client sets a mission. It keeps step with a simulated ship."""
-    awaited: list[bytes] = []
+    awaited: list[bytes] = []  # our own missions, whose echoes are not from another client
 
-    def hear(payload: bytes, retained: bool) -> None:
+    def on_mission(payload: bytes, retained: bool) -> None:
         if payload in awaited:
             del awaited[: awaited.index(payload)]
         elif not retained:
@@ -47,18 +52,20 @@ async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio
     ship = Latest(topics.SIMULATOR, SimulatorState, clock)
     sent: tuple[Mission, int] | None = None
     began_s: float | None = None
-    async with Link(broker, {ship.topic: ship, topics.MISSION: hear}) as link:
-        async for _ in clock.ticks(LOOK_S * clock.scale, stop):
+    async with Link(broker, {ship.topic: ship, topics.MISSION: on_mission}) as link:
+        async for _ in ticks(clock, POLL_S * clock.scale, stop):
             if not link.connected.is_set():
                 continue
-            began_s = clock.now_s() if began_s is None else began_s
+            if began_s is None:
+                began_s = clock.now_s()
             now_s = ship.message.elapsed_s if ship.message else clock.now_s() - began_s
             leg = scenario.leg_at(now_s)
-            news = scenario.missions[leg], link.connections
-            if news != sent:
-                awaited.append(encode(news[0]).encode())
-            if news != sent and await link.publish(topics.MISSION, news[0], retain=True):
-                sent = news
-                logs.info("mission", leg=scenario.route[leg].name, mission=news[0].label)
+            mission = scenario.missions[leg]
+            due = (mission, link.connections)  # it is sent again after a reconnect
+            if due != sent:
+                awaited.append(encode(mission).encode())
+                if await link.publish(topics.MISSION, mission, retain=True):
+                    sent = due
+                    logs.info("mission", leg=scenario.route[leg].name, mission=mission.label)
             if now_s >= scenario.duration_s:
                 return

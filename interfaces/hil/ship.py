@@ -2,30 +2,24 @@
 
 import asyncio
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import RootModel
 
 from ems.plant.plant import Plant
-from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, check_telemetry
+from ems.signals import Setpoints, check_telemetry
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link
+from interfaces.mqtt.systems import CHANNELS, System
 from interfaces.mqtt.topics import SimulatorState
 from interfaces.runtime import logs
-from interfaces.runtime.clock import Clock, wait
+from interfaces.runtime.clock import Clock, ticks, wait
 from simulators.closed_loop import launch
 from simulators.helm import Helm, HelmOrder
 from simulators.ship.ledger import Ledger
 from simulators.voyage import ScenarioVoyage
-
-System = Literal["pms", "pcs", "bms"]
-SYSTEMS: dict[str, tuple[str, Any]] = {
-    "pms": (topics.PMS, PmsTelemetry),
-    "pcs": (topics.PCS, PcsTelemetry),
-    "bms": (topics.BMS, BmsTelemetry),
-}
 
 
 class LiveShip:
@@ -33,11 +27,15 @@ class LiveShip:
         self, plant: Plant, voyage: ScenarioVoyage, broker: Broker, clock: Clock, external: System | None
     ) -> None:
         """The `external` system is not published: its topic is read, and the rest of the ship goes by it."""
-        self._ship, self._voyage, self._clock, self._external = launch(plant, voyage), voyage, clock, external
+        self._ship = launch(plant, voyage)
+        self._voyage = voyage
+        self._clock = clock
+        self._external = external
         self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, lambda s: s.check_against(plant))
-        self._outside = (
-            Latest(*SYSTEMS[external], clock, partial(check_telemetry, plant=plant)) if external else None
-        )
+        self._outside: Latest[Any] | None = None
+        if external:
+            topic, model = CHANNELS[external]
+            self._outside = Latest(topic, model, clock, partial(check_telemetry, plant=plant))
         self._helm = Helm()
         self._orders = Latest(topics.HELM, HelmOrder, clock, self._take_order)
         sources = self._setpoints, self._orders, self._outside
@@ -49,11 +47,13 @@ class LiveShip:
         self._helm.take(order)
 
     async def run(self, stop: asyncio.Event, duration_s: float | None) -> Ledger:
-        ship, conditions, step = self._ship, map(self._helm.on, self._voyage.endless()), 0
+        ship = self._ship
+        conditions = map(self._helm.on, self._voyage.endless())
+        step = 0
         ship.meet(next(conditions))
         async with self._link:
             await _first_connection(self._link, stop)
-            async for tick in self._clock.ticks(self._voyage.step_s, stop):
+            async for tick in ticks(self._clock, self._voyage.step_s, stop):
                 while step < tick and not stop.is_set():  # no time is skipped when this process is late
                     self._advance()
                     ship.meet(next(conditions))
@@ -65,8 +65,8 @@ class LiveShip:
 
     def _advance(self) -> None:
         self._setpoints.settle()
-        ship, setpoints = self._ship, self._setpoints.message
-        if setpoints:
+        ship = self._ship
+        if setpoints := self._setpoints.message:
             ship.receive(setpoints, ship.conditions.now_s - self._setpoints.age_s)
         if ship.under_ems != self._was_under_ems:
             self._was_under_ems = ship.under_ems
@@ -77,11 +77,13 @@ class LiveShip:
     async def _report(self) -> None:
         ship = self._ship
         for system, message in ship.messages().items():
-            topic, model = SYSTEMS[system]
-            if system != self._external:  # a lying meter's message goes as it is, valid or not
-                await self._link.publish(
-                    topic, RootModel(message) if self._voyage.meter_faults else model.model_validate(message)
-                )
+            if system == self._external:
+                continue
+            topic, model = CHANNELS[system]
+            if self._voyage.meter_faults:  # a faulty meter's message goes as it is, valid or not
+                await self._link.publish(topic, RootModel(message))
+            else:
+                await self._link.publish(topic, model.model_validate(message))
         state = SimulatorState(
             elapsed_s=ship.conditions.now_s,
             leg=ship.conditions.leg,
@@ -97,6 +99,6 @@ class LiveShip:
 
 
 async def _first_connection(link: Link, stop: asyncio.Event) -> None:
-    """The scenario begins when there is someone to hear it."""
+    """The scenario does not begin until the broker is connected."""
     while not (link.connected.is_set() or stop.is_set()):
         await wait(link.connected, 0.1)

@@ -1,5 +1,6 @@
-"""Where the broker is, and how to be let in."""
+"""Where the broker is, and how to log in."""
 
+import contextlib
 import hashlib
 import os
 import ssl
@@ -41,37 +42,38 @@ class Broker:
             raise UsageError(
                 "--broker: leave the user and password out of it; give --username and --password-file"
             )
-        try:
-            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
-            host, port = parts.hostname, parts.port
-            usable = host and host.encode("idna") and parts.scheme in PORTS and port != 0
-        except ValueError:
-            usable = False
-        if not usable or not host:
-            raise UsageError(
-                "--broker: expected mqtt://host:port or mqtts://host:port, such as mqtt://127.0.0.1:1883"
-            )
+        scheme, host, port = _split(url)
         if not prefix.strip("/") or set(prefix) & {"+", "#", "\0"}:
             raise UsageError(f"--prefix: '{prefix}' cannot begin a topic; use a word such as 'ship'")
-        password, tls = _password(access), _tls(access, wanted=parts.scheme == "mqtts")
-        key = access.key_file or access.cert_file
-        secret = (password or "").encode() + (key.read_bytes() if key else b"")
-        return cls(
-            host, port or PORTS[parts.scheme], prefix.rstrip("/"), access.username, password, tls, secret
-        )
+        password = _password(access)
+        tls = _tls(access, wanted=scheme == "mqtts")
+        secret = (password or "").encode()
+        if key := access.key_file or access.cert_file:
+            secret += key.read_bytes()
+        return cls(host, port, prefix.rstrip("/"), access.username, password, tls, secret)
 
-    def commander_id(self, topic: str) -> str:
-        """The same for all daemons with this topic and login, so that the broker admits one at a time.
+    def leader_id(self, topic: str) -> str:
+        """A client id that all daemons with this topic and login share, so the broker admits one at a time.
 
-        Another client that knew it could throw the daemon off, so it rests on the secret.
+        Any client that knew it could evict the leader, so it is derived from the secret.
         """
-        return (
-            "ems"
-            + hashlib.pbkdf2_hmac("sha256", self.secret, f"{self.prefix}/{topic}".encode(), 50_000).hex()[:20]
-        )
+        salt = f"{self.prefix}/{topic}".encode()
+        return "ems" + hashlib.pbkdf2_hmac("sha256", self.secret, salt, 50_000).hex()[:20]
 
     def __str__(self) -> str:
         return f"{'mqtts' if self.tls else 'mqtt'}://{self.host}:{self.port}"
+
+
+def _split(url: str) -> tuple[str, str, int]:
+    """The scheme, host and port."""
+    with contextlib.suppress(ValueError):
+        parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+        host = parts.hostname
+        if host and host.encode("idna") and parts.scheme in PORTS and parts.port != 0:
+            return parts.scheme, host, parts.port or PORTS[parts.scheme]
+    raise UsageError(
+        "--broker: expected mqtt://host:port or mqtts://host:port, such as mqtt://127.0.0.1:1883"
+    )
 
 
 def _password(access: Access) -> str | None:

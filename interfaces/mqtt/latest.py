@@ -4,16 +4,19 @@ import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from ems.schema import InputError
 from interfaces.errors import causes
 from interfaces.runtime import logs
-from interfaces.runtime.clock import Clock
+from interfaces.runtime.clock import Timebase
 
-MAX_BYTES, MAX_BRACKETS = 256 * 1024, 5000
+MAX_BYTES = 256 * 1024
+MAX_BRACKETS = 5000
+BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 REASONS = (
     "too_large",
     "too_deep",
@@ -27,11 +30,17 @@ REASONS = (
     "flood",
 )
 """Why a message is dropped."""
-READING_SHARE, READING_BURST_S = 0.03, 0.1
-"""Reading one topic may take this part of a processor, after a burst of this much."""
-HELD, SETTLING_S = 64, 0.002
-"""Beyond that the newest few messages are held unread. When one is wanted, this long is spent to find it."""
+READING_SHARE = 0.03
+"""Rate limit: parsing one topic may take this part of a processor."""
+READING_BURST_S = 0.1
+"""The processor time that it may take in a burst."""
+HELD = 64
+"""Over the rate limit, this many of the newest messages are held unparsed."""
+SETTLING_S = 0.002
+"""How long `settle` looks among them for a good one."""
 
+Content = bytes | dict[str, Any]
+"""A message as JSON, or as data that needs no parsing."""
 M = TypeVar("M", bound=BaseModel)
 
 
@@ -48,14 +57,17 @@ class Latest(Generic[M]):
         self,
         topic: str,
         model: type[M],
-        clock: Clock,
+        clock: Timebase,
         check: Callable[[M], None] | None = None,
         *,
         retained: bool = False,
     ) -> None:
         """Unless `retained`, a message that the broker kept from before is of unknown age, and is dropped."""
-        self.topic, self._model, self._clock = topic, model, clock
-        self._check, self._retained = check, retained
+        self.topic = topic
+        self._model = model
+        self._clock = clock
+        self._check = check
+        self._retained = retained
         self.message: M | None = None
         self.received_s = -math.inf
         self.accepted = 0
@@ -63,7 +75,7 @@ class Latest(Generic[M]):
         """Why the latest message was dropped, if it was."""
         self.dropped = Counter(dict.fromkeys(REASONS, 0))
         self._held: deque[tuple[bytes, float]] = deque()
-        self._paid_until = -math.inf
+        self._throttled_until = -math.inf
 
     @property
     def age_s(self) -> float:
@@ -74,55 +86,62 @@ class Latest(Generic[M]):
             self._drop("retained", "it was retained, so its age is unknown; publish without retain")
         elif len(payload) > MAX_BYTES:
             self._drop("too_large", f"it has {len(payload)} bytes, and the limit is {MAX_BYTES}")
-        elif (
-            not payload[:64].lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")) and payload[:64].strip()
-        ):
+        elif not _may_be_json(payload):
             self._drop("not_json", "it is not a JSON object")
-        elif (now := time.monotonic()) < self._paid_until:
+        elif time.monotonic() < self._throttled_until:
             self._held.append((payload, self._clock.now_s()))
             self._forget_held(len(self._held) - HELD)
         else:
-            self._take(payload, self._clock.now_s())
-            spent_s = time.monotonic() - now
-            self._paid_until = (
-                max(self._paid_until, now - READING_BURST_S / READING_SHARE) + spent_s / READING_SHARE
-            )
+            self._take_and_throttle(payload)
+
+    def take_data(self, data: dict[str, Any]) -> None:
+        """Take a message that was put together in this process. It passes the same checks as any."""
+        self._take(data, self._clock.now_s())
 
     def settle(self) -> None:
         """Take the newest good message of any that are held."""
         until = time.monotonic() + SETTLING_S
         while self._held and time.monotonic() < until:
-            self._take(*self._held.pop())
+            self._take_payload(*self._held.pop())
 
-    def _read(self, payload: bytes) -> M:
-        message = self._model.model_validate_json(payload)
+    def _take_and_throttle(self, payload: bytes) -> None:
+        """A token bucket: each second of parsing is paid off by 1 / `READING_SHARE` seconds of real time."""
+        began = time.monotonic()
+        self._take_payload(payload, self._clock.now_s())
+        spent_s = time.monotonic() - began
+        full_bucket = began - READING_BURST_S / READING_SHARE
+        self._throttled_until = max(self._throttled_until, full_bucket) + spent_s / READING_SHARE
+
+    def _take_payload(self, payload: bytes, received_s: float) -> None:
+        if len(payload) > MAX_BRACKETS and payload.count(b"{") + payload.count(b"[") > MAX_BRACKETS:
+            self._drop("too_deep", f"it has more than {MAX_BRACKETS} objects and lists")
+        else:
+            self._take(payload.removeprefix(BYTE_ORDER_MARK), received_s)
+
+    def _take(self, content: Content, received_s: float) -> None:
+        try:
+            message = self._read(content)
+        except ValidationError as error:
+            self._drop(_reason_for(error), partial(_in_words, error))
+        except InputError as error:
+            self._drop("wrong_plant", str(error))
+        except Refusal as refusal:
+            self._drop(refusal.reason, str(refusal))
+        else:
+            self.message = message
+            self.received_s = received_s
+            self.accepted += 1
+            self.refusal = ""
+            self._forget_held(len(self._held))
+
+    def _read(self, content: Content) -> M:
+        if isinstance(content, bytes):
+            message = self._model.model_validate_json(content)
+        else:
+            message = self._model.model_validate(content)
         if self._check:
             self._check(message)
         return message
-
-    def _take(self, payload: bytes, received_s: float) -> None:
-        if len(payload) > MAX_BRACKETS and payload.count(b"{") + payload.count(b"[") > MAX_BRACKETS:
-            return self._drop("too_deep", f"it has more than {MAX_BRACKETS} objects and lists")
-        try:
-            message = self._read(payload.removeprefix(b"\xef\xbb\xbf"))
-        except ValidationError as error:
-            refused = error
-            broken = error.error_count() == 1 and error.errors()[0]["type"] == "json_invalid"
-            reason = (
-                "invalid"
-                if not broken
-                else "too_deep"
-                if "recursion" in error.errors()[0]["msg"]
-                else "not_json"
-            )
-            return self._drop(reason, lambda: "; ".join(map(str, causes(refused))))
-        except InputError as error:
-            return self._drop("wrong_plant", str(error))
-        except Refusal as refusal:
-            return self._drop(refusal.reason, str(refusal))
-        self.message, self.received_s = message, received_s
-        self.accepted, self.refusal = self.accepted + 1, ""
-        self._forget_held(len(self._held))
 
     def _forget_held(self, count: int) -> None:
         for _ in range(count):
@@ -140,3 +159,22 @@ class Latest(Generic[M]):
             logs.warn(
                 "message dropped", self.topic + reason, topic=self.topic, reason=reason, cause=text[:500]
             )
+
+
+def _may_be_json(payload: bytes) -> bool:
+    """A check of the first bytes, which costs far less than parsing."""
+    start = payload[:64]
+    return not start.strip() or start.lstrip(BYTE_ORDER_MARK + b" \t\r\n").startswith((b"{", b"["))
+
+
+def _reason_for(error: ValidationError) -> str:
+    if error.error_count() > 1:
+        return "invalid"
+    (detail,) = error.errors()
+    if detail["type"] != "json_invalid":
+        return "invalid"
+    return "too_deep" if "recursion" in detail["msg"] else "not_json"
+
+
+def _in_words(error: ValidationError) -> str:
+    return "; ".join(map(str, causes(error)))

@@ -1,43 +1,47 @@
-"""A connection to the broker that comes back by itself."""
+"""A connection to the broker that reconnects by itself."""
 
 import asyncio
 import contextlib
 import logging
 import random
 import socket
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Self
 
 import aiomqtt
 from pydantic import BaseModel
 
 from interfaces.mqtt.broker import Broker
+from interfaces.mqtt.connection import Handler as Handler
+from interfaces.mqtt.connection import Will
 from interfaces.runtime import logs
 
 KEEPALIVE_S = 5
-TIMEOUT_S, CANCELLING_S = 2.0, 0.5
-FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 0.6
-
-Handler = Callable[[bytes, bool], None]
-"""Takes a payload, and whether it was retained. It must not block."""
+TIMEOUT_S = 2.0
+CANCELLING_S = 0.5
+FIRST_RETRY_S = 0.1
+LONGEST_RETRY_S = 0.6
+_NO_CERTIFICATE_SIGNS = ("timed out", "certificate required", "eof")
 
 _quiet = logging.getLogger("ems.mqtt")
 _quiet.setLevel(logging.CRITICAL)
 
 
 class Link:
-    """Topics are without the prefix, but for `foreign` ones. What cannot be sent now is dropped."""
+    """A `Connection`. It adds the prefix to all but `foreign` topics, and drops what it cannot send now."""
 
     def __init__(
         self,
         broker: Broker,
         handlers: Mapping[str, Handler],
-        will: tuple[str, BaseModel] | None = None,
-        sole_id: str | None = None,
+        will: Will | None = None,
+        exclusive_id: str | None = None,
         foreign: Mapping[str, Handler] | None = None,
     ) -> None:
-        """A link with a `sole_id` connects once: coming back would throw off whoever has taken that id."""
-        self._broker, self._will, self._sole_id = broker, will, sole_id
+        """With an `exclusive_id` it connects only once: a reconnect would evict whoever has taken that id."""
+        self._broker = broker
+        self._will = will
+        self._exclusive_id = exclusive_id
         self._handlers = {self._full(topic): handler for topic, handler in handlers.items()}
         self._handlers |= foreign or {}
         self._client: aiomqtt.Client | None = None
@@ -66,7 +70,8 @@ class Link:
             self._task.result()
         if self._client is None:
             return False
-        payload, qos = encode(message) if message else "", int(retain or confirm_s is not None)
+        payload = encode(message) if message else ""
+        qos = int(retain or confirm_s is not None)
         try:
             await self._client.publish(self._full(topic), payload, qos=qos, retain=retain, timeout=confirm_s)
         except aiomqtt.MqttError as error:
@@ -80,34 +85,39 @@ class Link:
     async def _keep_connected(self) -> None:
         retry_s = FIRST_RETRY_S
         while True:
-            client, before = self._new_client(), self.connections
+            client = self._new_client()
+            before = self.connections
             try:
                 async with client:
                     await self._listen(client)
             except aiomqtt.MqttError as error:
-                self.failure = str(error)
-                if (
-                    self._broker.tls
-                    and self.connections == before
-                    and any(
-                        sign in self.failure.lower() for sign in ("timed out", "certificate required", "eof")
-                    )
-                ):
-                    self.failure += "; does the broker want a client certificate?"
-                logs.warn("no connection to the broker", broker=str(self._broker), cause=self.failure)
+                self._note_failure(str(error), had_connected=self.connections > before)
             finally:
                 _hang_up(client)
-            if self._sole_id:
+            if self._exclusive_id:
                 return
-            retry_s = FIRST_RETRY_S if self.connections > before else min(2 * retry_s, LONGEST_RETRY_S)
+            retry_s = min(2 * retry_s, LONGEST_RETRY_S)
+            if self.connections > before:
+                retry_s = FIRST_RETRY_S
             await asyncio.sleep(retry_s * random.uniform(0.5, 1))
 
+    def _note_failure(self, cause: str, *, had_connected: bool) -> None:
+        in_handshake = self._broker.tls and not had_connected
+        if in_handshake and any(sign in cause.lower() for sign in _NO_CERTIFICATE_SIGNS):
+            cause += "; does the broker want a client certificate?"
+        self.failure = cause
+        logs.warn("no connection to the broker", broker=str(self._broker), cause=cause)
+
     def _new_client(self) -> aiomqtt.Client:
-        """A client that is used again can deliver, after reconnecting, a message that had already failed."""
-        broker, deliver = self._broker, self._deliver
+        """One for each attempt: a reused client can deliver a message that had already failed."""
+        broker = self._broker
+        deliver = self._deliver
+        will = None
+        if self._will:
+            will = aiomqtt.Will(self._full(self._will.topic), encode(self._will.message), qos=1, retain=True)
 
         class Direct(asyncio.Queue[aiomqtt.Message]):
-            """Nothing waits, so a flood cannot fill the memory, and each message costs far less."""
+            """Delivers at once and queues nothing, so that a flood cannot fill the memory."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
                 deliver(item)
@@ -117,10 +127,9 @@ class Link:
             broker.port,
             username=broker.username,
             password=broker.password,
-            identifier=self._sole_id,
+            identifier=self._exclusive_id,
             tls_context=broker.tls,
-            will=self._will
-            and aiomqtt.Will(self._full(self._will[0]), encode(self._will[1]), qos=1, retain=True),
+            will=will,
             keepalive=KEEPALIVE_S,
             timeout=TIMEOUT_S,
             logger=_quiet,
@@ -138,10 +147,11 @@ class Link:
     async def _listen(self, client: aiomqtt.Client) -> None:
         if self._handlers:
             await client.subscribe([(topic, 0) for topic in self._handlers])
-        self._client, self.failure = client, ""
+        self._client = client
+        self.failure = ""
         self.connections += 1
         self.connected.set()
-        if not self._sole_id:
+        if not self._exclusive_id:
             logs.info("connected", broker=str(self._broker))
         try:
             await anext(client.messages)  # it raises when the connection is lost
@@ -150,8 +160,22 @@ class Link:
             self.connected.clear()
 
 
+class BrokerConnector:
+    """A `Connector` to a real broker."""
+
+    def __init__(self, broker: Broker, setpoints_topic: str) -> None:
+        self._broker = broker
+        self._leader_id = broker.leader_id(setpoints_topic)
+
+    def subscriber(self, handlers: Mapping[str, Handler], foreign: Mapping[str, Handler]) -> Link:
+        return Link(self._broker, handlers, foreign=foreign)
+
+    def publisher(self, will: Will) -> Link:
+        return Link(self._broker, {}, will, self._leader_id)
+
+
 async def end(task: asyncio.Task[None]) -> None:
-    """The client library can swallow a cancellation, so it is repeated."""
+    """Cancel a task, repeatedly, since the client library can swallow a cancellation."""
     while not task.done():
         task.cancel()
         await asyncio.wait([task], timeout=CANCELLING_S)
@@ -160,7 +184,7 @@ async def end(task: asyncio.Task[None]) -> None:
 
 
 def _hang_up(client: aiomqtt.Client) -> None:
-    """After a time-out the library leaves its socket open, and a broker that thaws would take it up."""
+    """After a time-out the library leaves its socket open, and a recovering broker would accept it."""
     if isinstance(left_open := client._client.socket(), socket.socket):
         with contextlib.suppress(OSError):
             socket.socket.shutdown(left_open, socket.SHUT_RDWR)

@@ -1,7 +1,7 @@
 """The formats, described for other programs."""
 
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
@@ -26,18 +26,27 @@ FILES: dict[str, type[BaseModel]] = {
     "study-reserve": ReserveStudy,
     "study-survivability": SurvivabilityStudy,
 }
-MESSAGES: dict[str, tuple[str, type[BaseModel], str, bool]] = {
-    "pms": (topics.PMS, PmsTelemetry, "receive", False),
-    "pcs": (topics.PCS, PcsTelemetry, "receive", False),
-    "bms": (topics.BMS, BmsTelemetry, "receive", False),
-    "mission": (topics.MISSION, Mission, "receive", True),
-    "setpoints": (topics.SETPOINTS, Setpoints, "send", False),
-    "status": (topics.STATUS, Status, "send", True),
-    "plan": (topics.PLAN, Plan, "send", True),
-    "presence": (topics.PRESENCE, topics.Presence, "send", False),
-    "advice": (topics.ADVISING.setpoints, topics.Advice, "send", False),
+
+
+class Message(NamedTuple):
+    topic: str
+    model: type[BaseModel]
+    action: Literal["send", "receive"]
+    """What the daemon does with it."""
+    retained: bool = False
+
+
+MESSAGES = {
+    "pms": Message(topics.PMS, PmsTelemetry, "receive"),
+    "pcs": Message(topics.PCS, PcsTelemetry, "receive"),
+    "bms": Message(topics.BMS, BmsTelemetry, "receive"),
+    "mission": Message(topics.MISSION, Mission, "receive", retained=True),
+    "setpoints": Message(topics.SETPOINTS, Setpoints, "send"),
+    "status": Message(topics.STATUS, Status, "send", retained=True),
+    "plan": Message(topics.PLAN, Plan, "send", retained=True),
+    "presence": Message(topics.PRESENCE, topics.Presence, "send"),
+    "advice": Message(topics.ADVISING.setpoints, topics.Advice, "send"),
 }
-"""Each one's topic, model, what the daemon does with it, and whether it is retained."""
 
 
 class _Draft7(GenerateJsonSchema):
@@ -49,7 +58,7 @@ class _Draft7(GenerateJsonSchema):
 
 
 def documents() -> dict[str, Any]:
-    models = FILES | {name: model for name, (_, model, *_) in MESSAGES.items()}
+    models = FILES | {name: message.model for name, message in MESSAGES.items()}
     made = {f"{name}.schema.json": _schema(model) for name, model in models.items()}
     return made | {"asyncapi.json": _asyncapi()}
 
@@ -62,11 +71,12 @@ def _schema(model: type[BaseModel]) -> dict[str, Any]:
 
 def _asyncapi() -> dict[str, Any]:
     _, shared = models_json_schema(
-        [(model, "validation") for _, model, *_ in MESSAGES.values()],
+        [(message.model, "validation") for message in MESSAGES.values()],
         ref_template="#/components/schemas/{model}",
         schema_generator=_Draft7,
     )
-    channels, operations = {}, {}
+    channels = {}
+    operations = {}
     for name, (topic, model, action, retained) in MESSAGES.items():
         channels[name] = {
             "address": "{prefix}/" + topic,

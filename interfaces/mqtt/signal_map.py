@@ -1,5 +1,6 @@
 """A signal map: which of the ship's own topics give each field of the telemetry."""
 
+from collections.abc import Iterator
 from types import NoneType, UnionType
 from typing import Annotated, Any, Self, Union, get_args, get_origin
 
@@ -7,13 +8,11 @@ from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
 from ems.plant.plant import Plant
 from ems.schema import Format1, InputError, Number, Positive, Strict, require_known
-from ems.signals import BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry
+from ems.signals import Mission
+from interfaces.mqtt.systems import CHANNELS, required_fields
 
-SYSTEMS: dict[str, type[BaseModel]] = {
-    "pms": PmsTelemetry,
-    "pcs": PcsTelemetry,
-    "bms": BmsTelemetry,
-    "mission": Mission,
+SYSTEMS: dict[str, type[BaseModel]] = {name: one.model for name, one in CHANNELS.items()} | {
+    "mission": Mission
 }
 Topic = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^+#\x00]+$")]
 
@@ -82,54 +81,66 @@ class SignalMap(Strict):
                 )
         return self
 
+    def heartbeat_of(self, source: Source) -> str | None:
+        """None for a value that is not sent on change."""
+        if source.on_change:
+            return source.heartbeat or self.heartbeat
+        return source.heartbeat
+
     def check_against(self, plant: Plant) -> None:
         for name, sources in self.signals.items():
             if field_of(name, plant)[1] is not float and len(sources) > 1:
                 raise InputError("is not a number, so it takes one source", ("signals", name))
-        needed = {
-            "pms": ["aux_load_kw"],
-            "pcs": [
-                f"shafts.{shaft.id}.{key}" for shaft in plant.shafts for key in ("power_kw", "speed_rpm")
-            ],
-            "bms": [
-                f"batteries.{b.id}.soc"
-                for b in plant.batteries
-                if any(n.startswith(f"bms.batteries.{b.id}.") for n in self.signals)
-            ],
-        }
-        for system in {name.partition(".")[0] for name in self.signals}:
-            for field in needed.get(system, []):
-                if f"{system}.{field}" not in self.signals:
-                    raise InputError(
-                        f"'{system}.{field}' is missing; {system} telemetry needs it", ("signals",)
-                    )
+        for name in self._needed(plant):
+            if name not in self.signals:
+                system = name.partition(".")[0]
+                raise InputError(f"'{name}' is missing; {system} telemetry needs it", ("signals",))
+
+    def _needed(self, plant: Plant) -> Iterator[str]:
+        """The fields without which a mapped system's or unit's telemetry is not valid."""
+        if self._maps("pms"):
+            yield "pms.aux_load_kw"
+        if self._maps("pcs"):
+            for shaft in plant.shafts:
+                for field in required_fields("pcs", "shafts"):
+                    yield f"pcs.shafts.{shaft.id}.{field}"
+        for unit in plant.units:
+            reading = f"{unit.system}.{unit.group}.{unit.id}"
+            if self._maps(reading):
+                for field in required_fields(unit.system, unit.group):
+                    yield f"{reading}.{field}"
+
+    def _maps(self, part: str) -> bool:
+        return any(name.startswith(f"{part}.") for name in self.signals)
 
 
 def field_of(name: str, plant: Plant) -> tuple[tuple[str, ...], type]:
-    """A field's keys in the snapshot, and its type. An id may hold dots."""
-    place, (system, _, rest) = ("signals", name), name.partition(".")
+    """A field's keys in the snapshot, and its type."""
+    place = ("signals", name)
+    system, _, rest = name.partition(".")
     require_known("system", system, SYSTEMS, place)
-    keys, kind = [system], _plain(SYSTEMS[system])
+    keys = [system]
+    kind = _plain(SYSTEMS[system])
     while get_origin(kind) is dict or (isinstance(kind, type) and issubclass(kind, BaseModel)):
+        key = rest.partition(".")[0]
         if get_origin(kind) is dict:
             ids = [one.id for one in getattr(plant, keys[-1])]
-            key = max(
-                (one for one in ids if rest.startswith(one + ".")), key=len, default=rest.partition(".")[0]
-            )
+            matches = [one for one in ids if rest.startswith(f"{one}.")]  # an id may hold dots
+            key = max(matches, key=len, default=key)
             require_known("id", key, ids, place)
             kind = _plain(get_args(kind)[1])
         else:
-            key = rest.partition(".")[0]
             require_known("field", key, kind.model_fields, place)
             kind = _plain(kind.model_fields[key].annotation)
-        keys, rest = [*keys, key], rest[len(key) + 1 :]
+        keys.append(key)
+        rest = rest[len(key) + 1 :]
     if rest or kind not in (float, int, bool, str):
         raise InputError("is not a number, a flag or a text that can be mapped", place)
     return tuple(keys), kind
 
 
 def _plain(annotation: Any) -> Any:
-    """Without its constraints, or that it may be left out."""
+    """The type without its constraints, and without `None`."""
     while get_origin(annotation) in (Annotated, Union, UnionType):
         annotation = next(one for one in get_args(annotation) if one is not NoneType)
     return annotation

@@ -9,10 +9,16 @@ from ems.schema import Lenient
 from ems.signals import Setpoints
 from simulators.ship.ledger import Ledger
 
-PMS, PCS, BMS = "telemetry/pms", "telemetry/pcs", "telemetry/bms"
+PMS = "telemetry/pms"
+PCS = "telemetry/pcs"
+BMS = "telemetry/bms"
 MISSION = "mission"
-SETPOINTS, STATUS, PLAN, PRESENCE = "ems/setpoints", "ems/status", "ems/plan", "ems/presence"
-SIMULATOR, HELM = "sim/state", "sim/helm"
+SETPOINTS = "ems/setpoints"
+STATUS = "ems/status"
+PLAN = "ems/plan"
+PRESENCE = "ems/presence"
+SIMULATOR = "sim/state"
+HELM = "sim/helm"
 
 
 class Outlets(NamedTuple):

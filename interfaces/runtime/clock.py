@@ -7,27 +7,62 @@ import signal
 import time
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime, timedelta
+from typing import Protocol
+
+
+class Timebase(Protocol):
+    """Tells the time, and waits for it."""
+
+    scale: float
+    """Seconds of ship's time in a real second."""
+
+    def now_s(self) -> float:
+        """Ship's time, in seconds. It never goes back."""
+
+    def real_s(self) -> float:
+        """Real time, in seconds. It never goes back."""
+
+    def utc(self) -> datetime: ...
+
+    async def wait(self, event: asyncio.Event, real_s: float) -> None:
+        """Until the event is set, or for this long. Other tasks always get a turn."""
 
 
 class Clock:
+    """The system's clock, as a `Timebase`. It counts from when it was made."""
+
     def __init__(self, scale: float = 1.0) -> None:
         self.scale = scale
-        self._started, self._started_utc = time.monotonic(), datetime.now(UTC)
+        self._started = time.monotonic()
+        self._started_utc = datetime.now(UTC)
 
     def now_s(self) -> float:
-        """Seconds since the clock was made. It never goes back."""
-        return (time.monotonic() - self._started) * self.scale
+        return self.real_s() * self.scale
+
+    def real_s(self) -> float:
+        return time.monotonic() - self._started
 
     def utc(self) -> datetime:
-        return datetime.now(UTC) if self.scale == 1 else self._started_utc + timedelta(seconds=self.now_s())
+        if self.scale == 1:
+            return datetime.now(UTC)
+        return self._started_utc + timedelta(seconds=self.now_s())
 
-    async def ticks(self, period_s: float, stop: asyncio.Event) -> AsyncIterator[int]:
-        """Yield each tick's number at a fixed rate until stopped. Ticks already past are left out."""
-        first_s, tick = self.now_s(), 0
-        while not stop.is_set():
-            yield tick
-            tick = max(tick + 1, math.floor((self.now_s() - first_s) / period_s))
-            await wait(stop, (first_s + tick * period_s - self.now_s()) / self.scale)
+    async def wait(self, event: asyncio.Event, real_s: float) -> None:
+        await wait(event, real_s)
+
+
+async def ticks(clock: Timebase, period_s: float, stop: asyncio.Event) -> AsyncIterator[int]:
+    """Yield each tick's number at a fixed rate until stopped. Ticks already past are left out."""
+    first_s = clock.now_s()
+    tick = 0
+    while not stop.is_set():
+        yield tick
+        tick = max(tick + 1, math.floor((clock.now_s() - first_s) / period_s))
+        await clock.wait(stop, (first_s + tick * period_s - clock.now_s()) / clock.scale)
+
+
+async def sleep(clock: Timebase, real_s: float) -> None:
+    await clock.wait(asyncio.Event(), real_s)
 
 
 async def wait(event: asyncio.Event, real_s: float) -> None:
@@ -40,7 +75,8 @@ async def wait(event: asyncio.Event, real_s: float) -> None:
 
 def stop_on_signals() -> asyncio.Event:
     """An event that SIGTERM or Ctrl-C sets."""
-    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    stop = asyncio.Event()
+    loop = asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
     return stop

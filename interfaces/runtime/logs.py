@@ -3,14 +3,17 @@
 import json
 import logging
 import time
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from datetime import UTC, datetime
 
-REPEAT_S, QUOTA = 10.0, 20
+REPEAT_S = 10.0
+QUOTA = 20
+"""The most lines of one event in `REPEAT_S`."""
 
 _logger = logging.getLogger("ems")
-_lately: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=QUOTA))
-_held: dict[str, tuple[float, int]] = {}
+_recent: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=QUOTA))
+_warned_at: dict[str, float] = {}
+_suppressed: Counter[str] = Counter()
 
 
 class _Json(logging.Formatter):
@@ -38,27 +41,29 @@ def info(event: str, **fields: object) -> None:
 
 
 def is_within_quota(event: str) -> bool:
-    """For news that is worth a line each time, unless bad input makes it change all the time."""
-    lately = _lately[event]
-    if len(lately) == QUOTA and time.monotonic() - lately[0] < REPEAT_S:
+    """Whether to log this event now. The quota keeps bad input from filling the log with changes."""
+    recent = _recent[event]
+    if len(recent) == QUOTA and time.monotonic() - recent[0] < REPEAT_S:
         return False
-    lately.append(time.monotonic())
+    recent.append(time.monotonic())
     return True
 
 
 def is_due(event: str, kind: str = "") -> bool:
-    """Whether a warning would be logged now. If not, it is counted as held back."""
-    logged_at, held = _held.get(event + kind, (-REPEAT_S, 0))
-    if time.monotonic() - logged_at < REPEAT_S:
-        _held[event + kind] = logged_at, held + 1
+    """Whether a warning would be logged now. If not, it is counted as suppressed."""
+    key = event + kind
+    if key in _warned_at and time.monotonic() - _warned_at[key] < REPEAT_S:
+        _suppressed[key] += 1
         return False
     return True
 
 
 def warn(event: str, kind: str = "", *, traceback: bool = False, **fields: object) -> None:
-    """An event of one kind is logged once in `REPEAT_S`, with a count of those held back."""
+    """An event of one kind is logged once in `REPEAT_S`, with a count of those suppressed."""
     if not is_due(event, kind):
         return
-    _, held = _held.get(event + kind, (0, 0))
-    _held[event + kind] = time.monotonic(), 0
-    _logger.warning(event, exc_info=traceback, extra={"fields": fields | ({"repeats": held} if held else {})})
+    key = event + kind
+    _warned_at[key] = time.monotonic()
+    if repeats := _suppressed.pop(key, 0):
+        fields["repeats"] = repeats
+    _logger.warning(event, exc_info=traceback, extra={"fields": fields})

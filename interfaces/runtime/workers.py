@@ -13,14 +13,18 @@ from typing import Any
 from interfaces.errors import UsageError, require_extra
 
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
-CONNECT_S, WORKERS_S = 5, 30
+CONNECT_S = 5
+WORKERS_S = 30
 
 
 @contextmanager
 def on_cores() -> Iterator[Map]:
-    linux = sys.platform == "linux"
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else None
-    context = multiprocessing.get_context("fork" if linux else "spawn")
+    if sys.platform == "linux":
+        cores = len(os.sched_getaffinity(0))
+        context = multiprocessing.get_context("fork")
+    else:
+        cores = None
+        context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(cores, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
     try:
         pool.submit(int).result()  # fork now, before the progress bar has a thread
@@ -49,7 +53,7 @@ def on_cluster(address: str) -> Iterator[Map]:
 
 
 def _check_workers(client: Any, address: str) -> None:
-    """Another release could give other results."""
+    """There must be a worker, and all must run this release: another could give other results."""
     try:
         client.wait_for_workers(1, timeout=WORKERS_S)
     except TimeoutError:

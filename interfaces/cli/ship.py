@@ -1,0 +1,79 @@
+"""`ems ship`."""
+
+import asyncio
+import json
+from typing import Annotated
+
+from ems.plant.plant import Plant
+from interfaces.cli.options import (
+    DEFAULT_BROKER,
+    BrokerFlag,
+    CaFlag,
+    CertFlag,
+    JsonFlag,
+    KeyFlag,
+    PasswordFlag,
+    PlantFlag,
+    PrefixFlag,
+    ScenarioFlag,
+    TimeScaleFlag,
+    UsernameFlag,
+    flag,
+    positive,
+)
+from interfaces.cli.tables import totals_table
+from interfaces.cli.terminal import out
+from interfaces.errors import UsageError
+from interfaces.files.documents import read_plant, read_scenario, usual_scenario
+from interfaces.hil.ship import LiveShip
+from interfaces.mqtt.broker import Access, Broker
+from interfaces.mqtt.systems import System, has_system
+from interfaces.runtime import logs
+from interfaces.runtime.clock import Clock, stop_on_signals
+from simulators.scenario import Scenario, steady_scenario
+from simulators.ship.ledger import Ledger
+from simulators.voyage import ScenarioVoyage
+
+
+def ship(
+    plant: PlantFlag,
+    broker: BrokerFlag = DEFAULT_BROKER,
+    prefix: PrefixFlag = "ship",
+    scenario: ScenarioFlag = None,
+    external: Annotated[
+        System | None, flag("external", "Leave this system to outside hardware on its topic.")
+    ] = None,
+    step_s: Annotated[float, positive("step-s", "How often the ship moves on and reports.")] = 1.0,
+    duration_s: Annotated[
+        float | None, positive("duration-s", "Stop after this much ship's time. Default: never.")
+    ] = None,
+    time_scale: TimeScaleFlag = 1.0,
+    as_json: JsonFlag = False,
+    username: UsernameFlag = None,
+    password_file: PasswordFlag = None,
+    ca_file: CaFlag = None,
+    cert_file: CertFlag = None,
+    key_file: KeyFlag = None,
+) -> None:
+    """Simulate the ship: publish its telemetry, and follow setpoints."""
+    model = read_plant(plant)
+    address = Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file))
+    voyage = ScenarioVoyage(_scenario(scenario or usual_scenario(plant), model), step_s)
+    if external and not has_system(model, external):
+        raise UsageError(
+            f"--external: plant '{model.name}' has no {external.upper()} to leave to outside hardware"
+        )
+    logs.configure()
+    ledger = asyncio.run(_sail(LiveShip(model, voyage, address, Clock(time_scale), external), duration_s))
+    if as_json:
+        print(json.dumps(ledger.as_dict()))
+    else:
+        out.print(totals_table({model.name: ledger}))
+
+
+def _scenario(name: str | None, plant: Plant) -> Scenario:
+    return read_scenario(name, plant) if name else steady_scenario(plant)
+
+
+async def _sail(live_ship: LiveShip, duration_s: float | None) -> Ledger:
+    return await live_ship.run(stop_on_signals(), duration_s)

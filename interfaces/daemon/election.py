@@ -1,0 +1,192 @@
+"""Leader election: of the daemons on a prefix, only the leader publishes setpoints, status and plan.
+
+Every daemon has a subscriber connection, which has no will. One that hears no leader's heartbeat opens a
+publisher connection too, which has a will. Daemons with the same login use the same client id for it, so the
+broker admits only one, and sends a lost leader's will before its successor's status. If daemons with
+different logins lead at once, the one with the greater instance id stays.
+
+All times here are real, whatever the time scale.
+"""
+
+import asyncio
+import math
+import random
+
+from pydantic import BaseModel, ValidationError
+
+from ems.signals import Setpoints, Status
+from interfaces.mqtt.connection import Connection, Connector, Handler, Will
+from interfaces.mqtt.link import TIMEOUT_S
+from interfaces.mqtt.topics import Outlets, Presence
+from interfaces.runtime import logs
+from interfaces.runtime.clock import Timebase, sleep
+
+HEARTBEAT_S = 0.2
+POLL_S = 0.025
+POLLS_PER_FOLLOWER_HEARTBEAT = 40
+FIRST_WAIT_S = 0.5
+"""A daemon that has heard no leader at all takes the lead after this long."""
+TAKEOVER_S = 1.5
+"""A follower takes the lead after this long without the leader's heartbeat."""
+JITTER_S = 0.15
+PRESENCE_TIMEOUT_S = 5.0
+"""A daemon counts as present for this long after its last heartbeat."""
+MAX_PRESENCE_BYTES = 1000
+
+
+class LeaderElection:
+    def __init__(self, connector: Connector, clock: Timebase, instance: str, outlets: Outlets) -> None:
+        self._connector = connector
+        self._clock = clock
+        self._instance = instance
+        self._topics = outlets
+        self._publisher: Connection | None = None
+        self._leader_heard_at = -math.inf
+        self._other_heard_at = -math.inf
+        self._outranked_at = -math.inf
+        self._echoed_at = -math.inf
+        self._retained: dict[str, BaseModel | None] = {outlets.plan: None}
+        self._unsent: set[str] = set()
+        self._retained_changed = asyncio.Event()
+        self.is_confirmed = False
+        """Whether the broker confirmed the last heartbeat."""
+
+    @property
+    def handlers(self) -> dict[str, Handler]:
+        return {self._topics.presence: self._on_presence, self._topics.status: self._on_status}
+
+    @property
+    def is_leading(self) -> bool:
+        return self._publisher is not None and self._publisher.connected.is_set()
+
+    @property
+    def is_following(self) -> bool:
+        return not self.is_leading and self._is_recent(self._leader_heard_at)
+
+    @property
+    def hears_another(self) -> bool:
+        return self._is_recent(self._other_heard_at)
+
+    @property
+    def is_unheard(self) -> bool:
+        """A broker confirms even a message that its ACL refuses. Only the missing echo shows the refusal."""
+        return self.is_leading and self.is_confirmed and not self._is_recent(self._echoed_at)
+
+    def retain(self, topic: str, message: BaseModel | None) -> None:
+        """Keep this on the broker whenever this daemon leads."""
+        if topic not in self._retained or message != self._retained[topic]:
+            self._retained[topic] = message
+            self._unsent.add(topic)
+            self._retained_changed.set()
+
+    async def send(self, setpoints: Setpoints, deadline: float) -> bool:
+        """Publish setpoints, if the broker first confirms a heartbeat by the deadline.
+
+        Without that check a frozen broker would hold setpoints, and deliver them late when it recovers.
+        """
+        publisher = self._publisher
+        left_s = deadline - self._clock.real_s()
+        if publisher is None or left_s <= 0:
+            return False
+        if not await self._heartbeat(publisher, left_s):
+            return False
+        if self._clock.real_s() >= deadline:
+            return False
+        return await publisher.publish(self._topics.setpoints, setpoints)
+
+    async def sign_off(self, status: Status) -> None:
+        """Publish the last status, since the broker sends no will after a clean disconnect."""
+        self._retained[self._topics.status] = status
+        if self._publisher:
+            await self._publisher.publish(self._topics.status, status, retain=True)
+
+    async def run(self, subscriber: Connection) -> None:
+        """Follow and lead by turns, until cancelled."""
+        lost = Status(state="offline", reason="connection lost", instance=self._instance)
+        while True:
+            await self._follow(subscriber)
+            async with self._connector.publisher(Will(self._topics.status, lost)) as publisher:
+                self._publisher = publisher
+                await self._lead(publisher)
+            self._publisher = None
+            self.is_confirmed = False
+
+    async def _follow(self, subscriber: Connection) -> None:
+        """Return when no leader has been heard for the timeout.
+
+        Count polls, not wall time, so that a paused process does not see a false leader timeout.
+        """
+        jitter_s = random.uniform(0, JITTER_S)
+        quiet_s = 0.0
+        polls = 0
+        while quiet_s < self._leader_timeout_s + jitter_s:
+            heard_at = self._leader_heard_at
+            await sleep(self._clock, POLL_S)
+            polls += 1
+            if self.is_following and polls % POLLS_PER_FOLLOWER_HEARTBEAT == 0:
+                presence = Presence(instance=self._instance, leading=False)
+                await subscriber.publish(self._topics.presence, presence)
+            if subscriber.connected.is_set() and heard_at == self._leader_heard_at:
+                quiet_s += POLL_S
+            else:
+                quiet_s = 0.0
+
+    @property
+    def _leader_timeout_s(self) -> float:
+        return TAKEOVER_S if self._leader_heard_at > -math.inf else FIRST_WAIT_S
+
+    async def _lead(self, publisher: Connection) -> None:
+        """Return when the connection is lost, or a daemon that outranks this one goes on leading."""
+        while not (publisher.connected.is_set() or publisher.has_ended):
+            await self._clock.wait(publisher.connected, POLL_S)
+        self.is_confirmed = True
+        self._echoed_at = self._clock.real_s()
+        self._leader_heard_at = -math.inf
+        self._unsent = set(self._retained)
+        # A displaced leader's last heartbeats may still be on their way.
+        grace_ends_at = self._clock.real_s() + 2 * HEARTBEAT_S
+        while not publisher.has_ended and self._outranked_at < grace_ends_at:
+            self._retained_changed.clear()
+            if await self._heartbeat(publisher, TIMEOUT_S):
+                await self._publish_retained(publisher)
+            await self._clock.wait(self._retained_changed, HEARTBEAT_S)
+
+    async def _publish_retained(self, publisher: Connection) -> None:
+        for topic in sorted(self._unsent, reverse=True):  # the status before the plan
+            self._unsent.discard(topic)
+            if not await publisher.publish(topic, self._retained[topic], retain=True):
+                self._unsent.add(topic)
+
+    async def _heartbeat(self, publisher: Connection, timeout_s: float) -> bool:
+        presence = Presence(instance=self._instance, leading=True)
+        self.is_confirmed = await publisher.publish(self._topics.presence, presence, confirm_s=timeout_s)
+        return self.is_confirmed
+
+    def _is_recent(self, heard_at: float) -> bool:
+        return self._clock.real_s() - heard_at < PRESENCE_TIMEOUT_S
+
+    def _on_presence(self, payload: bytes, retained: bool) -> None:
+        try:
+            presence = Presence.model_validate_json(payload[:MAX_PRESENCE_BYTES])
+        except ValidationError:
+            return
+        if presence.instance == self._instance:
+            self._echoed_at = self._clock.real_s()
+        elif not retained:
+            self._note_other(presence)
+
+    def _note_other(self, other: Presence) -> None:
+        if not self.hears_another:
+            logs.warn("another daemon is on this prefix", other=other.instance[:64], it_leads=other.leading)
+        now = self._clock.real_s()
+        self._other_heard_at = now
+        if other.leading:
+            self._leader_heard_at = now
+            if other.instance > self._instance:
+                self._outranked_at = now
+
+    def _on_status(self, payload: bytes, _retained: bool) -> None:
+        """If a late will or another daemon overwrites the status, the next heartbeat publishes it again."""
+        overwritten = self._instance.encode() not in payload or b'"offline"' in payload
+        if overwritten and self._topics.status in self._retained:
+            self._unsent.add(self._topics.status)

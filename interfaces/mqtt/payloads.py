@@ -1,0 +1,41 @@
+"""Reads one value from a payload on one of the ship's own topics."""
+
+import math
+from typing import Any
+
+from pydantic_core import from_json
+
+from interfaces.mqtt.signal_map import Source
+
+UNREADABLE = (ValueError, LookupError, TypeError, OverflowError)
+_FLAGS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+
+
+def read_value(payload: bytes, source: Source, kind: type) -> Any:
+    """The value as a `float`, `int`, `bool` or `str`. Raises one of `UNREADABLE`."""
+    value = _find(payload, source.path)
+    word = str(value).strip().casefold()
+    if source.values:
+        value = source.values[word.removesuffix(".0")]
+    elif kind is bool:
+        value = _FLAGS.get(word, value)
+    if kind is str:
+        return str(value)
+    if isinstance(value, bool) and kind is not bool:
+        raise ValueError("it is not a number")
+    number = float(value) * source.scale + source.offset
+    if not math.isfinite(number):
+        raise ValueError("it is not a number")
+    return kind(number)
+
+
+def _find(payload: bytes, path: str) -> Any:
+    text = payload.decode("utf-8-sig").strip(" \t\r\n\0")
+    if not path:
+        return from_json(text) if text.startswith('"') else text
+    found = from_json(text)
+    for key in path.split("."):
+        found = found[int(key)] if isinstance(found, list) else dict(found)[key]
+    if found is None or isinstance(found, dict | list):
+        raise ValueError("it is not one value")
+    return found
