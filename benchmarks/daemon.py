@@ -28,10 +28,14 @@ RUBBISH = [b"\xff\x00 rubbish", b'{"aux_load_kw": 16', b'{"aux_load_kw": null}',
 
 
 def packet(kind, body):
-    size, length = len(body), b""
+    """An MQTT packet: its type, its length in base 128, and its body."""
+    size = len(body)
+    length = b""
     while not length or size:
         size, digit = divmod(size, 128)
-        length += bytes([digit | 128 * bool(size)])
+        if size:
+            digit |= 128  # another digit follows
+        length += bytes([digit])
     return bytes([kind]) + length + body
 
 
@@ -53,11 +57,13 @@ def telemetry(name="frigate", scenario="patrol", from_s=1000, seconds=600):
     ]
 
 
-def pour(port, packets, per_s):
+def send_at_rate(port, packets, per_s):
     """A bare socket, since a client library would take the processor that the daemon needs."""
     with socket.create_connection(("127.0.0.1", port)) as wire:
         wire.sendall(packet(0x10, b"\0\4MQTT\4\2\0\0\0\0"))
-        began, sent, endless = time.monotonic(), 0, itertools.cycle(packets)
+        began = time.monotonic()
+        sent = 0
+        endless = itertools.cycle(packets)
         while True:
             due = int((time.monotonic() - began) * per_s) - sent
             wire.sendall(b"".join(itertools.islice(endless, due)))
@@ -69,7 +75,8 @@ def pour(port, packets, per_s):
 def running(plant, *flags, streams=()):
     """Yields the broker, the daemon's metrics port, and how long it took to be ready."""
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
-        broker, port = Mosquitto(Path(folder)), free_port()
+        broker = Mosquitto(Path(folder))
+        port = free_port()
         broker.start()
         stack.callback(broker.stop)
         command = [
@@ -94,7 +101,9 @@ def running(plant, *flags, streams=()):
         until(lambda: listens(port) and get(port, "/readyz")[0] == 200)
         ready_s = time.monotonic() - began
         for packets, per_s in streams:
-            source = multiprocessing.Process(target=pour, args=(broker.port, packets, per_s), daemon=True)
+            source = multiprocessing.Process(
+                target=send_at_rate, args=(broker.port, packets, per_s), daemon=True
+            )
             source.start()
             stack.callback(source.kill)
         yield broker, port, ready_s
@@ -108,12 +117,10 @@ def latencies_ms(good_per_s, rubbish_per_s):
     good = [message for second in telemetry() for message in second]
     topics = ("ship/telemetry/pms", "ship/telemetry/pcs", "ship/telemetry/bms", "ship/mission")
     rubbish = [published(topic, payload) for payload in RUBBISH for topic in topics]
-    with running("frigate", "--period-s", 0.1, streams=[(good, good_per_s), (rubbish, rubbish_per_s)]) as (
-        broker,
-        port,
-        _,
-    ):
-        client, offset_s = Client(broker.port, SETPOINTS), time.time() - time.monotonic()
+    streams = [(good, good_per_s), (rubbish, rubbish_per_s)]
+    with running("frigate", "--period-s", 0.1, streams=streams) as (broker, port, _):
+        client = Client(broker.port, SETPOINTS)
+        offset_s = time.time() - time.monotonic()
         time.sleep(FLOOD_S)
         client.close()
         metrics = scrape(port)
@@ -125,11 +132,10 @@ def latencies_ms(good_per_s, rubbish_per_s):
 
 
 def figures():
-    (quiet_ms, _), (flood_ms, metrics) = latencies_ms(30, 0), latencies_ms(5000, 5000)
-    p99_ms, missed = (
-        np.percentile(flood_ms, 99),
-        total(metrics, "ems_cycles_missed_total") + total(metrics, "ems_fallbacks_total"),
-    )
+    quiet_ms, _ = latencies_ms(30, 0)
+    flood_ms, metrics = latencies_ms(5000, 5000)
+    p99_ms = np.percentile(flood_ms, 99)
+    missed = total(metrics, "ems_cycles_missed_total") + total(metrics, "ems_fallbacks_total")
     heard = (
         total(metrics, "ems_messages_accepted_total") + total(metrics, "ems_messages_dropped_total")
     ) / FLOOD_S
@@ -142,7 +148,8 @@ def figures():
     )
     kept_up = missed == 0 and len(flood_ms) >= 10 * FLOOD_S - 3
     yield Figure("Cycles missed or fallen back", f"{missed:.0f} of {len(flood_ms)}", "", "none", kept_up)
-    times_s, bare_s = [], []
+    times_s = []
+    bare_s = []
     for _ in range(5):
         with running("frigate") as (*_, ready_s):
             times_s.append(ready_s)

@@ -6,7 +6,8 @@ from benchmarks.daemon import running, telemetry, total
 from benchmarks.report import Figure
 from tests.interfaces.conftest import scrape
 
-CYCLES, SETTLED = 1_000_000, 20_000
+CYCLES = 1_000_000
+SETTLED = 20_000
 
 
 def figures():
@@ -17,13 +18,10 @@ def figures():
         while samples[-1][0] < SETTLED + CYCLES:
             time.sleep(5)
             metrics = scrape(port)
-            samples.append(
-                (
-                    total(metrics, "ems_cycles_total"),
-                    total(metrics, "ems_process_resident_memory_bytes") / 1e6,
-                )
-            )
-    first_mb, most_mb = next(mb for cycles, mb in samples if cycles >= SETTLED), max(mb for _, mb in samples)
+            resident_mb = total(metrics, "ems_process_resident_memory_bytes") / 1e6
+            samples.append((total(metrics, "ems_cycles_total"), resident_mb))
+    first_mb = next(mb for cycles, mb in samples if cycles >= SETTLED)
+    most_mb = max(mb for _, mb in samples)
     last_mb = samples[-1][1]
     yield Figure("Most resident memory", f"{most_mb:.0f} MB", "", "300 MB", most_mb < 300)
     yield Figure(

@@ -27,7 +27,7 @@ from interfaces.daemon.planning import Planner
 from interfaces.daemon.recorder import Recorder
 from interfaces.daemon.settings import COMPILING, Settings
 from interfaces.daemon.supervisor import Supervisor
-from interfaces.mqtt.connection import Connector
+from interfaces.mqtt.connection import Connector, Handler
 from interfaces.mqtt.link import end
 from interfaces.mqtt.topics import Advice
 from interfaces.runtime import logs
@@ -58,7 +58,7 @@ class Daemon:
         self._executor = executor
         self._inbox = Inbox(plant, clock, settings.max_age_s, settings.max_skew_s, settings.signal_map)
         self._election = LeaderElection(connector, clock, self.instance, settings.outlets)
-        handlers = {**self._inbox.handlers, **self._election.handlers}
+        handlers: dict[str, Handler] = {**self._inbox.handlers, **self._election.handlers}
         self._subscriber = connector.subscriber(handlers, self._inbox.mapped_handlers)
         self._recorder = Recorder(plant, clock, settings.state_dir, settings.journal_bytes)
         self._planner = Planner(plant)

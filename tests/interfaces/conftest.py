@@ -164,14 +164,10 @@ def scrape(port):
     }
 
 
-SETPOINTS, STATUS, PMS, BMS = (
-    "ship/ems/setpoints",
-    "ship/ems/status",
-    "ship/telemetry/pms",
-    "ship/telemetry/bms",
-)
-
-
+SETPOINTS = "ship/ems/setpoints"
+STATUS = "ship/ems/status"
+PMS = "ship/telemetry/pms"
+BMS = "ship/telemetry/bms"
 SOCS = {"batteries": {"bat1": {"soc": 0.6}, "bat2": {"soc": 0.6}}}
 
 

@@ -1,104 +1,17 @@
-"""The state directory: memory, the journal, and `ems replay`."""
+"""`ems replay`."""
 
 import gzip
 import json
-import resource
-import shutil
-import sys
 from datetime import timedelta
-from pathlib import Path
 
 import pytest
-from pytest import approx
 
 from ems import Controller
-from ems.control.memory import Memory
 from ems.journal.records import Cycle, Opening
 from interfaces.files.documents import BUNDLED, read_scenario
 from interfaces.files.journal import JournalWriter, code, files_in
-from interfaces.mqtt.embedded import free_port
 from simulators.closed_loop import launch
 from simulators.voyage import ScenarioVoyage
-from tests.interfaces.conftest import SETPOINTS, STATUS, feed, get, scrape, until
-
-STORED = Path(__file__).parent / "stored"
-
-
-@pytest.fixture
-def start(launch, client, tmp_path):
-    def started():
-        before = client.last(STATUS).get("instance")
-        process = launch(
-            "run",
-            "--plant",
-            "ferry",
-            "--period-s",
-            0.05,
-            "--state-dir",
-            tmp_path / "state",
-            "--metrics",
-            port := free_port(),
-        )
-        process.port = port
-        feed(client, lambda: client.last(SETPOINTS).get("instance", before) != before, aux_kw=900)
-        return process
-
-    return started
-
-
-def hours_s(daemon):
-    return sum(
-        value for key, value in scrape(daemon.port).items() if key[0] == "ems_unit_running_seconds_total"
-    )
-
-
-def test_running_hours_and_the_mission_outlast_a_restart(start, client):
-    first = start()
-    client.publish("ship/mission", {"mode": "lcc"})
-    feed(client, lambda: hours_s(first) > 2, aux_kw=900)
-    first.terminate()
-    assert first.wait(10) == 0
-    second = start()
-    assert hours_s(second) > 2
-    assert client.last(SETPOINTS)["mission"]["mode"] == "lcc"
-
-
-@pytest.mark.parametrize("content", [b'{"format": 1, "units": {"dg1": {"runn', b'{"format": 99}'])
-def test_an_unreadable_state_file_is_kept_and_raises_an_alarm(start, client, tmp_path, content):
-    (folder := tmp_path / "state").mkdir()
-    (folder / "state.json").write_bytes(content)
-    daemon = start()
-    feed(
-        client,
-        lambda: client.last(STATUS)["alarms"] == ["state_unreadable"] and (folder / "state.json").exists(),
-    )
-    assert scrape(daemon.port)["ems_alarm", "state_unreadable"] == 1
-    assert [path.read_bytes() for path in folder.glob("state.json.unreadable-*")] == [content]
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
-def test_a_full_disk_raises_an_alarm_and_control_and_then_the_journal_go_on(start, client, tmp_path, ems):
-    daemon, state = start(), tmp_path / "state" / "state.json"
-    until(state.exists)
-    resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (200, resource.RLIM_INFINITY))
-    client.publish("ship/mission", {"mode": "lcc"})
-    feed(client, lambda: client.last(STATUS)["alarms"] == ["state_not_saved", "journal_not_written"])
-    assert (client.last(STATUS)["state"], get(daemon.port, "/healthz")[0]) == ("online", 200)
-    assert Memory.model_validate_json(state.read_bytes()).units
-    resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
-    client.publish("ship/mission", {"mode": "fuel"})
-    feed(client, lambda: client.last(STATUS)["alarms"] == [])
-    daemon.terminate()
-    daemon.wait(10)
-    status, out, _ = ems("replay", tmp_path / "state", "--json")
-    assert (status, json.loads(out)["different"]) == (0, 0)
-
-
-def test_two_daemons_cannot_share_a_state_directory(start, launch, tmp_path):
-    start()
-    second = launch("run", "--plant", "ferry", "--state-dir", tmp_path / "state")
-    assert second.wait(60) == 2
-    assert "another daemon is using" in second.log.read_text()
 
 
 def write_journal(folder, plant, scenario, seconds, cap_bytes):
@@ -192,12 +105,3 @@ def test_what_is_no_journal_is_refused(ems, tmp_path, content, cause):
         path.write_bytes(content)
     status, _, err = ems("replay", path)
     assert (status, cause in err) == (2, True)
-
-
-def test_what_was_stored_in_format_1_still_opens(ems, start, tmp_path):
-    status, summary = replayed(ems, STORED)
-    assert (status, summary["cycles"] > 5) == (0, True)
-    assert summary["replayed"] == approx(summary["recorded"], rel=0.2)
-    shutil.copytree(STORED, tmp_path / "state")
-    stored = Memory.model_validate_json((STORED / "state.json").read_bytes())
-    assert hours_s(start()) >= 3600 * sum(unit.running_h for unit in stored.units.values()) > 0

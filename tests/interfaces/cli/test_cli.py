@@ -8,7 +8,7 @@ from pytest import approx
 
 from tests.builders import frigate_state
 
-STATE = Path(__file__).parents[2] / "docs/examples/14-knots.json"
+STATE = Path(__file__).parents[3] / "docs/examples/14-knots.json"
 PLANT = """format: 1
 name: Färja
 gensets:

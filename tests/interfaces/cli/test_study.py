@@ -15,7 +15,7 @@ from simulators.studies.crew import Crew
 from simulators.studies.reserve import study as reserve
 from simulators.studies.reserve.case import ReserveStudy
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[3] / "docs"
 SMALL = {
     "concepts": "plant: zonal\nunits: [3, 5]\ntolerance: 0.15\nsamples: 50\n"
     "segments: [{duration_h: 9, vital_kw: 4000}]",

@@ -1,7 +1,6 @@
 """Hostile and sloppy messages, without a broker."""
 
 import json
-from datetime import UTC, datetime, timedelta
 
 import pytest
 from hypothesis import given, settings
@@ -11,8 +10,8 @@ from pytest import approx
 from ems import Controller, Snapshot
 from interfaces.daemon.inbox import Inbox
 from interfaces.mqtt import latest
+from tests.interfaces.daemon.fakes import FakeClock
 
-NOW = datetime(2026, 6, 1, tzinfo=UTC)
 SHAFT = {"power_kw": 1710, "speed_rpm": 81}
 GOOD = {
     "pms": {
@@ -27,18 +26,8 @@ GOOD = {
 }
 
 
-class StillClock:
-    scale, at_s = 1, 0.0
-
-    def now_s(self):
-        return self.at_s
-
-    def utc(self):
-        return NOW + timedelta(seconds=self.at_s)
-
-
 def opened(plant):
-    made = Inbox(plant, clock := StillClock(), 3, 30)
+    made = Inbox(plant, clock := FakeClock(), 3, 30)
     made.clock = clock
     for source, message in GOOD.items():
         send(made, source, message)
@@ -129,21 +118,21 @@ def test_one_bad_unit_does_not_discard_the_others(inbox):
 
 def test_a_battery_with_a_bad_reading_keeps_its_last_until_that_is_stale(inbox):
     socs = []
-    for inbox.clock.at_s in (1, 2, 3, 4):
+    for inbox.clock.timeline.now_s in (1, 2, 3, 4):
         send(inbox, "bms", {"batteries": {"bat1": {"soc": 70}, "bat2": {"soc": 0.5}}})
         socs.append({name: one.soc for name, one in inbox.bms.message.batteries.items()})
     assert socs == [{"bat1": 0.7, "bat2": 0.5}] * 3 + [{"bat2": 0.5}]
 
 
 def test_age_counts_from_receipt_and_retained_telemetry_is_not_fresh(inbox):
-    inbox.clock.at_s = 3.1
+    inbox.clock.timeline.now_s = 3.1
     send(inbox, "pms", GOOD["pms"], retained=True)
     assert inbox.freeze() == "telemetry/pms is stale; its last message was dropped as retained"
     send(inbox, "pms", GOOD["pms"])
     assert inbox.freeze() == "telemetry/pcs is stale"
     send(inbox, "pcs", GOOD["pcs"])
     assert inbox.freeze() == "waiting for telemetry/bms"
-    inbox.clock.at_s = 5
+    inbox.clock.timeline.now_s = 5
     assert inbox.freeze().bms is None
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pytest import approx
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def run(*arguments, **more):

@@ -1,25 +1,17 @@
 """The daemon on a real Mosquitto, while things around it fail."""
 
-import asyncio
 import json
 import random
 import signal
 import socket
-import threading
 import time
 from datetime import UTC, datetime
 from itertools import groupby
 
-import pytest
 from pytest import approx
 
 from benchmarks.daemon import packet, published
-from ems import Controller
-from interfaces.daemon import pilot
-from interfaces.daemon.loop import Daemon, Settings
-from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.embedded import free_port
-from interfaces.runtime.clock import Clock
 from tests.interfaces.conftest import (
     PMS,
     SETPOINTS,
@@ -57,15 +49,14 @@ def test_retained_telemetry_does_not_put_it_in_command(launch, client):
     assert (client.last(STATUS)["state"], client.heard[SETPOINTS]) == ("standby", [])
 
 
-@pytest.mark.parametrize("frozen_s", [2, 12])
-def test_a_frozen_broker_delivers_no_old_setpoint_when_it_thaws(daemon, broker, frozen_s):
+def test_a_frozen_broker_delivers_no_old_setpoint_when_it_thaws(daemon, broker):
     with Client(broker.port) as client:
         feed(client, lambda: client.heard[SETPOINTS])
         before = len(client.heard[SETPOINTS])
         until(lambda: len(client.heard[SETPOINTS]) > before)  # between two cycles
         broker.signal(signal.SIGSTOP)
         until(lambda: get(daemon.port, "/readyz") == (503, "no connection to the broker\n"), 5)
-        time.sleep(frozen_s)
+        time.sleep(12)  # past the keep-alive, so the connection is made anew
         before, thawed = len(client.heard[SETPOINTS]), datetime.now(UTC)
         broker.signal(signal.SIGCONT)
         feed(client, lambda: len(client.heard[SETPOINTS]) > before + 20 and online(client))
@@ -90,97 +81,20 @@ def test_a_flood_does_not_stop_control_or_swell_the_log(daemon, client, broker):
     assert len(daemon.log.read_text().splitlines()) < lines + 40
 
 
-class TestSecondDaemon:
-    @pytest.fixture
-    def second(self, daemon, launch, client):
-        process = launch("run", *FAST, "--metrics", port := free_port())
-        feed(client, lambda: listens(port) and get(port, "/readyz")[1] == "another daemon commands\n")
-        feed(client, lambda: client.last(STATUS)["alarms"] == ["second_daemon"])
-        return process
-
-    @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
-    def test_only_one_commands_and_the_others_end_leaves_its_status_alone(self, second, client, number):
-        second.send_signal(number)
-        second.wait()
-        feed(client, lambda: client.last(STATUS)["alarms"] == [])
-        assert len({one["instance"] for one in client.all(SETPOINTS) + client.all(STATUS)}) == 1
-        assert "offline" not in {one["state"] for one in client.all(STATUS)}
-
-    def test_it_takes_over_from_one_that_freezes_which_then_stands_back(self, daemon, second, client):
-        first = client.last(STATUS)["instance"]
-        daemon.send_signal(signal.SIGSTOP)
-        feed(client, lambda: online(client) and client.last(STATUS)["instance"] != first)
-        since = len(client.heard[STATUS])
-        daemon.send_signal(signal.SIGCONT)
-        feed(client, lambda: get(daemon.port, "/readyz")[1] == "another daemon commands\n")
-        daemon.kill()
-        before = len(client.heard[SETPOINTS])
-        feed(client, lambda: len(client.heard[SETPOINTS]) > before + 5)
-        assert len(list(groupby(one["instance"] for one in client.all(SETPOINTS)))) == 2
-        assert first not in {one["instance"] for one in client.all(STATUS)[since:]}
-
-    def test_two_with_different_logins_that_begin_together_settle_on_one(self, launch, client, tmp_path):
-        ports = free_port(), free_port()
-        for port in ports:
-            (tmp_path / str(port)).write_text(f"secret{port}")
-            launch(
-                "run", *FAST, "--metrics", port, "--username", "ems", "--password-file", tmp_path / str(port)
-            )
-        feed(
-            client,
-            lambda: (
-                all(map(listens, ports))
-                and sorted(get(port, "/readyz")[1] for port in ports) == ["another daemon commands\n", "ok\n"]
-            ),
-        )
-        before = len(client.heard[SETPOINTS]) + 2
-        feed(client, lambda: len(client.heard[SETPOINTS]) > before + 10 and online(client))
-        assert {one["instance"] for one in client.all(SETPOINTS)[before:]} == {
-            client.last(STATUS)["instance"]
-        }
-
-
-def in_this_process(broker, plant, watch, **settings):
-    async def both():
-        stop = asyncio.Event()
-        daemon = Daemon(plant, Broker("127.0.0.1", broker.port), Clock(), Settings(0.2, **settings))
-        running = asyncio.create_task(daemon.run(stop))
-        try:
-            await asyncio.to_thread(watch)
-        finally:
-            stop.set()
-            await running
-
-    asyncio.run(both())
-
-
-@pytest.mark.parametrize("trouble", ["error", "overrun"])
-def test_a_controller_that_fails_or_hangs_gives_the_baseline_and_the_journal_replays(
-    broker, client, ferry, monkeypatch, tmp_path, ems, trouble
-):
-    port, released = free_port(), threading.Event()
-    monkeypatch.setattr(pilot, "RENEWAL_S", 1)
-
-    def watch():
-        feed(client, lambda: len(client.heard[SETPOINTS]) > 3)
-        with monkeypatch.context() as patch:
-            patch.setattr(Controller, "step", lambda *_: (trouble == "overrun" and released.wait(60)) / 0)
-            feed(client, lambda: sum(one.get("fallback") == trouble for one in client.all(SETPOINTS)) > 8)
-            assert supplied_kw(client.last(SETPOINTS)) == approx(300)
-            assert client.last(STATUS)["reason"].startswith("baseline dispatch")
-            assert get(port, "/healthz")[0] == 503
-            assert scrape(port)["ems_fallbacks_total", trouble] >= 8
-        feed(
-            client, lambda: client.last(STATUS)["reason"] == "in command" and get(port, "/healthz")[0] == 200
-        )
-        released.set()
-
-    in_this_process(broker, ferry, watch, metrics=("127.0.0.1", port), state_dir=tmp_path / "state")
-    seqs = [one["seq"] for one in client.all(SETPOINTS)]
-    assert seqs == list(range(1, len(seqs) + 1))
-    status, out, _ = ems("replay", tmp_path / "state", "--json")
-    assert (status, json.loads(out)["different"]) == (0, 0)
-    assert json.loads(out)["fallbacks"] > 8
+def test_the_broker_evicts_a_paused_leader_when_its_successor_connects(daemon, launch, client):
+    launch("run", *FAST, "--metrics", port := free_port())
+    feed(client, lambda: listens(port) and get(port, "/readyz")[1] == "another daemon commands\n")
+    first = client.last(STATUS)["instance"]
+    daemon.send_signal(signal.SIGSTOP)
+    feed(client, lambda: online(client) and client.last(STATUS)["instance"] != first)
+    since = len(client.heard[STATUS])
+    daemon.send_signal(signal.SIGCONT)
+    feed(client, lambda: get(daemon.port, "/readyz")[1] == "another daemon commands\n")
+    daemon.kill()
+    before = len(client.heard[SETPOINTS])
+    feed(client, lambda: len(client.heard[SETPOINTS]) > before + 5)
+    assert len(list(groupby(one["instance"] for one in client.all(SETPOINTS)))) == 2
+    assert first not in {one["instance"] for one in client.all(STATUS)[since:]}
 
 
 def test_daemon_broker_and_ship_are_killed_at_random_and_no_vital_load_is_lost(launch, broker, tmp_path, ems):

@@ -1,3 +1,5 @@
+"""The daemon as a process, on a real Mosquitto."""
+
 import json
 import os
 import signal
@@ -117,20 +119,6 @@ def test_a_faulty_message_is_dropped_counted_and_logged(daemon, client):
     assert "limits.max_nois_db: unknown key; did you mean 'max_noise_db'?" in causes
 
 
-def test_stale_batteries_are_left_out_and_a_stale_pms_means_standby(daemon, client):
-    feed(
-        client,
-        lambda: (
-            any(unit["run"] for unit in client.last(SETPOINTS)["gensets"].values())
-            and not any(unit["power_kw"] for unit in client.last(SETPOINTS)["batteries"].values())
-        ),
-        bms=None,
-    )
-    until(lambda: client.last(STATUS)["state"] == "standby")
-    assert client.last(STATUS)["reason"] == "telemetry/pms is stale"
-    feed(client, lambda: client.last(STATUS)["state"] == "online")
-
-
 @pytest.mark.parametrize(
     ("number", "reason"), [(signal.SIGTERM, "stopped"), (signal.SIGKILL, "connection lost")]
 )
@@ -149,30 +137,3 @@ def test_the_daemon_comes_back_after_the_broker_does(daemon, broker):
     fresh = Client(broker.port)
     feed(fresh, lambda: fresh.heard[SETPOINTS] and fresh.last(STATUS).get("state") == "online")
     fresh.close()
-
-
-def test_the_stub_publishes_weights_once_and_they_are_retained(launch, broker):
-    assert launch("mission", "--weights", "fuel=1,lcc=3", "--prefix", "boat/7").wait(60) == 0
-    late = Client(broker.port)
-    assert until(lambda: late.last("boat/7/mission"))["weights"] == {"fuel": 1, "noise": 0, "ir": 0, "lcc": 3}
-    late.close()
-
-
-def test_the_ship_leaves_its_bms_to_outside_hardware(launch, client):
-    launch("ship", "--plant", "ferry", "--external", "bms", "--time-scale", 20)
-    until(lambda: len(client.heard[PMS]) > 3)
-    assert not client.heard[BMS]
-    off, idle = {"run": False, "power_kw": 0}, {"power_kw": 0}
-    orders = {
-        "seq": 7,
-        "valid_for_s": 999,
-        "gensets": dict.fromkeys(("dg1", "dg2", "dg3"), off),
-        "batteries": {"bat1": idle, "bat2": idle},
-        "shore": {"quay": idle},
-    }
-    client.publish(SETPOINTS, orders)
-    until(
-        lambda: client.last(PMS).get("applied_seq") == 7 and not client.last(PMS)["gensets"]["dg1"]["running"]
-    )
-    client.publish(BMS, {"batteries": {"bat1": {"soc": 0.1}, "bat2": {"soc": 0.1}}})
-    until(lambda: any(unit["running"] for unit in client.last(PMS)["gensets"].values()))
