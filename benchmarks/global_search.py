@@ -1,6 +1,7 @@
 """The yardsticks for the optimiser: differential evolution, and SciPy's Nelder-Mead.
 
-Both share the product's cost function and power balance, and nothing of its search.
+Both share the product's cost function and power balance, and nothing of its search. They call those
+compiled, on the kernel's own arrays, since each takes many thousands of evaluations.
 """
 
 import itertools
@@ -9,100 +10,165 @@ import numba
 import numpy as np
 from scipy.optimize import minimize
 
-from ems.dispatch.balance import balance_anyhow, open_free, place
-from ems.dispatch.dispatcher import Dispatcher
-from ems.dispatch.objectives import commitment_value, running_value
-from ems.dispatch.problem import Problem, burns_fuel
-from ems.jit import Floats, Records
-from ems.plant.physics import GENSET, clamp
+from ems.dispatch.builder import ProblemBuilder
+from ems.dispatch.kernel import Kernel
+from ems.dispatch.kernel.balance import FREE, balance_anyhow, open_window, place
+from ems.dispatch.kernel.objectives import commitment_value, running_value
+from ems.dispatch.kernel.records import POINT, THE_BUS, Packed
+from ems.dispatch.problem import Problem
+from ems.dispatch.solution import Baseline
+from ems.jit import Floats, Record, Records, direct, inner, kernel
+from ems.plant.physics import clamp
+from ems.plant.plant import Plant
+from ems.signals import Snapshot
+
+POLISHING_FROM = 0.7
+"""After this part of its generations, differential evolution mutates only its best member."""
 
 
-@numba.njit(_nrt=False)
-def _gene_value(problem: Problem, on: Records, genes: Floats, point: Records) -> float:
-    """Genes: a power and a speed for each unit, and which unit or shaft takes up the balance."""
+class OpenKernel(Kernel):
+    """A kernel that shows what the product keeps inside it."""
+
+    def __init__(self, plant: Plant) -> None:
+        super().__init__(plant)
+        self._builder = ProblemBuilder(self.model)
+
+    def build(self, snapshot: Snapshot) -> Problem:
+        return self._builder.build(snapshot, snapshot.readings(self.plant))
+
+    @property
+    def packed(self) -> Packed:
+        """The problem that was solved last, with its ranges and prices."""
+        return self._packed
+
+    @property
+    def tally(self) -> Record:
+        """The work that the last search took."""
+        return self._work.tables.tally
+
+
+@inner
+def _balanced_value(problem: Packed, point: Records) -> float:
+    return running_value(problem, point, balance_anyhow(problem, point)) + commitment_value(problem, point)
+
+
+@inner
+def _stretched(gene: float) -> float:
+    """A little beyond 0 to 1, so that a limit has a stretch of the gene, and is hit."""
+    return 1.1 * gene - 0.05
+
+
+@inner
+def _gene_kw(gene: float, low_kw: float, high_kw: float) -> float:
+    """A unit that can reverse is idle over a stretch in the middle."""
+    part = _stretched(gene)
+    if low_kw < 0 < high_kw:
+        kw = high_kw * max(part - 0.55, 0) / 0.45 + low_kw * max(0.45 - part, 0) / 0.45
+    else:
+        kw = low_kw + (high_kw - low_kw) * part
+    return clamp(kw, low_kw, high_kw)
+
+
+@kernel
+def _gene_value(genes: Floats, problem: Packed, on: Records, point: Records) -> float:
+    """Genes: a power and a speed for each unit, and which unit or shaft takes up the balance.
+
+    A unit on a shaft has no speed of its own, so that gene says whether it helps to balance the shaft.
+    """
     units = len(point)
     slack = min(int(genes[2 * units] * units), units - 1)
     for i in range(units):
-        spec, state = problem.specs[i], problem.states[i]
-        low, high = state.free_low_kw, state.free_high_kw
-        gene = 1.1 * genes[i] - 0.05  # limits and idle each get a stretch of the gene, so that they are hit
-        if low < 0 < high:
-            kw = high * max(gene - 0.55, 0) / 0.45 + low * max(0.45 - gene, 0) / 0.45
-        else:
-            kw = low + (high - low) * gene
-        point[i].rpm = spec.min_rpm + (spec.max_rpm - spec.min_rpm) * (1.1 * genes[units + i] - 0.05)
-        place(problem, point, i, on[i], clamp(kw, low, high))
-        takes_up = spec.shaft >= 0 and (genes[units + i] > 0.5 or spec.shaft == problem.specs[slack].shaft)
-        if i == slack or takes_up:
-            open_free(state, point[i])
-    return running_value(problem, point, balance_anyhow(problem, point)) + commitment_value(problem, point)
+        spec = problem.specs[i]
+        unit = problem.units[i]
+        speed_gene = genes[units + i]
+        point[i].rpm = spec.min_rpm + (spec.max_rpm - spec.min_rpm) * _stretched(speed_gene)
+        place(problem, point, i, on[i], _gene_kw(genes[i], unit.free_low_kw, unit.free_high_kw))
+        helps = spec.shaft != THE_BUS and (speed_gene > 0.5 or spec.shaft == problem.specs[slack].shaft)
+        if i == slack or helps:
+            open_window(unit, point[i], FREE)
+    return _balanced_value(problem, point)
 
 
 @numba.njit
 def _evolve(
-    problem: Problem, on: Records, size: int, generations: int, seed: int, point: Records
+    problem: Packed, on: Records, size: int, generations: int, seed: int, point: Records
 ) -> tuple[float, Floats]:
+    """Returns the best value, and its genes."""
     np.random.seed(seed)
     length = 2 * len(point) + 1
-    herd, child = np.random.random((size, length)), np.empty(length)
-    values = np.array([_gene_value(problem, on, genes, point) for genes in herd])
+    population = np.random.random((size, length))
+    values = np.array([_gene_value(genes, problem, on, point) for genes in population])
+    child = np.empty(length)
     for generation in range(generations):
         best = values.argmin()
         for k in range(size):
-            a, b, c = np.random.randint(size), np.random.randint(size), np.random.randint(size)
-            base = best if generation > 0.7 * generations else a  # the last generations polish
-            scale, crossover = 0.4 + 0.5 * np.random.random(), 0.9 if k % 2 else 0.3
+            base = np.random.randint(size)
+            plus = np.random.randint(size)
+            minus = np.random.randint(size)
+            if generation > POLISHING_FROM * generations:
+                base = best
+            scale = 0.4 + 0.5 * np.random.random()
+            crossover = 0.9 if k % 2 else 0.3
             for g in range(length):
-                mutant = herd[base, g] + scale * (herd[b, g] - herd[c, g])
-                child[g] = min(max(mutant, 0.0), 1.0) if np.random.random() < crossover else herd[k, g]
-            value = _gene_value(problem, on, child, point)
+                child[g] = population[k, g]
+                if np.random.random() < crossover:
+                    mutant = population[base, g] + scale * (population[plus, g] - population[minus, g])
+                    child[g] = min(max(mutant, 0.0), 1.0)
+            value = _gene_value(child, problem, on, point)
             if value <= values[k]:
                 values[k] = value
-                herd[k] = child
-    return values.min(), herd[values.argmin()]
+                population[k] = child
+    return values.min(), population[values.argmin()]
 
 
-def differential_evolution(dispatcher: Dispatcher, problem: Problem) -> tuple[float, Records]:
-    """A short run for every commitment, then long ones for the best four, and a polish."""
-    states, point = problem.states, dispatcher.new_point()
-    choices = [[on for on in (False, True) if state["may_be_on" if on else "may_be_off"]] for state in states]
-    commitments = [
-        np.array(on)
-        for on in itertools.product(*choices)
-        if all(on[twin] >= on[i] for i, twin in enumerate(states["twin"]) if twin >= 0)
-    ]
-    commitments.sort(key=lambda on: _evolve(problem, on, 30, 80, 0, point)[0])
-    runs = [(*_evolve(problem, on, 60, 400, seed, point), on) for on in commitments[:4] for seed in (1, 2)]
+def _commitments(units: Records) -> list[Records]:
+    """Every allowed one, but for those that only swap alike units."""
+    choices = [[False] * bool(unit["may_be_off"]) + [True] * bool(unit["may_be_on"]) for unit in units]
+    twins = [(i, twin) for i, twin in enumerate(units["twin"]) if twin >= 0]
+    return [np.array(on) for on in itertools.product(*choices) if all(on[twin] >= on[i] for i, twin in twins)]
+
+
+def differential_evolution(open_kernel: OpenKernel, problem: Problem) -> float:
+    """The least value from a short run for every commitment, long ones for the best four, and a polish."""
+    open_kernel.solve(problem, Baseline())
+    packed = open_kernel.packed
+    point = np.zeros(len(problem.units), POINT)
+    commitments = sorted(_commitments(packed.units), key=lambda on: _evolve(packed, on, 30, 80, 0, point)[0])
+    runs = [(*_evolve(packed, on, 60, 400, seed, point), on) for on in commitments[:4] for seed in (1, 2)]
     _, genes, on = min(runs, key=lambda run: run[0])
     polished = minimize(
-        lambda x: _gene_value(problem, on, x, point),
+        _gene_value,
         genes,
+        args=(packed, on, point),
         method="Nelder-Mead",
         bounds=[(0, 1)] * len(genes),
         options={"adaptive": True, "maxfev": 3000, "fatol": 1e-7},
     )
-    return _gene_value(problem, on, polished.x, point), point
+    return float(polished.fun)
 
 
-@numba.njit(_nrt=False)
-def _paper_value(x: Floats, problem: Problem, point: Records) -> float:
+@direct  # so that SciPy is not charged for numba's look-up of types
+@kernel
+def _paper_value(x: Floats, problem: Packed, point: Records) -> float:
     """The paper's variables: each unit's power, then each genset's speed. An engine at zero is off."""
-    speed = len(point)
+    next_speed = len(point)
     for i in range(len(point)):
-        spec, state = problem.specs[i], problem.states[i]
-        if spec.kind == GENSET:
-            point[i].rpm = x[speed]
-            speed += 1
-        on = state.may_be_on and (x[i] > 1 or not state.may_be_off or not burns_fuel(spec))
-        place(problem, point, i, on, clamp(x[i], state.free_low_kw, state.free_high_kw))
-        if burns_fuel(spec):
-            open_free(state, point[i])
-    return running_value(problem, point, balance_anyhow(problem, point)) + commitment_value(problem, point)
+        spec = problem.specs[i]
+        unit = problem.units[i]
+        if spec.is_set:
+            point[i].rpm = x[next_speed]
+            next_speed += 1
+        on = unit.may_be_on and (x[i] > 1 or not unit.may_be_off or not spec.starts)
+        place(problem, point, i, on, clamp(x[i], unit.free_low_kw, unit.free_high_kw))
+        if spec.starts:
+            open_window(unit, point[i], FREE)
+    return _balanced_value(problem, point)
 
 
-def scipy_nelder_mead(dispatcher: Dispatcher, problem: Problem) -> tuple[float, Records]:
-    """One search with default options from the rule-based point. The problem must be prepared."""
-    baseline, point = dispatcher.baseline, dispatcher.new_point()
-    start = np.concatenate([baseline["kw"], baseline["rpm"][: len(dispatcher.plant.gensets)]])
-    result = minimize(_paper_value, start, args=(problem, point), method="Nelder-Mead")
-    return _paper_value(result.x, problem, point), point
+def scipy_nelder_mead(open_kernel: OpenKernel, problem: Problem) -> float:
+    """The least value found by one search, with default options, from the rule-based dispatch."""
+    baseline = open_kernel.solve(problem, Baseline()).dispatch
+    speeds_rpm = [baseline.rpm[i] for i in open_kernel.plant.where(lambda able: able.is_set)]
+    point = np.zeros(len(problem.units), POINT)
+    start = np.array([*baseline.kw, *speeds_rpm])
+    return float(minimize(_paper_value, start, args=(open_kernel.packed, point), method="Nelder-Mead").fun)

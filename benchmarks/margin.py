@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from benchmarks.report import Figure
 from benchmarks.voyages import small_vessel_trip
-from ems.control.margin import Margin
+from ems.control.margin import Margin, MarginLearner
 from interfaces.files.documents import read_scenario
 from interfaces.files.logs import Names, read_log
 from simulators.voyage import ScenarioVoyage
@@ -30,10 +30,14 @@ def heavy_tailed(seed, seconds=86_400):
 
 def exceeded(load_kw, step_s, horizon_s, risk):
     """How often the load then rose above the margin, and the mean margin; then the same for 10 %."""
-    margin, margins_kw, steps = Margin(horizon_s, step_s, risk), [], round(horizon_s / step_s)
+    learner = MarginLearner(horizon_s, step_s, risk)
+    steps = round(horizon_s / step_s)
+    margin = Margin()
+    margins_kw = []
     for kw in load_kw[:-steps].tolist():
-        margin.update(kw, step_s)
-        margins_kw.append(np.nan if margin.kw is None else margin.kw)
+        margin = learner.learn(margin, kw, step_s)
+        margin_kw = margin.kw(kw)
+        margins_kw.append(np.nan if margin_kw is None else margin_kw)
     learnt = ~np.isnan(margins_kw)
     now_kw, margins_kw = load_kw[:-steps][learnt], np.array(margins_kw)[learnt]
     rise_kw = np.lib.stride_tricks.sliding_window_view(load_kw[1:], steps).max(axis=1)[learnt] - now_kw

@@ -51,7 +51,8 @@ def long_cases():
 
 def _timed(plant, case, **more):
     began = time.perf_counter()
-    return make_plan(plant, case.brief(plant), **more), time.perf_counter() - began
+    plan = make_plan(plant, case.brief(plant), **more)
+    return plan, time.perf_counter() - began
 
 
 def figures():

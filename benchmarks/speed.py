@@ -11,11 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.global_search import scipy_nelder_mead
+from benchmarks.global_search import OpenKernel, scipy_nelder_mead
 from benchmarks.random_plants import random_plant, random_snapshot
 from benchmarks.report import Figure
 from ems import Plant, Snapshot, Solver
-from ems.dispatch.dispatcher import Dispatcher
 from interfaces.files.documents import read_plant, read_scenario
 from simulators.closed_loop import totals
 from simulators.scenario import Leg, Scenario
@@ -52,14 +51,13 @@ def _worded(ms: np.ndarray) -> str:
 
 
 def _decisions(frigate: Plant) -> Iterator[Figure]:
-    dispatcher = Dispatcher(frigate)
+    kernel = OpenKernel(frigate)
 
     def scipy_search(snapshot: Snapshot) -> None:
-        problem = dispatcher.pose(snapshot)
-        dispatcher.prepare(problem)
-        scipy_nelder_mead(dispatcher, problem)
+        scipy_nelder_mead(kernel, kernel.build(snapshot))
 
-    ours, scipy = (_milliseconds(work, frigate, STATES) for work in (Solver(frigate).solve, scipy_search))
+    ours = _milliseconds(Solver(frigate).solve, frigate, STATES)
+    scipy = _milliseconds(scipy_search, frigate, STATES)
     ratio = np.median(scipy) / np.median(ours)
     yield Figure(
         "Cold frigate decision",
@@ -83,9 +81,8 @@ def _decisions(frigate: Plant) -> Iterator[Figure]:
 def _day(frigate: Plant) -> Figure:
     patrol = read_scenario("patrol", frigate)
     day = Scenario.model_validate(dict(patrol) | {"legs": [Leg(legs=patrol.legs, repeat=12)]})
-    ems, rule = (
-        day.duration_s / _seconds(totals, frigate, ScenarioVoyage(day), name) for name in ("ems", "rule")
-    )
+    ems = day.duration_s / _seconds(totals, frigate, ScenarioVoyage(day), "ems")
+    rule = day.duration_s / _seconds(totals, frigate, ScenarioVoyage(day), "rule")
     return Figure(
         "A frigate day at 1 s steps", f"{ems:,.0f} times real time", f"rule {rule:,.0f}", "1,000", ems >= 1000
     )
@@ -119,11 +116,14 @@ def _simulate(folder: Path, rows: int) -> tuple[float, float]:
 def _scaling() -> Iterator[Figure]:
     """A shared machine's pace drifts, so the short runs share one core with the long one while it lasts."""
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
-        long, short = pool.submit(_simulate, Path(folder), 10 * SHORT_LOG_ROWS), []
+        long = pool.submit(_simulate, Path(folder), 10 * SHORT_LOG_ROWS)
+        short = []
         while not long.done():
             short.append([_simulate(Path(folder), rows) for rows in (2, SHORT_LOG_ROWS)])
-    ((start_s, _), (short_s, short_mb)), (long_s, long_mb) = np.mean(short, axis=0), long.result()
-    ratio, baseline = (long_s - start_s) / (short_s - start_s), f"{SHORT_LOG_ROWS:,} rows:"
+    (start_s, _), (short_s, short_mb) = np.mean(short, axis=0)
+    long_s, long_mb = long.result()
+    ratio = (long_s - start_s) / (short_s - start_s)
+    baseline = f"{SHORT_LOG_ROWS:,} rows:"
     yield Figure(
         "Ten times the log, less start-up",
         f"{long_s - start_s:.1f} s: {ratio:.1f} times",

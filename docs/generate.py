@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from ems.control import memory
+from ems.control import state
 from ems.planning import case, plan
 from ems.plant import curves, network, plant, weights
 from ems.plant.components import battery
@@ -19,7 +19,7 @@ from simulators.studies.reserve import process
 from simulators.studies.survivability import case as survivability
 
 _MODULES = (plant, weights, battery, curves, network, telemetry, mission, limits, setpoints)
-_MODULES += (scenario, case, plan, memory, signal_map)
+_MODULES += (scenario, case, plan, state, signal_map)
 _MODULES += (faults, helm, study, concepts, reserve, process, survivability)
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- keys: (\w+) -->\n)(?:\|.*\n)*")

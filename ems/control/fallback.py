@@ -4,80 +4,86 @@ It needs no search, and shares no state with the controller.
 """
 
 import math
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal
 
-import numpy as np
-
-from ems.control.controller import VALID_PERIODS
-from ems.dispatch.dispatcher import Dispatcher
+from ems.control.cycle import VALID_PERIODS
+from ems.dispatch.builder import ProblemBuilder
 from ems.dispatch.explanation import explain
-from ems.dispatch.follow import follow
-from ems.dispatch.islands import Layout, Part, cut, join
+from ems.dispatch.islands import IslandDispatch, join, split
+from ems.dispatch.kernel import Kernel
 from ems.dispatch.message import setpoints
-from ems.dispatch.problem import Problem
-from ems.dispatch.switching import off_faults
-from ems.dispatch.wiring import read_loads, read_switches, read_topology
+from ems.dispatch.problem import NO_UNITS, Problem, UnitSet
+from ems.dispatch.solution import AsGiven, Baseline, RampTowards
+from ems.dispatch.wiring import read_layout
 from ems.plant.plant import Plant
-from ems.signals import Setpoints, Snapshot
+from ems.signals import Setpoints, Snapshot, UnitReading
+
+_WHY = {"error": "failed", "overrun": "is late"}
 
 
 class Fallback:
     def __init__(self, plant: Plant, period_s: float) -> None:
-        self._plant, self._period_s = plant, period_s
-        self._dispatcher = Dispatcher(plant)
+        self._plant = plant
+        self._period_s = period_s
+        self._kernel = Kernel(plant)
+        self._builder = ProblemBuilder(self._kernel.model, period_s)
+        self._starters = frozenset(plant.starters)
 
     def step(
         self,
         snapshot: Snapshot,
-        ordered_s: dict[str, float],
-        zones: dict[str, str],
+        ordered_s: Mapping[str, float],
+        zones: Mapping[str, str],
         time: datetime | None,
         why: Literal["error", "overrun"],
     ) -> Setpoints:
         """`ordered_s` is how long each unit has been ordered to run, and `zones` the buses last ordered."""
-        dispatcher, plant, grid = self._dispatcher, self._plant, self._dispatcher.model.grid
-        problem, topology = dispatcher.pose(snapshot), read_topology(grid, snapshot.pms)
-        problem.asks["period_s"] = problem.asks["horizon_s"] = self._period_s
-        ordered = [
-            grid.buses.index(zones.get(z.id, grid.buses[home]))
-            for z, home in zip(grid.zones, grid.home, strict=True)
-        ]
-        switches = off_faults(grid, topology, read_switches(grid, snapshot.pms, ordered))
-        layout = Layout.of(grid, topology, switches, read_loads(grid, snapshot.pms, topology))
-        on_line = [
-            ordered_s.get(unit.id, -1.0) >= unit.start_time_s if reading.running is None else reading.running
-            for unit, reading in zip(plant.movers, snapshot.readings(plant), strict=False)
-        ]
-        kept = [on or unit.id in ordered_s for unit, on in zip(plant.movers, on_line, strict=True)]
-        problems = cut(dispatcher, problem, layout)
-        run = np.any([self._to_run(part, kept) for part in problems], axis=0).tolist()
-        dispatch = join(layout, [self._share(part, on_line) for part in problems])
-        explanation = explain(
-            plant,
-            dispatch,
-            f"baseline dispatch: the controller {'is late' if why == 'overrun' else 'failed'}",
+        plant = self._plant
+        grid = self._kernel.grid
+        readings = snapshot.readings(plant)
+        homes = zip(grid.zones, grid.home, strict=True)
+        switches = [grid.buses.index(zones[zone.id]) if zone.id in zones else home for zone, home in homes]
+        layout = read_layout(grid, snapshot.pms, switches)
+        on_line = frozenset(i for i in self._starters if self._is_on_line(i, readings[i], ordered_s))
+        kept = on_line.union(plant.index[name] for name in ordered_s)
+        problems = split(self._kernel, self._builder.build(snapshot, readings), layout)
+        ship = join(self._kernel, layout, [self._share(problem, on_line) for problem in problems])
+        return setpoints(
+            grid,
+            ship,
+            NO_UNITS.union(*[self._to_run(problem, kept) for problem in problems]),
+            time=time,
+            valid_for_s=VALID_PERIODS * self._period_s,
+            mission=snapshot.mission,
+            fallback=why,
+            explanation=explain(plant, ship, f"baseline dispatch: the controller {_WHY[why]}"),
         )
-        header = {"time": time, "valid_for_s": VALID_PERIODS * self._period_s, "mission": snapshot.mission}
-        return setpoints(grid, dispatch, run, fallback=why, explanation=explanation, **header)
 
-    def _to_run(self, problem: Problem, kept: list[bool]) -> list[bool]:
-        """What runs already, what the baseline adds to it, and more gensets while the reserve is short."""
-        dispatcher, problem = self._dispatcher, problem.copy()
-        problem.states["local"][: len(kept)] |= kept
-        dispatcher.prepare(problem)
-        point = dispatcher.baseline.copy()
-        for i in range(len(self._plant.gensets)):
-            if {"reserve", "min_running_sets"} & set(dispatcher.assess(problem, point).unmet):
-                point["on"][i] |= problem.states["can_run"][i]
-        return list(point["on"][: len(kept)].tolist())
+    def _is_on_line(self, unit: int, reading: UnitReading, ordered_s: Mapping[str, float]) -> bool:
+        if reading.running is not None:
+            return reading.running
+        return ordered_s.get(self._plant.units[unit].id, -1.0) >= self._plant.starters[unit].start_time_s
 
-    def _share(self, problem: Problem, on_line: list[bool]) -> Part:
-        dispatcher, equal = self._dispatcher, problem.copy()
-        equal.states["available"][: len(on_line)] &= on_line
-        equal.states["local"][: len(on_line)] = True
-        dispatcher.prepare(equal)
-        desired, point, problem = dispatcher.baseline.copy(), dispatcher.new_point(), problem.locked(on_line)
-        dispatcher.prepare(problem)
-        follow(problem, desired, desired["kw"].copy(), np.full(len(point), math.inf), point)
-        return Part(problem, point, dispatcher.assess(problem, point))
+    def _to_run(self, problem: Problem, kept: UnitSet) -> UnitSet:
+        """What runs already, what the baseline adds to it, and more sets while the reserve is short."""
+        problem = _keeping_on(problem, kept)
+        solution = self._kernel.solve(problem, Baseline())
+        for i in self._plant.where(lambda able: able.is_set):
+            if solution.ranges.can_run[i] and {"reserve", "min_running_sets"} & set(solution.broken):
+                more = solution.dispatch.switched(frozenset([i]), frozenset([i]))
+                solution = self._kernel.solve(problem, AsGiven(more))
+        return solution.dispatch.running(self._starters)
+
+    def _share(self, problem: Problem, on_line: UnitSet) -> IslandDispatch:
+        just_these = _keeping_on(problem.without(self._starters - on_line), self._starters)
+        equal = self._kernel.solve(just_these, Baseline()).dispatch
+        problem = problem.locked(on_line)
+        at_once = RampTowards(equal, equal.kw, [math.inf] * len(equal.kw))
+        return IslandDispatch(problem, self._kernel.solve(problem, at_once))
+
+
+def _keeping_on(problem: Problem, units: UnitSet) -> Problem:
+    """The baseline takes no notice of locks, but it does leave a unit in local control running."""
+    return problem.with_units({i: problem.units[i]._replace(local=True) for i in units})

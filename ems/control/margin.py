@@ -6,137 +6,187 @@ forecast's own past errors, with an exponential tail for what has not yet been s
 """
 
 import math
-from collections import deque
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ems.control.memory import MarginMemory
-from ems.jit import Floats
+from ems.schema import InputError, NonNegative, Number, Positive
 
 ORDER = 4
 SAMPLES_IN_HORIZON = 6
-EXCESSES_KEPT, LONGEST_MEMORY = 20, 20_000
-"""It remembers as many samples as should hold this many errors beyond the margin."""
-MEAN_SAMPLES, RISES = 120, 360
+EXCESSES_KEPT = 20
+"""It keeps as many errors as should hold this many beyond the margin."""
+MOST_KEPT = 20_000
+MEAN_SAMPLES = 120
+"""The slow mean is over about this many samples."""
+RISES_KEPT = 360
 LEAST_ERRORS = 60
+"""There is no margin until this many forecasts have been checked."""
 TAIL = 0.1
 """The tail is fitted to this part of the errors."""
 EASING_SAMPLES = 30
 """The margin rises at once and falls over about this many samples, so that sets do not chase it."""
 
 
-class Margins(NamedTuple):
-    load_kw: float
-    vital_kw: float
+@dataclass(frozen=True, slots=True)
+class LoadModel:
+    """What has been learnt. It holds only for the same sampling."""
+
+    spacing_s: Positive
+    steps: int
+    mean_kw: NonNegative
+    gram: list[list[float]]
+    moment: list[float]
+    """The normal equations of the regression."""
+    errors_kw: tuple[Number, ...]
+    peaks_kw: tuple[Number, ...]
+    """Like the errors, oldest first."""
+
+    def __post_init__(self) -> None:
+        is_square = {len(self.gram), *map(len, self.gram)} == {len(self.moment)}
+        if not is_square or len(self.errors_kw) != len(self.peaks_kw):
+            raise InputError("the lists of the load model do not match")
 
 
-class Margin:
+class Sample(NamedTuple):
+    """The load over a part of one spacing."""
+
+    duration_s: float = 0.0
+    energy_kws: float = 0.0
+    peak_kw: float = 0.0
+
+
+class Forecast(NamedTuple):
+    """One whose horizon has not passed."""
+
+    regressors: list[float]
+    level_kw: float
+    expected_kw: float
+    peak_kw: float
+    """So far."""
+
+
+@dataclass(frozen=True, slots=True)
+class Recent:
+    """The last samples, and what follows from them."""
+
+    levels_kw: tuple[float, ...] = ()
+    forecasts: tuple[Forecast, ...] = ()
+    rises_kw: tuple[float, ...] = ()
+    any_kw: float = 0.0
+    """The margin from the tail of the errors."""
+    usual_kw: float = 0.0
+    """The margin from the body of the rises, which leaves out rare steps."""
+    record_kw: float = 0.0
+
+
+class Margin(NamedTuple):
+    model: LoadModel | None = None
+    recent: Recent = Recent()
+    sample: Sample = Sample()
+
+    def kw(self, load_kw: float) -> float | None:
+        """None until enough has been seen. A step seen from low load does not come on top of the highest."""
+        recent = self.recent
+        if self.model is None or len(self.model.errors_kw) < LEAST_ERRORS or len(recent.levels_kw) < ORDER:
+            return None
+        to_record_kw = recent.record_kw - max(load_kw, recent.levels_kw[-1])
+        return min(recent.any_kw, max(to_record_kw, recent.usual_kw))
+
+
+class MarginLearner:
     def __init__(self, horizon_s: float, period_s: float, risk: float) -> None:
         self._spacing_s = max(horizon_s / SAMPLES_IN_HORIZON, period_s)
         self._steps = max(math.ceil(horizon_s / self._spacing_s - 1e-9), 1)
-        self._risk, self._kept = risk, min(round(EXCESSES_KEPT / risk), LONGEST_MEMORY)
-        self._sum_kws = self._taken_s = self._peak_kw = 0.0
-        """The sample that is being taken."""
-        self._levels: deque[float] = deque(maxlen=ORDER)
-        self._rises_kw: deque[float] = deque(maxlen=RISES)
-        self._mean_kw = math.nan
-        self._open: deque[Floats] = deque()
-        """Forecasts whose horizon has not passed: the regressors, level, forecast peak and peak so far."""
-        self._gram, self._moment = np.zeros((ORDER + 1, ORDER + 1)), np.zeros(ORDER + 1)
-        self._errors_kw, self._peaks_kw, self._seen = np.zeros(self._kept), np.zeros(self._kept), 0
-        self._any_kw = self._usual_kw = self._record_kw = self._load_kw = 0.0
+        self._risk = risk
+        self._kept = min(max(round(EXCESSES_KEPT / risk), MEAN_SAMPLES), MOST_KEPT)
 
-    @property
-    def kw(self) -> float | None:
-        """None until enough has been seen. A step seen from low load does not come on top of the highest."""
-        if self._seen < LEAST_ERRORS or len(self._levels) < ORDER:
-            return None
-        return min(self._any_kw, max(self._record_kw - max(self._load_kw, self._levels[-1]), self._usual_kw))
+    def resume(self, model: LoadModel | None) -> Margin:
+        """After a restart. The margin is back once there are samples for a forecast."""
+        if model and (model.spacing_s, model.steps, len(model.moment)) == (
+            self._spacing_s,
+            self._steps,
+            ORDER + 1,
+        ):
+            return Margin(model)
+        return Margin()
 
-    def memory(self) -> MarginMemory | None:
-        if not self._seen:
-            return None
-        order = np.arange(max(self._seen - self._kept, 0), self._seen) % self._kept
-        return MarginMemory(
-            spacing_s=self._spacing_s,
-            steps=self._steps,
-            mean_kw=self._mean_kw,
-            gram=self._gram.tolist(),
-            moment=self._moment.tolist(),
-            errors_kw=self._errors_kw[order].round(3).tolist(),
-            peaks_kw=self._peaks_kw[order].round(3).tolist(),
+    def learn(self, before: Margin, kw: float, elapsed_s: float) -> Margin:
+        model, recent, sample = before
+        if elapsed_s > 3 * self._spacing_s:  # after a gap, what came before says nothing of what follows
+            recent = replace(recent, levels_kw=(), forecasts=())
+            sample = Sample()
+        sample = Sample(
+            sample.duration_s + elapsed_s, sample.energy_kws + kw * elapsed_s, max(sample.peak_kw, kw)
+        )
+        if sample.duration_s < self._spacing_s * (1 - 1e-6):
+            return Margin(model, recent, sample)
+        level_kw = sample.energy_kws / sample.duration_s
+        model, recent = self._check_forecasts(model or self._blank(level_kw), recent, sample.peak_kw)
+        mean_kw = model.mean_kw + (level_kw - model.mean_kw) / min(len(model.errors_kw) + 1, MEAN_SAMPLES)
+        model = replace(model, mean_kw=mean_kw)
+        recent = replace(recent, levels_kw=(*recent.levels_kw, level_kw)[-ORDER:])
+        return Margin(model, self._forecast(model, recent) if len(recent.levels_kw) == ORDER else recent)
+
+    def _blank(self, level_kw: float) -> LoadModel:
+        zeros = [0.0] * (ORDER + 1)
+        return LoadModel(self._spacing_s, self._steps, level_kw, [zeros] * len(zeros), zeros, (), ())
+
+    def _check_forecasts(self, model: LoadModel, recent: Recent, peak_kw: float) -> tuple[LoadModel, Recent]:
+        """The oldest is learnt from once its horizon has passed."""
+        forecasts = tuple(one._replace(peak_kw=max(one.peak_kw, peak_kw)) for one in recent.forecasts)
+        if len(forecasts) < self._steps:
+            return model, replace(recent, forecasts=forecasts)
+        oldest = forecasts[0]
+        rise_kw = oldest.peak_kw - oldest.level_kw
+        regressors = np.array(oldest.regressors)
+        forgetting = 1 - 1 / self._kept
+        model = replace(
+            model,
+            gram=(np.array(model.gram) * forgetting + np.outer(regressors, regressors)).tolist(),
+            moment=(np.array(model.moment) * forgetting + regressors * rise_kw).tolist(),
+            errors_kw=(*model.errors_kw, round(oldest.peak_kw - oldest.expected_kw, 3))[-self._kept :],
+            peaks_kw=(*model.peaks_kw, round(oldest.peak_kw, 3))[-self._kept :],
+        )
+        return model, replace(
+            recent, forecasts=forecasts[1:], rises_kw=(*recent.rises_kw, rise_kw)[-RISES_KEPT:]
         )
 
-    def recall(self, memory: MarginMemory) -> None:
-        """The margin is back once there are samples for a forecast."""
-        if (memory.spacing_s, memory.steps, len(memory.moment)) == (self._spacing_s, self._steps, ORDER + 1):
-            self._mean_kw, self._gram, self._moment = (
-                memory.mean_kw,
-                np.array(memory.gram),
-                np.array(memory.moment),
-            )
-            self._seen = count = min(len(memory.errors_kw), self._kept)
-            self._errors_kw[:count], self._peaks_kw[:count] = (
-                memory.errors_kw[-self._kept :],
-                memory.peaks_kw[-self._kept :],
-            )
-
-    def update(self, kw: float, elapsed_s: float) -> None:
-        if elapsed_s > 3 * self._spacing_s:  # after a gap, what came before says nothing of what follows
-            self._levels.clear()
-            self._open.clear()
-            self._sum_kws = self._taken_s = self._peak_kw = 0.0
-        self._sum_kws, self._taken_s = self._sum_kws + kw * elapsed_s, self._taken_s + elapsed_s
-        self._peak_kw, self._load_kw = max(self._peak_kw, kw), kw
-        if self._taken_s >= self._spacing_s * (1 - 1e-6):
-            self._learn(self._peak_kw)
-            self._forecast(self._sum_kws / self._taken_s)
-            self._sum_kws = self._taken_s = self._peak_kw = 0.0
-
-    def _learn(self, peak_kw: float) -> None:
-        for forecast in self._open:
-            forecast[-1] = max(forecast[-1], peak_kw)
-        if len(self._open) == self._steps:
-            regressors, (level_kw, expected_kw, seen_kw) = np.split(self._open.popleft(), [ORDER + 1])
-            self._gram = self._gram * (1 - 1 / self._kept) + np.outer(regressors, regressors)
-            self._moment = self._moment * (1 - 1 / self._kept) + regressors * (seen_kw - level_kw)
-            self._rises_kw.append(float(seen_kw - level_kw))
-            at, self._seen = self._seen % self._kept, self._seen + 1
-            self._errors_kw[at], self._peaks_kw[at] = seen_kw - expected_kw, seen_kw
-
-    def _forecast(self, level_kw: float) -> None:
-        self._levels.append(level_kw)
-        known_kw = level_kw if math.isnan(self._mean_kw) else self._mean_kw
-        self._mean_kw = known_kw + (level_kw - known_kw) / min(self._seen + 1, MEAN_SAMPLES)
-        if len(self._levels) < ORDER:
-            return
-        regressors = np.array([1.0, *(kw - self._mean_kw for kw in self._levels)])
+    def _forecast(self, model: LoadModel, recent: Recent) -> Recent:
+        regressors = [1.0, *(kw - model.mean_kw for kw in recent.levels_kw)]
         rise_kw = 0.0
-        if self._seen >= LEAST_ERRORS // 2:
-            ridge = np.diag(1e-3 * self._gram.diagonal() + 1e-6)
-            rise_kw = float(regressors @ np.linalg.solve(self._gram + ridge, self._moment))
-        self._open.append(np.array([*regressors, level_kw, level_kw + rise_kw, 0.0]))
-        if self._seen >= LEAST_ERRORS:
-            any_kw, usual_kw = self._errors_at_risk()
-            self._any_kw, self._usual_kw = (
-                _eased(self._any_kw, rise_kw + any_kw),
-                _eased(self._usual_kw, usual_kw),
-            )
-            self._record_kw = float(self._peaks_kw.max())
+        if len(model.errors_kw) >= LEAST_ERRORS // 2:
+            gram = np.array(model.gram)
+            ridge = np.diag(1e-3 * gram.diagonal() + 1e-6)
+            rise_kw = float(np.dot(regressors, np.linalg.solve(gram + ridge, model.moment)))
+        level_kw = recent.levels_kw[-1]
+        forecasts = (*recent.forecasts, Forecast(regressors, level_kw, level_kw + rise_kw, 0.0))
+        if len(model.errors_kw) < LEAST_ERRORS:
+            return replace(recent, forecasts=forecasts)
+        return replace(
+            recent,
+            forecasts=forecasts,
+            any_kw=_eased(recent.any_kw, rise_kw + self._error_at_risk_kw(model.errors_kw)),
+            usual_kw=_eased(recent.usual_kw, self._usual_rise_kw(recent.rises_kw)),
+            record_kw=max(model.peaks_kw),
+        )
 
-    def _errors_at_risk(self) -> tuple[float, float]:
-        """From the tail of the errors; and from the body of the rises, which leaves out rare steps."""
-        errors_kw = np.sort(self._errors_kw[: self._seen])
-        count, risk = len(errors_kw), self._risk
-        tail_at = int(count * (1 - max(TAIL, 2 * risk)))
+    def _error_at_risk_kw(self, unsorted_kw: tuple[float, ...]) -> float:
+        errors_kw = np.sort(np.fromiter(unsorted_kw, float, len(unsorted_kw)))
+        count = len(errors_kw)
+        tail_at = int(count * (1 - max(TAIL, 2 * self._risk)))
         excess_kw = errors_kw[tail_at + 1 :].mean() - errors_kw[tail_at]
-        fitted_kw = errors_kw[tail_at] + excess_kw * math.log((1 - tail_at / count) / risk)
-        any_kw, rises_kw = float(max(fitted_kw, errors_kw[int(count * (1 - risk))])), sorted(self._rises_kw)
-        if len(rises_kw) < LEAST_ERRORS // 2:  # after a restart
-            return any_kw, 0.0
-        median_kw, upper_kw = rises_kw[len(rises_kw) // 2], rises_kw[3 * len(rises_kw) // 4]
-        return any_kw, max(median_kw, 0.0) + (upper_kw - median_kw) * math.log2(0.5 / risk)
+        fitted_kw = errors_kw[tail_at] + excess_kw * math.log((1 - tail_at / count) / self._risk)
+        return float(max(fitted_kw, errors_kw[int(count * (1 - self._risk))]))
+
+    def _usual_rise_kw(self, unsorted_kw: tuple[float, ...]) -> float:
+        if len(unsorted_kw) < LEAST_ERRORS // 2:  # after a restart
+            return 0.0
+        rises_kw = sorted(unsorted_kw)
+        median_kw = rises_kw[len(rises_kw) // 2]
+        upper_quartile_kw = rises_kw[3 * len(rises_kw) // 4]
+        return max(median_kw, 0.0) + (upper_quartile_kw - median_kw) * math.log2(0.5 / self._risk)
 
 
 def _eased(before: float, now: float) -> float:

@@ -2,73 +2,70 @@
 
 from typing import Any
 
-from ems.dispatch.dispatcher import as_objectives
-from ems.dispatch.islands import Dispatch
+from ems.dispatch.islands import ShipDispatch
+from ems.dispatch.problem import UnitSet
 from ems.plant.grid import Grid
 from ems.plant.network import CLASSES, VITAL
+from ems.plant.objectives import OBJECTIVES
 from ems.signals import Setpoints
 
+_OBJECTIVE_KEYS = [objective.key for objective in OBJECTIVES]
 
-def setpoints(grid: Grid, dispatch: Dispatch, run: list[bool], **header: Any) -> Setpoints:
-    """`run` differs from the point's `on` for a unit that is ordered to start and is not yet on line."""
-    plant, problem, point, outcome = grid.plant, dispatch.problem, dispatch.point, dispatch.outcome
-    kw, rpm = (point["kw"] + 0.0).tolist(), point["rpm"].tolist()  # adding zero turns -0.0 into 0.0
-    at = plant.index
-    gensets = {
-        unit.id: {
-            "run": run[i],
-            "power_kw": kw[i],
-            "speed_rpm": (rpm[i] if run[i] else 0.0) if unit.nominal_rpm else None,
-        }
-        for i, unit in enumerate(plant.gensets)
-    }
-    powers = {
-        group: {unit.id: {"power_kw": kw[at[unit.id]]} for unit in getattr(plant, group)}
-        for group in ("machines", "batteries", "shore")
-    }
-    limits = zip(plant.shafts, problem.shafts["limit_kw"].tolist(), strict=True)
+
+def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) -> Setpoints:
+    """`to_run` also holds the units that are ordered to start, and are not yet on line."""
+    limits_kw = zip(grid.plant.shafts, ship.shaft_limits_kw, strict=True)
     return Setpoints.model_validate(
         {
-            "gensets": gensets,
-            "engines": {u.id: {"run": run[at[u.id]], "power_kw": kw[at[u.id]]} for u in plant.engines},
-            "shafts": {shaft.id: {"power_limit_kw": limit} for shaft, limit in limits},
-            "network": dispatch.layout.topology.mode,
-            "islands": _islands(grid, dispatch),
-            "objectives": outcome.objectives,
-            "baseline": as_objectives(problem.asks["baseline"].item()),
-            "score": outcome.score,
-            "unmet": outcome.unmet,
-            **_loads(grid, dispatch),
-            **powers,
+            "shafts": {shaft.id: {"power_limit_kw": limit_kw} for shaft, limit_kw in limits_kw},
+            "network": ship.layout.topology.mode,
+            "islands": _islands(grid, ship),
+            "objectives": dict(zip(_OBJECTIVE_KEYS, ship.objectives, strict=True)),
+            "baseline": dict(zip(_OBJECTIVE_KEYS, ship.baseline, strict=True)),
+            "score": ship.score,
+            "unmet": ship.unmet,
+            **_loads(grid, ship),
+            **_units(grid, ship, to_run),
             **header,
         }
     )
 
 
-def _loads(grid: Grid, dispatch: Dispatch) -> dict[str, Any]:
-    switches = zip(grid.plant.zones, dispatch.layout.switches, strict=False)
+def _units(grid: Grid, ship: ShipDispatch, to_run: UnitSet) -> dict[str, dict[str, Any]]:
+    """By group and id. Each kind's setpoint takes the keys that it has."""
+    groups: dict[str, dict[str, Any]] = {}
+    for i, (unit, able) in enumerate(zip(grid.plant.units, grid.plant.capabilities, strict=True)):
+        order = {"run": i in to_run, "power_kw": ship.dispatch.kw[i] + 0.0}  # adding zero turns -0.0 into 0.0
+        if able.is_set and able.rated_rpm:
+            order["speed_rpm"] = ship.dispatch.rpm[i] if i in to_run else 0.0
+        groups.setdefault(unit.group, {})[unit.id] = order
+    return groups
+
+
+def _loads(grid: Grid, ship: ShipDispatch) -> dict[str, Any]:
+    switches = zip(grid.plant.zones, ship.layout.switches, strict=False)
     zones: dict[str, dict[str, Any]] = {zone.id: {"bus": grid.buses[bus]} for zone, bus in switches}
-    if (shed_kw := dispatch.shed_kw) is None:
+    if ship.shed_kw is None:
         return {"zones": zones}
-    for zone, class_kw in zip(zones.values(), shed_kw.tolist(), strict=False):
+    for zone, class_kw in zip(zones.values(), ship.shed_kw.tolist(), strict=False):
         zone["shed_kw"] = dict(zip(CLASSES, class_kw, strict=True))
-    by_class = dict(zip(CLASSES, shed_kw.sum(axis=0).tolist(), strict=True))
-    return {"zones": zones, "shed_kw": float(shed_kw.sum()), "shed_by_class_kw": by_class}
+    by_class = dict(zip(CLASSES, ship.shed_kw.sum(axis=0).tolist(), strict=True))
+    return {"zones": zones, "shed_kw": float(ship.shed_kw.sum()), "shed_by_class_kw": by_class}
 
 
-def _islands(grid: Grid, dispatch: Dispatch) -> list[dict[str, Any]]:
+def _islands(grid: Grid, ship: ShipDispatch) -> list[dict[str, Any]]:
     reports = []
-    for n, (island, part) in enumerate(zip(dispatch.layout.topology.islands, dispatch.parts, strict=True)):
-        class_kw = dispatch.layout.class_kw(n)
+    for n, (_, solution, margin_kw) in enumerate(ship.islands):
+        class_kw = ship.layout.class_kw(n)
         reports.append(
             {
-                "buses": [grid.buses[bus] for bus in island.buses],
+                "buses": [grid.buses[bus] for bus in ship.layout.topology.islands[n].buses],
                 "load_kw": sum(class_kw),
                 "vital_kw": class_kw[VITAL],
-                "reserve_kw": part.outcome.reserve_kw,
-                "margin_kw": part.margin_kw,
-                "battery_time_s": part.outcome.battery_time_s,
-                "vital_time_s": part.outcome.vital_time_s,
+                "reserve_kw": solution.reserve_kw,
+                "margin_kw": margin_kw,
+                "battery_time_s": solution.battery_time_s,
+                "vital_time_s": solution.vital_time_s,
             }
         )
     return reports

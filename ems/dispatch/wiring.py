@@ -1,42 +1,95 @@
 """What the PMS reports of the network: the islands, the zone switches, and the load by zone and class."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from ems.jit import Floats
+from ems.jit import Floats, Ints
 from ems.plant.grid import DARK, Grid, Topology
+from ems.plant.network import CLASSES
 from ems.signals import PmsTelemetry
+
+
+class Layout(NamedTuple):
+    """How the loads hang on the network."""
+
+    topology: Topology
+    switches: Sequence[int]
+    """Each zone's bus."""
+    load_kw: Floats
+    """Demand, by zone and class."""
+    cells: Ints
+    """The island that feeds each of those."""
+    total_kw: list[float]
+    """Demand by class."""
+
+    @classmethod
+    def of(cls, grid: Grid, topology: Topology, switches: Sequence[int], load_kw: Floats) -> "Layout":
+        cells = grid.cell_islands(topology, tuple(switches))
+        return cls(topology, switches, load_kw, cells, _by_class(load_kw))
+
+    def at(self, load_kw: Floats) -> "Layout":
+        return self._replace(load_kw=load_kw, total_kw=_by_class(load_kw))
+
+    def class_kw(self, island: int) -> list[float]:
+        return self.total_kw if self.topology.is_whole else _by_class(self.load_kw * (self.cells == island))
+
+
+def _by_class(load_kw: Floats) -> list[float]:
+    """For so few numbers, lists are quicker than arrays."""
+    return list(map(sum, load_kw.T.tolist()))
+
+
+def read_layout(grid: Grid, pms: PmsTelemetry, ordered: Sequence[int]) -> Layout:
+    """With each zone where it is reported, or else `ordered`, unless that bus is faulted."""
+    topology = read_topology(grid, pms)
+    switches = off_faulted_buses(grid, topology, read_switches(grid, pms, ordered))
+    return Layout.of(grid, topology, switches, read_loads(grid, pms, topology))
 
 
 def read_topology(grid: Grid, pms: PmsTelemetry) -> Topology:
     if not (pms.buses or pms.ties):
         return grid.normal
     sound = tuple(name not in pms.buses or pms.buses[name].available for name in grid.buses)
-    return grid.topology(sound, tuple(pms.ties.get(tie.id, tie).closed for tie in grid.plant.ties))
+    closed = tuple(pms.ties.get(tie.id, tie).closed for tie in grid.plant.ties)
+    return grid.topology(sound, closed)
 
 
-def read_switches(grid: Grid, pms: PmsTelemetry, otherwise: list[int]) -> list[int]:
+def read_switches(grid: Grid, pms: PmsTelemetry, otherwise: Sequence[int]) -> list[int]:
     """Each zone's bus."""
-    told = (pms.zones[zone.id].bus if zone.id in pms.zones else None for zone in grid.zones)
+    switches = list(otherwise)
+    for z, zone in enumerate(grid.zones):
+        if (reading := pms.zones.get(zone.id)) and reading.bus is not None:
+            switches[z] = grid.buses.index(reading.bus)
+    return switches
+
+
+def off_faulted_buses(grid: Grid, topology: Topology, switches: Sequence[int]) -> list[int]:
+    """Each zone stays where it is, unless that bus is faulted and its other is not."""
     return [
-        bus if name is None else grid.buses.index(name) for name, bus in zip(told, otherwise, strict=True)
+        next((one for one in (bus, *feeds) if topology.island_of[one] != DARK), bus)
+        for bus, feeds in zip(switches, grid.feeds, strict=True)
     ]
 
 
 def read_loads(grid: Grid, pms: PmsTelemetry, topology: Topology) -> Floats:
     """Demand by zone and class. What is not itemised is spread like the typical loads that can be fed."""
-    total_kw, typical = max(pms.aux_load_kw + pms.shed_kw, 0.0), _typical(grid, topology)
-    told = [pms.zones[zone.id].demand_kw if zone.id in pms.zones else None for zone in grid.zones]
-    if not (pms.demand_kw or any(told)):
+    total_kw = max(pms.aux_load_kw + pms.shed_kw, 0.0)
+    typical = _typical(grid, topology)
+    itemised = [pms.zones[zone.id].demand_kw if zone.id in pms.zones else None for zone in grid.zones]
+    if not (pms.demand_kw or any(itemised)):
         return total_kw * typical
-    load_kw = np.array([one.as_list() if one else [0.0] * typical.shape[1] for one in told])
-    untold = typical if all(told) else typical * np.array([one is None for one in told])[:, None]
-    untold = untold if untold.any() else typical
+    load_kw = np.array([one.as_list() if one else [0.0] * len(CLASSES) for one in itemised])
+    unitemised = typical * np.array([one is None for one in itemised])[:, None]
+    if not unitemised.any():
+        unitemised = typical
     if pms.demand_kw:
-        spread = np.where(untold.any(axis=0), untold, untold.sum(axis=1, keepdims=True))
+        spread = np.where(unitemised.any(axis=0), unitemised, unitemised.sum(axis=1, keepdims=True))
         load_kw += spread / spread.sum(axis=0) * np.maximum(pms.demand_kw.as_list() - load_kw.sum(axis=0), 0)
     rest_kw = total_kw - load_kw.sum()
     if rest_kw > 0:
-        load_kw += untold * (rest_kw / untold.sum())
+        load_kw += unitemised * (rest_kw / unitemised.sum())
     elif rest_kw < 0 and topology.is_whole:  # after a fault, the total may leave out what has gone dark
         load_kw *= total_kw / load_kw.sum()
     return load_kw

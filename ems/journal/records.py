@@ -1,12 +1,12 @@
 """What a journal holds: a line of JSON for each record. This is a stored format."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, TypeAdapter
 
 from ems.control.controller import Controller
-from ems.control.memory import Memory
-from ems.planning.plan import Brief, Plan
+from ems.control.state import State
+from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant
 from ems.schema import Format1, Lenient, Positive, Time
 from ems.signals import Setpoints, Snapshot
@@ -20,10 +20,9 @@ class Opening(Lenient):
     instance: str
     plant: Plant
     period_s: Positive
-    memory: Memory
+    memory: State
     code: str
-    """Names the controller's source. `image` fits no other."""
-    image: Any
+    """Names the controller's source. Only the same source can carry on from the state exactly."""
 
 
 class Orders(Lenient):
@@ -63,9 +62,18 @@ Record = Opening | Cycle | Event
 RECORD: TypeAdapter[Record] = TypeAdapter(Annotated[Record, Field(discriminator="kind")])
 
 
-def think(
+class Result(NamedTuple):
+    """What the controller gives in one cycle."""
+
+    setpoints: Setpoints
+    adopted_plan: Plan | None
+    plan_request: PlanRequest | None
+
+
+def run_cycle(
     controller: Controller, inputs: Snapshot, now_s: float, time: Time, plan: Plan | None, may_plan: bool
-) -> tuple[Setpoints, Plan | None, Brief | None]:
-    """All that a cycle asks of the controller: its setpoints, the plan if it took it, and any new brief."""
+) -> Result:
+    """All that a cycle asks of the controller, in the daemon and in a replay alike."""
     adopted = plan if plan and controller.adopt(plan) else None
-    return controller.step(inputs, now_s, time), adopted, controller.brief() if may_plan else None
+    setpoints = controller.step(inputs, now_s, time)
+    return Result(setpoints, adopted, controller.brief() if may_plan else None)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ems.control.advisory import as_if_followed
 from ems.control.controller import Controller
 from ems.control.fallback import Fallback
-from ems.journal.records import Cycle, Opening, Record, think
+from ems.journal.records import Cycle, Opening, Record, run_cycle
 from ems.plant.plant import GROUPS, Plant
 from ems.signals import Setpoints, Snapshot
 
@@ -86,7 +86,7 @@ def replay(
             opening, ship, first = record, plant or record.plant, True
             controller, fallback = Controller(ship, record.period_s), Fallback(ship, record.period_s)
             if exact := record.code == code and not what_if:
-                controller.restore(record.image)
+                controller.restore(record.memory)
             else:
                 controller.recall(record.memory)
         elif isinstance(record, Cycle) and opening:
@@ -98,11 +98,13 @@ def replay(
             )
             first = False
             if record.orders is None or what_if:
-                setpoints, *_ = think(controller, inputs, record.now_s, record.time, plan, record.may_plan)
+                setpoints, *_ = run_cycle(
+                    controller, inputs, record.now_s, record.time, plan, record.may_plan
+                )
             else:
                 with contextlib.suppress(Exception):  # as it may have failed aboard
                     if record.ran:
-                        think(controller, inputs, record.now_s, record.time, plan, record.may_plan)
+                        run_cycle(controller, inputs, record.now_s, record.time, plan, record.may_plan)
                 why = record.setpoints.fallback or "error"
                 setpoints = fallback.step(
                     inputs, record.orders.ordered_s, record.orders.zones, record.time, why
@@ -119,7 +121,7 @@ def replay(
 
 def _supposed(inputs: Snapshot, plant: Plant, mission: dict[str, Any], first: bool) -> Snapshot:
     """Readings of what the plant lacks are left out too. Raises `InputError` if it still does not fit."""
-    data = (inputs if first else as_if_followed(inputs)).model_dump(exclude_none=True)
+    data = (inputs if first else as_if_followed(inputs, plant)).model_dump(exclude_none=True)
     for telemetry in (data.get(source, {}) for source in ("pms", "pcs", "bms")):
         for group in telemetry.keys() & {*GROUPS, "shafts", "buses", "ties", "zones"}:
             known = (one.id for one in getattr(plant, group))

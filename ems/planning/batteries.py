@@ -2,59 +2,80 @@
 
 import numpy as np
 
-from ems.planning.movers import EARLIER, FIRST, LATER
-from ems.planning.programme import Terms, during
-from ems.planning.situation import Block, Books, Option, Situation
+from ems.jit import Floats, Ints
+from ems.planning.inputs import Inputs
+from ems.planning.model_builder import Aim, Block, FirmPower, ModelBuilder, Option
+from ems.planning.programme import EARLIER, FIRST, LATER, Terms, during
 from ems.plant import physics
 
 STEPS = 5
-"""Powers on each side of idle."""
+"""Operating points on each side of idle."""
+CHARGING_ALLOWANCE = 1.25
+"""Charging draws up to this many times what reaches the cells."""
 
 
-def add_batteries(situation: Situation, books: Books) -> None:
-    for i in situation.model.batteries:
-        if situation.problem.states["available"][i]:
-            _add_battery(situation, books, i)
+def add_batteries(inputs: Inputs, builder: ModelBuilder) -> None:
+    for i in inputs.plant.stores:
+        if inputs.problem.units[i].available:
+            _add_battery(inputs, builder, i)
 
 
-def _add_battery(situation: Situation, books: Books, i: int) -> None:
-    """Wear is priced at the middle of the range. A battery found outside its limits may stay there."""
-    programme, spec, state = books.programme, situation.model.specs[i], situation.problem.states[i]
-    floor = min(max(spec["soc_min"], situation.min_soc), spec["soc_max"])
-    low, high = min(floor, state["soc"]), max(spec["soc_max"], state["soc"])
-    capacity_kwh, hours = spec["capacity_kwh"], situation.hours
-    whole_kw = (high - low) * capacity_kwh / hours
-    charge_kw = min(spec["reverse_kw"], state["max_reverse_kw"], 1.25 * whole_kw)
-    kw = np.union1d(
-        np.linspace(-charge_kw, 0, STEPS + 1), np.linspace(0, min(situation.high_kw(i), whole_kw), STEPS + 1)
-    )
-    cell_kw = np.array([physics.battery_cell_kw(spec, one) for one in kw])
-    money = np.array([physics.battery_cost_per_h(spec, (low + high) / 2, one, 1.0) for one in cell_kw])
-    mix = programme.variables(len(kw))
-    stored_kwh = programme.variables(low=low * capacity_kwh, high=high * capacity_kwh)
-    programme.require([(1, mix)], 1, 1)
-    change: Terms = [(1, stored_kwh), (cell_kw * hours, mix)]
-    programme.require(during(change, FIRST), state["soc"] * capacity_kwh, state["soc"] * capacity_kwh)
-    programme.require([*during(change, LATER), (-1, stored_kwh[EARLIER])], 0, 0)
-    cost = situation.cost(0.0, money) * hours
-    books.add(situation.island_of[i], Block([Option(cost, kw)], cost=[(cost, mix)], stored_kw=[(kw, mix)]))
-    books.aims["ties"].append((np.maximum(cell_kw, 0) * hours / 100, mix))
-    books.power_kw[i].append((kw, mix))
-    books.supply_kw[situation.island_of[i]].append((kw, mix))
-    if situation.plant.reserve != "none":
-        _add_reserve(situation, books, i, stored_kwh)
+def _add_battery(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
+    """Its power is a mix of operating points. Wear is priced at the middle of its range of charge."""
+    programme = builder.programme
+    spec = inputs.model.specs[i]
+    capacity_kwh = inputs.plant.stores[i].capacity_kwh
+    low_soc, high_soc = _soc_range(inputs, i)
+    middle_soc = (low_soc + high_soc) / 2
+    bus_kw = _operating_points_kw(inputs, i, (high_soc - low_soc) * capacity_kwh)
+    cell_kw = np.array([physics.battery_cell_kw(spec, kw) for kw in bus_kw])
+    money_per_h = np.array([physics.battery_cost_per_h(spec, middle_soc, kw, 1.0) for kw in cell_kw])
+    cost = inputs.cost(0.0, money_per_h) * inputs.hours
+
+    mix = programme.variables(len(bus_kw))
+    stored_kwh = programme.variables(low=low_soc * capacity_kwh, high=high_soc * capacity_kwh)
+    programme.equate([(1, mix)], 1)
+    stored_before_kwh: Terms = [(1, stored_kwh), (cell_kw * inputs.hours, mix)]
+    programme.equate(during(stored_before_kwh, FIRST), inputs.problem.units[i].soc * capacity_kwh)
+    programme.equate([*during(stored_before_kwh, LATER), (-1, stored_kwh[EARLIER])], 0)
+
+    island = inputs.island_of[i]
+    builder.add_block(island, Block([Option(cost, bus_kw)], cost=[(cost, mix)], stored_kw=[(bus_kw, mix)]))
+    builder.aims[Aim.TIE_BREAK].append((np.maximum(cell_kw, 0) * inputs.hours / 100, mix))
+    builder.power_kw[i].append((bus_kw, mix))
+    builder.islands[island].supply_kw.append((bus_kw, mix))
+    if inputs.problem.reserve.keeps_reserve and inputs.high_kw(i):
+        _add_reserve(inputs, builder, i, stored_kwh)
 
 
-def _add_reserve(situation: Situation, books: Books, i: int, stored_kwh: np.ndarray) -> None:
+def _soc_range(inputs: Inputs, i: int) -> tuple[float, float]:
+    """A battery that is found outside its limits may stay there."""
+    storage = inputs.plant.stores[i]
+    soc = inputs.problem.units[i].soc
+    floor = min(max(storage.soc_min, inputs.min_soc), storage.soc_max)
+    return min(floor, soc), max(storage.soc_max, soc)
+
+
+def _operating_points_kw(inputs: Inputs, i: int, usable_kwh: float) -> Floats:
+    """At the bus. They reach no further than would fill or empty the battery in one period."""
+    emptying_kw = usable_kwh / inputs.hours
+    most_charge_kw = min(inputs.plant.capabilities[i].max_reverse_kw, inputs.problem.units[i].max_reverse_kw)
+    charge_kw = min(most_charge_kw, CHARGING_ALLOWANCE * emptying_kw)
+    discharge_kw = min(inputs.high_kw(i), emptying_kw)
+    return np.union1d(np.linspace(-charge_kw, 0, STEPS + 1), np.linspace(0, discharge_kw, STEPS + 1))
+
+
+def _add_reserve(inputs: Inputs, builder: ModelBuilder, i: int, stored_kwh: Ints) -> None:
     """It counts for what it can keep up, at either end of the period, until a standby set has taken over."""
-    programme, spec, state = books.programme, situation.model.specs[i], situation.problem.states[i]
-    if not (high_kw := situation.high_kw(i)):
-        return
-    bridge_h = (situation.problem.asks["bridge_s"].item() + spec["taper_s"]) / 3600
-    kwh_per_kw = bridge_h * physics.battery_cell_kw(spec, high_kw) / high_kw
-    empty_kwh = min(spec["soc_min"], state["soc"]) * spec["capacity_kwh"]
-    firm_kw = programme.variables(high=high_kw)
-    programme.require([(1, stored_kwh), (-kwh_per_kw, firm_kw)], empty_kwh)
-    programme.require([(1, stored_kwh[EARLIER]), (-kwh_per_kw, firm_kw[LATER])], empty_kwh)
-    programme.require([(kwh_per_kw, firm_kw[FIRST])], high=state["soc"] * spec["capacity_kwh"] - empty_kwh)
-    books.firm_kw[situation.island_of[i]].append(([(1, firm_kw)], [(1, firm_kw)]))
+    programme = builder.programme
+    storage = inputs.plant.stores[i]
+    first_soc = inputs.problem.units[i].soc
+    high_kw = inputs.high_kw(i)
+    bridge_h = (inputs.problem.reserve.bridge_s + storage.taper_s) / 3600
+    kwh_per_kw = bridge_h * physics.battery_cell_kw(inputs.model.specs[i], high_kw) / high_kw
+    empty_kwh = min(storage.soc_min, first_soc) * storage.capacity_kwh
+    firm_kw = programme.variables(high=inputs.plant.capabilities[i].firmness * high_kw)
+    programme.require([(1, stored_kwh), (-kwh_per_kw, firm_kw)], low=empty_kwh)
+    programme.require([(1, stored_kwh[EARLIER]), (-kwh_per_kw, firm_kw[LATER])], low=empty_kwh)
+    programme.require([(kwh_per_kw, firm_kw[FIRST])], high=first_soc * storage.capacity_kwh - empty_kwh)
+    builder.islands[inputs.island_of[i]].firm.append(FirmPower([(1, firm_kw)], [(1, firm_kw)]))

@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import Field
 
-from ems.planning.plan import Brief
-from ems.plant.plant import GROUPS, Plant
+from ems.planning.plan import PlanRequest
+from ems.plant.plant import COMPONENTS, Plant
 from ems.schema import Format1, Fraction, InputError, Strict, require_known
 from ems.signals import Passage, Snapshot
 
@@ -40,31 +40,38 @@ class Case(Strict):
             ("unit", self.damage.units, plant.units, ("damage", "units")),
             ("bus", self.damage.buses, plant.buses, ("damage", "buses")),
             ("tie", self.damage.ties, plant.ties, ("damage", "ties")),
-            ("battery", self.soc, plant.batteries, ("soc",)),
-            ("genset or engine", self.running, plant.movers, ("running",)),
+            ("battery", self.soc, [plant.units[i] for i in plant.stores], ("soc",)),
+            ("genset or engine", self.running, [plant.units[i] for i in plant.starters], ("running",)),
         ):
             for name in names:
                 require_known(kind, name, [one.id for one in known], place)
 
-    def brief(self, plant: Plant) -> Brief:
-        def read(name: str) -> dict[str, Any]:
-            return {"available": name not in self.damage.units} | (
-                {"running": True} if name in self.running else {}
-            )
-
-        units = {group: {unit.id: read(unit.id) for unit in getattr(plant, group)} for group in GROUPS}
-        for battery in plant.batteries:
-            units["batteries"][battery.id]["soc"] = self.soc.get(battery.id, battery.first_soc)
-        network = {
-            "buses": {name: {"available": False} for name in self.damage.buses},
-            "ties": {name: {"closed": False} for name in self.damage.ties},
-        }
-        shafts = {shaft.id: {"power_kw": 0, "speed_rpm": 0} for shaft in plant.shafts}
-        state = {
-            "pms": {"aux_load_kw": 0, "gensets": units["gensets"], **network},
-            "pcs": {"shafts": shafts, "engines": units["engines"], "machines": units["machines"]},
-            "bms": {"batteries": units["batteries"]},
-        }
-        return Brief(
-            state=Snapshot.model_validate(state), passage=self.voyage, rest_at_ends=self.rest_at_ends
+    def brief(self, plant: Plant) -> PlanRequest:
+        """The request for this voyage's plan."""
+        return PlanRequest(
+            state=self._first_state(plant), passage=self.voyage, rest_at_ends=self.rest_at_ends
         )
+
+    def _first_state(self, plant: Plant) -> Snapshot:
+        """What the ship would report before it sails."""
+        state: dict[str, dict[str, Any]] = {
+            "pms": {
+                "aux_load_kw": 0,
+                "buses": {name: {"available": False} for name in self.damage.buses},
+                "ties": {name: {"closed": False} for name in self.damage.ties},
+            },
+            "pcs": {"shafts": {shaft.id: {"power_kw": 0, "speed_rpm": 0} for shaft in plant.shafts}},
+            "bms": {},
+        }
+        for component in COMPONENTS:
+            units = getattr(plant, component.group)
+            state[component.system][component.group] = {unit.id: self._reading(unit.id) for unit in units}
+        for battery in plant.batteries:
+            state["bms"]["batteries"][battery.id]["soc"] = self.soc.get(battery.id, battery.first_soc)
+        return Snapshot.model_validate(state)
+
+    def _reading(self, name: str) -> dict[str, Any]:
+        reading = {"available": name not in self.damage.units}
+        if name in self.running:
+            reading["running"] = True
+        return reading

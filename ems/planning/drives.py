@@ -1,27 +1,30 @@
-"""The ways to drive each shaft at each speed of the ship.
+"""Each shaft's operating points: how its engines and machines can drive it at each speed of the ship.
 
 The shafts share the power as their propeller curves do. What one cannot take, the others take for it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ems.dispatch.problem import Problem
+from ems.dispatch.problem import ShaftDemand
+from ems.dispatch.solution import FlatOut
 from ems.jit import Floats
-from ems.planning.situation import Situation
+from ems.planning.inputs import Inputs
 from ems.plant import physics
+from ems.plant.objectives import CO2, FUEL, LCC
 from ems.plant.propeller import PropellerLaw
 
-MACHINE_STEPS = 3
+MACHINE_POINTS = 3
+"""Operating points from idle to the machines' limit, both driving and generating."""
+SCAN_POINTS = 21
+"""A shaft's drives may fall short at some low speed, so its most power is scanned for before bisecting."""
 FASTEST_KN = 200.0
 
 
-class Way(NamedTuple):
-    """One operating point of a shaft."""
-
+class OperatingPoint(NamedTuple):
     speed_kn: float
     units_kw: Floats
     bus_kw: Floats
@@ -29,159 +32,206 @@ class Way(NamedTuple):
     cost_per_h: float
     co2_kg_per_h: float
     firm_kw: float
+    """What the shaft could give the bus if its propeller gave way."""
 
 
-def highest(holds: Callable[[float], bool], beyond: float, within: float = 0.0) -> float:
-    """By bisection, the last value from `within` towards `beyond` for which a test holds."""
+class _Limits(NamedTuple):
+    """By unit, at one speed of its shaft. Powers are those given to the shaft, after any gearbox."""
+
+    can_run: Sequence[bool]
+    rpm: Sequence[float]
+    least_kw: Floats
+    most_kw: Floats
+
+
+def bisect_edge(holds: Callable[[float], bool], within: float, beyond: float) -> float:
+    """The last value from `within` towards `beyond` for which a test holds."""
     if holds(beyond):
         return beyond
     for _ in range(30):
         middle = (within + beyond) / 2
-        within, beyond = (middle, beyond) if holds(middle) else (within, middle)
+        if holds(middle):
+            within = middle
+        else:
+            beyond = middle
     return within
 
 
 class Drives:
-    def __init__(self, situation: Situation) -> None:
-        self._situation, self._specs = situation, situation.model.specs
-        self.laws = [PropellerLaw(shaft.propeller) for shaft in situation.plant.shafts if shaft.propeller]
-        usable = [i for i in range(len(self._specs)) if situation.high_kw(i)]
-        on_shaft = [[i for i in usable if self._specs["shaft"][i] == s] for s in range(len(self.laws))]
-        self.engines = [[i for i in units if self._specs["kind"][i] == physics.ENGINE] for units in on_shaft]
-        fed = {situation.island_of[i] for i in usable if self._specs["kind"][i] != physics.MACHINE}
-        self.machines = [
-            [i for i in units if self._specs["kind"][i] == physics.MACHINE and situation.island_of[i] in fed]
-            for units in on_shaft
-        ]
-        self._limits: dict[tuple[int, float], Problem] = {}
-        self._most_kw = np.array([self._most_on_shaft_kw(s) for s in range(len(self.laws))])
-        sources_kw = sum(situation.high_kw(i) for i in usable if self._specs["kind"][i] != physics.MACHINE)
-        most_kw = min(self._most_kw.sum(), sources_kw)
-        self.top_kn = highest(
-            lambda kn: self._even_kw(kn).sum() <= most_kw, situation.passage.max_speed_kn or FASTEST_KN
-        )
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._specs = inputs.model.specs
+        self._known_limits: dict[tuple[int, float], _Limits] = {}
+        self.laws = [PropellerLaw(shaft.propeller) for shaft in inputs.plant.shafts if shaft.propeller]
+        sources = inputs.usable(lambda able: not able.converts)
+        powered = {inputs.island_of[i] for i in sources}
+        machines = [i for i in inputs.usable(lambda able: able.converts) if inputs.island_of[i] in powered]
+        self.engines = self._by_shaft(inputs.usable(lambda able: able.drives))
+        self.machines = self._by_shaft(machines)
+        self._most_kw = np.array([self._most_on_shaft_kw(shaft) for shaft in range(len(self.laws))])
+        most_kw = min(self._most_kw.sum(), sum(map(inputs.high_kw, sources)))
+        self.top_kn = self.speed_kn(most_kw, inputs.passage.max_speed_kn or FASTEST_KN)
 
     def shafts_kw(self, speed_kn: float) -> Floats:
-        even_kw, full = self._even_kw(speed_kn), np.zeros(len(self.laws), bool)
+        """What each shaft takes at a speed of the ship."""
+        even_kw = self._even_kw(speed_kn)
+        is_full = np.zeros(len(self.laws), bool)
         kw = even_kw
-        while (over := kw > self._most_kw).any():
-            full |= over
-            rest = (even_kw.sum() - self._most_kw[full].sum()) / max(even_kw[~full].sum(), 1e-12)
-            kw = np.where(full, self._most_kw, even_kw * rest)
+        while (is_over := kw > self._most_kw).any():
+            is_full |= is_over
+            left_kw = even_kw.sum() - self._most_kw[is_full].sum()
+            scale = left_kw / max(even_kw[~is_full].sum(), 1e-12)
+            kw = np.where(is_full, self._most_kw, even_kw * scale)
         return kw
 
-    def speed_kn(self, total_kw: float) -> float:
-        return highest(lambda kn: self._even_kw(kn).sum() <= total_kw, FASTEST_KN)
+    def speed_kn(self, total_kw: float, limit_kn: float = FASTEST_KN) -> float:
+        return bisect_edge(lambda kn: self._even_kw(kn).sum() <= total_kw, 0.0, limit_kn)
 
     def commitments(self, shaft: int) -> list[tuple[int, ...]]:
         """Each choice of a shaft's engines. Of alike ones, only the number matters."""
         alike: dict[tuple[int, float], list[int]] = {}
         for i in self.engines[shaft]:
-            alike.setdefault((self._specs["design"][i], self._situation.high_kw(i)), []).append(i)
+            alike.setdefault((self._specs["design"][i], self._inputs.high_kw(i)), []).append(i)
         choices = product(*([units[:n] for n in range(len(units) + 1)] for units in alike.values()))
         return [tuple(i for units in choice for i in units) for choice in choices]
 
-    def ways(self, shaft: int, engines: tuple[int, ...], speeds_kn: Floats) -> list[Way]:
-        """At those of the speeds where these engines will do, and at the very ends of that range."""
+    def operating_points(
+        self, shaft: int, engines: tuple[int, ...], speeds_kn: Floats
+    ) -> list[OperatingPoint]:
+        """With these engines running. One that must run may stop only with all others, and with the ship."""
+        starters = self._inputs.plant.starters
+        if not any(starters[i].must_run and i not in engines for i in self.engines[shaft]):
+            speeds_kn = self._feasible_speeds_kn(shaft, engines, speeds_kn)
+        elif engines:
+            return []
+        else:
+            speeds_kn = speeds_kn[:1]
+        return [point for kn in speeds_kn for point in self._points_at(shaft, engines, kn)]
 
-        def works(kn: float) -> bool:
-            return self._machine_range_kw(shaft, engines, self.shafts_kw(kn)[shaft]) is not None
-
-        good = [k for k, kn in enumerate(speeds_kn) if works(kn)]
-        if any(self._specs["must_run"][i] and i not in engines for i in self.engines[shaft]):
-            good = [] if engines else [0]
-        elif good:
-            below, above = speeds_kn[max(good[0] - 1, 0)], speeds_kn[min(good[-1] + 1, len(speeds_kn) - 1)]
-            ends = highest(works, below, speeds_kn[good[0]]), highest(works, above, speeds_kn[good[-1]])
-            speeds_kn = np.union1d(speeds_kn[good], ends)
-            good = list(range(len(speeds_kn)))
-        return [way for k in good for way in self._ways_at(shaft, engines, speeds_kn[k])]
+    def _by_shaft(self, units: list[int]) -> list[list[int]]:
+        return [[i for i in units if self._specs["shaft"][i] == shaft] for shaft in range(len(self.laws))]
 
     def _even_kw(self, speed_kn: float) -> Floats:
+        """By the propeller curves alone."""
         return np.array([law.kw_at_rpm(law.rpm_at_kn(speed_kn)) for law in self.laws])
 
     def _most_on_shaft_kw(self, shaft: int) -> float:
+        units = self.engines[shaft] + self.machines[shaft]
+
         def suffices(kw: float) -> bool:
-            states = self._at(shaft, kw).states
-            engines = tuple(i for i in self.engines[shaft] if states["can_run"][i])
-            return bool(
-                self._engines_kw(states, engines, "high_kw").sum()
-                + states["high_kw"][self.machines[shaft]].sum()
-                >= kw
-            )
+            limits = self._limits(shaft, kw)
+            return bool(sum(limits.most_kw[i] for i in units if limits.can_run[i]) >= kw)
 
-        installed_kw = sum(self._situation.high_kw(i) for i in self.engines[shaft] + self.machines[shaft])
-        steps_kw = np.linspace(0, installed_kw, 21)
-        last = max(k for k, kw in enumerate(steps_kw) if k == 0 or suffices(kw))
-        return highest(suffices, steps_kw[min(last + 1, 20)], steps_kw[last])
+        scanned_kw = np.linspace(0, sum(map(self._inputs.high_kw, units)), SCAN_POINTS)
+        last = max(k for k, kw in enumerate(scanned_kw) if k == 0 or suffices(kw))
+        return bisect_edge(suffices, scanned_kw[last], scanned_kw[min(last + 1, SCAN_POINTS - 1)])
 
-    def _at(self, shaft: int, kw: float) -> Problem:
-        """The prepared problem with a shaft turning as fast as this power takes it."""
-        if (shaft, kw) not in self._limits:
-            problem = self._limits[shaft, kw] = self._situation.problem.copy()
-            problem.shafts["speed_rpm"][shaft] = self.laws[shaft].rpm_at_kw(kw)
-            self._situation.dispatcher.prepare(problem)
-        return self._limits[shaft, kw]
+    def _limits(self, shaft: int, kw: float) -> _Limits:
+        """With the shaft turning as fast as this power takes it."""
+        if (shaft, kw) not in self._known_limits:
+            self._known_limits[shaft, kw] = self._find_limits(shaft, self.laws[shaft].rpm_at_kw(kw))
+        return self._known_limits[shaft, kw]
 
-    def _engines_kw(self, states: np.ndarray, engines: tuple[int, ...], limit: str) -> Floats:
-        return np.array(
-            [physics.engine_shaft_kw(self._specs[i], states["rpm"][i], states[limit][i]) for i in engines]
-        )
+    def _find_limits(self, shaft: int, shaft_rpm: float) -> _Limits:
+        problem = self._inputs.problem
+        shafts = list(problem.shafts)
+        shafts[shaft] = ShaftDemand(demand_kw=0.0, speed_rpm=shaft_rpm)
+        solution = self._inputs.kernel.solve(problem._replace(shafts=shafts), FlatOut())
+        ranges = solution.ranges
+        rpm = solution.dispatch.rpm
+        least_kw = np.array(ranges.low_kw)
+        most_kw = np.array(ranges.high_kw)
+        for i in self.engines[shaft]:
+            least_kw[i] = physics.engine_shaft_kw(self._specs[i], rpm[i], ranges.min_kw[i])
+            most_kw[i] = physics.engine_shaft_kw(self._specs[i], rpm[i], ranges.high_kw[i])
+        return _Limits(ranges.can_run, rpm, least_kw, most_kw)
+
+    def _feasible_speeds_kn(self, shaft: int, engines: tuple[int, ...], speeds_kn: Floats) -> Floats:
+        """Those of the speeds at which these engines will do, and the very ends of that range."""
+
+        def is_feasible(kn: float) -> bool:
+            return self._machine_range_kw(shaft, engines, self.shafts_kw(kn)[shaft]) is not None
+
+        feasible = [k for k, kn in enumerate(speeds_kn) if is_feasible(kn)]
+        if not feasible:
+            return np.zeros(0)
+        first = feasible[0]
+        last = feasible[-1]
+        slowest_kn = bisect_edge(is_feasible, speeds_kn[first], speeds_kn[max(first - 1, 0)])
+        fastest_kn = bisect_edge(is_feasible, speeds_kn[last], speeds_kn[min(last + 1, len(speeds_kn) - 1)])
+        return np.union1d(speeds_kn[feasible], [slowest_kn, fastest_kn])
 
     def _machine_range_kw(
         self, shaft: int, engines: tuple[int, ...], kw: float
     ) -> tuple[float, float] | None:
-        states, machines = self._at(shaft, kw).states, self.machines[shaft]
-        if not states["can_run"][list(engines)].all():
+        """The least and most that the machines can give beside these engines. None if nothing balances."""
+        limits = self._limits(shaft, kw)
+        if not all(limits.can_run[i] for i in engines):
             return None
-        low = max(states["low_kw"][machines].sum(), kw - self._engines_kw(states, engines, "high_kw").sum())
-        high = min(states["high_kw"][machines].sum(), kw - self._engines_kw(states, engines, "min_kw").sum())
-        return (min(low, high), high) if low <= high + 1e-6 else None
+        machines = self.machines[shaft]
+        low_kw = max(limits.least_kw[machines].sum(), kw - limits.most_kw[list(engines)].sum())
+        high_kw = min(limits.most_kw[machines].sum(), kw - limits.least_kw[list(engines)].sum())
+        if low_kw > high_kw + 1e-6:
+            return None
+        return min(low_kw, high_kw), high_kw
 
-    def _ways_at(self, shaft: int, engines: tuple[int, ...], speed_kn: float) -> Iterator[Way]:
+    def _points_at(self, shaft: int, engines: tuple[int, ...], speed_kn: float) -> Iterator[OperatingPoint]:
+        """One for each split between engines and machines, and each island whose machines could lead."""
         kw = self.shafts_kw(speed_kn)[shaft]
-        states, island_of = self._at(shaft, kw).states, self._situation.island_of
-        low, high = self._machine_range_kw(shaft, engines, kw) or (0.0, 0.0)
-        idle = min(max(0.0, low), high)
-        totals_kw = np.union1d(np.linspace(low, idle, MACHINE_STEPS), np.linspace(idle, high, MACHINE_STEPS))
-        leaders = {island_of[i] for i in self.machines[shaft]} or {0}
-        for total_kw, leader in product(totals_kw, leaders):
-            units_kw, left_kw = np.zeros(len(states)), total_kw
-            for first in (True, False):  # the machines in one island, and then those in any other
-                group = [i for i in self.machines[shaft] if (island_of[i] == leader) == first]
-                able_kw = states["high_kw" if total_kw > 0 else "low_kw"][group]
-                if able_kw.any():
-                    units_kw[group] = able_kw * min(left_kw / able_kw.sum(), 1.0)
-                    left_kw -= units_kw[group].sum()
-            least_kw, most_kw = (self._engines_kw(states, engines, limit) for limit in ("min_kw", "high_kw"))
-            part = (kw - total_kw - least_kw.sum()) / max((most_kw - least_kw).sum(), 1e-9)
-            for i, given_kw in zip(engines, least_kw + part * (most_kw - least_kw), strict=True):
-                units_kw[i] = physics.engine_flange_kw(self._specs[i], states["rpm"][i], given_kw)
-            firm_kw = min(most_kw.sum(), -states["low_kw"][self.machines[shaft]].sum())
-            yield self._priced(shaft, engines, states, speed_kn, units_kw, firm_kw)
+        limits = self._limits(shaft, kw)
+        low_kw, high_kw = self._machine_range_kw(shaft, engines, kw) or (0.0, 0.0)
+        idle_kw = min(max(0.0, low_kw), high_kw)
+        generating_kw = np.linspace(low_kw, idle_kw, MACHINE_POINTS)
+        driving_kw = np.linspace(idle_kw, high_kw, MACHINE_POINTS)
+        islands = {self._inputs.island_of[i] for i in self.machines[shaft]} or {0}
+        for machines_kw, leading_island in product(np.union1d(generating_kw, driving_kw), islands):
+            units_kw = self._load_machines(shaft, limits, machines_kw, leading_island)
+            units_kw += self._load_engines(engines, limits, kw - machines_kw)
+            yield self._evaluate(shaft, engines, limits, speed_kn, units_kw)
 
-    def _priced(
-        self,
-        shaft: int,
-        engines: tuple[int, ...],
-        states: np.ndarray,
-        kn: float,
-        units_kw: Floats,
-        firm_kw: float,
-    ) -> Way:
-        situation, cost, co2 = self._situation, 0.0, 0.0
-        bus_kw = np.zeros(len(situation.topology.islands))
+    def _load_machines(self, shaft: int, limits: _Limits, total_kw: float, leading_island: int) -> Floats:
+        """By unit. The machines in the leading island take all they can, and the others the rest."""
+        able_kw = limits.most_kw if total_kw > 0 else limits.least_kw
+        leading = [i for i in self.machines[shaft] if self._inputs.island_of[i] == leading_island]
+        others = [i for i in self.machines[shaft] if i not in leading]
+        units_kw = np.zeros(len(able_kw))
+        for group in (leading, others):
+            if able_kw[group].any():
+                units_kw[group] = able_kw[group] * min(total_kw / able_kw[group].sum(), 1.0)
+                total_kw -= units_kw[group].sum()
+        return units_kw
+
+    def _load_engines(self, engines: tuple[int, ...], limits: _Limits, total_kw: float) -> Floats:
+        """By unit, at the flange. Each engine goes the same part of the way from its least to its most."""
+        least_kw = limits.least_kw[list(engines)]
+        span_kw = limits.most_kw[list(engines)] - least_kw
+        part = (total_kw - least_kw.sum()) / max(span_kw.sum(), 1e-9)
+        units_kw = np.zeros(len(limits.rpm))
+        for i, shaft_kw in zip(engines, least_kw + part * span_kw, strict=True):
+            units_kw[i] = physics.engine_flange_kw(self._specs[i], limits.rpm[i], shaft_kw)
+        return units_kw
+
+    def _evaluate(
+        self, shaft: int, engines: tuple[int, ...], limits: _Limits, speed_kn: float, units_kw: Floats
+    ) -> OperatingPoint:
+        inputs = self._inputs
+        bus_kw = np.zeros(len(inputs.topology.islands))
         for i in self.machines[shaft]:
-            bus_kw[situation.island_of[i]] += physics.machine_bus_kw(
-                self._specs[i], states["rpm"][i], units_kw[i]
-            )
+            bus_kw[inputs.island_of[i]] += physics.machine_bus_kw(self._specs[i], limits.rpm[i], units_kw[i])
+        cost_per_h = 0.0
+        co2_kg_per_h = 0.0
         for i in engines:
-            fuel, _, _, money = physics.running_rates(
-                situation.model.pool, self._specs[i], states["rpm"][i], units_kw[i]
-            )
-            cost += float(situation.cost(3.6 * fuel, money))
-            co2 += 3.6 * fuel * self._specs["co2"][i]
-        if firm_kw > 0:
-            first = self.machines[shaft][0]
-            firm_kw = max(physics.machine_bus_kw(self._specs[first], states["rpm"][first], -firm_kw), 0.0)
-        return Way(kn, units_kw, bus_kw, cost, co2, firm_kw)
+            rates = inputs.model.rates(i, limits.rpm[i], units_kw[i])
+            cost_per_h += float(inputs.cost(3.6 * rates[FUEL], rates[LCC]))
+            co2_kg_per_h += 3.6 * rates[CO2]
+        firm_kw = self._firm_kw(shaft, engines, limits)
+        return OperatingPoint(speed_kn, units_kw, bus_kw, cost_per_h, co2_kg_per_h, firm_kw)
+
+    def _firm_kw(self, shaft: int, engines: tuple[int, ...], limits: _Limits) -> float:
+        """All of it is taken to pass through the losses of one machine."""
+        machines = self.machines[shaft]
+        flange_kw = float(min(limits.most_kw[list(engines)].sum(), -limits.least_kw[machines].sum()))
+        if flange_kw <= 0:
+            return flange_kw
+        i = machines[0]
+        return max(physics.machine_bus_kw(self._specs[i], limits.rpm[i], -flange_kw), 0.0)

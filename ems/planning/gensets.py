@@ -1,4 +1,8 @@
-"""The gensets in the programme. Alike ones in an island are counted, not named, which spares the search."""
+"""The gensets in the programme.
+
+Alike sets in an island form a group. The programme chooses how many of them run, and not which, so that
+the solver need not try choices that are mirror images of each other.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,18 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats, Ints
-from ems.planning.movers import count_starts, limit_ramps, ramp_kw
-from ems.planning.outline import pieces
+from ems.planning.inputs import Inputs
+from ems.planning.linearisation import convex_pieces
+from ems.planning.model_builder import Aim, Block, FirmPower, Link, ModelBuilder, Option
 from ems.planning.programme import Solution, Terms
-from ems.planning.situation import Block, Books, Option, Situation
+from ems.planning.unit_commitment import count_starts, limit_ramps, ramp_kw
 
 SAMPLES = 200
 
 
 class Piece(NamedTuple):
-    units: Ints
-    """How many units run on it."""
+    """One convex piece of a group's cost curve."""
+
+    sets: Ints
+    """How many sets run on it."""
     power_kw: Terms
+    cost: Terms
 
 
 class Group(NamedTuple):
@@ -25,64 +33,105 @@ class Group(NamedTuple):
     pieces: list[Piece]
 
 
-def add_gensets(situation: Situation, books: Books) -> list[Group]:
+class _Curve(NamedTuple):
+    """One set, sampled from its least load to its most."""
+
+    kw: Floats
+    cost_per_h: Floats
+    co2_kg_per_h: Floats
+
+
+def add_gensets(inputs: Inputs, builder: ModelBuilder) -> list[Group]:
     alike: dict[tuple[float, ...], list[int]] = {}
-    for i in range(len(situation.plant.gensets)):
-        if high_kw := situation.high_kw(i):
-            design = situation.model.specs["design"][i] if ramp_kw(situation, i) == math.inf else -1 - i
-            alike.setdefault((design, situation.island_of[i], high_kw), []).append(i)
-    return [_add_group(situation, books, members) for members in alike.values()]
+    for i in inputs.usable(lambda able: able.is_set):
+        key: tuple[float, ...] = (inputs.model.specs["design"][i], inputs.island_of[i], inputs.high_kw(i))
+        if ramp_kw(inputs, i) < math.inf:
+            key = (i,)  # a ramp binds each set's own power, so it is a group of one
+        alike.setdefault(key, []).append(i)
+    return [_add_group(inputs, builder, members) for members in alike.values()]
 
 
-def _add_group(situation: Situation, books: Books, members: list[int]) -> Group:
-    programme, first, size = books.programme, members[0], len(members)
-    spec, island, high_kw = situation.model.specs[first], situation.island_of[first], situation.high_kw(first)
-    kw = np.union1d(
-        np.linspace(min(spec["min_kw"], high_kw), high_kw, SAMPLES), situation.model.knots_kw(first)
-    )
-    kw = kw[(kw >= min(spec["min_kw"], high_kw)) & (kw <= high_kw)]
-    fuel_g_per_s, rpm = situation.model.least_fuel(first, kw)
-    cost = situation.cost(3.6 * fuel_g_per_s, spec["cost_per_h"] + spec["cost_per_rpm_h"] * rpm)
-    group, costs, outline = Group(members, []), Terms(), pieces(kw, cost)
-    for corners in outline:
-        below = [0] if kw[0] > 0 and not group.pieces else []  # a last resort: under its least load
-        count, mix = programme.variables(high=size, whole=True), programme.variables(len(below + corners))
-        programme.require([(1, mix), (-1, count)], 0, 0)
-        group.pieces.append(Piece(count, [(np.array([*below, *kw[corners]]), mix)]))
-        costs.append((cost[below + corners] * situation.hours, mix))
-        books.aims["min_kw"] += [(kw[0] * situation.hours, mix[:, 0])] * len(below)
-        books.co2_kg_per_h.append((3.6 * spec["co2"] * fuel_g_per_s[below + corners], mix))
-    running: Terms = [(1, piece.units) for piece in group.pieces]
-    power_kw = [term for piece in group.pieces for term in piece.power_kw]
-    programme.require(running, size * spec["must_run"], size)
-    corners, counts = [c for piece in outline for c in piece], range(size + 1)
-    options = [Option(n * cost[corners] * situation.hours, n * kw[corners]) for n in counts]
-    books.add(island, Block(options, [(running, counts)], costs))
-    count_starts(situation, books, members, running)
-    limit_ramps(situation, books, first, running, power_kw)
-    books.supply_kw[island] += power_kw
-    books.sets[island] += running
-    firm_kw: Terms = [(high_kw, piece.units) for piece in group.pieces]
-    if size > 1 and situation.plant.reserve != "none":
-        any_runs = programme.variables(high=1, whole=True)
-        programme.require([*running, (-size, any_runs)], high=0)
-        books.firm_kw[island].append((firm_kw, [(high_kw, any_runs)]))
-    else:
-        books.firm_kw[island].append((firm_kw, firm_kw))
-    return group
+def _add_group(inputs: Inputs, builder: ModelBuilder, members: list[int]) -> Group:
+    first = members[0]
+    size = len(members)
+    curve = _sample(inputs, first)
+    corners_by_piece = convex_pieces(curve.kw, curve.cost_per_h)
+    pieces = [_add_piece(inputs, builder, curve, corners, size) for corners in corners_by_piece]
+    running: Terms = [(1, piece.sets) for piece in pieces]
+    power_kw = [term for piece in pieces for term in piece.power_kw]
+    cost = [term for piece in pieces for term in piece.cost]
+    builder.programme.require(running, low=size * inputs.plant.starters[first].must_run, high=size)
+
+    island = inputs.island_of[first]
+    corners = np.concatenate(corners_by_piece)
+    counts = range(size + 1)
+    options = [Option(n * curve.cost_per_h[corners] * inputs.hours, n * curve.kw[corners]) for n in counts]
+    builder.add_block(island, Block(options, [Link(running, counts)], cost))
+    count_starts(inputs, builder, members, running)
+    limit_ramps(inputs, builder, first, running, power_kw)
+    sums = builder.islands[island]
+    sums.supply_kw += power_kw
+    sums.running_sets += running
+    sums.firm.append(_firm_power(inputs, builder, members, running))
+    return Group(members, pieces)
 
 
-def name_gensets(situation: Situation, group: Group, solution: Solution, on: np.ndarray, kw: Floats) -> None:
-    """Fill in which of a group run, and at what power. The longest rested starts; the longest run stops."""
-    running = [i for i in group.members if situation.readings[i].running]
+def _sample(inputs: Inputs, i: int) -> _Curve:
+    """At each power the set runs at the speed that burns least."""
+    model = inputs.model
+    rates = inputs.plant.capabilities[i].rates
+    high_kw = inputs.high_kw(i)
+    low_kw = min(model.specs["min_kw"][i], high_kw)
+    kw = np.union1d(np.linspace(low_kw, high_kw, SAMPLES), model.knots_kw(i))
+    kw = kw[(kw >= low_kw) & (kw <= high_kw)]
+    fuel_g_per_s, rpm = model.least_fuel(i, kw)
+    cost_per_h = inputs.cost(3.6 * fuel_g_per_s, rates.cost_per_h + rates.cost_per_rpm_h * rpm)
+    return _Curve(kw, cost_per_h, 3.6 * rates.co2_kg_per_kg * fuel_g_per_s)
+
+
+def _add_piece(inputs: Inputs, builder: ModelBuilder, curve: _Curve, corners: list[int], size: int) -> Piece:
+    """The lowest piece gets a further corner at no load, for the same cost as at least load."""
+    programme = builder.programme
+    least_kw = curve.kw[0]
+    kw = curve.kw[corners]
+    may_underload = corners[0] == 0 and least_kw > 0
+    if may_underload:
+        corners = [0, *corners]
+        kw = np.append(0.0, kw)
+    sets = programme.variables(high=size, integer=True)
+    mix = programme.variables(len(corners))
+    programme.equate([(1, mix), (-1, sets)], 0)
+    if may_underload:
+        builder.aims[Aim.UNDER_LEAST_LOAD].append((least_kw * inputs.hours, mix[:, 0]))
+    builder.co2_kg_per_h.append((curve.co2_kg_per_h[corners], mix))
+    return Piece(sets, power_kw=[(kw, mix)], cost=[(curve.cost_per_h[corners] * inputs.hours, mix)])
+
+
+def _firm_power(inputs: Inputs, builder: ModelBuilder, members: list[int], running: Terms) -> FirmPower:
+    """One failure takes one set, however many run."""
+    each_kw = inputs.plant.capabilities[members[0]].firmness * inputs.high_kw(members[0])
+    total_kw: Terms = [(each_kw, sets) for _, sets in running]
+    if len(members) == 1 or not inputs.problem.reserve.keeps_reserve:
+        return FirmPower(total_kw, total_kw)
+    any_runs = builder.programme.variables(high=1, integer=True)
+    builder.programme.require([*running, (-len(members), any_runs)], high=0)
+    return FirmPower(total_kw, [(each_kw, any_runs)])
+
+
+def assign_gensets(inputs: Inputs, group: Group, solution: Solution) -> list[dict[int, float]]:
+    """By period: the power of each set that runs. The longest rested starts, and the longest run stops."""
+    running = [i for i in group.members if inputs.readings[i].running]
     resting = [i for i in group.members if i not in running]
-    shares = [
-        (solution.values[piece.units].astype(int), solution.of(piece.power_kw)) for piece in group.pieces
-    ]
-    for t in range(situation.periods):
-        powers_kw = [total_kw[t] / count[t] for count, total_kw in shares for _ in range(count[t])]
+    counts = [solution.values[piece.sets].astype(int) for piece in group.pieces]
+    totals_kw = [solution.of(piece.power_kw) for piece in group.pieces]
+    assigned = []
+    for t in range(inputs.periods):
+        powers_kw = [
+            kw[t] / count[t] for count, kw in zip(counts, totals_kw, strict=True) for _ in range(count[t])
+        ]
         while len(running) > len(powers_kw):
             resting.append(running.pop(0))
         while len(running) < len(powers_kw):
             running.append(resting.pop(0))
-        on[t, running], kw[t, running] = True, powers_kw
+        assigned.append(dict(zip(running, powers_kw, strict=True)))
+    return assigned

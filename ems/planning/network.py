@@ -1,104 +1,127 @@
 """Each island's balance, shedding and reserve, and the zone switches (Xu's constraints 8, 12, 13 and 23)."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ems.jit import Floats, Ints
-from ems.planning.movers import EARLIER, FIRST, LATER, lately
-from ems.planning.programme import Terms, during, scaled
-from ems.planning.situation import Block, Books, Option, Situation
-from ems.plant.network import CLASSES, NON_VITAL, VITAL
+from ems.planning.inputs import Inputs
+from ems.planning.model_builder import Aim, Block, FirmPower, Link, ModelBuilder, Option
+from ems.planning.programme import EARLIER, FIRST, LATER, Terms, during, moving_sum, negated
+from ems.plant.network import CLASSES, MISSION, NON_VITAL, SEMI_VITAL, VITAL
+
+_SHEDDING_AIMS = {
+    VITAL: Aim.VITAL_SHED,
+    MISSION: Aim.ESSENTIAL_SHED,
+    SEMI_VITAL: Aim.ESSENTIAL_SHED,
+    NON_VITAL: Aim.NON_VITAL_SHED,
+}
 
 
 class Network(NamedTuple):
+    """Its variables."""
+
     moved: dict[int, Ints]
-    """For each coupled zone: whether it is on its other bus than at first."""
+    """For each coupled zone: whether it has left the bus that it began on."""
     shed_kw: list[Ints]
     """For each island, by period and class."""
 
 
 class _Demand(NamedTuple):
-    """One class in one island."""
+    """Of one class in one island."""
 
-    fixed_kw: Floats
-    switched_kw: Terms
-
-
-def add_network(situation: Situation, books: Books) -> Network:
-    moved = {z: _add_switch(situation, books, z) for z in situation.topology.coupled}
-    network = Network(moved, [])
-    for island in range(len(situation.topology.islands)):
-        demands = [_demand(situation, moved, island, load) for load in range(len(CLASSES))]
-        network.shed_kw.append(_balance(situation, books, island, demands))
-        _keep_reserve(situation, books, island, demands[VITAL])
-        _add_blocks(books, island, demands)
-    return network
+    unmoved_kw: Floats
+    """By period, with every zone where it began."""
+    change_kw: Terms
+    """A term for each zone that can come or go."""
 
 
-def _add_switch(situation: Situation, books: Books, zone: int) -> Ints:
-    programme = books.programme
-    moved, there, back = programme.variables(high=1, whole=True), programme.variables(), programme.variables()
-    change: Terms = [(1, moved), (-1, there), (1, back)]
-    programme.require(during(change, FIRST), 0, 0)
-    programme.require([*during(change, LATER), (-1, moved[EARLIER])], 0, 0)
-    books.aims["ties"] += [(1, there), (1, back)]
-    if (dwell := math.ceil(situation.grid.zones[zone].min_dwell_s / situation.passage.period_s - 1e-9)) > 1:
-        programme.require([(-1, moved), lately(programme, there, dwell)], high=0)
-        programme.require([(1, moved), lately(programme, back, dwell)], high=1)
+def add_network(inputs: Inputs, builder: ModelBuilder) -> Network:
+    moved = {zone: _add_switch(inputs, builder, zone) for zone in inputs.topology.coupled}
+    shed_kw = []
+    for island in range(len(inputs.topology.islands)):
+        demands = [_demand(inputs, moved, island, load) for load in range(len(CLASSES))]
+        shed_kw.append(_balance(inputs, builder, island, demands))
+        if inputs.problem.reserve.keeps_reserve:
+            _keep_reserve(inputs, builder, island, demands[VITAL])
+        if inputs.problem.reserve.min_sets:
+            _keep_sets_running(inputs, builder, island)
+        _add_load_blocks(builder, island, demands)
+    return Network(moved, shed_kw)
+
+
+def _add_switch(inputs: Inputs, builder: ModelBuilder, zone: int) -> Ints:
+    programme = builder.programme
+    moved = programme.variables(high=1, integer=True)
+    leaves = programme.variables()
+    returns = programme.variables()
+    moved_before: Terms = [(1, moved), (-1, leaves), (1, returns)]
+    programme.equate(during(moved_before, FIRST), 0)
+    programme.equate([*during(moved_before, LATER), (-1, moved[EARLIER])], 0)
+    builder.aims[Aim.TIE_BREAK] += [(1, leaves), (1, returns)]
+    dwell_periods = inputs.periods_in(inputs.grid.zones[zone].min_dwell_s)
+    if dwell_periods > 1:
+        programme.require([(-1, moved), moving_sum(leaves, dwell_periods)], high=0)
+        programme.require([(1, moved), moving_sum(returns, dwell_periods)], high=1)
     return moved
 
 
-def _demand(situation: Situation, moved: dict[int, Ints], island: int, load: int) -> _Demand:
-    grid, topology, load_kw = situation.grid, situation.topology, situation.load_kw[:, :, load]
-    here = grid.cell_islands(topology, tuple(situation.switches))[:, load] == island
-    reach = [
-        z for z in moved if load != NON_VITAL and island in (topology.island_of[b] for b in grid.feeds[z])
-    ]
-    return _Demand(
-        load_kw[:, here].sum(axis=1), [(load_kw[:, z] * (-1 if here[z] else 1), moved[z]) for z in reach]
-    )
+def _demand(inputs: Inputs, moved: dict[int, Ints], island: int, load: int) -> _Demand:
+    """Non-vital load does not move with its zone."""
+    load_kw = inputs.load_kw[:, :, load]
+    begins_here = inputs.grid.cell_islands(inputs.topology, tuple(inputs.switches))[:, load] == island
+    change_kw: Terms = []
+    for zone, has_moved in moved.items():
+        islands = [inputs.topology.island_of[bus] for bus in inputs.grid.feeds[zone]]
+        if load != NON_VITAL and island in islands:
+            sign = -1 if begins_here[zone] else 1
+            change_kw.append((sign * load_kw[:, zone], has_moved))
+    return _Demand(load_kw[:, begins_here].sum(axis=1), change_kw)
 
 
-def _balance(situation: Situation, books: Books, island: int, demands: list[_Demand]) -> Ints:
-    programme, weights = books.programme, situation.plant.load_weights.as_list()
-    shed_kw, balance = programme.variables(len(CLASSES)), list(books.supply_kw[island])
+def _balance(inputs: Inputs, builder: ModelBuilder, island: int, demands: list[_Demand]) -> Ints:
+    """Supply and shedding add up to the demand. Returns what is shed."""
+    programme = builder.programme
+    weights = inputs.plant.load_weights.as_list()
+    shed_kw = programme.variables(len(CLASSES))
+    covered_kw = list(builder.islands[island].supply_kw)
     for load, demand in enumerate(demands):
-        less_kw: Terms = [(1, shed_kw[:, load]), *scaled(demand.switched_kw, -1)]
-        programme.require(less_kw, high=demand.fixed_kw)
-        balance += less_kw
-        aim = "vital" if load == VITAL else "shedding" if load == NON_VITAL else "essential"
-        books.aims[aim].append((situation.hours * weights[load], shed_kw[:, load]))
-    total_kw = sum(demand.fixed_kw for demand in demands)
-    programme.require(balance, total_kw, total_kw)
+        relief_kw: Terms = [(1, shed_kw[:, load]), *negated(demand.change_kw)]
+        programme.require(relief_kw, high=demand.unmoved_kw)
+        covered_kw += relief_kw
+        builder.aims[_SHEDDING_AIMS[load]].append((inputs.hours * weights[load], shed_kw[:, load]))
+    programme.equate(covered_kw, sum(demand.unmoved_kw for demand in demands))
     return shed_kw
 
 
-def _add_blocks(books: Books, island: int, demands: list[_Demand]) -> None:
-    nothing = np.zeros(1)
-    books.add(island, Block([Option(nothing, nothing, load_kw=sum(demand.fixed_kw for demand in demands))]))
-    for terms in zip(*(demand.switched_kw for demand in demands[:NON_VITAL]), strict=True):
-        options = [
-            Option(nothing, nothing),
-            Option(nothing, nothing, load_kw=np.sum([kw for kw, _ in terms], axis=0)),
-        ]
-        books.add(island, Block(options, [([(1, terms[0][1])], (0, 1))]))
+def _keep_reserve(inputs: Inputs, builder: ModelBuilder, island: int, vital: _Demand) -> None:
+    """N-1: Zhang's constraints 38 and 39. The shafts count as one source."""
+    programme = builder.programme
+    sums = builder.islands[island]
+    sources = list(sums.firm)
+    if sums.shafts_firm_kw:
+        sources.append(FirmPower(sums.shafts_firm_kw, sums.shafts_firm_kw))
+    total_kw = [term for source in sources for term in source.total_kw]
+    lacking_kw = programme.variables()
+    for source in sources:
+        left_kw = total_kw + negated(source.largest_kw)
+        programme.require([*left_kw, *negated(vital.change_kw), (1, lacking_kw)], low=vital.unmoved_kw)
+    builder.aims[Aim.RESERVE_LACKING].append((inputs.hours, lacking_kw))
 
 
-def _keep_reserve(situation: Situation, books: Books, island: int, vital: _Demand) -> None:
-    """Zhang's constraints 38 and 39."""
-    programme, sources, plant = books.programme, list(books.firm_kw[island]), situation.plant
-    if shafts_kw := books.shafts_firm_kw[island]:
-        sources.append((shafts_kw, shafts_kw))
-    if plant.reserve != "none":
-        lacking_kw = programme.variables()
-        total_kw = [*(term for firm_kw, _ in sources for term in firm_kw), *scaled(vital.switched_kw, -1)]
-        for _, lost_kw in sources:
-            programme.require([*total_kw, *scaled(lost_kw, -1), (1, lacking_kw)], vital.fixed_kw)
-        books.aims["reserve"].append((situation.hours, lacking_kw))
-    usable = [
-        i for i in range(len(plant.gensets)) if situation.island_of[i] == island and situation.high_kw(i)
-    ]
-    if plant.min_running_sets:
-        programme.require(books.sets[island], min(plant.min_running_sets, len(usable)))
+def _keep_sets_running(inputs: Inputs, builder: ModelBuilder, island: int) -> None:
+    usable = [i for i in inputs.usable(lambda able: able.is_set) if inputs.island_of[i] == island]
+    needed = min(inputs.problem.reserve.min_sets, len(usable))
+    builder.programme.require(builder.islands[island].running_sets, low=needed)
+
+
+def _add_load_blocks(builder: ModelBuilder, island: int, demands: list[_Demand]) -> None:
+    """For the cuts: a block for the load as it begins, and one for each zone that can come or go."""
+    no_load = Option(cost=np.zeros(1), bus_kw=np.zeros(1))
+    unmoved_kw = sum(demand.unmoved_kw for demand in demands)
+    builder.add_block(island, Block([no_load._replace(load_kw=unmoved_kw)]))
+    for by_class in zip(*(demand.change_kw for demand in demands[:NON_VITAL]), strict=True):
+        _, has_moved = by_class[0]
+        change_kw = np.sum([kw for kw, _ in by_class], axis=0)
+        options = [no_load, no_load._replace(load_kw=change_kw)]
+        builder.add_block(island, Block(options, [Link([(1, has_moved)], values=(0, 1))]))

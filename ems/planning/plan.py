@@ -9,7 +9,7 @@ from ems.signals import LoadsReading, Passage, Snapshot
 TIME_LIMIT_S = 20.0
 
 
-class Brief(Strict):
+class PlanRequest(Strict):
     """One question for the planner."""
 
     state: Snapshot = Field(description="The damage, the batteries, what runs, and the mission's limits.")

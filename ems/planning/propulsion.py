@@ -1,114 +1,160 @@
 """Propulsion in the programme: speed for power, and the distance (Xu's constraints 9 to 11, 17 and 29)."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ems.jit import Floats, Ints
-from ems.planning.drives import Drives, Way
-from ems.planning.movers import count_starts, limit_ramps
-from ems.planning.programme import Terms, scaled
-from ems.planning.situation import Block, Books, Option, Situation
+from ems.planning.drives import Drives, OperatingPoint
+from ems.planning.inputs import Inputs
+from ems.planning.model_builder import Aim, Block, Link, ModelBuilder, Option
+from ems.planning.programme import FIRST, Terms, negated
+from ems.planning.unit_commitment import count_starts, limit_ramps
 from ems.plant.grid import DARK
 from ems.plant.propeller import cube_kw
 from ems.signals import SpeedPower
 
-SPEEDS, SPEEDS_WITH_ENGINES, POINTS = 120, 24, 3000
-"""Power is linear between this many speeds, and over all periods between no more than this many points."""
+SPEED_STEPS = 120
+"""Power is taken as linear in speed within each of these steps."""
+FEWEST_SPEED_STEPS = 24
+"""For a shaft with engines, which has a table for each choice of them, and for the longest plans."""
+STEPS_IN_A_PLAN = 3000
+"""A long plan has fewer steps in each period, so as to have about this many in all."""
 
 
-def add_propulsion(situation: Situation, books: Books, drives: Drives) -> dict[int, Terms]:
+class _Commitment(NamedTuple):
+    """One choice of a shaft's engines, with its variables."""
+
+    engines: tuple[int, ...]
+    points: list[OperatingPoint]
+    is_chosen: Ints
+    mix: Ints
+    """The weight of each point."""
+
+
+def add_propulsion(inputs: Inputs, builder: ModelBuilder, drives: Drives) -> dict[int, Terms]:
     """Returns, for each engine, whether it runs."""
-    steps = max(min(SPEEDS, POINTS // situation.periods), SPEEDS_WITH_ENGINES)
-    running: dict[int, Terms] = {}
-    if curve := situation.passage.propulsion:
-        _add_curve(situation, books, curve, steps)
+    steps = max(min(SPEED_STEPS, STEPS_IN_A_PLAN // inputs.periods), FEWEST_SPEED_STEPS)
+    if curve := inputs.passage.propulsion:
+        _add_curve(inputs, builder, curve, steps)
     elif not drives.laws:
-        books.programme.require([(1, books.speed_kn)], high=0)
+        builder.programme.require([(1, builder.speed_kn)], high=0)
+    running: dict[int, Terms] = {}
     for shaft, engines in enumerate(drives.engines):
-        speeds_kn = np.unique(np.linspace(0, drives.top_kn, 1 + (SPEEDS_WITH_ENGINES if engines else steps)))
-        running |= _add_shaft(situation, books, drives, shaft, speeds_kn)
+        own_steps = FEWEST_SPEED_STEPS if engines else steps
+        speeds_kn = np.unique(np.linspace(0, drives.top_kn, own_steps + 1))
+        running |= _add_shaft(inputs, builder, drives, shaft, speeds_kn)
     for i, runs in running.items():
-        count_starts(situation, books, [i], runs)
-        limit_ramps(situation, books, i, runs, books.power_kw[i])
+        count_starts(inputs, builder, [i], runs)
+        limit_ramps(inputs, builder, i, runs, builder.power_kw[i])
     return running
 
 
-def curve_island(situation: Situation, curve: SpeedPower) -> int:
-    island_of = situation.topology.island_of
-    if curve.bus is None and max(island_of) != DARK:
-        sources_kw = np.array([situation.high_kw(i) for i in range(len(situation.island_of))])
-        return max(range(max(island_of) + 1), key=lambda n: sources_kw[situation.island_of == n].sum())
-    return DARK if curve.bus is None else island_of[situation.grid.buses.index(curve.bus)]
+def curve_island(inputs: Inputs, curve: SpeedPower) -> int:
+    """The island that feeds the propulsion of a plant without shafts: by default, the strongest."""
+    island_of_bus = inputs.topology.island_of
+    if curve.bus is not None:
+        return island_of_bus[inputs.grid.buses.index(curve.bus)]
+    sources_kw = np.array([inputs.high_kw(i) for i in range(len(inputs.plant.units))])
+    live = sorted(set(island_of_bus) - {DARK})
+    return max(live, key=lambda island: sources_kw[inputs.island_of == island].sum(), default=DARK)
 
 
-def _add_curve(situation: Situation, books: Books, curve: SpeedPower, steps: int) -> None:
-    island = curve_island(situation, curve)
-    top_kn = min(curve.speed_kn[-1], situation.passage.max_speed_kn or np.inf) * (island != DARK)
+def _add_curve(inputs: Inputs, builder: ModelBuilder, curve: SpeedPower, steps: int) -> None:
+    programme = builder.programme
+    island = curve_island(inputs, curve)
+    top_kn = min(curve.speed_kn[-1], inputs.passage.max_speed_kn or np.inf)
+    if island == DARK:
+        top_kn = 0.0
     speeds_kn = np.linspace(0, top_kn, steps + 1)
-    mix = books.programme.variables(len(speeds_kn))
-    books.programme.require([(1, mix)], 1, 1)
-    books.programme.require([(speeds_kn, mix), (-1, books.speed_kn)], 0, 0)
     bus_kw = np.array([-cube_kw(kn, curve.speed_kn, curve.power_kw) for kn in speeds_kn])
-    books.supply_kw[island].append((bus_kw, mix))
-    books.add(island, Block([Option(0 * bus_kw, bus_kw, speeds_kn)]))
+    mix = programme.variables(len(speeds_kn))
+    programme.equate([(1, mix)], 1)
+    programme.equate([(speeds_kn, mix), (-1, builder.speed_kn)], 0)
+    builder.islands[island].supply_kw.append((bus_kw, mix))
+    builder.add_block(island, Block([Option(np.zeros_like(bus_kw), bus_kw, speeds_kn)]))
 
 
 def _add_shaft(
-    situation: Situation, books: Books, drives: Drives, shaft: int, speeds_kn: Floats
+    inputs: Inputs, builder: ModelBuilder, drives: Drives, shaft: int, speeds_kn: Floats
 ) -> dict[int, Terms]:
-    """In each period one choice of engines, and a mix of its ways that has the ship's speed."""
-    programme, running = books.programme, {i: Terms() for i in drives.engines[shaft]}
-    chosen, speed_kn, firm_kw, costs, options = Terms(), Terms(), Terms(), Terms(), []
-    islands = {int(situation.island_of[i]) for i in drives.machines[shaft] or drives.engines[shaft]} or {0}
-    island = min(islands)
+    """In each period one choice of engines, and a mix of its operating points that has the ship's speed."""
+    programme = builder.programme
+    commitments = []
     for engines in drives.commitments(shaft):
-        if not (ways := drives.ways(shaft, engines, speeds_kn)):
-            continue
-        choice, mix = programme.variables(high=1, whole=bool(running)), programme.variables(len(ways))
-        programme.require([(1, mix), (-1, choice)], 0, 0)
-        chosen.append((1, choice))
-        cost, bus_kw, kn = np.transpose(
-            [(w.cost_per_h * situation.hours, w.bus_kw[island], w.speed_kn) for w in ways]
-        )
-        options.append(Option(cost, bus_kw, kn))
-        costs.append((cost, mix))
-        speed_kn.append((kn, mix))
-        firm_kw += [([way.firm_kw for way in ways], mix)] * bool(engines)
-        for i in engines:
-            running[i].append((1, choice))
-        _book(situation, books, [*engines, *drives.machines[shaft]], ways, mix)
-    programme.require(chosen, 1, 1)
-    programme.require([*speed_kn, (-1, books.speed_kn)], 0, 0)
-    links = [
-        ([term], one_hot) for term, one_hot in zip(chosen[1:], np.eye(len(chosen))[1:].tolist(), strict=True)
-    ]
-    books.add(island, Block(options, links, costs))
-    books.entangled |= islands if len(islands) > 1 else set()
-    books.shafts_firm_kw[island] += firm_kw
-    return {i: runs for i, runs in running.items() if runs}
+        if points := drives.operating_points(shaft, engines, speeds_kn):
+            is_chosen = programme.variables(high=1, integer=bool(drives.engines[shaft]))
+            mix = programme.variables(len(points))
+            programme.equate([(1, mix), (-1, is_chosen)], 0)
+            _add_to_sums(builder, [*engines, *drives.machines[shaft]], points, mix)
+            commitments.append(_Commitment(engines, points, is_chosen, mix))
+    programme.equate([(1, one.is_chosen) for one in commitments], 1)
+    speed_kn: Terms = [([point.speed_kn for point in one.points], one.mix) for one in commitments]
+    programme.equate([*speed_kn, (-1, builder.speed_kn)], 0)
+    _join_island(inputs, builder, drives.machines[shaft] or drives.engines[shaft], commitments)
+
+    running: dict[int, Terms] = {}
+    for i in drives.engines[shaft]:
+        if runs := [one.is_chosen for one in commitments if i in one.engines]:
+            running[i] = [(1, is_chosen) for is_chosen in runs]
+    return running
 
 
-def _book(situation: Situation, books: Books, units: list[int], ways: list[Way], mix: Ints) -> None:
+def _add_to_sums(builder: ModelBuilder, units: list[int], points: list[OperatingPoint], mix: Ints) -> None:
     for i in units:
-        books.power_kw[i].append(([way.units_kw[i] for way in ways], mix))
-    for island, supply_kw in enumerate(books.supply_kw):
-        supply_kw.append(([way.bus_kw[island] for way in ways], mix))
-    books.co2_kg_per_h.append(([way.co2_kg_per_h for way in ways], mix))
+        builder.power_kw[i].append(([point.units_kw[i] for point in points], mix))
+    for island, sums in enumerate(builder.islands):
+        sums.supply_kw.append(([point.bus_kw[island] for point in points], mix))
+    builder.co2_kg_per_h.append(([point.co2_kg_per_h for point in points], mix))
 
 
-def cover_distance(situation: Situation, books: Books) -> None:
+def _join_island(
+    inputs: Inputs, builder: ModelBuilder, units: list[int], commitments: list[_Commitment]
+) -> None:
+    """A shaft's block, and its part in the reserve, go to the first island that any of these units is in."""
+    islands = {int(inputs.island_of[i]) for i in units}
+    if len(islands) > 1:
+        for island in islands:
+            builder.islands[island].shares_a_shaft = True
+    home = min(islands, default=0)
+    options = []
+    costs: Terms = []
+    for engines, points, _, mix in commitments:
+        option = Option(
+            cost=np.array([point.cost_per_h for point in points]) * inputs.hours,
+            bus_kw=np.array([point.bus_kw[home] for point in points]),
+            speed_kn=np.array([point.speed_kn for point in points]),
+        )
+        options.append(option)
+        costs.append((option.cost, mix))
+        if engines:
+            builder.islands[home].shafts_firm_kw.append(([point.firm_kw for point in points], mix))
+    one_hot = np.eye(len(commitments)).tolist()
+    links = [Link([(1, one.is_chosen)], values) for one, values in zip(commitments, one_hot, strict=True)]
+    builder.add_block(home, Block(options, links[1:], costs))  # the first link follows from the others
+
+
+def cover_distance(inputs: Inputs, builder: ModelBuilder) -> None:
     """Any shortfall is a variable, so that there is always a plan."""
-    programme, distance_nm = books.programme, situation.passage.distance_nm
-    shortfall_nm, beyond_nm = programme.variables()[:1], programme.variables()[:1]
-    sailed_nm: Terms = [(situation.hours, books.speed_kn[None]), (1, shortfall_nm), (-1, beyond_nm)]
-    programme.require(sailed_nm, distance_nm, distance_nm)
-    books.aims["distance"].append((1, shortfall_nm))
-    books.aims["overshoot"].append((1, beyond_nm))
+    programme = builder.programme
+    shortfall_nm = programme.variables()[FIRST]
+    overshoot_nm = programme.variables()[FIRST]
+    sailed_nm = (inputs.hours, builder.speed_kn[None])  # all periods in one row
+    programme.equate([sailed_nm, (1, shortfall_nm), (-1, overshoot_nm)], inputs.passage.distance_nm)
+    builder.aims[Aim.SHORTFALL].append((1, shortfall_nm))
+    builder.aims[Aim.OVERSHOOT].append((1, overshoot_nm))
 
 
-def keep_eeoi(situation: Situation, books: Books, tightening: float, waived: np.ndarray) -> None:
+def keep_eeoi(inputs: Inputs, builder: ModelBuilder, tightening: float, waived: NDArray[np.bool_]) -> None:
     """`tightening` is how much more CO2 the true curves were found to give. Some periods may be `waived`."""
-    if eeoi := situation.passage.eeoi:
-        excess_kg_per_h, kg_per_nm = books.programme.variables(), eeoi.max_g_per_t_nm * eeoi.cargo_t / 1000
-        allowed: Terms = [(kg_per_nm / tightening, books.speed_kn), (1, excess_kg_per_h)]
-        books.programme.require(books.co2_kg_per_h + scaled(allowed, -1), high=np.where(waived, np.inf, 0))
-        books.aims["eeoi"].append((situation.hours, excess_kg_per_h))
+    if inputs.passage.eeoi is None:
+        return
+    programme = builder.programme
+    excess_kg_per_h = programme.variables()
+    allowed_kg_per_h: Terms = [
+        (inputs.max_co2_kg_per_nm / tightening, builder.speed_kn),
+        (1, excess_kg_per_h),
+    ]
+    programme.require(builder.co2_kg_per_h + negated(allowed_kg_per_h), high=np.where(waived, np.inf, 0))
+    builder.aims[Aim.EEOI_EXCESS].append((inputs.hours, excess_kg_per_h))

@@ -6,8 +6,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ems.plant.components.engine import Engine
-from ems.plant.components.shaft_machine import Machine
 from ems.plant.network import NON_VITAL, Loads, NetworkMode, Zone
 from ems.plant.plant import Plant
 
@@ -20,10 +18,9 @@ class Island:
     """Buses that are joined, with their units. A shaft's engines go with the first of its machines."""
 
     buses: tuple[int, ...]
-    members: NDArray[np.bool_]
-    """By unit."""
-    shafts: NDArray[np.bool_]
-    """Those that it has a drive on."""
+    units: frozenset[int]
+    shafts: tuple[bool, ...]
+    """By shaft: whether it has a drive on it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,16 +94,15 @@ class Grid:
         )
 
     def _unit_islands(self, island_of: tuple[int, ...]) -> NDArray[np.int64]:
-        plant, homes = self.plant, np.array([island_of[bus] for bus in self.unit_buses])
-        for i, unit in enumerate(plant.units):
-            if isinstance(unit, Engine):
-                beside = (homes[plant.index[m.id]] for m in plant.machines if m.shaft == unit.shaft)
-                homes[i] = next((home for home in beside if home != DARK), 0)
+        homes = np.array([island_of[bus] for bus in self.unit_buses])
+        machines = self.plant.where(lambda able: able.converts)
+        shafts = [able.shaft for able in self.plant.capabilities]
+        for engine in self.plant.where(lambda able: not able.on_bus):
+            beside = [homes[machine] for machine in machines if shafts[machine] == shafts[engine]]
+            homes[engine] = next((home for home in beside if home != DARK), 0)
         return homes
 
     def _island(self, buses: set[int], members: NDArray[np.bool_]) -> Island:
-        plant = self.plant
-        driven = {
-            u.shaft for u in plant.units if isinstance(u, Engine | Machine) and members[plant.index[u.id]]
-        }
-        return Island(tuple(sorted(buses)), members, np.array([s.id in driven for s in plant.shafts], bool))
+        units = frozenset(np.flatnonzero(members).tolist())
+        driven = {self.plant.capabilities[i].shaft for i in units}
+        return Island(tuple(sorted(buses)), units, tuple(shaft.id in driven for shaft in self.plant.shafts))

@@ -11,6 +11,10 @@ CLASSES = ("vital", "mission", "semi_vital", "non_vital")
 VITAL, MISSION, SEMI_VITAL, NON_VITAL = range(4)
 STEERAGE, PROPULSION = 4, 5
 """Where the two parts of propulsion stand, after the classes, among the weights."""
+LOADS = 6
+"""The classes, and those two."""
+STEERAGE_PART = 0.25
+"""This part of a shaft's installed power ranks as steerage."""
 NetworkMode = Literal["non-island", "semi-island", "island"]
 
 
@@ -87,3 +91,8 @@ class LoadWeights(Strict):
 
     def as_list(self) -> list[float]:
         return [weight for _, weight in self]
+
+    def shedding_order(self) -> list[int]:
+        """The loads, the lightest first. Of two that weigh the same, the one that is listed later."""
+        weights = self.as_list()
+        return sorted(range(LOADS), key=lambda load: (weights[load], -load))

@@ -1,28 +1,35 @@
 """The plant's physics, compiled. Everything that needs a loss, a fuel rate or a signature calls these.
 
-A `spec` is one unit's record. Its curves and maps lie in `pool`, one flat array for the whole plant.
+A `spec` is one unit's `Capabilities` as a record. Its curves lie in `pool`, one flat array for the plant.
 """
 
 import math
 
 import numpy as np
 
-from ems.jit import Floats, Record, inner, kernel, record
+from ems.jit import Floats, Record, inner, kernel, record, shared
+from ems.plant.objectives import CO2, EQUIVALENT_FUEL, FUEL, LCC, OBJECTIVES
 
-GENSET, ENGINE, MACHINE, BATTERY, SHORE = range(5)
+OBJECTIVE_COUNT = len(OBJECTIVES)
 
 SPAN = record(at=np.int64, size=np.int64)
 SURFACE = record(speeds=SPAN, powers=SPAN, cells_at=np.int64, speed_terms=np.int64, power_terms=np.int64)
 LOSS = (np.float64, (3, 3))  # kW; [j, k] multiplies rpm^j kW^k
 
 SPEC = record(
-    kind=np.int64,
+    starts=np.bool_,
+    stores=np.bool_,
+    is_set=np.bool_,
+    drives=np.bool_,
+    converts=np.bool_,
+    is_bought=np.bool_,
     design=np.int64,  # the first unit that is built alike
     shaft=np.int64,  # -1 for a unit on the bus
     bus=np.int64,
     rated_kw=np.float64,
     reverse_kw=np.float64,  # most generating or charging power
     min_kw=np.float64,
+    firmness=np.float64,
     must_run=np.bool_,
     min_rpm=np.float64,
     max_rpm=np.float64,
@@ -32,9 +39,7 @@ SPEC = record(
     envelope_kw=SPAN,
     knots_kw=SPAN,  # powers at which the maps kink, jump or dip
     knots_rpm=SPAN,
-    fuel=SURFACE,
-    noise=SURFACE,
-    ir=SURFACE,
+    maps=(SURFACE, (OBJECTIVE_COUNT,)),  # by objective; empty where the unit has none
     loss=LOSS,  # rectifier, gearbox, motoring machine or discharging inverter
     reverse_loss=LOSS,  # generating machine or charging inverter
     generator_loss=LOSS,
@@ -53,8 +58,8 @@ SPEC = record(
     replacement_cost=np.float64,
     cycles_to_failure=(np.float64, (5,)),
     rate_factor=np.float64,
-    co2=np.float64,  # grams for a gram of fuel, or for a kWs from the shore
-    shore_g_per_kws=np.float64,  # the fuel that a kWs from the shore would buy
+    co2=np.float64,  # grams for a gram of fuel, or for a kWs that is bought
+    bought_g_per_kws=np.float64,  # the fuel that the price of a kWs would buy
 )
 
 
@@ -66,7 +71,8 @@ def clamp(value: float, low: float, high: float) -> float:
 @inner
 def _cell(pool: Floats, edges: Record, value: float) -> tuple[int, float]:
     """The cell that holds a value, and how far into it that is. An edge belongs to the cell below."""
-    low, high = 0, edges.size - 1
+    low = 0
+    high = edges.size - 1
     value = clamp(value, pool[edges.at], pool[edges.at + high])
     while high - low > 1:
         middle = (low + high) >> 1
@@ -99,7 +105,8 @@ def surface_value(pool: Floats, surface: Record, rpm: float, kw: float) -> float
 def _interpolate(pool: Floats, xs: Record, ys: Record, x: float) -> float:
     cell, dx = _cell(pool, xs, x)
     width = pool[xs.at + cell + 1] - pool[xs.at + cell]
-    low, high = float(pool[ys.at + cell]), float(pool[ys.at + cell + 1])
+    low = float(pool[ys.at + cell])
+    high = float(pool[ys.at + cell + 1])
     return low + (high - low) * dx / float(width) if width > 0 else low
 
 
@@ -174,6 +181,12 @@ def battery_cell_kw(spec: Record, bus_kw: float) -> float:
     return pack_kw / efficiency if pack_kw > 0 else pack_kw * efficiency
 
 
+@shared
+def soc_after(soc: float, cell_kw: float, duration_s: float, capacity_kwh: float) -> float:
+    """The state of charge once the cells have given this power for a time."""
+    return soc - cell_kw * duration_s / 3600 / capacity_kwh
+
+
 @inner
 def battery_bus_kw(spec: Record, cell_kw: float) -> float:
     """The most power at the bus, within the ratings, that moves no more than `cell_kw` in the cells."""
@@ -214,36 +227,48 @@ def failing_kw_per_h(spec: Record, kw: float) -> float:
 @inner
 def _damage(spec: Record, depth: float) -> float:
     """The part of a battery's life that one discharge to this depth uses: 1 / CTF, from equation 13."""
-    inverse, cycles = 1 / max(depth, 1e-6), 0.0
+    inverse = 1 / max(depth, 1e-6)
+    cycles = 0.0
     for term in range(4, -1, -1):
         cycles = cycles * inverse + spec.cycles_to_failure[term]
     return 1 / cycles if cycles > 0 else 0.0
 
 
+@inner
+def battery_wear_per_h(spec: Record, soc: float, cell_kw: float, period_s: float) -> float:
+    """The part of its life that a battery uses in an hour: equation 14. Charging does no damage."""
+    if cell_kw <= 0 or spec.replacement_cost == 0:
+        return 0.0
+    c_rate = cell_kw / spec.capacity_kwh
+    deeper = max(c_rate * period_s / 3600, 1e-6)
+    per_depth = (_damage(spec, 1 - soc + deeper) - _damage(spec, 1 - soc)) / deeper
+    return float(max(per_depth, 0.0) * c_rate * (1 + spec.rate_factor * c_rate))
+
+
 @kernel
 def battery_cost_per_h(spec: Record, soc: float, cell_kw: float, period_s: float) -> float:
-    """Equations 12 and 14. Charging does no damage."""
+    """Equation 12."""
     if cell_kw == 0:
         return float(spec.standing_cost_per_h)
     cost: float = spec.standing_cost_per_h + spec.cost_per_h + spec.cost_per_kw2_h * cell_kw * cell_kw
-    if cell_kw > 0 and spec.replacement_cost > 0:
-        c_rate = cell_kw / spec.capacity_kwh
-        deeper = max(c_rate * period_s / 3600, 1e-6)
-        per_depth = (_damage(spec, 1 - soc + deeper) - _damage(spec, 1 - soc)) / deeper
-        cost += spec.replacement_cost * max(per_depth, 0.0) * c_rate * (1 + spec.rate_factor * c_rate)
-    return cost
+    return cost + float(spec.replacement_cost) * battery_wear_per_h(spec, soc, cell_kw, period_s)
+
+
+@inner
+def flange_kw_at(spec: Record, rpm: float, kw: float) -> float:
+    """A set's power is at the bus, beyond its losses. An engine's is at the flange already."""
+    return genset_flange_kw(spec, rpm, kw) if spec.is_set else kw
 
 
 @kernel
-def running_rates(pool: Floats, spec: Record, rpm: float, kw: float) -> tuple[float, float, float, float]:
-    """Fuel in g/s, noise in dB, infrared, and cost an hour (equation 11) of a running genset or engine."""
-    flange_kw = genset_flange_kw(spec, rpm, kw) if spec.kind == GENSET else kw
-    return (
-        surface_value(pool, spec.fuel, rpm, flange_kw),
-        surface_value(pool, spec.noise, rpm, flange_kw),
-        surface_value(pool, spec.ir, rpm, flange_kw),
-        spec.cost_per_h + spec.cost_per_rpm_h * rpm,
-    )
+def running_rates(pool: Floats, spec: Record, rpm: float, kw: float, rates: Floats) -> None:
+    """Fill in each objective's rate for a running genset or engine. Its cost is the paper's equation 11."""
+    flange_kw = flange_kw_at(spec, rpm, kw)
+    for objective in range(OBJECTIVE_COUNT):
+        rates[objective] = surface_value(pool, spec.maps[objective], rpm, flange_kw)
+    rates[EQUIVALENT_FUEL] = rates[FUEL]
+    rates[CO2] = spec.co2 * rates[FUEL]
+    rates[LCC] = spec.cost_per_h + spec.cost_per_rpm_h * rpm
 
 
 @kernel
@@ -255,13 +280,14 @@ def tabulate_fuel(
         fuel_g_per_s[i] = math.inf
         for speed in rpm:
             allowed_rpm = max(speed, slowest_rpm(pool, spec, kw[i]))
-            fuel = running_rates(pool, spec, allowed_rpm, kw[i])[0]
+            fuel = surface_value(pool, spec.maps[FUEL], allowed_rpm, flange_kw_at(spec, allowed_rpm, kw[i]))
             if fuel < fuel_g_per_s[i]:
-                fuel_g_per_s[i], best_rpm[i] = fuel, allowed_rpm
+                fuel_g_per_s[i] = fuel
+                best_rpm[i] = allowed_rpm
 
 
 @kernel
-def tabulate_flange(spec: Record, bus_kw: Floats, flange_kw: Floats) -> None:
-    """Fill in a genset's power at the flange for each power at the bus, at its rated speed."""
-    for i in range(len(bus_kw)):
-        flange_kw[i] = genset_flange_kw(spec, spec.rated_rpm, bus_kw[i])
+def tabulate_flange(spec: Record, kw: Floats, flange_kw: Floats) -> None:
+    """Fill in the power at the flange for each power of a genset or engine, at its rated speed."""
+    for i in range(len(kw)):
+        flange_kw[i] = flange_kw_at(spec, spec.rated_rpm, kw[i])

@@ -1,12 +1,12 @@
 """The plant file as a whole."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from ems.plant.capabilities import Capabilities
+from ems.plant.capabilities import Capabilities, StartStop, Storage
 from ems.plant.components.battery import Battery
 from ems.plant.components.engine import Engine
 from ems.plant.components.genset import Genset
@@ -206,6 +206,20 @@ class Plant(Strict):
     def where(self, test: Callable[[Capabilities], object]) -> list[int]:
         """The places of the units whose capabilities pass a test."""
         return [place for place, able in enumerate(self.capabilities) if test(able)]
+
+    @cached_property
+    def starters(self) -> dict[int, StartStop]:
+        """The units that are started and stopped, by their places."""
+        return {place: able.start_stop for place, able in enumerate(self.capabilities) if able.start_stop}
+
+    @cached_property
+    def stores(self) -> dict[int, Storage]:
+        """The units that store energy, by their places."""
+        return {place: able.storage for place, able in enumerate(self.capabilities) if able.storage}
+
+    def ids_of(self, places: Iterable[int]) -> str:
+        """As a list in words."""
+        return ", ".join([self.units[place].id for place in sorted(places)])
 
     @cached_property
     def movers(self) -> list[PrimeMover]:

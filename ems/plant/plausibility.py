@@ -12,17 +12,13 @@ MOST_C_RATE = 20
 def warnings_for(plant: Plant) -> list[str]:
     found: dict[str, list[str]] = {}
     for unit in plant.movers:
-        kw, (least, most) = (
-            0.75 * unit.rated_kw,
-            (HEAVIER.get(unit.fuel, 1) * rate for rate in USUAL_G_PER_KWH),
-        )
+        kw = 0.75 * unit.rated_kw
+        least, most = (HEAVIER.get(unit.fuel, 1) * rate for rate in USUAL_G_PER_KWH)
         rate = 3600 * value_at(fuel_surface(unit, unit.rated_kw), unit.nominal_rpm, kw) / kw
         if not least <= rate <= most:
             warning = f"{rate:.4g} g/kWh at 75 % load; real engines burn {least:.0f} to {most:.0f}"
             found.setdefault(warning, []).append(unit.id)
-    for battery in plant.batteries:
-        if battery.max_discharge_kw > MOST_C_RATE * battery.capacity_kwh:
-            found.setdefault("it would be empty in three minutes; is its capacity in kWh?", []).append(
-                battery.id
-            )
+    for name, able in zip(plant.index, plant.capabilities, strict=True):
+        if able.storage and able.rated_kw > MOST_C_RATE * able.storage.capacity_kwh:
+            found.setdefault("it would be empty in three minutes; is its capacity in kWh?", []).append(name)
     return [f"{', '.join(names)}: {warning}" for warning, names in found.items()]

@@ -158,3 +158,8 @@ class Limits(Strict):
         """Those that are set, by the key of the objective."""
         given = {str(limit.ceiling_on): getattr(self, limit.name) for limit in CEILINGS}
         return {key: ceiling for key, ceiling in given.items() if ceiling is not None}
+
+
+def place_of(name: str) -> int:
+    """Where a limit stands in the table."""
+    return [limit.name for limit in LIMITS].index(name)

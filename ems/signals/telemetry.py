@@ -1,5 +1,6 @@
 """What the PMS, PCS and BMS report."""
 
+import math
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
@@ -23,6 +24,10 @@ def _within_a_hair(soc: Any) -> Any:
     return min(max(soc, 0.0), 1.0) if isinstance(soc, float) and -0.02 <= soc <= 1.02 else soc
 
 
+def _or_unlimited(limit_kw: float | None) -> float:
+    return math.inf if limit_kw is None else limit_kw
+
+
 class UnitReading(Lenient):
     """What any unit may report."""
 
@@ -33,6 +38,18 @@ class UnitReading(Lenient):
     speed_rpm: Number | None = Field(default=None, description="A genset's or engine's measured speed.")
     max_kw: NonNegative | None = Field(default=None, description="A live limit on its power.")
 
+    def is_connected(self) -> bool | None:
+        """None if the reading does not say."""
+        return None
+
+    def live_limits_kw(self) -> tuple[float, float]:
+        """On giving power, and on taking it."""
+        most_kw = _or_unlimited(self.max_kw)
+        return most_kw, most_kw
+
+    def state_of_charge(self) -> float | None:
+        return None
+
 
 class BatteryReading(UnitReading):
     """What the BMS reports of a battery."""
@@ -41,11 +58,26 @@ class BatteryReading(UnitReading):
     max_charge_kw: NonNegative | None = Field(default=None, description="A live limit on charging.")
     max_discharge_kw: NonNegative | None = Field(default=None, description="A live limit on discharging.")
 
+    def is_connected(self) -> bool:
+        return self.running is not False
+
+    def live_limits_kw(self) -> tuple[float, float]:
+        most_kw = _or_unlimited(self.max_kw)
+        discharge_kw = min(most_kw, _or_unlimited(self.max_discharge_kw))
+        charge_kw = min(most_kw, _or_unlimited(self.max_charge_kw))
+        return discharge_kw, charge_kw
+
+    def state_of_charge(self) -> float:
+        return self.soc
+
 
 class ShoreReading(UnitReading):
     """What the PMS reports of a shore connection."""
 
     connected: bool = Field(default=False, description="The cable is in and live.")
+
+    def is_connected(self) -> bool:
+        return self.connected
 
 
 class ShaftReading(Lenient):

@@ -24,7 +24,7 @@ def dead_buses(grid: Grid, snapshot: Snapshot | None) -> list[str]:
     return [
         grid.buses[bus]
         for island in read_topology(grid, snapshot.pms).islands
-        if not (island.members & may_supply).any()
+        if not any(may_supply[i] for i in island.units)
         for bus in island.buses
     ]
 

@@ -123,7 +123,7 @@ class Daemon:
 
     async def _decide(self, supervisor: Supervisor, inputs: Snapshot, now_s: float, utc: datetime) -> Cycle:
         if self._shadow and self._seq:
-            inputs = as_if_followed(inputs)
+            inputs = as_if_followed(inputs, self._plant)
         supervisor.recover()
         self._recorder.before_cycle(supervisor)
         may_plan = self._planner.is_idle and not supervisor.plan_request

@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ems.control.memory import Saving
-from ems.control.usage import Usage
+from ems.control.state import Saving
+from ems.control.unit_state import UnitState
 from ems.journal.records import Cycle
 from ems.planning.plan import Plan
 from ems.plant.plant import Plant
@@ -27,7 +27,7 @@ class Metrics(Collector):
         self._plant = plant
         self._inbox = inbox
         self._cycle: Cycle | None = None
-        self._usage: Mapping[str, Usage] = {}
+        self._usage: Mapping[str, UnitState] = {}
         self._status = Status(state="standby", reason="", instance="")
         self._connected = False
         self._leading = False
@@ -61,7 +61,7 @@ class Metrics(Collector):
         self._connected = connected
         self._leading = leading
 
-    def record(self, cycle: Cycle, period_s: float, usage: Mapping[str, Usage]) -> None:
+    def record(self, cycle: Cycle, period_s: float, usage: Mapping[str, UnitState]) -> None:
         setpoints = cycle.setpoints
         self._cycles.inc()
         if setpoints.fallback:

@@ -9,7 +9,7 @@ import os
 import signal
 import sys
 
-from ems.planning.plan import Brief, Plan
+from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant
 from interfaces.runtime import logs
 
@@ -32,7 +32,7 @@ class Planner:
     def is_idle(self) -> bool:
         return self._task is None
 
-    def submit(self, request: Brief) -> None:
+    def submit(self, request: PlanRequest) -> None:
         self._task = asyncio.create_task(self._plan(request))
 
     def take(self) -> Plan | None:
@@ -49,7 +49,7 @@ class Planner:
             await asyncio.wait([self._task])
         await self._kill()
 
-    async def _plan(self, request: Brief) -> Plan | None:
+    async def _plan(self, request: PlanRequest) -> Plan | None:
         try:
             async with asyncio.timeout(TIMEOUT_S):
                 if self._process is None:
@@ -96,7 +96,7 @@ def _serve() -> None:
     try:
         plant = Plant.model_validate_json(sys.stdin.readline())
         for line in sys.stdin:
-            plan = make_plan(plant, Brief.model_validate_json(line), TIME_LIMIT_S)
+            plan = make_plan(plant, PlanRequest.model_validate_json(line), TIME_LIMIT_S)
             print(plan.model_dump_json(), flush=True)
     except BrokenPipeError:
         os._exit(0)

@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from ems.control.usage import Usage
+from ems.control.unit_state import UnitState
 from ems.planning.plan import Plan
 from ems.plant.objectives import OBJECTIVES
 from ems.plant.plant import Plant
@@ -83,7 +83,7 @@ def _objectives(plant: Plant, setpoints: Setpoints) -> Iterator[Metric]:
     yield family("ems_limit_unmet", "1 for a limit that cannot be kept.", unmet, "limit")
 
 
-def of_usage(plant: Plant, usage: Mapping[str, Usage]) -> Iterator[Metric]:
+def of_usage(plant: Plant, usage: Mapping[str, UnitState]) -> Iterator[Metric]:
     """With a state directory, these go on through restarts."""
     started = plant.where(lambda able: able.starts)
     storing = plant.where(lambda able: able.stores)

@@ -4,7 +4,7 @@ import math
 from datetime import datetime
 from pathlib import Path
 
-from ems.control.memory import Memory
+from ems.control.state import State
 from ems.journal.records import Cycle, Event
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Status
@@ -30,7 +30,7 @@ class Recorder:
         self._last_saved: object = None
         self._saved_at = -math.inf
 
-    def __enter__(self) -> Memory | None:
+    def __enter__(self) -> State | None:
         return self._store.open() if self._store else None
 
     def __exit__(self, *_: object) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from ems.control.memory import Memory
+from ems.control.state import State
 from ems.journal.records import Opening, Record
 from interfaces.errors import UsageError, causes
 from interfaces.files.journal import JournalWriter
@@ -40,7 +40,7 @@ class Store:
         self._unreadable_in_place = False
         """An unreadable state file is still in place, and must not be overwritten."""
 
-    def open(self) -> Memory | None:
+    def open(self) -> State | None:
         """Lock the directory, and return the memory that was saved in it."""
         with contextlib.suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -69,7 +69,7 @@ class Store:
         wanted = self._has_gap or self._journal.wants_opening
         return wanted and not self._checkpoint_queued and time.monotonic() >= self._retry_at
 
-    def save(self, memory: Memory) -> None:
+    def save(self, memory: State) -> None:
         self._queue("state_not_saved", partial(self._write_state, memory))
 
     def record(self, record: Record) -> None:
@@ -108,7 +108,7 @@ class Store:
         if isinstance(record, Opening):
             self._checkpoint_queued = False
 
-    def _write_state(self, memory: Memory) -> None:
+    def _write_state(self, memory: State) -> None:
         """Atomically, even if the power fails."""
         new = self._folder / f"{STATE}.new"
         try:
@@ -124,12 +124,10 @@ class Store:
         except OSError as error:
             self._raise_alarm("state_not_saved", str(error))
 
-    def _load(self) -> Memory | None:
+    def _load(self) -> State | None:
         try:
             with (self._folder / STATE).open("rb") as file:
-                return Memory.model_validate_json(
-                    file.read(LARGEST_STATE_BYTES).removeprefix(b"\xef\xbb\xbf")
-                )
+                return State.model_validate_json(file.read(LARGEST_STATE_BYTES).removeprefix(b"\xef\xbb\xbf"))
         except (FileNotFoundError, NotADirectoryError):
             return None
         except (OSError, ValidationError) as error:

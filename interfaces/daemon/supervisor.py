@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from concurrent.futures import Future
 from datetime import datetime
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from ems.control.controller import Controller
 from ems.control.fallback import Fallback
-from ems.control.memory import Memory
-from ems.control.usage import Usage
-from ems.journal.records import Cycle, Opening, Orders, think
-from ems.planning.plan import Brief, Plan
+from ems.control.state import State
+from ems.control.unit_state import UnitState
+from ems.journal.records import Cycle, Opening, Orders, Result, run_cycle
+from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
 from interfaces.daemon.executor import Executor
@@ -27,27 +27,13 @@ RESTART_S = 10.0
 """In real time. A controller that fails is replaced at most this often, and one that hangs after this."""
 
 
-class Result(NamedTuple):
-    """What the controller gives in one cycle."""
-
-    setpoints: Setpoints
-    adopted_plan: Plan | None
-    plan_request: Brief | None
-
-
-def _run_controller(
-    controller: Controller, inputs: Snapshot, now_s: float, utc: datetime, plan: Plan | None, may_plan: bool
-) -> Result:
-    return Result(*think(controller, inputs, now_s, utc, plan, may_plan))
-
-
 class Supervisor:
     def __init__(
         self,
         plant: Plant,
         period_s: float,
         instance: str,
-        memory: Memory | None,
+        memory: State | None,
         clock: Timebase,
         executor: Executor,
     ) -> None:
@@ -57,7 +43,7 @@ class Supervisor:
         self._clock = clock
         self._executor = executor
         self._fallback = Fallback(plant, period_s)
-        self._memory = memory or Memory(format=1)
+        self._memory = memory or State(format=1)
         self._ordered_at_s: dict[str, float] = {}
         self._zones: dict[str, str] = {}
         self._running: Future[Result] | None = None
@@ -66,7 +52,7 @@ class Supervisor:
         self.arrived_plan: Plan | None = None
         """A plan to offer the controller in its next cycle."""
         self.adopted_plan: Plan | None = None
-        self.plan_request: Brief | None = None
+        self.plan_request: PlanRequest | None = None
         """The controller's latest request for a plan. Whoever acts on it clears it."""
         self._new_controller()
 
@@ -75,10 +61,10 @@ class Supervisor:
         return self._running is not None
 
     @property
-    def usage(self) -> Mapping[str, Usage]:
+    def usage(self) -> Mapping[str, UnitState]:
         return self._controller.usage
 
-    def memory(self) -> Memory:
+    def memory(self) -> State:
         """The latest from a controller that is neither busy nor failing."""
         if not (self.is_busy or self._failed):
             self._memory = self._controller.memory()
@@ -95,7 +81,6 @@ class Supervisor:
             period_s=self._period_s,
             memory=self.memory(),
             code=code(),
-            image=self._controller.capture(),
         )
 
     def recover(self) -> None:
@@ -120,7 +105,7 @@ class Supervisor:
             plan = self.arrived_plan
             self.arrived_plan = None
             self._submitted_at = self._clock.real_s()
-            job = partial(_run_controller, self._controller, inputs, now_s, utc, plan, may_plan)
+            job = partial(run_cycle, self._controller, inputs, now_s, utc, plan, may_plan)
             self._running = self._executor.submit(job)
             await self._executor.wait(self._running, deadline)
             setpoints = self._collect()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from ems.control.memory import Saving
+from ems.control.state import Saving
 from ems.schema import Lenient
 from ems.signals import Setpoints
 from simulators.ship.ledger import Ledger

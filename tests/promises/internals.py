@@ -2,8 +2,8 @@
 
 from prometheus_client import generate_latest
 
-from ems.control.memory import Memory as State
-from ems.control.usage import Usage
+from ems.control.state import State
+from ems.control.unit_state import UnitState
 from ems.journal.records import RECORD
 from ems.signals import Status
 from interfaces.cli.app import app
@@ -62,7 +62,7 @@ def scrape(folder):
     inbox.pms.settle()
     metrics = Metrics(plant, inbox)
     metrics.stand(Status(state="online", reason="", instance=""), connected=True, leading=True)
-    metrics.record(cycle, 1, {unit.id: Usage() for unit in plant.units})
+    metrics.record(cycle, 1, {unit.id: UnitState() for unit in plant.units})
     metrics.plan = cycle.plan
     metrics.saving = State.model_validate_json((folder / "state.json").read_bytes()).saving
     return generate_latest(metrics.registry).decode()

@@ -30,7 +30,7 @@ class Unit(Strict):
     @property
     def design(self) -> str:
         """The same for units that are built alike."""
-        return self.model_dump_json(exclude={"id", "bus"})
+        return self.kind + self.model_dump_json(exclude={"id", "bus"})
 
 
 class OnBus(Unit):

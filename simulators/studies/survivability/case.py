@@ -64,7 +64,7 @@ class SurvivabilityStudy(Study):
     def check_against(self, plant: Plant | None) -> None:
         if plant is None:
             raise InputError("is missing; name a plant file here, or give --plant", ("plant",))
-        if not (plant.batteries and plant.gensets):
+        if not (plant.stores and plant.where(lambda able: able.is_set)):
             raise InputError(f"'{plant.name}' needs both gensets and batteries for this study", ("plant",))
         if not (self.load_kw or plant.zones):
             raise InputError(

@@ -19,7 +19,7 @@ def write_journal(folder, plant, scenario, seconds, cap_bytes):
     ship, controller, writer = launch(plant, sailed), Controller(plant), JournalWriter(folder, cap_bytes)
     for conditions in sailed:
         if writer.wants_opening:
-            state = {"memory": controller.memory(), "code": code(), "image": controller.capture()}
+            state = {"memory": controller.memory(), "code": code()}
             writer.write(Opening(kind="state", format=1, instance="a", plant=plant, period_s=1, **state))
         ship.meet(conditions)
         inputs, time = ship.telemetry(), sailed.epoch + timedelta(seconds=conditions.now_s)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from ems.control.memory import Memory
+from ems.control.state import State
 from interfaces.mqtt import topics
 from interfaces.mqtt.embedded import free_port
 from tests.interfaces.conftest import SETPOINTS, STATUS, feed, get, scrape, until
@@ -84,7 +84,7 @@ def test_a_full_disk_raises_an_alarm_and_control_and_then_the_journal_go_on(star
     client.publish("ship/mission", {"mode": "lcc"})
     feed(client, lambda: client.last(STATUS)["alarms"] == ["state_not_saved", "journal_not_written"])
     assert (client.last(STATUS)["state"], get(daemon.port, "/healthz")[0]) == ("online", 200)
-    assert Memory.model_validate_json(state.read_bytes()).units
+    assert State.model_validate_json(state.read_bytes()).units
     resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     client.publish("ship/mission", {"mode": "fuel"})
     feed(client, lambda: client.last(STATUS)["alarms"] == [])
@@ -107,5 +107,5 @@ def test_what_was_stored_in_format_1_still_opens(ems, start, tmp_path):
     assert (status, summary["cycles"] > 5) == (0, True)
     assert summary["replayed"] == approx(summary["recorded"], rel=0.2)
     shutil.copytree(STORED, tmp_path / "state")
-    stored = Memory.model_validate_json((STORED / "state.json").read_bytes())
+    stored = State.model_validate_json((STORED / "state.json").read_bytes())
     assert hours_s(start()) >= 3600 * sum(unit.running_h for unit in stored.units.values()) > 0

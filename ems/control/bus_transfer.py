@@ -1,0 +1,142 @@
+"""The zones' transfer switches over time: quick to save vital load, and otherwise slow to move."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.dispatch.problem import Problem, UnitSet
+from ems.dispatch.switching import Choices
+from ems.dispatch.wiring import Layout, off_faulted_buses, read_loads, read_switches, read_topology
+from ems.jit import Floats
+from ems.plant.grid import DARK, Grid, Topology
+from ems.schema import NonNegative
+
+HYSTERESIS = 1.05
+"""A move must still be better with this much more load."""
+PEAK_MEMORY_S = 300.0
+"""Zones are placed for their recent peaks, so that they do not follow a pulsed load."""
+PATIENCE_S = 5.0
+"""An order stands for this long before the reported position is believed again."""
+
+Peaks = list[list[float]]
+"""The recent peak load, by zone and class. Empty while no zone can go to either of two islands."""
+
+
+@dataclass(frozen=True, slots=True)
+class ZoneState:
+    bus: str
+    dwell_s: NonNegative
+
+
+class Transfer(NamedTuple):
+    layout: Layout
+    zones: dict[str, ZoneState]
+    peaks_kw: Peaks
+    awaited_kw: dict[int, float]
+    """For an island that is to take a zone once it has the sets on line: the load to be ready for."""
+
+
+class _Switches(NamedTuple):
+    """By zone."""
+
+    buses: list[int]
+    dwell_s: list[float]
+
+    def moved_to(self, buses: Sequence[int]) -> "_Switches":
+        zones = zip(self.buses, buses, self.dwell_s, strict=True)
+        return _Switches(list(buses), [dwell_s if old == new else 0.0 for old, new, dwell_s in zones])
+
+    def may_move(self, grid: Grid) -> list[bool]:
+        return [dwell_s >= zone.min_dwell_s for zone, dwell_s in zip(grid.zones, self.dwell_s, strict=True)]
+
+
+def place_zones(
+    setup: Setup,
+    zones: Mapping[str, ZoneState],
+    peaks_kw: Peaks,
+    cycle: Cycle,
+    problem: Problem,
+    on_line: UnitSet,
+    preferred: Sequence[int],
+) -> Transfer:
+    """`preferred` is each zone's bus if nothing else decides."""
+    grid = setup.grid
+    topology = read_topology(grid, cycle.snapshot.pms)
+    load_kw = read_loads(grid, cycle.snapshot.pms, topology)
+    switches = _as_reported(grid, zones, cycle)
+    if not topology.is_whole:
+        switches = switches.moved_to(off_faulted_buses(grid, topology, switches.buses))
+    if switches.buses != preferred:
+        switches = switches.moved_to(_within_islands(grid, topology, switches, preferred))
+    layout = Layout.of(grid, topology, switches.buses, load_kw)
+    if not topology.coupled:
+        return Transfer(layout, _states(grid, switches), [], {})
+    peak_kw: Floats = np.maximum(
+        np.array(peaks_kw or 0.0) * math.exp(-cycle.passed_s / PEAK_MEMORY_S), load_kw
+    )
+    choices = Choices(setup.kernel, problem, layout, on_line)
+    choice, awaited_kw = _between_islands(grid, choices, switches, layout, layout.at(peak_kw), preferred)
+    switches = switches.moved_to(choices.switches[choice].tolist())
+    layout = Layout.of(grid, topology, switches.buses, load_kw)
+    return Transfer(layout, _states(grid, switches), peak_kw.tolist(), awaited_kw)
+
+
+def _as_reported(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle) -> _Switches:
+    ordered = _Switches(list(grid.home), [LONG_AGO_S] * len(grid.home))
+    for z, zone in enumerate(grid.plant.zones):
+        if (before := zones.get(zone.id)) and before.bus in zone.buses:
+            ordered.buses[z] = grid.buses.index(before.bus)
+            ordered.dwell_s[z] = cycle.aged(before.dwell_s)
+    reported = read_switches(grid, cycle.snapshot.pms, ordered.buses)
+    if reported == ordered.buses:
+        return ordered
+    positions = zip(reported, ordered.buses, ordered.dwell_s, strict=True)
+    return ordered.moved_to([bus if dwell_s > PATIENCE_S else ours for bus, ours, dwell_s in positions])
+
+
+def _states(grid: Grid, switches: _Switches) -> dict[str, ZoneState]:
+    zones = zip(grid.plant.zones, switches.buses, switches.dwell_s, strict=False)
+    return {zone.id: ZoneState(grid.buses[bus], dwell_s) for zone, bus, dwell_s in zones}
+
+
+def _within_islands(
+    grid: Grid, topology: Topology, switches: _Switches, preferred: Sequence[int]
+) -> list[int]:
+    island_of = topology.island_of
+    return [
+        wanted if may_move and island_of[wanted] == island_of[bus] != DARK else bus
+        for bus, wanted, may_move in zip(switches.buses, preferred, switches.may_move(grid), strict=True)
+    ]
+
+
+def _between_islands(
+    grid: Grid, choices: Choices, switches: _Switches, now: Layout, peaks: Layout, preferred: Sequence[int]
+) -> tuple[int, dict[int, float]]:
+    """The choice to take now, and the loads that islands should get ready for."""
+    costs, lost_kw = choices.costs(now, preferred)
+    if lost_kw[0] > lost_kw.min() + 1e-3:
+        return int(costs.argmin()), {}
+    keeps_dwell_times = ((choices.switches == switches.buses) | switches.may_move(grid)).all(axis=1)
+    is_allowed = keeps_dwell_times & (lost_kw <= lost_kw[0] + 1e-3)
+    higher = peaks.at(peaks.load_kw * HYSTERESIS)
+    costs = np.where(is_allowed, choices.costs(higher, preferred).total, math.inf)
+    is_better = costs.min() < choices.costs(peaks, preferred).total[0]
+    return int(costs.argmin()) if is_better else 0, _awaited_kw(grid, choices, peaks, higher, preferred)
+
+
+def _awaited_kw(
+    grid: Grid, choices: Choices, peaks: Layout, higher: Layout, preferred: Sequence[int]
+) -> dict[int, float]:
+    costs = choices.costs(higher, preferred, once_started=True).total
+    if costs.min() >= choices.costs(peaks, preferred, once_started=True).total[0]:
+        return {}
+    cells_then = grid.cell_islands(peaks.topology, tuple(choices.switches[costs.argmin()].tolist()))
+    return {
+        n: float(higher.load_kw[(cells_then == n) | (higher.cells == n)].sum())
+        for n in range(len(peaks.topology.islands))
+        if ((cells_then == n) & (higher.cells != n)).any()
+    }

@@ -1,0 +1,77 @@
+"""What every stage is given: the plant, and this cycle's inputs.
+
+The controller keeps no times, only ages. Each stage adds `Cycle.passed_s` to its own.
+"""
+
+import math
+from datetime import datetime
+from typing import NamedTuple
+
+from ems.dispatch.battery_priority import BatteryPriority
+from ems.dispatch.builder import LOADING_S, ProblemBuilder
+from ems.dispatch.kernel import Kernel
+from ems.dispatch.problem import UnitCondition
+from ems.plant.plant import Plant
+from ems.signals import Deadline, Snapshot, UnitFault, UnitReading
+
+VALID_PERIODS = 3
+"""Setpoints expire after this many periods."""
+LONG_AGO_S = 1e9
+"""The age of what has never happened."""
+
+
+class Setup:
+    """What does not change while a controller runs."""
+
+    def __init__(self, plant: Plant, period_s: float) -> None:
+        self.plant = plant
+        self.period_s = period_s
+        self.valid_for_s = VALID_PERIODS * period_s
+        self.starters = frozenset(plant.starters)
+        self.start_at_once = frozenset(i for i, one in plant.starters.items() if one.start_time_s < period_s)
+        """A start shorter than the period cannot be seen, so these take load in the period of their order."""
+        slow_s = [plant.starters[i].start_time_s for i in self.starters - self.start_at_once]
+        self.takeover_s = max(slow_s) + LOADING_S if slow_s else 0.0
+        """How long a standby unit takes to carry load: zero if that is within a period."""
+        self.step_kw = [(able.ramp_kw_per_s or math.inf) * period_s for able in plant.capabilities]
+        """How far each unit's power may move in a period."""
+        self.kernel = Kernel(plant)
+        self.model = self.kernel.model
+        self.grid = self.kernel.grid
+        self.builder = ProblemBuilder(self.model, period_s, self.takeover_s)
+        self.battery_priority = BatteryPriority(self.kernel)
+
+
+class Cycle(NamedTuple):
+    snapshot: Snapshot
+    readings: list[UnitReading]
+    time: datetime | None
+    is_first: bool
+    elapsed_s: float
+    """The time that this cycle's readings stand for: one period in the first cycle."""
+    passed_s: float
+    """The time since the state was made. After a restart, that is the time away."""
+    was_in_command: bool
+    """The last setpoints have not expired."""
+    mission_age_s: float
+    is_new_mission: bool
+    """It asks for other weights or limits than the last."""
+
+    def aged(self, age_s: float) -> float:
+        return min(age_s + self.passed_s, LONG_AGO_S)
+
+    def time_left_s(self, deadline: Deadline | None, age_s: float) -> float:
+        """Until a deadline that was given this long ago."""
+        if deadline is not None and deadline.in_s is not None:
+            return deadline.in_s - age_s
+        if deadline is not None and deadline.at is not None and self.time is not None:
+            return (deadline.at - self.time).total_seconds()
+        return math.inf
+
+
+class Restriction(NamedTuple):
+    """What a monitor has found wrong with a unit, and the condition that follows from it."""
+
+    unit: int
+    reason: UnitFault
+    condition: UnitCondition

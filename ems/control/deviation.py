@@ -1,0 +1,135 @@
+"""The deviation monitor: it finds units that do not follow their setpoints.
+
+The PMS makes up one unit's error with the others, so several deviate at once. The culprit is the one that
+deviates most. Of two alike, it is the one that does not move with the load, or else the one nearer to idle.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from ems.control.cycle import LONG_AGO_S, Cycle, Restriction, Setup
+from ems.dispatch.problem import UnitCondition
+from ems.plant.capabilities import Capabilities
+from ems.signals import UnitReading
+
+TOLERANCE = 0.1
+"""Of the unit's rating."""
+PATIENCE_S = 20.0
+LEAST_CYCLES = 3
+"""A deviation must last for both of these."""
+STALLED_S = 5.0
+"""Readings are no evidence once the PMS has acknowledged no new setpoints for this long."""
+RETRY_S = 300.0
+"""A culprit is worked around for this long, and then tried again."""
+CLEARED_S = 120.0
+"""It stays flagged until it has followed for this long."""
+
+
+@dataclass(frozen=True, slots=True)
+class Deviation:
+    for_s: float
+    last_kw: float
+    moved_kw: float
+    """The sum of its changes in power meanwhile."""
+
+
+@dataclass(frozen=True, slots=True)
+class Culprit:
+    age_s: float
+    gave_kw: float
+    is_weak: bool
+    """It gave less than it was asked for."""
+
+
+@dataclass(frozen=True, slots=True)
+class DeviationMonitor:
+    deviating: dict[int, Deviation] = field(default_factory=dict)
+    culprits: dict[int, Culprit] = field(default_factory=dict)
+    applied_seq: int | None = None
+    applied_age_s: float = LONG_AGO_S
+
+
+def watch(
+    setup: Setup, before: DeviationMonitor, cycle: Cycle, asked_kw: Sequence[float]
+) -> DeviationMonitor:
+    """`asked_kw` are the last setpoints."""
+    seq = cycle.snapshot.pms.applied_seq
+    applied_seq = before.applied_seq if seq is None else seq
+    applied_age_s = cycle.aged(before.applied_age_s) if applied_seq == before.applied_seq else 0.0
+    is_acknowledged = applied_seq is None or (seq is not None and applied_age_s < STALLED_S)
+    errors_kw = _errors_kw(cycle.readings, asked_kw) if is_acknowledged and cycle.was_in_command else {}
+    deviating = {
+        i: _continued(before.deviating.get(i), cycle.readings[i].power_kw or 0.0, cycle.passed_s)
+        for i, kw in errors_kw.items()
+        if abs(kw) > TOLERANCE * setup.plant.capabilities[i].rated_kw
+        and cycle.readings[i].running is not False
+    }
+    culprits = {
+        i: replace(one, age_s=cycle.aged(one.age_s))
+        for i, one in before.culprits.items()
+        if cycle.aged(one.age_s) < RETRY_S + CLEARED_S
+    }
+    patience_s = max(PATIENCE_S, LEAST_CYCLES * setup.period_s)
+    if overdue := {i: one for i, one in deviating.items() if one.for_s >= patience_s}:
+        i = _culprit(overdue, errors_kw)
+        made_up_kw = sum(kw for kw in errors_kw.values() if kw * errors_kw[i] < 0)
+        if abs(made_up_kw) > abs(errors_kw[i]) / 2:  # otherwise the load is misread, and not the unit
+            culprits[i] = Culprit(0.0, overdue[i].last_kw, is_weak=errors_kw[i] * asked_kw[i] < 0)
+            deviating = {}
+    return DeviationMonitor(deviating, culprits, applied_seq, applied_age_s)
+
+
+def restrictions(
+    setup: Setup, monitor: DeviationMonitor, cycle: Cycle, units: Sequence[UnitCondition]
+) -> list[Restriction]:
+    return [
+        Restriction(
+            i,
+            "not_following",
+            _worked_around(units[i], culprit, setup.plant.capabilities[i], cycle.readings[i]),
+        )
+        for i, culprit in sorted(monitor.culprits.items())
+    ]
+
+
+def _errors_kw(readings: Sequence[UnitReading], asked_kw: Sequence[float]) -> dict[int, float]:
+    return {
+        i: reading.power_kw - asked_kw[i]
+        for i, reading in enumerate(readings)
+        if reading.power_kw is not None and reading.remote
+    }
+
+
+def _continued(before: Deviation | None, kw: float, passed_s: float) -> Deviation:
+    if before is None:
+        return Deviation(0.0, kw, 0.0)
+    return Deviation(before.for_s + passed_s, kw, before.moved_kw + abs(kw - before.last_kw))
+
+
+def _culprit(overdue: dict[int, Deviation], errors_kw: dict[int, float]) -> int:
+    worst_kw = max(abs(errors_kw[i]) for i in overdue)
+    worst = [i for i in overdue if abs(errors_kw[i]) > 0.8 * worst_kw]
+    least_moved_kw = min(overdue[i].moved_kw for i in worst)
+    stillest = [i for i in worst if overdue[i].moved_kw <= 2 * least_moved_kw]
+    return min(stillest, key=lambda i: abs(overdue[i].last_kw))
+
+
+def _worked_around(
+    unit: UnitCondition, culprit: Culprit, able: Capabilities, reading: UnitReading
+) -> UnitCondition:
+    """One that gives too little is limited to what it gave. One that gives too much is taken as it is."""
+    if culprit.age_s >= RETRY_S or reading.power_kw is None:
+        return unit
+    if culprit.is_weak:
+        is_idle = abs(culprit.gave_kw) < TOLERANCE * able.rated_kw / 2
+        most_kw = 0.0 if is_idle else abs(culprit.gave_kw)
+        return unit._replace(
+            max_kw=min(unit.max_kw, most_kw if is_idle or culprit.gave_kw > 0 else math.inf),
+            max_reverse_kw=min(unit.max_reverse_kw, most_kw if is_idle or culprit.gave_kw < 0 else math.inf),
+        )
+    if reading.running is False:
+        return unit
+    return unit._replace(
+        is_fixed=True, fixed_kw=reading.power_kw, fixed_rpm=reading.speed_rpm or able.rated_rpm
+    )

@@ -1,0 +1,211 @@
+"""A mission's voyage: how far there is to go, when to plan again, and what the plan asks for now."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.dispatch.wiring import read_topology
+from ems.jit import Floats
+from ems.planning.plan import Plan, PlanRequest
+from ems.plant.plant import Plant
+from ems.plant.propeller import PropellerLaw, along_cube
+from ems.schema import NonNegative, Number
+from ems.signals import Passage, Snapshot, Voyage
+
+# The time that is left is cut like the forecast, or finer to make the usual number of periods.
+USUAL_PERIODS = 12
+MOST_PERIODS = 48
+SHORTEST_PERIOD_S = 300.0
+
+REPLAN_S = 900.0
+"""A plan is made again after its first period or this long, and at once after a fault."""
+ANSWER_S = 120.0
+"""A request that gets no plan in this time is made again."""
+LEAD_S = 300.0
+"""The batteries aim for where the plan has them this much later, or they would always lag it."""
+LAST_S = 60.0
+"""Nothing is planned this near to the deadline."""
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    """Since the voyage was first received."""
+
+    age_s: NonNegative
+    sailed_nm: Number
+
+
+@dataclass(frozen=True, slots=True)
+class Planning:
+    mean_load_kw: float = 0.0
+    damage: tuple[str, ...] = ()
+    reason: str = ""
+    """Why a new plan is due at once."""
+    requests: int = 0
+    request_age_s: float = LONG_AGO_S
+    is_awaited: bool = False
+    plan: Plan | None = None
+    plan_age_s: float = LONG_AGO_S
+    planned_damage: tuple[str, ...] = ()
+
+    def without_plan(self, reason: str) -> "Planning":
+        return replace(self, plan=None, is_awaited=False, reason=reason)
+
+
+class Reference(NamedTuple):
+    """What the plan asks for at this moment. Without a plan: nothing, and the zones at home."""
+
+    switches: list[int]
+    socs: dict[int, float]
+    shafts_kw: list[float]
+
+
+def track(
+    setup: Setup, progress: Progress | None, before: Planning, cycle: Cycle
+) -> tuple[Progress | None, Planning]:
+    """`progress` is None unless the last cycle had the same voyage."""
+    snapshot = cycle.snapshot
+    voyage = snapshot.mission.voyage
+    if voyage is None:
+        return None, before.without_plan("") if before.plan or before.is_awaited else before
+    load_kw = max(snapshot.pms.aux_load_kw + snapshot.pms.shed_kw, 0.0)
+    damage = _damage(setup, cycle)
+    if progress is None:
+        return Progress(0.0, 0.0), replace(
+            before.without_plan("new voyage"), mean_load_kw=load_kw, damage=damage
+        )
+    if cycle.is_first:
+        before = Planning(mean_load_kw=load_kw, damage=damage, reason="restart")
+    elif damage != before.damage:
+        news = [name for name in damage if name not in before.planned_damage]
+        before = before.without_plan(", ".join(news) or "recovery")
+    progress = replace(progress, age_s=cycle.aged(progress.age_s))
+    speed_kn = _speed_kn(setup.plant, snapshot, voyage, load_kw, progress.age_s)
+    weight = -math.expm1(-cycle.elapsed_s / SHORTEST_PERIOD_S)
+    planning = replace(
+        before,
+        mean_load_kw=before.mean_load_kw + (load_kw - before.mean_load_kw) * weight,
+        damage=damage,
+        request_age_s=cycle.aged(before.request_age_s),
+        plan_age_s=cycle.aged(before.plan_age_s),
+    )
+    return replace(progress, sailed_nm=progress.sailed_nm + speed_kn * cycle.passed_s / 3600), planning
+
+
+def request(
+    progress: Progress | None, planning: Planning, cycle: Cycle
+) -> tuple[PlanRequest | None, Planning]:
+    """What to plan, if a new plan is due."""
+    voyage = cycle.snapshot.mission.voyage
+    if not (voyage and progress and progress.sailed_nm <= voyage.distance_nm):
+        return None, planning
+    left_s = cycle.time_left_s(voyage, progress.age_s)
+    wait_s = min(planning.plan.period_s, REPLAN_S) if planning.plan and not planning.is_awaited else ANSWER_S
+    is_due = bool(planning.reason) or planning.request_age_s >= wait_s
+    if not (is_due and LAST_S <= left_s < math.inf):
+        return None, planning
+    asked = PlanRequest(
+        state=cycle.snapshot,
+        passage=_passage(voyage, progress, left_s, planning.mean_load_kw),
+        seq=planning.requests + 1,
+        time=cycle.time,
+        reason=planning.reason or "progress",
+    )
+    return asked, replace(planning, reason="", requests=asked.seq, request_age_s=0.0, is_awaited=True)
+
+
+def adopt(planning: Planning, plan: Plan) -> Planning | None:
+    """None unless it answers the request that is awaited."""
+    if not (planning.is_awaited and plan.seq == planning.requests):
+        return None
+    return replace(
+        planning,
+        plan=plan,
+        plan_age_s=planning.request_age_s,
+        is_awaited=False,
+        planned_damage=planning.damage,
+    )
+
+
+def reference(
+    setup: Setup, progress: Progress | None, planning: Planning, voyage: Voyage | None
+) -> Reference:
+    plan = planning.plan
+    has_arrived = not (voyage and progress and progress.sailed_nm <= voyage.distance_nm)
+    if plan is None or has_arrived or planning.plan_age_s >= len(plan.periods) * plan.period_s:
+        return Reference(setup.grid.home, {}, [])
+    period = plan.periods[int(planning.plan_age_s / plan.period_s)]
+    ahead = min((planning.plan_age_s + LEAD_S) / plan.period_s, len(plan.periods) - 1e-9)
+    first = plan.periods[int(ahead) - 1].soc if ahead >= 1 else plan.first_soc
+    socs = {
+        setup.plant.index[name]: first[name] + (soc - first[name]) * (ahead % 1)
+        for name, soc in plan.periods[int(ahead)].soc.items()
+    }
+    switches = [setup.grid.buses.index(bus) for bus in period.zones.values()]
+    return Reference(switches or setup.grid.home, socs, list(period.shafts_kw.values()))
+
+
+def _damage(setup: Setup, cycle: Cycle) -> tuple[str, ...]:
+    """All that a plan rests on and that seldom changes, in words."""
+    plant = setup.plant
+    pms = cycle.snapshot.pms
+    limits = cycle.snapshot.mission.limits
+    words = [f"bus {name} faulted" for name, bus in pms.buses.items() if not bus.available]
+    if (islands := len(read_topology(setup.grid, pms).islands)) > 1:
+        words.append(f"{islands} islands")
+    for name, able, reading in zip(plant.index, plant.capabilities, cycle.readings, strict=True):
+        is_machinery = able.starts or able.converts
+        if not reading.available or name in limits.barred:
+            words.append(f"{name} out of use")
+        elif is_machinery and reading.max_kw is not None and reading.max_kw < able.rated_kw:
+            words.append(f"{name} derated to {round(reading.max_kw / able.rated_kw, 1):.0%}")
+    words += [
+        f"no reading of {plant.units[i].id}"
+        for i in plant.stores
+        if cycle.readings[i].state_of_charge() is None
+    ]
+    if limits.min_soc:
+        words.append(f"min_soc {limits.min_soc:g}")
+    return tuple(words)
+
+
+def _speed_kn(plant: Plant, snapshot: Snapshot, voyage: Voyage, load_kw: float, age_s: float) -> float:
+    """As reported; or else from the shafts' speeds; or else from the load above the forecast."""
+    if snapshot.pcs and snapshot.pcs.speed_kn is not None:
+        return snapshot.pcs.speed_kn
+    if snapshot.pcs and plant.shafts:
+        speeds_kn = []
+        for shaft in plant.shafts:
+            rpm = snapshot.pcs.shafts[shaft.id].speed_rpm
+            if shaft.propeller:
+                speeds_kn.append(math.copysign(PropellerLaw(shaft.propeller).kn_at_rpm(abs(rpm)), rpm))
+        return sum(speeds_kn) / len(plant.shafts)
+    if not voyage.propulsion:
+        return 0.0
+    forecast_kw = _forecast_kw(voyage, age_s + np.array([0.0, 1.0]), load_kw)[0]
+    return along_cube(max(load_kw - forecast_kw, 0.0), voyage.propulsion.power_kw, voyage.propulsion.speed_kn)
+
+
+def _passage(voyage: Voyage, progress: Progress, left_s: float, mean_load_kw: float) -> Passage:
+    usual = min(USUAL_PERIODS, math.ceil(left_s / SHORTEST_PERIOD_S))
+    count = min(max(math.ceil(left_s / voyage.period_s - 0.01), usual), MOST_PERIODS)
+    return Passage(
+        distance_nm=voyage.distance_nm - progress.sailed_nm,
+        aux_load_kw=_forecast_kw(voyage, progress.age_s + np.linspace(0, left_s, count + 1), mean_load_kw),
+        period_s=left_s / count,
+        max_speed_kn=voyage.max_speed_kn,
+        eeoi=voyage.eeoi,
+        propulsion=voyage.propulsion,
+    )
+
+
+def _forecast_kw(voyage: Voyage, edges_s: Floats, otherwise_kw: float) -> list[float]:
+    """The mean load between these times, which count from the beginning of the voyage."""
+    loads_kw = voyage.aux_load_kw or [otherwise_kw]
+    edges = edges_s / voyage.period_s
+    energy = np.interp(edges, range(len(loads_kw) + 1), np.cumsum([0, *loads_kw]))
+    energy += np.maximum(edges - len(loads_kw), 0) * loads_kw[-1]
+    return list(np.maximum(np.diff(energy) / np.diff(edges), 0).tolist())

@@ -1,0 +1,66 @@
+"""Riding through a dropout of the BMS.
+
+A battery that is not reported is out of the plan at once. But it may be what is carrying the ship. So until a
+set can have taken over, it still serves what would otherwise be shed, on a counted state of charge.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ems.control.cycle import Cycle, Restriction, Setup
+from ems.dispatch.problem import UnitCondition
+from ems.plant.physics import soc_after
+
+TAKEOVERS = 2
+"""It lasts this many times as long as a standby set takes to carry load."""
+
+
+@dataclass(frozen=True, slots=True)
+class LastHeard:
+    """Of a usable battery."""
+
+    age_s: float
+    soc: float
+    max_kw: float | None = None
+
+
+def watch(
+    setup: Setup,
+    before: Mapping[int, LastHeard],
+    cycle: Cycle,
+    units: Sequence[UnitCondition],
+    cell_kw: Sequence[float],
+) -> dict[int, LastHeard]:
+    """`cell_kw` is what the last setpoints took from each battery."""
+    heard = {}
+    for i, storage in setup.plant.stores.items():
+        if units[i].available:
+            heard[i] = LastHeard(0.0, units[i].soc, units[i].max_kw if units[i].max_kw < math.inf else None)
+        elif (
+            _is_silent(cycle, i)
+            and i in before
+            and cycle.aged(before[i].age_s) < TAKEOVERS * setup.takeover_s
+        ):
+            soc = soc_after(before[i].soc, cell_kw[i], cycle.passed_s, storage.capacity_kwh)
+            heard[i] = LastHeard(cycle.aged(before[i].age_s), soc, before[i].max_kw)
+    return heard
+
+
+def restrictions(
+    setup: Setup, heard: Mapping[int, LastHeard], cycle: Cycle, units: Sequence[UnitCondition]
+) -> list[Restriction]:
+    silent = [i for i in setup.plant.stores if _is_silent(cycle, i)]
+    return [
+        Restriction(i, "silent", _as_last_heard(units[i], heard[i]) if i in heard else units[i])
+        for i in silent
+    ]
+
+
+def _is_silent(cycle: Cycle, battery: int) -> bool:
+    return cycle.readings[battery].state_of_charge() is None
+
+
+def _as_last_heard(unit: UnitCondition, heard: LastHeard) -> UnitCondition:
+    max_kw = math.inf if heard.max_kw is None else heard.max_kw
+    return unit._replace(available=True, last_resort=True, soc=heard.soc, max_kw=max_kw)

@@ -1,0 +1,1 @@
+"""The stages of a cycle, in the order in which `Controller.step` calls them."""

@@ -1,0 +1,83 @@
+"""Estimate: the time that has passed, and the loads, charges and unit states to believe."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from ems.control import plan_tracking
+from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.plan_tracking import Planning, Progress, Reference
+from ems.control.state import State
+from ems.dispatch.problem import Problem, UnitSet
+from ems.signals import DEFAULT_MISSION, Mission, Snapshot
+
+_RESTART_NO_DEADLINE = {"mode", "weights"}
+
+
+class Estimate(NamedTuple):
+    cycle: Cycle
+    problem: Problem
+    """The whole ship's, for the load as it is, with every unit free."""
+    on_line: UnitSet
+    progress: Progress | None
+    planning: Planning
+    reference: Reference
+
+
+def estimate(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: datetime | None) -> Estimate:
+    cycle = _begin(setup, state, snapshot, now_s, time)
+    voyage = snapshot.mission.voyage
+    progress = state.voyage if voyage and voyage == state.mission.voyage else None
+    progress, planning = plan_tracking.track(setup, progress, state.run.planning, cycle)
+    reference = plan_tracking.reference(setup, progress, planning, voyage)
+    problem = setup.builder.build(snapshot, cycle.readings)
+    if reference.shafts_kw:
+        planned = zip(problem.shafts, reference.shafts_kw, strict=True)
+        problem = problem._replace(shafts=[shaft._replace(planned_kw=kw) for shaft, kw in planned])
+    return Estimate(cycle, problem, _on_line(setup, state, cycle), progress, planning, reference)
+
+
+def _begin(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: datetime | None) -> Cycle:
+    is_first = state.run.seq == 0
+    if is_first:
+        away_s = (time - state.time).total_seconds() if time and state.time else 0.0
+        passed_s = min(max(away_s, 0.0), LONG_AGO_S)
+    else:
+        passed_s = max(now_s - state.run.now_s, 0.0)
+    mission = snapshot.mission
+    return Cycle(
+        snapshot=snapshot,
+        readings=snapshot.readings(setup.plant),
+        time=time,
+        is_first=is_first,
+        elapsed_s=setup.period_s if is_first else passed_s,
+        passed_s=passed_s,
+        was_in_command=not is_first and passed_s <= setup.valid_for_s,
+        mission_age_s=min(state.mission_age_s + passed_s, LONG_AGO_S)
+        if _goes_on(state.mission, mission)
+        else 0.0,
+        is_new_mission=_has_other_goals(setup, DEFAULT_MISSION if is_first else state.mission, mission),
+    )
+
+
+def _goes_on(before: Mission, mission: Mission) -> bool:
+    if mission is before or mission == before:
+        return True
+    return mission.model_dump(exclude=_RESTART_NO_DEADLINE) == before.model_dump(exclude=_RESTART_NO_DEADLINE)
+
+
+def _has_other_goals(setup: Setup, before: Mission, mission: Mission) -> bool:
+    if mission is before or mission == before:
+        return False
+    return mission.limits != before.limits or mission.weights_for(setup.plant) != before.weights_for(
+        setup.plant
+    )
+
+
+def _on_line(setup: Setup, state: State, cycle: Cycle) -> UnitSet:
+    """As each unit is reported, or else as it was. In the first cycle it is taken to be on line."""
+    on_line = []
+    for i in setup.starters:
+        running = cycle.readings[i].running
+        if running or (running is None and (cycle.is_first or state.units[setup.plant.units[i].id].on_line)):
+            on_line.append(i)
+    return frozenset(on_line)

@@ -1,0 +1,83 @@
+"""Report: the setpoints message, with what is under way and what is out of order."""
+
+from ems.control import start_stop
+from ems.control.cycle import Cycle, Setup
+from ems.control.stages.commit import Orders
+from ems.control.stages.restrict import Bounds
+from ems.control.state import News, State
+from ems.dispatch.explanation import explain, running_units
+from ems.dispatch.islands import ShipDispatch
+from ems.dispatch.message import setpoints
+from ems.signals import Setpoints, UnitFault
+
+_IN_WORDS: dict[UnitFault, str] = {
+    "unavailable": "{} unavailable",
+    "failed_to_start": "{} failed to start",
+    "not_following": "{} is not following",
+    "silent": "no reading of {}",
+}
+
+
+def report(
+    setup: Setup,
+    state: State,
+    cycle: Cycle,
+    bounds: Bounds,
+    orders: Orders,
+    ship: ShipDispatch,
+    instance: str,
+) -> tuple[Setpoints, News]:
+    faults = _faults(setup, cycle, bounds, orders)
+    change, news = _change(setup, state.run.news, orders)
+    switched = [
+        f"switch {name} to {zone.bus}" for name, zone in bounds.transfer.zones.items() if zone.dwell_s == 0
+    ]
+    troubles = [_IN_WORDS[fault].format(name) for name, fault in faults.items()]
+    headline = "; ".join(filter(None, (change, ", ".join(switched), ", ".join(troubles))))
+    message = setpoints(
+        setup.grid,
+        ship,
+        start_stop.ordered_to_run(orders.units),
+        seq=state.run.seq + 1,
+        instance=instance,
+        time=cycle.time,
+        valid_for_s=setup.valid_for_s,
+        mission=cycle.snapshot.mission,
+        faults=faults,
+        explanation=explain(setup.plant, ship, headline),
+    )
+    return message, news
+
+
+def _faults(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) -> dict[str, UnitFault]:
+    faults = {one.unit: one.reason for one in bounds.restrictions}
+    for i, unit in orders.units.items():
+        if unit.has_failed:
+            faults[i] = "failed_to_start"
+    for i, reading in enumerate(cycle.readings):
+        if not reading.available:
+            faults[i] = "unavailable"
+    return {setup.plant.units[i].id: fault for i, fault in faults.items()}
+
+
+def _change(setup: Setup, before: News, orders: Orders) -> tuple[str, News]:
+    """The starts and stops that are just ordered or not yet done, with their reason. With none, what runs."""
+    starts = []
+    stops = []
+    for i, unit in orders.units.items():
+        is_wanted = i in orders.wanted
+        is_new = unit.dwell_s == 0
+        if unit.order == "start" or (is_wanted and is_new and i in setup.start_at_once):
+            starts.append(i)
+        elif (unit.on_line and not is_wanted) or (unit.order == "stop" and is_new):
+            stops.append(i)
+    if not (starts or stops):
+        return running_units(setup.plant, start_stop.on_line(orders.units)), News()
+    reasons = dict.fromkeys(island.reason for island in orders.islands if island.reason)
+    news = News(", ".join(reasons) or before.reason, bool(starts) or before.began_with_start)
+    steps = [
+        f"{verb} {setup.plant.ids_of(units)}" for verb, units in (("start", starts), ("stop", stops)) if units
+    ]
+    reason = "relieved" if news.began_with_start and not starts else news.reason
+    change = ", then ".join(steps)
+    return f"{change} ({reason})" if reason else change, news

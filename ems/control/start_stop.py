@@ -1,0 +1,148 @@
+"""The start/stop sequencer: it follows the gensets and engines, and orders them on and off line.
+
+Where telemetry does not say whether a unit runs, the timers are trusted.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.unit_state import Event, Phase, UnitState
+from ems.dispatch.problem import UnitSet
+from ems.plant.capabilities import Capabilities, StartStop
+from ems.signals import Snapshot
+
+STOP_PATIENCE_S = 60.0
+"""A unit that is still on line this long after the order to stop is taken back into the dispatch."""
+START_PATIENCE_S = 60.0
+"""A start has failed once it takes twice its time and this much more."""
+RECENT_S = 120.0
+"""After the EMS was away for longer, nothing is assumed of a unit whose running is not reported."""
+
+UnitStates = Mapping[int, UnitState]
+"""Of the units that start and stop."""
+
+
+def on_line(units: UnitStates) -> UnitSet:
+    return frozenset([i for i, unit in units.items() if unit.on_line])
+
+
+def ordered_to_run(units: UnitStates) -> UnitSet:
+    return frozenset([i for i, unit in units.items() if unit.is_ordered_to_run])
+
+
+def start(setup: Setup, units: UnitStates, wanted: UnitSet, can_run: UnitSet) -> UnitStates:
+    """Order the wanted units to start, and call off any other start."""
+    ordered = dict(units)
+    for i, unit in units.items():
+        if i in wanted and unit.phase is Phase.OFF:
+            ordered[i] = unit.after(Event.START)
+            if i in setup.start_at_once and i in can_run:
+                ordered[i] = ordered[i].after(Event.SEEN_ON)
+        elif i not in wanted and unit.order == "start":
+            ordered[i] = unit.after(Event.STOP)
+    return ordered
+
+
+def stop(units: UnitStates, leaving: UnitSet) -> UnitStates:
+    """Order these units to stop."""
+    return {i: unit.after(Event.STOP) if i in leaving else unit for i, unit in units.items()}
+
+
+def known_to_run(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> dict[int, bool]:
+    """In the first cycle: whether each unit runs, as it is reported or as it did a moment ago."""
+    known = {}
+    for i in setup.starters:
+        name = setup.plant.units[i].id
+        if (running := cycle.readings[i].running) is not None:
+            known[i] = running
+        elif name in stored and cycle.passed_s < RECENT_S:
+            known[i] = stored[name].on_line
+    return known
+
+
+def take_over(setup: Setup, stored: Mapping[str, UnitState], running: UnitSet, cycle: Cycle) -> UnitStates:
+    """In the first cycle. A unit that changed while the EMS was away for a moment has only just done so."""
+    units = {}
+    for i in setup.plant.starters:
+        before = stored.get(setup.plant.units[i].id)
+        if before is None:
+            units[i] = UnitState(on_line=i in running)
+            continue
+        dwell_s = cycle.aged(before.dwell_s)
+        if before.on_line != (i in running):
+            dwell_s = 0.0 if cycle.passed_s < RECENT_S else LONG_AGO_S
+        units[i] = replace(
+            before, on_line=i in running, order=None, dwell_s=dwell_s, failed_s=cycle.aged(before.failed_s)
+        )
+    return units
+
+
+def carry_on(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> UnitStates:
+    """In any later cycle."""
+    units = {}
+    for i in setup.plant.starters:
+        unit = stored[setup.plant.units[i].id]
+        units[i] = replace(unit, dwell_s=cycle.aged(unit.dwell_s), failed_s=cycle.aged(unit.failed_s))
+    return units
+
+
+def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> tuple[UnitStates, UnitSet]:
+    """Follow telemetry and the clock. Also gives the units that came on line or went off."""
+    observed = {}
+    moved = set()
+    for i, timing in setup.plant.starters.items():
+        unit = units[i]
+        reading = cycle.readings[i]
+        is_able = i in can_run
+        if (
+            not is_able
+            and reading.available
+            and _will_clutch_in_again(setup.plant.capabilities[i], cycle.snapshot)
+        ):
+            unit = unit.after(Event.DECLUTCHED, timing.start_time_s)
+        running = reading.running if reading.remote else is_able
+        seen = _as_seen(unit, timing, running, is_able, setup.period_s)
+        if seen is not unit and seen.phase is not unit.phase:
+            moved.add(i)
+        if not reading.available or (seen.on_line and not is_able):
+            seen = seen.after(Event.STOP)
+        observed[i] = seen
+    return observed, frozenset(moved)
+
+
+def _as_seen(
+    unit: UnitState, timing: StartStop, running: bool | None, is_able: bool, period_s: float
+) -> UnitState:
+    if unit.order == "start":
+        return _while_starting(unit, timing, running, is_able)
+    if unit.order == "stop":
+        return _while_stopping(unit, running, period_s)
+    if running is None or running == unit.on_line:
+        return unit
+    return unit.after(Event.SEEN_ON if running else Event.SEEN_OFF)
+
+
+def _while_starting(unit: UnitState, timing: StartStop, running: bool | None, is_able: bool) -> UnitState:
+    if not is_able:  # waiting for the clutch is not a slow start
+        return replace(unit, dwell_s=min(unit.dwell_s, timing.start_time_s))
+    if running or (running is None and unit.has_dwelt(timing.start_time_s)):
+        return unit.after(Event.SEEN_ON)
+    if running is False and unit.has_dwelt(2 * timing.start_time_s + START_PATIENCE_S):
+        return replace(unit.after(Event.OVERDUE), failed_s=0.0)
+    return unit
+
+
+def _while_stopping(unit: UnitState, running: bool | None, period_s: float) -> UnitState:
+    if running:
+        return unit.after(Event.OVERDUE) if unit.has_dwelt(STOP_PATIENCE_S) else unit
+    was_prompt = unit.dwell_s < 1.5 * period_s  # then its rest began with the order
+    return unit.after(Event.SEEN_OFF, unit.dwell_s if was_prompt else 0.0)
+
+
+def _will_clutch_in_again(able: Capabilities, snapshot: Snapshot) -> bool:
+    """Its shaft is only passing through low speed, as in a crash stop, so the engine is kept running."""
+    if not (able.shaft and able.envelope and snapshot.pcs):
+        return False
+    ordered_rpm = snapshot.pcs.shafts[able.shaft].speed_setpoint_rpm or 0.0
+    return abs(ordered_rpm) * able.gear_ratio >= able.envelope.speed_rpm[0]

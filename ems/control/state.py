@@ -1,0 +1,106 @@
+"""All that a controller remembers from one cycle to the next. This is what is saved and journalled.
+
+It is a stored format: a key may be added, and none may change its meaning. It holds ages and not times, and
+all but `run` is keyed by id, so it fits a changed plant file and a new clock.
+"""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+
+from ems.control.bus_transfer import Peaks, ZoneState
+from ems.control.cycle import LONG_AGO_S
+from ems.control.deviation import DeviationMonitor
+from ems.control.load_forecast import LoadForecast
+from ems.control.load_restoration import Restoration
+from ems.control.load_sharing import Sharing
+from ems.control.margin import LoadModel, Recent, Sample
+from ems.control.plan_tracking import Planning, Progress
+from ems.control.ride_through import LastHeard
+from ems.control.storage_value import Factors
+from ems.control.unit_commitment import Review
+from ems.control.unit_state import UnitState
+from ems.dispatch.problem import NO_UNITS, UnitSet
+from ems.schema import Format1, NonNegative, Number, Strict, Time
+from ems.signals import DEFAULT_MISSION, Mission
+
+
+@dataclass(frozen=True, slots=True)
+class IslandState:
+    buses: tuple[int, ...]
+    forecast: LoadForecast
+    factors: Factors
+    review: Review
+    sharing: Sharing
+    review_age_s: float = LONG_AGO_S
+    sources: UnitSet = NO_UNITS
+    """Those on line."""
+    restoration: Restoration = field(default_factory=Restoration)
+
+
+class News(NamedTuple):
+    """Of the starts and stops that are under way."""
+
+    reason: str = ""
+    began_with_start: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """What holds only while the same code steers the same plant. A restart drops it."""
+
+    seq: int = 0
+    now_s: float = 0.0
+    last_kw: list[float] = field(default_factory=list)
+    cell_kw: list[float] = field(default_factory=list)
+    """The last setpoints, and what they took from each battery's cells."""
+    can_run: UnitSet = NO_UNITS
+    restricted: UnitSet = NO_UNITS
+    deviations: DeviationMonitor = field(default_factory=DeviationMonitor)
+    last_heard: dict[int, LastHeard] = field(default_factory=dict)
+    zone_peaks_kw: Peaks = field(default_factory=list)
+    margins: dict[str, tuple[Recent, Sample]] = field(default_factory=dict)
+    planning: Planning = field(default_factory=Planning)
+    islands: tuple[IslandState, ...] = ()
+    news: News = field(default_factory=News)
+
+
+def _or_anew(data: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Another release's `run` need not be readable."""
+    try:
+        return validate(data)
+    except ValidationError:
+        return Run()
+
+
+class Saving(Strict):
+    """What following the advice would have saved so far. Fuel is corrected for stored and shore energy."""
+
+    duration_s: NonNegative = Field(default=0, description="The time that it covers.")
+    unmeasured_s: NonNegative = Field(
+        default=0,
+        description="The part of that in which the baseline stood in for sets that report no power.",
+    )
+    actual_fuel_kg: Number = Field(default=0, description="As the plant was run.")
+    advised_fuel_kg: Number = Field(default=0, description="With the EMS in command.")
+    saved_fuel_kg: Number = Field(default=0, description="The difference.")
+    shed_kwh: NonNegative = Field(
+        default=0, description="Load that the EMS would have shed, and the ship did not."
+    )
+
+
+class State(Strict):
+    format: Format1
+    time: Time | None = None
+    units: dict[str, UnitState] = {}
+    """With any that the plant file no longer has."""
+    zones: dict[str, ZoneState] = {}
+    factors: Factors = Factors()
+    margins: dict[str, LoadModel] = {}
+    mission: Mission = DEFAULT_MISSION
+    mission_age_s: NonNegative = 0
+    voyage: Progress | None = None
+    saving: Saving | None = None
+    """An advisory daemon's."""
+    run: Annotated[Run, WrapValidator(_or_anew)] = Run()

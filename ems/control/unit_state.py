@@ -1,0 +1,100 @@
+"""Where a genset or engine is between rest and running, for how long, and what a unit has been through."""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ems.control.cycle import LONG_AGO_S
+from ems.plant.capabilities import StartStop
+from ems.schema import NonNegative
+
+FAILED_START_REST_S = 600.0
+"""A unit that failed to start is left alone for this long."""
+CLOCK_SLACK_S = 1e-6
+"""For rounding in a sum of periods."""
+
+
+class Phase(Enum):
+    OFF = auto()
+    STARTING = auto()
+    ON_LINE = auto()
+    STOPPING = auto()
+
+
+class Event(Enum):
+    START = auto()
+    STOP = auto()
+    SEEN_ON = auto()
+    SEEN_OFF = auto()
+    OVERDUE = auto()
+    DECLUTCHED = auto()
+
+
+TRANSITIONS = {
+    (Phase.OFF, Event.START): Phase.STARTING,
+    (Phase.OFF, Event.SEEN_ON): Phase.ON_LINE,  # the PMS or the crew started it
+    (Phase.STARTING, Event.SEEN_ON): Phase.ON_LINE,
+    (Phase.STARTING, Event.STOP): Phase.OFF,
+    (Phase.STARTING, Event.OVERDUE): Phase.OFF,
+    (Phase.ON_LINE, Event.STOP): Phase.STOPPING,
+    (Phase.ON_LINE, Event.SEEN_OFF): Phase.OFF,  # it tripped, or the PMS or the crew stopped it
+    (Phase.ON_LINE, Event.DECLUTCHED): Phase.STARTING,  # it idles until its shaft is fast enough again
+    (Phase.STOPPING, Event.SEEN_OFF): Phase.OFF,
+    (Phase.STOPPING, Event.OVERDUE): Phase.ON_LINE,
+}
+
+Order = Literal["start", "stop"]
+_ORDER_IN: dict[Phase, Order] = {Phase.STARTING: "start", Phase.STOPPING: "stop"}
+_PHASE_UNDER: dict[Order, Phase] = {order: phase for phase, order in _ORDER_IN.items()}
+
+
+@dataclass(frozen=True, slots=True)
+class UnitState:
+    running_h: NonNegative = 0.0
+    starts: Annotated[int, Field(ge=0)] = 0
+    discharged_kwh: NonNegative = 0.0
+    life_used: NonNegative = 0.0
+    """A battery's, as a part of its whole life, by its `wear`."""
+    on_line: bool = False
+    order: Order | None = None
+    """One that has been given, and not yet carried out."""
+    dwell_s: NonNegative = LONG_AGO_S
+    """How long it has been in its phase."""
+    failed_s: NonNegative = LONG_AGO_S
+    """How long ago a start failed."""
+
+    @property
+    def running_s(self) -> float:
+        return 3600 * self.running_h
+
+    @property
+    def phase(self) -> Phase:
+        if self.order:
+            return _PHASE_UNDER[self.order]
+        return Phase.ON_LINE if self.on_line else Phase.OFF
+
+    def after(self, event: Event, ago_s: float = 0.0) -> "UnitState":
+        """Itself, if the event means nothing in this phase."""
+        phase = TRANSITIONS.get((self.phase, event))
+        if phase is None:
+            return self
+        return replace(self, on_line=phase is Phase.ON_LINE, order=_ORDER_IN.get(phase), dwell_s=ago_s)
+
+    @property
+    def is_ordered_to_run(self) -> bool:
+        return self.on_line or self.order == "start"
+
+    @property
+    def has_failed(self) -> bool:
+        return self.failed_s < FAILED_START_REST_S and self.phase is Phase.OFF
+
+    def has_dwelt(self, duration_s: float) -> bool:
+        return self.dwell_s + CLOCK_SLACK_S >= duration_s
+
+    def must_stay_on(self, timing: StartStop) -> bool:
+        return self.order == "start" or (self.on_line and not self.has_dwelt(timing.min_run_s))
+
+    def is_resting(self, timing: StartStop) -> bool:
+        return self.phase is Phase.OFF and not self.has_dwelt(timing.min_off_s)

@@ -1,0 +1,110 @@
+"""The batteries' place among the loads in a shortage: Chen's linear programme, which is a merit order.
+
+A battery discharges only for loads that outweigh both its weights, and charges ahead of those that are
+lighter than both. None of this acts while the gensets, engines and shore can carry the whole load.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.dispatch.kernel import Kernel
+from ems.dispatch.problem import Problem
+from ems.dispatch.solution import FlatOut
+from ems.plant.network import LOADS
+
+NEARLY_SHORT = 0.03
+"""A propeller that is held to its limit asks for no more than there is, so this little to spare is short."""
+
+
+class Priority(NamedTuple):
+    """A battery's place, as the number of loads below it."""
+
+    unit: int
+    charging: int
+    discharging: int
+
+
+class BatteryPriority:
+    def __init__(self, kernel: Kernel) -> None:
+        plant = kernel.plant
+        self._kernel = kernel
+        self._stores = plant.stores
+        self._load_weights = plant.load_weights.as_list()
+        weights = [
+            weight for one in plant.stores.values() for weight in (*one.charge_weight, *one.discharge_weight)
+        ]
+        self._outranks_a_load = max(weights, default=0.0) >= min(self._load_weights)
+        self._endurance_h = plant.vital_endurance_s / 3600 if plant.reserve != "none" else 0.0
+        self._aboard = plant.where(lambda able: not able.purchase)
+        self._rated_kw = {
+            i: kernel.model.specs["rated_kw"][i].item() for i in self._aboard if i not in plant.stores
+        }
+
+    def rank(self, problem: Problem) -> list[Priority]:
+        """For an island's problem with every unit free. Empty unless the island is short."""
+        is_damaged = self._is_damaged(problem)
+        if not (self._stores and (self._outranks_a_load or is_damaged)):
+            return []
+        spare_kw = self._spare_without_batteries(problem)
+        if spare_kw[0] > NEARLY_SHORT * problem.load.kw:
+            return []
+        socs = {i: problem.units[i].soc for i in self._stores if problem.units[i].available}
+        priorities = [self._priority(i, soc) for i, soc in socs.items()]
+        stored_kwh = sum(
+            max(soc - self._stores[i].soc_min, 0.0) * self._stores[i].capacity_kwh for i, soc in socs.items()
+        )
+        vital_deficit_kw = -spare_kw[LOADS - 1]
+        if is_damaged and stored_kwh < vital_deficit_kw * self._endurance_h:
+            priorities = [one._replace(discharging=LOADS - 1) for one in priorities]
+        return priorities if any(one.discharging for one in priorities) else []
+
+    def hold(self, problem: Problem, priorities: Sequence[Priority]) -> Problem:
+        """With a bound on what each battery may give, beside the units that the problem lets run."""
+        if not priorities:
+            return problem
+        ranges = self._kernel.solve(problem.with_batteries_held({}), FlatOut()).ranges
+        spare_kw = self._spare_without_batteries(problem)
+        held_kw: dict[int, float] = {}
+        given_kw = 0.0
+        for depth in sorted({one.discharging for one in priorities}):
+            able_kw = {one.unit: ranges.high_kw[one.unit] for one in priorities if one.discharging == depth}
+            shares_kw = _shared(-spare_kw[depth] - given_kw, able_kw)
+            given_kw += sum(shares_kw.values())
+            if depth:
+                held_kw |= shares_kw
+        taken_kw = 0.0
+        for depth in sorted({one.charging for one in priorities} - {0}, reverse=True):
+            able_kw = {one.unit: -ranges.low_kw[one.unit] for one in priorities if one.charging == depth}
+            for unit, kw in _shared(spare_kw[depth] - taken_kw, able_kw).items():
+                held_kw[unit] -= kw
+                taken_kw += kw
+        return problem.with_batteries_held(held_kw)
+
+    def _priority(self, unit: int, soc: float) -> Priority:
+        storage = self._stores[unit]
+        limits = (storage.soc_min, storage.soc_max)
+        weights = [
+            float(np.interp(soc, limits, ends)) for ends in (storage.charge_weight, storage.discharge_weight)
+        ]
+        return Priority(unit, self._loads_below(min(weights)), self._loads_below(max(weights)))
+
+    def _loads_below(self, weight: float) -> int:
+        """Vital load is never among them."""
+        return min(sum(load <= weight for load in self._load_weights), LOADS - 1)
+
+    def _is_damaged(self, problem: Problem) -> bool:
+        units = problem.units
+        is_derated = any(units[i].max_kw < rated_kw for i, rated_kw in self._rated_kw.items())
+        return is_derated or not all(units[i].available for i in self._aboard)
+
+    def _spare_without_batteries(self, problem: Problem) -> Sequence[float]:
+        return self._kernel.solve(problem.with_batteries_idle(), FlatOut()).service.spare_kw
+
+
+def _shared(wanted_kw: float, able_kw: dict[int, float]) -> dict[int, float]:
+    """In proportion to what each unit is able to, and no more than that."""
+    total_kw = sum(max(kw, 0.0) for kw in able_kw.values())
+    part = min(max(wanted_kw, 0.0) / max(total_kw, 1e-9), 1.0)
+    return {unit: max(kw, 0.0) * part for unit, kw in able_kw.items()}

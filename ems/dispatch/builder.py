@@ -1,0 +1,119 @@
+"""From a snapshot to a dispatch problem."""
+
+import math
+from collections.abc import Sequence
+
+from ems.dispatch.problem import (
+    Commitment,
+    Goals,
+    Load,
+    Problem,
+    Reserve,
+    ShaftDemand,
+    StorageTerms,
+    UnitCondition,
+)
+from ems.plant.capabilities import Capabilities
+from ems.plant.model import Model
+from ems.plant.objectives import OBJECTIVES
+from ems.signals import Mission, Snapshot, UnitReading
+
+STEADY_PERIOD_S = 1.0
+LOADING_S = 30.0
+"""A standby set takes its start time and about this much more to take over from a battery."""
+
+
+class ProblemBuilder:
+    """Builds the steady problem. A controller then adds its dwell times, start costs and factors."""
+
+    def __init__(self, model: Model, period_s: float = STEADY_PERIOD_S, takeover_s: float = 0.0) -> None:
+        plant = model.plant
+        self._plant = plant
+        self._period_s = period_s
+        self._horizon_s = period_s + takeover_s
+        self._shares = model.grid.shares.sum(axis=0).tolist()
+        self._storage = dict.fromkeys(plant.where(lambda able: able.stores), _fixed_factors(model))
+        start_times_s = [
+            able.start_stop.start_time_s for able in plant.capabilities if able.start_stop and able.is_set
+        ]
+        self._reserve = Reserve(
+            keeps_reserve=plant.reserve != "none",
+            covers_buses=plant.reserve != "none" and plant.reserve_for_bus_fault and len(plant.buses) > 1,
+            min_sets=plant.min_running_sets,
+            bridge_s=LOADING_S + max(start_times_s, default=0.0),
+        )
+        self._last_goals: tuple[Mission, Goals] | None = None
+
+    def build(self, snapshot: Snapshot, readings: Sequence[UnitReading]) -> Problem:
+        plant = self._plant
+        barred = snapshot.mission.limits.barred
+        units = zip(plant.index, plant.capabilities, readings, strict=True)
+        return Problem(
+            units=[_condition(able, reading, name in barred) for name, able, reading in units],
+            storage=self._storage,
+            load=Load(max(snapshot.pms.aux_load_kw + snapshot.pms.shed_kw, 0.0), self._shares),
+            shafts=[_shaft_demand(snapshot, shaft.id) for shaft in plant.shafts],
+            goals=self._goals(snapshot.mission),
+            reserve=self._reserve,
+            commitment=Commitment(running=frozenset([i for i in plant.starters if readings[i].running])),
+            period_s=self._period_s,
+            horizon_s=self._horizon_s,
+        )
+
+    def _goals(self, mission: Mission) -> Goals:
+        """A mission seldom changes, so the last one's are kept."""
+        if self._last_goals and self._last_goals[0] is mission:
+            return self._last_goals[1]
+        weights = mission.weights_for(self._plant)
+        ceilings = mission.limits.ceilings
+        goals = Goals(
+            weights=[getattr(weights, one.weight.key) if one.weight else 0.0 for one in OBJECTIVES],
+            ceilings=[ceilings.get(one.key, math.inf) for one in OBJECTIVES],
+            min_soc=mission.limits.min_soc or 0.0,
+            cross_feed=mission.limits.cross_feed,
+        )
+        self._last_goals = (mission, goals)
+        return goals
+
+
+def _fixed_factors(model: Model) -> StorageTerms:
+    """The plant file's equivalence factors, or else the plant's best fuel rate."""
+    given = model.plant.equivalence
+    factors = (given.charge_g_per_kwh, given.discharge_g_per_kwh)
+    return StorageTerms(*[(model.best_g_per_kwh if factor is None else factor) / 3600 for factor in factors])
+
+
+def _shaft_demand(snapshot: Snapshot, name: str) -> ShaftDemand:
+    if snapshot.pcs is None:
+        return ShaftDemand(0.0, 0.0)
+    reading = snapshot.pcs.shafts[name]
+    return ShaftDemand(max(reading.power_kw, 0.0), reading.speed_rpm)
+
+
+def _condition(able: Capabilities, reading: UnitReading, is_barred: bool) -> UnitCondition:
+    is_connected = reading.is_connected()
+    if is_connected is None:
+        is_connected = not able.must_report
+    max_kw, max_reverse_kw = reading.live_limits_kw()
+    condition = UnitCondition(
+        available=reading.available and is_connected,
+        barred=is_barred,
+        max_kw=max_kw,
+        max_reverse_kw=max_reverse_kw,
+        soc=reading.state_of_charge() or 0.0,
+    )
+    return condition if reading.remote else _in_local_control(condition, able, reading)
+
+
+def _in_local_control(condition: UnitCondition, able: Capabilities, reading: UnitReading) -> UnitCondition:
+    """The unit is taken as it is. A set that does not report its power is taken to carry its share."""
+    kw = reading.power_kw or 0.0
+    condition = condition._replace(local=True, fixed_rpm=reading.speed_rpm or able.rated_rpm)
+    if not able.starts:
+        return condition._replace(is_fixed=True, fixed_kw=kw)
+    is_running = bool(kw) if reading.running is None else reading.running
+    return condition._replace(
+        available=reading.available and is_running,
+        is_fixed=reading.power_kw is not None,
+        fixed_kw=max(kw, 0.0),
+    )

@@ -1,0 +1,153 @@
+"""What a finished dispatch comes to, and which limits it breaks or only just keeps."""
+
+import math
+from typing import get_args
+
+from ems.dispatch.kernel.balance import bus_deficit_kw, shaft_deficit_kw
+from ems.dispatch.kernel.capacity import limit_shafts
+from ems.dispatch.kernel.objectives import commitment_value, measure, running_value
+from ems.dispatch.kernel.penalties import (
+    BARRED,
+    CEILING,
+    CROSS_FEED,
+    MIN_KW,
+    MIN_RUNNING_SETS,
+    MIN_SOC,
+    RESERVE,
+    charge,
+)
+from ems.dispatch.kernel.records import LIMIT_COUNT, Packed
+from ems.dispatch.kernel.reserve import battery_time_s, reserve_kw, running_sets
+from ems.dispatch.solution import UnitLimit
+from ems.jit import Record, Records, inner
+from ems.plant.network import VITAL
+from ems.plant.objectives import NOISE
+from ems.plant.physics import OBJECTIVE_COUNT, battery_cell_kw, battery_wear_per_h, machine_bus_kw
+
+SLACK = 1e-3
+"""A limit is broken only by more than this, in kW or dB."""
+NEAR_KW = 0.5
+"""A unit this near to a limit is at it."""
+
+UNIT_LIMITS = (None, *get_args(UnitLimit))
+"""What a unit's `at_limit` counts in."""
+_MAX = UNIT_LIMITS.index("max_kw")
+_MIN = UNIT_LIMITS.index("min_kw")
+_MAX_CHARGE = UNIT_LIMITS.index("max_charge_kw")
+_MAX_GENERATING = UNIT_LIMITS.index("max_generating_kw")
+_STEERED = UNIT_LIMITS.index("battery_steering")
+
+
+@inner
+def assess(problem: Packed, point: Records) -> None:
+    _account_for_value(problem, point)
+    measure(problem, point)
+    limit_shafts(problem, point)
+    _check_ceilings(problem.island)
+    _check_reserve(problem, point)
+    _time_batteries(problem, point)
+    for i in range(len(point)):
+        if point[i].on:
+            _check_unit(problem, point, i)
+
+
+@inner
+def _account_for_value(problem: Packed, point: Records) -> None:
+    """Find the value once more, so that the penalties that are noted are this point's alone."""
+    island = problem.island
+    for limit in range(LIMIT_COUNT):
+        island.penalties[limit] = 0.0
+    missed_kw = abs(bus_deficit_kw(problem, point))
+    for shaft in range(len(problem.shafts)):
+        missed_kw += abs(shaft_deficit_kw(problem, point, shaft))
+    island.value = running_value(problem, point, missed_kw) + commitment_value(problem, point)
+    for i in range(len(point)):
+        if point[i].on and problem.specs[i].starts and problem.units[i].barred:
+            charge(island, BARRED, 1.0)  # the value has it already, in the unit's `run_value`
+
+
+@inner
+def _check_ceilings(island: Record) -> None:
+    for objective in range(OBJECTIVE_COUNT):
+        total = island.totals[objective]
+        ceiling = island.ceilings[objective]
+        if ceiling == math.inf:
+            continue
+        if objective == NOISE:
+            island.broken[CEILING[objective]] = total > ceiling + SLACK
+            island.binding[CEILING[objective]] = abs(total - ceiling) < 0.1
+        else:
+            island.broken[CEILING[objective]] = total > ceiling + 1e-5
+            island.binding[CEILING[objective]] = 0.99 * ceiling < total <= ceiling
+
+
+@inner
+def _check_reserve(problem: Packed, point: Records) -> None:
+    """It binds if it would not be kept with one set fewer."""
+    island = problem.island
+    island.reserve_kw = reserve_kw(problem, point)
+    smallest_kw = math.inf
+    for i in range(len(point)):
+        if point[i].on and problem.specs[i].is_set and problem.units[i].firm_kw > 0:
+            smallest_kw = min(smallest_kw, problem.units[i].firm_kw)
+    surplus_kw = island.reserve_kw - island.vital_kw
+    island.broken[RESERVE] = island.keeps_reserve and surplus_kw < -SLACK
+    island.binding[RESERVE] = island.keeps_reserve and 0 <= surplus_kw < smallest_kw < math.inf
+    island.broken[MIN_RUNNING_SETS] = running_sets(problem, point) < island.min_sets
+
+
+@inner
+def _time_batteries(problem: Packed, point: Records) -> None:
+    island = problem.island
+    drawn_kw = island.served_kw
+    for i in range(len(point)):
+        if problem.specs[i].converts and point[i].kw > 0:
+            drawn_kw -= machine_bus_kw(problem.specs[i], point[i].rpm, point[i].kw)
+    island.battery_time_s = battery_time_s(problem, drawn_kw)
+    island.vital_time_s = battery_time_s(problem, island.aux_kw * island.shares[VITAL])
+
+
+@inner
+def _check_unit(problem: Packed, point: Records, i: int) -> None:
+    island = problem.island
+    spec = problem.specs[i]
+    unit = problem.units[i]
+    kw = point[i].kw
+    if spec.stores:
+        unit.cell_kw = battery_cell_kw(spec, kw)
+        unit.wear_per_h = battery_wear_per_h(spec, unit.soc, unit.cell_kw, island.period_s)
+    if unit.low_kw == unit.high_kw:
+        return
+    unit.at_limit = _limit_reached(spec, unit, kw)
+    if kw < unit.min_kw - SLACK:
+        island.broken[MIN_KW] = True
+    if unit.barred and (spec.starts or abs(kw) > SLACK):
+        island.broken[BARRED] = True
+    if spec.stores and island.min_soc > 0:
+        is_overdrawn = unit.allowed_by == MIN_SOC and kw > unit.allowed_high_kw + SLACK
+        island.broken[MIN_SOC] |= is_overdrawn or unit.soc < island.min_soc - 1e-6
+    if spec.converts and kw < -SLACK and not island.cross_feed:
+        island.broken[CROSS_FEED] |= _drives_another_shaft(problem, point, spec.shaft)
+
+
+@inner
+def _drives_another_shaft(problem: Packed, point: Records, shaft: int) -> bool:
+    for i in range(len(point)):
+        if problem.specs[i].converts and problem.specs[i].shaft != shaft and point[i].kw > SLACK:
+            return True
+    return False
+
+
+@inner
+def _limit_reached(spec: Record, unit: Record, kw: float) -> int:
+    if kw == 0 or unit.free_low_kw == unit.free_high_kw:
+        return 0
+    if spec.stores and (unit.free_high_kw < -NEAR_KW or unit.free_low_kw > NEAR_KW):
+        return _STEERED
+    if kw > unit.free_high_kw - NEAR_KW:
+        return _MAX
+    if abs(kw - unit.free_low_kw) >= NEAR_KW:
+        return 0
+    if spec.stores:
+        return _MAX_CHARGE
+    return _MAX_GENERATING if spec.converts else _MIN

@@ -1,0 +1,164 @@
+"""Which on/off commitments are worth trying: branch and bound, with a level of the tree for each block.
+
+Each branch is bounded at many prices of power at once, as in `lagrangian`, and by the penalties that even
+its best choices would bear. One whose bound is no better than a known dispatch is not searched.
+"""
+
+import math
+
+from ems.dispatch.kernel.penalties import bus_penalty, readiness_penalty
+from ems.dispatch.kernel.workspace import PRICES, SHORTLIST, CostTables, Tree
+from ems.jit import Record, inner
+
+MAX_NODES = 30_000
+PRICE_SPREAD = (0.004, 0.012, 0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 2.0, 10.0, 1e3, 1e7)
+"""The tree is bounded at these distances either side of the price that balances the bus."""
+BALANCING = 1
+"""Where that price itself stands among the tree's."""
+
+
+@inner
+def shortlist(island: Record, tables: CostTables, tree: Tree, price: float, cutoff: float) -> int:
+    """List the commitments with the lowest bounds under a cutoff. Twins are tried in one order only."""
+    blocks = tables.tally.blocks
+    least_scale = island.resolution / (island.aux_kw + 1000) / 4
+    _price_variants(tables, tree, price, max(min(abs(price), 1.0), least_scale))
+    _look_ahead(tables, tree, island.served_kw)
+    count = 0
+    depth = 0
+    nodes = 0
+    tree.tried[0] = 0
+    while depth >= 0 and nodes < MAX_NODES and blocks > 0:
+        block = tables.blocks[depth]
+        if tree.tried[depth] == block.last - block.first:
+            depth -= 1
+            continue
+        block.choice = tree.order[depth, tree.tried[depth]]
+        tree.tried[depth] += 1
+        if block.twin >= 0 and block.choice > tables.blocks[block.twin].choice:
+            continue
+        nodes += 1
+        bound = _node_bound(island, tables, tree, depth)
+        if bound >= cutoff or (count == SHORTLIST and bound >= tree.bounds[count - 1]):
+            continue
+        if depth + 1 == blocks:
+            count = _enlist(tables, tree, count, bound)
+        else:
+            depth += 1
+            tree.tried[depth] = 0
+    tables.tally.evaluations += nodes // 6
+    return count
+
+
+@inner
+def _price_variants(tables: CostTables, tree: Tree, price: float, scale: float) -> None:
+    for j in range(PRICES // 2):
+        tree.prices[2 * j] = price + PRICE_SPREAD[j] * scale
+        tree.prices[2 * j + 1] = price - PRICE_SPREAD[j] * scale
+    tree.prices[BALANCING] = price
+    for v in range(tables.tally.variants):
+        own = tree.own[v]
+        for j in range(PRICES):
+            own[j] = math.inf
+        for e in range(tables.variants[v].first_entry, tables.variants[v].last_entry):
+            value = tables.entries[e].value
+            power_kw = tables.entries[e].bus_kw
+            for j in range(PRICES):
+                net = value - tree.prices[j] * power_kw
+                own[j] = net if net < own[j] else own[j]  # unlike `min`, this is vectorised
+
+
+@inner
+def _look_ahead(tables: CostTables, tree: Tree, demand_kw: float) -> None:
+    """For each depth: the most that the open choices could add, and the order in which to try variants."""
+    blocks = tables.tally.blocks
+    for j in range(PRICES):
+        tree.behind[0, j] = tree.prices[j] * demand_kw
+        tree.ahead[blocks, j] = 0.0
+    tree.hoped[blocks] = tree.made[0]
+    for b in range(blocks - 1, -1, -1):
+        block = tables.blocks[b]
+        for j in range(PRICES):
+            tree.ahead[b, j] = math.inf
+        for v in range(block.first, block.last):
+            for j in range(PRICES):
+                tree.ahead[b, j] = min(tree.ahead[b, j], tree.own[v, j] + tree.ahead[b + 1, j])
+            at = v - block.first
+            while at > 0 and tree.own[tree.order[b, at - 1], BALANCING] > tree.own[v, BALANCING]:
+                tree.order[b, at] = tree.order[b, at - 1]
+                at -= 1
+            tree.order[b, at] = v
+        _hope(tables, block, tree.hoped[b + 1], tree.hoped[b])
+
+
+@inner
+def _hope(tables: CostTables, block: Record, later: Record, hoped: Record) -> None:
+    """Add the most that any of a block's variants could, in each respect."""
+    firm_kw = 0.0
+    reach_kw = -math.inf
+    sets = 0
+    for v in range(block.first, block.last):
+        firm_kw = max(firm_kw, tables.variants[v].firm_kw)
+        reach_kw = max(reach_kw, tables.variants[v].reach_kw)
+        sets = max(sets, tables.variants[v].sets)
+    _add(later, firm_kw, reach_kw, sets, hoped)
+
+
+@inner
+def _add(before: Record, firm_kw: float, reach_kw: float, sets: int, after: Record) -> None:
+    after.firm_kw = before.firm_kw + firm_kw
+    after.largest_kw = max(before.largest_kw, firm_kw)
+    after.reach_kw = before.reach_kw + reach_kw
+    after.sets = before.sets + sets
+
+
+@inner
+def _node_bound(island: Record, tables: CostTables, tree: Tree, depth: int) -> float:
+    """Descend into the choice made at this depth, and bound every commitment below it."""
+    choice = tables.blocks[depth].choice
+    bound = -math.inf
+    for j in range(PRICES):
+        tree.behind[depth + 1, j] = tree.behind[depth, j] + tree.own[choice, j]
+        total = tree.behind[depth + 1, j] + tree.ahead[depth + 1, j]
+        bound = total if total > bound else bound
+    variant = tables.variants[choice]
+    made = tree.made[depth + 1]
+    hoped = tree.hoped[depth + 1]
+    _add(tree.made[depth], variant.firm_kw, variant.reach_kw, variant.sets, made)
+    if tables.blocks[depth].shaft >= 0:  # the shafts come first, and count as one source
+        made.largest_kw = made.firm_kw
+    firm_kw = made.firm_kw + hoped.firm_kw
+    if island.minds_buses:
+        bound += bus_penalty(island, firm_kw - _largest_bus_kw(tables, depth))
+    reserve_kw = firm_kw - max(made.largest_kw, hoped.largest_kw)
+    return bound + readiness_penalty(
+        island, reserve_kw, made.reach_kw + hoped.reach_kw, made.sets + hoped.sets
+    )
+
+
+@inner
+def _largest_bus_kw(tables: CostTables, depth: int) -> float:
+    """The most firm power that the choices made so far put on one bus."""
+    largest_kw = 0.0
+    for b in range(depth + 1):
+        firm_kw = 0.0
+        for other in range(b, depth + 1):
+            if tables.blocks[other].bus == tables.blocks[b].bus:
+                firm_kw += tables.variants[tables.blocks[other].choice].firm_kw
+        largest_kw = max(largest_kw, firm_kw)
+    return largest_kw
+
+
+@inner
+def _enlist(tables: CostTables, tree: Tree, count: int, bound: float) -> int:
+    """Put the choices made on the shortlist, which is kept in order of bound."""
+    at = min(count, SHORTLIST - 1)
+    while at > 0 and tree.bounds[at - 1] > bound:
+        tree.bounds[at] = tree.bounds[at - 1]
+        for b in range(tables.tally.blocks):
+            tree.shortlist[at, b] = tree.shortlist[at - 1, b]
+        at -= 1
+    tree.bounds[at] = bound
+    for b in range(tables.tally.blocks):
+        tree.shortlist[at, b] = tables.blocks[b].choice
+    return min(count + 1, SHORTLIST)

@@ -1,0 +1,111 @@
+"""The one compiled function that Python calls."""
+
+import math
+from typing import NamedTuple
+
+from ems.dispatch.kernel.assessment import assess
+from ems.dispatch.kernel.baseline import baseline_point
+from ems.dispatch.kernel.capacity import flat_out
+from ems.dispatch.kernel.load_shedding import serve_what_can_be
+from ems.dispatch.kernel.objectives import set_prices
+from ems.dispatch.kernel.penalties import MIN_KW, RAMP
+from ems.dispatch.kernel.ramp_limiter import breaks_a_ramp, limit_ramps, stays_under_least_load
+from ems.dispatch.kernel.ranges import derive_ranges, pair_twins
+from ems.dispatch.kernel.records import THE_BUS, Packed, copy_point
+from ems.dispatch.kernel.reserve import set_requirements
+from ems.dispatch.kernel.search import search
+from ems.dispatch.kernel.workspace import Workspace
+from ems.jit import Record, Records, inner, kernel
+from ems.plant.objectives import NOISE
+from ems.plant.physics import OBJECTIVE_COUNT
+
+SEARCH, REFINE, RAMP_TOWARDS, AS_GIVEN, BASELINE, FLAT_OUT = range(6)
+SURCHARGES = (0.0, 0.03, 0.3, 3.0, 1000.0)
+"""Prices on an objective whose sum is capped, tried in turn. Each search begins from the last answer."""
+
+
+class Points(NamedTuple):
+    given: Records
+    answer: Records
+    baseline: Records
+    rival: Records
+
+
+@kernel
+def run(problem: Packed, work: Workspace, points: Points, method: int) -> None:
+    """Fill in `points.answer`, and all that the problem's records derive."""
+    _prepare(problem, points.baseline)
+    copy_point(points.given if method <= AS_GIVEN else points.baseline, points.answer)
+    if method in (SEARCH, REFINE):
+        _optimise(problem, work, points, method == SEARCH)
+    elif method == RAMP_TOWARDS:
+        limit_ramps(problem, points.given, points.answer)
+    elif method == AS_GIVEN:
+        _fill_in_speeds(problem, points.answer)
+    elif method == FLAT_OUT:
+        flat_out(problem, points.answer)
+    assess(problem, points.answer)
+    if method == RAMP_TOWARDS:
+        problem.island.broken[RAMP] = breaks_a_ramp(problem, points.answer)
+        problem.island.broken[MIN_KW] &= stays_under_least_load(problem, points.given, points.answer)
+
+
+@inner
+def _prepare(problem: Packed, baseline: Records) -> None:
+    derive_ranges(problem)
+    set_requirements(problem, baseline)
+    pair_twins(problem)
+    serve_what_can_be(problem, baseline)
+    baseline_point(problem, baseline)
+    set_prices(problem, baseline)
+
+
+@inner
+def _optimise(problem: Packed, work: Workspace, points: Points, whole: bool) -> None:
+    """Where cross-feed is forbidden, all machines drive or all generate, whichever is better."""
+    island = problem.island
+    if island.cross_feed or len(problem.shafts) < 2:
+        _search_under_ceilings(problem, work, points.baseline, points.answer, whole)
+        return
+    least = math.inf
+    best_feed = -1
+    for feed in (-1, 1):
+        island.feed = feed
+        _prepare(problem, points.baseline)
+        copy_point(points.given, points.rival)
+        value = _search_under_ceilings(problem, work, points.baseline, points.rival, whole)
+        if value <= least:
+            least = value
+            best_feed = feed
+            copy_point(points.rival, points.answer)
+    island.feed = best_feed
+    _prepare(problem, points.baseline)
+
+
+@inner
+def _search_under_ceilings(
+    problem: Packed, work: Workspace, baseline: Records, point: Records, whole: bool
+) -> float:
+    value = math.inf
+    for surcharge in SURCHARGES:
+        _set_surcharges(problem.island, surcharge)
+        value = search(problem, work, baseline, point, whole)
+        if not (whole and problem.island.caps_a_sum):
+            break
+    return value
+
+
+@inner
+def _set_surcharges(island: Record, surcharge: float) -> None:
+    for objective in range(OBJECTIVE_COUNT):
+        if objective != NOISE and island.ceilings[objective] < math.inf:
+            island.surcharges[objective] = surcharge * island.resolution / island.typical[objective]
+
+
+@inner
+def _fill_in_speeds(problem: Packed, point: Records) -> None:
+    for i in range(len(point)):
+        if point[i].rpm == 0 and problem.specs[i].shaft == THE_BUS:
+            point[i].rpm = problem.specs[i].rated_rpm
+        elif point[i].rpm == 0:
+            point[i].rpm = problem.units[i].rpm

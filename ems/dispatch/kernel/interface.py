@@ -1,0 +1,163 @@
+"""Between typed values and the kernel's arrays. Nothing else reads or writes those."""
+
+from collections.abc import Mapping, Sequence
+from itertools import compress
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.dispatch.kernel import entry
+from ems.dispatch.kernel.assessment import UNIT_LIMITS
+from ems.dispatch.kernel.records import (
+    ISLAND,
+    ISLAND_GIVEN,
+    POINT,
+    SHAFT,
+    SHAFT_GIVEN,
+    UNIT,
+    UNIT_GIVEN,
+    Packed,
+)
+from ems.dispatch.kernel.workspace import workspace
+from ems.dispatch.problem import Commitment, Problem, StartCost, StorageTerms
+from ems.dispatch.scoring import typical_rates
+from ems.dispatch.solution import (
+    AsGiven,
+    Baseline,
+    Dispatch,
+    FlatOut,
+    Method,
+    RampTowards,
+    Ranges,
+    Refine,
+    Search,
+    Service,
+    Solution,
+)
+from ems.jit import Fields, direct
+from ems.plant.model import Model
+from ems.plant.network import CLASSES
+from ems.plant.plant import Plant
+from ems.signals.limits import LIMITS
+
+BUDGET = 20_000
+"""Evaluations for one search. A count, not a time, so that the answer is the same on any machine."""
+
+_METHODS: dict[type, int] = {
+    Search: entry.SEARCH,
+    Refine: entry.REFINE,
+    RampTowards: entry.RAMP_TOWARDS,
+    AsGiven: entry.AS_GIVEN,
+    Baseline: entry.BASELINE,
+    FlatOut: entry.FLAT_OUT,
+}
+_LIMIT_NAMES = [limit.name for limit in LIMITS]
+_NO_STORAGE = StorageTerms()
+_NO_START_COST = StartCost()
+
+_UNIT_OUTPUTS = ("run_value", "fuel_g_per_s", "cell_kw", "wear_per_h", "at_limit")
+
+_run = direct(entry.run)
+
+
+class _IslandOutputs(NamedTuple):
+    shed_kw: Sequence[float]
+    spare_kw: Sequence[float]
+    load_kw: float
+    baseline: Sequence[float]
+    resolution: float
+    totals: Sequence[float]
+    value: float
+    reserve_kw: float
+    battery_time_s: float
+    vital_time_s: float
+    penalties: Sequence[float]
+    broken: Sequence[bool]
+    binding: Sequence[bool]
+
+
+class Kernel:
+    """Solves one plant's problems. It holds working memory, so use it from one thread at a time."""
+
+    def __init__(self, plant: Plant, budget: int = BUDGET) -> None:
+        self.plant = plant
+        self.model = Model(plant)
+        self.grid = self.model.grid
+        self.typical = typical_rates(self.model)
+        """By objective: what stands in for a baseline of zero."""
+        count = len(plant.units)
+        units = np.zeros(count, UNIT)
+        shafts = np.zeros(len(plant.shafts), SHAFT)
+        islands = np.zeros(1, ISLAND)
+        order = np.array(plant.load_weights.shedding_order(), np.int64)
+        self._packed = Packed(self.model.pool, self.model.specs, order, units, shafts, islands[0])
+        self._work = workspace(self.model, budget)
+        self._points = entry.Points(*(np.zeros(count, POINT) for _ in entry.Points._fields))
+        self._units = units
+        self._unit_inputs = Fields(units, UNIT_GIVEN)
+        self._shaft_inputs = Fields(shafts, SHAFT_GIVEN)
+        self._island_inputs = Fields(islands, ISLAND_GIVEN)
+        self._given = Fields(self._points.given, Dispatch._fields)
+        self._answer = Fields(self._points.answer, Dispatch._fields)
+        self._unit_outputs = Fields(units, (*Ranges._fields, *_UNIT_OUTPUTS))
+        self._shaft_outputs = Fields(shafts, ("served_kw", "limit_kw"))
+        self._island_outputs = Fields(islands, _IslandOutputs._fields)
+        self._terms: tuple[Mapping[int, StorageTerms], Commitment] | None = None
+        self._terms_by_unit: list[tuple[float, ...]] = []
+
+    def solve(self, problem: Problem, method: Method) -> Solution:
+        """The solution depends on the problem and the method alone."""
+        self._pack(problem, method)
+        _run(self._packed, self._work, self._points, _METHODS[type(method)])
+        return self._unpack()
+
+    def _pack(self, problem: Problem, method: Method) -> None:
+        if self._terms != (problem.storage, problem.commitment):  # they seldom change
+            self._terms = (problem.storage, problem.commitment)
+            self._terms_by_unit = [_terms_of(problem, i) for i in range(len(problem.units))]
+        self._unit_inputs.write(map(add, problem.units, self._terms_by_unit))
+        self._shaft_inputs.write(problem.shafts)
+        goals = problem.goals
+        timing = (problem.period_s, problem.horizon_s, problem.battery_direction)
+        load = (problem.load.kw, *problem.load.shares)
+        limits = (goals.min_soc, goals.cross_feed)
+        self._island_inputs.write(
+            (problem.reserve, load, goals.weights, goals.ceilings, limits, timing, self.typical)
+        )
+        if method:
+            self._given.write(zip(*method[0], strict=True))
+        if isinstance(method, RampTowards):
+            self._units["last_kw"] = method.last_kw
+            self._units["step_kw"] = method.step_kw
+
+    def _unpack(self) -> Solution:
+        *ranges, run_values, fuel_g_per_s, cell_kw, wear_per_h, at_limit = self._unit_outputs.columns()
+        island = _IslandOutputs(*self._island_outputs.record())
+        shafts_kw, limits_kw = self._shaft_outputs.columns()
+        return Solution(
+            Dispatch(*self._answer.columns()),
+            Ranges(*ranges),
+            Service(island.load_kw, island.shed_kw[: len(CLASSES)], shafts_kw, limits_kw, island.spare_kw),
+            fuel_g_per_s=fuel_g_per_s,
+            cell_kw=cell_kw,
+            wear_per_h=wear_per_h,
+            run_values=run_values,
+            objectives=island.totals,
+            baseline=island.baseline,
+            value=island.value,
+            resolution=island.resolution,
+            reserve_kw=island.reserve_kw,
+            battery_time_s=island.battery_time_s,
+            vital_time_s=island.vital_time_s,
+            penalties=dict(compress(zip(_LIMIT_NAMES, island.penalties, strict=True), island.penalties)),
+            broken=tuple(compress(_LIMIT_NAMES, island.broken)),
+            binding=tuple(compress(_LIMIT_NAMES, island.binding)),
+            binding_units={i: UNIT_LIMITS[at] for i, at in enumerate(at_limit) if at},
+        )
+
+
+def _terms_of(problem: Problem, unit: int) -> tuple[float, ...]:
+    running, locked_on, locked_off, start_costs = problem.commitment
+    flags = (unit in running, unit in locked_on, unit in locked_off)
+    return problem.storage.get(unit, _NO_STORAGE) + start_costs.get(unit, _NO_START_COST) + flags

@@ -1,0 +1,183 @@
+"""What a dispatch costs.
+
+The search minimises *value*: the score of the paper's equation 15, plus start costs, plus penalties.
+"""
+
+import math
+
+from ems.dispatch.kernel.capacity import shaft_reach_kw
+from ems.dispatch.kernel.penalties import (
+    BALANCE,
+    BARRED,
+    BATTERY_STEERING,
+    MARGIN,
+    MIN_KW,
+    PENALTY,
+    breach,
+    bus_penalty,
+    charge,
+    noise_penalty,
+    readiness_penalty,
+    sum_penalty,
+)
+from ems.dispatch.kernel.records import THE_BUS, Packed
+from ems.dispatch.kernel.reserve import bus_reserve_kw, reserve_kw, running_sets
+from ems.dispatch.scoring import normaliser
+from ems.jit import Floats, Record, Records, inner
+from ems.plant.objectives import CO2, EQUIVALENT_FUEL, FUEL, LCC, NOISE, QOS
+from ems.plant.physics import (
+    OBJECTIVE_COUNT,
+    battery_cell_kw,
+    battery_cost_per_h,
+    failing_kw_per_h,
+    running_rates,
+)
+
+TIE_WEIGHT = 1e-6
+"""The least weight on fuel, so that fuel breaks the ties that other objectives leave."""
+STAYING = 2e-5
+"""The part of the baseline's fuel by which a change of running units must be better."""
+
+
+@inner
+def clear(values: Floats) -> None:
+    for objective in range(OBJECTIVE_COUNT):
+        values[objective] = 0.0
+
+
+@inner
+def rate_unit(problem: Packed, i: int, rpm: float, kw: float, with_qos: bool) -> None:
+    """Set `island.rates` for a unit that is on. Quality of service is slow to find."""
+    spec = problem.specs[i]
+    unit = problem.units[i]
+    island = problem.island
+    rates = island.rates
+    if spec.starts:
+        running_rates(problem.pool, spec, rpm, kw, rates)
+    else:
+        clear(rates)
+    if spec.stores:
+        cell_kw = battery_cell_kw(spec, kw)
+        factor = unit.discharge_g_per_kws if cell_kw > 0 else unit.charge_g_per_kws
+        rates[EQUIVALENT_FUEL] = cell_kw * factor
+        rates[LCC] = battery_cost_per_h(spec, unit.soc, cell_kw, island.period_s)
+    if spec.is_bought:
+        rates[EQUIVALENT_FUEL] = spec.bought_g_per_kws * kw
+        rates[CO2] = spec.co2 * kw
+    if with_qos:  # Zhang's equations 42 and 43, for one hour
+        rates[QOS] = failing_kw_per_h(spec, kw) / max(island.load_kw, 1.0)
+
+
+@inner
+def add_rates(island: Record) -> None:
+    """Add the unit that was rated last to the totals. Noise is the loudest unit's."""
+    loudest = max(island.totals[NOISE], island.rates[NOISE])
+    for objective in range(OBJECTIVE_COUNT):
+        island.totals[objective] += island.rates[objective]
+    island.totals[NOISE] = loudest
+
+
+@inner
+def measure(problem: Packed, point: Records) -> None:
+    """Set `island.totals` to the objectives of a dispatch."""
+    clear(problem.island.totals)
+    for i in range(len(point)):
+        problem.units[i].fuel_g_per_s = 0.0
+        if point[i].on:
+            rate_unit(problem, i, point[i].rpm, point[i].kw, True)
+            problem.units[i].fuel_g_per_s = problem.island.rates[FUEL]
+            add_rates(problem.island)
+
+
+@inner
+def set_prices(problem: Packed, baseline: Records) -> None:
+    """Each objective's price is its weight over its value at the baseline."""
+    island = problem.island
+    measure(problem, baseline)
+    island.resolution = max(island.weights[EQUIVALENT_FUEL], TIE_WEIGHT)
+    island.caps_a_sum = False
+    for objective in range(OBJECTIVE_COUNT):
+        weight = island.resolution if objective == EQUIVALENT_FUEL else island.weights[objective]
+        island.baseline[objective] = island.totals[objective]
+        island.prices[objective] = weight / normaliser(island.baseline[objective], island.typical[objective])
+        if objective != NOISE and island.ceilings[objective] < math.inf:
+            island.caps_a_sum = True
+    for i in range(len(problem.units)):
+        unit = problem.units[i]
+        unit.run_value = island.prices[EQUIVALENT_FUEL] * unit.start_g_per_s
+        unit.run_value += island.prices[LCC] * unit.start_cost_per_h
+        if problem.specs[i].starts and unit.running:
+            unit.run_value -= STAYING * island.resolution
+        if problem.specs[i].starts and unit.barred:
+            unit.run_value += PENALTY[BARRED]
+
+
+@inner
+def unit_value(problem: Packed, i: int, rpm: float, kw: float) -> float:
+    """The part of the value that is a unit's own, which leaves out noise. It also rates the unit."""
+    island = problem.island
+    unit = problem.units[i]
+    rate_unit(problem, i, rpm, kw, island.prices[QOS] > 0)
+    island.rates[EQUIVALENT_FUEL] += unit.factor_slope * kw * kw / 2
+    value = 0.0
+    for objective in range(OBJECTIVE_COUNT):
+        if objective != NOISE:
+            value += island.prices[objective] * island.rates[objective]
+    if kw < unit.free_low_kw or kw > unit.free_high_kw:
+        span_kw = unit.high_kw - unit.low_kw + 1
+        forbidden_kw = max(unit.allowed_low_kw - kw, kw - unit.allowed_high_kw)
+        unwanted_kw = max(unit.free_low_kw - kw, kw - unit.free_high_kw)
+        value += breach(island, MIN_KW, unit.min_kw - kw, span_kw)
+        value += breach(island, unit.allowed_by, forbidden_kw, span_kw)
+        value += charge(island, BATTERY_STEERING, unwanted_kw / span_kw)
+    return value
+
+
+@inner
+def noise_value(island: Record, noise_db: float) -> float:
+    return float(island.prices[NOISE] * noise_db) + noise_penalty(island, noise_db)
+
+
+@inner
+def running_value(problem: Packed, point: Records, missed_kw: float) -> float:
+    """The part of the value that depends on powers and speeds."""
+    island = problem.island
+    value = 0.0
+    clear(island.totals)
+    for i in range(len(point)):
+        if point[i].on:
+            value += unit_value(problem, i, point[i].rpm, point[i].kw)
+            add_rates(island)
+    value += noise_value(island, island.totals[NOISE]) + sum_penalty(island, island.totals)
+    return value + breach(island, BALANCE, missed_kw, island.aux_kw + 1000)
+
+
+@inner
+def shaft_readiness(problem: Packed, point: Records, shaft: int) -> tuple[float, float]:
+    """What a shaft can give the bus after a rise in its demand, and the penalty if it cannot follow."""
+    demand_kw = problem.shafts[shaft].served_kw + problem.shafts[shaft].margin_kw
+    to_bus_kw, lacking_kw = shaft_reach_kw(problem, point, shaft, demand_kw)
+    return to_bus_kw, breach(problem.island, MARGIN, lacking_kw, max(demand_kw, 1.0))
+
+
+@inner
+def commitment_value(problem: Packed, point: Records) -> float:
+    """The part of the value that depends only on which units are on."""
+    value = 0.0
+    reach_kw = 0.0
+    for i in range(len(point)):
+        unit = problem.units[i]
+        if not (unit.may_be_on if point[i].on else unit.may_be_off):
+            return math.inf
+        if point[i].on:
+            value += unit.run_value
+        if point[i].on and problem.specs[i].shaft == THE_BUS:
+            reach_kw += unit.high_kw
+    for shaft in range(len(problem.shafts)):
+        to_bus_kw, penalty = shaft_readiness(problem, point, shaft)
+        reach_kw += to_bus_kw
+        value += penalty
+    if problem.island.minds_buses:
+        value += bus_penalty(problem.island, bus_reserve_kw(problem, point))
+    sets = running_sets(problem, point)
+    return value + readiness_penalty(problem.island, reserve_kw(problem, point), reach_kw, sets)

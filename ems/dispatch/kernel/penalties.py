@@ -1,0 +1,90 @@
+"""The price of a broken limit. Each rank's dwarfs those below it, so limits give way in a fixed order."""
+
+import numpy as np
+
+from ems.dispatch.problem import TOLERANCE_KW
+from ems.jit import Floats, Record, inner
+from ems.plant.objectives import NOISE, OBJECTIVES
+from ems.plant.physics import OBJECTIVE_COUNT
+from ems.signals.limits import CEILINGS, LIMITS, Rank, place_of
+
+BALANCE = place_of("balance")
+MIN_KW = place_of("min_kw")
+BARRED = place_of("barred")
+MIN_SOC = place_of("min_soc")
+CROSS_FEED = place_of("cross_feed")
+LAST_RESORT = place_of("last_resort")
+RESERVE = place_of("reserve")
+MIN_RUNNING_SETS = place_of("min_running_sets")
+MARGIN = place_of("margin")
+BUS_FAULT_RESERVE = place_of("bus_fault_reserve")
+BATTERY_STEERING = place_of("battery_steering")
+RAMP = place_of("ramp_kw_per_s")
+
+_BY_RANK = {
+    None: 0.0,
+    Rank.STEERING: 1e2,
+    Rank.MARGIN: 1e3,
+    Rank.RESERVE: 1e4,
+    Rank.MISSION: 1e6,
+    Rank.LEAST_LOAD: 1e8,
+    Rank.BALANCE: 1e10,
+}
+PENALTY = np.array([_BY_RANK[limit.rank] for limit in LIMITS])
+"""By limit."""
+
+_CAPPED = {limit.ceiling_on: place_of(limit.name) for limit in CEILINGS}
+CEILING = np.array([_CAPPED.get(objective.key, -1) for objective in OBJECTIVES])
+"""By objective: the limit that caps it, or -1."""
+
+
+@inner
+def charge(island: Record, limit: int, part: float) -> float:
+    """A part of a limit's penalty. It is noted under the limit's name, for the answer's account."""
+    penalty = float(PENALTY[limit] * part)
+    island.penalties[limit] += penalty
+    return penalty
+
+
+@inner
+def breach(island: Record, limit: int, excess: float, scale: float) -> float:
+    """A step for breaking a limit at all, and a slope that leads back to it."""
+    if excess > TOLERANCE_KW:
+        return charge(island, limit, 0.1 + excess / scale)
+    return 0.0
+
+
+@inner
+def noise_penalty(island: Record, noise_db: float) -> float:
+    return breach(island, CEILING[NOISE], noise_db - island.ceilings[NOISE], 100.0)
+
+
+@inner
+def sum_penalty(island: Record, totals: Floats) -> float:
+    """For the ceilings on objectives that are sums."""
+    penalty = 0.0
+    if island.caps_a_sum:
+        for objective in range(OBJECTIVE_COUNT):
+            if objective != NOISE:
+                excess = totals[objective] - island.ceilings[objective]
+                penalty += breach(island, CEILING[objective], excess, 10 * island.typical[objective])
+    return penalty
+
+
+@inner
+def readiness_penalty(island: Record, reserve_kw: float, reach_kw: float, sets: int) -> float:
+    """For too little reserve, and for too little power on line to meet a rise in load."""
+    penalty = 0.0
+    if island.keeps_reserve:
+        penalty += breach(island, RESERVE, island.vital_kw - reserve_kw, island.vital_kw)
+    penalty += breach(island, MIN_RUNNING_SETS, float(island.needed_sets - sets), 1.0)
+    if island.margin_kw > 0:
+        needed_kw = island.served_kw + island.margin_kw
+        penalty += breach(island, MARGIN, needed_kw - reach_kw, needed_kw)
+    return penalty
+
+
+@inner
+def bus_penalty(island: Record, reserve_kw: float) -> float:
+    """For too little reserve against a bus fault."""
+    return breach(island, BUS_FAULT_RESERVE, island.vital_kw - reserve_kw, island.vital_kw)

@@ -1,0 +1,80 @@
+"""Bring a desired dispatch within the ramps, and balance it against the load as it is this instant."""
+
+from ems.dispatch.kernel.balance import ALLOWED, FREE, balance, balance_anyhow, open_window, place
+from ems.dispatch.kernel.capacity import flat_out
+from ems.dispatch.kernel.records import Packed
+from ems.dispatch.problem import TOLERANCE_KW
+from ems.jit import Records, inner
+from ems.plant.physics import clamp
+
+WORKING, SOURCES, IDLE, UNSTEERED = range(4)
+"""Who takes up what the desired powers leave over, in turn.
+
+First come batteries and machines that are already working, and then engines, gensets and shore power, none
+of them reversing. Then comes whatever was idle. Last, the batteries give up their steering.
+"""
+
+
+@inner
+def limit_ramps(problem: Packed, desired: Records, point: Records) -> None:
+    """Fill in `point`. Ramps give way only if the load cannot be served within them."""
+    for i in range(len(point)):
+        unit = problem.units[i]
+        point[i].rpm = desired[i].rpm
+        kw = clamp(desired[i].kw, unit.last_kw - unit.step_kw, unit.last_kw + unit.step_kw)
+        place(problem, point, i, unit.may_be_on, kw)
+    for turn in range(UNSTEERED + 1):
+        for i in range(len(point)):
+            if turn >= _first_turn(problem, desired, i):
+                _open(problem, desired, point, i, turn)
+        if balance(problem, point) <= TOLERANCE_KW:
+            return
+    if balance_anyhow(problem, point) > TOLERANCE_KW:
+        flat_out(problem, point)
+        balance_anyhow(problem, point)
+
+
+@inner
+def _first_turn(problem: Packed, desired: Records, i: int) -> int:
+    spec = problem.specs[i]
+    if spec.stores or spec.converts:
+        return WORKING if desired[i].kw != 0 else IDLE
+    if not spec.drives:
+        return SOURCES if desired[i].on else IDLE
+    for j in range(len(desired)):
+        if problem.specs[j].converts and problem.specs[j].shaft == spec.shaft and desired[j].kw != 0:
+            return SOURCES
+    return WORKING if desired[i].on else IDLE  # the engine is alone on its shaft
+
+
+@inner
+def _open(problem: Packed, desired: Records, point: Records, i: int, turn: int) -> None:
+    unit = problem.units[i]
+    setting = point[i]
+    open_window(unit, setting, ALLOWED if turn == UNSTEERED else FREE)
+    if turn < IDLE and desired[i].kw > 0:
+        setting.low_kw = max(setting.low_kw, 0.0)
+    if turn < IDLE and desired[i].kw < 0:
+        setting.high_kw = min(setting.high_kw, 0.0)
+    setting.low_kw = max(setting.low_kw, unit.last_kw - unit.step_kw)
+    setting.high_kw = min(setting.high_kw, unit.last_kw + unit.step_kw)
+
+
+@inner
+def breaks_a_ramp(problem: Packed, point: Records) -> bool:
+    for i in range(len(point)):
+        unit = problem.units[i]
+        if point[i].on and abs(point[i].kw - unit.last_kw) > unit.step_kw + TOLERANCE_KW:
+            return True
+    return False
+
+
+@inner
+def stays_under_least_load(problem: Packed, desired: Records, point: Records) -> bool:
+    """A unit that is only ramping on or off line does not count."""
+    for i in range(len(point)):
+        unit = problem.units[i]
+        is_loading = point[i].kw >= unit.last_kw + unit.step_kw - 1e-3
+        if desired[i].on and point[i].kw < unit.min_kw - 1e-3 and not is_loading:
+            return True
+    return False

@@ -1,0 +1,198 @@
+"""What each unit can do at this instant, what it is allowed to, and what it should."""
+
+import math
+
+from ems.dispatch.kernel.penalties import BARRED, CROSS_FEED, LAST_RESORT, MIN_SOC
+from ems.dispatch.kernel.records import THE_BUS, Packed
+from ems.jit import Record, inner
+from ems.plant.physics import battery_bus_kw, clamp, envelope_kw, tapered_kw
+
+STEER_BACK_S = 600.0
+"""A battery outside its limits is brought back over about this time."""
+STEER_BACK_SOC = 0.02
+"""It aims this far inside them."""
+SOC_NOISE = 0.003
+"""A reading no further than this outside the battery's own limits is at them."""
+
+
+@inner
+def derive_ranges(problem: Packed) -> None:
+    for i in range(len(problem.specs)):
+        spec = problem.specs[i]
+        unit = problem.units[i]
+        _ratings(problem, spec, unit)
+        if spec.drives:
+            _clutch(problem, spec, unit)
+        if spec.converts:
+            _conversion(problem, spec, unit)
+        if spec.stores:
+            _stored_energy(problem.island, spec, unit)
+            _steering(problem.island, spec, unit)
+        _commitment(spec, unit)
+        _nest_ranges(unit)
+
+
+@inner
+def _ratings(problem: Packed, spec: Record, unit: Record) -> None:
+    unit.high_kw = min(spec.rated_kw, unit.max_kw)
+    unit.low_kw = -min(spec.reverse_kw, unit.max_reverse_kw)
+    unit.can_run = unit.available and (unit.high_kw > 0 or unit.low_kw < 0)
+    unit.min_kw = spec.min_kw if spec.starts else -math.inf
+    unit.allowed_low_kw = unit.wanted_low_kw = -math.inf
+    unit.allowed_high_kw = unit.wanted_high_kw = math.inf
+    unit.allowed_by = BARRED
+    unit.firm_kw = spec.firmness * unit.high_kw
+    if spec.shaft != THE_BUS:
+        unit.rpm = abs(problem.shafts[spec.shaft].speed_rpm) * spec.gear_ratio
+
+
+@inner
+def _clutch(problem: Packed, spec: Record, unit: Record) -> None:
+    """Below its lowest speed an engine is declutched. Only if nothing else can drive does it slip."""
+    if spec.envelope_rpm.size == 0:
+        return
+    if unit.rpm < spec.min_rpm:
+        for j in range(len(problem.specs)):
+            other = problem.specs[j]
+            if other.converts and other.shaft == spec.shaft and problem.units[j].available:
+                unit.can_run = False
+    unit.rpm = clamp(unit.rpm, spec.min_rpm, spec.max_rpm)
+    unit.high_kw = min(unit.high_kw, envelope_kw(problem.pool, spec, unit.rpm))
+
+
+@inner
+def _conversion(problem: Packed, spec: Record, unit: Record) -> None:
+    """A machine cannot generate from a shaft that stands still."""
+    most_kw = envelope_kw(problem.pool, spec, unit.rpm)
+    unit.high_kw = min(unit.high_kw, most_kw)
+    unit.low_kw = max(unit.low_kw, -most_kw) if unit.rpm > 0 else 0.0
+    unit.allowed_by = CROSS_FEED
+    if problem.island.feed > 0:
+        unit.allowed_low_kw = 0.0
+    elif problem.island.feed < 0:
+        unit.allowed_high_kw = 0.0
+
+
+@inner
+def _power_to_reach(spec: Record, soc: float, goal: float, within_s: float) -> float:
+    return battery_bus_kw(spec, (soc - goal) * spec.capacity_kwh * 3600 / within_s)
+
+
+@inner
+def _stored_energy(island: Record, spec: Record, unit: Record) -> None:
+    """A battery stays within its limits for the period, and counts as reserve for what it can keep up."""
+    soc = unit.soc
+    discharge_taper_kw = tapered_kw(spec, spec.rated_kw, soc - spec.soc_min)
+    charge_taper_kw = tapered_kw(spec, spec.reverse_kw, spec.soc_max - soc)
+    unit.high_kw = clamp(_power_to_reach(spec, soc, spec.soc_min, island.period_s), 0.0, unit.high_kw)
+    unit.low_kw = clamp(_power_to_reach(spec, soc, spec.soc_max, island.period_s), unit.low_kw, 0.0)
+    unit.high_kw = min(unit.high_kw, discharge_taper_kw)
+    unit.low_kw = max(unit.low_kw, -charge_taper_kw)
+    unit.high_kw = clamp(unit.held_kw, unit.low_kw, unit.high_kw)
+    lasting_kw = _power_to_reach(spec, soc, spec.soc_min, island.bridge_s + spec.taper_s)
+    unit.firm_kw = clamp(lasting_kw, 0.0, min(unit.firm_kw, discharge_taper_kw))
+
+
+@inner
+def _steering(island: Record, spec: Record, unit: Record) -> None:
+    """A battery keeps the mission's floor. It should also taper, return to its limits, and not reverse."""
+    soc = unit.soc
+    floor = clamp(island.min_soc, spec.soc_min, spec.soc_max)
+    steer_s = max(STEER_BACK_S, island.period_s)
+    unit.allowed_by = MIN_SOC
+    unit.allowed_high_kw = max(_power_to_reach(spec, soc, floor, island.period_s), 0.0)
+    unit.wanted_high_kw = max(_power_to_reach(spec, soc, floor, island.horizon_s), 0.0)
+    unit.wanted_low_kw = min(_power_to_reach(spec, soc, spec.soc_max, island.horizon_s), 0.0)
+    if soc < max(island.min_soc - 1e-9, spec.soc_min - SOC_NOISE) and soc < floor - 1e-9:
+        unit.wanted_high_kw = _power_to_reach(spec, soc, floor + STEER_BACK_SOC, steer_s)
+    elif soc > spec.soc_max + SOC_NOISE:
+        unit.wanted_low_kw = _power_to_reach(spec, soc, spec.soc_max - STEER_BACK_SOC, steer_s)
+    elif island.battery_direction > 0:
+        unit.wanted_low_kw = 0.0
+    elif island.battery_direction < 0:
+        unit.wanted_high_kw = 0.0
+    if unit.goal_kw < math.inf:
+        unit.wanted_high_kw = min(unit.wanted_high_kw, battery_bus_kw(spec, unit.goal_kw))
+        unit.wanted_low_kw = min(unit.wanted_low_kw, unit.wanted_high_kw)
+
+
+@inner
+def _commitment(spec: Record, unit: Record) -> None:
+    """Whether a unit may be on, and whether it may be off."""
+    if unit.local or unit.is_fixed:
+        _take_as_it_is(unit)
+    elif spec.starts:
+        unit.allowed_high_kw = 0.0 if unit.barred else math.inf
+        unit.may_be_on = unit.can_run and not unit.locked_off
+        kept_on = unit.locked_on or (spec.must_run and not unit.barred)
+        unit.may_be_off = not (unit.may_be_on and kept_on)
+    else:
+        unit.may_be_on = unit.can_run
+        unit.may_be_off = not unit.can_run
+        if unit.barred or unit.last_resort:
+            unit.allowed_by = BARRED if unit.barred else LAST_RESORT
+            unit.allowed_low_kw = unit.allowed_high_kw = unit.firm_kw = 0.0
+    if not unit.can_run:
+        unit.low_kw = unit.high_kw = unit.firm_kw = 0.0
+
+
+@inner
+def _take_as_it_is(unit: Record) -> None:
+    unit.can_run = unit.may_be_on = unit.available
+    unit.may_be_off = not unit.available
+    unit.barred = False
+    unit.min_kw = -math.inf
+    if unit.is_fixed:
+        unit.low_kw = unit.high_kw = unit.fixed_kw
+        unit.firm_kw = max(unit.fixed_kw, 0.0)
+
+
+@inner
+def _nest_ranges(unit: Record) -> None:
+    """Pull each range inside the harder ones, so that no unit is blamed for what it cannot do."""
+    unit.min_kw = clamp(unit.min_kw, unit.low_kw, unit.high_kw)
+    unit.allowed_low_kw = clamp(unit.allowed_low_kw, unit.low_kw, unit.high_kw)
+    unit.allowed_high_kw = clamp(unit.allowed_high_kw, unit.min_kw, unit.high_kw)
+    lowest_kw = max(unit.min_kw, unit.allowed_low_kw)
+    unit.free_low_kw = clamp(unit.wanted_low_kw, lowest_kw, unit.allowed_high_kw)
+    unit.free_high_kw = clamp(unit.wanted_high_kw, unit.free_low_kw, unit.allowed_high_kw)
+
+
+@inner
+def pair_twins(problem: Packed) -> None:
+    """Twins share a cost table, are tried in one order only, and move as one in the simplex."""
+    for i in range(len(problem.specs)):
+        problem.units[i].twin = -1
+        for earlier in range(i):
+            if _are_twins(problem, i, earlier):
+                problem.units[i].twin = earlier
+
+
+@inner
+def _are_twins(problem: Packed, i: int, j: int) -> bool:
+    one = problem.units[i]
+    other = problem.units[j]
+    if one.is_fixed or problem.specs[i].design != problem.specs[j].design:
+        return False
+    if problem.island.minds_buses and problem.specs[i].bus != problem.specs[j].bus:
+        return False
+    return _switching(one) == _switching(other) and _numbers(one) == _numbers(other)
+
+
+@inner
+def _switching(unit: Record) -> tuple[bool, ...]:
+    return unit.may_be_on, unit.may_be_off, unit.barred, unit.last_resort, unit.running, unit.local
+
+
+@inner
+def _numbers(unit: Record) -> tuple[float, ...]:
+    return (
+        unit.low_kw,
+        unit.high_kw,
+        unit.free_low_kw,
+        unit.free_high_kw,
+        unit.start_g_per_s,
+        unit.start_cost_per_h,
+        unit.soc,
+        unit.discharge_g_per_kws,
+    )

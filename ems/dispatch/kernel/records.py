@@ -1,0 +1,129 @@
+"""A problem as the kernel holds it. Each record begins with what is given; the rest is derived."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.dispatch.problem import Reserve, ShaftDemand, StartCost, StorageTerms, UnitCondition
+from ems.jit import Floats, Ints, Record, Records, fields_of, inner, record
+from ems.plant.network import CLASSES, LOADS
+from ems.plant.physics import OBJECTIVE_COUNT
+from ems.signals.limits import LIMITS
+
+THE_BUS = -1
+"""In place of a shaft's index."""
+LIMIT_COUNT = len(LIMITS)
+
+_BY_OBJECTIVE = (np.float64, (OBJECTIVE_COUNT,))
+_BY_LOAD = (np.float64, (LOADS,))
+
+UNIT_GIVEN = fields_of(UnitCondition, StorageTerms, StartCost) | {
+    "running": np.bool_,
+    "locked_on": np.bool_,
+    "locked_off": np.bool_,
+}
+UNIT = record(
+    **UNIT_GIVEN,
+    can_run=np.bool_,
+    may_be_on=np.bool_,
+    may_be_off=np.bool_,
+    rpm=np.float64,  # of an engine or machine, set by its shaft
+    # Its ranges of power, from the hardest to the softest.
+    low_kw=np.float64,
+    high_kw=np.float64,
+    min_kw=np.float64,
+    allowed_low_kw=np.float64,
+    allowed_high_kw=np.float64,
+    allowed_by=np.int64,  # the limit that sets the allowed range
+    wanted_low_kw=np.float64,  # to steer a battery
+    wanted_high_kw=np.float64,
+    free_low_kw=np.float64,  # within all of the above
+    free_high_kw=np.float64,
+    firm_kw=np.float64,  # what it adds to the reserve
+    run_value=np.float64,  # what being on costs, whatever the power
+    twin=np.int64,  # the last earlier unit that is alike and in the same condition, or -1
+    # For the ramp limiter.
+    last_kw=np.float64,
+    step_kw=np.float64,
+    # Of the answer.
+    fuel_g_per_s=np.float64,
+    cell_kw=np.float64,
+    wear_per_h=np.float64,
+    at_limit=np.int64,
+)
+
+SHAFT_GIVEN = fields_of(ShaftDemand)
+SHAFT = record(
+    **SHAFT_GIVEN,
+    steerage_kw=np.float64,  # the two parts of the demand that its drives could meet
+    propulsion_kw=np.float64,
+    served_kw=np.float64,
+    limit_kw=np.float64,
+)
+
+ISLAND_GIVEN = fields_of(Reserve) | {
+    "aux_kw": np.float64,
+    "shares": (np.float64, (len(CLASSES),)),
+    "weights": _BY_OBJECTIVE,
+    "ceilings": _BY_OBJECTIVE,
+    "min_soc": np.float64,
+    "cross_feed": np.bool_,
+    "period_s": np.float64,
+    "horizon_s": np.float64,
+    "battery_direction": np.int64,
+    "typical": _BY_OBJECTIVE,  # stands in for a baseline of zero
+}
+ISLAND = record(
+    **ISLAND_GIVEN,
+    # The load.
+    demand_kw=_BY_LOAD,
+    shed_kw=_BY_LOAD,
+    spare_kw=(np.float64, (LOADS + 1,)),  # by the number of loads shed
+    served_kw=np.float64,  # of the auxiliary load
+    load_kw=np.float64,  # all that is served, shafts included
+    # The reserve.
+    vital_kw=np.float64,  # what it must cover, margin included
+    minds_buses=np.bool_,  # it matters which buses the running sets are on
+    needed_sets=np.int64,
+    # The search.
+    feed=np.int64,  # +1: machines may only drive, -1: only generate
+    baseline=_BY_OBJECTIVE,
+    prices=_BY_OBJECTIVE,  # weight over baseline
+    surcharges=_BY_OBJECTIVE,  # further prices, which steer the search under a ceiling on a sum
+    caps_a_sum=np.bool_,  # there is such a ceiling
+    resolution=np.float64,
+    rates=_BY_OBJECTIVE,  # of the unit that was rated last
+    totals=_BY_OBJECTIVE,  # of the units that were added up last
+    # Of the answer.
+    value=np.float64,
+    reserve_kw=np.float64,
+    battery_time_s=np.float64,
+    vital_time_s=np.float64,
+    penalties=(np.float64, (LIMIT_COUNT,)),
+    broken=(np.uint8, (LIMIT_COUNT,)),
+    binding=(np.uint8, (LIMIT_COUNT,)),
+)
+
+POINT = record(
+    on=np.bool_,
+    kw=np.float64,
+    rpm=np.float64,
+    low_kw=np.float64,  # its window: how far balancing may move it
+    high_kw=np.float64,
+)
+"""One unit's part of a dispatch. A `point` is an array of these."""
+
+
+class Packed(NamedTuple):
+    pool: Floats
+    specs: Records
+    shedding_order: Ints
+    units: Records
+    shafts: Records
+    island: Record
+
+
+@inner
+def copy_point(source: Records, target: Records) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]

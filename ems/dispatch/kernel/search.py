@@ -1,0 +1,177 @@
+"""The search for the best dispatch.
+
+Under each cap on noise, branch and bound picks the commitments worth trying. The cost tables give each
+its initial guesses, and Nelder-Mead finishes the best of those.
+"""
+
+import math
+
+from ems.dispatch.kernel.balance import balance_anyhow
+from ems.dispatch.kernel.branch_and_bound import shortlist
+from ems.dispatch.kernel.capacity import flat_out
+from ems.dispatch.kernel.convolution import convolve, trace_back
+from ems.dispatch.kernel.cost_tables import cap_noise, decode, tabulate
+from ems.dispatch.kernel.initial_guesses import balance_and_offer, conform, offer
+from ems.dispatch.kernel.lagrangian import lower_bound
+from ems.dispatch.kernel.nelder_mead import polish
+from ems.dispatch.kernel.noise_levels import bound_level, list_levels
+from ems.dispatch.kernel.objectives import commitment_value, running_value
+from ems.dispatch.kernel.penalties import BALANCE, PENALTY
+from ems.dispatch.kernel.records import Packed, copy_point
+from ems.dispatch.kernel.workspace import Guesses, Simplex, Workspace
+from ems.jit import Record, Records, inner
+from ems.plant.objectives import NOISE
+
+TABLE_ERROR = 0.003
+"""How far a bound from the tables may overstate the true curves, as a part of the value."""
+GOOD_ENOUGH = 2e-4
+"""A guess this near to its bound needs no convolution."""
+CUSP_GAP = 4e-4
+"""A leading commitment that is still this far from its bound is convolved again, finely."""
+MOST_POLISH = 0.03
+"""Nelder-Mead seldom gains more than this on a guess."""
+ROUGH = 2e-5
+"""Nelder-Mead's tolerance for each guess."""
+FINE = 1e-6
+"""And for the best."""
+
+
+@inner
+def search(problem: Packed, work: Workspace, baseline: Records, point: Records, whole: bool) -> float:
+    """Replace `point`, the warm start, by the best dispatch found, and return its value.
+
+    Unless `whole`, only the warm start is improved. The search stops when its budget is spent.
+    """
+    guesses = work.guesses
+    tally = guesses.tally
+    tally.evaluations = tally.commitments = tally.searches = 0
+    tally.best = math.inf
+    for note in guesses.notes:
+        note.value = math.inf
+    conform(problem, point, guesses.next)
+    balance_and_offer(problem, guesses, -math.inf)
+    if whole:
+        conform(problem, baseline, guesses.next)
+        balance_and_offer(problem, guesses, -math.inf)
+        tabulate(problem, work.tables, work.sampling, guesses.next)
+        _climb_levels(problem, work)
+    if tally.best > PENALTY[BALANCE] / 20:  # nothing is balanced yet
+        flat_out(problem, guesses.next)
+        balance_and_offer(problem, guesses, -math.inf)
+    return _finish(problem, guesses, work.simplex, point, whole)
+
+
+@inner
+def _scale(island: Record, best: float) -> float:
+    """The size of value that tolerances are a part of. It is small when only the tie-break is left."""
+    return float(max(min(abs(best), 1.0), island.resolution))
+
+
+@inner
+def _cutoff(island: Record, tally: Record) -> float:
+    """A bound must be below this to be worth a look."""
+    return float(tally.best) + TABLE_ERROR * _scale(island, tally.best)
+
+
+@inner
+def _is_worth_a_look(island: Record, tally: Record, bound: float) -> bool:
+    """A quarter of the budget is kept for Nelder-Mead."""
+    return bool(not bound >= _cutoff(island, tally) and tally.evaluations < tally.budget * 3 // 4)
+
+
+@inner
+def _climb_levels(problem: Packed, work: Workspace) -> None:
+    """Take the level with the lowest bound: first to bound it properly, and the next time to search it."""
+    levels = work.levels
+    count = list_levels(problem.island, work.tables, levels)
+    for _ in range(2 * count):
+        n = 0
+        for other in range(count):
+            if levels[other].bound < levels[n].bound:
+                n = other
+        if not _is_worth_a_look(problem.island, work.tables.tally, levels[n].bound):
+            break
+        cap_noise(work.tables, levels[n].cap_db)
+        if math.isnan(levels[n].price):
+            bound_level(problem.island, work.tables, levels, n)
+        else:
+            _try_commitments(problem, work, levels[n])
+            levels[n].bound = math.inf
+
+
+@inner
+def _try_commitments(problem: Packed, work: Workspace, level: Record) -> None:
+    tally = work.tables.tally
+    tree = work.tree
+    cutoff = _cutoff(problem.island, tally) - level.floor_value
+    for rank in range(shortlist(problem.island, work.tables, tree, level.price, cutoff)):
+        if not _is_worth_a_look(problem.island, tally, tree.bounds[rank] + level.floor_value):
+            break
+        for b in range(tally.blocks):
+            work.tables.blocks[b].choice = tree.shortlist[rank, b]
+        _try_commitment(problem, work, level.floor_value, tree.bounds[rank])
+
+
+@inner
+def _try_commitment(problem: Packed, work: Workspace, floor_value: float, tree_bound: float) -> None:
+    """Guess equal marginal cost, which is right for convex curves. If that misses the bound, convolve."""
+    island = problem.island
+    tally = work.tables.tally
+    point = work.guesses.next
+    bound, price, blend = lower_bound(work.tables, island.served_kw)
+    bound = max(bound, tree_bound) + floor_value
+    if bound >= _cutoff(island, tally):
+        return
+    tally.commitments += 1
+    decode(problem, work.tables, point, blend)
+    value = offer(problem, work.guesses, running_value(problem, point, balance_anyhow(problem, point)), bound)
+    scale = _scale(island, tally.best)
+    if min(value, tally.best + TABLE_ERROR * scale / 3) - bound < GOOD_ENOUGH * scale:
+        return
+    cutoff = _cutoff(island, tally) + TABLE_ERROR * scale
+    value = min(value, _offer_convolved(problem, work, bound, price, cutoff, False))
+    # Among many cusps the best sum of them is easily lost in a coarse cell. Under a noise cap there is
+    # always a gap to the bound, which says nothing of that.
+    has_gap = island.prices[NOISE] == 0 and bound + CUSP_GAP * scale < tally.best
+    if has_gap and value < tally.best + CUSP_GAP * scale:
+        _offer_convolved(problem, work, bound, price, tally.best, True)
+
+
+@inner
+def _offer_convolved(
+    problem: Packed, work: Workspace, bound: float, price: float, cutoff: float, fine: bool
+) -> float:
+    least = math.inf
+    for final in range(
+        convolve(work.tables, work.cells, problem.island.served_kw, price, cutoff - bound, fine)
+    ):
+        trace_back(work.tables, work.cells, final)
+        decode(problem, work.tables, work.guesses.next, 0.0)
+        least = min(least, balance_and_offer(problem, work.guesses, bound))
+    return least
+
+
+@inner
+def _finish(problem: Packed, guesses: Guesses, simplex: Simplex, point: Records, whole: bool) -> float:
+    """Run Nelder-Mead from each guess that could still win, best first, and again from the winner."""
+    notes = guesses.notes
+    scale = _scale(problem.island, guesses.tally.best)
+    rounds = 2 if whole else 1
+    best = math.inf
+    for _ in range(len(notes)):
+        g = 0
+        for other in range(len(notes)):
+            if notes[other].value < notes[g].value:
+                g = other
+        if notes[g].value == math.inf or notes[g].value > best + MOST_POLISH * scale:
+            break
+        notes[g].value = math.inf
+        if notes[g].bound < best + TABLE_ERROR * scale:
+            guess = guesses.points[g]
+            value = polish(problem, simplex, guess, rounds, ROUGH * scale) + commitment_value(problem, guess)
+            if value < best:
+                best = value
+                copy_point(guess, point)
+    if whole:
+        best = polish(problem, simplex, point, 6, FINE * scale) + commitment_value(problem, point)
+    return best

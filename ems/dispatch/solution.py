@@ -1,0 +1,125 @@
+"""How a dispatch is to be found, and what comes of it. Lists are by unit unless they say otherwise."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from ems.dispatch.problem import UnitSet
+
+
+class Dispatch(NamedTuple):
+    """How each unit is run."""
+
+    on: Sequence[bool]
+    """Always true for a usable machine, battery or shore connection."""
+    kw: Sequence[float]
+    rpm: Sequence[float]
+    """Zero stands for the unit's usual speed."""
+
+    @classmethod
+    def at_rest(cls, count: int) -> "Dispatch":
+        return cls([False] * count, [0.0] * count, [0.0] * count)
+
+    def running(self, among: UnitSet) -> UnitSet:
+        return frozenset([i for i in among if self.on[i]])
+
+    def switched(self, on: UnitSet, among: UnitSet) -> "Dispatch":
+        """With just these on, of the units `among`."""
+        return self._replace(on=[i in on if i in among else was_on for i, was_on in enumerate(self.on)])
+
+
+class Search(NamedTuple):
+    """The best dispatch, over every commitment that is allowed."""
+
+    start: Dispatch
+
+
+class Refine(NamedTuple):
+    """Nelder-Mead from a dispatch, with its commitment."""
+
+    start: Dispatch
+
+
+class RampTowards(NamedTuple):
+    """The balanced dispatch nearest to a desired one that the ramps allow. The commitment must be locked."""
+
+    desired: Dispatch
+    last_kw: Sequence[float]
+    step_kw: Sequence[float]
+    """How far each unit may move."""
+
+
+class AsGiven(NamedTuple):
+    """This very dispatch, balanced or not."""
+
+    dispatch: Dispatch
+
+
+class Baseline(NamedTuple):
+    """The paper's rule-based dispatch."""
+
+
+class FlatOut(NamedTuple):
+    """Every unit that may run, giving all that it can. It shows what could be served."""
+
+
+Method = Search | Refine | RampTowards | AsGiven | Baseline | FlatOut
+UnitLimit = Literal["max_kw", "min_kw", "max_charge_kw", "max_generating_kw", "battery_steering"]
+
+
+class Ranges(NamedTuple):
+    """What each unit could do."""
+
+    can_run: Sequence[bool]
+    may_be_on: Sequence[bool]
+    may_be_off: Sequence[bool]
+    low_kw: Sequence[float]
+    high_kw: Sequence[float]
+    min_kw: Sequence[float]
+    """Its least load."""
+
+
+class Service(NamedTuple):
+    """What is served: all demand or, if the units that may run cannot carry it, as much as they can."""
+
+    total_kw: float
+    """With the shafts."""
+    shed_kw: Sequence[float]
+    """By class."""
+    shafts_kw: Sequence[float]
+    """By shaft."""
+    shaft_limits_kw: Sequence[float]
+    """By shaft: the most that it may take with the units that are on."""
+    spare_kw: Sequence[float]
+    """What the bus could spare with no load shed, with the lightest shed, and so on until all are."""
+
+
+class Solution(NamedTuple):
+    dispatch: Dispatch
+    ranges: Ranges
+    service: Service
+    fuel_g_per_s: Sequence[float]
+    cell_kw: Sequence[float]
+    """What leaves each battery's cells."""
+    wear_per_h: Sequence[float]
+    """The part of its life that each battery uses."""
+    run_values: Sequence[float]
+    """What being on adds to the value, whatever the power."""
+    objectives: Sequence[float]
+    """By objective."""
+    baseline: Sequence[float]
+    """The same for the baseline dispatch."""
+    value: float
+    """What the search minimises: the score, the start costs and the penalties."""
+    resolution: float
+    """The value of all the baseline's fuel. Tolerances are parts of it."""
+    reserve_kw: float
+    battery_time_s: float
+    vital_time_s: float
+    penalties: Mapping[str, float]
+    """What each limit that gives way adds to the value, by name."""
+    broken: Sequence[str]
+    """The limits to report as not kept."""
+    binding: Sequence[str]
+    """The limits on the whole island that are only just kept."""
+    binding_units: Mapping[int, UnitLimit]
+    """The limit that each unit is at, if any."""

@@ -1,0 +1,18 @@
+"""Compiled code: how it is made, cached, and given its data."""
+
+from ems.jit.compiler import direct, inner, kernel, shared
+from ems.jit.records import Fields, Floats, Ints, Record, Records, fields_of, record
+
+__all__ = [
+    "Fields",
+    "Floats",
+    "Ints",
+    "Record",
+    "Records",
+    "direct",
+    "fields_of",
+    "inner",
+    "kernel",
+    "record",
+    "shared",
+]

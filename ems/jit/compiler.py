@@ -1,0 +1,106 @@
+"""How functions are compiled. This uses numba's private API, so numba's version is bounded.
+
+Compiled functions never allocate: callers hand them their arrays. That lets numba leave out reference
+counting, which would otherwise cost more than the arithmetic.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.extending import register_jitable
+
+from ems.jit.cache import enable_caching
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inner(function: F) -> F:
+    """Compile a function that only other compiled functions call."""
+    return _compiled(function, no_cpython_wrapper=True, pipeline_class=_ForLinking)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. The machine code is cached between runs."""
+    compiled = _compiled(function, nogil=True)
+    if not numba.config.DISABLE_JIT:
+        enable_caching(compiled)
+    return compiled
+
+
+def shared(function: F) -> F:
+    """A plain Python function that compiled functions can call too."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+def direct(compiled: F) -> F:
+    """Call a kernel without looking its arguments' types up each time, which can take as long as the call.
+
+    The caller must always pass the same types, with every array contiguous.
+    """
+    entry: Callable[..., Any] | None = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = compiled.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+        return entry(*arguments)
+
+    return compiled if numba.config.DISABLE_JIT else cast(F, call)
+
+
+def _compiled(function: F, **options: Any) -> F:
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    template = dispatcher.get_call_template
+    # Numba would compile a function, and all that it calls, once more for each constant passed to it.
+    dispatcher.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    return cast(F, dispatcher)
+
+
+class _ForLinking(Compiler):  # type: ignore[misc]
+    """Numba would optimise each function, with all that it calls, and make machine code of it.
+
+    An inner function is only ever linked into a kernel, so that work is left to be done once, there.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _UnfinishedLibrary(self.state.targetctx.codegen(), "inner")
+
+
+class _UnfinishedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return _WithoutEnvironment(self._codegen)
+
+
+class _WithoutEnvironment:
+    """A code generator that does not write a function's environment into machine code, as there is none."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, name: str, environment: object) -> None:
+        pass

@@ -1,0 +1,66 @@
+"""Compiled code works on structured arrays, so that every number in it has a name."""
+
+import struct
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from typing import Any, TypeAlias, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+Record: TypeAlias = Any
+"""One element of a structured array. Compiled code reads its fields as attributes."""
+Records: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+
+_NUMPY_TYPES = {bool: np.bool_, int: np.int64, float: np.float64}
+_STRUCT_CODES = {"b": "?", "u": "?", "i": "q", "f": "d"}
+
+
+def record(**fields: Any) -> np.dtype[np.void]:
+    """A structured dtype from field names and their types."""
+    return np.dtype(list(fields.items()), align=True)
+
+
+def fields_of(*named_tuples: type) -> dict[str, Any]:
+    """The fields of named tuples that hold plain numbers, as `record` takes them."""
+    hints = [hint for named_tuple in named_tuples for hint in get_type_hints(named_tuple).items()]
+    return {name: _NUMPY_TYPES[kind] for name, kind in hints}
+
+
+class Fields:
+    """Some fields of an array of records, written or read in one call. Numpy is five times slower.
+
+    The fields must be named in the records' order. The values of an array stand one after another.
+    """
+
+    def __init__(self, records: Records, names: Iterable[str]) -> None:
+        fields: Mapping[str, tuple[Any, ...]] = records.dtype.fields or {}
+        layout = ""
+        self._width = 0
+        """The number of values in a record."""
+        self._places: list[int | slice] = []
+        for name in names:
+            kind, offset, *_ = fields[name]
+            count = kind.itemsize // kind.base.itemsize
+            layout += f"{offset - struct.calcsize('=' + layout)}x{count}{_STRUCT_CODES[kind.base.kind]}"
+            self._places.append(slice(self._width, self._width + count) if kind.shape else self._width)
+            self._width += count
+        layout += f"{records.itemsize - struct.calcsize('=' + layout)}x"
+        self._struct = struct.Struct("=" + layout * len(records))
+        self._memory = records.view(np.uint8).data
+
+    def write(self, rows: Iterable[Iterable[float]]) -> None:
+        """It clears all other fields."""
+        self._struct.pack_into(self._memory, 0, *chain.from_iterable(rows))
+
+    def record(self) -> list[Any]:
+        """The fields of the first record. One that is an array is a tuple."""
+        values = self._struct.unpack_from(self._memory)
+        return [values[place] for place in self._places]
+
+    def columns(self) -> list[tuple[Any, ...]]:
+        """For each field, its values in all the records."""
+        values = self._struct.unpack_from(self._memory)
+        return [values[place :: self._width] for place in range(self._width)]

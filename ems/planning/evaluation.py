@@ -1,0 +1,186 @@
+"""A schedule on the plant's true curves: each island is balanced exactly, and each period is priced."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.dispatch.islands import IslandDispatch, ShipDispatch, join, split
+from ems.dispatch.problem import Problem, ShaftDemand, UnitSet
+from ems.dispatch.solution import Dispatch, RampTowards
+from ems.dispatch.wiring import Layout
+from ems.jit import Floats
+from ems.planning.drives import Drives
+from ems.planning.inputs import Inputs
+from ems.planning.plan import Period
+from ems.planning.propulsion import curve_island
+from ems.planning.schedule import Schedule
+from ems.plant.grid import DARK
+from ems.plant.network import CLASSES, VITAL
+from ems.plant.objectives import CO2, FUEL, LCC
+from ems.plant.physics import soc_after
+from ems.plant.propeller import cube_kw
+from ems.signals import LoadsReading
+
+NEGLIGIBLE_KW = 0.01
+"""Less than this is within the solver's tolerance."""
+
+
+class EvaluatedPeriod(NamedTuple):
+    period: Period
+    co2_kg_per_h: float
+    start_co2_kg: float
+    under_least_load: bool
+
+
+class _Starts(NamedTuple):
+    """What the starts in one period take."""
+
+    fuel_kg: float
+    money: float
+    co2_kg: float
+
+
+class Evaluator:
+    def __init__(self, inputs: Inputs, drives: Drives, schedule: Schedule) -> None:
+        self._inputs = inputs
+        self._plant = inputs.plant
+        self._drives = drives
+        self._schedule = schedule
+
+    def evaluate(self) -> list[EvaluatedPeriod]:
+        """Each period begins with the charge, and the running units, that the last one left."""
+        problem = self._inputs.problem
+        was_running = problem.commitment.running
+        evaluated = []
+        for t, running in enumerate(self._schedule.running):
+            problem = problem._replace(shafts=self._shaft_demands(t))
+            ship = self._dispatch(t, problem.locked(running))
+            problem = self._with_charge_after(problem, ship)
+            evaluated.append(self._account(t, ship, problem, self._starts(running - was_running)))
+            was_running = running
+        return evaluated
+
+    def _shaft_demands(self, t: int) -> list[ShaftDemand]:
+        shafts_kw = self._drives.shafts_kw(self._schedule.speed_kn[t]).tolist()
+        return [
+            ShaftDemand(kw, law.rpm_at_kw(kw)) for law, kw in zip(self._drives.laws, shafts_kw, strict=True)
+        ]
+
+    def _dispatch(self, t: int, problem: Problem) -> ShipDispatch:
+        """The balanced dispatch that is nearest to the scheduled one."""
+        inputs = self._inputs
+        kernel = inputs.kernel
+        layout = Layout.of(
+            inputs.grid, inputs.topology, self._schedule.switches[t].tolist(), inputs.load_kw[t]
+        )
+        scheduled = self._scheduled_dispatch(t)
+        nearest = RampTowards(scheduled, last_kw=scheduled.kw, step_kw=[math.inf] * len(scheduled.kw))
+        islands = []
+        for island, part in enumerate(split(kernel, problem, layout)):
+            part = part._replace(
+                load=part.load.with_classes(self._served_kw(t, island, part.load.class_kw)),
+                shafts=self._shares_of_shafts(t, island, part.shafts, problem.shafts),
+            )
+            islands.append(IslandDispatch(part, kernel.solve(part, nearest)))
+        return join(kernel, layout, islands)
+
+    def _scheduled_dispatch(self, t: int) -> Dispatch:
+        """Each running set turns at the speed that burns least."""
+        kw = self._schedule.kw[t]
+        rpm = [0.0] * len(kw)
+        for i in self._schedule.running[t]:
+            if self._plant.capabilities[i].is_set:
+                _, best_rpm = self._inputs.model.least_fuel(i, np.array([kw[i]]))
+                rpm[i] = best_rpm.item()
+        return Dispatch([True] * len(kw), np.where(np.abs(kw) < NEGLIGIBLE_KW, 0.0, kw).tolist(), rpm)
+
+    def _served_kw(self, t: int, island: int, class_kw: Sequence[float]) -> list[float]:
+        """By class. Propulsion without shafts counts as vital, so that the scheduled speed is kept."""
+        served_kw = np.maximum(class_kw - self._schedule.shed_kw[t, island], 0.0)
+        curve = self._inputs.passage.propulsion
+        if curve and island == curve_island(self._inputs, curve):
+            served_kw[VITAL] += self._curve_kw(t)
+        return list(served_kw.tolist())
+
+    def _curve_kw(self, t: int) -> float:
+        """The propulsion of a plant without shafts."""
+        if curve := self._inputs.passage.propulsion:
+            return cube_kw(self._schedule.speed_kn[t], curve.speed_kn, curve.power_kw)
+        return 0.0
+
+    def _shares_of_shafts(
+        self, t: int, island: int, usual: Sequence[ShaftDemand], whole: Sequence[ShaftDemand]
+    ) -> list[ShaftDemand]:
+        """An island's share of each shaft is the scheduled one or, if the shaft is idle, the usual one."""
+        inputs = self._inputs
+        shares = list(usual)
+        for s, shaft in enumerate(whole):
+            drives_kw = self._schedule.kw[t] * (inputs.model.specs["shaft"] == s)
+            if drives_kw.sum() > NEGLIGIBLE_KW:
+                share = drives_kw[inputs.island_of == island].sum() / drives_kw.sum()
+                shares[s] = shaft._replace(demand_kw=shaft.demand_kw * min(max(share, 0.0), 1.0))
+        return shares
+
+    def _with_charge_after(self, problem: Problem, ship: ShipDispatch) -> Problem:
+        period_s = self._inputs.passage.period_s
+        changed = {}
+        for i, storage in self._plant.stores.items():
+            unit = problem.units[i]
+            cell_kw = sum(island.solution.cell_kw[i] for island in ship.islands)
+            changed[i] = unit._replace(soc=soc_after(unit.soc, cell_kw, period_s, storage.capacity_kwh))
+        return problem.with_units(changed)
+
+    def _starts(self, started: UnitSet) -> _Starts:
+        fuel_kg = 0.0
+        money = 0.0
+        co2_kg = 0.0
+        for i in sorted(started):
+            start_stop = self._plant.starters[i]
+            fuel_kg += start_stop.start_fuel_kg
+            money += start_stop.start_cost
+            co2_kg += start_stop.start_fuel_kg * self._plant.capabilities[i].rates.co2_kg_per_kg
+        return _Starts(fuel_kg, money, co2_kg)
+
+    def _account(self, t: int, ship: ShipDispatch, after: Problem, starts: _Starts) -> EvaluatedPeriod:
+        """`after` has the period's shaft demands, and the batteries as it leaves them."""
+        inputs = self._inputs
+        plant = self._plant
+        shafts_kw = np.sum([island.solution.service.shafts_kw for island in ship.islands], axis=0)
+        speed_kn = float(self._schedule.speed_kn[t])
+        if shafts_kw.sum() < sum(shaft.demand_kw for shaft in after.shafts) - NEGLIGIBLE_KW:
+            speed_kn = self._drives.speed_kn(shafts_kw.sum())
+        fuel_kg = 3.6 * ship.objectives[FUEL] * inputs.hours + starts.fuel_kg
+        money = ship.objectives[LCC] * inputs.hours + starts.money
+        switches = zip(plant.zones, ship.layout.switches, strict=False)
+        period = Period(
+            start_s=t * inputs.passage.period_s,
+            speed_kn=speed_kn,
+            aux_load_kw=inputs.passage.aux_load_kw[t],
+            shafts_kw={shaft.id: kw for shaft, kw in zip(plant.shafts, shafts_kw.tolist(), strict=True)},
+            propulsion_kw=shafts_kw.sum() + self._curve_kw(t),
+            running=[plant.units[i].id for i in sorted(self._schedule.running[t])],
+            power_kw={name: ship.dispatch.kw[i] + 0.0 for name, i in plant.index.items()},  # never -0.0
+            soc={plant.units[i].id: after.units[i].soc for i in plant.stores if after.units[i].available},
+            zones={zone.id: inputs.grid.buses[bus] for zone, bus in switches},
+            shed_kw=LoadsReading(**dict(zip(CLASSES, self._shed_kw(t, ship).tolist(), strict=True))),
+            fuel_kg=fuel_kg,
+            cost=float(inputs.cost(fuel_kg, money)),
+            eeoi_g_per_t_nm=self._eeoi(ship.objectives[CO2], speed_kn),
+        )
+        return EvaluatedPeriod(period, 3.6 * ship.objectives[CO2], starts.co2_kg, "min_kw" in ship.unmet)
+
+    def _shed_kw(self, t: int, ship: ShipDispatch) -> Floats:
+        """By class: what was scheduled, what is dark, and anything more that the true curves cannot carry."""
+        scheduled_kw = self._schedule.shed_kw[t].sum(axis=0)
+        dark_kw = (ship.layout.load_kw * (ship.layout.cells == DARK)).sum(axis=0)
+        further_kw = np.sum([island.solution.service.shed_kw for island in ship.islands], axis=0)
+        shed_kw = scheduled_kw + dark_kw + further_kw
+        return np.where(shed_kw > NEGLIGIBLE_KW, shed_kw, 0.0)
+
+    def _eeoi(self, co2_g_per_s: float, speed_kn: float) -> float | None:
+        eeoi = self._inputs.passage.eeoi
+        if eeoi and speed_kn > 1e-6:
+            return 3600 * co2_g_per_s / eeoi.cargo_t / speed_kn
+        return None

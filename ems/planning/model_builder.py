@@ -1,0 +1,91 @@
+"""The voyage model under construction: the programme, and the sums to which each part of the plant adds."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+from ems.jit import Floats
+from ems.planning.inputs import Inputs
+from ems.planning.programme import Programme, Term, Terms
+
+
+class Aim(Enum):
+    """What a plan minimises. Each is a sum over all periods."""
+
+    VITAL_SHED = auto()
+    ESSENTIAL_SHED = auto()
+    """Mission and semi-vital load, by weight."""
+    EEOI_EXCESS = auto()
+    SHORTFALL = auto()
+    """The distance that is left at the deadline."""
+    NON_VITAL_SHED = auto()
+    OVERSHOOT = auto()
+    """The distance sailed beyond the port."""
+    UNDER_LEAST_LOAD = auto()
+    RESERVE_LACKING = auto()
+    COST = auto()
+    TIE_BREAK = auto()
+    """Zone switchings, and the energy drawn from batteries in hundreds of kWh."""
+
+
+class Option(NamedTuple):
+    """One choice within a block. Its arrays list the operating points that can be mixed under it."""
+
+    cost: Floats
+    bus_kw: Floats
+    speed_kn: Floats | None = None
+    load_kw: Floats | float = 0.0
+    """By period."""
+
+
+class Link(NamedTuple):
+    """Ties a block's options to the programme's integer variables."""
+
+    terms: Terms
+    values: Sequence[float]
+    """By option: what the terms come to when it is chosen."""
+
+
+class Block(NamedTuple):
+    """Something that trades power with an island, as `cuts` needs to know it."""
+
+    options: list[Option]
+    links: Sequence[Link] = ()
+    cost: Sequence[Term] = ()
+    stored_kw: Sequence[Term] = ()
+    """A battery's power."""
+
+
+class FirmPower(NamedTuple):
+    """What a group of sources adds to the spinning reserve."""
+
+    total_kw: Terms
+    largest_kw: Terms
+    """The most of it that one failure can take."""
+
+
+class IslandSums:
+    def __init__(self) -> None:
+        self.supply_kw: Terms = []
+        self.firm: list[FirmPower] = []
+        self.shafts_firm_kw: Terms = []
+        self.running_sets: Terms = []
+        self.blocks: list[Block] = []
+        self.shares_a_shaft = False
+
+
+class ModelBuilder:
+    def __init__(self, inputs: Inputs) -> None:
+        self.programme = Programme(inputs.periods)
+        self.islands = [IslandSums() for _ in inputs.topology.islands]
+        self.aims: dict[Aim, Terms] = {aim: [] for aim in Aim}
+        self.co2_kg_per_h: Terms = []
+        self.power_kw: dict[int, Terms] = defaultdict(list)
+        """By unit. Gensets are not here, since alike ones share their variables."""
+        self.speed_kn = self.programme.variables()
+        self.mean_speed_kn = inputs.passage.distance_nm / (inputs.periods * inputs.hours)
+
+    def add_block(self, island: int, block: Block) -> None:
+        self.islands[island].blocks.append(block)
+        self.aims[Aim.COST] += block.cost

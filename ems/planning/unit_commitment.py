@@ -1,0 +1,53 @@
+"""Ramps, start costs, and least run and rest times: Xu's constraints 2 to 4."""
+
+import math
+
+from ems.planning.inputs import Inputs
+from ems.planning.model_builder import Aim, ModelBuilder
+from ems.planning.programme import EARLIER, FIRST, LAST, LATER, Terms, during, moving_sum, negated, scaled
+
+
+def ramp_kw(inputs: Inputs, i: int) -> float:
+    """How far a unit's power may move in a period; infinite if that cannot bind."""
+    kw_per_s = inputs.plant.capabilities[i].ramp_kw_per_s or math.inf
+    step_kw = kw_per_s * inputs.passage.period_s
+    return step_kw if step_kw < inputs.high_kw(i) else math.inf
+
+
+def limit_ramps(inputs: Inputs, builder: ModelBuilder, i: int, running: Terms, power_kw: Terms) -> None:
+    """From the measured power only a rise is limited, since a fault may already have forced a fall."""
+    step_kw = ramp_kw(inputs, i)
+    if step_kw == math.inf:
+        return
+    programme = builder.programme
+    for higher, lower in ((LATER, EARLIER), (EARLIER, LATER)):
+        allowed_kw = during(power_kw, lower) + scaled(during(running, higher), step_kw)
+        programme.require(during(power_kw, higher) + negated(allowed_kw), high=0)
+    measured_kw = inputs.readings[i].power_kw
+    if inputs.request.rest_at_ends:
+        programme.require(during(power_kw, FIRST), high=step_kw)
+        programme.require(during(power_kw, LAST), high=step_kw)
+    elif measured_kw is not None:
+        programme.require(during(power_kw, FIRST), high=max(measured_kw, 0.0) + step_kw)
+
+
+def count_starts(inputs: Inputs, builder: ModelBuilder, members: list[int], running: Terms) -> None:
+    """Price the starts of alike units, and keep their least run and rest times."""
+    start_stop = inputs.plant.starters[members[0]]
+    cost = float(inputs.cost(start_stop.start_fuel_kg, start_stop.start_cost))
+    run_periods = inputs.periods_in(start_stop.min_run_s)
+    rest_periods = inputs.periods_in(start_stop.min_off_s)
+    if cost == 0 and max(run_periods, rest_periods) <= 1:
+        return
+    programme = builder.programme
+    starts = programme.variables()
+    stops = programme.variables()
+    running_before: Terms = [*running, (-1, starts), (1, stops)]
+    running_now = sum(bool(inputs.readings[i].running) for i in members)
+    programme.equate(during(running_before, FIRST), running_now)
+    programme.equate(during(running_before, LATER) + negated(during(running, EARLIER)), 0)
+    builder.aims[Aim.COST].append((cost, starts))
+    if run_periods > 1:
+        programme.require([*negated(running), moving_sum(starts, run_periods)], high=0)
+    if rest_periods > 1:
+        programme.require([*running, moving_sum(stops, rest_periods)], high=len(members))
