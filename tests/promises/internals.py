@@ -61,7 +61,7 @@ def scrape(folder):
     inbox.pms(b'{"aux_load_kw": 400}', False)
     inbox.pms.settle()
     metrics = Metrics(plant, inbox)
-    metrics.stand(Status(state="online", reason="", instance=""), connected=True, leading=True)
+    metrics.set_status(Status(state="online", reason="", instance=""), connected=True, leading=True)
     metrics.record(cycle, 1, {unit.id: Usage() for unit in plant.units})
     metrics.plan = cycle.plan
     metrics.saving = State.model_validate_json((folder / "state.json").read_bytes()).saving
