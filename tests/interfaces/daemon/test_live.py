@@ -37,6 +37,8 @@ def test_the_daemon_steers_the_ship_as_the_stub_changes_the_mission(launch, clie
     port, common = free_port(), ("--plant", "frigate", "--time-scale", 20)
     launch("run", *common, "--period-s", 2, "--max-age-s", 20, "--metrics", port)
     until(lambda: listens(port) and get(port, "/readyz")[0] == 200)
+    # The change to one engine takes 50 s of the first leg, which may be over before the stub has started.
+    client.publish("ship/mission", {"mode": "opex"}, retain=True)
     ship = launch("ship", *common, "--scenario", scenario, "--step-s", 2, "--json")
     until(lambda: client.heard[PMS])
     launch("mission", *common, "--scenario", scenario)

@@ -50,7 +50,10 @@ def test_a_divided_network_is_drawn_with_hindsight_too(ems, page, tmp_path):
     assert (
         ems("simulate", "--plant", "frigate", "--scenario", path, "--report", tmp_path / "page.html")[0] == 0
     )
-    opened(page, tmp_path / "page.html", 4)
+    opened(page, tmp_path / "page.html", 3)
+    # The shaft generators carry the bus, so the gensets have no map.
+    maps = [text.partition(";")[0] for text in page.locator("h2", has_text="Operating").all_inner_texts()]
+    assert maps == ["Operating points of me_port", "Operating points of me_stbd"]
     assert "Hindsight" in page.locator("th").all_inner_texts()
     assert "Swings" in page.inner_text("table")
 
