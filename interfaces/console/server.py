@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,7 +15,7 @@ from ems.dispatch.steady import Solver
 from ems.plant.grid import Grid
 from ems.plant.weights import Weights
 from ems.schema import InputError, Strict
-from ems.signals import BmsTelemetry, Mission
+from ems.signals import BmsTelemetry, Mission, Setpoints, Snapshot
 from interfaces.console import view
 from interfaces.console.guard import Guard, add_headers
 from interfaces.console.logbook import Logbook
@@ -32,6 +33,8 @@ TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 TICK_S = 0.1
 ECHO_S = 2.0
 """How long the broker has to confirm a message, and to send it back."""
+PREVIEW_S = 7.0
+"""How long a preview may take. The page waits a second longer."""
 MAX_REQUEST_BYTES = 16_384
 
 M = TypeVar("M", bound=BaseModel)
@@ -58,7 +61,6 @@ class Console:
             foreign=mapped.handlers if mapped else None,
         )
         self._executor = ThreadPoolExecutor(1)
-        self._solver = Solver(cache.plant)
 
     async def run(
         self, address: tuple[str, int], stop: asyncio.Event, on_listening: Callable[[int], None]
@@ -127,8 +129,23 @@ class Console:
         proposed = snapshot.model_copy(
             update={"mission": mission, "bms": snapshot.bms or BmsTelemetry(batteries={})}
         )
-        then = await asyncio.wrap_future(self._executor.submit(self._solver.solve, proposed))
+        solving = asyncio.wrap_future(self._executor.submit(self._solve, proposed))
+        try:
+            then = await asyncio.wait_for(solving, PREVIEW_S)
+        except TimeoutError:
+            raise web.HTTPServiceUnavailable(
+                text="The optimiser is still loading or compiling. Try again in a minute."
+            ) from None
         return web.json_response(view.preview(self._plant, self._cache.setpoints, then))
+
+    def _solve(self, snapshot: Snapshot) -> Setpoints:
+        """Runs in the executor's thread, so that the page is served while the kernel compiles."""
+        return self._solver.solve(snapshot)
+
+    @cached_property
+    def _solver(self) -> Solver:
+        """Built at the first preview, since building it needs the kernel."""
+        return Solver(self._plant)
 
     async def _set_mission(self, request: web.Request) -> web.Response:
         self._guard.authorise(request)

@@ -305,6 +305,19 @@ def test_without_a_token_it_is_read_only_and_it_shows_an_advising_daemon(console
     assert (status, "read-only" in said) == (403, True)
 
 
+def test_it_serves_before_the_kernel_is_compiled_and_a_preview_says_so(
+    console, client, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache := tmp_path / "cold"))
+    address = console().address
+    with telemetry(client, {PMS: {"aux_load_kw": 300}, BMS: SOCS}):
+        until(lambda: "SoC 60 %" in json.dumps(ask(address, "api/state")[1]))
+        assert list(cache.rglob("*.nbc")) == []
+        status, said = ask(address, "api/preview", NOISE)
+        assert (status, "compiling" in said) == (503, True)
+        assert ask(address, "api/state")[0] == 200
+
+
 def test_the_mission_stub_leaves_the_mission_to_whoever_sets_one(launch, client):
     stub = launch("mission", "--scenario", "patrol")
     until(lambda: client.last("ship/mission"))
