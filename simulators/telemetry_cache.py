@@ -11,14 +11,12 @@ from pydantic import BaseModel, ValidationError
 
 from ems.signals import BatteryReading, BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Snapshot
 from simulators.ship.meters import Message
-
-STALE_PERIODS = 3
-LEAST_STALE_S = 3.0
+from simulators.staleness import default_max_age_s
 
 
 class TelemetryCache:
     def __init__(self, period_s: float) -> None:
-        self._stale_s = max(STALE_PERIODS * period_s, LEAST_STALE_S)
+        self._stale_s = default_max_age_s(period_s)
         self._latest: dict[tuple[str, ...], tuple[float, Any]] = {}
 
     def snapshot(self, messages: dict[str, Message], mission: Mission, now_s: float) -> Snapshot | None:

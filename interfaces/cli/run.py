@@ -29,8 +29,8 @@ from interfaces.mqtt.link import BrokerConnector
 from interfaces.runtime import logs
 from interfaces.runtime.addresses import optional_address
 from interfaces.runtime.clock import Clock, stop_on_signals
+from simulators.staleness import default_max_age_s
 
-LEAST_MAX_AGE_S = 3.0
 LEAST_JOURNAL_MB = 1
 
 
@@ -73,7 +73,7 @@ def run(
     _check_storage(state_dir, journal_mb)
     settings = Settings(
         period_s=period_s,
-        max_age_s=max_age_s or max(3 * period_s, LEAST_MAX_AGE_S),
+        max_age_s=max_age_s or default_max_age_s(period_s),
         max_skew_s=max_skew_s,
         state_dir=state_dir,
         journal_bytes=round(journal_mb * 1e6),

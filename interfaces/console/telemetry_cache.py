@@ -28,10 +28,10 @@ from interfaces.mqtt.link import Handler
 from interfaces.mqtt.signal_map import SignalMap
 from interfaces.mqtt.topics import Advice, Outlets, Presence, SimulatorState
 from interfaces.runtime.clock import Clock
+from simulators.staleness import LEAST_MAX_AGE_S
 
 MIN_TIMEOUT_S = 2.0
 """In real time. Nothing is stale sooner, and a daemon whose heartbeat is this late is silent."""
-MAX_AGE_S = 3.0
 ANY_SKEW_S = 1e12
 """The console accepts any clock skew: it is for the daemon to refuse a message for that."""
 
@@ -83,7 +83,9 @@ class TelemetryCache:
         self.clock = clock
         self._max_age_s = max_age_s
         self._timeout_s = MIN_TIMEOUT_S * clock.scale
-        self.inbox = Inbox(plant, clock, max_age_s or max(MAX_AGE_S, self._timeout_s), ANY_SKEW_S, signal_map)
+        self.inbox = Inbox(
+            plant, clock, max_age_s or max(LEAST_MAX_AGE_S, self._timeout_s), ANY_SKEW_S, signal_map
+        )
         self._commanding = DaemonTopics(topics.COMMANDING, Setpoints, plant, clock)
         self._advising = DaemonTopics(topics.ADVISING, Advice, plant, clock)
         self._simulator = Latest(topics.SIMULATOR, SimulatorState, clock)
@@ -186,7 +188,7 @@ class TelemetryCache:
     def _stale_s(self) -> float:
         """The age at which telemetry is stale: `--max-age-s`, or else as long as setpoints are valid."""
         last = self.daemon.setpoints.message
-        return self._max_age_s or max(last.valid_for_s if last else 0, MAX_AGE_S, self._timeout_s)
+        return self._max_age_s or max(last.valid_for_s if last else 0, LEAST_MAX_AGE_S, self._timeout_s)
 
     def _within(self, source: Latest[M], age_s: float) -> M | None:
         return source.message if self.is_connected and source.age_s <= age_s else None

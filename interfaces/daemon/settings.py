@@ -5,6 +5,7 @@ from pathlib import Path
 
 from interfaces.mqtt import topics
 from interfaces.mqtt.signal_map import SignalMap
+from simulators.staleness import LEAST_MAX_AGE_S
 
 COMPILING = "compiling"
 """The reason for standby until the kernel is ready."""
@@ -13,7 +14,7 @@ COMPILING = "compiling"
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     period_s: float = 1.0
-    max_age_s: float = 3.0
+    max_age_s: float = LEAST_MAX_AGE_S
     max_skew_s: float = 30.0
     state_dir: Path | None = None
     journal_bytes: int = 1_000_000_000
