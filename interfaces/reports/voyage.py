@@ -9,6 +9,7 @@ from interfaces.reports.maps import map_charts
 from interfaces.reports.page import Page
 from interfaces.reports.power import power_chart
 from interfaces.reports.totals import total_rows
+from interfaces.reports.units import fuel_designs
 from interfaces.wording import CONTROLLERS, duration
 from simulators.baselines.rule.start_stop import START_AT, STOP_AT
 from simulators.comparison import Comparison
@@ -40,7 +41,7 @@ def voyage_page(
     if warnings := _warnings(ledgers):
         page.notes("Warnings", warnings)
     page.table("Totals", ["", *traces, "Unit"], total_rows(list(ledgers.values())))
-    epoch: datetime | None = voyage.epoch if isinstance(voyage, LogVoyage) else None
+    epoch = _dated_epoch(voyage)
     means = f", as means over {duration(span_s)}" if span_s > voyage.step_s else ""
     page.chart(f"Power by source{means}; charging is below zero", power_chart(traces, epoch, list(traces)))
     openings = {
@@ -54,6 +55,13 @@ def voyage_page(
     page.drawing("The plant", svg(plant))
     page.notes("Assumptions", [*_assumptions(model, voyage), *notes])
     return page
+
+
+def _dated_epoch(voyage: Voyage) -> datetime | None:
+    """None without real dates. A log of elapsed seconds counts them from 1970."""
+    if isinstance(voyage, LogVoyage) and voyage.epoch.year > 1970:
+        return voyage.epoch
+    return None
 
 
 def _headlines(ledgers: dict[str, Ledger]) -> dict[str, str]:
@@ -83,6 +91,9 @@ def _warnings(ledgers: dict[str, Ledger]) -> list[str]:
         for name, one in ledgers.items()
         if one.unserved_kwh > 0.001 * one.load_kwh
     ]
+    found += [
+        f"{CONTROLLERS[name]}: {one.blackouts} blackout(s)." for name, one in ledgers.items() if one.blackouts
+    ]
     for name in ("ems", "hindsight"):
         found += Comparison(ledgers[name], ledgers["rule"]).caveats(CONTROLLERS[name], CONTROLLERS["rule"])
     return found
@@ -102,13 +113,13 @@ def _assumptions(model: Model, voyage: Voyage) -> list[str]:
         _reserve(plant),
         f"A swing is a unit's power turning round by more than {100 * SWING:.0f} % of its rating. "
         f"Low load is under {100 * LOW_LOAD:.0f} %.",
-        "Fuel includes starts. Money is in the currency of the plant file's prices.",
+        "Fuel includes starts and idling. Money is in the currency of the plant file's prices.",
     ]
     if any(able.stores for able in plant.capabilities):
+        rate = "the plant's best rate" if fuel_designs(plant) else "a notional rate"
         found.append(
-            f"Savings are of corrected fuel: a change in stored energy counts at "
-            f"{model.best_g_per_kwh:.0f} g/kWh, "
-            "the plant's best rate. The band about the state of charge is its range."
+            "Savings are of corrected fuel: a change in stored energy counts at "
+            f"{model.best_g_per_kwh:.0f} g/kWh, {rate}. The band about the state of charge is its range."
         )
     if voyage.sensor_noise or voyage.mismatch:
         found.append(

@@ -58,6 +58,18 @@ def test_a_divided_network_is_drawn_with_hindsight_too(ems, page, tmp_path):
     assert "Swings" in page.inner_text("table")
 
 
+def test_a_log_without_dates_is_drawn_in_hours_and_a_blackout_is_warned_of(ems, page, tmp_path):
+    (path := tmp_path / "log.csv").write_text(
+        "time,load_kw\n" + "".join(f"{600 * n},450\n" for n in range(18))
+    )
+    flags = "--plant", "battery-ferry", "--profile", path, "--report", tmp_path / "page.html"
+    assert ems("simulate", *flags)[0] == 0
+    text = opened(page, tmp_path / "page.html", 1).text_content("body")
+    assert page.locator(".infolayer text", has_text="Hours").count() == 1
+    assert "Rule-based PMS: 1 blackout(s)." in text
+    assert "200 g/kWh, a notional rate" in text
+
+
 @pytest.mark.parametrize(("flags", "differ"), [([], False), (["--mode", "noise"], True)])
 def test_a_replay_is_drawn(ems, page, tmp_path, flags, differ):
     made = json.loads(ems("replay", STORED, *flags, "--report", tmp_path / "page.html", "--json")[1])
