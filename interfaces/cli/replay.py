@@ -91,9 +91,7 @@ def _replay(
     if not summary.cycles:
         raise UsageError(f"{journal[0]}: holds no whole cycle")
     if summary.different > summary.unexpected and not (ship or changes):
-        summary.notes.append(
-            "another release wrote this journal, so it is replayed from the controller's memory"
-        )
+        summary.notes.append("another release wrote this journal, so it is replayed as if after a restart")
     return summary
 
 

@@ -51,7 +51,7 @@ def run(
         float, positive("max-skew-s", "How far a message's own time may be from this clock.")
     ] = Settings.max_skew_s,
     state_dir: Annotated[
-        Path | None, flag("state-dir", "Keep the memory and the journal here.", "FOLDER")
+        Path | None, flag("state-dir", "Keep the controller's state and the journal here.", "FOLDER")
     ] = None,
     journal_mb: Annotated[
         float, positive("journal-mb", "The most that the journal may take.")

@@ -167,7 +167,7 @@ class Daemon:
     # Starting
 
     def _start(self, stack: contextlib.AsyncExitStack) -> None:
-        memory = stack.enter_context(self._recorder)
+        saved = stack.enter_context(self._recorder)
         port = None
         if address := self._settings.metrics:
             checks = {"/healthz": self.why_unhealthy, "/readyz": self.why_unready}
@@ -179,14 +179,14 @@ class Daemon:
             instance=self.instance,
             period_s=period_s,
             metrics_port=port,
-            remembered=memory and memory.time,
+            remembered=saved and saved.time,
         )
-        if memory:
-            self._resume_mission(memory.mission)
+        if saved:
+            self._resume_mission(saved.mission)
 
         def prepare() -> Supervisor:
             compile_kernel()
-            supervisor = Supervisor(self._plant, period_s, self.instance, memory, self._clock, self._executor)
+            supervisor = Supervisor(self._plant, period_s, self.instance, saved, self._clock, self._executor)
             if self._settings.advisory:
                 self._shadow = Shadow(self._plant, period_s, supervisor.saving)
             gc.freeze()  # or each full collection would delay a cycle while it walks numba's objects

@@ -1,4 +1,4 @@
-"""What the daemon writes down: its log and, with a state directory, its journal and memory."""
+"""What the daemon writes down: its log and, with a state directory, the journal and the state."""
 
 import math
 from datetime import datetime
@@ -15,7 +15,7 @@ from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
 
 SAVE_S = 30.0
-"""In real time. The memory is saved this often."""
+"""In real time. The state is saved this often."""
 SAVE_CHANGE_S = 1.0
 """And this soon after a change in the mission, the running units or the zones' switches."""
 
@@ -36,7 +36,7 @@ class Recorder:
     def __exit__(self, *_: object) -> None:
         if self._store:
             if self._supervisor:
-                self._store.save(self._supervisor.memory())
+                self._store.save(self._supervisor.state())
             self._store.close()
 
     @property
@@ -91,12 +91,12 @@ class Recorder:
         interval_s = SAVE_S if outline == self._last_saved else SAVE_CHANGE_S
         if self._clock.real_s() - self._saved_at < interval_s:
             return
-        # Taken even without a state directory: a controller that fails is replaced from this memory.
-        memory = supervisor.memory()
+        # Taken even without a state directory: a controller that fails is replaced from this state.
+        state = supervisor.state()
         self._last_saved = outline
         self._saved_at = self._clock.real_s()
         if self._store:
-            self._store.save(memory)
+            self._store.save(state)
 
 
 def _zone_buses(setpoints: Setpoints) -> list[str]:

@@ -41,7 +41,7 @@ class Store:
         """An unreadable state file is still in place, and must not be overwritten."""
 
     def open(self) -> State | None:
-        """Lock the directory, and return the memory that was saved in it."""
+        """Lock the directory, and return the state that was saved in it."""
         with contextlib.suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -69,8 +69,8 @@ class Store:
         wanted = self._has_gap or self._journal.wants_opening
         return wanted and not self._checkpoint_queued and time.monotonic() >= self._retry_at
 
-    def save(self, memory: State) -> None:
-        self._queue("state_not_saved", partial(self._write_state, memory))
+    def save(self, state: State) -> None:
+        self._queue("state_not_saved", partial(self._write_state, state))
 
     def record(self, record: Record) -> None:
         if isinstance(record, Opening):
@@ -108,15 +108,15 @@ class Store:
         if isinstance(record, Opening):
             self._checkpoint_queued = False
 
-    def _write_state(self, memory: State) -> None:
-        """Atomically, even if the power fails."""
+    def _write_state(self, state: State) -> None:
+        """Atomically, even if the power fails. `run` is left out, since a restart drops it."""
         new = self._folder / f"{STATE}.new"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             if self._unreadable_in_place:
                 self._set_aside()
             with new.open("wb") as file:
-                file.write(memory.model_dump_json(exclude_none=True).encode())
+                file.write(state.model_dump_json(exclude={"run"}, exclude_none=True).encode())
                 file.flush()
                 os.fsync(file.fileno())
             new.replace(self._folder / STATE)

@@ -33,7 +33,7 @@ class Supervisor:
         plant: Plant,
         period_s: float,
         instance: str,
-        memory: State | None,
+        saved: State | None,
         clock: Timebase,
         executor: Executor,
     ) -> None:
@@ -43,12 +43,12 @@ class Supervisor:
         self._clock = clock
         self._executor = executor
         self._fallback = Fallback(plant, period_s)
-        self._memory = memory or State(format=1)
+        self._last_good = saved or State(format=1)
         self._ordered_at_s: dict[str, float] = {}
         self._zones: dict[str, str] = {}
         self._running: Future[Result] | None = None
-        self.saving = self._memory.saving
-        """What advice has saved. It is kept with the controller's memory."""
+        self.saving = self._last_good.saving
+        """What advice has saved. It is kept with the controller's state."""
         self.arrived_plan: Plan | None = None
         """A plan to offer the controller in its next cycle."""
         self.adopted_plan: Plan | None = None
@@ -64,11 +64,11 @@ class Supervisor:
     def usage(self) -> Mapping[str, UnitState]:
         return self._controller.usage
 
-    def memory(self) -> State:
+    def state(self) -> State:
         """The latest from a controller that is neither busy nor failing."""
         if not (self.is_busy or self._failed):
-            self._memory = self._controller.memory()
-        return self._memory.model_copy(update={"saving": self.saving})
+            self._last_good = self._controller.memory()
+        return self._with_saving(self._last_good)
 
     def checkpoint(self) -> Opening:
         """The journal record from which the cycles that follow can be replayed."""
@@ -79,7 +79,7 @@ class Supervisor:
             instance=self._instance,
             plant=self._plant,
             period_s=self._period_s,
-            memory=self.memory(),
+            memory=self._with_saving(self._controller.memory()),
             code=code(),
         )
 
@@ -139,6 +139,9 @@ class Supervisor:
         self._ordered_at_s = ordered_at_s
         self._zones = {name: zone.bus for name, zone in setpoints.zones.items()}
 
+    def _with_saving(self, state: State) -> State:
+        return state.model_copy(update={"saving": self.saving})
+
     def _orders_in_force(self, now_s: float) -> Orders:
         ages_s = {name: now_s - at_s for name, at_s in self._ordered_at_s.items()}
         return Orders(ordered_s=ages_s, zones=self._zones)
@@ -162,7 +165,7 @@ class Supervisor:
 
     def _new_controller(self) -> None:
         self._controller = Controller(self._plant, self._period_s, self._instance)
-        self._controller.recall(self._memory)
+        self._controller.recall(self._last_good)
         self._running = None
         self._failed = False
         self._created_at = self._clock.real_s()

@@ -187,7 +187,9 @@ def formats(folder):
         name = path.name.removesuffix(".schema.json")
         yield from keys(f"{kinds.get(name, 'file')} {name}", json.loads(path.read_bytes()))
     yield from keys("sent simulator", internals.SIMULATOR_STATE.model_json_schema())
-    yield from keys("file state", internals.State.model_json_schema())
+    state = internals.State.model_json_schema()
+    state["properties"].pop("run", None)  # it is not saved
+    yield from keys("file state", state)
 
 
 def journal_records():

@@ -7,34 +7,36 @@ from datetime import timedelta
 import pytest
 
 from ems import Controller
-from ems.journal.records import Cycle, Opening
-from interfaces.files.documents import BUNDLED, read_scenario
-from interfaces.files.journal import JournalWriter, code, files_in
+from ems.journal.records import Cycle, Opening, run_cycle
+from ems.journal.replay import replay
+from ems.planning.planner import make_plan
+from interfaces.files.documents import BUNDLED, read_plant, read_scenario
+from interfaces.files.journal import JournalWriter, code, files_in, read_journal
 from simulators.closed_loop import launch
 from simulators.voyage import ScenarioVoyage
 
 
-def write_journal(folder, plant, scenario, seconds, cap_bytes):
-    sailed = ScenarioVoyage(read_scenario(scenario, plant), until_s=seconds)
-    ship, controller, writer = launch(plant, sailed), Controller(plant), JournalWriter(folder, cap_bytes)
+def write_journal(folder, plant, scenario, seconds, cap_bytes, step_s=1.0):
+    """A plan arrives in the cycle after it is asked for."""
+    sailed = ScenarioVoyage(read_scenario(scenario, plant), step_s, until_s=seconds)
+    ship = launch(plant, sailed)
+    controller = Controller(plant, step_s)
+    writer = JournalWriter(folder, cap_bytes)
+    plan = None
     for conditions in sailed:
         if writer.wants_opening:
             state = {"memory": controller.memory(), "code": code()}
-            writer.write(Opening(kind="state", format=1, instance="a", plant=plant, period_s=1, **state))
+            writer.write(Opening(kind="state", format=1, instance="a", plant=plant, period_s=step_s, **state))
         ship.meet(conditions)
-        inputs, time = ship.telemetry(), sailed.epoch + timedelta(seconds=conditions.now_s)
-        setpoints = controller.step(inputs, conditions.now_s, time)
+        inputs = ship.telemetry()
+        now_s = conditions.now_s
+        time = sailed.epoch + timedelta(seconds=now_s)
+        setpoints, _, request = run_cycle(controller, inputs, now_s, time, plan, True)
         writer.write(
-            Cycle(
-                kind="cycle",
-                now_s=conditions.now_s,
-                time=time,
-                inputs=inputs,
-                setpoints=setpoints,
-                may_plan=False,
-            )
+            Cycle(kind="cycle", now_s=now_s, time=time, inputs=inputs, plan=plan, setpoints=setpoints)
         )
-        ship.receive(setpoints, conditions.now_s)
+        plan = request and make_plan(plant, request, time_limit_s=1)
+        ship.receive(setpoints, now_s)
         ship.advance()
     writer.close()
 
@@ -42,7 +44,7 @@ def write_journal(folder, plant, scenario, seconds, cap_bytes):
 @pytest.fixture(scope="module")
 def journal(tmp_path_factory, frigate):
     folder = tmp_path_factory.mktemp("journal")
-    write_journal(folder, frigate, "patrol", 1300, 1_000_000)
+    write_journal(folder, frigate, "patrol", 1300, 600_000)
     return folder
 
 
@@ -54,10 +56,21 @@ def replayed(ems, *arguments):
 
 def test_the_journal_stays_under_its_cap_and_each_file_replays_alone(journal, ems):
     files = files_in(journal)
-    assert 700_000 < sum(path.stat().st_size for path in files) <= 1_000_000
+    assert 400_000 < sum(path.stat().st_size for path in files) <= 600_000
     assert not files[0].name.startswith("000001")
     whole, one = replayed(ems, journal)[1], replayed(ems, files[3])[1]
     assert whole["different"] == one["different"] == 0 < one["cycles"] < whole["cycles"]
+
+
+def test_a_damaged_ship_on_a_voyage_replays_exactly_from_every_opening(tmp_path):
+    write_journal(tmp_path, read_plant("zonal"), "damage", 2800, 800_000, step_s=8)
+    records = list(read_journal([tmp_path], pytest.fail))
+    states = [record.memory for record in records if isinstance(record, Opening)]
+    assert any(len(state.run.islands) > 1 and state.voyage and state.run.planning.plan for state in states)
+    for one in replay(records, code()):
+        assert one.exact
+        left_out = {"mission"}
+        assert one.setpoints.model_dump(exclude=left_out) == one.cycle.setpoints.model_dump(exclude=left_out)
 
 
 def test_replay_shows_where_another_mission_or_plant_would_differ(journal, ems, tmp_path):

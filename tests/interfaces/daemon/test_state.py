@@ -1,4 +1,4 @@
-"""The state directory: memory and the journal."""
+"""The state directory: the controller's state and the journal."""
 
 import json
 import resource
@@ -55,6 +55,7 @@ async def test_running_hours_and_the_mission_outlast_a_restart(rig, tmp_path):
     rig.publish(topics.MISSION, {"mode": "lcc"})
     await rig.run(4)
     await first.stop()
+    assert "run" not in json.loads((tmp_path / "first/state.json").read_bytes())
     shutil.copytree(tmp_path / "first", tmp_path / "second")  # this process still holds the first's lock
 
     second = rig.start(state_dir=tmp_path / "second")
