@@ -15,7 +15,7 @@ from interfaces.cli.terminal import load_kernel, out
 from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant, read_signal_map
 from interfaces.mqtt.schemas import documents
-from interfaces.reports.plant import Curve, best_sets, curve_rows, curves, plant_page
+from interfaces.reports.plant import Curve, Rows, best_sets, curve_rows, curves, plant_page
 from interfaces.reports.tree import tree
 
 
@@ -37,22 +37,31 @@ def check(
     if signal_map:
         read_signal_map(signal_map, ship)
     check_output("report", report, name, signal_map)
-    load_kernel()
     fuel = curves(Model(ship))
-    sets = best_sets(ship)
     if report:
-        plant_page(ship, fuel, sets, warnings_for(ship)).write(report)
+        plant_page(ship, fuel, _best_sets(ship), warnings_for(ship)).write(report)
     if as_json:
         print(json.dumps(_as_json(ship, fuel)))
         return
     out.print(tree(ship))
-    for columns, rows in (curve_rows(fuel), sets):
-        if rows:
-            out.print("", table(*columns, numbers=tuple(columns[:-1]), rows=rows))
+    _print_table(*curve_rows(fuel))
+    _print_table(*_best_sets(ship))
     verdict = f"{name} is a valid plant file"
     if signal_map:
         verdict += ", and the signal map fits it"
     out.print(f"\n{verdict}.")
+
+
+def _best_sets(plant: Plant) -> Rows:
+    """The only part of a check that needs the kernel."""
+    if any(able.is_set for able in plant.capabilities):
+        load_kernel()
+    return best_sets(plant)
+
+
+def _print_table(columns: list[str], rows: list[list[str]]) -> None:
+    if rows:
+        out.print("", table(*columns, numbers=tuple(columns[:-1]), rows=rows))
 
 
 def _as_json(plant: Plant, fuel: list[Curve]) -> dict[str, object]:

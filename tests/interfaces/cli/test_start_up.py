@@ -20,6 +20,7 @@ def test_the_version_is_printed_without_importing_numba():
     [
         "--help",
         "schemas out",
+        "check ferry --json",
         "simulate --plant ferry --scenario steady-600 --step-s 600 --controller rule --against peak-shaving",
     ],
 )
