@@ -9,12 +9,13 @@ from ems.control.advisory import as_if_followed
 from ems.control.controller import Controller
 from ems.control.fallback import Fallback
 from ems.journal.records import Cycle, Opening, Record, run_cycle
+from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
 from ems.plant.plant import GROUPS, Plant
 from ems.signals import Setpoints, Snapshot
 
 SAME_KW = 0.01
 MOST_LISTED = 1000
-TOTALS = ("fuel_kg", "equivalent_fuel_kg", "lcc", "shed_kwh", "mean_noise_db", "mean_ir")
+TOTALS = ("fuel_kg", "equivalent_fuel_kg", "lcc", "shed_kwh", *(one.mean_key for one in MAPPED_OBJECTIVES))
 
 
 class Replayed(NamedTuple):
@@ -51,18 +52,8 @@ class Summary:
             self.unexpected += exact and bool(differences)
             self.fallbacks += cycle.setpoints.fallback is not None
             self.plans += cycle.plan is not None
-            for totals, one in ((self.recorded, cycle.setpoints), (self.replayed, setpoints)):
-                rates = one.objectives
-                per_s = (
-                    rates.fuel_g_per_s / 1000,
-                    rates.equivalent_fuel_g_per_s / 1000,
-                    rates.lcc_per_h / 3600,
-                    one.shed_kw / 3600,
-                )
-                for name, rate in zip(TOTALS, per_s, strict=False):
-                    totals[name] += rate * period_s
-                for name, level in (("mean_noise_db", rates.noise_db), ("mean_ir", rates.ir)):
-                    totals[name] += (level - totals[name]) * period_s / self.duration_s
+            self._enter(self.recorded, cycle.setpoints, period_s)
+            self._enter(self.replayed, setpoints, period_s)
             if differences and differing:
                 self.stretches[-1]["cycles"] += 1
             elif differing := bool(differences) and len(self.stretches) < MOST_LISTED:
@@ -70,6 +61,16 @@ class Summary:
                 self.stretches.append(
                     {"time": time, "seq": cycle.setpoints.seq, "cycles": 1, "differences": differences}
                 )
+
+    def _enter(self, totals: dict[str, float], setpoints: Setpoints, period_s: float) -> None:
+        rates = setpoints.objectives
+        totals["fuel_kg"] += rates.fuel_g_per_s / 1000 * period_s
+        totals["equivalent_fuel_kg"] += rates.equivalent_fuel_g_per_s / 1000 * period_s
+        totals["lcc"] += rates.lcc_per_h / 3600 * period_s
+        totals["shed_kwh"] += setpoints.shed_kw / 3600 * period_s
+        for objective in MAPPED_OBJECTIVES:
+            gap = getattr(rates, objective.key) - totals[objective.mean_key]
+            totals[objective.mean_key] += gap * period_s / self.duration_s
 
 
 def replay(
@@ -80,11 +81,15 @@ def replay(
     With another plant or mission, the ship is taken to follow the new setpoints: what its units were measured
     to do is left out. Loads, faults and states of charge stay as they were recorded.
     """
-    what_if, opening = bool(plant or mission), None
+    what_if = bool(plant or mission)
+    opening = None
     for record in records:
         if isinstance(record, Opening) and not (what_if and opening and opening.instance == record.instance):
-            opening, ship, first = record, plant or record.plant, True
-            controller, fallback = Controller(ship, record.period_s), Fallback(ship, record.period_s)
+            opening = record
+            ship = plant or record.plant
+            first = True
+            controller = Controller(ship, record.period_s)
+            fallback = Fallback(ship, record.period_s)
             if exact := record.code == code and not what_if:
                 controller.restore(record.memory)
             else:
@@ -134,7 +139,8 @@ def _supposed(inputs: Snapshot, plant: Plant, mission: dict[str, Any], first: bo
 
 
 def differences(recorded: Setpoints, replayed: Setpoints) -> list[str]:
-    before, after = _orders(recorded), _orders(replayed)
+    before = _orders(recorded)
+    after = _orders(replayed)
     return [
         f"{name} {_shown(before.get(name))} -> {_shown(after.get(name))}"
         for name in before | after
@@ -143,16 +149,13 @@ def differences(recorded: Setpoints, replayed: Setpoints) -> list[str]:
 
 
 def _orders(setpoints: Setpoints) -> dict[str, float | str]:
+    units = {name: unit for group in GROUPS for name, unit in getattr(setpoints, group).items()}
     orders: dict[str, float | str] = {
-        name: unit.power_kw if getattr(unit, "run", True) else "off"
-        for group in GROUPS
-        for name, unit in getattr(setpoints, group).items()
+        name: unit.power_kw if getattr(unit, "run", True) else "off" for name, unit in units.items()
     }
-    orders |= {
-        f"{name} speed": f"{unit.speed_rpm:.0f} rpm"
-        for name, unit in setpoints.gensets.items()
-        if unit.speed_rpm
-    }
+    for name, unit in units.items():
+        if speed_rpm := getattr(unit, "speed_rpm", None):
+            orders[f"{name} speed"] = f"{speed_rpm:.0f} rpm"
     orders |= {f"{name} limit": shaft.power_limit_kw for name, shaft in setpoints.shafts.items()}
     return (
         orders

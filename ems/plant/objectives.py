@@ -43,6 +43,11 @@ class Objective:
     total: Literal["sum", "loudest", "share_of_load"] = "sum"
     """How the units' rates make the ship's. The search can handle only one objective that is `loudest`."""
 
+    @property
+    def mean_key(self) -> str:
+        """What a voyage's totals call its mean over time."""
+        return f"mean_{self.key}"
+
 
 OBJECTIVES = (
     Objective(

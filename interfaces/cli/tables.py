@@ -68,11 +68,12 @@ class ObjectiveRow(NamedTuple):
 
 
 def objective_rows(plant: Plant, setpoints: Setpoints) -> Iterator[ObjectiveRow]:
-    """Leaves out an objective that is zero, and an optional one that the mission does not weigh."""
+    """Leaves out an objective that is zero, and an optional one that the mission neither weighs nor caps."""
     weights = setpoints.mission.weights_for(plant)
+    ceilings = setpoints.mission.limits.ceilings
     for objective in OBJECTIVES:
         weight = objective.weight
-        if weight and not weight.always_sent and not getattr(weights, weight.key):
+        if weight and not (weight.always_sent or getattr(weights, weight.key) or objective.key in ceilings):
             continue
         display = objective.display
         ems = display.scale * getattr(setpoints.objectives, objective.key)

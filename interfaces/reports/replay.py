@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
 from ems.journal.replay import Replayed, Summary
-from ems.plant.objectives import OBJECTIVES
+from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
 from interfaces.reports.page import Page
 from interfaces.reports.power import power_chart
-from interfaces.reports.totals import mean_key, mean_label
+from interfaces.reports.totals import MEAN_SCALES, mean_label
 from simulators.downsampling import DownsampledTrace
 
 _TOTALS = {
@@ -15,7 +15,7 @@ _TOTALS = {
     "equivalent_fuel_kg": "Equivalent fuel, kg",
     "lcc": "Life-cycle cost, money",
     "shed_kwh": "Shed, kWh",
-    **{mean_key(one): f"{mean_label(one)}, {one.display.unit}" for one in OBJECTIVES},
+    **{one.mean_key: f"{mean_label(one)}, {one.display.unit}" for one in MAPPED_OBJECTIVES},
 }
 TOTAL_COLUMNS = ("", "Recorded", "Replayed")
 STRETCH_COLUMNS = ("From", "Cycles", "At first, recorded -> replayed")
@@ -28,10 +28,10 @@ def verdict(summary: Summary) -> str:
 
 
 def total_rows(summary: Summary) -> list[list[str]]:
+    both = (summary.recorded, summary.replayed)
     return [
-        [label, f"{summary.recorded[name]:,.2f}", f"{summary.replayed[name]:,.2f}"]
+        [label, *(f"{MEAN_SCALES.get(name, 1) * totals[name]:,.2f}" for totals in both)]
         for name, label in _TOTALS.items()
-        if name in summary.recorded
     ]
 
 

@@ -1,16 +1,16 @@
 """A voyage's totals under several controllers, side by side."""
 
-from ems.plant.objectives import OBJECTIVES, Objective
+from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
+from ems.plant.objectives import Objective
 from simulators.ship.ledger import Ledger
 
-
-def mean_key(objective: Objective) -> str:
-    """What a ledger or a replay calls an objective's mean over time, if it keeps one."""
-    return f"mean_{objective.key}"
+MEAN_SCALES = {objective.mean_key: objective.display.scale for objective in MAPPED_OBJECTIVES}
+"""From a mean as it is kept, to the unit in which it is shown."""
 
 
 def mean_label(objective: Objective) -> str:
-    return f"Mean {objective.label.lower()}"
+    label = objective.label
+    return f"Mean {label.lower() if label[1:].islower() else label}"
 
 
 _TOTALS = (
@@ -34,9 +34,8 @@ _TOTALS = (
     ("Life-cycle cost", "lcc", "money", 0),
     ("Of that, battery wear", "battery_lcc", "money", 0),
     *(
-        (mean_label(objective), mean_key(objective), objective.display.unit, max(objective.display.digits, 1))
-        for objective in OBJECTIVES
-        if mean_key(objective) in Ledger().as_dict()
+        (mean_label(objective), objective.mean_key, objective.display.unit, max(objective.display.digits, 1))
+        for objective in MAPPED_OBJECTIVES
     ),
     ("Distance", "distance_nm", "nm", 1),
 )
@@ -48,7 +47,7 @@ def total_rows(ledgers: list[Ledger]) -> list[list[str]]:
     """Each has a label, a figure for each ledger, and a unit. What is zero in all is left out."""
     rows = []
     for label, name, unit, digits in _TOTALS:
-        values = [ledger.as_dict()[name] for ledger in ledgers]
+        values = [MEAN_SCALES.get(name, 1) * ledger.as_dict()[name] for ledger in ledgers]
         if any(values) or name in _ALWAYS:
             rows.append([label, *(f"{value:,.{digits}f}" for value in values), unit])
     return rows

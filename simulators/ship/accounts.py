@@ -1,5 +1,6 @@
 """Entering each step of the voyage in the ledger."""
 
+from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
 from ems.plant.network import VITAL
 from ems.plant.plant import Plant
 from simulators.ship.devices.unit import Rates
@@ -32,7 +33,7 @@ class Accounts:
     def _enter_movers(self, rates: dict[str, Rates], step_s: float) -> None:
         ledger = self.ledger
         hours = step_s / 3600
-        noise_db = ir = 0.0
+        mapped = [0.0] * len(MAPPED_OBJECTIVES)
         ledger.starts = ledger.broken_dwells = 0
         for mover in self._machinery.movers:
             own = rates[mover.id]
@@ -40,12 +41,13 @@ class Accounts:
             ledger.lcc += own.cost_per_h * hours
             ledger.starts += mover.starts
             ledger.broken_dwells += mover.broken_dwells
-            noise_db = max(noise_db, own.noise_db)
-            ir += own.ir
+            for n, rate in enumerate(own.mapped):
+                is_loudest = MAPPED_OBJECTIVES[n].total == "loudest"
+                mapped[n] = max(mapped[n], rate) if is_loudest else mapped[n] + rate
             if mover.on_line:
                 ledger.running_h += hours
                 ledger.low_load_h += hours * (mover.kw < LOW_LOAD * mover.rated_kw - 1e-6)
-        ledger.pass_time(step_s, noise_db, ir)
+        ledger.pass_time(step_s, mapped)
 
     def _enter_batteries(self, rates: dict[str, Rates], hours: float) -> None:
         ledger = self.ledger

@@ -1,8 +1,9 @@
 """What a voyage has cost so far."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
-from ems.plant.components.prime_mover import CO2_T_PER_T, PrimeMover
+from ems.plant.components.prime_mover import MAPPED_OBJECTIVES, PrimeMover
 
 
 @dataclass
@@ -33,6 +34,7 @@ class Ledger:
     """What has left the cells, over their capacity."""
     mean_noise_db: float = 0.0
     mean_ir: float = 0.0
+    """There is a mean for each of the `MAPPED_OBJECTIVES`."""
     distance_nm: float = 0.0
     short_of_reserve_s: float = 0.0
     fallback_s: float = 0.0
@@ -45,12 +47,14 @@ class Ledger:
     def burn(self, unit: PrimeMover, kg: float) -> None:
         self.fuel_kg += kg
         self.corrected_fuel_kg += kg
-        self.co2_kg += kg * CO2_T_PER_T[unit.fuel]
+        self.co2_kg += kg * unit.co2_kg_per_kg
 
-    def pass_time(self, duration_s: float, noise_db: float, ir: float) -> None:
+    def pass_time(self, duration_s: float, mapped: Sequence[float]) -> None:
+        """`mapped` has the ship's value of each of the `MAPPED_OBJECTIVES`."""
         self.duration_s += duration_s
-        self.mean_noise_db += (noise_db - self.mean_noise_db) * duration_s / self.duration_s
-        self.mean_ir += (ir - self.mean_ir) * duration_s / self.duration_s
+        for objective, value in zip(MAPPED_OBJECTIVES, mapped, strict=True):
+            mean = getattr(self, objective.mean_key)
+            setattr(self, objective.mean_key, mean + (value - mean) * duration_s / self.duration_s)
 
     def as_dict(self) -> dict[str, float]:
         return asdict(self)

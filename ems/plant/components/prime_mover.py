@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from ems.plant.capabilities import Capabilities, RateCurves, StartStop
 from ems.plant.components.unit import Unit
 from ems.plant.curves import Envelope, FuelFlow, Map, SfcCurve
+from ems.plant.objectives import OBJECTIVES
 from ems.schema import InputError, NonNegative, Positive
 
 Fuel = Literal["diesel", "lfo", "hfo", "lng", "methanol"]
@@ -84,13 +85,17 @@ class PrimeMover(Unit):
             rates=RateCurves(
                 fuel=self,
                 maps=self.maps,
-                co2_kg_per_kg=CO2_T_PER_T[self.fuel],
+                co2_kg_per_kg=self.co2_kg_per_kg,
                 cost_per_h=self.cost_per_h,
                 cost_per_rpm_h=self.cost_per_krpm_h / 1000,
                 failures_per_h=1 / self.mtbf_h,
                 failure_exponent=self.failure_exponent,
             ),
         )
+
+    @property
+    def co2_kg_per_kg(self) -> float:
+        return CO2_T_PER_T[self.fuel]
 
     @property
     def maps(self) -> dict[str, Map]:
@@ -107,3 +112,7 @@ class PrimeMover(Unit):
     def nominal_rpm(self) -> float:
         """0 where the file says nothing of speed."""
         return self.rated_rpm or (self.envelope.speed_rpm[-1] if self.envelope else 0.0)
+
+
+MAPPED_OBJECTIVES = tuple(objective for objective in OBJECTIVES if objective.key in PrimeMover.model_fields)
+"""Those that come from a map in the plant file. A voyage or a replay reports their means over time."""

@@ -48,8 +48,7 @@ class PrimeMover(Unit):
         self.rpm = 0.0
         self.fuel = self._fuel_map(mismatch)
         """In g/s, over speed and power at the flange."""
-        self._noise = Map(from_map(spec.noise_db))
-        self._ir = Map(from_map(spec.ir))
+        self._maps = [Map(from_map(spec.maps.get(one.key))) for one in prime_mover.MAPPED_OBJECTIVES]
         self._prompt = prompt
         self.starts_at_once = prompt or spec.start_time_s < step_s
         """A start that is shorter than a step cannot be seen, so the unit takes load in that step."""
@@ -221,7 +220,6 @@ class PrimeMover(Unit):
         flange_kw = self.flange_kw(rpm, self.kw) if self.on_line else 0.0
         return Rates(
             self.fuel.at(rpm, flange_kw),
-            self._noise.at(rpm, flange_kw),
-            self._ir.at(rpm, flange_kw),
+            [one.at(rpm, flange_kw) for one in self._maps],
             self.spec.cost_per_h + self.spec.cost_per_krpm_h * rpm / 1000,
         )

@@ -1,6 +1,7 @@
 """What every unit has: faults, a target, and a range in which it helps to keep the balance."""
 
 import math
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -31,8 +32,8 @@ class Rates(NamedTuple):
     """What a unit burns, radiates and costs."""
 
     fuel_g_per_s: float = 0.0
-    noise_db: float = 0.0
-    ir: float = 0.0
+    mapped: Sequence[float] = ()
+    """Each of the `MAPPED_OBJECTIVES`, such as noise. Empty for a unit that adds to none."""
     cost_per_h: float = 0.0
 
 
