@@ -1,4 +1,4 @@
-"""Write the tables of keys in the docs from the schemas' own descriptions. Run it with `make docs`."""
+"""Write the docs' tables of keys, objectives and limits from the code. Run it with `make docs`."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from ems.control import state
 from ems.planning import case, plan
-from ems.plant import curves, network, plant, weights
+from ems.plant import curves, network, objectives, plant, weights
 from ems.plant.components import battery
 from ems.signals import limits, mission, setpoints, telemetry
 from interfaces.mqtt import signal_map
@@ -22,7 +22,9 @@ _MODULES = (plant, weights, battery, curves, network, telemetry, mission, limits
 _MODULES += (scenario, case, plan, state, signal_map)
 _MODULES += (faults, helm, study, concepts, reserve, process, survivability)
 DOCS = Path(__file__).parent
-_TABLE = re.compile(r"(<!-- keys: (\w+) -->\n)(?:\|.*\n)*")
+_TABLE = re.compile(r"(<!-- (keys|objectives|limits)(?:: (\w+))? -->\n)(?:\|.*\n)*")
+Rows = list[tuple[str, ...]]
+"""The first is the heading."""
 
 
 def _model(name: str) -> type[BaseModel]:
@@ -36,15 +38,38 @@ def _default(field) -> str:
     return f"`{str(field.default).lower()}`" if shown else ""
 
 
-def _table(match: re.Match) -> str:
+def _keys(name: str) -> Rows:
     """A model's own keys, without those that it inherits."""
-    model = _model(match[2])
-    rows = [
-        f"| `{key}` | {_default(field)} | {field.description} |\n"
-        for key, field in model.model_fields.items()
-        if not any(key in base.model_fields for base in model.__bases__)
-    ]
-    return f"{match[1]}| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
+    model = _model(name)
+    rows: Rows = [("Key", "Default", "Meaning")]
+    for key, field in model.model_fields.items():
+        if not any(key in base.model_fields for base in model.__bases__):
+            rows.append((f"`{key}`", _default(field), str(field.description)))
+    return rows
+
+
+def _objectives() -> Rows:
+    ceilings = {limit.ceiling_on: f"`{limit.name}`" for limit in limits.CEILINGS}
+    rows: Rows = [("Objective", "Key", "Weight", "Ceiling", "Meaning")]
+    for one in objectives.OBJECTIVES:
+        weight = f"`{one.weight.key}`" if one.weight else ""
+        rows.append((one.label, f"`{one.key}`", weight, ceilings.get(one.key, ""), one.meaning))
+    return rows
+
+
+def _limits() -> Rows:
+    rows: Rows = [("Rank", "Limit", "Meaning", "In `unmet`")]
+    for one in sorted(limits.LIMITS, key=lambda limit: -(limit.rank or 0)):
+        rows.append((str(one.rank or ""), f"`{one.name}`", one.meaning, "yes" if one.alarm else ""))
+    return rows
+
+
+def _table(match: re.Match) -> str:
+    marker, kind, model = match.groups()
+    rows = _keys(model) if model else {"objectives": _objectives, "limits": _limits}[kind]()
+    lines = [f"| {' | '.join(row)} |\n" for row in rows]
+    lines.insert(1, "|---" * len(rows[0]) + "|\n")
+    return marker + "".join(lines)
 
 
 def current(text: str) -> str:

@@ -2,9 +2,13 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
+from pytest import approx
 
 from docs.generate import current
+from ems import Plant, Solver
 from interfaces.files.documents import read_plant, read_scenario
+from tests.builders import powers, running, state
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,3 +32,20 @@ def test_the_examples_work(tmp_path, frigate, capsys):
     assert read_scenario(str(path), frigate).duration_s == 2400
     exec(example("architecture.md", "python"), {})
     assert capsys.readouterr().out.startswith("run dg1, dg2")
+
+
+def solved(page, snapshot):
+    return Solver(Plant.model_validate(yaml.safe_load(example(page, "yaml")))).solve(snapshot)
+
+
+def test_the_worked_example_of_the_search():
+    setpoints = solved("model.md", state(1200))
+    assert powers(setpoints.gensets) == approx([0, 450, 750], abs=0.5)
+    assert setpoints.score == approx(250.5 / 252, abs=1e-4)
+
+
+@pytest.mark.parametrize(("soc", "sets", "reserve_kw"), [(0.5, 1, 500), (0.21, 2, 1285)])
+def test_the_worked_example_of_the_reserve(soc, sets, reserve_kw):
+    setpoints = solved("damage.md", state(800, soc))
+    assert len(running(setpoints)) == sets
+    assert setpoints.islands[0].reserve_kw == approx(reserve_kw)
