@@ -27,7 +27,7 @@ _TOTALS = (
     ("Shore cost", "shore_cost", "money", 2),
     ("Starts", "starts", "", 0),
     ("Running time", "running_h", "h", 1),
-    ("Running time at low load", "low_load_h", "h", 2),
+    ("Time at low load", "low_load_h", "h", 2),
     ("Swings", "swings", "", 0),
     ("Broken dwell times", "broken_dwells", "", 0),
     ("Battery use", "battery_cycles", "full cycles", 2),
