@@ -8,7 +8,17 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ems.plant.plant import Plant
-from ems.schema import Format1, Fraction, InputError, NonNegative, Number, Positive, Strict, require_known
+from ems.schema import (
+    Format1,
+    Fraction,
+    InputError,
+    NonNegative,
+    Number,
+    Place,
+    Positive,
+    Strict,
+    require_known,
+)
 from ems.signals import DEFAULT_MISSION, Mission
 from simulators.faults import Fault, MeterFault
 
@@ -63,6 +73,21 @@ class Leg(Strict):
     def unrolled(self) -> list["Leg"]:
         once = [one for leg in self.legs for one in leg.unrolled()] or [self]
         return once * self.repeat
+
+    def check_against(self, plant: Plant, place: Place) -> None:
+        for index, leg in enumerate(self.legs):
+            leg.check_against(plant, (*place, "legs", index))
+        if self.mission:
+            self.mission.check_against(plant, (*place, "mission"))
+        if self.speed_kn and not (plant.shafts and all(shaft.propeller for shaft in plant.shafts)):
+            cause = f"a speed needs a 'propeller' on every shaft of plant '{plant.name}'"
+            raise InputError(f"{cause}; put electric propulsion in aux_load_kw", (*place, "speed_kn"))
+        zone = self.pulse.zone if self.pulse else None
+        require_known("zone", zone, [one.id for one in plant.zones], (*place, "pulse", "zone"))
+        for name in self.ties:
+            require_known("tie", name, [tie.id for tie in plant.ties], (*place, "ties", name))
+        if self.shore and not any(able.purchase for able in plant.capabilities):
+            raise InputError(f"plant '{plant.name}' has no shore connection", (*place, "shore"))
 
 
 class Scenario(Strict):
@@ -132,23 +157,8 @@ class Scenario(Strict):
             fault.check_against(plant, ("faults", index))
         for index, meter_fault in enumerate(self.meter_faults):
             meter_fault.check_against(plant, ("meter_faults", index))
-        for index, top in enumerate(self.legs):
-            for leg in top.unrolled():
-                if leg.mission:
-                    leg.mission.check_against(plant, ("legs", index, "mission"))
-                if leg.speed_kn and not (plant.shafts and all(shaft.propeller for shaft in plant.shafts)):
-                    cause = f"a speed needs a 'propeller' on every shaft of plant '{plant.name}'"
-                    raise InputError(
-                        f"{cause}; put electric propulsion in aux_load_kw", ("legs", index, "speed_kn")
-                    )
-                zone = leg.pulse.zone if leg.pulse else None
-                require_known("zone", zone, [one.id for one in plant.zones], ("legs", index, "pulse", "zone"))
-                for name in leg.ties:
-                    require_known("tie", name, [tie.id for tie in plant.ties], ("legs", index, "ties", name))
-                if leg.shore and not any(able.purchase for able in plant.capabilities):
-                    raise InputError(
-                        f"plant '{plant.name}' has no shore connection", ("legs", index, "shore")
-                    )
+        for index, leg in enumerate(self.legs):
+            leg.check_against(plant, ("legs", index))
 
 
 def steady_scenario(plant: Plant) -> Scenario:

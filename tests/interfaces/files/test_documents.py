@@ -18,6 +18,12 @@ def test_a_file_beyond_the_limits_is_refused(ems, tmp_path, text):
     assert (status, "over 60 levels" in err or "larger than 2 MB" in err) == (2, True)
 
 
+def test_a_mistake_in_a_group_of_legs_is_placed_at_its_own_leg(ems):
+    status, _, err = ems("simulate", "--plant", "tug", "--scenario", "crossings")
+    assert status == 2
+    assert "line 11: legs[0].legs[3].shore: plant 'tug' has no shore connection" in err
+
+
 def test_the_schemas_accept_the_bundled_files_and_real_messages_and_refuse_a_misspelt_key(
     ems, tmp_path, frigate
 ):
