@@ -8,7 +8,8 @@ from scipy.signal import lfilter
 
 from benchmarks.report import Figure
 from benchmarks.voyages import small_vessel_trip
-from ems.control.margin import Margin, MarginLearner
+from ems.control import tuning
+from ems.control.load_forecast.margin import Margin, MarginLearner
 from interfaces.files.documents import read_scenario
 from interfaces.files.logs import Names, read_log
 from simulators.voyage import ScenarioVoyage
@@ -36,8 +37,8 @@ def exceeded(load_kw, step_s, horizon_s, risk):
     margins_kw = []
     for kw in load_kw[:-steps].tolist():
         margin = learner.learn(margin, kw, step_s)
-        margin_kw = margin.kw(kw)
-        margins_kw.append(np.nan if margin_kw is None else margin_kw)
+        is_learnt = margin.model and len(margin.model.errors_kw) >= tuning.LEAST_ERRORS
+        margins_kw.append(learner.rise_kw(margin, kw, 0.0) if is_learnt else np.nan)
     learnt = ~np.isnan(margins_kw)
     now_kw, margins_kw = load_kw[:-steps][learnt], np.array(margins_kw)[learnt]
     rise_kw = np.lib.stride_tricks.sliding_window_view(load_kw[1:], steps).max(axis=1)[learnt] - now_kw

@@ -110,10 +110,14 @@ class Strict(Lenient):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        if isinstance(data, dict) and cls.model_config.get("extra") == "forbid":
-            for key in data:
-                if key not in cls.model_fields:
-                    raise InputError(f"unknown key; {suggestion(key, cls.model_fields)}", (str(key),))
+        known = cls.__pydantic_fields__
+        if (
+            isinstance(data, dict)
+            and not data.keys() <= known.keys()
+            and cls.model_config["extra"] == "forbid"
+        ):
+            key = next(key for key in data if key not in known)
+            raise InputError(f"unknown key; {suggestion(key, known)}", (str(key),))
         return data
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, Cycle, Setup
 from ems.dispatch.problem import Problem, UnitSet
 from ems.dispatch.switching import Choices
@@ -14,13 +15,6 @@ from ems.dispatch.wiring import Layout, off_faulted_buses, read_loads, read_swit
 from ems.jit import Floats
 from ems.plant.grid import DARK, Grid, Topology
 from ems.schema import NonNegative
-
-HYSTERESIS = 1.05
-"""A move must still be better with this much more load."""
-PEAK_MEMORY_S = 300.0
-"""Zones are placed for their recent peaks, so that they do not follow a pulsed load."""
-PATIENCE_S = 5.0
-"""An order stands for this long before the reported position is believed again."""
 
 Peaks = list[list[float]]
 """The recent peak load, by zone and class. Empty while no zone can go to either of two islands."""
@@ -67,6 +61,8 @@ def place_zones(
     grid = setup.grid
     topology = read_topology(grid, cycle.snapshot.pms)
     load_kw = read_loads(grid, cycle.snapshot.pms, topology)
+    if not grid.plant.zones:
+        return Transfer(Layout.of(grid, topology, grid.home, load_kw), {}, [], {})
     switches = _as_reported(grid, zones, cycle)
     if not topology.is_whole:
         switches = switches.moved_to(off_faulted_buses(grid, topology, switches.buses))
@@ -76,7 +72,7 @@ def place_zones(
     if not topology.coupled:
         return Transfer(layout, _states(grid, switches), [], {})
     peak_kw: Floats = np.maximum(
-        np.array(peaks_kw or 0.0) * math.exp(-cycle.passed_s / PEAK_MEMORY_S), load_kw
+        np.array(peaks_kw or 0.0) * math.exp(-cycle.passed_s / tuning.ZONE_PEAK_S), load_kw
     )
     choices = Choices(setup.kernel, problem, layout, on_line)
     choice, awaited_kw = _between_islands(grid, choices, switches, layout, layout.at(peak_kw), preferred)
@@ -95,7 +91,9 @@ def _as_reported(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle) -> _S
     if reported == ordered.buses:
         return ordered
     positions = zip(reported, ordered.buses, ordered.dwell_s, strict=True)
-    return ordered.moved_to([bus if dwell_s > PATIENCE_S else ours for bus, ours, dwell_s in positions])
+    return ordered.moved_to(
+        [bus if dwell_s > tuning.SWITCH_PATIENCE_S else ours for bus, ours, dwell_s in positions]
+    )
 
 
 def _states(grid: Grid, switches: _Switches) -> dict[str, ZoneState]:
@@ -122,7 +120,7 @@ def _between_islands(
         return int(costs.argmin()), {}
     keeps_dwell_times = ((choices.switches == switches.buses) | switches.may_move(grid)).all(axis=1)
     is_allowed = keeps_dwell_times & (lost_kw <= lost_kw[0] + 1e-3)
-    higher = peaks.at(peaks.load_kw * HYSTERESIS)
+    higher = peaks.at(peaks.load_kw * tuning.ZONE_HYSTERESIS)
     costs = np.where(is_allowed, choices.costs(higher, preferred).total, math.inf)
     is_better = costs.min() < choices.costs(peaks, preferred).total[0]
     return int(costs.argmin()) if is_better else 0, _awaited_kw(grid, choices, peaks, higher, preferred)

@@ -9,7 +9,7 @@ from typing import Any
 from ems.control import plan_tracking
 from ems.control.cycle import Cycle, Setup
 from ems.control.plan_tracking import Planning
-from ems.control.stages.commit import Commit
+from ems.control.stages.commit import commit
 from ems.control.stages.dispatch import dispatch, limit_ramps
 from ems.control.stages.estimate import estimate
 from ems.control.stages.look_ahead import LookAhead
@@ -20,7 +20,7 @@ from ems.control.state import Run, State
 from ems.control.unit_state import UnitState
 from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant
-from ems.signals import PmsTelemetry, Setpoints, Snapshot
+from ems.signals import Mission, PmsTelemetry, Setpoints, Snapshot
 
 
 class Controller:
@@ -32,7 +32,6 @@ class Controller:
         self._setup = Setup(plant, period_s)
         self._instance = instance
         self._look_ahead = LookAhead(self._setup)
-        self._commit = Commit(self._setup)
         self._state = State(format=1)
         self._last_cycle: Cycle | None = None
 
@@ -44,23 +43,11 @@ class Controller:
         cycle = believed.cycle
         bounds = restrict(setup, state, believed)
         outlook = self._look_ahead(state, believed, bounds)
-        orders = self._commit(state, cycle, bounds, outlook)
+        orders = commit(setup, state, cycle, bounds, outlook)
         shares = dispatch(setup, cycle, bounds, outlook, orders)
         ship = limit_ramps(setup, bounds, orders, shares)
-        setpoints, news = report(setup, state, cycle, bounds, orders, ship, self._instance)
-        self._state = remember(
-            setup,
-            self._look_ahead.storage_value,
-            state,
-            now_s,
-            believed,
-            bounds,
-            outlook,
-            orders,
-            shares,
-            ship,
-            news,
-        )
+        setpoints, news = report(setup, state, cycle, bounds, outlook, orders, ship, self._instance)
+        self._state = remember(setup, state, believed, bounds, outlook, orders, shares, ship, news)
         self._last_cycle = cycle
         return setpoints
 
@@ -113,4 +100,5 @@ def compile_kernel() -> None:
     """Compile now, or load from the cache, so that no later call has to. One kernel serves every plant."""
     genset = {"id": "g", "rated_kw": 1, "sfc": {"load": [1], "g_per_kwh": [200]}}
     plant = Plant.model_validate({"format": 1, "gensets": [genset]})
-    Controller(plant).step(Snapshot(pms=PmsTelemetry(aux_load_kw=0.5)), 0.0)
+    mission = Mission.model_validate({"forecast": [{"duration_s": 600}]})
+    Controller(plant).step(Snapshot(pms=PmsTelemetry(aux_load_kw=0.5), mission=mission), 0.0)

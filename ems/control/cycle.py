@@ -7,10 +7,14 @@ import math
 from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
+
+from ems.control import tuning
 from ems.dispatch.battery_priority import BatteryPriority
 from ems.dispatch.builder import LOADING_S, ProblemBuilder
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import UnitCondition
+from ems.plant.objectives import FUEL
 from ems.plant.plant import Plant
 from ems.signals import Deadline, Snapshot, UnitFault, UnitReading
 
@@ -40,11 +44,46 @@ class Setup:
         self.grid = self.kernel.grid
         self.builder = ProblemBuilder(self.model, period_s, self.takeover_s)
         self.battery_priority = BatteryPriority(self.kernel)
+        self.ids = list(plant.index)
+        self.shore = plant.where(lambda able: able.purchase)
+        self.bought_g_per_kws: list[float] = self.model.specs["bought_g_per_kws"].tolist()
+        self.shaft_of: list[int] = self.model.specs["shaft"].tolist()
+        electric = {able.shaft for able in plant.capabilities if able.converts}
+        self.clutched = frozenset(plant.where(lambda able: able.drives and able.shaft in electric))
+        """The engines that are declutched below their lowest speed."""
+        self.motors_kw = [
+            sum(able.rated_kw for able in plant.capabilities if able.converts and able.shaft == shaft.id)
+            for shaft in plant.shafts
+        ]
+        designs = self.model.specs["design"]
+        self.like_sets = {
+            frozenset(j for j in self.starters if designs[j] == designs[i]) for i in self.starters
+        }
+        self.start_times_s = np.zeros(len(plant.units))
+        for i in self.starters - self.start_at_once:
+            self.start_times_s[i] = plant.starters[i].start_time_s
+        self.full_g_per_kws = {i: self._full_g_per_kws(i) for i in plant.starters}
+        """The fuel rate at rated power."""
+        engines_kw = sum(plant.capabilities[i].rated_kw for i in plant.starters)
+        batteries_kw = sum(plant.capabilities[i].rated_kw for i in plant.stores)
+        self.capacity_kw = max(engines_kw, batteries_kw) or sum(able.rated_kw for able in plant.capabilities)
+        """The scale of the load."""
+        range_kwh = sum((one.soc_max - one.soc_min) * one.capacity_kwh for one in plant.stores.values())
+        step_s = 3600 * range_kwh / (batteries_kw or 1.0) / tuning.STEPS_TO_EMPTY
+        step_s = min(max(step_s, tuning.SHORTEST_STEP_S), tuning.LONGEST_STEP_S)
+        self.step_s = period_s * max(round(step_s / period_s), 1)
+        """Of the look ahead."""
+        self.review_s = self.step_s / tuning.REVIEWS_IN_STEP
+
+    def _full_g_per_kws(self, unit: int) -> float:
+        spec = self.model.specs[unit]
+        return float(self.model.rates(unit, spec["rated_rpm"], spec["rated_kw"])[FUEL] / spec["rated_kw"])
 
 
 class Cycle(NamedTuple):
     snapshot: Snapshot
     readings: list[UnitReading]
+    now_s: float
     time: datetime | None
     is_first: bool
     elapsed_s: float
@@ -54,6 +93,7 @@ class Cycle(NamedTuple):
     was_in_command: bool
     """The last setpoints have not expired."""
     mission_age_s: float
+    forecast_age_s: float
     is_new_mission: bool
     """It asks for other weights or limits than the last."""
 

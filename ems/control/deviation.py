@@ -8,22 +8,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, Cycle, Restriction, Setup
 from ems.dispatch.problem import UnitCondition
 from ems.plant.capabilities import Capabilities
 from ems.signals import UnitReading
-
-TOLERANCE = 0.1
-"""Of the unit's rating."""
-PATIENCE_S = 20.0
-LEAST_CYCLES = 3
-"""A deviation must last for both of these."""
-STALLED_S = 5.0
-"""Readings are no evidence once the PMS has acknowledged no new setpoints for this long."""
-RETRY_S = 300.0
-"""A culprit is worked around for this long, and then tried again."""
-CLEARED_S = 120.0
-"""It stays flagged until it has followed for this long."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,20 +46,20 @@ def watch(
     seq = cycle.snapshot.pms.applied_seq
     applied_seq = before.applied_seq if seq is None else seq
     applied_age_s = cycle.aged(before.applied_age_s) if applied_seq == before.applied_seq else 0.0
-    is_acknowledged = applied_seq is None or (seq is not None and applied_age_s < STALLED_S)
+    is_acknowledged = applied_seq is None or (seq is not None and applied_age_s < tuning.STALLED_S)
     errors_kw = _errors_kw(cycle.readings, asked_kw) if is_acknowledged and cycle.was_in_command else {}
     deviating = {
         i: _continued(before.deviating.get(i), cycle.readings[i].power_kw or 0.0, cycle.passed_s)
         for i, kw in errors_kw.items()
-        if abs(kw) > TOLERANCE * setup.plant.capabilities[i].rated_kw
+        if abs(kw) > tuning.DEVIATION * setup.plant.capabilities[i].rated_kw
         and cycle.readings[i].running is not False
     }
     culprits = {
         i: replace(one, age_s=cycle.aged(one.age_s))
         for i, one in before.culprits.items()
-        if cycle.aged(one.age_s) < RETRY_S + CLEARED_S
+        if cycle.aged(one.age_s) < tuning.RETRY_S + tuning.CLEARED_S
     }
-    patience_s = max(PATIENCE_S, LEAST_CYCLES * setup.period_s)
+    patience_s = max(tuning.DEVIATION_S, tuning.DEVIATION_CYCLES * setup.period_s)
     if overdue := {i: one for i, one in deviating.items() if one.for_s >= patience_s}:
         i = _culprit(overdue, errors_kw)
         made_up_kw = sum(kw for kw in errors_kw.values() if kw * errors_kw[i] < 0)
@@ -119,10 +108,10 @@ def _worked_around(
     unit: UnitCondition, culprit: Culprit, able: Capabilities, reading: UnitReading
 ) -> UnitCondition:
     """One that gives too little is limited to what it gave. One that gives too much is taken as it is."""
-    if culprit.age_s >= RETRY_S or reading.power_kw is None:
+    if culprit.age_s >= tuning.RETRY_S or reading.power_kw is None:
         return unit
     if culprit.is_weak:
-        is_idle = abs(culprit.gave_kw) < TOLERANCE * able.rated_kw / 2
+        is_idle = abs(culprit.gave_kw) < tuning.DEVIATION * able.rated_kw / 2
         most_kw = 0.0 if is_idle else abs(culprit.gave_kw)
         return unit._replace(
             max_kw=min(unit.max_kw, most_kw if is_idle or culprit.gave_kw > 0 else math.inf),

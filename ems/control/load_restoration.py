@@ -6,16 +6,9 @@ Vital and mission load come back at once. So does everything when a source comes
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, Cycle
 from ems.plant.network import CLASSES, NON_VITAL, SEMI_VITAL
-
-FIRST_WAIT_S = 10.0
-LONGEST_WAIT_S = 320.0
-"""The wait doubles each time that restored load has to be shed again."""
-FORGIVEN_S = 600.0
-"""It is back at its first value once nothing has been shed for this long."""
-LEAST_STEP = 0.05
-"""Short of all of it, no less than this part of the island's load is restored."""
 
 _NOTHING = (0.0,) * len(CLASSES)
 
@@ -28,7 +21,7 @@ class Restoration:
     """The most that had to be shed since there has been room."""
     room_s: float = LONG_AGO_S
     """How long there has been room."""
-    wait_s: float = FIRST_WAIT_S
+    wait_s: float = tuning.RESTORE_WAIT_S
     shed_age_s: float = LONG_AGO_S
     has_restored: bool = False
     """Since it last had to shed."""
@@ -43,7 +36,7 @@ class Restoration:
 
 def restore(before: Restoration, cycle: Cycle, shed_kw: Sequence[float], load_kw: float) -> Restoration:
     """`shed_kw` is what must be shed now, by class."""
-    if not (before.is_holding or any(shed_kw)) and before.shed_age_s > FORGIVEN_S:
+    if not (before.is_holding or any(shed_kw)) and before.shed_age_s > tuning.RESTORE_FORGIVEN_S:
         return before
     state = replace(before, room_s=cycle.aged(before.room_s), shed_age_s=cycle.aged(before.shed_age_s))
     waiting_kw = [kw if load in (SEMI_VITAL, NON_VITAL) else 0.0 for load, kw in enumerate(shed_kw)]
@@ -52,7 +45,7 @@ def restore(before: Restoration, cycle: Cycle, shed_kw: Sequence[float], load_kw
     if not state.is_holding:
         return state
     needed_kw = tuple(map(max, state.needed_kw, waiting_kw))
-    if any(needed_kw) and sum(state.kept_kw) - sum(needed_kw) < LEAST_STEP * load_kw:
+    if any(needed_kw) and sum(state.kept_kw) - sum(needed_kw) < tuning.LEAST_RESTORED * load_kw:
         return replace(state, needed_kw=_NOTHING, room_s=0.0)
     if state.room_s >= state.wait_s:
         return replace(state, kept_kw=needed_kw, needed_kw=_NOTHING, room_s=0.0, has_restored=True)
@@ -61,10 +54,10 @@ def restore(before: Restoration, cycle: Cycle, shed_kw: Sequence[float], load_kw
 
 def _shed_more(state: Restoration, shed_kw: Sequence[float]) -> Restoration:
     wait_s = state.wait_s
-    if state.shed_age_s > FORGIVEN_S:
-        wait_s = FIRST_WAIT_S
+    if state.shed_age_s > tuning.RESTORE_FORGIVEN_S:
+        wait_s = tuning.RESTORE_WAIT_S
     elif state.has_restored:
-        wait_s = min(2 * wait_s, LONGEST_WAIT_S)
+        wait_s = min(2 * wait_s, tuning.LONGEST_RESTORE_WAIT_S)
     return Restoration(
         kept_kw=tuple(map(max, state.kept_kw, shed_kw)), room_s=0.0, wait_s=wait_s, shed_age_s=0.0
     )

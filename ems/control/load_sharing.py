@@ -1,47 +1,89 @@
-"""Economic dispatch: how the units on line should share the load."""
+"""Economic dispatch: how the units on line share the load.
 
+Nelder-Mead moves a unit only if that pays for the wear.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from ems.control import tuning
 from ems.control.cycle import Setup
-from ems.dispatch.problem import Problem, UnitSet
-from ems.dispatch.solution import Dispatch, Refine, Search
-
-STICKINESS = 3e-4
-"""Load is moved to another local optimum only for this gain, so that near ties do not swap back and forth."""
-IDLE_KW = 1e-3
+from ems.dispatch.problem import Calm, Problem, UnitSet
+from ems.dispatch.solution import Dispatch, Ranges, Refine, Search
+from ems.plant.objectives import EQUIVALENT_FUEL
 
 
 class Sharing(NamedTuple):
     desired: Dispatch
-    battery_direction: int = 0
-    """The way that the batteries last worked: +1 for discharging."""
+    carrying: UnitSet
+    shared_kw: float = -1.0
+    """The sources' part of the load when it was last shared anew."""
 
-    def turned(self, battery_kw: float) -> "Sharing":
-        if abs(battery_kw) <= IDLE_KW:
-            return self
-        return Sharing(self.desired, 1 if battery_kw > 0 else -1)
+
+def calm_prices(setup: Setup, problem: Problem) -> Calm:
+    best_g_per_kws = setup.model.best_g_per_kwh / 3600
+    weighted = best_g_per_kws * max(problem.goals.weights[EQUIVALENT_FUEL], 1e-6)
+    return Calm(
+        tuning.MOVE_PRICE * weighted, tuning.PLAN_PRICE * best_g_per_kws, tuning.LOW_LOAD_PRICE * weighted
+    )
 
 
 def share(
-    setup: Setup, before: Sharing, problem: Problem, carrying: UnitSet, drift_kw: float, *, search: bool
+    setup: Setup,
+    before: Sharing,
+    problem: Problem,
+    ranges: Ranges,
+    carrying: UnitSet,
+    battery_kw: float | None,
+    *,
+    anew: bool,
 ) -> Sharing:
-    """Nelder-Mead goes on from its last answer.
+    """The problem is locked to the carrying units. `battery_kw` is a new plan for the batteries, if there is
+    one.
 
-    A whole search may also reverse the batteries, but only for more than the load drifts.
+    Nelder-Mead goes on from its last answer. Once the load has moved, the whole search runs again.
     """
-    solve = setup.kernel.solve
-    free = problem.locked(carrying)
-    one_way = free._replace(battery_direction=before.battery_direction)
-    if not search and before.desired.running(setup.starters) == carrying:
-        return Sharing(solve(one_way, Refine(before.desired)).dispatch, before.battery_direction)
-    kept = solve(one_way, Refine(before.desired))
-    fresh = solve(free, Search(kept.dispatch))
-    if -drift_kw < battery_kw(setup, fresh.dispatch) * before.battery_direction < -IDLE_KW:
-        fresh = solve(one_way, Search(fresh.dispatch))
-    is_better = fresh.value < kept.value - STICKINESS * min(max(kept.value, kept.resolution), 1)
-    desired = fresh.dispatch if is_better else kept.dispatch
-    return Sharing(desired, before.battery_direction).turned(battery_kw(setup, desired))
+    start = before.desired
+    if battery_kw is None and carrying == before.carrying and not anew:
+        return Sharing(setup.kernel.solve(problem, Refine(start)).dispatch, carrying, before.shared_kw)
+    powers_kw = list(start.kw)
+    if battery_kw is not None:
+        for i, kw in _split(setup, problem, ranges, battery_kw).items():
+            powers_kw[i] = kw
+    load_kw = problem.load.kw + sum([shaft.demand_kw for shaft in problem.shafts])
+    shared_kw = load_kw - sum([powers_kw[i] for i in setup.plant.stores])
+    if (
+        carrying == before.carrying
+        and not anew
+        and abs(shared_kw - before.shared_kw) <= tuning.RESHARE * load_kw
+    ):
+        return Sharing(
+            setup.kernel.solve(problem, Refine(start._replace(kw=powers_kw))).dispatch,
+            carrying,
+            before.shared_kw,
+        )
+    for alike in setup.like_sets:
+        running = alike & carrying
+        mean_kw = sum([powers_kw[i] for i in running]) / max(len(running), 1)
+        for i in running:  # from nothing, balancing loads them all in proportion
+            powers_kw[i] = mean_kw if carrying == before.carrying and not anew else 0.0
+    return Sharing(
+        setup.kernel.solve(problem, Search(start._replace(kw=powers_kw))).dispatch, carrying, shared_kw
+    )
 
 
-def battery_kw(setup: Setup, dispatch: Dispatch) -> float:
-    return sum([dispatch.kw[i] for i in setup.plant.stores])
+def _split(setup: Setup, problem: Problem, ranges: Ranges, total_kw: float) -> dict[int, float]:
+    """So that the batteries become empty or full together, as far as their ratings allow."""
+    weights = {}
+    for i, storage in setup.plant.stores.items():
+        soc = problem.units[i].soc
+        to_limit = soc - storage.soc_min if total_kw > 0 else storage.soc_max - soc
+        weights[i] = max(to_limit, 1e-3) * storage.capacity_kwh
+    most_kw: Sequence[float] = ranges.high_kw if total_kw > 0 else ranges.low_kw
+    shares_kw = {}
+    for i in sorted(weights, key=lambda i: abs(most_kw[i]) / weights[i]):
+        share_kw = total_kw * weights[i] / sum(weights.values())
+        shares_kw[i] = min(share_kw, most_kw[i], key=abs) * (not problem.units[i].barred)
+        total_kw -= shares_kw[i]
+        del weights[i]
+    return shares_kw

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, Cycle, Setup
 from ems.dispatch.wiring import read_topology
 from ems.jit import Floats
@@ -14,20 +15,6 @@ from ems.plant.plant import Plant
 from ems.plant.propeller import PropellerLaw, along_cube
 from ems.schema import NonNegative, Number
 from ems.signals import Passage, Snapshot, Voyage
-
-# The time that is left is cut like the forecast, or finer to make the usual number of periods.
-USUAL_PERIODS = 12
-MOST_PERIODS = 48
-SHORTEST_PERIOD_S = 300.0
-
-REPLAN_S = 900.0
-"""A plan is made again after its first period or this long, and at once after a fault."""
-ANSWER_S = 120.0
-"""A request that gets no plan in this time is made again."""
-LEAD_S = 300.0
-"""The batteries aim for where the plan has them this much later, or they would always lag it."""
-LAST_S = 60.0
-"""Nothing is planned this near to the deadline."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +71,7 @@ def track(
         before = before.without_plan(", ".join(news) or "recovery")
     progress = replace(progress, age_s=cycle.aged(progress.age_s))
     speed_kn = _speed_kn(setup.plant, snapshot, voyage, load_kw, progress.age_s)
-    weight = -math.expm1(-cycle.elapsed_s / SHORTEST_PERIOD_S)
+    weight = -math.expm1(-cycle.elapsed_s / tuning.SHORTEST_PLAN_PERIOD_S)
     planning = replace(
         before,
         mean_load_kw=before.mean_load_kw + (load_kw - before.mean_load_kw) * weight,
@@ -103,9 +90,13 @@ def request(
     if not (voyage and progress and progress.sailed_nm <= voyage.distance_nm):
         return None, planning
     left_s = cycle.time_left_s(voyage, progress.age_s)
-    wait_s = min(planning.plan.period_s, REPLAN_S) if planning.plan and not planning.is_awaited else ANSWER_S
+    wait_s = (
+        min(planning.plan.period_s, tuning.REPLAN_S)
+        if planning.plan and not planning.is_awaited
+        else tuning.PLAN_ANSWER_S
+    )
     is_due = bool(planning.reason) or planning.request_age_s >= wait_s
-    if not (is_due and LAST_S <= left_s < math.inf):
+    if not (is_due and tuning.LAST_PLAN_S <= left_s < math.inf):
         return None, planning
     asked = PlanRequest(
         state=cycle.snapshot,
@@ -138,7 +129,7 @@ def reference(
     if plan is None or has_arrived or planning.plan_age_s >= len(plan.periods) * plan.period_s:
         return Reference(setup.grid.home, {}, [])
     period = plan.periods[int(planning.plan_age_s / plan.period_s)]
-    ahead = min((planning.plan_age_s + LEAD_S) / plan.period_s, len(plan.periods) - 1e-9)
+    ahead = min((planning.plan_age_s + tuning.PLAN_LEAD_S) / plan.period_s, len(plan.periods) - 1e-9)
     first = plan.periods[int(ahead) - 1].soc if ahead >= 1 else plan.first_soc
     socs = {
         setup.plant.index[name]: first[name] + (soc - first[name]) * (ahead % 1)
@@ -190,8 +181,8 @@ def _speed_kn(plant: Plant, snapshot: Snapshot, voyage: Voyage, load_kw: float, 
 
 
 def _passage(voyage: Voyage, progress: Progress, left_s: float, mean_load_kw: float) -> Passage:
-    usual = min(USUAL_PERIODS, math.ceil(left_s / SHORTEST_PERIOD_S))
-    count = min(max(math.ceil(left_s / voyage.period_s - 0.01), usual), MOST_PERIODS)
+    usual = min(tuning.USUAL_PLAN_PERIODS, math.ceil(left_s / tuning.SHORTEST_PLAN_PERIOD_S))
+    count = min(max(math.ceil(left_s / voyage.period_s - 0.01), usual), tuning.MOST_PLAN_PERIODS)
     return Passage(
         distance_nm=voyage.distance_nm - progress.sailed_nm,
         aux_load_kw=_forecast_kw(voyage, progress.age_s + np.linspace(0, left_s, count + 1), mean_load_kw),

@@ -8,12 +8,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from ems.control import tuning
 from ems.control.cycle import Cycle, Restriction, Setup
 from ems.dispatch.problem import UnitCondition
 from ems.plant.physics import soc_after
-
-TAKEOVERS = 2
-"""It lasts this many times as long as a standby set takes to carry load."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +38,7 @@ def watch(
         elif (
             _is_silent(cycle, i)
             and i in before
-            and cycle.aged(before[i].age_s) < TAKEOVERS * setup.takeover_s
+            and cycle.aged(before[i].age_s) < tuning.RIDE_THROUGH_TAKEOVERS * setup.takeover_s
         ):
             soc = soc_after(before[i].soc, cell_kw[i], cycle.passed_s, storage.capacity_kwh)
             heard[i] = LastHeard(cycle.aged(before[i].age_s), soc, before[i].max_kw)

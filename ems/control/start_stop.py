@@ -6,18 +6,12 @@ Where telemetry does not say whether a unit runs, the timers are trusted.
 from collections.abc import Mapping
 from dataclasses import replace
 
+from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, Cycle, Setup
 from ems.control.unit_state import Event, Phase, UnitState
-from ems.dispatch.problem import UnitSet
+from ems.dispatch.problem import NO_UNITS, UnitSet
 from ems.plant.capabilities import Capabilities, StartStop
 from ems.signals import Snapshot
-
-STOP_PATIENCE_S = 60.0
-"""A unit that is still on line this long after the order to stop is taken back into the dispatch."""
-START_PATIENCE_S = 60.0
-"""A start has failed once it takes twice its time and this much more."""
-RECENT_S = 120.0
-"""After the EMS was away for longer, nothing is assumed of a unit whose running is not reported."""
 
 UnitStates = Mapping[int, UnitState]
 """Of the units that start and stop."""
@@ -49,42 +43,45 @@ def stop(units: UnitStates, leaving: UnitSet) -> UnitStates:
     return {i: unit.after(Event.STOP) if i in leaving else unit for i, unit in units.items()}
 
 
-def known_to_run(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> dict[int, bool]:
-    """In the first cycle: whether each unit runs, as it is reported or as it did a moment ago."""
-    known = {}
-    for i in setup.starters:
-        name = setup.plant.units[i].id
-        if (running := cycle.readings[i].running) is not None:
-            known[i] = running
-        elif name in stored and cycle.passed_s < RECENT_S:
-            known[i] = stored[name].on_line
-    return known
+def unknown(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> UnitSet:
+    """In the first cycle: the units of which neither telemetry nor a recent state says whether they run."""
+    if not cycle.is_first:
+        return NO_UNITS
+    seen = stored if cycle.passed_s < tuning.RECENT_S else {}
+    return frozenset(
+        i for i in setup.starters if cycle.readings[i].running is None and setup.ids[i] not in seen
+    )
 
 
-def take_over(setup: Setup, stored: Mapping[str, UnitState], running: UnitSet, cycle: Cycle) -> UnitStates:
+def found_running(units: UnitStates, running: UnitSet) -> UnitStates:
+    """Take these units as having been on line all along."""
+    return {i: replace(unit, on_line=True) if i in running else unit for i, unit in units.items()}
+
+
+def take_over(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> UnitStates:
     """In the first cycle. A unit that changed while the EMS was away for a moment has only just done so."""
+    is_recent = cycle.passed_s < tuning.RECENT_S
     units = {}
     for i in setup.plant.starters:
-        before = stored.get(setup.plant.units[i].id)
+        running = cycle.readings[i].running
+        before = stored.get(setup.ids[i])
         if before is None:
-            units[i] = UnitState(on_line=i in running)
+            units[i] = UnitState(on_line=bool(running))
             continue
+        is_on_line = before.on_line and is_recent if running is None else running
         dwell_s = cycle.aged(before.dwell_s)
-        if before.on_line != (i in running):
-            dwell_s = 0.0 if cycle.passed_s < RECENT_S else LONG_AGO_S
+        if before.on_line != is_on_line:
+            dwell_s = 0.0 if is_recent else LONG_AGO_S
         units[i] = replace(
-            before, on_line=i in running, order=None, dwell_s=dwell_s, failed_s=cycle.aged(before.failed_s)
+            before, on_line=is_on_line, order=None, dwell_s=dwell_s, failed_s=cycle.aged(before.failed_s)
         )
     return units
 
 
 def carry_on(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> UnitStates:
     """In any later cycle."""
-    units = {}
-    for i in setup.plant.starters:
-        unit = stored[setup.plant.units[i].id]
-        units[i] = replace(unit, dwell_s=cycle.aged(unit.dwell_s), failed_s=cycle.aged(unit.failed_s))
-    return units
+    watched_s = min(cycle.passed_s, setup.valid_for_s)
+    return {i: stored[setup.ids[i]].aged(cycle.passed_s, watched_s) for i in setup.plant.starters}
 
 
 def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> tuple[UnitStates, UnitSet]:
@@ -128,14 +125,14 @@ def _while_starting(unit: UnitState, timing: StartStop, running: bool | None, is
         return replace(unit, dwell_s=min(unit.dwell_s, timing.start_time_s))
     if running or (running is None and unit.has_dwelt(timing.start_time_s)):
         return unit.after(Event.SEEN_ON)
-    if running is False and unit.has_dwelt(2 * timing.start_time_s + START_PATIENCE_S):
+    if running is False and unit.has_dwelt(2 * timing.start_time_s + tuning.START_PATIENCE_S):
         return replace(unit.after(Event.OVERDUE), failed_s=0.0)
     return unit
 
 
 def _while_stopping(unit: UnitState, running: bool | None, period_s: float) -> UnitState:
     if running:
-        return unit.after(Event.OVERDUE) if unit.has_dwelt(STOP_PATIENCE_S) else unit
+        return unit.after(Event.OVERDUE) if unit.has_dwelt(tuning.STOP_PATIENCE_S) else unit
     was_prompt = unit.dwell_s < 1.5 * period_s  # then its rest began with the order
     return unit.after(Event.SEEN_OFF, unit.dwell_s if was_prompt else 0.0)
 

@@ -12,31 +12,40 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 from ems.control.bus_transfer import Peaks, ZoneState
 from ems.control.cycle import LONG_AGO_S
 from ems.control.deviation import DeviationMonitor
-from ems.control.load_forecast import LoadForecast
+from ems.control.load_forecast.chain import Chain
+from ems.control.load_forecast.level import Levels
+from ems.control.load_forecast.margin import LoadModel, Recent, Sample
 from ems.control.load_restoration import Restoration
 from ems.control.load_sharing import Sharing
-from ems.control.margin import LoadModel, Recent, Sample
 from ems.control.plan_tracking import Planning, Progress
 from ems.control.ride_through import LastHeard
-from ems.control.storage_value import Factors
-from ems.control.unit_commitment import Review
+from ems.control.storage_value.appraisal import Prospect
+from ems.control.unit_commitment import Decision
 from ems.control.unit_state import UnitState
 from ems.dispatch.problem import NO_UNITS, UnitSet
 from ems.schema import Format1, NonNegative, Number, Strict, Time
 from ems.signals import DEFAULT_MISSION, Mission
 
 
-@dataclass(frozen=True, slots=True)
-class IslandState:
+class IslandState(NamedTuple):
     buses: tuple[int, ...]
-    forecast: LoadForecast
-    factors: Factors
-    review: Review
+    levels: Levels
+    prospect: Prospect
+    decision: Decision
     sharing: Sharing
     review_age_s: float = LONG_AGO_S
     sources: UnitSet = NO_UNITS
     """Those on line."""
-    restoration: Restoration = field(default_factory=Restoration)
+    restoration: Restoration = Restoration()
+
+
+@dataclass(frozen=True, slots=True)
+class Factors:
+    """What a release without a forecast learnt. Its recent load is where a forecast begins."""
+
+    excess: NonNegative = 0.0
+    recent_load_kw: NonNegative | None = None
+    overloaded_s: NonNegative = LONG_AGO_S
 
 
 class News(NamedTuple):
@@ -52,8 +61,8 @@ class Run:
 
     seq: int = 0
     now_s: float = 0.0
-    last_kw: list[float] = field(default_factory=list)
-    cell_kw: list[float] = field(default_factory=list)
+    last_kw: tuple[float, ...] = ()
+    cell_kw: tuple[float, ...] = ()
     """The last setpoints, and what they took from each battery's cells."""
     can_run: UnitSet = NO_UNITS
     restricted: UnitSet = NO_UNITS
@@ -98,8 +107,11 @@ class State(Strict):
     zones: dict[str, ZoneState] = {}
     factors: Factors = Factors()
     margins: dict[str, LoadModel] = {}
+    forecasts: dict[str, Chain] = {}
+    """By the buses of an island."""
     mission: Mission = DEFAULT_MISSION
     mission_age_s: NonNegative = 0
+    forecast_age_s: NonNegative = 0
     voyage: Progress | None = None
     saving: Saving | None = None
     """An advisory daemon's."""

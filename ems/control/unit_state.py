@@ -6,12 +6,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S
 from ems.plant.capabilities import StartStop
 from ems.schema import NonNegative
 
-FAILED_START_REST_S = 600.0
-"""A unit that failed to start is left alone for this long."""
 CLOCK_SLACK_S = 1e-6
 """For rounding in a sum of periods."""
 
@@ -80,7 +79,22 @@ class UnitState:
         phase = TRANSITIONS.get((self.phase, event))
         if phase is None:
             return self
-        return replace(self, on_line=phase is Phase.ON_LINE, order=_ORDER_IN.get(phase), dwell_s=ago_s)
+        is_on_line = phase is Phase.ON_LINE
+        starts = self.starts + (event is Event.SEEN_ON)
+        return replace(self, starts=starts, on_line=is_on_line, order=_ORDER_IN.get(phase), dwell_s=ago_s)
+
+    def aged(self, passed_s: float, watched_s: float) -> "UnitState":
+        """Running hours count only while the EMS was watching."""
+        return UnitState(
+            self.running_h + self.on_line * watched_s / 3600,
+            self.starts,
+            self.discharged_kwh,
+            self.life_used,
+            self.on_line,
+            self.order,
+            min(self.dwell_s + passed_s, LONG_AGO_S),
+            min(self.failed_s + passed_s, LONG_AGO_S),
+        )
 
     @property
     def is_ordered_to_run(self) -> bool:
@@ -88,7 +102,7 @@ class UnitState:
 
     @property
     def has_failed(self) -> bool:
-        return self.failed_s < FAILED_START_REST_S and self.phase is Phase.OFF
+        return self.failed_s < tuning.FAILED_START_REST_S and self.phase is Phase.OFF
 
     def has_dwelt(self, duration_s: float) -> bool:
         return self.dwell_s + CLOCK_SLACK_S >= duration_s

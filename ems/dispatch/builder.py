@@ -16,7 +16,7 @@ from ems.dispatch.problem import (
 from ems.plant.capabilities import Capabilities
 from ems.plant.model import Model
 from ems.plant.objectives import OBJECTIVES
-from ems.signals import Mission, Snapshot, UnitReading
+from ems.signals import Mission, PmsTelemetry, Snapshot, UnitReading
 
 STEADY_PERIOD_S = 1.0
 LOADING_S = 30.0
@@ -31,8 +31,9 @@ class ProblemBuilder:
         self._plant = plant
         self._period_s = period_s
         self._horizon_s = period_s + takeover_s
-        self._shares = model.grid.shares.sum(axis=0).tolist()
-        self._storage = dict.fromkeys(plant.where(lambda able: able.stores), _fixed_factors(model))
+        self.shares = model.grid.shares.sum(axis=0).tolist()
+        self.fixed_factors = _fixed_factors(model)
+        self._storage = dict.fromkeys(plant.stores, self.fixed_factors)
         start_times_s = [
             able.start_stop.start_time_s for able in plant.capabilities if able.start_stop and able.is_set
         ]
@@ -42,16 +43,21 @@ class ProblemBuilder:
             min_sets=plant.min_running_sets,
             bridge_s=LOADING_S + max(start_times_s, default=0.0),
         )
+        self.covers_buses = self._reserve.covers_buses
+        prices = model.specs["bought_g_per_kws"].tolist()
+        self._normal = [UnitCondition(bought_g_per_kws=price) for price in prices]
         self._last_goals: tuple[Mission, Goals] | None = None
 
     def build(self, snapshot: Snapshot, readings: Sequence[UnitReading]) -> Problem:
         plant = self._plant
         barred = snapshot.mission.limits.barred
-        units = zip(plant.index, plant.capabilities, readings, strict=True)
+        units = zip(plant.index, plant.capabilities, self._normal, readings, strict=True)
         return Problem(
-            units=[_condition(able, reading, name in barred) for name, able, reading in units],
+            units=[
+                _condition(able, normal, reading, name in barred) for name, able, normal, reading in units
+            ],
             storage=self._storage,
-            load=Load(max(snapshot.pms.aux_load_kw + snapshot.pms.shed_kw, 0.0), self._shares),
+            load=Load(max(snapshot.pms.aux_load_kw + snapshot.pms.shed_kw, 0.0), self.shares),
             shafts=[_shaft_demand(snapshot, shaft.id) for shaft in plant.shafts],
             goals=self._goals(snapshot.mission),
             reserve=self._reserve,
@@ -59,6 +65,11 @@ class ProblemBuilder:
             period_s=self._period_s,
             horizon_s=self._horizon_s,
         )
+
+    def blank(self) -> Problem:
+        """With no load, and no telemetry."""
+        snapshot = Snapshot(pms=PmsTelemetry(aux_load_kw=0))
+        return self.build(snapshot, snapshot.readings(self._plant))
 
     def _goals(self, mission: Mission) -> Goals:
         """A mission seldom changes, so the last one's are kept."""
@@ -90,7 +101,16 @@ def _shaft_demand(snapshot: Snapshot, name: str) -> ShaftDemand:
     return ShaftDemand(max(reading.power_kw, 0.0), reading.speed_rpm)
 
 
-def _condition(able: Capabilities, reading: UnitReading, is_barred: bool) -> UnitCondition:
+def _condition(
+    able: Capabilities, normal: UnitCondition, reading: UnitReading, is_barred: bool
+) -> UnitCondition:
+    if (
+        not (able.must_report or is_barred)
+        and reading.available
+        and reading.remote
+        and reading.max_kw is None
+    ):
+        return normal
     is_connected = reading.is_connected()
     if is_connected is None:
         is_connected = not able.must_report
@@ -101,6 +121,7 @@ def _condition(able: Capabilities, reading: UnitReading, is_barred: bool) -> Uni
         max_kw=max_kw,
         max_reverse_kw=max_reverse_kw,
         soc=reading.state_of_charge() or 0.0,
+        bought_g_per_kws=normal.bought_g_per_kws,
     )
     return condition if reading.remote else _in_local_control(condition, able, reading)
 

@@ -7,8 +7,9 @@ from ems.dispatch.problem import UnitSet
 from ems.plant.grid import Grid
 from ems.plant.network import CLASSES, VITAL
 from ems.plant.objectives import OBJECTIVES
-from ems.signals import Setpoints
+from ems.signals import LoadsReading, Setpoints
 
+_NOTHING = LoadsReading()
 _OBJECTIVE_KEYS = [objective.key for objective in OBJECTIVES]
 
 
@@ -44,9 +45,11 @@ def _units(grid: Grid, ship: ShipDispatch, to_run: UnitSet) -> dict[str, dict[st
 
 def _loads(grid: Grid, ship: ShipDispatch) -> dict[str, Any]:
     switches = zip(grid.plant.zones, ship.layout.switches, strict=False)
-    zones: dict[str, dict[str, Any]] = {zone.id: {"bus": grid.buses[bus]} for zone, bus in switches}
+    zones: dict[str, dict[str, Any]] = {
+        zone.id: {"bus": grid.buses[bus], "shed_kw": _NOTHING} for zone, bus in switches
+    }
     if ship.shed_kw is None:
-        return {"zones": zones}
+        return {"zones": zones, "shed_by_class_kw": _NOTHING}
     for zone, class_kw in zip(zones.values(), ship.shed_kw.tolist(), strict=False):
         zone["shed_kw"] = dict(zip(CLASSES, class_kw, strict=True))
     by_class = dict(zip(CLASSES, ship.shed_kw.sum(axis=0).tolist(), strict=True))

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from ems.plant.network import VITAL
 
 TOLERANCE_KW = 1e-6
+LOW_LOAD = 0.2
+"""Of its rating. An engine fouls when it runs under this for long."""
 
 UnitSet = frozenset[int]
 NO_UNITS: UnitSet = frozenset()
@@ -30,6 +32,8 @@ class UnitCondition(NamedTuple):
     max_kw: float = math.inf
     max_reverse_kw: float = math.inf
     soc: float = 0.0
+    bought_g_per_kws: float = 0.0
+    """For energy that is bought: the fuel that the price of a kWs would buy."""
 
 
 class StorageTerms(NamedTuple):
@@ -38,8 +42,8 @@ class StorageTerms(NamedTuple):
     charge_g_per_kws: float = 0.0
     discharge_g_per_kws: float = 0.0
     """The equivalence factors: the fuel that a kWs in the cells stands for."""
-    factor_slope: float = 0.0
-    """How the factors rise with each kW drawn. It shapes the search, and not the score."""
+    further_g_per_kws: float = 0.0
+    """What it is worth to the other objectives. It guides the search, and is no part of the score."""
     goal_kw: float = math.inf
     """The most that should leave the cells, to meet a charge target."""
     held_kw: float = math.inf
@@ -123,6 +127,16 @@ class Goals(NamedTuple):
     cross_feed: bool
 
 
+class Calm(NamedTuple):
+    """Prices on wear, as fuel. They guide the search, and are no part of the score."""
+
+    move_g_per_kws: float = 0.0
+    """For each kW that a unit is moved from where the search begins, once that is balanced."""
+    battery_move_g_per_kws: float = 0.0
+    low_load_g_per_kws: float = 0.0
+    """For each kW that an idling genset or engine is under `LOW_LOAD`. It grows with the square of that."""
+
+
 class Problem(NamedTuple):
     units: Sequence[UnitCondition]
     storage: Mapping[int, StorageTerms]
@@ -135,8 +149,11 @@ class Problem(NamedTuple):
     """How long the answer must hold."""
     horizon_s: float
     """A battery tapers so as to last this long."""
-    battery_direction: int = 0
-    """+1: the batteries should not charge. -1: they should not discharge."""
+    calm: Calm = Calm()
+
+    @property
+    def total_kw(self) -> float:
+        return self.load.kw + sum([shaft.demand_kw for shaft in self.shafts])
 
     def locked(self, on: UnitSet) -> "Problem":
         """With just these gensets and engines running."""

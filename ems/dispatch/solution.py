@@ -4,6 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from ems.dispatch.problem import UnitSet
+from ems.jit import Flags, Floats
+
+MOST_COMMITMENTS = 48
+POWERS = 16
+"""A commitment is costed at this many powers of the batteries. The first two are these."""
+IDLE, AS_NOW = range(2)
 
 
 class Dispatch(NamedTuple):
@@ -88,7 +94,10 @@ class Service(NamedTuple):
     shafts_kw: Sequence[float]
     """By shaft."""
     shaft_limits_kw: Sequence[float]
-    """By shaft: the most that it may take with the units that are on."""
+    """By shaft: the most that it may take with the units that are on.
+
+    `Refine` and `FlatOut` leave it zero.
+    """
     spare_kw: Sequence[float]
     """What the bus could spare with no load shed, with the lightest shed, and so on until all are."""
 
@@ -123,3 +132,35 @@ class Solution(NamedTuple):
     """The limits on the whole island that are only just kept."""
     binding_units: Mapping[int, UnitLimit]
     """The limit that each unit is at, if any."""
+
+
+class Commitments(NamedTuple):
+    """Many to be costed at once."""
+
+    running: Flags
+    """By commitment and unit."""
+    battery_now_kw: float = 0.0
+    to_spare: float = 0.0
+    """The further part of the load for `Costs.readiness_to_spare`."""
+
+
+class Costs(NamedTuple):
+    """By commitment, and the first four also by power of the batteries."""
+
+    battery_kw: Floats
+    cell_kw: Floats
+    g_per_s: Floats
+    """The score times the baseline's fuel, without the worth of stored energy.
+
+    In `fuel` mode, just the fuel.
+    """
+    penalty: Floats
+    """For the limits that running so would break."""
+    readiness: Floats
+    """The penalty for too little reserve or margin. Infinite for a commitment that is not allowed."""
+    readiness_to_spare: Floats
+    """The same with more load."""
+    readiness_alone: Floats
+    """The same without the batteries."""
+    needed_part: Floats
+    """The part of the batteries' power that its readiness rests on."""

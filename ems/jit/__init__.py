@@ -1,10 +1,11 @@
 """Compiled code: how it is made, cached, and given its data."""
 
 from ems.jit.compiler import direct, inner, kernel, shared
-from ems.jit.records import Fields, Floats, Ints, Record, Records, fields_of, record
+from ems.jit.records import Fields, Flags, Floats, Ints, Record, Records, fields_of, record
 
 __all__ = [
     "Fields",
+    "Flags",
     "Floats",
     "Ints",
     "Record",

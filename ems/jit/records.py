@@ -12,6 +12,7 @@ Record: TypeAlias = Any
 """One element of a structured array. Compiled code reads its fields as attributes."""
 Records: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
 Ints: TypeAlias = NDArray[np.int64]
 
 _NUMPY_TYPES = {bool: np.bool_, int: np.int64, float: np.float64}
@@ -54,6 +55,13 @@ class Fields:
     def write(self, rows: Iterable[Iterable[float]]) -> None:
         """It clears all other fields."""
         self._struct.pack_into(self._memory, 0, *chain.from_iterable(rows))
+
+    def keep(self) -> bytes:
+        """All that the records hold, to `put_back` later. That is quicker than writing it again."""
+        return bytes(self._memory)
+
+    def put_back(self, kept: bytes) -> None:
+        self._memory[:] = kept
 
     def record(self) -> list[Any]:
         """The fields of the first record. One that is an array is a tuple."""

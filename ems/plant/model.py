@@ -42,6 +42,10 @@ class Model:
         physics.running_rates(self.pool, self.specs[index], float(rpm), float(kw), rates)
         return list(rates.tolist())
 
+    def as_fuel_g_per_kws(self, price_per_kwh: float) -> float:
+        """The fuel that the price of a kWs would buy. A ship that burns none may have no price for it."""
+        return price_per_kwh / (self.plant.fuel_price_per_kg or 1) / 3.6
+
     def fuel_curve(self, index: int, points: int = 400) -> tuple[Floats, Floats]:
         """Powers over a genset's or engine's range, and its least fuel in g/s at each."""
         high_kw = self.specs["rated_kw"][index]
@@ -90,7 +94,7 @@ class Model:
             _describe_storage(spec, able.storage)
         if able.purchase:
             spec["co2"] = able.purchase.co2_kg_per_kwh / 3.6
-            spec["bought_g_per_kws"] = able.purchase.price_per_kwh / (self.plant.fuel_price_per_kg or 1) / 3.6
+            spec["bought_g_per_kws"] = self.as_fuel_g_per_kws(able.purchase.price_per_kwh)
         if able.rates.fuel:
             self._describe_maps(spec, able, able.rates.fuel)
         return spec

@@ -84,7 +84,9 @@ class Plant(Strict):
         default=0.5, description="Without zones: the part of the auxiliary load that is vital."
     )
     equivalence: Equivalence = Field(default=Equivalence(), description="Battery equivalence factors.")
-    fuel_price_per_kg: Positive | None = Field(default=None, description="Needed to price shore power.")
+    fuel_price_per_kg: Positive | None = Field(
+        default=None, description="Needed to weigh shore power against fuel."
+    )
     displacement_t: Positive | None = Field(
         default=None, description="The simulator's ship inertia. Default: from propulsion power."
     )
@@ -124,7 +126,7 @@ class Plant(Strict):
         if not (has_source or has_shaft_generator):
             raise InputError("nothing supplies the bus; list at least one genset or battery")
         for unit, one in zip(self.units, able, strict=True):
-            if one.purchase and one.purchase.price_per_kwh and not self.fuel_price_per_kg:
+            if one.purchase and one.purchase.price_per_kwh and self.starters and not self.fuel_price_per_kg:
                 cause = f"a price for {unit.kind} power needs the plant's 'fuel_price_per_kg'"
                 raise InputError(cause, (unit.group,))
 

@@ -14,9 +14,9 @@ class Rank(IntEnum):
 
     STEERING = 1
     MARGIN = 2
-    RESERVE = 3
-    MISSION = 4
-    LEAST_LOAD = 5
+    LEAST_LOAD = 3
+    RESERVE = 4
+    MISSION = 5
     BALANCE = 6
 
 
@@ -112,13 +112,13 @@ LIMITS = (
     Limit("margin", "The units on line are ready for a rise in load.", Rank.MARGIN, "for a margin"),
     Limit(
         "bus_fault_reserve",
-        "The vital load survives the loss of any one bus, where it can.",
-        Rank.MARGIN,
+        "The vital load survives the loss of any one bus, where it can, unless shore power is connected.",
+        Rank.RESERVE,
         "for reserve against a bus fault",
     ),
     Limit(
         "battery_steering",
-        "A battery keeps its direction, and heads for its limits or a deadline.",
+        "A battery tapers near its limits, and heads for them or for a charge target.",
         Rank.STEERING,
         "for the batteries",
     ),

@@ -1,6 +1,9 @@
 """What the ship is trying to do."""
 
-from typing import Self
+import operator
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -10,6 +13,7 @@ from ems.schema import (
     Fraction,
     InputError,
     NonNegative,
+    Number,
     Place,
     Positive,
     Strict,
@@ -100,6 +104,64 @@ class Voyage(Passage, Deadline):
     """
 
 
+class ForecastLeg(Strict):
+    """A stretch of what lies ahead. What is left out is taken from what the ship has been doing."""
+
+    name: str = Field(default="", description="For people.")
+    duration_s: Positive = Field(description="How long it lasts.")
+    aux_load_kw: NonNegative | None = Field(default=None, description="Mean load on the bus.")
+    speed_kn: Number | None = Field(default=None, description="For a plant whose shafts have a `propeller`.")
+    shore: bool = Field(default=False, description="Shore power is connected.")
+    price_per_kwh: NonNegative | None = Field(
+        default=None, description="Of shore power, in place of the plant file's."
+    )
+
+
+class Forecast(Strict):
+    """A timetable. The list of its legs alone will do in place of the entry."""
+
+    legs: list[ForecastLeg] = Field(min_length=1, max_length=MAX_PERIODS, description="In order.")
+    repeat: bool = Field(default=False, description="After the last leg comes the first again.")
+    at: Time | None = Field(
+        default=None, description="When the first leg begins. Default: as the mission arrives."
+    )
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> dict[str, Any]:
+        whole = handler(schema)
+        return {"anyOf": [whole, handler.resolve_ref_schema(whole)["properties"]["legs"]]}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _legs_alone(cls, data: Any) -> Any:
+        return {"legs": data} if isinstance(data, list) else data
+
+    def check_against(self, plant: Plant, place: Place = ()) -> None:
+        has_shore = any(able.purchase for able in plant.capabilities)
+        has_propellers = plant.shafts and all(shaft.propeller for shaft in plant.shafts)
+        for n, leg in enumerate(self.legs):
+            if leg.shore and not has_shore:
+                raise InputError(
+                    f"plant '{plant.name}' has no 'shore' connection", (*place, "legs", n, "shore")
+                )
+            if leg.speed_kn and not has_propellers:
+                cause = f"needs a 'propeller' on every shaft of plant '{plant.name}'"
+                raise InputError(cause, (*place, "legs", n, "speed_kn"))
+            if leg.price_per_kwh and plant.starters and not plant.fuel_price_per_kg:
+                raise InputError(
+                    "needs the plant's 'fuel_price_per_kg'", (*place, "legs", n, "price_per_kwh")
+                )
+
+    def legs_from(self, into_s: float) -> Iterator[tuple[ForecastLeg, float]]:
+        """From this long after the first began: each leg, with the time that is left of it."""
+        if self.repeat:
+            into_s %= sum(leg.duration_s for leg in self.legs)
+        for leg in cycle(self.legs) if self.repeat else self.legs:
+            if into_s < leg.duration_s:
+                yield leg, leg.duration_s - into_s
+            into_s = max(into_s - leg.duration_s, 0.0)
+
+
 class Mission(Strict):
     """What the ship is trying to do. With neither a mode nor weights, the mode is `fuel`."""
 
@@ -110,6 +172,11 @@ class Mission(Strict):
     soc_target: SocTarget | None = Field(default=None, description="Reach a state of charge, and hold it.")
     shore_arrival: Deadline | None = Field(default=None, description="Arrive empty: shore power waits.")
     voyage: Voyage | None = Field(default=None, description="Plan this, and steer by the plan.")
+    forecast: Forecast | None = Field(
+        default=None,
+        exclude_if=operator.not_,
+        description="What lies ahead, in place of what has been learnt.",
+    )
     time: Time | None = Field(default=None, description="When it was sent.")
 
     @model_validator(mode="after")
@@ -128,6 +195,8 @@ class Mission(Strict):
             require_known("unit", name, plant.index, (*place, "limits", "barred", position))
         if self.voyage:
             self.voyage.check_against(plant, (*place, "voyage"))
+        if self.forecast:
+            self.forecast.check_against(plant, (*place, "forecast"))
 
     @property
     def label(self) -> str:

@@ -109,6 +109,10 @@ class Setpoints(Lenient):
     faults: dict[str, UnitFault] = Field(
         default={}, description="By unit: `unavailable`, `failed_to_start`, `not_following` or `silent`."
     )
+    warnings: dict[str, str] = Field(
+        default={},
+        description="In words, by name: `energy_short`, `target_at_risk` or `target_missed`.",
+    )
     fallback: Literal["error", "overrun"] | None = Field(
         default=None, description="Why this is the baseline dispatch, if it is."
     )
@@ -120,7 +124,7 @@ class Setpoints(Lenient):
 
     def runs(self, plant: Plant) -> list[bool]:
         """In the order of the plant's `movers`."""
-        return [getattr(self, unit.group)[unit.id].run for unit in plant.movers]
+        return [getattr(self, plant.units[i].group)[plant.units[i].id].run for i in plant.starters]
 
     def check_against(self, plant: Plant) -> None:
         for unit in plant.units:

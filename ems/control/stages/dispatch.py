@@ -2,23 +2,24 @@
 
 from typing import NamedTuple
 
-from ems.control import load_sharing
+from ems.control import load_sharing, tuning
 from ems.control.cycle import Cycle, Setup
-from ems.control.load_restoration import FIRST_WAIT_S, Restoration, restore
+from ems.control.load_restoration import Restoration, restore
 from ems.control.load_sharing import Sharing
 from ems.control.stages.commit import IslandOrders, Orders
 from ems.control.stages.look_ahead import IslandOutlook, Outlook
 from ems.control.stages.restrict import Bounds, IslandBounds
+from ems.control.storage_value import known
 from ems.dispatch.islands import IslandDispatch, ShipDispatch, join
-from ems.dispatch.problem import TOLERANCE_KW, Problem, UnitSet
+from ems.dispatch.problem import TOLERANCE_KW, Commitment, Problem, StorageTerms, UnitSet
 from ems.dispatch.solution import FlatOut, RampTowards
+from ems.plant.objectives import EQUIVALENT_FUEL
 
 
 class IslandShares(NamedTuple):
     problem: Problem
     """With the units on line, and without the load that is kept shed."""
     sharing: Sharing
-    drift_kw: float
     sources: UnitSet
     restoration: Restoration
 
@@ -27,7 +28,9 @@ def dispatch(
     setup: Setup, cycle: Cycle, bounds: Bounds, outlook: Outlook, orders: Orders
 ) -> list[IslandShares]:
     islands = zip(bounds.islands, outlook.islands, orders.islands, strict=True)
-    return [_dispatch_island(setup, cycle, *island) for island in islands]
+    return [
+        _dispatch_island(setup, cycle, *island, bounds.can_run, outlook.has_changed) for island in islands
+    ]
 
 
 def limit_ramps(setup: Setup, bounds: Bounds, orders: Orders, shares: list[IslandShares]) -> ShipDispatch:
@@ -37,24 +40,39 @@ def limit_ramps(setup: Setup, bounds: Bounds, orders: Orders, shares: list[Islan
         desired = island.sharing.desired
         last_kw = [desired.kw[i] if kw is None else kw for i, kw in enumerate(orders.ramp_from_kw)]
         solution = setup.kernel.solve(island.problem, RampTowards(desired, last_kw, setup.step_kw))
-        if island_orders.review.cuts_a_rest:
+        if island_orders.decision.cuts_a_rest:
             solution = solution._replace(broken=[*solution.broken, "min_off_s"])
-        islands.append(IslandDispatch(island.problem, solution, island_orders.review.margin_kw))
+        islands.append(IslandDispatch(island.problem, solution, island_orders.decision.margin_kw))
     return join(setup.kernel, bounds.transfer.layout, islands)
 
 
 def _dispatch_island(
-    setup: Setup, cycle: Cycle, bounds: IslandBounds, outlook: IslandOutlook, orders: IslandOrders
+    setup: Setup,
+    cycle: Cycle,
+    bounds: IslandBounds,
+    outlook: IslandOutlook,
+    orders: IslandOrders,
+    can_run: UnitSet,
+    has_changed: bool,
 ) -> IslandShares:
     before = outlook.before
-    can_run = bounds.flat_out.ranges.can_run
-    sources = orders.on_line.union(
-        [i for i, is_able in enumerate(can_run) if is_able and i not in setup.starters]
+    measured = bounds.problem
+    storage = known.steered(
+        setup, measured, outlook.prospect.held_soc, _factors(setup, measured, orders.decision.g_per_kws)
     )
+    commitment = Commitment(measured.commitment.running, orders.on_line, setup.starters - orders.on_line)
+    problem = measured._replace(
+        storage=storage, commitment=commitment, calm=load_sharing.calm_prices(setup, measured)
+    )
+    problem = setup.battery_priority.hold(problem, bounds.priorities)
+    sources = orders.on_line | (can_run & bounds.island.units) - setup.starters
     restoration = before.restoration if sources <= before.sources else before.restoration.released()
-    problem = setup.battery_priority.hold(outlook.problem.locked(orders.on_line), bounds.priorities)
-    if setup.period_s < FIRST_WAIT_S:
-        service = setup.kernel.solve(problem, FlatOut()).service if bounds.priorities else orders.service
+    if setup.period_s < tuning.RESTORE_WAIT_S:
+        service = (
+            setup.kernel.solve(problem, FlatOut()).service
+            if bounds.priorities
+            else bounds.service_by(setup, orders.on_line)
+        )
         shed_kw = [kw if kw > TOLERANCE_KW else 0.0 for kw in service.shed_kw]
         restoration = restore(restoration, cycle, shed_kw, problem.load.kw)
     if restoration.is_holding:
@@ -64,12 +82,26 @@ def _dispatch_island(
         ]
         problem = problem._replace(load=problem.load.with_classes(served_kw))
         problem = setup.battery_priority.hold(problem, bounds.priorities)
-    follows_peaks = (
-        restoration.is_holding or cycle.snapshot.mission.limits.ceilings
-    )  # a ceiling holds for peaks too
-    aimed = problem if follows_peaks else orders.forecast.smoothed(problem)
-    drift_kw = orders.forecast.drift_kw(outlook.problem, cycle)
-    sharing = load_sharing.share(
-        setup, before.sharing, aimed, orders.carrying, drift_kw, search=orders.review_age_s == 0
+    has_ceiling = min(problem.goals.ceilings) < float("inf")  # it holds for the peaks too
+    aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
+    if orders.carrying != orders.on_line:
+        aimed = aimed.locked(orders.carrying)
+    is_planned = orders.carrying == orders.decision.wanted and (
+        outlook.review or orders.carrying != before.sharing.carrying
     )
-    return IslandShares(problem, sharing, drift_kw, sources, restoration)
+    battery_kw = orders.decision.battery_kw if is_planned else None
+    sharing = load_sharing.share(
+        setup, before.sharing, aimed, bounds.ranges, orders.carrying, battery_kw, anew=has_changed
+    )
+    return IslandShares(problem, sharing, sources, restoration)
+
+
+def _factors(setup: Setup, problem: Problem, g_per_kws: float) -> StorageTerms:
+    """The equivalence factor is the worth of stored energy, as far as fuel accounts for that."""
+    if not setup.plant.equivalence.adaptive:
+        return setup.builder.fixed_factors
+    best = setup.model.best_g_per_kwh / 3600
+    weight = problem.goals.weights[EQUIVALENT_FUEL]
+    g_per_kws = min(max(g_per_kws, 0.0), tuning.TARGET_PRICE * best)
+    factor = g_per_kws if weight == 1 else best
+    return StorageTerms(factor, factor, g_per_kws - weight * factor)

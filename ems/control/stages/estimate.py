@@ -3,20 +3,22 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from ems.control import plan_tracking
+from ems.control import plan_tracking, start_stop
 from ems.control.cycle import LONG_AGO_S, Cycle, Setup
 from ems.control.plan_tracking import Planning, Progress, Reference
+from ems.control.start_stop import UnitStates
 from ems.control.state import State
 from ems.dispatch.problem import Problem, UnitSet
 from ems.signals import DEFAULT_MISSION, Mission, Snapshot
 
-_RESTART_NO_DEADLINE = {"mode", "weights"}
+_RESTART_NO_DEADLINE = {"mode", "weights", "forecast"}
 
 
 class Estimate(NamedTuple):
     cycle: Cycle
     problem: Problem
     """The whole ship's, for the load as it is, with every unit free."""
+    units: UnitStates
     on_line: UnitSet
     progress: Progress | None
     planning: Planning
@@ -33,7 +35,8 @@ def estimate(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time:
     if reference.shafts_kw:
         planned = zip(problem.shafts, reference.shafts_kw, strict=True)
         problem = problem._replace(shafts=[shaft._replace(planned_kw=kw) for shaft, kw in planned])
-    return Estimate(cycle, problem, _on_line(setup, state, cycle), progress, planning, reference)
+    units = (start_stop.take_over if cycle.is_first else start_stop.carry_on)(setup, state.units, cycle)
+    return Estimate(cycle, problem, units, _on_line(units, cycle), progress, planning, reference)
 
 
 def _begin(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: datetime | None) -> Cycle:
@@ -47,6 +50,7 @@ def _begin(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: d
     return Cycle(
         snapshot=snapshot,
         readings=snapshot.readings(setup.plant),
+        now_s=now_s,
         time=time,
         is_first=is_first,
         elapsed_s=setup.period_s if is_first else passed_s,
@@ -54,6 +58,9 @@ def _begin(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: d
         was_in_command=not is_first and passed_s <= setup.valid_for_s,
         mission_age_s=min(state.mission_age_s + passed_s, LONG_AGO_S)
         if _goes_on(state.mission, mission)
+        else 0.0,
+        forecast_age_s=state.forecast_age_s + passed_s
+        if mission.forecast and _has_same_forecast(state.mission, mission)
         else 0.0,
         is_new_mission=_has_other_goals(setup, DEFAULT_MISSION if is_first else state.mission, mission),
     )
@@ -73,11 +80,17 @@ def _has_other_goals(setup: Setup, before: Mission, mission: Mission) -> bool:
     )
 
 
-def _on_line(setup: Setup, state: State, cycle: Cycle) -> UnitSet:
+def _has_same_forecast(before: Mission, mission: Mission) -> bool:
+    return mission.forecast is before.forecast or mission.forecast == before.forecast
+
+
+def _on_line(units: UnitStates, cycle: Cycle) -> UnitSet:
     """As each unit is reported, or else as it was. In the first cycle it is taken to be on line."""
-    on_line = []
-    for i in setup.starters:
-        running = cycle.readings[i].running
-        if running or (running is None and (cycle.is_first or state.units[setup.plant.units[i].id].on_line)):
-            on_line.append(i)
-    return frozenset(on_line)
+    reported = [(i, cycle.readings[i].running, unit) for i, unit in units.items()]
+    return frozenset(
+        [
+            i
+            for i, running, unit in reported
+            if running or (running is None and (cycle.is_first or unit.on_line))
+        ]
+    )

@@ -3,6 +3,7 @@
 from ems.control import start_stop
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.commit import Orders
+from ems.control.stages.look_ahead import Outlook
 from ems.control.stages.restrict import Bounds
 from ems.control.state import News, State
 from ems.dispatch.explanation import explain, running_units
@@ -23,6 +24,7 @@ def report(
     state: State,
     cycle: Cycle,
     bounds: Bounds,
+    outlook: Outlook,
     orders: Orders,
     ship: ShipDispatch,
     instance: str,
@@ -33,7 +35,8 @@ def report(
         f"switch {name} to {zone.bus}" for name, zone in bounds.transfer.zones.items() if zone.dwell_s == 0
     ]
     troubles = [_IN_WORDS[fault].format(name) for name, fault in faults.items()]
-    headline = "; ".join(filter(None, (change, ", ".join(switched), ", ".join(troubles))))
+    warnings = {name: text for island in outlook.islands for name, text in island.prospect.warnings}
+    headline = "; ".join(filter(None, (change, ", ".join(switched), ", ".join(troubles), *warnings.values())))
     message = setpoints(
         setup.grid,
         ship,
@@ -44,6 +47,7 @@ def report(
         valid_for_s=setup.valid_for_s,
         mission=cycle.snapshot.mission,
         faults=faults,
+        warnings=warnings,
         explanation=explain(setup.plant, ship, headline),
     )
     return message, news

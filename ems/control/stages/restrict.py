@@ -1,30 +1,53 @@
 """Restrict: each unit's bounds with their reasons, each zone's bus, and so a problem for each island."""
 
+from itertools import compress
 from typing import NamedTuple
 
-from ems.control import deviation, ride_through
+from ems.control import deviation, ride_through, start_stop
 from ems.control.bus_transfer import Transfer, place_zones
 from ems.control.cycle import Restriction, Setup
 from ems.control.deviation import DeviationMonitor
 from ems.control.ride_through import LastHeard
 from ems.control.stages.estimate import Estimate
+from ems.control.start_stop import UnitStates
 from ems.control.state import State
+from ems.control.unit_commitment import SAME_KW
 from ems.dispatch.battery_priority import Priority
 from ems.dispatch.islands import split
-from ems.dispatch.problem import Problem, UnitSet
-from ems.dispatch.solution import FlatOut, Solution
+from ems.dispatch.problem import NO_UNITS, Problem, UnitSet
+from ems.dispatch.solution import FlatOut, Ranges, Service
+from ems.plant.grid import Island
 
 
 class IslandBounds(NamedTuple):
+    island: Island
     problem: Problem
-    flat_out: Solution
-    """What the island could serve with every unit running."""
+    """For the load as it is, with every unit free."""
+    ranges: Ranges
+    on_line: UnitSet
+    service: Service
+    """What those on line can serve."""
+    most_kw: float
+    """What all could."""
     priorities: list[Priority]
+    awaited_kw: float
+    """The load to be ready for, if it is to take a zone."""
+
+    def service_by(self, setup: Setup, running: UnitSet) -> Service:
+        if running == self.on_line:
+            return self.service
+        return setup.kernel.solve(self.problem.locked(running), FlatOut()).service
+
+    def is_short_with(self, setup: Setup, running: UnitSet) -> bool:
+        return self.service_by(setup, running).total_kw <= self.most_kw - SAME_KW
 
 
 class Bounds(NamedTuple):
     islands: list[IslandBounds]
     can_run: UnitSet
+    units: UnitStates
+    moved: UnitSet
+    """The units that have come on line or gone off."""
     restrictions: list[Restriction]
     transfer: Transfer
     deviations: DeviationMonitor
@@ -44,11 +67,24 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
     transfer = place_zones(
         setup, state.zones, run.zone_peaks_kw, cycle, problem, estimate.on_line, estimate.reference.switches
     )
+    parts = zip(transfer.layout.topology.islands, split(setup.kernel, problem, transfer.layout), strict=True)
     islands = [
-        IslandBounds(part, setup.kernel.solve(part, FlatOut()), setup.battery_priority.rank(part))
-        for part in split(setup.kernel, problem, transfer.layout)
+        _bound(setup, island, part, estimate.on_line & island.units, transfer.awaited_kw.get(n, 0.0))
+        for n, (island, part) in enumerate(parts)
     ]
-    can_run = frozenset(
-        [i for island in islands for i, is_able in enumerate(island.flat_out.ranges.can_run) if is_able]
+    can_run = NO_UNITS.union(*[compress(range(len(problem.units)), one.ranges.can_run) for one in islands])
+    units, moved = start_stop.observe(setup, estimate.units, cycle, can_run)
+    return Bounds(islands, can_run, units, moved, restrictions, transfer, deviations, last_heard)
+
+
+def _bound(
+    setup: Setup, island: Island, problem: Problem, on_line: UnitSet, awaited_kw: float
+) -> IslandBounds:
+    solution = setup.kernel.solve(problem.locked(on_line), FlatOut())
+    most_kw = solution.service.total_kw
+    if most_kw < problem.total_kw - SAME_KW:
+        most_kw = setup.kernel.solve(problem, FlatOut()).service.total_kw
+    priorities = setup.battery_priority.rank(problem)
+    return IslandBounds(
+        island, problem, solution.ranges, on_line, solution.service, most_kw, priorities, awaited_kw
     )
-    return Bounds(islands, can_run, restrictions, transfer, deviations, last_heard)

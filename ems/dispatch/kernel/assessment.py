@@ -4,7 +4,6 @@ import math
 from typing import get_args
 
 from ems.dispatch.kernel.balance import bus_deficit_kw, shaft_deficit_kw
-from ems.dispatch.kernel.capacity import limit_shafts
 from ems.dispatch.kernel.objectives import commitment_value, measure, running_value
 from ems.dispatch.kernel.penalties import (
     BARRED,
@@ -42,7 +41,6 @@ _STEERED = UNIT_LIMITS.index("battery_steering")
 def assess(problem: Packed, point: Records) -> None:
     _account_for_value(problem, point)
     measure(problem, point)
-    limit_shafts(problem, point)
     _check_ceilings(problem.island)
     _check_reserve(problem, point)
     _time_batteries(problem, point)

@@ -132,7 +132,7 @@ def _node_bound(island: Record, tables: CostTables, tree: Tree, depth: int) -> f
         bound += bus_penalty(island, firm_kw - _largest_bus_kw(tables, depth))
     reserve_kw = firm_kw - max(made.largest_kw, hoped.largest_kw)
     return bound + readiness_penalty(
-        island, reserve_kw, made.reach_kw + hoped.reach_kw, made.sets + hoped.sets
+        island, reserve_kw, made.reach_kw + hoped.reach_kw, made.sets + hoped.sets, 1.0
     )
 
 

@@ -61,6 +61,7 @@ def _next_variant(tables: CostTables) -> Record:
     variant.first = variant.last = tables.tally.options
     variant.running = variant.sets = 0
     variant.firm_kw = variant.reach_kw = 0.0
+    variant.is_sorted = False
     return variant
 
 
@@ -72,7 +73,7 @@ def _add_option(
     option.bus_kw = to_bus_kw
     option.value = value
     option.noise_db = noise_db
-    option.rpm = 0.0
+    option.rpm = option.penalty = 0.0
     variant.last += 1
     tables.tally.options = variant.last
     return option
@@ -95,8 +96,9 @@ def _unit_variants(problem: Packed, tables: CostTables, samples_kw: Floats, i: i
         _add_option(tables, _next_variant(tables), 0.0, 0.0, 0.0)
     variant = _next_variant(tables)
     variant.running = 1
+    variant.is_sorted = True
     variant.firm_kw = unit.firm_kw
-    variant.reach_kw = unit.high_kw
+    variant.reach_kw = unit.reach_kw
     variant.sets = int(problem.specs[i].is_set)
     for sample in range(sample_powers(problem, i, POWER_STEPS, samples_kw)):
         _unit_options(problem, tables, variant, i, samples_kw[sample])
@@ -120,11 +122,13 @@ def _unit_options(problem: Packed, tables: CostTables, variant: Record, i: int, 
         else:
             rpm = problem.pool[spec.knots_rpm.at + step - SPEED_STEPS - 1]
         if step == 0 or rpm > slowest:
+            island.charged = 0.0
             value = unit_value(problem, i, rpm, kw) + unit.run_value
             value += _ceiling_value(island, island.rates)
             tables.powers_kw[variant.last, 0] = kw
             option = _add_option(tables, variant, kw, value, island.rates[NOISE])
             option.rpm = rpm
+            option.penalty = island.charged
 
 
 @inner
@@ -155,10 +159,10 @@ def _shaft_variants(
         variant = _next_variant(tables)
         variant.running = running
         variant.firm_kw = shaft_firm_kw(problem, point, shaft)
-        variant.reach_kw, penalty = shaft_readiness(problem, point, shaft)
+        variant.reach_kw, penalty = shaft_readiness(problem, point, shaft, 1.0)
         on = sample_shaft(problem, sampling, point, shaft)
         if on == 0 and problem.shafts[shaft].served_kw <= TOLERANCE_KW:
-            _add_option(tables, variant, 0.0, penalty, 0.0)
+            _add_option(tables, variant, 0.0, penalty, 0.0).penalty = penalty
         for slack in range(len(point)):
             if problem.specs[slack].shaft == shaft and point[slack].on:
                 quota = variant.last + MAX_SHAFT_OPTIONS // on
@@ -188,6 +192,7 @@ def _shaft_option(
     left_kw = clamp(left_kw, unit.low_kw, unit.high_kw) if abs(left_kw) > 1e-9 else 0.0
     to_bus_kw = 0.0
     slot = 0
+    island.charged = value
     clear(island.totals)
     for i in range(len(point)):
         if problem.specs[i].shaft == spec.shaft:
@@ -199,7 +204,7 @@ def _shaft_option(
                 to_bus_kw += bus_kw(problem.specs[i], point[i].rpm, kw)
                 add_rates(island)
     value += _ceiling_value(island, island.totals)
-    _add_option(tables, variant, to_bus_kw, value, island.totals[NOISE])
+    _add_option(tables, variant, to_bus_kw, value, island.totals[NOISE]).penalty = island.charged
 
 
 @inner

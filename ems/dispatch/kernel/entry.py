@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from ems.dispatch.kernel.assessment import assess
 from ems.dispatch.kernel.baseline import baseline_point
-from ems.dispatch.kernel.capacity import flat_out
+from ems.dispatch.kernel.calm import anchor
+from ems.dispatch.kernel.capacity import flat_out, limit_shafts
+from ems.dispatch.kernel.commitment_costs import cost_commitments
 from ems.dispatch.kernel.load_shedding import serve_what_can_be
 from ems.dispatch.kernel.objectives import set_prices
 from ems.dispatch.kernel.penalties import MIN_KW, RAMP
@@ -15,39 +17,49 @@ from ems.dispatch.kernel.records import THE_BUS, Packed, copy_point
 from ems.dispatch.kernel.reserve import set_requirements
 from ems.dispatch.kernel.search import search
 from ems.dispatch.kernel.workspace import Workspace
-from ems.jit import Record, Records, inner, kernel
+from ems.dispatch.solution import Costs
+from ems.jit import Flags, Record, Records, inner, kernel
 from ems.plant.objectives import NOISE
 from ems.plant.physics import OBJECTIVE_COUNT
 
-SEARCH, REFINE, RAMP_TOWARDS, AS_GIVEN, BASELINE, FLAT_OUT = range(6)
+SEARCH, REFINE, RAMP_TOWARDS, AS_GIVEN, BASELINE, FLAT_OUT, COSTS = range(7)
 SURCHARGES = (0.0, 0.03, 0.3, 3.0, 1000.0)
 """Prices on an objective whose sum is capped, tried in turn. Each search begins from the last answer."""
 
 
-class Points(NamedTuple):
+class Exchange(NamedTuple):
     given: Records
     answer: Records
     baseline: Records
     rival: Records
+    running: Flags
+    costs: Costs
 
 
 @kernel
-def run(problem: Packed, work: Workspace, points: Points, method: int) -> None:
-    """Fill in `points.answer`, and all that the problem's records derive."""
-    _prepare(problem, points.baseline)
-    copy_point(points.given if method <= AS_GIVEN else points.baseline, points.answer)
+def run(problem: Packed, work: Workspace, exchange: Exchange, method: int) -> None:
+    """Fill in `exchange.answer`, and all that the problem's records derive."""
+    _prepare(problem, exchange.baseline)
+    if method == COSTS:
+        cost_commitments(problem, work, exchange.running, exchange.costs, exchange.answer)
+        return
+    if method in (SEARCH, REFINE) and problem.island.move_g_per_kws > 0:
+        anchor(problem, exchange.given)
+    copy_point(exchange.given if method <= AS_GIVEN else exchange.baseline, exchange.answer)
     if method in (SEARCH, REFINE):
-        _optimise(problem, work, points, method == SEARCH)
+        _optimise(problem, work, exchange, method == SEARCH)
     elif method == RAMP_TOWARDS:
-        limit_ramps(problem, points.given, points.answer)
+        limit_ramps(problem, exchange.given, exchange.answer)
     elif method == AS_GIVEN:
-        _fill_in_speeds(problem, points.answer)
+        _fill_in_speeds(problem, exchange.answer)
     elif method == FLAT_OUT:
-        flat_out(problem, points.answer)
-    assess(problem, points.answer)
+        flat_out(problem, exchange.answer)
+    assess(problem, exchange.answer)
+    if method not in (REFINE, FLAT_OUT):
+        limit_shafts(problem, exchange.answer)
     if method == RAMP_TOWARDS:
-        problem.island.broken[RAMP] = breaks_a_ramp(problem, points.answer)
-        problem.island.broken[MIN_KW] &= stays_under_least_load(problem, points.given, points.answer)
+        problem.island.broken[RAMP] = breaks_a_ramp(problem, exchange.answer)
+        problem.island.broken[MIN_KW] &= stays_under_least_load(problem, exchange.given, exchange.answer)
 
 
 @inner
@@ -61,25 +73,25 @@ def _prepare(problem: Packed, baseline: Records) -> None:
 
 
 @inner
-def _optimise(problem: Packed, work: Workspace, points: Points, whole: bool) -> None:
+def _optimise(problem: Packed, work: Workspace, exchange: Exchange, whole: bool) -> None:
     """Where cross-feed is forbidden, all machines drive or all generate, whichever is better."""
     island = problem.island
     if island.cross_feed or len(problem.shafts) < 2:
-        _search_under_ceilings(problem, work, points.baseline, points.answer, whole)
+        _search_under_ceilings(problem, work, exchange.baseline, exchange.answer, whole)
         return
     least = math.inf
     best_feed = -1
     for feed in (-1, 1):
         island.feed = feed
-        _prepare(problem, points.baseline)
-        copy_point(points.given, points.rival)
-        value = _search_under_ceilings(problem, work, points.baseline, points.rival, whole)
+        _prepare(problem, exchange.baseline)
+        copy_point(exchange.given, exchange.rival)
+        value = _search_under_ceilings(problem, work, exchange.baseline, exchange.rival, whole)
         if value <= least:
             least = value
             best_feed = feed
-            copy_point(points.rival, points.answer)
+            copy_point(exchange.rival, exchange.answer)
     island.feed = best_feed
-    _prepare(problem, points.baseline)
+    _prepare(problem, exchange.baseline)
 
 
 @inner

@@ -2,10 +2,11 @@
 
 import math
 
-from ems.dispatch.kernel.balance import FREE, balance_anyhow, open_window, place
+from ems.dispatch.kernel.balance import FREE, balance, balance_anyhow, open_window, place
 from ems.dispatch.kernel.objectives import commitment_value, running_value
 from ems.dispatch.kernel.records import THE_BUS, Packed, copy_point
 from ems.dispatch.kernel.workspace import Guesses
+from ems.dispatch.problem import TOLERANCE_KW
 from ems.jit import Records, inner
 
 SAME_VALUE = 1e-14
@@ -25,6 +26,8 @@ def balance_and_offer(problem: Packed, guesses: Guesses, bound: float) -> float:
     """Balance the next point through whichever one unit or shaft does it best. Returns its value."""
     point = guesses.next
     units = len(point)
+    if balance(problem, point) <= TOLERANCE_KW:  # its windows are shut, so it was balanced already
+        return offer(problem, guesses, running_value(problem, point, 0.0), bound)
     least = math.inf
     for slack in range(units + len(problem.shafts)):  # each unit, and then each shaft
         is_of_no_use = slack < units and (problem.specs[slack].shaft != THE_BUS or not point[slack].on)

@@ -1,6 +1,7 @@
 """Between typed values and the kernel's arrays. Nothing else reads or writes those."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import lru_cache, partial
 from itertools import compress
 from operator import add
 from typing import NamedTuple
@@ -20,11 +21,15 @@ from ems.dispatch.kernel.records import (
     Packed,
 )
 from ems.dispatch.kernel.workspace import workspace
-from ems.dispatch.problem import Commitment, Problem, StartCost, StorageTerms
+from ems.dispatch.problem import Problem, StartCost, StorageTerms, UnitSet
 from ems.dispatch.scoring import typical_rates
 from ems.dispatch.solution import (
+    MOST_COMMITMENTS,
+    POWERS,
     AsGiven,
     Baseline,
+    Commitments,
+    Costs,
     Dispatch,
     FlatOut,
     Method,
@@ -93,43 +98,66 @@ class Kernel:
         order = np.array(plant.load_weights.shedding_order(), np.int64)
         self._packed = Packed(self.model.pool, self.model.specs, order, units, shafts, islands[0])
         self._work = workspace(self.model, budget)
-        self._points = entry.Points(*(np.zeros(count, POINT) for _ in entry.Points._fields))
-        self._units = units
+        by_power = [np.zeros((MOST_COMMITMENTS, POWERS)) for _ in range(4)]
+        costs = Costs(*by_power, *[np.zeros(MOST_COMMITMENTS) for _ in range(4)])
+        points = [np.zeros(count, POINT) for _ in range(4)]
+        self._exchange = entry.Exchange._make([*points, np.zeros((MOST_COMMITMENTS, count), bool), costs])
+        self._last_kw = units["last_kw"]
+        self._step_kw = units["step_kw"]
         self._unit_inputs = Fields(units, UNIT_GIVEN)
         self._shaft_inputs = Fields(shafts, SHAFT_GIVEN)
         self._island_inputs = Fields(islands, ISLAND_GIVEN)
-        self._given = Fields(self._points.given, Dispatch._fields)
-        self._answer = Fields(self._points.answer, Dispatch._fields)
+        self._given = Fields(self._exchange.given, Dispatch._fields)
+        self._answer = Fields(self._exchange.answer, Dispatch._fields)
         self._unit_outputs = Fields(units, (*Ranges._fields, *_UNIT_OUTPUTS))
         self._shaft_outputs = Fields(shafts, ("served_kw", "limit_kw"))
         self._island_outputs = Fields(islands, _IslandOutputs._fields)
-        self._terms: tuple[Mapping[int, StorageTerms], Commitment] | None = None
-        self._terms_by_unit: list[tuple[float, ...]] = []
+        self._terms_by_unit = lru_cache(4)(partial(_terms_by_unit, count))
+        self._last_units: tuple[object, ...] = ()
+        self._last_records = b""
 
     def solve(self, problem: Problem, method: Method) -> Solution:
         """The solution depends on the problem and the method alone."""
-        self._pack(problem, method)
-        _run(self._packed, self._work, self._points, _METHODS[type(method)])
-        return self._unpack()
-
-    def _pack(self, problem: Problem, method: Method) -> None:
-        if self._terms != (problem.storage, problem.commitment):  # they seldom change
-            self._terms = (problem.storage, problem.commitment)
-            self._terms_by_unit = [_terms_of(problem, i) for i in range(len(problem.units))]
-        self._unit_inputs.write(map(add, problem.units, self._terms_by_unit))
-        self._shaft_inputs.write(problem.shafts)
-        goals = problem.goals
-        timing = (problem.period_s, problem.horizon_s, problem.battery_direction)
-        load = (problem.load.kw, *problem.load.shares)
-        limits = (goals.min_soc, goals.cross_feed)
-        self._island_inputs.write(
-            (problem.reserve, load, goals.weights, goals.ceilings, limits, timing, self.typical)
-        )
+        self._pack(problem)
         if method:
             self._given.write(zip(*method[0], strict=True))
         if isinstance(method, RampTowards):
-            self._units["last_kw"] = method.last_kw
-            self._units["step_kw"] = method.step_kw
+            self._last_kw[:] = method.last_kw
+            self._step_kw[:] = method.step_kw
+        _run(self._packed, self._work, self._exchange, _METHODS[type(method)])
+        return self._unpack()
+
+    def cost(self, problem: Problem, commitments: Commitments) -> Costs:
+        """What many commitments would cost. It is far quicker than a search for each, and less exact."""
+        count = len(commitments.running)
+        self._pack(problem)
+        self._exchange.running[:count] = commitments.running
+        self._packed.island["commitments"] = count
+        self._packed.island["battery_now_kw"] = commitments.battery_now_kw
+        self._packed.island["to_spare"] = commitments.to_spare
+        _run(self._packed, self._work, self._exchange, entry.COSTS)
+        return Costs._make([column[:count].copy() for column in self._exchange.costs])
+
+    def _pack(self, problem: Problem) -> None:
+        units = (problem.units, problem.storage, problem.commitment)
+        if units == self._last_units:  # the problems of one cycle have much in common
+            self._unit_inputs.put_back(self._last_records)
+        else:
+            running, locked_on, locked_off, start_costs = problem.commitment
+            terms = self._terms_by_unit(
+                tuple(problem.storage.items()), tuple(start_costs.items()), running, locked_on, locked_off
+            )
+            self._unit_inputs.write(map(add, problem.units, terms))
+            self._last_units = units
+            self._last_records = self._unit_inputs.keep()
+        self._shaft_inputs.write(problem.shafts)
+        goals = problem.goals
+        timing = (problem.period_s, problem.horizon_s)
+        load = (problem.load.kw, *problem.load.shares)
+        limits = (goals.min_soc, goals.cross_feed)
+        self._island_inputs.write(
+            (problem.reserve, problem.calm, load, goals.weights, goals.ceilings, limits, timing, self.typical)
+        )
 
     def _unpack(self) -> Solution:
         *ranges, run_values, fuel_g_per_s, cell_kw, wear_per_h, at_limit = self._unit_outputs.columns()
@@ -157,7 +185,16 @@ class Kernel:
         )
 
 
-def _terms_of(problem: Problem, unit: int) -> tuple[float, ...]:
-    running, locked_on, locked_off, start_costs = problem.commitment
-    flags = (unit in running, unit in locked_on, unit in locked_off)
-    return problem.storage.get(unit, _NO_STORAGE) + start_costs.get(unit, _NO_START_COST) + flags
+def _terms_by_unit(
+    count: int,
+    storage: tuple[tuple[int, StorageTerms], ...],
+    start_costs: tuple[tuple[int, StartCost], ...],
+    *sets: UnitSet,
+) -> list[tuple[float, ...]]:
+    """What follows each unit's condition in its record."""
+    terms = dict(storage)
+    costs = dict(start_costs)
+    return [
+        terms.get(i, _NO_STORAGE) + costs.get(i, _NO_START_COST) + tuple([i in one for one in sets])
+        for i in range(count)
+    ]

@@ -22,6 +22,7 @@ from ems.dispatch.kernel.penalties import (
 )
 from ems.dispatch.kernel.records import THE_BUS, Packed
 from ems.dispatch.kernel.reserve import bus_reserve_kw, reserve_kw, running_sets
+from ems.dispatch.problem import LOW_LOAD
 from ems.dispatch.scoring import normaliser
 from ems.jit import Floats, Record, Records, inner
 from ems.plant.objectives import CO2, EQUIVALENT_FUEL, FUEL, LCC, NOISE, QOS
@@ -62,7 +63,7 @@ def rate_unit(problem: Packed, i: int, rpm: float, kw: float, with_qos: bool) ->
         rates[EQUIVALENT_FUEL] = cell_kw * factor
         rates[LCC] = battery_cost_per_h(spec, unit.soc, cell_kw, island.period_s)
     if spec.is_bought:
-        rates[EQUIVALENT_FUEL] = spec.bought_g_per_kws * kw
+        rates[EQUIVALENT_FUEL] = unit.bought_g_per_kws * kw
         rates[CO2] = spec.co2 * kw
     if with_qos:  # Zhang's equations 42 and 43, for one hour
         rates[QOS] = failing_kw_per_h(spec, kw) / max(island.load_kw, 1.0)
@@ -95,6 +96,7 @@ def set_prices(problem: Packed, baseline: Records) -> None:
     island = problem.island
     measure(problem, baseline)
     island.resolution = max(island.weights[EQUIVALENT_FUEL], TIE_WEIGHT)
+    island.scale_g_per_s = normaliser(island.totals[EQUIVALENT_FUEL], island.typical[EQUIVALENT_FUEL])
     island.caps_a_sum = False
     for objective in range(OBJECTIVE_COUNT):
         weight = island.resolution if objective == EQUIVALENT_FUEL else island.weights[objective]
@@ -113,13 +115,25 @@ def set_prices(problem: Packed, baseline: Records) -> None:
 
 
 @inner
+def _guidance_g_per_s(island: Record, spec: Record, unit: Record, kw: float) -> float:
+    """The prices on wear, and the worth of stored energy to objectives other than fuel."""
+    g_per_s = unit.move_price * abs(kw - unit.anchor_kw) + unit.further_g_per_kws * kw
+    if spec.starts:
+        g_per_s += (
+            island.low_load_g_per_kws
+            * max(LOW_LOAD * spec.rated_kw - kw, 0.0) ** 2
+            / (LOW_LOAD * spec.rated_kw)
+        )
+    return float(g_per_s)
+
+
+@inner
 def unit_value(problem: Packed, i: int, rpm: float, kw: float) -> float:
     """The part of the value that is a unit's own, which leaves out noise. It also rates the unit."""
     island = problem.island
     unit = problem.units[i]
     rate_unit(problem, i, rpm, kw, island.prices[QOS] > 0)
-    island.rates[EQUIVALENT_FUEL] += unit.factor_slope * kw * kw / 2
-    value = 0.0
+    value: float = _guidance_g_per_s(island, problem.specs[i], unit, kw) / island.scale_g_per_s
     for objective in range(OBJECTIVE_COUNT):
         if objective != NOISE:
             value += island.prices[objective] * island.rates[objective]
@@ -153,31 +167,41 @@ def running_value(problem: Packed, point: Records, missed_kw: float) -> float:
 
 
 @inner
-def shaft_readiness(problem: Packed, point: Records, shaft: int) -> tuple[float, float]:
+def shaft_readiness(problem: Packed, point: Records, shaft: int, scale: float) -> tuple[float, float]:
     """What a shaft can give the bus after a rise in its demand, and the penalty if it cannot follow."""
-    demand_kw = problem.shafts[shaft].served_kw + problem.shafts[shaft].margin_kw
+    demand_kw = scale * problem.shafts[shaft].served_kw + problem.shafts[shaft].margin_kw
     to_bus_kw, lacking_kw = shaft_reach_kw(problem, point, shaft, demand_kw)
-    return to_bus_kw, breach(problem.island, MARGIN, lacking_kw, max(demand_kw, 1.0))
+    return to_bus_kw, breach(problem.island, MARGIN, lacking_kw, demand_kw)
 
 
 @inner
-def commitment_value(problem: Packed, point: Records) -> float:
-    """The part of the value that depends only on which units are on."""
+def readiness_value(problem: Packed, point: Records, scale: float) -> float:
+    """The penalties for too little reserve and margin, with the loads scaled. Infinite if not allowed."""
+    island = problem.island
     value = 0.0
     reach_kw = 0.0
     for i in range(len(point)):
         unit = problem.units[i]
         if not (unit.may_be_on if point[i].on else unit.may_be_off):
             return math.inf
-        if point[i].on:
-            value += unit.run_value
         if point[i].on and problem.specs[i].shaft == THE_BUS:
-            reach_kw += unit.high_kw
+            reach_kw += unit.reach_kw
     for shaft in range(len(problem.shafts)):
-        to_bus_kw, penalty = shaft_readiness(problem, point, shaft)
+        to_bus_kw, penalty = shaft_readiness(problem, point, shaft, scale)
         reach_kw += to_bus_kw
         value += penalty
-    if problem.island.minds_buses:
-        value += bus_penalty(problem.island, bus_reserve_kw(problem, point))
-    sets = running_sets(problem, point)
-    return value + readiness_penalty(problem.island, reserve_kw(problem, point), reach_kw, sets)
+    if island.minds_buses:
+        value += bus_penalty(island, bus_reserve_kw(problem, point) / scale)
+    return value + readiness_penalty(
+        island, reserve_kw(problem, point), reach_kw, running_sets(problem, point), scale
+    )
+
+
+@inner
+def commitment_value(problem: Packed, point: Records) -> float:
+    """The part of the value that depends only on which units are on."""
+    value = readiness_value(problem, point, 1.0)
+    for i in range(len(point)):
+        if point[i].on:
+            value += problem.units[i].run_value
+    return value

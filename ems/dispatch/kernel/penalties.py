@@ -25,9 +25,9 @@ _BY_RANK = {
     None: 0.0,
     Rank.STEERING: 1e2,
     Rank.MARGIN: 1e3,
-    Rank.RESERVE: 1e4,
-    Rank.MISSION: 1e6,
-    Rank.LEAST_LOAD: 1e8,
+    Rank.LEAST_LOAD: 2e4,
+    Rank.RESERVE: 3e5,
+    Rank.MISSION: 1e7,
     Rank.BALANCE: 1e10,
 }
 PENALTY = np.array([_BY_RANK[limit.rank] for limit in LIMITS])
@@ -43,6 +43,7 @@ def charge(island: Record, limit: int, part: float) -> float:
     """A part of a limit's penalty. It is noted under the limit's name, for the answer's account."""
     penalty = float(PENALTY[limit] * part)
     island.penalties[limit] += penalty
+    island.charged += penalty
     return penalty
 
 
@@ -72,14 +73,14 @@ def sum_penalty(island: Record, totals: Floats) -> float:
 
 
 @inner
-def readiness_penalty(island: Record, reserve_kw: float, reach_kw: float, sets: int) -> float:
-    """For too little reserve, and for too little power on line to meet a rise in load."""
+def readiness_penalty(island: Record, reserve_kw: float, reach_kw: float, sets: int, scale: float) -> float:
+    """For too little reserve, and for too little power on line to meet a rise, with the loads scaled."""
     penalty = 0.0
     if island.keeps_reserve:
-        penalty += breach(island, RESERVE, island.vital_kw - reserve_kw, island.vital_kw)
+        penalty += breach(island, RESERVE, scale * island.vital_kw - reserve_kw, island.vital_kw)
     penalty += breach(island, MIN_RUNNING_SETS, float(island.needed_sets - sets), 1.0)
     if island.margin_kw > 0:
-        needed_kw = island.served_kw + island.margin_kw
+        needed_kw = scale * island.served_kw + island.margin_kw
         penalty += breach(island, MARGIN, needed_kw - reach_kw, needed_kw)
     return penalty
 

@@ -11,12 +11,16 @@ STEER_BACK_S = 600.0
 """A battery outside its limits is brought back over about this time."""
 STEER_BACK_SOC = 0.02
 """It aims this far inside them."""
+UNLOADING_S = 15.0
+"""Charging tapers over this time before a battery is full, so that sets can unload within their ramps."""
 SOC_NOISE = 0.003
 """A reading no further than this outside the battery's own limits is at them."""
 
 
 @inner
 def derive_ranges(problem: Packed) -> None:
+    for i in range(len(problem.specs)):
+        problem.island.is_ashore |= problem.specs[i].is_bought and problem.units[i].available
     for i in range(len(problem.specs)):
         spec = problem.specs[i]
         unit = problem.units[i]
@@ -29,6 +33,7 @@ def derive_ranges(problem: Packed) -> None:
             _stored_energy(problem.island, spec, unit)
             _steering(problem.island, spec, unit)
         _commitment(spec, unit)
+        unit.reach_kw = unit.high_kw if unit.is_fixed else min(unit.reach_kw, unit.high_kw)
         _nest_ranges(unit)
 
 
@@ -41,6 +46,7 @@ def _ratings(problem: Packed, spec: Record, unit: Record) -> None:
     unit.allowed_low_kw = unit.wanted_low_kw = -math.inf
     unit.allowed_high_kw = unit.wanted_high_kw = math.inf
     unit.allowed_by = BARRED
+    unit.reach_kw = math.inf
     unit.firm_kw = spec.firmness * unit.high_kw
     if spec.shaft != THE_BUS:
         unit.rpm = abs(problem.shafts[spec.shaft].speed_rpm) * spec.gear_ratio
@@ -89,28 +95,26 @@ def _stored_energy(island: Record, spec: Record, unit: Record) -> None:
     unit.high_kw = min(unit.high_kw, discharge_taper_kw)
     unit.low_kw = max(unit.low_kw, -charge_taper_kw)
     unit.high_kw = clamp(unit.held_kw, unit.low_kw, unit.high_kw)
+    unit.reach_kw = max(_power_to_reach(spec, soc, spec.soc_min, island.horizon_s), 0.0)
     lasting_kw = _power_to_reach(spec, soc, spec.soc_min, island.bridge_s + spec.taper_s)
     unit.firm_kw = clamp(lasting_kw, 0.0, min(unit.firm_kw, discharge_taper_kw))
 
 
 @inner
 def _steering(island: Record, spec: Record, unit: Record) -> None:
-    """A battery keeps the mission's floor. It should also taper, return to its limits, and not reverse."""
+    """A battery keeps the mission's floor. It should also taper, and return to its limits."""
     soc = unit.soc
     floor = clamp(island.min_soc, spec.soc_min, spec.soc_max)
     steer_s = max(STEER_BACK_S, island.period_s)
+    filling_s = island.period_s if island.is_ashore else min(island.horizon_s, island.period_s + UNLOADING_S)
     unit.allowed_by = MIN_SOC
     unit.allowed_high_kw = max(_power_to_reach(spec, soc, floor, island.period_s), 0.0)
     unit.wanted_high_kw = max(_power_to_reach(spec, soc, floor, island.horizon_s), 0.0)
-    unit.wanted_low_kw = min(_power_to_reach(spec, soc, spec.soc_max, island.horizon_s), 0.0)
+    unit.wanted_low_kw = min(_power_to_reach(spec, soc, spec.soc_max, filling_s), 0.0)
     if soc < max(island.min_soc - 1e-9, spec.soc_min - SOC_NOISE) and soc < floor - 1e-9:
         unit.wanted_high_kw = _power_to_reach(spec, soc, floor + STEER_BACK_SOC, steer_s)
     elif soc > spec.soc_max + SOC_NOISE:
         unit.wanted_low_kw = _power_to_reach(spec, soc, spec.soc_max - STEER_BACK_SOC, steer_s)
-    elif island.battery_direction > 0:
-        unit.wanted_low_kw = 0.0
-    elif island.battery_direction < 0:
-        unit.wanted_high_kw = 0.0
     if unit.goal_kw < math.inf:
         unit.wanted_high_kw = min(unit.wanted_high_kw, battery_bus_kw(spec, unit.goal_kw))
         unit.wanted_low_kw = min(unit.wanted_low_kw, unit.wanted_high_kw)
@@ -195,4 +199,6 @@ def _numbers(unit: Record) -> tuple[float, ...]:
         unit.start_cost_per_h,
         unit.soc,
         unit.discharge_g_per_kws,
+        unit.bought_g_per_kws,
+        unit.anchor_kw,
     )

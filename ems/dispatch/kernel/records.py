@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems.dispatch.problem import Reserve, ShaftDemand, StartCost, StorageTerms, UnitCondition
+from ems.dispatch.problem import Calm, Reserve, ShaftDemand, StartCost, StorageTerms, UnitCondition
 from ems.jit import Floats, Ints, Record, Records, fields_of, inner, record
 from ems.plant.network import CLASSES, LOADS
 from ems.plant.physics import OBJECTIVE_COUNT
@@ -39,9 +39,12 @@ UNIT = record(
     wanted_high_kw=np.float64,
     free_low_kw=np.float64,  # within all of the above
     free_high_kw=np.float64,
+    reach_kw=np.float64,  # what it could keep up until a standby set has taken over
     firm_kw=np.float64,  # what it adds to the reserve
     run_value=np.float64,  # what being on costs, whatever the power
     twin=np.int64,  # the last earlier unit that is alike and in the same condition, or -1
+    anchor_kw=np.float64,  # where it is if it is not moved
+    move_price=np.float64,  # for each kW that it is
     # For the ramp limiter.
     last_kw=np.float64,
     step_kw=np.float64,
@@ -61,7 +64,7 @@ SHAFT = record(
     limit_kw=np.float64,
 )
 
-ISLAND_GIVEN = fields_of(Reserve) | {
+ISLAND_GIVEN = fields_of(Reserve, Calm) | {
     "aux_kw": np.float64,
     "shares": (np.float64, (len(CLASSES),)),
     "weights": _BY_OBJECTIVE,
@@ -70,11 +73,15 @@ ISLAND_GIVEN = fields_of(Reserve) | {
     "cross_feed": np.bool_,
     "period_s": np.float64,
     "horizon_s": np.float64,
-    "battery_direction": np.int64,
     "typical": _BY_OBJECTIVE,  # stands in for a baseline of zero
 }
 ISLAND = record(
     **ISLAND_GIVEN,
+    # For costing many commitments.
+    commitments=np.int64,
+    battery_now_kw=np.float64,
+    to_spare=np.float64,
+    is_ashore=np.bool_,
     # The load.
     demand_kw=_BY_LOAD,
     shed_kw=_BY_LOAD,
@@ -92,6 +99,8 @@ ISLAND = record(
     surcharges=_BY_OBJECTIVE,  # further prices, which steer the search under a ceiling on a sum
     caps_a_sum=np.bool_,  # there is such a ceiling
     resolution=np.float64,
+    scale_g_per_s=np.float64,  # the fuel that a value of 1 stands for in `fuel` mode
+    charged=np.float64,  # all penalties so far
     rates=_BY_OBJECTIVE,  # of the unit that was rated last
     totals=_BY_OBJECTIVE,  # of the units that were added up last
     # Of the answer.

@@ -78,12 +78,14 @@ def running_sets(problem: Packed, point: Records) -> int:
 
 @inner
 def set_requirements(problem: Packed, point: Records) -> None:
-    """A bus fault is minded only where it can be covered, and batteries and shore do not cover it already."""
+    """A bus fault is minded only at sea, where it can be covered, and if batteries do not cover it."""
     island = problem.island
     island.vital_kw = max(island.aux_kw * island.shares[VITAL] + island.vital_margin_kw, 0.0)
     for i in range(len(point)):
         point[i].on = problem.units[i].can_run and not problem.specs[i].starts
-    needs_sets = island.covers_buses and bus_reserve_kw(problem, point) < island.vital_kw
+    needs_sets = (
+        island.covers_buses and not island.is_ashore and bus_reserve_kw(problem, point) < island.vital_kw
+    )
     for i in range(len(point)):
         point[i].on = problem.units[i].can_run
     island.minds_buses = needs_sets and bus_reserve_kw(problem, point) >= island.vital_kw

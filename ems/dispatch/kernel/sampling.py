@@ -2,7 +2,7 @@
 
 from ems.dispatch.kernel.records import Packed
 from ems.dispatch.kernel.workspace import POWER_STEPS, Sampling
-from ems.dispatch.problem import TOLERANCE_KW
+from ems.dispatch.problem import LOW_LOAD, TOLERANCE_KW
 from ems.jit import Floats, Records, inner
 from ems.plant.physics import clamp
 
@@ -30,6 +30,10 @@ def sample_powers(problem: Packed, i: int, steps: int, samples_kw: Floats) -> in
             count = _insert(samples_kw, count, low_kw + (high_kw - low_kw) * fraction)
     for kw in (high_kw, unit.allowed_high_kw, unit.high_kw):
         count = _insert(samples_kw, count, kw)
+    if unit.move_price > 0:
+        count = _insert(samples_kw, count, clamp(unit.anchor_kw, low_kw, high_kw))
+    if spec.starts and problem.island.low_load_g_per_kws > 0:
+        count = _insert(samples_kw, count, clamp(LOW_LOAD * spec.rated_kw, low_kw, high_kw))
     if steps > 4:
         for knot in range(spec.knots_kw.size):
             kw = problem.pool[spec.knots_kw.at + knot]

@@ -15,7 +15,7 @@ from ems.plant.model import Model
 
 POWER_STEPS = 16
 SPEED_STEPS = 8
-LIMIT_SAMPLES = 12
+LIMIT_SAMPLES = 14
 """At most this many powers are sampled for a unit's limits, beside its grid and its knots."""
 MAX_SHAFT_OPTIONS = 4000
 MAX_LEVELS = 40
@@ -47,14 +47,33 @@ VARIANT = record(
     firm_kw=np.float64,
     reach_kw=np.float64,
     sets=np.int64,
+    is_sorted=np.bool_,  # by power, as a single unit's options are
 )
-OPTION = record(bus_kw=np.float64, value=np.float64, noise_db=np.float64, rpm=np.float64)
+OPTION = record(bus_kw=np.float64, value=np.float64, penalty=np.float64, noise_db=np.float64, rpm=np.float64)
+"""Its penalty is a part of its value."""
 ENTRY = record(bus_kw=np.float64, value=np.float64, option=np.int64)
 DIAL = record(count=np.int64, at=np.int64)
 """For one of a shaft's units: how many powers are sampled, and which is being tried."""
 LEVEL = record(cap_db=np.float64, floor_value=np.float64, bound=np.float64, price=np.float64)
 NODE = record(firm_kw=np.float64, largest_kw=np.float64, reach_kw=np.float64, sets=np.int64)
 CELL = record(bus_kw=np.float64, regret=np.float64, parent=np.int32, entry=np.int32)
+HULL = record(
+    first=np.int64,  # its vertices
+    last=np.int64,
+    at=np.int64,  # the vertex that the curve has reached
+    slope=np.float64,  # from there to the next
+    count=np.int64,  # how many blocks use it
+    penalty=np.float64,
+)
+CORNER = record(
+    bus_kw=np.float64,
+    value=np.float64,
+    noise_db=np.float64,
+    penalty=np.float64,
+    slope=np.float64,  # of the segment that ends here
+    variant=np.int64,  # that moves along it
+    vertex=np.int64,  # at which it begins
+)
 GUESS = record(value=np.float64, bound=np.float64, shape=np.int64)
 VARIABLE = record(unit=np.int64, is_speed=np.bool_, start=np.float64, span=np.float64)
 TALLY = record(
@@ -127,6 +146,14 @@ class Guesses(NamedTuple):
     best: Records
 
 
+class SupplyCurve(NamedTuple):
+    hulls: Records
+    """By variant."""
+    vertices: Ints
+    """Each is an option."""
+    corners: Records
+
+
 class Workspace(NamedTuple):
     tables: CostTables
     sampling: Sampling
@@ -135,6 +162,7 @@ class Workspace(NamedTuple):
     cells: Records
     simplex: Simplex
     guesses: Guesses
+    curve: SupplyCurve
 
 
 def workspace(model: Model, budget: int) -> Workspace:
@@ -166,6 +194,11 @@ def workspace(model: Model, budget: int) -> Workspace:
         cells=np.zeros((blocks + 1, MAX_CELLS), CELL),
         simplex=_simplex(tally, len(specs)),
         guesses=_guesses(tally, len(specs)),
+        curve=SupplyCurve(
+            np.zeros(variants, HULL),
+            np.zeros(options, np.int64),
+            np.zeros(MAX_CELLS + int(samples.sum()), CORNER),
+        ),
     )
 
 

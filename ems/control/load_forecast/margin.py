@@ -11,22 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.control import tuning
+from ems.control.load_forecast import steps
+from ems.control.load_forecast.steps import Step
 from ems.schema import InputError, NonNegative, Number, Positive
 
 ORDER = 4
-SAMPLES_IN_HORIZON = 6
-EXCESSES_KEPT = 20
-"""It keeps as many errors as should hold this many beyond the margin."""
 MOST_KEPT = 20_000
-MEAN_SAMPLES = 120
-"""The slow mean is over about this many samples."""
 RISES_KEPT = 360
-LEAST_ERRORS = 60
-"""There is no margin until this many forecasts have been checked."""
-TAIL = 0.1
-"""The tail is fitted to this part of the errors."""
-EASING_SAMPLES = 30
-"""The margin rises at once and falls over about this many samples, so that sets do not chase it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +34,7 @@ class LoadModel:
     errors_kw: tuple[Number, ...]
     peaks_kw: tuple[Number, ...]
     """Like the errors, oldest first."""
+    rises: tuple[Step, ...] = ()
 
     def __post_init__(self) -> None:
         is_square = {len(self.gram), *map(len, self.gram)} == {len(self.moment)}
@@ -65,6 +58,7 @@ class Forecast(NamedTuple):
     expected_kw: float
     peak_kw: float
     """So far."""
+    plateau_s: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +73,9 @@ class Recent:
     usual_kw: float = 0.0
     """The margin from the body of the rises, which leaves out rare steps."""
     record_kw: float = 0.0
+    plateau_kw: float = 0.0
+    plateau_s: float = 0.0
+    """The level that the load has held, and for how long."""
 
 
 class Margin(NamedTuple):
@@ -86,21 +83,14 @@ class Margin(NamedTuple):
     recent: Recent = Recent()
     sample: Sample = Sample()
 
-    def kw(self, load_kw: float) -> float | None:
-        """None until enough has been seen. A step seen from low load does not come on top of the highest."""
-        recent = self.recent
-        if self.model is None or len(self.model.errors_kw) < LEAST_ERRORS or len(recent.levels_kw) < ORDER:
-            return None
-        to_record_kw = recent.record_kw - max(load_kw, recent.levels_kw[-1])
-        return min(recent.any_kw, max(to_record_kw, recent.usual_kw))
-
 
 class MarginLearner:
     def __init__(self, horizon_s: float, period_s: float, risk: float) -> None:
-        self._spacing_s = max(horizon_s / SAMPLES_IN_HORIZON, period_s)
+        self._spacing_s = max(horizon_s / tuning.SAMPLES_IN_HORIZON, period_s)
         self._steps = max(math.ceil(horizon_s / self._spacing_s - 1e-9), 1)
+        self._horizon_s = horizon_s
         self._risk = risk
-        self._kept = min(max(round(EXCESSES_KEPT / risk), MEAN_SAMPLES), MOST_KEPT)
+        self._kept = min(max(round(tuning.EXCESSES_KEPT / risk), tuning.MEAN_SAMPLES), MOST_KEPT)
 
     def resume(self, model: LoadModel | None) -> Margin:
         """After a restart. The margin is back once there are samples for a forecast."""
@@ -111,6 +101,31 @@ class MarginLearner:
         ):
             return Margin(model)
         return Margin()
+
+    def rise_kw(self, margin: Margin, level_kw: float, climb_kw_per_s: float) -> float:
+        """Beyond the usual headroom, the load is not expected to pass its record, and a single step is not
+        feared.
+        """
+        model, recent, _ = margin
+        if model is None:
+            return 0.0
+        to_record_kw = recent.record_kw - level_kw
+        usual_kw = min(recent.any_kw, max(min(recent.usual_kw, to_record_kw), tuning.HEADROOM * level_kw))
+        climb_kw = min(climb_kw_per_s * self._horizon_s, to_record_kw)
+        return max(
+            usual_kw, climb_kw, steps.expected_kw(model.rises, level_kw, recent.plateau_s, self._horizon_s)
+        )
+
+    def feared_kw(self, margin: Margin, level_kw: float) -> float:
+        """The record, while the load has only lately left it and it is not known when it will be back."""
+        model, recent, _ = margin
+        if (
+            model is None
+            or recent.plateau_s > tuning.LAST_SET_S
+            or len(steps.similar_to(model.rises, level_kw)) > 1
+        ):
+            return 0.0
+        return recent.record_kw
 
     def learn(self, before: Margin, kw: float, elapsed_s: float) -> Margin:
         model, recent, sample = before
@@ -124,9 +139,18 @@ class MarginLearner:
             return Margin(model, recent, sample)
         level_kw = sample.energy_kws / sample.duration_s
         model, recent = self._check_forecasts(model or self._blank(level_kw), recent, sample.peak_kw)
-        mean_kw = model.mean_kw + (level_kw - model.mean_kw) / min(len(model.errors_kw) + 1, MEAN_SAMPLES)
-        model = replace(model, mean_kw=mean_kw)
-        recent = replace(recent, levels_kw=(*recent.levels_kw, level_kw)[-ORDER:])
+        mean_kw = model.mean_kw + (level_kw - model.mean_kw) / min(
+            len(model.errors_kw) + 1, tuning.MEAN_SAMPLES
+        )
+        rises = steps.aged(model.rises, sample.duration_s, 2 * self._horizon_s / self._risk)
+        model = replace(model, mean_kw=mean_kw, rises=rises)
+        recent = replace(
+            recent,
+            levels_kw=(*recent.levels_kw, level_kw)[-ORDER:],
+            plateau_s=recent.plateau_s + sample.duration_s,
+        )
+        if abs(level_kw - recent.plateau_kw) > 2 * tuning.HEADROOM * max(level_kw, recent.plateau_kw):
+            recent = replace(recent, plateau_kw=level_kw, plateau_s=0.0)
         return Margin(model, self._forecast(model, recent) if len(recent.levels_kw) == ORDER else recent)
 
     def _blank(self, level_kw: float) -> LoadModel:
@@ -142,8 +166,12 @@ class MarginLearner:
         rise_kw = oldest.peak_kw - oldest.level_kw
         regressors = np.array(oldest.regressors)
         forgetting = 1 - 1 / self._kept
+        rises = model.rises
+        if rise_kw > max(tuning.HEADROOM * oldest.level_kw, recent.usual_kw):
+            rises = steps.noted(rises, Step(oldest.level_kw, rise_kw, oldest.plateau_s), self._horizon_s)
         model = replace(
             model,
+            rises=rises,
             gram=(np.array(model.gram) * forgetting + np.outer(regressors, regressors)).tolist(),
             moment=(np.array(model.moment) * forgetting + regressors * rise_kw).tolist(),
             errors_kw=(*model.errors_kw, round(oldest.peak_kw - oldest.expected_kw, 3))[-self._kept :],
@@ -156,32 +184,35 @@ class MarginLearner:
     def _forecast(self, model: LoadModel, recent: Recent) -> Recent:
         regressors = [1.0, *(kw - model.mean_kw for kw in recent.levels_kw)]
         rise_kw = 0.0
-        if len(model.errors_kw) >= LEAST_ERRORS // 2:
+        if len(model.errors_kw) >= tuning.LEAST_ERRORS // 2:
             gram = np.array(model.gram)
             ridge = np.diag(1e-3 * gram.diagonal() + 1e-6)
             rise_kw = float(np.dot(regressors, np.linalg.solve(gram + ridge, model.moment)))
         level_kw = recent.levels_kw[-1]
-        forecasts = (*recent.forecasts, Forecast(regressors, level_kw, level_kw + rise_kw, 0.0))
-        if len(model.errors_kw) < LEAST_ERRORS:
+        forecasts = (
+            *recent.forecasts,
+            Forecast(regressors, level_kw, level_kw + rise_kw, 0.0, recent.plateau_s),
+        )
+        recent = replace(recent, record_kw=max(model.peaks_kw, default=0.0))
+        if len(model.errors_kw) < tuning.LEAST_ERRORS:
             return replace(recent, forecasts=forecasts)
         return replace(
             recent,
             forecasts=forecasts,
             any_kw=_eased(recent.any_kw, rise_kw + self._error_at_risk_kw(model.errors_kw)),
             usual_kw=_eased(recent.usual_kw, self._usual_rise_kw(recent.rises_kw)),
-            record_kw=max(model.peaks_kw),
         )
 
     def _error_at_risk_kw(self, unsorted_kw: tuple[float, ...]) -> float:
         errors_kw = np.sort(np.fromiter(unsorted_kw, float, len(unsorted_kw)))
         count = len(errors_kw)
-        tail_at = int(count * (1 - max(TAIL, 2 * self._risk)))
+        tail_at = int(count * (1 - max(tuning.TAIL, 2 * self._risk)))
         excess_kw = errors_kw[tail_at + 1 :].mean() - errors_kw[tail_at]
         fitted_kw = errors_kw[tail_at] + excess_kw * math.log((1 - tail_at / count) / self._risk)
         return float(max(fitted_kw, errors_kw[int(count * (1 - self._risk))]))
 
     def _usual_rise_kw(self, unsorted_kw: tuple[float, ...]) -> float:
-        if len(unsorted_kw) < LEAST_ERRORS // 2:  # after a restart
+        if len(unsorted_kw) < tuning.LEAST_ERRORS // 2:  # after a restart
             return 0.0
         rises_kw = sorted(unsorted_kw)
         median_kw = rises_kw[len(rises_kw) // 2]
@@ -190,4 +221,4 @@ class MarginLearner:
 
 
 def _eased(before: float, now: float) -> float:
-    return max(now, before + (now - before) / EASING_SAMPLES, 0.0)
+    return max(now, before + (now - before) / tuning.EASING_SAMPLES, 0.0)

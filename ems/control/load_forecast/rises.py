@@ -1,0 +1,73 @@
+"""The ship's margins, and each island's part of them."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ems.control import tuning
+from ems.control.cycle import Cycle, Setup
+from ems.control.load_forecast.level import Levels
+from ems.control.load_forecast.margin import LoadModel, Margin, MarginLearner, Recent, Sample
+from ems.dispatch.wiring import Layout
+from ems.plant.network import VITAL
+
+LOAD = "load_kw"
+VITAL_LOAD = "vital_kw"
+SHAFT = "shaft_kw"
+"""The names under which they are stored."""
+
+
+class Rises(NamedTuple):
+    """How far an island's load, its vital part, and each of its shafts may rise within a start."""
+
+    load_kw: float = 0.0
+    vital_kw: float = 0.0
+    shaft_kw: float = 0.0
+    feared_kw: float = 0.0
+    """A load that it has lately had, and may soon have again."""
+
+
+class Margins:
+    """There are none where every start is over within a period."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._learner = MarginLearner(setup.takeover_s, setup.period_s, setup.plant.overload_risk)
+
+    def learn(
+        self,
+        models: Mapping[str, LoadModel],
+        recent: Mapping[str, tuple[Recent, Sample]],
+        cycle: Cycle,
+        layout: Layout,
+    ) -> dict[str, Margin]:
+        if not self._setup.takeover_s:
+            return {}
+        loads_kw = {LOAD: sum(layout.total_kw), VITAL_LOAD: layout.total_kw[VITAL]}
+        if cycle.snapshot.pcs and self._setup.clutched:
+            loads_kw[SHAFT] = max([0.0, *[shaft.power_kw for shaft in cycle.snapshot.pcs.shafts.values()]])
+        margins = {}
+        for name, kw in loads_kw.items():
+            before = (
+                Margin(models.get(name), *recent[name])
+                if name in recent
+                else self._learner.resume(models.get(name))
+            )
+            margins[name] = self._learner.learn(before, kw, cycle.elapsed_s)
+        return margins
+
+    def rises(self, margins: Mapping[str, Margin], levels: Levels, share: float) -> Rises:
+        """`share` is the island's part of the ship's load. The islands' loads are taken to be independent."""
+        if not margins:
+            return Rises()
+        rise_kw = self._learner.rise_kw
+        load_kw = rise_kw(margins[LOAD], levels.load.kw / share, levels.load.climb_kw_per_s / share)
+        vital_kw = rise_kw(margins[VITAL_LOAD], levels.vital.kw / share, levels.vital.climb_kw_per_s / share)
+        return Rises(
+            load_kw=max(load_kw * math.sqrt(share), tuning.HEADROOM * levels.load.kw),
+            vital_kw=vital_kw * math.sqrt(share),
+            shaft_kw=rise_kw(margins[SHAFT], max([one.kw for one in levels.shafts]), 0.0)
+            if SHAFT in margins
+            else 0.0,
+            feared_kw=share * self._learner.feared_kw(margins[LOAD], levels.load.kw / share),
+        )

@@ -1,0 +1,121 @@
+"""The commitments that the look ahead chooses among.
+
+Like units make a group, and a commitment is a number from each group. Where that would make too many,
+groups are merged into a merit order, of which only the first so many units may run.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from ems.control import tuning
+from ems.control.cycle import Setup
+from ems.dispatch.problem import UnitCondition, UnitSet
+from ems.dispatch.solution import MOST_COMMITMENTS
+from ems.jit import Flags, Floats
+from ems.plant.objectives import FUEL
+
+Ladder = list[int]
+"""The group of each unit that may be started, in order."""
+
+
+class Commitments:
+    def __init__(self, setup: Setup, units: Sequence[UnitCondition], start_g: Mapping[int, float]) -> None:
+        self._unit_count = len(units)
+        self._start_g = start_g
+        self.groups = _groups(setup, units)
+        least = [len(group) * _is_kept_on(setup, units, group[0]) for group in self.groups]
+        ladders = [[g] * len(group) for g, group in enumerate(self.groups) if not least[g]]
+        while len(ladders) > 1 and math.prod(len(ladder) + 1 for ladder in ladders) > MOST_COMMITMENTS:
+            ladders = self._merge_two(setup, ladders)
+        rungs = [
+            [np.bincount(np.array(ladder[:n], int), minlength=len(least)) for n in _rungs(ladder)]
+            for ladder in ladders
+        ]
+        rows = [sum(choice, np.array(least, int)) for choice in product(*rungs)]
+        self.counts = np.array(rows, int).reshape(len(rows), len(least))
+        """By commitment and group."""
+        self._group_start_g = np.array([start_g[group[0]] for group in self.groups])
+        self.switching_g: Floats = np.array([self._switching_g(counts) for counts in self.counts])
+        """From one commitment to another."""
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def counts_of(self, running: UnitSet) -> list[int]:
+        return [len(running.intersection(group)) for group in self.groups]
+
+    def switching_from_g(self, running: UnitSet, or_else: UnitSet = frozenset()) -> Floats:
+        """The units in `or_else` may be running as well, for all that is known."""
+        counts = np.array(self.counts_of(running), int)
+        if or_else:
+            counts = np.clip(self.counts, counts, self.counts_of(running | or_else))
+        return self._switching_g(counts)
+
+    def running(self, preference: Mapping[int, tuple[float, ...]] | None = None) -> Flags:
+        """By commitment and unit. Within a group, those with the lowest preference run first."""
+        running = np.zeros((len(self), self._unit_count), bool)
+        for g, group in enumerate(self.groups):
+            ordered = sorted(group, key=preference.__getitem__) if preference else group
+            running[:, ordered] = self.counts[:, g, None] > np.arange(len(group))
+        return running
+
+    def _switching_g(self, counts: Floats) -> Floats:
+        change = self.counts - counts
+        shares = np.where(change > 0, change, -change * tuning.STOP_SHARE)
+        return np.asarray(shares @ self._group_start_g)
+
+    def _merge_two(self, setup: Setup, ladders: list[Ladder]) -> list[Ladder]:
+        """Sets before engines, and large before small, so that small ones stay free to trim with."""
+
+        def size(ladder: Ladder) -> tuple[bool, float]:
+            able = [setup.plant.capabilities[self.groups[g][0]] for g in ladder]
+            return all(one.is_set for one in able), sum(one.rated_kw for one in able)
+
+        ladders = sorted(ladders, key=size, reverse=True)
+        at = next((n for n in range(len(ladders) - 1) if size(ladders[n])[0] == size(ladders[n + 1])[0]), 0)
+        rungs = [
+            (setup.full_g_per_kws[self.groups[g][0]], n, g)
+            for ladder in ladders[at : at + 2]
+            for n, g in enumerate(ladder)
+        ]
+        return [*ladders[:at], [g for *_, g in sorted(rungs)], *ladders[at + 2 :]]
+
+
+def start_costs_g(setup: Setup, lcc_g_per_s: float) -> dict[int, float]:
+    """`lcc_g_per_s` is what a life-cycle cost of one an hour counts for.
+
+    A start's fuel counts in any mode.
+    """
+    costs = {}
+    for i, timing in setup.plant.starters.items():
+        spec = setup.model.specs[i]
+        idling_g = setup.model.rates(i, spec["min_rpm"], 0.0)[FUEL] * timing.start_time_s
+        least_g = tuning.LEAST_START_S * setup.full_g_per_kws[i] * float(spec["rated_kw"])
+        costs[i] = (
+            (1000 * timing.start_fuel_kg or least_g) + idling_g + 3600 * timing.start_cost * lcc_g_per_s
+        )
+    return costs
+
+
+def _groups(setup: Setup, units: Sequence[UnitCondition]) -> list[list[int]]:
+    groups: dict[object, list[int]] = {}
+    for i in setup.plant.starters:
+        if units[i].available and (units[i].local or not units[i].barred):
+            spec = setup.model.specs[i]
+            bus = spec["bus"] if setup.builder.covers_buses else 0
+            groups.setdefault((spec["design"], bus, units[i]), []).append(i)
+    return list(groups.values())
+
+
+def _is_kept_on(setup: Setup, units: Sequence[UnitCondition], i: int) -> bool:
+    """An engine that must run may yet be too slow for its clutch, so the kernel decides on that."""
+    must_run = setup.plant.starters[i].must_run and setup.plant.capabilities[i].is_set and units[i].max_kw > 0
+    return units[i].local or units[i].is_fixed or must_run
+
+
+def _rungs(ladder: Ladder) -> list[int]:
+    """How many of its units may run: any number, unless there are very many."""
+    return sorted({round(n) for n in np.linspace(0, len(ladder), min(len(ladder) + 1, MOST_COMMITMENTS))})

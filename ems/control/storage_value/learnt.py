@@ -1,0 +1,63 @@
+"""The value over the learnt forecast. It is kept warm, and looks a few steps further at each review."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.control import tuning
+from ems.control.arrays import StoredArray
+from ems.control.load_forecast.chain import Chain
+from ems.control.load_forecast.point import Point
+from ems.control.storage_value.programme import Programme
+from ems.jit import Floats
+
+
+class Values(NamedTuple):
+    programme: int
+    bands: tuple[int, ...]
+    after: StoredArray
+    """By band, commitment and level."""
+
+    present: int | None
+
+    def of(self, band: int | None) -> Floats:
+        """For a band that is new, that of the one that the load was in."""
+        return np.asarray(self.after[self.bands.index(band if band in self.bands else self.present)])
+
+
+def iterate(programme: Programme, chain: Chain, before: Values | None) -> Values:
+    bands = tuple(chain.bands)
+    points = [band.point for band in chain.bands.values()]
+    moves, ending = chain.moves()
+    prices = np.array([refill_g_per_kws(programme, point, chain.at_sea_s) for point in points])
+    ends = np.repeat(-prices[:, None, None] * programme.stored_kws, len(programme.commitments), axis=1)
+    work = tuning.WORK
+    if before is None or before.programme != programme.name:
+        after = ends
+        work *= tuning.FRESH_WORK
+    elif before.bands == bands:
+        after = before.after
+    else:
+        after = np.array([before.of(band) for band in bands])
+    tables = [programme.table_at(point) for point in points]
+    return Values(
+        programme.name, bands, programme.sweep(tables, moves, ending * ends, after, work), chain.present
+    )
+
+
+def refill_g_per_kws(programme: Programme, point: Point, at_sea_s: float) -> float:
+    """What stored energy is worth where the look ahead ends: the cheapest way to refill from there.
+
+    A ship at the quay will leave it, and a plug-in at sea will return.
+    """
+    best = programme.best_g_per_kws
+    at_sea = programme.fuel_weight * best
+    if programme.is_plug_in and not point.is_ashore:
+        ashore = programme.fuel_weight * programme.shore_g_per_kws
+        doubt = at_sea_s / (at_sea_s + tuning.SHORE_PATIENCE_S)
+        return min(ashore + (at_sea - ashore) * doubt, at_sea)
+    if programme.engines_kw == 0:
+        return tuning.SCARCE * max(best, programme.shore_g_per_kws if programme.is_plug_in else 0.0)
+    if not point.is_ashore and programme.values_energy and programme.needs_batteries(point):
+        return tuning.SCARCE * best
+    return at_sea

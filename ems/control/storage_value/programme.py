@@ -1,0 +1,249 @@
+"""The dynamic programme of an island: its commitments, its batteries as one store, and its costs.
+
+All of it follows from a `Basis`, so it is kept between cycles without being a part of the state.
+"""
+
+import math
+import zlib
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ems.control import tuning
+from ems.control.cycle import Setup
+from ems.control.load_forecast.point import Point
+from ems.control.storage_value import value_iteration
+from ems.control.storage_value.commitments import Commitments, start_costs_g
+from ems.control.storage_value.value_iteration import OPTIONS, Scratch
+from ems.dispatch import solution
+from ems.dispatch.problem import Calm, Commitment, Goals, Problem, UnitCondition, UnitSet
+from ems.dispatch.solution import IDLE, POWERS, Costs
+from ems.jit import Floats, Records, direct
+from ems.plant.objectives import EQUIVALENT_FUEL, LCC
+
+TABLES_KEPT = 256
+TIE_WEIGHT = 0.01
+"""The least weight on fuel, so that fuel breaks the ties that other objectives leave."""
+HOPELESS = 1.0
+"""A commitment whose penalty is this many tenfolds above the least is never chosen."""
+
+_sweep = direct(value_iteration.sweep)
+_go_back = direct(value_iteration.go_back)
+_value_options = direct(value_iteration.value_options)
+
+
+class Basis(NamedTuple):
+    """What the programme rests on, without all that changes from moment to moment."""
+
+    units: tuple[UnitCondition, ...]
+    weights: tuple[float, ...]
+    ceilings: tuple[float, ...]
+    cross_feed: bool
+    floor_soc: float
+
+    @classmethod
+    def of(cls, setup: Setup, problem: Problem, own: UnitSet, failed: UnitSet, floor_soc: float) -> "Basis":
+        units = []
+        for i, (unit, able) in enumerate(zip(problem.units, setup.plant.capabilities, strict=True)):
+            is_usable = (
+                i in own if able.purchase else unit.available and not (unit.last_resort or i in failed)
+            )
+            lasting = UnitCondition(
+                is_usable, unit.local, unit.barred, bought_g_per_kws=setup.bought_g_per_kws[i]
+            )
+            if unit.is_fixed:
+                lasting = lasting._replace(
+                    is_fixed=True, fixed_kw=_in_tenths(unit.fixed_kw, able.rated_kw), fixed_rpm=able.rated_rpm
+                )
+            if unit.max_kw < able.rated_kw and not able.stores:
+                lasting = lasting._replace(max_kw=_in_tenths(unit.max_kw, able.rated_kw))
+            units.append(lasting)
+        goals = problem.goals
+        return cls(tuple(units), tuple(goals.weights), tuple(goals.ceilings), goals.cross_feed, floor_soc)
+
+
+def _in_tenths(kw: float, rated_kw: float) -> float:
+    return round(10 * kw / rated_kw) * rated_kw / 10
+
+
+class Programme:
+    def __init__(self, setup: Setup, basis: Basis) -> None:
+        plant = setup.plant
+        self._setup = setup
+        self.name = zlib.crc32(repr(basis).encode())
+        """Values hold only for the programme of the same name."""
+        self.fuel_weight = max(basis.weights[EQUIVALENT_FUEL], TIE_WEIGHT)
+        self.best_g_per_kws = setup.model.best_g_per_kwh / 3600
+        usable = [
+            i for i, unit in enumerate(basis.units) if unit.available and not (unit.barred or unit.is_fixed)
+        ]
+        self.floors = {
+            i: min(max(one.soc_min, basis.floor_soc), one.soc_max - 0.01)
+            for i, one in plant.stores.items()
+            if i in usable
+        }
+        """For each battery that is used, the state of charge that counts as empty."""
+        self.range_kwh = sum(
+            (plant.stores[i].soc_max - floor) * plant.stores[i].capacity_kwh
+            for i, floor in self.floors.items()
+        )
+        self.battery_kw = sum(plant.capabilities[i].rated_kw for i in self.floors)
+        self.values_energy = bool(self.floors) and plant.equivalence.adaptive
+        self.levels = tuning.ENERGY_LEVELS if self.values_energy else 2
+        self.level_kws = 3600 * self.range_kwh / (self.levels - 1) if self.values_energy else math.inf
+        self.stored_kws = np.arange(self.levels) * (self.level_kws if self.values_energy else 0.0)
+        """By level."""
+        self.shore_g_per_kws = min(
+            (basis.units[i].bought_g_per_kws for i in setup.shore if i in usable), default=math.inf
+        )
+        self.engines_kw = sum(plant.capabilities[i].rated_kw for i in plant.starters if i in usable)
+        typical = setup.kernel.typical
+        lcc_g_per_s = basis.weights[LCC] * typical[EQUIVALENT_FUEL] / typical[LCC]
+        self.commitments = Commitments(setup, basis.units, start_costs_g(setup, lcc_g_per_s))
+        self._problem = self._lasting_problem(basis)
+        self._any_members = solution.Commitments(self.commitments.running())
+        self.table_at = lru_cache(TABLES_KEPT)(self._table_at)
+        self.fastest_rise = lru_cache(TABLES_KEPT)(self._fastest_rise)
+
+    @property
+    def is_plug_in(self) -> bool:
+        has_shore = self.shore_g_per_kws < math.inf
+        return has_shore and max(self.battery_kw, self.range_kwh / tuning.PLUG_IN_H) >= self.engines_kw
+
+    def level_of(self, units: Sequence[UnitCondition]) -> float:
+        return min(max(self.level_at({i: units[i].soc for i in self.floors}), 0.0), self.levels - 1.0)
+
+    def level_at(self, socs: dict[int, float]) -> float:
+        stores = self._setup.plant.stores
+        above = [
+            (min(socs[i], stores[i].soc_max) - floor) * stores[i].capacity_kwh
+            for i, floor in self.floors.items()
+        ]
+        return 3600 * sum([max(kwh, 0.0) for kwh in above]) / self.level_kws
+
+    def priced(self, problem: Problem) -> Problem:
+        """With the weights and the prices on wear that commitments are costed by."""
+        return problem._replace(
+            goals=problem.goals._replace(weights=self._problem.goals.weights), calm=self._problem.calm
+        )
+
+    def table(self, costs: Costs, total_kw: float) -> Records:
+        """A broken limit costs the load's fuel once more for each tenfold of its penalty."""
+        breach_g_per_s = self.best_g_per_kws * max(total_kw, 0.1 * self._setup.capacity_kw)
+        readiness = np.minimum(costs.readiness, 1e12)
+        tenfolds = np.log10(1 + costs.penalty + readiness[:, None])
+        least = tenfolds.min(axis=1)
+        table = np.zeros(len(readiness), OPTIONS)
+        table["is_open"] = least < least.min() + HOPELESS
+        g_per_s = costs.g_per_s + breach_g_per_s * tenfolds
+        if self.values_energy:
+            table["levels_per_s"] = costs.cell_kw / -self.level_kws
+            table["unready_g_per_s"] = breach_g_per_s * (
+                np.log10(1 + np.minimum(costs.readiness_alone, 1e12)) - np.log10(1 + readiness)
+            )
+            table["needed_level"] = (
+                costs.needed_part * self._bridging_kws - self._under_floor_kws
+            ) / self.level_kws
+        else:
+            terms = self._setup.builder.fixed_factors
+            factors = np.where(costs.cell_kw > 0, terms.discharge_g_per_kws, terms.charge_g_per_kws)
+            g_per_s += self.fuel_weight * factors * costs.cell_kw
+            table["levels_per_s"] = (
+                np.arange(POWERS) * 1e-30
+            )  # the options differ, though none moves the level
+        table["g_per_s"] = g_per_s
+        return table
+
+    def sweep(self, tables: Sequence[bytes], moves: Floats, ends: Floats, after: Floats, work: int) -> Floats:
+        bands = len(tables)
+        size = after.size * (POWERS // 2 + len(self.commitments) // 2 + bands)
+        sweeps = min(max(work // size, 1), tuning.LONGEST_HORIZON // 4)
+        after = after.copy()
+        scratch = Scratch(np.empty(self.levels), np.empty_like(after))
+        _sweep(
+            self._stacked(tables),
+            self.commitments.switching_g,
+            moves,
+            ends,
+            self._setup.step_s,
+            sweeps,
+            after,
+            scratch,
+        )
+        return after
+
+    def go_back(
+        self, tables: Sequence[bytes], durations_s: Sequence[float], charges_g: Floats, last: Floats
+    ) -> Floats:
+        """From the value after the last of some stages, each with its table, to that after the first."""
+        distinct = {table: n for n, table in enumerate(dict.fromkeys(tables))}
+        table_of = np.array([distinct[table] for table in tables])
+        after = np.array(last, order="C")
+        scratch = Scratch(np.empty(self.levels), np.empty((1, *after.shape)))
+        _go_back(
+            self._stacked(list(distinct)),
+            self.commitments.switching_g,
+            table_of,
+            np.array(durations_s, float),
+            charges_g,
+            after,
+            scratch,
+        )
+        return after
+
+    def value_options(self, table: Records, after: Floats, level: float, duration_s: float) -> Floats:
+        values = np.empty((len(table), POWERS))
+        _value_options(table, after, level, float(duration_s), values)
+        return values
+
+    def _fastest_rise(self, table: bytes) -> float:
+        """In levels a second, while the load is served. Negative where the batteries cannot be spared."""
+        options = np.frombuffer(table, OPTIONS)
+        return float(options["levels_per_s"][options["is_open"], IDLE + 1 :].max())
+
+    def needs_batteries(self, point: Point) -> bool:
+        return self.fastest_rise(self.table_at(point)) < 0
+
+    def _stacked(self, tables: Sequence[bytes]) -> Records:
+        return np.frombuffer(b"".join(tables), OPTIONS).reshape(len(tables), -1)
+
+    def _table_at(self, point: Point, shore_g_per_kws: float | None = None) -> bytes:
+        """As bytes, which are much quicker to stack than records."""
+        problem = point.applied_to(self._problem)
+        if not point.is_ashore:
+            problem = problem.without(frozenset(self._setup.shore))
+        elif shore_g_per_kws is not None:
+            problem = problem.with_units(
+                {i: problem.units[i]._replace(bought_g_per_kws=shore_g_per_kws) for i in self._setup.shore}
+            )
+        return self.table(self._setup.kernel.cost(problem, self._any_members), point.total_kw).tobytes()
+
+    def _lasting_problem(self, basis: Basis) -> Problem:
+        """Its batteries are half full, and not short of energy: the programme itself counts that."""
+        setup = self._setup
+        stores = setup.plant.stores
+        blank = setup.builder.blank()
+        bridge_s = blank.reserve.bridge_s + setup.takeover_s
+        self._bridging_kws = sum(
+            setup.plant.capabilities[i].rated_kw * (bridge_s + stores[i].taper_s) / stores[i].efficiency
+            for i in self.floors
+        )
+        self._under_floor_kws = sum(
+            (floor - stores[i].soc_min) * stores[i].capacity_kwh * 3600 for i, floor in self.floors.items()
+        )
+        weights = list(basis.weights)
+        weights[EQUIVALENT_FUEL] = self.fuel_weight
+        half_full = {
+            i: basis.units[i]._replace(soc=(one.soc_min + one.soc_max) / 2) for i, one in stores.items()
+        }
+        return blank._replace(
+            units=basis.units,
+            goals=Goals(weights, basis.ceilings, 0.0, basis.cross_feed),
+            reserve=blank.reserve._replace(bridge_s=1.0),
+            commitment=Commitment(),
+            period_s=1.0,
+            horizon_s=1.0,
+            calm=Calm(low_load_g_per_kws=tuning.LOW_LOAD_PRICE * self.fuel_weight * self.best_g_per_kws),
+        ).with_units(half_full)

@@ -1,0 +1,91 @@
+"""Saying it ahead of time: the energy will not last, or a charge target will be or was missed.
+
+Each supposes the best case, in which the batteries are spared and charged as far as the plant can.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ems.control import tuning
+from ems.control.cycle import Cycle, Setup
+from ems.control.storage_value.known import Stage, targets_of
+from ems.control.storage_value.programme import Programme
+from ems.dispatch.problem import UnitCondition
+
+
+class Trip(NamedTuple):
+    """A stretch in which the batteries cannot be spared, such as a battery ferry's crossing."""
+
+    used_levels: float = 0.0
+    last_levels: float = 0.0
+    """What the one before it took."""
+
+    def after(self, rise: float, passed_s: float) -> "Trip":
+        if rise < 0:
+            return Trip(self.used_levels - rise * passed_s, self.last_levels)
+        return Trip(0.0, self.used_levels or self.last_levels)
+
+
+def warnings_for(
+    setup: Setup,
+    cycle: Cycle,
+    programme: Programme,
+    units: Sequence[UnitCondition],
+    stages: Sequence[Stage],
+    rise: float,
+    trip: Trip,
+) -> dict[str, str]:
+    """`rise` is the fastest that the stored energy could rise now, in levels a second."""
+    warnings = {}
+    level = programme.level_of(units)
+    path = [
+        (stage.duration_s, programme.fastest_rise(programme.table_at(stage.point, stage.shore_g_per_kws)))
+        for stage in stages
+    ]
+    if not cycle.snapshot.mission.forecast and not path and rise < 0:
+        is_usual = trip.used_levels < trip.last_levels
+        path = [((trip.last_levels - trip.used_levels) / -rise if is_usual else tuning.WARNING_S, rise)]
+    if (empty_s := _empty_in_s(programme, level, path)) is not None:
+        warnings["energy_short"] = (
+            f"the batteries will run out in {_in_words(empty_s)}, before they can be charged"
+        )
+    for target in targets_of(cycle):
+        socs = {i: min(target.soc, setup.plant.stores[i].soc_max) for i in programme.floors}
+        wanted = f"{max(socs.values()):.0%}"
+        if target.in_s <= 0:
+            if any(units[i].soc < soc - tuning.TARGET_TOLERANCE for i, soc in socs.items()):
+                warnings["target_missed"] = f"the batteries have not reached {wanted}"
+            continue
+        lacking_kws = sum(
+            (soc - tuning.TARGET_TOLERANCE - units[i].soc) * setup.plant.stores[i].capacity_kwh * 3600
+            for i, soc in socs.items()
+        )
+        if (
+            _gain(programme, level, [*path, (target.in_s, rise)], target.in_s) * programme.level_kws
+            < lacking_kws
+        ):
+            warnings["target_at_risk"] = f"the batteries cannot reach {wanted} in {_in_words(target.in_s)}"
+    return warnings
+
+
+def _empty_in_s(programme: Programme, level: float, path: Sequence[tuple[float, float]]) -> float | None:
+    """A path is a duration and a rise for each stage."""
+    elapsed_s = 0.0
+    for duration_s, rise in path:
+        if level + rise * duration_s < 0:
+            return elapsed_s + level / -rise
+        level = min(level + rise * duration_s, programme.levels - 1)
+        elapsed_s += duration_s
+    return None
+
+
+def _gain(programme: Programme, level: float, path: Sequence[tuple[float, float]], within_s: float) -> float:
+    gain = 0.0
+    for duration_s, rise in path:
+        gain += rise * min(duration_s, within_s)
+        within_s -= min(duration_s, within_s)
+    return gain
+
+
+def _in_words(duration_s: float) -> str:
+    return f"{duration_s / 60:.0f} min" if duration_s < 5400 else f"{duration_s / 3600:.1f} h"

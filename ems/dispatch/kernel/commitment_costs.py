@@ -1,0 +1,186 @@
+"""What each of many commitments would cost, over the range of the batteries' power.
+
+The look ahead uses this.
+"""
+
+import math
+
+from ems.dispatch.kernel.cost_tables import cap_noise, tabulate
+from ems.dispatch.kernel.noise_levels import list_levels
+from ems.dispatch.kernel.objectives import rate_unit, readiness_value
+from ems.dispatch.kernel.penalties import BALANCE, MIN_KW, PENALTY, breach, noise_penalty
+from ems.dispatch.kernel.records import THE_BUS, Packed
+from ems.dispatch.kernel.supply_curve import find_hulls, merge_hulls, sharpest_corner_kw, value_at
+from ems.dispatch.kernel.workspace import CostTables, SupplyCurve, Workspace
+from ems.dispatch.solution import AS_NOW, IDLE, POWERS, Costs
+from ems.jit import Flags, Records, inner
+from ems.plant.objectives import LCC, NOISE
+from ems.plant.physics import battery_cell_kw, clamp
+
+NOISE_CAPS = 6
+"""Where noise counts, about this many caps on it are tried."""
+FIRST_IN_GRID = 2
+
+
+@inner
+def cost_commitments(problem: Packed, work: Workspace, running: Flags, costs: Costs, point: Records) -> None:
+    """`running` says, by commitment and unit, which gensets and engines are on."""
+    island = problem.island
+    tables = work.tables
+    tabulate(problem, tables, work.sampling, point)
+    levels = list_levels(island, tables, work.levels)
+    for n in range(levels - 1, -1, -1):
+        is_loudest = n == levels - 1
+        cap_db = work.levels[n].cap_db
+        if not (is_loudest or n % (levels // NOISE_CAPS + 1) == 1 or cap_db == island.ceilings[NOISE]):
+            continue
+        cap_noise(tables, cap_db)
+        find_hulls(tables, work.curve)
+        for c in range(island.commitments):
+            for i in range(len(point)):
+                point[i].on = running[c, i] if problem.specs[i].starts else problem.units[i].may_be_on
+            if is_loudest:
+                _assess_readiness(problem, point, costs, c)
+            corners = 0
+            if costs.readiness[c] < math.inf:
+                _count_variants(problem, tables, work.curve, point)
+                corners = merge_hulls(tables, work.curve)
+            if is_loudest:
+                _choose_powers(problem, work.curve, corners, costs, c)
+            if corners:
+                _cost_powers(problem, tables, work.curve, corners, costs, c)
+
+
+@inner
+def _count_variants(problem: Packed, tables: CostTables, curve: SupplyCurve, point: Records) -> None:
+    """How many blocks, batteries aside, use each variant."""
+    for v in range(tables.tally.variants):
+        curve.hulls[v].count = 0
+    for b in range(tables.tally.blocks):
+        block = tables.blocks[b]
+        if block.unit >= 0 and problem.specs[block.unit].stores:
+            continue
+        running = 0
+        slot = 0
+        for i in range(len(point)):
+            if i == block.unit or (block.shaft != THE_BUS and problem.specs[i].shaft == block.shaft):
+                running += int(point[i].on) << slot
+                slot += 1
+        for v in range(block.first, block.last):
+            curve.hulls[v].count += tables.variants[v].running == running
+
+
+@inner
+def _battery_range_kw(problem: Packed) -> tuple[float, float, float]:
+    """Of all together: the least power, that nearest to idle, and the most."""
+    low_kw = 0.0
+    idle_kw = 0.0
+    high_kw = 0.0
+    for i in range(len(problem.units)):
+        unit = problem.units[i]
+        if problem.specs[i].stores and unit.may_be_on:
+            low_kw += unit.free_low_kw
+            idle_kw += clamp(0.0, unit.free_low_kw, unit.free_high_kw)
+            high_kw += unit.free_high_kw
+    return low_kw, idle_kw, high_kw
+
+
+@inner
+def _choose_powers(problem: Packed, curve: SupplyCurve, corners: int, costs: Costs, c: int) -> None:
+    """Idle, the present power, and a grid over what balances the bus, drawn to the curve's sharp corners."""
+    load_kw = problem.island.served_kw
+    low_kw, idle_kw, high_kw = _battery_range_kw(problem)
+    least_kw = clamp(load_kw - curve.corners[max(corners - 1, 0)].bus_kw, low_kw, high_kw)
+    most_kw = clamp(load_kw - curve.corners[0].bus_kw, low_kw, high_kw)
+    spacing_kw = (most_kw - least_kw) / (POWERS - FIRST_IN_GRID - 1)
+    costs.battery_kw[c, IDLE] = idle_kw
+    costs.battery_kw[c, AS_NOW] = clamp(problem.island.battery_now_kw, least_kw, most_kw)
+    for k in range(POWERS):
+        if k >= FIRST_IN_GRID:
+            costs.battery_kw[c, k] = least_kw + (k - FIRST_IN_GRID) * spacing_kw
+        if FIRST_IN_GRID < k < POWERS - 1:
+            costs.battery_kw[c, k] = load_kw - sharpest_corner_kw(
+                curve, corners, load_kw - costs.battery_kw[c, k], spacing_kw / 2
+            )
+        costs.cell_kw[c, k] = 0.0
+        costs.g_per_s[c, k] = 0.0
+        costs.penalty[c, k] = 10 * PENALTY[BALANCE]
+
+
+@inner
+def _cost_powers(
+    problem: Packed, tables: CostTables, curve: SupplyCurve, corners: int, costs: Costs, c: int
+) -> None:
+    """Keep what is better than under the caps on noise that were tried before."""
+    island = problem.island
+    least_kw = curve.corners[0].bus_kw
+    most_kw = curve.corners[corners - 1].bus_kw
+    for k in range(POWERS):
+        supply_kw = island.served_kw - costs.battery_kw[c, k]
+        value, noise_db = value_at(tables, curve, corners, supply_kw)
+        cell_kw, wear_value = _use_batteries(problem, costs.battery_kw[c, k])
+        g_per_s = (value + island.prices[NOISE] * noise_db + wear_value) * island.scale_g_per_s
+        penalty = curve.corners[0].penalty + noise_penalty(island, noise_db)
+        penalty += breach(island, BALANCE, supply_kw - most_kw, island.aux_kw + 1000)
+        penalty += breach(island, MIN_KW, least_kw - supply_kw, abs(least_kw) + 1)
+        if (penalty, g_per_s) < (costs.penalty[c, k], costs.g_per_s[c, k]):
+            costs.cell_kw[c, k] = cell_kw
+            costs.g_per_s[c, k] = g_per_s
+            costs.penalty[c, k] = penalty
+
+
+@inner
+def _use_batteries(problem: Packed, total_kw: float) -> tuple[float, float]:
+    """Shared by the room that each has: what leaves the cells, and the value of the wear."""
+    low_kw, idle_kw, high_kw = _battery_range_kw(problem)
+    room_kw = (high_kw if total_kw > idle_kw else low_kw) - idle_kw
+    part = (total_kw - idle_kw) / room_kw if room_kw else 0.0
+    cell_kw = 0.0
+    wear_value = 0.0
+    for i in range(len(problem.units)):
+        unit = problem.units[i]
+        if problem.specs[i].stores and unit.may_be_on:
+            kw = clamp(0.0, unit.free_low_kw, unit.free_high_kw)
+            kw += part * ((unit.free_high_kw if total_kw > idle_kw else unit.free_low_kw) - kw)
+            cell_kw += battery_cell_kw(problem.specs[i], kw)
+            if problem.island.prices[LCC] > 0:
+                rate_unit(problem, i, 0.0, kw, False)
+                wear_value += problem.island.prices[LCC] * problem.island.rates[LCC]
+    return cell_kw, wear_value
+
+
+@inner
+def _assess_readiness(problem: Packed, point: Records, costs: Costs, c: int) -> None:
+    """The penalties for reserve and margin, and how much of the batteries' power they rest on."""
+    costs.readiness[c] = readiness_value(problem, point, 1.0)
+    costs.readiness_to_spare[c] = readiness_value(problem, point, 1 + problem.island.to_spare)
+    costs.readiness_alone[c] = _readiness_with(problem, point, 0.0)
+    enough = 0.0
+    if costs.readiness_alone[c] > costs.readiness[c]:
+        too_little = 0.0
+        enough = 1.0
+        for _ in range(5):
+            part = (too_little + enough) / 2
+            if _readiness_with(problem, point, part) > costs.readiness[c]:
+                too_little = part
+            else:
+                enough = part
+    costs.needed_part[c] = enough
+
+
+@inner
+def _readiness_with(problem: Packed, point: Records, part: float) -> float:
+    """With only this part of each battery's power."""
+    scale = max(part, 1e-9)
+    _scale_batteries(problem, scale)
+    value = readiness_value(problem, point, 1.0)
+    _scale_batteries(problem, 1 / scale)
+    return value
+
+
+@inner
+def _scale_batteries(problem: Packed, scale: float) -> None:
+    for i in range(len(problem.units)):
+        if problem.specs[i].stores:
+            problem.units[i].firm_kw *= scale
+            problem.units[i].reach_kw *= scale

@@ -1,0 +1,177 @@
+"""The supply curve of a commitment: what it costs its engines, sets and shore power to give the bus a power.
+
+Each variant's options are reduced to their lower convex hull. Taking the hulls' segments in order of slope
+loads the units at equal marginal cost. Like units move together.
+"""
+
+import math
+
+from ems.dispatch.kernel.workspace import CostTables, SupplyCurve
+from ems.dispatch.problem import TOLERANCE_KW
+from ems.jit import Record, inner
+
+SAME_PENALTY = 1e-3
+
+
+@inner
+def find_hulls(tables: CostTables, curve: SupplyCurve) -> None:
+    """Of each variant's entries, among those that break no more limits than it must."""
+    count = 0
+    for v in range(tables.tally.variants):
+        variant = tables.variants[v]
+        hull = curve.hulls[v]
+        hull.penalty = math.inf
+        for e in range(variant.first_entry, variant.last_entry):
+            hull.penalty = min(hull.penalty, tables.options[tables.entries[e].option].penalty)
+        hull.first = count
+        vertex = _leftmost(tables, variant, hull.penalty)
+        while vertex >= 0:
+            curve.vertices[count] = tables.entries[vertex].option
+            count += 1
+            vertex = _next_vertex(tables, variant, hull.penalty, tables.entries[vertex])
+        hull.last = count
+
+
+@inner
+def _is_usable(tables: CostTables, entry: Record, least_penalty: float) -> bool:
+    return bool(tables.options[entry.option].penalty <= least_penalty * (1 + SAME_PENALTY) + SAME_PENALTY)
+
+
+@inner
+def _leftmost(tables: CostTables, variant: Record, least_penalty: float) -> int:
+    best = -1
+    for e in range(variant.first_entry, variant.last_entry):
+        entry = tables.entries[e]
+        if not _is_usable(tables, entry, least_penalty):
+            continue
+        further_kw = tables.entries[best].bus_kw - entry.bus_kw if best >= 0 else math.inf
+        if further_kw > TOLERANCE_KW or (
+            further_kw > -TOLERANCE_KW and entry.value < tables.entries[best].value
+        ):
+            best = e
+    return best
+
+
+@inner
+def _next_vertex(tables: CostTables, variant: Record, least_penalty: float, vertex: Record) -> int:
+    """The entry to its right that is reached by the least slope, or -1."""
+    best = -1
+    least_slope = math.inf
+    for e in range(variant.first_entry, variant.last_entry):
+        entry = tables.entries[e]
+        width_kw = entry.bus_kw - vertex.bus_kw
+        is_lower = width_kw > TOLERANCE_KW and entry.value - vertex.value < least_slope * width_kw
+        if is_lower and _is_usable(tables, entry, least_penalty):
+            best = e
+            least_slope = (entry.value - vertex.value) / width_kw
+    return best
+
+
+@inner
+def merge_hulls(tables: CostTables, curve: SupplyCurve) -> int:
+    """Of the variants in use, each `count` times.
+
+    Returns the number of corners: none if one has no option.
+    """
+    first = curve.corners[0]
+    first.bus_kw = first.value = first.noise_db = first.penalty = 0.0
+    for v in range(tables.tally.variants):
+        hull = curve.hulls[v]
+        hull.at = hull.first
+        if hull.count and hull.first == hull.last:
+            return 0
+        if hull.count:
+            option = tables.options[curve.vertices[hull.at]]
+            first.bus_kw += hull.count * option.bus_kw
+            first.value += hull.count * (option.value - option.penalty)
+            first.penalty += hull.count * hull.penalty
+            first.noise_db = max(first.noise_db, option.noise_db)
+            _look_to_next(tables, curve, hull)
+    corners = 1
+    while corners < len(curve.corners) and _add_cheapest_segment(tables, curve, corners):
+        corners += 1
+    return corners
+
+
+@inner
+def _look_to_next(tables: CostTables, curve: SupplyCurve, hull: Record) -> None:
+    hull.slope = math.inf
+    if hull.at + 1 < hull.last:
+        here = tables.options[curve.vertices[hull.at]]
+        there = tables.options[curve.vertices[hull.at + 1]]
+        hull.slope = (there.value - there.penalty - here.value + here.penalty) / (there.bus_kw - here.bus_kw)
+
+
+@inner
+def _add_cheapest_segment(tables: CostTables, curve: SupplyCurve, n: int) -> bool:
+    cheapest = -1
+    least_slope = math.inf
+    for v in range(tables.tally.variants):
+        if curve.hulls[v].count and curve.hulls[v].slope < least_slope:
+            cheapest = v
+            least_slope = curve.hulls[v].slope
+    if cheapest < 0:
+        return False
+    hull = curve.hulls[cheapest]
+    before = curve.corners[n - 1]
+    corner = curve.corners[n]
+    corner.variant = cheapest
+    corner.vertex = hull.at
+    corner.slope = least_slope
+    hull.at += 1
+    there = tables.options[curve.vertices[hull.at]]
+    width_kw = hull.count * (there.bus_kw - tables.options[curve.vertices[corner.vertex]].bus_kw)
+    corner.bus_kw = before.bus_kw + width_kw
+    corner.value = before.value + least_slope * width_kw
+    corner.noise_db = max(before.noise_db, there.noise_db)
+    _look_to_next(tables, curve, hull)
+    return True
+
+
+@inner
+def value_at(tables: CostTables, curve: SupplyCurve, corners: int, bus_kw: float) -> tuple[float, float]:
+    """The value and the noise at a power, or at the nearer end of the curve."""
+    n = 0
+    while n < corners and curve.corners[n].bus_kw < bus_kw:
+        n += 1
+    if n in (0, corners):
+        end = curve.corners[max(n - 1, 0)]
+        return float(end.value), float(end.noise_db)
+    before = curve.corners[n - 1]
+    corner = curve.corners[n]
+    beyond_kw = bus_kw - before.bus_kw
+    value = before.value + corner.slope * beyond_kw
+    if tables.variants[corner.variant].is_sorted:
+        count = curve.hulls[corner.variant].count
+        value += count * _above_hull(
+            tables, corner, tables.options[curve.vertices[corner.vertex]], beyond_kw / count
+        )
+    part = beyond_kw / (corner.bus_kw - before.bus_kw)
+    return float(value), float(before.noise_db + part * (corner.noise_db - before.noise_db))
+
+
+@inner
+def _above_hull(tables: CostTables, corner: Record, vertex: Record, beyond_kw: float) -> float:
+    """What a unit really costs, this far beyond a vertex, above what the hull says."""
+    variant = tables.variants[corner.variant]
+    kw = vertex.bus_kw + beyond_kw
+    for e in range(variant.first_entry + 1, variant.last_entry):
+        low = tables.entries[e - 1]
+        high = tables.entries[e]
+        if high.bus_kw >= kw:
+            value = low.value + (high.value - low.value) * (kw - low.bus_kw) / (high.bus_kw - low.bus_kw)
+            return float(max(value - vertex.value - corner.slope * beyond_kw, 0.0))
+    return 0.0
+
+
+@inner
+def sharpest_corner_kw(curve: SupplyCurve, corners: int, near_kw: float, within_kw: float) -> float:
+    """Where the marginal cost jumps most, near a power. That is where a best point lies."""
+    best_kw = near_kw
+    sharpest = 0.0
+    for n in range(1, corners - 1):
+        jump = curve.corners[n + 1].slope - curve.corners[n].slope
+        if jump > sharpest and abs(curve.corners[n].bus_kw - near_kw) < within_kw:
+            best_kw = curve.corners[n].bus_kw
+            sharpest = jump
+    return best_kw
