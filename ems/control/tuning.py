@@ -28,14 +28,14 @@ HEADROOM = 0.15
 SHAFT_HEADROOM = 0.1
 """The same for a shaft, whose lever gives warning."""
 TO_SPARE = 0.05
-"""A change that merely pays must leave the plant ready for this much more, or noise would undo it."""
+MOST_TO_SPARE = 0.1
+"""A change that merely pays must leave room for the load's noise, within these, or noise would undo it."""
 SIMILAR_LEVEL = 0.3
 """A past step may recur if the load is within this part of the step from where it began."""
 WAIT_SPREAD = 2.0
 """It is expected from the shortest wait seen over this, until the longest times this."""
-LAST_SET_S = 1800.0
-"""For this long after a fall in load, the last set is stopped only if the batteries could carry its return.
-"""
+LAST_ENGINE_S = 1800.0
+"""For this long after a load falls, its last engine stops only if what is left could carry its return."""
 
 # Looking ahead
 

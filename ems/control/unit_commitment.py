@@ -12,6 +12,7 @@ import numpy as np
 
 from ems.control import tuning
 from ems.control.cycle import Setup
+from ems.control.load_forecast.point import Point
 from ems.control.start_stop import UnitStates
 from ems.control.storage_value.appraisal import Worth
 from ems.dispatch.problem import NO_UNITS, Commitment, Problem, StartCost, UnitSet
@@ -34,9 +35,7 @@ class Review(NamedTuple):
     problem: Problem
     """What to commit for."""
     worth: Worth
-    is_ashore: bool
-    needs_an_engine: bool
-    """The load may soon return to more than the batteries could carry."""
+    point: Point
     since_s: float
     """Since the last review."""
 
@@ -72,7 +71,7 @@ def decide(
     )
     running = programme.commitments.running(_preference(problem.commitment, units))
     costs = setup.kernel.cost(
-        programme.priced(problem), Commitments(running, before.battery_kw, tuning.TO_SPARE)
+        programme.priced(problem), Commitments(running, before.battery_kw, review.point.to_spare)
     )
     values = _option_values(review, costs, before)
     chosen, penalty, is_needed = _choose(setup, review, costs, values, running, before.wanted, occasion)
@@ -88,16 +87,16 @@ def decide(
         is_needed |= exact != wanted
         wanted = exact
     battery_kw = 0.0
-    cell_kw = 0.0
+    g_per_kws = _slope(worth, chosen, 0.0)
     if wanted == frozenset(np.flatnonzero(running[chosen]).tolist()):
-        option = values[chosen].argmin()
+        option = int(values[chosen].argmin())
         battery_kw = float(costs.battery_kw[chosen, option])
-        cell_kw = float(costs.cell_kw[chosen, option])
+        g_per_kws = _slope(worth, chosen, float(costs.cell_kw[chosen, option]))
+        g_per_kws = _supporting(g_per_kws, costs, chosen, option, np.isfinite(values[chosen]))
     cuts_a_rest = any(units[i].is_resting(setup.plant.starters[i]) for i in wanted)
     direction = before.direction * math.exp(-review.since_s / tuning.REVERSAL_MEMORY_S)
     if abs(battery_kw) > SAME_KW:
         direction = math.copysign(1.0, battery_kw)
-    g_per_kws = _slope(worth, chosen, cell_kw)
     decision = Decision(wanted, battery_kw, g_per_kws, cuts_a_rest, problem.reserve.margin_kw, direction)
     if wanted == before.wanted or occasion.unknown:
         return decision, ""
@@ -147,7 +146,7 @@ def _option_values(review: Review, costs: Costs, before: Decision) -> Floats:
     )
     wear_kws = tuning.MOVE_PRICE * worth.step_s * np.abs(costs.battery_kw - before.battery_kw)
     wear_kws += tuning.REVERSAL_S * np.maximum(-before.direction * costs.battery_kw, 0.0)
-    if not review.is_ashore:  # time at the quay is too short to hesitate
+    if not review.point.is_ashore:  # time at the quay is too short to hesitate
         values += wear_kws * (programme.fuel_weight * programme.best_g_per_kws)
     values[costs.penalty > _allowed(costs.penalty.min(axis=1, keepdims=True))] = math.inf
     return values
@@ -183,8 +182,9 @@ def _choose(
             (running_penalty + costs.readiness_to_spare)[is_present]
         )
         is_open &= has_room if occasion.is_settled or occasion.is_new_mission else is_present
-        if review.needs_an_engine and not occasion.is_new_mission:
-            is_open &= is_present | running.any(axis=1)
+        keeps_engines = review.worth.programme.keeps_engines(review.point)
+        if keeps_engines[is_present].any() and not occasion.is_new_mission:
+            is_open &= keeps_engines
     if occasion.is_new_mission:
         switching_g *= tuning.NEW_MISSION_SHARE
     if occasion.is_short:  # load goes unserved until the slowest start is over
@@ -204,6 +204,20 @@ def _slope(worth: Worth, chosen: int, cell_kw: float) -> float:
     high = min(max(worth.level, reached) + 0.5, programme.levels - 1.0)
     at_low, at_high = np.interp((low, high), range(programme.levels), worth.after[chosen])
     return float((at_low - at_high) / ((high - low) * programme.level_kws))
+
+
+def _supporting(g_per_kws: float, costs: Costs, chosen: int, option: int, is_open: Flags) -> float:
+    """The nearest worth at which the planned power is the best, or Nelder-Mead would leave it.
+
+    They differ where the value has a kink, as it has where the batteries cease to count as reserve.
+    """
+    more_kw = costs.cell_kw[chosen, is_open] - costs.cell_kw[chosen, option]
+    saved_g_per_s = costs.g_per_s[chosen, option] - costs.g_per_s[chosen, is_open]
+    gives_more = more_kw > SAME_KW
+    gives_less = more_kw < -SAME_KW
+    least = (saved_g_per_s[gives_more] / more_kw[gives_more]).max(initial=-math.inf)
+    most = (saved_g_per_s[gives_less] / more_kw[gives_less]).min(initial=math.inf)
+    return float(min(max(g_per_kws, min(least, most)), max(least, most)))
 
 
 def _by_search(

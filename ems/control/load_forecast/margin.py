@@ -121,7 +121,7 @@ class MarginLearner:
         model, recent, _ = margin
         if (
             model is None
-            or recent.plateau_s > tuning.LAST_SET_S
+            or recent.plateau_s > tuning.LAST_ENGINE_S
             or len(steps.similar_to(model.rises, level_kw)) > 1
         ):
             return 0.0

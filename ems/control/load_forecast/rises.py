@@ -24,7 +24,8 @@ class Rises(NamedTuple):
     vital_kw: float = 0.0
     shaft_kw: float = 0.0
     feared_kw: float = 0.0
-    """A load that it has lately had, and may soon have again."""
+    feared_shaft_kw: float = 0.0
+    """Loads that it has lately had, and may soon have again."""
 
 
 class Margins:
@@ -63,11 +64,16 @@ class Margins:
         rise_kw = self._learner.rise_kw
         load_kw = rise_kw(margins[LOAD], levels.load.kw / share, levels.load.climb_kw_per_s / share)
         vital_kw = rise_kw(margins[VITAL_LOAD], levels.vital.kw / share, levels.vital.climb_kw_per_s / share)
-        return Rises(
+        rises = Rises(
             load_kw=max(load_kw * math.sqrt(share), tuning.HEADROOM * levels.load.kw),
             vital_kw=vital_kw * math.sqrt(share),
-            shaft_kw=rise_kw(margins[SHAFT], max([one.kw for one in levels.shafts]), 0.0)
-            if SHAFT in margins
-            else 0.0,
             feared_kw=share * self._learner.feared_kw(margins[LOAD], levels.load.kw / share),
+        )
+        if SHAFT not in margins:
+            return rises
+        shaft_kw = max([one.kw for one in levels.shafts])
+        is_new = levels.load.watched_s < tuning.NOISE_S
+        return rises._replace(
+            shaft_kw=rise_kw(margins[SHAFT], shaft_kw, 0.0),
+            feared_shaft_kw=math.inf if is_new else self._learner.feared_kw(margins[SHAFT], shaft_kw),
         )

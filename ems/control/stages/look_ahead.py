@@ -8,7 +8,8 @@ from ems.control.cycle import Setup
 from ems.control.load_forecast.chain import Chain
 from ems.control.load_forecast.level import Levels
 from ems.control.load_forecast.margin import Margin
-from ems.control.load_forecast.point import Point, present_point
+from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.present import present_point
 from ems.control.load_forecast.rises import Margins
 from ems.control.load_sharing import Sharing
 from ems.control.stages.estimate import Estimate
@@ -84,7 +85,7 @@ class LookAhead:
         )
         rises = self._margins.rises(margins, outlook.levels, share)
         rises = rises._replace(load_kw=max(rises.load_kw, island.awaited_kw - outlook.levels.load.kw))
-        point = present_point(setup, cycle, measured, outlook.levels, rises, island.island.shafts)
+        point = present_point(setup, cycle, island, outlook.levels, rises)
         name = "+".join([setup.grid.buses[bus] for bus in island.island.buses])
         passed_s = cycle.passed_s if outlook.prospect.values is None else outlook.review_age_s
         chain = self._chain(state, name, point).learnt(point, passed_s, setup.step_s, setup.capacity_kw)
@@ -94,8 +95,7 @@ class LookAhead:
         )
         prospect, worth = self._appraiser.appraise(outlook.prospect, cycle, situation)
         problem = self._to_commit_for(island, point, prospect.held_soc)
-        needs_an_engine = rises.feared_kw > worth.programme.battery_kw and not point.is_ashore
-        review = Review(problem, worth, point.is_ashore, needs_an_engine, outlook.review_age_s)
+        review = Review(problem, worth, point, outlook.review_age_s)
         return outlook._replace(prospect=prospect, review_age_s=0.0, review=review), {**chains, name: chain}
 
     def _to_commit_for(self, island: IslandBounds, point: Point, held_soc: float) -> Problem:

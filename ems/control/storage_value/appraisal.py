@@ -68,6 +68,8 @@ class Appraiser:
         stages = known.stages_ahead(setup, cycle, programme, chain, situation.share)
         if stages:
             after = known.value_after_first(setup, cycle, programme, stages, values)
+        elif chain.point.is_ashore:
+            after = learnt.if_unplugged(programme, chain, after)
         if programme.values_energy and programme.floors.keys() <= situation.planned_socs.keys():
             after = known.along_plan(programme, after, situation.planned_socs)
         worth = Worth(

@@ -45,6 +45,19 @@ def iterate(programme: Programme, chain: Chain, before: Values | None) -> Values
     )
 
 
+def if_unplugged(programme: Programme, chain: Chain, after: Floats) -> Floats:
+    """Time at the quay cannot be counted on, so energy that is cheaper there is taken at once.
+
+    It is worth at least half way from its price to its worth at sea. That is too little to run an engine for.
+    """
+    ashore = programme.fuel_weight * programme.shore_g_per_kws
+    at_sea = refill_g_per_kws(programme, chain.point, 0.0)
+    if not (programme.values_energy and ashore < at_sea):
+        return after
+    lacking_g = np.maximum((ashore + at_sea) / 2 * programme.level_kws + np.diff(after).min(axis=0), 0.0)
+    return np.asarray(after - np.append(0.0, lacking_g.cumsum()))
+
+
 def refill_g_per_kws(programme: Programme, point: Point, at_sea_s: float) -> float:
     """What stored energy is worth where the look ahead ends: the cheapest way to refill from there.
 

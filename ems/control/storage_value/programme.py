@@ -20,7 +20,7 @@ from ems.control.storage_value.value_iteration import OPTIONS, Scratch
 from ems.dispatch import solution
 from ems.dispatch.problem import Calm, Commitment, Goals, Problem, UnitCondition, UnitSet
 from ems.dispatch.solution import IDLE, POWERS, Costs
-from ems.jit import Floats, Records, direct
+from ems.jit import Flags, Floats, Records, direct
 from ems.plant.objectives import EQUIVALENT_FUEL, LCC
 
 TABLES_KEPT = 256
@@ -75,6 +75,7 @@ class Programme:
         self.name = zlib.crc32(repr(basis).encode())
         """Values hold only for the programme of the same name."""
         self.fuel_weight = max(basis.weights[EQUIVALENT_FUEL], TIE_WEIGHT)
+        self._minds_only_cost = math.isclose(basis.weights[EQUIVALENT_FUEL] + basis.weights[LCC], 1)
         self.best_g_per_kws = setup.model.best_g_per_kwh / 3600
         usable = [
             i for i, unit in enumerate(basis.units) if unit.available and not (unit.barred or unit.is_fixed)
@@ -103,7 +104,7 @@ class Programme:
         lcc_g_per_s = basis.weights[LCC] * typical[EQUIVALENT_FUEL] / typical[LCC]
         self.commitments = Commitments(setup, basis.units, start_costs_g(setup, lcc_g_per_s))
         self._problem = self._lasting_problem(basis)
-        self._any_members = solution.Commitments(self.commitments.running())
+        self._running = self.commitments.running()
         self.table_at = lru_cache(TABLES_KEPT)(self._table_at)
         self.fastest_rise = lru_cache(TABLES_KEPT)(self._fastest_rise)
 
@@ -150,9 +151,7 @@ class Programme:
             terms = self._setup.builder.fixed_factors
             factors = np.where(costs.cell_kw > 0, terms.discharge_g_per_kws, terms.charge_g_per_kws)
             g_per_s += self.fuel_weight * factors * costs.cell_kw
-            table["levels_per_s"] = (
-                np.arange(POWERS) * 1e-30
-            )  # the options differ, though none moves the level
+            table["levels_per_s"] = np.arange(POWERS) * 1e-30  # they differ, though none moves the level
         table["g_per_s"] = g_per_s
         return table
 
@@ -203,6 +202,20 @@ class Programme:
         options = np.frombuffer(table, OPTIONS)
         return float(options["levels_per_s"][options["is_open"], IDLE + 1 :].max())
 
+    def keeps_engines(self, point: Point) -> Flags:
+        """By commitment: whether it keeps the last engines that the load may soon need again.
+
+        They are not kept against a mission that minds noise or signature.
+        """
+        keeps = np.ones(len(self._running), bool)
+        if not self._minds_only_cost:
+            return keeps
+        if point.feared_kw > self.battery_kw:
+            keeps &= self._running.any(axis=1)
+        for shaft in point.engined_shafts:
+            keeps &= self._running[:, np.equal(self._setup.shaft_of, shaft)].any(axis=1)
+        return keeps
+
     def needs_batteries(self, point: Point) -> bool:
         return self.fastest_rise(self.table_at(point)) < 0
 
@@ -218,7 +231,17 @@ class Programme:
             problem = problem.with_units(
                 {i: problem.units[i]._replace(bought_g_per_kws=shore_g_per_kws) for i in self._setup.shore}
             )
-        return self.table(self._setup.kernel.cost(problem, self._any_members), point.total_kw).tobytes()
+        costs = self._setup.kernel.cost(problem, solution.Commitments(self._running, to_spare=point.to_spare))
+        table = self.table(costs, point.total_kw)
+        table["has_room"] = self._has_room(costs, table["is_open"], point)
+        return table.tobytes()
+
+    def _has_room(self, costs: Costs, is_open: Flags, point: Point) -> Flags:
+        """The commitments that may be changed to, as `unit_commitment` has it. One at least is open."""
+        with_engines = is_open & self.keeps_engines(point)
+        candidates = with_engines if with_engines.any() else is_open
+        tenfolds = np.log10(1 + costs.penalty.min(axis=1) + np.minimum(costs.readiness_to_spare, 1e12))
+        return np.asarray(candidates & (tenfolds < tenfolds[candidates].min() + HOPELESS))
 
     def _lasting_problem(self, basis: Basis) -> Problem:
         """Its batteries are half full, and not short of energy: the programme itself counts that."""

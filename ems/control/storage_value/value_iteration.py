@@ -17,6 +17,7 @@ OPTIONS = record(
     unready_g_per_s=np.float64,  # the price of too little reserve or margin ...
     needed_level=np.float64,  # ... below this level
     is_open=np.bool_,
+    has_room=np.bool_,  # if not, it may be kept, but not changed to
 )
 """The ways to run one commitment at one operating point. A table is an array of these."""
 
@@ -80,12 +81,13 @@ def _step_back(
             continue
         _hold(table[chosen], after[chosen], duration_s, held)
         for c in range(commitments):
+            if c != chosen and not table[chosen].has_room:
+                continue
             switch_g = switching_g[c, chosen]
             for level in range(levels):
                 value = switch_g + held[level]
-                before[c, level] = (
-                    value if value < before[c, level] else before[c, level]
-                )  # unlike `min`, vectorised
+                least = before[c, level]
+                before[c, level] = value if value < least else least  # unlike `min`, this is vectorised
 
 
 @kernel

@@ -7,12 +7,15 @@ from ems.dispatch.problem import TOLERANCE_KW
 from ems.jit import Records, inner
 from ems.plant.physics import clamp
 
-WORKING, SOURCES, IDLE, UNSTEERED = range(4)
+DROOP, WORKING, SOURCES, IDLE, UNSTEERED = range(5)
 """Who takes up what the desired powers leave over, in turn.
 
-First come batteries and machines that are already working, and then engines, gensets and shore power, none
+Noise is shared by rating among all that are working, as droop would share it, so that none of them swings.
+Beyond that come the batteries and machines that are working, and then engines, gensets and shore power, none
 of them reversing. Then comes whatever was idle. Last, the batteries give up their steering.
 """
+DROOP_BAND = 0.08
+"""As a part of a unit's rating, either way. It is under half a swing."""
 
 
 @inner
@@ -25,13 +28,23 @@ def limit_ramps(problem: Packed, desired: Records, point: Records) -> None:
         place(problem, point, i, unit.may_be_on, kw)
     for turn in range(UNSTEERED + 1):
         for i in range(len(point)):
-            if turn >= _first_turn(problem, desired, i):
+            if _has_turn(problem, desired, i, turn):
                 _open(problem, desired, point, i, turn)
+            else:
+                point[i].low_kw = point[i].high_kw = point[i].kw
         if balance(problem, point) <= TOLERANCE_KW:
             return
     if balance_anyhow(problem, point) > TOLERANCE_KW:
         flat_out(problem, point)
         balance_anyhow(problem, point)
+
+
+@inner
+def _has_turn(problem: Packed, desired: Records, i: int, turn: int) -> bool:
+    """Shore power has no part in the droop: it would only be used less."""
+    if turn == DROOP:
+        return _first_turn(problem, desired, i) <= SOURCES and not problem.specs[i].is_bought
+    return _first_turn(problem, desired, i) <= turn
 
 
 @inner
@@ -56,6 +69,10 @@ def _open(problem: Packed, desired: Records, point: Records, i: int, turn: int) 
         setting.low_kw = max(setting.low_kw, 0.0)
     if turn < IDLE and desired[i].kw < 0:
         setting.high_kw = min(setting.high_kw, 0.0)
+    if turn == DROOP:
+        band_kw = DROOP_BAND * problem.specs[i].rated_kw
+        setting.low_kw = max(setting.low_kw, desired[i].kw - band_kw)
+        setting.high_kw = min(setting.high_kw, desired[i].kw + band_kw)
     setting.low_kw = max(setting.low_kw, unit.last_kw - unit.step_kw)
     setting.high_kw = min(setting.high_kw, unit.last_kw + unit.step_kw)
 
