@@ -47,6 +47,8 @@ class Setup:
         self.ids = list(plant.index)
         self.shore = plant.where(lambda able: able.purchase)
         self.bought_g_per_kws: list[float] = self.model.specs["bought_g_per_kws"].tolist()
+        self.dearest_g_per_kws = max([self.model.best_g_per_kwh / 3600, *self.bought_g_per_kws])
+        """Of fuel at its best rate, and shore power. The prices of going without are multiples of it."""
         self.shaft_of: list[int] = self.model.specs["shaft"].tolist()
         electric = {able.shaft for able in plant.capabilities if able.converts}
         self.clutched = frozenset(plant.where(lambda able: able.drives and able.shaft in electric))
@@ -55,10 +57,8 @@ class Setup:
             sum(able.rated_kw for able in plant.capabilities if able.converts and able.shaft == shaft.id)
             for shaft in plant.shafts
         ]
-        designs = self.model.specs["design"]
-        self.like_sets = {
-            frozenset(j for j in self.starters if designs[j] == designs[i]) for i in self.starters
-        }
+        self.designs: list[int] = self.model.specs["design"].tolist()
+        """Like units have the same."""
         self.start_times_s = np.zeros(len(plant.units))
         for i in self.starters - self.start_at_once:
             self.start_times_s[i] = plant.starters[i].start_time_s

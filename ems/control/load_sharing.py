@@ -3,13 +3,14 @@
 Nelder-Mead moves a unit only if that pays for the wear.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Setup
-from ems.dispatch.problem import Calm, Problem, UnitSet
-from ems.dispatch.solution import Dispatch, Ranges, Refine, Search
+from ems.dispatch.problem import LOW_LOAD, Calm, Problem, UnitSet
+from ems.dispatch.solution import AsGiven, Dispatch, Ranges, Refine, Search
 from ems.plant.objectives import EQUIVALENT_FUEL
 
 
@@ -38,38 +39,75 @@ def share(
     *,
     anew: bool,
 ) -> Sharing:
-    """The problem is locked to the carrying units. `battery_kw` is a new plan for the batteries, if there is
-    one.
+    """The problem is locked to the carrying units. `battery_kw` is any new plan for the batteries.
 
     Nelder-Mead goes on from its last answer. Once the load has moved, the whole search runs again.
     """
     start = before.desired
-    if battery_kw is None and carrying == before.carrying and not anew:
-        return Sharing(setup.kernel.solve(problem, Refine(start)).dispatch, carrying, before.shared_kw)
+    is_as_before = carrying == before.carrying and not anew
+    if battery_kw is None and is_as_before:
+        return before._replace(desired=_refined(setup, problem, start, carrying))
     powers_kw = list(start.kw)
     if battery_kw is not None:
         for i, kw in _split(setup, problem, ranges, battery_kw).items():
             powers_kw[i] = kw
     load_kw = problem.load.kw + sum([shaft.demand_kw for shaft in problem.shafts])
     shared_kw = load_kw - sum([powers_kw[i] for i in setup.plant.stores])
-    if (
-        carrying == before.carrying
-        and not anew
-        and abs(shared_kw - before.shared_kw) <= tuning.RESHARE * load_kw
-    ):
-        return Sharing(
-            setup.kernel.solve(problem, Refine(start._replace(kw=powers_kw))).dispatch,
-            carrying,
-            before.shared_kw,
-        )
-    for alike in setup.like_sets:
-        running = alike & carrying
-        mean_kw = sum([powers_kw[i] for i in running]) / max(len(running), 1)
-        for i in running:  # from nothing, balancing loads them all in proportion
-            powers_kw[i] = mean_kw if carrying == before.carrying and not anew else 0.0
-    return Sharing(
-        setup.kernel.solve(problem, Search(start._replace(kw=powers_kw))).dispatch, carrying, shared_kw
+    if is_as_before and abs(shared_kw - before.shared_kw) <= tuning.RESHARE * load_kw:
+        return before._replace(desired=_refined(setup, problem, start._replace(kw=powers_kw), carrying))
+    groups = _like_sets(setup, problem, carrying)
+    if not is_as_before:
+        for i in carrying:  # from nothing, balancing loads them all in proportion
+            powers_kw[i] = 0.0
+    start = _equalised(start._replace(kw=powers_kw), groups)
+    return Sharing(_searched(setup, problem, start, groups), carrying, shared_kw)
+
+
+def _like_sets(setup: Setup, problem: Problem, carrying: UnitSet) -> list[list[int]]:
+    """Of those that carry the load: each group that is of one design and in one condition."""
+    groups: dict[object, list[int]] = {}
+    for i in sorted(carrying):
+        if setup.plant.capabilities[i].is_set and not problem.units[i].is_fixed:
+            groups.setdefault((setup.designs[i], problem.units[i]), []).append(i)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _refined(setup: Setup, problem: Problem, start: Dispatch, carrying: UnitSet) -> Dispatch:
+    """Like sets that share equally go on doing so."""
+    equal = [group for group in _like_sets(setup, problem, carrying) if _is_equal(start, group)]
+    return _equalised(setup.kernel.solve(problem, Refine(start)).dispatch, equal)
+
+
+def _searched(setup: Setup, problem: Problem, start: Dispatch, groups: list[list[int]]) -> Dispatch:
+    """Like sets share equally, unless unequal shares clearly pay and leave none of them at low load."""
+    best = setup.kernel.solve(problem, Search(start)).dispatch
+    unequal = [group for group in groups if not _is_equal(best, group)]
+    if not unequal:
+        return _equalised(best, groups)
+    equal = _equalised(best, groups)
+    as_found, if_equal = (setup.kernel.solve(problem, AsGiven(one)) for one in (best, equal))
+    keeps_a_limit = sum(as_found.penalties.values()) < sum(if_equal.penalties.values()) - 1
+    parks_one = any(
+        best.kw[i] < LOW_LOAD * setup.plant.capabilities[i].rated_kw for group in unequal for i in group
     )
+    pays = if_equal.value - as_found.value > tuning.CLEAR_GAIN
+    return best if keeps_a_limit or (pays and not parks_one) else equal
+
+
+def _is_equal(dispatch: Dispatch, group: list[int]) -> bool:
+    return all(math.isclose(dispatch.kw[i], dispatch.kw[group[0]], rel_tol=1e-3) for i in group)
+
+
+def _equalised(dispatch: Dispatch, groups: list[list[int]]) -> Dispatch:
+    powers_kw = list(dispatch.kw)
+    speeds_rpm = list(dispatch.rpm)
+    for group in groups:
+        mean_kw = sum([powers_kw[i] for i in group]) / len(group)
+        mean_rpm = sum([speeds_rpm[i] for i in group]) / len(group)
+        for i in group:
+            powers_kw[i] = mean_kw
+            speeds_rpm[i] = mean_rpm
+    return Dispatch(dispatch.on, powers_kw, speeds_rpm)
 
 
 def _split(setup: Setup, problem: Problem, ranges: Ranges, total_kw: float) -> dict[int, float]:

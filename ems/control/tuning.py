@@ -15,7 +15,7 @@ LEAST_JUMP = 0.03
 NOISE_SIGMAS = 3.0
 """The units on line are ready for this much noise."""
 SETTLE_S = 30.0
-"""A change that merely pays waits until the load has held this long, so that none is made in a manoeuvre."""
+"""A stop, or a start that merely pays, waits until the load has held this long and any manoeuvre is over."""
 ARRIVED = 0.03
 """A shaft within this part of its ordered speed has reached it."""
 
@@ -28,7 +28,7 @@ HEADROOM = 0.15
 SHAFT_HEADROOM = 0.1
 """The same for a shaft, whose lever gives warning."""
 TO_SPARE = 0.05
-MOST_TO_SPARE = 0.1
+MOST_TO_SPARE = 0.12
 """A change that merely pays must leave room for the load's noise, within these, or noise would undo it."""
 SIMILAR_LEVEL = 0.3
 """A past step may recur if the load is within this part of the step from where it began."""
@@ -87,6 +87,8 @@ LOW_LOAD_PRICE = 0.25
 """Likewise, for each kW that an engine runs under a fifth of its rating."""
 LEAST_START_S = 20.0
 """A start that the plant file gives no fuel costs this long at full power."""
+CLEAR_GAIN = 0.005
+"""Like sets share unequally only to save this part of the score."""
 RESHARE = 0.1
 """The load is shared anew once the sources' part of it has moved by this much."""
 

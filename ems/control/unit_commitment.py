@@ -169,10 +169,13 @@ def _choose(
     commitments = review.worth.programme.commitments
     running_penalty = costs.penalty.min(axis=1)
     penalty = running_penalty + costs.readiness
-    is_open = penalty <= _allowed(penalty.min())
     is_wanted = np.zeros(running.shape[1], bool)
     is_wanted[list(wanted)] = True
     is_present = (running == is_wanted).all(axis=1)
+    may_stop = occasion.is_settled or occasion.is_new_mission or occasion.unknown
+    if not may_stop and (penalty[is_present] < GRAVE).any():
+        penalty[(running < is_wanted).any(axis=1)] = math.inf
+    is_open = penalty <= _allowed(penalty.min())
     is_needed = not (is_open & is_present).any()
     switching_g = commitments.switching_from_g(wanted)
     if occasion.unknown:

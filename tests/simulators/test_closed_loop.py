@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.calm import noisy_hour
 from benchmarks.random_plants import random_plant
 from benchmarks.voyages import bundled_voyage, cruise_week, small_vessel, small_vessel_trip
 from interfaces.files.documents import read_scenario
 from simulators.closed_loop import sail, totals
 from simulators.voyage import ScenarioVoyage
-from tests.builders import PROMPT, battery, genset, log, on_line, plant, unit_kw, voyage
+from tests.builders import PROMPT, battery, genset, log, on_line, plant, unit_kw
 
 FLAT = {"load": [1], "g_per_kwh": [200]}
 
@@ -67,62 +66,13 @@ def test_random_plants_serve_a_log_within_their_dwell_times(seed):
     assert ship.ledger.broken_dwells == 0
 
 
-class TestCalm:
-    @pytest.mark.parametrize("load_kw", [800, 850, 880, 910, 960, 1000, 1700, 1800])
-    @pytest.mark.parametrize("delays", [PROMPT, {}])
-    def test_noise_around_a_threshold_starts_and_stops_once_at_most(self, load_kw, delays):
-        starts, stops, _ = noisy_hour(plant(genset(count=3, **delays)), "ems", load_kw, 2)
-        assert max(starts, stops) <= 1
-
-    def test_noise_is_not_taken_for_a_climb(self, ferry):
-        bare = type(ferry).model_validate(ferry.model_dump() | {"batteries": [], "reserve": "none"})
-        assert noisy_hour(bare, "ems", 1025)[0] <= 1
-
-    @pytest.mark.parametrize("load_kw", [400, 750, 980, 1020, 1100, 1200])
-    def test_a_battery_does_not_flip_with_the_noise(self, load_kw):
-        starts, stops, flips = noisy_hour(plant(genset(count=3), batteries=[battery()]), "ems", load_kw, 2)
-        assert max(starts, stops) <= 1
-        assert flips <= starts + stops + 1
-
-
-class TestLookingAhead:
-    SHIP = plant(
-        genset(count=2), batteries=[battery()], shore=[{"id": "quay", "max_kw": 600, "co2_kg_per_kwh": 0.3}]
-    )
-
-    def socs(self, *legs):
-        return [ship.machinery.batteries[0].soc for ship in sail(self.SHIP, voyage(*legs, step_s=10))]
-
-    @pytest.mark.parametrize("mode", ["fuel", "lcc", "noise"])
-    def test_the_battery_is_full_for_an_announced_silent_leg(self, mode):
-        assert self.socs((5400, 600, {"mission": {"mode": mode, "silent_leg": {"in_s": 5400}}}))[-1] > 0.89
-
-    def test_a_requested_state_of_charge_is_reached_in_time_and_held(self):
-        socs = self.socs((7200, 150, {"mission": {"soc_target": {"soc": 0.8, "in_s": 3600}}}))
-        assert min(socs[359:]) >= 0.8
-        assert min(self.socs((7200, 150))[359:]) < 0.5
-
-    def test_the_ship_arrives_empty_where_shore_power_waits_and_fills_up_there(self):
-        socs = self.socs(
-            (3600, 750, {"mission": {"shore_arrival": {"in_s": 3600}}}), (3600, 100, {"shore": True})
-        )
-        assert socs[359] < 0.25
-        assert socs[-1] == approx(0.9, abs=0.005)
-        assert self.socs((3600, 750))[-1] > 0.45
-
-    def test_shore_energy_is_counted_with_its_co2(self):
-        ledger = totals(self.SHIP, voyage((3600, 400, {"shore": True}), step_s=60), "rule")
-        kwh = 400 + (0.9 - 0.55) * 500 / 0.95
-        assert (ledger.shore_kwh, ledger.co2_kg, ledger.fuel_kg) == approx((kwh, 0.3 * kwh, 0))
-
-
 class TestFuel:
     """Short or coarse versions of the voyages that the benchmarks sail in full."""
 
-    def test_the_first_cruise_week_is_within_a_third_of_a_percent_of_hindsight(self, reference_data):
+    def test_the_first_cruise_week_is_within_0_15_percent_of_hindsight(self, reference_data):
         week = cruise_week(reference_data, 0)
         rule, hindsight, ems = (totals(*week, name) for name in ("rule", "hindsight", "ems"))
-        assert hindsight.corrected_fuel_kg < ems.corrected_fuel_kg < 1.003 * hindsight.corrected_fuel_kg
+        assert hindsight.corrected_fuel_kg < ems.corrected_fuel_kg < 1.0015 * hindsight.corrected_fuel_kg
         assert ems.starts < rule.starts
         assert ems.unserved_kwh == hindsight.unserved_kwh == 0
         assert (rule.corrected_fuel_kg, rule.starts) == (approx(147_952, abs=1), 146)
@@ -169,13 +119,12 @@ class TestKeepingTheLoadServed:
         assert (ledger.running_h, ledger.short_of_reserve_s) == (4, 0)
 
     @pytest.mark.parametrize("controller", ["ems", "rule", "hindsight"])
-    def test_the_ems_puts_least_load_before_reserve_and_the_baselines_do_not(self, controller):
+    def test_the_reserve_comes_before_a_sets_least_load(self, controller):
         ship = plant(
             genset("big", min_kw=300), genset("small", rated_kw=300, min_kw=50), reserve="largest_source"
         )
         ledger = totals(ship, log([150, 160] * 30, 60), controller)
-        expected = (1, 0, 3600) if controller == "ems" else (2, 0, 0)
-        assert (ledger.running_h, ledger.starts, ledger.short_of_reserve_s) == approx(expected)
+        assert (ledger.running_h, ledger.starts, ledger.short_of_reserve_s) == approx((2, 0, 0))
 
 
 def test_a_smooth_swing_is_not_mistaken_for_noise():

@@ -7,6 +7,7 @@ forecast's own past errors, with an exponential tail for what has not yet been s
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -112,9 +113,19 @@ class MarginLearner:
         to_record_kw = recent.record_kw - level_kw
         usual_kw = min(recent.any_kw, max(min(recent.usual_kw, to_record_kw), tuning.HEADROOM * level_kw))
         climb_kw = min(climb_kw_per_s * self._horizon_s, to_record_kw)
-        return max(
-            usual_kw, climb_kw, steps.expected_kw(model.rises, level_kw, recent.plateau_s, self._horizon_s)
-        )
+        climb_kw = max(climb_kw, self._steady_climb_kw(recent.levels_kw))
+        return max(usual_kw, climb_kw, self.step_kw(margin, level_kw))
+
+    def step_kw(self, margin: Margin, level_kw: float) -> float:
+        """A step that is due to recur."""
+        rises = margin.model.rises if margin.model else ()
+        return steps.expected_kw(rises, level_kw, margin.recent.plateau_s, self._horizon_s)
+
+    def _steady_climb_kw(self, levels_kw: tuple[float, ...]) -> float:
+        """A load that has risen at every one of the last samples goes on, at the least of those rates."""
+        if len(levels_kw) < ORDER:
+            return 0.0
+        return min([later - earlier for earlier, later in pairwise(levels_kw)]) * self._steps
 
     def feared_kw(self, margin: Margin, level_kw: float) -> float:
         """The record, while the load has only lately left it and it is not known when it will be back."""

@@ -74,6 +74,6 @@ class Margins:
         shaft_kw = max([one.kw for one in levels.shafts])
         is_new = levels.load.watched_s < tuning.NOISE_S
         return rises._replace(
-            shaft_kw=rise_kw(margins[SHAFT], shaft_kw, 0.0),
+            shaft_kw=self._learner.step_kw(margins[SHAFT], shaft_kw),
             feared_shaft_kw=math.inf if is_new else self._learner.feared_kw(margins[SHAFT], shaft_kw),
         )

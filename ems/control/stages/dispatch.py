@@ -102,6 +102,6 @@ def _factors(setup: Setup, problem: Problem, g_per_kws: float) -> StorageTerms:
         return setup.builder.fixed_factors
     best = setup.model.best_g_per_kwh / 3600
     weight = problem.goals.weights[EQUIVALENT_FUEL]
-    g_per_kws = min(max(g_per_kws, 0.0), tuning.TARGET_PRICE * best)
+    g_per_kws = min(max(g_per_kws, 0.0), tuning.TARGET_PRICE * setup.dearest_g_per_kws)
     factor = g_per_kws if weight == 1 else best
     return StorageTerms(factor, factor, g_per_kws - weight * factor)

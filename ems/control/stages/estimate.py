@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ems.control import plan_tracking, start_stop
 from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.load_forecast import timetable
 from ems.control.plan_tracking import Planning, Progress, Reference
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
@@ -31,7 +32,7 @@ def estimate(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time:
     progress = state.voyage if voyage and voyage == state.mission.voyage else None
     progress, planning = plan_tracking.track(setup, progress, state.run.planning, cycle)
     reference = plan_tracking.reference(setup, progress, planning, voyage)
-    problem = setup.builder.build(snapshot, cycle.readings)
+    problem = timetable.with_present_price(setup, cycle, setup.builder.build(snapshot, cycle.readings))
     if reference.shafts_kw:
         planned = zip(problem.shafts, reference.shafts_kw, strict=True)
         problem = problem._replace(shafts=[shaft._replace(planned_kw=kw) for shaft, kw in planned])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ems.control import start_stop
 from ems.control.cycle import Setup
+from ems.control.load_forecast import timetable
 from ems.control.load_forecast.chain import Chain
 from ems.control.load_forecast.level import Levels
 from ems.control.load_forecast.margin import Margin
@@ -94,6 +95,7 @@ class LookAhead:
             measured, island.island.units, failed, chain, share, estimate.reference.socs, passed_s
         )
         prospect, worth = self._appraiser.appraise(outlook.prospect, cycle, situation)
+        point = timetable.ready_for(setup, cycle, point, chain, share)
         problem = self._to_commit_for(island, point, prospect.held_soc)
         review = Review(problem, worth, point, outlook.review_age_s)
         return outlook._replace(prospect=prospect, review_age_s=0.0, review=review), {**chains, name: chain}

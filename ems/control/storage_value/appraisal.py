@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ems.control.cycle import Cycle, Setup
 from ems.control.load_forecast.chain import Chain
 from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value import known, learnt
 from ems.control.storage_value.learnt import Values
 from ems.control.storage_value.programme import Basis, Programme
@@ -82,7 +83,7 @@ class Appraiser:
         warnings = warnings_for(setup, cycle, programme, problem.units, stages, rise, trip)
         return Prospect(values, trip, tuple(warnings.items()), held_soc), worth
 
-    def _first_step_s(self, stages: list[known.Stage], point: Point) -> float:
+    def _first_step_s(self, stages: list[Stage], point: Point) -> float:
         """At the quay it lasts only until the next review, as the cable may be pulled at any moment."""
         step_s = stages[0].duration_s if stages else self._setup.step_s
         return min(step_s, max(self._setup.review_s, self._setup.period_s)) if point.is_ashore else step_s

@@ -1,7 +1,7 @@
 """The value over what the mission tells of the way ahead: a timetable, charge targets, and a voyage plan."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import islice
 from typing import NamedTuple
 
@@ -9,21 +9,14 @@ import numpy as np
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
+from ems.control.load_forecast import timetable
 from ems.control.load_forecast.chain import Chain, band_of
 from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value.learnt import Values, refill_g_per_kws
 from ems.control.storage_value.programme import Programme
-from ems.dispatch.problem import Problem, ShaftDemand, StorageTerms
+from ems.dispatch.problem import Problem, StorageTerms
 from ems.jit import Floats
-from ems.plant.propeller import PropellerLaw
-from ems.signals.mission import ForecastLeg
-
-
-class Stage(NamedTuple):
-    duration_s: float
-    point: Point
-    shore_g_per_kws: float | None = None
-    """In place of the plant file's price."""
 
 
 class Target(NamedTuple):
@@ -64,50 +57,6 @@ def steered(
     return storage
 
 
-def _timetable(setup: Setup, cycle: Cycle, chain: Chain, share: float) -> Iterator[Stage]:
-    """The forecast's legs from now on. Of the present one, the meters are believed instead.
-
-    `share` is the island's part of the ship's load.
-    """
-    forecast = cycle.snapshot.mission.forecast
-    if forecast is None:
-        return
-    present = chain.point
-    into_s = (
-        (cycle.time - forecast.at).total_seconds() if forecast.at and cycle.time else cycle.forecast_age_s
-    )
-    if into_s < 0:
-        yield Stage(-into_s, present)
-    for n, (leg, left_s) in enumerate(forecast.legs_from(max(into_s, 0.0))):
-        point = (
-            present
-            if n == 0 and into_s >= 0
-            else _point_of(setup, leg, chain.usual_point(leg.shore) or present, share)
-        )
-        price = leg.price_per_kwh
-        yield Stage(left_s, point, None if price is None else setup.model.as_fuel_g_per_kws(price))
-
-
-def _point_of(setup: Setup, leg: ForecastLeg, usual: Point, share: float) -> Point:
-    point = usual._replace(is_ashore=leg.shore)
-    if leg.aux_load_kw is not None:
-        kw = max(round(share, 1) * leg.aux_load_kw, 1.0)
-        margin_kw = max(tuning.HEADROOM * kw * bool(setup.takeover_s), setup.plant.min_margin_kw)
-        point = point._replace(
-            class_kw=tuple(kw * part for part in setup.builder.shares),
-            margin_kw=margin_kw,
-            vital_margin_kw=0.0,
-        )
-    if leg.speed_kn is not None or leg.shore:
-        shafts = []
-        for shaft in setup.plant.shafts:
-            law = PropellerLaw(shaft.propeller) if shaft.propeller and leg.speed_kn else None
-            rpm = law.rpm_at_kn(abs(leg.speed_kn or 0.0)) if law else 0.0
-            shafts.append(ShaftDemand(round(share, 1) * law.kw_at_rpm(rpm) if law else 0.0, rpm))
-        point = point._replace(shafts=tuple(shafts))
-    return point
-
-
 def stages_ahead(setup: Setup, cycle: Cycle, programme: Programme, chain: Chain, share: float) -> list[Stage]:
     """Empty if nothing is known that matters yet.
 
@@ -125,7 +74,7 @@ def stages_ahead(setup: Setup, cycle: Cycle, programme: Programme, chain: Chain,
         if 0 < target.aimed_in_s < tuning.DEADLINE_LEAD * filling_s
     ]
     arrival_s = arrival_in_s(cycle, programme, present)
-    known = list(islice(_timetable(setup, cycle, chain, share), tuning.MOST_STAGES))
+    known = list(islice(timetable.legs(setup, cycle, chain, share), tuning.MOST_STAGES))
     until_s = min(
         max([sum(leg.duration_s for leg in known), *marks_s, arrival_s or 0.0]), arrival_s or math.inf
     )
@@ -179,9 +128,8 @@ def value_after_first(
         if 0 < target.aimed_in_s <= ends_s[-1] + setup.period_s:
             wanted_kws = programme.level_at(dict.fromkeys(programme.floors, target.soc)) * programme.level_kws
             stage = min(int(ends_s.searchsorted(target.aimed_in_s - setup.period_s)), len(stages) - 1)
-            charges_g[stage] += (
-                tuning.TARGET_PRICE * best * np.maximum(wanted_kws - programme.stored_kws, 0.0)
-            )
+            lacking_kws = np.maximum(wanted_kws - programme.stored_kws, 0.0)
+            charges_g[stage] += tuning.TARGET_PRICE * setup.dearest_g_per_kws * lacking_kws
     tables = [programme.table_at(stage.point, stage.shore_g_per_kws) for stage in stages]
     return programme.go_back(
         tables, durations_s.tolist(), charges_g, _last_value(setup, cycle, programme, stages, values)

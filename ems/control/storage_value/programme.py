@@ -132,7 +132,7 @@ class Programme:
 
     def table(self, costs: Costs, total_kw: float) -> Records:
         """A broken limit costs the load's fuel once more for each tenfold of its penalty."""
-        breach_g_per_s = self.best_g_per_kws * max(total_kw, 0.1 * self._setup.capacity_kw)
+        breach_g_per_s = self._setup.dearest_g_per_kws * max(total_kw, 0.1 * self._setup.capacity_kw)
         readiness = np.minimum(costs.readiness, 1e12)
         tenfolds = np.log10(1 + costs.penalty + readiness[:, None])
         least = tenfolds.min(axis=1)

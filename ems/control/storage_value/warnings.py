@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
-from ems.control.storage_value.known import Stage, targets_of
+from ems.control.load_forecast.timetable import Stage
+from ems.control.storage_value.known import targets_of
 from ems.control.storage_value.programme import Programme
 from ems.dispatch.problem import UnitCondition
 

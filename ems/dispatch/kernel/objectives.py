@@ -171,7 +171,7 @@ def shaft_readiness(problem: Packed, point: Records, shaft: int, scale: float) -
     """What a shaft can give the bus after a rise in its demand, and the penalty if it cannot follow."""
     demand_kw = scale * problem.shafts[shaft].served_kw + problem.shafts[shaft].margin_kw
     to_bus_kw, lacking_kw = shaft_reach_kw(problem, point, shaft, demand_kw)
-    return to_bus_kw, breach(problem.island, MARGIN, lacking_kw, demand_kw)
+    return to_bus_kw, breach(problem.island, MARGIN, lacking_kw, max(demand_kw, 1.0))
 
 
 @inner

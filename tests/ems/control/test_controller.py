@@ -120,13 +120,8 @@ def test_a_dear_start_is_not_made_for_a_small_gain():
 
 def test_after_two_bursts_the_plant_stays_ready_for_a_third():
     burst = [(60, state(1500)), (900, state(500))]
-    cycles = story(
-        plant(genset(count=2, min_run_s=60), overload_risk=0.2),
-        (10, state(500)),
-        *burst * 3,
-        (4000, state(500)),
-    )
-    assert [cycles[10 + 960 * n].shed_kw for n in range(3)] == approx([500, 500, 0])
+    cycles = story(plant(genset(count=2, min_run_s=60)), (900, state(500)), *burst * 3, (2000, state(500)))
+    assert [cycles[900 + 960 * n].shed_kw for n in range(3)] == approx([500, 500, 0])
     assert len(running(cycles[-1])) == 1
 
 
@@ -187,13 +182,12 @@ def test_a_genset_is_started_before_a_silent_battery_runs_out(frigate):
     assert running(cycles[-1])
 
 
-@pytest.mark.parametrize(("adaptive", "expected"), [(True, [-1, 1]), (False, [0, 0])])
-def test_adaptive_factors_follow_the_state_of_charge_and_fixed_ones_do_not(adaptive, expected):
+@pytest.mark.parametrize(("factor", "direction"), [(0.5, 1), (1.0, 0), (1.5, -1)])
+def test_fixed_factors_are_kept_to(factor, direction):
     flat = genset(must_run=True, sfc={"load": [1], "g_per_kwh": [200]})
-    ship = plant(flat, batteries=[battery()], equivalence={"adaptive": adaptive})
-    assert [
-        np.sign(story(ship, (1, state(500, soc)))[0].batteries["bat"].power_kw) for soc in (0.23, 0.89)
-    ] == expected
+    factors = {"adaptive": False, "discharge_g_per_kwh": 200 * factor, "charge_g_per_kwh": 200 * factor}
+    ship = plant(flat, batteries=[battery()], equivalence=factors)
+    assert np.sign(story(ship, (1, state(500, 0.5)))[0].batteries["bat"].power_kw) == direction
 
 
 @pytest.mark.parametrize(("hours", "charging"), [(0.25, True), (12, False)])

@@ -79,7 +79,7 @@ class TestMargin:
         (often, _), _ = exceeded(load_kw, step_s, horizon_s, risk)
         assert 0 < often <= 2 * risk
 
-    def test_it_is_in_kw_and_follows_the_scatter_not_the_level(self):
+    def test_beyond_the_least_headroom_it_is_in_kw_and_follows_the_scatter_not_the_level(self):
         def margin_kw(level_kw, scatter_kw):
             noise = np.random.default_rng(1).normal(0, scatter_kw, 1200)
             return (
@@ -88,8 +88,9 @@ class TestMargin:
                 .margin_kw
             )
 
-        assert margin_kw(2000, 10) == approx(margin_kw(500, 10))
-        assert margin_kw(500, 30) == approx(3 * margin_kw(500, 10), rel=0.02)
+        assert margin_kw(2000, 10) == approx(0.15 * 2000, rel=0.01)
+        assert margin_kw(800, 60) == approx(margin_kw(500, 60), rel=0.05)
+        assert margin_kw(500, 90) == approx(1.5 * margin_kw(500, 60), rel=0.05)
 
 
 class TestVoyage:

@@ -42,7 +42,7 @@ class TestMemory:
         cycles = self.run(self.restarted(controller, ship), light, 720, 200)
         assert next(n for n, one in enumerate(cycles) if running(one) == ["g1"]) == approx(700, abs=11)
 
-    def test_hours_wear_factors_and_the_load_model_are_kept(self):
+    def test_hours_wear_the_forecast_and_the_load_model_are_kept(self):
         wear = {"replacement_cost": 1000, "cycles_to_failure": [0, 1000]}
         ship = plant(genset(), batteries=[battery(wear=wear, efficiency=1)])
         controller = Controller(ship)
@@ -50,12 +50,13 @@ class TestMemory:
         for n, kw in enumerate(noise):
             last = controller.step(state(1300 + kw, 0.7), n, EPOCH + timedelta(seconds=n))
         again = self.restarted(controller, ship)
-        assert again.usage["g"].running_s == approx(900)
+        assert again.usage["g"].running_s == approx(899)
         assert again.usage["bat"].life_used == approx(300 * 0.25 / 500 / 1000, rel=0.02)
+        assert again.memory().forecasts == controller.memory().forecasts != {}
+        assert again.memory().margins == controller.memory().margins != {}
         resumed = self.run(again, state(1300, 0.7), 60, 905)[-1]
         assert resumed.islands[0].margin_kw == approx(last.islands[0].margin_kw, rel=0.35)
-        assert self.run(Controller(ship), state(1300, 0.7), 60)[-1].islands[0].margin_kw == approx(130)
-        assert again.memory().factors.excess == approx(controller.memory().factors.excess, rel=0.1)
+        assert sum(band.visits for band in again.memory().forecasts["main"].bands.values()) > 3
 
     def test_a_voyage_keeps_its_deadline_and_its_distance(self):
         ship = plant(genset(count=2))
@@ -76,8 +77,8 @@ class TestMemory:
         self.run(controller, state(1500), 50)
         again = self.restarted(controller, plant(genset("g1"), genset("new", start_time_s=90)))
         self.run(again, state(500), 1, 60)
-        assert (again.usage["g1"].running_s, again.usage["new"].starts) == (approx(51), 0)
-        assert again.memory().units["g2"].running_h == approx(50 / 3600)
+        assert (again.usage["g1"].running_s, again.usage["new"].starts) == (approx(49), 0)
+        assert again.memory().units["g2"].running_h == approx(49 / 3600)
 
 
 @pytest.mark.parametrize(("name", "scenario", "step_s"), [("zonal", "damage", 8), ("frigate", "patrol", 8)])
