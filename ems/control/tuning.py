@@ -30,6 +30,8 @@ SHAFT_HEADROOM = 0.1
 TO_SPARE = 0.05
 MOST_TO_SPARE = 0.12
 """A change that merely pays must leave room for the load's noise, within these, or noise would undo it."""
+CLIMB_S = 180.0
+"""A load that has risen for this long, which is longer than a lever takes, is expected to go on rising."""
 SIMILAR_LEVEL = 0.3
 """A past step may recur if the load is within this part of the step from where it began."""
 WAIT_SPREAD = 2.0
@@ -193,5 +195,7 @@ LEAST_ERRORS = 60
 """There is no margin until this many forecasts have been checked."""
 TAIL = 0.1
 """The tail is fitted to this part of the errors."""
+MISSES = 4.0
+"""The stated risk is judged over the time in which it would allow this many misses."""
 EASING_SAMPLES = 30
 """The margin rises at once and falls over about this many samples, so that sets do not chase it."""

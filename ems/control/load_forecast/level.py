@@ -11,7 +11,7 @@ class Level(NamedTuple):
     kw: float
     variance: float = 0.0
     crest_kw: float = 0.0
-    """The most that it has lately been above its level."""
+    """How far its highest recent reading is above its level."""
     watched_s: float = 0.0
     held_s: float = 0.0
     """Since it last jumped."""
@@ -30,7 +30,8 @@ class Level(NamedTuple):
         if abs(kw - mean_kw) <= threshold_kw:
             held_s += elapsed_s
             mean_kw += (kw - mean_kw) * min(elapsed_s / min(held_s + elapsed_s + 1e-9, tuning.LEVEL_S), 1.0)
-            crest_kw = max(kw - self.kw, crest_kw * tuning.NOISE_S / (tuning.NOISE_S + elapsed_s / 4))
+            crest_kw *= tuning.NOISE_S / (tuning.NOISE_S + elapsed_s / 4)
+            crest_kw = max(kw, self.kw + crest_kw) - mean_kw
             return Level(mean_kw, variance, crest_kw, watched_s, held_s, last_jump, variance_then)
         jump = 1 if kw > mean_kw else -1
         climb_kw_per_s = 0.0

@@ -36,6 +36,8 @@ class LoadModel:
     peaks_kw: tuple[Number, ...]
     """Like the errors, oldest first."""
     rises: tuple[Step, ...] = ()
+    misses: NonNegative = 0.0
+    """The horizons in which the load outgrew the margin. At the stated risk, it settles at `MISSES`."""
 
     def __post_init__(self) -> None:
         is_square = {len(self.gram), *map(len, self.gram)} == {len(self.moment)}
@@ -60,6 +62,7 @@ class Forecast(NamedTuple):
     peak_kw: float
     """So far."""
     plateau_s: float
+    margin_kw: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,12 +74,15 @@ class Recent:
     rises_kw: tuple[float, ...] = ()
     any_kw: float = 0.0
     """The margin from the tail of the errors."""
+    peak_kw: float = 0.0
+    """The load that it would reach from the last sample. From a crest, less of the margin is needed."""
     usual_kw: float = 0.0
     """The margin from the body of the rises, which leaves out rare steps."""
     record_kw: float = 0.0
     plateau_kw: float = 0.0
     plateau_s: float = 0.0
     """The level that the load has held, and for how long."""
+    rising_s: float = 0.0
 
 
 class Margin(NamedTuple):
@@ -103,17 +109,23 @@ class MarginLearner:
             return Margin(model)
         return Margin()
 
-    def rise_kw(self, margin: Margin, level_kw: float, climb_kw_per_s: float) -> float:
-        """Beyond the usual headroom, the load is not expected to pass its record, and a single step is not
-        feared.
+    def rise_kw(
+        self, margin: Margin, level_kw: float, climb_kw_per_s: float, headroom: float = tuning.HEADROOM
+    ) -> float:
+        """Beyond the usual headroom, the load is not expected to pass its record, or to repeat a single step.
+
+        If it outgrows that more often than the stated risk, the margin is the whole tail of the errors.
         """
         model, recent, _ = margin
         if model is None:
             return 0.0
         to_record_kw = recent.record_kw - level_kw
-        usual_kw = min(recent.any_kw, max(min(recent.usual_kw, to_record_kw), tuning.HEADROOM * level_kw))
+        any_kw = min(recent.any_kw, max(recent.peak_kw - level_kw, 0.0))
+        usual_kw = min(any_kw, max(min(recent.usual_kw, to_record_kw), headroom * level_kw))
+        if model.misses > tuning.MISSES:
+            usual_kw = recent.any_kw
         climb_kw = min(climb_kw_per_s * self._horizon_s, to_record_kw)
-        climb_kw = max(climb_kw, self._steady_climb_kw(recent.levels_kw))
+        climb_kw = max(climb_kw, self._steady_climb_kw(recent))
         return max(usual_kw, climb_kw, self.step_kw(margin, level_kw))
 
     def step_kw(self, margin: Margin, level_kw: float) -> float:
@@ -121,11 +133,11 @@ class MarginLearner:
         rises = margin.model.rises if margin.model else ()
         return steps.expected_kw(rises, level_kw, margin.recent.plateau_s, self._horizon_s)
 
-    def _steady_climb_kw(self, levels_kw: tuple[float, ...]) -> float:
-        """A load that has risen at every one of the last samples goes on, at the least of those rates."""
-        if len(levels_kw) < ORDER:
+    def _steady_climb_kw(self, recent: Recent) -> float:
+        """A load that has long risen at every sample goes on, at the least of its last rates."""
+        if recent.rising_s < tuning.CLIMB_S or len(recent.levels_kw) < ORDER:
             return 0.0
-        return min([later - earlier for earlier, later in pairwise(levels_kw)]) * self._steps
+        return min([later - earlier for earlier, later in pairwise(recent.levels_kw)]) * self._steps
 
     def feared_kw(self, margin: Margin, level_kw: float) -> float:
         """The record, while the load has only lately left it and it is not known when it will be back."""
@@ -155,8 +167,10 @@ class MarginLearner:
         )
         rises = steps.aged(model.rises, sample.duration_s, 2 * self._horizon_s / self._risk)
         model = replace(model, mean_kw=mean_kw, rises=rises)
+        has_risen = bool(recent.levels_kw) and level_kw > recent.levels_kw[-1]
         recent = replace(
             recent,
+            rising_s=recent.rising_s + sample.duration_s if has_risen else 0.0,
             levels_kw=(*recent.levels_kw, level_kw)[-ORDER:],
             plateau_s=recent.plateau_s + sample.duration_s,
         )
@@ -177,12 +191,14 @@ class MarginLearner:
         rise_kw = oldest.peak_kw - oldest.level_kw
         regressors = np.array(oldest.regressors)
         forgetting = 1 - 1 / self._kept
+        has_missed = rise_kw > max(oldest.margin_kw, tuning.HEADROOM * oldest.level_kw)
         rises = model.rises
         if rise_kw > max(tuning.HEADROOM * oldest.level_kw, recent.usual_kw):
             rises = steps.noted(rises, Step(oldest.level_kw, rise_kw, oldest.plateau_s), self._horizon_s)
         model = replace(
             model,
             rises=rises,
+            misses=model.misses + (has_missed - model.misses * self._risk / tuning.MISSES) / self._steps,
             gram=(np.array(model.gram) * forgetting + np.outer(regressors, regressors)).tolist(),
             moment=(np.array(model.moment) * forgetting + regressors * rise_kw).tolist(),
             errors_kw=(*model.errors_kw, round(oldest.peak_kw - oldest.expected_kw, 3))[-self._kept :],
@@ -200,17 +216,18 @@ class MarginLearner:
             ridge = np.diag(1e-3 * gram.diagonal() + 1e-6)
             rise_kw = float(np.dot(regressors, np.linalg.solve(gram + ridge, model.moment)))
         level_kw = recent.levels_kw[-1]
-        forecasts = (
-            *recent.forecasts,
-            Forecast(regressors, level_kw, level_kw + rise_kw, 0.0, recent.plateau_s),
-        )
+        margin_kw = self.rise_kw(Margin(model, recent), level_kw, 0.0)
+        forecast = Forecast(regressors, level_kw, level_kw + rise_kw, 0.0, recent.plateau_s, margin_kw)
+        forecasts = (*recent.forecasts, forecast)
         recent = replace(recent, record_kw=max(model.peaks_kw, default=0.0))
         if len(model.errors_kw) < tuning.LEAST_ERRORS:
             return replace(recent, forecasts=forecasts)
+        rise_kw += self._error_at_risk_kw(model.errors_kw)
         return replace(
             recent,
             forecasts=forecasts,
-            any_kw=_eased(recent.any_kw, rise_kw + self._error_at_risk_kw(model.errors_kw)),
+            any_kw=_eased(recent.any_kw, rise_kw),
+            peak_kw=_eased(recent.peak_kw, level_kw + rise_kw),
             usual_kw=_eased(recent.usual_kw, self._usual_rise_kw(recent.rises_kw)),
         )
 

@@ -63,7 +63,12 @@ class Margins:
             return Rises()
         rise_kw = self._learner.rise_kw
         load_kw = rise_kw(margins[LOAD], levels.load.kw / share, levels.load.climb_kw_per_s / share)
-        vital_kw = rise_kw(margins[VITAL_LOAD], levels.vital.kw / share, levels.vital.climb_kw_per_s / share)
+        vital_kw = rise_kw(
+            margins[VITAL_LOAD],
+            levels.vital.kw / share,
+            levels.vital.climb_kw_per_s / share,
+            tuning.METER_ERROR,
+        )
         rises = Rises(
             load_kw=max(load_kw * math.sqrt(share), tuning.HEADROOM * levels.load.kw),
             vital_kw=vital_kw * math.sqrt(share),
