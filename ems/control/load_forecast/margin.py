@@ -62,7 +62,8 @@ class Forecast(NamedTuple):
     peak_kw: float
     """So far."""
     plateau_s: float
-    margin_kw: float
+    margin_kw: float | None
+    """None until there is one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,8 +124,8 @@ class MarginLearner:
         any_kw = min(recent.any_kw, max(recent.peak_kw - level_kw, 0.0))
         usual_kw = min(any_kw, max(min(recent.usual_kw, to_record_kw), headroom * level_kw))
         if model.misses > tuning.MISSES:
-            usual_kw = recent.any_kw
-        climb_kw = min(climb_kw_per_s * self._horizon_s, to_record_kw)
+            usual_kw = any_kw
+        climb_kw = min(climb_kw_per_s * self._horizon_s, max(to_record_kw, tuning.HEADROOM * level_kw))
         climb_kw = max(climb_kw, self._steady_climb_kw(recent))
         return max(usual_kw, climb_kw, self.step_kw(margin, level_kw))
 
@@ -191,7 +192,9 @@ class MarginLearner:
         rise_kw = oldest.peak_kw - oldest.level_kw
         regressors = np.array(oldest.regressors)
         forgetting = 1 - 1 / self._kept
-        has_missed = rise_kw > max(oldest.margin_kw, tuning.HEADROOM * oldest.level_kw)
+        has_missed = oldest.margin_kw is not None and rise_kw > max(
+            oldest.margin_kw, tuning.HEADROOM * oldest.level_kw
+        )
         rises = model.rises
         if rise_kw > max(tuning.HEADROOM * oldest.level_kw, recent.usual_kw):
             rises = steps.noted(rises, Step(oldest.level_kw, rise_kw, oldest.plateau_s), self._horizon_s)
@@ -216,7 +219,7 @@ class MarginLearner:
             ridge = np.diag(1e-3 * gram.diagonal() + 1e-6)
             rise_kw = float(np.dot(regressors, np.linalg.solve(gram + ridge, model.moment)))
         level_kw = recent.levels_kw[-1]
-        margin_kw = self.rise_kw(Margin(model, recent), level_kw, 0.0)
+        margin_kw = self.rise_kw(Margin(model, recent), level_kw, 0.0) if recent.peak_kw else None
         forecast = Forecast(regressors, level_kw, level_kw + rise_kw, 0.0, recent.plateau_s, margin_kw)
         forecasts = (*recent.forecasts, forecast)
         recent = replace(recent, record_kw=max(model.peaks_kw, default=0.0))
