@@ -56,7 +56,7 @@ class Controller:
         if self._last_cycle is None:
             return None
         request, planning = plan_tracking.request(
-            self._state.voyage, self._state.run.planning, self._last_cycle
+            self._setup, self._state.units, self._state.voyage, self._state.run.planning, self._last_cycle
         )
         if request:
             self._keep(planning)

@@ -1,6 +1,7 @@
 """A mission's voyage: how far there is to go, when to plan again, and what the plan asks for now."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,13 +9,16 @@ import numpy as np
 
 from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.unit_state import UnitState
 from ems.dispatch.wiring import read_topology
 from ems.jit import Floats
+from ems.planning import timetable
 from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant
 from ems.plant.propeller import PropellerLaw, along_cube
 from ems.schema import NonNegative, Number
 from ems.signals import Passage, Snapshot, Voyage
+from ems.signals.mission import Forecast
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +41,9 @@ class Planning:
     plan: Plan | None = None
     plan_age_s: float = LONG_AGO_S
     planned_damage: tuple[str, ...] = ()
+    has_forecast: bool = False
+    clock_offset_s: float = 0.0
+    """The wall clock less the one that only goes forward."""
 
     def without_plan(self, reason: str) -> "Planning":
         return replace(self, plan=None, is_awaited=False, reason=reason)
@@ -60,12 +67,13 @@ def track(
         return None, before.without_plan("") if before.plan or before.is_awaited else before
     load_kw = max(snapshot.pms.aux_load_kw + snapshot.pms.shed_kw, 0.0)
     damage = _damage(setup, cycle)
+    before = _with_timing(setup, before, cycle)
     if progress is None:
         return Progress(0.0, 0.0), replace(
             before.without_plan("new voyage"), mean_load_kw=load_kw, damage=damage
         )
     if cycle.is_first:
-        before = Planning(mean_load_kw=load_kw, damage=damage, reason="restart")
+        before = replace(before, mean_load_kw=load_kw, damage=damage, reason="restart")
     elif damage != before.damage:
         news = [name for name in damage if name not in before.planned_damage]
         before = before.without_plan(", ".join(news) or "recovery")
@@ -83,7 +91,7 @@ def track(
 
 
 def request(
-    progress: Progress | None, planning: Planning, cycle: Cycle
+    setup: Setup, units: Mapping[str, UnitState], progress: Progress | None, planning: Planning, cycle: Cycle
 ) -> tuple[PlanRequest | None, Planning]:
     """What to plan, if a new plan is due."""
     voyage = cycle.snapshot.mission.voyage
@@ -98,9 +106,15 @@ def request(
     is_due = bool(planning.reason) or planning.request_age_s >= wait_s
     if not (is_due and tuning.LAST_PLAN_S <= left_s < math.inf):
         return None, planning
+    forecast = cycle.snapshot.mission.forecast
+    edges_s = _period_edges_s(voyage, forecast, left_s)
+    run_left_s, rest_left_s = _dwells_left_s(setup, units)
     asked = PlanRequest(
         state=cycle.snapshot,
-        passage=_passage(voyage, progress, left_s, planning.mean_load_kw),
+        passage=_passage(voyage, progress, cycle, edges_s, planning.mean_load_kw),
+        shore=timetable.shore_periods(forecast, _into_s(forecast, cycle) + edges_s) if forecast else [],
+        run_left_s=run_left_s,
+        rest_left_s=rest_left_s,
         seq=planning.requests + 1,
         time=cycle.time,
         reason=planning.reason or "progress",
@@ -137,6 +151,18 @@ def reference(
     }
     switches = [setup.grid.buses.index(bus) for bus in period.zones.values()]
     return Reference(switches or setup.grid.home, socs, list(period.shafts_kw.values()))
+
+
+def _with_timing(setup: Setup, before: Planning, cycle: Cycle) -> Planning:
+    """A new forecast or a corrected clock calls for a new plan. The old one holds until that comes."""
+    has_forecast = cycle.snapshot.mission.forecast is not None
+    offset_s = cycle.time.timestamp() - cycle.now_s if cycle.time else 0.0
+    reason = before.reason
+    if has_forecast != before.has_forecast or (has_forecast and cycle.forecast_age_s == 0):
+        reason = reason or "new forecast"
+    if abs(offset_s - before.clock_offset_s) > tuning.CLOCK_STEP_S + setup.period_s:
+        reason = reason or "clock corrected"
+    return replace(before, reason=reason, has_forecast=has_forecast, clock_offset_s=offset_s)
 
 
 def _damage(setup: Setup, cycle: Cycle) -> tuple[str, ...]:
@@ -180,13 +206,49 @@ def _speed_kn(plant: Plant, snapshot: Snapshot, voyage: Voyage, load_kw: float, 
     return along_cube(max(load_kw - forecast_kw, 0.0), voyage.propulsion.power_kw, voyage.propulsion.speed_kn)
 
 
-def _passage(voyage: Voyage, progress: Progress, left_s: float, mean_load_kw: float) -> Passage:
-    usual = min(tuning.USUAL_PLAN_PERIODS, math.ceil(left_s / tuning.SHORTEST_PLAN_PERIOD_S))
+def _dwells_left_s(setup: Setup, units: Mapping[str, UnitState]) -> tuple[dict[str, float], dict[str, float]]:
+    """By id: the least runs that are still to serve, and the least rests."""
+    run_left_s = {}
+    rest_left_s = {}
+    for i, timing in setup.plant.starters.items():
+        name = setup.ids[i]
+        unit = units[name]
+        served_s = 0.0 if unit.order else unit.dwell_s
+        if unit.is_ordered_to_run:
+            run_left_s[name] = max(timing.min_run_s - served_s, 0.0)
+        else:
+            rest_left_s[name] = max(timing.min_off_s - served_s, 0.0)
+    return run_left_s, rest_left_s
+
+
+def _into_s(forecast: Forecast, cycle: Cycle) -> float:
+    """Since its first leg began."""
+    if forecast.at and cycle.time:
+        return (cycle.time - forecast.at).total_seconds()
+    return cycle.forecast_age_s
+
+
+def _period_edges_s(voyage: Voyage, forecast: Forecast | None, left_s: float) -> Floats:
+    """From now. Calls at the quay are short, so they get as many periods as a plan may have."""
+    has_calls = forecast is not None and any(leg.shore for leg in forecast.legs)
+    wanted = tuning.MOST_PLAN_PERIODS if has_calls else tuning.USUAL_PLAN_PERIODS
+    usual = min(wanted, math.ceil(left_s / tuning.SHORTEST_PLAN_PERIOD_S))
     count = min(max(math.ceil(left_s / voyage.period_s - 0.01), usual), tuning.MOST_PLAN_PERIODS)
+    return np.linspace(0, left_s, count + 1)
+
+
+def _passage(
+    voyage: Voyage, progress: Progress, cycle: Cycle, edges_s: Floats, mean_load_kw: float
+) -> Passage:
+    forecast = cycle.snapshot.mission.forecast
+    if forecast and not voyage.aux_load_kw:
+        loads_kw = timetable.loads_kw(forecast, _into_s(forecast, cycle) + edges_s, mean_load_kw)
+    else:
+        loads_kw = _forecast_kw(voyage, progress.age_s + edges_s, mean_load_kw)
     return Passage(
         distance_nm=voyage.distance_nm - progress.sailed_nm,
-        aux_load_kw=_forecast_kw(voyage, progress.age_s + np.linspace(0, left_s, count + 1), mean_load_kw),
-        period_s=left_s / count,
+        aux_load_kw=loads_kw,
+        period_s=edges_s[-1] / len(loads_kw),
         max_speed_kn=voyage.max_speed_kn,
         eeoi=voyage.eeoi,
         propulsion=voyage.propulsion,

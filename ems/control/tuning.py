@@ -180,6 +180,8 @@ PLAN_LEAD_S = 300.0
 """The batteries aim for where the plan has them this much later, or they would always lag it."""
 LAST_PLAN_S = 60.0
 """Nothing is planned this near to the deadline."""
+CLOCK_STEP_S = 60.0
+"""A plan is made again if the wall clock is corrected by more than this: its deadline may have moved."""
 
 # Pandey's model of the load
 

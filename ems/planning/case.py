@@ -4,9 +4,9 @@ from typing import Any
 
 from pydantic import Field
 
-from ems.planning.plan import PlanRequest
+from ems.planning.plan import PlanRequest, ShorePeriod, check_shore
 from ems.plant.plant import COMPONENTS, Plant
-from ems.schema import Format1, Fraction, InputError, Strict, require_known
+from ems.schema import Format1, Fraction, InputError, NonNegative, Strict, require_known
 from ems.signals import Passage, Snapshot
 
 
@@ -30,26 +30,46 @@ class Case(Strict):
     damage: Damage = Field(default=Damage(), description="Default: none.")
     soc: dict[str, Fraction] = Field(default={}, description="By battery. Default: its `soc_initial`.")
     running: list[str] = Field(default=[], description="Gensets and engines that need no start at first.")
+    dwell_s: dict[str, NonNegative] = Field(
+        default={}, description="By genset or engine: how long it has run, or rested. Default: long enough."
+    )
+    shore: list[ShorePeriod] = Field(default=[], description="The periods at the quay.")
     rest_at_ends: bool = Field(default=False, description="Ramps also bind from rest and back to rest.")
 
     def check_against(self, plant: Plant) -> None:
         self.voyage.check_against(plant, ("voyage",))
         if not self.voyage.aux_load_kw:
             raise InputError("is missing; give the load in each period", ("voyage", "aux_load_kw"))
+        check_shore(self.shore, len(self.voyage.aux_load_kw), plant)
+        starters = [plant.units[i] for i in plant.starters]
         for kind, names, known, place in (
             ("unit", self.damage.units, plant.units, ("damage", "units")),
             ("bus", self.damage.buses, plant.buses, ("damage", "buses")),
             ("tie", self.damage.ties, plant.ties, ("damage", "ties")),
             ("battery", self.soc, [plant.units[i] for i in plant.stores], ("soc",)),
-            ("genset or engine", self.running, [plant.units[i] for i in plant.starters], ("running",)),
+            ("genset or engine", self.running, starters, ("running",)),
+            ("genset or engine", self.dwell_s, starters, ("dwell_s",)),
         ):
             for name in names:
                 require_known(kind, name, [one.id for one in known], place)
 
     def brief(self, plant: Plant) -> PlanRequest:
         """The request for this voyage's plan."""
+        run_left_s = {}
+        rest_left_s = {}
+        for name, dwell_s in self.dwell_s.items():
+            timing = plant.starters[plant.index[name]]
+            if name in self.running:
+                run_left_s[name] = max(timing.min_run_s - dwell_s, 0.0)
+            else:
+                rest_left_s[name] = max(timing.min_off_s - dwell_s, 0.0)
         return PlanRequest(
-            state=self._first_state(plant), passage=self.voyage, rest_at_ends=self.rest_at_ends
+            state=self._first_state(plant),
+            passage=self.voyage,
+            rest_at_ends=self.rest_at_ends,
+            shore=self.shore,
+            run_left_s=run_left_s,
+            rest_left_s=rest_left_s,
         )
 
     def _first_state(self, plant: Plant) -> Snapshot:

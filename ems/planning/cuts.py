@@ -156,9 +156,8 @@ def _is_shaft(block: Block) -> bool:
 
 def _typical_bus_price(blocks: list[Block]) -> float:
     """The least that a kW from any genset costs for a period."""
-    options = [
-        option for block in blocks if not (block.stored_kw or _is_shaft(block)) for option in block.options
-    ]
+    of_sets = [block for block in blocks if not (block.stored_kw or block.is_bought or _is_shaft(block))]
+    options = [option for block in of_sets for option in block.options]
     prices = [
         (option.cost / np.maximum(option.bus_kw, 1e-9)).min() for option in options if option.cost.any()
     ]

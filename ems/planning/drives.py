@@ -90,7 +90,7 @@ class Drives:
     def commitments(self, shaft: int) -> list[tuple[int, ...]]:
         """Each choice of a shaft's engines. Of alike ones, only the number matters."""
         alike: dict[tuple[int, float], list[int]] = {}
-        for i in self.engines[shaft]:
+        for i in self._inputs.in_running_order(self.engines[shaft]):
             alike.setdefault((self._specs["design"][i], self._inputs.high_kw(i)), []).append(i)
         choices = product(*([units[:n] for n in range(len(units) + 1)] for units in alike.values()))
         return [tuple(i for units in choice for i in units) for choice in choices]

@@ -56,7 +56,7 @@ class Evaluator:
         evaluated = []
         for t, running in enumerate(self._schedule.running):
             problem = problem._replace(shafts=self._shaft_demands(t))
-            ship = self._dispatch(t, problem.locked(running))
+            ship = self._dispatch(t, self._with_shore(t, problem).locked(running))
             problem = self._with_charge_after(problem, ship)
             evaluated.append(self._account(t, ship, problem, self._starts(running - was_running)))
             was_running = running
@@ -67,6 +67,14 @@ class Evaluator:
         return [
             ShaftDemand(kw, law.rpm_at_kw(kw)) for law, kw in zip(self._drives.laws, shafts_kw, strict=True)
         ]
+
+    def _with_shore(self, t: int, problem: Problem) -> Problem:
+        if not self._inputs.is_ashore[t]:
+            return problem
+        limits_kw = self._inputs.shore_kw
+        return problem.with_units(
+            {i: problem.units[i]._replace(available=True, max_kw=kw) for i, kw in limits_kw.items()}
+        )
 
     def _dispatch(self, t: int, problem: Problem) -> ShipDispatch:
         """The balanced dispatch that is nearest to the scheduled one."""
@@ -152,7 +160,8 @@ class Evaluator:
         if shafts_kw.sum() < sum(shaft.demand_kw for shaft in after.shafts) - NEGLIGIBLE_KW:
             speed_kn = self._drives.speed_kn(shafts_kw.sum())
         fuel_kg = 3.6 * ship.objectives[FUEL] * inputs.hours + starts.fuel_kg
-        money = ship.objectives[LCC] * inputs.hours + starts.money
+        bought_per_h = sum(inputs.shore_prices(i)[t] * ship.dispatch.kw[i] for i in inputs.shore_kw)
+        money = (ship.objectives[LCC] + bought_per_h) * inputs.hours + starts.money
         switches = zip(plant.zones, ship.layout.switches, strict=False)
         period = Period(
             start_s=t * inputs.passage.period_s,

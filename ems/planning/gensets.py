@@ -120,8 +120,9 @@ def _firm_power(inputs: Inputs, builder: ModelBuilder, members: list[int], runni
 
 def assign_gensets(inputs: Inputs, group: Group, solution: Solution) -> list[dict[int, float]]:
     """By period: the power of each set that runs. The longest rested starts, and the longest run stops."""
-    running = [i for i in group.members if inputs.readings[i].running]
-    resting = [i for i in group.members if i not in running]
+    members = sorted(group.members, key=inputs.dwell_left_s)
+    running = [i for i in members if i in inputs.running]
+    resting = [i for i in members if i not in running]
     counts = [solution.values[piece.sets].astype(int) for piece in group.pieces]
     totals_kw = [solution.of(piece.power_kw) for piece in group.pieces]
     assigned = []

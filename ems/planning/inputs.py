@@ -7,13 +7,16 @@ import numpy as np
 
 from ems.dispatch.builder import ProblemBuilder
 from ems.dispatch.kernel import Kernel
-from ems.dispatch.problem import Problem
+from ems.dispatch.problem import Commitment, Problem
 from ems.dispatch.wiring import off_faulted_buses, read_switches, read_topology
-from ems.jit import Floats
+from ems.jit import Flags, Floats
 from ems.planning.plan import PlanRequest
 from ems.plant.capabilities import Capabilities
 from ems.plant.grid import DARK
 from ems.signals import DEFAULT_MISSION
+
+NEGLIGIBLE_DWELL = 0.1
+"""Of a period. A set with a minute of rest to serve is not kept out of a whole hour."""
 
 
 class Inputs:
@@ -29,7 +32,10 @@ class Inputs:
         self.periods = len(self.passage.aux_load_kw)
         self.hours = self.passage.period_s / 3600
         """The length of a period."""
-        self.has_prices = self.plant.fuel_price_per_kg is not None
+        buys_all_energy = bool(request.shore) and not self.plant.starters
+        self.has_prices = self.plant.fuel_price_per_kg is not None or buys_all_energy
+        self.is_ashore = np.isin(np.arange(self.periods), [one.period for one in request.shore])
+        """By period."""
         self.load_kw: Floats = np.multiply.outer(self.passage.aux_load_kw, self.grid.shares)
         """By period, zone and class."""
 
@@ -44,7 +50,12 @@ class Inputs:
         """By unit."""
         for n, island in enumerate(self.topology.islands):
             self.island_of[list(island.units)] = n
+        self.running = frozenset(filter(self._runs_at_first, self.plant.starters))
+        """At the beginning."""
         self.problem = self._first_problem()
+        """At sea."""
+        self.shore_kw = self._shore_limits_kw()
+        """The most that each usable connection gives at the quay."""
 
     @property
     def max_co2_kg_per_nm(self) -> float:
@@ -72,6 +83,49 @@ class Inputs:
         """Rounded up."""
         return math.ceil(duration_s / self.passage.period_s - 1e-9)
 
+    def dwell_left_s(self, i: int) -> float:
+        """What is left, at the beginning, of a unit's least run if it runs, or else of its least rest."""
+        left_s = self.request.run_left_s if i in self.running else self.request.rest_left_s
+        return left_s.get(self.plant.units[i].id, 0.0)
+
+    def is_held(self, i: int) -> Flags:
+        """By period: whether that still binds."""
+        periods_left = self.dwell_left_s(i) / self.passage.period_s
+        return np.arange(self.periods) < periods_left - NEGLIGIBLE_DWELL
+
+    def in_running_order(self, units: list[int]) -> list[int]:
+        """Those that run, with the last to be free to stop first; and then the rest, as they may start."""
+        running = sorted((i for i in units if i in self.running), key=self.dwell_left_s, reverse=True)
+        resting = sorted((i for i in units if i not in self.running), key=self.dwell_left_s)
+        return running + resting
+
+    def shore_prices(self, i: int) -> Floats:
+        """Of a kWh through a connection, by period."""
+        purchase = self.plant.capabilities[i].purchase
+        assert purchase is not None
+        prices = np.full(self.periods, purchase.price_per_kwh, float)
+        for one in self.request.shore:
+            if one.price_per_kwh is not None:
+                prices[one.period] = one.price_per_kwh
+        return prices
+
+    def _runs_at_first(self, i: int) -> bool:
+        """A unit that is starting counts as running, and one that is stopping as at rest."""
+        name = self.plant.units[i].id
+        if name in self.request.rest_left_s:
+            return False
+        return name in self.request.run_left_s or bool(self.readings[i].running)
+
+    def _shore_limits_kw(self) -> dict[int, float]:
+        """A live limit counts only while the cable is in, since it is the quay's."""
+        limits_kw = {}
+        for i in self.plant.where(lambda able: able.purchase):
+            reading = self.readings[i]
+            if reading.available and self._may_be_used(i):
+                live_kw = self.problem.units[i].max_kw if reading.is_connected() else math.inf
+                limits_kw[i] = min(self.plant.capabilities[i].rated_kw, live_kw)
+        return limits_kw
+
     def _first_problem(self) -> Problem:
         """The plant at the beginning, with no mission, and with every unit free to be commanded."""
         state = self.request.state.model_copy(update={"mission": DEFAULT_MISSION})
@@ -80,11 +134,13 @@ class Inputs:
             unit._replace(available=unit.available and self._is_planned(i), local=False, is_fixed=False)
             for i, unit in enumerate(problem.units)
         ]
-        return problem._replace(units=units)
+        return problem._replace(units=units, commitment=Commitment(self.running))
 
     def _is_planned(self, i: int) -> bool:
-        """The programme has no model of any other source, such as shore power."""
+        """At sea, the programme has no model of any other source."""
         able = self.plant.capabilities[i]
-        has_model = able.starts or able.stores or able.converts
+        return (able.starts or able.stores or able.converts) and self._may_be_used(i)
+
+    def _may_be_used(self, i: int) -> bool:
         is_barred = self.plant.units[i].id in self.request.state.mission.limits.barred
-        return has_model and not is_barred and bool(self.island_of[i] != DARK)
+        return not is_barred and bool(self.island_of[i] != DARK)

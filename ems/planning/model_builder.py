@@ -22,6 +22,8 @@ class Aim(Enum):
     NON_VITAL_SHED = auto()
     OVERSHOOT = auto()
     """The distance sailed beyond the port."""
+    DWELL_CUT_SHORT = auto()
+    """Of the least runs and rests that were still to serve at the beginning."""
     UNDER_LEAST_LOAD = auto()
     RESERVE_LACKING = auto()
     COST = auto()
@@ -30,7 +32,10 @@ class Aim(Enum):
 
 
 class Option(NamedTuple):
-    """One choice within a block. Its arrays list the operating points that can be mixed under it."""
+    """One choice within a block. Its arrays list the operating points that can be mixed under it.
+
+    Those of shore power, which change with the period, have the shape (periods, 1, points).
+    """
 
     cost: Floats
     bus_kw: Floats
@@ -55,6 +60,7 @@ class Block(NamedTuple):
     cost: Sequence[Term] = ()
     stored_kw: Sequence[Term] = ()
     """A battery's power."""
+    is_bought: bool = False
 
 
 class FirmPower(NamedTuple):

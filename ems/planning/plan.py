@@ -3,10 +3,30 @@
 from pydantic import Field
 
 from ems.plant.network import NetworkMode
-from ems.schema import Lenient, Strict, Time
+from ems.plant.plant import Plant
+from ems.schema import InputError, Lenient, NonNegative, Strict, Time
 from ems.signals import LoadsReading, Passage, Snapshot
 
 TIME_LIMIT_S = 20.0
+
+
+class ShorePeriod(Strict):
+    """A period at the quay. Shore power is connected, and the ship lies still."""
+
+    period: int = Field(ge=0, description="Its place in `aux_load_kw`, counted from 0.")
+    price_per_kwh: NonNegative | None = Field(default=None, description="In place of the plant file's.")
+
+
+def check_shore(shore: list[ShorePeriod], periods: int, plant: Plant) -> None:
+    if shore and not any(able.purchase for able in plant.capabilities):
+        raise InputError(f"plant '{plant.name}' has no 'shore' connection", ("shore",))
+    for n, one in enumerate(shore):
+        if one.period >= periods:
+            raise InputError(f"the voyage has periods 0 to {periods - 1}", ("shore", n, "period"))
+        if any(earlier.period == one.period for earlier in shore[:n]):
+            raise InputError(f"{one.period} is given twice", ("shore", n, "period"))
+        if one.price_per_kwh and plant.starters and not plant.fuel_price_per_kg:
+            raise InputError("needs the plant's 'fuel_price_per_kg'", ("shore", n, "price_per_kwh"))
 
 
 class PlanRequest(Strict):
@@ -15,6 +35,13 @@ class PlanRequest(Strict):
     state: Snapshot = Field(description="The damage, the batteries, what runs, and the mission's limits.")
     passage: Passage = Field(description="There is a period for each value of its forecast.")
     rest_at_ends: bool = Field(default=False, description="Ramps also bind from rest and back to rest.")
+    shore: list[ShorePeriod] = Field(default=[], description="The periods at the quay.")
+    run_left_s: dict[str, NonNegative] = Field(
+        default={}, description="By unit that runs or is starting: what is left of its least run."
+    )
+    rest_left_s: dict[str, NonNegative] = Field(
+        default={}, description="By unit that is at rest: what is left of its least rest."
+    )
     seq: int = Field(default=0, description="Returned in the plan.")
     time: Time | None = Field(default=None, description="When the first period begins.")
     reason: str = Field(default="", description="Returned in the plan.")
@@ -49,12 +76,14 @@ class Plan(Lenient):
     distance_nm: float = Field(description="How far the ship gets by the deadline.")
     shortfall_nm: float = Field(description="How far that is from the port.")
     shed_kwh: float = Field(description="All load that goes unserved.")
-    cost: float = Field(description="Fuel, running, starts and wear, without penalties.")
+    cost: float = Field(description="Fuel, shore power, running, starts and wear, without penalties.")
     cost_unit: str = Field(description="`money` in the plant file's prices, or `kg` of fuel if it has none.")
     fuel_kg: float = Field(description="With the fuel for starts.")
-    co2_kg: float = Field(description="From that fuel.")
+    co2_kg: float = Field(description="From that fuel, and from shore power.")
     gap: float | None = Field(description="The cost is proven within this part of the least. Null: no proof.")
-    unmet: list[str] = Field(description="Of `eeoi`, `reserve`, `min_kw` and `time_limit`, those not kept.")
+    unmet: list[str] = Field(
+        description="Of `eeoi`, `dwell`, `reserve`, `min_kw` and `time_limit`, those not kept."
+    )
     first_soc: dict[str, float] = Field(description="Of each battery that is used, at the beginning.")
     period_s: float = Field(description="The length of each period.")
     periods: list[Period] = Field(description="In order.")

@@ -8,7 +8,7 @@ from ems.planning.drives import Drives
 from ems.planning.evaluation import EvaluatedPeriod, Evaluator
 from ems.planning.inputs import Inputs
 from ems.planning.lexicographic import NEGLIGIBLE
-from ems.planning.plan import TIME_LIMIT_S, Plan, PlanRequest
+from ems.planning.plan import TIME_LIMIT_S, Plan, PlanRequest, check_shore
 from ems.planning.schedule import Outcome, VoyageModel
 from ems.plant.plant import Plant
 from ems.schema import InputError
@@ -26,6 +26,7 @@ def make_plan(plant: Plant, request: PlanRequest, time_limit_s: float = TIME_LIM
     request.passage.check_against(plant, ("passage",))
     if not request.passage.aux_load_kw:
         raise InputError("is missing; give the load in each period", ("passage", "aux_load_kw"))
+    check_shore(request.shore, len(request.passage.aux_load_kw), plant)
     inputs = Inputs(Kernel(plant), request)
     outcome, evaluated = _schedule_within_eeoi(inputs, time_limit_s)
     return _plan(inputs, outcome, evaluated)
@@ -39,7 +40,7 @@ def _schedule_within_eeoi(inputs: Inputs, time_limit_s: float) -> tuple[Outcome,
     """
     drives = Drives(inputs)
     tightening = 1.0
-    waived = np.zeros(inputs.periods, bool)
+    waived = inputs.is_ashore.copy()
     for _ in range(EEOI_TRIES):
         outcome = VoyageModel(inputs, drives, tightening, waived).solve(time_limit_s)
         evaluated = Evaluator(inputs, drives, outcome.schedule).evaluate()
@@ -54,11 +55,11 @@ def _schedule_within_eeoi(inputs: Inputs, time_limit_s: float) -> tuple[Outcome,
 
 
 def _eeoi_ratios(inputs: Inputs, evaluated: list[EvaluatedPeriod]) -> Floats:
-    """Each period's CO2 over what the ceiling allows."""
+    """Each period's CO2 over what the ceiling allows. There is no ceiling at the quay."""
     co2_kg_per_h = np.array([one.co2_kg_per_h for one in evaluated])
     speed_kn = np.array([one.period.speed_kn for one in evaluated])
     allowed_kg_per_h: Floats = inputs.max_co2_kg_per_nm * (speed_kn + 1e-6)
-    return np.asarray(co2_kg_per_h / allowed_kg_per_h)
+    return np.where(inputs.is_ashore, 0.0, co2_kg_per_h / allowed_kg_per_h)
 
 
 def _plan(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) -> Plan:
@@ -99,6 +100,7 @@ def _gap(outcome: Outcome, true_cost: float) -> float | None:
 def _unmet(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) -> list[str]:
     is_broken = {
         "eeoi": _eeoi_ratios(inputs, evaluated).max() > 1,
+        "dwell": outcome.cuts_a_dwell_short,
         "reserve": outcome.reserve_lacking_kwh > 1e-3,
         "min_kw": any(one.under_least_load for one in evaluated),
         "time_limit": not outcome.in_time,

@@ -16,6 +16,7 @@ from ems.planning.model_builder import Aim, ModelBuilder
 from ems.planning.network import add_network
 from ems.planning.programme import Solution
 from ems.planning.propulsion import add_propulsion, cover_distance, keep_eeoi
+from ems.planning.shore import add_shore
 
 
 class Schedule(NamedTuple):
@@ -40,6 +41,7 @@ class Outcome(NamedTuple):
     eeoi_excess_kg: Floats
     """By period."""
     reserve_lacking_kwh: float
+    cuts_a_dwell_short: bool
     in_time: bool
 
 
@@ -52,6 +54,7 @@ class VoyageModel:
         self._builder = builder
         self._genset_groups = add_gensets(inputs, builder)
         add_batteries(inputs, builder)
+        add_shore(inputs, builder)
         self._engines_running = add_propulsion(inputs, builder, drives)
         self._network = add_network(inputs, builder)
         cover_distance(inputs, builder)
@@ -66,6 +69,7 @@ class VoyageModel:
             cost_bound=cost_bound,
             eeoi_excess_kg=solution.of(aims[Aim.EEOI_EXCESS]),
             reserve_lacking_kwh=solution.total(aims[Aim.RESERVE_LACKING]),
+            cuts_a_dwell_short=solution.total(aims[Aim.DWELL_CUT_SHORT]) > 0.5,
             in_time=in_time,
         )
 

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from ems.jit import Ints
 from ems.planning.inputs import Inputs
 from ems.planning.model_builder import Aim, ModelBuilder
 from ems.planning.programme import EARLIER, FIRST, LAST, LATER, Terms, during, moving_sum, negated, scaled
@@ -37,17 +40,38 @@ def count_starts(inputs: Inputs, builder: ModelBuilder, members: list[int], runn
     cost = float(inputs.cost(start_stop.start_fuel_kg, start_stop.start_cost))
     run_periods = inputs.periods_in(start_stop.min_run_s)
     rest_periods = inputs.periods_in(start_stop.min_off_s)
-    if cost == 0 and max(run_periods, rest_periods) <= 1:
+    held_on = _held(inputs, [i for i in members if i in inputs.running])
+    held_off = _held(inputs, [i for i in members if i not in inputs.running])
+    if cost == 0 and max(run_periods, rest_periods) <= 1 and not (held_on.any() or held_off.any()):
         return
     programme = builder.programme
     starts = programme.variables()
     stops = programme.variables()
     running_before: Terms = [*running, (-1, starts), (1, stops)]
-    running_now = sum(bool(inputs.readings[i].running) for i in members)
+    running_now = len(inputs.running.intersection(members))
     programme.equate(during(running_before, FIRST), running_now)
     programme.equate(during(running_before, LATER) + negated(during(running, EARLIER)), 0)
     builder.aims[Aim.COST].append((cost, starts))
-    if run_periods > 1:
-        programme.require([*negated(running), moving_sum(starts, run_periods)], high=0)
-    if rest_periods > 1:
-        programme.require([*running, moving_sum(stops, rest_periods)], high=len(members))
+    if run_periods > 1 or held_on.any():
+        must_run = [moving_sum(starts, run_periods), *_released(builder, held_on)]
+        programme.require([*negated(running), *must_run], high=-held_on)
+    if rest_periods > 1 or held_off.any():
+        must_rest = [moving_sum(stops, rest_periods), *_released(builder, held_off)]
+        programme.require([*running, *must_rest], high=len(members) - held_off)
+
+
+def _held(inputs: Inputs, units: list[int]) -> Ints:
+    """By period: how many of them are still serving a least run or rest from before the plan."""
+    held = np.zeros(inputs.periods, int)
+    for i in units:
+        held += inputs.is_held(i)
+    return held
+
+
+def _released(builder: ModelBuilder, held: Ints) -> Terms:
+    """Less those that are let off for a higher aim, so that there is always a plan."""
+    if not held.any():
+        return []
+    released = builder.programme.variables(high=held)
+    builder.aims[Aim.DWELL_CUT_SHORT].append((1, released))
+    return [(-1, released)]

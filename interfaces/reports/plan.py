@@ -11,6 +11,7 @@ from interfaces.reports.units import capacities_kwh, ids_where, mean_soc_percent
 
 _UNMET = {
     "eeoi": "The EEOI ceiling cannot be kept in every period.",
+    "dwell": "A least run or rest that was still to serve has to be cut short.",
     "reserve": "The reserve cannot be kept in every period.",
     "min_kw": "A set has to run under its least load.",
     "time_limit": "The search ran out of time; a longer --time-limit-s may find a better plan.",
@@ -53,6 +54,8 @@ def columns(plant: Plant, plan: Plan) -> dict[str, list[str]]:
         table[f"{name} kW"] = [
             f"{one.power_kw[name]:,.0f}" if name in one.running else "off" for one in periods
         ]
+    for name in _connections_used(plant, plan):
+        table[f"{name} kW"] = [f"{one.power_kw[name]:,.0f}" for one in periods]
     if stores := [name for name in capacities_kwh(plant) if name in periods[0].soc]:
         table["Batteries kW"] = [f"{sum(one.power_kw[name] for name in stores):z,.0f}" for one in periods]
         table["SoC %"] = [f"{mean_soc_percent(plant, one.soc):.0f}" for one in periods]
@@ -69,6 +72,11 @@ def columns(plant: Plant, plan: Plan) -> dict[str, list[str]]:
 def _units_that_run(plant: Plant, plan: Plan) -> list[str]:
     started = ids_where(plant, lambda able: able.starts)
     return [name for name in started if any(name in period.running for period in plan.periods)]
+
+
+def _connections_used(plant: Plant, plan: Plan) -> list[str]:
+    connections = ids_where(plant, lambda able: able.purchase)
+    return [name for name in connections if any(period.power_kw[name] for period in plan.periods)]
 
 
 def situation(case: Case, plan: Plan) -> str:
@@ -103,7 +111,7 @@ def _schedule(plant: Plant, plan: Plan) -> Any:
     if stores:
         heights_px["State of charge, %"] = 170
     figure = stacked(list(heights_px), list(heights_px.values()), "Hours")
-    names = _units_that_run(plant, plan) + stores
+    names = _units_that_run(plant, plan) + _connections_used(plant, plan) + stores
     colours = dict(zip(names, cycle(COLOURS)))
     for name, colour in colours.items():
         kw = [one.power_kw[name] for one in periods]

@@ -1,0 +1,31 @@
+"""Shore power in the programme. In a period at the quay the ship lies still, and may buy energy."""
+
+import numpy as np
+
+from ems.planning.inputs import Inputs
+from ems.planning.model_builder import Block, FirmPower, ModelBuilder, Option
+
+
+def add_shore(inputs: Inputs, builder: ModelBuilder) -> None:
+    if not inputs.is_ashore.any():
+        return
+    builder.programme.require([(1, builder.speed_kn[inputs.is_ashore])], high=0)
+    for i in inputs.shore_kw:
+        _add_connection(inputs, builder, i)
+
+
+def _add_connection(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
+    programme = builder.programme
+    most_kw = inputs.shore_kw[i] * inputs.is_ashore
+    cost_of_a_kw = inputs.cost(0.0, inputs.shore_prices(i)) * inputs.hours
+    bought_kw = programme.variables(high=most_kw)
+
+    island = inputs.island_of[i]
+    ends_kw = np.multiply.outer(most_kw, [[0, 1]])
+    option = Option(cost_of_a_kw[:, None, None] * ends_kw, ends_kw)
+    builder.add_block(island, Block([option], cost=[(cost_of_a_kw, bought_kw)], is_bought=True))
+    builder.power_kw[i].append((1, bought_kw))
+    builder.islands[island].supply_kw.append((1, bought_kw))
+    if inputs.problem.reserve.keeps_reserve:
+        firm_kw = programme.variables(high=inputs.plant.capabilities[i].firmness * most_kw)
+        builder.islands[island].firm.append(FirmPower([(1, firm_kw)], [(1, firm_kw)]))
