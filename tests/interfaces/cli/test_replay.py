@@ -73,6 +73,30 @@ def test_a_damaged_ship_on_a_voyage_replays_exactly_from_every_opening(tmp_path)
         assert one.setpoints.model_dump(exclude=left_out) == one.cycle.setpoints.model_dump(exclude=left_out)
 
 
+@pytest.mark.parametrize("name", ["battery-ferry", "plug-in-ferry"])
+def test_a_battery_ship_on_a_timetable_replays_exactly_from_every_opening(tmp_path, name):
+    """Its forecast is learnt for the first crossing, and given from the second on."""
+    legs = [{"duration_s": 900, "aux_load_kw": 500}, {"duration_s": 300, "aux_load_kw": 100, "shore": True}]
+    mission = {"forecast": {"legs": legs, "repeat": True}, "soc_target": {"soc": 0.9, "in_s": 600}}
+    scenario = {
+        "format": 1,
+        "load_noise": 0.03,
+        "legs": [*legs, legs[0] | {"mission": mission}, legs[1], *legs],
+    }
+    (tmp_path / "s.yaml").write_text(json.dumps(scenario))
+    write_journal(tmp_path / "j", read_plant(name), str(tmp_path / "s.yaml"), 3600, 600_000, step_s=7)
+    records = list(read_journal([tmp_path / "j"], pytest.fail))
+    openings = [record for record in records if isinstance(record, Opening)]
+    assert {bool(one.memory.forecast_age_s) for one in openings if one.memory.run.islands} == {True, False}
+    assert max(len(one.model_dump_json()) for one in openings) < 100_000
+    cycles = list(replay(records, code()))
+    assert any(one.setpoints.warnings for one in cycles)
+    for one in cycles:
+        assert one.exact
+        left_out = {"mission"}
+        assert one.setpoints.model_dump(exclude=left_out) == one.cycle.setpoints.model_dump(exclude=left_out)
+
+
 def test_replay_shows_where_another_mission_or_plant_would_differ(journal, ems, tmp_path):
     status, quiet = replayed(ems, journal, "--mode", "noise")
     assert (status, quiet["different"] > 0) == (0, True)

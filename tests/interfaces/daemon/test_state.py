@@ -6,12 +6,15 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 
+from ems import Controller, Snapshot
 from ems.control.state import State
 from interfaces.mqtt import topics
 from interfaces.mqtt.embedded import free_port
+from tests.builders import battery, genset, plant
 from tests.interfaces.conftest import SETPOINTS, STATUS, feed, get, scrape, until
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -52,16 +55,36 @@ async def test_running_hours_and_the_mission_outlast_a_restart(rig, tmp_path):
     rig.telemetry[topics.PMS] = {"aux_load_kw": 900}
     first = rig.start(state_dir=tmp_path / "first")
     await rig.run(1)
-    rig.publish(topics.MISSION, {"mode": "lcc"})
+    rig.publish(topics.MISSION, {"mode": "lcc", "forecast": [{"duration_s": 900, "aux_load_kw": 900}]})
     await rig.run(4)
     await first.stop()
     assert "run" not in json.loads((tmp_path / "first/state.json").read_bytes())
     shutil.copytree(tmp_path / "first", tmp_path / "second")  # this process still holds the first's lock
 
     second = rig.start(state_dir=tmp_path / "second")
-    (setpoints,) = await rig.run(1)
+    setpoints, _ = await rig.run(2)  # a period's running is counted when it is over
     assert running_s(second) > running_s(first) > 2
     assert setpoints["mission"]["mode"] == "lcc"
+    assert setpoints["mission"]["forecast"]["legs"][0]["duration_s"] == 900
+    await second.stop()
+    saved = json.loads((tmp_path / "second/state.json").read_bytes())
+    assert saved["forecast_age_s"] > 4
+
+
+def test_the_state_stops_growing_even_if_the_load_goes_everywhere():
+    """By half way the margins have all their samples, and the forecast most moves between bands."""
+    quay = {"id": "quay", "max_kw": 1000}
+    ship = plant(genset(start_time_s=300), batteries=[battery()], shore=[quay], overload_risk=0.05)
+    controller = Controller(ship, period_s=300)
+    rng = np.random.default_rng(0)
+    sizes = []
+    for n in range(4000):
+        pms = {"aux_load_kw": 1000 * rng.random() ** 2, "shore": {"quay": {"connected": rng.random() < 0.5}}}
+        controller.step(Snapshot(pms=pms, bms={"batteries": {"bat": {"soc": 0.6}}}), 300 * n)
+        if n % 2000 == 1999:
+            sizes.append(len(controller.memory().model_dump_json(exclude={"run"}, exclude_none=True)))
+    assert controller.memory().margins
+    assert sizes[1] < min(1.3 * sizes[0], 100_000)
 
 
 @pytest.mark.parametrize("content", [b'{"format": 1, "units": {"dg1": {"runn', b'{"format": 99}'])

@@ -1,0 +1,64 @@
+"""A controller carries on from the state that release 0c877bb stored."""
+
+from datetime import timedelta
+
+import pytest
+from pytest import approx
+
+from ems import Controller
+from tests.builders import genset, plant, state
+from tests.promises import internals
+from tests.promises.test_stored import HERE, read_state
+
+FOLDER = HERE / "stored/0c877bb/state"
+STORED = read_state(FOLDER)
+
+
+def resumed(ship, period_s, inputs, cycles=1):
+    """The first cycle is at the very moment that the state was saved, so that nothing has aged."""
+    saved = internals.State.model_validate_json((FOLDER / "state.json").read_bytes())
+    controller = Controller(ship, period_s)
+    controller.recall(saved)
+    for n in range(cycles):
+        controller.step(inputs, n * period_s, saved.time + timedelta(seconds=n * period_s))
+    return controller
+
+
+@pytest.fixture(scope="module")
+def as_it_was():
+    """The plant, the period, and the last inputs."""
+    records = internals.open_journal(FOLDER)
+    cycles = [record for record in records if record.kind == "cycle"]
+    return records[0].plant, records[0].period_s, cycles[-1].inputs
+
+
+def stored_again(controller):
+    return controller.memory().model_dump(mode="json", exclude_none=True)
+
+
+@pytest.mark.parametrize("key", ["units", "zones", "mission", "mission_age_s", "voyage"])
+def test_counters_dwell_times_mission_and_voyage_are_exactly_as_they_were(as_it_was, key):
+    assert stored_again(resumed(*as_it_was))[key] == STORED[key]
+
+
+def test_the_voyage_is_planned_for_what_is_left_of_it(as_it_was):
+    passage = resumed(*as_it_was).brief().passage
+    assert passage.distance_nm == 20 - STORED["voyage"]["sailed_nm"]
+    assert passage.period_s * len(passage.aux_load_kw) == approx(7200 - STORED["voyage"]["age_s"])
+
+
+@pytest.mark.parametrize("load", STORED["margins"])
+def test_the_margins_go_on_learning_from_where_they_were(as_it_was, load):
+    before = STORED["margins"][load]
+    after = stored_again(resumed(*as_it_was, cycles=12))["margins"][load]
+    for key in ("errors_kw", "peaks_kw"):
+        assert after[key][: len(before[key])] == before[key]
+        assert len(after[key]) > len(before[key])
+
+
+@pytest.mark.parametrize("load_kw", [0, 100])
+def test_the_forecast_begins_with_the_recent_load(load_kw):
+    (chain,) = resumed(plant(genset("dg1")), 15, state(load_kw)).memory().forecasts.values()
+    recent, present = chain.bands.values()
+    assert recent.point.total_kw == approx(STORED["factors"]["recent_load_kw"])
+    assert present.point.total_kw == approx(load_kw, abs=1)
