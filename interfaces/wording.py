@@ -10,6 +10,12 @@ CONTROLLERS = {
     "peak-shaving": "Peak shaving",
     "hindsight": "Hindsight",
 }
+WARNINGS = {
+    "energy_short": "The batteries will run out before they can be charged",
+    "target_at_risk": "The charge target cannot be reached in time",
+    "target_missed": "The charge target was missed",
+}
+"""Those of the setpoints, without their figures."""
 
 
 def doing(able: Capabilities, run: bool, kw: float) -> str:

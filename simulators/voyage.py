@@ -72,11 +72,11 @@ class ScenarioVoyage:
         mission: Mission | None = None,
         until_s: float | None = None,
     ) -> None:
-        """`mission` replaces the scenario's own, and `until_s` its end."""
+        """`mission` replaces the scenario's own, but for their forecasts, and `until_s` its end."""
         self._until_s = until_s or scenario.duration_s
         self.scenario = scenario
         self.step_s = step_s
-        self._mission = mission
+        self._missions = _replaced(scenario.missions, mission) if mission else scenario.missions
         self.epoch = SCENARIO_EPOCH
         self.seed = scenario.seed
         self.sensor_noise = scenario.sensor_noise
@@ -112,7 +112,7 @@ class ScenarioVoyage:
                 now_s=now_s,
                 duration_s=self.step_s,
                 aux_kw=noisy_kw + pulse_kw,
-                mission=self._mission or scenario.missions[index],
+                mission=self._missions[index],
                 speed_kn=leg.speed_kn,
                 wave_factor=1 + leg.waves * swell / len(WAVE_PERIODS_S),
                 shore=leg.shore,
@@ -131,6 +131,14 @@ class ScenarioVoyage:
         into_s = now_s + self.step_s / 2 - self.scenario.starts_s[index]
         left = max(1 - into_s / leg.ramp_s, 0.0) if leg.ramp_s else 0.0
         return (leg.aux_load_kw or 0) * (1 - left) + (before.aux_load_kw or 0) * left
+
+
+def _replaced(missions: list[Mission], other: Mission) -> list[Mission]:
+    if other.forecast:
+        return [other] * len(missions)
+    return [
+        other.model_copy(update={"forecast": one.forecast}) if one.forecast else other for one in missions
+    ]
 
 
 @dataclass(frozen=True)

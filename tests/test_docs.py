@@ -6,7 +6,7 @@ import yaml
 from pytest import approx
 
 from docs.generate import current
-from ems import Plant, Solver
+from ems import Mission, Plant, Solver
 from interfaces.files.documents import read_plant, read_scenario
 from tests.builders import powers, running, state
 
@@ -32,6 +32,13 @@ def test_the_examples_work(tmp_path, frigate, capsys):
     assert read_scenario(str(path), frigate).duration_s == 2400
     exec(example("architecture.md", "python"), {})
     assert capsys.readouterr().out.startswith("run dg1, dg2")
+
+
+def test_the_timetable_fits_a_plug_in_ferry():
+    text = (ROOT / "docs/mqtt.md").read_text(encoding="utf-8")
+    mission = Mission.model_validate_json(re.search(r"### A timetable.*?```json(.*?)```", text, re.S)[1])
+    mission.check_against(read_plant("plug-in-ferry"))
+    assert sum(leg.duration_s for leg in mission.forecast.legs) == 3600
 
 
 def solved(page, snapshot):

@@ -114,6 +114,39 @@ tests:
               summary: "The port cannot be reached by the deadline."
               action: "Tell the bridge. The plan on ship/ems/plan says how far the ship can get."
   - interval: 5s
+    input_series: [{series: 'ems_warning{warning="energy_short"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsEnergyShort, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsEnergyShort
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, warning: energy_short}
+            exp_annotations:
+              summary: "The batteries will run out before they can be charged."
+              action: "Tell the bridge to slow down or to charge sooner, or make a set available. The setpoints say how long is left."
+  - interval: 5s
+    input_series: [{series: 'ems_warning{warning="target_at_risk"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsChargeTargetAtRisk, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsChargeTargetAtRisk
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, warning: target_at_risk}
+            exp_annotations:
+              summary: "The charge target cannot be reached in time."
+              action: "Make another source available, reduce the load, or move the target."
+  - interval: 5s
+    input_series: [{series: 'ems_warning{warning="target_missed"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsChargeTargetMissed, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsChargeTargetMissed
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, warning: target_missed}
+            exp_annotations:
+              summary: "The charge target was missed."
+              action: "Tell mission management. The EMS goes on charging as fast as it can."
+  - interval: 5s
     input_series: [{series: 'ems_plan_failures_total', values: 3x40 3+1x40}]
     alert_rule_test:
       - {alertname: EmsPlannerFails, eval_time: 3m, exp_alerts: []}

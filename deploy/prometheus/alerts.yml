@@ -69,6 +69,27 @@ groups:
         annotations:
           summary: "The port cannot be reached by the deadline."
           action: "Tell the bridge. The plan on ship/ems/plan says how far the ship can get."
+      - alert: EmsEnergyShort
+        expr: ems_warning{warning="energy_short"} == 1
+        for: 10s
+        labels: {severity: critical}
+        annotations:
+          summary: "The batteries will run out before they can be charged."
+          action: "Tell the bridge to slow down or to charge sooner, or make a set available. The setpoints say how long is left."
+      - alert: EmsChargeTargetAtRisk
+        expr: ems_warning{warning="target_at_risk"} == 1
+        for: 10s
+        labels: {severity: warning}
+        annotations:
+          summary: "The charge target cannot be reached in time."
+          action: "Make another source available, reduce the load, or move the target."
+      - alert: EmsChargeTargetMissed
+        expr: ems_warning{warning="target_missed"} == 1
+        for: 10s
+        labels: {severity: warning}
+        annotations:
+          summary: "The charge target was missed."
+          action: "Tell mission management. The EMS goes on charging as fast as it can."
       - alert: EmsPlannerFails
         expr: increase(ems_plan_failures_total[10m]) > 1
         labels: {severity: warning}

@@ -61,9 +61,9 @@ def mission(
         logs.configure()
         asyncio.run(_follow(address, legs, Clock(time_scale)))
         return
-    message = _from_flags(mode, weights, model)
-    asyncio.run(mission_stub.publish_once(address, message))
-    print(encode(message) if as_json else f"published mission: {message.label}")
+    message = asyncio.run(mission_stub.publish_once(address, _from_flags(mode, weights, model)))
+    kept = ", with the forecast in force" if message.forecast else ""
+    print(encode(message) if as_json else f"published mission: {message.label}{kept}")
 
 
 async def _follow(broker: Broker, scenario: Scenario, clock: Clock) -> None:

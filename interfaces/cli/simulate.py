@@ -1,8 +1,9 @@
 """`ems simulate`."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from rich.progress import track
 
@@ -38,6 +39,7 @@ from interfaces.files.logs import Names, read_log
 from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
 from interfaces.files.trace import traced
+from interfaces.reports.totals import warnings_given
 from interfaces.reports.voyage import voyage_page
 from interfaces.wording import CONTROLLERS
 from simulators.closed_loop import ControllerName, sail
@@ -45,8 +47,16 @@ from simulators.comparison import Comparison
 from simulators.downsampling import DownsampledTrace
 from simulators.ship.ledger import Ledger
 from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
+from simulators.warning_log import Warned, WarningLog
 
-Runs = dict[ControllerName, tuple[Ledger, DownsampledTrace]]
+
+class Run(NamedTuple):
+    ledger: Ledger
+    trace: DownsampledTrace
+    warned: dict[str, Warned]
+
+
+Runs = dict[ControllerName, Run]
 
 
 def simulate(
@@ -111,13 +121,18 @@ def simulate(
     if report:
         source = f"Log {profile.name}" if profile else f"Scenario {Path(str(scenario)).stem}"
         _write_report(report, ship, voyage, source, runs, notes)
-    ledgers = {name: ledger for name, (ledger, _) in runs.items()}
+    ledgers = {name: run.ledger for name, run in runs.items()}
+    warned = runs["ems"].warned if "ems" in runs else {}
     if as_json:
-        print(json.dumps(_as_json(ship, voyage, ledgers, controller, against, notes)))
+        summary = _as_json(ship, voyage, ledgers, controller, against, notes)
+        summary["warnings"] = {name: asdict(one) for name, one in warned.items()}
+        print(json.dumps(summary))
         return
     if report and not against and controller != "rule":
         against = "rule"
     _print_totals(ship, voyage, ledgers, controller, against)
+    for sentence in warnings_given(warned):
+        out.print(f"\n{sentence}", style="bold")
     if profile:
         _warn_if_unserved(ledgers[controller])
 
@@ -163,7 +178,8 @@ def _write_report(
     path: Path, plant: Plant, voyage: Voyage, source: str, runs: Runs, notes: list[str]
 ) -> None:
     remarks = [f"Reading the log: {note}." for note in notes]
-    voyage_page(plant, voyage, source, {str(name): run for name, run in runs.items()}, remarks).write(path)
+    drawn = {str(name): (run.ledger, run.trace) for name, run in runs.items()}
+    voyage_page(plant, voyage, source, drawn, remarks, runs["ems"].warned).write(path)
 
 
 def _as_json(
@@ -231,10 +247,9 @@ def _shaft(text: str) -> tuple[str, tuple[str, str]]:
     return name.strip(), (power, speed)
 
 
-def _run(
-    plant: Plant, voyage: Voyage, controller: ControllerName, trace: Path | None, drawn: bool
-) -> tuple[Ledger, DownsampledTrace]:
-    steps = sail(plant, voyage, controller)
+def _run(plant: Plant, voyage: Voyage, controller: ControllerName, trace: Path | None, drawn: bool) -> Run:
+    warning_log = WarningLog()
+    steps = warning_log.watch(sail(plant, voyage, controller))
     if trace:
         steps = traced(steps, trace, voyage.epoch)
     downsampled = DownsampledTrace()
@@ -246,4 +261,4 @@ def _run(
         steps, label, total=len(voyage), console=err, transient=True, disable=not err.is_terminal
     ):
         ledger = ship.ledger
-    return ledger, downsampled
+    return Run(ledger, downsampled, warning_log.warned)

@@ -8,7 +8,7 @@ from ems.signals import Setpoints, Snapshot
 from ems.signals.limits import REPORTED
 from interfaces.console.outages import cut_off_units, dead_buses, partly_dark_zones
 from interfaces.console.telemetry_cache import TelemetryCache
-from interfaces.wording import IDLE_KW
+from interfaces.wording import IDLE_KW, WARNINGS
 
 _DAEMON = {
     "state_unreadable": "The EMS could not read its saved state",
@@ -124,6 +124,8 @@ def _of_ems(cache: TelemetryCache, setpoints: Setpoints) -> Iterator[Alarm]:
     daemon = cache.daemon
     for name, fault in setpoints.faults.items():
         yield _unit_fault(name, fault)
+    for name in setpoints.warnings:
+        yield Alarm("alarm" if name == "energy_short" else "warning", WARNINGS.get(name, name))
     for name in setpoints.unmet:
         yield Alarm("warning", _LIMITS.get(name, f"{name} is not kept"))
     if len(setpoints.islands) > 1:

@@ -173,11 +173,17 @@ class Console:
         return self._log_action(request, order.label)
 
     async def _mission(self, request: web.Request) -> Mission:
-        """The mission in force with the chosen weights, and no time, so that clock skew cannot void it."""
+        """The mission in force with the chosen weights.
+
+        Its time is left out, so that clock skew cannot void it, unless that would restart an `in_s`.
+        """
         choice = await _read(request, Choice, lambda one: Mission(**dict(one)).check_against(self._plant))
         if choice == Choice():
             raise web.HTTPBadRequest(text="Give a mode or weights.")
-        return self._cache.mission.model_copy(update={**dict(choice), "time": None})
+        mission = self._cache.mission
+        deadlines = (mission.silent_leg, mission.soc_target, mission.shore_arrival)
+        counts_down = any(deadline and deadline.in_s is not None for deadline in deadlines)
+        return mission.model_copy(update={**dict(choice), "time": mission.time if counts_down else None})
 
     async def _publish(self, topic: str, message: BaseModel, *, retain: bool) -> None:
         if not await self._link.publish(topic, message, retain=retain, confirm_s=ECHO_S):

@@ -98,9 +98,10 @@ def _order(plant: Plant, setpoints: Setpoints | None, place: int) -> str:
 
 
 def _why(cache: TelemetryCache, setpoints: Setpoints) -> list[str]:
-    """The explanation with any shortage first, and without the broken limits, which are alarms."""
+    """The explanation with any shortage or warning first, and without the broken limits, which are alarms."""
     lines = [line for line in setpoints.explanation.split("; ") if not line.startswith("cannot keep")]
-    lines.sort(key=lambda line: not line.startswith(("shed ", "limit ")))
+    urgent = ("shed ", "limit ", *setpoints.warnings.values())
+    lines.sort(key=lambda line: not line.startswith(urgent))
     plant = cache.plant
     if cache.is_advisory:
         orders = (
@@ -158,7 +159,7 @@ def _which_island(islands: list[IslandReport]) -> str:
 
 
 def _mission_details(cache: TelemetryCache) -> str:
-    """The mission's limits, deadlines and voyage, which a change of weights leaves in force."""
+    """The mission's limits, deadlines, forecast and voyage, which a change of weights leaves in force."""
     mission = cache.mission
     limits = [
         f"{name} {', '.join(value) if isinstance(value, list) else value}"
@@ -166,7 +167,7 @@ def _mission_details(cache: TelemetryCache) -> str:
     ]
     aims = [
         name.replace("_", " ")
-        for name in ("silent_leg", "soc_target", "shore_arrival", "voyage")
+        for name in ("silent_leg", "soc_target", "shore_arrival", "forecast", "voyage")
         if getattr(mission, name)
     ]
     text = "; ".join(limits + aims)

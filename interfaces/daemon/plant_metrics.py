@@ -12,6 +12,7 @@ from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot, UnitFault
 from ems.signals.limits import REPORTED
 from interfaces.daemon.orders import power_orders, run_orders
+from interfaces.wording import WARNINGS
 
 M_IN_NM = 1852
 
@@ -29,6 +30,8 @@ def of_dispatch(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterato
     yield from _units(plant, inputs, setpoints)
     yield from _network(inputs, setpoints)
     yield from _objectives(plant, setpoints)
+    warnings = {name: name in setpoints.warnings for name in WARNINGS}
+    yield family("ems_warning", "1 for a warning in the setpoints.", warnings, "warning")
 
 
 def _units(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:

@@ -75,6 +75,7 @@ class Recorder:
             _zone_buses(setpoints),
             setpoints.unmet,
             setpoints.faults,
+            set(setpoints.warnings),
             setpoints.shed_kw > 0,
             setpoints.fallback,
         )

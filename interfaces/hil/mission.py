@@ -14,19 +14,30 @@ from interfaces.runtime.clock import Clock, ticks, wait
 from simulators.scenario import Scenario
 
 TIMEOUT_S = 5.0
+RETAINED_S = 0.5
+"""A broker sends a retained message as soon as it is subscribed to. After this long, there is none."""
 POLL_S = 0.02
 """How often a scenario is checked for a new leg, in real time."""
 
 
-async def publish_once(broker: Broker, mission: Mission) -> None:
+async def publish_once(broker: Broker, mission: Mission) -> Mission:
+    """Returns what was published: the mission, with the forecast of the one that the broker had retained."""
+    in_force = Latest(topics.MISSION, Mission, Clock(), retained=True)
+    heard = asyncio.Event()
     echoed = asyncio.Event()
 
-    def on_mission(_payload: bytes, retained: bool) -> None:
-        if not retained:
+    def on_mission(payload: bytes, retained: bool) -> None:
+        if retained:
+            in_force(payload, retained)
+            heard.set()
+        else:
             echoed.set()
 
     async with Link(broker, {topics.MISSION: on_mission}) as link:
         await wait(link.connected, TIMEOUT_S)
+        await wait(heard, RETAINED_S)
+        if in_force.message:
+            mission = mission.model_copy(update={"forecast": in_force.message.forecast})
         if not await link.publish(topics.MISSION, mission, retain=True):
             raise UsageError(
                 f"--broker: no connection to {broker} ({link.failure}); check the address and the login"
@@ -36,6 +47,7 @@ async def publish_once(broker: Broker, mission: Mission) -> None:
             raise UsageError(
                 "the broker did not pass the mission back; may this user write and read its topic?"
             )
+    return mission
 
 
 async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio.Event) -> None:

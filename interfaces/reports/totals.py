@@ -1,8 +1,12 @@
 """A voyage's totals under several controllers, side by side."""
 
+from collections.abc import Mapping
+
 from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
 from ems.plant.objectives import Objective
+from interfaces.wording import duration
 from simulators.ship.ledger import Ledger
+from simulators.warning_log import Warned
 
 MEAN_SCALES = {objective.mean_key: objective.display.scale for objective in MAPPED_OBJECTIVES}
 """From a mean as it is kept, to the unit in which it is shown."""
@@ -51,3 +55,11 @@ def total_rows(ledgers: list[Ledger]) -> list[list[str]]:
         if any(values) or name in _ALWAYS:
             rows.append([label, *(f"{value:,.{digits}f}" for value in values), unit])
     return rows
+
+
+def warnings_given(warned: Mapping[str, Warned]) -> list[str]:
+    sentences = []
+    for one in warned.values():
+        when = f"after {duration(one.first_s)}" if one.first_s else "at once"
+        sentences.append(f"The EMS warned {when}, and for {duration(one.duration_s)} in all: {one.text}.")
+    return sentences

@@ -1,5 +1,6 @@
 """A simulated voyage as a page: the EMS beside the rule-based PMS and hindsight."""
 
+from collections.abc import Mapping
 from datetime import datetime
 
 from ems.plant.model import Model
@@ -8,7 +9,7 @@ from interfaces.reports.diagram import svg
 from interfaces.reports.maps import map_charts
 from interfaces.reports.page import Page
 from interfaces.reports.power import power_chart
-from interfaces.reports.totals import total_rows
+from interfaces.reports.totals import total_rows, warnings_given
 from interfaces.reports.units import fuel_designs
 from interfaces.wording import CONTROLLERS, duration
 from simulators.baselines.rule.start_stop import START_AT, STOP_AT
@@ -18,6 +19,7 @@ from simulators.ship.accounts import LOW_LOAD
 from simulators.ship.ledger import Ledger
 from simulators.ship.swings import SWING
 from simulators.voyage import LogVoyage, Voyage
+from simulators.warning_log import Warned
 
 
 def voyage_page(
@@ -26,6 +28,7 @@ def voyage_page(
     source: str,
     runs: dict[str, tuple[Ledger, DownsampledTrace]],
     notes: list[str],
+    warned: Mapping[str, Warned] | None = None,
 ) -> Page:
     """`runs` are by controller, and hold `ems`, `rule` and `hindsight` at least."""
     model = Model(plant)
@@ -38,7 +41,7 @@ def voyage_page(
         f"{source}, {duration(ems.duration_s)}. Simulated on the plant file's curves, not metered.",
     )
     page.figures(_headlines(ledgers))
-    if warnings := _warnings(ledgers):
+    if warnings := warnings_given(warned or {}) + _warnings(ledgers):
         page.notes("Warnings", warnings)
     page.table("Totals", ["", *traces, "Unit"], total_rows(list(ledgers.values())))
     epoch = _dated_epoch(voyage)

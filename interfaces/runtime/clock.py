@@ -34,7 +34,6 @@ class Clock:
     def __init__(self, scale: float = 1.0) -> None:
         self.scale = scale
         self._started = time.monotonic()
-        self._started_utc = datetime.now(UTC)
 
     def now_s(self) -> float:
         return self.real_s() * self.scale
@@ -43,9 +42,8 @@ class Clock:
         return time.monotonic() - self._started
 
     def utc(self) -> datetime:
-        if self.scale == 1:
-            return datetime.now(UTC)
-        return self._started_utc + timedelta(seconds=self.now_s())
+        """It follows the host's clock when that is corrected, at any scale."""
+        return datetime.now(UTC) + timedelta(seconds=(self.scale - 1) * self.real_s())
 
     async def wait(self, event: asyncio.Event, real_s: float) -> None:
         await wait(event, real_s)

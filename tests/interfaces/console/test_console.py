@@ -17,7 +17,7 @@ from playwright.sync_api import expect
 
 from interfaces.mqtt.embedded import free_port
 from tests.builders import genset
-from tests.interfaces.conftest import BMS, PMS, SOCS, feed, listens, until
+from tests.interfaces.conftest import BMS, PMS, SETPOINTS, SOCS, feed, listens, until
 
 TOKEN = "a-token-for-tests"
 NOISE = {"mode": "noise"}
@@ -294,6 +294,29 @@ def test_only_a_request_from_this_origin_with_the_token_changes_the_mission_and_
         "noise",
         0.5,
     )
+
+
+def test_a_warning_is_an_alarm_and_a_new_mode_keeps_the_forecast_and_the_deadlines(
+    console, client, launch, page
+):
+    legs = [{"duration_s": 7200, "aux_load_kw": 900}, {"duration_s": 600, "shore": True}]
+    sent = {"forecast": legs, "soc_target": {"soc": 0.9, "in_s": 3600}, "time": "2020-01-01T00:00:00Z"}
+    client.publish("ship/mission", sent, retain=True)
+    launch("run", "--plant", "battery-ferry", "--period-s", 0.2)
+    page.goto(f"{console(plant='battery-ferry').address}#token={TOKEN}")
+    with telemetry(client, {PMS: {"aux_load_kw": 900}, BMS: SOCS}):
+        expect(page.locator("#alarms")).to_contain_text(
+            "The batteries will run out before they can be charged"
+        )
+        expect(page.locator("#alarms")).to_contain_text("The charge target cannot be reached in time")
+        expect(page.locator("#why")).to_contain_text(re.compile(r"run out in \d+ min"))
+        expect(page.locator("#mission-more")).to_have_text("With soc target; forecast")
+        assert overflowing(page) == []
+        before = client.last(SETPOINTS)["mission"]
+        page.get_by_role("button", name="lcc").click()
+        page.get_by_role("button", name="Apply", exact=True).click()
+        expect(page.locator("#mission-label")).to_have_text("lcc")
+    assert client.last("ship/mission") == before | {"mode": "lcc"}
 
 
 def test_without_a_token_it_is_read_only_and_it_shows_an_advising_daemon(console, client, launch):

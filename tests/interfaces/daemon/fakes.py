@@ -21,6 +21,7 @@ class Timeline:
 
     def __init__(self):
         self.now_s = 0.0
+        self.wall_clock_step = timedelta(0)
         self._timers = []
         self._order = itertools.count()
 
@@ -61,7 +62,7 @@ class FakeClock:
     real_s = now_s
 
     def utc(self):
-        return EPOCH + timedelta(seconds=self.now_s())
+        return EPOCH + timedelta(seconds=self.now_s()) + self.timeline.wall_clock_step
 
     async def wait(self, event, real_s):
         waits = [self.timeline.timer(max(real_s, 0)), asyncio.create_task(event.wait())]

@@ -40,7 +40,11 @@ def test_the_schemas_accept_the_bundled_files_and_real_messages_and_refuse_a_mis
     )
     for name, message in (*frigate_state(), ("setpoints", Solver(frigate).solve(frigate_state()))):
         validate(name, message.model_dump(mode="json", exclude_none=True))
+    legs = [{"duration_s": 600, "shore": True, "price_per_kwh": 0.1}]
+    for forecast in (legs, {"legs": legs, "repeat": True}):
+        validate("mission", {"forecast": forecast})
     for name, data in (
+        ("mission", {"forecast": [{"duration_s": 600, "shor": True}]}),
         ("mission", {"limits": {"max_nois_db": 70}}),
         ("bms", {"batteries": {"b": {"soc": 70}}}),
     ):

@@ -16,6 +16,17 @@ def test_the_stub_publishes_weights_once_and_they_are_retained(launch, broker):
     late.close()
 
 
+def test_a_new_mode_keeps_the_forecast_in_force_and_nothing_else(launch, client):
+    legs = [{"name": "", "duration_s": 600, "shore": True}]
+    forecast = {"legs": legs, "repeat": True, "at": "2026-06-01T06:00:00Z"}
+    client.publish("ship/mission", {"forecast": forecast, "silent_leg": {"in_s": 60}}, retain=True)
+    until(lambda: client.last("ship/mission"))
+    assert launch("mission", "--mode", "noise").wait(60) == 0
+    until(lambda: client.last("ship/mission").get("mode") == "noise")
+    assert client.last("ship/mission")["forecast"] == forecast
+    assert "silent_leg" not in client.last("ship/mission")
+
+
 def test_the_ship_leaves_its_bms_to_outside_hardware(launch, client):
     launch("ship", "--plant", "ferry", "--external", "bms", "--time-scale", 20)
     until(lambda: len(client.heard[PMS]) > 3)
