@@ -149,6 +149,8 @@ def reference(
         setup.plant.index[name]: first[name] + (soc - first[name]) * (ahead % 1)
         for name, soc in plan.periods[int(ahead)].soc.items()
     }
+    if not setup.starters:  # a plan ends empty, and this ship has no engine to make up for an error
+        socs = {}
     switches = [setup.grid.buses.index(bus) for bus in period.zones.values()]
     return Reference(switches or setup.grid.home, socs, list(period.shafts_kw.values()))
 

@@ -7,7 +7,9 @@ from pytest import approx
 
 from ems import Controller
 from ems.planning.planner import make_plan
-from tests.builders import battery, genset, plant, state
+from interfaces.files.documents import read_plant
+from simulators.closed_loop import totals
+from tests.builders import battery, genset, plant, state, voyage
 
 NOON = datetime(2026, 6, 1, 12, tzinfo=UTC)
 HOUR = {"distance_nm": 0, "in_s": 3600}
@@ -96,3 +98,12 @@ def test_it_is_told_the_runs_and_rests_that_are_still_to_serve():
     controller.step(state(700, mission={"voyage": HOUR}, g1=off, g2=on), 101)
     request = controller.brief()
     assert (request.run_left_s, request.rest_left_s) == ({"g2": 1700}, {"g1": 800})
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"forecast": {"legs": [CROSSING, CALL | {"price_per_kwh": None}], "repeat": True}}]
+)
+def test_a_battery_ferry_does_not_follow_a_plan_until_it_is_flat(more):
+    mission = {"voyage": {"distance_nm": 0, "in_s": 14_400}, **more}
+    crossings = voyage(*[(1200, 450, {"mission": mission}), (600, 100, {"shore": True})] * 8, step_s=60)
+    assert totals(read_plant("battery-ferry"), crossings).unserved_kwh == 0
