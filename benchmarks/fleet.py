@@ -175,9 +175,8 @@ def _ems_figures(drawn: list[Score]) -> Iterator[Figure]:
     saved_kg, best_kg = (
         sum(one.against(who, "rule").saved_kg for one in drawn) for who in ("ems", "hindsight")
     )
-    yield Figure(
-        "Drawn: fuel saved on the rule, pooled", f"{saved_kg:,.0f} kg", f"hindsight {best_kg:,.0f} kg"
-    )
+    saving = f"{saved_kg:,.0f} kg, or {saved_kg / best_kg:.0%} of hindsight's"
+    yield Figure("Drawn: saved on the rule", saving, f"{best_kg:,.0f} kg", "90 %", saved_kg >= 0.9 * best_kg)
     worse = {
         "burns over 0.3 % more": lambda one, a, b: one.excess(a, b) > 0.003,
         "serves less": lambda one, a, b: one.against(a, b).less_served_kwh > 0,
@@ -187,7 +186,13 @@ def _ems_figures(drawn: list[Score]) -> Iterator[Figure]:
     for what, is_worse in worse.items():
         ours = sum(is_worse(one, "ems", "rule") for one in drawn)
         theirs = sum(is_worse(one, "rule", "ems") for one in drawn)
-        yield Figure(f"Drawn: voyages on which one {what} than the other", f"EMS {ours}", f"rule {theirs}")
+        yield Figure(
+            f"Drawn: voyages on which one {what} than the other",
+            f"EMS {ours}",
+            f"rule {theirs}",
+            "none",
+            not ours,
+        )
 
 
 def figures(first_seed: int = 0, voyages: int = 200) -> Iterator[Figure]:

@@ -38,8 +38,8 @@ def _cruise_figures(pool, folder) -> Iterator[Figure]:
             f"Cruise ship, week {week}",
             f"{ours:,.0f} kg ({ours / least - 1:+.2%}), {ems.starts} starts",
             f"hindsight {least:,.0f}; rule {by_rule:,.0f}, {rule.starts} starts; peak shaving {shaved:,.0f}",
-            "0.3 %, fewer starts" + ("; hindsight 146,450, rule 148,000" if week == 1 else ""),
-            ours <= 1.003 * least
+            "0.15 %, fewer starts" + ("; hindsight 146,450, rule 148,000" if week == 1 else ""),
+            ours <= 1.0015 * least
             and ems.starts < rule.starts
             and (week > 1 or (least <= 146_450 and by_rule <= 148_000)),
         )

@@ -38,7 +38,7 @@ def exceeded(load_kw, step_s, horizon_s, risk):
     for kw in load_kw[:-steps].tolist():
         margin = learner.learn(margin, kw, step_s)
         is_learnt = margin.model and len(margin.model.errors_kw) >= tuning.LEAST_ERRORS
-        margins_kw.append(learner.rise_kw(margin, kw, 0.0) if is_learnt else np.nan)
+        margins_kw.append(learner.rise_kw(margin, kw, 0.0, tuning.HEADROOM) if is_learnt else np.nan)
     learnt = ~np.isnan(margins_kw)
     now_kw, margins_kw = load_kw[:-steps][learnt], np.array(margins_kw)[learnt]
     rise_kw = np.lib.stride_tricks.sliding_window_view(load_kw[1:], steps).max(axis=1)[learnt] - now_kw

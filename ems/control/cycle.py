@@ -17,6 +17,7 @@ from ems.dispatch.problem import UnitCondition
 from ems.plant.objectives import FUEL
 from ems.plant.plant import Plant
 from ems.signals import Deadline, Snapshot, UnitFault, UnitReading
+from ems.signals.mission import Forecast
 
 VALID_PERIODS = 3
 """Setpoints expire after this many periods."""
@@ -99,6 +100,12 @@ class Cycle(NamedTuple):
 
     def aged(self, age_s: float) -> float:
         return min(age_s + self.passed_s, LONG_AGO_S)
+
+    def time_into_s(self, forecast: Forecast) -> float:
+        """Since its first leg began."""
+        if forecast.at and self.time:
+            return (self.time - forecast.at).total_seconds()
+        return self.forecast_age_s
 
     def time_left_s(self, deadline: Deadline | None, age_s: float) -> float:
         """Until a deadline that was given this long ago."""

@@ -112,7 +112,7 @@ def request(
     asked = PlanRequest(
         state=cycle.snapshot,
         passage=_passage(voyage, progress, cycle, edges_s, planning.mean_load_kw),
-        shore=timetable.shore_periods(forecast, _into_s(forecast, cycle) + edges_s) if forecast else [],
+        shore=timetable.shore_periods(forecast, cycle.time_into_s(forecast) + edges_s) if forecast else [],
         run_left_s=run_left_s,
         rest_left_s=rest_left_s,
         seq=planning.requests + 1,
@@ -223,13 +223,6 @@ def _dwells_left_s(setup: Setup, units: Mapping[str, UnitState]) -> tuple[dict[s
     return run_left_s, rest_left_s
 
 
-def _into_s(forecast: Forecast, cycle: Cycle) -> float:
-    """Since its first leg began."""
-    if forecast.at and cycle.time:
-        return (cycle.time - forecast.at).total_seconds()
-    return cycle.forecast_age_s
-
-
 def _period_edges_s(voyage: Voyage, forecast: Forecast | None, left_s: float) -> Floats:
     """From now. Calls at the quay are short, so they get as many periods as a plan may have."""
     has_calls = forecast is not None and any(leg.shore for leg in forecast.legs)
@@ -244,7 +237,7 @@ def _passage(
 ) -> Passage:
     forecast = cycle.snapshot.mission.forecast
     if forecast and not voyage.aux_load_kw:
-        loads_kw = timetable.loads_kw(forecast, _into_s(forecast, cycle) + edges_s, mean_load_kw)
+        loads_kw = timetable.loads_kw(forecast, cycle.time_into_s(forecast) + edges_s, mean_load_kw)
     else:
         loads_kw = _forecast_kw(voyage, progress.age_s + edges_s, mean_load_kw)
     return Passage(

@@ -32,7 +32,7 @@ MOST_TO_SPARE = 0.12
 """A change that merely pays must leave room for the load's noise, within these, or noise would undo it."""
 CLIMB_S = 180.0
 """A load that has risen for this long, which is longer than a lever takes, is expected to go on rising."""
-SIMILAR_LEVEL = 0.3
+SIMILAR_LEVEL = 0.4
 """A past step may recur if the load is within this part of the step from where it began."""
 WAIT_SPREAD = 2.0
 """It is expected from the shortest wait seen over this, until the longest times this."""

@@ -110,21 +110,18 @@ class MarginLearner:
             return Margin(model)
         return Margin()
 
-    def rise_kw(
-        self, margin: Margin, level_kw: float, climb_kw_per_s: float, headroom: float = tuning.HEADROOM
-    ) -> float:
+    def rise_kw(self, margin: Margin, level_kw: float, climb_kw_per_s: float, headroom: float) -> float:
         """Beyond the usual headroom, the load is not expected to pass its record, or to repeat a single step.
 
-        If it outgrows that more often than the stated risk, the margin is the whole tail of the errors.
+        If it outgrows that more often than the stated risk, the steps count too.
         """
         model, recent, _ = margin
         if model is None:
             return 0.0
         to_record_kw = recent.record_kw - level_kw
         any_kw = min(recent.any_kw, max(recent.peak_kw - level_kw, 0.0))
-        usual_kw = min(any_kw, max(min(recent.usual_kw, to_record_kw), headroom * level_kw))
-        if model.misses > tuning.MISSES:
-            usual_kw = any_kw
+        likely_kw = to_record_kw if model.misses > tuning.MISSES else min(recent.usual_kw, to_record_kw)
+        usual_kw = min(any_kw, max(likely_kw, headroom * level_kw))
         climb_kw = min(climb_kw_per_s * self._horizon_s, max(to_record_kw, tuning.HEADROOM * level_kw))
         climb_kw = max(climb_kw, self._steady_climb_kw(recent))
         return max(usual_kw, climb_kw, self.step_kw(margin, level_kw))
@@ -132,7 +129,8 @@ class MarginLearner:
     def step_kw(self, margin: Margin, level_kw: float) -> float:
         """A step that is due to recur."""
         rises = margin.model.rises if margin.model else ()
-        return steps.expected_kw(rises, level_kw, margin.recent.plateau_s, self._horizon_s)
+        peak_kw = steps.expected_kw(rises, margin.recent.plateau_kw, margin.recent.plateau_s, self._horizon_s)
+        return max(peak_kw - level_kw, 0.0)
 
     def _steady_climb_kw(self, recent: Recent) -> float:
         """A load that has long risen at every sample goes on, at the least of its last rates."""
@@ -140,13 +138,13 @@ class MarginLearner:
             return 0.0
         return min([later - earlier for earlier, later in pairwise(recent.levels_kw)]) * self._steps
 
-    def feared_kw(self, margin: Margin, level_kw: float) -> float:
+    def feared_kw(self, margin: Margin) -> float:
         """The record, while the load has only lately left it and it is not known when it will be back."""
         model, recent, _ = margin
         if (
             model is None
             or recent.plateau_s > tuning.LAST_ENGINE_S
-            or len(steps.similar_to(model.rises, level_kw)) > 1
+            or len(steps.similar_to(model.rises, recent.plateau_kw)) > 1
         ):
             return 0.0
         return recent.record_kw
@@ -177,6 +175,9 @@ class MarginLearner:
         )
         if abs(level_kw - recent.plateau_kw) > 2 * tuning.HEADROOM * max(level_kw, recent.plateau_kw):
             recent = replace(recent, plateau_kw=level_kw, plateau_s=0.0)
+        else:
+            part = sample.duration_s / recent.plateau_s
+            recent = replace(recent, plateau_kw=recent.plateau_kw + part * (level_kw - recent.plateau_kw))
         return Margin(model, self._forecast(model, recent) if len(recent.levels_kw) == ORDER else recent)
 
     def _blank(self, level_kw: float) -> LoadModel:
@@ -219,7 +220,9 @@ class MarginLearner:
             ridge = np.diag(1e-3 * gram.diagonal() + 1e-6)
             rise_kw = float(np.dot(regressors, np.linalg.solve(gram + ridge, model.moment)))
         level_kw = recent.levels_kw[-1]
-        margin_kw = self.rise_kw(Margin(model, recent), level_kw, 0.0) if recent.peak_kw else None
+        margin_kw = (
+            self.rise_kw(Margin(model, recent), level_kw, 0.0, tuning.HEADROOM) if recent.peak_kw else None
+        )
         forecast = Forecast(regressors, level_kw, level_kw + rise_kw, 0.0, recent.plateau_s, margin_kw)
         forecasts = (*recent.forecasts, forecast)
         recent = replace(recent, record_kw=max(model.peaks_kw, default=0.0))

@@ -62,7 +62,9 @@ class Margins:
         if not margins:
             return Rises()
         rise_kw = self._learner.rise_kw
-        load_kw = rise_kw(margins[LOAD], levels.load.kw / share, levels.load.climb_kw_per_s / share)
+        load_kw = rise_kw(
+            margins[LOAD], levels.load.kw / share, levels.load.climb_kw_per_s / share, tuning.HEADROOM
+        )
         vital_kw = rise_kw(
             margins[VITAL_LOAD],
             levels.vital.kw / share,
@@ -72,7 +74,7 @@ class Margins:
         rises = Rises(
             load_kw=max(load_kw * math.sqrt(share), tuning.HEADROOM * levels.load.kw),
             vital_kw=vital_kw * math.sqrt(share),
-            feared_kw=share * self._learner.feared_kw(margins[LOAD], levels.load.kw / share),
+            feared_kw=share * self._learner.feared_kw(margins[LOAD]),
         )
         if SHAFT not in margins:
             return rises
@@ -80,5 +82,5 @@ class Margins:
         is_new = levels.load.watched_s < tuning.NOISE_S
         return rises._replace(
             shaft_kw=self._learner.step_kw(margins[SHAFT], shaft_kw),
-            feared_shaft_kw=math.inf if is_new else self._learner.feared_kw(margins[SHAFT], shaft_kw),
+            feared_shaft_kw=math.inf if is_new else self._learner.feared_kw(margins[SHAFT]),
         )

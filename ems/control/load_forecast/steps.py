@@ -39,7 +39,7 @@ def similar_to(steps: Sequence[Step], level_kw: float) -> list[Step]:
 
 
 def expected_kw(steps: Sequence[Step], level_kw: float, waited_s: float, horizon_s: float) -> float:
-    """The rise to be ready for. The highest peak counts only as far as the second bears it out."""
+    """The peak to be ready for. The highest counts only as far as the second bears it out."""
     similar = similar_to(steps, level_kw)
     if len(similar) < 2:
         return 0.0
@@ -51,4 +51,4 @@ def expected_kw(steps: Sequence[Step], level_kw: float, waited_s: float, horizon
     ):
         return 0.0
     *_, second_kw, highest_kw = sorted(step.from_kw + step.rise_kw for step in similar)
-    return min(highest_kw, (1 + tuning.HEADROOM) * second_kw) - level_kw
+    return min(highest_kw, (1 + tuning.HEADROOM) * second_kw)

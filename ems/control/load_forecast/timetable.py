@@ -11,7 +11,7 @@ from ems.dispatch.problem import Problem, ShaftDemand
 from ems.plant.components.shaft import Shaft
 from ems.plant.network import VITAL
 from ems.plant.propeller import PropellerLaw
-from ems.signals.mission import Forecast, ForecastLeg
+from ems.signals.mission import ForecastLeg
 
 
 class Stage(NamedTuple):
@@ -29,7 +29,7 @@ def legs(setup: Setup, cycle: Cycle, chain: Chain, share: float) -> Iterator[Sta
     forecast = cycle.snapshot.mission.forecast
     if forecast is None:
         return
-    into_s = _into_s(forecast, cycle)
+    into_s = cycle.time_into_s(forecast)
     if into_s < 0:
         yield Stage(-into_s, chain.point)
     for n, (leg, left_s) in enumerate(forecast.legs_from(max(into_s, 0.0))):
@@ -41,7 +41,7 @@ def legs(setup: Setup, cycle: Cycle, chain: Chain, share: float) -> Iterator[Sta
 def with_present_price(setup: Setup, cycle: Cycle, problem: Problem) -> Problem:
     """Shore power costs what the present leg says, if it does."""
     forecast = cycle.snapshot.mission.forecast
-    if forecast is None or (into_s := _into_s(forecast, cycle)) < 0:
+    if forecast is None or (into_s := cycle.time_into_s(forecast)) < 0:
         return problem
     present = next(forecast.legs_from(into_s), None)
     if present is None or (price := _price_of(setup, present[0])) is None:
@@ -55,7 +55,7 @@ def ready_for(setup: Setup, cycle: Cycle, point: Point, chain: Chain, share: flo
     if forecast is None or not setup.takeover_s:
         return point
     lead_s = setup.takeover_s + setup.review_s
-    into_s = _into_s(forecast, cycle)
+    into_s = cycle.time_into_s(forecast)
     begin_s = max(into_s - lead_s, 0.0)
     for n, (leg, left_s) in enumerate(forecast.legs_from(begin_s)):
         if begin_s > into_s + lead_s:
@@ -81,13 +81,6 @@ def _with_margins_for(setup: Setup, point: Point, coming: Point) -> Point:
         vital_margin_kw=max(point.vital_margin_kw, vital_rise_kw),
         shafts=tuple(shafts),
     )
-
-
-def _into_s(forecast: Forecast, cycle: Cycle) -> float:
-    """Since its first leg began."""
-    if forecast.at and cycle.time:
-        return (cycle.time - forecast.at).total_seconds()
-    return cycle.forecast_age_s
 
 
 def _price_of(setup: Setup, leg: ForecastLeg) -> float | None:

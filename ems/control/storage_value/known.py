@@ -156,7 +156,5 @@ def along_plan(programme: Programme, after: Floats, planned_socs: Mapping[int, f
     planned = programme.level_at(dict(planned_socs))
     behind = (planned - np.arange(programme.levels - 1) - 0.5) / (programme.levels - 1)
     premium = np.clip(tuning.PLAN_GAIN * behind, -tuning.MOST_FOR_PLAN, tuning.MOST_FOR_PLAN)
-    worth_g = programme.best_g_per_kws * programme.level_kws * (programme.fuel_weight + premium)
-    return np.asarray(
-        after[:, min(round(planned), programme.levels - 1), None] - np.append(0.0, worth_g.cumsum())
-    )
+    worth_g = np.maximum(-np.diff(after).mean(axis=0), 0.0)
+    return np.asarray(after - np.append(0.0, (premium * worth_g).cumsum()))

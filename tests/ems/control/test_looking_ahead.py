@@ -47,6 +47,12 @@ class TestTheFleet:
         ledger = totals(ferry, ScenarioVoyage(scenario, 20, mission))
         assert (ledger.fuel_kg, ledger.unserved_kwh) == (0, 0)
 
+    def test_so_it_does_under_a_voyage_plan_that_knows_nothing_of_the_quay(self):
+        ferry = read_plant("plug-in-ferry")
+        mission = Mission.model_validate({"voyage": {"distance_nm": 0, "in_s": 14_400}})
+        crossings = ScenarioVoyage(read_scenario("crossings", ferry), 20, mission, until_s=7200)
+        assert totals(ferry, crossings).fuel_kg == 0
+
     def test_a_battery_ship_needs_no_fuel_price_and_charges_at_any_shore_price(self):
         shore = [QUAY | {"price_per_kwh": 5}]
         ship_plant = Plant.model_validate({"format": 1, "batteries": [battery()], "shore": shore})
