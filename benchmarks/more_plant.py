@@ -27,7 +27,7 @@ def with_larger_batteries(plant: Document) -> Document | None:
 
 
 def _cost(seed: int, change: Callable[[Document], Document | None]) -> tuple[float, int] | None:
-    """As a part of the fuel, with shore energy at the plant's best rate. Each run has the same true curves."""
+    """As a part of the fuel, with shore energy at the plant's best rate. Both runs have the same curves."""
     drawn = draw_ship(seed)
     changed = change(drawn.plant_file)
     if changed is None:
