@@ -26,7 +26,7 @@ def inner(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. The machine code is cached between runs."""
-    compiled = _compiled(function, nogil=True)
+    compiled = _compiled(function, nogil=True, pipeline_class=_AsWholeProgram)
     if not numba.config.DISABLE_JIT:
         enable_caching(compiled)
     return compiled
@@ -34,7 +34,7 @@ def kernel(function: F) -> F:
 
 def shared(function: F) -> F:
     """A plain Python function that compiled functions can call too."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(**_OPTIONS, pipeline_class=_ForLinking)(function))
 
 
 def direct(compiled: F) -> F:
@@ -61,6 +61,26 @@ def _compiled(function: F, **options: Any) -> F:
     # Numba would compile a function, and all that it calls, once more for each constant passed to it.
     dispatcher.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
     return cast(F, dispatcher)
+
+
+class _AsWholeProgram(Compiler):  # type: ignore[misc]
+    """Tell LLVM that only this kernel calls the functions linked into it.
+
+    It may then drop the arguments that they do not use, and need keep no copy of those that it inlines.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _WholeLibrary(self.state.targetctx.codegen(), "kernel")
+        self.state.library.enable_object_caching()
+
+
+class _WholeLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":  # numba's mark on what it has linked in
+                function.linkage = "internal"
+        super()._optimize_final_module()
 
 
 class _ForLinking(Compiler):  # type: ignore[misc]

@@ -1,8 +1,9 @@
 """Compiled code works on structured arrays, so that every number in it has a name."""
 
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
+from operator import itemgetter
 from typing import Any, TypeAlias, get_type_hints
 
 import numpy as np
@@ -39,18 +40,19 @@ class Fields:
     def __init__(self, records: Records, names: Iterable[str]) -> None:
         fields: Mapping[str, tuple[Any, ...]] = records.dtype.fields or {}
         layout = ""
-        self._width = 0
-        """The number of values in a record."""
-        self._places: list[int | slice] = []
+        width = 0  # the number of values in a record
+        places: list[int | slice] = []
         for name in names:
             kind, offset, *_ = fields[name]
             count = kind.itemsize // kind.base.itemsize
             layout += f"{offset - struct.calcsize('=' + layout)}x{count}{_STRUCT_CODES[kind.base.kind]}"
-            self._places.append(slice(self._width, self._width + count) if kind.shape else self._width)
-            self._width += count
+            places.append(slice(width, width + count) if kind.shape else width)
+            width += count
         layout += f"{records.itemsize - struct.calcsize('=' + layout)}x"
         self._struct = struct.Struct("=" + layout * len(records))
         self._memory = records.view(np.uint8).data
+        self._pick_record = _picker(places)
+        self._pick_columns = _picker([slice(place, None, width) for place in range(width)])
 
     def write(self, rows: Iterable[Iterable[float]]) -> None:
         """It clears all other fields."""
@@ -63,12 +65,16 @@ class Fields:
     def put_back(self, kept: bytes) -> None:
         self._memory[:] = kept
 
-    def record(self) -> list[Any]:
+    def record(self) -> tuple[Any, ...]:
         """The fields of the first record. One that is an array is a tuple."""
-        values = self._struct.unpack_from(self._memory)
-        return [values[place] for place in self._places]
+        return self._pick_record(self._struct.unpack_from(self._memory))
 
-    def columns(self) -> list[tuple[Any, ...]]:
+    def columns(self) -> tuple[tuple[Any, ...], ...]:
         """For each field, its values in all the records."""
-        values = self._struct.unpack_from(self._memory)
-        return [values[place :: self._width] for place in range(self._width)]
+        return self._pick_columns(self._struct.unpack_from(self._memory))
+
+
+def _picker(places: Sequence[int | slice]) -> Callable[[tuple[Any, ...]], tuple[Any, ...]]:
+    """An `itemgetter` that gives a tuple even for one place."""
+    pick = itemgetter(*places)
+    return pick if len(places) > 1 else lambda values: (pick(values),)
