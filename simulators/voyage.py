@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import count
+from itertools import count, islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ems.jit import Floats
 from ems.signals import DEFAULT_MISSION, Mission
 from simulators.faults import Fault, MeterFault
+from simulators.noise import gaussian
 from simulators.scenario import Scenario
 
 NOISE_MEMORY_S = 10.0
@@ -87,25 +88,26 @@ class ScenarioVoyage:
         return math.ceil(self._until_s / self.step_s - 1e-9)
 
     def __iter__(self) -> Iterator[Conditions]:
-        for _, conditions in zip(range(len(self)), self.endless(), strict=False):
-            yield conditions._replace(duration_s=min(self.step_s, self._until_s - conditions.now_s))
+        for conditions in islice(self.endless(), len(self)):
+            left_s = self._until_s - conditions.now_s
+            yield conditions._replace(duration_s=left_s) if left_s < self.step_s else conditions
 
     def endless(self) -> Iterator[Conditions]:
         """After its end, the last leg goes on."""
         scenario = self.scenario
         rng = np.random.default_rng([self.seed, 1])
         phases = rng.uniform(0, 2 * math.pi, len(WAVE_PERIODS_S)).tolist()
+        waves = list(zip(WAVE_PERIODS_S, phases, strict=True))
         persistence = math.exp(-self.step_s / NOISE_MEMORY_S)
+        shocks = gaussian(rng, math.sqrt(1 - persistence**2))
         noise = 0.0
         pulsed = any(leg.pulse for leg in scenario.route)
         for step in count():
             now_s = step * self.step_s
             index = scenario.leg_at(now_s)
             leg = scenario.route[index]
-            noise = persistence * noise + math.sqrt(1 - persistence**2) * rng.normal()
-            swell = sum(
-                math.sin(2 * math.pi * now_s / t + p) for t, p in zip(WAVE_PERIODS_S, phases, strict=True)
-            )
+            noise = persistence * noise + next(shocks)
+            swell = sum([math.sin(2 * math.pi * now_s / period_s + phase) for period_s, phase in waves])
             pulse_kw = leg.pulse.mean_kw(now_s - scenario.starts_s[index], self.step_s) if leg.pulse else 0.0
             noisy_kw = max(self._mean_load_kw(index, now_s) * (1 + scenario.load_noise * noise), 0.0)
             yield Conditions(
@@ -116,7 +118,7 @@ class ScenarioVoyage:
                 speed_kn=leg.speed_kn,
                 wave_factor=1 + leg.waves * swell / len(WAVE_PERIODS_S),
                 shore=leg.shore,
-                faults=tuple(fault for fault in scenario.faults if fault.is_active(now_s)),
+                faults=tuple([fault for fault in scenario.faults if fault.is_active(now_s)]),
                 leg=leg.name,
                 pulsed=pulsed,
                 pulse_kw=pulse_kw,
@@ -127,9 +129,11 @@ class ScenarioVoyage:
     def _mean_load_kw(self, index: int, now_s: float) -> float:
         """At the middle of the step, on the ramp from the last leg's load to this one's."""
         leg = self.scenario.route[index]
+        if not leg.ramp_s:
+            return leg.aux_load_kw or 0.0
         before = self.scenario.route[max(index - 1, 0)]
         into_s = now_s + self.step_s / 2 - self.scenario.starts_s[index]
-        left = max(1 - into_s / leg.ramp_s, 0.0) if leg.ramp_s else 0.0
+        left = max(1 - into_s / leg.ramp_s, 0.0)
         return (leg.aux_load_kw or 0) * (1 - left) + (before.aux_load_kw or 0) * left
 
 

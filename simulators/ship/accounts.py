@@ -3,7 +3,7 @@
 from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
 from ems.plant.network import VITAL
 from ems.plant.plant import Plant
-from simulators.ship.devices.unit import Rates
+from simulators.ship.devices.unit import NO_RATES, Rates
 from simulators.ship.devices.zone import Load
 from simulators.ship.ledger import Ledger
 from simulators.ship.machinery import Machinery
@@ -36,11 +36,13 @@ class Accounts:
         mapped = [0.0] * len(MAPPED_OBJECTIVES)
         ledger.starts = ledger.broken_dwells = 0
         for mover in self._machinery.movers:
-            own = rates[mover.id]
-            ledger.burn(mover.spec, own.fuel_g_per_s * step_s / 1000)
-            ledger.lcc += own.cost_per_h * hours
             ledger.starts += mover.starts
             ledger.broken_dwells += mover.broken_dwells
+            own = rates[mover.id]
+            if own is NO_RATES:
+                continue
+            ledger.burn(mover.spec, own.fuel_g_per_s * step_s / 1000)
+            ledger.lcc += own.cost_per_h * hours
             for n, rate in enumerate(own.mapped):
                 is_loudest = MAPPED_OBJECTIVES[n].total == "loudest"
                 mapped[n] = max(mapped[n], rate) if is_loudest else mapped[n] + rate

@@ -11,11 +11,12 @@ from simulators.ship.devices.unit import Response, Unit
 from simulators.ship.island import Island
 
 BALANCED_KW = 1e-7
+_RESPONSES = tuple(Response)
 
 
 def balance(shafts: list[Shaft], islands: list[Island]) -> bool:
     """Move the units until supply meets load, as far as they can. True if it does everywhere."""
-    for response in Response:
+    for response in _RESPONSES:
         missed_kw = 0.0
         for shaft in shafts:
             missed_kw += abs(_balance_shaft(shaft, response))
@@ -49,7 +50,10 @@ def _engine_response(shaft: Shaft, response: Response) -> Response:
 
 
 def _balance_shaft(shaft: Shaft, response: Response) -> float:
-    deficit_kw = _share(shaft.engines, _engine_response(shaft, response), shaft.kw - shaft.driving_kw)
+    deficit_kw = shaft.kw - shaft.driving_kw
+    if abs(deficit_kw) <= BALANCED_KW / 100:
+        return deficit_kw
+    deficit_kw = _share(shaft.engines, _engine_response(shaft, response), deficit_kw)
     return _share(shaft.machines, response, deficit_kw)
 
 

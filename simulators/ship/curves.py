@@ -1,16 +1,25 @@
-"""Reading the plant file's curves: maps over speed and power, losses, and power envelopes."""
+"""Reading the plant file's curves: maps over speed and power, losses, envelopes and propellers."""
 
 from bisect import bisect_left
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 
 from ems.jit import Floats
-from ems.plant.curves import Envelope
+from ems.plant.curves import Envelope, Propeller
+from ems.plant.propeller import PropellerLaw
 from ems.plant.surfaces import Surface
 
 Values = TypeVar("Values", float, Floats)
 """One operating point, or many at once."""
+
+
+def clamp(value: float, low: float, high: float) -> float:
+    """`min(max(value, low), high)`, in a third of the time."""
+    if value < low:
+        value = low
+    return high if value > high else value
 
 
 class Map:
@@ -53,8 +62,11 @@ class Map:
 
 def _cell(edges: list[float], value: float) -> tuple[int, float]:
     """The cell that holds a value, and how far into it that is. An edge belongs to the cell below."""
-    value = min(max(value, edges[0]), edges[-1])
-    index = max(bisect_left(edges, value) - 1, 0)
+    if value <= edges[0]:
+        return 0, 0.0
+    if value > edges[-1]:
+        value = edges[-1]
+    index = bisect_left(edges, value) - 1
     return index, value - edges[index]
 
 
@@ -76,6 +88,8 @@ class Loss:
                     gain * fraction * rated_kw ** (1 - k) / (rated_rpm or 1) ** j
                 )
         self._terms = terms.tolist()
+        self._at_any_speed = None if terms[:, 1:].any() else self._at_speed(0.0)
+        """Most losses do not depend on speed."""
 
     def _at_speed(self, rpm: Values) -> tuple[Values, Values, Values]:
         constant, linear, square = self._terms
@@ -86,7 +100,7 @@ class Loss:
         )
 
     def kw(self, rpm: Values, passing_kw: Values) -> Values:
-        constant, linear, square = self._at_speed(rpm)
+        constant, linear, square = self._at_any_speed or self._at_speed(rpm)
         return constant + passing_kw * (linear + passing_kw * square)
 
     def input_kw(self, rpm: Values, output_kw: Values) -> Values:
@@ -104,6 +118,16 @@ def _root(a: Values, b: Values, c: Values) -> Values:
     """The x nearest to zero for which a x^2 + b x = c."""
     root: Values = 2 * c / (b + abs(b * b + 4 * a * c) ** 0.5)
     return root
+
+
+class PropellerCurve:
+    """The propeller law, with its last answers kept: a shaft holds one speed for many steps."""
+
+    def __init__(self, curve: Propeller) -> None:
+        law = PropellerLaw(curve)
+        self.rpm_at_kn = lru_cache(4)(law.rpm_at_kn)
+        self.kn_at_rpm = lru_cache(4)(law.kn_at_rpm)
+        self.kw_at_rpm = lru_cache(4)(law.kw_at_rpm)
 
 
 def envelope_kw(envelope: Envelope | None, rpm: float) -> float:

@@ -1,13 +1,14 @@
 """What the PMS, PCS and BMS report: the ship's state, with seeded noise."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ems.plant.network import CLASSES
 from ems.plant.plant import COMPONENTS, Plant
+from simulators.noise import gaussian
+from simulators.ship.curves import clamp
 from simulators.ship.devices.zone import Load
 from simulators.ship.machinery import Machinery
 from simulators.ship.network import Network
@@ -27,18 +28,16 @@ class Meters:
         self._plant = plant
         self._machinery = machinery
         self._network = network
-        self._noise = noise
-        self._rng = np.random.default_rng([seed, 3])
-        self._draws = 1 + len(plant.units) + len(machinery.batteries) + 2 * len(plant.shafts)
+        self._errors = gaussian(np.random.default_rng([seed, 3]), noise)
+        self._buses = [bus.id for bus in plant.buses]
         self._has_bms = any(unit.system == "bms" for unit in plant.units)
 
     def read(self, *, itemised: bool) -> dict[str, Message]:
         """A message for each system that the ship has. Demand is `itemised` where its mix may vary."""
-        errors = iter((self._noise * self._rng.standard_normal(self._draws)).tolist())
-        units = self._units(errors)
-        shafts = self._shafts(errors)
-        pms = self._loads(1 + next(errors), itemised)
-        pms["buses"] = {bus.id: {"available": self._network.sound[bus.id]} for bus in self._plant.buses}
+        units = self._units()
+        shafts = self._shafts()
+        pms = self._loads(1 + next(self._errors), itemised)
+        pms["buses"] = {bus: {"available": self._network.sound[bus]} for bus in self._buses}
         pms["ties"] = {name: {"closed": closed} for name, closed in self._network.closed.items()}
         messages = {"pms": pms}
         if shafts:
@@ -52,7 +51,8 @@ class Meters:
             messages[unit.system][unit.group][unit.id] = units[unit.id]
         return messages
 
-    def _units(self, errors: Iterator[float]) -> dict[str, Message]:
+    def _units(self) -> dict[str, Message]:
+        errors = self._errors
         units: dict[str, Message] = {}
         for unit in self._machinery.units:
             units[unit.id] = {"available": unit.reported_available, "power_kw": unit.kw * (1 + next(errors))}
@@ -62,12 +62,13 @@ class Meters:
             units[mover.id]["running"] = mover.on_line
             units[mover.id]["speed_rpm"] = mover.rpm if mover.on_line else 0.0
         for battery in self._machinery.batteries:
-            units[battery.id]["soc"] = min(max(battery.soc + SOC_NOISE * next(errors), 0.0), 1.0)
+            units[battery.id]["soc"] = clamp(battery.soc + SOC_NOISE * next(errors), 0.0, 1.0)
         for shore in self._machinery.shore:
             units[shore.id]["connected"] = units[shore.id].pop("available")
         return units
 
-    def _shafts(self, errors: Iterator[float]) -> dict[str, Message]:
+    def _shafts(self) -> dict[str, Message]:
+        errors = self._errors
         return {
             shaft.id: {
                 "power_kw": shaft.demand_kw * (1 + next(errors)),
@@ -80,14 +81,15 @@ class Meters:
     def _loads(self, gain: float, itemised: bool) -> Message:
         """Load that no bus can reach is in neither total. What was shed in the last step is still off."""
         fed = [load for load in self._network.loads if load.is_fed]
-        shed_kw = sum([min(load.shed_kw, load.demand_kw) for load in fed])
+        shed_kw = sum([min(load.shed_kw, load.demand_kw) for load in fed if load.shed_kw], 0.0)
         on_kw = sum([load.demand_kw for load in fed]) - shed_kw
-        zones: dict[str, Message] = {zone.id: {"bus": zone.bus} for zone in self._network.zones}
-        message: Message = {"aux_load_kw": on_kw * gain, "shed_kw": shed_kw}
+        zones: dict[str, Message] = {}
+        message: Message = {"aux_load_kw": on_kw * gain, "shed_kw": shed_kw, "zones": zones}
         if self._plant.zones:
-            message["zones"] = zones
-            for zone in self._network.zones if itemised else ():
-                zones[zone.id]["demand_kw"] = _by_class(zone.loads, gain)
+            for zone in self._network.zones:
+                zones[zone.id] = {"bus": zone.bus}
+                if itemised:
+                    zones[zone.id]["demand_kw"] = _by_class(zone.loads, gain)
         elif itemised:
             message["demand_kw"] = _by_class(fed, gain)
         return message

@@ -87,6 +87,8 @@ class Network:
         """Zones take the bus ordered, or their home, unless the other is healthier. Returns the moves."""
         if not self._plant.buses:
             return 0
+        if len(self.islands) == 1 and all(self.sound.values()):  # no bus is healthier than another
+            return self.put_on({zone.id: ordered.get(zone.id, zone.feeds[0]) for zone in self.zones})
         live = [island for island in self.islands if all_live or len(self.islands) == 1 or island.is_live]
 
         def health(bus: str) -> int:

@@ -84,11 +84,13 @@ class Reserve:
         return sources
 
     def is_short(self, island: Island) -> bool:
-        requirement = self.requirement(island)
-        if not requirement.vital_kw:
+        """It seldom is, even of the strictest requirement, and that is the quicker to find."""
+        if not self._is_kept:
             return False
-        running = of_gensets(genset for genset in island.gensets if genset.on_line)
-        return requirement.lacking_kw(running + self.beside_gensets(island)) > 0
+        sources = of_gensets([genset for genset in island.gensets if genset.on_line])
+        sources += self.beside_gensets(island)
+        strictest = Requirement(island.vital_kw, self._minds_buses)
+        return strictest.lacking_kw(sources) > 0 and self.requirement(island).lacking_kw(sources) > 0
 
 
 def of_gensets(gensets: Iterable[Genset]) -> list[Source]:

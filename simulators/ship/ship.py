@@ -71,26 +71,22 @@ class Ship:
         self._lying_meters = [LyingMeter(one, readings_of(plant)[one.reading]) for one in voyage.meter_faults]
         self._shedding = LoadShedding(plant.load_weights)
         self._standby = Standby()
+        self._settled_in: tuple[object, ...] | None = None
+        """What the network and the units last met, if meeting it again would change nothing."""
         self._pms = pms(self)
         self._get_under_way(next(iter(voyage)))
 
     def meet(self, conditions: Conditions) -> None:
         """Let the load, the lever and any faults take effect."""
         self.conditions = conditions
-        self.network.meet(conditions)
-        self.network.take_load(conditions)
-        if isinstance(self.outside, PmsTelemetry):
-            go_by_network(self.network, self.outside)
-        self._steer()
-        for unit in self.machinery.units:
-            faults = [fault for fault in conditions.faults if fault.unit == unit.id]
-            connected = unit.bus is None or self.network.sound[unit.bus]
-            if unit.capabilities.purchase and not conditions.shore:
-                connected = False
-            unit.meet(faults, connected, conditions.now_s)
-        if self.outside:
-            go_by_units(self.machinery, self.outside)
-        self._find_limits()
+        circumstances = (conditions.closed_ties, conditions.shore, conditions.duration_s)
+        is_disturbed = bool(conditions.faults or self.outside)
+        if is_disturbed or circumstances != self._settled_in:
+            self._meet_anew(conditions)
+            is_reconnected = all(conditions.now_s >= unit.reconnects_s for unit in self.machinery.units)
+            self._settled_in = circumstances if is_reconnected and not is_disturbed else None
+        else:
+            self._carry_on(conditions)
         for mover in self.machinery.movers:
             mover.sequence(conditions.now_s)
 
@@ -137,11 +133,40 @@ class Ship:
         for _ in range(3):  # the engines settle the gensets' load, and a handover takes two turns
             running = self._pms.commit(first.now_s, SETTLING_S)
             for mover in self.machinery.movers:
-                mover.state = State.ON_LINE if mover.id in running and mover.can_take_load else State.STOPPED
+                mover.put_in(State.ON_LINE if mover.id in running and mover.can_take_load else State.STOPPED)
         self._pms.share()
         self._strike_balance(None)
         for mover in self.machinery.movers:
             mover.finish_step(first.now_s - first.duration_s, first.duration_s)
+
+    def _carry_on(self, conditions: Conditions) -> None:
+        """Only the load, the shafts' speeds and the batteries' charge can have changed."""
+        self.network.take_load(conditions)
+        self._steer()
+        for shaft in self.machinery.shafts:
+            if shaft.rpm != shaft.sailed_rpm:
+                shaft.turn_drives(conditions.duration_s)
+        for battery in self.machinery.batteries:
+            battery.find_limits(conditions.duration_s)
+
+    def _meet_anew(self, conditions: Conditions) -> None:
+        self.network.meet(conditions)
+        self.network.take_load(conditions)
+        if isinstance(self.outside, PmsTelemetry):
+            go_by_network(self.network, self.outside)
+        self._steer()
+        for unit in self.machinery.units:
+            faults = [fault for fault in conditions.faults if fault.unit == unit.id]
+            connected = unit.bus is None or self.network.sound[unit.bus]
+            if unit.capabilities.purchase and not conditions.shore:
+                connected = False
+            unit.meet(faults, connected, conditions.now_s)
+        if self.outside:
+            go_by_units(self.machinery, self.outside)
+        for shaft in self.machinery.shafts:
+            shaft.turn_drives(conditions.duration_s)
+        for unit in (*self.machinery.gensets, *self.machinery.batteries, *self.machinery.shore):
+            unit.find_limits(conditions.duration_s)
 
     def _steer(self) -> None:
         now = self.conditions
@@ -153,12 +178,6 @@ class Ship:
         else:
             for shaft in self.machinery.shafts:
                 shaft.follow_lever(now.speed_kn, hull.speed_kn, now.wave_factor, now.duration_s)
-
-    def _find_limits(self) -> None:
-        for shaft in self.machinery.shafts:
-            shaft.turn_drives()
-        for unit in self.machinery.units:
-            unit.find_limits(self.conditions.duration_s)
 
     def _start_and_stop(self, orders: Setpoints | None) -> None:
         now_s = self.conditions.now_s
@@ -172,6 +191,8 @@ class Ship:
             running = self._pms.commit(now_s, step_s)
             self.ledger.fallback_s += step_s
         for mover in self.machinery.movers:
+            if mover.is_as_ordered(mover.id in running):
+                continue
             starts = mover.starts
             self.ledger.burn(mover.spec, mover.order(mover.id in running, now_s) / 1000)
             self.ledger.lcc += mover.spec.start_cost * (mover.starts - starts)
@@ -179,10 +200,7 @@ class Ship:
 
     def _take_targets(self, orders: Setpoints) -> None:
         for unit in self.machinery.units:
-            unit.target_kw = getattr(orders, unit.group)[unit.id].power_kw
-        for genset in self.machinery.gensets:
-            setpoint = getattr(orders, genset.group)[genset.id]
-            genset.target_rpm = getattr(setpoint, "speed_rpm", None) or 0.0  # not every source has a speed
+            unit.take(getattr(orders, unit.group)[unit.id])
 
     def _carry_load(self, orders: Setpoints | None) -> None:
         """Strike the balance. An island whose sources cannot accept its vital load blacks out."""
@@ -197,6 +215,7 @@ class Ship:
             for unit in (*island.sources, *(machine for _, machine in island.drives)):
                 unit.black_out(now.now_s + RECONNECT_S)
         if tripped:
+            self._settled_in = None
             self._strike_balance(orders)
         for island in islands:
             self.ledger.blackouts += island.protection.goes_dark(island.vital_kw, island.served_kw)
@@ -221,7 +240,7 @@ class Ship:
     def _finish_step(self, orders: Setpoints | None) -> None:
         now = self.conditions
         machinery = self.machinery
-        self.short_of_reserve = any(self.reserve.is_short(island) for island in self.network.islands)
+        self.short_of_reserve = any(map(self.reserve.is_short, self.network.islands))
         self.ledger.short_of_reserve_s += now.duration_s * self.short_of_reserve
         self._count_unserved()
         if not self._prompt:

@@ -129,7 +129,7 @@ def survey(ship: Ship, voyage: Voyage) -> list[Period]:
     for conditions, coming in _with_coming_faults(voyage, _handover_s(ship)):
         ship.meet(conditions)
         for mover in ship.machinery.movers:
-            mover.state = State.ON_LINE if mover.can_take_load else State.STOPPED
+            mover.put_in(State.ON_LINE if mover.can_take_load else State.STOPPED)
         for fault, genset in product(coming, ship.machinery.gensets):
             genset.will_last &= not (
                 fault.kind == "trip" and (fault.unit == genset.id or fault.bus == genset.bus)
@@ -145,6 +145,8 @@ def survey(ship: Ship, voyage: Voyage) -> list[Period]:
             periods.append(Period(zones, [Demand(section) for section in sections[condition]]))
         for demand, island in zip(periods[-1].demands, islands, strict=True):
             demand.note(ship, island)
+        for genset in ship.machinery.gensets if coming else ():
+            genset.will_last = True  # until it next meets a fault
         if not conditions.shafts:
             for shaft in ship.machinery.shafts:
                 shaft.hold_to(shaft.engines_most_kw + sum(machine.high_kw for machine in shaft.machines))

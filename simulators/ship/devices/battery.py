@@ -5,11 +5,9 @@ import math
 from ems.plant.components import battery
 from ems.signals import BatteryReading, UnitReading
 from simulators.faults import Fault
-from simulators.ship.curves import Loss
+from simulators.ship.curves import Loss, clamp
 from simulators.ship.devices.unit import Range, Rates, Unit
 from simulators.ship.mismatch import Mismatch
-
-BISECTIONS = 36
 
 
 class Battery(Unit):
@@ -45,24 +43,29 @@ class Battery(Unit):
         if soc_change <= 1e-12:
             return 0.0
         most_cell_kw = soc_change * self.capacity_kwh * 3600 / duration_s
-        sign = math.copysign(1, wanted_kw)
-        if sign * self.cell_kw(wanted_kw) <= most_cell_kw:
+        if math.copysign(1, wanted_kw) * self.cell_kw(wanted_kw) <= most_cell_kw:
             return wanted_kw
-        within_kw = 0.0
-        beyond_kw = wanted_kw
-        for _ in range(BISECTIONS):
-            middle_kw = (within_kw + beyond_kw) / 2
-            if sign * self.cell_kw(middle_kw) <= most_cell_kw:
-                within_kw = middle_kw
-            else:
-                beyond_kw = middle_kw
-        return within_kw
+        return self._discharge_for_kw(most_cell_kw) if wanted_kw > 0 else -self._charge_for_kw(most_cell_kw)
+
+    def _discharge_for_kw(self, cell_kw: float) -> float:
+        """The inverse of `cell_kw`, a cubic. Zero if that does not cover the inverter's own loss."""
+        pack_kw = cell_kw * self._efficiency
+        if self._resistance:
+            scale_kw = 2 / math.sqrt(3 * self._resistance)
+            pack_kw = scale_kw * math.sinh(math.asinh(3 * pack_kw / scale_kw) / 3)
+        return max(self._discharging.output_kw(0.0, pack_kw), 0.0)
+
+    def _charge_for_kw(self, cell_kw: float) -> float:
+        """Likewise while charging, where it is a quadratic. Both powers are magnitudes."""
+        ideal_kw = cell_kw / self._efficiency
+        pack_kw = 2 * ideal_kw / (1 + math.sqrt(max(1 - 4 * self._resistance * ideal_kw**2, 0.0)))
+        return self._charging.input_kw(0.0, pack_kw)
 
     def _tapered_kw(self, rated_kw: float, soc_to_limit: float) -> float:
         """Within `taper_s` at full power of a limit, the rating falls smoothly to zero."""
         if not (self.spec.taper_s and rated_kw):
             return rated_kw
-        left = min(max(soc_to_limit * self.capacity_kwh * 3600 / (self.spec.taper_s * rated_kw), 0.0), 1.0)
+        left = clamp(soc_to_limit * self.capacity_kwh * 3600 / (self.spec.taper_s * rated_kw), 0.0, 1.0)
         return rated_kw * left**2 * (3 - 2 * left)
 
     def lasting_kw(self, soc: float, duration_s: float) -> float:

@@ -1,7 +1,7 @@
 """A propulsion engine, with its clutch and gearbox. Its power is at the flange."""
 
 from ems.plant.components import prime_mover
-from simulators.ship.curves import Loss, envelope_kw
+from simulators.ship.curves import Loss, clamp, envelope_kw
 from simulators.ship.devices.prime_mover import PrimeMover
 from simulators.ship.devices.unit import Range, Response
 from simulators.ship.mismatch import Mismatch
@@ -27,7 +27,7 @@ class Engine(PrimeMover):
 
     def _own_rpm(self, shaft_rpm: float) -> float:
         rpm = abs(shaft_rpm) * self._gear_ratio
-        return min(max(rpm, self.slowest_rpm), self.fastest_rpm) if self.spec.envelope else rpm
+        return clamp(rpm, self.slowest_rpm, self.fastest_rpm) if self.spec.envelope else rpm
 
     def _most_flange_kw(self, shaft_rpm: float) -> float:
         too_slow = self.spec.envelope and abs(shaft_rpm) * self._gear_ratio < self.slowest_rpm
@@ -60,7 +60,7 @@ class Engine(PrimeMover):
     def room_kw(self, response: Response, wanted_kw: float) -> float:
         if not self.on_line:
             return 0.0
-        return max(self.to_shaft_kw(self.range_kw(response)[wanted_kw > 0]), 0.0) - self.shaft_kw
+        return max(self.to_shaft_kw(self.reach_kw(response, wanted_kw)), 0.0) - self.shaft_kw
 
     def move(self, change_kw: float) -> None:
         self.kw = self.gearbox.input_kw(self.rpm, self.shaft_kw + change_kw)

@@ -5,9 +5,9 @@ from collections import deque
 
 from ems.plant.capabilities import LoadStep
 from ems.plant.components import prime_mover
-from simulators.ship.curves import Loss, Values, envelope_rpm
+from simulators.ship.curves import Loss, Values, clamp, envelope_rpm
 from simulators.ship.devices.prime_mover import CLOCK_SLACK_S, PrimeMover
-from simulators.ship.devices.unit import Rates
+from simulators.ship.devices.unit import Rates, UnitSetpoint
 from simulators.ship.mismatch import Mismatch
 
 WHOLE_RATING = LoadStep(fraction=1.0, recovery_s=1.0)
@@ -31,8 +31,13 @@ class Genset(PrimeMover):
         self.target_rpm = 0.0
         """Zero for its rated speed."""
         self._recent: deque[tuple[float, float]] = deque()
-        """When each of the latest steps began, and the power in it."""
-        self._ceiling_kw = math.inf
+        """When each of the latest steps began, and the power in it.
+
+        One is dropped once a later power is as low, so the first is the lowest.
+        """
+        self._step_kw = math.inf
+        self._own_ramp_kw = 0.0
+        """How far a load step, and its ramp, take it in this step."""
 
     def flange_kw(self, rpm: Values, kw: Values) -> Values:
         terminals_kw = kw + self._rectifier.kw(rpm, kw)
@@ -49,16 +54,24 @@ class Genset(PrimeMover):
 
     def find_limits(self, step_s: float) -> None:
         super().find_limits(step_s)
-        if self._recent:
-            stepped_kw = min(kw for _, kw in self._recent) + self.load_step_kw(step_s)
-            ramped_kw = self._recent[-1][1] + (self.spec.ramp_kw_per_s or 0.0) * step_s
-            self._ceiling_kw = max(stepped_kw, ramped_kw)
+        self._step_kw = self.load_step_kw(step_s)
+        self._own_ramp_kw = (self.spec.ramp_kw_per_s or 0.0) * step_s
 
     @property
     def accepted_kw(self) -> float:
-        return min(self.high_kw, self._ceiling_kw)
+        if not self._recent:
+            return self.high_kw
+        _, lowest_kw = self._recent[0]
+        _, last_kw = self._recent[-1]
+        return clamp(lowest_kw + self._step_kw, last_kw + self._own_ramp_kw, self.high_kw)
+
+    def take(self, setpoint: UnitSetpoint) -> None:
+        self.target_kw = setpoint.power_kw
+        self.target_rpm = getattr(setpoint, "speed_rpm", None) or 0.0  # not every source has a speed
 
     def finish_step(self, now_s: float, step_s: float) -> Rates:
+        while self._recent and self._recent[-1][1] >= self.kw:
+            self._recent.pop()
         self._recent.append((now_s, self.kw))
         forgotten_s = now_s + step_s - self.load_step.recovery_s - CLOCK_SLACK_S
         while len(self._recent) > 1 and self._recent[0][0] < forgotten_s:
@@ -71,4 +84,4 @@ class Genset(PrimeMover):
         if not self.spec.envelope or self.stuck_kw is not None:
             return self.spec.nominal_rpm
         wanted_rpm = self.target_rpm or self.spec.nominal_rpm
-        return min(max(wanted_rpm, envelope_rpm(self.spec.envelope, self.kw)), self.fastest_rpm)
+        return clamp(wanted_rpm, envelope_rpm(self.spec.envelope, self.kw), self.fastest_rpm)

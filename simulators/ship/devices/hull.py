@@ -2,7 +2,7 @@
 
 import math
 
-from ems.plant.propeller import PropellerLaw
+from simulators.ship.curves import PropellerCurve
 from simulators.ship.devices.shaft import Shaft
 
 M_PER_S_IN_KN = 1852 / 3600
@@ -36,7 +36,7 @@ class Hull:
             self.speed_kn += force / self._tonnes / M_PER_S_IN_KN * step_s / slices
 
 
-def _resistance(law: PropellerLaw, speed_kn: float) -> float:
+def _resistance(law: PropellerCurve, speed_kn: float) -> float:
     """One shaft's part of the hull's resistance, in kilonewtons."""
     if not speed_kn:
         return 0.0

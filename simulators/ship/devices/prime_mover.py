@@ -7,8 +7,8 @@ from ems.plant.components import prime_mover
 from ems.plant.surfaces import from_map, fuel_surface
 from ems.signals import UnitReading
 from simulators.faults import Fault
-from simulators.ship.curves import Map, Values
-from simulators.ship.devices.unit import Range, Rates, Response, Unit
+from simulators.ship.curves import Map, Values, clamp
+from simulators.ship.devices.unit import NO_RATES, Range, Rates, Response, Unit
 from simulators.ship.mismatch import Mismatch
 
 START_TIMEOUT_S = 30.0
@@ -28,6 +28,9 @@ class State(Enum):
 
 class PrimeMover(Unit):
     """It does as it is told, in its own time."""
+
+    on_line = False
+    """It follows `state`, so change that only through `put_in`."""
 
     def __init__(
         self,
@@ -82,9 +85,10 @@ class PrimeMover(Unit):
         slope = (at_full - at_quarter) / (full - quarter) if full > quarter else mismatch.fuel_at_full_load
         return fuel.stretched(1 + slope, at_full - slope * full)
 
-    @property
-    def on_line(self) -> bool:
-        return self.state is State.ON_LINE
+    def put_in(self, state: State) -> None:
+        """It takes no note of the time, so no dwell time begins."""
+        self.state = state
+        self.on_line = state is State.ON_LINE
 
     @property
     def is_coming(self) -> bool:
@@ -135,7 +139,11 @@ class PrimeMover(Unit):
     def go_by(self, reading: UnitReading) -> None:
         super().go_by(reading)
         if reading.running is not None and reading.running != self.on_line:
-            self.state = State.ON_LINE if reading.running else State.STOPPED
+            self.put_in(State.ON_LINE if reading.running else State.STOPPED)
+
+    def is_as_ordered(self, run: bool) -> bool:
+        """The order would change nothing."""
+        return (self.on_line and self.reported_available) if run else self.state is State.STOPPED
 
     def order(self, run: bool, now_s: float) -> float:
         """Start or stop. Returns the grams of fuel that this burns at once."""
@@ -145,18 +153,20 @@ class PrimeMover(Unit):
         elif self.state is State.STOPPED and not self.is_locked_out(now_s):
             self.broken_dwells += not self.has_rested(now_s)
             self.starts += 1
-            self.state = State.STARTING
+            self.put_in(State.STARTING)
             self._ready_s = now_s if self.starts_at_once else now_s + self.spec.start_time_s
             return self.start_fuel_g if self.starts_at_once else 1000 * self.spec.start_fuel_kg
         return 0.0
 
     def sequence(self, now_s: float) -> None:
         """Drop off line if tripped or too slow for the clutch, and come on line when ready."""
+        if self.state is State.STOPPED or (self.on_line and self.can_take_load):
+            return
         if self.state is State.STARTING:
             if not (self.will_start and self.available):
                 self._give_up_if_overdue(now_s)
             elif now_s >= self._ready_s - CLOCK_SLACK_S:
-                self.state = State.IDLING
+                self.put_in(State.IDLING)
         elif not self.available:
             self._go(State.STOPPED, now_s)
         if self.state is State.IDLING and self.can_take_load:
@@ -166,13 +176,13 @@ class PrimeMover(Unit):
 
     def _give_up_if_overdue(self, now_s: float) -> None:
         if now_s > self._ready_s + START_TIMEOUT_S:
-            self.state = State.STOPPED
+            self.put_in(State.STOPPED)
             self._failed_s = now_s
 
     def _go(self, state: State, now_s: float) -> None:
         if self.on_line != (state is State.ON_LINE):
             self._since_s = now_s
-        self.state = state
+        self.put_in(state)
 
     def black_out(self, back_s: float) -> None:
         """It trips, and may be started again at once."""
@@ -193,7 +203,7 @@ class PrimeMover(Unit):
         if self._last_kw is None:
             return 0.0, self.high_kw
         high_kw = min(self._last_kw + self._ramp_kw, self.accepted_kw)
-        return min(max(self._last_kw - self._ramp_kw, 0.0), high_kw), high_kw
+        return clamp(self._last_kw - self._ramp_kw, 0.0, high_kw), high_kw
 
     def head_for_target(self) -> None:
         if not self.on_line:
@@ -202,7 +212,7 @@ class PrimeMover(Unit):
             self.kw = min(self.stuck_kw, self.accepted_kw)
         else:
             low_kw, high_kw = self._planned_kw()
-            self.kw = min(max(self.target_kw, low_kw), high_kw)
+            self.kw = clamp(self.target_kw, low_kw, high_kw)
 
     def _range_kw(self, response: Response) -> Range:
         if response is Response.WORKING:
@@ -215,7 +225,7 @@ class PrimeMover(Unit):
     def finish_step(self, now_s: float, step_s: float) -> Rates:
         self._last_kw = self.kw
         if self.state is State.STOPPED:
-            return Rates()
+            return NO_RATES
         rpm = self.rpm if self.on_line else self.slowest_rpm
         flange_kw = self.flange_kw(rpm, self.kw) if self.on_line else 0.0
         return Rates(

@@ -4,7 +4,7 @@ import math
 
 from ems.plant.components import shaft
 from ems.plant.curves import Propeller
-from ems.plant.propeller import PropellerLaw
+from simulators.ship.curves import PropellerCurve, clamp
 from simulators.ship.devices.engine import Engine
 from simulators.ship.devices.machine import Machine
 
@@ -24,7 +24,7 @@ class Shaft:
         self.spec = spec
         self.engines = engines
         self.machines = machines
-        self.law = PropellerLaw(spec.propeller) if spec.propeller else None
+        self.law = PropellerCurve(spec.propeller) if spec.propeller else None
         self.steerage_kw = STEERAGE_PART * sum(unit.rated_kw for unit in (*engines, *machines))
         self._rpm_per_s = self._lever_rpm_per_s(spec.propeller) if spec.propeller else 0.0
         self.rpm = 0.0
@@ -56,7 +56,7 @@ class Shaft:
     def slip(self, speed_kn: float) -> float:
         """Positive while the ship is slower than that."""
         pace_kn = self.pace_kn
-        return min(max(1 - speed_kn / pace_kn, -1.0), 1.5) if pace_kn else 0.0
+        return clamp(1 - speed_kn / pace_kn, -1.0, 1.5) if pace_kn else 0.0
 
     def follow_lever(self, lever_kn: float, speed_kn: float, wave_factor: float, step_s: float) -> None:
         if self.law is None:
@@ -64,7 +64,7 @@ class Shaft:
         self.ordered_rpm = self.rpm_for(lever_kn)
         self.ordered_kw = self.law.kw_at_rpm(abs(self.ordered_rpm))
         most_rpm = self._rpm_per_s * step_s
-        self.rpm += min(max(self.ordered_rpm - self.rpm, -most_rpm), most_rpm)
+        self.rpm += clamp(self.ordered_rpm - self.rpm, -most_rpm, most_rpm)
         in_step_kw = self.law.kw_at_rpm(abs(self.rpm))
         self.demand_kw = in_step_kw * (1 + SLIP_POWER * self.slip(speed_kn)) * wave_factor
         self.hold_to(max(self.limit_kw, LEAST_LIMIT_KW))
@@ -81,13 +81,16 @@ class Shaft:
             self.rpm *= (max(limit_kw, 0.0) / self.demand_kw) ** 0.25
             self.demand_kw = limit_kw
 
-    def turn_drives(self) -> None:
+    def turn_drives(self, step_s: float) -> None:
+        """Bring its engines and machines to its speed, and find their limits there."""
         self.sailed_rpm = self.rpm
         may_slip = not any(machine.available for machine in self.machines)
         for engine in self.engines:
             engine.turn(self.rpm, may_slip=may_slip)
+            engine.find_limits(step_s)
         for machine in self.machines:
             machine.rpm = abs(self.rpm)
+            machine.find_limits(step_s)
 
     @property
     def driving_kw(self) -> float:

@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 from ems.plant.components import unit
 from ems.signals import UnitReading
+from ems.signals.setpoints import EngineSetpoint, PowerSetpoint
 from simulators.faults import Fault
+from simulators.ship.curves import clamp
 
 Range = tuple[float, float]
 """The least and the most power, in kW."""
+UnitSetpoint = PowerSetpoint | EngineSetpoint
 
 
 class Response(IntEnum):
@@ -35,6 +38,9 @@ class Rates(NamedTuple):
     mapped: Sequence[float] = ()
     """Each of the `MAPPED_OBJECTIVES`, such as noise. Empty for a unit that adds to none."""
     cost_per_h: float = 0.0
+
+
+NO_RATES = Rates()
 
 
 class Unit:
@@ -101,20 +107,25 @@ class Unit:
     def _limits_kw(self, step_s: float) -> Range:
         return 0.0, min(self.rated_kw, self.limit_kw)
 
+    def take(self, setpoint: UnitSetpoint) -> None:
+        self.target_kw = setpoint.power_kw
+
     def head_for_target(self) -> None:
         """Go as near to the target as the unit can, before the balance is struck."""
-        self.kw = min(max(self.target_kw, self.low_kw), self.high_kw) if self.on_line else 0.0
+        self.kw = clamp(self.target_kw, self.low_kw, self.high_kw) if self.on_line else 0.0
 
-    def range_kw(self, response: Response) -> Range:
-        """How far the unit may be moved to keep the balance. The range holds its present power."""
+    def reach_kw(self, response: Response, wanted_kw: float) -> float:
+        """How high it may go to keep the balance (or how low, if `wanted_kw` is negative)."""
         kw = self.kw
         if not self.on_line:
-            return kw, kw
+            return kw
         if self.stuck_kw is None:
             low_kw, high_kw = self._range_kw(response)
         else:
             low_kw = high_kw = 0.0 if response is Response.FORCED else kw
-        return min(low_kw, kw), max(high_kw, kw)
+        if wanted_kw > 0:
+            return high_kw if high_kw > kw else kw
+        return low_kw if low_kw < kw else kw
 
     def _range_kw(self, response: Response) -> Range:
         """For a unit behind a converter, which answers at once."""
@@ -128,7 +139,7 @@ class Unit:
 
     def room_kw(self, response: Response, wanted_kw: float) -> float:
         """How much more it can give (or less, if `wanted_kw` is negative)."""
-        return self.range_kw(response)[wanted_kw > 0] - self.kw
+        return self.reach_kw(response, wanted_kw) - self.kw
 
     def black_out(self, back_s: float) -> None:
         self.available = False
@@ -137,4 +148,4 @@ class Unit:
 
     def finish_step(self, now_s: float, step_s: float) -> Rates:
         """The step has been sailed at the present power."""
-        return Rates()
+        return NO_RATES
