@@ -14,8 +14,9 @@ import numpy as np
 
 from ems.control import tuning
 from ems.control.load_forecast import steps
+from ems.control.load_forecast.series import Series
 from ems.control.load_forecast.steps import Step
-from ems.schema import InputError, NonNegative, Number, Positive
+from ems.schema import InputError, NonNegative, Positive
 
 ORDER = 4
 MOST_KEPT = 20_000
@@ -32,9 +33,8 @@ class LoadModel:
     gram: list[list[float]]
     moment: list[float]
     """The normal equations of the regression."""
-    errors_kw: tuple[Number, ...]
-    peaks_kw: tuple[Number, ...]
-    """Like the errors, oldest first."""
+    errors_kw: Series
+    peaks_kw: Series
     rises: tuple[Step, ...] = ()
     misses: NonNegative = 0.0
     """The horizons in which the load outgrew the margin. At the stated risk, it settles at `MISSES`."""
@@ -65,9 +65,11 @@ class Forecast(NamedTuple):
     margin_kw: float | None
     """None until there is one."""
 
+    def having_seen(self, kw: float) -> "Forecast":
+        return self._replace(peak_kw=kw) if kw > self.peak_kw else self
 
-@dataclass(frozen=True, slots=True)
-class Recent:
+
+class Recent(NamedTuple):
     """The last samples, and what follows from them."""
 
     levels_kw: tuple[float, ...] = ()
@@ -154,7 +156,7 @@ class MarginLearner:
     def learn(self, before: Margin, kw: float, elapsed_s: float) -> Margin:
         model, recent, sample = before
         if elapsed_s > 3 * self._spacing_s:  # after a gap, what came before says nothing of what follows
-            recent = replace(recent, levels_kw=(), forecasts=())
+            recent = recent._replace(levels_kw=(), forecasts=())
             sample = Sample()
         sample = Sample(
             sample.duration_s + elapsed_s, sample.energy_kws + kw * elapsed_s, max(sample.peak_kw, kw)
@@ -169,78 +171,83 @@ class MarginLearner:
         rises = steps.aged(model.rises, sample.duration_s, 2 * self._horizon_s / self._risk)
         model = replace(model, mean_kw=mean_kw, rises=rises)
         has_risen = bool(recent.levels_kw) and level_kw > recent.levels_kw[-1]
-        recent = replace(
-            recent,
+        recent = recent._replace(
             rising_s=recent.rising_s + sample.duration_s if has_risen else 0.0,
             levels_kw=(*recent.levels_kw, level_kw)[-ORDER:],
             plateau_s=recent.plateau_s + sample.duration_s,
         )
         if abs(level_kw - recent.plateau_kw) > 2 * tuning.HEADROOM * max(level_kw, recent.plateau_kw):
-            recent = replace(recent, plateau_kw=level_kw, plateau_s=0.0)
+            recent = recent._replace(plateau_kw=level_kw, plateau_s=0.0)
         return Margin(model, self._forecast(model, recent) if len(recent.levels_kw) == ORDER else recent)
 
     def _blank(self, level_kw: float) -> LoadModel:
         zeros = [0.0] * (ORDER + 1)
-        return LoadModel(self._spacing_s, self._steps, level_kw, [zeros] * len(zeros), zeros, (), ())
+        return LoadModel(
+            self._spacing_s, self._steps, level_kw, [zeros] * len(zeros), zeros, Series(), Series()
+        )
 
     def _check_forecasts(self, model: LoadModel, recent: Recent, peak_kw: float) -> tuple[LoadModel, Recent]:
         """The oldest is learnt from once its horizon has passed."""
-        forecasts = tuple(one._replace(peak_kw=max(one.peak_kw, peak_kw)) for one in recent.forecasts)
+        forecasts = tuple([one.having_seen(peak_kw) for one in recent.forecasts])
         if len(forecasts) < self._steps:
-            return model, replace(recent, forecasts=forecasts)
+            return model, recent._replace(forecasts=forecasts)
         oldest = forecasts[0]
         rise_kw = oldest.peak_kw - oldest.level_kw
-        regressors = np.array(oldest.regressors)
-        forgetting = 1 - 1 / self._kept
+        regressors = oldest.regressors
         has_missed = oldest.margin_kw is not None and rise_kw > max(
             oldest.margin_kw, tuning.HEADROOM * oldest.level_kw
         )
         rises = model.rises
         if rise_kw > max(tuning.HEADROOM * oldest.level_kw, recent.usual_kw):
             rises = steps.noted(rises, Step(oldest.level_kw, rise_kw, oldest.plateau_s), self._horizon_s)
-        model = replace(
-            model,
+        model = LoadModel(
+            spacing_s=model.spacing_s,
+            steps=model.steps,
+            mean_kw=model.mean_kw,
+            gram=[self._added(row, regressors, one) for row, one in zip(model.gram, regressors, strict=True)],
+            moment=self._added(model.moment, regressors, rise_kw),
+            errors_kw=model.errors_kw.followed_by(round(oldest.peak_kw - oldest.expected_kw, 3), self._kept),
+            peaks_kw=model.peaks_kw.followed_by(round(oldest.peak_kw, 3), self._kept),
             rises=rises,
             misses=model.misses + (has_missed - model.misses * self._risk / tuning.MISSES) / self._steps,
-            gram=(np.array(model.gram) * forgetting + np.outer(regressors, regressors)).tolist(),
-            moment=(np.array(model.moment) * forgetting + regressors * rise_kw).tolist(),
-            errors_kw=(*model.errors_kw, round(oldest.peak_kw - oldest.expected_kw, 3))[-self._kept :],
-            peaks_kw=(*model.peaks_kw, round(oldest.peak_kw, 3))[-self._kept :],
         )
-        return model, replace(
-            recent, forecasts=forecasts[1:], rises_kw=(*recent.rises_kw, rise_kw)[-RISES_KEPT:]
-        )
+        rises_kw = (*recent.rises_kw, rise_kw)[-RISES_KEPT:]
+        return model, recent._replace(forecasts=forecasts[1:], rises_kw=rises_kw)
+
+    def _added(self, sums: list[float], regressors: list[float], factor: float) -> list[float]:
+        """One row of the normal equations, with a sample more and a little forgotten."""
+        forgetting = 1 - 1 / self._kept
+        return [total * forgetting + one * factor for total, one in zip(sums, regressors, strict=True)]
 
     def _forecast(self, model: LoadModel, recent: Recent) -> Recent:
-        regressors = [1.0, *(kw - model.mean_kw for kw in recent.levels_kw)]
-        rise_kw = 0.0
-        if len(model.errors_kw) >= tuning.LEAST_ERRORS // 2:
-            gram = np.array(model.gram)
-            ridge = np.diag(1e-3 * gram.diagonal() + 1e-6)
-            rise_kw = float(np.dot(regressors, np.linalg.solve(gram + ridge, model.moment)))
+        regressors = [1.0, *[kw - model.mean_kw for kw in recent.levels_kw]]
+        count = len(model.errors_kw)
+        rise_kw = _regressed_kw(model, regressors) if count >= tuning.LEAST_ERRORS // 2 else 0.0
         level_kw = recent.levels_kw[-1]
         margin_kw = self.rise_kw(Margin(model, recent), level_kw, 0.0) if recent.peak_kw else None
         forecast = Forecast(regressors, level_kw, level_kw + rise_kw, 0.0, recent.plateau_s, margin_kw)
         forecasts = (*recent.forecasts, forecast)
-        recent = replace(recent, record_kw=max(model.peaks_kw, default=0.0))
-        if len(model.errors_kw) < tuning.LEAST_ERRORS:
-            return replace(recent, forecasts=forecasts)
+        record_kw = float(model.peaks_kw.values.max()) if count else 0.0
+        if count < tuning.LEAST_ERRORS:
+            return recent._replace(forecasts=forecasts, record_kw=record_kw)
         rise_kw += self._error_at_risk_kw(model.errors_kw)
-        return replace(
-            recent,
+        return recent._replace(
             forecasts=forecasts,
+            record_kw=record_kw,
             any_kw=_eased(recent.any_kw, rise_kw),
             peak_kw=_eased(recent.peak_kw, level_kw + rise_kw),
             usual_kw=_eased(recent.usual_kw, self._usual_rise_kw(recent.rises_kw)),
         )
 
-    def _error_at_risk_kw(self, unsorted_kw: tuple[float, ...]) -> float:
-        errors_kw = np.sort(np.fromiter(unsorted_kw, float, len(unsorted_kw)))
-        count = len(errors_kw)
+    def _error_at_risk_kw(self, errors_kw: Series) -> float:
+        sorted_kw = np.sort(errors_kw.values)
+        count = len(sorted_kw)
         tail_at = int(count * (1 - max(tuning.TAIL, 2 * self._risk)))
-        excess_kw = errors_kw[tail_at + 1 :].mean() - errors_kw[tail_at]
-        fitted_kw = errors_kw[tail_at] + excess_kw * math.log((1 - tail_at / count) / self._risk)
-        return float(max(fitted_kw, errors_kw[int(count * (1 - self._risk))]))
+        threshold_kw = sorted_kw.item(tail_at)
+        tail_kw = sorted_kw[tail_at + 1 :]
+        excess_kw = tail_kw.sum() / len(tail_kw) - threshold_kw
+        fitted_kw = threshold_kw + excess_kw * math.log((1 - tail_at / count) / self._risk)
+        return float(max(fitted_kw, sorted_kw.item(int(count * (1 - self._risk)))))
 
     def _usual_rise_kw(self, unsorted_kw: tuple[float, ...]) -> float:
         if len(unsorted_kw) < tuning.LEAST_ERRORS // 2:  # after a restart
@@ -249,6 +256,14 @@ class MarginLearner:
         median_kw = rises_kw[len(rises_kw) // 2]
         upper_quartile_kw = rises_kw[3 * len(rises_kw) // 4]
         return max(median_kw, 0.0) + (upper_quartile_kw - median_kw) * math.log2(0.5 / self._risk)
+
+
+def _regressed_kw(model: LoadModel, regressors: list[float]) -> float:
+    """Ridge regression, as the samples of a steady load are nearly alike."""
+    gram = [row.copy() for row in model.gram]
+    for n, row in enumerate(gram):
+        row[n] += 1e-3 * row[n] + 1e-6
+    return float(np.linalg.solve(gram, model.moment).dot(regressors))
 
 
 def _eased(before: float, now: float) -> float:

@@ -24,7 +24,8 @@ class Step:
 
 
 def aged(steps: Sequence[Step], passed_s: float, kept_s: float) -> tuple[Step, ...]:
-    return tuple([replace(step, age_s=step.age_s + passed_s) for step in steps if step.age_s < kept_s])
+    kept = [step for step in steps if step.age_s < kept_s]
+    return tuple([Step(step.from_kw, step.rise_kw, step.wait_s, step.age_s + passed_s) for step in kept])
 
 
 def noted(steps: tuple[Step, ...], step: Step, horizon_s: float) -> tuple[Step, ...]:
