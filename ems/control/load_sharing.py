@@ -75,12 +75,12 @@ def _like_sets(setup: Setup, problem: Problem, carrying: UnitSet) -> list[list[i
 def _refined(setup: Setup, problem: Problem, start: Dispatch, carrying: UnitSet) -> Dispatch:
     """Like sets that share equally go on doing so."""
     equal = [group for group in _like_sets(setup, problem, carrying) if _is_equal(start, group)]
-    return _equalised(setup.kernel.solve(problem, Refine(start)).dispatch, equal)
+    return _equalised(setup.kernel.dispatch(problem, Refine(start)), equal)
 
 
 def _searched(setup: Setup, problem: Problem, start: Dispatch, groups: list[list[int]]) -> Dispatch:
     """Like sets share equally, unless unequal shares clearly pay and leave none of them at low load."""
-    best = setup.kernel.solve(problem, Search(start)).dispatch
+    best = setup.kernel.dispatch(problem, Search(start))
     unequal = [group for group in groups if not _is_equal(best, group)]
     if not unequal:
         return _equalised(best, groups)

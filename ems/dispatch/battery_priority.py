@@ -11,7 +11,6 @@ import numpy as np
 
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import Problem
-from ems.dispatch.solution import FlatOut
 from ems.plant.network import LOADS
 
 NEARLY_SHORT = 0.03
@@ -64,7 +63,7 @@ class BatteryPriority:
         """With a bound on what each battery may give, beside the units that the problem lets run."""
         if not priorities:
             return problem
-        ranges = self._kernel.solve(problem.with_batteries_held({}), FlatOut()).ranges
+        ranges = self._kernel.capacity(problem.with_batteries_held({})).ranges
         spare_kw = self._spare_without_batteries(problem)
         held_kw: dict[int, float] = {}
         given_kw = 0.0
@@ -100,7 +99,7 @@ class BatteryPriority:
         return is_derated or not all(units[i].available for i in self._aboard)
 
     def _spare_without_batteries(self, problem: Problem) -> Sequence[float]:
-        return self._kernel.solve(problem.with_batteries_idle(), FlatOut()).service.spare_kw
+        return self._kernel.capacity(problem.with_batteries_idle()).service.spare_kw
 
 
 def _shared(wanted_kw: float, able_kw: dict[int, float]) -> dict[int, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import TOLERANCE_KW, Problem
 from ems.dispatch.scoring import score
-from ems.dispatch.solution import Dispatch, FlatOut, Solution
+from ems.dispatch.solution import Dispatch, Solution
 from ems.dispatch.wiring import Layout
 from ems.jit import Floats
 from ems.plant.grid import Island
@@ -81,7 +81,7 @@ def _share_shafts(kernel: Kernel, islands: Sequence[Island], parts: list[Problem
     drives = np.array([island.shafts for island in islands], dtype=bool)
     if not (drives.sum(axis=0) > 1).any():
         return parts
-    able_kw = np.array([kernel.solve(part, FlatOut()).service.shafts_kw for part in parts]) + 1e-9 * drives
+    able_kw = np.array([kernel.capacity(part).service.shafts_kw for part in parts]) + 1e-9 * drives
     shares = able_kw / np.where(drives.any(axis=0), able_kw.sum(axis=0), 1.0)
     return [
         part._replace(

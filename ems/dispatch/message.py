@@ -1,12 +1,14 @@
 """From a dispatch to the setpoints message."""
 
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from ems.dispatch.islands import ShipDispatch
 from ems.dispatch.problem import UnitSet
 from ems.plant.grid import Grid
 from ems.plant.network import CLASSES, VITAL
 from ems.plant.objectives import OBJECTIVES
+from ems.plant.plant import GROUPS
 from ems.signals import LoadsReading, Setpoints
 
 _NOTHING = LoadsReading()
@@ -14,7 +16,10 @@ _OBJECTIVE_KEYS = [objective.key for objective in OBJECTIVES]
 
 
 def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) -> Setpoints:
-    """`to_run` also holds the units that are ordered to start, and are not yet on line."""
+    """`to_run` also holds the units that are ordered to start, and are not yet on line.
+
+    Every list and mapping is given, even if empty, since pydantic makes a slow deep copy of a default.
+    """
     limits_kw = zip(grid.plant.shafts, ship.shaft_limits_kw, strict=True)
     return Setpoints.model_validate(
         {
@@ -25,6 +30,8 @@ def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) ->
             "baseline": dict(zip(_OBJECTIVE_KEYS, ship.baseline, strict=True)),
             "score": ship.score,
             "unmet": ship.unmet,
+            "faults": {},
+            "warnings": {},
             **_loads(grid, ship),
             **_units(grid, ship, to_run),
             **header,
@@ -32,14 +39,29 @@ def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) ->
     )
 
 
+class _Address(NamedTuple):
+    """Where a unit's setpoint stands in the message."""
+
+    group: str
+    id: str
+    has_speed: bool
+
+
+@lru_cache(maxsize=8)
+def _addresses(grid: Grid) -> list[_Address]:
+    units = zip(grid.plant.units, grid.plant.capabilities, strict=True)
+    return [_Address(unit.group, unit.id, able.is_set and bool(able.rated_rpm)) for unit, able in units]
+
+
 def _units(grid: Grid, ship: ShipDispatch, to_run: UnitSet) -> dict[str, dict[str, Any]]:
     """By group and id. Each kind's setpoint takes the keys that it has."""
-    groups: dict[str, dict[str, Any]] = {}
-    for i, (unit, able) in enumerate(zip(grid.plant.units, grid.plant.capabilities, strict=True)):
-        order = {"run": i in to_run, "power_kw": ship.dispatch.kw[i] + 0.0}  # adding zero turns -0.0 into 0.0
-        if able.is_set and able.rated_rpm:
-            order["speed_rpm"] = ship.dispatch.rpm[i] if i in to_run else 0.0
-        groups.setdefault(unit.group, {})[unit.id] = order
+    groups: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
+    _, kw, rpm = ship.dispatch
+    for i, (group, name, has_speed) in enumerate(_addresses(grid)):
+        order = {"run": i in to_run, "power_kw": kw[i] + 0.0}  # adding zero turns -0.0 into 0.0
+        if has_speed:
+            order["speed_rpm"] = rpm[i] if i in to_run else 0.0
+        groups[group][name] = order
     return groups
 
 

@@ -96,10 +96,17 @@ class Service(NamedTuple):
     shaft_limits_kw: Sequence[float]
     """By shaft: the most that it may take with the units that are on.
 
-    `Refine` and `FlatOut` leave it zero.
+    `Refine`, `FlatOut` and `Kernel.capacity` leave it zero.
     """
     spare_kw: Sequence[float]
     """What the bus could spare with no load shed, with the lightest shed, and so on until all are."""
+
+
+class Capacity(NamedTuple):
+    """What the units that may run could do. It needs no dispatch."""
+
+    ranges: Ranges
+    service: Service
 
 
 class Solution(NamedTuple):

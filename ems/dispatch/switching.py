@@ -98,8 +98,8 @@ def _supply(kernel: Kernel, problem: Problem, on_line: UnitSet) -> Supply:
     planned_kw = sum(shaft.planned_kw for shaft in problem.shafts)
     steerage_kw = min(shafts_kw, max(STEERAGE_PART * machines_kw, planned_kw))
     return Supply(
-        now_kw=kernel.solve(unloaded.locked(on_line), FlatOut()).service.spare_kw[LOADS],
-        all_kw=kernel.solve(unloaded, FlatOut()).service.spare_kw[LOADS],
+        now_kw=kernel.capacity(unloaded.locked(on_line)).service.spare_kw[LOADS],
+        all_kw=kernel.capacity(unloaded).service.spare_kw[LOADS],
         later_kw=later_kw,
         reserve_kw=later.reserve_kw,
         steerage_kw=steerage_kw,

@@ -12,7 +12,7 @@ from ems.control.stages.restrict import Bounds, IslandBounds
 from ems.control.storage_value import known
 from ems.dispatch.islands import IslandDispatch, ShipDispatch, join
 from ems.dispatch.problem import TOLERANCE_KW, Commitment, Problem, StorageTerms, UnitSet
-from ems.dispatch.solution import FlatOut, RampTowards
+from ems.dispatch.solution import RampTowards
 from ems.plant.objectives import EQUIVALENT_FUEL
 
 
@@ -69,7 +69,7 @@ def _dispatch_island(
     restoration = before.restoration if sources <= before.sources else before.restoration.released()
     if setup.period_s < tuning.RESTORE_WAIT_S:
         service = (
-            setup.kernel.solve(problem, FlatOut()).service
+            setup.kernel.capacity(problem).service
             if bounds.priorities
             else bounds.service_by(setup, orders.on_line)
         )

@@ -15,7 +15,7 @@ from ems.control.unit_commitment import SAME_KW
 from ems.dispatch.battery_priority import Priority
 from ems.dispatch.islands import split
 from ems.dispatch.problem import NO_UNITS, Problem, UnitSet
-from ems.dispatch.solution import FlatOut, Ranges, Service
+from ems.dispatch.solution import Ranges, Service
 from ems.plant.grid import Island
 
 
@@ -36,7 +36,7 @@ class IslandBounds(NamedTuple):
     def service_by(self, setup: Setup, running: UnitSet) -> Service:
         if running == self.on_line:
             return self.service
-        return setup.kernel.solve(self.problem.locked(running), FlatOut()).service
+        return setup.kernel.capacity(self.problem.locked(running)).service
 
     def is_short_with(self, setup: Setup, running: UnitSet) -> bool:
         return self.service_by(setup, running).total_kw <= self.most_kw - SAME_KW
@@ -80,11 +80,9 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
 def _bound(
     setup: Setup, island: Island, problem: Problem, on_line: UnitSet, awaited_kw: float
 ) -> IslandBounds:
-    solution = setup.kernel.solve(problem.locked(on_line), FlatOut())
-    most_kw = solution.service.total_kw
+    ranges, service = setup.kernel.capacity(problem.locked(on_line))
+    most_kw = service.total_kw
     if most_kw < problem.total_kw - SAME_KW:
-        most_kw = setup.kernel.solve(problem, FlatOut()).service.total_kw
+        most_kw = setup.kernel.capacity(problem).service.total_kw
     priorities = setup.battery_priority.rank(problem)
-    return IslandBounds(
-        island, problem, solution.ranges, on_line, solution.service, most_kw, priorities, awaited_kw
-    )
+    return IslandBounds(island, problem, ranges, on_line, service, most_kw, priorities, awaited_kw)

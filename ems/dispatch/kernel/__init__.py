@@ -1,4 +1,4 @@
-"""The compiled optimiser. Its arrays stay inside this package: all else calls `Kernel.solve`."""
+"""The compiled optimiser. Its arrays stay inside this package: all else goes through `Kernel`."""
 
 from ems.dispatch.kernel.interface import Kernel
 

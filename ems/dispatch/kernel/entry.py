@@ -1,4 +1,4 @@
-"""The one compiled function that Python calls."""
+"""The compiled functions that Python calls."""
 
 import math
 from typing import NamedTuple
@@ -60,6 +60,13 @@ def run(problem: Packed, work: Workspace, exchange: Exchange, method: int) -> No
     if method == RAMP_TOWARDS:
         problem.island.broken[RAMP] = breaks_a_ramp(problem, exchange.answer)
         problem.island.broken[MIN_KW] &= stays_under_least_load(problem, exchange.given, exchange.answer)
+
+
+@kernel
+def find_capacity(problem: Packed, point: Records) -> None:
+    """Derive only the units' ranges and what can be served."""
+    derive_ranges(problem)
+    serve_what_can_be(problem, point)
 
 
 @inner

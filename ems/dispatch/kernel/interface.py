@@ -28,6 +28,7 @@ from ems.dispatch.solution import (
     POWERS,
     AsGiven,
     Baseline,
+    Capacity,
     Commitments,
     Costs,
     Dispatch,
@@ -64,12 +65,10 @@ _NO_START_COST = StartCost()
 _UNIT_OUTPUTS = ("run_value", "fuel_g_per_s", "cell_kw", "wear_per_h", "at_limit")
 
 _run = direct(entry.run)
+_find_capacity = direct(entry.find_capacity)
 
 
 class _IslandOutputs(NamedTuple):
-    shed_kw: Sequence[float]
-    spare_kw: Sequence[float]
-    load_kw: float
     baseline: Sequence[float]
     resolution: float
     totals: Sequence[float]
@@ -109,7 +108,9 @@ class Kernel:
         self._island_inputs = Fields(islands, ISLAND_GIVEN)
         self._given = Fields(self._exchange.given, Dispatch._fields)
         self._answer = Fields(self._exchange.answer, Dispatch._fields)
-        self._unit_outputs = Fields(units, (*Ranges._fields, *_UNIT_OUTPUTS))
+        self._unit_outputs = Fields(units, _UNIT_OUTPUTS)
+        self._ranges = Fields(units, Ranges._fields)
+        self._load_outputs = Fields(islands, ("shed_kw", "spare_kw", "load_kw"))
         self._shaft_outputs = Fields(shafts, ("served_kw", "limit_kw"))
         self._island_outputs = Fields(islands, _IslandOutputs._fields)
         self._terms_by_unit = lru_cache(4)(partial(_terms_by_unit, count))
@@ -118,14 +119,19 @@ class Kernel:
 
     def solve(self, problem: Problem, method: Method) -> Solution:
         """The solution depends on the problem and the method alone."""
+        self._solve(problem, method)
+        return self._unpack_solution()
+
+    def dispatch(self, problem: Problem, method: Method) -> Dispatch:
+        """Just the dispatch of what `solve` gives."""
+        self._solve(problem, method)
+        return self._unpack_dispatch()
+
+    def capacity(self, problem: Problem) -> Capacity:
+        """Just the ranges and the service of what `solve` gives for `FlatOut`."""
         self._pack(problem)
-        if method:
-            self._given.write(zip(*method[0], strict=True))
-        if isinstance(method, RampTowards):
-            self._last_kw[:] = method.last_kw
-            self._step_kw[:] = method.step_kw
-        _run(self._packed, self._work, self._exchange, _METHODS[type(method)])
-        return self._unpack()
+        _find_capacity(self._packed, self._exchange.baseline)
+        return Capacity(self._unpack_ranges(), self._unpack_service())
 
     def cost(self, problem: Problem, commitments: Commitments) -> Costs:
         """What many commitments would cost. It is far quicker than a search for each, and less exact."""
@@ -137,6 +143,15 @@ class Kernel:
         self._packed.island["to_spare"] = commitments.to_spare
         _run(self._packed, self._work, self._exchange, entry.COSTS)
         return Costs._make([column[:count].copy() for column in self._exchange.costs])
+
+    def _solve(self, problem: Problem, method: Method) -> None:
+        self._pack(problem)
+        if method:
+            self._given.write(zip(*method[0], strict=True))
+        if isinstance(method, RampTowards):
+            self._last_kw[:] = method.last_kw
+            self._step_kw[:] = method.step_kw
+        _run(self._packed, self._work, self._exchange, _METHODS[type(method)])
 
     def _pack(self, problem: Problem) -> None:
         units = (problem.units, problem.storage, problem.commitment)
@@ -159,14 +174,24 @@ class Kernel:
             (problem.reserve, problem.calm, load, goals.weights, goals.ceilings, limits, timing, self.typical)
         )
 
-    def _unpack(self) -> Solution:
-        *ranges, run_values, fuel_g_per_s, cell_kw, wear_per_h, at_limit = self._unit_outputs.columns()
-        island = _IslandOutputs(*self._island_outputs.record())
+    def _unpack_dispatch(self) -> Dispatch:
+        return Dispatch(*self._answer.columns())
+
+    def _unpack_ranges(self) -> Ranges:
+        return Ranges(*self._ranges.columns())
+
+    def _unpack_service(self) -> Service:
+        shed_kw, spare_kw, load_kw = self._load_outputs.record()
         shafts_kw, limits_kw = self._shaft_outputs.columns()
+        return Service(load_kw, shed_kw[: len(CLASSES)], shafts_kw, limits_kw, spare_kw)
+
+    def _unpack_solution(self) -> Solution:
+        run_values, fuel_g_per_s, cell_kw, wear_per_h, at_limit = self._unit_outputs.columns()
+        island = _IslandOutputs(*self._island_outputs.record())
         return Solution(
-            Dispatch(*self._answer.columns()),
-            Ranges(*ranges),
-            Service(island.load_kw, island.shed_kw[: len(CLASSES)], shafts_kw, limits_kw, island.spare_kw),
+            dispatch=self._unpack_dispatch(),
+            ranges=self._unpack_ranges(),
+            service=self._unpack_service(),
             fuel_g_per_s=fuel_g_per_s,
             cell_kw=cell_kw,
             wear_per_h=wear_per_h,
