@@ -1,7 +1,7 @@
 """Compiled code: how it is made, cached, and given its data."""
 
-from ems.jit.compiler import direct, inner, kernel, shared
-from ems.jit.records import Fields, Flags, Floats, Ints, Record, Records, fields_of, record
+from ems.jit.compiler import bound, direct, inner, kernel, shared
+from ems.jit.records import Fields, Flags, Floats, Ints, Record, Records, fields_of, record, struct_of
 
 __all__ = [
     "Fields",
@@ -10,10 +10,12 @@ __all__ = [
     "Ints",
     "Record",
     "Records",
+    "bound",
     "direct",
     "fields_of",
     "inner",
     "kernel",
     "record",
     "shared",
+    "struct_of",
 ]

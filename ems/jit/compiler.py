@@ -5,9 +5,12 @@ counting, which would otherwise cost more than the arithmetic.
 """
 
 from collections.abc import Callable
+from functools import partial
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import register_jitable
@@ -53,6 +56,27 @@ def direct(compiled: F) -> F:
     return compiled if numba.config.DISABLE_JIT else cast(F, call)
 
 
+def bound(compiled: Callable[..., None], *leading: Any) -> Callable[..., None]:
+    """Like `direct`, for a kernel whose leading arguments are always the very same arrays and records."""
+    entry: Callable[..., None] | None = None
+
+    def call(*arguments: Any) -> None:
+        nonlocal entry
+        if entry is None:
+            types = tuple(map(numba.typeof, (*leading, *arguments)))
+            entry = partial(compiled.compile(types), *_ready_to_pass(leading))  # type: ignore[attr-defined]
+        entry(*arguments)
+
+    return partial(compiled, *leading) if numba.config.DISABLE_JIT else call
+
+
+def _ready_to_pass(argument: Any) -> Any:
+    """Numba takes a record by its `data`, for which numpy would describe every field at each call."""
+    if isinstance(argument, tuple):
+        return tuple(map(_ready_to_pass, argument))
+    return SimpleNamespace(data=argument.data) if isinstance(argument, np.void) else argument
+
+
 def _compiled(function: F, **options: Any) -> F:
     if numba.config.DISABLE_JIT:
         return function
@@ -64,7 +88,7 @@ def _compiled(function: F, **options: Any) -> F:
 
 
 class _AsWholeProgram(Compiler):  # type: ignore[misc]
-    """Tell LLVM that only this kernel calls the functions linked into it.
+    """Link in each inner function once, and tell LLVM that only this kernel calls it.
 
     It may then drop the arguments that they do not use, and need keep no copy of those that it inlines.
     """
@@ -76,6 +100,11 @@ class _AsWholeProgram(Compiler):  # type: ignore[misc]
 
 
 class _WholeLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def finalize(self) -> None:
+        # Callers come first, since LLVM leaves out a function that nothing calls yet.
+        self._linking_libraries = list(reversed(_callees_first(self, {})))
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr":  # numba's mark on what it has linked in
@@ -83,8 +112,18 @@ class _WholeLibrary(JITCodeLibrary):  # type: ignore[misc]
         super()._optimize_final_module()
 
 
+def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
+    """All the libraries that one needs. A finished one already holds those that it needs itself."""
+    for callee in library._linking_libraries:
+        if callee not in found:
+            if isinstance(callee, _UnfinishedLibrary):
+                _callees_first(callee, found)
+            found[callee] = None
+    return found
+
+
 class _ForLinking(Compiler):  # type: ignore[misc]
-    """Numba would optimise each function, with all that it calls, and make machine code of it.
+    """Numba would link each function with all that it calls, optimise it, and make machine code of it.
 
     An inner function is only ever linked into a kernel, so that work is left to be done once, there.
     """
@@ -98,10 +137,7 @@ class _UnfinishedLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:

@@ -1,7 +1,8 @@
 """Compiled code works on structured arrays, so that every number in it has a name."""
 
+import math
 import struct
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from operator import itemgetter
 from typing import Any, TypeAlias, get_type_hints
@@ -31,24 +32,35 @@ def fields_of(*named_tuples: type) -> dict[str, Any]:
     return {name: _NUMPY_TYPES[kind] for name, kind in hints}
 
 
+def struct_of(
+    dtype: np.dtype[Any], names: Iterable[str], *, start: int = 0, to_end: bool = True
+) -> struct.Struct:
+    """Packs some fields of a record, from the byte `start` on, with zeros in place of the others."""
+    fields: Mapping[str, tuple[Any, ...]] = dtype.fields or {}
+    layout = "="
+    reached = start
+    for name in names:
+        kind, offset, *_ = fields[name]
+        layout += f"{offset - reached}x{math.prod(kind.shape)}{_STRUCT_CODES[kind.base.kind]}"
+        reached = offset + kind.itemsize
+    return struct.Struct(f"{layout}{dtype.itemsize - reached}x" if to_end else layout)
+
+
 class Fields:
     """Some fields of an array of records, written or read in one call. Numpy is five times slower.
 
     The fields must be named in the records' order. The values of an array stand one after another.
     """
 
-    def __init__(self, records: Records, names: Iterable[str]) -> None:
-        fields: Mapping[str, tuple[Any, ...]] = records.dtype.fields or {}
-        layout = ""
+    def __init__(self, records: Records, names: Collection[str]) -> None:
         width = 0  # the number of values in a record
         places: list[int | slice] = []
         for name in names:
-            kind, offset, *_ = fields[name]
-            count = kind.itemsize // kind.base.itemsize
-            layout += f"{offset - struct.calcsize('=' + layout)}x{count}{_STRUCT_CODES[kind.base.kind]}"
+            kind = records.dtype[name]
+            count = math.prod(kind.shape)
             places.append(slice(width, width + count) if kind.shape else width)
             width += count
-        layout += f"{records.itemsize - struct.calcsize('=' + layout)}x"
+        layout = struct_of(records.dtype, names).format.removeprefix("=")
         self._struct = struct.Struct("=" + layout * len(records))
         self._memory = records.view(np.uint8).data
         self._pick_record = _picker(places)
@@ -58,12 +70,9 @@ class Fields:
         """It clears all other fields."""
         self._struct.pack_into(self._memory, 0, *chain.from_iterable(rows))
 
-    def keep(self) -> bytes:
-        """All that the records hold, to `put_back` later. That is quicker than writing it again."""
-        return bytes(self._memory)
-
-    def put_back(self, kept: bytes) -> None:
-        self._memory[:] = kept
+    def write_packed(self, rows: Iterable[bytes]) -> None:
+        """Whole records, as `struct_of` packs them."""
+        self._memory[:] = b"".join(rows)
 
     def record(self) -> tuple[Any, ...]:
         """The fields of the first record. One that is an array is a tuple."""

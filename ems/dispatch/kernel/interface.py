@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from itertools import compress
+from itertools import compress, starmap
 from operator import add
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from ems.dispatch.kernel.records import (
     Packed,
 )
 from ems.dispatch.kernel.workspace import workspace
-from ems.dispatch.problem import Problem, StartCost, StorageTerms, UnitSet
+from ems.dispatch.problem import Problem, StartCost, StorageTerms, UnitCondition, UnitSet
 from ems.dispatch.scoring import typical_rates
 from ems.dispatch.solution import (
     MOST_COMMITMENTS,
@@ -41,7 +41,7 @@ from ems.dispatch.solution import (
     Service,
     Solution,
 )
-from ems.jit import Fields, direct
+from ems.jit import Fields, bound, struct_of
 from ems.plant.model import Model
 from ems.plant.network import CLASSES
 from ems.plant.plant import Plant
@@ -61,11 +61,11 @@ _METHODS: dict[type, int] = {
 _LIMIT_NAMES = [limit.name for limit in LIMITS]
 _NO_STORAGE = StorageTerms()
 _NO_START_COST = StartCost()
+_CONDITION = struct_of(UNIT, UnitCondition._fields, to_end=False)
+_TERMS = struct_of(UNIT, list(UNIT_GIVEN)[len(UnitCondition._fields) :], start=_CONDITION.size)
+"""The two parts of a unit's record. The first changes from cycle to cycle, and the second seldom."""
 
 _UNIT_OUTPUTS = ("run_value", "fuel_g_per_s", "cell_kw", "wear_per_h", "at_limit")
-
-_run = direct(entry.run)
-_find_capacity = direct(entry.find_capacity)
 
 
 class _IslandOutputs(NamedTuple):
@@ -101,6 +101,8 @@ class Kernel:
         costs = Costs(*by_power, *[np.zeros(MOST_COMMITMENTS) for _ in range(4)])
         points = [np.zeros(count, POINT) for _ in range(4)]
         self._exchange = entry.Exchange._make([*points, np.zeros((MOST_COMMITMENTS, count), bool), costs])
+        self._run = bound(entry.run, self._packed, self._work, self._exchange)
+        self._find_capacity = bound(entry.find_capacity, self._packed, self._exchange.baseline)
         self._last_kw = units["last_kw"]
         self._step_kw = units["step_kw"]
         self._unit_inputs = Fields(units, UNIT_GIVEN)
@@ -114,8 +116,8 @@ class Kernel:
         self._shaft_outputs = Fields(shafts, ("served_kw", "limit_kw"))
         self._island_outputs = Fields(islands, _IslandOutputs._fields)
         self._terms_by_unit = lru_cache(4)(partial(_terms_by_unit, count))
-        self._last_units: tuple[object, ...] = ()
-        self._last_records = b""
+        self._last_units: Sequence[UnitCondition] = ()
+        self._conditions: list[bytes] = []
 
     def solve(self, problem: Problem, method: Method) -> Solution:
         """The solution depends on the problem and the method alone."""
@@ -130,7 +132,7 @@ class Kernel:
     def capacity(self, problem: Problem) -> Capacity:
         """Just the ranges and the service of what `solve` gives for `FlatOut`."""
         self._pack(problem)
-        _find_capacity(self._packed, self._exchange.baseline)
+        self._find_capacity()
         return Capacity(self._unpack_ranges(), self._unpack_service())
 
     def cost(self, problem: Problem, commitments: Commitments) -> Costs:
@@ -141,7 +143,7 @@ class Kernel:
         self._packed.island["commitments"] = count
         self._packed.island["battery_now_kw"] = commitments.battery_now_kw
         self._packed.island["to_spare"] = commitments.to_spare
-        _run(self._packed, self._work, self._exchange, entry.COSTS)
+        self._run(entry.COSTS)
         return Costs._make([column[:count].copy() for column in self._exchange.costs])
 
     def _solve(self, problem: Problem, method: Method) -> None:
@@ -151,20 +153,17 @@ class Kernel:
         if isinstance(method, RampTowards):
             self._last_kw[:] = method.last_kw
             self._step_kw[:] = method.step_kw
-        _run(self._packed, self._work, self._exchange, _METHODS[type(method)])
+        self._run(_METHODS[type(method)])
 
     def _pack(self, problem: Problem) -> None:
-        units = (problem.units, problem.storage, problem.commitment)
-        if units == self._last_units:  # the problems of one cycle have much in common
-            self._unit_inputs.put_back(self._last_records)
-        else:
-            running, locked_on, locked_off, start_costs = problem.commitment
-            terms = self._terms_by_unit(
-                tuple(problem.storage.items()), tuple(start_costs.items()), running, locked_on, locked_off
-            )
-            self._unit_inputs.write(map(add, problem.units, terms))
-            self._last_units = units
-            self._last_records = self._unit_inputs.keep()
+        running, locked_on, locked_off, start_costs = problem.commitment
+        terms = self._terms_by_unit(
+            tuple(problem.storage.items()), tuple(start_costs.items()), running, locked_on, locked_off
+        )
+        if problem.units != self._last_units:  # the problems of one cycle mostly share them
+            self._last_units = problem.units
+            self._conditions = list(starmap(_CONDITION.pack, problem.units))
+        self._unit_inputs.write_packed(map(add, self._conditions, terms))
         self._shaft_inputs.write(problem.shafts)
         goals = problem.goals
         timing = (problem.period_s, problem.horizon_s)
@@ -215,11 +214,11 @@ def _terms_by_unit(
     storage: tuple[tuple[int, StorageTerms], ...],
     start_costs: tuple[tuple[int, StartCost], ...],
     *sets: UnitSet,
-) -> list[tuple[float, ...]]:
+) -> list[bytes]:
     """What follows each unit's condition in its record."""
     terms = dict(storage)
     costs = dict(start_costs)
     return [
-        terms.get(i, _NO_STORAGE) + costs.get(i, _NO_START_COST) + tuple([i in one for one in sets])
+        _TERMS.pack(*terms.get(i, _NO_STORAGE), *costs.get(i, _NO_START_COST), *[i in one for one in sets])
         for i in range(count)
     ]
