@@ -31,6 +31,7 @@ def _share(units: Sequence[Unit], response: Response, deficit_kw: float) -> floa
     """Returns the deficit that is left."""
     if abs(deficit_kw) <= BALANCED_KW / 100:
         return deficit_kw
+    units = [unit for unit in units if unit.on_line]
     rooms_kw = [unit.room_kw(response, deficit_kw) for unit in units]
     room_kw = sum(rooms_kw)
     if room_kw * deficit_kw <= 0:

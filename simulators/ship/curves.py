@@ -88,11 +88,12 @@ class Loss:
                     gain * fraction * rated_kw ** (1 - k) / (rated_rpm or 1) ** j
                 )
         self._terms = terms.tolist()
-        self._at_any_speed = None if terms[:, 1:].any() else self._at_speed(0.0)
-        """Most losses do not depend on speed."""
+        self._depends_on_speed = bool(terms[:, 1:].any())
 
     def _at_speed(self, rpm: Values) -> tuple[Values, Values, Values]:
         constant, linear, square = self._terms
+        if not self._depends_on_speed:
+            return constant[0], linear[0], square[0]
         return (
             constant[0] + rpm * (constant[1] + rpm * constant[2]),
             linear[0] + rpm * (linear[1] + rpm * linear[2]),
@@ -100,7 +101,7 @@ class Loss:
         )
 
     def kw(self, rpm: Values, passing_kw: Values) -> Values:
-        constant, linear, square = self._at_any_speed or self._at_speed(rpm)
+        constant, linear, square = self._at_speed(rpm)
         return constant + passing_kw * (linear + passing_kw * square)
 
     def input_kw(self, rpm: Values, output_kw: Values) -> Values:

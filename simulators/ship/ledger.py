@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass
 
 from ems.plant.components.prime_mover import MAPPED_OBJECTIVES, PrimeMover
 
+_MEAN_KEYS = [objective.mean_key for objective in MAPPED_OBJECTIVES]
+
 
 @dataclass
 class Ledger:
@@ -52,9 +54,9 @@ class Ledger:
     def pass_time(self, duration_s: float, mapped: Sequence[float]) -> None:
         """`mapped` has the ship's value of each of the `MAPPED_OBJECTIVES`."""
         self.duration_s += duration_s
-        for objective, value in zip(MAPPED_OBJECTIVES, mapped, strict=True):
-            mean = getattr(self, objective.mean_key)
-            setattr(self, objective.mean_key, mean + (value - mean) * duration_s / self.duration_s)
+        for key, value in zip(_MEAN_KEYS, mapped, strict=True):
+            mean = getattr(self, key)
+            setattr(self, key, mean + (value - mean) * duration_s / self.duration_s)
 
     def as_dict(self) -> dict[str, float]:
         return asdict(self)

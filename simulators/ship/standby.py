@@ -15,6 +15,8 @@ class Standby:
 
     def add_to(self, running: set[str], islands: list[Island], now_s: float, step_s: float) -> set[str]:
         """`running` are the units that the EMS orders to run."""
+        if not (self._started or self._short_s or any(_is_short(island, running) for island in islands)):
+            return running
         self._started = [one for one in self._started if one.is_coming or not one.has_run_enough(now_s)]
         running = running | {genset.id for genset in self._started}
         self._short_s = {

@@ -44,9 +44,7 @@ class Rule:
             wanted_kw = shaft.demand_kw - sum(one.target_kw for one in shaft.machines if one.on_line)
             part = wanted_kw / most_kw if (most_kw := shaft.engines_most_kw) > 0 else 0.0
             for engine in shaft.engines:
-                engine.target_kw = engine.gearbox.input_kw(
-                    engine.rpm, part * engine.to_shaft_kw(engine.high_kw)
-                )
+                engine.target_kw = engine.gearbox.input_kw(engine.rpm, part * engine.high_shaft_kw)
 
 
 class IslandRule:

@@ -1,6 +1,7 @@
 """A battery, with its inverter and its BMS. Its power is at the bus, and positive when it discharges."""
 
 import math
+from functools import lru_cache
 
 from ems.plant.components import battery
 from ems.signals import BatteryReading, UnitReading
@@ -28,8 +29,10 @@ class Battery(Unit):
         self.most_charging_kw = spec.max_charge_kw
         self.most_discharging_kw = spec.max_discharge_kw
         """Its ratings, less any derating."""
+        self.cell_kw = lru_cache(8)(self._cell_kw)
+        """Each step asks again about its ratings and its present power."""
 
-    def cell_kw(self, bus_kw: float) -> float:
+    def _cell_kw(self, bus_kw: float) -> float:
         """What leaves the cells. An idle inverter has no loss."""
         if bus_kw == 0:
             return 0.0
@@ -112,5 +115,6 @@ def _least(*limits_kw: float | None) -> float:
 
 def _damage(wear: battery.Wear, depth: float) -> float:
     """The part of its life that one discharge to this depth uses."""
-    cycles: float = sum(term / max(depth, 1e-6) ** power for power, term in enumerate(wear.cycles_to_failure))
+    depth = max(depth, 1e-6)
+    cycles: float = sum([term / depth**power for power, term in enumerate(wear.cycles_to_failure)])
     return 1 / cycles if cycles > 0 else 0.0

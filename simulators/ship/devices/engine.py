@@ -19,6 +19,8 @@ class Engine(PrimeMover):
         self.gearbox = Loss(gearbox_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
         self._shaft_rpm = 0.0
         self._may_slip = False
+        self.high_shaft_kw = 0.0
+        """What `high_kw` would give the shaft."""
 
     def turn(self, shaft_rpm: float, *, may_slip: bool) -> None:
         self._shaft_rpm = shaft_rpm
@@ -38,8 +40,14 @@ class Engine(PrimeMover):
     def _limits_kw(self, step_s: float) -> Range:
         return 0.0, self._most_flange_kw(self._shaft_rpm)
 
+    def find_limits(self, step_s: float) -> None:
+        super().find_limits(step_s)
+        self.high_shaft_kw = self.to_shaft_kw(self.high_kw)
+
     def most_shaft_kw(self, shaft_rpm: float) -> float:
         """What it could give a shaft at this speed: nothing if it could not be clutched in."""
+        if shaft_rpm == self._shaft_rpm and self.stuck_kw is None:
+            return max(self.high_shaft_kw, 0.0)
         flange_kw = self._most_flange_kw(shaft_rpm)
         return max(flange_kw - self.gearbox.kw(self._own_rpm(shaft_rpm), flange_kw), 0.0)
 

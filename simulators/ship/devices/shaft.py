@@ -99,7 +99,7 @@ class Shaft:
     @property
     def engines_most_kw(self) -> float:
         """What the engines that are on line could give it."""
-        return sum([engine.to_shaft_kw(engine.high_kw) for engine in self.engines if engine.on_line])
+        return sum([engine.high_shaft_kw for engine in self.engines if engine.on_line])
 
     def generated_kw(self, machine: Machine, spare_kw: float) -> float:
         """What a machine could give the bus, of the power that the engines have to spare."""
