@@ -78,11 +78,11 @@ def _no_percent(value: Any) -> Any:
     return _no_boolean(value)
 
 
-def _in_utc(time: datetime) -> datetime:
+def in_utc(time: datetime) -> datetime:
     return time.replace(tzinfo=UTC) if time.tzinfo is None else time
 
 
-Time = Annotated[datetime, AfterValidator(_in_utc)]
+Time = Annotated[datetime, AfterValidator(in_utc)]
 Format1 = Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_no_boolean)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST), BeforeValidator(_no_boolean)]

@@ -48,11 +48,11 @@ def watch(
     applied_age_s = cycle.aged(before.applied_age_s) if applied_seq == before.applied_seq else 0.0
     is_acknowledged = applied_seq is None or (seq is not None and applied_age_s < tuning.STALLED_S)
     errors_kw = _errors_kw(cycle.readings, asked_kw) if is_acknowledged and cycle.was_in_command else {}
+    capabilities = setup.plant.capabilities
     deviating = {
         i: _continued(before.deviating.get(i), cycle.readings[i].power_kw or 0.0, cycle.passed_s)
         for i, kw in errors_kw.items()
-        if abs(kw) > tuning.DEVIATION * setup.plant.capabilities[i].rated_kw
-        and cycle.readings[i].running is not False
+        if abs(kw) > tuning.DEVIATION * capabilities[i].rated_kw and cycle.readings[i].running is not False
     }
     culprits = {
         i: replace(one, age_s=cycle.aged(one.age_s))

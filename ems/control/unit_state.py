@@ -85,6 +85,8 @@ class UnitState:
 
     def aged(self, passed_s: float, watched_s: float) -> "UnitState":
         """Running hours count only while the EMS was watching."""
+        if not self.on_line and self.dwell_s == self.failed_s == LONG_AGO_S:
+            return self
         return UnitState(
             self.running_h + self.on_line * watched_s / 3600,
             self.starts,

@@ -95,8 +95,9 @@ class BatteryPriority:
 
     def _is_damaged(self, problem: Problem) -> bool:
         units = problem.units
-        is_derated = any(units[i].max_kw < rated_kw for i, rated_kw in self._rated_kw.items())
-        return is_derated or not all(units[i].available for i in self._aboard)
+        derated = [i for i, rated_kw in self._rated_kw.items() if units[i].max_kw < rated_kw]
+        lost = [i for i in self._aboard if not units[i].available]
+        return bool(derated or lost)
 
     def _spare_without_batteries(self, problem: Problem) -> Sequence[float]:
         return self._kernel.capacity(problem.with_batteries_idle()).service.spare_kw

@@ -51,8 +51,8 @@ def read_layout(grid: Grid, pms: PmsTelemetry, ordered: Sequence[int]) -> Layout
 def read_topology(grid: Grid, pms: PmsTelemetry) -> Topology:
     if not (pms.buses or pms.ties):
         return grid.normal
-    sound = tuple(name not in pms.buses or pms.buses[name].available for name in grid.buses)
-    closed = tuple(pms.ties.get(tie.id, tie).closed for tie in grid.plant.ties)
+    sound = tuple([name not in pms.buses or pms.buses[name].available for name in grid.buses])
+    closed = tuple([pms.ties.get(tie.id, tie).closed for tie in grid.plant.ties])
     return grid.topology(sound, closed)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ems.control import tuning
 from ems.control.load_forecast import steps
-from ems.control.load_forecast.series import Series
+from ems.control.load_forecast.series import NO_SAMPLES, Series
 from ems.control.load_forecast.steps import Step
 from ems.schema import InputError, NonNegative, Positive
 
@@ -74,7 +74,7 @@ class Recent(NamedTuple):
 
     levels_kw: tuple[float, ...] = ()
     forecasts: tuple[Forecast, ...] = ()
-    rises_kw: tuple[float, ...] = ()
+    rises_kw: Series = NO_SAMPLES
     any_kw: float = 0.0
     """The margin from the tail of the errors."""
     peak_kw: float = 0.0
@@ -183,7 +183,7 @@ class MarginLearner:
     def _blank(self, level_kw: float) -> LoadModel:
         zeros = [0.0] * (ORDER + 1)
         return LoadModel(
-            self._spacing_s, self._steps, level_kw, [zeros] * len(zeros), zeros, Series(), Series()
+            self._spacing_s, self._steps, level_kw, [zeros] * len(zeros), zeros, NO_SAMPLES, NO_SAMPLES
         )
 
     def _check_forecasts(self, model: LoadModel, recent: Recent, peak_kw: float) -> tuple[LoadModel, Recent]:
@@ -211,7 +211,7 @@ class MarginLearner:
             rises=rises,
             misses=model.misses + (has_missed - model.misses * self._risk / tuning.MISSES) / self._steps,
         )
-        rises_kw = (*recent.rises_kw, rise_kw)[-RISES_KEPT:]
+        rises_kw = recent.rises_kw.followed_by(rise_kw, RISES_KEPT)
         return model, recent._replace(forecasts=forecasts[1:], rises_kw=rises_kw)
 
     def _added(self, sums: list[float], regressors: list[float], factor: float) -> list[float]:
@@ -240,7 +240,7 @@ class MarginLearner:
         )
 
     def _error_at_risk_kw(self, errors_kw: Series) -> float:
-        sorted_kw = np.sort(errors_kw.values)
+        sorted_kw = errors_kw.sorted()
         count = len(sorted_kw)
         tail_at = int(count * (1 - max(tuning.TAIL, 2 * self._risk)))
         threshold_kw = sorted_kw.item(tail_at)
@@ -249,12 +249,13 @@ class MarginLearner:
         fitted_kw = threshold_kw + excess_kw * math.log((1 - tail_at / count) / self._risk)
         return float(max(fitted_kw, sorted_kw.item(int(count * (1 - self._risk)))))
 
-    def _usual_rise_kw(self, unsorted_kw: tuple[float, ...]) -> float:
-        if len(unsorted_kw) < tuning.LEAST_ERRORS // 2:  # after a restart
+    def _usual_rise_kw(self, rises_kw: Series) -> float:
+        count = len(rises_kw)
+        if count < tuning.LEAST_ERRORS // 2:  # after a restart
             return 0.0
-        rises_kw = sorted(unsorted_kw)
-        median_kw = rises_kw[len(rises_kw) // 2]
-        upper_quartile_kw = rises_kw[3 * len(rises_kw) // 4]
+        sorted_kw = rises_kw.sorted()
+        median_kw = sorted_kw.item(count // 2)
+        upper_quartile_kw = sorted_kw.item(3 * count // 4)
         return max(median_kw, 0.0) + (upper_quartile_kw - median_kw) * math.log2(0.5 / self._risk)
 
 

@@ -32,6 +32,11 @@ class Series:
     def values(self) -> Floats:
         return np.frombuffer(self._packed)
 
+    def sorted(self) -> Floats:
+        values = self.values.copy()
+        values.sort()
+        return values
+
     def followed_by(self, sample: float, kept: int) -> "Series":
         """With no more than the last `kept` samples."""
         return Series((self._packed + _SAMPLE.pack(sample))[-kept * _SAMPLE.size :])
@@ -41,3 +46,6 @@ class Series:
         as_list = core_schema.plain_serializer_function_ser_schema(lambda series: series.values.tolist())
         samples = handler.generate_schema(list[Number])
         return core_schema.no_info_after_validator_function(cls.of, samples, serialization=as_list)
+
+
+NO_SAMPLES = Series()

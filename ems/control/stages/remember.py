@@ -11,6 +11,7 @@ from ems.control.stages.restrict import Bounds
 from ems.control.state import IslandState, News, Run, State
 from ems.control.unit_state import UnitState
 from ems.dispatch.islands import ShipDispatch
+from ems.schema import in_utc
 
 _UNUSED = UnitState()
 
@@ -55,20 +56,20 @@ def remember(
         islands=tuple(islands),
         news=news,
     )
-    return State(
-        format=1,
-        time=cycle.time,
-        units=_counted(setup, before, cycle, orders, ship),
-        zones=bounds.transfer.zones,
-        factors=before.factors,
-        margins={name: margin.model for name, margin in outlook.margins.items() if margin.model},
-        forecasts=outlook.chains,
-        mission=cycle.snapshot.mission,
-        mission_age_s=cycle.mission_age_s,
-        forecast_age_s=cycle.forecast_age_s,
-        voyage=estimate.progress,
-        run=run,
-    )
+    changes = {
+        "time": cycle.time and in_utc(cycle.time),
+        "units": _counted(setup, before, cycle, orders, ship),
+        "zones": bounds.transfer.zones,
+        "margins": {name: margin.model for name, margin in outlook.margins.items() if margin.model},
+        "forecasts": outlook.chains,
+        "mission": cycle.snapshot.mission,
+        "mission_age_s": cycle.mission_age_s,
+        "forecast_age_s": cycle.forecast_age_s,
+        "voyage": estimate.progress,
+        "saving": None,
+        "run": run,
+    }
+    return before.model_copy(update=changes)  # what the stages have just built needs no validation
 
 
 def _counted(
