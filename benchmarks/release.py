@@ -1,4 +1,4 @@
-"""This checkout beside the last release: the same totals where the physics is the same, and no slower."""
+"""This checkout beside the last release: the same totals under the same controller, and no slower."""
 
 import json
 import os
@@ -13,8 +13,18 @@ from benchmarks.voyages import reference_data
 
 RELEASE = "0c877bb"
 HERE = Path(__file__).parents[1]
-SAIL = """
+WHEN_TOLD = """
 import json, os, sys, time
+def when_told(work):
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    print("compiled", flush=True)
+    sys.stdin.readline()
+    began = time.process_time()
+    return work(), 1e6 * (time.process_time() - began)
+"""
+"""The scripts run in either tree. A shared machine's pace drifts, so both run at once on one core."""
+SAIL = """
 from pathlib import Path
 from benchmarks.voyages import bundled_voyage, cruise_week
 from simulators.closed_loop import sail, totals
@@ -24,15 +34,25 @@ if name == "cruise":
 else:
     case = bundled_voyage(*name.split("/"), 0, float(sys.argv[3]))
 next(sail(*case, controller))
-if hasattr(os, "sched_setaffinity"):
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-print("compiled", flush=True)
-sys.stdin.readline()
-began = time.process_time()
-ledger = totals(*case, controller)
-print(json.dumps([ledger.corrected_fuel_kg, 1e6 * (time.process_time() - began) / len(case[1])]))
+ledger, us = when_told(lambda: totals(*case, controller))
+print(json.dumps([ledger.corrected_fuel_kg, us / len(case[1])]))
 """
-"""It runs in either tree. A shared machine's pace drifts, so both run at once on one core."""
+DECIDE = """
+import numpy as np
+from ems import Solver
+from benchmarks.voyages import bundled_voyage
+try:
+    from benchmarks.random_plants import random_snapshot
+except ImportError:
+    from simulators.random_plants import random_snapshot
+plant, _ = bundled_voyage("frigate", "patrol", 0, 1.0)
+rng = np.random.default_rng(1)
+snapshots = [random_snapshot(rng, plant) for _ in range(2000)]
+solver = Solver(plant)
+solver.solve(snapshots[0])
+score, us = when_told(lambda: sum(solver.solve(snapshot).score for snapshot in snapshots))
+print(json.dumps([score / len(snapshots), us / len(snapshots)]))
+"""
 CASES = (
     ("cruise", "ems", 900),
     ("cruise", "rule", 900),
@@ -43,8 +63,8 @@ CASES = (
 )
 
 
-def _side_by_side(trees: list[Path], case: tuple) -> list[list[float]]:
-    command = [sys.executable, "-c", SAIL, *map(str, case)]
+def _side_by_side(trees: list[Path], script: str, *arguments: object) -> list[list[float]]:
+    command = [sys.executable, "-c", WHEN_TOLD + script, *map(str, arguments)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     runs = [subprocess.Popen(command, cwd=t, env=os.environ | {"PYTHONPATH": str(t)}, **pipes) for t in trees]
     for run in runs:
@@ -54,18 +74,26 @@ def _side_by_side(trees: list[Path], case: tuple) -> list[list[float]]:
     return [json.loads(run.communicate()[0]) for run in runs]
 
 
+def _fuel(what: str, kg: float, old_kg: float, *, has_target: bool) -> Figure:
+    off = kg / old_kg - 1
+    shown = (f"{what}: fuel", f"{kg:,.1f} kg ({off:+.2%})", f"{old_kg:,.1f} kg")
+    return Figure(*shown, "0.2 %", abs(off) <= 2e-3) if has_target else Figure(*shown)
+
+
+def _time(what: str, us: float, old_us: float) -> Figure:
+    return Figure(what, f"{us:,.0f} µs", f"{old_us:,.0f} µs", "no slower", us <= old_us)
+
+
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        for case in CASES if reference_data() else CASES[3:]:
-            (kg, us), (old_kg, old_us) = _side_by_side([HERE, Path(folder)], case)
-            what = f"{case[0]} under {case[1]}"
-            off = kg / old_kg - 1
-            yield Figure(
-                f"{what}: fuel", f"{kg:,.1f} kg ({off:+.2%})", f"{old_kg:,.1f} kg", "0.2 %", abs(off) <= 2e-3
-            )
-            if case[1] == "ems":
-                yield Figure(
-                    f"{what}: a step", f"{us:,.0f} µs", f"{old_us:,.0f} µs", "no slower", us <= old_us
-                )
+        trees = [HERE, Path(folder)]
+        for voyage, controller, step_s in CASES if reference_data() else CASES[3:]:
+            (kg, us), (old_kg, old_us) = _side_by_side(trees, SAIL, voyage, controller, step_s)
+            what = f"{voyage} under {controller}"
+            yield _fuel(what, kg, old_kg, has_target=controller != "ems")  # the EMS has been replaced
+            if controller == "ems":
+                yield _time(f"{what}: a step", us, old_us)
+        (_, us), (_, old_us) = _side_by_side(trees, DECIDE)
+        yield _time("Cold frigate decision", us, old_us)
