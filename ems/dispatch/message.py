@@ -1,5 +1,6 @@
 """From a dispatch to the setpoints message."""
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,9 +11,13 @@ from ems.plant.network import CLASSES, VITAL
 from ems.plant.objectives import OBJECTIVES
 from ems.plant.plant import GROUPS
 from ems.signals import LoadsReading, Setpoints
+from ems.signals.setpoints import Objectives, ShaftSetpoint, ZoneSetpoint
+from ems.signals.trusted import Maker, model_in, trusted
 
 _NOTHING = LoadsReading()
 _OBJECTIVE_KEYS = [objective.key for objective in OBJECTIVES]
+_objectives = trusted(Objectives)
+_shaft_setpoint = trusted(ShaftSetpoint)
 
 
 def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) -> Setpoints:
@@ -20,14 +25,15 @@ def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) ->
 
     Every list and mapping is given, even if empty, since pydantic makes a slow deep copy of a default.
     """
+    _require_finite(ship)
     limits_kw = zip(grid.plant.shafts, ship.shaft_limits_kw, strict=True)
     return Setpoints.model_validate(
         {
-            "shafts": {shaft.id: {"power_limit_kw": limit_kw} for shaft, limit_kw in limits_kw},
+            "shafts": {shaft.id: _shaft_setpoint({"power_limit_kw": kw}) for shaft, kw in limits_kw},
             "network": ship.layout.topology.mode,
             "islands": _islands(grid, ship),
-            "objectives": dict(zip(_OBJECTIVE_KEYS, ship.objectives, strict=True)),
-            "baseline": dict(zip(_OBJECTIVE_KEYS, ship.baseline, strict=True)),
+            "objectives": _objectives(dict(zip(_OBJECTIVE_KEYS, ship.objectives, strict=True))),
+            "baseline": _objectives(dict(zip(_OBJECTIVE_KEYS, ship.baseline, strict=True))),
             "score": ship.score,
             "unmet": ship.unmet,
             "faults": {},
@@ -39,43 +45,65 @@ def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) ->
     )
 
 
+def _require_finite(ship: ShipDispatch) -> None:
+    """Validation would refuse these too, but most parts of the message are made without it."""
+    numbers = (ship.dispatch.kw, ship.dispatch.rpm, ship.shaft_limits_kw, ship.objectives, ship.baseline)
+    if not math.isfinite(sum(map(sum, numbers))):
+        raise ValueError("the dispatch holds a number that is not finite")
+
+
 class _Address(NamedTuple):
-    """Where a unit's setpoint stands in the message."""
+    """Where a unit's setpoint stands in the message, and which keys it has beside its power."""
 
     group: str
     id: str
+    make: Maker[Any]
+    has_run: bool
     has_speed: bool
 
 
 @lru_cache(maxsize=8)
 def _addresses(grid: Grid) -> list[_Address]:
-    units = zip(grid.plant.units, grid.plant.capabilities, strict=True)
-    return [_Address(unit.group, unit.id, able.is_set and bool(able.rated_rpm)) for unit, able in units]
+    addresses = []
+    for unit, able in zip(grid.plant.units, grid.plant.capabilities, strict=True):
+        model = model_in(Setpoints.model_fields[unit.group].annotation)
+        assert model is not None
+        has_run = "run" in model.model_fields
+        has_speed = "speed_rpm" in model.model_fields and able.is_set and able.rated_rpm > 0
+        addresses.append(_Address(unit.group, unit.id, trusted(model), has_run, has_speed))
+    return addresses
 
 
 def _units(grid: Grid, ship: ShipDispatch, to_run: UnitSet) -> dict[str, dict[str, Any]]:
-    """By group and id. Each kind's setpoint takes the keys that it has."""
+    """By group and id."""
     groups: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
     _, kw, rpm = ship.dispatch
-    for i, (group, name, has_speed) in enumerate(_addresses(grid)):
-        order = {"run": i in to_run, "power_kw": kw[i] + 0.0}  # adding zero turns -0.0 into 0.0
+    for i, (group, name, make, has_run, has_speed) in enumerate(_addresses(grid)):
+        order = {"power_kw": kw[i] + 0.0}  # adding zero turns -0.0 into 0.0
+        if has_run:
+            order["run"] = i in to_run
         if has_speed:
             order["speed_rpm"] = rpm[i] if i in to_run else 0.0
-        groups[group][name] = order
+        groups[group][name] = make(order)
     return groups
 
 
 def _loads(grid: Grid, ship: ShipDispatch) -> dict[str, Any]:
     switches = zip(grid.plant.zones, ship.layout.switches, strict=False)
-    zones: dict[str, dict[str, Any]] = {
-        zone.id: {"bus": grid.buses[bus], "shed_kw": _NOTHING} for zone, bus in switches
-    }
     if ship.shed_kw is None:
-        return {"zones": zones, "shed_by_class_kw": _NOTHING}
-    for zone, class_kw in zip(zones.values(), ship.shed_kw.tolist(), strict=False):
-        zone["shed_kw"] = dict(zip(CLASSES, class_kw, strict=True))
+        served = {zone.id: _served_from(grid.buses[bus]) for zone, bus in switches}
+        return {"zones": served, "shed_by_class_kw": _NOTHING}
+    zones = {
+        zone.id: {"bus": grid.buses[bus], "shed_kw": dict(zip(CLASSES, class_kw, strict=True))}
+        for (zone, bus), class_kw in zip(switches, ship.shed_kw.tolist(), strict=False)
+    }
     by_class = dict(zip(CLASSES, ship.shed_kw.sum(axis=0).tolist(), strict=True))
     return {"zones": zones, "shed_kw": float(ship.shed_kw.sum()), "shed_by_class_kw": by_class}
+
+
+@lru_cache(maxsize=64)
+def _served_from(bus: str) -> ZoneSetpoint:
+    return ZoneSetpoint(bus=bus, shed_kw=_NOTHING)
 
 
 def _islands(grid: Grid, ship: ShipDispatch) -> list[dict[str, Any]]:

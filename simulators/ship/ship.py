@@ -6,6 +6,7 @@ from typing import Protocol
 
 from ems.plant.plant import Plant
 from ems.signals import PmsTelemetry, Setpoints, Snapshot
+from ems.signals.trusted import trusted
 from simulators.faults import readings_of
 from simulators.ship.accounts import Accounts
 from simulators.ship.balance import balance
@@ -25,6 +26,7 @@ from simulators.voyage import Conditions, Voyage
 
 SETTLING_S = 3600.0
 """Before the voyage, the PMS has had this long for each of its decisions."""
+_trusted_snapshot = trusted(Snapshot)
 
 
 class Pms(Protocol):
@@ -100,7 +102,8 @@ class Ship:
         return messages
 
     def telemetry(self) -> Snapshot:
-        return Snapshot.model_validate({**self.messages(), "mission": self.conditions.mission})
+        make = Snapshot.model_validate if self._lying_meters else _trusted_snapshot
+        return make({**self.messages(), "mission": self.conditions.mission})
 
     def receive(self, setpoints: Setpoints, now_s: float) -> None:
         self.setpoints = setpoints
