@@ -63,6 +63,8 @@ def place_zones(
     load_kw = read_loads(grid, cycle.snapshot.pms, topology)
     if not grid.plant.zones:
         return Transfer(Layout.of(grid, topology, grid.home, load_kw), {}, [], {})
+    if topology.is_whole and _are_at_rest(grid, zones, cycle, preferred):
+        return Transfer(Layout.of(grid, topology, preferred, load_kw), dict(zones), [], {})
     switches = _as_reported(grid, zones, cycle)
     if not topology.is_whole:
         switches = switches.moved_to(off_faulted_buses(grid, topology, switches.buses))
@@ -79,6 +81,20 @@ def place_zones(
     switches = switches.moved_to(choices.switches[choice].tolist())
     layout = Layout.of(grid, topology, switches.buses, load_kw)
     return Transfer(layout, _states(grid, switches), peak_kw.tolist(), awaited_kw)
+
+
+def _are_at_rest(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle, preferred: Sequence[int]) -> bool:
+    """No switch has moved, or is to move, so their states stay as they are."""
+    readings = cycle.snapshot.pms.zones
+    if len(zones) != len(preferred):
+        return False
+    for zone, bus in zip(grid.zones, preferred, strict=True):
+        state = zones.get(zone.id)
+        if state is None or state.dwell_s < LONG_AGO_S or state.bus != grid.buses[bus]:
+            return False
+        if zone.id in readings and readings[zone.id].bus not in (None, state.bus):
+            return False
+    return True
 
 
 def _as_reported(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle) -> _Switches:

@@ -95,36 +95,43 @@ def _share_shafts(kernel: Kernel, islands: Sequence[Island], parts: list[Problem
 
 
 def join(kernel: Kernel, layout: Layout, islands: Sequence[IslandDispatch]) -> ShipDispatch:
-    solutions = [island.solution for island in islands]
-    loads_kw = [solution.service.total_kw for solution in solutions]
-    objectives = _totals([solution.objectives for solution in solutions], loads_kw)
-    baseline = _totals([solution.baseline for solution in solutions], loads_kw)
-    limits_kw = zip(*[solution.service.shaft_limits_kw for solution in solutions], strict=True)
+    if len(islands) == 1:
+        solution = islands[0].solution
+        dispatch = solution.dispatch
+        objectives = solution.objectives
+        baseline = solution.baseline
+        limits_kw = solution.service.shaft_limits_kw
+        broken = solution.broken
+    else:
+        solutions = [island.solution for island in islands]
+        services = [solution.service for solution in solutions]
+        loads_kw = [service.total_kw for service in services]
+        dispatch = _joined_dispatch(solutions)
+        objectives = _totals([solution.objectives for solution in solutions], loads_kw)
+        baseline = _totals([solution.baseline for solution in solutions], loads_kw)
+        limits_kw = list(map(sum, zip(*[service.shaft_limits_kw for service in services], strict=True)))
+        broken = [name for solution in solutions for name in solution.broken]
     return ShipDispatch(
         layout=layout,
         islands=islands,
-        dispatch=_joined_dispatch(solutions),
+        dispatch=dispatch,
         objectives=objectives,
         baseline=baseline,
         score=score(objectives, islands[0].problem.goals.weights, baseline, kernel.typical),
-        shaft_limits_kw=list(map(sum, limits_kw)),
+        shaft_limits_kw=limits_kw,
         shed_kw=_unserved_kw(layout, islands),
-        unmet=list(dict.fromkeys([name for solution in solutions for name in solution.broken])),
+        unmet=list(dict.fromkeys(broken)),
     )
 
 
 def _joined_dispatch(solutions: Sequence[Solution]) -> Dispatch:
     """A unit can be on in its own island only."""
-    if len(solutions) == 1:
-        return solutions[0].dispatch
     by_island = [zip(*solution.dispatch, strict=True) for solution in solutions]
     settings = [max(of_unit) for of_unit in zip(*by_island, strict=True)]
     return Dispatch._make(map(list, zip(*settings, strict=True)))
 
 
 def _totals(by_island: Sequence[Sequence[float]], loads_kw: Sequence[float]) -> Sequence[float]:
-    if len(by_island) == 1:
-        return by_island[0]
     totals = []
     for objective, values in zip(OBJECTIVES, zip(*by_island, strict=True), strict=True):
         if objective.total == "loudest":

@@ -25,9 +25,11 @@ class Accounts:
         self._enter_movers(rates, step_s)
         self._enter_batteries(rates, step_s / 3600)
         self._enter_shore(step_s / 3600)
+        self.ledger.swings = 0
         for unit in self._machinery.units:
-            self.swings[unit.id].add(unit.kw)
-        self.ledger.swings = sum([counter.count for counter in self.swings.values()])
+            counter = self.swings[unit.id]
+            counter.add(unit.kw)
+            self.ledger.swings += counter.count
         self.ledger.distance_nm += abs(self._machinery.hull.speed_kn) * step_s / 3600
 
     def _enter_movers(self, rates: dict[str, Rates], step_s: float) -> None:

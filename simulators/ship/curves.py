@@ -43,7 +43,7 @@ class Map:
             for term in terms:
                 along_power = along_power * above_kw + term
             total = total * above_rpm + along_power
-        return max(total, 0.0)
+        return total if total > 0 else 0.0
 
     def over(self, rpm: Floats, kw: Floats) -> Floats:
         """`at`, for arrays."""
@@ -89,11 +89,10 @@ class Loss:
                 )
         self._terms = terms.tolist()
         self._depends_on_speed = bool(terms[:, 1:].any())
+        self._at_rest: list[float] = terms[:, 0].tolist()
 
     def _at_speed(self, rpm: Values) -> tuple[Values, Values, Values]:
         constant, linear, square = self._terms
-        if not self._depends_on_speed:
-            return constant[0], linear[0], square[0]
         return (
             constant[0] + rpm * (constant[1] + rpm * constant[2]),
             linear[0] + rpm * (linear[1] + rpm * linear[2]),
@@ -101,7 +100,7 @@ class Loss:
         )
 
     def kw(self, rpm: Values, passing_kw: Values) -> Values:
-        constant, linear, square = self._at_speed(rpm)
+        constant, linear, square = self._at_speed(rpm) if self._depends_on_speed else self._at_rest
         return constant + passing_kw * (linear + passing_kw * square)
 
     def input_kw(self, rpm: Values, output_kw: Values) -> Values:

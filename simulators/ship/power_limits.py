@@ -8,11 +8,12 @@ from simulators.ship.island import Island
 
 def limit_shafts(shafts: list[Shaft], islands: list[Island], orders: Setpoints | None) -> None:
     """What it takes now, what its engines have left, and an equal part of what the bus can spare."""
+    engines_kw = {shaft: _engines_spare_kw(shaft) for shaft in shafts}
     for shaft in shafts:
-        shaft.limit_kw = shaft.kw + _engines_spare_kw(shaft)
+        shaft.limit_kw = shaft.kw + engines_kw[shaft]
     for island in islands:
         if island.drives:
-            spare_kw = _spare_kw(island) / len(island.drives)
+            spare_kw = _spare_kw(island, engines_kw) / len(island.drives)
             for shaft, machine in island.drives:
                 shaft.limit_kw += min(machine.room_kw(Response.IDLE, 1.0), spare_kw)
     for shaft in shafts:
@@ -21,12 +22,12 @@ def limit_shafts(shafts: list[Shaft], islands: list[Island], orders: Setpoints |
 
 
 def _engines_spare_kw(shaft: Shaft) -> float:
-    return sum([engine.room_kw(Response.SUDDEN, 1.0) for engine in shaft.engines])
+    return sum([engine.room_kw(Response.SUDDEN, 1.0) for engine in shaft.engines if engine.on_line])
 
 
-def _spare_kw(island: Island) -> float:
+def _spare_kw(island: Island, engines_kw: dict[Shaft, float]) -> float:
     """Of its own sources, and of the engines behind its shaft generators."""
     spare_kw = sum([unit.high_kw - unit.kw for unit in island.sources if unit.on_line])
     for shaft, machine in island.drives:
-        spare_kw += min(-machine.room_kw(Response.IDLE, -1.0), _engines_spare_kw(shaft))
+        spare_kw += min(-machine.room_kw(Response.IDLE, -1.0), engines_kw[shaft])
     return max(spare_kw, 0.0)

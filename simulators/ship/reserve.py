@@ -1,6 +1,7 @@
 """The ship's own count of its spinning reserve: whether the vital load would survive a single failure."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from ems.plant.plant import Plant
@@ -21,18 +22,24 @@ class Source(NamedTuple):
     on_shaft: bool = False
 
 
-def after_largest_source_kw(sources: list[Source]) -> float:
+def after_largest_source_kw(sources: Sequence[Source]) -> float:
     """The shaft generators are one source, since one lever slows them all."""
     sizes_kw = [source.kw for source in sources if not source.on_shaft]
     sizes_kw.append(sum([source.kw for source in sources if source.on_shaft]))
     return sum(sizes_kw) - max(sizes_kw)
 
 
-def after_largest_bus_kw(sources: list[Source]) -> float:
+def after_largest_bus_kw(sources: Sequence[Source]) -> float:
     by_bus: dict[str | None, float] = {None: 0.0}
     for source in sources:
         by_bus[source.bus] = by_bus.get(source.bus, 0.0) + source.kw
     return sum(by_bus.values()) - max(by_bus.values())
+
+
+@lru_cache(maxsize=16)
+def _after_any_failure_kw(sources: tuple[Source, ...], of_a_bus_too: bool) -> float:
+    left_kw = after_largest_source_kw(sources)
+    return min(left_kw, after_largest_bus_kw(sources)) if of_a_bus_too else left_kw
 
 
 class Requirement(NamedTuple):
@@ -45,9 +52,7 @@ class Requirement(NamedTuple):
     def lacking_kw(self, sources: list[Source]) -> float:
         if not self.vital_kw:
             return 0.0
-        left_kw = after_largest_source_kw(sources)
-        if self.covers_buses:
-            left_kw = min(left_kw, after_largest_bus_kw(sources))
+        left_kw = _after_any_failure_kw(tuple(sources), self.covers_buses)
         return max(self.vital_kw - SLACK_KW - left_kw, 0.0)
 
 
@@ -89,8 +94,9 @@ class Reserve:
             return False
         sources = of_gensets([genset for genset in island.gensets if genset.on_line])
         sources += self.beside_gensets(island)
-        strictest = Requirement(island.vital_kw, self._minds_buses)
-        return strictest.lacking_kw(sources) > 0 and self.requirement(island).lacking_kw(sources) > 0
+        if island.vital_kw <= _after_any_failure_kw(tuple(sources), self._minds_buses):
+            return False
+        return self.requirement(island).lacking_kw(sources) > 0
 
 
 def of_gensets(gensets: Iterable[Genset]) -> list[Source]:

@@ -44,6 +44,14 @@ def _option_value(options: Record, k: int, after: Floats, level: float, duration
 
 
 @inner
+def _lower_to(held: Floats, cost: float, after: Floats, part: float) -> None:
+    """To the cost plus the value a part of a level further on, where that is less. It is vectorised."""
+    for n in range(len(held)):
+        value = cost + after[n] + (after[n + 1] - after[n]) * part
+        held[n] = value if value < held[n] else held[n]
+
+
+@inner
 def _hold(options: Record, after: Floats, duration_s: float, held: Floats) -> None:
     """The best of one commitment's options, at each level."""
     levels = len(after)
@@ -55,14 +63,13 @@ def _hold(options: Record, after: Floats, duration_s: float, held: Floats) -> No
             continue
         cost = options.g_per_s[k] * duration_s
         whole = math.floor(change)
-        part = change - whole
-        for level in range(levels):
-            below = level + whole
-            if 0 <= below < levels - 1:
-                value = cost + after[below] + (after[below + 1] - after[below]) * part
-            else:
-                value = _option_value(options, k, after, float(level), duration_s)
-            held[level] = min(held[level], value)
+        first = min(max(-whole, 0), levels)  # from `first` up to `last`, the batteries last the step
+        last = min(max(levels - 1 - whole, first), levels)
+        _lower_to(held[first:last], cost, after[first + whole :], change - whole)
+        for level in range(first):
+            held[level] = min(held[level], _option_value(options, k, after, float(level), duration_s))
+        for level in range(last, levels):
+            held[level] = min(held[level], _option_value(options, k, after, float(level), duration_s))
     for level in range(levels):
         if level < options.needed_level:
             held[level] += options.unready_g_per_s * duration_s

@@ -61,6 +61,8 @@ _METHODS: dict[type, int] = {
 _LIMIT_NAMES = [limit.name for limit in LIMITS]
 _NO_STORAGE = StorageTerms()
 _NO_START_COST = StartCost()
+_ISLAND = struct_of(ISLAND, ISLAND_GIVEN)
+_SHAFT = struct_of(SHAFT, SHAFT_GIVEN)
 _CONDITION = struct_of(UNIT, UnitCondition._fields, to_end=False)
 _TERMS = struct_of(UNIT, list(UNIT_GIVEN)[len(UnitCondition._fields) :], start=_CONDITION.size)
 """The two parts of a unit's record. The first changes from cycle to cycle, and the second seldom."""
@@ -164,14 +166,23 @@ class Kernel:
             self._last_units = problem.units
             self._conditions = list(starmap(_CONDITION.pack, problem.units))
         self._unit_inputs.write_packed(map(add, self._conditions, terms))
-        self._shaft_inputs.write(problem.shafts)
+        self._shaft_inputs.write_packed(starmap(_SHAFT.pack, problem.shafts))
+        load = problem.load
         goals = problem.goals
-        timing = (problem.period_s, problem.horizon_s)
-        load = (problem.load.kw, *problem.load.shares)
-        limits = (goals.min_soc, goals.cross_feed)
-        self._island_inputs.write(
-            (problem.reserve, problem.calm, load, goals.weights, goals.ceilings, limits, timing, self.typical)
+        island = _ISLAND.pack(
+            *problem.reserve,
+            *problem.calm,
+            load.kw,
+            *load.shares,
+            *goals.weights,
+            *goals.ceilings,
+            goals.min_soc,
+            goals.cross_feed,
+            problem.period_s,
+            problem.horizon_s,
+            *self.typical,
         )
+        self._island_inputs.write_packed([island])
 
     def _unpack_dispatch(self) -> Dispatch:
         return Dispatch(*self._answer.columns())
@@ -202,11 +213,16 @@ class Kernel:
             reserve_kw=island.reserve_kw,
             battery_time_s=island.battery_time_s,
             vital_time_s=island.vital_time_s,
-            penalties=dict(compress(zip(_LIMIT_NAMES, island.penalties, strict=True), island.penalties)),
+            penalties=_by_limit(island.penalties),
             broken=tuple(compress(_LIMIT_NAMES, island.broken)),
             binding=tuple(compress(_LIMIT_NAMES, island.binding)),
             binding_units={i: UNIT_LIMITS[at] for i, at in enumerate(at_limit) if at},
         )
+
+
+def _by_limit(penalties: Sequence[float]) -> dict[str, float]:
+    """Those that are not zero. Mostly there are none."""
+    return dict(compress(zip(_LIMIT_NAMES, penalties, strict=True), penalties)) if any(penalties) else {}
 
 
 def _terms_by_unit(

@@ -29,10 +29,10 @@ class Battery(Unit):
         self.most_charging_kw = spec.max_charge_kw
         self.most_discharging_kw = spec.max_discharge_kw
         """Its ratings, less any derating."""
-        self.cell_kw = lru_cache(8)(self._cell_kw)
-        """Each step asks again about its ratings and its present power."""
+        self._limit_cell_kw = lru_cache(4)(self.cell_kw)
+        """For its ratings, which every step asks about."""
 
-    def _cell_kw(self, bus_kw: float) -> float:
+    def cell_kw(self, bus_kw: float) -> float:
         """What leaves the cells. An idle inverter has no loss."""
         if bus_kw == 0:
             return 0.0
@@ -46,7 +46,7 @@ class Battery(Unit):
         if soc_change <= 1e-12:
             return 0.0
         most_cell_kw = soc_change * self.capacity_kwh * 3600 / duration_s
-        if math.copysign(1, wanted_kw) * self.cell_kw(wanted_kw) <= most_cell_kw:
+        if math.copysign(1, wanted_kw) * self._limit_cell_kw(wanted_kw) <= most_cell_kw:
             return wanted_kw
         return self._discharge_for_kw(most_cell_kw) if wanted_kw > 0 else -self._charge_for_kw(most_cell_kw)
 
