@@ -46,7 +46,7 @@ def share(
     start = before.desired
     is_as_before = carrying == before.carrying and not anew
     if battery_kw is None and is_as_before:
-        return before._replace(desired=_refined(setup, problem, start, carrying))
+        return Sharing(_refined(setup, problem, start, carrying), carrying, before.shared_kw)
     powers_kw = list(start.kw)
     if battery_kw is not None:
         for i, kw in _split(setup, problem, ranges, battery_kw).items():
@@ -74,7 +74,8 @@ def _like_sets(setup: Setup, problem: Problem, carrying: UnitSet) -> list[list[i
 
 def _refined(setup: Setup, problem: Problem, start: Dispatch, carrying: UnitSet) -> Dispatch:
     """Like sets that share equally go on doing so."""
-    equal = [group for group in _like_sets(setup, problem, carrying) if _is_equal(start, group)]
+    groups = _like_sets(setup, problem, carrying) if len(carrying) > 1 else []
+    equal = [group for group in groups if _is_equal(start, group)]
     return _equalised(setup.kernel.dispatch(problem, Refine(start)), equal)
 
 
@@ -99,6 +100,8 @@ def _is_equal(dispatch: Dispatch, group: list[int]) -> bool:
 
 
 def _equalised(dispatch: Dispatch, groups: list[list[int]]) -> Dispatch:
+    if not groups:
+        return dispatch
     powers_kw = list(dispatch.kw)
     speeds_rpm = list(dispatch.rpm)
     for group in groups:

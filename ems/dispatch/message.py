@@ -1,6 +1,7 @@
 """From a dispatch to the setpoints message."""
 
 import math
+from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,31 +11,41 @@ from ems.plant.grid import Grid
 from ems.plant.network import CLASSES, VITAL
 from ems.plant.objectives import OBJECTIVES
 from ems.plant.plant import GROUPS
+from ems.schema import in_utc
 from ems.signals import LoadsReading, Setpoints
-from ems.signals.setpoints import Objectives, ShaftSetpoint, ZoneSetpoint
+from ems.signals.setpoints import IslandReport, Objectives, ShaftSetpoint, ZoneSetpoint
 from ems.signals.trusted import Maker, model_in, trusted
 
 _NOTHING = LoadsReading()
 _OBJECTIVE_KEYS = [objective.key for objective in OBJECTIVES]
+_setpoints = trusted(Setpoints, flat=True)
 _objectives = trusted(Objectives)
 _shaft_setpoint = trusted(ShaftSetpoint)
+_island_report = trusted(IslandReport)
 
 
-def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) -> Setpoints:
-    """`to_run` also holds the units that are ordered to start, and are not yet on line.
-
-    Every list and mapping is given, even if empty, since pydantic makes a slow deep copy of a default.
-    """
+def setpoints(
+    grid: Grid,
+    ship: ShipDispatch,
+    to_run: UnitSet,
+    *,
+    time: datetime | None,
+    valid_for_s: float,
+    **header: Any,
+) -> Setpoints:
+    """`to_run` also holds the units that are ordered to start, and are not yet on line."""
     _require_finite(ship)
     limits_kw = zip(grid.plant.shafts, ship.shaft_limits_kw, strict=True)
-    return Setpoints.model_validate(
+    return _setpoints(
         {
+            "time": time and in_utc(time),
+            "valid_for_s": float(valid_for_s),
             "shafts": {shaft.id: _shaft_setpoint({"power_limit_kw": kw}) for shaft, kw in limits_kw},
             "network": ship.layout.topology.mode,
             "islands": _islands(grid, ship),
             "objectives": _objectives(dict(zip(_OBJECTIVE_KEYS, ship.objectives, strict=True))),
             "baseline": _objectives(dict(zip(_OBJECTIVE_KEYS, ship.baseline, strict=True))),
-            "score": ship.score,
+            "score": float(ship.score),
             "unmet": ship.unmet,
             "faults": {},
             "warnings": {},
@@ -46,9 +57,12 @@ def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) ->
 
 
 def _require_finite(ship: ShipDispatch) -> None:
-    """Validation would refuse these too, but most parts of the message are made without it."""
-    numbers = (ship.dispatch.kw, ship.dispatch.rpm, ship.shaft_limits_kw, ship.objectives, ship.baseline)
-    if not math.isfinite(sum(map(sum, numbers))):
+    """The message is made without validation, which would refuse these too."""
+    total = sum(map(sum, (ship.dispatch.kw, ship.dispatch.rpm, ship.shaft_limits_kw)))
+    total += ship.score + sum(ship.objectives) + sum(ship.baseline) + sum(ship.layout.total_kw)
+    for _, solution, margin_kw in ship.islands:
+        total += margin_kw + solution.reserve_kw + solution.battery_time_s + solution.vital_time_s
+    if not math.isfinite(total):
         raise ValueError("the dispatch holds a number that is not finite")
 
 
@@ -94,11 +108,15 @@ def _loads(grid: Grid, ship: ShipDispatch) -> dict[str, Any]:
         served = {zone.id: _served_from(grid.buses[bus]) for zone, bus in switches}
         return {"zones": served, "shed_by_class_kw": _NOTHING}
     zones = {
-        zone.id: {"bus": grid.buses[bus], "shed_kw": dict(zip(CLASSES, class_kw, strict=True))}
+        zone.id: ZoneSetpoint(bus=grid.buses[bus], shed_kw=_by_class(class_kw))
         for (zone, bus), class_kw in zip(switches, ship.shed_kw.tolist(), strict=False)
     }
-    by_class = dict(zip(CLASSES, ship.shed_kw.sum(axis=0).tolist(), strict=True))
+    by_class = _by_class(ship.shed_kw.sum(axis=0).tolist())
     return {"zones": zones, "shed_kw": float(ship.shed_kw.sum()), "shed_by_class_kw": by_class}
+
+
+def _by_class(class_kw: list[float]) -> LoadsReading:
+    return LoadsReading.model_validate(dict(zip(CLASSES, class_kw, strict=True)))
 
 
 @lru_cache(maxsize=64)
@@ -106,7 +124,7 @@ def _served_from(bus: str) -> ZoneSetpoint:
     return ZoneSetpoint(bus=bus, shed_kw=_NOTHING)
 
 
-def _islands(grid: Grid, ship: ShipDispatch) -> list[dict[str, Any]]:
+def _islands(grid: Grid, ship: ShipDispatch) -> list[IslandReport]:
     reports = []
     for n, (_, solution, margin_kw) in enumerate(ship.islands):
         class_kw = ship.layout.class_kw(n)
@@ -116,9 +134,9 @@ def _islands(grid: Grid, ship: ShipDispatch) -> list[dict[str, Any]]:
                 "load_kw": sum(class_kw),
                 "vital_kw": class_kw[VITAL],
                 "reserve_kw": solution.reserve_kw,
-                "margin_kw": margin_kw,
+                "margin_kw": float(margin_kw),
                 "battery_time_s": solution.battery_time_s,
                 "vital_time_s": solution.vital_time_s,
             }
         )
-    return reports
+    return list(map(_island_report, reports))

@@ -17,14 +17,15 @@ _set_extra = vars(BaseModel)["__pydantic_extra__"].__set__
 _set_private = vars(BaseModel)["__pydantic_private__"].__set__
 
 
-def trusted(model: type[M]) -> Maker[M]:
+def trusted(model: type[M], *, flat: bool = False) -> Maker[M]:
     """Like `model_validate`, given valid values of the very types, and no keys that the model lacks.
 
-    A field that holds a model, or a mapping of models, is given as a dict or a mapping of dicts.
+    A field that holds a model, or a mapping of models, is given as a dict or a mapping of dicts. If `flat`,
+    it is given ready-made.
     """
     defaults = {name: field.default for name, field in model.model_fields.items()}
     makers = {name: _maker_for(field.annotation) for name, field in model.model_fields.items()}
-    nested = [(name, maker) for name, maker in makers.items() if maker]
+    nested = [(name, maker) for name, maker in makers.items() if maker and not flat]
 
     def make(given: dict[str, Any]) -> M:
         values = defaults | given
