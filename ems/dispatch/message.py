@@ -1,30 +1,54 @@
 """From a dispatch to the setpoints message."""
 
-from typing import Any
+import math
+from datetime import datetime
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from ems.dispatch.islands import ShipDispatch
 from ems.dispatch.problem import UnitSet
 from ems.plant.grid import Grid
 from ems.plant.network import CLASSES, VITAL
 from ems.plant.objectives import OBJECTIVES
+from ems.plant.plant import GROUPS
+from ems.schema import in_utc
 from ems.signals import LoadsReading, Setpoints
+from ems.signals.setpoints import IslandReport, Objectives, ShaftSetpoint, ZoneSetpoint
+from ems.signals.trusted import Maker, model_in, trusted
 
 _NOTHING = LoadsReading()
 _OBJECTIVE_KEYS = [objective.key for objective in OBJECTIVES]
+_setpoints = trusted(Setpoints, flat=True)
+_objectives = trusted(Objectives)
+_shaft_setpoint = trusted(ShaftSetpoint)
+_island_report = trusted(IslandReport)
 
 
-def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) -> Setpoints:
+def setpoints(
+    grid: Grid,
+    ship: ShipDispatch,
+    to_run: UnitSet,
+    *,
+    time: datetime | None,
+    valid_for_s: float,
+    **header: Any,
+) -> Setpoints:
     """`to_run` also holds the units that are ordered to start, and are not yet on line."""
+    _require_finite(ship)
     limits_kw = zip(grid.plant.shafts, ship.shaft_limits_kw, strict=True)
-    return Setpoints.model_validate(
+    return _setpoints(
         {
-            "shafts": {shaft.id: {"power_limit_kw": limit_kw} for shaft, limit_kw in limits_kw},
+            "time": time and in_utc(time),
+            "valid_for_s": float(valid_for_s),
+            "shafts": {shaft.id: _shaft_setpoint({"power_limit_kw": kw}) for shaft, kw in limits_kw},
             "network": ship.layout.topology.mode,
             "islands": _islands(grid, ship),
-            "objectives": dict(zip(_OBJECTIVE_KEYS, ship.objectives, strict=True)),
-            "baseline": dict(zip(_OBJECTIVE_KEYS, ship.baseline, strict=True)),
-            "score": ship.score,
+            "objectives": _objectives(dict(zip(_OBJECTIVE_KEYS, ship.objectives, strict=True))),
+            "baseline": _objectives(dict(zip(_OBJECTIVE_KEYS, ship.baseline, strict=True))),
+            "score": float(ship.score),
             "unmet": ship.unmet,
+            "faults": {},
+            "warnings": {},
             **_loads(grid, ship),
             **_units(grid, ship, to_run),
             **header,
@@ -32,31 +56,75 @@ def setpoints(grid: Grid, ship: ShipDispatch, to_run: UnitSet, **header: Any) ->
     )
 
 
+def _require_finite(ship: ShipDispatch) -> None:
+    """The message is made without validation, which would refuse these too."""
+    total = sum(map(sum, (ship.dispatch.kw, ship.dispatch.rpm, ship.shaft_limits_kw)))
+    total += ship.score + sum(ship.objectives) + sum(ship.baseline) + sum(ship.layout.total_kw)
+    for _, solution, margin_kw in ship.islands:
+        total += margin_kw + solution.reserve_kw + solution.battery_time_s + solution.vital_time_s
+    if not math.isfinite(total):
+        raise ValueError("the dispatch holds a number that is not finite")
+
+
+class _Address(NamedTuple):
+    """Where a unit's setpoint stands in the message, and which keys it has beside its power."""
+
+    group: str
+    id: str
+    make: Maker[Any]
+    has_run: bool
+    has_speed: bool
+
+
+@lru_cache(maxsize=8)
+def _addresses(grid: Grid) -> list[_Address]:
+    addresses = []
+    for unit, able in zip(grid.plant.units, grid.plant.capabilities, strict=True):
+        model = model_in(Setpoints.model_fields[unit.group].annotation)
+        assert model is not None
+        has_run = "run" in model.model_fields
+        has_speed = "speed_rpm" in model.model_fields and able.is_set and able.rated_rpm > 0
+        addresses.append(_Address(unit.group, unit.id, trusted(model), has_run, has_speed))
+    return addresses
+
+
 def _units(grid: Grid, ship: ShipDispatch, to_run: UnitSet) -> dict[str, dict[str, Any]]:
-    """By group and id. Each kind's setpoint takes the keys that it has."""
-    groups: dict[str, dict[str, Any]] = {}
-    for i, (unit, able) in enumerate(zip(grid.plant.units, grid.plant.capabilities, strict=True)):
-        order = {"run": i in to_run, "power_kw": ship.dispatch.kw[i] + 0.0}  # adding zero turns -0.0 into 0.0
-        if able.is_set and able.rated_rpm:
-            order["speed_rpm"] = ship.dispatch.rpm[i] if i in to_run else 0.0
-        groups.setdefault(unit.group, {})[unit.id] = order
+    """By group and id."""
+    groups: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
+    _, kw, rpm = ship.dispatch
+    for i, (group, name, make, has_run, has_speed) in enumerate(_addresses(grid)):
+        order = {"power_kw": kw[i] + 0.0}  # adding zero turns -0.0 into 0.0
+        if has_run:
+            order["run"] = i in to_run
+        if has_speed:
+            order["speed_rpm"] = rpm[i] if i in to_run else 0.0
+        groups[group][name] = make(order)
     return groups
 
 
 def _loads(grid: Grid, ship: ShipDispatch) -> dict[str, Any]:
     switches = zip(grid.plant.zones, ship.layout.switches, strict=False)
-    zones: dict[str, dict[str, Any]] = {
-        zone.id: {"bus": grid.buses[bus], "shed_kw": _NOTHING} for zone, bus in switches
-    }
     if ship.shed_kw is None:
-        return {"zones": zones, "shed_by_class_kw": _NOTHING}
-    for zone, class_kw in zip(zones.values(), ship.shed_kw.tolist(), strict=False):
-        zone["shed_kw"] = dict(zip(CLASSES, class_kw, strict=True))
-    by_class = dict(zip(CLASSES, ship.shed_kw.sum(axis=0).tolist(), strict=True))
+        served = {zone.id: _served_from(grid.buses[bus]) for zone, bus in switches}
+        return {"zones": served, "shed_by_class_kw": _NOTHING}
+    zones = {
+        zone.id: ZoneSetpoint(bus=grid.buses[bus], shed_kw=_by_class(class_kw))
+        for (zone, bus), class_kw in zip(switches, ship.shed_kw.tolist(), strict=False)
+    }
+    by_class = _by_class(ship.shed_kw.sum(axis=0).tolist())
     return {"zones": zones, "shed_kw": float(ship.shed_kw.sum()), "shed_by_class_kw": by_class}
 
 
-def _islands(grid: Grid, ship: ShipDispatch) -> list[dict[str, Any]]:
+def _by_class(class_kw: list[float]) -> LoadsReading:
+    return LoadsReading.model_validate(dict(zip(CLASSES, class_kw, strict=True)))
+
+
+@lru_cache(maxsize=64)
+def _served_from(bus: str) -> ZoneSetpoint:
+    return ZoneSetpoint(bus=bus, shed_kw=_NOTHING)
+
+
+def _islands(grid: Grid, ship: ShipDispatch) -> list[IslandReport]:
     reports = []
     for n, (_, solution, margin_kw) in enumerate(ship.islands):
         class_kw = ship.layout.class_kw(n)
@@ -66,9 +134,9 @@ def _islands(grid: Grid, ship: ShipDispatch) -> list[dict[str, Any]]:
                 "load_kw": sum(class_kw),
                 "vital_kw": class_kw[VITAL],
                 "reserve_kw": solution.reserve_kw,
-                "margin_kw": margin_kw,
+                "margin_kw": float(margin_kw),
                 "battery_time_s": solution.battery_time_s,
                 "vital_time_s": solution.vital_time_s,
             }
         )
-    return reports
+    return list(map(_island_report, reports))

@@ -113,6 +113,16 @@ class Setpoints(Lenient):
         default={},
         description="In words, by name: `energy_short`, `target_at_risk` or `target_missed`.",
     )
+    suspect: dict[str, str] = Field(
+        default={}, description="By reading, such as `pms.aux_load_kw`: why it is not believed."
+    )
+    used_instead: dict[str, float] = Field(
+        default={}, description="By suspect reading: the value that the EMS steers on, if it has one."
+    )
+    locked_out: dict[str, str] = Field(
+        default={},
+        description="By unit: why it is not started again. Local control resets it.",
+    )
     fallback: Literal["error", "overrun"] | None = Field(
         default=None, description="Why this is the baseline dispatch, if it is."
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from itertools import compress
+from itertools import compress, starmap
 from operator import add
 from typing import NamedTuple
 
@@ -21,13 +21,14 @@ from ems.dispatch.kernel.records import (
     Packed,
 )
 from ems.dispatch.kernel.workspace import workspace
-from ems.dispatch.problem import Problem, StartCost, StorageTerms, UnitSet
+from ems.dispatch.problem import Problem, StartCost, StorageTerms, UnitCondition, UnitSet
 from ems.dispatch.scoring import typical_rates
 from ems.dispatch.solution import (
     MOST_COMMITMENTS,
     POWERS,
     AsGiven,
     Baseline,
+    Capacity,
     Commitments,
     Costs,
     Dispatch,
@@ -40,7 +41,7 @@ from ems.dispatch.solution import (
     Service,
     Solution,
 )
-from ems.jit import Fields, direct
+from ems.jit import Fields, bound, struct_of
 from ems.plant.model import Model
 from ems.plant.network import CLASSES
 from ems.plant.plant import Plant
@@ -60,16 +61,16 @@ _METHODS: dict[type, int] = {
 _LIMIT_NAMES = [limit.name for limit in LIMITS]
 _NO_STORAGE = StorageTerms()
 _NO_START_COST = StartCost()
+_ISLAND = struct_of(ISLAND, ISLAND_GIVEN)
+_SHAFT = struct_of(SHAFT, SHAFT_GIVEN)
+_CONDITION = struct_of(UNIT, UnitCondition._fields, to_end=False)
+_TERMS = struct_of(UNIT, list(UNIT_GIVEN)[len(UnitCondition._fields) :], start=_CONDITION.size)
+"""The two parts of a unit's record. The first changes from cycle to cycle, and the second seldom."""
 
 _UNIT_OUTPUTS = ("run_value", "fuel_g_per_s", "cell_kw", "wear_per_h", "at_limit")
 
-_run = direct(entry.run)
-
 
 class _IslandOutputs(NamedTuple):
-    shed_kw: Sequence[float]
-    spare_kw: Sequence[float]
-    load_kw: float
     baseline: Sequence[float]
     resolution: float
     totals: Sequence[float]
@@ -102,6 +103,8 @@ class Kernel:
         costs = Costs(*by_power, *[np.zeros(MOST_COMMITMENTS) for _ in range(4)])
         points = [np.zeros(count, POINT) for _ in range(4)]
         self._exchange = entry.Exchange._make([*points, np.zeros((MOST_COMMITMENTS, count), bool), costs])
+        self._run = bound(entry.run, self._packed, self._work, self._exchange)
+        self._find_capacity = bound(entry.find_capacity, self._packed, self._exchange.baseline)
         self._last_kw = units["last_kw"]
         self._step_kw = units["step_kw"]
         self._unit_inputs = Fields(units, UNIT_GIVEN)
@@ -109,23 +112,30 @@ class Kernel:
         self._island_inputs = Fields(islands, ISLAND_GIVEN)
         self._given = Fields(self._exchange.given, Dispatch._fields)
         self._answer = Fields(self._exchange.answer, Dispatch._fields)
-        self._unit_outputs = Fields(units, (*Ranges._fields, *_UNIT_OUTPUTS))
+        self._unit_outputs = Fields(units, _UNIT_OUTPUTS)
+        self._ranges = Fields(units, Ranges._fields)
+        self._load_outputs = Fields(islands, ("shed_kw", "spare_kw", "load_kw"))
         self._shaft_outputs = Fields(shafts, ("served_kw", "limit_kw"))
         self._island_outputs = Fields(islands, _IslandOutputs._fields)
         self._terms_by_unit = lru_cache(4)(partial(_terms_by_unit, count))
-        self._last_units: tuple[object, ...] = ()
-        self._last_records = b""
+        self._last_units: Sequence[UnitCondition] = ()
+        self._conditions: list[bytes] = []
 
     def solve(self, problem: Problem, method: Method) -> Solution:
         """The solution depends on the problem and the method alone."""
+        self._solve(problem, method)
+        return self._unpack_solution()
+
+    def dispatch(self, problem: Problem, method: Method) -> Dispatch:
+        """Just the dispatch of what `solve` gives."""
+        self._solve(problem, method)
+        return self._unpack_dispatch()
+
+    def capacity(self, problem: Problem) -> Capacity:
+        """Just the ranges and the service of what `solve` gives for `FlatOut`."""
         self._pack(problem)
-        if method:
-            self._given.write(zip(*method[0], strict=True))
-        if isinstance(method, RampTowards):
-            self._last_kw[:] = method.last_kw
-            self._step_kw[:] = method.step_kw
-        _run(self._packed, self._work, self._exchange, _METHODS[type(method)])
-        return self._unpack()
+        self._find_capacity()
+        return Capacity(self._unpack_ranges(), self._unpack_service())
 
     def cost(self, problem: Problem, commitments: Commitments) -> Costs:
         """What many commitments would cost. It is far quicker than a search for each, and less exact."""
@@ -135,38 +145,63 @@ class Kernel:
         self._packed.island["commitments"] = count
         self._packed.island["battery_now_kw"] = commitments.battery_now_kw
         self._packed.island["to_spare"] = commitments.to_spare
-        _run(self._packed, self._work, self._exchange, entry.COSTS)
+        self._run(entry.COSTS)
         return Costs._make([column[:count].copy() for column in self._exchange.costs])
 
-    def _pack(self, problem: Problem) -> None:
-        units = (problem.units, problem.storage, problem.commitment)
-        if units == self._last_units:  # the problems of one cycle have much in common
-            self._unit_inputs.put_back(self._last_records)
-        else:
-            running, locked_on, locked_off, start_costs = problem.commitment
-            terms = self._terms_by_unit(
-                tuple(problem.storage.items()), tuple(start_costs.items()), running, locked_on, locked_off
-            )
-            self._unit_inputs.write(map(add, problem.units, terms))
-            self._last_units = units
-            self._last_records = self._unit_inputs.keep()
-        self._shaft_inputs.write(problem.shafts)
-        goals = problem.goals
-        timing = (problem.period_s, problem.horizon_s)
-        load = (problem.load.kw, *problem.load.shares)
-        limits = (goals.min_soc, goals.cross_feed)
-        self._island_inputs.write(
-            (problem.reserve, problem.calm, load, goals.weights, goals.ceilings, limits, timing, self.typical)
-        )
+    def _solve(self, problem: Problem, method: Method) -> None:
+        self._pack(problem)
+        if method:
+            self._given.write(zip(*method[0], strict=True))
+        if isinstance(method, RampTowards):
+            self._last_kw[:] = method.last_kw
+            self._step_kw[:] = method.step_kw
+        self._run(_METHODS[type(method)])
 
-    def _unpack(self) -> Solution:
-        *ranges, run_values, fuel_g_per_s, cell_kw, wear_per_h, at_limit = self._unit_outputs.columns()
-        island = _IslandOutputs(*self._island_outputs.record())
+    def _pack(self, problem: Problem) -> None:
+        running, locked_on, locked_off, start_costs = problem.commitment
+        terms = self._terms_by_unit(
+            tuple(problem.storage.items()), tuple(start_costs.items()), running, locked_on, locked_off
+        )
+        if problem.units != self._last_units:  # the problems of one cycle mostly share them
+            self._last_units = problem.units
+            self._conditions = list(starmap(_CONDITION.pack, problem.units))
+        self._unit_inputs.write_packed(map(add, self._conditions, terms))
+        self._shaft_inputs.write_packed(starmap(_SHAFT.pack, problem.shafts))
+        load = problem.load
+        goals = problem.goals
+        island = _ISLAND.pack(
+            *problem.reserve,
+            *problem.calm,
+            load.kw,
+            *load.shares,
+            *goals.weights,
+            *goals.ceilings,
+            goals.min_soc,
+            goals.cross_feed,
+            problem.period_s,
+            problem.horizon_s,
+            *self.typical,
+        )
+        self._island_inputs.write_packed([island])
+
+    def _unpack_dispatch(self) -> Dispatch:
+        return Dispatch(*self._answer.columns())
+
+    def _unpack_ranges(self) -> Ranges:
+        return Ranges(*self._ranges.columns())
+
+    def _unpack_service(self) -> Service:
+        shed_kw, spare_kw, load_kw = self._load_outputs.record()
         shafts_kw, limits_kw = self._shaft_outputs.columns()
+        return Service(load_kw, shed_kw[: len(CLASSES)], shafts_kw, limits_kw, spare_kw)
+
+    def _unpack_solution(self) -> Solution:
+        run_values, fuel_g_per_s, cell_kw, wear_per_h, at_limit = self._unit_outputs.columns()
+        island = _IslandOutputs(*self._island_outputs.record())
         return Solution(
-            Dispatch(*self._answer.columns()),
-            Ranges(*ranges),
-            Service(island.load_kw, island.shed_kw[: len(CLASSES)], shafts_kw, limits_kw, island.spare_kw),
+            dispatch=self._unpack_dispatch(),
+            ranges=self._unpack_ranges(),
+            service=self._unpack_service(),
             fuel_g_per_s=fuel_g_per_s,
             cell_kw=cell_kw,
             wear_per_h=wear_per_h,
@@ -178,11 +213,16 @@ class Kernel:
             reserve_kw=island.reserve_kw,
             battery_time_s=island.battery_time_s,
             vital_time_s=island.vital_time_s,
-            penalties=dict(compress(zip(_LIMIT_NAMES, island.penalties, strict=True), island.penalties)),
+            penalties=_by_limit(island.penalties),
             broken=tuple(compress(_LIMIT_NAMES, island.broken)),
             binding=tuple(compress(_LIMIT_NAMES, island.binding)),
             binding_units={i: UNIT_LIMITS[at] for i, at in enumerate(at_limit) if at},
         )
+
+
+def _by_limit(penalties: Sequence[float]) -> dict[str, float]:
+    """Those that are not zero. Mostly there are none."""
+    return dict(compress(zip(_LIMIT_NAMES, penalties, strict=True), penalties)) if any(penalties) else {}
 
 
 def _terms_by_unit(
@@ -190,11 +230,11 @@ def _terms_by_unit(
     storage: tuple[tuple[int, StorageTerms], ...],
     start_costs: tuple[tuple[int, StartCost], ...],
     *sets: UnitSet,
-) -> list[tuple[float, ...]]:
+) -> list[bytes]:
     """What follows each unit's condition in its record."""
     terms = dict(storage)
     costs = dict(start_costs)
     return [
-        terms.get(i, _NO_STORAGE) + costs.get(i, _NO_START_COST) + tuple([i in one for one in sets])
+        _TERMS.pack(*terms.get(i, _NO_STORAGE), *costs.get(i, _NO_START_COST), *[i in one for one in sets])
         for i in range(count)
     ]

@@ -1,15 +1,14 @@
 """A battery, with its inverter and its BMS. Its power is at the bus, and positive when it discharges."""
 
 import math
+from functools import lru_cache
 
 from ems.plant.components import battery
 from ems.signals import BatteryReading, UnitReading
 from simulators.faults import Fault
-from simulators.ship.curves import Loss
+from simulators.ship.curves import Loss, clamp
 from simulators.ship.devices.unit import Range, Rates, Unit
 from simulators.ship.mismatch import Mismatch
-
-BISECTIONS = 36
 
 
 class Battery(Unit):
@@ -30,6 +29,8 @@ class Battery(Unit):
         self.most_charging_kw = spec.max_charge_kw
         self.most_discharging_kw = spec.max_discharge_kw
         """Its ratings, less any derating."""
+        self._limit_cell_kw = lru_cache(4)(self.cell_kw)
+        """For its ratings, which every step asks about."""
 
     def cell_kw(self, bus_kw: float) -> float:
         """What leaves the cells. An idle inverter has no loss."""
@@ -45,24 +46,29 @@ class Battery(Unit):
         if soc_change <= 1e-12:
             return 0.0
         most_cell_kw = soc_change * self.capacity_kwh * 3600 / duration_s
-        sign = math.copysign(1, wanted_kw)
-        if sign * self.cell_kw(wanted_kw) <= most_cell_kw:
+        if math.copysign(1, wanted_kw) * self._limit_cell_kw(wanted_kw) <= most_cell_kw:
             return wanted_kw
-        within_kw = 0.0
-        beyond_kw = wanted_kw
-        for _ in range(BISECTIONS):
-            middle_kw = (within_kw + beyond_kw) / 2
-            if sign * self.cell_kw(middle_kw) <= most_cell_kw:
-                within_kw = middle_kw
-            else:
-                beyond_kw = middle_kw
-        return within_kw
+        return self._discharge_for_kw(most_cell_kw) if wanted_kw > 0 else -self._charge_for_kw(most_cell_kw)
+
+    def _discharge_for_kw(self, cell_kw: float) -> float:
+        """The inverse of `cell_kw`, a cubic. Zero if that does not cover the inverter's own loss."""
+        pack_kw = cell_kw * self._efficiency
+        if self._resistance:
+            scale_kw = 2 / math.sqrt(3 * self._resistance)
+            pack_kw = scale_kw * math.sinh(math.asinh(3 * pack_kw / scale_kw) / 3)
+        return max(self._discharging.output_kw(0.0, pack_kw), 0.0)
+
+    def _charge_for_kw(self, cell_kw: float) -> float:
+        """Likewise while charging, where it is a quadratic. Both powers are magnitudes."""
+        ideal_kw = cell_kw / self._efficiency
+        pack_kw = 2 * ideal_kw / (1 + math.sqrt(max(1 - 4 * self._resistance * ideal_kw**2, 0.0)))
+        return self._charging.input_kw(0.0, pack_kw)
 
     def _tapered_kw(self, rated_kw: float, soc_to_limit: float) -> float:
         """Within `taper_s` at full power of a limit, the rating falls smoothly to zero."""
         if not (self.spec.taper_s and rated_kw):
             return rated_kw
-        left = min(max(soc_to_limit * self.capacity_kwh * 3600 / (self.spec.taper_s * rated_kw), 0.0), 1.0)
+        left = clamp(soc_to_limit * self.capacity_kwh * 3600 / (self.spec.taper_s * rated_kw), 0.0, 1.0)
         return rated_kw * left**2 * (3 - 2 * left)
 
     def lasting_kw(self, soc: float, duration_s: float) -> float:
@@ -109,5 +115,6 @@ def _least(*limits_kw: float | None) -> float:
 
 def _damage(wear: battery.Wear, depth: float) -> float:
     """The part of its life that one discharge to this depth uses."""
-    cycles: float = sum(term / max(depth, 1e-6) ** power for power, term in enumerate(wear.cycles_to_failure))
+    depth = max(depth, 1e-6)
+    cycles: float = sum([term / depth**power for power, term in enumerate(wear.cycles_to_failure)])
     return 1 / cycles if cycles > 0 else 0.0

@@ -1,7 +1,7 @@
 """A propulsion engine, with its clutch and gearbox. Its power is at the flange."""
 
 from ems.plant.components import prime_mover
-from simulators.ship.curves import Loss, envelope_kw
+from simulators.ship.curves import Loss, clamp, envelope_kw
 from simulators.ship.devices.prime_mover import PrimeMover
 from simulators.ship.devices.unit import Range, Response
 from simulators.ship.mismatch import Mismatch
@@ -19,6 +19,8 @@ class Engine(PrimeMover):
         self.gearbox = Loss(gearbox_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
         self._shaft_rpm = 0.0
         self._may_slip = False
+        self.high_shaft_kw = 0.0
+        """What `high_kw` would give the shaft."""
 
     def turn(self, shaft_rpm: float, *, may_slip: bool) -> None:
         self._shaft_rpm = shaft_rpm
@@ -27,7 +29,7 @@ class Engine(PrimeMover):
 
     def _own_rpm(self, shaft_rpm: float) -> float:
         rpm = abs(shaft_rpm) * self._gear_ratio
-        return min(max(rpm, self.slowest_rpm), self.fastest_rpm) if self.spec.envelope else rpm
+        return clamp(rpm, self.slowest_rpm, self.fastest_rpm) if self.spec.envelope else rpm
 
     def _most_flange_kw(self, shaft_rpm: float) -> float:
         too_slow = self.spec.envelope and abs(shaft_rpm) * self._gear_ratio < self.slowest_rpm
@@ -38,8 +40,14 @@ class Engine(PrimeMover):
     def _limits_kw(self, step_s: float) -> Range:
         return 0.0, self._most_flange_kw(self._shaft_rpm)
 
+    def find_limits(self, step_s: float) -> None:
+        super().find_limits(step_s)
+        self.high_shaft_kw = self.to_shaft_kw(self.high_kw)
+
     def most_shaft_kw(self, shaft_rpm: float) -> float:
         """What it could give a shaft at this speed: nothing if it could not be clutched in."""
+        if shaft_rpm == self._shaft_rpm and self.stuck_kw is None:
+            return max(self.high_shaft_kw, 0.0)
         flange_kw = self._most_flange_kw(shaft_rpm)
         return max(flange_kw - self.gearbox.kw(self._own_rpm(shaft_rpm), flange_kw), 0.0)
 
@@ -60,7 +68,7 @@ class Engine(PrimeMover):
     def room_kw(self, response: Response, wanted_kw: float) -> float:
         if not self.on_line:
             return 0.0
-        return max(self.to_shaft_kw(self.range_kw(response)[wanted_kw > 0]), 0.0) - self.shaft_kw
+        return max(self.to_shaft_kw(self.reach_kw(response, wanted_kw)), 0.0) - self.shaft_kw
 
     def move(self, change_kw: float) -> None:
         self.kw = self.gearbox.input_kw(self.rpm, self.shaft_kw + change_kw)
