@@ -29,6 +29,18 @@ def calm_prices(setup: Setup, problem: Problem) -> Calm:
     )
 
 
+def with_room_for_noise(setup: Setup, problem: Problem, before: Sharing) -> Problem:
+    """No set is run at its rating while the others have room to spare."""
+    sets = [i for i in before.carrying if setup.plant.capabilities[i].is_set]
+    most_kw = {i: (1 - tuning.ROOM_FOR_NOISE) * setup.plant.capabilities[i].rated_kw for i in sets}
+    room_kw = {i: min(most_kw[i], problem.units[i].max_kw) - before.desired.kw[i] for i in sets}
+    if min(room_kw.values(), default=1.0) > 1e-3 or sum(room_kw.values()) < tuning.RESHARE * problem.load.kw:
+        return problem
+    return problem.with_units(
+        {i: problem.units[i]._replace(max_kw=min(most_kw[i], problem.units[i].max_kw)) for i in sets}
+    )
+
+
 def share(
     setup: Setup,
     before: Sharing,

@@ -51,7 +51,7 @@ STEPS_TO_EMPTY = 12
 SHORTEST_STEP_S = 60.0
 LONGEST_STEP_S = 300.0
 """A step of the look ahead is that part of the batteries' time at full power, within these."""
-REVIEWS_IN_STEP = 5
+REVIEWS_IN_STEP = 4
 """The commitment is reviewed this often in a step, and on any change."""
 LONGEST_HORIZON = 64
 """In steps. Until the ship has been watched that long, it looks as far ahead as it has seen."""
@@ -89,6 +89,8 @@ LOW_LOAD_PRICE = 0.25
 """Likewise, for each kW that an engine runs under a fifth of its rating."""
 LEAST_START_S = 20.0
 """A start that the plant file gives no fuel costs this long at full power."""
+ROOM_FOR_NOISE = 0.06
+"""Under a noisy load a set keeps this part of its rating free, or another would take all the noise."""
 CLEAR_GAIN = 0.005
 """Like sets share unequally only to save this part of the score."""
 RESHARE = 0.1

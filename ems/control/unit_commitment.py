@@ -16,7 +16,7 @@ from ems.control.load_forecast.point import Point
 from ems.control.start_stop import UnitStates
 from ems.control.storage_value.appraisal import Worth
 from ems.dispatch.problem import NO_UNITS, Commitment, Problem, StartCost, UnitSet
-from ems.dispatch.solution import Commitments, Costs, Dispatch, Search, Solution
+from ems.dispatch.solution import AS_NOW, IDLE, Commitments, Costs, Dispatch, Search, Solution
 from ems.jit import Flags, Floats
 from ems.signals.limits import LIMITS
 
@@ -36,6 +36,8 @@ class Review(NamedTuple):
     """What to commit for."""
     worth: Worth
     point: Point
+    wander_kw: float
+    """How far noise alone moves the level."""
     since_s: float
     """Since the last review."""
 
@@ -89,7 +91,7 @@ def decide(
     battery_kw = 0.0
     g_per_kws = _slope(worth, chosen, 0.0)
     if wanted == frozenset(np.flatnonzero(running[chosen]).tolist()):
-        option = int(values[chosen].argmin())
+        option = _option(costs, values, chosen, review.wander_kw * (wanted == before.wanted))
         battery_kw = float(costs.battery_kw[chosen, option])
         g_per_kws = _slope(worth, chosen, float(costs.cell_kw[chosen, option]))
         g_per_kws = _supporting(g_per_kws, costs, chosen, option, np.isfinite(values[chosen]))
@@ -150,6 +152,13 @@ def _option_values(review: Review, costs: Costs, before: Decision) -> Floats:
         values += wear_kws * (programme.fuel_weight * programme.best_g_per_kws)
     values[costs.penalty > _allowed(costs.penalty.min(axis=1, keepdims=True))] = math.inf
     return values
+
+
+def _option(costs: Costs, values: Floats, chosen: int, wander_kw: float) -> int:
+    """The best, unless that would only have the batteries chase the noise in the level."""
+    best = int(values[chosen].argmin())
+    move_kw = abs(costs.battery_kw[chosen, best] - costs.battery_kw[chosen, AS_NOW])
+    return AS_NOW if best != IDLE and move_kw < wander_kw and values[chosen, AS_NOW] < math.inf else best
 
 
 def _allowed(least_penalty: Floats) -> Floats:

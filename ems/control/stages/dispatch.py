@@ -86,6 +86,8 @@ def _dispatch_island(
     aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
     if orders.carrying != orders.on_line:
         aimed = aimed.locked(orders.carrying)
+    if setup.period_s < tuning.LEVEL_S and outlook.levels.load.noise_kw > tuning.LEAST_JUMP * aimed.load.kw:
+        aimed = load_sharing.with_room_for_noise(setup, aimed, before.sharing)
     is_planned = orders.carrying == orders.decision.wanted and (
         outlook.review or orders.carrying != before.sharing.carrying
     )

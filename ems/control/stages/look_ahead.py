@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ems.control import start_stop
+from ems.control import start_stop, tuning
 from ems.control.cycle import Setup
 from ems.control.load_forecast import timetable
 from ems.control.load_forecast.chain import Chain
@@ -97,7 +97,8 @@ class LookAhead:
         prospect, worth = self._appraiser.appraise(outlook.prospect, cycle, situation)
         point = timetable.ready_for(setup, cycle, point, chain, share)
         problem = self._to_commit_for(island, point, prospect.held_soc)
-        review = Review(problem, worth, point, outlook.review_age_s)
+        wander_kw = outlook.levels.load.noise_kw * (setup.period_s < tuning.LEVEL_S and not point.is_ashore)
+        review = Review(problem, worth, point, wander_kw, outlook.review_age_s)
         return outlook._replace(prospect=prospect, review_age_s=0.0, review=review), {**chains, name: chain}
 
     def _to_commit_for(self, island: IslandBounds, point: Point, held_soc: float) -> Problem:
