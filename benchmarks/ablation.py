@@ -15,7 +15,7 @@ from simulators.closed_loop import totals
 from simulators.ship.ledger import Ledger
 
 WITHOUT = {
-    "LEVEL_S": 1e-6,
+    "MEAN_S": 1e-6,
     "NOISE_SIGMAS": 0.0,
     "SETTLE_S": 0.0,
     "METER_ERROR": 0.0,
@@ -35,6 +35,7 @@ WITHOUT = {
     "PLAN_PRICE": 0.0,
     "LOW_LOAD_PRICE": 0.0,
     "CLEAR_GAIN": 0.0,
+    "ROOM_FOR_NOISE": 0.0,
     "RESHARE": 0.0,
     "MISSES": 1e9,
 }

@@ -5,8 +5,10 @@
 
 # The level of a load
 
+MEAN_S = 60.0
+"""The dispatch is for the mean over this time, so that it does not chase the noise."""
 LEVEL_S = 20.0
-"""The dispatch is for the mean over this time. It is about two wave periods."""
+"""Noise and waves are over in this time. Jumps that follow each other within it are a ramp."""
 NOISE_S = 600.0
 """The scatter about that mean is learnt over this time."""
 JUMP_SIGMAS = 4.0
@@ -70,7 +72,7 @@ STOP_SHARE = 0.25
 SCARCE = 3.0
 """Energy that only the batteries can give is worth this many times the best fuel rate."""
 PLUG_IN_H = 1 / 3
-"""A ship is built to sail on shore energy if its batteries match its engines, or hold this long of them."""
+"""Batteries match an engine if they have its power, or hold this long of it."""
 SHORE_PATIENCE_S = 4 * 3600.0
 """After this long at sea, such a ship only half expects to recharge ashore."""
 

@@ -29,7 +29,7 @@ class Level(NamedTuple):
         variance += (min(abs(kw - mean_kw), threshold_kw) ** 2 - variance) * elapsed_s / (watched_s + 1e-9)
         if abs(kw - mean_kw) <= threshold_kw:
             held_s += elapsed_s
-            mean_kw += (kw - mean_kw) * min(elapsed_s / min(held_s + elapsed_s + 1e-9, tuning.LEVEL_S), 1.0)
+            mean_kw += (kw - mean_kw) * min(elapsed_s / min(held_s + elapsed_s + 1e-9, tuning.MEAN_S), 1.0)
             crest_kw *= tuning.NOISE_S / (tuning.NOISE_S + elapsed_s / 4)
             crest_kw = max(kw, self.kw + crest_kw) - mean_kw
             return Level(mean_kw, variance, crest_kw, watched_s, held_s, last_jump, variance_then)

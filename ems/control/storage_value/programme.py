@@ -100,6 +100,7 @@ class Programme:
             (basis.units[i].bought_g_per_kws for i in setup.shore if i in usable), default=math.inf
         )
         self.engines_kw = sum(plant.capabilities[i].rated_kw for i in plant.starters if i in usable)
+        self.is_plug_in = self._is_built_for_shore_energy(usable)
         typical = setup.kernel.typical
         lcc_g_per_s = basis.weights[LCC] * typical[EQUIVALENT_FUEL] / typical[LCC]
         self.commitments = Commitments(setup, basis.units, start_costs_g(setup, lcc_g_per_s))
@@ -108,10 +109,13 @@ class Programme:
         self.table_at = lru_cache(TABLES_KEPT)(self._table_at)
         self.fastest_rise = lru_cache(TABLES_KEPT)(self._fastest_rise)
 
-    @property
-    def is_plug_in(self) -> bool:
-        has_shore = self.shore_g_per_kws < math.inf
-        return has_shore and max(self.battery_kw, self.range_kwh / tuning.PLUG_IN_H) >= self.engines_kw
+    def _is_built_for_shore_energy(self, usable: list[int]) -> bool:
+        """Its batteries match all its engines. Or they and its shore connection each match the largest."""
+        able = self._setup.plant.capabilities
+        batteries_kw = max(self.battery_kw, self.range_kwh / tuning.PLUG_IN_H)
+        shore_kw = sum(able[i].rated_kw for i in usable if able[i].purchase)
+        largest_kw = max((able[i].rated_kw for i in usable if able[i].starts), default=0.0)
+        return shore_kw > 0 and (batteries_kw >= self.engines_kw or min(batteries_kw, shore_kw) >= largest_kw)
 
     def level_of(self, units: Sequence[UnitCondition]) -> float:
         return min(max(self.level_at({i: units[i].soc for i in self.floors}), 0.0), self.levels - 1.0)
