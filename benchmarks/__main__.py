@@ -21,6 +21,7 @@ NAMES = (
     "ablation",
     "margin",
     "faults",
+    "meters",
     "planning",
     "accounting",
     "optimality",

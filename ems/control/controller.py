@@ -8,10 +8,11 @@ from typing import Any
 
 from ems.control import plan_tracking
 from ems.control.cycle import Cycle, Setup
+from ems.control.estimation.estimator import Estimator
 from ems.control.plan_tracking import Planning
 from ems.control.stages.commit import commit
 from ems.control.stages.dispatch import dispatch, limit_ramps
-from ems.control.stages.estimate import estimate
+from ems.control.stages.estimate import begin, estimate
 from ems.control.stages.look_ahead import LookAhead
 from ems.control.stages.remember import remember
 from ems.control.stages.report import report
@@ -31,6 +32,7 @@ class Controller:
             raise ValueError(f"period_s must be a positive number of seconds, not {period_s}")
         self._setup = Setup(plant, period_s)
         self._instance = instance
+        self._estimator = Estimator(self._setup)
         self._look_ahead = LookAhead(self._setup)
         self._state = State(format=1)
         self._last_cycle: Cycle | None = None
@@ -39,7 +41,7 @@ class Controller:
         """Decide one cycle. `now_s` is any clock that only goes forward; `time` is the same moment in UTC."""
         setup = self._setup
         state = self._state
-        believed = estimate(setup, state, snapshot, now_s, time)
+        believed = estimate(setup, state, self._estimator, begin(setup, state, snapshot, now_s, time))
         cycle = believed.cycle
         bounds = restrict(setup, state, believed)
         outlook = self._look_ahead(state, believed, bounds)

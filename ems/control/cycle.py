@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.control import tuning
+from ems.control.estimation.findings import Finding
 from ems.dispatch.battery_priority import BatteryPriority
 from ems.dispatch.builder import LOADING_S, ProblemBuilder
 from ems.dispatch.kernel import Kernel
@@ -40,6 +41,9 @@ class Setup:
         """How long a standby unit takes to carry load: zero if that is within a period."""
         self.step_kw = [(able.ramp_kw_per_s or math.inf) * period_s for able in plant.capabilities]
         """How far each unit's power may move in a period."""
+        self.skew_cycles = math.ceil(tuning.SKEW_S / period_s - 1e-9)
+        self.working_kw = [tuning.WORKING * able.rated_kw for able in plant.capabilities]
+        self.engines = plant.where(lambda able: able.drives)
         self.kernel = Kernel(plant)
         self.model = self.kernel.model
         self.grid = self.kernel.grid
@@ -97,6 +101,10 @@ class Cycle(NamedTuple):
     forecast_age_s: float
     is_new_mission: bool
     """It asks for other weights or limits than the last."""
+    suspects: tuple[Finding, ...] = ()
+    """The readings that are not believed. The snapshot has what is used instead."""
+    is_doubtful: bool = False
+    """A load has jumped, and no other meter bears that out yet."""
 
     def aged(self, age_s: float) -> float:
         return min(age_s + self.passed_s, LONG_AGO_S)
@@ -120,5 +128,6 @@ class Restriction(NamedTuple):
     """What a monitor has found wrong with a unit, and the condition that follows from it."""
 
     unit: int
-    reason: UnitFault
+    reason: UnitFault | None
+    """None if it is no fault to report."""
     condition: UnitCondition

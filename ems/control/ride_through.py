@@ -2,11 +2,13 @@
 
 A battery that is not reported is out of the plan at once. But it may be what is carrying the ship. So until a
 set can have taken over, it still serves what would otherwise be shed, on a counted state of charge.
+
+So does one that is found under its least charge, while its BMS gives a limit that allows it.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Restriction, Setup
@@ -33,7 +35,9 @@ def watch(
     """`cell_kw` is what the last setpoints took from each battery."""
     heard = {}
     for i, storage in setup.plant.stores.items():
-        if units[i].available:
+        if units[i].available and _is_found_low(setup, before.get(i), cycle, i):
+            heard[i] = replace(before[i], age_s=cycle.aged(before[i].age_s), max_kw=units[i].max_kw)
+        elif units[i].available:
             heard[i] = LastHeard(0.0, units[i].soc, units[i].max_kw if units[i].max_kw < math.inf else None)
         elif (
             _is_silent(cycle, i)
@@ -49,10 +53,23 @@ def restrictions(
     setup: Setup, heard: Mapping[int, LastHeard], cycle: Cycle, units: Sequence[UnitCondition]
 ) -> list[Restriction]:
     silent = [i for i in setup.plant.stores if _is_silent(cycle, i)]
-    return [
+    found = [
         Restriction(i, "silent", _as_last_heard(units[i], heard[i]) if i in heard else units[i])
         for i in silent
     ]
+    low = [i for i, one in heard.items() if one.age_s and i not in silent]
+    return found + [Restriction(i, None, _as_last_heard(units[i], heard[i])) for i in low]
+
+
+def _is_found_low(setup: Setup, before: LastHeard | None, cycle: Cycle, i: int) -> bool:
+    """Its charge has dropped under its least at a stroke, and no set has had the time to take over."""
+    soc = cycle.readings[i].state_of_charge() or 0.0
+    return (
+        before is not None
+        and soc <= setup.plant.stores[i].soc_min < before.soc - tuning.SOC_TOLERANCE / 4
+        and 0 < cycle.readings[i].live_limits_kw()[0] < math.inf
+        and cycle.aged(before.age_s) < tuning.RIDE_THROUGH_TAKEOVERS * setup.takeover_s
+    )
 
 
 def _is_silent(cycle: Cycle, battery: int) -> bool:

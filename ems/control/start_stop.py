@@ -3,13 +3,13 @@
 Where telemetry does not say whether a unit runs, the timers are trusted.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ems.control import tuning
-from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.cycle import LONG_AGO_S, Cycle, Restriction, Setup
 from ems.control.unit_state import Event, Phase, UnitState
-from ems.dispatch.problem import NO_UNITS, UnitSet
+from ems.dispatch.problem import NO_UNITS, UnitCondition, UnitSet
 from ems.plant.capabilities import Capabilities, StartStop
 from ems.signals import Snapshot
 
@@ -41,6 +41,15 @@ def start(setup: Setup, units: UnitStates, wanted: UnitSet, can_run: UnitSet) ->
 def stop(units: UnitStates, leaving: UnitSet) -> UnitStates:
     """Order these units to stop."""
     return {i: unit.after(Event.STOP) if i in leaving else unit for i, unit in units.items()}
+
+
+def locked_out(units: UnitStates, cycle: Cycle, conditions: Sequence[UnitCondition]) -> list[Restriction]:
+    """One that the crew has started all the same is taken as it is found."""
+    return [
+        Restriction(i, "failed_to_start", conditions[i]._replace(available=False))
+        for i, unit in units.items()
+        if unit.failures and unit.is_locked_out and not cycle.readings[i].running
+    ]
 
 
 def unknown(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> UnitSet:
@@ -102,10 +111,24 @@ def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> 
         seen = _as_seen(unit, timing, running, is_able, setup.period_s)
         if seen is not unit and seen.phase is not unit.phase:
             moved.add(i)
+        if seen.failures or i in moved:
+            is_reset = not reading.remote or setup.ids[i] in cycle.snapshot.mission.limits.barred
+            seen = replace(
+                seen,
+                failures=0 if is_reset else _failures(unit, seen, cycle, is_able or not reading.available),
+            )
         if not reading.available or (seen.on_line and not is_able):
             seen = seen.after(Event.STOP)
         observed[i] = seen
     return observed, frozenset(moved)
+
+
+def _failures(before: UnitState, seen: UnitState, cycle: Cycle, had_to_run: bool) -> int:
+    """It has failed if it is off though it was ordered to run. A long run clears it."""
+    if before.phase is Phase.ON_LINE and before.has_dwelt(tuning.PROVEN_S):
+        return 0
+    has_failed = before.phase in (Phase.STARTING, Phase.ON_LINE) and seen.phase is Phase.OFF
+    return seen.failures + (has_failed and had_to_run and cycle.was_in_command)
 
 
 def _as_seen(

@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 from ems.control.bus_transfer import Peaks, ZoneState
 from ems.control.cycle import LONG_AGO_S
 from ems.control.deviation import DeviationMonitor
+from ems.control.estimation.estimator import Trust
 from ems.control.load_forecast.chain import Chain
 from ems.control.load_forecast.level import Levels
 from ems.control.load_forecast.margin import LoadModel, Recent, Sample
@@ -64,6 +65,7 @@ class Run:
     last_kw: tuple[float, ...] = ()
     cell_kw: tuple[float, ...] = ()
     """The last setpoints, and what they took from each battery's cells."""
+    trust: Trust = field(default_factory=Trust)
     can_run: UnitSet = NO_UNITS
     restricted: UnitSet = NO_UNITS
     deviations: DeviationMonitor = field(default_factory=DeviationMonitor)

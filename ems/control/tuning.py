@@ -3,6 +3,31 @@
 `make bench ARGS=ablation` takes those that shape the fuel and the calm away in turn, and shows what is lost.
 """
 
+# Meters
+
+METER_TOLERANCE = 0.05
+METER_FLOOR = 0.01
+"""A balance closes within the first part of each reading, and the second of all the ratings."""
+SKEW_S = 1.0
+"""Honest meters may be read this far apart."""
+QUICK_PERIOD_S = 2.5
+"""Up to this period, a jump that no other meter bears out can wait a cycle for them."""
+BLAME_S = 3.0
+"""A reading is named once it has been wrong for this long, and for two cycles."""
+WORKING = 0.05
+"""A unit that gives this part of its rating is on line, whatever is said of it."""
+SLOWEST_SHAFT = 0.1
+"""No engine gives power under this part of its rated speed."""
+SOC_TOLERANCE = 0.07
+SOC_MEMORY = 0.3
+SOC_MEMORY_S = 3600.0
+"""A charge may be this far from the count, which forgets over this much charge or time.
+
+So a frozen one is found within a tenth of the capacity, and a fifth of the capacity may have faded.
+"""
+LONGEST_COUNT_S = 60.0
+"""Readings of power that are further apart say too little of the energy between them."""
+
 # The level of a load
 
 MEAN_S = 60.0
@@ -136,6 +161,9 @@ RECENT_S = 120.0
 """After the EMS was away for longer, nothing is assumed of a unit whose running is not reported."""
 FAILED_START_REST_S = 600.0
 """A unit that failed to start is left alone for this long."""
+MOST_FAILURES = 3
+PROVEN_S = 1800.0
+"""A unit is locked out after so many trips and failed starts, with no run this long between them."""
 
 # Units that do not follow, or do not report
 

@@ -63,6 +63,8 @@ class UnitState:
     """How long it has been in its phase."""
     failed_s: NonNegative = LONG_AGO_S
     """How long ago a start failed."""
+    failures: Annotated[int, Field(ge=0)] = 0
+    """Trips and failed starts, since it last proved itself or was reset."""
 
     @property
     def running_s(self) -> float:
@@ -96,6 +98,7 @@ class UnitState:
             self.order,
             min(self.dwell_s + passed_s, LONG_AGO_S),
             min(self.failed_s + passed_s, LONG_AGO_S),
+            self.failures,
         )
 
     @property
@@ -105,6 +108,15 @@ class UnitState:
     @property
     def has_failed(self) -> bool:
         return self.failed_s < tuning.FAILED_START_REST_S and self.phase is Phase.OFF
+
+    @property
+    def is_locked_out(self) -> bool:
+        return self.failures >= tuning.MOST_FAILURES and not self.on_line
+
+    @property
+    def is_failing(self) -> bool:
+        """Also while it is tried again."""
+        return self.is_locked_out or (self.failed_s < tuning.FAILED_START_REST_S and not self.on_line)
 
     def has_dwelt(self, duration_s: float) -> bool:
         return self.dwell_s + CLOCK_SLACK_S >= duration_s

@@ -50,6 +50,7 @@ class ProblemBuilder:
 
     def build(self, snapshot: Snapshot, readings: Sequence[UnitReading]) -> Problem:
         plant = self._plant
+        load_kw = snapshot.pms.aux_load_kw + snapshot.pms.shed_kw
         barred = snapshot.mission.limits.barred
         units = zip(plant.index, plant.capabilities, self._normal, readings, strict=True)
         return Problem(
@@ -57,7 +58,7 @@ class ProblemBuilder:
                 _condition(able, normal, reading, name in barred) for name, able, normal, reading in units
             ],
             storage=self._storage,
-            load=Load(max(snapshot.pms.aux_load_kw + snapshot.pms.shed_kw, 0.0), self.shares),
+            load=Load(max(load_kw, 0.0), self.shares, max(-load_kw, 0.0)),
             shafts=[_shaft_demand(snapshot, shaft.id) for shaft in plant.shafts],
             goals=self._goals(snapshot.mission),
             reserve=self._reserve,

@@ -50,6 +50,9 @@ def split(kernel: Kernel, problem: Problem, layout: Layout) -> list[Problem]:
     if layout.topology.is_whole:
         return parts
     parts = [_confined(kernel.plant, part, island) for part, island in zip(parts, islands, strict=True)]
+    if problem.load.regenerated_kw:  # no meter says where, so each takes a part
+        each_kw = problem.load.regenerated_kw / len(parts)
+        parts = [part._replace(load=part.load._replace(regenerated_kw=each_kw)) for part in parts]
     return _share_shafts(kernel, islands, parts)
 
 

@@ -73,6 +73,8 @@ class Load(NamedTuple):
     kw: float
     shares: Sequence[float]
     """By class."""
+    regenerated_kw: float = 0.0
+    """What the loads give the bus, beyond all that they take."""
 
     @property
     def class_kw(self) -> list[float]:
@@ -90,7 +92,7 @@ class Load(NamedTuple):
         total_kw = sum(class_kw)
         if total_kw > 0:
             return Load(total_kw, [kw / total_kw for kw in class_kw])
-        return Load(total_kw, self.shares)
+        return Load(total_kw, self.shares, self.regenerated_kw)
 
 
 class ShaftDemand(NamedTuple):

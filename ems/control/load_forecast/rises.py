@@ -54,7 +54,7 @@ class Margins:
                 if name in recent
                 else self._learner.resume(models.get(name))
             )
-            margins[name] = self._learner.learn(before, kw, cycle.elapsed_s)
+            margins[name] = before if cycle.is_doubtful else self._learner.learn(before, kw, cycle.elapsed_s)
         return margins
 
     def rises(self, margins: Mapping[str, Margin], levels: Levels, share: float) -> Rises:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ems.control import plan_tracking, start_stop
 from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.estimation.estimator import Estimator, Trust
 from ems.control.load_forecast import timetable
 from ems.control.plan_tracking import Planning, Progress, Reference
 from ems.control.start_stop import UnitStates
@@ -17,6 +18,8 @@ _RESTART_NO_DEADLINE = {"mode", "weights", "forecast"}
 
 class Estimate(NamedTuple):
     cycle: Cycle
+    """With the telemetry as it is believed."""
+    trust: Trust
     problem: Problem
     """The whole ship's, for the load as it is, with every unit free."""
     units: UnitStates
@@ -26,8 +29,9 @@ class Estimate(NamedTuple):
     reference: Reference
 
 
-def estimate(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: datetime | None) -> Estimate:
-    cycle = _begin(setup, state, snapshot, now_s, time)
+def estimate(setup: Setup, state: State, estimator: Estimator, as_read: Cycle) -> Estimate:
+    cycle, trust = estimator.believe(state.run.trust, as_read, state.run.last_kw)
+    snapshot = cycle.snapshot
     voyage = snapshot.mission.voyage
     progress = state.voyage if voyage and voyage == state.mission.voyage else None
     progress, planning = plan_tracking.track(setup, progress, state.run.planning, cycle)
@@ -37,10 +41,10 @@ def estimate(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time:
         planned = zip(problem.shafts, reference.shafts_kw, strict=True)
         problem = problem._replace(shafts=[shaft._replace(planned_kw=kw) for shaft, kw in planned])
     units = (start_stop.take_over if cycle.is_first else start_stop.carry_on)(setup, state.units, cycle)
-    return Estimate(cycle, problem, units, _on_line(units, cycle), progress, planning, reference)
+    return Estimate(cycle, trust, problem, units, _on_line(units, cycle), progress, planning, reference)
 
 
-def _begin(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: datetime | None) -> Cycle:
+def begin(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: datetime | None) -> Cycle:
     is_first = state.run.seq == 0
     if is_first:
         away_s = (time - state.time).total_seconds() if time and state.time else 0.0

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ems.control import start_stop, tuning
-from ems.control.cycle import Setup
+from ems.control.cycle import Cycle, Setup
 from ems.control.load_forecast import timetable
 from ems.control.load_forecast.chain import Chain
 from ems.control.load_forecast.level import Levels
@@ -57,13 +57,16 @@ class LookAhead:
         for before, island in zip(self._regrouped(state, bounds), bounds.islands, strict=True):
             levels = before.levels.after(island.problem, cycle.elapsed_s)
             outlook = IslandOutlook(before, levels, before.prospect, cycle.aged(before.review_age_s))
-            if has_changed or self._is_due(bounds, island, outlook):
+            if has_changed or self._is_due(cycle, bounds, island, outlook):
                 outlook, chains = self._review(state, estimate, island, outlook, margins, chains)
             islands.append(outlook)
         return Outlook(islands, margins, chains, has_changed)
 
-    def _is_due(self, bounds: Bounds, island: IslandBounds, outlook: IslandOutlook) -> bool:
-        if bounds.moved or outlook.levels.held_s == 0 or outlook.review_age_s >= self._setup.review_s - 1e-6:
+    def _is_due(self, cycle: Cycle, bounds: Bounds, island: IslandBounds, outlook: IslandOutlook) -> bool:
+        if cycle.is_doubtful and not bounds.moved and outlook.prospect.values is not None:
+            return False
+        is_news = outlook.levels.held_s < outlook.review_age_s
+        if bounds.moved or is_news or outlook.review_age_s >= self._setup.review_s - 1e-6:
             return True
         return island.is_short_with(self._setup, start_stop.on_line(bounds.units) & island.island.units)
 

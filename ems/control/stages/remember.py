@@ -46,6 +46,7 @@ def remember(
         now_s=cycle.now_s,
         last_kw=tuple(ship.dispatch.kw),
         cell_kw=tuple(map(sum, zip(*[island.solution.cell_kw for island in ship.islands], strict=True))),
+        trust=estimate.trust,
         can_run=bounds.can_run,
         restricted=frozenset([one.unit for one in bounds.restrictions]),
         deviations=bounds.deviations,

@@ -1,6 +1,6 @@
 """Report: the setpoints message, with what is under way and what is out of order."""
 
-from ems.control import start_stop
+from ems.control import start_stop, tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.commit import Orders
 from ems.control.stages.look_ahead import Outlook
@@ -17,6 +17,7 @@ _IN_WORDS: dict[UnitFault, str] = {
     "not_following": "{} is not following",
     "silent": "no reading of {}",
 }
+_LOCKED_OUT = f"it has tripped or failed to start {tuning.MOST_FAILURES} times"
 
 
 def report(
@@ -34,7 +35,12 @@ def report(
     switched = [
         f"switch {name} to {zone.bus}" for name, zone in bounds.transfer.zones.items() if zone.dwell_s == 0
     ]
-    troubles = [_IN_WORDS[fault].format(name) for name, fault in faults.items()]
+    locked_out = {setup.ids[i]: _LOCKED_OUT for i, unit in orders.units.items() if unit.is_locked_out}
+    troubles = [
+        f"{name} is locked out" if name in locked_out else _IN_WORDS[fault].format(name)
+        for name, fault in faults.items()
+    ]
+    troubles += [f"{one.name} is suspect" for one in cycle.suspects]
     warnings = {name: text for island in outlook.islands for name, text in island.prospect.warnings}
     headline = "; ".join(filter(None, (change, ", ".join(switched), ", ".join(troubles), *warnings.values())))
     message = setpoints(
@@ -48,15 +54,18 @@ def report(
         mission=cycle.snapshot.mission,
         faults=faults,
         warnings=warnings,
+        suspect={one.name: one.why for one in cycle.suspects},
+        used_instead={one.name: float(one.used) for one in cycle.suspects},
+        locked_out=locked_out,
         explanation=explain(setup.plant, ship, headline),
     )
     return message, news
 
 
 def _faults(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) -> dict[str, UnitFault]:
-    faults = {one.unit: one.reason for one in bounds.restrictions}
+    faults = {one.unit: one.reason for one in bounds.restrictions if one.reason}
     for i, unit in orders.units.items():
-        if unit.has_failed:
+        if unit.is_failing:
             faults[i] = "failed_to_start"
     for i, reading in enumerate(cycle.readings):
         if not reading.available:

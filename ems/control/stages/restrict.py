@@ -62,6 +62,7 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
     last_heard = ride_through.watch(setup, run.last_heard, cycle, problem.units, run.cell_kw)
     restrictions = deviation.restrictions(setup, deviations, cycle, problem.units)
     restrictions += ride_through.restrictions(setup, last_heard, cycle, problem.units)
+    restrictions += start_stop.locked_out(estimate.units, cycle, problem.units)
     if restrictions:
         problem = problem.with_units({one.unit: one.condition for one in restrictions})
     transfer = place_zones(

@@ -173,6 +173,7 @@ class Kernel:
             *problem.reserve,
             *problem.calm,
             load.kw,
+            load.regenerated_kw,
             *load.shares,
             *goals.weights,
             *goals.ceilings,

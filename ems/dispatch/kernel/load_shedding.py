@@ -67,6 +67,7 @@ def _shed(problem: Packed, point: Records, cut_kw: float) -> float:
     for load in range(NON_VITAL + 1):
         served_kw -= island.shed_kw[load]
     island.served_kw = served_kw if served_kw > 1e-12 * island.aux_kw else 0.0
+    island.served_kw -= island.regenerated_kw
     return spare_kw(problem, point)
 
 

@@ -66,6 +66,7 @@ SHAFT = record(
 
 ISLAND_GIVEN = fields_of(Reserve, Calm) | {
     "aux_kw": np.float64,
+    "regenerated_kw": np.float64,
     "shares": (np.float64, (len(CLASSES),)),
     "weights": _BY_OBJECTIVE,
     "ceilings": _BY_OBJECTIVE,

@@ -1,0 +1,1 @@
+"""State estimation: the readings check each other, and the EMS steers on those that agree."""

@@ -1,0 +1,52 @@
+"""Each battery's state of charge, checked against the energy that its meter counts."""
+
+from typing import NamedTuple
+
+from ems.control import tuning
+from ems.control.cycle import Cycle, Setup
+from ems.control.estimation.findings import Finding, path_of
+
+
+class Count(NamedTuple):
+    soc: float
+    """Counted. While the reading agrees, it is drawn to that."""
+    read_soc: float
+    why: str = ""
+    """The reading is not believed."""
+    counted: float = 0.0
+    read: float = 0.0
+    """How far each has moved since then."""
+
+
+def count(setup: Setup, before: Count | None, cycle: Cycle, i: int, kw: float) -> Count:
+    """`kw` is the battery's power, as it is believed."""
+    read_soc = cycle.readings[i].state_of_charge() or 0.0
+    if before is None or cycle.passed_s > tuning.LONGEST_COUNT_S:
+        return Count(read_soc, read_soc)
+    store = setup.plant.stores[i]
+    cell_kw = kw / store.efficiency if kw > 0 else kw * store.efficiency
+    counted = -cell_kw * cycle.passed_s / 3600 / store.capacity_kwh
+    soc = min(max(before.soc + counted, 0.0), 1.0)
+    read = read_soc - before.read_soc
+    if abs(read_soc - soc) < tuning.SOC_TOLERANCE / (2 if before.why else 1):
+        drawn = abs(counted) / tuning.SOC_MEMORY + cycle.passed_s / tuning.SOC_MEMORY_S
+        return Count(soc + min(drawn, 1.0) * (read_soc - soc), read_soc)
+    if abs(read - counted) > tuning.SOC_TOLERANCE / 2:
+        return Count(soc, read_soc, "it jumped")
+    now = Count(soc, read_soc, before.why or _ASTRAY, before.counted + counted, before.read + read)
+    if abs(now.counted) < tuning.SOC_TOLERANCE / 2:
+        return now
+    if abs(now.read - now.counted) < abs(now.counted) / 4:  # the BMS has recalibrated
+        return Count(read_soc, read_soc)
+    return Count(soc, read_soc, _ASTRAY)
+
+
+_ASTRAY = "it does not follow the energy that is counted"
+
+
+def finding(setup: Setup, i: int, one: Count) -> Finding:
+    """After a jump either may be right, so the lower is used, unless the reading is a plain zero."""
+    is_open = one.why != _ASTRAY and one.read_soc > 0
+    return Finding(
+        path_of(setup.plant, i, "soc"), min(one.soc, one.read_soc) if is_open else one.soc, one.why
+    )

@@ -1,0 +1,83 @@
+"""All the checks, in turn: from the telemetry as it is read to the telemetry as it is believed."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ems.control import tuning
+from ems.control.cycle import Cycle, Setup
+from ems.control.estimation import charge, power_meters, shed_load, switches
+from ems.control.estimation.balances import bus_balance, shaft_balance
+from ems.control.estimation.charge import Count
+from ems.control.estimation.findings import Finding, corrected
+from ems.control.estimation.power_meters import Watch
+from ems.control.estimation.shed_load import Shed
+
+
+class Trust(NamedTuple):
+    """What is remembered of the meters."""
+
+    watches: tuple[Watch, ...] = ()
+    """Each shaft's, and then the buses'."""
+    counts: tuple[Count | None, ...] = ()
+    """By battery."""
+    contradicted_s: float = 0.0
+    shed: Shed = Shed()
+
+
+class Estimator:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._shafts = [shaft.id for shaft in setup.plant.shafts]
+        self._bus = bus_balance(setup.plant)
+        self._balances = [*[shaft_balance(setup.plant, name) for name in self._shafts], self._bus]
+        self._blank = Trust((Watch(),) * len(self._balances), (None,) * len(setup.plant.stores))
+
+    def believe(self, before: Trust, cycle: Cycle, last_kw: Sequence[float]) -> tuple[Cycle, Trust]:
+        """`last_kw` are the last setpoints. Each check sees what those before it have put right."""
+        setup = self._setup
+        before = before if before.watches else self._blank
+        cycle, watches = self._check_powers(before, cycle, last_kw)
+        if not watches[-1].samples:  # no source has a meter
+            return cycle, self._blank._replace(watches=watches)
+        states = switches.contradicted(setup, cycle) if watches[-1].closes else []
+        contradicted_s = before.contradicted_s + min(cycle.elapsed_s, tuning.BLAME_S / 2) if states else 0.0
+        findings = [one if contradicted_s >= tuning.BLAME_S else one._replace(why="") for one in states]
+        counts = self._counts(before, cycle)
+        for i, count in zip(setup.plant.stores, counts, strict=True):
+            if count and count.why:
+                findings.append(charge.finding(setup, i, count))
+        shed, of_shed = shed_load.check(setup, before.shed, cycle, -self._bus.terms[-1].low_kw)
+        return self._with(cycle, findings + of_shed), Trust(watches, counts, contradicted_s, shed)
+
+    def _check_powers(
+        self, before: Trust, cycle: Cycle, last_kw: Sequence[float]
+    ) -> tuple[Cycle, tuple[Watch, ...]]:
+        pcs = cycle.snapshot.pcs
+        loads_kw = [max(pcs.shafts[name].power_kw, 0.0) if pcs else 0.0 for name in self._shafts]
+        loads_kw.append(cycle.snapshot.pms.aux_load_kw)
+        watches = []
+        for balance, last, load_kw in zip(self._balances, before.watches, loads_kw, strict=True):
+            watch, findings = power_meters.watch(self._setup, balance, last, cycle, load_kw, last_kw)
+            watches.append(watch)
+            cycle = self._with(cycle, findings)
+            if watch.is_doubtful:
+                cycle = cycle._replace(is_doubtful=True)
+        return cycle, tuple(watches)
+
+    def _counts(self, before: Trust, cycle: Cycle) -> tuple[Count | None, ...]:
+        """None for a battery whose power is not reported."""
+        counts = []
+        for i, last in zip(self._setup.plant.stores, before.counts, strict=True):
+            kw = cycle.readings[i].power_kw
+            counts.append(None if kw is None else charge.count(self._setup, last, cycle, i, kw))
+        return tuple(counts)
+
+    def _with(self, cycle: Cycle, findings: list[Finding]) -> Cycle:
+        if not findings:
+            return cycle
+        snapshot = corrected(cycle.snapshot, findings)
+        return cycle._replace(
+            snapshot=snapshot,
+            readings=snapshot.readings(self._setup.plant),
+            suspects=(*cycle.suspects, *[one for one in findings if one.why]),
+        )

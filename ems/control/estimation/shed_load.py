@@ -1,0 +1,32 @@
+"""The load that is said to be shed. No meter sees it, so it can only be checked for sense."""
+
+from typing import NamedTuple
+
+from ems.control import tuning
+from ems.control.cycle import Cycle, Setup
+from ems.control.estimation.findings import Finding
+
+_PATH = ("pms", "shed_kw")
+
+
+class Shed(NamedTuple):
+    read_kw: float = 0.0
+    believed_kw: float = 0.0
+    demand_kw: float = 0.0
+    """With the load that was on."""
+
+
+def check(setup: Setup, before: Shed, cycle: Cycle, most_kw: float) -> tuple[Shed, list[Finding]]:
+    """What is shed was on before. A reading that doubles the demand must be seen twice.
+
+    `most_kw` is what the whole plant can give.
+    """
+    pms = cycle.snapshot.pms
+    findings = []
+    has_jumped = pms.shed_kw - before.read_kw > 2 * before.demand_kw - pms.aux_load_kw > 0
+    if pms.shed_kw > 2 * most_kw:
+        findings = [Finding(_PATH, before.believed_kw, "it is more than the plant could carry")]
+    elif has_jumped and setup.period_s <= tuning.QUICK_PERIOD_S:
+        findings = [Finding(_PATH, before.believed_kw)]
+    believed_kw = before.believed_kw if findings else pms.shed_kw
+    return Shed(pms.shed_kw, believed_kw, pms.aux_load_kw + believed_kw), findings

@@ -1,0 +1,45 @@
+"""States that the power flows contradict: what gives power is on line, and its bus is alive."""
+
+from collections.abc import Iterator
+
+from ems.control import tuning
+from ems.control.cycle import Cycle, Setup
+from ems.control.estimation.findings import Finding, path_of
+
+_WHY = "power flows through it"
+
+
+def contradicted(setup: Setup, cycle: Cycle) -> list[Finding]:
+    """Only for a cycle whose balance closes, so that the powers can be trusted."""
+    return list(dict.fromkeys([*_breakers(setup, cycle), *_shaft_speeds(setup, cycle)]))
+
+
+def _breakers(setup: Setup, cycle: Cycle) -> Iterator[Finding]:
+    buses = cycle.snapshot.pms.buses
+    has_fault = bool(buses) and not all(bus.available for bus in buses.values())
+    for i, reading in enumerate(cycle.readings):
+        if not reading.power_kw or abs(reading.power_kw) < setup.working_kw[i]:
+            continue
+        if reading.running is False:
+            yield Finding(path_of(setup.plant, i, "running"), True, _WHY)
+        elif reading.is_connected() is False:
+            yield Finding(path_of(setup.plant, i, "connected"), True, _WHY)
+        if has_fault and setup.plant.capabilities[i].on_bus:
+            bus = setup.grid.buses[setup.model.specs["bus"][i]]
+            if bus in buses and not buses[bus].available:
+                yield Finding(("pms", "buses", bus, "available"), True, _WHY)
+
+
+def _shaft_speeds(setup: Setup, cycle: Cycle) -> Iterator[Finding]:
+    """A loaded engine turns its shaft. A speed that it cannot have would have it declutched."""
+    pcs = cycle.snapshot.pcs
+    for i in setup.engines:
+        reading = cycle.readings[i]
+        able = setup.plant.capabilities[i]
+        if not (pcs and able.shaft and reading.speed_rpm and (reading.power_kw or 0) > setup.working_kw[i]):
+            continue
+        geared_rpm = abs(pcs.shafts[able.shaft].speed_rpm) * able.gear_ratio
+        is_possible = tuning.SLOWEST_SHAFT * able.rated_rpm < geared_rpm < 1.2 * able.rated_rpm
+        if able.rated_rpm and not is_possible and not 0.5 < geared_rpm / reading.speed_rpm < 1.2:
+            path = ("pcs", "shafts", able.shaft, "speed_rpm")
+            yield Finding(path, reading.speed_rpm / able.gear_ratio, "its engine turns at another speed")
