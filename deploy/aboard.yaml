@@ -1,14 +1,17 @@
 # The daemon alone, beside a real PMS and the ship's own broker. Put that broker's authority in secrets/ca.crt,
 # and the password of its user `ems` in secrets/ems.password. User 10001 must be able to read them: give the
 # files mode 644 and the folder 700. Then:
-#   PLANT_FILE=./my-ship.yaml BROKER=mqtts://broker.ship:8883 docker compose -f aboard.yaml up -d --build
+#   PLANT_FILE=./my-ship.yaml BROKER=mqtts://broker.ship:8883 docker compose -f aboard.yaml up -d
+# That needs no internet once the image is there. Add --build to make it, or make it ashore and carry it aboard:
+#   docker build -t shipboard-ems .. && docker save -o ems.tar shipboard-ems
+#   docker load -i ems.tar
 name: shipboard-ems
 
 services:
   ems:
     build: ..
     image: shipboard-ems
-    pull_policy: build
+    pull_policy: never
     environment:
       EMS_PLANT: /etc/ems/plant.yaml
       EMS_BROKER: ${BROKER:?give the broker's address}

@@ -31,7 +31,7 @@ services:
     <<: *locked-down
     build: ..
     image: shipboard-ems
-    pull_policy: build
+    pull_policy: never
     environment:
       <<: *client
       EMS_USERNAME: ems

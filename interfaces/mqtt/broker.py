@@ -110,6 +110,9 @@ def _tls(access: Access, *, wanted: bool) -> ssl.SSLContext | None:
         context = ssl.create_default_context(cafile=access.ca_file)
     except ssl.SSLError:
         raise UsageError(f"--ca-file: {access.ca_file} holds no certificate in PEM form") from None
+    # Python 3.13 turns this on, which refuses an authority without key usage, as Mosquitto's manual makes it.
+    # The chain, the dates and the broker's name are verified all the same.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     try:
         if access.cert_file:
             context.load_cert_chain(access.cert_file, access.key_file, password=lambda: b"")
