@@ -79,7 +79,7 @@ class Mapped:
             fault = next(filter(None, map(self._why_unusable, signals)), "")
             if fault and _is_essential(system, keys):
                 return fault
-            is_held = keys[-1] in HELD_FIELDS and signals[0].value is not None
+            is_held = keys[-1] in (*HELD_FIELDS, "time") and signals[0].value is not None
             if not fault or is_held:
                 _put(data, keys, _total(signals))
         for group in groups_of(system):

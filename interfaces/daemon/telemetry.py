@@ -152,6 +152,12 @@ class Telemetry(Latest[T], Generic[T]):
         is_recent = self.age_s < self._max_age_s / 2
         if is_recent and last and last.time and message.time < last.time:
             raise Refusal("old_time", "its time is before that of the last message")
+        if self._stands_still(message) and self.age_s > self._max_age_s:
+            raise Refusal("old_time", "its time stands still; is its sender repeating old values?")
+
+    def _stands_still(self, message: T) -> bool:
+        """A coarse clock gives a few messages the same time. They are taken, at the age of the first."""
+        return message.time is not None and self.message is not None and message.time == self.message.time
 
     def _check_skew(self, late_s: float) -> None:
         cure = "set both, or raise --max-skew-s"

@@ -74,7 +74,7 @@ class Latest(Generic[M]):
         self.refusal = ""
         """Why the latest message was dropped, if it was."""
         self.dropped = Counter(dict.fromkeys(REASONS, 0))
-        self._held: deque[tuple[bytes, float]] = deque()
+        self._held: deque[tuple[bytes, float, bool]] = deque()
         self._throttled_until = -math.inf
 
     @property
@@ -89,14 +89,14 @@ class Latest(Generic[M]):
         elif not _may_be_json(payload):
             self._drop("not_json", "it is not a JSON object")
         elif time.monotonic() < self._throttled_until:
-            self._held.append((payload, self._clock.now_s()))
+            self._held.append((payload, self._clock.now_s(), retained))
             self._forget_held(len(self._held) - HELD)
         else:
-            self._take_and_throttle(payload)
+            self._take_and_throttle(payload, retained)
 
     def take_data(self, data: dict[str, Any]) -> None:
         """Take a message that was put together in this process. It passes the same checks as any."""
-        self._take(data, self._clock.now_s())
+        self._take(data, self._clock.now_s(), retained=False)
 
     def settle(self) -> None:
         """Take the newest good message of any that are held."""
@@ -104,23 +104,24 @@ class Latest(Generic[M]):
         while self._held and time.monotonic() < until:
             self._take_payload(*self._held.pop())
 
-    def _take_and_throttle(self, payload: bytes) -> None:
+    def _take_and_throttle(self, payload: bytes, retained: bool) -> None:
         """A token bucket: each second of parsing is paid off by 1 / `READING_SHARE` seconds of real time."""
         began = time.monotonic()
-        self._take_payload(payload, self._clock.now_s())
+        self._take_payload(payload, self._clock.now_s(), retained)
         spent_s = time.monotonic() - began
         full_bucket = began - READING_BURST_S / READING_SHARE
         self._throttled_until = max(self._throttled_until, full_bucket) + spent_s / READING_SHARE
 
-    def _take_payload(self, payload: bytes, received_s: float) -> None:
+    def _take_payload(self, payload: bytes, received_s: float, retained: bool) -> None:
         if len(payload) > MAX_BRACKETS and payload.count(b"{") + payload.count(b"[") > MAX_BRACKETS:
             self._drop("too_deep", f"it has more than {MAX_BRACKETS} objects and lists")
         else:
-            self._take(payload.removeprefix(BYTE_ORDER_MARK), received_s)
+            self._take(payload.removeprefix(BYTE_ORDER_MARK), received_s, retained)
 
-    def _take(self, content: Content, received_s: float) -> None:
+    def _take(self, content: Content, received_s: float, retained: bool) -> None:
         try:
             message = self._read(content)
+            self._admit(message, retained)
         except ValidationError as error:
             self._drop(_reason_for(error), partial(_in_words, error))
         except InputError as error:
@@ -128,8 +129,9 @@ class Latest(Generic[M]):
         except Refusal as refusal:
             self._drop(refusal.reason, str(refusal))
         else:
+            if not self._stands_still(message):
+                self.received_s = received_s
             self.message = message
-            self.received_s = received_s
             self.accepted += 1
             self.refusal = ""
             self._forget_held(len(self._held))
@@ -142,6 +144,13 @@ class Latest(Generic[M]):
         if self._check:
             self._check(message)
         return message
+
+    def _admit(self, message: M, retained: bool) -> None:
+        """The last check, which may raise `Refusal`. A message that passes it is taken."""
+
+    def _stands_still(self, message: M) -> bool:
+        """Whether it is no newer than the last message, so that the age goes on counting."""
+        return False
 
     def _forget_held(self, count: int) -> None:
         for _ in range(count):

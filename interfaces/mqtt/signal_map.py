@@ -134,6 +134,8 @@ def field_of(name: str, plant: Plant) -> tuple[tuple[str, ...], type]:
             kind = _plain(kind.model_fields[key].annotation)
         keys.append(key)
         rest = rest[len(key) + 1 :]
+    if system in CHANNELS and keys[1:] == ["time"]:
+        kind = str  # the message's own model reads it
     if rest or kind not in (float, int, bool, str):
         raise InputError("is not a number, a flag or a text that can be mapped", place)
     return tuple(keys), kind
