@@ -31,6 +31,13 @@ def doing(able: Capabilities, run: bool, kw: float) -> str:
     return "supplying" if kw > 0 else ""
 
 
+def listed(names: list[str], most: int = 8) -> str:
+    text = ", ".join(names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most} more"
+    return text
+
+
 def duration(seconds: float) -> str:
     if seconds >= 10 * 86_400:
         return f"{seconds / 86_400:,.0f} days"

@@ -147,7 +147,7 @@ tests:
               summary: "The charge target was missed."
               action: "Tell mission management. The EMS goes on charging as fast as it can."
   - interval: 5s
-    input_series: [{series: 'ems_plan_failures_total', values: 3x40 3+1x40}]
+    input_series: [{series: 'ems_plan_failures_total', values: 1x40 1+1x40}]
     alert_rule_test:
       - {alertname: EmsPlannerFails, eval_time: 3m, exp_alerts: []}
       - alertname: EmsPlannerFails
@@ -169,7 +169,7 @@ tests:
               summary: "The baseline dispatch is going out, after an error."
               action: "The mission is not being followed. Free the processor or lengthen the period; after an error, keep the journal."
   - interval: 5s
-    input_series: [{series: 'ems_cycles_missed_total', values: 9x40 9+1x40}]
+    input_series: [{series: 'ems_cycles_missed_total', values: 4x40 4+1x40}]
     alert_rule_test:
       - {alertname: EmsCyclesMissed, eval_time: 3m, exp_alerts: []}
       - alertname: EmsCyclesMissed
@@ -180,7 +180,7 @@ tests:
               summary: "Control cycles are being missed."
               action: "Free the processor, or lengthen the period."
   - interval: 5s
-    input_series: [{series: 'ems_messages_dropped_total{topic="mission",reason="invalid"}', values: 1x40 0x20 1x20}]
+    input_series: [{series: 'ems_messages_dropped_total{topic="mission",reason="invalid"}', values: 0x60 1x20}]
     alert_rule_test:
       - {alertname: EmsMissionRefused, eval_time: 3m, exp_alerts: []}
       - alertname: EmsMissionRefused
@@ -256,3 +256,70 @@ tests:
             exp_annotations:
               summary: "The broker does not pass on the daemon's messages."
               action: "Let its user read and write ship/ems/# in the broker's ACL."
+  - interval: 5s
+    input_series: [{series: 'ems_topic_refused{topic="ship/ems/setpoints",access="write"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsTopicRefused, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsTopicRefused
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: ship/ems/setpoints, access: write}
+            exp_annotations:
+              summary: "The broker does not let the daemon write ship/ems/setpoints."
+              action: "Let its user read and write ship/ems/#, and read the telemetry and the mission, in the broker's ACL."
+  - interval: 5s
+    input_series: [{series: 'ems_alarm{alarm="mission_out_of_order"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsMissionOutOfOrder, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsMissionOutOfOrder
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, alarm: mission_out_of_order}
+            exp_annotations:
+              summary: "The broker's mission is old, in doubt, or stamped by a wrong clock."
+              action: "Check the mission in force on the console, and send the right one again. The status says what happened."
+  - interval: 5s
+    input_series: [{series: 'ems_reading_suspect{reading="pms.aux_load_kw"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsReadingSuspect, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsReadingSuspect
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, reading: pms.aux_load_kw}
+            exp_annotations:
+              summary: "The EMS does not believe pms.aux_load_kw."
+              action: "Check that meter, its scale and its sign. The console says why, and what is used instead."
+  - interval: 5s
+    input_series: [{series: 'ems_unit_locked_out{unit="dg1"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsUnitLockedOut, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsUnitLockedOut
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, unit: dg1}
+            exp_annotations:
+              summary: "dg1 is locked out."
+              action: "The EMS will not start it. Find the fault, then switch the unit to local and back to remote."
+  # Counted before the first scrape, which comes after a minute. The alert ends, and a lost scrape does not renew it.
+  - interval: 5s
+    input_series:
+      - {series: 'ems_messages_dropped_total{topic="mission",reason="invalid"}', values: _x12 1x150 stale 1x200}
+      - {series: 'ems_plan_failures_total', values: _x12 2x150 stale 2x200}
+      - {series: 'ems_fallbacks_total{reason="error"}', values: _x12 4x150 stale 4x200}
+      - {series: 'ems_cycles_missed_total', values: _x12 6x150 stale 6x200}
+    promql_expr_test:
+      - {expr: count(ALERTS), eval_time: 1m30s, exp_samples: [{labels: "{}", value: 4}]}
+      - {expr: "count_over_time(ALERTS[15m])", eval_time: 28m, exp_samples: []}
+    alert_rule_test: []
+  # The daemon restarts, and has counted as much again by the next scrape.
+  - interval: 5s
+    input_series:
+      - {series: 'ems_messages_dropped_total{topic="mission",reason="invalid"}', values: 1x300}
+      - {series: 'ems_plan_failures_total', values: 2x300}
+      - {series: 'ems_fallbacks_total{reason="error"}', values: 4x300}
+      - {series: 'ems_cycles_missed_total', values: 6x300}
+      - {series: 'ems_process_start_time_seconds', values: 0x180 900x120}
+    promql_expr_test:
+      - {expr: count(ALERTS), eval_time: 14m, exp_samples: []}
+      - {expr: count(ALERTS), eval_time: 15m30s, exp_samples: [{labels: "{}", value: 4}]}
+    alert_rule_test: []

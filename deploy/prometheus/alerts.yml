@@ -1,3 +1,6 @@
+# increase() misses what a counter counted before its first scrape, such as a retained mission that is refused as
+# the daemon starts. So each rule with it also takes the whole count of a series that is new, or whose daemon has
+# just restarted. The rules with rate() need no more: they ask for a fault that goes on.
 groups:
   - name: shipboard-ems
     rules:
@@ -91,25 +94,45 @@ groups:
           summary: "The charge target was missed."
           action: "Tell mission management. The EMS goes on charging as fast as it can."
       - alert: EmsPlannerFails
-        expr: increase(ems_plan_failures_total[10m]) > 1
+        expr: >-
+          increase(ems_plan_failures_total[10m]) > 1
+          or (ems_plan_failures_total > 1
+            unless count_over_time(ems_plan_failures_total[1h] offset 10m))
+          or (ems_plan_failures_total > 1
+            and on (job, instance) changes(ems_process_start_time_seconds[10m]) > 0)
         labels: {severity: warning}
         annotations:
           summary: "Voyage plans fail."
           action: "Control goes on without one. Do not rely on the last advised speed, and read the log."
       - alert: EmsFallingBack
-        expr: increase(ems_fallbacks_total[1m]) > 3
+        expr: >-
+          increase(ems_fallbacks_total[1m]) > 3
+          or (ems_fallbacks_total > 3
+            unless count_over_time(ems_fallbacks_total[1h] offset 1m))
+          or (ems_fallbacks_total > 3
+            and on (job, instance) changes(ems_process_start_time_seconds[1m]) > 0)
         labels: {severity: critical}
         annotations:
           summary: "The baseline dispatch is going out, after an {{ $labels.reason }}."
           action: "The mission is not being followed. Free the processor or lengthen the period; after an error, keep the journal."
       - alert: EmsCyclesMissed
-        expr: increase(ems_cycles_missed_total[5m]) > 5
+        expr: >-
+          increase(ems_cycles_missed_total[5m]) > 5
+          or (ems_cycles_missed_total > 5
+            unless count_over_time(ems_cycles_missed_total[1h] offset 5m))
+          or (ems_cycles_missed_total > 5
+            and on (job, instance) changes(ems_process_start_time_seconds[5m]) > 0)
         labels: {severity: warning}
         annotations:
           summary: "Control cycles are being missed."
           action: "Free the processor, or lengthen the period."
       - alert: EmsMissionRefused
-        expr: increase(ems_messages_dropped_total{topic="mission"}[5m]) > 0
+        expr: >-
+          increase(ems_messages_dropped_total{topic="mission"}[5m]) > 0
+          or (ems_messages_dropped_total{topic="mission"} > 0
+            unless count_over_time(ems_messages_dropped_total{topic="mission"}[1h] offset 5m))
+          or (ems_messages_dropped_total{topic="mission"} > 0
+            and on (job, instance) changes(ems_process_start_time_seconds[5m]) > 0)
         labels: {severity: warning}
         annotations:
           summary: "A mission was refused as {{ $labels.reason }}."
@@ -155,3 +178,29 @@ groups:
         annotations:
           summary: "The broker does not pass on the daemon's messages."
           action: "Let its user read and write ship/ems/# in the broker's ACL."
+      - alert: EmsTopicRefused
+        expr: ems_topic_refused == 1
+        for: 10s
+        labels: {severity: critical}
+        annotations:
+          summary: "The broker does not let the daemon {{ $labels.access }} {{ $labels.topic }}."
+          action: "Let its user read and write ship/ems/#, and read the telemetry and the mission, in the broker's ACL."
+      - alert: EmsMissionOutOfOrder
+        expr: ems_alarm{alarm="mission_out_of_order"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The broker's mission is old, in doubt, or stamped by a wrong clock."
+          action: "Check the mission in force on the console, and send the right one again. The status says what happened."
+      - alert: EmsReadingSuspect
+        expr: ems_reading_suspect == 1
+        for: 10s
+        labels: {severity: warning}
+        annotations:
+          summary: "The EMS does not believe {{ $labels.reading }}."
+          action: "Check that meter, its scale and its sign. The console says why, and what is used instead."
+      - alert: EmsUnitLockedOut
+        expr: ems_unit_locked_out == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.unit }} is locked out."
+          action: "The EMS will not start it. Find the fault, then switch the unit to local and back to remote."

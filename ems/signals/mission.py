@@ -177,7 +177,7 @@ class Mission(Strict):
         exclude_if=operator.not_,
         description="What lies ahead, in place of what has been learnt.",
     )
-    time: Time | None = Field(default=None, description="When it was sent.")
+    time: Time | None = Field(default=None, description="When it was issued. It puts missions in order.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

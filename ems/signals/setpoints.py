@@ -152,3 +152,4 @@ class Status(Lenient):
     reason: str
     instance: str
     alarms: list[str] = []
+    causes: dict[str, str] = Field(default={}, description="By alarm, in words: the topic or the mission.")

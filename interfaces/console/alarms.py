@@ -6,9 +6,11 @@ from typing import Literal, NamedTuple
 from ems.plant.grid import Grid
 from ems.signals import Setpoints, Snapshot
 from ems.signals.limits import REPORTED
+from interfaces.console.breaches import Breaches
 from interfaces.console.outages import cut_off_units, dead_buses, partly_dark_zones
+from interfaces.console.suspects import suspects
 from interfaces.console.telemetry_cache import TelemetryCache
-from interfaces.wording import IDLE_KW, WARNINGS
+from interfaces.wording import IDLE_KW, WARNINGS, listed
 
 _DAEMON = {
     "state_unreadable": "The EMS could not read its saved state",
@@ -16,7 +18,10 @@ _DAEMON = {
     "journal_not_written": "The EMS cannot write its journal",
     "second_daemon": "A second EMS is running",
     "not_heard": "The broker refuses the EMS's messages",
+    "subscription_refused": "The broker refuses the EMS a subscription",
+    "mission_out_of_order": "A mission came out of order",
 }
+_RESET = "to reset it, switch it to local and back to remote"
 _FAULTS = {
     "unavailable": "is unavailable",
     "failed_to_start": "failed to start",
@@ -29,7 +34,9 @@ _LIMITS = {limit.name: limit.alarm for limit in REPORTED}
 class Alarm(NamedTuple):
     level: Literal["alarm", "warning"]
     text: str
-    """It holds no figure that changes, so that it is logged once."""
+    """It holds no figure that changes, so that it is logged and acknowledged once."""
+    detail: str = ""
+    """What may change while it stands."""
 
 
 class CommandState(NamedTuple):
@@ -63,7 +70,7 @@ def command_state(cache: TelemetryCache) -> CommandState:
     return CommandState(False, "NO SETPOINTS", consequence)
 
 
-def alarms(grid: Grid, cache: TelemetryCache) -> list[Alarm]:
+def alarms(grid: Grid, cache: TelemetryCache, breaches: Breaches) -> list[Alarm]:
     """Alarms first, then warnings."""
     snapshot = cache.snapshot
     setpoints = cache.setpoints
@@ -74,7 +81,8 @@ def alarms(grid: Grid, cache: TelemetryCache) -> list[Alarm]:
     if snapshot:
         found += _of_plant(grid, snapshot)
     if setpoints:
-        found += _of_ems(cache, setpoints)
+        found += _of_ems(cache, setpoints, breaches)
+    found += _of_daemon(cache)
     if snapshot:  # the alarm of a faulted bus stands for all its units
         implied = {_unit_fault(name, "unavailable") for name in cut_off_units(grid, snapshot.pms)}
         found = [alarm for alarm in found if alarm not in implied]
@@ -91,10 +99,13 @@ def _of_communication(cache: TelemetryCache) -> Iterator[Alarm]:
         yield Alarm("alarm", state.label)
     if not cache.is_connected:
         return
+    if cache.refused:
+        yield Alarm("alarm", "The broker refuses the console a subscription", listed(cache.refused))
     for source in cache.inbox.telemetry:
         if not cache.fresh(source):
             system = source.topic.rpartition("/")[2].upper()
-            yield Alarm("alarm", f"No fresh data from the {system}")
+            detail = "its time stands still or goes back" if source.refusal == "old_time" else ""
+            yield Alarm("alarm", f"No fresh data from the {system}", detail)
     if cache.inbox.mission.refusal:
         yield Alarm("warning", "The last mission was refused; the one before stays")
 
@@ -120,20 +131,30 @@ def _of_shedding(setpoints: Setpoints) -> Iterator[Alarm]:
             yield Alarm("warning", f"{name.replace('_', '-').capitalize()} load is shed")
 
 
-def _of_ems(cache: TelemetryCache, setpoints: Setpoints) -> Iterator[Alarm]:
+def _of_ems(cache: TelemetryCache, setpoints: Setpoints, breaches: Breaches) -> Iterator[Alarm]:
     daemon = cache.daemon
     for name, fault in setpoints.faults.items():
         yield _unit_fault(name, fault)
+    for name, why in setpoints.locked_out.items():
+        yield Alarm("alarm", f"{name} is locked out", f"{why}; {_RESET}")
+    for suspect in suspects(setpoints):
+        yield Alarm("warning", f"{suspect.name} is suspect", suspect.detail)
     for name in setpoints.warnings:
         yield Alarm("alarm" if name == "energy_short" else "warning", WARNINGS.get(name, name))
     for name in setpoints.unmet:
-        yield Alarm("warning", _LIMITS.get(name, f"{name} is not kept"))
+        units = breaches.units(name, setpoints, cache.snapshot)
+        yield Alarm("warning", _LIMITS.get(name, f"{name} is not kept"), units)
     if len(setpoints.islands) > 1:
         yield Alarm("warning", f"The network is in {len(setpoints.islands)} islands")
     if setpoints.fallback:
         yield Alarm("warning", "The optimiser failed or was late: this is the baseline dispatch")
     if daemon.plan.message and daemon.plan.message.shortfall_nm:
         yield Alarm("warning", "The port cannot be reached by the deadline")
-    if status := daemon.status.message:
+
+
+def _of_daemon(cache: TelemetryCache) -> Iterator[Alarm]:
+    """A retained status can outlive its daemon, so it counts only while that is heard."""
+    status = cache.daemon.status.message
+    if status and cache.is_connected and not cache.is_silent:
         for name in status.alarms:
-            yield Alarm("warning", _DAEMON.get(name, name))
+            yield Alarm("warning", _DAEMON.get(name, name), status.causes.get(name, ""))

@@ -9,6 +9,8 @@ from ems.plant.objectives import FUEL, OBJECTIVES
 from ems.signals import Setpoints
 from interfaces.console import mimic
 from interfaces.console.alarms import Alarm, alarms
+from interfaces.console.annunciator import Annunciator
+from interfaces.console.breaches import Breaches
 from interfaces.console.objectives import displayed
 from interfaces.console.telemetry_cache import TelemetryCache
 from interfaces.mqtt.topics import Advice
@@ -49,7 +51,9 @@ class Logbook:
         self.since: datetime = cache.clock.utc()
         self._saved_kg = 0.0
         self._last: tuple[Setpoints, float] | None = None
-        self._alarms: list[Alarm] = []
+        self._logged: dict[str, Alarm] = {}
+        self._breaches = Breaches(grid.plant)
+        self.annunciator = Annunciator()
 
     @property
     def saved_kg(self) -> float:
@@ -76,9 +80,14 @@ class Logbook:
             if now.mission.label != before.mission.label:
                 self.note(f"Mission {now.mission.label}")
             self._note_starts_and_stops(before, now)
+            self._breaches.note(before, now, _between_s(before, now, now_s - before_s), now_s)
         self._last = (now, now_s)
 
+    def review_alarms(self) -> None:
+        self.annunciator.update(alarms(self._grid, self._cache, self._breaches))
+
     def tick(self) -> None:
+        self.review_alarms()
         clock = self._cache.clock
         now_s = clock.now_s()
         if self._last or now_s > SETTLING_S * clock.scale:
@@ -111,14 +120,15 @@ class Logbook:
         self.note(f"Advice: {text}" if self._cache.is_advisory else text)
 
     def _note_alarms(self) -> None:
-        before = self._alarms
-        self._alarms = alarms(self._grid, self._cache)
-        for alarm in before:
-            if alarm not in self._alarms:
-                self.note(f"Cleared: {alarm.text}")
-        for alarm in self._alarms:
-            if alarm not in before:
-                self.note(f"{alarm.level.capitalize()}: {alarm.text}")
+        before = self._logged
+        self._logged = {one.alarm.text: one.alarm for one in self.annunciator.standing}
+        for text in before:
+            if text not in self._logged:
+                self.note(f"Cleared: {text}")
+        for text, alarm in self._logged.items():
+            if text not in before:
+                detail = alarm.detail and f" ({alarm.detail})"
+                self.note(f"{alarm.level.capitalize()}: {text}{detail}")
 
     def _is_sample_due(self, now_s: float) -> bool:
         """The trends begin with the first telemetry."""
@@ -157,6 +167,13 @@ class Logbook:
         if not socs:
             return None
         return round(mean_soc_percent(plant, socs), 2)
+
+
+def _between_s(before: Setpoints, now: Setpoints, by_receipt_s: float) -> float:
+    """By the daemon's own clock if it can be, since messages may arrive in a bunch."""
+    if before.time and now.time:
+        return (now.time - before.time).total_seconds()
+    return by_receipt_s
 
 
 def _total_kw(parts: list[mimic.Part]) -> float | None:

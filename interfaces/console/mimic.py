@@ -10,6 +10,7 @@ from ems.plant.grid import DARK, Grid, Topology
 from ems.plant.network import NON_VITAL
 from ems.signals import PmsTelemetry, Setpoints, UnitReading
 from interfaces.console.outages import cut_off_units, dead_buses, is_disconnected, partly_dark_zones
+from interfaces.console.suspects import Suspect, suspects
 from interfaces.console.telemetry_cache import TelemetryCache
 from interfaces.wording import IDLE_KW, doing
 
@@ -36,7 +37,20 @@ STALE = Part("stale")
 
 
 def parts(grid: Grid, cache: TelemetryCache) -> dict[str, Part]:
-    return dict([*_units(grid, cache), *_shafts(cache), *_network(grid, cache)])
+    shown = dict([*_units(grid, cache), *_shafts(cache), *_network(grid, cache)])
+    for suspect in suspects(cache.setpoints):
+        for key in _boxes_of(suspect, grid):
+            if key in shown and shown[key].look not in ("fault", "stale", "short"):
+                shown[key] = shown[key]._replace(look="suspect", state="SUSPECT")
+    return shown
+
+
+def _boxes_of(suspect: Suspect, grid: Grid) -> list[str]:
+    if suspect.field == "aux_load_kw":
+        return [f"zone:{zone.id}" for zone in grid.zones]
+    if suspect.kind in ("unit", "shaft", "zone"):
+        return [f"{suspect.kind}:{suspect.id}"]
+    return []
 
 
 def _units(grid: Grid, cache: TelemetryCache) -> Parts:
@@ -61,6 +75,8 @@ def _unit(unit: Unit, able: Capabilities, reading: UnitReading, setpoints: Setpo
         return Part("off", "0 kW", "not connected")
     order = getattr(setpoints, unit.group)[unit.id] if setpoints else None
     kw, value = _power(reading, order)
+    if setpoints and unit.id in setpoints.locked_out:
+        return Part("fault", value, "LOCKED OUT", kw)
     fault = setpoints.faults.get(unit.id) if setpoints else None
     if fault or not reading.available:
         return Part("fault", value, FAULTS[fault or "unavailable"], kw)

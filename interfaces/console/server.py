@@ -23,7 +23,8 @@ from interfaces.console.telemetry_cache import TelemetryCache
 from interfaces.errors import UsageError, causes
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
-from interfaces.mqtt.link import Link
+from interfaces.mqtt.link import Link, encode
+from interfaces.mqtt.stamps import daemon_time, stamped
 from interfaces.runtime import logs
 from interfaces.runtime.clock import wait
 from simulators.helm import HelmOrder
@@ -47,6 +48,10 @@ class Choice(Strict):
     weights: Weights | None = None
 
 
+class Acknowledgement(Strict):
+    ids: list[str]
+
+
 class Console:
     def __init__(self, cache: TelemetryCache, broker: Broker, guard: Guard) -> None:
         self._cache = cache
@@ -55,11 +60,12 @@ class Console:
         self._grid = Grid(cache.plant)
         self._logbook = Logbook(self._grid, cache)
         mapped = cache.inbox.mapped
-        self._link = Link(
-            broker,
-            cache.handlers(self._logbook.on_setpoints),
-            foreign=mapped.handlers if mapped else None,
-        )
+        handlers = cache.handlers(self._logbook.on_setpoints)
+        self._awaited: dict[bytes, asyncio.Event] = {}
+        """The missions that were published from here, until they come back."""
+        if topics.MISSION in handlers:
+            handlers[topics.MISSION] = self._on_mission
+        self._link = Link(broker, handlers, foreign=mapped.handlers if mapped else None)
         self._executor = ThreadPoolExecutor(1)
 
     async def run(
@@ -84,8 +90,14 @@ class Console:
                 self._logbook.tick()
                 await wait(stop, TICK_S)
 
+    def _on_mission(self, payload: bytes, retained: bool) -> None:
+        self._cache.inbox.mission(payload, retained)
+        if payload in self._awaited:
+            self._awaited[payload].set()
+
     def _refresh(self) -> None:
         self._cache.is_connected = self._link.connected.is_set()
+        self._cache.refused = self._link.refused
         self._cache.settle()
 
     def _application(self) -> web.Application:
@@ -99,6 +111,7 @@ class Console:
                 web.get("/api/state", self._state),
                 web.get("/api/trends", self._trends),
                 web.post("/api/unlock", self._unlock),
+                web.post("/api/acknowledge", self._acknowledge),
                 web.post("/api/preview", self._preview),
                 web.post("/api/mission", self._set_mission),
                 web.post("/api/simulator", self._order_simulator),
@@ -111,6 +124,7 @@ class Console:
 
     async def _state(self, _: web.Request) -> web.Response:
         self._refresh()
+        self._logbook.review_alarms()
         return web.json_response(view.state(self._grid, self._cache, self._logbook))
 
     async def _trends(self, _: web.Request) -> web.Response:
@@ -119,6 +133,13 @@ class Console:
 
     async def _unlock(self, request: web.Request) -> web.Response:
         self._guard.authorise(request)
+        return web.json_response({})
+
+    async def _acknowledge(self, request: web.Request) -> web.Response:
+        self._guard.authorise(request)
+        chosen = await _read(request, Acknowledgement, lambda _: None)
+        if alarms := self._logbook.annunciator.acknowledge(chosen.ids):
+            return self._log_action(request, f"acknowledged: {'; '.join(alarm.text for alarm in alarms)}")
         return web.json_response({})
 
     async def _preview(self, request: web.Request) -> web.Response:
@@ -153,13 +174,18 @@ class Console:
         inbox = self._cache.inbox
         if inbox.mapped and "mission" in inbox.mapped.systems:
             raise web.HTTPConflict(text="This ship's mission comes from its own topics, by the signal map.")
-        accepted_before = inbox.mission.accepted
-        await self._publish(topics.MISSION, mission, retain=True)
+        now = daemon_time(self._cache.daemon.presence, scale=self._cache.clock.scale)
+        mission = stamped(mission, self._cache.mission, now)
         # A broker confirms even a message that its ACL drops, so wait for the mission to come back.
-        for _ in range(round(ECHO_S / TICK_S)):
-            if inbox.mission.accepted > accepted_before:
-                return self._log_action(request, f"mission {mission.label}")
-            await asyncio.sleep(TICK_S)
+        payload = encode(mission).encode()
+        echoed = self._awaited.setdefault(payload, asyncio.Event())
+        try:
+            await self._publish(topics.MISSION, mission, retain=True)
+            await wait(echoed, ECHO_S)
+        finally:
+            self._awaited.pop(payload, None)
+        if echoed.is_set():
+            return self._log_action(request, f"mission {mission.label}")
         raise web.HTTPBadGateway(
             text="The broker did not pass the mission on. May the console's user write it?"
         )
@@ -173,21 +199,15 @@ class Console:
         return self._log_action(request, order.label)
 
     async def _mission(self, request: web.Request) -> Mission:
-        """The mission in force with the chosen weights.
-
-        Its time is left out, so that clock skew cannot void it, unless that would restart an `in_s`.
-        """
+        """The mission in force with the chosen weights."""
         choice = await _read(request, Choice, lambda one: Mission(**dict(one)).check_against(self._plant))
         if choice == Choice():
             raise web.HTTPBadRequest(text="Give a mode or weights.")
-        mission = self._cache.mission
-        deadlines = (mission.silent_leg, mission.soc_target, mission.shore_arrival)
-        counts_down = any(deadline and deadline.in_s is not None for deadline in deadlines)
-        return mission.model_copy(update={**dict(choice), "time": mission.time if counts_down else None})
+        return self._cache.mission.model_copy(update=dict(choice))
 
     async def _publish(self, topic: str, message: BaseModel, *, retain: bool) -> None:
         if not await self._link.publish(topic, message, retain=retain, confirm_s=ECHO_S):
-            raise web.HTTPBadGateway(text="There is no connection to the broker.")
+            raise web.HTTPBadGateway(text=f"It was not sent: {self._link.publish_failure}.")
 
     def _log_action(self, request: web.Request, what: str) -> web.Response:
         self._logbook.note(f"From the console: {what}")

@@ -26,14 +26,13 @@ from interfaces.mqtt import topics
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Handler
 from interfaces.mqtt.signal_map import SignalMap
+from interfaces.mqtt.stamps import TRUSTED_SKEW_S
 from interfaces.mqtt.topics import Advice, Outlets, Presence, SimulatorState
 from interfaces.runtime.clock import Clock
 from simulators.staleness import LEAST_MAX_AGE_S
 
 MIN_TIMEOUT_S = 2.0
 """In real time. Nothing is stale sooner, and a daemon whose heartbeat is this late is silent."""
-ANY_SKEW_S = 1e12
-"""The console accepts any clock skew: it is for the daemon to refuse a message for that."""
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -83,13 +82,15 @@ class TelemetryCache:
         self.clock = clock
         self._max_age_s = max_age_s
         self._timeout_s = MIN_TIMEOUT_S * clock.scale
-        self.inbox = Inbox(
-            plant, clock, max_age_s or max(LEAST_MAX_AGE_S, self._timeout_s), ANY_SKEW_S, signal_map
-        )
+        stale_s = max_age_s or max(LEAST_MAX_AGE_S, self._timeout_s)
+        # It is for the daemon to refuse a message for the skew of its clock.
+        self.inbox = Inbox(plant, clock, stale_s, TRUSTED_SKEW_S, signal_map, any_skew=True)
         self._commanding = DaemonTopics(topics.COMMANDING, Setpoints, plant, clock)
         self._advising = DaemonTopics(topics.ADVISING, Advice, plant, clock)
         self._simulator = Latest(topics.SIMULATOR, SimulatorState, clock)
         self.is_connected = False
+        self.refused: list[str] = []
+        """The console's own subscriptions that the broker refuses."""
 
     def handlers(self, on_setpoints: Callable[[], None]) -> dict[str, Handler]:
         return {

@@ -9,7 +9,7 @@ from ems.plant.plant import Plant
 from ems.signals import Setpoints
 from ems.signals.setpoints import IslandReport
 from interfaces.console import mimic
-from interfaces.console.alarms import alarms, command_state
+from interfaces.console.alarms import command_state
 from interfaces.console.logbook import Logbook
 from interfaces.console.objectives import objective_rows
 from interfaces.console.telemetry_cache import TelemetryCache
@@ -47,7 +47,7 @@ def state(grid: Grid, cache: TelemetryCache, logbook: Logbook) -> dict[str, Any]
         "objectives": objective_rows(grid.plant, weights, *columns),
         "figures": _figures(cache, logbook),
         "why": _why(cache, setpoints) if setpoints else [],
-        "alarms": alarms(grid, cache),
+        "alarms": [[*one.alarm, one.id, one.is_acknowledged] for one in logbook.annunciator.standing],
         "events": list(logbook.events),
         "mission": {
             "label": mission.label,

@@ -11,10 +11,13 @@ All times here are real, whatever the time scale.
 import asyncio
 import math
 import random
+from collections.abc import Callable
+from datetime import datetime
 
 from pydantic import BaseModel, ValidationError
 
 from ems.signals import Setpoints, Status
+from interfaces.daemon.echoes import Echoes
 from interfaces.mqtt.connection import Connection, Connector, Handler, Will
 from interfaces.mqtt.link import TIMEOUT_S
 from interfaces.mqtt.topics import Outlets, Presence
@@ -35,7 +38,16 @@ MAX_PRESENCE_BYTES = 1000
 
 
 class LeaderElection:
-    def __init__(self, connector: Connector, clock: Timebase, instance: str, outlets: Outlets) -> None:
+    def __init__(
+        self,
+        connector: Connector,
+        clock: Timebase,
+        instance: str,
+        outlets: Outlets,
+        mission_time: Callable[[], datetime],
+    ) -> None:
+        """The leader's heartbeat carries `mission_time`, by which others stamp their missions."""
+        self._mission_time = mission_time
         self._connector = connector
         self._clock = clock
         self._instance = instance
@@ -44,7 +56,9 @@ class LeaderElection:
         self._leader_heard_at = -math.inf
         self._other_heard_at = -math.inf
         self._outranked_at = -math.inf
-        self._echoed_at = -math.inf
+        self.echoes = Echoes(clock)
+        self.refusal = ""
+        """Why the publisher connection cannot be made, though the subscriber's can."""
         self._retained: dict[str, BaseModel | None] = {outlets.plan: None}
         self._unsent: set[str] = set()
         self._retained_changed = asyncio.Event()
@@ -53,7 +67,12 @@ class LeaderElection:
 
     @property
     def handlers(self) -> dict[str, Handler]:
-        return {self._topics.presence: self._on_presence, self._topics.status: self._on_status}
+        return {
+            self._topics.presence: self._on_presence,
+            self._topics.status: self._on_status,
+            self._topics.setpoints: lambda *_: self.echoes.settle(self._topics.setpoints),
+            self._topics.plan: lambda *_: self.echoes.settle(self._topics.plan),
+        }
 
     @property
     def is_leading(self) -> bool:
@@ -66,11 +85,6 @@ class LeaderElection:
     @property
     def hears_another(self) -> bool:
         return self._is_recent(self._other_heard_at)
-
-    @property
-    def is_unheard(self) -> bool:
-        """A broker confirms even a message that its ACL refuses. Only the missing echo shows the refusal."""
-        return self.is_leading and self.is_confirmed and not self._is_recent(self._echoed_at)
 
     def retain(self, topic: str, message: BaseModel | None) -> None:
         """Keep this on the broker whenever this daemon leads."""
@@ -92,6 +106,7 @@ class LeaderElection:
             return False
         if self._clock.real_s() >= deadline:
             return False
+        self.echoes.expect(self._topics.setpoints)
         return await publisher.publish(self._topics.setpoints, setpoints)
 
     async def sign_off(self, status: Status) -> None:
@@ -107,8 +122,13 @@ class LeaderElection:
             await self._follow(subscriber)
             async with self._connector.publisher(Will(self._topics.status, lost)) as publisher:
                 self._publisher = publisher
-                await self._lead(publisher)
+                if await self._connect(publisher):
+                    self.refusal = ""
+                    await self._lead(publisher, subscriber)
+                elif subscriber.connected.is_set():
+                    self.refusal = publisher.failure
             self._publisher = None
+            self.echoes.forget()
             self.is_confirmed = False
 
     async def _follow(self, subscriber: Connection) -> None:
@@ -130,23 +150,29 @@ class LeaderElection:
                 quiet_s += POLL_S
             else:
                 quiet_s = 0.0
+                self.refusal = ""
 
     @property
     def _leader_timeout_s(self) -> float:
         return TAKEOVER_S if self._leader_heard_at > -math.inf else FIRST_WAIT_S
 
-    async def _lead(self, publisher: Connection) -> None:
-        """Return when the connection is lost, or a daemon that outranks this one goes on leading."""
+    async def _connect(self, publisher: Connection) -> bool:
         while not (publisher.connected.is_set() or publisher.has_ended):
             await self._clock.wait(publisher.connected, POLL_S)
+        return publisher.connected.is_set()
+
+    async def _lead(self, publisher: Connection, subscriber: Connection) -> None:
+        """Return when the connection is lost, or a daemon that outranks this one goes on leading."""
         self.is_confirmed = True
-        self._echoed_at = self._clock.real_s()
         self._leader_heard_at = -math.inf
         self._unsent = set(self._retained)
         # A displaced leader's last heartbeats may still be on their way.
         grace_ends_at = self._clock.real_s() + 2 * HEARTBEAT_S
         while not publisher.has_ended and self._outranked_at < grace_ends_at:
             self._retained_changed.clear()
+            if not subscriber.connected.is_set():
+                self.echoes.forget()
+            self._unsent |= self.echoes.overdue & self._retained.keys()
             if await self._heartbeat(publisher, TIMEOUT_S):
                 await self._publish_retained(publisher)
             await self._clock.wait(self._retained_changed, HEARTBEAT_S)
@@ -154,12 +180,19 @@ class LeaderElection:
     async def _publish_retained(self, publisher: Connection) -> None:
         for topic in sorted(self._unsent, reverse=True):  # the status before the plan
             self._unsent.discard(topic)
+            if self._retained[topic]:
+                self.echoes.expect(topic)
+            else:
+                self.echoes.settle(topic)
             if not await publisher.publish(topic, self._retained[topic], retain=True):
                 self._unsent.add(topic)
 
     async def _heartbeat(self, publisher: Connection, timeout_s: float) -> bool:
-        presence = Presence(instance=self._instance, leading=True)
+        presence = Presence(instance=self._instance, leading=True, mission_time=self._mission_time())
+        self.echoes.expect(self._topics.presence)
         self.is_confirmed = await publisher.publish(self._topics.presence, presence, confirm_s=timeout_s)
+        if not self.is_confirmed:
+            self.echoes.forget()
         return self.is_confirmed
 
     def _is_recent(self, heard_at: float) -> bool:
@@ -171,7 +204,7 @@ class LeaderElection:
         except ValidationError:
             return
         if presence.instance == self._instance:
-            self._echoed_at = self._clock.real_s()
+            self.echoes.settle(self._topics.presence)
         elif not retained:
             self._note_other(presence)
 
@@ -188,5 +221,7 @@ class LeaderElection:
     def _on_status(self, payload: bytes, _retained: bool) -> None:
         """If a late will or another daemon overwrites the status, the next heartbeat publishes it again."""
         overwritten = self._instance.encode() not in payload or b'"offline"' in payload
-        if overwritten and self._topics.status in self._retained:
+        if not overwritten:
+            self.echoes.settle(self._topics.status)
+        elif self._topics.status in self._retained:
             self._unsent.add(self._topics.status)

@@ -1,15 +1,16 @@
 """The latest telemetry and mission, and whether they are enough to act on."""
 
-from datetime import timedelta
+import math
 from typing import Any
 
 from ems.plant.plant import Plant
-from ems.signals import DEFAULT_MISSION, BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Snapshot
+from ems.signals import DEFAULT_MISSION, BmsTelemetry, PcsTelemetry, PmsTelemetry, Snapshot
 from interfaces.daemon.mapped import Mapped
+from interfaces.daemon.missions import Missions
 from interfaces.daemon.telemetry import Telemetry
 from interfaces.mqtt import topics
 from interfaces.mqtt.connection import Handler
-from interfaces.mqtt.latest import Latest, Refusal
+from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.signal_map import SignalMap
 from interfaces.mqtt.systems import has_system
 from interfaces.runtime.clock import Timebase
@@ -23,18 +24,18 @@ class Inbox:
         max_age_s: float,
         max_skew_s: float,
         signal_map: SignalMap | None = None,
+        *,
+        any_skew: bool = False,
     ) -> None:
-        self._plant = plant
+        """With `any_skew`, no message is refused for how far its time is from this clock."""
         self._clock = clock
         self._max_age_s = max_age_s
-        self._max_skew_s = max_skew_s
+        skew_s = math.inf if any_skew else max_skew_s
         self.mapped = Mapped(signal_map, plant, clock, max_age_s) if signal_map else None
-        self.pms = Telemetry(topics.PMS, PmsTelemetry, clock, plant, max_age_s, max_skew_s)
-        self.pcs = Telemetry(topics.PCS, PcsTelemetry, clock, plant, max_age_s, max_skew_s)
-        self.bms = Telemetry(topics.BMS, BmsTelemetry, clock, plant, max_age_s, max_skew_s)
-        self.mission: Latest[Mission] = Latest(
-            topics.MISSION, Mission, clock, self._check_mission, retained=True
-        )
+        self.pms = Telemetry(topics.PMS, PmsTelemetry, clock, plant, max_age_s, skew_s)
+        self.pcs = Telemetry(topics.PCS, PcsTelemetry, clock, plant, max_age_s, skew_s)
+        self.bms = Telemetry(topics.BMS, BmsTelemetry, clock, plant, max_age_s, skew_s)
+        self.mission = Missions(plant, clock, max_skew_s, any_skew=any_skew)
         self._required: list[Telemetry[Any]] = [self.pms]
         if has_system(plant, "pcs"):
             self._required.append(self.pcs)
@@ -103,20 +104,6 @@ class Inbox:
                 source.take_data(data)
             self._last_mapped[system] = data
         return missing
-
-    def _check_mission(self, mission: Mission) -> None:
-        mission.check_against(self._plant)
-        if "mode" in mission.model_fields_set and mission.mode is None and mission.weights is None:
-            raise Refusal("invalid", "its mode is null")
-        if mission.time is None:
-            return
-        # A mission may be old, since it is retained, but not older than the one in force.
-        latest = self._clock.utc() + timedelta(seconds=self._max_skew_s)
-        in_force = self.mission.message
-        if in_force and in_force.time and mission.time < in_force.time <= latest:
-            raise Refusal("old_time", "its time is before that of the mission in force")
-        if self._clock.scale == 1 and mission.time > latest:
-            raise Refusal("future_time", "its time is ahead of this clock; set both, or raise --max-skew-s")
 
 
 def _why_stale(source: Latest[Any]) -> str:

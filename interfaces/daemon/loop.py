@@ -14,6 +14,7 @@ from typing import Literal
 
 from ems.control.advisory import Shadow, as_if_followed
 from ems.control.controller import compile_kernel
+from ems.control.state import State
 from ems.journal.records import Cycle
 from ems.plant.plant import Plant
 from ems.schema import InputError
@@ -23,8 +24,10 @@ from interfaces.daemon.endpoints import serving
 from interfaces.daemon.executor import Executor
 from interfaces.daemon.inbox import Inbox
 from interfaces.daemon.metrics import Metrics
+from interfaces.daemon.missions import MissionHistory
 from interfaces.daemon.planning import Planner
 from interfaces.daemon.recorder import Recorder
+from interfaces.daemon.refusals import RefusedTopics
 from interfaces.daemon.settings import COMPILING, Settings
 from interfaces.daemon.supervisor import Supervisor
 from interfaces.mqtt.connection import Connector, Handler
@@ -57,12 +60,19 @@ class Daemon:
         self._clock = clock
         self._executor = executor
         self._inbox = Inbox(plant, clock, settings.max_age_s, settings.max_skew_s, settings.signal_map)
-        self._election = LeaderElection(connector, clock, self.instance, settings.outlets)
+        self._election = LeaderElection(
+            connector, clock, self.instance, settings.outlets, self._inbox.mission.next_stamp
+        )
         handlers: dict[str, Handler] = {**self._inbox.handlers, **self._election.handlers}
         self._subscriber = connector.subscriber(handlers, self._inbox.mapped_handlers)
+        self._refused = RefusedTopics(self._subscriber, self._election.echoes, settings.outlets)
         self._recorder = Recorder(plant, clock, settings.state_dir, settings.journal_bytes)
         self._planner = Planner(plant)
         self.metrics = Metrics(plant, self._inbox)
+        self.metrics.set_topics(
+            read=[*map(self._subscriber.full_topic, handlers), *self._inbox.mapped_handlers],
+            write=list(map(self._subscriber.full_topic, settings.outlets)),
+        )
         self._supervisor: Future[Supervisor] = Future()
         self._shadow: Shadow | None = None
         self._budget_s = _budget_s(settings.period_s, clock.scale)
@@ -83,6 +93,7 @@ class Daemon:
                     await self._run_cycles(stop)
                     await self._clock.wait(stop, STANDBY_POLL_S)
             finally:
+                self._recorder.missions(self._inbox.mission.history)
                 self._set_status("offline", "stopped" if stop.is_set() else "failed")
                 await self._election.sign_off(self._status)
 
@@ -95,12 +106,15 @@ class Daemon:
             self._ticked_at = self._clock.real_s()
             utc = self._clock.utc()
             inputs = self._standby_reason() or self._inbox.freeze()
+            self._recorder.missions(self._inbox.mission.history)
             if isinstance(inputs, str):
                 self._fault = ""
                 self._set_status("standby", inputs)
                 return
             self.metrics.missed.inc(tick - expected_tick)
             expected_tick = tick + 1
+            if not self._shadow:
+                self._refused.note_applied(inputs.pms.applied_seq, self._seq)
             await self._cycle(self._supervisor.result(), inputs, first_s + tick * period_s, utc)
 
     async def _cycle(self, supervisor: Supervisor, inputs: Snapshot, now_s: float, utc: datetime) -> None:
@@ -149,7 +163,10 @@ class Daemon:
         if cycle.sent:
             self._seq += 1
             supervisor.note_sent(cycle.setpoints, cycle.now_s)
-            self._set_status("online", self._online_reason())
+            if blocked := self._refused.why_not_in_command():
+                self._set_status("standby", blocked)
+            else:
+                self._set_status("online", self._online_reason())
 
     def _exchange_plans(self, supervisor: Supervisor, mission: Mission) -> None:
         """Pass requests to the planner and plans to the controller, and publish the plan in force."""
@@ -181,8 +198,7 @@ class Daemon:
             metrics_port=port,
             remembered=saved and saved.time,
         )
-        if saved:
-            self._resume_mission(saved.mission)
+        self._resume_mission(saved)
 
         def prepare() -> Supervisor:
             compile_kernel()
@@ -194,11 +210,14 @@ class Daemon:
 
         self._supervisor = self._executor.submit(prepare)
 
-    def _resume_mission(self, mission: Mission) -> None:
-        """The saved mission holds until the broker has another, if it still fits the plant."""
-        with contextlib.suppress(InputError):
-            mission.check_against(self._plant)
-            self._inbox.mission.message = mission
+    def _resume_mission(self, saved: State | None) -> None:
+        """The saved mission holds until the broker has a later one, if it still fits the plant."""
+        history = self._recorder.saved_missions()
+        if history is None and saved:
+            history = MissionHistory(in_force=saved.mission, newest=saved.mission.time)
+        if history:
+            with contextlib.suppress(InputError):
+                self._inbox.mission.resume(history)
 
     # Status and health
 
@@ -221,14 +240,14 @@ class Daemon:
         """Empty if it is ready."""
         if reason := self._standby_reason() or self.why_unhealthy():
             return reason
-        if self._election.is_unheard:
-            return "its heartbeat does not come back; check the broker's ACL"
-        return ""
+        return "; ".join(self._refused.causes().values())
 
     def _standby_reason(self) -> str:
         """Why no cycle can run, whatever the telemetry. Empty if one can."""
         if not self._supervisor.done():
             return COMPILING
+        if self._election.refusal:
+            return f"no connection to the broker as leader: {self._election.refusal}"
         if not self._is_connected():
             return "no connection to the broker"
         if self._election.is_following:
@@ -245,24 +264,32 @@ class Daemon:
     def _is_connected(self) -> bool:
         if self._election.is_leading and not self._election.is_confirmed:
             return False
-        return self._subscriber.connected.is_set()
+        return self._subscriber.connected.is_set() and not self._election.refusal
 
     def _alarms(self) -> list[str]:
         alarms = list(self._recorder.alarms)
         if self._election.hears_another:
             alarms.append("second_daemon")
-        if self._election.is_unheard:
-            alarms.append("not_heard")
         return alarms
 
+    def _causes(self) -> dict[str, str]:
+        """The alarms that come with words."""
+        causes = self._refused.causes()
+        if disorder := self._inbox.mission.disorder:
+            causes["mission_out_of_order"] = disorder
+        return causes
+
     def _set_status(self, state: Literal["online", "standby", "offline"], reason: str) -> None:
-        status = Status(state=state, reason=reason, instance=self.instance, alarms=self._alarms())
-        if status.alarms != self._status.alarms:
-            logs.info("alarms", alarms=status.alarms)
+        causes = self._causes()
+        alarms = [*self._alarms(), *causes]
+        status = Status(state=state, reason=reason, instance=self.instance, alarms=alarms, causes=causes)
+        if (alarms, causes) != (self._status.alarms, self._status.causes) and logs.is_within_quota("alarms"):
+            logs.info("alarms", alarms=alarms, causes=causes)
         if (state, reason) != (self._status.state, self._status.reason):
             self._recorder.status(status, self._clock.utc())
         self._status = status
         self.metrics.set_status(status, connected=self._is_connected(), leading=self._election.is_leading)
+        self.metrics.set_refused(read=self._refused.to_read, write=self._refused.to_write)
         self._election.retain(self._settings.outlets.status, status)
 
 

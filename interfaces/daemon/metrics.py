@@ -18,7 +18,15 @@ from interfaces.daemon.plant_metrics import family, of_dispatch, of_plan, of_usa
 
 BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0)
 STATES = ("online", "standby")
-ALARMS = ("state_unreadable", "state_not_saved", "journal_not_written", "second_daemon", "not_heard")
+ALARMS = (
+    "state_unreadable",
+    "state_not_saved",
+    "journal_not_written",
+    "second_daemon",
+    "not_heard",
+    "subscription_refused",
+    "mission_out_of_order",
+)
 
 
 class Metrics(Collector):
@@ -31,6 +39,8 @@ class Metrics(Collector):
         self._status = Status(state="standby", reason="", instance="")
         self._connected = False
         self._leading = False
+        self._topics: list[tuple[str, str]] = []
+        self._refused: set[tuple[str, str]] = set()
         self.plan: Plan | None = None
         self.plan_failures = 0
         self.saving: Saving | None = None
@@ -61,6 +71,12 @@ class Metrics(Collector):
         self._connected = connected
         self._leading = leading
 
+    def set_topics(self, *, read: list[str], write: list[str]) -> None:
+        self._topics = _by_access(read, write)
+
+    def set_refused(self, *, read: list[str], write: list[str]) -> None:
+        self._refused = set(_by_access(read, write))
+
     def record(self, cycle: Cycle, period_s: float, usage: Mapping[str, UnitState]) -> None:
         setpoints = cycle.setpoints
         self._cycles.inc()
@@ -80,6 +96,10 @@ class Metrics(Collector):
         alarms = {name: name in status.alarms for name in ALARMS}
         yield family("ems_status", "1 for the present status.", states, "state")
         yield family("ems_alarm", "1 for an alarm that is raised.", alarms, "alarm")
+        refused = {key: key in self._refused for key in self._topics}
+        yield family(
+            "ems_topic_refused", "1 for a topic that the broker refuses.", refused, "topic", "access"
+        )
         yield family("ems_broker_connected", "1 while the broker answers.", {(): self._connected})
         yield family("ems_leading", "1 for the daemon that may command.", {(): self._leading})
         yield CounterMetricFamily(
@@ -116,3 +136,7 @@ class Metrics(Collector):
             "ems_readings_dropped_total", "Faulty parts of good messages.", readings, "topic", "reason"
         )
         yield family("ems_telemetry_age_seconds", "Since the last good message.", ages, "topic")
+
+
+def _by_access(read: list[str], write: list[str]) -> list[tuple[str, str]]:
+    return [(topic, "read") for topic in read] + [(topic, "write") for topic in write]

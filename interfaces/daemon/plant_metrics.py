@@ -13,6 +13,7 @@ from ems.signals import Setpoints, Snapshot, UnitFault
 from ems.signals.limits import REPORTED
 from interfaces.daemon.orders import power_orders, run_orders
 from interfaces.wording import WARNINGS
+from simulators.faults import readings_of
 
 M_IN_NM = 1852
 
@@ -32,6 +33,10 @@ def of_dispatch(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterato
     yield from _objectives(plant, setpoints)
     warnings = {name: name in setpoints.warnings for name in WARNINGS}
     yield family("ems_warning", "1 for a warning in the setpoints.", warnings, "warning")
+    suspect = {name: name in setpoints.suspect for name in (*readings_of(plant), *setpoints.suspect)}
+    yield family("ems_reading_suspect", "1 for a reading that is not believed.", suspect, "reading")
+    locked_out = {name: name in setpoints.locked_out for name in plant.index}
+    yield family("ems_unit_locked_out", "1 for a unit that waits to be reset.", locked_out, "unit")
 
 
 def _units(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:

@@ -8,6 +8,7 @@ from ems.control.state import State
 from ems.journal.records import Cycle, Event
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Status
+from interfaces.daemon.missions import MissionHistory
 from interfaces.daemon.orders import power_orders, run_orders
 from interfaces.daemon.store import Store
 from interfaces.daemon.supervisor import Supervisor
@@ -27,14 +28,21 @@ class Recorder:
         self._store = Store(state_dir, journal_bytes) if state_dir else None
         self._supervisor: Supervisor | None = None
         self._last_logged: object = None
+        self._suspect: set[str] = set()
+        self._locked_out: set[str] = set()
         self._last_saved: object = None
         self._saved_at = -math.inf
+        self._missions = MissionHistory()
+        self._missions_are_saved = True
+        self._missions_saved_at = -math.inf
 
     def __enter__(self) -> State | None:
         return self._store.open() if self._store else None
 
     def __exit__(self, *_: object) -> None:
         if self._store:
+            if not self._missions_are_saved:
+                self._store.save_missions(self._missions)
             if self._supervisor:
                 self._store.save(self._supervisor.state())
             self._store.close()
@@ -42,6 +50,22 @@ class Recorder:
     @property
     def alarms(self) -> list[str]:
         return self._store.alarms if self._store else []
+
+    def saved_missions(self) -> MissionHistory | None:
+        return self._store.load_missions() if self._store else None
+
+    def missions(self, history: MissionHistory) -> None:
+        """Saved apart from the controller's state, since missions also come while no cycle runs."""
+        if self._store is None or history.in_force is None:
+            return
+        if history is not self._missions:
+            self._missions = history
+            self._missions_are_saved = False
+        is_due = self._clock.real_s() - self._missions_saved_at >= SAVE_CHANGE_S
+        if is_due and (not self._missions_are_saved or self._store.lacks_missions):
+            self._missions_are_saved = True
+            self._missions_saved_at = self._clock.real_s()
+            self._store.save_missions(history)
 
     def before_cycle(self, supervisor: Supervisor) -> None:
         """A new controller starts a new journal file."""
@@ -52,6 +76,7 @@ class Recorder:
         self._supervisor = supervisor
         if cycle.sent:
             self._log_if_changed(cycle.setpoints)
+            self._log_distrust(cycle.setpoints)
         if plan := cycle.plan:
             logs.info(
                 "plan", reason=plan.reason, speed_kn=plan.advised_speed_kn, shortfall_nm=plan.shortfall_nm
@@ -83,6 +108,15 @@ class Recorder:
             self._last_logged = outline
             mission = setpoints.mission.label
             logs.info("dispatch", seq=setpoints.seq, mission=mission, explanation=setpoints.explanation)
+
+    def _log_distrust(self, setpoints: Setpoints) -> None:
+        """All that is suspect or locked out, whenever that list changes. An empty one ends it."""
+        if setpoints.suspect.keys() != self._suspect and logs.is_within_quota("suspect"):
+            self._suspect = set(setpoints.suspect)
+            logs.info("suspect", readings=setpoints.suspect, used_instead=setpoints.used_instead)
+        if setpoints.locked_out.keys() != self._locked_out and logs.is_within_quota("locked out"):
+            self._locked_out = set(setpoints.locked_out)
+            logs.info("locked out", units=setpoints.locked_out)
 
     def _save_if_due(self, supervisor: Supervisor, setpoints: Setpoints) -> None:
         runs = run_orders(self._plant, setpoints)

@@ -15,11 +15,13 @@ from pydantic import ValidationError
 
 from ems.control.state import State
 from ems.journal.records import Opening, Record
+from interfaces.daemon.missions import MissionHistory
 from interfaces.errors import UsageError, causes
 from interfaces.files.journal import JournalWriter
 from interfaces.runtime import logs
 
 STATE = "state.json"
+MISSIONS = "missions.json"
 MOST_WAITING = 300
 RETRY_S = 5.0
 CLOSING_S = 3.0
@@ -39,6 +41,8 @@ class Store:
         self._retry_at = 0.0
         self._unreadable_in_place = False
         """An unreadable state file is still in place, and must not be overwritten."""
+        self.lacks_missions = False
+        """The mission history could not be written, and is to be saved again."""
 
     def open(self) -> State | None:
         """Lock the directory, and return the state that was saved in it."""
@@ -62,7 +66,8 @@ class Store:
 
     @property
     def alarms(self) -> list[str]:
-        return [name for name, raised in self._faults.items() if raised]
+        faults = self._faults | {"state_not_saved": self._faults["state_not_saved"] or self.lacks_missions}
+        return [name for name, raised in faults.items() if raised]
 
     @property
     def wants_checkpoint(self) -> bool:
@@ -71,6 +76,20 @@ class Store:
 
     def save(self, state: State) -> None:
         self._queue("state_not_saved", partial(self._write_state, state))
+
+    def save_missions(self, history: MissionHistory) -> None:
+        if not self._queue("state_not_saved", partial(self._write_missions, history)):
+            self.lacks_missions = True
+
+    def load_missions(self) -> MissionHistory | None:
+        """None if there is none to read. The state has the last mission too."""
+        try:
+            return MissionHistory.model_validate_json((self._folder / MISSIONS).read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (OSError, ValidationError) as error:
+            logs.warn("earlier missions are forgotten", file=MISSIONS, cause=str(error)[:500])
+            return None
 
     def record(self, record: Record) -> None:
         if isinstance(record, Opening):
@@ -109,20 +128,32 @@ class Store:
             self._checkpoint_queued = False
 
     def _write_state(self, state: State) -> None:
-        """Atomically, even if the power fails. `run` is left out, since a restart drops it."""
-        new = self._folder / f"{STATE}.new"
+        """`run` is left out, since a restart drops it."""
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
             if self._unreadable_in_place:
                 self._set_aside()
-            with new.open("wb") as file:
-                file.write(state.model_dump_json(exclude={"run"}, exclude_none=True).encode())
-                file.flush()
-                os.fsync(file.fileno())
-            new.replace(self._folder / STATE)
+            self._replace(STATE, state.model_dump_json(exclude={"run"}, exclude_none=True))
             self._faults["state_not_saved"] = False
         except OSError as error:
             self._raise_alarm("state_not_saved", str(error))
+
+    def _write_missions(self, history: MissionHistory) -> None:
+        try:
+            self._replace(MISSIONS, history.model_dump_json(exclude_none=True))
+            self.lacks_missions = False
+        except OSError as error:
+            self.lacks_missions = True
+            self._log_alarm("state_not_saved", str(error))
+
+    def _replace(self, name: str, text: str) -> None:
+        """Atomically, even if the power fails."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        new = self._folder / f"{name}.new"
+        with new.open("wb") as file:
+            file.write(text.encode())
+            file.flush()
+            os.fsync(file.fileno())
+        new.replace(self._folder / name)
 
     def _load(self) -> State | None:
         try:
@@ -146,4 +177,7 @@ class Store:
 
     def _raise_alarm(self, alarm: str, cause: str) -> None:
         self._faults[alarm] = True
+        self._log_alarm(alarm, cause)
+
+    def _log_alarm(self, alarm: str, cause: str) -> None:
         logs.warn("alarm", alarm, alarm=alarm, folder=str(self._folder), cause=cause[:500])

@@ -7,45 +7,75 @@ from interfaces.errors import UsageError
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.link import Link, encode
-from interfaces.mqtt.topics import SimulatorState
+from interfaces.mqtt.link import Handler, Link, encode
+from interfaces.mqtt.stamps import daemon_time, stamped
+from interfaces.mqtt.topics import Presence, SimulatorState
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, ticks, wait
 from simulators.scenario import Scenario
 
 TIMEOUT_S = 5.0
-RETAINED_S = 0.5
-"""A broker sends a retained message as soon as it is subscribed to. After this long, there is none."""
+LISTENING_S = 0.5
+"""A retained mission and a daemon's heartbeat come within this long of subscribing, if there are any."""
 POLL_S = 0.02
 """How often a scenario is checked for a new leg, in real time."""
 
 
+class _Stamper:
+    """Hears the last mission and the daemons' heartbeats, and stamps a new mission by them."""
+
+    def __init__(self) -> None:
+        self._clock = Clock()
+        self.last = Latest(topics.MISSION, Mission, self._clock, retained=True)
+        self._heartbeats = [
+            Latest(outlets.presence, Presence, self._clock)
+            for outlets in (topics.COMMANDING, topics.ADVISING)
+        ]
+
+    @property
+    def handlers(self) -> dict[str, Handler]:
+        """Whoever subscribes to missions passes them on to `last`."""
+        return {heartbeat.topic: heartbeat for heartbeat in self._heartbeats}
+
+    async def listen(self) -> None:
+        """Once connected: until it has heard both, or it is clear that one will not come."""
+        for _ in range(round(LISTENING_S / POLL_S)):
+            if self.last.message and self._heartbeats[0].message:
+                return
+            await asyncio.sleep(POLL_S)
+
+    def stamp(self, mission: Mission) -> Mission:
+        return stamped(mission, self.last.message, daemon_time(*self._heartbeats))
+
+
 async def publish_once(broker: Broker, mission: Mission) -> Mission:
-    """Returns what was published: the mission, with the forecast of the one that the broker had retained."""
-    in_force = Latest(topics.MISSION, Mission, Clock(), retained=True)
-    heard = asyncio.Event()
+    """Returns what was published: the mission, stamped, with the forecast of the one that was retained."""
+    stamper = _Stamper()
     echoed = asyncio.Event()
 
     def on_mission(payload: bytes, retained: bool) -> None:
         if retained:
-            in_force(payload, retained)
-            heard.set()
+            stamper.last(payload, retained)
         else:
             echoed.set()
 
-    async with Link(broker, {topics.MISSION: on_mission}) as link:
+    async with Link(broker, {topics.MISSION: on_mission, **stamper.handlers}) as link:
         await wait(link.connected, TIMEOUT_S)
-        await wait(heard, RETAINED_S)
-        if in_force.message:
-            mission = mission.model_copy(update={"forecast": in_force.message.forecast})
-        if not await link.publish(topics.MISSION, mission, retain=True):
+        await stamper.listen()
+        if last := stamper.last.message:
+            mission = mission.model_copy(update={"forecast": last.forecast})
+        mission = stamper.stamp(mission)
+        if not link.connected.is_set():
             raise UsageError(
                 f"--broker: no connection to {broker} ({link.failure}); check the address and the login"
             )
+        if not await link.publish(topics.MISSION, mission, retain=True):
+            raise UsageError(f"--broker: the mission was not sent: {link.publish_failure}")
         await wait(echoed, TIMEOUT_S)
         if not echoed.is_set():
+            topic = link.full_topic(topics.MISSION)
             raise UsageError(
-                "the broker did not pass the mission back; may this user write and read its topic?"
+                f"the broker did not pass the mission back; may this user write and read {topic}?"
             )
     return mission
 
@@ -53,8 +83,10 @@ async def publish_once(broker: Broker, mission: Mission) -> Mission:
 async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio.Event) -> None:
     """Until the scenario ends, or another client sets a mission. It keeps step with a simulated ship."""
     awaited: list[bytes] = []  # our own missions, whose echoes are not from another client
+    stamper = _Stamper()
 
     def on_mission(payload: bytes, retained: bool) -> None:
+        stamper.last(payload, retained)
         if payload in awaited:
             del awaited[: awaited.index(payload)]
         elif not retained:
@@ -62,18 +94,23 @@ async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio
             stop.set()
 
     ship = Latest(topics.SIMULATOR, SimulatorState, clock)
+    issued: tuple[Mission, Mission] | None = None  # as in the scenario, and stamped
     sent: tuple[Mission, int] | None = None
     began_s: float | None = None
-    async with Link(broker, {ship.topic: ship, topics.MISSION: on_mission}) as link:
+    async with Link(broker, {ship.topic: ship, topics.MISSION: on_mission, **stamper.handlers}) as link:
         async for _ in ticks(clock, POLL_S * clock.scale, stop):
             if not link.connected.is_set():
                 continue
             if began_s is None:
+                await stamper.listen()
                 began_s = clock.now_s()
+                continue
             now_s = ship.message.elapsed_s if ship.message else clock.now_s() - began_s
             leg = scenario.leg_at(now_s)
-            mission = scenario.missions[leg]
-            due = (mission, link.connections)  # it is sent again after a reconnect
+            if issued is None or issued[0] != scenario.missions[leg]:
+                issued = (scenario.missions[leg], stamper.stamp(scenario.missions[leg]))
+            _, mission = issued
+            due = (mission, link.connections)  # it is sent again after a reconnect, with the same stamp
             if due != sent:
                 awaited.append(encode(mission).encode())
                 if await link.publish(topics.MISSION, mission, retain=True):

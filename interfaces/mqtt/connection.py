@@ -21,6 +21,13 @@ class Connection(Protocol):
     """It starts to connect on entering its context, and disconnects cleanly on leaving it."""
 
     connected: asyncio.Event
+    failure: str
+    """Why it last failed to connect, or was cut off."""
+    refused: list[str]
+    """The subscriptions that the broker refuses, in full."""
+
+    def full_topic(self, topic: str) -> str:
+        """With the prefix."""
 
     @property
     def has_ended(self) -> bool:

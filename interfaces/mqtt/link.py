@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import random
+import secrets
 import socket
 from collections.abc import Mapping
 from typing import Self
@@ -21,7 +22,12 @@ TIMEOUT_S = 2.0
 CANCELLING_S = 0.5
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 0.6
-_NO_CERTIFICATE_SIGNS = ("timed out", "certificate required", "eof")
+RESUBSCRIBE_S = 2.0
+"""A subscription that was refused is asked for again this often."""
+SUBACK_FAILURE = 0x80
+_CLOSED = "the broker closed the connection without an answer"
+_NEEDS_RETAIN = "it must allow retained messages and QoS 1 (in Mosquitto, retain_available and max_qos)"
+_NO_CERTIFICATE_SIGNS = (_CLOSED, "timed out", "certificate required", "eof")
 
 _quiet = logging.getLogger("ems.mqtt")
 _quiet.setLevel(logging.CRITICAL)
@@ -42,7 +48,7 @@ class Link:
         self._broker = broker
         self._will = will
         self._exclusive_id = exclusive_id
-        self._handlers = {self._full(topic): handler for topic, handler in handlers.items()}
+        self._handlers = {self.full_topic(topic): handler for topic, handler in handlers.items()}
         self._handlers |= foreign or {}
         self._client: aiomqtt.Client | None = None
         self.connected = asyncio.Event()
@@ -50,6 +56,10 @@ class Link:
         """How often it has connected: a retained message may need sending again when this changes."""
         self.failure = ""
         """Why it last failed to connect, or was cut off."""
+        self.publish_failure = ""
+        """Why the last message was not sent, if it was not."""
+        self.refused: list[str] = []
+        """The subscriptions that the broker refuses, in full."""
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._keep_connected())
@@ -68,18 +78,24 @@ class Link:
         """True once it is sent or, if retained or to be confirmed, received. None clears a topic."""
         if self._task.done():
             self._task.result()
-        if self._client is None:
+        client = self._client
+        if client is None:
+            self.publish_failure = self.failure or "no answer"
             return False
         payload = encode(message) if message else ""
         qos = int(retain or confirm_s is not None)
         try:
-            await self._client.publish(self._full(topic), payload, qos=qos, retain=retain, timeout=confirm_s)
+            await client.publish(self.full_topic(topic), payload, qos=qos, retain=retain, timeout=confirm_s)
         except aiomqtt.MqttError as error:
-            logs.warn("publish failed", topic, topic=self._full(topic), cause=str(error))
+            self.publish_failure = str(error)
+            if retain and self._client is not client:
+                self.publish_failure = f"{_CLOSED}; {_NEEDS_RETAIN}"
+            logs.warn("publish failed", topic, topic=self.full_topic(topic), cause=self.publish_failure)
             return False
+        self.publish_failure = ""
         return True
 
-    def _full(self, topic: str) -> str:
+    def full_topic(self, topic: str) -> str:
         return f"{self._broker.prefix}/{topic}"
 
     async def _keep_connected(self) -> None:
@@ -91,7 +107,7 @@ class Link:
                 async with client:
                     await self._listen(client)
             except aiomqtt.MqttError as error:
-                self._note_failure(str(error), had_connected=self.connections > before)
+                self._note_failure(self._cause(error, client, had_connected=self.connections > before))
             finally:
                 _hang_up(client)
             if self._exclusive_id:
@@ -101,12 +117,23 @@ class Link:
                 retry_s = FIRST_RETRY_S
             await asyncio.sleep(retry_s * random.uniform(0.5, 1))
 
-    def _note_failure(self, cause: str, *, had_connected: bool) -> None:
-        in_handshake = self._broker.tls and not had_connected
-        if in_handshake and any(sign in cause.lower() for sign in _NO_CERTIFICATE_SIGNS):
+    def _cause(self, error: aiomqtt.MqttError, client: aiomqtt.Client, *, had_connected: bool) -> str:
+        """MQTT 3.1.1 has no code for most refusals. The broker hangs up, and the library times out."""
+        cause = str(error)
+        if had_connected:
+            return cause
+        if cause == "Operation timed out" and client._client.socket() is None:
+            cause = _CLOSED
+            if self._will:  # only a daemon has one, and its other connection shows that the login is good
+                return f"{cause}; {_NEEDS_RETAIN}"
+        if self._broker.tls and any(sign in cause.lower() for sign in _NO_CERTIFICATE_SIGNS):
             cause += "; does the broker want a client certificate?"
+        return cause
+
+    def _note_failure(self, cause: str) -> None:
         self.failure = cause
-        logs.warn("no connection to the broker", broker=str(self._broker), cause=cause)
+        kind = "publisher" if self._exclusive_id else ""
+        logs.warn("no connection to the broker", kind, broker=str(self._broker), cause=cause)
 
     def _new_client(self) -> aiomqtt.Client:
         """One for each attempt: a reused client can deliver a message that had already failed."""
@@ -114,7 +141,9 @@ class Link:
         deliver = self._deliver
         will = None
         if self._will:
-            will = aiomqtt.Will(self._full(self._will.topic), encode(self._will.message), qos=1, retain=True)
+            will = aiomqtt.Will(
+                self.full_topic(self._will.topic), encode(self._will.message), qos=1, retain=True
+            )
 
         class Direct(asyncio.Queue[aiomqtt.Message]):
             """Delivers at once and queues nothing, so that a flood cannot fill the memory."""
@@ -127,7 +156,7 @@ class Link:
             broker.port,
             username=broker.username,
             password=broker.password,
-            identifier=self._exclusive_id,
+            identifier=self._exclusive_id or _new_client_id(),
             tls_context=broker.tls,
             will=will,
             keepalive=KEEPALIVE_S,
@@ -145,19 +174,37 @@ class Link:
             logs.warn("a message could not be handled", traceback=True, topic=message.topic.value)
 
     async def _listen(self, client: aiomqtt.Client) -> None:
-        if self._handlers:
-            await client.subscribe([(topic, 0) for topic in self._handlers])
+        await self._subscribe(client, list(self._handlers))
         self._client = client
         self.failure = ""
         self.connections += 1
         self.connected.set()
         if not self._exclusive_id:
             logs.info("connected", broker=str(self._broker))
+        retrying = asyncio.create_task(self._resubscribe(client))
         try:
             await anext(client.messages)  # it raises when the connection is lost
         finally:
             self._client = None
             self.connected.clear()
+            await end(retrying)
+
+    async def _subscribe(self, client: aiomqtt.Client, topics: list[str]) -> None:
+        if not topics:
+            return
+        codes = await client.subscribe([(topic, 0) for topic in topics])
+        values = [getattr(code, "value", code) for code in codes]
+        refused = [topic for topic, value in zip(topics, values, strict=False) if value == SUBACK_FAILURE]
+        if refused and refused != self.refused:
+            logs.warn("subscription refused", topics=refused, cause="let this user read them in the ACL")
+        self.refused = refused
+
+    async def _resubscribe(self, client: aiomqtt.Client) -> None:
+        """So that a mended ACL takes effect without a restart."""
+        while self.refused:
+            await asyncio.sleep(RESUBSCRIBE_S)
+            with contextlib.suppress(aiomqtt.MqttError):
+                await self._subscribe(client, self.refused)
 
 
 class BrokerConnector:
@@ -181,6 +228,11 @@ async def end(task: asyncio.Task[None]) -> None:
         await asyncio.wait([task], timeout=CANCELLING_S)
     if not task.cancelled():
         task.result()
+
+
+def _new_client_id() -> str:
+    """A broker may refuse an empty id, but must allow 23 letters and digits."""
+    return "ems" + secrets.token_hex(10)
 
 
 def _hang_up(client: aiomqtt.Client) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from pydantic import Field
 
 from ems.control.state import Saving
-from ems.schema import Lenient
+from ems.schema import Lenient, Time
 from ems.signals import Setpoints
 from simulators.ship.ledger import Ledger
 
@@ -45,6 +45,7 @@ class Presence(Lenient):
 
     instance: str
     leading: bool
+    mission_time: Time | None = Field(default=None, description="The `time` to give a mission now.")
 
 
 class SimulatorState(Lenient):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import shutil
 import socket
 import subprocess
@@ -65,7 +66,7 @@ class Mosquitto:
 class Client:
     def __init__(self, port, topic="#", login=None, ca_file=None):
         self.heard = defaultdict(list)
-        self._paho = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self._paho = paho.Client(paho.CallbackAPIVersion.VERSION2, secrets.token_hex(8))
         self.subscribed = threading.Event()
         self._paho.on_subscribe = lambda *_: self.subscribed.set()
         if login:
@@ -92,6 +93,10 @@ class Client:
     def publish(self, topic, payload, retain=False):
         payload = payload if isinstance(payload, bytes) else json.dumps(payload)
         self._paho.publish(topic, payload, qos=1, retain=retain).wait_for_publish(5)
+
+    def send(self, topic, message):
+        """Without waiting. It is lost if there is no connection."""
+        self._paho.publish(topic, json.dumps(message))
 
     def close(self):
         self._paho.disconnect()

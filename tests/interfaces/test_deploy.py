@@ -177,6 +177,15 @@ def test_every_alert_says_what_to_do_and_passes_its_own_test():
     run("promtool", "check", "config", "prometheus.yml", cwd=DEPLOY / "prometheus")
 
 
+def test_no_alert_misses_what_a_counter_counted_before_its_first_scrape():
+    rules = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
+    for rule in rules:
+        if "increase(" in rule["expr"]:
+            assert re.search("offset.*ems_process_start_time_seconds", rule["expr"], re.S), rule["alert"]
+        elif "_total" in rule["expr"]:
+            assert f"[{rule['for']}])" in rule["expr"], rule["alert"]
+
+
 def test_prometheus_scrapes_the_demo_and_every_dashboard_query_and_alert_finds_its_data(tmp_path):
     metrics, port = free_port(), free_port()
     shutil.copytree(DEPLOY / "prometheus", tmp_path, dirs_exist_ok=True)
@@ -235,6 +244,7 @@ def test_the_compose_files_are_valid_and_publish_only_on_loopback_with_no_passwo
         compose = yaml.safe_load(path.read_text())
         for service in compose["services"].values():
             assert all("127.0.0.1" in port for port in service.get("ports", []))
+            assert service.get("pull_policy") != "build"  # it would need the internet at every start
             assert set(service.get("secrets", [])) <= set(compose["secrets"])
             assert all(name.endswith("FILE") for name in service.get("environment", {}) if "PASSWORD" in name)
 

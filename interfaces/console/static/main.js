@@ -1,5 +1,6 @@
 // Polls the server for the state a few times a second, and keeps polling after an error.
 
+import { showAlarms, showServerLost } from "./alarms.js";
 import { get, setUpLock } from "./api.js";
 import { showPlan, showTrends } from "./charts.js";
 import { setUpDiagram, showDiagram } from "./diagram.js";
@@ -43,10 +44,7 @@ function show(state) {
   );
   fill("objectives", state.objectives, row);
   fill("why", state.why.length ? state.why : ["There are no setpoints."], (text) => html("li", {}, text));
-  setText("alarms-title", `Alarms: ${state.alarms.length || "none"}`);
-  setText("alarm-count", state.alarms.length ? `▲ Alarms: ${state.alarms.length}` : "");
-  byId("alarm-count").className = state.alarms[0]?.[0] ?? "";
-  fill("alarms", state.alarms, ([level, text]) => html("li", { class: level }, text));
+  showAlarms(state.alarms);
   fill("events", state.events, ([time, text]) => html("li", {}, html("time", {}, time), text));
   showMission(state.mission);
   showPlan(state.plan);
@@ -57,6 +55,7 @@ function showLost() {
   document.body.className = "lost";
   setText("command-label", "NO CONNECTION TO THE CONSOLE");
   setText("command-meaning", "All values are old. Trying again.");
+  showServerLost();
 }
 
 setPalette(localStorage.getItem("palette") ?? (matchMedia("(prefers-color-scheme: dark)").matches ? "night" : "day"));

@@ -290,6 +290,7 @@ def test_only_a_request_from_this_origin_with_the_token_changes_the_mission_and_
         assert ask(address, f"api/{path}", body, **headers)[0] == status, (path, headers)
     assert ask(address, "api/mission", NOISE, **key) == (200, {})
     until(lambda: len(client.all("ship/mission")) == 2)
+    assert client.last("ship/mission")["time"]
     assert (client.last("ship/mission")["mode"], client.last("ship/mission")["limits"]["min_soc"]) == (
         "noise",
         0.5,
@@ -343,7 +344,7 @@ def test_it_serves_before_the_kernel_is_compiled_and_a_preview_says_so(
 
 def test_the_mission_stub_leaves_the_mission_to_whoever_sets_one(launch, client):
     stub = launch("mission", "--scenario", "patrol")
-    until(lambda: client.last("ship/mission"))
+    assert until(lambda: client.last("ship/mission"))["time"]
     client.publish("ship/mission", NOISE, retain=True)
     assert (stub.wait(30), client.last("ship/mission")) == (0, NOISE)
 

@@ -113,6 +113,10 @@ class FakeBroker:
         self.heard = defaultdict(list)
         self.refuses_daemons = False
         """As an ACL does: their messages are confirmed, and not passed on."""
+        self.unwritable = set()
+        """The same, for these topics alone."""
+        self.unreadable = set()
+        """A subscription to these is refused."""
         self.is_frozen = False
         self._backlog = []
         self._retained = {}
@@ -126,6 +130,12 @@ class FakeBroker:
             self._retained[topic] = payload
         for link in self.links:
             link.deliver(topic, payload, retained=False)
+
+    def replay(self, topic, message):
+        """As after a crash: the broker has gone back to this retained message, and clients subscribe anew."""
+        self._retained[topic] = json.dumps(message).encode()
+        for link in self.links:
+            link.deliver(topic, self._retained[topic], retained=True)
 
     def thaw(self):
         self.is_frozen = False
@@ -164,6 +174,14 @@ class FakeLink:
         self.client_id = client_id
         self.connected = asyncio.Event()
         self.has_ended = False
+        self.failure = ""
+
+    @property
+    def refused(self):
+        return [self.full_topic(topic) for topic in self._handlers if topic in self._broker.unreadable]
+
+    def full_topic(self, topic):
+        return f"ship/{topic}"
 
     async def __aenter__(self):
         self._broker.connect(self)
@@ -175,7 +193,7 @@ class FakeLink:
     async def publish(self, topic, message, *, retain=False, confirm_s=None):
         if not self.connected.is_set():
             return False
-        if not self._broker.refuses_daemons:
+        if not (self._broker.refuses_daemons or topic in self._broker.unwritable):
             self._broker.publish(topic, encode(message).encode() if message else b"", retain)
         if self._broker.is_frozen and (retain or confirm_s):
             await sleep(self._clock, confirm_s or TIMEOUT_S)
@@ -184,7 +202,7 @@ class FakeLink:
 
     def deliver(self, topic, payload, retained):
         """A paused process reads nothing until it goes on."""
-        if topic in self._handlers:
+        if topic in self._handlers and topic not in self._broker.unreadable:
             self._unread.append((topic, payload, retained))
         while self._unread and self._clock.awake.is_set():
             topic, payload, retained = self._unread.pop(0)

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from pytest import approx
 
+from ems import Controller
 from interfaces.mqtt import topics
 from interfaces.runtime import clock
 from interfaces.wording import WARNINGS
@@ -38,6 +39,26 @@ async def test_only_a_target_given_as_a_time_follows_a_corrected_clock(rig, dead
         assert await warnings_after(rig, process, REVIEW_S) == expected
     seqs = [setpoints["seq"] for setpoints in rig.setpoints]
     assert (seqs, process.metric("ems_cycles_missed_total")) == (list(range(1, len(seqs) + 1)), 0)
+
+
+async def test_what_is_suspect_or_locked_out_is_in_the_metrics_and_logged_once(rig, monkeypatch, caplog):
+    distrust = {
+        "suspect": {"pms.aux_load_kw": "it is stuck"},
+        "used_instead": {"pms.aux_load_kw": 280},
+        "locked_out": {"dg2": "it tripped three times"},
+    }
+    step = Controller.step
+    monkeypatch.setattr(Controller, "step", lambda *given: step(*given).model_copy(update=distrust))
+    caplog.set_level("INFO", "ems")
+    process = rig.start()
+    await rig.run(3)
+    assert process.metric("ems_reading_suspect", reading="pms.aux_load_kw") == 1
+    assert process.metric("ems_reading_suspect", reading="bms.batteries.bat1.soc") == 0
+    assert [process.metric("ems_unit_locked_out", unit=unit) for unit in ("dg1", "dg2")] == [0, 1]
+    assert [one.fields for one in caplog.records if one.msg in ("suspect", "locked out")] == [
+        {"readings": distrust["suspect"], "used_instead": distrust["used_instead"]},
+        {"units": distrust["locked_out"]},
+    ]
 
 
 @pytest.mark.parametrize("scale", [1, 20])

@@ -13,6 +13,7 @@ def test_the_stub_publishes_weights_once_and_they_are_retained(launch, broker):
     assert launch("mission", "--weights", "fuel=1,lcc=3", "--prefix", "boat/7").wait(60) == 0
     late = Client(broker.port)
     assert until(lambda: late.last("boat/7/mission"))["weights"] == {"fuel": 1, "noise": 0, "ir": 0, "lcc": 3}
+    assert late.last("boat/7/mission")["time"]
     late.close()
 
 

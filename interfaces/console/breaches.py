@@ -1,0 +1,67 @@
+"""Which units break a limit. The setpoints name only the limit, so this is read from their orders."""
+
+import math
+
+from ems.plant.plant import Plant
+from ems.signals import Setpoints, Snapshot
+from interfaces.wording import IDLE_KW
+
+
+class Breaches:
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._stopped_s: dict[int, float] = {}
+        self._unrested: set[int] = set()
+        self._too_fast: list[int] = []
+
+    def note(self, before: Setpoints, now: Setpoints, elapsed_s: float, now_s: float) -> None:
+        """Follow the orders, for the limits that no single message shows."""
+        plant = self._plant
+        for place, ran, runs in zip(plant.starters, before.runs(plant), now.runs(plant), strict=True):
+            start_stop = plant.capabilities[place].start_stop
+            rested_s = now_s - self._stopped_s.get(place, -math.inf)
+            if ran and not runs:
+                self._stopped_s[place] = now_s
+                self._unrested.discard(place)
+            elif runs and not ran and start_stop and rested_s < start_stop.min_off_s:
+                self._unrested.add(place)
+        if "min_off_s" not in now.unmet:
+            self._unrested.clear()
+        moves = zip(plant.capabilities, before.powers_kw(plant), now.powers_kw(plant), strict=True)
+        self._too_fast = [
+            place
+            for place, (able, before_kw, kw) in enumerate(moves)
+            if able.ramp_kw_per_s and abs(kw - before_kw) > able.ramp_kw_per_s * elapsed_s + IDLE_KW
+        ]
+
+    def units(self, limit: str, setpoints: Setpoints, snapshot: Snapshot | None) -> str:
+        """Their ids. Empty for a limit on the whole plant, or where it cannot be told."""
+        return self._plant.ids_of(self._places(limit, setpoints, snapshot))
+
+    def _places(self, limit: str, setpoints: Setpoints, snapshot: Snapshot | None) -> list[int]:
+        plant = self._plant
+        limits = setpoints.mission.limits
+        powers_kw = setpoints.powers_kw(plant)
+        loaded = [place for place, kw in enumerate(powers_kw) if abs(kw) > IDLE_KW]
+        running = [place for place, runs in zip(plant.starters, setpoints.runs(plant), strict=True) if runs]
+        if limit == "barred":
+            return [place for place in {*loaded, *running} if plant.units[place].id in limits.barred]
+        if limit == "min_kw":
+            on_line = _on_line(plant, running, loaded, snapshot)
+            return [place for place in on_line if powers_kw[place] < plant.capabilities[place].min_kw]
+        if limit == "cross_feed":
+            return [place for place in loaded if plant.capabilities[place].drives]
+        if limit == "min_soc" and snapshot:
+            socs = [getattr(reading, "soc", 1) for reading in snapshot.readings(plant)]
+            return [place for place, soc in enumerate(socs) if soc <= (limits.min_soc or 0)]
+        if limit == "min_off_s":
+            return list(self._unrested)
+        if limit == "ramp_kw_per_s":
+            return self._too_fast
+        return []
+
+
+def _on_line(plant: Plant, running: list[int], loaded: list[int], snapshot: Snapshot | None) -> list[int]:
+    """Those that are ordered to run, and are no longer starting."""
+    readings = snapshot.readings(plant) if snapshot else None
+    return [place for place in running if place in loaded or (readings and readings[place].running)]
