@@ -20,6 +20,7 @@ FAULTS = {
     "not_following": "DEVIATES",
     "silent": "SILENT",
 }
+LOCKED_OUT = "LOCKED OUT"
 
 
 class Part(NamedTuple):
@@ -76,7 +77,7 @@ def _unit(unit: Unit, able: Capabilities, reading: UnitReading, setpoints: Setpo
     order = getattr(setpoints, unit.group)[unit.id] if setpoints else None
     kw, value = _power(reading, order)
     if setpoints and unit.id in setpoints.locked_out:
-        return Part("fault", value, "LOCKED OUT", kw)
+        return Part("fault", value, LOCKED_OUT, kw)
     fault = setpoints.faults.get(unit.id) if setpoints else None
     if fault or not reading.available:
         return Part("fault", value, FAULTS[fault or "unavailable"], kw)
@@ -114,6 +115,8 @@ def _unit_feeder(able: Capabilities, reading: UnitReading, part: Part) -> Part:
     if part.look == "stale":
         return STALE
     if part.look in ("off", "changing") or not reading.available or reading.running is False:
+        return Part("open")
+    if part.state == LOCKED_OUT and not reading.running:
         return Part("open")
     if able.converts:  # its power is positive towards the shaft
         return _flow(-part.kw)

@@ -47,7 +47,7 @@ function announce(alarms) {
 
 function item({ level, text, detail, acknowledged }) {
   const tag = acknowledged ? [] : [html("mark", {}, "NEW"), " "];
-  return html("li", { class: level }, ...tag, text, ...(detail ? [" ", html("small", {}, detail)] : []));
+  return html("li", { class: level }, ...tag, text, ...(detail ? [": ", html("small", {}, detail)] : []));
 }
 
 export function showAlarms(rows) {

@@ -129,6 +129,7 @@ def test_the_page_sounds_until_acknowledged_and_only_the_token_acknowledges_for_
     with telemetry(client, {PMS: {"aux_load_kw": 6553}, BMS: SOCS, SETPOINTS: setpoints}):
         page.goto(address)
         expect(box(page, "unit:dg2")).to_contain_text("LOCKED OUT")
+        expect(box(page, "feeder:0:unit:dg2")).to_have_class("wire open")
         expect(box(page, "zone:main")).to_contain_text("SUSPECT")
         expect(page.locator("#alarms")).to_contain_text("the EMS uses 41 %")
         expect(page.locator("#alarm-count")).to_contain_text("3, 3 new")
