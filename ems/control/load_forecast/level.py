@@ -43,11 +43,6 @@ class Level(NamedTuple):
         return Level(kw, variance, crest_kw, watched_s, 0.0, jump, variance, climb_kw_per_s)
 
     @property
-    def band_kw(self) -> float:
-        """How far from its level the load may wander without being at a new one."""
-        return tuning.JUMP_SIGMAS * math.sqrt(self.variance)
-
-    @property
     def noise_kw(self) -> float:
         """How far above its level the load may be from one moment to the next.
 
