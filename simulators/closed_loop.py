@@ -25,7 +25,7 @@ class OfflineEms:
         self._ship = ship
         self._voyage = voyage
         self._controller = Controller(ship.plant, voyage.step_s)
-        self._telemetry = TelemetryCache(voyage.step_s)
+        self._telemetry = TelemetryCache(ship.plant, voyage.step_s)
 
     def decide(self) -> Setpoints | None:
         """None while it has no telemetry to go by."""

@@ -11,12 +11,14 @@ from ems.schema import (
     Fraction,
     InputError,
     Lenient,
-    NonNegative,
     Number,
     Place,
     Time,
     suggestion,
 )
+
+LiveLimit = Annotated[Number, AfterValidator(lambda kw: abs(kw))]
+"""Some systems give a limit the sign of the power that it bounds, so it counts by its size."""
 
 
 def _within_a_hair(soc: Any) -> Any:
@@ -36,7 +38,7 @@ class UnitReading(Lenient):
     running: bool | None = Field(default=None, description="On line: breaker closed or clutch engaged.")
     power_kw: Number | None = Field(default=None, description="Measured, with the setpoint's sign and place.")
     speed_rpm: Number | None = Field(default=None, description="A genset's or engine's measured speed.")
-    max_kw: NonNegative | None = Field(default=None, description="A live limit on its power.")
+    max_kw: LiveLimit | None = Field(default=None, description="A live limit on its power.")
 
     def is_connected(self) -> bool | None:
         """None if the reading does not say."""
@@ -55,8 +57,8 @@ class BatteryReading(UnitReading):
     """What the BMS reports of a battery."""
 
     soc: Annotated[Fraction, BeforeValidator(_within_a_hair)] = Field(description="State of charge.")
-    max_charge_kw: NonNegative | None = Field(default=None, description="A live limit on charging.")
-    max_discharge_kw: NonNegative | None = Field(default=None, description="A live limit on discharging.")
+    max_charge_kw: LiveLimit | None = Field(default=None, description="A live limit on charging.")
+    max_discharge_kw: LiveLimit | None = Field(default=None, description="A live limit on discharging.")
 
     def is_connected(self) -> bool:
         return self.running is not False

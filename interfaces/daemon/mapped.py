@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from ems.plant.plant import GROUPS, Plant
-from interfaces.daemon.telemetry import HELD_FIELDS, plausible_kw
+from ems.signals.live_limits import HELD_FLAGS, LIMIT_FIELDS
+from interfaces.daemon.telemetry import plausible_kw
 from interfaces.mqtt.connection import Handler
 from interfaces.mqtt.latest import MAX_BYTES
 from interfaces.mqtt.payloads import UNREADABLE, read_value
@@ -30,6 +31,8 @@ class _Signal:
     """For a value that is sent on change: the topic that shows that its sender is alive."""
     limit: float
     """The largest plausible magnitude."""
+    is_live_limit: bool
+    """Then only another number replaces its value."""
     value: Any = None
     received_s: float = -math.inf
     refusal: str = ""
@@ -56,7 +59,11 @@ class Mapped:
             (system, *keys), kind = field_of(name, plant)
             is_unit_power = keys[0] in GROUPS and keys[-1] == "power_kw"
             limit = limits_kw[keys[1]] if is_unit_power else math.inf
-            signals = [_Signal(source, kind, signal_map.heartbeat_of(source), limit) for source in sources]
+            is_live_limit = keys[-1] in LIMIT_FIELDS
+            signals = [
+                _Signal(source, kind, signal_map.heartbeat_of(source), limit, is_live_limit)
+                for source in sources
+            ]
             self._fields[system][tuple(keys)] = signals
             for signal in signals:
                 by_topic[signal.source.topic].append(signal)
@@ -79,9 +86,10 @@ class Mapped:
             fault = next(filter(None, map(self._why_unusable, signals)), "")
             if fault and _is_essential(system, keys):
                 return fault
-            is_held = keys[-1] in (*HELD_FIELDS, "time") and signals[0].value is not None
-            if not fault or is_held:
-                _put(data, keys, _total(signals))
+            known = [signal for signal in signals if signal.value is not None]
+            is_held = keys[-1] in (*HELD_FLAGS, *LIMIT_FIELDS, "time")
+            if not fault or (is_held and known):
+                _put(data, keys, _total(known))
         for group in groups_of(system):
             required = set(required_fields(system, group))
             readings = data.get(group, {})
@@ -130,7 +138,8 @@ class Mapped:
             if is_absent and signal.heartbeat:
                 return  # the message holds only the values that have changed
             self._drop(signal, "invalid", f"cannot read {path or 'a value'} in {payload[:80]!r}")
-            if signal.heartbeat and not isinstance(signal.value, bool):
+            is_held = signal.is_live_limit or isinstance(signal.value, bool)
+            if signal.heartbeat and not is_held:
                 signal.value = None  # it has changed, so the last value no longer holds
         else:
             signal.received_s = self._clock.now_s()

@@ -10,6 +10,8 @@ from pydantic_core import from_json
 from ems.plant.plant import GROUPS, Plant
 from ems.schema import InputError, Place, dotted
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, check_telemetry
+from ems.signals.live_limits import HELD_FLAGS, LIMIT_FIELDS, LiveLimits
+from ems.signals.watts import check_loads, plant_rating_kw
 from interfaces.mqtt.latest import Content, Latest, Refusal
 from interfaces.mqtt.systems import groups_of
 from interfaces.runtime import logs
@@ -19,12 +21,8 @@ T = TypeVar("T", bound=PmsTelemetry | PcsTelemetry | BmsTelemetry)
 
 READING_REASONS = ("invalid", "wrong_plant", "implausible")
 MOST_FAULTS = 100
-HELD_FIELDS = ("available", "remote", "connected", "closed", "max_kw", "max_charge_kw", "max_discharge_kw")
-"""Where one of these is unreadable its last value holds, since its default might put a lost unit to use."""
 OVERLOAD = 1.5
 """No unit is measured at more than this many times its rating."""
-PLAUSIBLE = 100
-"""No load is this many times the plant's whole rating. One that is was probably sent in W."""
 
 
 def plausible_kw(plant: Plant) -> dict[str, float]:
@@ -42,7 +40,8 @@ class Telemetry(Latest[T], Generic[T]):
         self._max_age_s = max_age_s
         self._max_skew_s = max_skew_s
         self._storage_groups = {plant.units[place].group for place in plant.where(lambda able: able.stores)}
-        self._most_kw = PLAUSIBLE * sum(able.rated_kw for able in plant.capabilities)
+        self._rated_kw = plant_rating_kw(plant)
+        self._limits = LiveLimits(plant)
         self._unit_kw = plausible_kw(plant)
         self._carried_s: dict[str, float] = {}
         """For a unit whose state of charge is carried over from an earlier message: when that came."""
@@ -60,6 +59,7 @@ class Telemetry(Latest[T], Generic[T]):
         message = self._without_implausible_powers(message, faults)
         self._check_time(message)
         self._check_loads(message)
+        message = self._with_limits_held(message, faults)
         for reason, cause in faults:
             self.dropped_readings[reason] += 1
             logs.warn(
@@ -97,10 +97,17 @@ class Telemetry(Latest[T], Generic[T]):
         group, name, field = (*map(str, place), "", "")[:3]
         if not name or group == "demand_kw":
             data.pop(group, None)
+            if group in GROUPS:
+                limited = [
+                    unit.id for unit in getattr(self._plant, group) if self._limits.is_limited(unit.id)
+                ]
+                data[group] = {unit: dict.fromkeys(LIMIT_FIELDS) for unit in limited}
             return
         readings = data[group]
         last = getattr(self.message, group, {}).get(name)
-        held = {key: getattr(last, key) for key in HELD_FIELDS if getattr(last, key, None) is not None}
+        held = {key: getattr(last, key) for key in HELD_FLAGS if getattr(last, key, None) is not None}
+        if group in GROUPS and self._limits.is_limited(name):
+            held |= dict.fromkeys(LIMIT_FIELDS)  # a null, which holds the limit
         if group in self._storage_groups and field in ("", "soc"):
             carried_s[name] = self._carried_s.get(name, self.received_s)
             reading = readings.pop(name, None)
@@ -143,6 +150,16 @@ class Telemetry(Latest[T], Generic[T]):
                     message = cast(T, message.model_copy(update={group: readings}))
         return message
 
+    def _with_limits_held(self, message: T, faults: list[tuple[str, str]]) -> T:
+        message, limit_faults = self._limits.hold(message)
+        was_unreadable = any(reason == "invalid" for reason, _ in faults)
+        for is_in_watts, error in limit_faults:
+            if is_in_watts:
+                faults.append(("implausible", str(error)))
+            elif not was_unreadable:  # or it is counted already
+                faults.append(("invalid", str(error)))
+        return message
+
     def _check_time(self, message: T) -> None:
         if message.time is None:
             return
@@ -167,16 +184,10 @@ class Telemetry(Latest[T], Generic[T]):
             raise Refusal("future_time", f"its time is {-late_s:.0f} s ahead of this clock; {cure}")
 
     def _check_loads(self, message: T) -> None:
-        loads_kw = []
-        if isinstance(message, PcsTelemetry):
-            loads_kw = [shaft.power_kw for shaft in message.shafts.values()]
-        elif isinstance(message, PmsTelemetry):
-            loads_kw = [message.aux_load_kw, message.shed_kw]
-        kw = max(map(abs, loads_kw), default=0)
-        if kw > self._most_kw:
-            raise Refusal(
-                "implausible", f"{kw:g} kW is over {PLAUSIBLE} times the plant's rating; is it in W?"
-            )
+        try:
+            check_loads(message, self._rated_kw)
+        except InputError as error:
+            raise Refusal("implausible", str(error)) from None
 
 
 def _bms_ids(data: dict[str, Any]) -> set[str]:

@@ -9,7 +9,9 @@ from pydantic import ValidationError
 
 from ems.plant.plant import Plant
 from ems.schema import InputError
-from ems.signals import Snapshot
+from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Snapshot
+from ems.signals.live_limits import LiveLimits
+from ems.signals.watts import check_loads, plant_rating_kw
 from interfaces.errors import UsageError, causes
 from interfaces.files.text import open_text
 
@@ -34,6 +36,7 @@ def read_states(path: Path, plant: Plant) -> list[Snapshot]:
             data, end = decoder.raw_decode(text, at)
             states.append(Snapshot.model_validate(data))
             states[-1].check_against(plant)
+            _refuse_watts(states[-1], plant)
         except json.JSONDecodeError as error:
             cause = f"is not JSON: {error.msg.lower()}; check its commas, quotes and brackets"
             raise UsageError(f"{path}, line {error.lineno}, column {error.colno}: {cause}") from None
@@ -47,6 +50,15 @@ def read_states(path: Path, plant: Plant) -> list[Snapshot]:
     if not states:
         raise UsageError(f'{path}: is empty; a state looks like {{"pms": {{"aux_load_kw": 1650}}}}')
     return states
+
+
+def _refuse_watts(state: Snapshot, plant: Plant) -> None:
+    systems: list[PmsTelemetry | PcsTelemetry | BmsTelemetry | None] = [state.pms, state.pcs, state.bms]
+    for telemetry in filter(None, systems):
+        check_loads(telemetry, plant_rating_kw(plant))
+        _, faults = LiveLimits(plant).hold(telemetry)
+        if faults:
+            raise faults[0].error
 
 
 def _skip_space(text: str, at: int) -> int:

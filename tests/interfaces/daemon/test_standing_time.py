@@ -61,8 +61,8 @@ def test_a_mapped_time_that_is_no_longer_sent_stands_still(ferry):
 
 
 @pytest.mark.parametrize("system", ["pms", "bms"])
-def test_in_the_offline_loop(system):
-    cache = OfflineCache(period_s=1)
+def test_in_the_offline_loop(ferry, system):
+    cache = OfflineCache(ferry, period_s=1)
     fresh = []
     for second, stamp_s in enumerate(STAMPS_S):
         messages = {"pms": {"aux_load_kw": 300}, "bms": dict(SOCS)}

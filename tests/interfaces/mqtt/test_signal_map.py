@@ -85,7 +85,7 @@ def test_a_mapped_value_that_is_out_of_range_costs_only_that_reading(ferry):
     signals = {"pms.aux_load_kw": "load", "pms.gensets.dg1.max_kw": "limit"}
     inbox = Inbox(ferry, FakeClock(), 3, 30, SignalMap.model_validate({"format": 1, "signals": signals}))
     inbox.mapped.handlers["load"](b"300", False)
-    inbox.mapped.handlers["limit"](b"-5", False)
+    inbox.mapped.handlers["limit"](b"2e9", False)
     inbox.freeze()
     inbox.freeze()
     assert inbox.pms.message.aux_load_kw == 300

@@ -1,0 +1,53 @@
+"""Powers so large that they can only have been given in W."""
+
+from collections.abc import Iterator
+
+from ems.plant.plant import Plant
+from ems.schema import InputError, Place
+from ems.signals.telemetry import BmsTelemetry, PcsTelemetry, PmsTelemetry
+
+TIMES_RATING = 10
+"""A power in W is over this many times the rating from 1 % of that rating upwards."""
+WILD_SAMPLE_KW = 10_000.0
+"""A meter's glitch, such as 6553.5, is under this. It is no sign of a wrong unit."""
+ALWAYS_TIMES_RATING = 100
+"""Over this, a power is taken to be in W however small the rating."""
+
+
+def watts_from_kw(rated_kw: float) -> float:
+    """A figure over this is not in kW."""
+    threshold_kw = max(TIMES_RATING * rated_kw, WILD_SAMPLE_KW)
+    return min(threshold_kw, ALWAYS_TIMES_RATING * rated_kw)
+
+
+def plant_rating_kw(plant: Plant) -> float:
+    return sum(able.rated_kw for able in plant.capabilities)
+
+
+def is_in_watts(kw: float, rated_kw: float) -> bool:
+    return abs(kw) > watts_from_kw(rated_kw)
+
+
+def watts_hint(kw: float, rated_kw: float, whose: str) -> str:
+    return f"{kw:.10g} kW is {abs(kw) / rated_kw:.0f} times the {whose}'s rating; is it in W?"
+
+
+def check_loads(telemetry: PmsTelemetry | PcsTelemetry | BmsTelemetry, rated_kw: float) -> None:
+    """Refuse telemetry with a load in W. `rated_kw` is the whole plant's."""
+    for place, kw in _loads_kw(telemetry):
+        if is_in_watts(kw, rated_kw):
+            raise InputError(watts_hint(kw, rated_kw, "plant"), place)
+
+
+def _loads_kw(telemetry: PmsTelemetry | PcsTelemetry | BmsTelemetry) -> Iterator[tuple[Place, float]]:
+    if isinstance(telemetry, PcsTelemetry):
+        for name, shaft in telemetry.shafts.items():
+            yield ("shafts", name, "power_kw"), shaft.power_kw
+    elif isinstance(telemetry, PmsTelemetry):
+        yield ("aux_load_kw",), telemetry.aux_load_kw
+        yield ("shed_kw",), telemetry.shed_kw
+        if telemetry.demand_kw:
+            yield ("demand_kw",), max(telemetry.demand_kw.as_list())
+        for name, zone in telemetry.zones.items():
+            if zone.demand_kw:
+                yield ("zones", name, "demand_kw"), max(zone.demand_kw.as_list())
