@@ -20,6 +20,7 @@ from ems.schema import (
     require_known,
 )
 from ems.signals import DEFAULT_MISSION, Mission
+from ems.signals.watts import is_in_watts, plant_rating_kw, watts_hint
 from simulators.faults import Fault, MeterFault
 
 MAX_LEGS = 100_000
@@ -46,7 +47,9 @@ class Leg(Strict):
 
     name: str = Field(default="", description="Shown while it lasts.")
     duration_s: Positive | None = Field(default=None, description="How long it lasts.")
-    aux_load_kw: NonNegative | None = Field(default=None, description="Mean load on the bus.")
+    aux_load_kw: Number | None = Field(
+        default=None, description="Mean load on the bus; negative when drives regenerate."
+    )
     ramp_s: NonNegative = Field(default=20, description="How long the load takes to get there.")
     speed_kn: Number = Field(default=0, description="The lever; negative astern.")
     waves: Fraction = Field(default=0, description="Swing in shaft power, as a part of it.")
@@ -77,6 +80,9 @@ class Leg(Strict):
     def check_against(self, plant: Plant, place: Place) -> None:
         for index, leg in enumerate(self.legs):
             leg.check_against(plant, (*place, "legs", index))
+        rated_kw = plant_rating_kw(plant)
+        if self.aux_load_kw and is_in_watts(self.aux_load_kw, rated_kw):
+            raise InputError(watts_hint(self.aux_load_kw, rated_kw, "plant"), (*place, "aux_load_kw"))
         if self.mission:
             self.mission.check_against(plant, (*place, "mission"))
         if self.speed_kn and not (plant.shafts and all(shaft.propeller for shaft in plant.shafts)):

@@ -1,6 +1,6 @@
 """A ship's log as a load profile: its rows in order of time, with blanks and gaps dealt with."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from ems.plant.plant import Plant
 from ems.plant.propeller import PropellerLaw
 from ems.plant.weights import MODES
 from ems.schema import suggestion
+from ems.signals.watts import is_in_watts, plant_rating_kw, watts_hint
 from interfaces.errors import UsageError
 from interfaces.files.cells import Column, is_blank
 from interfaces.files.log_columns import Names, Roles, find_roles, listed
@@ -22,6 +23,8 @@ from simulators.voyage import Profile
 
 __all__ = ["Names", "read_log"]
 
+UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+"""Times are counted from it by hand, since Windows has no timestamps before it."""
 GAP_SPACINGS = 10
 GAP_S = 600.0
 """A gap is longer than GAP_SPACINGS times the median spacing, and longer than GAP_S."""
@@ -63,15 +66,16 @@ def read_log(
 
     load_kw = sum((held[n] for n in roles.loads), np.zeros(len(rows.start_s)))
     if negative := int((load_kw < 0).sum()):
-        notes.append(f"took the load as zero in {negative} row(s) where it is negative")
+        notes.append(f"took the negative load in {negative} row(s) as power that is fed back to the bus")
     shafts = _shafts(held, roles, plant)
     if plant:
+        _refuse_watts(path, {series.names[n]: held[n] for n in roles.powers}, plant)
         _check_scale(load_kw + sum(kw for kw, _ in shafts), plant, notes)
     return Profile(
-        datetime.fromtimestamp(round(rows.first_s, 3), UTC),
+        UNIX_EPOCH + timedelta(seconds=round(rows.first_s, 3)),
         rows.start_s,
         rows.durations_s(spacing_s, notes),
-        np.maximum(load_kw, 0),
+        load_kw,
         step_s,
         notes,
         shafts=[(np.maximum(kw, 0), rpm) for kw, rpm in shafts],
@@ -114,6 +118,19 @@ def _shafts(held: dict[int, Floats], roles: Roles, plant: Plant | None) -> list[
         return [(held[kw], held[rpm]) for kw, rpm in roles.shafts]
     laws = [PropellerLaw(shaft.propeller) for shaft in plant.shafts if shaft.propeller]
     return [_by_propeller(law, held[roles.speed]) for law in laws]
+
+
+def _refuse_watts(path: Path, columns_kw: dict[str, Floats], plant: Plant) -> None:
+    """By the median of the rows that are not zero, so that a wild sample is not taken for a wrong unit."""
+    rated_kw = plant_rating_kw(plant)
+    for name, kw in columns_kw.items():
+        if 100 * np.count_nonzero(kw) <= len(kw):
+            continue
+        median_kw = float(np.median(np.abs(kw[kw != 0])))
+        if is_in_watts(median_kw, rated_kw):
+            hint = watts_hint(median_kw, rated_kw, "plant")
+            cure = "Then say so in its header, or give --power-unit W"
+            raise UsageError(f"{path}, column '{name}': its median of {hint} {cure}")
 
 
 def _check_scale(total_kw: Floats, plant: Plant, notes: list[str]) -> None:

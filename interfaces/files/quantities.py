@@ -52,7 +52,7 @@ def bounded(column: Column, what: str, scale: float = 1.0) -> Floats:
     values = column.numbers(what) * scale
     column.require(~(np.abs(values) > LARGEST), what)
     if np.isnan(values).all():
-        raise column.refuse("has no numbers; name another column")
+        raise column.refuse("is empty; fill it in, or name another column")
     return values
 
 

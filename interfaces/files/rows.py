@@ -5,7 +5,7 @@ import csv
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -22,6 +22,8 @@ HEAD_ROWS = 200
 """The delimiter and the header are looked for in this many lines."""
 KEY_ROWS = 10_000
 MOST_UNPACKED_BYTES = 2_000_000_000
+LONGEST_CLOCK = timedelta(days=3650)
+"""A workbook holds a time of 24:00 or more as a date, which is within this of its epoch."""
 
 Row = tuple[int, list[str]]
 """With its line number."""
@@ -71,7 +73,11 @@ def _delimited_rows(path: Path, file: TextIO) -> Rows:
             default=0,
         )
 
-    best = max(DELIMITERS, key=fitness)
+    def lines_split(delimiter: str) -> int:
+        return sum(len(row) > 1 for _, row in islice(read(delimiter), HEAD_ROWS))
+
+    fitnesses = {delimiter: fitness(delimiter) for delimiter in DELIMITERS}
+    best = max(DELIMITERS, key=fitnesses.__getitem__ if any(fitnesses.values()) else lines_split)
     return Rows(lambda: read(best), best)
 
 
@@ -139,7 +145,7 @@ def _sheet_rows(path: Path, book: Any, name: str | None, notes: list[str]) -> Ro
         sheet.reset_dimensions()  # some programs write them wrongly
         try:
             for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-                yield line, [_text(value) for value in row]
+                yield line, [_text(value, book.epoch) for value in row]
         except (SyntaxError, ValueError, zipfile.BadZipFile):
             raise UsageError(f"{path}: is damaged; open it and save it again") from None
 
@@ -160,7 +166,11 @@ def _sheet_rows(path: Path, book: Any, name: str | None, notes: list[str]) -> Ro
     return Rows(lambda: read(sheets[name]))
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, epoch: datetime) -> str:
+    if isinstance(value, datetime) and value < epoch + LONGEST_CLOCK:
+        from openpyxl.utils.datetime import to_excel
+
+        value = timedelta(seconds=round(to_excel(value, epoch) * 86_400, 3))
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"

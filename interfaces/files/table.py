@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress, dropwhile, islice
+from itertools import compress, dropwhile, islice, pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -92,6 +92,15 @@ def _holds_only_units(row: list[str]) -> bool:
     return all(as_unit(cell) in _UNITS for cell in row if cell)
 
 
+def _first_lone_value(head: list[Row]) -> int | None:
+    """Where the data begins if all columns but one are empty at first: under a header of several names."""
+    for n, ((_, above), (_, row)) in enumerate(pairwise(head), start=1):
+        filled = [cell for cell in row if not is_blank(cell)]
+        if len(filled) == 1 and is_value(filled[0]) and len(above) > 1 and not any(map(is_value, above)):
+            return n
+    return None
+
+
 def find_name(path: Path, names: Sequence[str], name: str) -> int:
     """A name may be given without its unit in brackets."""
     found = [n for n, known in enumerate(names) if folded(known) == folded(name)] or [
@@ -175,7 +184,10 @@ class Table:
 
     def _first_data(self, head: list[Row]) -> int:
         found = (n for n, (_, row) in enumerate(head) if is_data(row) and not row[0].startswith("#"))
-        if (first := next(found, None)) is None:
+        first = next(found, None)
+        if first is None:
+            first = _first_lone_value(head)
+        if first is None:
             last = f"; line {head[-1][0]} has {', '.join(map(repr, head[-1][1]))[:100]}" if head else ""
             raise UsageError(f"{self.path}: has no row with two plain numbers or times{last}")
         model = head[first][1]

@@ -62,12 +62,21 @@ def read_times(column: Column, clock: Column | None, timing: Timing, notes: list
         times += DAY_S * np.cumsum(np.diff(times, prepend=times[0]) < -DAY_S / 2)
         notes.append(f"took '{column.name}' as times of day, running on past midnight")
     elif 2 * sum(map(is_date, sample)) >= len(sample):
-        times = _dates(column, timing, notes) + (_clock_times(clock) if clock else 0.0)
+        times = _dates(column, timing, notes)
+        if clock:
+            times = _with_times_of_day(times, _clock_times(clock))
         local = not any(map(_OFFSET.search, sample)) and "utc" not in f"{column.name} {column.unit}".lower()
     else:
         times, local = _numeric_times(column, timing, notes)
     column.require((times >= -1e9) & (times < 1e11), A_TIME)
     return _from_local(column, times, timing.timezone, notes) if local else times
+
+
+def _with_times_of_day(dates_s: Floats, clock_s: Floats) -> Floats:
+    """A clock that runs on past 24:00, beside a date that moves on too, must not count the day twice."""
+    if clock_s.max() > DAY_S and np.ptp(dates_s) > 0 and (np.diff(clock_s) >= 0).all():
+        return dates_s + clock_s % DAY_S
+    return dates_s + clock_s
 
 
 def _no_fast_path(_chunk: str) -> Floats:

@@ -88,7 +88,7 @@ def _resampled(profile: Profile, step_s: float) -> Floats:
     steps = np.array([(one.now_s, one.aux_kw) for one in LogVoyage(profile, step_s)])
     places = np.round((steps[:, 0] - steps[0, 0]) / step_s).astype(int)
     load_kw = np.full(places[-1] + 1, np.nan)
-    load_kw[places] = steps[:, 1]
+    load_kw[places] = np.maximum(steps[:, 1], 0)  # power that is fed back asks nothing of the sets
     return load_kw
 
 

@@ -60,9 +60,9 @@ def test_an_ordinary_file_reads_like_a_clean_one(tmp_path, shape):
     assert profile.duration_s == approx([900] * 3, abs=0.01)
 
 
-def test_columns_add_up_a_blank_holds_and_a_negative_total_is_zero(tmp_path):
+def test_columns_add_up_a_blank_holds_and_a_negative_total_is_kept(tmp_path):
     profile = read(tmp_path, table("time,a,b,speed", loads=("100,20,9", "200,,9", "-50,20,9")), "a", "B")
-    assert profile.load_kw == approx([120, 220, 0])
+    assert profile.load_kw == approx([120, 220, -30])
 
 
 @pytest.mark.parametrize("blank", ["", "NaN", "n/a"])
