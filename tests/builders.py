@@ -107,3 +107,10 @@ def on_line(ship):
 
 def socs(ship):
     return [battery.soc for battery in ship.machinery.batteries]
+
+
+def unhurried_plan(ship, request):
+    """With no time limit, so that the plan does not depend on the machine's pace."""
+    from ems.planning.planner import make_plan  # most tests can do without HiGHS
+
+    return make_plan(ship, request, time_limit_s=float("inf"))

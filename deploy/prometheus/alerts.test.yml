@@ -114,6 +114,19 @@ tests:
               summary: "The port cannot be reached by the deadline."
               action: "Tell the bridge. The plan on ship/ems/plan says how far the ship can get."
   - interval: 5s
+    input_series:
+      - {series: 'ems_plan_shortfall_meters', values: 9000x40}
+      - {series: 'ems_plan_shortfall_proven', values: 0x40}
+    alert_rule_test:
+      - {alertname: EmsPortOutOfReach, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsPlanOutOfTime
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "The planner ran out of time before it found a way to the port."
+              action: "Do not go by the advised speed. Look for what else loads the EMS's computer."
+  - interval: 5s
     input_series: [{series: 'ems_warning{warning="energy_short"}', values: 0x40 1x40}]
     alert_rule_test:
       - {alertname: EmsEnergyShort, eval_time: 3m, exp_alerts: []}

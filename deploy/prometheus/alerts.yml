@@ -66,12 +66,19 @@ groups:
           summary: "{{ $labels.unit }}: {{ $labels.fault }}."
           action: "Inspect the unit. Set it to local or unavailable until it is mended."
       - alert: EmsPortOutOfReach
-        expr: ems_plan_shortfall_meters > 200
+        expr: ems_plan_shortfall_meters > 200 unless ems_plan_shortfall_proven == 0
         for: 1m
         labels: {severity: warning}
         annotations:
           summary: "The port cannot be reached by the deadline."
           action: "Tell the bridge. The plan on ship/ems/plan says how far the ship can get."
+      - alert: EmsPlanOutOfTime
+        expr: ems_plan_shortfall_proven == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The planner ran out of time before it found a way to the port."
+          action: "Do not go by the advised speed. Look for what else loads the EMS's computer."
       - alert: EmsEnergyShort
         expr: ems_warning{warning="energy_short"} == 1
         for: 10s

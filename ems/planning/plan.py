@@ -75,6 +75,9 @@ class Plan(Lenient):
     advised_speed_kn: float = Field(description="The first period's speed.")
     distance_nm: float = Field(description="How far the ship gets by the deadline.")
     shortfall_nm: float = Field(description="How far that is from the port.")
+    shortfall_proven: bool = Field(
+        default=True, description="False: the search ran out of time, and the port may be within reach."
+    )
     shed_kwh: float = Field(description="All load that goes unserved.")
     cost: float = Field(description="Fuel, shore power, running, starts and wear, without penalties.")
     cost_unit: str = Field(description="`money` in the plant file's prices, or `kg` of fuel if it has none.")

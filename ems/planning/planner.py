@@ -76,6 +76,7 @@ def _plan(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) ->
         advised_speed_kn=periods[0].speed_kn,
         distance_nm=distance_nm,
         shortfall_nm=shortfall_nm if shortfall_nm > ARRIVED_NM else 0.0,
+        shortfall_proven=outcome.shortfall_proven or shortfall_nm <= ARRIVED_NM,
         shed_kwh=inputs.hours * sum(sum(period.shed_kw.as_list()) for period in periods),
         cost=cost,
         cost_unit="money" if inputs.has_prices else "kg",

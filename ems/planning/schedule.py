@@ -43,6 +43,7 @@ class Outcome(NamedTuple):
     reserve_lacking_kwh: float
     cuts_a_dwell_short: bool
     in_time: bool
+    shortfall_proven: bool
 
 
 class VoyageModel:
@@ -62,7 +63,7 @@ class VoyageModel:
 
     def solve(self, time_limit_s: float) -> Outcome:
         aims = self._builder.aims
-        solution, cost_bound, in_time = solve_lexicographic(self._builder, time_limit_s)
+        solution, cost_bound, in_time, shortfall_proven = solve_lexicographic(self._builder, time_limit_s)
         return Outcome(
             schedule=self._schedule(solution),
             cost=solution.total(aims[Aim.COST]),
@@ -71,6 +72,7 @@ class VoyageModel:
             reserve_lacking_kwh=solution.total(aims[Aim.RESERVE_LACKING]),
             cuts_a_dwell_short=solution.total(aims[Aim.DWELL_CUT_SHORT]) > 0.5,
             in_time=in_time,
+            shortfall_proven=shortfall_proven,
         )
 
     def _schedule(self, solution: Solution) -> Schedule:

@@ -148,7 +148,9 @@ def _of_ems(cache: TelemetryCache, setpoints: Setpoints, breaches: Breaches) -> 
         yield Alarm("warning", f"The network is in {len(setpoints.islands)} islands")
     if setpoints.fallback:
         yield Alarm("warning", "The optimiser failed or was late: this is the baseline dispatch")
-    if daemon.plan.message and daemon.plan.message.shortfall_nm:
+    if daemon.plan.message and not daemon.plan.message.shortfall_proven:
+        yield Alarm("warning", "The planner ran out of time before it found a way to the port")
+    elif daemon.plan.message and daemon.plan.message.shortfall_nm:
         yield Alarm("warning", "The port cannot be reached by the deadline")
 
 

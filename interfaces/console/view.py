@@ -181,7 +181,9 @@ def _plan(plant: Plant, plan: Plan) -> dict[str, Any]:
         f"Advised {plan.advised_speed_kn:.1f} kn: {plan.distance_nm:,.1f} nm in "
         f"{duration(len(plan.periods) * plan.period_s)} on {plan.fuel_kg:,.0f} kg"
     )
-    if plan.shortfall_nm:
+    if not plan.shortfall_proven:
+        summary += f", with {plan.shortfall_nm:,.1f} nm unplanned as the search ran out of time"
+    elif plan.shortfall_nm:
         summary += f", {plan.shortfall_nm:,.1f} nm SHORT of port"
     if plan.shed_kwh >= 1:
         summary += f", shedding {plan.shed_kwh:,.0f} kWh"

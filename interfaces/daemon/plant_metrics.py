@@ -112,3 +112,8 @@ def of_plan(plan: Plan) -> Iterator[Metric]:
     yield family(
         "ems_plan_shortfall_meters", "How far short of port the plan ends.", {(): plan.shortfall_nm * M_IN_NM}
     )
+    yield family(
+        "ems_plan_shortfall_proven",
+        "0 if the plan ends short of port as its search ran out of time.",
+        {(): plan.shortfall_proven},
+    )

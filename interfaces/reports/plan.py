@@ -33,11 +33,14 @@ def headlines(plan: Plan) -> dict[str, str]:
 
 def warnings(plan: Plan) -> list[str]:
     found = []
-    if plan.shortfall_nm:
+    if not plan.shortfall_proven:
+        found.append(f"No way to the port was found in time: this plan gets {plan.distance_nm:,.1f} nm.")
+    elif plan.shortfall_nm:
         found.append(f"The port is out of reach: the ship gets {plan.distance_nm:,.1f} nm by the deadline.")
     vital_kwh = sum(period.shed_kw.vital for period in plan.periods) * plan.period_s / 3600
     if vital_kwh:
-        found.append(f"{vital_kwh:,.0f} kWh of vital load is lost.")
+        where = " in this plan" if "time_limit" in plan.unmet else ""
+        found.append(f"{vital_kwh:,.0f} kWh of vital load is lost{where}.")
     return found + [_UNMET[name] for name in plan.unmet]
 
 

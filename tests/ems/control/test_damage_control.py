@@ -8,8 +8,7 @@ from pytest import approx
 
 from benchmarks.margin import exceeded, heavy_tailed, pandey
 from ems import Controller, Snapshot
-from ems.planning.planner import make_plan
-from tests.builders import PROMPT, battery, genset, plant, running, state, story, two_buses
+from tests.builders import PROMPT, battery, genset, plant, running, state, story, two_buses, unhurried_plan
 
 
 def divided(aux_kw=1000, **pms):
@@ -109,7 +108,7 @@ class TestVoyage:
             controller.step(state(300 + 1500 * (10 / 15) ** 3, 0.5, self.mission(), **gensets), 60.0 * minute)
             if brief := controller.brief():
                 asked[minute] = brief
-                assert controller.adopt(make_plan(self.SHIP, brief))
+                assert controller.adopt(unhurried_plan(self.SHIP, brief))
         assert {minute: brief.reason for minute, brief in asked.items()} == {
             0: "new voyage",
             4: "g2 out of use",
@@ -122,7 +121,7 @@ class TestVoyage:
     def test_a_plan_from_before_a_fault_is_not_taken(self):
         controller = Controller(self.SHIP)
         controller.step(state(700, 0.5, self.mission()), 0)
-        plan = make_plan(self.SHIP, controller.brief())
+        plan = unhurried_plan(self.SHIP, controller.brief())
         controller.step(state(700, 0.5, self.mission(), g2={"available": False}), 1)
         assert not controller.adopt(plan)
 
@@ -139,7 +138,7 @@ class TestVoyage:
                 kw = controller.step(state(750, soc, mission), 60.0 * minute).batteries["bat"].power_kw
                 soc -= kw * (0.95 if kw < 0 else 1 / 0.95) / 60 / 500
                 if brief := controller.brief():
-                    controller.adopt(make_plan(self.SHIP, brief))
+                    controller.adopt(unhurried_plan(self.SHIP, brief))
             return soc
 
         assert soc_after_an_hour(self.mission(distance_nm=0, aux_load_kw=[750, 2250], propulsion=None)) > 0.65

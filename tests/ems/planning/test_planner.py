@@ -10,9 +10,8 @@ from benchmarks.planning import RECALCULATED, agrees, with_voyage
 from benchmarks.random_plants import random_plant
 from ems.planning import cuts
 from ems.planning.case import Case
-from ems.planning.planner import make_plan
 from interfaces.files.documents import read_case, read_plant
-from tests.builders import battery, genset, plant, two_buses
+from tests.builders import battery, genset, plant, two_buses, unhurried_plan
 
 CURVE = {"speed_kn": [15], "power_kw": [1500]}
 PROPELLER = {"speed_kn": [20], "speed_rpm": [150]}
@@ -22,13 +21,13 @@ def plan(ship, loads_kw, distance_nm=0, case=None, **voyage):
     voyage = {"distance_nm": distance_nm, "aux_load_kw": loads_kw, **voyage}
     case = Case.model_validate({"format": 1, "voyage": voyage, **(case or {})})
     case.check_against(ship)
-    return make_plan(ship, case.brief(ship))
+    return unhurried_plan(ship, case.brief(ship))
 
 
 @pytest.mark.parametrize(("name", "distance_nm"), RECALCULATED)
 def test_xus_cases_come_out_as_recalculated(name, distance_nm):
     case, ship = read_case(name)
-    made = make_plan(ship, with_voyage(case, distance_nm=distance_nm).brief(ship))
+    made = unhurried_plan(ship, with_voyage(case, distance_nm=distance_nm).brief(ship))
     assert agrees(made, *RECALCULATED[name, distance_nm])
     assert (made.network, made.unmet) == (name, [])
     assert made.gap <= 0.005
@@ -40,7 +39,7 @@ def test_xus_cases_come_out_as_recalculated(name, distance_nm):
 
 def test_the_cost_is_that_of_the_papers_own_curves():
     case, ship = read_case("semi-island")
-    made = make_plan(ship, case.brief(ship))
+    made = unhurried_plan(ship, case.brief(ship))
     cost = 0
     for period in made.periods:
         mw = {name: kw / 1000 for name, kw in period.power_kw.items()}

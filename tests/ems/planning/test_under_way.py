@@ -6,10 +6,9 @@ import pytest
 from pytest import approx
 
 from ems import Controller
-from ems.planning.planner import make_plan
 from interfaces.files.documents import read_plant
 from simulators.closed_loop import totals
-from tests.builders import battery, genset, plant, state, voyage
+from tests.builders import battery, genset, plant, state, unhurried_plan, voyage
 
 NOON = datetime(2026, 6, 1, 12, tzinfo=UTC)
 HOUR = {"distance_nm": 0, "in_s": 3600}
@@ -37,7 +36,7 @@ def test_the_forecast_gives_the_calls_their_prices_and_the_loads(ship):
     request = asked(Controller(ship), voyage=HOUR, forecast=TIMETABLE)
     assert request.passage.aux_load_kw == approx(([450] * 4 + [100] * 2) * 2)
     assert calls(request) == approx(dict.fromkeys((4, 5, 10, 11), 0.04))
-    made = make_plan(ship, request)
+    made = unhurried_plan(ship, request)
     assert (made.fuel_kg, made.shed_kwh) == (0, 0)
     assert made.periods[4].power_kw["quay"] + made.periods[5].power_kw["quay"] > 200
 

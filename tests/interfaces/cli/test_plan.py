@@ -12,7 +12,7 @@ voyage: {distance_nm: 20, aux_load_kw: [150, 150], propulsion: {speed_kn: [12], 
 
 
 def test_a_bundled_case_is_planned_as_json(ems):
-    status, out, _ = ems("plan", "semi-island", "--distance-nm", 160, "--json")
+    status, out, _ = ems("plan", "semi-island", "--distance-nm", 160, "--time-limit-s", 1e6, "--json")
     plan = json.loads(out)
     assert (status, plan["cost"], plan["shed_kwh"], plan["shortfall_nm"]) == approx(
         (0, 16558, 5380, 17.2), rel=2e-3
