@@ -41,7 +41,8 @@ def _reworded(kind: str, message: str, given: object) -> str:
     if kind == "json_invalid":
         return message.replace("Invalid JSON:", "is not JSON:")
     if kind == "string_pattern_mismatch":
-        message = "may not hold + or #" if "+#" in message else "may not hold control characters"
+        wildcards = "+, # or " if "+#" in message else ""
+        message = f"may not hold {wildcards}control characters"
     if kind in ("model_type", "dict_type", "model_attributes_type"):
         message = "should be a set of keys and values"
     message = message.removeprefix("Input ").removeprefix("Value error, ")

@@ -1,5 +1,7 @@
 """Words that the terminal, the console and the reports share."""
 
+import re
+
 from ems.plant.capabilities import Capabilities
 
 IDLE_KW = 0.5
@@ -16,6 +18,12 @@ WARNINGS = {
     "target_missed": "The charge target was missed",
 }
 """Those of the setpoints, without their figures."""
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str, keep: str = "\n\t") -> str:
+    """Without control characters, by which a name in a file could command the terminal that shows it."""
+    return _CONTROLS.sub(lambda found: found[0] if found[0] in keep else "", text)
 
 
 def doing(able: Capabilities, run: bool, kw: float) -> str:

@@ -17,14 +17,17 @@ def main() -> None:
     # Imported objects are never garbage. Keep the collector off them, for a quicker start and exit.
     gc.disable()
     from interfaces.cli.app import app
+    from interfaces.cli.terminal import prepare_streams
     from interfaces.errors import UsageError
+    from interfaces.wording import printable
 
     gc.freeze()
     gc.enable()
     atexit.register(gc.freeze)
+    prepare_streams()
     try:
         app(prog_name="ems")
     except UsageError as error:
-        for line in str(error).splitlines():
+        for line in printable(str(error)).splitlines():
             print(f"error: {line}", file=sys.stderr)
         sys.exit(2)

@@ -31,6 +31,7 @@ from interfaces.mqtt.broker import Access, Broker
 from interfaces.mqtt.link import encode
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, stop_on_signals
+from interfaces.wording import printable
 from simulators.scenario import Scenario
 
 _WEIGHTS_HELP = f"Such as fuel=0.5,lcc=0.5, from: {', '.join(weight.key for weight in WEIGHTS)}."
@@ -63,7 +64,7 @@ def mission(
         return
     message = asyncio.run(mission_stub.publish_once(address, _from_flags(mode, weights, model)))
     kept = ", with the forecast in force" if message.forecast else ""
-    print(encode(message) if as_json else f"published mission: {message.label}{kept}")
+    print(encode(message) if as_json else f"published mission: {printable(message.label)}{kept}")
 
 
 async def _follow(broker: Broker, scenario: Scenario, clock: Clock) -> None:

@@ -1,11 +1,45 @@
 """The terminal: results on standard output, and progress on standard error."""
 
+import io
+import logging
+import os
+import sys
 from collections.abc import Iterable
 
-from rich.console import Console
+from rich.console import Console, ConsoleOptions, RenderableType
+from rich.segment import Segment
 
-out = Console(markup=False, highlight=False, emoji=False)
-err = Console(stderr=True, markup=False, highlight=False, emoji=False)
+from interfaces.wording import printable
+
+
+class _Terminal(Console):
+    """It passes on no control character from the text that it is given."""
+
+    def render(self, renderable: RenderableType, options: ConsoleOptions | None = None) -> Iterable[Segment]:
+        for segment in super().render(renderable, options):
+            if segment.control or segment.text.isprintable():
+                yield segment
+            else:
+                yield segment._replace(text=printable(segment.text))
+
+
+class _PrintableFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
+out = _Terminal(markup=False, highlight=False, emoji=False)
+err = _Terminal(stderr=True, markup=False, highlight=False, emoji=False)
+
+
+def prepare_streams() -> None:
+    """Output to a file or a pipe is UTF-8 on every platform, and no character can stop a command."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=stream.encoding if is_chosen else "utf-8", errors="backslashreplace")
+    if logging.lastResort:
+        logging.lastResort.setFormatter(_PrintableFormatter())
 
 
 def print_notes(source: object, notes: Iterable[str]) -> None:

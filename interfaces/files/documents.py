@@ -1,5 +1,6 @@
 """Plant files and other documents: YAML, refused with the line, the place and the cause."""
 
+import contextlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +16,8 @@ from ems.schema import InputError, Place, suggestion
 from ems.signals import Mission
 from interfaces.errors import UsageError, causes
 from interfaces.files.text import open_text
-from interfaces.mqtt.signal_map import SignalMap
+from interfaces.files.yaml_text import keep_text
+from interfaces.mqtt.signal_map import SignalMap, Source, field_of
 from simulators.scenario import Scenario
 from simulators.studies.case import Study
 
@@ -40,6 +42,8 @@ MAX_VALUES = 2_000_000
 
 M = TypeVar("M", bound=BaseModel)
 S = TypeVar("S", bound=Study)
+Retag = Callable[[yaml.Node], None]
+"""Changes how a document's nodes are read, before any value is made."""
 
 
 def bundled(kind: str) -> list[str]:
@@ -62,7 +66,32 @@ def read_plant(name: str) -> Plant:
 
 
 def read_signal_map(path: Path, plant: Plant) -> SignalMap:
-    return _read(path, SignalMap, lambda signal_map: signal_map.check_against(plant))
+    return _read(
+        path,
+        SignalMap,
+        lambda signal_map: signal_map.check_against(plant),
+        lambda root: _keep_meanings_as_text(root, plant),
+    )
+
+
+class _TextSource(Source):
+    """The source of a text, such as a mode or a zone's bus."""
+
+    values: dict[str, str] = {}  # type: ignore[assignment]
+
+
+def _keep_meanings_as_text(root: yaml.Node, plant: Plant) -> None:
+    """Whether a source's `values` are texts depends on the field that it gives."""
+    for key, signals in _pairs(root):
+        if key.value == "signals":
+            for n, (name, sources) in enumerate(_pairs(signals)):
+                with contextlib.suppress(InputError):  # it is refused later, with its line
+                    if field_of(str(name.value), plant)[1] is str:
+                        signals.value[n] = name, keep_text(sources, list[_TextSource])
+
+
+def _pairs(node: yaml.Node) -> list[tuple[yaml.Node, yaml.Node]]:
+    return node.value if isinstance(node, yaml.MappingNode) else []
 
 
 def read_scenario(name: str, plant: Plant | None) -> Scenario:
@@ -126,12 +155,12 @@ def _find(name: str, kind: str) -> Path:
     return path
 
 
-def _read(path: Path, model: type[M], check: Callable[[M], None]) -> M:
+def _read(path: Path, model: type[M], check: Callable[[M], None], retag: Retag | None = None) -> M:
     with open_text(path) as file:
         text = file.read(MAX_CHARACTERS + 1)
     if len(text) > MAX_CHARACTERS:
         raise UsageError(f"{path}: is larger than {MAX_CHARACTERS // 10**6} MB; is it the right file?")
-    root, data = _parse(path, text)
+    root, data = _parse(path, text, model, retag)
     try:
         document = model.model_validate(data)
         check(document)
@@ -142,7 +171,7 @@ def _read(path: Path, model: type[M], check: Callable[[M], None]) -> M:
     return document
 
 
-def _parse(path: Path, text: str) -> tuple[yaml.Node, Any]:
+def _parse(path: Path, text: str, model: type[BaseModel], retag: Retag | None) -> tuple[yaml.Node, Any]:
     try:
         if text.lstrip().startswith("{"):  # JSON may be indented with tabs
             text = text.replace("\t", " ")
@@ -152,6 +181,9 @@ def _parse(path: Path, text: str) -> tuple[yaml.Node, Any]:
             raise UsageError(f"{path}: is empty")
         if _count_values(path, root, {}) > MAX_VALUES:
             raise UsageError(f"{path}: holds more than {MAX_VALUES:,} values once its aliases are expanded")
+        root = keep_text(root, model)
+        if retag:
+            retag(root)
         return root, loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -186,8 +218,14 @@ class _Loader(yaml.SafeLoader):
             return node.value
         return super().construct_yaml_int(node)
 
+    def construct_yaml_float(self, node: yaml.ScalarNode) -> Any:
+        if ":" in node.value:
+            return node.value
+        return super().construct_yaml_float(node)
+
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_yaml_int)
+_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_yaml_float)
 
 
 def _count_values(path: Path, node: yaml.Node, counted: dict[int, int]) -> int:

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 from urllib.parse import urlsplit
 
 from interfaces.errors import UsageError
+from interfaces.wording import printable
 
 PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -43,8 +44,8 @@ class Broker:
                 "--broker: leave the user and password out of it; give --username and --password-file"
             )
         scheme, host, port = _split(url)
-        if not prefix.strip("/") or set(prefix) & {"+", "#", "\0"}:
-            raise UsageError(f"--prefix: '{prefix}' cannot begin a topic; use a word such as 'ship'")
+        if not prefix.strip("/") or set(prefix) & {"+", "#"} or printable(prefix, keep="") != prefix:
+            raise UsageError(f"--prefix: {prefix!r} cannot begin a topic; use a word such as 'ship'")
         password = _password(access)
         tls = _tls(access, wanted=scheme == "mqtts")
         secret = (password or "").encode()

@@ -1,5 +1,6 @@
 """Reads one value from a payload on one of the ship's own topics."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -16,7 +17,7 @@ def read_value(payload: bytes, source: Source, kind: type) -> Any:
     value = _find(payload, source.path)
     word = str(value).strip().casefold()
     if source.values:
-        value = source.values[word.removesuffix(".0")]
+        value = _meaning(source, word)
     elif kind is bool:
         value = _FLAGS.get(word, value)
     if kind is str:
@@ -27,6 +28,22 @@ def read_value(payload: bytes, source: Source, kind: type) -> Any:
     if not math.isfinite(number):
         raise ValueError("it is not a number")
     return kind(number)
+
+
+def _meaning(source: Source, word: str) -> bool | float | str:
+    """By the same text, or else by the same number, so that `1.0` finds `1` and `16` finds `0x10`."""
+    if word in source.values:
+        return source.values[word]
+    return {_spelt_plainly(text): value for text, value in source.values.items()}[_spelt_plainly(word)]
+
+
+def _spelt_plainly(text: str) -> float | str:
+    try:
+        return int(text, 0)
+    except ValueError:
+        with contextlib.suppress(ValueError):
+            return float(text)
+    return text
 
 
 def _find(payload: bytes, path: str) -> Any:

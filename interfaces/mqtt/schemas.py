@@ -1,6 +1,7 @@
 """The formats, described for other programs."""
 
 from importlib.metadata import version
+from itertools import combinations
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
@@ -10,8 +11,10 @@ from ems.planning.case import Case
 from ems.planning.plan import Plan
 from ems.plant.plant import Plant
 from ems.signals import BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Setpoints, Status
+from ems.signals.mission import Deadline
 from interfaces.mqtt import topics
 from interfaces.mqtt.signal_map import SignalMap
+from simulators.faults import Fault
 from simulators.scenario import Scenario
 from simulators.studies.concepts.case import ConceptStudy
 from simulators.studies.reserve.case import ReserveStudy
@@ -34,6 +37,8 @@ class Message(NamedTuple):
     action: Literal["send", "receive"]
     """What the daemon does with it."""
     retained: bool = False
+    when_empty: str = ""
+    """What a payload of no bytes means, if one is ever sent."""
 
 
 MESSAGES = {
@@ -43,10 +48,18 @@ MESSAGES = {
     "mission": Message(topics.MISSION, Mission, "receive", retained=True),
     "setpoints": Message(topics.SETPOINTS, Setpoints, "send"),
     "status": Message(topics.STATUS, Status, "send", retained=True),
-    "plan": Message(topics.PLAN, Plan, "send", retained=True),
+    "plan": Message(topics.PLAN, Plan, "send", retained=True, when_empty="There is no plan."),
     "presence": Message(topics.PRESENCE, topics.Presence, "send"),
     "advice": Message(topics.ADVISING.setpoints, topics.Advice, "send"),
 }
+
+EXCLUSIVE_KEYS: dict[type[BaseModel], tuple[str, ...]] = {
+    Mission: ("mode", "weights"),
+    Deadline: ("at", "in_s"),
+    Fault: ("unit", "bus", "tie"),
+}
+"""No two of them may be given."""
+ONE_IS_NEEDED = (Deadline, Fault)
 
 
 class _Draft7(GenerateJsonSchema):
@@ -56,10 +69,28 @@ class _Draft7(GenerateJsonSchema):
         made = super().tuple_schema(schema)
         return {"items" if key == "prefixItems" else key: value for key, value in made.items()}
 
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        made = super().model_schema(schema)
+        for model, keys in EXCLUSIVE_KEYS.items():
+            if issubclass(schema["cls"], model):
+                refused = [_all_given(pair) for pair in combinations(keys, 2)]
+                if model in ONE_IS_NEEDED:
+                    refused.append({"properties": {key: {"type": "null"} for key in keys}})
+                made["not"] = {"anyOf": refused}
+        return made
+
+
+def _all_given(keys: tuple[str, ...]) -> dict[str, Any]:
+    return {"required": list(keys), "properties": {key: {"not": {"type": "null"}} for key in keys}}
+
 
 def documents() -> dict[str, Any]:
     models = FILES | {name: message.model for name, message in MESSAGES.items()}
     made = {f"{name}.schema.json": _schema(model) for name, model in models.items()}
+    for name, message in MESSAGES.items():
+        if message.when_empty:
+            note = f" The payload may instead have no bytes, which is not JSON: {message.when_empty.lower()}"
+            made[f"{name}.schema.json"]["description"] += note
     return made | {"asyncapi.json": _asyncapi()}
 
 
@@ -75,14 +106,20 @@ def _asyncapi() -> dict[str, Any]:
         ref_template="#/components/schemas/{model}",
         schema_generator=_Draft7,
     )
-    channels = {}
+    channels: dict[str, Any] = {}
     operations = {}
-    for name, (topic, model, action, retained) in MESSAGES.items():
+    for name, (topic, model, action, retained, when_empty) in MESSAGES.items():
         channels[name] = {
             "address": "{prefix}/" + topic,
             "parameters": {"prefix": {"default": "ship"}},
             "messages": {name: {"payload": {"$ref": f"#/components/schemas/{model.__name__}"}}},
         }
+        if when_empty:
+            channels[name]["messages"][f"no_{name}"] = {
+                "summary": when_empty,
+                "contentType": "text/plain",
+                "payload": {"type": "string", "maxLength": 0},
+            }
         bindings = {"mqtt": {"qos": int(retained or name == "presence"), "retain": retained}}
         operations[f"{action}_{name}"] = {
             "action": action,

@@ -14,7 +14,7 @@ from interfaces.mqtt.systems import CHANNELS, required_fields
 SYSTEMS: dict[str, type[BaseModel]] = {name: one.model for name, one in CHANNELS.items()} | {
     "mission": Mission
 }
-Topic = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^+#\x00]+$")]
+Topic = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^+#\x00-\x1f\x7f-\x9f]+$")]
 
 
 class Source(Strict):
@@ -39,10 +39,6 @@ class Source(Strict):
     @classmethod
     def _topic_alone(cls, data: Any) -> Any:
         if isinstance(data, dict) and isinstance(data.get("values"), dict):
-            if any(isinstance(text, bool) for text in data["values"]):
-                raise InputError(
-                    "YAML reads a bare ON, OFF, yes or no as true or false; quote it", ("values",)
-                )
             return data | {"values": {str(text).casefold(): value for text, value in data["values"].items()}}
         return {"topic": data} if isinstance(data, str) else data
 

@@ -43,14 +43,20 @@ def test_the_schemas_accept_the_bundled_files_and_real_messages_and_refuse_a_mis
     legs = [{"duration_s": 600, "shore": True, "price_per_kwh": 0.1}]
     for forecast in (legs, {"legs": legs, "repeat": True}):
         validate("mission", {"forecast": forecast})
+    validate("mission", {"mode": None, "weights": {"fuel": 1}, "silent_leg": {"in_s": 5, "at": None}})
     for name, data in (
         ("mission", {"forecast": [{"duration_s": 600, "shor": True}]}),
         ("mission", {"limits": {"max_nois_db": 70}}),
+        ("mission", {"mode": "fuel", "weights": {"fuel": 1}}),
+        ("mission", {"soc_target": {"soc": 0.9, "in_s": 5, "at": "2026-03-01T06:00:00Z"}}),
+        ("mission", {"silent_leg": {}}),
+        ("scenario", {"format": 1, "legs": [{}], "faults": [{"at_s": 1, "unit": "a", "bus": "b"}]}),
         ("bms", {"batteries": {"b": {"soc": 70}}}),
     ):
         with pytest.raises(jsonschema.ValidationError):
             validate(name, data)
     api = json.loads((tmp_path / "asyncapi.json").read_text())
+    assert api["channels"]["plan"]["messages"]["no_plan"]["payload"] == {"type": "string", "maxLength": 0}
     for channel in api["channels"].values():
         assert (
             next(iter(channel["messages"].values()))["payload"]["$ref"].split("/")[-1]
