@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start many processes, which should not each compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-offline test-live compiled lint bench docs screenshot lock try-image
+.PHONY: demo test test-offline test-live compiled lint bench docs screenshot lock try-image try-lowest
 
 demo: .venv/installed
 	$(BIN)/ems demo $(ARGS)
@@ -36,6 +36,14 @@ bench: .venv/installed
 # Needs buildah and Mosquitto.
 try-image: .venv/installed-dev
 	$(BIN)/python -m tests.try_image $(ARGS)
+
+# The lowest version of each dependency that pyproject.toml allows.
+try-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) tests/lowest_versions.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install --quiet --no-compile --requirement .venv-lowest/lowest.txt --editable .
+	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/pytest -q \
+		--ignore tests/interfaces/hil/test_demo.py $(ARGS)
 
 docs: .venv/installed
 	$(BIN)/python docs/generate.py

@@ -1,24 +1,43 @@
 """The commands, gathered under `ems`."""
 
+import os
+from collections.abc import Callable
+from functools import wraps
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from interfaces.cli import check, console, demo, fit, mission, plan, replay, run, ship, simulate, solve, study
+from interfaces.errors import UsageError
+
+IS_POSIX = os.name == "posix"
+
+
+def _live(command: Callable[..., None]) -> Callable[..., None]:
+    """A command that talks to a broker. It needs POSIX's signals, locks and event loop."""
+
+    @wraps(command)
+    def checked(**flags: Any) -> None:
+        if not IS_POSIX:
+            raise UsageError(f"'ems {command.__name__}' does not run on Windows; use WSL or the container")
+        command(**flags)
+
+    return checked
+
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
-    demo.demo,
+    _live(demo.demo),
     check.check,
     fit.fit,
     solve.solve,
     simulate.simulate,
     plan.plan,
-    run.run,
-    console.console,
-    ship.ship,
-    mission.mission,
+    _live(run.run),
+    _live(console.console),
+    _live(ship.ship),
+    _live(mission.mission),
     replay.replay,
     check.schemas,
 ):

@@ -94,10 +94,11 @@ def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logs.configure()
     try:
-        plant = Plant.model_validate_json(sys.stdin.readline())
-        for line in sys.stdin:
+        plant = Plant.model_validate_json(sys.stdin.buffer.readline())
+        for line in sys.stdin.buffer:
             plan = make_plan(plant, PlanRequest.model_validate_json(line), TIME_LIMIT_S)
-            print(plan.model_dump_json(), flush=True)
+            sys.stdout.buffer.write(plan.model_dump_json().encode() + b"\n")
+            sys.stdout.buffer.flush()
     except BrokenPipeError:
         os._exit(0)
     except Exception:

@@ -1,7 +1,6 @@
 """The state directory. A thread of its own writes there, so that no disk can delay or stop a cycle."""
 
 import contextlib
-import fcntl
 import os
 import queue
 import threading
@@ -46,6 +45,8 @@ class Store:
 
     def open(self) -> State | None:
         """Lock the directory, and return the state that was saved in it."""
+        import fcntl  # Windows has none, and its offline commands import this module
+
         with contextlib.suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
         try:
