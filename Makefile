@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST_PIP := .venv-lowest/bin/pip install --quiet --no-compile
 # The tests start many processes, which should not each compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -37,13 +38,14 @@ bench: .venv/installed
 try-image: .venv/installed-dev
 	$(BIN)/python -m tests.try_image $(ARGS)
 
-# The lowest version of each dependency that pyproject.toml allows.
+# The demo's broker asks for a newer typer than we do, so the lowest versions are put back after it.
 try-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(PYTHON) tests/lowest_versions.py > .venv-lowest/lowest.txt
-	.venv-lowest/bin/pip install --quiet --no-compile --requirement .venv-lowest/lowest.txt --editable .
-	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/pytest -q \
-		--ignore tests/interfaces/hil/test_demo.py $(ARGS)
+	$(LOWEST_PIP) --requirement .venv-lowest/lowest.txt --editable .
+	$(LOWEST_PIP) --editable ".[demo]"
+	$(LOWEST_PIP) --requirement .venv-lowest/lowest.txt --no-warn-conflicts
+	OPENBLAS_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/numba .venv-lowest/bin/pytest -q $(ARGS)
 
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
