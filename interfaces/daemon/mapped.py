@@ -123,7 +123,9 @@ class Mapped:
             if retained and not signal.heartbeat:
                 self._drop(signal, "retained", "it was retained; map it with on_change and a heartbeat")
             elif signal.source.path in implausible:
-                self._drop(signal, "implausible", f"{payload[:80]!r} is far above its unit's rating")
+                self._drop(
+                    signal, "implausible", f"{payload[:80]!r} is far above its unit's rating; is it in W?"
+                )
                 if signal.heartbeat:
                     signal.value = None
             else:

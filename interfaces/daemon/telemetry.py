@@ -145,7 +145,8 @@ class Telemetry(Latest[T], Generic[T]):
         for group in GROUPS:
             for name, reading in getattr(message, group, {}).items():
                 if abs(reading.power_kw or 0) > self._unit_kw[name]:
-                    faults.append(("implausible", f"{name}: {reading.power_kw:g} kW is far above its rating"))
+                    cause = f"{name}: {reading.power_kw:g} kW is far above its rating; is it in W?"
+                    faults.append(("implausible", cause))
                     readings = getattr(message, group) | {name: reading.model_copy(update={"power_kw": None})}
                     message = cast(T, message.model_copy(update={group: readings}))
         return message

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -39,6 +40,7 @@ MAX_CHARACTERS = 2_000_000
 MAX_DEPTH = 60
 MAX_VALUES = 2_000_000
 """With aliases expanded. A fine fuel table has some thousands."""
+_FENCE = re.compile(r"^ *```\w* *$", re.MULTILINE)
 
 M = TypeVar("M", bound=BaseModel)
 S = TypeVar("S", bound=Study)
@@ -172,6 +174,8 @@ def _read(path: Path, model: type[M], check: Callable[[M], None], retag: Retag |
 
 
 def _parse(path: Path, text: str, model: type[BaseModel], retag: Retag | None) -> tuple[yaml.Node, Any]:
+    if text.lstrip().startswith("```"):  # pasted from a page of Markdown
+        text = _FENCE.sub("", text)
     try:
         if text.lstrip().startswith("{"):  # JSON may be indented with tabs
             text = text.replace("\t", " ")

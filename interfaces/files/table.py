@@ -101,6 +101,18 @@ def _first_lone_value(head: list[Row]) -> int | None:
     return None
 
 
+def _why_no_data(head: list[Row]) -> str:
+    if not head:
+        return "is empty"
+    line, row = head[-1]
+    last = f"line {line} has {', '.join(map(repr, row))[:100]}"
+    if len(head) == 1 and len(row) > 1:
+        return f"has a header but no rows; {last}"
+    if len(row) == 1 and is_value(row[0]):
+        return f"has only one column, and needs two at least; {last}"
+    return f"has no row with two plain numbers or times; {last}"
+
+
 def find_name(path: Path, names: Sequence[str], name: str) -> int:
     """A name may be given without its unit in brackets."""
     found = [n for n, known in enumerate(names) if folded(known) == folded(name)] or [
@@ -188,8 +200,7 @@ class Table:
         if first is None:
             first = _first_lone_value(head)
         if first is None:
-            last = f"; line {head[-1][0]} has {', '.join(map(repr, head[-1][1]))[:100]}" if head else ""
-            raise UsageError(f"{self.path}: has no row with two plain numbers or times{last}")
+            raise UsageError(f"{self.path}: {_why_no_data(head)}")
         model = head[first][1]
         while first and any(
             is_value(a) and is_value(b) and is_date(a) == is_date(b)
@@ -205,7 +216,7 @@ class Table:
             if note not in self._notes:
                 self._notes.append(note)
             return False
-        return any(row) and not row[0].startswith("#") and row not in self._above
+        return any(row) and not row[0].startswith(("#", "```")) and row not in self._above
 
     def _tidy(self, chunk: list[Row]) -> list[Row]:
         """Drop what is no record, and pad short rows. Full rows that begin with a digit need neither."""

@@ -48,3 +48,18 @@ def test_a_workbooks_clock_may_run_past_midnight(tmp_path, epoch, days):
     book.save(tmp_path / "log.xlsx")
     log = read_log(tmp_path / "log.xlsx")
     assert (log.start_s.tolist(), log.load_kw.tolist()) == ([0, 1800, 3600, 5400], [100, 101, 102, 103])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("", "is empty"), ("time,load\n", "has a header but no rows"), ("time\n0\n60\n", "has only one column")],
+)
+def test_a_log_without_data_is_told_what_it_lacks(tmp_path, text, cause):
+    (tmp_path / "log.csv").write_text(text)
+    with pytest.raises(UsageError, match=cause):
+        read_log(tmp_path / "log.csv")
+
+
+def test_a_log_may_be_pasted_with_its_markdown_fence(tmp_path):
+    (tmp_path / "log.csv").write_text("```csv\ntime,load\n0,5\n60,7\n```\n")
+    assert read_log(tmp_path / "log.csv").load_kw.tolist() == [5, 7]

@@ -79,7 +79,7 @@ def test_a_gap_is_skipped_and_reported(tmp_path):
 @pytest.mark.parametrize(
     ("content", "columns", "message"),
     [
-        ("", (), "has no row with two"),
+        ("", (), "is empty"),
         (
             table("time,a_kw,b_kw", loads=["1,2"] * 3),
             (),

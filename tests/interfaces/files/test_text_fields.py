@@ -88,3 +88,7 @@ def test_no_escape_code_reaches_the_terminal(ems, saved):
         _, out, err = ems(*command)
         assert "Ægir" in out + err
         assert not set(out + err) & set("\x1b\a\x9b")
+
+
+def test_a_file_may_be_pasted_with_its_markdown_fence(saved):
+    assert read_plant(str(saved(f"```yaml\n{PLANT.format('a', 'g')}```\n"))).name == "a"
