@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.global_search import OpenKernel, scipy_nelder_mead
-from benchmarks.random_plants import random_plant, random_snapshot
+from benchmarks.random_plants import random_genset, random_plant, random_snapshot
 from benchmarks.report import Figure
-from ems import Plant, Snapshot, Solver
+from ems import Controller, Plant, Snapshot, Solver
 from interfaces.files.documents import read_plant, read_scenario
-from simulators.closed_loop import totals
+from simulators.closed_loop import launch, totals
 from simulators.scenario import Leg, Scenario
 from simulators.voyage import ScenarioVoyage
 
@@ -76,6 +76,40 @@ def _decisions(frigate: Plant) -> Iterator[Figure]:
         "10 times",
         ratio <= 10,
     )
+
+
+def _cycles(what: str, plant: Plant, voyage: ScenarioVoyage, target_ms: float) -> Figure:
+    """The controller alone, in the closed loop. The first cycle builds its tables, and is given apart."""
+    ship = launch(plant, voyage)
+    controller = Controller(plant)
+    times_ms = []
+    for conditions in voyage:
+        ship.meet(conditions)
+        snapshot = ship.telemetry()
+        began = time.process_time()
+        ship.receive(controller.step(snapshot, conditions.now_s), conditions.now_s)
+        times_ms.append(1000 * (time.process_time() - began))
+        ship.advance()
+    ms = np.array(times_ms[1:])
+    found = f"{_worded(ms)}, most {ms.max():.0f} ms, first {times_ms[0]:.0f} ms"
+    return Figure(f"A cycle: {what}", found, "", f"p99 {target_ms:g} ms", np.percentile(ms, 99) < target_ms)
+
+
+def _unlike_sets() -> tuple[Plant, ScenarioVoyage]:
+    """With a battery, under a load that moves every two minutes."""
+    rng = np.random.default_rng(0)
+    sets = [random_genset(rng, 1500) | {"id": f"g{n}"} for n in range(16)]
+    battery = {
+        "id": "b",
+        "capacity_kwh": 2000,
+        "max_charge_kw": 2000,
+        "max_discharge_kw": 3000,
+        "efficiency": 0.95,
+    }
+    plant = Plant.model_validate({"format": 1, "gensets": sets, "batteries": [battery]})
+    total_kw = sum(one.rated_kw for one in plant.gensets)
+    legs = [Leg(duration_s=120, aux_load_kw=part * total_kw, ramp_s=30) for part in rng.uniform(0.1, 0.7, 15)]
+    return plant, ScenarioVoyage(Scenario(format=1, legs=legs, load_noise=0.02, sensor_noise=0.005))
 
 
 def _day(frigate: Plant) -> Figure:
@@ -144,4 +178,6 @@ def figures() -> Iterator[Figure]:
     frigate = read_plant("frigate")
     yield from _scaling()
     yield from _decisions(frigate)
+    yield _cycles("the frigate's patrol", frigate, ScenarioVoyage(read_scenario("patrol", frigate)), 20)
+    yield _cycles("16 unlike sets", *_unlike_sets(), 100)
     yield _day(frigate)

@@ -109,7 +109,7 @@ class ScenarioVoyage:
             noise = persistence * noise + next(shocks)
             swell = sum([math.sin(2 * math.pi * now_s / period_s + phase) for period_s, phase in waves])
             pulse_kw = leg.pulse.mean_kw(now_s - scenario.starts_s[index], self.step_s) if leg.pulse else 0.0
-            noisy_kw = max(self._mean_load_kw(index, now_s) * (1 + scenario.load_noise * noise), 0.0)
+            noisy_kw = self._mean_load_kw(index, now_s) * max(1 + scenario.load_noise * noise, 0.0)
             yield Conditions(
                 now_s=now_s,
                 duration_s=self.step_s,

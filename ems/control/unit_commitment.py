@@ -158,7 +158,9 @@ def _option(costs: Costs, values: Floats, chosen: int, wander_kw: float) -> int:
     """The best, unless that would only have the batteries chase the noise in the level."""
     best = int(values[chosen].argmin())
     move_kw = abs(costs.battery_kw[chosen, best] - costs.battery_kw[chosen, AS_NOW])
-    return AS_NOW if best != IDLE and move_kw < wander_kw and values[chosen, AS_NOW] < math.inf else best
+    spares_them = 0 <= costs.battery_kw[chosen, best] <= costs.battery_kw[chosen, AS_NOW + 1 :].min()
+    is_noise = move_kw < wander_kw and not (best == IDLE or spares_them)
+    return AS_NOW if is_noise and values[chosen, AS_NOW] < math.inf else best
 
 
 def _allowed(least_penalty: Floats) -> Floats:

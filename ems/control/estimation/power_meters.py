@@ -154,7 +154,7 @@ def _with_a_jump(
     sample = now.samples[-1]
     load_kw = now.load_kw
     is_quick = setup.period_s <= tuning.QUICK_PERIOD_S
-    if is_quick and not balance.may_fall_short:
+    if is_quick and not (balance.may_fall_short or cycle.snapshot.pms.shed_kw):
         load_kw = _without_echo(now.samples[-setup.skew_cycles - 1 :], load_kw, before.load_kw)
     has_jumped = abs(now.load_kw - before.load_kw) > abs(sum(sample.added_kw)) / 2
     if before.closes and has_jumped and not sample.closes:

@@ -15,16 +15,17 @@ def contradicted(setup: Setup, cycle: Cycle) -> list[Finding]:
 
 
 def _breakers(setup: Setup, cycle: Cycle) -> Iterator[Finding]:
+    """Only a state that stands alone is overruled. In a true fault, a late meter may still show power."""
     buses = cycle.snapshot.pms.buses
     has_fault = bool(buses) and not all(bus.available for bus in buses.values())
     for i, reading in enumerate(cycle.readings):
-        if not reading.power_kw or abs(reading.power_kw) < setup.working_kw[i]:
+        if not (reading.available and reading.power_kw) or abs(reading.power_kw) < setup.working_kw[i]:
             continue
         if reading.running is False:
             yield Finding(path_of(setup.plant, i, "running"), True, _WHY)
         elif reading.is_connected() is False:
             yield Finding(path_of(setup.plant, i, "connected"), True, _WHY)
-        if has_fault and setup.plant.capabilities[i].on_bus:
+        elif has_fault and setup.plant.capabilities[i].on_bus:
             bus = setup.grid.buses[setup.model.specs["bus"][i]]
             if bus in buses and not buses[bus].available:
                 yield Finding(("pms", "buses", bus, "available"), True, _WHY)

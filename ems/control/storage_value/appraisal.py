@@ -71,7 +71,9 @@ class Appraiser:
             after = known.value_after_first(setup, cycle, programme, stages, values)
         elif chain.point.is_ashore:
             after = learnt.if_unplugged(programme, chain, after)
-        if programme.values_energy and programme.floors.keys() <= situation.planned_socs.keys():
+        misses_the_quay = programme.is_plug_in and not cycle.snapshot.mission.forecast
+        has_plan = programme.values_energy and programme.floors.keys() <= situation.planned_socs.keys()
+        if has_plan and not misses_the_quay:
             after = known.along_plan(programme, after, situation.planned_socs)
         worth = Worth(
             programme, after, self._first_step_s(stages, chain.point), programme.level_of(problem.units)

@@ -41,9 +41,10 @@ def limit_ramps(problem: Packed, desired: Records, point: Records) -> None:
 
 @inner
 def _has_turn(problem: Packed, desired: Records, i: int, turn: int) -> bool:
-    """Shore power has no part in the droop: it would only be used less."""
+    """Shore power, and a unit that is flat out, have no part in the droop: they would only be used less."""
     if turn == DROOP:
-        return _first_turn(problem, desired, i) <= SOURCES and not problem.specs[i].is_bought
+        is_spent = problem.specs[i].is_bought or desired[i].kw >= problem.units[i].high_kw - TOLERANCE_KW
+        return _first_turn(problem, desired, i) <= SOURCES and not is_spent
     return _first_turn(problem, desired, i) <= turn
 
 
