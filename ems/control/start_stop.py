@@ -125,10 +125,10 @@ def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> 
 
 def _failures(before: UnitState, seen: UnitState, cycle: Cycle, had_to_run: bool) -> int:
     """It has failed if it is off though it was ordered to run. A long run clears it."""
-    if before.phase is Phase.ON_LINE and before.has_dwelt(tuning.PROVEN_S):
-        return 0
+    is_proven = before.phase is Phase.ON_LINE and before.has_dwelt(tuning.PROVEN_S)
     has_failed = before.phase in (Phase.STARTING, Phase.ON_LINE) and seen.phase is Phase.OFF
-    return seen.failures + (has_failed and had_to_run and cycle.was_in_command)
+    earlier = 0 if is_proven else seen.failures
+    return earlier + (has_failed and had_to_run and cycle.was_in_command)
 
 
 def _as_seen(

@@ -115,7 +115,7 @@ def _dwell_times(
     locked_off = {
         i
         for i, unit in units.items()
-        if unit.is_resting(timings[i]) or unit.order == "stop" or unit.has_failed
+        if unit.is_resting(timings[i]) or unit.order == "stop" or unit.has_failed or unit.is_locked_out
     }
     for i in setup.clutched - wanted - unknown:
         able = setup.plant.capabilities[i]
@@ -249,7 +249,7 @@ def _by_search(
     }
     problem = problem._replace(commitment=problem.commitment._replace(start_costs=costs))
     best = setup.kernel.solve(problem, Search(_start(setup, proposed)))
-    stopping = frozenset(i for i, unit in units.items() if unit.order == "stop")
+    stopping = frozenset(i for i, unit in units.items() if unit.order == "stop" or unit.is_locked_out)
     failed = frozenset(i for i, unit in units.items() if unit.has_failed)
     for locked_off in (stopping | failed, stopping):
         if sum(best.service.shed_kw) > SAME_KW and problem.commitment.locked_off - locked_off:

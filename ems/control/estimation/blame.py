@@ -63,7 +63,7 @@ def blame(balance: Balance, evidence: Evidence) -> Verdict | None:
 def _shared_mistake(evidence: Evidence, gain: float, why: str) -> Verdict | None:
     """Several units read this multiple of their setpoints, and that is why the balance does not close."""
     added_kw, asked_kw, *_ = evidence
-    units = range(len(added_kw) - 1)
+    units = [k for k in range(len(added_kw) - 1) if evidence.is_metered[k]]
     alike = [k for k in units if abs(added_kw[k] - gain * asked_kw[k]) < ALIKE * abs(asked_kw[k])]
     error_kw = sum(added_kw[k] - asked_kw[k] for k in alike)
     is_explained = abs(error_kw - sum(added_kw)) < ALIKE * abs(error_kw)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
-from ems.control.estimation.balances import Balance
+from ems.control.estimation.balances import Balance, Term
 from ems.control.estimation.blame import ALIKE, Evidence, Verdict, blame, could_be
 from ems.control.estimation.findings import Finding
 
@@ -54,6 +54,8 @@ def watch(
         return Watch(), []
     if cycle.passed_s > setup.valid_for_s or not before.samples:
         before = Watch(load_kw=load_kw, verdict=before.verdict, failed_s=before.failed_s)
+    if before.verdict and any(_is_unread(balance.terms[k], cycle) for k in before.verdict.terms):
+        before = before._replace(verdict=None, failed_s=0.0)
     asked_kw = _asked_kw(balance, read_kw, last_kw if cycle.was_in_command else (), before.load_kw)
     added_kw = tuple([asked if kw is None else kw for kw, asked in zip(read_kw, asked_kw, strict=True)])
     slack_kw = balance.tolerance_kw(added_kw)
@@ -69,7 +71,7 @@ def watch(
         return Watch(samples, closed, load_kw), []
     now = Watch(samples, closed, load_kw, before.verdict, before.failed_s, before.sound_s + cycle.passed_s)
     if not (sample.closes or _closes_with_skew(samples[-setup.skew_cycles - 1 :], slack_kw)):
-        now = _failed(balance, now, [kw is not None for kw in read_kw], cycle.elapsed_s)
+        now = _failed(balance, now, [not _is_unread(term, cycle) for term in balance.terms], cycle.elapsed_s)
     elif now.verdict is None and _was_a_spike(samples):
         now = now._replace(verdict=Verdict((len(added_kw) - 1,), "it spikes"), failed_s=tuning.BLAME_S)
     elif now.sound_s >= (tuning.CLEARED_S if now.failed_s >= tuning.BLAME_S else 0.0):
@@ -77,6 +79,10 @@ def watch(
     if now.verdict:
         return _without_the_culprit(balance, now, now.verdict)
     return _with_a_jump(setup, balance, now, before, cycle)
+
+
+def _is_unread(term: Term, cycle: Cycle) -> bool:
+    return term.unit >= 0 and cycle.readings[term.unit].power_kw is None
 
 
 def _asked_kw(

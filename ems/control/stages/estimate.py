@@ -11,6 +11,7 @@ from ems.control.plan_tracking import Planning, Progress, Reference
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
 from ems.dispatch.problem import Problem, UnitSet
+from ems.schema import in_utc
 from ems.signals import DEFAULT_MISSION, Mission, Snapshot
 
 _RESTART_NO_DEADLINE = {"mode", "weights", "forecast"}
@@ -45,6 +46,7 @@ def estimate(setup: Setup, state: State, estimator: Estimator, as_read: Cycle) -
 
 
 def begin(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: datetime | None) -> Cycle:
+    time = time and in_utc(time)
     is_first = state.run.seq == 0
     if is_first:
         away_s = (time - state.time).total_seconds() if time and state.time else 0.0

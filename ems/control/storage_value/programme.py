@@ -65,7 +65,7 @@ class Basis(NamedTuple):
 
 
 def _in_tenths(kw: float, rated_kw: float) -> float:
-    return round(10 * kw / rated_kw) * rated_kw / 10
+    return round(10 * kw / rated_kw) * rated_kw / 10 if rated_kw else 0.0
 
 
 class Programme:

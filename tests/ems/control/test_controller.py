@@ -191,11 +191,14 @@ def test_fixed_factors_are_kept_to(factor, direction):
 
 
 @pytest.mark.parametrize(("hours", "charging"), [(0.25, True), (12, False)])
-def test_a_deadline_may_be_a_time(hours, charging):
+@pytest.mark.parametrize("zone", [UTC, None])
+def test_a_deadline_may_be_a_time(hours, charging, zone):
     now = datetime(2026, 5, 1, tzinfo=UTC)
     ship = plant(genset(must_run=True), batteries=[battery(efficiency=0.7)])
     snapshot = state(700, 0.55, {"silent_leg": {"at": now + timedelta(hours=hours)}})
-    assert (Controller(ship).step(snapshot, 0.0, now).batteries["bat"].power_kw < 0) == charging
+    assert (
+        Controller(ship).step(snapshot, 0.0, now.replace(tzinfo=zone)).batteries["bat"].power_kw < 0
+    ) == charging
 
 
 @settings(max_examples=60)

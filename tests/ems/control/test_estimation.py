@@ -1,5 +1,7 @@
 """Meters that lie, and machines that fail untidily, on the simulated ship."""
 
+import json
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -162,3 +164,33 @@ def test_a_battery_that_derates_unannounced_is_named_and_not_the_set_that_makes_
     blamed = {name for ship in sail(ship_plant, sailed) for name in ship.setpoints.faults}
     assert blamed == {"bat"}
     assert totals(ship_plant, sailed).starts <= 1
+
+
+def test_a_trip_after_a_long_run_is_the_first_of_three():
+    controller = Controller(plant(genset(count=2)), 60)
+    for minute, is_on in enumerate([True] * 40 + [False, True, False, True, False, False]):
+        setpoints = controller.step(state(1400, g1=ON, g2={"running": is_on}), 60 * minute)
+    assert list(setpoints.locked_out) == ["g2"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_whatever_the_meters_say_and_whichever_fall_silent_there_are_setpoints(seed):
+    rng = np.random.default_rng(seed)
+    ship_plant = plant(genset(count=2), batteries=[battery(), battery("sink", max_discharge_kw=0)])
+    controller = Controller(ship_plant)
+
+    def reading(**more):
+        flags = {"remote": rng.random() < 0.9, "running": rng.random() < 0.8}
+        return {"power_kw": rng.choice([None, 0, 300, -300, 900]), **flags, **more}
+
+    for now_s in range(300):
+        if now_s % 6 == 0:
+            sets = {name: reading() for name in ("g1", "g2") if rng.random() < 0.8}
+            stores = {
+                name: reading(soc=rng.choice([0, 0.5, 1])) for name in ("bat", "sink") if rng.random() < 0.8
+            }
+            pms = {"aux_load_kw": rng.choice([0, 600, -100, 5000]), "gensets": sets}
+            snapshot = Snapshot.model_validate({"pms": pms, "bms": {"batteries": stores} if stores else None})
+        setpoints = controller.step(snapshot, now_s)
+        assert np.isfinite([*setpoints.powers_kw(ship_plant), *setpoints.used_instead.values()]).all()
+    controller.restore(json.loads(json.dumps(controller.capture(), allow_nan=False)))
