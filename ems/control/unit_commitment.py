@@ -6,6 +6,7 @@ one whose next step, with its starts and with the value that it leads to, costs 
 
 import math
 from collections.abc import Mapping
+from itertools import compress, count
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,12 @@ from ems.control import tuning
 from ems.control.cycle import Setup
 from ems.control.load_forecast.point import Point
 from ems.control.start_stop import UnitStates
+from ems.control.storage_value import pricing
 from ems.control.storage_value.appraisal import Worth
+from ems.control.storage_value.pricing import Wear
 from ems.dispatch.problem import NO_UNITS, Commitment, Problem, StartCost, UnitSet
 from ems.dispatch.solution import AS_NOW, IDLE, Commitments, Costs, Dispatch, Search, Solution
-from ems.jit import Flags, Floats
+from ems.jit import Flags, Floats, direct
 from ems.signals.limits import LIMITS
 
 URGENT = 5.0
@@ -27,6 +30,7 @@ GRAVE = 1e6
 SAME_KW = 1e-3
 
 _REASONS = {limit.name: limit.reason for limit in LIMITS}
+_add_wear = direct(pricing.add_wear)
 
 
 class Review(NamedTuple):
@@ -77,7 +81,8 @@ def decide(
     )
     values = _option_values(review, costs, before)
     chosen, penalty, is_needed = _choose(setup, review, costs, values, running, before.wanted, occasion)
-    wanted = frozenset(np.flatnonzero(running[chosen]).tolist())
+    proposed = frozenset(compress(count(), running[chosen].tolist()))
+    wanted = proposed
     is_held_back = occasion.is_short and problem.commitment.locked_off
     if (
         penalty > GRAVE
@@ -85,16 +90,16 @@ def decide(
         or not problem.goals.cross_feed
         or min(problem.goals.ceilings) < math.inf
     ):
-        problem, exact = _by_search(setup, problem, units, wanted, before.wanted)
-        is_needed |= exact != wanted
-        wanted = exact
-    battery_kw = 0.0
-    g_per_kws = _slope(worth, chosen, 0.0)
-    if wanted == frozenset(np.flatnonzero(running[chosen]).tolist()):
+        problem, wanted = _by_search(setup, problem, units, proposed, before.wanted)
+        is_needed |= wanted != proposed
+    if wanted == proposed:
         option = _option(costs, values, chosen, review.wander_kw * (wanted == before.wanted))
         battery_kw = float(costs.battery_kw[chosen, option])
         g_per_kws = _slope(worth, chosen, float(costs.cell_kw[chosen, option]))
-        g_per_kws = _supporting(g_per_kws, costs, chosen, option, np.isfinite(values[chosen]))
+        g_per_kws = _supporting(g_per_kws, costs, chosen, option, values[chosen].tolist())
+    else:
+        battery_kw = 0.0
+        g_per_kws = _slope(worth, chosen, 0.0)
     cuts_a_rest = any(units[i].is_resting(setup.plant.starters[i]) for i in wanted)
     direction = before.direction * math.exp(-review.since_s / tuning.REVERSAL_MEMORY_S)
     if abs(battery_kw) > SAME_KW:
@@ -146,11 +151,15 @@ def _option_values(review: Review, costs: Costs, before: Decision) -> Floats:
     values = programme.value_options(
         programme.table(costs, review.problem.total_kw), worth.after, worth.level, worth.step_s
     )
-    wear_kws = tuning.MOVE_PRICE * worth.step_s * np.abs(costs.battery_kw - before.battery_kw)
-    wear_kws += tuning.REVERSAL_S * np.maximum(-before.direction * costs.battery_kw, 0.0)
-    if not review.point.is_ashore:  # time at the quay is too short to hesitate
-        values += wear_kws * (programme.fuel_weight * programme.best_g_per_kws)
-    values[costs.penalty > _allowed(costs.penalty.min(axis=1, keepdims=True))] = math.inf
+    g_per_kws = programme.fuel_weight * programme.best_g_per_kws
+    wear = Wear(
+        last_kw=before.battery_kw,
+        direction=before.direction,
+        move_s=tuning.MOVE_PRICE * worth.step_s,
+        reversal_s=tuning.REVERSAL_S,
+        g_per_kws=0.0 if review.point.is_ashore else g_per_kws,  # time at the quay is too short to hesitate
+    )
+    _add_wear(costs, wear, _allowed(costs.penalty.min(axis=1)), values)
     return values
 
 
@@ -188,13 +197,10 @@ def _choose(
         penalty[(running < is_wanted).any(axis=1)] = math.inf
     is_open = penalty <= _allowed(penalty.min())
     is_needed = not (is_open & is_present).any()
-    switching_g = commitments.switching_from_g(wanted)
-    if occasion.unknown:
-        switching_g = commitments.switching_from_g(wanted, or_else=occasion.unknown)
-    elif not is_needed:
-        has_room = running_penalty + costs.readiness_to_spare <= _allowed(
-            (running_penalty + costs.readiness_to_spare)[is_present]
-        )
+    switching_g = commitments.switching_from_g(wanted, or_else=occasion.unknown)
+    if not (is_needed or occasion.unknown):
+        penalty_to_spare = running_penalty + costs.readiness_to_spare
+        has_room = penalty_to_spare <= _allowed(penalty_to_spare[is_present])
         is_open &= has_room if occasion.is_settled or occasion.is_new_mission else is_present
         keeps_engines = review.worth.programme.keeps_engines(review.point)
         if keeps_engines[is_present].any() and not occasion.is_new_mission:
@@ -216,21 +222,33 @@ def _slope(worth: Worth, chosen: int, cell_kw: float) -> float:
     reached = worth.level - cell_kw * worth.step_s / programme.level_kws
     low = max(min(worth.level, reached) - 0.5, 0.0)
     high = min(max(worth.level, reached) + 0.5, programme.levels - 1.0)
-    at_low, at_high = np.interp((low, high), range(programme.levels), worth.after[chosen])
-    return float((at_low - at_high) / ((high - low) * programme.level_kws))
+    after = worth.after[chosen].tolist()
+    return (_value_at(after, low) - _value_at(after, high)) / ((high - low) * programme.level_kws)
 
 
-def _supporting(g_per_kws: float, costs: Costs, chosen: int, option: int, is_open: Flags) -> float:
+def _value_at(by_level: list[float], level: float) -> float:
+    below = int(level)
+    if below == level:
+        return by_level[below]
+    return by_level[below] + (by_level[below + 1] - by_level[below]) * (level - below)
+
+
+def _supporting(g_per_kws: float, costs: Costs, chosen: int, option: int, values: list[float]) -> float:
     """The nearest worth at which the planned power is the best, or Nelder-Mead would leave it.
 
     They differ where the value has a kink, as it has where the batteries cease to count as reserve.
     """
-    more_kw = costs.cell_kw[chosen, is_open] - costs.cell_kw[chosen, option]
-    saved_g_per_s = costs.g_per_s[chosen, option] - costs.g_per_s[chosen, is_open]
-    gives_more = more_kw > SAME_KW
-    gives_less = more_kw < -SAME_KW
-    least = (saved_g_per_s[gives_more] / more_kw[gives_more]).max(initial=-math.inf)
-    most = (saved_g_per_s[gives_less] / more_kw[gives_less]).min(initial=math.inf)
+    cell_kw = costs.cell_kw[chosen].tolist()
+    g_per_s = costs.g_per_s[chosen].tolist()
+    least = -math.inf
+    most = math.inf
+    for other in compress(count(), map(math.isfinite, values)):
+        more_kw = cell_kw[other] - cell_kw[option]
+        saved_g_per_s = g_per_s[option] - g_per_s[other]
+        if more_kw > SAME_KW:
+            least = max(least, saved_g_per_s / more_kw)
+        elif more_kw < -SAME_KW:
+            most = min(most, saved_g_per_s / more_kw)
     return float(min(max(g_per_kws, min(least, most)), max(least, most)))
 
 

@@ -5,7 +5,7 @@ level holds, or else that the load goes where it has mostly been. So one transit
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -61,11 +61,15 @@ class Chain:
         place = {key: n for n, key in enumerate(self.bands)}
         visits = np.array([band.visits for band in self.bands.values()])
         seen = float(visits.sum())
-        counts = np.tile(visits / max(seen, 1e-9), (len(place), 1))
+        prior = (visits / max(seen, 1e-9)).tolist()
+        rows = []
         for n, band in enumerate(self.bands.values()):
-            counts[n, n] += tuning.HOLDING_PRIOR
+            row = prior.copy()
+            row[n] += tuning.HOLDING_PRIOR
             for key, count in band.onward.items():
-                counts[n, place[key]] += count
+                row[place[key]] += count
+            rows.append(row)
+        counts = np.array(rows)
         ending = 1 / min(seen + tuning.HOLDING_PRIOR, tuning.LONGEST_HORIZON)
         return counts * ((1 - ending) / counts.sum(axis=1, keepdims=True)), ending
 
@@ -119,5 +123,5 @@ def _counted(before: dict[int, Band], previous: int | None, present: int, point:
         bands[previous].onward[present] = bands[previous].onward.get(present, 0.0) + 1
     band = bands[present]
     part = 1 / min(band.visits + 1, tuning.POINT_MEMORY)
-    bands[present] = replace(band, point=band.point.towards(point, part), visits=band.visits + 1)
+    bands[present] = Band(band.point.towards(point, part), band.visits + 1, band.onward)
     return bands

@@ -6,6 +6,7 @@ groups are merged into a merit order, of which only the first so many units may 
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -16,6 +17,8 @@ from ems.dispatch.problem import UnitCondition, UnitSet
 from ems.dispatch.solution import MOST_COMMITMENTS
 from ems.jit import Flags, Floats
 from ems.plant.objectives import FUEL
+
+ORDERS_KEPT = 128
 
 Ladder = list[int]
 """The group of each unit that may be started, in order."""
@@ -40,6 +43,8 @@ class Commitments:
         self._group_start_g = np.array([start_g[group[0]] for group in self.groups])
         self.switching_g: Floats = np.array([self._switching_g(counts) for counts in self.counts])
         """From one commitment to another."""
+        self._place_of = {tuple(counts): c for c, counts in enumerate(self.counts.tolist())}
+        self._running_in = lru_cache(ORDERS_KEPT)(self._running_in_order)
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -49,17 +54,23 @@ class Commitments:
 
     def switching_from_g(self, running: UnitSet, or_else: UnitSet = frozenset()) -> Floats:
         """The units in `or_else` may be running as well, for all that is known."""
-        counts = np.array(self.counts_of(running), int)
+        counts = self.counts_of(running)
         if or_else:
-            counts = np.clip(self.counts, counts, self.counts_of(running | or_else))
-        return self._switching_g(counts)
+            return self._switching_g(np.clip(self.counts, counts, self.counts_of(running | or_else)))
+        if (place := self._place_of.get(tuple(counts))) is not None:
+            return np.array(self.switching_g[place])
+        return self._switching_g(np.array(counts, int))
 
     def running(self, preference: Mapping[int, tuple[float, ...]] | None = None) -> Flags:
         """By commitment and unit. Within a group, those with the lowest preference run first."""
+        key = preference.__getitem__ if preference else None
+        return self._running_in(tuple([tuple(sorted(group, key=key)) for group in self.groups]))
+
+    def _running_in_order(self, groups: tuple[tuple[int, ...], ...]) -> Flags:
         running = np.zeros((len(self), self._unit_count), bool)
-        for g, group in enumerate(self.groups):
-            ordered = sorted(group, key=preference.__getitem__) if preference else group
-            running[:, ordered] = self.counts[:, g, None] > np.arange(len(group))
+        for g, group in enumerate(groups):
+            running[:, group] = self.counts[:, g, None] > np.arange(len(group))
+        running.flags.writeable = False
         return running
 
     def _switching_g(self, counts: Floats) -> Floats:

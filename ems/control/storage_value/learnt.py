@@ -30,10 +30,10 @@ def iterate(programme: Programme, chain: Chain, before: Values | None) -> Values
     points = [band.point for band in chain.bands.values()]
     moves, ending = chain.moves()
     prices = np.array([refill_g_per_kws(programme, point, chain.at_sea_s) for point in points])
-    ends = np.repeat(-prices[:, None, None] * programme.stored_kws, len(programme.commitments), axis=1)
+    ends = -prices[:, None] * programme.stored_kws
     work = tuning.WORK
     if before is None or before.programme != programme.name:
-        after = ends
+        after = np.repeat(ends[:, None], len(programme.commitments), axis=1)
         work *= tuning.FRESH_WORK
     elif before.bands == bands:
         after = before.after

@@ -14,9 +14,10 @@ import numpy as np
 from ems.control import tuning
 from ems.control.cycle import Setup
 from ems.control.load_forecast.point import Point
-from ems.control.storage_value import value_iteration
+from ems.control.storage_value import pricing, value_iteration
 from ems.control.storage_value.commitments import Commitments, start_costs_g
-from ems.control.storage_value.value_iteration import OPTIONS, Scratch
+from ems.control.storage_value.pricing import Store
+from ems.control.storage_value.value_iteration import OPTIONS, Flat, Scratch
 from ems.dispatch import solution
 from ems.dispatch.problem import Calm, Commitment, Goals, Problem, UnitCondition, UnitSet
 from ems.dispatch.solution import IDLE, POWERS, Costs
@@ -26,12 +27,12 @@ from ems.plant.objectives import EQUIVALENT_FUEL, LCC
 TABLES_KEPT = 256
 TIE_WEIGHT = 0.01
 """The least weight on fuel, so that fuel breaks the ties that other objectives leave."""
-HOPELESS = 1.0
-"""A commitment whose penalty is this many tenfolds above the least is never chosen."""
 
 _sweep = direct(value_iteration.sweep)
 _go_back = direct(value_iteration.go_back)
 _value_options = direct(value_iteration.value_options)
+_fill_table = direct(pricing.fill_table)
+_mark_room = direct(pricing.mark_room)
 
 
 class Basis(NamedTuple):
@@ -50,9 +51,7 @@ class Basis(NamedTuple):
             is_usable = (
                 i in own if able.purchase else unit.available and not (unit.last_resort or i in failed)
             )
-            lasting = UnitCondition(
-                is_usable, unit.local, unit.barred, bought_g_per_kws=setup.bought_g_per_kws[i]
-            )
+            lasting = _plain_condition(is_usable, unit.local, unit.barred, setup.bought_g_per_kws[i])
             if unit.is_fixed:
                 lasting = lasting._replace(
                     is_fixed=True, fixed_kw=_in_tenths(unit.fixed_kw, able.rated_kw), fixed_rpm=able.rated_rpm
@@ -62,6 +61,11 @@ class Basis(NamedTuple):
             units.append(lasting)
         goals = problem.goals
         return cls(tuple(units), tuple(goals.weights), tuple(goals.ceilings), goals.cross_feed, floor_soc)
+
+
+@lru_cache(maxsize=64)
+def _plain_condition(available: bool, local: bool, barred: bool, bought_g_per_kws: float) -> UnitCondition:
+    return UnitCondition(available, local, barred, bought_g_per_kws=bought_g_per_kws)
 
 
 def _in_tenths(kw: float, rated_kw: float) -> float:
@@ -105,6 +109,8 @@ class Programme:
         lcc_g_per_s = basis.weights[LCC] * typical[EQUIVALENT_FUEL] / typical[LCC]
         self.commitments = Commitments(setup, basis.units, start_costs_g(setup, lcc_g_per_s))
         self._problem = self._lasting_problem(basis)
+        self._problem_at_sea = self._problem.without(frozenset(setup.shore))
+        self._store = self._as_one_store()
         self._running = self.commitments.running()
         self.table_at = lru_cache(TABLES_KEPT)(self._table_at)
         self.fastest_rise = lru_cache(TABLES_KEPT)(self._fastest_rise)
@@ -137,26 +143,8 @@ class Programme:
     def table(self, costs: Costs, total_kw: float) -> Records:
         """A broken limit costs the load's fuel once more for each tenfold of its penalty."""
         breach_g_per_s = self._setup.dearest_g_per_kws * max(total_kw, 0.1 * self._setup.capacity_kw)
-        readiness = np.minimum(costs.readiness, 1e12)
-        tenfolds = np.log10(1 + costs.penalty + readiness[:, None])
-        least = tenfolds.min(axis=1)
-        table = np.zeros(len(readiness), OPTIONS)
-        table["is_open"] = least < least.min() + HOPELESS
-        g_per_s = costs.g_per_s + breach_g_per_s * tenfolds
-        if self.values_energy:
-            table["levels_per_s"] = costs.cell_kw / -self.level_kws
-            table["unready_g_per_s"] = breach_g_per_s * (
-                np.log10(1 + np.minimum(costs.readiness_alone, 1e12)) - np.log10(1 + readiness)
-            )
-            table["needed_level"] = (
-                costs.needed_part * self._bridging_kws - self._under_floor_kws
-            ) / self.level_kws
-        else:
-            terms = self._setup.builder.fixed_factors
-            factors = np.where(costs.cell_kw > 0, terms.discharge_g_per_kws, terms.charge_g_per_kws)
-            g_per_s += self.fuel_weight * factors * costs.cell_kw
-            table["levels_per_s"] = np.arange(POWERS) * 1e-30  # they differ, though none moves the level
-        table["g_per_s"] = g_per_s
+        table = np.zeros(len(costs.readiness), OPTIONS)
+        _fill_table(costs, self._store, breach_g_per_s, table)
         return table
 
     def sweep(self, tables: Sequence[bytes], moves: Floats, ends: Floats, after: Floats, work: int) -> Floats:
@@ -174,6 +162,7 @@ class Programme:
             sweeps,
             after,
             scratch,
+            Flat(after.reshape(bands, -1), scratch.before.reshape(bands, -1)),
         )
         return after
 
@@ -228,38 +217,41 @@ class Programme:
 
     def _table_at(self, point: Point, shore_g_per_kws: float | None = None) -> bytes:
         """As bytes, which are much quicker to stack than records."""
-        problem = point.applied_to(self._problem)
-        if not point.is_ashore:
-            problem = problem.without(frozenset(self._setup.shore))
-        elif shore_g_per_kws is not None:
+        problem = point.applied_to(self._problem if point.is_ashore else self._problem_at_sea)
+        if point.is_ashore and shore_g_per_kws is not None:
             problem = problem.with_units(
                 {i: problem.units[i]._replace(bought_g_per_kws=shore_g_per_kws) for i in self._setup.shore}
             )
         costs = self._setup.kernel.cost(problem, solution.Commitments(self._running, to_spare=point.to_spare))
         table = self.table(costs, point.total_kw)
-        table["has_room"] = self._has_room(costs, table["is_open"], point)
+        _mark_room(costs, self.keeps_engines(point), table)
         return table.tobytes()
 
-    def _has_room(self, costs: Costs, is_open: Flags, point: Point) -> Flags:
-        """The commitments that may be changed to, as `unit_commitment` has it. One at least is open."""
-        with_engines = is_open & self.keeps_engines(point)
-        candidates = with_engines if with_engines.any() else is_open
-        tenfolds = np.log10(1 + costs.penalty.min(axis=1) + np.minimum(costs.readiness_to_spare, 1e12))
-        return np.asarray(candidates & (tenfolds < tenfolds[candidates].min() + HOPELESS))
+    def _as_one_store(self) -> Store:
+        setup = self._setup
+        stores = setup.plant.stores
+        bridge_s = setup.builder.blank().reserve.bridge_s + setup.takeover_s
+        bridging_kws = sum(
+            setup.plant.capabilities[i].rated_kw * (bridge_s + stores[i].taper_s) / stores[i].efficiency
+            for i in self.floors
+        )
+        under_floor_kws = sum(
+            (floor - stores[i].soc_min) * stores[i].capacity_kwh * 3600 for i, floor in self.floors.items()
+        )
+        return Store(
+            level_kws=self.level_kws,
+            bridging_kws=float(bridging_kws),
+            under_floor_kws=float(under_floor_kws),
+            fuel_weight=float(self.fuel_weight),
+            charge_g_per_kws=setup.builder.fixed_factors.charge_g_per_kws,
+            discharge_g_per_kws=setup.builder.fixed_factors.discharge_g_per_kws,
+        )
 
     def _lasting_problem(self, basis: Basis) -> Problem:
         """Its batteries are half full, and not short of energy: the programme itself counts that."""
         setup = self._setup
         stores = setup.plant.stores
         blank = setup.builder.blank()
-        bridge_s = blank.reserve.bridge_s + setup.takeover_s
-        self._bridging_kws = sum(
-            setup.plant.capabilities[i].rated_kw * (bridge_s + stores[i].taper_s) / stores[i].efficiency
-            for i in self.floors
-        )
-        self._under_floor_kws = sum(
-            (floor - stores[i].soc_min) * stores[i].capacity_kwh * 3600 for i, floor in self.floors.items()
-        )
         weights = list(basis.weights)
         weights[EQUIVALENT_FUEL] = self.fuel_weight
         half_full = {

@@ -31,6 +31,13 @@ class Scratch(NamedTuple):
     """Also by band."""
 
 
+class Flat(NamedTuple):
+    """Views of the values with one row for each band. One long loop is far quicker than many short ones."""
+
+    after: Floats
+    before: Floats
+
+
 @inner
 def _option_value(options: Record, k: int, after: Floats, level: float, duration_s: float) -> float:
     """The batteries idle for the rest of the step once they are full or empty."""
@@ -49,6 +56,12 @@ def _lower_to(held: Floats, cost: float, after: Floats, part: float) -> None:
     for n in range(len(held)):
         value = cost + after[n] + (after[n + 1] - after[n]) * part
         held[n] = value if value < held[n] else held[n]
+
+
+@inner
+def _add(total: Floats, chance: float, value: Floats) -> None:
+    for n in range(len(total)):
+        total[n] += chance * value[n]
 
 
 @inner
@@ -107,10 +120,11 @@ def sweep(
     sweeps: int,
     after: Floats,
     scratch: Scratch,
+    flat: Flat,
 ) -> None:
     """Look one step further for each sweep. All but `switching_g` are also by band.
 
-    `ends` is the value if the look ahead ends there, times the chance of that.
+    `ends` is the value, by level, if the look ahead ends there, times the chance of that.
     """
     bands, commitments, levels = after.shape
     for _ in range(sweeps):
@@ -119,11 +133,9 @@ def sweep(
         for b in range(bands):
             for c in range(commitments):
                 for level in range(levels):
-                    after[b, c, level] = ends[b, c, level]
-                for onward in range(bands):
-                    chance = moves[b, onward]
-                    for level in range(levels):
-                        after[b, c, level] += chance * scratch.before[onward, c, level]
+                    after[b, c, level] = ends[b, level]
+            for onward in range(bands):
+                _add(flat.after[b], moves[b, onward], flat.before[onward])
 
 
 @kernel
