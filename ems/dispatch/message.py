@@ -77,6 +77,8 @@ class _Address(NamedTuple):
     make: Maker[Any]
     has_run: bool
     has_speed: bool
+    at_rest: Any
+    """Its setpoint while it neither runs nor gives power."""
 
 
 @lru_cache(maxsize=8)
@@ -87,7 +89,9 @@ def _addresses(grid: Grid) -> list[_Address]:
         assert model is not None
         has_run = "run" in model.model_fields
         has_speed = "speed_rpm" in model.model_fields and able.is_set and able.rated_rpm > 0
-        addresses.append(_Address(unit.group, unit.id, trusted(model), has_run, has_speed))
+        make = trusted(model)
+        at_rest = make(_order(0.0, False if has_run else None, 0.0 if has_speed else None))
+        addresses.append(_Address(unit.group, unit.id, make, has_run, has_speed, at_rest))
     return addresses
 
 
@@ -95,21 +99,32 @@ def _units(grid: Grid, ship: ShipDispatch, to_run: UnitSet) -> dict[str, dict[st
     """By group and id."""
     groups: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
     _, kw, rpm = ship.dispatch
-    for i, (group, name, make, has_run, has_speed) in enumerate(_addresses(grid)):
-        order = {"power_kw": kw[i] + 0.0}  # adding zero turns -0.0 into 0.0
-        if has_run:
-            order["run"] = i in to_run
-        if has_speed:
-            order["speed_rpm"] = rpm[i] if i in to_run else 0.0
-        groups[group][name] = make(order)
+    for i, (group, name, make, has_run, has_speed, at_rest) in enumerate(_addresses(grid)):
+        runs = i in to_run
+        if runs or kw[i]:
+            speed_rpm = rpm[i] if runs else 0.0
+            groups[group][name] = make(
+                _order(kw[i], runs if has_run else None, speed_rpm if has_speed else None)
+            )
+        else:
+            groups[group][name] = at_rest
     return groups
 
 
+def _order(kw: float, run: bool | None, speed_rpm: float | None) -> dict[str, Any]:
+    """None for a key that the unit's setpoint does not have."""
+    order = {"power_kw": kw + 0.0}  # adding zero turns -0.0 into 0.0
+    if run is not None:
+        order["run"] = run
+    if speed_rpm is not None:
+        order["speed_rpm"] = speed_rpm
+    return order
+
+
 def _loads(grid: Grid, ship: ShipDispatch) -> dict[str, Any]:
-    switches = zip(grid.plant.zones, ship.layout.switches, strict=False)
     if ship.shed_kw is None:
-        served = {zone.id: _served_from(grid.buses[bus]) for zone, bus in switches}
-        return {"zones": served, "shed_by_class_kw": _NOTHING}
+        return {"zones": _all_served(grid, tuple(ship.layout.switches)).copy(), "shed_by_class_kw": _NOTHING}
+    switches = zip(grid.plant.zones, ship.layout.switches, strict=False)
     zones = {
         zone.id: ZoneSetpoint(bus=grid.buses[bus], shed_kw=_by_class(class_kw))
         for (zone, bus), class_kw in zip(switches, ship.shed_kw.tolist(), strict=False)
@@ -122,9 +137,10 @@ def _by_class(class_kw: list[float]) -> LoadsReading:
     return LoadsReading.model_validate(dict(zip(CLASSES, class_kw, strict=True)))
 
 
-@lru_cache(maxsize=64)
-def _served_from(bus: str) -> ZoneSetpoint:
-    return ZoneSetpoint(bus=bus, shed_kw=_NOTHING)
+@lru_cache(maxsize=8)
+def _all_served(grid: Grid, switches: tuple[int, ...]) -> dict[str, ZoneSetpoint]:
+    zones = zip(grid.plant.zones, switches, strict=False)
+    return {zone.id: ZoneSetpoint(bus=grid.buses[bus], shed_kw=_NOTHING) for zone, bus in zones}
 
 
 def _islands(grid: Grid, ship: ShipDispatch) -> list[IslandReport]:

@@ -3,7 +3,7 @@
 Pydantic's own way, `model_construct`, is slower than validation. Never use this for what comes from outside.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel
@@ -17,15 +17,18 @@ _set_extra = vars(BaseModel)["__pydantic_extra__"].__set__
 _set_private = vars(BaseModel)["__pydantic_private__"].__set__
 
 
-def trusted(model: type[M], *, flat: bool = False) -> Maker[M]:
+def trusted(model: type[M], *, flat: bool = False, steady: Collection[str] = ()) -> Maker[M]:
     """Like `model_validate`, given valid values of the very types, and no keys that the model lacks.
 
     A field that holds a model, or a mapping of models, is given as a dict or a mapping of dicts. If `flat`,
-    it is given ready-made.
+    it is given ready-made. A field that is named in `steady`, at any depth, seldom changes: it is made anew
+    only when it does, so what is given for it must not be changed afterwards.
     """
     defaults = {name: field.default for name, field in model.model_fields.items()}
-    makers = {name: _maker_for(field.annotation) for name, field in model.model_fields.items()}
-    nested = [(name, maker) for name, maker in makers.items() if maker and not flat]
+    nested = []
+    for name, field in model.model_fields.items():
+        if not flat and (maker := _maker_for(field.annotation, steady)):
+            nested.append((name, _keeping_the_last(maker) if name in steady else maker))
 
     def make(given: dict[str, Any]) -> M:
         values = defaults | given
@@ -48,11 +51,30 @@ def model_in(annotation: Any) -> type[BaseModel] | None:
     return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
 
 
-def _maker_for(annotation: Any) -> Maker[Any] | None:
+def _maker_for(annotation: Any, steady: Collection[str]) -> Maker[Any] | None:
     model = model_in(annotation)
     if model is None:
         return None
-    make = trusted(model)
-    if get_origin(annotation) is dict:
-        return lambda by_id: {name: make(given) for name, given in by_id.items()}
-    return make
+    make = trusted(model, steady=steady)
+
+    def make_each(by_id: dict[str, Any]) -> dict[str, Any]:
+        made = {}
+        for name, given in by_id.items():
+            made[name] = make(given)
+        return made
+
+    return make_each if get_origin(annotation) is dict else make
+
+
+def _keeping_the_last(make: Maker[Any]) -> Maker[Any]:
+    last: tuple[dict[str, Any] | None, Any] = (None, None)
+
+    def make_if_changed(given: dict[str, Any]) -> Any:
+        nonlocal last
+        last_given, made = last
+        if given != last_given:
+            made = make(given)
+            last = (given, made)
+        return made
+
+    return make_if_changed

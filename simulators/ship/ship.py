@@ -26,7 +26,7 @@ from simulators.voyage import Conditions, Voyage
 
 SETTLING_S = 3600.0
 """Before the voyage, the PMS has had this long for each of its decisions."""
-_trusted_snapshot = trusted(Snapshot)
+_trusted_snapshot = trusted(Snapshot, steady=("buses", "ties", "zones"))
 
 
 class Pms(Protocol):
