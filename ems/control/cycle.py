@@ -43,6 +43,7 @@ class Setup:
         """How far each unit's power may move in a period."""
         self.skew_cycles = math.ceil(tuning.SKEW_S / period_s - 1e-9)
         self.working_kw = [tuning.WORKING * able.rated_kw for able in plant.capabilities]
+        self.deviation_kw = [tuning.DEVIATION * able.rated_kw for able in plant.capabilities]
         self.engines = plant.where(lambda able: able.drives)
         self.kernel = Kernel(plant)
         self.model = self.kernel.model

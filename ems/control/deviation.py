@@ -48,12 +48,13 @@ def watch(
     applied_age_s = cycle.aged(before.applied_age_s) if applied_seq == before.applied_seq else 0.0
     is_acknowledged = applied_seq is None or (seq is not None and applied_age_s < tuning.STALLED_S)
     errors_kw = _errors_kw(cycle.readings, asked_kw) if is_acknowledged and cycle.was_in_command else {}
-    capabilities = setup.plant.capabilities
     deviating = {
         i: _continued(before.deviating.get(i), cycle.readings[i].power_kw or 0.0, cycle.passed_s)
         for i, kw in errors_kw.items()
-        if abs(kw) > tuning.DEVIATION * capabilities[i].rated_kw and cycle.readings[i].running is not False
+        if abs(kw) > setup.deviation_kw[i] and cycle.readings[i].running is not False
     }
+    if not (deviating or before.culprits):
+        return DeviationMonitor({}, {}, applied_seq, applied_age_s)
     culprits = {
         i: replace(one, age_s=cycle.aged(one.age_s))
         for i, one in before.culprits.items()
@@ -84,9 +85,9 @@ def restrictions(
 
 def _errors_kw(readings: Sequence[UnitReading], asked_kw: Sequence[float]) -> dict[int, float]:
     return {
-        i: reading.power_kw - asked_kw[i]
+        i: kw - asked_kw[i]
         for i, reading in enumerate(readings)
-        if reading.power_kw is not None and reading.remote
+        if (kw := reading.power_kw) is not None and reading.remote
     }
 
 

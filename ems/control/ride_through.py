@@ -52,13 +52,16 @@ def watch(
 def restrictions(
     setup: Setup, heard: Mapping[int, LastHeard], cycle: Cycle, units: Sequence[UnitCondition]
 ) -> list[Restriction]:
-    silent = [i for i in setup.plant.stores if _is_silent(cycle, i)]
-    found = [
-        Restriction(i, "silent", _as_last_heard(units[i], heard[i]) if i in heard else units[i])
-        for i in silent
-    ]
-    low = [i for i, one in heard.items() if one.age_s and i not in silent]
-    return found + [Restriction(i, None, _as_last_heard(units[i], heard[i])) for i in low]
+    found = []
+    low = []
+    for i in setup.plant.stores:
+        if _is_silent(cycle, i):
+            found.append(
+                Restriction(i, "silent", _as_last_heard(units[i], heard[i]) if i in heard else units[i])
+            )
+        elif i in heard and heard[i].age_s:
+            low.append(Restriction(i, None, _as_last_heard(units[i], heard[i])))
+    return found + low
 
 
 def _is_found_low(setup: Setup, before: LastHeard | None, cycle: Cycle, i: int) -> bool:

@@ -11,7 +11,7 @@ from ems.control.cycle import LONG_AGO_S, Cycle, Restriction, Setup
 from ems.control.unit_state import Event, Phase, UnitState
 from ems.dispatch.problem import NO_UNITS, UnitCondition, UnitSet
 from ems.plant.capabilities import Capabilities, StartStop
-from ems.signals import Snapshot
+from ems.signals import Snapshot, UnitReading
 
 UnitStates = Mapping[int, UnitState]
 """Of the units that start and stop."""
@@ -101,6 +101,9 @@ def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> 
         unit = units[i]
         reading = cycle.readings[i]
         is_able = i in can_run
+        if is_able and _is_undisturbed(unit, reading):
+            observed[i] = unit
+            continue
         if (
             not is_able
             and reading.available
@@ -121,6 +124,12 @@ def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> 
             seen = seen.after(Event.STOP)
         observed[i] = seen
     return observed, frozenset(moved)
+
+
+def _is_undisturbed(unit: UnitState, reading: UnitReading) -> bool:
+    """It has no order and no failure to its name, and is reported as it was."""
+    is_settled = unit.order is None and not unit.failures
+    return is_settled and reading.running == unit.on_line and reading.available and reading.remote
 
 
 def _failures(before: UnitState, seen: UnitState, cycle: Cycle, had_to_run: bool) -> int:

@@ -101,6 +101,20 @@ class UnitState:
             self.failures,
         )
 
+    def worn(self, discharged_kwh: float, life_used: float) -> "UnitState":
+        """A battery's, after it has given this much more."""
+        return UnitState(
+            self.running_h,
+            self.starts,
+            self.discharged_kwh + discharged_kwh,
+            self.life_used + life_used,
+            self.on_line,
+            self.order,
+            self.dwell_s,
+            self.failed_s,
+            self.failures,
+        )
+
     @property
     def is_ordered_to_run(self) -> bool:
         return self.on_line or self.order == "start"

@@ -1,6 +1,8 @@
 """The power balances that the meters must meet: the buses' together, and each shaft's."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from ems.control import tuning
@@ -23,7 +25,8 @@ class Term(NamedTuple):
     """The PMS has it make up for a load that is misread."""
 
 
-class Balance(NamedTuple):
+@dataclass(frozen=True)
+class Balance:
     terms: list[Term]
     """The load's is the last."""
     floor_kw: float
@@ -31,16 +34,24 @@ class Balance(NamedTuple):
     may_fall_short: bool = False
     """A propeller's demand may be more than its drives are allowed to give."""
 
-    def added_kw(self, readings: Sequence[UnitReading], load_kw: float) -> list[float | None]:
-        """By term. None for a unit that may be working, and has no meter."""
+    @cached_property
+    def signs(self) -> list[tuple[int, float]]:
+        """Each unit, with the sign of its term."""
+        return [(term.unit, term.sign) for term in self.terms[:-1]]
+
+    def added_kw(self, readings: Sequence[UnitReading], load_kw: float) -> list[float | None] | None:
+        """By term, with None for a unit that may be working and has no meter. None if no unit has one."""
         added_kw: list[float | None] = []
-        for term in self.terms[:-1]:
-            reading = readings[term.unit]
-            if reading.power_kw is not None:
-                added_kw.append(term.sign * reading.power_kw)
+        is_metered = False
+        for unit, sign in self.signs:
+            reading = readings[unit]
+            if (kw := reading.power_kw) is not None:
+                added_kw.append(sign * kw)
+                is_metered = True
             else:
                 added_kw.append(0.0 if reading.running is False or reading.is_connected() is False else None)
-        return [*added_kw, -load_kw]
+        added_kw.append(-load_kw)
+        return added_kw if is_metered else None
 
     def tolerance_kw(self, added_kw: Sequence[float]) -> float:
         return self.floor_kw + tuning.METER_TOLERANCE * sum(map(abs, added_kw))
@@ -55,7 +66,7 @@ def bus_balance(plant: Plant) -> Balance:
 
 def shaft_balance(plant: Plant, shaft: str) -> Balance:
     terms = [_term(plant, i, 1.0) for i in plant.where(lambda able: able.shaft == shaft)]
-    return _with_load(terms, ("pcs", "shafts", shaft, "power_kw"))._replace(may_fall_short=True)
+    return replace(_with_load(terms, ("pcs", "shafts", shaft, "power_kw")), may_fall_short=True)
 
 
 def _term(plant: Plant, unit: int, sign: float) -> Term:

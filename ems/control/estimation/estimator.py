@@ -40,14 +40,19 @@ class Estimator:
         if not watches[-1].samples:  # no source has a meter
             return cycle, self._blank._replace(watches=watches)
         states = switches.contradicted(setup, cycle) if watches[-1].closes else []
-        contradicted_s = before.contradicted_s + min(cycle.elapsed_s, tuning.BLAME_S / 2) if states else 0.0
-        findings = [one if contradicted_s >= tuning.BLAME_S else one._replace(why="") for one in states]
+        contradicted_s = 0.0
+        findings = []
+        if states:
+            contradicted_s = before.contradicted_s + min(cycle.elapsed_s, tuning.BLAME_S / 2)
+            findings = [one if contradicted_s >= tuning.BLAME_S else one._replace(why="") for one in states]
         counts = self._counts(before, cycle)
         for i, count in zip(setup.plant.stores, counts, strict=True):
             if count and count.why:
                 findings.append(charge.finding(setup, i, count))
         shed, of_shed = shed_load.check(setup, before.shed, cycle, -self._bus.terms[-1].low_kw)
-        return self._with(cycle, findings + of_shed), Trust(watches, counts, contradicted_s, shed)
+        if findings or of_shed:
+            cycle = self._with(cycle, findings + of_shed)
+        return cycle, Trust(watches, counts, contradicted_s, shed)
 
     def _check_powers(
         self, before: Trust, cycle: Cycle, last_kw: Sequence[float]
@@ -59,7 +64,8 @@ class Estimator:
         for balance, last, load_kw in zip(self._balances, before.watches, loads_kw, strict=True):
             watch, findings = power_meters.watch(self._setup, balance, last, cycle, load_kw, last_kw)
             watches.append(watch)
-            cycle = self._with(cycle, findings)
+            if findings:
+                cycle = self._with(cycle, findings)
             if watch.is_doubtful:
                 cycle = cycle._replace(is_doubtful=True)
         return cycle, tuple(watches)
@@ -73,8 +79,6 @@ class Estimator:
         return tuple(counts)
 
     def _with(self, cycle: Cycle, findings: list[Finding]) -> Cycle:
-        if not findings:
-            return cycle
         snapshot = corrected(cycle.snapshot, findings)
         return cycle._replace(
             snapshot=snapshot,

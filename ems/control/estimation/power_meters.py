@@ -6,7 +6,7 @@ last few readings closes it.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
@@ -50,19 +50,18 @@ def watch(
 ) -> tuple[Watch, list[Finding]]:
     """`last_kw` are the last setpoints, by unit."""
     read_kw = balance.added_kw(cycle.readings, load_kw)
-    if all(cycle.readings[term.unit].power_kw is None for term in balance.terms[:-1]):
+    if read_kw is None:
         return Watch(), []
     if cycle.passed_s > setup.valid_for_s or not before.samples:
         before = Watch(load_kw=load_kw, verdict=before.verdict, failed_s=before.failed_s)
     if before.verdict and any(_is_unread(balance.terms[k], cycle) for k in before.verdict.terms):
         before = before._replace(verdict=None, failed_s=0.0)
     asked_kw = _asked_kw(balance, read_kw, last_kw if cycle.was_in_command else (), before.load_kw)
-    added_kw = tuple([asked if kw is None else kw for kw, asked in zip(read_kw, asked_kw, strict=True)])
-    slack_kw = balance.tolerance_kw(added_kw)
     if None in read_kw:
-        slack_kw += sum(
-            t.high_kw - t.low_kw for t, kw in zip(balance.terms, read_kw, strict=True) if kw is None
-        )
+        added_kw, slack_kw = _with_gaps_filled(balance, read_kw, asked_kw)
+    else:
+        added_kw = cast(Powers, tuple(read_kw))
+        slack_kw = balance.tolerance_kw(added_kw)
     sample = Sample(added_kw, asked_kw, abs(sum(added_kw)) <= slack_kw)
     samples = (*before.samples[-setup.skew_cycles - 1 :], sample)
     closed = sample if sample.closes else before.closed
@@ -85,12 +84,21 @@ def _is_unread(term: Term, cycle: Cycle) -> bool:
     return term.unit >= 0 and cycle.readings[term.unit].power_kw is None
 
 
+def _with_gaps_filled(
+    balance: Balance, read_kw: Sequence[float | None], asked_kw: Powers
+) -> tuple[Powers, float]:
+    """A unit with no meter is taken to follow its setpoint. Also gives the slack, wider by its range."""
+    added_kw = tuple([asked if kw is None else kw for kw, asked in zip(read_kw, asked_kw, strict=True)])
+    unmetered = [term for term, kw in zip(balance.terms, read_kw, strict=True) if kw is None]
+    return added_kw, balance.tolerance_kw(added_kw) + sum(term.high_kw - term.low_kw for term in unmetered)
+
+
 def _asked_kw(
     balance: Balance, read_kw: Sequence[float | None], last_kw: Sequence[float], load_kw: float
 ) -> Powers:
     """While the EMS is not in command, a unit is taken to be where it should be."""
     if last_kw:
-        return (*[term.sign * last_kw[term.unit] for term in balance.terms[:-1]], -load_kw)
+        return (*[sign * last_kw[unit] for unit, sign in balance.signs], -load_kw)
     return (*[kw or 0.0 for kw in read_kw[:-1]], -load_kw)
 
 

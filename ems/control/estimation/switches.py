@@ -11,7 +11,8 @@ _WHY = "power flows through it"
 
 def contradicted(setup: Setup, cycle: Cycle) -> list[Finding]:
     """Only for a cycle whose balance closes, so that the powers can be trusted."""
-    return list(dict.fromkeys([*_breakers(setup, cycle), *_shaft_speeds(setup, cycle)]))
+    findings = [*_breakers(setup, cycle), *_shaft_speeds(setup, cycle)]
+    return list(dict.fromkeys(findings)) if findings else findings
 
 
 def _breakers(setup: Setup, cycle: Cycle) -> Iterator[Finding]:
@@ -36,8 +37,10 @@ def _shaft_speeds(setup: Setup, cycle: Cycle) -> Iterator[Finding]:
     pcs = cycle.snapshot.pcs
     for i in setup.engines:
         reading = cycle.readings[i]
+        if not (reading.speed_rpm and (reading.power_kw or 0) > setup.working_kw[i]):
+            continue
         able = setup.plant.capabilities[i]
-        if not (pcs and able.shaft and reading.speed_rpm and (reading.power_kw or 0) > setup.working_kw[i]):
+        if not (pcs and able.shaft):
             continue
         geared_rpm = abs(pcs.shafts[able.shaft].speed_rpm) * able.gear_ratio
         is_possible = tuning.SLOWEST_SHAFT * able.rated_rpm < geared_rpm < 1.2 * able.rated_rpm

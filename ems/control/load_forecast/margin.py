@@ -95,7 +95,9 @@ class Margin(NamedTuple):
 
 
 class MarginLearner:
-    def __init__(self, horizon_s: float, period_s: float, risk: float) -> None:
+    def __init__(self, horizon_s: float, period_s: float, risk: float, *, steps_only: bool = False) -> None:
+        """With `steps_only` it makes no forecast, and serves only for `step_kw` and `feared_kw`."""
+        self._steps_only = steps_only
         self._spacing_s = max(horizon_s / tuning.SAMPLES_IN_HORIZON, period_s)
         self._steps = max(math.ceil(horizon_s / self._spacing_s - 1e-9), 1)
         self._horizon_s = horizon_s
@@ -168,17 +170,7 @@ class MarginLearner:
         )
         rises = steps.aged(model.rises, sample.duration_s, 2 * self._horizon_s / self._risk)
         model = replace(model, mean_kw=mean_kw, rises=rises)
-        has_risen = bool(recent.levels_kw) and level_kw > recent.levels_kw[-1]
-        recent = recent._replace(
-            rising_s=recent.rising_s + sample.duration_s if has_risen else 0.0,
-            levels_kw=(*recent.levels_kw, level_kw)[-ORDER:],
-            plateau_s=recent.plateau_s + sample.duration_s,
-        )
-        if abs(level_kw - recent.plateau_kw) > 2 * tuning.HEADROOM * max(level_kw, recent.plateau_kw):
-            recent = recent._replace(plateau_kw=level_kw, plateau_s=0.0)
-        else:
-            part = sample.duration_s / recent.plateau_s
-            recent = recent._replace(plateau_kw=recent.plateau_kw + part * (level_kw - recent.plateau_kw))
+        recent = _with_level(recent, level_kw, sample.duration_s)
         return Margin(model, self._forecast(model, recent) if len(recent.levels_kw) == ORDER else recent)
 
     def _blank(self, level_kw: float) -> LoadModel:
@@ -223,7 +215,8 @@ class MarginLearner:
     def _forecast(self, model: LoadModel, recent: Recent) -> Recent:
         regressors = [1.0, *[kw - model.mean_kw for kw in recent.levels_kw]]
         count = len(model.errors_kw)
-        rise_kw = _regressed_kw(model, regressors) if count >= tuning.LEAST_ERRORS // 2 else 0.0
+        can_regress = count >= tuning.LEAST_ERRORS // 2 and not self._steps_only
+        rise_kw = _regressed_kw(model, regressors) if can_regress else 0.0
         level_kw = recent.levels_kw[-1]
         margin_kw = (
             self.rise_kw(Margin(model, recent), level_kw, 0.0, tuning.HEADROOM) if recent.peak_kw else None
@@ -233,13 +226,16 @@ class MarginLearner:
         record_kw = float(model.peaks_kw.values.max()) if count else 0.0
         if count < tuning.LEAST_ERRORS:
             return recent._replace(forecasts=forecasts, record_kw=record_kw)
+        usual_kw = _eased(recent.usual_kw, self._usual_rise_kw(recent.rises_kw))
+        if self._steps_only:
+            return recent._replace(forecasts=forecasts, record_kw=record_kw, usual_kw=usual_kw)
         rise_kw += self._error_at_risk_kw(model.errors_kw)
         return recent._replace(
             forecasts=forecasts,
             record_kw=record_kw,
             any_kw=_eased(recent.any_kw, rise_kw),
             peak_kw=_eased(recent.peak_kw, level_kw + rise_kw),
-            usual_kw=_eased(recent.usual_kw, self._usual_rise_kw(recent.rises_kw)),
+            usual_kw=usual_kw,
         )
 
     def _error_at_risk_kw(self, errors_kw: Series) -> float:
@@ -260,6 +256,22 @@ class MarginLearner:
         median_kw = sorted_kw.item(count // 2)
         upper_quartile_kw = sorted_kw.item(3 * count // 4)
         return max(median_kw, 0.0) + (upper_quartile_kw - median_kw) * math.log2(0.5 / self._risk)
+
+
+def _with_level(recent: Recent, level_kw: float, duration_s: float) -> Recent:
+    has_risen = bool(recent.levels_kw) and level_kw > recent.levels_kw[-1]
+    if abs(level_kw - recent.plateau_kw) > 2 * tuning.HEADROOM * max(level_kw, recent.plateau_kw):
+        plateau_s = 0.0
+        plateau_kw = level_kw
+    else:
+        plateau_s = recent.plateau_s + duration_s
+        plateau_kw = recent.plateau_kw + duration_s / plateau_s * (level_kw - recent.plateau_kw)
+    return recent._replace(
+        levels_kw=(*recent.levels_kw, level_kw)[-ORDER:],
+        plateau_kw=plateau_kw,
+        plateau_s=plateau_s,
+        rising_s=recent.rising_s + duration_s if has_risen else 0.0,
+    )
 
 
 def _regressed_kw(model: LoadModel, regressors: list[float]) -> float:

@@ -34,6 +34,9 @@ class Margins:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._learner = MarginLearner(setup.takeover_s, setup.period_s, setup.plant.overload_risk)
+        self._shaft_learner = MarginLearner(
+            setup.takeover_s, setup.period_s, setup.plant.overload_risk, steps_only=True
+        )
 
     def learn(
         self,
@@ -49,12 +52,13 @@ class Margins:
             loads_kw[SHAFT] = max([0.0, *[shaft.power_kw for shaft in cycle.snapshot.pcs.shafts.values()]])
         margins = {}
         for name, kw in loads_kw.items():
+            learner = self._shaft_learner if name == SHAFT else self._learner
             before = (
                 Margin(models.get(name), *recent[name])
                 if name in recent
-                else self._learner.resume(models.get(name))
+                else learner.resume(models.get(name))
             )
-            margins[name] = before if cycle.is_doubtful else self._learner.learn(before, kw, cycle.elapsed_s)
+            margins[name] = before if cycle.is_doubtful else learner.learn(before, kw, cycle.elapsed_s)
         return margins
 
     def rises(self, margins: Mapping[str, Margin], levels: Levels, share: float) -> Rises:
@@ -81,6 +85,6 @@ class Margins:
         shaft_kw = max([one.kw for one in levels.shafts])
         is_new = levels.load.watched_s < tuning.NOISE_S
         return rises._replace(
-            shaft_kw=self._learner.step_kw(margins[SHAFT], shaft_kw),
-            feared_shaft_kw=math.inf if is_new else self._learner.feared_kw(margins[SHAFT]),
+            shaft_kw=self._shaft_learner.step_kw(margins[SHAFT], shaft_kw),
+            feared_shaft_kw=math.inf if is_new else self._shaft_learner.feared_kw(margins[SHAFT]),
         )

@@ -1,7 +1,5 @@
 """The state for the next cycle, from what each stage has found."""
 
-from dataclasses import replace
-
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.commit import Orders
 from ems.control.stages.dispatch import IslandShares
@@ -12,8 +10,10 @@ from ems.control.state import IslandState, News, Run, State
 from ems.control.unit_state import UnitState
 from ems.dispatch.islands import ShipDispatch
 from ems.schema import in_utc
+from ems.signals.trusted import trusted
 
 _UNUSED = UnitState()
+_state = trusted(State, flat=True)
 
 
 def remember(
@@ -57,7 +57,9 @@ def remember(
         islands=tuple(islands),
         news=news,
     )
-    changes = {
+    parts = {
+        "format": before.format,
+        "factors": before.factors,
         "time": cycle.time and in_utc(cycle.time),
         "units": _counted(setup, before, cycle, orders, ship),
         "zones": bounds.transfer.zones,
@@ -70,7 +72,7 @@ def remember(
         "saving": None,
         "run": run,
     }
-    return before.model_copy(update=changes)  # what the stages have just built needs no validation
+    return _state(parts)  # what the stages have just built needs no validation
 
 
 def _counted(
@@ -83,7 +85,5 @@ def _counted(
         unit = units.setdefault(setup.ids[i], _UNUSED)
         for _, solution, _ in ship.islands:
             if solution.cell_kw[i] > 0:
-                discharged_kwh = unit.discharged_kwh + solution.cell_kw[i] * hours
-                life_used = unit.life_used + solution.wear_per_h[i] * hours
-                units[setup.ids[i]] = replace(unit, discharged_kwh=discharged_kwh, life_used=life_used)
+                units[setup.ids[i]] = unit.worn(solution.cell_kw[i] * hours, solution.wear_per_h[i] * hours)
     return units

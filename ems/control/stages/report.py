@@ -35,12 +35,20 @@ def report(
     switched = [
         f"switch {name} to {zone.bus}" for name, zone in bounds.transfer.zones.items() if zone.dwell_s == 0
     ]
-    locked_out = {setup.ids[i]: _LOCKED_OUT for i, unit in orders.units.items() if unit.is_locked_out}
-    troubles = [
-        f"{name} is locked out" if name in locked_out else _IN_WORDS[fault].format(name)
-        for name, fault in faults.items()
-    ]
-    troubles += [f"{one.name} is suspect" for one in cycle.suspects]
+    locked_out = {}
+    troubles = []
+    if faults:  # a unit that is locked out has one
+        locked_out = {setup.ids[i]: _LOCKED_OUT for i, unit in orders.units.items() if unit.is_locked_out}
+        troubles = [
+            f"{name} is locked out" if name in locked_out else _IN_WORDS[fault].format(name)
+            for name, fault in faults.items()
+        ]
+    suspect = {}
+    used_instead = {}
+    for one in cycle.suspects:
+        troubles.append(f"{one.name} is suspect")
+        suspect[one.name] = one.why
+        used_instead[one.name] = float(one.used)
     warnings = {name: text for island in outlook.islands for name, text in island.prospect.warnings}
     headline = "; ".join(filter(None, (change, ", ".join(switched), ", ".join(troubles), *warnings.values())))
     message = setpoints(
@@ -54,8 +62,8 @@ def report(
         mission=cycle.snapshot.mission,
         faults=faults,
         warnings=warnings,
-        suspect={one.name: one.why for one in cycle.suspects},
-        used_instead={one.name: float(one.used) for one in cycle.suspects},
+        suspect=suspect,
+        used_instead=used_instead,
         locked_out=locked_out,
         explanation=explain(setup.plant, ship, headline),
     )
