@@ -5,6 +5,7 @@ Nelder-Mead moves a unit only if that pays for the wear.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from ems.control import tuning
@@ -22,8 +23,12 @@ class Sharing(NamedTuple):
 
 
 def calm_prices(setup: Setup, problem: Problem) -> Calm:
-    best_g_per_kws = setup.model.best_g_per_kwh / 3600
-    weighted = best_g_per_kws * max(problem.goals.weights[EQUIVALENT_FUEL], 1e-6)
+    return _calm_prices(setup.model.best_g_per_kwh / 3600, problem.goals.weights[EQUIVALENT_FUEL])
+
+
+@lru_cache(maxsize=16)
+def _calm_prices(best_g_per_kws: float, fuel_weight: float) -> Calm:
+    weighted = best_g_per_kws * max(fuel_weight, 1e-6)
     return Calm(
         tuning.MOVE_PRICE * weighted, tuning.PLAN_PRICE * best_g_per_kws, tuning.LOW_LOAD_PRICE * weighted
     )
@@ -31,14 +36,16 @@ def calm_prices(setup: Setup, problem: Problem) -> Calm:
 
 def with_room_for_noise(setup: Setup, problem: Problem, before: Sharing) -> Problem:
     """No set is run at its rating while the others have room to spare."""
-    sets = [i for i in before.carrying if setup.plant.capabilities[i].is_set]
-    most_kw = {i: (1 - tuning.ROOM_FOR_NOISE) * setup.plant.capabilities[i].rated_kw for i in sets}
-    room_kw = {i: min(most_kw[i], problem.units[i].max_kw) - before.desired.kw[i] for i in sets}
-    if min(room_kw.values(), default=1.0) > 1e-3 or sum(room_kw.values()) < tuning.RESHARE * problem.load.kw:
+    most_kw = {}
+    room_kw = []
+    for i in before.carrying:
+        able = setup.plant.capabilities[i]
+        if able.is_set:
+            most_kw[i] = min((1 - tuning.ROOM_FOR_NOISE) * able.rated_kw, problem.units[i].max_kw)
+            room_kw.append(most_kw[i] - before.desired.kw[i])
+    if not room_kw or min(room_kw) > 1e-3 or sum(room_kw) < tuning.RESHARE * problem.load.kw:
         return problem
-    return problem.with_units(
-        {i: problem.units[i]._replace(max_kw=min(most_kw[i], problem.units[i].max_kw)) for i in sets}
-    )
+    return problem.with_units({i: problem.units[i]._replace(max_kw=kw) for i, kw in most_kw.items()})
 
 
 def share(

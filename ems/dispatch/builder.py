@@ -1,7 +1,7 @@
 """From a snapshot to a dispatch problem."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ems.dispatch.problem import (
     Commitment,
@@ -45,18 +45,15 @@ class ProblemBuilder:
         )
         self.covers_buses = self._reserve.covers_buses
         prices = model.specs["bought_g_per_kws"].tolist()
-        self._normal = [UnitCondition(bought_g_per_kws=price) for price in prices]
+        normal = [UnitCondition(bought_g_per_kws=price) for price in prices]
+        self._units = list(zip(plant.index, plant.capabilities, normal, strict=True))
         self._last_goals: tuple[Mission, Goals] | None = None
 
     def build(self, snapshot: Snapshot, readings: Sequence[UnitReading]) -> Problem:
         plant = self._plant
         load_kw = snapshot.pms.aux_load_kw + snapshot.pms.shed_kw
-        barred = snapshot.mission.limits.barred
-        units = zip(plant.index, plant.capabilities, self._normal, readings, strict=True)
         return Problem(
-            units=[
-                _condition(able, normal, reading, name in barred) for name, able, normal, reading in units
-            ],
+            units=self._conditions(readings, snapshot.mission.limits.barred),
             storage=self._storage,
             load=Load(max(load_kw, 0.0), self.shares, max(-load_kw, 0.0)),
             shafts=[_shaft_demand(snapshot, shaft.id) for shaft in plant.shafts],
@@ -71,6 +68,17 @@ class ProblemBuilder:
         """With no load, and no telemetry."""
         snapshot = Snapshot(pms=PmsTelemetry(aux_load_kw=0))
         return self.build(snapshot, snapshot.readings(self._plant))
+
+    def _conditions(self, readings: Sequence[UnitReading], barred: Collection[str]) -> list[UnitCondition]:
+        conditions = []
+        for (name, able, normal), reading in zip(self._units, readings, strict=True):
+            is_barred = name in barred
+            is_special = able.must_report or is_barred or reading.max_kw is not None
+            if reading.available and reading.remote and not is_special:
+                conditions.append(normal)
+            else:
+                conditions.append(_condition(able, normal, reading, is_barred))
+        return conditions
 
     def _goals(self, mission: Mission) -> Goals:
         """A mission seldom changes, so the last one's are kept."""
@@ -105,13 +113,6 @@ def _shaft_demand(snapshot: Snapshot, name: str) -> ShaftDemand:
 def _condition(
     able: Capabilities, normal: UnitCondition, reading: UnitReading, is_barred: bool
 ) -> UnitCondition:
-    if (
-        not (able.must_report or is_barred)
-        and reading.available
-        and reading.remote
-        and reading.max_kw is None
-    ):
-        return normal
     is_connected = reading.is_connected()
     if is_connected is None:
         is_connected = not able.must_report

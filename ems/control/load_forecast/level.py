@@ -26,8 +26,9 @@ class Level(NamedTuple):
         mean_kw, variance, crest_kw, watched_s, held_s, last_jump, variance_then, _ = self
         threshold_kw = tuning.JUMP_SIGMAS * math.sqrt(variance) + tuning.LEAST_JUMP * min(mean_kw, kw) + 1e-6
         watched_s = min(watched_s + elapsed_s, max(tuning.NOISE_S, elapsed_s))
-        variance += (min(abs(kw - mean_kw), threshold_kw) ** 2 - variance) * elapsed_s / (watched_s + 1e-9)
-        if abs(kw - mean_kw) <= threshold_kw:
+        off_kw = abs(kw - mean_kw)
+        variance += (min(off_kw, threshold_kw) ** 2 - variance) * elapsed_s / (watched_s + 1e-9)
+        if off_kw <= threshold_kw:
             held_s += elapsed_s
             mean_kw += (kw - mean_kw) * min(elapsed_s / min(held_s + elapsed_s + 1e-9, tuning.MEAN_S), 1.0)
             crest_kw *= tuning.NOISE_S / (tuning.NOISE_S + elapsed_s / 4)

@@ -44,10 +44,13 @@ def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Ou
         units = start_stop.start(setup, units, wanted, bounds.can_run)
     islands = []
     for island, (decision, reason) in zip(bounds.islands, decisions, strict=True):
-        units, carrying = _hand_over(setup, island, units, decision.wanted, last_kw)
-        islands.append(
-            IslandOrders(decision, reason, start_stop.on_line(units) & island.island.units, carrying)
-        )
+        on_line = start_stop.on_line(units) & island.island.units
+        carrying = on_line
+        if decision.wanted < on_line and not island.is_short_with(setup, decision.wanted):
+            carrying = decision.wanted
+            units = _stop_unloaded(setup, units, on_line - carrying, last_kw)
+            on_line &= start_stop.on_line(units)
+        islands.append(IslandOrders(decision, reason, on_line, carrying))
     return Orders(islands, units, wanted, last_kw)
 
 
@@ -84,15 +87,12 @@ def _ramp_from_kw(
     return last_kw
 
 
-def _hand_over(
-    setup: Setup, island: IslandBounds, units: UnitStates, wanted: UnitSet, last_kw: Sequence[float | None]
-) -> tuple[UnitStates, UnitSet]:
+def _stop_unloaded(
+    setup: Setup, units: UnitStates, relieved: UnitSet, last_kw: Sequence[float | None]
+) -> UnitStates:
     """Make before break: a unit unloads once its reliefs are on line and can carry the load.
 
     Then it is stopped.
     """
-    on_line = start_stop.on_line(units) & island.island.units
-    if not wanted < on_line or island.is_short_with(setup, wanted):
-        return units, on_line
-    unloaded = frozenset(i for i in on_line - wanted if (last_kw[i] or 0.0) <= setup.step_kw[i])
-    return start_stop.stop(units, unloaded), wanted
+    unloaded = frozenset(i for i in relieved if (last_kw[i] or 0.0) <= setup.step_kw[i])
+    return start_stop.stop(units, unloaded)

@@ -1,5 +1,6 @@
 """Dispatch and limit ramps: Nelder-Mead's setpoints for the load to serve, and the nearest within reach."""
 
+import math
 from typing import NamedTuple
 
 from ems.control import load_sharing, tuning
@@ -82,7 +83,7 @@ def _dispatch_island(
         ]
         problem = problem._replace(load=problem.load.with_classes(served_kw))
         problem = setup.battery_priority.hold(problem, bounds.priorities)
-    has_ceiling = min(problem.goals.ceilings) < float("inf")  # it holds for the peaks too
+    has_ceiling = min(problem.goals.ceilings) < math.inf  # it holds for the peaks too
     aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
     if orders.carrying != orders.on_line:
         aimed = aimed.locked(orders.carrying)

@@ -93,11 +93,9 @@ def _has_same_forecast(before: Mission, mission: Mission) -> bool:
 
 def _on_line(units: UnitStates, cycle: Cycle) -> UnitSet:
     """As each unit is reported, or else as it was. In the first cycle it is taken to be on line."""
-    reported = [(i, cycle.readings[i].running, unit) for i, unit in units.items()]
-    return frozenset(
-        [
-            i
-            for i, running, unit in reported
-            if running or (running is None and (cycle.is_first or unit.on_line))
-        ]
-    )
+    on_line = []
+    for i, unit in units.items():
+        running = cycle.readings[i].running
+        if running or (running is None and (cycle.is_first or unit.on_line)):
+            on_line.append(i)
+    return frozenset(on_line)

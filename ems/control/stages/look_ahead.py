@@ -109,7 +109,9 @@ class LookAhead:
         setup = self._setup
         problem = point.applied_to(island.problem)
         last_resorts = frozenset([i for i in setup.plant.stores if problem.units[i].last_resort])
-        problem = problem.without(last_resorts)._replace(
+        if last_resorts:
+            problem = problem.without(last_resorts)
+        problem = problem._replace(
             reserve=problem.reserve._replace(bridge_s=problem.reserve.bridge_s + setup.takeover_s),
             storage=known.steered(setup, problem, held_soc),
         )

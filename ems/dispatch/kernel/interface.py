@@ -235,7 +235,17 @@ def _terms_by_unit(
     """What follows each unit's condition in its record."""
     terms = dict(storage)
     costs = dict(start_costs)
-    return [
-        _TERMS.pack(*terms.get(i, _NO_STORAGE), *costs.get(i, _NO_START_COST), *[i in one for one in sets])
-        for i in range(count)
-    ]
+    by_unit = _plain_terms(count, *sets).copy()
+    for i in terms.keys() | costs.keys():
+        by_unit[i] = _packed_terms(i, terms.get(i, _NO_STORAGE), costs.get(i, _NO_START_COST), sets)
+    return by_unit
+
+
+@lru_cache(maxsize=256)
+def _plain_terms(count: int, *sets: UnitSet) -> list[bytes]:
+    """For units that store nothing and have no start cost. These recur, while a battery's terms seldom do."""
+    return [_packed_terms(i, _NO_STORAGE, _NO_START_COST, sets) for i in range(count)]
+
+
+def _packed_terms(i: int, storage: StorageTerms, start_cost: StartCost, sets: Sequence[UnitSet]) -> bytes:
+    return _TERMS.pack(*storage, *start_cost, *[i in one for one in sets])
