@@ -6,7 +6,6 @@ one whose next step, with its starts and with the value that it leads to, costs 
 
 import math
 from collections.abc import Mapping
-from itertools import compress, count
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +16,11 @@ from ems.control.load_forecast.point import Point
 from ems.control.start_stop import UnitStates
 from ems.control.storage_value import pricing
 from ems.control.storage_value.appraisal import Worth
+from ems.control.storage_value.commitments import Lineup
 from ems.control.storage_value.pricing import Wear
 from ems.dispatch.problem import NO_UNITS, Commitment, Problem, StartCost, UnitSet
 from ems.dispatch.solution import AS_NOW, IDLE, Commitments, Costs, Dispatch, Search, Solution
-from ems.jit import Flags, Floats, direct
+from ems.jit import Floats, direct
 from ems.signals.limits import LIMITS
 
 URGENT = 5.0
@@ -75,13 +75,13 @@ def decide(
     problem = review.problem._replace(
         commitment=_dwell_times(setup, review.problem, units, before.wanted, occasion.unknown)
     )
-    running = programme.commitments.running(_preference(problem.commitment, units))
+    lineup = programme.commitments.lineup(_preference(problem.commitment, units))
     costs = setup.kernel.cost(
-        programme.priced(problem), Commitments(running, before.battery_kw, review.point.to_spare)
+        programme.priced(problem), Commitments(lineup.running, before.battery_kw, review.point.to_spare)
     )
     values = _option_values(review, costs, before)
-    chosen, penalty, is_needed = _choose(setup, review, costs, values, running, before.wanted, occasion)
-    proposed = frozenset(compress(count(), running[chosen].tolist()))
+    chosen, penalty, is_needed = _choose(setup, review, costs, values, lineup, before.wanted, occasion)
+    proposed = lineup.units[chosen]
     wanted = proposed
     is_held_back = occasion.is_short and problem.commitment.locked_off
     if (
@@ -181,7 +181,7 @@ def _choose(
     review: Review,
     costs: Costs,
     values: Floats,
-    running: Flags,
+    lineup: Lineup,
     wanted: UnitSet,
     occasion: Occasion,
 ) -> tuple[int, float, bool]:
@@ -189,26 +189,27 @@ def _choose(
     commitments = review.worth.programme.commitments
     running_penalty = costs.penalty.min(axis=1)
     penalty = running_penalty + costs.readiness
-    is_wanted = np.zeros(running.shape[1], bool)
-    is_wanted[list(wanted)] = True
-    is_present = (running == is_wanted).all(axis=1)
-    may_stop = occasion.is_settled or occasion.is_new_mission or occasion.unknown
-    if not may_stop and (penalty[is_present] < GRAVE).any():
-        penalty[(running < is_wanted).any(axis=1)] = math.inf
+    present = lineup.place_of(wanted)
+    may_change = occasion.is_settled or occasion.is_new_mission
+    if not (may_change or occasion.unknown) and present is not None and penalty[present] < GRAVE:
+        penalty[[not wanted <= units for units in lineup.units]] = math.inf
     is_open = penalty <= _allowed(penalty.min())
-    is_needed = not (is_open & is_present).any()
-    switching_g = commitments.switching_from_g(wanted, or_else=occasion.unknown)
-    if not (is_needed or occasion.unknown):
+    is_needed = present is None or not is_open[present]
+    if present is not None and not (is_needed or occasion.unknown):
+        if not may_change:
+            return present, float(penalty[present]), False
         penalty_to_spare = running_penalty + costs.readiness_to_spare
-        has_room = penalty_to_spare <= _allowed(penalty_to_spare[is_present])
-        is_open &= has_room if occasion.is_settled or occasion.is_new_mission else is_present
+        is_open &= penalty_to_spare <= _allowed(penalty_to_spare[present])
         keeps_engines = review.worth.programme.keeps_engines(review.point)
-        if keeps_engines[is_present].any() and not occasion.is_new_mission:
+        if keeps_engines[present] and not occasion.is_new_mission:
             is_open &= keeps_engines
+    switching_g = commitments.switching_from_g(wanted, or_else=occasion.unknown)
     if occasion.is_new_mission:
         switching_g *= tuning.NEW_MISSION_SHARE
     if occasion.is_short:  # load goes unserved until the slowest start is over
-        waits_s = ((running > is_wanted) * setup.start_times_s).max(axis=1)
+        start_times_s = setup.start_times_s.copy()
+        start_times_s[list(wanted)] = 0.0
+        waits_s = (lineup.running * start_times_s).max(axis=1)
         switching_g += (
             waits_s * tuning.SCARCE * review.worth.programme.best_g_per_kws * review.problem.total_kw
         )
@@ -242,7 +243,9 @@ def _supporting(g_per_kws: float, costs: Costs, chosen: int, option: int, values
     g_per_s = costs.g_per_s[chosen].tolist()
     least = -math.inf
     most = math.inf
-    for other in compress(count(), map(math.isfinite, values)):
+    for other, value in enumerate(values):
+        if not math.isfinite(value):
+            continue
         more_kw = cell_kw[other] - cell_kw[option]
         saved_g_per_s = g_per_s[option] - g_per_s[other]
         if more_kw > SAME_KW:

@@ -39,12 +39,13 @@ def running_units(plant: Plant, running: UnitSet) -> str:
 
 def _gains(ship: ShipDispatch) -> str:
     weights = ship.islands[0].problem.goals.weights
-    gains = [
-        _gain(ship, place) for place, weight in enumerate(weights) if weight > 0 and ship.baseline[place] > 0
-    ]
-    if all(gain.startswith("no ") for gain in gains):
-        return ", ".join(gains)
-    return ", ".join(gains) + " against baseline"
+    gains = []
+    is_compared = False
+    for place, weight in enumerate(weights):
+        if weight > 0 and ship.baseline[place] > 0:
+            gains.append(_gain(ship, place))
+            is_compared |= not gains[-1].startswith("no ")
+    return ", ".join(gains) + (" against baseline" if is_compared else "")
 
 
 def _gain(ship: ShipDispatch, place: int) -> str:

@@ -7,7 +7,8 @@ groups are merged into a merit order, of which only the first so many units may 
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from itertools import product
+from itertools import compress, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,18 @@ ORDERS_KEPT = 128
 
 Ladder = list[int]
 """The group of each unit that may be started, in order."""
+
+
+class Lineup(NamedTuple):
+    """The units that run in each commitment."""
+
+    running: Flags
+    """By commitment and unit."""
+    units: tuple[UnitSet, ...]
+    """By commitment."""
+
+    def place_of(self, units: UnitSet) -> int | None:
+        return self.units.index(units) if units in self.units else None
 
 
 class Commitments:
@@ -44,7 +57,7 @@ class Commitments:
         self.switching_g: Floats = np.array([self._switching_g(counts) for counts in self.counts])
         """From one commitment to another."""
         self._place_of = {tuple(counts): c for c, counts in enumerate(self.counts.tolist())}
-        self._running_in = lru_cache(ORDERS_KEPT)(self._running_in_order)
+        self._lineup_for = lru_cache(ORDERS_KEPT)(self._lineup_in_order)
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -61,17 +74,18 @@ class Commitments:
             return np.array(self.switching_g[place])
         return self._switching_g(np.array(counts, int))
 
-    def running(self, preference: Mapping[int, tuple[float, ...]] | None = None) -> Flags:
-        """By commitment and unit. Within a group, those with the lowest preference run first."""
+    def lineup(self, preference: Mapping[int, tuple[float, ...]] | None = None) -> Lineup:
+        """Within a group, those with the lowest preference run first."""
         key = preference.__getitem__ if preference else None
-        return self._running_in(tuple([tuple(sorted(group, key=key)) for group in self.groups]))
+        return self._lineup_for(tuple([tuple(sorted(group, key=key)) for group in self.groups]))
 
-    def _running_in_order(self, groups: tuple[tuple[int, ...], ...]) -> Flags:
+    def _lineup_in_order(self, groups: tuple[tuple[int, ...], ...]) -> Lineup:
         running = np.zeros((len(self), self._unit_count), bool)
         for g, group in enumerate(groups):
             running[:, group] = self.counts[:, g, None] > np.arange(len(group))
         running.flags.writeable = False
-        return running
+        units = [frozenset(compress(range(self._unit_count), row)) for row in running.tolist()]
+        return Lineup(running, tuple(units))
 
     def _switching_g(self, counts: Floats) -> Floats:
         change = self.counts - counts

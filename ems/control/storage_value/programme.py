@@ -111,7 +111,7 @@ class Programme:
         self._problem = self._lasting_problem(basis)
         self._problem_at_sea = self._problem.without(frozenset(setup.shore))
         self._store = self._as_one_store()
-        self._running = self.commitments.running()
+        self._running = self.commitments.lineup().running
         self.table_at = lru_cache(TABLES_KEPT)(self._table_at)
         self.fastest_rise = lru_cache(TABLES_KEPT)(self._fastest_rise)
 
