@@ -169,7 +169,7 @@ def _with_a_jump(
     load_kw = now.load_kw
     is_quick = setup.period_s <= tuning.QUICK_PERIOD_S
     if is_quick and not (balance.may_fall_short or cycle.snapshot.pms.shed_kw):
-        load_kw = _without_echo(now.samples[-setup.skew_cycles - 1 :], load_kw, before.load_kw)
+        load_kw = _without_meter_lag(now.samples[-setup.skew_cycles - 1 :], load_kw, before.load_kw)
     has_jumped = abs(now.load_kw - before.load_kw) > abs(sum(sample.added_kw)) / 2
     if before.closes and has_jumped and not sample.closes:
         is_beyond = now.load_kw > -balance.terms[-1].low_kw * 2
@@ -181,7 +181,7 @@ def _with_a_jump(
     return now._replace(load_kw=load_kw), findings
 
 
-def _without_echo(samples: Sequence[Sample], read_kw: float, believed_kw: float) -> float:
+def _without_meter_lag(samples: Sequence[Sample], read_kw: float, believed_kw: float) -> float:
     """A load that is summed from late meters falls as a unit is raised. That part of a change is false."""
     moves_kw = [now - then for now, then in zip(samples[-1].asked_kw[:-1], samples[0].asked_kw, strict=False)]
     raised_kw = sum([kw for kw in moves_kw if kw > 0])

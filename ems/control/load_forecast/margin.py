@@ -75,7 +75,7 @@ class Recent(NamedTuple):
     levels_kw: tuple[float, ...] = ()
     forecasts: tuple[Forecast, ...] = ()
     rises_kw: Series = NO_SAMPLES
-    any_kw: float = 0.0
+    tail_margin_kw: float = 0.0
     """The margin from the tail of the errors."""
     peak_kw: float = 0.0
     """The load that it would reach from the last sample. From a crest, less of the margin is needed."""
@@ -123,9 +123,9 @@ class MarginLearner:
         if model is None:
             return 0.0
         to_record_kw = recent.record_kw - level_kw
-        any_kw = min(recent.any_kw, max(recent.peak_kw - level_kw, 0.0))
+        tail_margin_kw = min(recent.tail_margin_kw, max(recent.peak_kw - level_kw, 0.0))
         likely_kw = to_record_kw if model.misses > tuning.MISSES else min(recent.usual_kw, to_record_kw)
-        usual_kw = min(any_kw, max(likely_kw, headroom * level_kw))
+        usual_kw = min(tail_margin_kw, max(likely_kw, headroom * level_kw))
         climb_kw = min(climb_kw_per_s * self._horizon_s, max(to_record_kw, tuning.HEADROOM * level_kw))
         climb_kw = max(climb_kw, self._steady_climb_kw(recent))
         return max(usual_kw, climb_kw, self.step_kw(margin, level_kw))
@@ -233,7 +233,7 @@ class MarginLearner:
         return recent._replace(
             forecasts=forecasts,
             record_kw=record_kw,
-            any_kw=_eased(recent.any_kw, rise_kw),
+            tail_margin_kw=_eased(recent.tail_margin_kw, rise_kw),
             peak_kw=_eased(recent.peak_kw, level_kw + rise_kw),
             usual_kw=usual_kw,
         )
