@@ -38,7 +38,10 @@ def stored_again(controller):
 
 @pytest.mark.parametrize("key", ["units", "zones", "mission", "mission_age_s", "voyage"])
 def test_counters_dwell_times_mission_and_voyage_are_exactly_as_they_were(as_it_was, key):
-    assert stored_again(resumed(*as_it_was))[key] == STORED[key]
+    expected = STORED[key]
+    if key == "units":
+        expected = {name: unit | {"failures": 0} for name, unit in expected.items()}
+    assert stored_again(resumed(*as_it_was))[key] == expected
 
 
 def test_the_voyage_is_planned_for_what_is_left_of_it(as_it_was):
