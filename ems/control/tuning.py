@@ -48,12 +48,8 @@ ARRIVED = 0.03
 
 # The margin
 
-METER_ERROR = 0.015
-"""The reserve covers this much more than the vital load that is measured."""
 HEADROOM = 0.15
 """While starts take time, be ready for this part of the load on top. A larger rise is a step."""
-SHAFT_HEADROOM = 0.1
-"""The same for a shaft, whose lever gives warning."""
 TO_SPARE = 0.05
 MOST_TO_SPARE = 0.12
 """A change that merely pays must leave room for the load's noise, within these, or noise would undo it."""
@@ -70,8 +66,6 @@ LAST_ENGINE_S = 1800.0
 
 BANDS = 20
 """The load is learnt in this many bands, which are narrower at light load."""
-BAND_STICKINESS = 0.25
-"""The load leaves a band once it is this part of the width beyond it."""
 ENERGY_LEVELS = 25
 """Stored energy is valued at this many levels."""
 STEPS_TO_EMPTY = 12
@@ -96,10 +90,8 @@ STOP_SHARE = 0.25
 """A stop is charged this part of a start, as it leads to one that cannot be foreseen."""
 SCARCE = 3.0
 """Energy that only the batteries can give is worth this many times the best fuel rate."""
-PLUG_IN_H = 1 / 3
-"""Batteries match an engine if they have its power, or hold this long of it."""
 SHORE_PATIENCE_S = 4 * 3600.0
-"""After this long at sea, such a ship only half expects to recharge ashore."""
+"""After this long at sea, a plug-in only half expects to recharge ashore."""
 
 # Calm
 

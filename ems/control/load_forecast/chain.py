@@ -37,7 +37,7 @@ class Chain:
     at_sea_s: NonNegative = 0.0
 
     def learnt(self, point: Point, passed_s: float, step_s: float, capacity_kw: float) -> "Chain":
-        present = band_of(point, capacity_kw, self.present)
+        present = band_of(point, capacity_kw)
         bands = self.bands
         if present != self.present or present not in bands:
             bands = {key: band for key, band in bands.items() if band.visits or key == self.counted}
@@ -94,17 +94,10 @@ class Chain:
         return max(bands, key=lambda band: band.visits).point if bands else None
 
 
-def band_of(point: Point, capacity_kw: float, present: int | None = None) -> int:
+def band_of(point: Point, capacity_kw: float) -> int:
     """Those on shore power come after those at sea."""
-    first = tuning.BANDS * point.is_ashore
-    place = first + min(tuning.BANDS * math.sqrt(point.total_kw / capacity_kw), tuning.BANDS - 0.5)
-    if (
-        present is not None
-        and first <= present < first + tuning.BANDS
-        and abs(place - present - 0.5) < 0.5 + tuning.BAND_STICKINESS
-    ):
-        return present
-    return int(place)
+    band = min(int(tuning.BANDS * math.sqrt(point.total_kw / capacity_kw)), tuning.BANDS - 1)
+    return tuning.BANDS * point.is_ashore + band
 
 
 def _counted(before: dict[int, Band], previous: int | None, present: int, point: Point) -> dict[int, Band]:

@@ -23,7 +23,7 @@ def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Leve
     )
     vital_kw = max(
         levels.vital.kw + max(has_noise * levels.vital.noise_kw, rises.vital_kw),
-        (1 + tuning.METER_ERROR) * measured.load.vital_kw,
+        measured.load.vital_kw,
     )
     shafts = []
     for s, shaft in enumerate(setup.plant.shafts):
@@ -32,7 +32,7 @@ def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Leve
         share = measured.shafts[s].demand_kw / reading.power_kw if reading.power_kw > 0 else float(drives[s])
         kw, rpm = _at_ordered_speed(shaft, levels.shafts[s].kw, reading, share)
         # Its power limit holds for a period, so a shaft needs a margin even where starts take no time.
-        headroom_kw = max(tuning.SHAFT_HEADROOM * kw, levels.shafts[s].noise_kw)
+        headroom_kw = levels.shafts[s].noise_kw
         if rpm:  # a step beyond its motors calls for an engine, which gives more as the shaft speeds up
             step_kw = share * rises.shaft_kw + levels.shafts[s].kw - kw
             headroom_kw = max(headroom_kw, min(step_kw, 1.01 * setup.motors_kw[s] - kw))

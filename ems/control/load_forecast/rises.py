@@ -70,10 +70,7 @@ class Margins:
             margins[LOAD], levels.load.kw / share, levels.load.climb_kw_per_s / share, tuning.HEADROOM
         )
         vital_kw = rise_kw(
-            margins[VITAL_LOAD],
-            levels.vital.kw / share,
-            levels.vital.climb_kw_per_s / share,
-            tuning.METER_ERROR,
+            margins[VITAL_LOAD], levels.vital.kw / share, levels.vital.climb_kw_per_s / share, 0.0
         )
         rises = Rises(
             load_kw=max(load_kw * math.sqrt(share), tuning.HEADROOM * levels.load.kw),

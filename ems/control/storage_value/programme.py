@@ -118,7 +118,7 @@ class Programme:
     def _is_built_for_shore_energy(self, usable: list[int]) -> bool:
         """Its batteries match all its engines. Or they and its shore connection each match the largest."""
         able = self._setup.plant.capabilities
-        batteries_kw = max(self.battery_kw, self.range_kwh / tuning.PLUG_IN_H)
+        batteries_kw = self.battery_kw
         shore_kw = sum(able[i].rated_kw for i in usable if able[i].purchase)
         largest_kw = max((able[i].rated_kw for i in usable if able[i].starts), default=0.0)
         return shore_kw > 0 and (batteries_kw >= self.engines_kw or min(batteries_kw, shore_kw) >= largest_kw)
