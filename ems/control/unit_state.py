@@ -65,6 +65,12 @@ class UnitState:
     """How long ago a start failed."""
     failures: Annotated[int, Field(ge=0)] = 0
     """Trips and failed starts, since it last proved itself or was reset."""
+    low_load_h: NonNegative = 0.0
+    """Since a run at high load last cleared it."""
+    unloaded_s: NonNegative = LONG_AGO_S
+    """How long ago it last carried load."""
+    turning_s: NonNegative = 0.0
+    """How long an engine has been on line or idling."""
 
     @property
     def running_s(self) -> float:
@@ -99,6 +105,9 @@ class UnitState:
             min(self.dwell_s + passed_s, LONG_AGO_S),
             min(self.failed_s + passed_s, LONG_AGO_S),
             self.failures,
+            self.low_load_h,
+            self.unloaded_s,
+            self.turning_s,
         )
 
     def worn(self, discharged_kwh: float, life_used: float) -> "UnitState":
@@ -113,6 +122,9 @@ class UnitState:
             self.dwell_s,
             self.failed_s,
             self.failures,
+            self.low_load_h,
+            self.unloaded_s,
+            self.turning_s,
         )
 
     @property

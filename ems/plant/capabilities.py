@@ -17,6 +17,19 @@ class StartStop:
     start_fuel_kg: float
     start_cost: float
     must_run: bool
+    cooldown_s: float = 0.0
+    standby_only: bool = False
+
+
+@dataclass(frozen=True)
+class Fouling:
+    """Of an engine that may run at low load only so long. Loads are parts of its rating."""
+
+    below: float
+    max_h: float
+    clear_load: float
+    clear_s: float
+    """A run of this long at `clear_load` or more clears `max_h`. A shorter one clears its part."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +115,9 @@ class Capabilities:
     max_reverse_kw: float = 0.0
     ramp_kw_per_s: float | None = None
     load_step: LoadStep | None = None
+    continuous_load: float = 1.0
+    """The part of its rating that it may give for any time."""
+    fouling: Fouling | None = None
     rated_rpm: float = 0.0
     envelope: Envelope | None = None
     firmness: float = 1.0

@@ -52,6 +52,15 @@ class Loads(Strict):
     def as_list(self) -> list[float]:
         return [self.vital, self.mission, self.semi_vital, self.non_vital]
 
+    def with_vital_fraction(self, fraction: float | None) -> "Loads":
+        """The same total. The other classes keep their proportions, or else the rest is non-vital."""
+        if fraction is None:
+            return self
+        total_kw = sum(self.as_list())
+        others = self.as_list()[MISSION:] if total_kw > self.vital else [0.0, 0.0, 1.0]
+        others_kw = [(1 - fraction) * total_kw * one / sum(others) for one in others]
+        return Loads(**dict(zip(CLASSES, [fraction * total_kw, *others_kw], strict=True)))
+
 
 class Zone(Strict):
     """A part of the ship and its loads."""
@@ -65,6 +74,16 @@ class Zone(Strict):
     load_kw: Loads = Field(description="Typical loads. They apportion whatever telemetry gives as a total.")
     min_dwell_s: NonNegative = Field(
         default=60, description="Least time between switchings, unless vital load would be lost."
+    )
+
+
+class HeavyConsumer(Strict):
+    """A load that asks before it starts, such as a thruster or a crane."""
+
+    id: Id = Field(description="Its name in messages.")
+    rated_kw: Positive = Field(description="The most that it takes.")
+    bus: Id | None = Field(
+        default=None, description="Needed where there are several. It counts with the first zone on that bus."
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -15,9 +15,21 @@ from ems.plant.components.shaft import Shaft
 from ems.plant.components.shaft_machine import Machine
 from ems.plant.components.shore import Shore
 from ems.plant.components.unit import OnBus, Unit
-from ems.plant.network import Bus, LoadWeights, Tie, Zone
+from ems.plant.network import Bus, HeavyConsumer, LoadWeights, Tie, Zone
+from ems.plant.operations import OperatingRules, Operation, ReserveRule
 from ems.plant.weights import MODES, Weights
-from ems.schema import Format1, Fraction, Id, InputError, NonNegative, Place, Positive, Strict, suggestion
+from ems.schema import (
+    Format1,
+    Fraction,
+    Id,
+    InputError,
+    NonNegative,
+    Place,
+    Positive,
+    Strict,
+    require_known,
+    suggestion,
+)
 
 FORMAT = 1
 COMPONENTS: tuple[type[Unit], ...] = (Genset, Engine, Machine, Battery, Shore)
@@ -61,8 +73,14 @@ class Plant(Strict):
     ties: list[Tie] = Field(default=[], description="Breakers between buses.")
     zones: list[Zone] = Field(default=[], description="Default: an equal part of the load on each bus.")
     load_weights: LoadWeights = Field(default=LoadWeights(), description="Who goes short first.")
-    reserve: Literal["largest_source", "none"] = Field(
-        default="largest_source", description="Whether the vital load must survive the loss of a source."
+    heavy_consumers: list[HeavyConsumer] = Field(default=[], description="Loads that ask before they start.")
+    reserve: ReserveRule = Field(
+        default="largest_source",
+        description="What the vital load must survive: a source's loss, also a bus's, or nothing.",
+    )
+    battery_reserve_s: NonNegative = Field(
+        default=0,
+        description="A battery is reserve for the power that it could hold this long, and through a start.",
     )
     reserve_for_bus_fault: bool = Field(
         default=True, description="Where it can, the reserve also covers all the sources on any one bus."
@@ -91,6 +109,7 @@ class Plant(Strict):
         default=None, description="The simulator's ship inertia. Default: from propulsion power."
     )
     modes: dict[Id, Weights] = Field(default={}, description="The ship's own mission modes.")
+    operations: dict[Id, Operation] = Field(default={}, description="By name: the rules that change in each.")
 
     @model_validator(mode="before")
     @classmethod
@@ -114,13 +133,13 @@ class Plant(Strict):
             units[:] = [one for unit in units for one in _expanded(unit)]
         self._check_drives()
         self._check_sources()
+        self._check_heavy_consumers()
+        self._check_operations()
         return self
 
     def _check_sources(self) -> None:
         able = self.capabilities
-        sets = sum(one.is_set for one in able)
-        if self.min_running_sets > sets:
-            raise InputError(f"is more than the plant's {sets} gensets", ("min_running_sets",))
+        self._check_least_sets(self.min_running_sets, ())
         has_source = any(one.shaft is None for one in able)
         has_shaft_generator = any(one.drives for one in able) and any(one.converts for one in able)
         if not (has_source or has_shaft_generator):
@@ -129,6 +148,28 @@ class Plant(Strict):
             if one.purchase and one.purchase.price_per_kwh and self.starters and not self.fuel_price_per_kg:
                 cause = f"a price for {unit.kind} power needs the plant's 'fuel_price_per_kg'"
                 raise InputError(cause, (unit.group,))
+
+    def _check_least_sets(self, least: int, place: Place) -> None:
+        sets = sum(one.is_set for one in self.capabilities)
+        if least > sets:
+            raise InputError(f"is more than the plant's {sets} gensets", (*place, "min_running_sets"))
+
+    def _check_heavy_consumers(self) -> None:
+        for index, consumer in enumerate(self.heavy_consumers):
+            place = ("heavy_consumers", index, "bus")
+            self._check_buses([consumer.bus] if consumer.bus else [], place)
+            if (consumer.bus or self.bus_ids[0]) not in self._zone_homes():
+                raise InputError("is the first bus of no zone; add a zone for this load", place)
+
+    def _check_operations(self) -> None:
+        starters = [self.units[place].id for place in self.starters]
+        for name, operation in self.operations.items():
+            place = ("operations", name)
+            self._check_least_sets(operation.min_running_sets or 0, place)
+            for position, unit in enumerate(operation.keep_running):
+                require_known("genset or engine", unit, starters, (*place, "keep_running", position))
+            for position, unit in enumerate(operation.barred):
+                require_known("unit", unit, self.index, (*place, "barred", position))
 
     def _check_ids(self) -> None:
         seen: set[str] = set()
@@ -142,7 +183,7 @@ class Plant(Strict):
                     seen.add(unit.id)
 
     def _check_network(self) -> None:
-        for group in ("shafts", "buses", "ties", "zones"):
+        for group in ("shafts", "buses", "ties", "zones", "heavy_consumers"):
             names = [entry.id for entry in getattr(self, group)]
             for index, name in enumerate(names):
                 if name in names[:index]:
@@ -236,6 +277,23 @@ class Plant(Strict):
     @property
     def bus_ids(self) -> list[str]:
         return [bus.id for bus in self.buses] or [ONLY_BUS]
+
+    def _zone_homes(self) -> list[str]:
+        """A plant that lists no zones has one on each bus."""
+        return [(zone.buses or self.bus_ids)[0] for zone in self.zones] or self.bus_ids
+
+    def zone_of(self, consumer: HeavyConsumer) -> int:
+        """The place of the zone whose load it is a part of."""
+        return self._zone_homes().index(consumer.bus or self.bus_ids[0])
+
+    @cached_property
+    def rules(self) -> dict[str | None, OperatingRules]:
+        """By operation. Under None are those that hold while no operation is chosen."""
+        must_run = frozenset(self.units[place].id for place, one in self.starters.items() if one.must_run)
+        own = OperatingRules(
+            self.reserve, self.min_running_sets, self.min_margin_kw, self.battery_reserve_s, must_run
+        )
+        return {None: own, **{name: own.changed_by(operation) for name, operation in self.operations.items()}}
 
     @cached_property
     def all_modes(self) -> dict[str, Weights]:

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from ems.plant.operations import OperatingRules
 from ems.plant.plant import Plant
 from ems.plant.weights import Weights
 from ems.schema import (
@@ -167,6 +168,11 @@ class Mission(Strict):
 
     mode: str | None = Field(default=None, description="A built-in mode or one of the plant file's.")
     weights: Weights | None = Field(default=None, description="In place of a mode.")
+    operation: str | None = Field(
+        default=None,
+        exclude_if=operator.not_,
+        description="One of the plant file's. Left out, the plant's own settings hold.",
+    )
     limits: Limits = Field(default=Limits(), description="Hard limits.")
     silent_leg: Deadline | None = Field(default=None, description="Charge the batteries ahead of this.")
     soc_target: SocTarget | None = Field(default=None, description="Reach a state of charge, and hold it.")
@@ -189,8 +195,17 @@ class Mission(Strict):
         """The weights, summing to 1."""
         return self.weights.scaled() if self.weights else plant.all_modes[self.mode or "fuel"]
 
+    def rules_for(self, plant: Plant) -> OperatingRules:
+        """Those of its operation, with its own bars. A unit that is barred is not kept running."""
+        rules = plant.rules[self.operation]
+        if not (self.limits.barred or rules.barred):
+            return rules
+        barred = rules.barred.union(self.limits.barred)
+        return rules._replace(barred=barred, keep_running=rules.keep_running - barred)
+
     def check_against(self, plant: Plant, place: Place = ()) -> None:
         require_known("mode", self.mode, plant.all_modes, (*place, "mode"))
+        require_known("operation", self.operation, plant.operations, (*place, "operation"))
         for position, name in enumerate(self.limits.barred):
             require_known("unit", name, plant.index, (*place, "limits", "barred", position))
         if self.voyage:

@@ -23,12 +23,16 @@ class PowerSetpoint(Lenient):
     power_kw: float
 
 
-class EngineSetpoint(Lenient):
+class RunSetpoint(Lenient):
     run: bool
     power_kw: float
 
 
-class GensetSetpoint(EngineSetpoint):
+class EngineSetpoint(RunSetpoint):
+    idle: bool = Field(default=False, description="Turning and declutched. `run` is then false.")
+
+
+class GensetSetpoint(RunSetpoint):
     speed_rpm: float | None = Field(
         default=None, description="Null where the plant file gives the genset no speed."
     )
@@ -41,6 +45,42 @@ class ShaftSetpoint(Lenient):
 class ZoneSetpoint(Lenient):
     bus: str
     shed_kw: LoadsReading = LoadsReading()
+
+
+class Grant(Lenient):
+    """The answer to a heavy consumer."""
+
+    granted: bool = Field(description="It may start, or go on.")
+    refused: bool = Field(default=False, description="The plant could not carry it, whatever is started.")
+    reason: str = Field(default="", description="Why a request is not granted.")
+
+
+class Readiness(Lenient):
+    """How the plant stands for the mission's operation."""
+
+    name: str = Field(description="The operation.")
+    ready: bool = Field(description="All its rules are kept.")
+    lacking: list[str] = Field(default=[], description="In words: each that is not.")
+
+
+class Consequence(Lenient):
+    """What one failure would leave, in the island that it would hit hardest."""
+
+    unit: str | None = Field(default=None, description="The source that fails, ...")
+    bus: str | None = Field(default=None, description="... or the bus.")
+    left_kw: float = Field(description="What the survivors could give at once.")
+    vital_kw: float = Field(description="The vital load that they would have to carry.")
+    cut_off_kw: float = Field(default=0, description="Vital load that no other bus can feed.")
+    lasts_s: float | None = Field(
+        default=None, description="How long they could carry it. Null if that does not rest on batteries."
+    )
+
+
+class ConsequenceAnalysis(Lenient):
+    """What any single failure would do now."""
+
+    worst: Consequence = Field(description="The failure that leaves the least to spare.")
+    uncovered: list[Consequence] = Field(default=[], description="All that would lose vital load.")
 
 
 class IslandReport(Lenient):
@@ -78,7 +118,9 @@ class Setpoints(Lenient):
     gensets: dict[str, GensetSetpoint] = Field(
         default={}, description="`run`, `power_kw` at the bus, and `speed_rpm`."
     )
-    engines: dict[str, EngineSetpoint] = Field(default={}, description="`run`, and `power_kw` at the flange.")
+    engines: dict[str, EngineSetpoint] = Field(
+        default={}, description="`run`, `idle`, and `power_kw` at the flange."
+    )
     machines: dict[str, PowerSetpoint] = Field(
         default={}, description="`power_kw` at the flange; positive drives."
     )
@@ -94,10 +136,17 @@ class Setpoints(Lenient):
     zones: dict[str, ZoneSetpoint] = Field(
         default={}, description="The `bus` to switch to, and `shed_kw` by class."
     )
+    heavy_consumers: dict[str, Grant] = Field(
+        default={}, description="`granted`, and otherwise the `reason`. One that is left out is not granted."
+    )
     network: NetworkMode = Field(
         default="non-island", description="Of several islands, `semi-island` if a zone can go to either."
     )
     islands: list[IslandReport] = Field(default=[], description="Reserve and battery time of each.")
+    operation: Readiness | None = Field(default=None, description="Null while the mission names none.")
+    consequences: ConsequenceAnalysis | None = Field(
+        default=None, description="The worst single failure. Null with no source on line, and in a fallback."
+    )
     objectives: Objectives = Field(default=Objectives(), description="What this dispatch costs.")
     baseline: Objectives = Field(default=Objectives(), description="What the baseline dispatch would cost.")
     score: float = Field(
@@ -122,6 +171,9 @@ class Setpoints(Lenient):
     locked_out: dict[str, str] = Field(
         default={},
         description="By unit: why it is not started again. Local control resets it.",
+    )
+    care: dict[str, str] = Field(
+        default={}, description="By genset or engine, in words: the limit on its use that is not kept."
     )
     fallback: Literal["error", "overrun"] | None = Field(
         default=None, description="Why this is the baseline dispatch, if it is."

@@ -115,6 +115,14 @@ class ZoneReading(Lenient):
     demand_kw: LoadsReading | None = Field(default=None, description="By class, what is shed included.")
 
 
+class HeavyConsumerReading(Lenient):
+    """What the PMS reports of a heavy consumer."""
+
+    requested: bool = Field(default=False, description="It asks to start.")
+    running: bool = Field(default=False, description="It is on.")
+    power_kw: Number | None = Field(default=None, description="What it takes, as a part of `aux_load_kw`.")
+
+
 class PmsTelemetry(Lenient):
     """From the power management system."""
 
@@ -128,6 +136,7 @@ class PmsTelemetry(Lenient):
     buses: dict[str, BusReading] = Field(default={}, description="By id.")
     ties: dict[str, TieReading] = Field(default={}, description="By id.")
     zones: dict[str, ZoneReading] = Field(default={}, description="By id.")
+    heavy_consumers: dict[str, HeavyConsumerReading] = Field(default={}, description="By id.")
     applied_seq: int | None = Field(default=None, description="The last setpoints that it followed.")
     time: Time | None = Field(default=None, description="When it was measured.")
 

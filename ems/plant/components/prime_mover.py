@@ -1,18 +1,42 @@
 """What gensets and propulsion engines have in common."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ems.plant.capabilities import Capabilities, RateCurves, StartStop
+from ems.plant.capabilities import Capabilities, Fouling, RateCurves, StartStop
 from ems.plant.components.unit import Unit
 from ems.plant.curves import Envelope, FuelFlow, Map, SfcCurve
 from ems.plant.objectives import OBJECTIVES
-from ems.schema import InputError, NonNegative, Positive
+from ems.schema import Fraction, InputError, NonNegative, Positive, Strict
 
 Fuel = Literal["diesel", "lfo", "hfo", "lng", "methanol"]
 
 CO2_T_PER_T: dict[Fuel, float] = {"diesel": 3.206, "lfo": 3.151, "hfo": 3.114, "lng": 2.75, "methanol": 1.375}
+
+
+class LowLoad(Strict):
+    """How long an engine may run at low load, and the run that clears it. A number alone is `below`."""
+
+    below: Fraction = Field(default=0.2, gt=0, description="Low load is under this part of its rating.")
+    max_h: Positive = Field(default=100, description="The hours of that which its maker allows.")
+    clear_load: Fraction = Field(default=0.7, description="A run at this part of its rating or more ...")
+    clear_s: Positive = Field(default=4200, description="... clears those hours in this time.")
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> dict[str, Any]:
+        return {"anyOf": [{"type": "number"}, handler(schema)]}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _load_alone(cls, data: Any) -> Any:
+        return {"below": data} if isinstance(data, int | float) else data
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.clear_load <= self.below:
+            raise InputError(f"must be above the low load, {self.below:g}", ("clear_load",))
+        return self
 
 
 class PrimeMover(Unit):
@@ -47,7 +71,18 @@ class PrimeMover(Unit):
     failure_exponent: NonNegative = Field(
         default=2, le=20, description="The failure rate is in proportion to exp(this * load)."
     )
-    must_run: bool = Field(default=False, description="Keeps the unit on whenever it is available.")
+    must_run: bool = Field(
+        default=False,
+        description="Keeps it on whenever it is available. Below its clutch speed an engine idles.",
+    )
+    standby_only: bool = Field(
+        default=False, description="It runs only when the load or the reserve needs it."
+    )
+    max_continuous_load: Fraction = Field(
+        default=1, gt=0, description="The part of its rating that it passes only to serve load."
+    )
+    cooldown_s: NonNegative = Field(default=0, description="How long it runs unloaded before it stops.")
+    low_load: LowLoad | None = Field(default=None, description="A limit on low-load running. Default: none.")
 
     @model_validator(mode="after")
     def _check_mover(self) -> Self:
@@ -59,6 +94,7 @@ class PrimeMover(Unit):
             )
         if self.least_kw > self.rated_kw:
             raise InputError(f"{self.least_kw:g} kW is above rated_kw ({self.rated_kw:g})", ("min_kw",))
+        self._check_care()
         for name, given in self.maps.items():
             if given.depends_on_speed and not self.nominal_rpm:
                 raise InputError("a map over speed needs the unit's 'envelope' or 'rated_rpm'", (name,))
@@ -67,11 +103,22 @@ class PrimeMover(Unit):
             raise InputError(f"lies outside the envelope, {span[0]:g} to {span[-1]:g} rpm", ("rated_rpm",))
         return self
 
+    def _check_care(self) -> None:
+        if self.must_run and self.standby_only:
+            raise InputError("cannot hold beside 'must_run'", ("standby_only",))
+        if self.max_continuous_load * self.rated_kw < self.least_kw:
+            raise InputError(f"is under its least load, {self.least_kw:g} kW", ("max_continuous_load",))
+        if self.low_load and self.low_load.clear_load > self.max_continuous_load:
+            cause = f"is above max_continuous_load ({self.max_continuous_load:g})"
+            raise InputError(cause, ("low_load", "clear_load"))
+
     def capabilities(self) -> Capabilities:
         return Capabilities(
             rated_kw=self.rated_kw,
             min_kw=self.least_kw,
             ramp_kw_per_s=self.ramp_kw_per_s,
+            continuous_load=self.max_continuous_load,
+            fouling=Fouling(**dict(self.low_load)) if self.low_load else None,
             rated_rpm=self.nominal_rpm,
             envelope=self.envelope,
             start_stop=StartStop(
@@ -81,6 +128,8 @@ class PrimeMover(Unit):
                 start_fuel_kg=self.start_fuel_kg,
                 start_cost=self.start_cost,
                 must_run=self.must_run,
+                cooldown_s=self.cooldown_s,
+                standby_only=self.standby_only,
             ),
             rates=RateCurves(
                 fuel=self,

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from ems.plant.components import unit
 from ems.signals import UnitReading
-from ems.signals.setpoints import EngineSetpoint, PowerSetpoint
+from ems.signals.setpoints import PowerSetpoint, RunSetpoint
 from simulators.faults import Fault
 from simulators.ship.curves import clamp
 
 Range = tuple[float, float]
 """The least and the most power, in kW."""
-UnitSetpoint = PowerSetpoint | EngineSetpoint
+UnitSetpoint = PowerSetpoint | RunSetpoint
 
 
 class Response(IntEnum):
