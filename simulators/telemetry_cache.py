@@ -2,7 +2,7 @@
 
 The last good message holds until it is stale. Then a battery is left out, and without the PMS or the PCS
 the EMS stands by. A message whose `time` stands still is as old as the first that had that time.
-An unreadable live limit or flag keeps its last value.
+An unreadable live limit or flag keeps its last value. A power far above its unit's rating is dropped.
 """
 
 import contextlib
@@ -14,7 +14,7 @@ from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import BatteryReading, BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Snapshot
 from ems.signals.live_limits import HELD_FLAGS, LIMIT_FIELDS, LiveLimits
-from ems.signals.watts import check_loads, plant_rating_kw
+from ems.signals.watts import check_loads, plant_rating_kw, plausible_kw, without_implausible_powers
 from simulators.ship.meters import Message
 from simulators.staleness import default_max_age_s
 
@@ -25,6 +25,7 @@ class TelemetryCache:
     def __init__(self, plant: Plant, period_s: float) -> None:
         self._stale_s = default_max_age_s(period_s)
         self._rated_kw = plant_rating_kw(plant)
+        self._unit_kw = plausible_kw(plant)
         self._limits = LiveLimits(plant)
         self._latest: dict[tuple[str, ...], tuple[float, Any]] = {}
         self._times: dict[str, tuple[Any, float]] = {}
@@ -44,7 +45,8 @@ class TelemetryCache:
         }
         bms = None
         if any(stores.values()):
-            bms, _ = self._limits.hold(BmsTelemetry.model_validate(stores))
+            bms, _ = without_implausible_powers(BmsTelemetry.model_validate(stores), self._unit_kw)
+            bms, _ = self._limits.hold(bms)
         if pms is None or (pcs is None and "pcs" in messages):
             return None
         return Snapshot(pms=pms, pcs=pcs, bms=bms, mission=mission)
@@ -74,7 +76,8 @@ class TelemetryCache:
         """Raises `InputError` for a load in W."""
         if isinstance(message, PmsTelemetry | PcsTelemetry):
             check_loads(message, self._rated_kw)
-            return self._limits.hold(message)[0]
+            plausible, _ = without_implausible_powers(message, self._unit_kw)
+            return self._limits.hold(plausible)[0]
         return message
 
 

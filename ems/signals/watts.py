@@ -1,11 +1,16 @@
-"""Powers so large that they can only have been given in W."""
+"""Powers too large to be true, as those are that are given in W."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import TypeVar, cast
 
-from ems.plant.plant import Plant
+from ems.plant.plant import GROUPS, Plant
 from ems.schema import InputError, Place
 from ems.signals.telemetry import BmsTelemetry, PcsTelemetry, PmsTelemetry
 
+T = TypeVar("T", bound=PmsTelemetry | PcsTelemetry | BmsTelemetry)
+
+OVERLOAD = 1.5
+"""No unit is measured at more than this many times its rating."""
 TIMES_RATING = 10
 """A power in W is over this many times the rating from 1 % of that rating upwards."""
 WILD_SAMPLE_KW = 10_000.0
@@ -30,6 +35,24 @@ def is_in_watts(kw: float, rated_kw: float) -> bool:
 
 def watts_hint(kw: float, rated_kw: float, whose: str) -> str:
     return f"{kw:.10g} kW is {abs(kw) / rated_kw:.0f} times the {whose}'s rating; is it in W?"
+
+
+def plausible_kw(plant: Plant) -> dict[str, float]:
+    """The most that each unit can be measured to give or take."""
+    units = zip(plant.index, plant.capabilities, strict=True)
+    return {name: OVERLOAD * max(able.rated_kw, able.max_reverse_kw) for name, able in units}
+
+
+def without_implausible_powers(telemetry: T, most_kw: Mapping[str, float]) -> tuple[T, list[str]]:
+    """Also gives the cause for each power that is dropped. `most_kw` is from `plausible_kw`."""
+    causes = []
+    for group in GROUPS:
+        for name, reading in getattr(telemetry, group, {}).items():
+            if abs(reading.power_kw or 0) > most_kw[name]:
+                causes.append(f"{name}: {reading.power_kw:g} kW is far above its rating; is it in W?")
+                readings = getattr(telemetry, group) | {name: reading.model_copy(update={"power_kw": None})}
+                telemetry = cast(T, telemetry.model_copy(update={group: readings}))
+    return telemetry, causes
 
 
 def check_loads(telemetry: PmsTelemetry | PcsTelemetry | BmsTelemetry, rated_kw: float) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ems.plant.plant import GROUPS, Plant
 from ems.signals.live_limits import HELD_FLAGS, LIMIT_FIELDS
-from interfaces.daemon.telemetry import plausible_kw
+from ems.signals.watts import plausible_kw
 from interfaces.mqtt.connection import Handler
 from interfaces.mqtt.latest import MAX_BYTES
 from interfaces.mqtt.payloads import UNREADABLE, read_value

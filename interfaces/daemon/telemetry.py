@@ -11,7 +11,7 @@ from ems.plant.plant import GROUPS, Plant
 from ems.schema import InputError, Place, dotted
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, check_telemetry
 from ems.signals.live_limits import HELD_FLAGS, LIMIT_FIELDS, LiveLimits
-from ems.signals.watts import check_loads, plant_rating_kw
+from ems.signals.watts import check_loads, plant_rating_kw, plausible_kw, without_implausible_powers
 from interfaces.mqtt.latest import Content, Latest, Refusal
 from interfaces.mqtt.systems import groups_of
 from interfaces.runtime import logs
@@ -21,14 +21,6 @@ T = TypeVar("T", bound=PmsTelemetry | PcsTelemetry | BmsTelemetry)
 
 READING_REASONS = ("invalid", "wrong_plant", "implausible")
 MOST_FAULTS = 100
-OVERLOAD = 1.5
-"""No unit is measured at more than this many times its rating."""
-
-
-def plausible_kw(plant: Plant) -> dict[str, float]:
-    """The most that each unit can be measured to give or take."""
-    units = zip(plant.index, plant.capabilities, strict=True)
-    return {name: OVERLOAD * max(able.rated_kw, able.max_reverse_kw) for name, able in units}
 
 
 class Telemetry(Latest[T], Generic[T]):
@@ -56,7 +48,8 @@ class Telemetry(Latest[T], Generic[T]):
         else:
             self._carried_s = {}
         message = self._without_unknown_ids(message, faults)
-        message = self._without_implausible_powers(message, faults)
+        message, causes = without_implausible_powers(message, self._unit_kw)
+        faults += [("implausible", cause) for cause in causes]
         self._check_time(message)
         self._check_loads(message)
         message = self._with_limits_held(message, faults)
@@ -140,16 +133,6 @@ class Telemetry(Latest[T], Generic[T]):
             else:
                 return message
         raise InputError(f"names more than {MOST_FAULTS} things that the plant does not have")
-
-    def _without_implausible_powers(self, message: T, faults: list[tuple[str, str]]) -> T:
-        for group in GROUPS:
-            for name, reading in getattr(message, group, {}).items():
-                if abs(reading.power_kw or 0) > self._unit_kw[name]:
-                    cause = f"{name}: {reading.power_kw:g} kW is far above its rating; is it in W?"
-                    faults.append(("implausible", cause))
-                    readings = getattr(message, group) | {name: reading.model_copy(update={"power_kw": None})}
-                    message = cast(T, message.model_copy(update={group: readings}))
-        return message
 
     def _with_limits_held(self, message: T, faults: list[tuple[str, str]]) -> T:
         message, limit_faults = self._limits.hold(message)
