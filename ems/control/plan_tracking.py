@@ -20,6 +20,8 @@ from ems.schema import NonNegative, Number
 from ems.signals import Passage, Snapshot, Voyage
 from ems.signals.mission import Forecast
 
+_NOTHING_KWH = 1e-3
+
 
 @dataclass(frozen=True, slots=True)
 class Progress:
@@ -65,7 +67,7 @@ def track(
     voyage = snapshot.mission.voyage
     if voyage is None:
         return None, before.without_plan("") if before.plan or before.is_awaited else before
-    load_kw = max(snapshot.pms.aux_load_kw + snapshot.pms.shed_kw, 0.0)
+    load_kw = snapshot.pms.aux_load_kw + snapshot.pms.shed_kw
     damage = _damage(setup, cycle)
     before = _with_timing(setup, before, cycle)
     if progress is None:
@@ -100,7 +102,7 @@ def request(
     left_s = cycle.time_left_s(voyage, progress.age_s)
     wait_s = (
         min(planning.plan.period_s, tuning.REPLAN_S)
-        if planning.plan and not planning.is_awaited
+        if planning.plan and not (planning.is_awaited or _gives_up_too_soon(planning.plan))
         else tuning.PLAN_ANSWER_S
     )
     is_due = bool(planning.reason) or planning.request_age_s >= wait_s
@@ -140,7 +142,12 @@ def reference(
 ) -> Reference:
     plan = planning.plan
     has_arrived = not (voyage and progress and progress.sailed_nm <= voyage.distance_nm)
-    if plan is None or has_arrived or planning.plan_age_s >= len(plan.periods) * plan.period_s:
+    if (
+        plan is None
+        or has_arrived
+        or planning.plan_age_s >= len(plan.periods) * plan.period_s
+        or _gives_up_too_soon(plan)
+    ):
         return Reference(setup.grid.home, {}, [])
     period = plan.periods[int(planning.plan_age_s / plan.period_s)]
     ahead = min((planning.plan_age_s + tuning.PLAN_LEAD_S) / plan.period_s, len(plan.periods) - 1e-9)
@@ -153,6 +160,14 @@ def reference(
         socs = {}
     switches = [setup.grid.buses.index(bus) for bus in period.zones.values()]
     return Reference(switches or setup.grid.home, socs, list(period.shafts_kw.values()))
+
+
+def _gives_up_too_soon(plan: Plan) -> bool:
+    """It sheds or falls short, perhaps only because its search ran out of time.
+
+    Such a plan is shown to the crew, but it is not steered by, and another is soon asked for.
+    """
+    return not plan.shortfall_proven or ("time_limit" in plan.unmet and plan.shed_kwh > _NOTHING_KWH)
 
 
 def _with_timing(setup: Setup, before: Planning, cycle: Cycle) -> Planning:
@@ -256,4 +271,4 @@ def _forecast_kw(voyage: Voyage, edges_s: Floats, otherwise_kw: float) -> list[f
     edges = edges_s / voyage.period_s
     energy = np.interp(edges, range(len(loads_kw) + 1), np.cumsum([0, *loads_kw]))
     energy += np.maximum(edges - len(loads_kw), 0) * loads_kw[-1]
-    return list(np.maximum(np.diff(energy) / np.diff(edges), 0).tolist())
+    return list((np.diff(energy) / np.diff(edges)).tolist())

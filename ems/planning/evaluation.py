@@ -166,7 +166,7 @@ class Evaluator:
         period = Period(
             start_s=t * inputs.passage.period_s,
             speed_kn=speed_kn,
-            aux_load_kw=inputs.passage.aux_load_kw[t],
+            aux_load_kw=inputs.aux_kw[t],
             shafts_kw={shaft.id: kw for shaft, kw in zip(plant.shafts, shafts_kw.tolist(), strict=True)},
             propulsion_kw=shafts_kw.sum() + self._curve_kw(t),
             running=[plant.units[i].id for i in sorted(self._schedule.running[t])],

@@ -36,7 +36,9 @@ class Inputs:
         self.has_prices = self.plant.fuel_price_per_kg is not None or buys_all_energy
         self.is_ashore = np.isin(np.arange(self.periods), [one.period for one in request.shore])
         """By period."""
-        self.load_kw: Floats = np.multiply.outer(self.passage.aux_load_kw, self.grid.shares)
+        self.aux_kw = [max(kw, 0.0) for kw in self.passage.aux_load_kw]
+        """By period. Power that the load gives back is not counted on."""
+        self.load_kw: Floats = np.multiply.outer(self.aux_kw, self.grid.shares)
         """By period, zone and class."""
 
         state = request.state

@@ -75,8 +75,10 @@ class Passage(Strict):
     """A distance to sail, and the load on the way."""
 
     distance_nm: NonNegative = Field(description="The distance to go.")
-    aux_load_kw: list[NonNegative] = Field(
-        default=[], max_length=MAX_PERIODS, description="The forecast for each period, without propulsion."
+    aux_load_kw: list[Number] = Field(
+        default=[],
+        max_length=MAX_PERIODS,
+        description="The forecast for each period, without propulsion. A negative load is planned as none.",
     )
     period_s: Positive = Field(default=3600, ge=1, description="The length of a period.")
     max_speed_kn: Positive | None = Field(default=None, description="Default: as fast as the power allows.")
@@ -109,7 +111,9 @@ class ForecastLeg(Strict):
 
     name: str = Field(default="", description="For people.")
     duration_s: Positive = Field(description="How long it lasts.")
-    aux_load_kw: NonNegative | None = Field(default=None, description="Mean load on the bus.")
+    aux_load_kw: Number | None = Field(
+        default=None, description="Mean load on the bus. A negative load is planned as none."
+    )
     speed_kn: Number | None = Field(default=None, description="For a plant whose shafts have a `propeller`.")
     shore: bool = Field(default=False, description="Shore power is connected.")
     price_per_kwh: NonNegative | None = Field(

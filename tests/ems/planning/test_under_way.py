@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 
 from ems import Controller
+from ems.control.cycle import Setup
+from ems.control.plan_tracking import reference
 from interfaces.files.documents import read_plant
 from simulators.closed_loop import totals
 from tests.builders import battery, genset, plant, state, unhurried_plan, voyage
@@ -106,3 +108,38 @@ def test_a_battery_ferry_does_not_follow_a_plan_until_it_is_flat(more):
     mission = {"voyage": {"distance_nm": 0, "in_s": 14_400}, **more}
     crossings = voyage(*[(1200, 450, {"mission": mission}), (600, 100, {"shore": True})] * 8, step_s=60)
     assert totals(read_plant("battery-ferry"), crossings).unserved_kwh == 0
+
+
+@pytest.mark.parametrize(
+    ("outcome", "is_followed"),
+    [
+        ({}, True),
+        ({"unmet": ["time_limit"]}, True),
+        ({"shed_kwh": 50, "shortfall_nm": 2}, True),
+        ({"unmet": ["time_limit"], "shed_kwh": 50}, False),
+        ({"unmet": ["time_limit"], "shortfall_nm": 2, "shortfall_proven": False}, False),
+    ],
+)
+def test_a_plan_that_gave_up_for_lack_of_time_is_not_steered_by_and_is_soon_made_again(
+    ship, outcome, is_followed
+):
+    controller = Controller(ship)
+    assert controller.adopt(unhurried_plan(ship, asked(controller, voyage=HOUR)).model_copy(update=outcome))
+    memory = controller.memory()
+    followed = reference(Setup(ship, 1), memory.voyage, memory.run.planning, memory.mission.voyage)
+    assert bool(followed.socs) == is_followed
+    assert (asked(controller, 130, voyage=HOUR) is None) == is_followed
+
+
+@pytest.mark.parametrize("in_voyage", [True, False])
+def test_a_negative_load_is_planned_as_none(ship, in_voyage):
+    def planned(kw):
+        legs = [{"duration_s": 1800, "aux_load_kw": one} for one in (kw, 900)]
+        mission = {"voyage": HOUR, "forecast": legs}
+        if in_voyage:
+            mission = {"voyage": HOUR | {"aux_load_kw": [kw, 900], "period_s": 1800}}
+        return unhurried_plan(ship, asked(Controller(ship), **mission))
+
+    made = planned(-200)
+    assert [one.aux_load_kw for one in made.periods] == approx([0] * 6 + [900] * 6)
+    assert (made.shed_kwh, made.cost) == (0, approx(planned(0).cost))
