@@ -28,7 +28,7 @@ class OfflineEms:
         self._telemetry = TelemetryCache(ship.plant, voyage.step_s)
 
     def decide(self) -> Setpoints | None:
-        """None while it has no telemetry to go by."""
+        """None while it has no telemetry to go by, or is blind."""
         now = self._ship.conditions
         if self._voyage.meter_faults:
             snapshot = self._telemetry.snapshot(self._ship.messages(), now.mission, now.now_s)
@@ -39,6 +39,8 @@ class OfflineEms:
         setpoints = self._controller.step(
             snapshot, now.now_s, self._voyage.epoch + timedelta(seconds=now.now_s)
         )
+        if setpoints.blind:
+            return None
         if brief := self._controller.brief():
             from ems.planning.planner import make_plan  # most voyages can do without HiGHS
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ems.control import plan_tracking
 from ems.control.cycle import Cycle, Setup
+from ems.control.estimation.blindness import Sight
 from ems.control.estimation.estimator import Estimator
 from ems.control.plan_tracking import Planning
 from ems.control.stages.commit import commit
@@ -38,7 +39,10 @@ class Controller:
         self._last_cycle: Cycle | None = None
 
     def step(self, snapshot: Snapshot, now_s: float, time: datetime | None = None) -> Setpoints:
-        """Decide one cycle. `now_s` is any clock that only goes forward; `time` is the same moment in UTC."""
+        """Decide one cycle. `now_s` is any clock that only goes forward; `time` is the same moment in UTC.
+
+        Setpoints that are `blind` must not be sent.
+        """
         setup = self._setup
         state = self._state
         believed = estimate(setup, state, self._estimator, begin(setup, state, snapshot, now_s, time))
@@ -49,6 +53,9 @@ class Controller:
         shares = dispatch(setup, cycle, bounds, outlook, orders)
         ship = limit_ramps(setup, bounds, orders, shares)
         setpoints, news = report(setup, state, cycle, bounds, outlook, orders, ship, self._instance)
+        if believed.trust.sight.why_blind:
+            self._stand_by(believed.trust.sight)
+            return setpoints.model_copy(update={"blind": believed.trust.sight.why_blind})
         self._state = remember(setup, state, believed, bounds, outlook, orders, shares, ship, news)
         self._last_cycle = cycle
         return setpoints
@@ -93,6 +100,13 @@ class Controller:
     def restore(self, captured: Any) -> None:
         """Carry on exactly, from a state or its JSON data. The plant, period and release must be the same."""
         self._state = State.model_validate(captured)
+
+    def _stand_by(self, sight: Sight) -> None:
+        """Nothing was ordered and nothing is learnt, so control later goes on as after any other gap."""
+        run = self._state.run
+        run = replace(run, trust=run.trust._replace(sight=sight))
+        self._state = self._state.model_copy(update={"run": run})
+        self._last_cycle = None
 
     def _keep(self, planning: Planning) -> None:
         self._state = self._state.model_copy(update={"run": replace(self._state.run, planning=planning)})

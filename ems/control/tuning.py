@@ -14,6 +14,10 @@ QUICK_PERIOD_S = 2.5
 """Up to this period, a jump that no other meter bears out can wait a cycle for them."""
 BLAME_S = 3.0
 """A reading is named once it has been wrong for this long, and for two cycles."""
+IMPOSSIBLE_LOAD = 2.0
+"""No load on the bus is this many times what the whole plant can give."""
+BLIND_S = 3.0
+"""The EMS stands by after this long with no load to believe, and is back after as long with one."""
 WORKING = 0.05
 """A unit that gives this part of its rating is on line, whatever is said of it."""
 SLOWEST_SHAFT = 0.1
@@ -172,6 +176,8 @@ DEVIATION = 0.1
 DEVIATION_S = 20.0
 DEVIATION_CYCLES = 3
 """A deviation must last for both of these."""
+SHORTFALL_S = 2.0
+"""A battery that gives too little for this long, beyond the meters' skew, is no longer counted on."""
 STALLED_S = 5.0
 """Readings are no evidence once the PMS has acknowledged no new setpoints for this long."""
 RETRY_S = 300.0

@@ -123,6 +123,9 @@ class Setpoints(Lenient):
         default={},
         description="By unit: why it is not started again. Local control resets it.",
     )
+    blind: str = Field(
+        default="", description="Why no load can be believed. Such setpoints are a guess, and are never sent."
+    )
     fallback: Literal["error", "overrun"] | None = Field(
         default=None, description="Why this is the baseline dispatch, if it is."
     )
@@ -152,4 +155,11 @@ class Status(Lenient):
     reason: str
     instance: str
     alarms: list[str] = []
-    causes: dict[str, str] = Field(default={}, description="By alarm, in words: the topic or the mission.")
+    causes: dict[str, str] = Field(
+        default={}, description="What is wrong, in words, by name. Each is an alarm, and names may be added."
+    )
+
+    @property
+    def raised(self) -> list[str]:
+        """Every alarm. `alarms` is a closed list, so any other is in `causes` alone."""
+        return list(dict.fromkeys([*self.alarms, *self.causes]))

@@ -158,5 +158,5 @@ def _of_daemon(cache: TelemetryCache) -> Iterator[Alarm]:
     """A retained status can outlive its daemon, so it counts only while that is heard."""
     status = cache.daemon.status.message
     if status and cache.is_connected and not cache.is_silent:
-        for name in status.alarms:
+        for name in status.raised:
             yield Alarm("warning", _DAEMON.get(name, name), status.causes.get(name, ""))

@@ -80,6 +80,7 @@ class Daemon:
         self._seq = 0
         self._ticked_at = clock.real_s()
         self._fault = ""
+        self._blind = ""
 
     async def run(self, stop: asyncio.Event) -> None:
         async with contextlib.AsyncExitStack() as stack:
@@ -127,6 +128,12 @@ class Daemon:
             self._set_status("standby", self._fault)
             return
         setpoints = cycle.setpoints.model_copy(update={"seq": self._seq + 1, "instance": self.instance})
+        if not setpoints.fallback:  # the fallback checks no meter, so the controller's last word holds
+            self._blind = setpoints.blind
+        if self._blind:
+            self._record(supervisor, cycle.model_copy(update={"setpoints": setpoints, "sent": False}))
+            self._set_status("standby", f"blind: {self._blind}")
+            return
         message = setpoints
         if self._shadow:
             message = self._advice(self._shadow, supervisor, inputs, cycle, setpoints)
@@ -266,10 +273,13 @@ class Daemon:
             return False
         return self._subscriber.connected.is_set() and not self._election.refusal
 
-    def _alarms(self) -> list[str]:
+    def _alarms(self, causes: dict[str, str]) -> list[str]:
+        """A released list of choices, which takes no new name."""
         alarms = list(self._recorder.alarms)
         if self._election.hears_another:
             alarms.append("second_daemon")
+        if "not_heard" in causes:
+            alarms.append("not_heard")
         return alarms
 
     def _causes(self) -> dict[str, str]:
@@ -281,7 +291,7 @@ class Daemon:
 
     def _set_status(self, state: Literal["online", "standby", "offline"], reason: str) -> None:
         causes = self._causes()
-        alarms = [*self._alarms(), *causes]
+        alarms = self._alarms(causes)
         status = Status(state=state, reason=reason, instance=self.instance, alarms=alarms, causes=causes)
         if (alarms, causes) != (self._status.alarms, self._status.causes) and logs.is_within_quota("alarms"):
             logs.info("alarms", alarms=alarms, causes=causes)

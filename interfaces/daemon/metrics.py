@@ -93,7 +93,7 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         status = self._status
         states = {name: name == status.state for name in STATES}
-        alarms = {name: name in status.alarms for name in ALARMS}
+        alarms = {name: name in status.raised for name in ALARMS}
         yield family("ems_status", "1 for the present status.", states, "state")
         yield family("ems_alarm", "1 for an alarm that is raised.", alarms, "alarm")
         refused = {key: key in self._refused for key in self._topics}

@@ -54,8 +54,9 @@ def blame(balance: Balance, evidence: Evidence) -> Verdict | None:
     if len(jumped) == 1:
         return Verdict((jumped[0],), "it jumped, and no other meter did")
     astray = [k for k in fitting if k != load]
-    takers = [k for k in range(load) if balance.terms[k].takes_up_errors and evidence.asked_kw[k]]
-    if len(astray) == 1 and takers and takers != astray:
+    working = [k for k in range(load) if evidence.asked_kw[k]]
+    takers = [k for k in working if balance.terms[k].takes_up_errors] or working
+    if len(astray) == 1 and takers and takers != astray and load not in jumped:
         return Verdict((astray[0],), "it does not add up with the others", is_sure=False)
     return Verdict((load,), "it does not add up with the sources", is_sure=False)
 

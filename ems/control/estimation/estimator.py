@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
-from ems.control.estimation import charge, power_meters, shed_load, switches
+from ems.control.estimation import blindness, charge, power_meters, shed_load, switches
 from ems.control.estimation.balances import bus_balance, shaft_balance
+from ems.control.estimation.blindness import Sight
 from ems.control.estimation.charge import Count
-from ems.control.estimation.findings import Finding, corrected
+from ems.control.estimation.findings import LOAD, Finding, corrected
 from ems.control.estimation.power_meters import Watch
 from ems.control.estimation.shed_load import Shed
 
@@ -22,6 +23,9 @@ class Trust(NamedTuple):
     """By battery."""
     contradicted_s: float = 0.0
     shed: Shed = Shed()
+    sight: Sight = Sight()
+    load_kw: float | None = None
+    """As it was believed."""
 
 
 class Estimator:
@@ -36,10 +40,18 @@ class Estimator:
         """`last_kw` are the last setpoints. Each check sees what those before it have put right."""
         setup = self._setup
         before = before if before.watches else self._blank
+        as_read = cycle
         cycle, watches = self._check_powers(before, cycle, last_kw)
+        sight = blindness.check(setup, self._bus, before.sight, watches[-1], as_read)
+        if sight.is_fading and before.load_kw is not None:
+            cycle = self._with(cycle, [Finding(LOAD, before.load_kw)])._replace(is_doubtful=True)
+        load_kw = cycle.snapshot.pms.aux_load_kw
         if not watches[-1].samples:  # no source has a meter
-            return cycle, self._blank._replace(watches=watches)
-        states = switches.contradicted(setup, cycle) if watches[-1].closes else []
+            return cycle, self._blank._replace(watches=watches, sight=sight, load_kw=load_kw)
+        states = []
+        if watches[-1].closes:
+            slack_kw = self._bus.tolerance_kw(watches[-1].samples[-1].added_kw)
+            states = switches.contradicted(setup, cycle, last_kw, slack_kw)
         contradicted_s = 0.0
         findings = []
         if states:
@@ -52,7 +64,7 @@ class Estimator:
         shed, of_shed = shed_load.check(setup, before.shed, cycle, -self._bus.terms[-1].low_kw)
         if findings or of_shed:
             cycle = self._with(cycle, findings + of_shed)
-        return cycle, Trust(watches, counts, contradicted_s, shed)
+        return cycle, Trust(watches, counts, contradicted_s, shed, sight, load_kw)
 
     def _check_powers(
         self, before: Trust, cycle: Cycle, last_kw: Sequence[float]

@@ -131,7 +131,8 @@ def _failed(balance: Balance, now: Watch, is_metered: list[bool], elapsed_s: flo
         by_term = zip(*[one.added_kw for one in now.samples], strict=True)
         is_frozen = [len(set(readings_kw)) == 1 for readings_kw in by_term]
         found = blame(balance, Evidence(sample.added_kw, sample.asked_kw, jumped_kw, is_frozen, is_metered))
-        verdict = verdict if verdict and verdict.is_sure and now.failed_s < tuning.BLAME_S else found
+        is_kept = verdict and (verdict.is_sure or verdict.terms != (len(balance.terms) - 1,))
+        verdict = verdict if is_kept and now.failed_s < tuning.BLAME_S else found
     if verdict is None:
         return now._replace(verdict=None, failed_s=0.0, sound_s=0.0)
     return now._replace(
@@ -172,7 +173,7 @@ def _with_a_jump(
         load_kw = _without_meter_lag(now.samples[-setup.skew_cycles - 1 :], load_kw, before.load_kw)
     has_jumped = abs(now.load_kw - before.load_kw) > abs(sum(sample.added_kw)) / 2
     if before.closes and has_jumped and not sample.closes:
-        is_beyond = now.load_kw > -balance.terms[-1].low_kw * 2
+        is_beyond = now.load_kw > -balance.terms[-1].low_kw * tuning.IMPOSSIBLE_LOAD
         if is_quick and not balance.may_fall_short:
             is_beyond = now.load_kw > _on_line_kw(balance, cycle) or now.load_kw <= 0 < before.load_kw
         now = now._replace(is_doubtful=is_quick or is_beyond)

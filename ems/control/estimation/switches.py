@@ -1,6 +1,6 @@
 """States that the power flows contradict: what gives power is on line, and its bus is alive."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
@@ -9,19 +9,21 @@ from ems.control.estimation.findings import Finding, path_of
 _WHY = "power flows through it"
 
 
-def contradicted(setup: Setup, cycle: Cycle) -> list[Finding]:
-    """Only for a cycle whose balance closes, so that the powers can be trusted."""
-    findings = [*_breakers(setup, cycle), *_shaft_speeds(setup, cycle)]
+def contradicted(setup: Setup, cycle: Cycle, last_kw: Sequence[float], slack_kw: float) -> list[Finding]:
+    """Only for a cycle whose balance closes, so that the powers can be trusted to within `slack_kw`."""
+    findings = [*_breakers(setup, cycle, last_kw, slack_kw), *_shaft_speeds(setup, cycle)]
     return list(dict.fromkeys(findings)) if findings else findings
 
 
-def _breakers(setup: Setup, cycle: Cycle) -> Iterator[Finding]:
+def _breakers(setup: Setup, cycle: Cycle, last_kw: Sequence[float], slack_kw: float) -> Iterator[Finding]:
     """Only a state that stands alone is overruled. In a true fault, a late meter may still show power."""
     buses = cycle.snapshot.pms.buses
     has_fault = bool(buses) and not all(bus.available for bus in buses.values())
     for i, reading in enumerate(cycle.readings):
         if not (reading.available and reading.power_kw) or abs(reading.power_kw) < setup.working_kw[i]:
             continue
+        if last_kw and not last_kw[i] and abs(reading.power_kw) < slack_kw:
+            continue  # it was not asked for, and the balance may close without it
         if reading.running is False:
             yield Finding(path_of(setup.plant, i, "running"), True, _WHY)
         elif reading.is_connected() is False:

@@ -100,6 +100,18 @@ class TestPower:
         ship, named_s = lying(DIESEL, [(100, 1100)], lie("pms.gensets.g1.running", "zero"))
         assert (list(named_s), on_line(ship)) == (["pms.gensets.g1.running"], [True, True, False])
 
+    def test_of_two_batteries_that_carry_the_load_the_one_that_drifts_is_named(self):
+        ship_plant = plant(batteries=[battery(count=2, soc_initial=0.85)])
+        reading = "bms.batteries.bat1.power_kw"
+        assert list(lying(ship_plant, [(170, 400)], lie(reading, "drifting", factor=20))[1]) == [reading]
+
+    def test_a_meter_that_sticks_within_the_tolerance_does_not_put_a_stopped_set_on_line(self):
+        controller = Controller(plant(genset("g1"), genset("g2", rated_kw=200)))
+        for now_s in range(10):
+            sets = {"g1": ON | {"power_kw": 600}, "g2": OFF | {"power_kw": 30 * (now_s > 2)}}
+            setpoints = controller.step(state(600, **sets), now_s)
+        assert (setpoints.suspect, running(setpoints)) == ({}, ["g1"])
+
 
 class TestCharge:
     @pytest.mark.parametrize("kind", ["stuck", "zero"])

@@ -6,6 +6,7 @@ import math
 
 import pytest
 
+from ems.signals import Status
 from interfaces.daemon import election
 from interfaces.daemon.loop import Daemon
 from interfaces.daemon.settings import Settings
@@ -87,7 +88,7 @@ class Rig:
 
     @property
     def alarms(self):
-        return self.statuses[-1]["alarms"]
+        return Status.model_validate(self.statuses[-1]).raised
 
     async def send_telemetry(self):
         clock = FakeClock(self.timeline)

@@ -106,7 +106,7 @@ async def test_after_a_crash_neither_the_old_mission_nor_the_old_status_is_belie
             await until(lambda: mission()["limits"]["barred"], client)
             broker.stop()
             broker.start()
-            await until(lambda: client.last(STATUS)["alarms"] == ["mission_out_of_order"], client)
+            await until(lambda: list(client.last(STATUS)["causes"]) == ["mission_out_of_order"], client)
             client.heard.clear()
             await until(mission, client)
             assert mission()["limits"]["barred"] == ["dg1"]
@@ -152,7 +152,7 @@ async def test_a_refused_subscription_and_refused_setpoints_are_named(
             assert any(one.fields.get("topics") == ["ship/mission"] for one in caplog.records)
             mend = {"command": "removeGroupRole", "groupname": "all", "rolename": "narrow"}
             client.send(CONTROL, {"commands": [mend]})
-            await until(lambda: client.heard[SETPOINTS] and not client.last(STATUS)["alarms"], client)
+            await until(lambda: client.heard[SETPOINTS] and not client.last(STATUS)["causes"], client)
 
 
 async def test_a_broker_without_retained_messages_is_named(ferry, mosquitto, monkeypatch):

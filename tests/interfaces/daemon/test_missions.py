@@ -110,6 +110,7 @@ async def test_an_old_mission_raises_an_alarm_until_the_right_one_is_sent_again(
     await rig.run(2)
     assert (barred(rig), rig.alarms, rig.status[0]) == (["dg1"], [OUT_OF_ORDER], "online")
     assert "the one before stays" in rig.statuses[-1]["causes"][OUT_OF_ORDER]
+    assert rig.statuses[-1]["alarms"] == []  # a released list, which takes no new name
     assert process.metric("ems_alarm", alarm=OUT_OF_ORDER) == 1
     rig.publish(topics.MISSION, at(BARRED, 0), retain=True)
     await rig.run(2)

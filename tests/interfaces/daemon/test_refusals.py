@@ -46,6 +46,7 @@ async def test_a_refused_subscription_is_named_and_control_goes_on(rig, topic):
     await rig.run(6)
     assert (rig.status[0], rig.alarms) == ("online", ["subscription_refused"])
     assert f"ship/{topic}" in rig.statuses[-1]["causes"]["subscription_refused"]
+    assert rig.statuses[-1]["alarms"] == []  # a released list, which takes no new name
     assert process.metric("ems_topic_refused", topic=f"ship/{topic}", access="read") == 1
 
 
@@ -60,4 +61,4 @@ async def test_neither_a_frozen_broker_nor_a_pause_is_taken_for_a_refusal(rig):
     await rig.run(8)
     process.resume()
     await rig.run(3)
-    assert not any(status["alarms"] for status in rig.statuses)
+    assert not any(status["alarms"] or status["causes"] for status in rig.statuses)
