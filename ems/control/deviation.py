@@ -2,6 +2,7 @@
 
 The PMS makes up one unit's error with the others, so several deviate at once. The culprit is the one that
 deviates most. Of two alike, it is the one that does not move with the load, or else the one nearer to idle.
+A battery that gives too little is worked around within seconds, so that a standby starts, and is named later.
 """
 
 import math
@@ -21,6 +22,9 @@ class Deviation:
     last_kw: float
     moved_kw: float
     """The sum of its changes in power meanwhile."""
+    most_kw: float = 0.0
+    least_asked_kw: float = 0.0
+    """Meanwhile. No late meter explains a gap between these."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +33,7 @@ class Culprit:
     gave_kw: float
     is_weak: bool
     """It gave less than it was asked for."""
+    is_named: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,24 +54,28 @@ def watch(
     is_acknowledged = applied_seq is None or (seq is not None and applied_age_s < tuning.STALLED_S)
     errors_kw = _errors_kw(cycle.readings, asked_kw) if is_acknowledged and cycle.was_in_command else {}
     deviating = {
-        i: _continued(before.deviating.get(i), cycle.readings[i].power_kw or 0.0, cycle.passed_s)
+        i: _continued(before.deviating.get(i), asked_kw[i] + kw, asked_kw[i], cycle.passed_s)
         for i, kw in errors_kw.items()
         if abs(kw) > setup.deviation_kw[i] and cycle.readings[i].running is not False
     }
     if not (deviating or before.culprits):
         return DeviationMonitor({}, {}, applied_seq, applied_age_s)
-    culprits = {
-        i: replace(one, age_s=cycle.aged(one.age_s))
-        for i, one in before.culprits.items()
-        if cycle.aged(one.age_s) < tuning.RETRY_S + tuning.CLEARED_S
-    }
     patience_s = max(tuning.DEVIATION_S, tuning.DEVIATION_CYCLES * setup.period_s)
+    culprits = {
+        i: replace(one, age_s=age_s, is_named=one.is_named or age_s + tuning.SHORTFALL_S >= patience_s)
+        for i, one in before.culprits.items()
+        if (age_s := cycle.aged(one.age_s)) < tuning.RETRY_S + tuning.CLEARED_S
+        and (one.is_named or (cycle.readings[i].power_kw or 0.0) <= one.gave_kw + setup.deviation_kw[i])
+    }
     if overdue := {i: one for i, one in deviating.items() if one.for_s >= patience_s}:
         i = _culprit(overdue, errors_kw)
         made_up_kw = sum(kw for kw in errors_kw.values() if kw * errors_kw[i] < 0)
         if abs(made_up_kw) > abs(errors_kw[i]) / 2:  # otherwise the load is misread, and not the unit
             culprits[i] = Culprit(0.0, overdue[i].last_kw, is_weak=errors_kw[i] * asked_kw[i] < 0)
             deviating = {}
+    for i in _short_batteries(setup, cycle, deviating, errors_kw):
+        is_named = i in culprits and culprits[i].is_named
+        culprits[i] = Culprit(0.0, max(deviating.pop(i).last_kw, 0.0), is_weak=True, is_named=is_named)
     return DeviationMonitor(deviating, culprits, applied_seq, applied_age_s)
 
 
@@ -76,7 +85,7 @@ def restrictions(
     return [
         Restriction(
             i,
-            "not_following",
+            "not_following" if culprit.is_named else None,
             _worked_around(units[i], culprit, setup.plant.capabilities[i], cycle.readings[i]),
         )
         for i, culprit in sorted(monitor.culprits.items())
@@ -91,10 +100,37 @@ def _errors_kw(readings: Sequence[UnitReading], asked_kw: Sequence[float]) -> di
     }
 
 
-def _continued(before: Deviation | None, kw: float, passed_s: float) -> Deviation:
+def _continued(before: Deviation | None, kw: float, asked_kw: float, passed_s: float) -> Deviation:
     if before is None:
-        return Deviation(0.0, kw, 0.0)
-    return Deviation(before.for_s + passed_s, kw, before.moved_kw + abs(kw - before.last_kw))
+        return Deviation(0.0, kw, 0.0, kw, asked_kw)
+    return Deviation(
+        for_s=before.for_s + passed_s,
+        last_kw=kw,
+        moved_kw=before.moved_kw + abs(kw - before.last_kw),
+        most_kw=max(before.most_kw, kw),
+        least_asked_kw=min(before.least_asked_kw, asked_kw),
+    )
+
+
+def _short_batteries(
+    setup: Setup, cycle: Cycle, deviating: dict[int, Deviation], errors_kw: dict[int, float]
+) -> list[int]:
+    """Those that discharge less than they are asked to, while others make up for it or load is cut."""
+    lasting = {i: one for i, one in deviating.items() if one.for_s >= tuning.SHORTFALL_S}
+    short = [
+        i
+        for i, one in lasting.items()
+        if i in setup.plant.stores and one.least_asked_kw - max(one.most_kw, 0.0) > setup.deviation_kw[i]
+    ]
+    if not short:
+        return []
+    lacking_kw = -sum(errors_kw[i] for i in short)
+    made_up_kw = sum(kw for kw in errors_kw.values() if kw > 0) + cycle.snapshot.pms.shed_kw
+    least_moved_kw = min(lasting[i].moved_kw for i in short)
+    is_displaced = any(  # by a unit that is stuck high, so that the batteries follow the load
+        errors_kw[i] > 0.8 * lacking_kw and 2 * one.moved_kw < least_moved_kw for i, one in lasting.items()
+    )
+    return short if made_up_kw > lacking_kw / 2 and not is_displaced else []
 
 
 def _culprit(overdue: dict[int, Deviation], errors_kw: dict[int, float]) -> int:

@@ -77,3 +77,33 @@ def test_after_a_gap_control_goes_on_from_the_plant_as_it_is_measured():
     controller.step(state(1200, g1=ON, g2=ON, g3=OFF), 0)
     back = controller.step(state(1200, g1=OFF, g2=ON | {"power_kw": 900}, g3=ON | {"power_kw": 300}), 100)
     assert (running(back), powers(back.gensets)) == (["g2", "g3"], approx([0, 320, 880]))
+
+
+class TestABatteryThatGivesTooLittle:
+    SHIP = plant(
+        genset("g1", must_run=True), genset("g2", start_fuel_kg=20), batteries=[battery(soc_initial=0.85)]
+    )
+
+    def test_a_standby_starts_within_seconds_and_the_battery_is_named_later(self):
+        fault = {"at_s": 130, "unit": "bat", "kind": "derate", "fraction": 0.1, "silent": True}
+        sailed = voyage((100, 600), (70, 1150), faults=[fault], load_noise=0.02, sensor_noise=0.005)
+        seen, ship = faults_seen(self.SHIP, sailed)
+        assert (running(seen[129]), running(seen[133])) == (["g1"], ["g1", "g2"])
+        assert (seen[140].faults, seen[155].faults) == ({}, {"bat": "not_following"})
+        assert ship.unserved_kw == 0
+
+    @pytest.mark.parametrize("delay_s", [1, 2])
+    def test_a_late_meter_is_no_shortfall(self, delay_s):
+        late = {"at_s": 0, "reading": "bms.batteries.bat.power_kw", "kind": "late", "delay_s": delay_s}
+        legs = [(100, 600), *[(4, 1300, {"ramp_s": 3}), (4, 1000)] * 3]
+        controller = Controller(self.SHIP)
+        sailed = voyage(*legs, meter_faults=[late])
+        ship = launch(self.SHIP, sailed)
+        most_kw = 0
+        for conditions in sailed:
+            ship.meet(conditions)
+            ship.receive(controller.step(ship.telemetry(), conditions.now_s), conditions.now_s)
+            ship.advance()
+            most_kw = max(most_kw, ship.setpoints.batteries["bat"].power_kw)
+            assert controller.memory().run.deviations.culprits == {}
+        assert most_kw > 250
