@@ -2,14 +2,20 @@
 
 import math
 
+from ems.plant.model import Model
+from ems.plant.objectives import OBJECTIVES, place_of
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
+from ems.signals.limits import LIMITS
 from interfaces.wording import IDLE_KW
+
+_CEILINGS = {limit.name: limit.ceiling_on for limit in LIMITS if limit.ceiling_on}
 
 
 class Breaches:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
+        self._model = Model(plant) if _has_signatures(plant) else None
         self._stopped_s: dict[int, float] = {}
         self._unrested: set[int] = set()
         self._too_fast: list[int] = []
@@ -58,7 +64,41 @@ class Breaches:
             return list(self._unrested)
         if limit == "ramp_kw_per_s":
             return self._too_fast
+        if limit in _CEILINGS:
+            return self._over_ceiling(limit, running, setpoints, snapshot)
         return []
+
+    def _over_ceiling(
+        self, limit: str, running: list[int], setpoints: Setpoints, snapshot: Snapshot | None
+    ) -> list[int]:
+        """Those that are over it by themselves or, for a ceiling on a sum, all that add to that."""
+        if self._model is None:
+            return []
+        plant = self._plant
+        objective = place_of(_CEILINGS[limit])
+        powers_kw = setpoints.powers_kw(plant)
+        values = {
+            place: self._model.rates(place, _rpm(plant, place, setpoints, snapshot), powers_kw[place])[
+                objective
+            ]
+            for place in running
+        }
+        is_of_the_loudest = OBJECTIVES[objective].total == "loudest"
+        most = (getattr(setpoints.mission.limits, limit) or 0.0) if is_of_the_loudest else 0.0
+        return [place for place, value in values.items() if value > most]
+
+
+def _has_signatures(plant: Plant) -> bool:
+    return any(able.rates and able.rates.maps.keys() & _CEILINGS.values() for able in plant.capabilities)
+
+
+def _rpm(plant: Plant, place: int, setpoints: Setpoints, snapshot: Snapshot | None) -> float:
+    """As it is ordered, or else as its shaft turns, or else as it is rated."""
+    unit = plant.units[place]
+    able = plant.capabilities[place]
+    if able.shaft and snapshot and snapshot.pcs:
+        return abs(snapshot.pcs.shafts[able.shaft].speed_rpm) * able.gear_ratio
+    return getattr(getattr(setpoints, unit.group)[unit.id], "speed_rpm", None) or able.rated_rpm
 
 
 def _on_line(plant: Plant, running: list[int], loaded: list[int], snapshot: Snapshot | None) -> list[int]:

@@ -12,6 +12,7 @@ from interfaces.console.alarms import Alarm, alarms
 from interfaces.console.annunciator import Annunciator
 from interfaces.console.breaches import Breaches
 from interfaces.console.objectives import displayed
+from interfaces.console.suspects import suspects
 from interfaces.console.telemetry_cache import TelemetryCache
 from interfaces.mqtt.topics import Advice
 from interfaces.reports.units import ids_where, mean_soc_percent
@@ -30,7 +31,7 @@ class Event(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """A point of the trends. A value is None where its data was stale."""
+    """A point of the trends: None for stale data, and what the EMS uses for a suspect reading."""
 
     time_s: float
     load_kw: float | None
@@ -139,7 +140,19 @@ class Logbook:
     def _sample(self, now_s: float) -> Sample:
         plant = self._grid.plant
         parts = mimic.parts(self._grid, self._cache)
-        loads = [part for key, part in parts.items() if key.startswith(("zone:", "shaft:"))]
+        zones = [part for key, part in parts.items() if key.startswith("zone:")]
+        socs = {}
+        for one in suspects(self._cache.setpoints):
+            key = f"{one.kind}:{one.id}"
+            if one.used is None:
+                continue
+            if one.field == "aux_load_kw":
+                zones = [zone._replace(kw=one.used / len(zones)) for zone in zones]  # only their sum is shown
+            elif one.field == "power_kw" and key in parts:
+                parts[key] = parts[key]._replace(kw=one.used)
+            elif one.field == "soc":
+                socs[one.id] = one.used
+        loads = zones + [part for key, part in parts.items() if key.startswith("shaft:")]
         engines = [parts[f"unit:{name}"] for name in ids_where(plant, lambda able: able.starts)]
         stores = [parts[f"unit:{name}"] for name in ids_where(plant, lambda able: able.stores)]
         fuel = None
@@ -152,18 +165,18 @@ class Logbook:
             load_kw=_total_kw(loads),
             engines_kw=_total_kw(engines),
             batteries_kw=_total_kw(stores),
-            soc_percent=self._soc_percent(),
+            soc_percent=self._soc_percent(socs),
             fuel_kg_per_h=fuel,
             baseline_kg_per_h=baseline,
         )
 
-    def _soc_percent(self) -> float | None:
+    def _soc_percent(self, used_instead: dict[str, float]) -> float | None:
         plant = self._grid.plant
         socs = {}
         for unit, able in zip(plant.units, plant.capabilities, strict=True):
             soc = getattr(self._cache.reading(unit, able), "soc", None)
             if soc is not None:
-                socs[unit.id] = soc
+                socs[unit.id] = used_instead.get(unit.id, soc)
         if not socs:
             return None
         return round(mean_soc_percent(plant, socs), 2)

@@ -39,7 +39,8 @@ class Watch:
     """A console without its server, on a plant of two sets and a battery."""
 
     def __init__(self):
-        sets = [genset(name, ramp_kw_per_s=50, min_off_s=60, min_kw=200) for name in ("dg1", "dg2")]
+        maps = {"noise_db": {"power_kw": [0, 1000], "values": [60, 90]}, "ir": 1}
+        sets = [genset(name, ramp_kw_per_s=50, min_off_s=60, min_kw=200, **maps) for name in ("dg1", "dg2")]
         ship = plant(*sets, batteries=[battery(id="bat1")])
         self._clock = FakeClock()
         self._grid = Grid(ship)
@@ -77,6 +78,13 @@ def test_what_is_suspect_or_locked_out_is_named_with_what_is_used_instead(watch)
     }
 
 
+def test_the_trends_show_what_is_used_instead_of_a_suspect_reading(watch):
+    used = {"pms.aux_load_kw": 500, "bms.batteries.bat1.soc": 0.7, "pms.gensets.dg1.power_kw": 450}
+    watch.cycle(orders(dg1=300, dg2=0) | {"suspect": dict.fromkeys(used, "it jumped"), "used_instead": used})
+    sample = watch.logbook.samples[-1]
+    assert (sample.load_kw, sample.soc_percent, sample.engines_kw) == (500, 70, 450)
+
+
 @pytest.mark.parametrize(
     ("limit", "limits", "unit"),
     [
@@ -85,6 +93,9 @@ def test_what_is_suspect_or_locked_out_is_named_with_what_is_used_instead(watch)
         ("min_kw", {}, "dg2"),
         ("min_off_s", {}, "dg2"),
         ("ramp_kw_per_s", {}, "dg1"),
+        ("max_noise_db", {"max_noise_db": 65}, "dg1"),
+        ("max_noise_db", {"max_noise_db": 55}, "dg1, dg2"),
+        ("max_ir", {"max_ir": 1.5}, "dg1, dg2"),
     ],
 )
 def test_a_broken_limit_names_its_unit(watch, limit, limits, unit):
@@ -96,11 +107,13 @@ def test_a_broken_limit_names_its_unit(watch, limit, limits, unit):
 
 def test_a_refused_topic_is_named_even_while_no_setpoints_come(watch):
     status = {"state": "standby", "reason": "", "instance": "a", "alarms": ["not_heard"]}
-    watch.hear(topics.STATUS, status | {"causes": {"not_heard": "nothing comes back on ship/ems/setpoints"}})
+    causes = {"not_heard": "nothing comes back on ship/ems/setpoints", "subscription_refused": "ship/mission"}
+    watch.hear(topics.STATUS, status | {"causes": causes})
     watch.hear(topics.PRESENCE, {"instance": "a", "leading": True})
     watch.cache.refused = ["ship/mission"]
     alarms = watch.cycle({})
     assert alarms["The broker refuses the EMS's messages"] == "nothing comes back on ship/ems/setpoints"
+    assert alarms["The broker refuses the EMS a subscription"] == "ship/mission"
     assert alarms["The broker refuses the console a subscription"] == "ship/mission"
 
 
