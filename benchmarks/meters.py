@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.detectable import LASTING_S, OF_THE_CAPACITY, is_plain
 from benchmarks.fleet import FLEET, Bundled
 from benchmarks.report import Figure, print_table
 from interfaces.files.documents import read_plant
@@ -43,6 +44,10 @@ LIES: dict[str, dict[str, Any]] = {
     "null": {},
 }
 NOTHING_KWH = 1e-3
+IN_TIME_S = 30.0
+FROZEN_STEP_S = 10.0
+FROZEN_S = 7200.0
+"""A charge moves slowly, so a frozen one has a voyage of its own."""
 
 
 class Trial(NamedTuple):
@@ -54,8 +59,15 @@ class Trial(NamedTuple):
 class Outcome(NamedTuple):
     does_harm: bool
     """It loses vital load, or causes a blackout, that honest meters would not have."""
+    detectable_s: float | None
+    """When the lie became plain, if it then lasted or was a spike."""
     named_s: float | None
-    blames_another: bool
+    also_blamed: list[str]
+    stands_by: bool
+
+    @property
+    def is_in_time(self) -> bool:
+        return self.named_s is not None and self.named_s <= (self.detectable_s or 0.0) + IN_TIME_S
 
 
 def trials() -> Iterator[Trial]:
@@ -95,13 +107,45 @@ def _honest(plant: str) -> Ledger:
 def run(trial: Trial) -> Outcome:
     lie = {"at_s": FAULT_S, "reading": trial.reading, "kind": trial.kind, **LIES[trial.kind]}
     named_s: dict[str, float] = {}
+    path = readings_of(_plant(trial.plant))[trial.reading]
+    lasting_s = 0.0 if trial.kind == "spiking" else LASTING_S
+    plain_s: list[float] = []
+    detectable_s = None
     for ship in sail(_plant(trial.plant), voyage_of(trial.plant, lie)):
+        since_s = ship.conditions.now_s - FAULT_S
         for name in ship.setpoints.suspect:
-            named_s.setdefault(name, ship.conditions.now_s - FAULT_S)
+            named_s.setdefault(name, since_s)
+        plain_s = [*plain_s, since_s] if is_plain(ship, path) else []
+        if detectable_s is None and plain_s and since_s - plain_s[0] >= lasting_s:
+            detectable_s = plain_s[0]
     honest = _honest(trial.plant)
     lost_kwh = ship.ledger.vital_unserved_kwh - honest.vital_unserved_kwh
     does_harm = lost_kwh > NOTHING_KWH or ship.ledger.blackouts > honest.blackouts
-    return Outcome(does_harm, named_s.get(trial.reading), bool(named_s.keys() - {trial.reading}))
+    stands_by = ship.ledger.fallback_s > honest.fallback_s and trial.kind != "null"  # a null load is stale
+    others = sorted(named_s.keys() - {trial.reading})
+    return Outcome(does_harm, detectable_s, named_s.get(trial.reading), others, stands_by)
+
+
+def frozen(name: str) -> float | None:
+    """How far the charge gets from a frozen reading before that is named. None if it stays too near."""
+    plant = _plant(name)
+    reading = next((one for one in readings_of(plant) if one.endswith(".soc")), None)
+    if reading is None:
+        return None
+    speed_kn, aux_kw = LOADS[name]
+    scenario = {
+        "format": 1,
+        "legs": [{"duration_s": FROZEN_S, "speed_kn": speed_kn, "aux_load_kw": aux_kw}],
+        "meter_faults": [{"at_s": FAULT_S, "reading": reading, "kind": "stuck"}],
+        "sensor_noise": 0.005,
+    }
+    furthest = 0.0
+    for ship in sail(plant, ScenarioVoyage(Scenario.model_validate(scenario), FROZEN_STEP_S)):
+        true, told = ship.lying_meters[0].last
+        furthest = max(furthest, abs(true - told))
+        if reading in ship.setpoints.suspect:
+            return furthest
+    return furthest if furthest > OF_THE_CAPACITY else None
 
 
 def imperfect(case: Bundled, seed: int) -> tuple[float, float, float, set[str]]:
@@ -119,6 +163,8 @@ def imperfect(case: Bundled, seed: int) -> tuple[float, float, float, set[str]]:
     for ship in sail(plant, ScenarioVoyage(flawed, perfect.step_s)):
         blamed.update(ship.setpoints.suspect)
     ours = ship.ledger
+    if ours.fallback_s:
+        blamed.add("it stands by")
     return ours.duration_s / 3600, ours.corrected_fuel_kg, totals(plant, perfect).corrected_fuel_kg, blamed
 
 
@@ -129,23 +175,43 @@ def figures() -> Iterator[Figure]:
             *pool.map(imperfect, cases, range(len(cases))), strict=True
         )
         outcomes = dict(zip(trials(), pool.map(run, trials(), chunksize=16), strict=True))
+        astray = [one for one in pool.map(frozen, LOADS) if one is not None]
     harmful = [" ".join(trial) for trial, outcome in outcomes.items() if outcome.does_harm]
     print_table(["Harmful"], [[one] for one in harmful])
-    tried = Counter(trial.reading.rpartition(".")[2] for trial in outcomes)
-    named = Counter(
-        trial.reading.rpartition(".")[2]
-        for trial, outcome in outcomes.items()
-        if outcome.named_s is not None and outcome.named_s <= 30
-    )
-    print_table(
-        ["Reading", "Faults", "Named within 30 s"],
-        [[one, str(n), str(named[one])] for one, n in tried.items()],
-    )
+    yield from _naming(outcomes)
     yield Figure(f"{len(outcomes)} faults: harmful", str(len(harmful)), "honest meters", "none", not harmful)
-    yield Figure("Another reading is blamed", str(sum(one.blames_another for one in outcomes.values())), "")
+    standbys = sum(one.stands_by for one in outcomes.values())
+    yield Figure("The EMS stands by", str(standbys), "", "none", not standbys)
+    worst = max(astray)
+    yield Figure(
+        f"{len(astray)} frozen charges: named within", f"{worst:.1%}", "", "10 %", worst <= OF_THE_CAPACITY
+    )
     wronged = [f"{case}: {', '.join(names)}" for case, names in zip(cases, blamed, strict=True) if names]
     yield Figure(
         f"Imperfect meters, {sum(hours):.0f} h: blamed", "; ".join(wronged) or "none", "", "none", not wronged
     )
     more = sum(flawed_kg) / sum(perfect_kg) - 1
     yield Figure("Their fuel", f"{more:+.3%}", f"perfect {sum(perfect_kg):,.0f} kg", "0.1 %", more < 1e-3)
+
+
+def _naming(outcomes: dict[Trial, Outcome]) -> Iterator[Figure]:
+    detectable = {trial: one for trial, one in outcomes.items() if one.detectable_s is not None}
+    missed = [trial for trial, one in detectable.items() if not one.is_in_time]
+    blaming = [trial for trial, one in outcomes.items() if one.also_blamed]
+    counts = [
+        Counter(one.reading.rpartition(".")[2] for one in some) for some in (outcomes, detectable, missed)
+    ]
+    print_table(
+        ["Reading", "Faults", "Detectable", "Missed"],
+        [[field, *(str(count[field]) for count in counts)] for field in counts[0]],
+    )
+    print_table(
+        ["Fault", "Missed", "Also blamed"],
+        [
+            [" ".join(trial), "yes" * (trial in missed), ", ".join(outcomes[trial].also_blamed)]
+            for trial in dict.fromkeys(missed + blaming)
+        ],
+    )
+    in_time = str(len(detectable) - len(missed))
+    yield Figure(f"{len(detectable)} detectable: named within 30 s", in_time, "", "all", not missed)
+    yield Figure("Another reading is blamed", str(len(blaming)), "")

@@ -16,6 +16,8 @@ class LyingMeter:
         self._path = path
         self._history: deque[tuple[float, Any]] = deque()
         """The true readings that a late or stuck meter may yet give, with their times."""
+        self.last: tuple[Any, Any] = (None, None)
+        """The truth, and what it told."""
 
     def falsify(self, messages: dict[str, Message], now_s: float, step_s: float) -> None:
         holder: Any = messages
@@ -25,6 +27,7 @@ class LyingMeter:
         self._remember(true, now_s)
         if self._fault.is_active(now_s):
             holder[self._path[-1]] = self._lie(true, now_s - self._fault.at_s, step_s)
+        self.last = true, holder.get(self._path[-1])
 
     def _remember(self, true: Any, now_s: float) -> None:
         """The oldest reading that is kept is the one to give: from `delay_s` ago, or from before it stuck."""

@@ -70,7 +70,7 @@ class Ship:
         self._applied_seq: int | None = None
         self._blacks_out = voyage.blacks_out
         self._meters = Meters(plant, self.machinery, self.network, voyage.sensor_noise, voyage.seed)
-        self._lying_meters = [LyingMeter(one, readings_of(plant)[one.reading]) for one in voyage.meter_faults]
+        self.lying_meters = [LyingMeter(one, readings_of(plant)[one.reading]) for one in voyage.meter_faults]
         self._shedding = LoadShedding(plant.load_weights)
         self._standby = Standby()
         self._settled_in: tuple[object, ...] | None = None
@@ -97,12 +97,12 @@ class Ship:
         messages = self._meters.read(itemised=self.conditions.pulsed)
         if self._applied_seq is not None:
             messages["pms"]["applied_seq"] = self._applied_seq
-        for meter in self._lying_meters:
+        for meter in self.lying_meters:
             meter.falsify(messages, self.conditions.now_s, self.conditions.duration_s)
         return messages
 
     def telemetry(self) -> Snapshot:
-        make = Snapshot.model_validate if self._lying_meters else _trusted_snapshot
+        make = Snapshot.model_validate if self.lying_meters else _trusted_snapshot
         return make({**self.messages(), "mission": self.conditions.mission})
 
     def receive(self, setpoints: Setpoints, now_s: float) -> None:
