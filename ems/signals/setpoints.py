@@ -175,6 +175,9 @@ class Setpoints(Lenient):
     care: dict[str, str] = Field(
         default={}, description="By genset or engine, in words: the limit on its use that is not kept."
     )
+    blind: str = Field(
+        default="", description="Why no load can be believed. Such setpoints are a guess, and are never sent."
+    )
     fallback: Literal["error", "overrun"] | None = Field(
         default=None, description="Why this is the baseline dispatch, if it is."
     )
@@ -204,4 +207,11 @@ class Status(Lenient):
     reason: str
     instance: str
     alarms: list[str] = []
-    causes: dict[str, str] = Field(default={}, description="By alarm, in words: the topic or the mission.")
+    causes: dict[str, str] = Field(
+        default={}, description="What is wrong, in words, by name. Each is an alarm, and names may be added."
+    )
+
+    @property
+    def raised(self) -> list[str]:
+        """Every alarm. `alarms` is a closed list, so any other is in `causes` alone."""
+        return list(dict.fromkeys([*self.alarms, *self.causes]))
