@@ -60,7 +60,7 @@ def place_zones(
     """`preferred` is each zone's bus if nothing else decides."""
     grid = setup.grid
     topology = read_topology(grid, cycle.snapshot.pms)
-    load_kw = read_loads(grid, cycle.snapshot.pms, topology)
+    load_kw = read_loads(grid, cycle.snapshot.pms, topology, cycle.terms.rules.vital_fraction)
     if not grid.plant.zones:
         return Transfer(Layout.of(grid, topology, grid.home, load_kw), {}, [], {})
     if topology.is_whole and _are_at_rest(grid, zones, cycle, preferred):

@@ -52,11 +52,11 @@ class Controller:
         orders = commit(setup, state, cycle, bounds, outlook)
         shares = dispatch(setup, cycle, bounds, outlook, orders)
         ship = limit_ramps(setup, bounds, orders, shares)
-        setpoints, news = report(setup, state, cycle, bounds, outlook, orders, ship, self._instance)
+        setpoints, news, answers = report(setup, state, cycle, bounds, outlook, orders, ship, self._instance)
         if believed.trust.sight.why_blind:
             self._stand_by(believed.trust.sight)
             return setpoints.model_copy(update={"blind": believed.trust.sight.why_blind})
-        self._state = remember(setup, state, believed, bounds, outlook, orders, shares, ship, news)
+        self._state = remember(setup, state, believed, bounds, outlook, orders, shares, ship, news, answers)
         self._last_cycle = cycle
         return setpoints
 

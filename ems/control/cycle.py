@@ -12,7 +12,7 @@ import numpy as np
 from ems.control import tuning
 from ems.control.estimation.findings import Finding
 from ems.dispatch.battery_priority import BatteryPriority
-from ems.dispatch.builder import LOADING_S, ProblemBuilder
+from ems.dispatch.builder import LOADING_S, ProblemBuilder, Terms
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import UnitCondition
 from ems.plant.objectives import FUEL
@@ -45,6 +45,7 @@ class Setup:
         self.working_kw = [tuning.WORKING * able.rated_kw for able in plant.capabilities]
         self.deviation_kw = [tuning.DEVIATION * able.rated_kw for able in plant.capabilities]
         self.engines = plant.where(lambda able: able.drives)
+        self.cared_for = plant.where(lambda able: able.fouling or able.continuous_load < 1)
         self.kernel = Kernel(plant)
         self.model = self.kernel.model
         self.grid = self.kernel.grid
@@ -89,6 +90,7 @@ class Setup:
 class Cycle(NamedTuple):
     snapshot: Snapshot
     readings: list[UnitReading]
+    terms: Terms
     now_s: float
     time: datetime | None
     is_first: bool
@@ -101,7 +103,7 @@ class Cycle(NamedTuple):
     mission_age_s: float
     forecast_age_s: float
     is_new_mission: bool
-    """It asks for other weights or limits than the last."""
+    """It asks for other weights, limits or rules than the last."""
     suspects: tuple[Finding, ...] = ()
     """The readings that are not believed. The snapshot has what is used instead."""
     is_doubtful: bool = False

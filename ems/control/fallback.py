@@ -13,12 +13,13 @@ from ems.dispatch.builder import ProblemBuilder
 from ems.dispatch.explanation import explain
 from ems.dispatch.islands import IslandDispatch, join, split
 from ems.dispatch.kernel import Kernel
-from ems.dispatch.message import setpoints
+from ems.dispatch.message import kept_idling, setpoints
 from ems.dispatch.problem import NO_UNITS, Problem, UnitSet
 from ems.dispatch.solution import AsGiven, Baseline, RampTowards
 from ems.dispatch.wiring import read_layout
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot, UnitReading
+from ems.signals.setpoints import Grant
 
 _WHY = {"error": "failed", "overrun": "is late"}
 
@@ -45,15 +46,20 @@ class Fallback:
         readings = snapshot.readings(plant)
         homes = zip(grid.zones, grid.home, strict=True)
         switches = [grid.buses.index(zones[zone.id]) if zone.id in zones else home for zone, home in homes]
-        layout = read_layout(grid, snapshot.pms, switches)
+        layout = read_layout(grid, snapshot.pms, switches, snapshot.mission.rules_for(plant).vital_fraction)
         on_line = frozenset(i for i in self._starters if self._is_on_line(i, readings[i], ordered_s))
         kept = on_line.union(plant.index[name] for name in ordered_s)
-        problems = split(self._kernel, self._builder.build(snapshot, readings), layout)
+        whole = self._builder.build(snapshot, readings)
+        problems = split(self._kernel, whole, layout)
         ship = join(self._kernel, layout, [self._share(problem, on_line) for problem in problems])
+        to_run = NO_UNITS.union(*[self._to_run(problem, kept) for problem in problems])
+        running = [name for name, one in snapshot.pms.heavy_consumers.items() if one.running]
         return setpoints(
             grid,
             ship,
-            NO_UNITS.union(*[self._to_run(problem, kept) for problem in problems]),
+            to_run,
+            to_idle=kept_idling(plant, whole.units, to_run),
+            heavy_consumers=dict.fromkeys(running, Grant(granted=True)),
             time=time,
             valid_for_s=VALID_PERIODS * self._period_s,
             mission=snapshot.mission,

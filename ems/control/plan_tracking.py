@@ -192,7 +192,7 @@ def _damage(setup: Setup, cycle: Cycle) -> tuple[str, ...]:
         words.append(f"{islands} islands")
     for name, able, reading in zip(plant.index, plant.capabilities, cycle.readings, strict=True):
         is_machinery = able.starts or able.converts
-        if not reading.available or name in limits.barred:
+        if not reading.available or name in cycle.terms.rules.barred:
             words.append(f"{name} out of use")
         elif is_machinery and reading.max_kw is not None and reading.max_kw < able.rated_kw:
             words.append(f"{name} derated to {round(reading.max_kw / able.rated_kw, 1):.0%}")
@@ -201,6 +201,8 @@ def _damage(setup: Setup, cycle: Cycle) -> tuple[str, ...]:
         for i in plant.stores
         if cycle.readings[i].state_of_charge() is None
     ]
+    if operation := cycle.snapshot.mission.operation:
+        words.append(f"operation {operation}")
     if limits.min_soc:
         words.append(f"min_soc {limits.min_soc:g}")
     return tuple(words)

@@ -30,7 +30,7 @@ def start(setup: Setup, units: UnitStates, wanted: UnitSet, can_run: UnitSet) ->
     ordered = dict(units)
     for i, unit in units.items():
         if i in wanted and unit.phase is Phase.OFF:
-            ordered[i] = unit.after(Event.START)
+            ordered[i] = unit.after(Event.START, unit.turning_s)
             if i in setup.start_at_once and i in can_run:
                 ordered[i] = ordered[i].after(Event.SEEN_ON)
         elif i not in wanted and unit.order == "start":
@@ -75,14 +75,20 @@ def take_over(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> Un
         running = cycle.readings[i].running
         before = stored.get(setup.ids[i])
         if before is None:
-            units[i] = UnitState(on_line=bool(running))
+            units[i] = UnitState(on_line=bool(running), unloaded_s=0.0 if running else LONG_AGO_S)
             continue
         is_on_line = before.on_line and is_recent if running is None else running
         dwell_s = cycle.aged(before.dwell_s)
         if before.on_line != is_on_line:
             dwell_s = 0.0 if is_recent else LONG_AGO_S
         units[i] = replace(
-            before, on_line=is_on_line, order=None, dwell_s=dwell_s, failed_s=cycle.aged(before.failed_s)
+            before,
+            on_line=is_on_line,
+            order=None,
+            dwell_s=dwell_s,
+            failed_s=cycle.aged(before.failed_s),
+            unloaded_s=0.0 if is_on_line else cycle.aged(before.unloaded_s),
+            turning_s=before.turning_s * is_recent,
         )
     return units
 

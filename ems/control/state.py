@@ -38,6 +38,7 @@ class IslandState(NamedTuple):
     sources: UnitSet = NO_UNITS
     """Those on line."""
     restoration: Restoration = Restoration()
+    clearing: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +55,13 @@ class News(NamedTuple):
 
     reason: str = ""
     began_with_start: bool = False
+
+
+class Answers(NamedTuple):
+    """What the last setpoints said, and is not lightly taken back."""
+
+    granted: tuple[str, ...] = ()
+    ready_for: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +83,7 @@ class Run:
     planning: Planning = field(default_factory=Planning)
     islands: tuple[IslandState, ...] = ()
     news: News = field(default_factory=News)
+    answers: Answers = field(default_factory=Answers)
 
 
 def _or_anew(data: Any, validate: ValidatorFunctionWrapHandler) -> Any:

@@ -161,6 +161,13 @@ MOST_FAILURES = 3
 PROVEN_S = 1800.0
 """A unit is locked out after so many trips and failed starts, with no run this long between them."""
 
+# Care of engines
+
+EVEN_H = 12.0
+"""A set that has run this much longer than its like costs as much more to start as a stop does."""
+CLEAR_FROM = 0.5
+"""Low-load hours are cleared at a cheap moment once they pass this part of their limit."""
+
 # Units that do not follow, or do not report
 
 DEVIATION = 0.1

@@ -64,6 +64,8 @@ class Decision(NamedTuple):
     margin_kw: float = 0.0
     direction: float = 0.0
     """The way that the batteries last worked, from +1 for discharging. It fades while they idle."""
+    vital_margin_kw: float = 0.0
+    heavy_kw: float = 0.0
 
 
 def decide(
@@ -80,6 +82,9 @@ def decide(
         programme.priced(problem), Commitments(lineup.running, before.battery_kw, review.point.to_spare)
     )
     values = _option_values(review, costs, before)
+    values += programme.commitments.evening_g(lineup, {i: unit.running_h for i, unit in units.items()})[
+        :, None
+    ]
     chosen, penalty, is_needed = _choose(setup, review, costs, values, lineup, before.wanted, occasion)
     proposed = lineup.units[chosen]
     wanted = proposed
@@ -104,7 +109,17 @@ def decide(
     direction = before.direction * math.exp(-review.since_s / tuning.REVERSAL_MEMORY_S)
     if abs(battery_kw) > SAME_KW:
         direction = math.copysign(1.0, battery_kw)
-    decision = Decision(wanted, battery_kw, g_per_kws, cuts_a_rest, problem.reserve.margin_kw, direction)
+    reserve = problem.reserve
+    decision = Decision(
+        wanted,
+        battery_kw,
+        g_per_kws,
+        cuts_a_rest,
+        reserve.margin_kw,
+        direction,
+        reserve.vital_margin_kw,
+        reserve.heavy_kw,
+    )
     if wanted == before.wanted or occasion.unknown:
         return decision, ""
     if is_needed and (need := _need(setup, problem, before.wanted, wanted)):
@@ -132,13 +147,17 @@ def _dwell_times(
 
 
 def _preference(commitment: Commitment, units: UnitStates) -> Mapping[int, tuple[float, ...]]:
-    """Among like units: those that must run, then those that do, and last those that may not."""
+    """Among like units: those that must run, then those that do, and last those that may not.
+
+    Then the one with the fewest hours is the first to start and the last to stop.
+    """
     return {
         i: (
             i not in commitment.locked_on,
             i not in commitment.running,
             not unit.on_line,
             i in commitment.locked_off,
+            unit.running_h,
         )
         for i, unit in units.items()
     }

@@ -68,9 +68,9 @@ class UnitState:
     low_load_h: NonNegative = 0.0
     """Since a run at high load last cleared it."""
     unloaded_s: NonNegative = LONG_AGO_S
-    """How long ago it last carried load."""
+    """For a unit that must cool down: how long ago it last carried load."""
     turning_s: NonNegative = 0.0
-    """How long an engine has been on line or idling."""
+    """How long an engine has been on line or idling, up to the time that its start takes."""
 
     @property
     def running_s(self) -> float:
@@ -88,12 +88,12 @@ class UnitState:
         if phase is None:
             return self
         is_on_line = phase is Phase.ON_LINE
-        starts = self.starts + (event is Event.SEEN_ON)
+        starts = self.starts + (event is Event.SEEN_ON and not self.turning_s)
         return replace(self, starts=starts, on_line=is_on_line, order=_ORDER_IN.get(phase), dwell_s=ago_s)
 
     def aged(self, passed_s: float, watched_s: float) -> "UnitState":
         """Running hours count only while the EMS was watching."""
-        if not self.on_line and self.dwell_s == self.failed_s == LONG_AGO_S:
+        if not self.on_line and self.dwell_s == self.failed_s == self.unloaded_s == LONG_AGO_S:
             return self
         return UnitState(
             self.running_h + self.on_line * watched_s / 3600,
@@ -106,7 +106,7 @@ class UnitState:
             min(self.failed_s + passed_s, LONG_AGO_S),
             self.failures,
             self.low_load_h,
-            self.unloaded_s,
+            min(self.unloaded_s + passed_s, LONG_AGO_S),
             self.turning_s,
         )
 
@@ -151,4 +151,4 @@ class UnitState:
         return self.order == "start" or (self.on_line and not self.has_dwelt(timing.min_run_s))
 
     def is_resting(self, timing: StartStop) -> bool:
-        return self.phase is Phase.OFF and not self.has_dwelt(timing.min_off_s)
+        return self.phase is Phase.OFF and not (self.turning_s or self.has_dwelt(timing.min_off_s))

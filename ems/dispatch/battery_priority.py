@@ -35,7 +35,7 @@ class BatteryPriority:
             weight for one in plant.stores.values() for weight in (*one.charge_weight, *one.discharge_weight)
         ]
         self._outranks_a_load = max(weights, default=0.0) >= min(self._load_weights)
-        self._endurance_h = plant.vital_endurance_s / 3600 if plant.reserve != "none" else 0.0
+        self._endurance_h = plant.vital_endurance_s / 3600
         self._aboard = plant.where(lambda able: not able.purchase)
         self._rated_kw = {
             i: kernel.model.specs["rated_kw"][i].item() for i in self._aboard if i not in plant.stores
@@ -55,7 +55,7 @@ class BatteryPriority:
             max(soc - self._stores[i].soc_min, 0.0) * self._stores[i].capacity_kwh for i, soc in socs.items()
         )
         vital_deficit_kw = -spare_kw[LOADS - 1]
-        if is_damaged and stored_kwh < vital_deficit_kw * self._endurance_h:
+        if is_damaged and problem.reserve.keeps_reserve and stored_kwh < vital_deficit_kw * self._endurance_h:
             priorities = [one._replace(discharging=LOADS - 1) for one in priorities]
         return priorities if any(one.discharging for one in priorities) else []
 

@@ -1,7 +1,8 @@
 """From a snapshot to a dispatch problem."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ems.dispatch.problem import (
     Commitment,
@@ -16,6 +17,8 @@ from ems.dispatch.problem import (
 from ems.plant.capabilities import Capabilities
 from ems.plant.model import Model
 from ems.plant.objectives import OBJECTIVES
+from ems.plant.operations import OperatingRules
+from ems.plant.plant import Plant
 from ems.signals import Mission, PmsTelemetry, Snapshot, UnitReading
 
 STEADY_PERIOD_S = 1.0
@@ -23,42 +26,43 @@ LOADING_S = 30.0
 """A standby set takes its start time and about this much more to take over from a battery."""
 
 
+class Terms(NamedTuple):
+    """All that follows from a mission."""
+
+    mission: Mission
+    rules: OperatingRules
+    goals: Goals
+    reserve: Reserve
+    shares: list[float]
+    """Of the auxiliary load, by class."""
+    conditions: list[UnitCondition]
+    """Of units about which telemetry has nothing special to say."""
+
+
 class ProblemBuilder:
     """Builds the steady problem. A controller then adds its dwell times, start costs and factors."""
 
     def __init__(self, model: Model, period_s: float = STEADY_PERIOD_S, takeover_s: float = 0.0) -> None:
         plant = model.plant
+        self._model = model
         self._plant = plant
         self._period_s = period_s
         self._horizon_s = period_s + takeover_s
-        self.shares = model.grid.shares.sum(axis=0).tolist()
         self.fixed_factors = _fixed_factors(model)
         self._storage = dict.fromkeys(plant.stores, self.fixed_factors)
-        start_times_s = [
-            able.start_stop.start_time_s for able in plant.capabilities if able.start_stop and able.is_set
-        ]
-        self._reserve = Reserve(
-            keeps_reserve=plant.reserve != "none",
-            covers_buses=plant.reserve != "none" and plant.reserve_for_bus_fault and len(plant.buses) > 1,
-            min_sets=plant.min_running_sets,
-            bridge_s=LOADING_S + max(start_times_s, default=0.0),
-        )
-        self.covers_buses = self._reserve.covers_buses
-        prices = model.specs["bought_g_per_kws"].tolist()
-        normal = [UnitCondition(bought_g_per_kws=price) for price in prices]
-        self._units = list(zip(plant.index, plant.capabilities, normal, strict=True))
-        self._last_goals: tuple[Mission, Goals] | None = None
+        self._last_terms: Terms | None = None
 
     def build(self, snapshot: Snapshot, readings: Sequence[UnitReading]) -> Problem:
         plant = self._plant
+        terms = self.terms(snapshot.mission)
         load_kw = snapshot.pms.aux_load_kw + snapshot.pms.shed_kw
         return Problem(
-            units=self._conditions(readings, snapshot.mission.limits.barred),
+            units=self._conditions(readings, terms.conditions),
             storage=self._storage,
-            load=Load(max(load_kw, 0.0), self.shares, max(-load_kw, 0.0)),
+            load=Load(max(load_kw, 0.0), terms.shares, max(-load_kw, 0.0)),
             shafts=[_shaft_demand(snapshot, shaft.id) for shaft in plant.shafts],
-            goals=self._goals(snapshot.mission),
-            reserve=self._reserve,
+            goals=terms.goals,
+            reserve=terms.reserve,
             commitment=Commitment(running=frozenset([i for i in plant.starters if readings[i].running])),
             period_s=self._period_s,
             horizon_s=self._horizon_s,
@@ -69,31 +73,59 @@ class ProblemBuilder:
         snapshot = Snapshot(pms=PmsTelemetry(aux_load_kw=0))
         return self.build(snapshot, snapshot.readings(self._plant))
 
-    def _conditions(self, readings: Sequence[UnitReading], barred: Collection[str]) -> list[UnitCondition]:
+    def terms(self, mission: Mission) -> Terms:
+        """A mission seldom changes, so the last one's are kept."""
+        if self._last_terms is None or self._last_terms.mission is not mission:
+            plant = self._plant
+            rules = mission.rules_for(plant)
+            shares = self._model.grid.shares_under(rules.vital_fraction).sum(axis=0).tolist()
+            conditions = [
+                UnitCondition(
+                    barred=name in rules.barred, bought_g_per_kws=price, must_run=name in rules.keep_running
+                )
+                for name, price in zip(
+                    plant.index, self._model.specs["bought_g_per_kws"].tolist(), strict=True
+                )
+            ]
+            self._last_terms = Terms(
+                mission, rules, _goals(plant, mission), _reserve(plant, rules), shares, conditions
+            )
+        return self._last_terms
+
+    def _conditions(
+        self, readings: Sequence[UnitReading], normals: list[UnitCondition]
+    ) -> list[UnitCondition]:
         conditions = []
-        for (name, able, normal), reading in zip(self._units, readings, strict=True):
-            is_barred = name in barred
-            is_special = able.must_report or is_barred or reading.max_kw is not None
+        for able, normal, reading in zip(self._plant.capabilities, normals, readings, strict=True):
+            is_special = able.must_report or reading.max_kw is not None
             if reading.available and reading.remote and not is_special:
                 conditions.append(normal)
             else:
-                conditions.append(_condition(able, normal, reading, is_barred))
+                conditions.append(_condition(able, normal, reading))
         return conditions
 
-    def _goals(self, mission: Mission) -> Goals:
-        """A mission seldom changes, so the last one's are kept."""
-        if self._last_goals and self._last_goals[0] is mission:
-            return self._last_goals[1]
-        weights = mission.weights_for(self._plant)
-        ceilings = mission.limits.ceilings
-        goals = Goals(
-            weights=[getattr(weights, one.weight.key) if one.weight else 0.0 for one in OBJECTIVES],
-            ceilings=[ceilings.get(one.key, math.inf) for one in OBJECTIVES],
-            min_soc=mission.limits.min_soc or 0.0,
-            cross_feed=mission.limits.cross_feed,
-        )
-        self._last_goals = (mission, goals)
-        return goals
+
+def _goals(plant: Plant, mission: Mission) -> Goals:
+    weights = mission.weights_for(plant)
+    ceilings = mission.limits.ceilings
+    return Goals(
+        weights=[getattr(weights, one.weight.key) if one.weight else 0.0 for one in OBJECTIVES],
+        ceilings=[ceilings.get(one.key, math.inf) for one in OBJECTIVES],
+        min_soc=mission.limits.min_soc or 0.0,
+        cross_feed=mission.limits.cross_feed,
+    )
+
+
+def _reserve(plant: Plant, rules: OperatingRules) -> Reserve:
+    start_times_s = [one.start_time_s for i, one in plant.starters.items() if plant.capabilities[i].is_set]
+    has_buses = len(plant.buses) > 1
+    return Reserve(
+        keeps_reserve=rules.reserve != "none",
+        covers_buses=has_buses and rules.reserve != "none" and plant.reserve_for_bus_fault,
+        must_cover_buses=has_buses and rules.reserve == "worst_failure",
+        min_sets=rules.min_running_sets,
+        bridge_s=max(LOADING_S + max(start_times_s, default=0.0), rules.battery_reserve_s),
+    )
 
 
 def _fixed_factors(model: Model) -> StorageTerms:
@@ -110,20 +142,19 @@ def _shaft_demand(snapshot: Snapshot, name: str) -> ShaftDemand:
     return ShaftDemand(max(reading.power_kw, 0.0), reading.speed_rpm)
 
 
-def _condition(
-    able: Capabilities, normal: UnitCondition, reading: UnitReading, is_barred: bool
-) -> UnitCondition:
+def _condition(able: Capabilities, normal: UnitCondition, reading: UnitReading) -> UnitCondition:
     is_connected = reading.is_connected()
     if is_connected is None:
         is_connected = not able.must_report
     max_kw, max_reverse_kw = reading.live_limits_kw()
     condition = UnitCondition(
         available=reading.available and is_connected,
-        barred=is_barred,
+        barred=normal.barred,
         max_kw=max_kw,
         max_reverse_kw=max_reverse_kw,
         soc=reading.state_of_charge() or 0.0,
         bought_g_per_kws=normal.bought_g_per_kws,
+        must_run=normal.must_run,
     )
     return condition if reading.remote else _in_local_control(condition, able, reading)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.dispatch.bus_faults import to_cover
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import TOLERANCE_KW, Problem
 from ems.dispatch.scoring import score
@@ -45,7 +46,11 @@ def split(kernel: Kernel, problem: Problem, layout: Layout) -> list[Problem]:
     """For each island, the problem with its own loads, and with all other units out of use."""
     islands = layout.topology.islands
     parts = [
-        problem._replace(load=problem.load.with_classes(layout.class_kw(n))) for n in range(len(islands))
+        problem._replace(
+            load=problem.load.with_classes(layout.class_kw(n)),
+            bus_faults=to_cover(kernel.grid, layout, problem.reserve, n),
+        )
+        for n in range(len(islands))
     ]
     if layout.topology.is_whole:
         return parts

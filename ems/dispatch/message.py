@@ -1,16 +1,18 @@
 """From a dispatch to the setpoints message."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from ems.dispatch.consequences import analyse
 from ems.dispatch.islands import ShipDispatch
-from ems.dispatch.problem import UnitSet
+from ems.dispatch.problem import UnitCondition, UnitSet
 from ems.plant.grid import Grid
 from ems.plant.network import CLASSES, VITAL
 from ems.plant.objectives import OBJECTIVES
-from ems.plant.plant import GROUPS
+from ems.plant.plant import GROUPS, Plant
 from ems.schema import in_utc
 from ems.signals import LoadsReading, Setpoints
 from ems.signals.setpoints import IslandReport, Objectives, ShaftSetpoint, ZoneSetpoint
@@ -29,6 +31,7 @@ def setpoints(
     ship: ShipDispatch,
     to_run: UnitSet,
     *,
+    to_idle: UnitSet,
     time: datetime | None,
     valid_for_s: float,
     **header: Any,
@@ -52,11 +55,20 @@ def setpoints(
             "suspect": {},
             "used_instead": {},
             "locked_out": {},
+            "care": {},
+            "heavy_consumers": {},
+            "consequences": analyse(grid, ship),
             **_loads(grid, ship),
-            **_units(grid, ship, to_run),
+            **_units(grid, ship, to_run, to_idle),
             **header,
         }
     )
+
+
+def kept_idling(plant: Plant, units: Sequence[UnitCondition], to_run: UnitSet) -> UnitSet:
+    """The engines that must run, and are not clutched in."""
+    kept = [i for i in plant.starters if units[i].must_run and units[i].available and not units[i].local]
+    return frozenset([i for i in kept if plant.capabilities[i].drives and i not in to_run])
 
 
 def _require_finite(ship: ShipDispatch) -> None:
@@ -95,7 +107,7 @@ def _addresses(grid: Grid) -> list[_Address]:
     return addresses
 
 
-def _units(grid: Grid, ship: ShipDispatch, to_run: UnitSet) -> dict[str, dict[str, Any]]:
+def _units(grid: Grid, ship: ShipDispatch, to_run: UnitSet, to_idle: UnitSet) -> dict[str, dict[str, Any]]:
     """By group and id."""
     groups: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
     _, kw, rpm = ship.dispatch
@@ -108,6 +120,8 @@ def _units(grid: Grid, ship: ShipDispatch, to_run: UnitSet) -> dict[str, dict[st
             )
         else:
             groups[group][name] = at_rest
+        if i in to_idle:
+            groups[group][name] = make({"run": False, "power_kw": 0.0, "idle": True})
     return groups
 
 

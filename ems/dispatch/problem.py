@@ -34,6 +34,9 @@ class UnitCondition(NamedTuple):
     soc: float = 0.0
     bought_g_per_kws: float = 0.0
     """For energy that is bought: the fuel that the price of a kWs would buy."""
+    must_run: bool = False
+    wanted_kw: float = -math.inf
+    """The least that it should give, to clear its hours at low load."""
 
 
 class StorageTerms(NamedTuple):
@@ -111,6 +114,8 @@ class Reserve(NamedTuple):
     """The vital load must survive the loss of the largest source (N-1)."""
     covers_buses: bool
     """And, where it can, the loss of any one bus."""
+    must_cover_buses: bool
+    """That is a requirement."""
     min_sets: int
     bridge_s: float
     """How long a battery must be able to carry load to count."""
@@ -118,6 +123,19 @@ class Reserve(NamedTuple):
     """A rise in auxiliary load."""
     vital_margin_kw: float = 0.0
     """A rise in its vital part."""
+    heavy_kw: float = 0.0
+    """What is held for heavy consumers."""
+
+
+class BusFault(NamedTuple):
+    """Buses of this island that would be joined after a fault, and the vital load that they would carry."""
+
+    survivors: tuple[int, ...]
+    is_required: bool
+    vital_part: float
+    """Of this island's."""
+    moved_kw: float = 0.0
+    """From another island."""
 
 
 class Goals(NamedTuple):
@@ -152,6 +170,7 @@ class Problem(NamedTuple):
     horizon_s: float
     """A battery tapers so as to last this long."""
     calm: Calm = Calm()
+    bus_faults: tuple[BusFault, ...] = ()
 
     @property
     def total_kw(self) -> float:

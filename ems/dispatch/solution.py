@@ -120,6 +120,8 @@ class Solution(NamedTuple):
     """The part of its life that each battery uses."""
     run_values: Sequence[float]
     """What being on adds to the value, whatever the power."""
+    counted_kw: Sequence[float]
+    """What each counts for in the reserve. A shaft's engines count through its first machine."""
     objectives: Sequence[float]
     """By objective."""
     baseline: Sequence[float]
@@ -129,6 +131,8 @@ class Solution(NamedTuple):
     resolution: float
     """The value of all the baseline's fuel. Tolerances are parts of it."""
     reserve_kw: float
+    acceptable_kw: float
+    """The sudden rise in load that the island could accept."""
     battery_time_s: float
     vital_time_s: float
     penalties: Mapping[str, float]

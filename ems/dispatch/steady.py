@@ -1,17 +1,20 @@
 """The steady answer: no dwell times, no ramps, and the plant file's equivalence factors."""
 
+from ems.dispatch import heavy_consumers
 from ems.dispatch.battery_priority import BatteryPriority
 from ems.dispatch.builder import STEADY_PERIOD_S, ProblemBuilder
 from ems.dispatch.explanation import explain, running_units
 from ems.dispatch.islands import IslandDispatch, join, split
 from ems.dispatch.kernel import Kernel
-from ems.dispatch.message import setpoints
+from ems.dispatch.message import kept_idling, setpoints
 from ems.dispatch.problem import Problem
+from ems.dispatch.readiness import readiness
 from ems.dispatch.solution import Dispatch, Search
 from ems.dispatch.switching import Choices
 from ems.dispatch.wiring import Layout, read_layout
 from ems.plant.plant import Plant
 from ems.signals import PmsTelemetry, Setpoints, Snapshot
+from ems.signals.setpoints import Grant
 
 
 class Solver:
@@ -29,23 +32,35 @@ class Solver:
         plant = self._plant
         kernel = self._kernel
         snapshot.check_against(plant)
+        terms = self._builder.terms(snapshot.mission)
         problem = self._builder.build(snapshot, snapshot.readings(plant))
-        layout = self._place_zones(problem, snapshot.pms)
-        ship = join(kernel, layout, [self._solve(part) for part in split(kernel, problem, layout)])
+        layout = self._place_zones(problem, snapshot.pms, terms.rules.vital_fraction)
+        claims = heavy_consumers.claims_of(kernel.grid, snapshot.pms, layout)
+        islands = []
+        grants: dict[str, Grant] = {}
+        for n, part in enumerate(split(kernel, problem, layout)):
+            held, own = heavy_consumers.hold(kernel, part, claims, n) if claims else (part, [])
+            islands.append(self._solve(held))
+            grants |= heavy_consumers.answers(own, islands[-1].solution, (), "", can_add=False)
+        ship = join(kernel, layout, islands)
         running = ship.dispatch.running(self._starters)
+        idling = kept_idling(plant, problem.units, running)
         return setpoints(
             kernel.grid,
             ship,
             running,
+            to_idle=idling,
             mission=snapshot.mission,
             time=snapshot.pms.time,
             valid_for_s=STEADY_PERIOD_S,
+            heavy_consumers=heavy_consumers.for_all(kernel.grid, claims, grants),
+            operation=readiness(plant, terms, ship, running | idling),
             explanation=explain(plant, ship, running_units(plant, running)),
         )
 
-    def _place_zones(self, problem: Problem, pms: PmsTelemetry) -> Layout:
+    def _place_zones(self, problem: Problem, pms: PmsTelemetry, vital_fraction: float | None) -> Layout:
         grid = self._kernel.grid
-        layout = read_layout(grid, pms, grid.home)
+        layout = read_layout(grid, pms, grid.home, vital_fraction)
         if not layout.topology.coupled:
             return layout
         choices = Choices(self._kernel, problem, layout, self._starters)

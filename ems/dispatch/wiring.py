@@ -7,7 +7,7 @@ import numpy as np
 
 from ems.jit import Floats, Ints
 from ems.plant.grid import DARK, Grid, Topology
-from ems.plant.network import CLASSES
+from ems.plant.network import CLASSES, VITAL
 from ems.signals import PmsTelemetry
 
 
@@ -41,11 +41,13 @@ def _by_class(load_kw: Floats) -> list[float]:
     return list(map(sum, load_kw.T.tolist()))
 
 
-def read_layout(grid: Grid, pms: PmsTelemetry, ordered: Sequence[int]) -> Layout:
+def read_layout(
+    grid: Grid, pms: PmsTelemetry, ordered: Sequence[int], vital_fraction: float | None = None
+) -> Layout:
     """With each zone where it is reported, or else `ordered`, unless that bus is faulted."""
     topology = read_topology(grid, pms)
     switches = off_faulted_buses(grid, topology, read_switches(grid, pms, ordered))
-    return Layout.of(grid, topology, switches, read_loads(grid, pms, topology))
+    return Layout.of(grid, topology, switches, read_loads(grid, pms, topology, vital_fraction))
 
 
 def read_topology(grid: Grid, pms: PmsTelemetry) -> Topology:
@@ -73,13 +75,17 @@ def off_faulted_buses(grid: Grid, topology: Topology, switches: Sequence[int]) -
     ]
 
 
-def read_loads(grid: Grid, pms: PmsTelemetry, topology: Topology) -> Floats:
+def read_loads(
+    grid: Grid, pms: PmsTelemetry, topology: Topology, vital_fraction: float | None = None
+) -> Floats:
     """Demand by zone and class. What is not itemised is spread like the typical loads that can be fed."""
     total_kw = max(pms.aux_load_kw + pms.shed_kw, 0.0)
-    typical = _typical(grid, topology)
+    typical = _typical(grid, topology, grid.shares_under(vital_fraction))
     itemised = [pms.zones[zone.id].demand_kw if zone.id in pms.zones else None for zone in grid.zones]
     if not (pms.demand_kw or any(itemised)):
-        return total_kw * typical
+        return (
+            _with_heavy_consumers(grid, pms, total_kw, typical) if pms.heavy_consumers else total_kw * typical
+        )
     load_kw = np.array([one.as_list() if one else [0.0] * len(CLASSES) for one in itemised])
     unitemised = typical * np.array([one is None for one in itemised])[:, None]
     if not unitemised.any():
@@ -92,11 +98,34 @@ def read_loads(grid: Grid, pms: PmsTelemetry, topology: Topology) -> Floats:
         load_kw += unitemised * (rest_kw / unitemised.sum())
     elif rest_kw < 0 and topology.is_whole:  # after a fault, the total may leave out what has gone dark
         load_kw *= total_kw / load_kw.sum()
-    return load_kw
+    return _vital_at_least(load_kw, vital_fraction) if vital_fraction else load_kw
 
 
-def _typical(grid: Grid, topology: Topology) -> Floats:
+def _with_heavy_consumers(grid: Grid, pms: PmsTelemetry, total_kw: float, typical: Floats) -> Floats:
+    """What each is measured to take is in its own zone."""
+    load_kw = np.zeros_like(typical)
+    for consumer in grid.plant.heavy_consumers:
+        zone = grid.plant.zone_of(consumer)
+        reading = pms.heavy_consumers.get(consumer.id)
+        if reading and reading.power_kw and typical[zone].any():
+            kw = min(max(reading.power_kw, 0.0), total_kw)
+            load_kw[zone] += kw * typical[zone] / typical[zone].sum()
+            total_kw -= kw
+    return load_kw + total_kw * typical
+
+
+def _vital_at_least(load_kw: Floats, fraction: float) -> Floats:
+    """An operation may make more of an itemised load vital, and never less."""
+    total_kw = load_kw.sum(axis=1)
+    others_kw = total_kw - load_kw[:, VITAL]
+    kept = np.minimum((1 - fraction) * total_kw / np.maximum(others_kw, 1e-9), 1.0)
+    raised_kw: Floats = load_kw * kept[:, None]
+    raised_kw[:, VITAL] = total_kw - kept * others_kw
+    return raised_kw
+
+
+def _typical(grid: Grid, topology: Topology, shares: Floats) -> Floats:
     if DARK not in topology.island_of:
-        return grid.shares
-    shares = grid.shares * grid.reachable(topology)
-    return shares / shares.sum() if shares.any() else grid.shares
+        return shares
+    fed = shares * grid.reachable(topology)
+    return fed / fed.sum() if fed.any() else shares

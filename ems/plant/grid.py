@@ -56,14 +56,20 @@ class Grid:
         self.feeds = [tuple(at[name] for name in zone.buses) or (0,) for zone in self.zones]
         """For each zone, the buses that it can be switched to."""
         self.home = [feeds[0] for feeds in self.feeds]
-        typical_kw = np.array([zone.load_kw.as_list() for zone in self.zones])
-        self.shares: NDArray[np.float64] = typical_kw / typical_kw.sum()
-        """By zone and class."""
+        self.shares_under = lru_cache(maxsize=64)(self._shares_under)
+        self.shares = self.shares_under(None)
         self.unit_buses = [at.get(str(getattr(unit, "bus", None)), 0) for unit in plant.units]
         self._ties = [(at[tie.buses[0]], at[tie.buses[1]]) for tie in plant.ties]
         self.topology = lru_cache(maxsize=256)(self._topology)
         self.cell_islands = lru_cache(maxsize=256)(self._cell_islands)
         self.normal = self.topology((True,) * len(self.buses), tuple(tie.closed for tie in plant.ties))
+
+    def _shares_under(self, vital_fraction: float | None) -> NDArray[np.float64]:
+        """Of the typical load, by zone and class. An operation may say how much of it is vital."""
+        typical_kw = np.array(
+            [zone.load_kw.with_vital_fraction(vital_fraction).as_list() for zone in self.zones]
+        )
+        return np.asarray(typical_kw / typical_kw.sum())
 
     def reachable(self, topology: Topology) -> NDArray[np.bool_]:
         """By zone and class: whether it can be on a bus that is not faulted."""

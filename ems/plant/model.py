@@ -109,12 +109,14 @@ class Model:
         spec["drives"] = able.drives
         spec["converts"] = able.converts
         spec["is_bought"] = able.purchase is not None
-        spec["must_run"] = able.start_stop is not None and able.start_stop.must_run
+        spec["standby_only"] = able.start_stop is not None and able.start_stop.standby_only
 
     def _describe_limits(self, spec: Record, able: Capabilities) -> None:
         spec["rated_kw"] = able.rated_kw
         spec["reverse_kw"] = able.max_reverse_kw
         spec["firmness"] = able.firmness
+        spec["continuous_kw"] = able.continuous_load * able.rated_kw
+        spec["load_step_kw"] = able.load_step.fraction * able.rated_kw if able.load_step else np.inf
         spec["rated_rpm"] = spec["min_rpm"] = spec["max_rpm"] = able.rated_rpm
         if envelope := able.envelope:
             spec["rated_kw"] = min(able.rated_kw, envelope.max_kw[-1])

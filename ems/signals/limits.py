@@ -96,8 +96,14 @@ LIMITS = (
         "to relieve a battery",
     ),
     Limit(
+        "max_continuous_load",
+        "A genset or engine stays within its continuous load.",
+        Rank.MISSION,
+        "to stay within continuous load",
+    ),
+    Limit(
         "reserve",
-        "The vital load survives the loss of the largest source.",
+        "The vital load survives the loss of any one source and, under `worst_failure`, of any one bus.",
         Rank.RESERVE,
         "for reserve",
         "The reserve does not cover the vital load",
@@ -108,6 +114,18 @@ LIMITS = (
         Rank.RESERVE,
         "to keep enough sets on line",
         "Too few sets are running",
+    ),
+    Limit(
+        "heavy_consumers",
+        "The units on line can accept the heavy consumers that run or ask to.",
+        Rank.RESERVE,
+        "for a heavy consumer",
+    ),
+    Limit(
+        "load_step",
+        "The load is shared so that the sets can accept their part of all these at once.",
+        Rank.RESERVE,
+        "for reserve",
     ),
     Limit("margin", "The units on line are ready for a rise in load.", Rank.MARGIN, "for a margin"),
     Limit(

@@ -145,7 +145,7 @@ class Setpoints(Lenient):
     islands: list[IslandReport] = Field(default=[], description="Reserve and battery time of each.")
     operation: Readiness | None = Field(default=None, description="Null while the mission names none.")
     consequences: ConsequenceAnalysis | None = Field(
-        default=None, description="The worst single failure. Null with no source on line, and in a fallback."
+        default=None, description="The worst single failure. Null with no source on line."
     )
     objectives: Objectives = Field(default=Objectives(), description="What this dispatch costs.")
     baseline: Objectives = Field(default=Objectives(), description="What the baseline dispatch would cost.")

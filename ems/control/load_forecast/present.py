@@ -19,7 +19,10 @@ def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Leve
     load = measured.load.scaled_to(max(levels.load.kw, 1.0))  # so that the last source is never stopped
     has_noise = bool(setup.takeover_s) or setup.period_s < tuning.LEVEL_S
     margin_kw = max(
-        has_noise * levels.load.noise_kw, rises.load_kw, measured.load.kw - load.kw, setup.plant.min_margin_kw
+        has_noise * levels.load.noise_kw,
+        rises.load_kw,
+        measured.load.kw - load.kw,
+        cycle.terms.rules.min_margin_kw,
     )
     vital_kw = max(
         levels.vital.kw + max(has_noise * levels.vital.noise_kw, rises.vital_kw),

@@ -7,6 +7,7 @@ from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.load_forecast.chain import Chain
 from ems.control.load_forecast.point import Point
+from ems.dispatch.builder import Terms
 from ems.dispatch.problem import Problem, ShaftDemand
 from ems.plant.components.shaft import Shaft
 from ems.plant.network import VITAL
@@ -34,7 +35,7 @@ def legs(setup: Setup, cycle: Cycle, chain: Chain, share: float) -> Iterator[Sta
         yield Stage(-into_s, chain.point)
     for n, (leg, left_s) in enumerate(forecast.legs_from(max(into_s, 0.0))):
         is_present = n == 0 and into_s >= 0
-        point = chain.point if is_present else _point_of(setup, leg, chain, share)
+        point = chain.point if is_present else _point_of(setup, cycle.terms, leg, chain, share)
         yield Stage(left_s, point, _price_of(setup, leg))
 
 
@@ -61,7 +62,7 @@ def ready_for(setup: Setup, cycle: Cycle, point: Point, chain: Chain, share: flo
         if begin_s > into_s + lead_s:
             break
         if n > 0 or into_s < 0:
-            point = _with_margins_for(setup, point, _point_of(setup, leg, chain, share))
+            point = _with_margins_for(setup, point, _point_of(setup, cycle.terms, leg, chain, share))
         begin_s += left_s
     return point
 
@@ -87,7 +88,7 @@ def _price_of(setup: Setup, leg: ForecastLeg) -> float | None:
     return None if leg.price_per_kwh is None else setup.model.as_fuel_g_per_kws(leg.price_per_kwh)
 
 
-def _point_of(setup: Setup, leg: ForecastLeg, chain: Chain, share: float) -> Point:
+def _point_of(setup: Setup, terms: Terms, leg: ForecastLeg, chain: Chain, share: float) -> Point:
     """What the leg leaves out is as it usually is. `share` is rounded, so that a leg keeps its cost table."""
     share = round(share, 1)
     usual = chain.usual_point(leg.shore) or chain.point
@@ -95,8 +96,8 @@ def _point_of(setup: Setup, leg: ForecastLeg, chain: Chain, share: float) -> Poi
     if leg.aux_load_kw is not None:
         kw = max(share * leg.aux_load_kw, 1.0)
         point = point._replace(
-            class_kw=tuple(kw * part for part in setup.builder.shares),
-            margin_kw=max(tuning.HEADROOM * kw * bool(setup.takeover_s), setup.plant.min_margin_kw),
+            class_kw=tuple(kw * part for part in terms.shares),
+            margin_kw=max(tuning.HEADROOM * kw * bool(setup.takeover_s), terms.rules.min_margin_kw),
             vital_margin_kw=0.0,
             to_spare=tuning.TO_SPARE,
         )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ems.control import start_stop, tuning
+from ems.control import engine_care, start_stop, tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.look_ahead import IslandOutlook, Outlook
 from ems.control.stages.restrict import Bounds, IslandBounds
@@ -27,6 +27,7 @@ class Orders(NamedTuple):
     wanted: UnitSet
     ramp_from_kw: list[float | None]
     """None for a unit that was found running and is not measured."""
+    idling: UnitSet
 
 
 def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Outlook) -> Orders:
@@ -51,7 +52,8 @@ def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Ou
             units = _stop_unloaded(setup, units, on_line - carrying, last_kw)
             on_line &= start_stop.on_line(units)
         islands.append(IslandOrders(decision, reason, on_line, carrying))
-    return Orders(islands, units, wanted, last_kw)
+    idling = engine_care.to_idle(setup, units, bounds.conditions, start_stop.ordered_to_run(units))
+    return Orders(islands, units, wanted, last_kw, idling)
 
 
 def _decide(
@@ -92,7 +94,8 @@ def _stop_unloaded(
 ) -> UnitStates:
     """Make before break: a unit unloads once its reliefs are on line and can carry the load.
 
-    Then it is stopped.
+    Then it is stopped. A set first cools down on line; an engine does that declutched.
     """
-    unloaded = frozenset(i for i in relieved if (last_kw[i] or 0.0) <= setup.step_kw[i])
-    return start_stop.stop(units, unloaded)
+    unloaded = [i for i in relieved if (last_kw[i] or 0.0) <= setup.step_kw[i]]
+    leaving = [i for i in unloaded if i in setup.engines or engine_care.is_cool(setup, i, units[i])]
+    return start_stop.stop(units, frozenset(leaving))

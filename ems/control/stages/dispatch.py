@@ -3,13 +3,14 @@
 import math
 from typing import NamedTuple
 
-from ems.control import load_sharing, tuning
+from ems.control import engine_care, load_sharing, tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.load_restoration import Restoration, restore
 from ems.control.load_sharing import Sharing
 from ems.control.stages.commit import IslandOrders, Orders
 from ems.control.stages.look_ahead import IslandOutlook, Outlook
 from ems.control.stages.restrict import Bounds, IslandBounds
+from ems.control.start_stop import UnitStates
 from ems.control.storage_value import known
 from ems.dispatch.islands import IslandDispatch, ShipDispatch, join
 from ems.dispatch.problem import TOLERANCE_KW, Commitment, Problem, StorageTerms, UnitSet
@@ -23,6 +24,8 @@ class IslandShares(NamedTuple):
     sharing: Sharing
     sources: UnitSet
     restoration: Restoration
+    clearing: int | None
+    """The set that is run at high load, to clear its hours at low load."""
 
 
 def dispatch(
@@ -30,7 +33,8 @@ def dispatch(
 ) -> list[IslandShares]:
     islands = zip(bounds.islands, outlook.islands, orders.islands, strict=True)
     return [
-        _dispatch_island(setup, cycle, *island, bounds.can_run, outlook.has_changed) for island in islands
+        _dispatch_island(setup, cycle, *island, bounds.can_run, orders.units, outlook.has_changed)
+        for island in islands
     ]
 
 
@@ -54,6 +58,7 @@ def _dispatch_island(
     outlook: IslandOutlook,
     orders: IslandOrders,
     can_run: UnitSet,
+    units: UnitStates,
     has_changed: bool,
 ) -> IslandShares:
     before = outlook.before
@@ -83,8 +88,16 @@ def _dispatch_island(
         ]
         problem = problem._replace(load=problem.load.with_classes(served_kw))
         problem = setup.battery_priority.hold(problem, bounds.priorities)
+    clearing = None
+    if setup.cared_for:
+        level = outlook.levels.smoothed(problem)
+        clearing = engine_care.to_clear(setup, units, level, bounds.ranges, orders.carrying, before.clearing)
+    if clearing is not None:
+        wanted_kw = engine_care.clearing_kw(setup, clearing)
+        problem = problem.with_units({clearing: problem.units[clearing]._replace(wanted_kw=wanted_kw)})
     has_ceiling = min(problem.goals.ceilings) < math.inf  # it holds for the peaks too
     aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
+    aimed = aimed._replace(reserve=aimed.reserve._replace(vital_margin_kw=orders.decision.vital_margin_kw))
     if orders.carrying != orders.on_line:
         aimed = aimed.locked(orders.carrying)
     if setup.period_s < tuning.LEVEL_S and outlook.levels.load.noise_kw > tuning.LEAST_JUMP * aimed.load.kw:
@@ -94,9 +107,15 @@ def _dispatch_island(
     )
     battery_kw = orders.decision.battery_kw if is_planned else None
     sharing = load_sharing.share(
-        setup, before.sharing, aimed, bounds.ranges, orders.carrying, battery_kw, anew=has_changed
+        setup,
+        before.sharing,
+        aimed,
+        bounds.ranges,
+        orders.carrying,
+        battery_kw,
+        anew=has_changed or clearing != before.clearing,
     )
-    return IslandShares(problem, sharing, sources, restoration)
+    return IslandShares(problem, sharing, sources, restoration, clearing)
 
 
 def _factors(setup: Setup, problem: Problem, g_per_kws: float) -> StorageTerms:

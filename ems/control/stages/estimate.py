@@ -14,7 +14,7 @@ from ems.dispatch.problem import Problem, UnitSet
 from ems.schema import in_utc
 from ems.signals import DEFAULT_MISSION, Mission, Snapshot
 
-_RESTART_NO_DEADLINE = {"mode", "weights", "forecast"}
+_RESTART_NO_DEADLINE = {"mode", "weights", "operation", "forecast"}
 
 
 class Estimate(NamedTuple):
@@ -57,6 +57,7 @@ def begin(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: da
     return Cycle(
         snapshot=snapshot,
         readings=snapshot.readings(setup.plant),
+        terms=setup.builder.terms(mission),
         now_s=now_s,
         time=time,
         is_first=is_first,
@@ -82,9 +83,9 @@ def _goes_on(before: Mission, mission: Mission) -> bool:
 def _has_other_goals(setup: Setup, before: Mission, mission: Mission) -> bool:
     if mission is before or mission == before:
         return False
-    return mission.limits != before.limits or mission.weights_for(setup.plant) != before.weights_for(
-        setup.plant
-    )
+    if mission.limits != before.limits or mission.operation != before.operation:
+        return True
+    return mission.weights_for(setup.plant) != before.weights_for(setup.plant)
 
 
 def _has_same_forecast(before: Mission, mission: Mission) -> bool:

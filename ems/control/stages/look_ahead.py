@@ -21,6 +21,7 @@ from ems.control.storage_value.appraisal import Appraiser, Prospect, Situation
 from ems.control.unit_commitment import Decision, Review
 from ems.dispatch.problem import NO_UNITS, Problem
 from ems.dispatch.solution import Dispatch
+from ems.plant.network import VITAL
 
 
 class IslandOutlook(NamedTuple):
@@ -66,6 +67,7 @@ class LookAhead:
         if cycle.is_doubtful and not bounds.moved and outlook.prospect.values is not None:
             return False
         is_news = outlook.levels.held_s < outlook.review_age_s
+        is_news |= island.problem.reserve.heavy_kw > outlook.before.decision.heavy_kw
         if bounds.moved or is_news or outlook.review_age_s >= self._setup.review_s - 1e-6:
             return True
         return island.is_short_with(self._setup, start_stop.on_line(bounds.units) & island.island.units)
@@ -111,10 +113,12 @@ class LookAhead:
         last_resorts = frozenset([i for i in setup.plant.stores if problem.units[i].last_resort])
         if last_resorts:
             problem = problem.without(last_resorts)
-        problem = problem._replace(
-            reserve=problem.reserve._replace(bridge_s=problem.reserve.bridge_s + setup.takeover_s),
-            storage=known.steered(setup, problem, held_soc),
+        reserve = problem.reserve
+        reserve = reserve._replace(
+            bridge_s=reserve.bridge_s + setup.takeover_s,
+            vital_margin_kw=reserve.vital_margin_kw + reserve.heavy_kw * problem.load.shares[VITAL],
         )
+        problem = problem._replace(reserve=reserve, storage=known.steered(setup, problem, held_soc))
         return setup.battery_priority.hold(problem, island.priorities)
 
     def _chain(self, state: State, name: str, point: Point) -> Chain:

@@ -1,12 +1,13 @@
 """The state for the next cycle, from what each stage has found."""
 
+from ems.control import engine_care
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.commit import Orders
 from ems.control.stages.dispatch import IslandShares
 from ems.control.stages.estimate import Estimate
 from ems.control.stages.look_ahead import Outlook
 from ems.control.stages.restrict import Bounds
-from ems.control.state import IslandState, News, Run, State
+from ems.control.state import Answers, IslandState, News, Run, State
 from ems.control.unit_state import UnitState
 from ems.dispatch.islands import ShipDispatch
 from ems.schema import in_utc
@@ -26,6 +27,7 @@ def remember(
     shares: list[IslandShares],
     ship: ShipDispatch,
     news: News,
+    answers: Answers,
 ) -> State:
     cycle = estimate.cycle
     islands = [
@@ -38,6 +40,7 @@ def remember(
             ahead.review_age_s,
             shared.sources,
             shared.restoration,
+            shared.clearing,
         )
         for ahead, ordered, shared in zip(outlook.islands, orders.islands, shares, strict=True)
     ]
@@ -56,6 +59,7 @@ def remember(
         planning=estimate.planning,
         islands=tuple(islands),
         news=news,
+        answers=answers,
     )
     parts = {
         "format": before.format,
@@ -78,9 +82,13 @@ def remember(
 def _counted(
     setup: Setup, before: State, cycle: Cycle, orders: Orders, ship: ShipDispatch
 ) -> dict[str, UnitState]:
-    """With what this cycle takes from the batteries."""
-    hours = min(cycle.elapsed_s, setup.valid_for_s) / 3600
-    units = before.units | {setup.ids[i]: unit for i, unit in orders.units.items()}
+    """With what this cycle takes from the batteries, and does to the engines."""
+    for_s = min(cycle.elapsed_s, setup.valid_for_s)
+    hours = for_s / 3600
+    units = before.units.copy()
+    for i, unit in orders.units.items():
+        idles = i in orders.idling
+        units[setup.ids[i]] = engine_care.counted(setup, i, unit, ship.dispatch.kw[i], for_s, idles=idles)
     for i in setup.plant.stores:
         unit = units.setdefault(setup.ids[i], _UNUSED)
         for _, solution, _ in ship.islands:

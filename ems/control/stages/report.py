@@ -1,15 +1,18 @@
 """Report: the setpoints message, with what is under way and what is out of order."""
 
-from ems.control import start_stop, tuning
+from ems.control import engine_care, start_stop, tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.commit import Orders
 from ems.control.stages.look_ahead import Outlook
 from ems.control.stages.restrict import Bounds
-from ems.control.state import News, State
+from ems.control.state import Answers, News, State
+from ems.dispatch import heavy_consumers
 from ems.dispatch.explanation import explain, running_units
 from ems.dispatch.islands import ShipDispatch
 from ems.dispatch.message import setpoints
+from ems.dispatch.readiness import readiness
 from ems.signals import Setpoints, UnitFault
+from ems.signals.setpoints import Grant, Readiness
 
 _IN_WORDS: dict[UnitFault, str] = {
     "unavailable": "{} unavailable",
@@ -29,7 +32,7 @@ def report(
     orders: Orders,
     ship: ShipDispatch,
     instance: str,
-) -> tuple[Setpoints, News]:
+) -> tuple[Setpoints, News, Answers]:
     faults = _faults(setup, cycle, bounds, orders)
     change, news = _change(setup, state.run.news, orders)
     switched = [
@@ -49,12 +52,18 @@ def report(
         troubles.append(f"{one.name} is suspect")
         suspect[one.name] = one.why
         used_instead[one.name] = float(one.used)
+    grants = _grants(setup, state.run.answers, bounds, orders, ship) if setup.plant.heavy_consumers else {}
+    troubles += [f"{name} is refused" for name, grant in grants.items() if grant.refused]
+    operation = _readiness(setup, state.run.answers, cycle, orders, ship)
+    if operation and not operation.ready:
+        troubles.append(f"not ready for {operation.name}")
     warnings = {name: text for island in outlook.islands for name, text in island.prospect.warnings}
     headline = "; ".join(filter(None, (change, ", ".join(switched), ", ".join(troubles), *warnings.values())))
     message = setpoints(
         setup.grid,
         ship,
         start_stop.ordered_to_run(orders.units),
+        to_idle=orders.idling,
         seq=state.run.seq + 1,
         instance=instance,
         time=cycle.time,
@@ -65,9 +74,41 @@ def report(
         suspect=suspect,
         used_instead=used_instead,
         locked_out=locked_out,
+        care=engine_care.breaches(setup, orders.units, cycle, ship.dispatch.kw),
+        heavy_consumers=grants,
+        operation=operation,
         explanation=explain(setup.plant, ship, headline),
     )
-    return message, news
+    granted = tuple([name for name, grant in grants.items() if grant.granted])
+    return message, news, Answers(granted, operation.name if operation and operation.ready else None)
+
+
+def _grants(
+    setup: Setup, before: Answers, bounds: Bounds, orders: Orders, ship: ShipDispatch
+) -> dict[str, Grant]:
+    grants: dict[str, Grant] = {}
+    for island, ordered, answer in zip(bounds.islands, orders.islands, ship.islands, strict=True):
+        if island.claims:
+            awaited = setup.plant.ids_of(ordered.decision.wanted - ordered.on_line)
+            sets = [i for i in setup.starters - ordered.on_line if setup.plant.capabilities[i].is_set]
+            can_add = any(island.ranges.can_run[i] and not bounds.conditions[i].barred for i in sets)
+            grants |= heavy_consumers.answers(
+                island.claims, answer.solution, before.granted, awaited, can_add=can_add
+            )
+    return heavy_consumers.for_all(setup.grid, bounds.claims, grants)
+
+
+def _readiness(
+    setup: Setup, before: Answers, cycle: Cycle, orders: Orders, ship: ShipDispatch
+) -> Readiness | None:
+    """It is first said to be ready once every start for it is over."""
+    operation = cycle.snapshot.mission.operation
+    if operation is None:
+        return None
+    turning = engine_care.turning(setup, orders.units, cycle, orders.idling)
+    awaited = orders.wanted - turning if before.ready_for != operation else None
+    also = [f"waiting for {setup.plant.ids_of(awaited)}"] if awaited else []
+    return readiness(setup.plant, cycle.terms, ship, turning, also)
 
 
 def _faults(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) -> dict[str, UnitFault]:

@@ -1,5 +1,6 @@
 """Restrict: each unit's bounds with their reasons, each zone's bus, and so a problem for each island."""
 
+from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -12,9 +13,11 @@ from ems.control.stages.estimate import Estimate
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
 from ems.control.unit_commitment import SAME_KW
+from ems.dispatch import heavy_consumers
 from ems.dispatch.battery_priority import Priority
+from ems.dispatch.heavy_consumers import Claim
 from ems.dispatch.islands import split
-from ems.dispatch.problem import NO_UNITS, Problem, UnitSet
+from ems.dispatch.problem import NO_UNITS, Problem, UnitCondition, UnitSet
 from ems.dispatch.solution import Ranges, Service
 from ems.plant.grid import Island
 
@@ -32,6 +35,7 @@ class IslandBounds(NamedTuple):
     priorities: list[Priority]
     awaited_kw: float
     """The load to be ready for, if it is to take a zone."""
+    claims: list[Claim]
 
     def service_by(self, setup: Setup, running: UnitSet) -> Service:
         if running == self.on_line:
@@ -44,6 +48,8 @@ class IslandBounds(NamedTuple):
 
 class Bounds(NamedTuple):
     islands: list[IslandBounds]
+    conditions: Sequence[UnitCondition]
+    claims: list[Claim]
     can_run: UnitSet
     units: UnitStates
     moved: UnitSet
@@ -69,21 +75,26 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
         setup, state.zones, run.zone_peaks_kw, cycle, problem, estimate.on_line, estimate.reference.switches
     )
     parts = zip(transfer.layout.topology.islands, split(setup.kernel, problem, transfer.layout), strict=True)
-    islands = [
-        _bound(setup, island, part, estimate.on_line & island.units, transfer.awaited_kw.get(n, 0.0))
-        for n, (island, part) in enumerate(parts)
-    ]
+    claims = heavy_consumers.claims_of(setup.grid, cycle.snapshot.pms, transfer.layout)
+    islands = []
+    for n, (island, part) in enumerate(parts):
+        held, own = heavy_consumers.hold(setup.kernel, part, claims, n) if claims else (part, [])
+        islands.append(
+            _bound(setup, island, held, estimate.on_line & island.units, transfer.awaited_kw.get(n, 0.0), own)
+        )
     can_run = NO_UNITS.union(*[compress(range(len(problem.units)), one.ranges.can_run) for one in islands])
     units, moved = start_stop.observe(setup, estimate.units, cycle, can_run)
-    return Bounds(islands, can_run, units, moved, restrictions, transfer, deviations, last_heard)
+    return Bounds(
+        islands, problem.units, claims, can_run, units, moved, restrictions, transfer, deviations, last_heard
+    )
 
 
 def _bound(
-    setup: Setup, island: Island, problem: Problem, on_line: UnitSet, awaited_kw: float
+    setup: Setup, island: Island, problem: Problem, on_line: UnitSet, awaited_kw: float, claims: list[Claim]
 ) -> IslandBounds:
     ranges, service = setup.kernel.capacity(problem.locked(on_line))
     most_kw = service.total_kw
     if most_kw < problem.total_kw - SAME_KW:
         most_kw = setup.kernel.capacity(problem).service.total_kw
     priorities = setup.battery_priority.rank(problem)
-    return IslandBounds(island, problem, ranges, on_line, service, most_kw, priorities, awaited_kw)
+    return IslandBounds(island, problem, ranges, on_line, service, most_kw, priorities, awaited_kw, claims)

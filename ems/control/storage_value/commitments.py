@@ -38,10 +38,17 @@ class Lineup(NamedTuple):
 
 
 class Commitments:
-    def __init__(self, setup: Setup, units: Sequence[UnitCondition], start_g: Mapping[int, float]) -> None:
+    def __init__(
+        self, setup: Setup, units: Sequence[UnitCondition], start_g: Mapping[int, float], *, by_bus: bool
+    ) -> None:
         self._unit_count = len(units)
         self._start_g = start_g
-        self.groups = _groups(setup, units)
+        self.groups = _groups(setup, units, by_bus)
+        by_design: dict[int, list[int]] = {}
+        for group in self.groups:
+            by_design.setdefault(setup.designs[group[0]], []).extend(group)
+        self._divided = [alike for alike in by_design.values() if alike not in self.groups]
+        """The units of each design that is in several groups."""
         least = [len(group) * _is_kept_on(setup, units, group[0]) for group in self.groups]
         ladders = [[g] * len(group) for g, group in enumerate(self.groups) if not least[g]]
         while len(ladders) > 1 and math.prod(len(ladder) + 1 for ladder in ladders) > MOST_COMMITMENTS:
@@ -73,6 +80,19 @@ class Commitments:
         if (place := self._place_of.get(tuple(counts))) is not None:
             return np.array(self.switching_g[place])
         return self._switching_g(np.array(counts, int))
+
+    def evening_g(self, lineup: Lineup, hours: Mapping[int, float]) -> Floats:
+        """Like sets that are in different groups take turns too: one that is ahead costs a little more.
+
+        That is too little to pay for a start.
+        """
+        each_g = np.zeros(self._unit_count)
+        for alike in self._divided:
+            mean_h = sum([hours[i] for i in alike]) / len(alike)
+            for i in alike:
+                ahead = min(max((hours[i] - mean_h) / tuning.EVEN_H, -1.0), 1.0)
+                each_g[i] = ahead * tuning.STOP_SHARE * self._start_g[i]
+        return np.asarray(lineup.running @ each_g)
 
     def lineup(self, preference: Mapping[int, tuple[float, ...]] | None = None) -> Lineup:
         """Within a group, those with the lowest preference run first."""
@@ -117,7 +137,9 @@ def start_costs_g(setup: Setup, lcc_g_per_s: float) -> dict[int, float]:
     costs = {}
     for i, timing in setup.plant.starters.items():
         spec = setup.model.specs[i]
-        idling_g = setup.model.rates(i, spec["min_rpm"], 0.0)[FUEL] * timing.start_time_s
+        idling_g = setup.model.rates(i, spec["min_rpm"], 0.0)[FUEL] * (
+            timing.start_time_s + timing.cooldown_s
+        )
         least_g = tuning.LEAST_START_S * setup.full_g_per_kws[i] * float(spec["rated_kw"])
         costs[i] = (
             (1000 * timing.start_fuel_kg or least_g) + idling_g + 3600 * timing.start_cost * lcc_g_per_s
@@ -125,19 +147,19 @@ def start_costs_g(setup: Setup, lcc_g_per_s: float) -> dict[int, float]:
     return costs
 
 
-def _groups(setup: Setup, units: Sequence[UnitCondition]) -> list[list[int]]:
+def _groups(setup: Setup, units: Sequence[UnitCondition], by_bus: bool) -> list[list[int]]:
     groups: dict[object, list[int]] = {}
     for i in setup.plant.starters:
         if units[i].available and (units[i].local or not units[i].barred):
             spec = setup.model.specs[i]
-            bus = spec["bus"] if setup.builder.covers_buses else 0
+            bus = spec["bus"] if by_bus else 0
             groups.setdefault((spec["design"], bus, units[i]), []).append(i)
     return list(groups.values())
 
 
 def _is_kept_on(setup: Setup, units: Sequence[UnitCondition], i: int) -> bool:
     """An engine that must run may yet be too slow for its clutch, so the kernel decides on that."""
-    must_run = setup.plant.starters[i].must_run and setup.plant.capabilities[i].is_set and units[i].max_kw > 0
+    must_run = units[i].must_run and setup.plant.capabilities[i].is_set and units[i].max_kw > 0
     return units[i].local or units[i].is_fixed or must_run
 
 

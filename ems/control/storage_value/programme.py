@@ -19,12 +19,14 @@ from ems.control.storage_value.commitments import Commitments, start_costs_g
 from ems.control.storage_value.pricing import Store
 from ems.control.storage_value.value_iteration import OPTIONS, Flat, Scratch
 from ems.dispatch import solution
-from ems.dispatch.problem import Calm, Commitment, Goals, Problem, UnitCondition, UnitSet
+from ems.dispatch.problem import BusFault, Calm, Commitment, Goals, Problem, Reserve, UnitCondition, UnitSet
 from ems.dispatch.solution import IDLE, POWERS, Costs
 from ems.jit import Flags, Floats, Records, direct
 from ems.plant.objectives import EQUIVALENT_FUEL, LCC
 
 TABLES_KEPT = 256
+MOST_MOVED = 4.0
+"""Times an island's own vital load. An island with next to none would otherwise have no lasting programme."""
 TIE_WEIGHT = 0.01
 """The least weight on fuel, so that fuel breaks the ties that other objectives leave."""
 
@@ -43,6 +45,8 @@ class Basis(NamedTuple):
     ceilings: tuple[float, ...]
     cross_feed: bool
     floor_soc: float
+    reserve: Reserve
+    bus_faults: tuple[BusFault, ...]
 
     @classmethod
     def of(cls, setup: Setup, problem: Problem, own: UnitSet, failed: UnitSet, floor_soc: float) -> "Basis":
@@ -51,7 +55,9 @@ class Basis(NamedTuple):
             is_usable = (
                 i in own if able.purchase else unit.available and not (unit.last_resort or i in failed)
             )
-            lasting = _plain_condition(is_usable, unit.local, unit.barred, setup.bought_g_per_kws[i])
+            lasting = _plain_condition(
+                is_usable, unit.local, unit.barred, setup.bought_g_per_kws[i], unit.must_run
+            )
             if unit.is_fixed:
                 lasting = lasting._replace(
                     is_fixed=True, fixed_kw=_in_tenths(unit.fixed_kw, able.rated_kw), fixed_rpm=able.rated_rpm
@@ -60,12 +66,28 @@ class Basis(NamedTuple):
                 lasting = lasting._replace(max_kw=_in_tenths(unit.max_kw, able.rated_kw))
             units.append(lasting)
         goals = problem.goals
-        return cls(tuple(units), tuple(goals.weights), tuple(goals.ceilings), goals.cross_feed, floor_soc)
+        return cls(
+            units=tuple(units),
+            weights=tuple(goals.weights),
+            ceilings=tuple(goals.ceilings),
+            cross_feed=goals.cross_feed,
+            floor_soc=floor_soc,
+            reserve=problem.reserve._replace(heavy_kw=0.0),
+            bus_faults=tuple([_in_proportion(fault, problem.load.vital_kw) for fault in problem.bus_faults]),
+        )
+
+
+def _in_proportion(fault: BusFault, vital_kw: float) -> BusFault:
+    """The load that would move is taken to rise and fall with the island's own, and is rounded."""
+    part = fault.vital_part + min(fault.moved_kw / max(vital_kw, 1.0), MOST_MOVED)
+    return BusFault(fault.survivors, fault.is_required, round(part, 1))
 
 
 @lru_cache(maxsize=64)
-def _plain_condition(available: bool, local: bool, barred: bool, bought_g_per_kws: float) -> UnitCondition:
-    return UnitCondition(available, local, barred, bought_g_per_kws=bought_g_per_kws)
+def _plain_condition(
+    available: bool, local: bool, barred: bool, bought_g_per_kws: float, must_run: bool
+) -> UnitCondition:
+    return UnitCondition(available, local, barred, bought_g_per_kws=bought_g_per_kws, must_run=must_run)
 
 
 def _in_tenths(kw: float, rated_kw: float) -> float:
@@ -107,10 +129,12 @@ class Programme:
         self.is_plug_in = self._is_built_for_shore_energy(usable)
         typical = setup.kernel.typical
         lcc_g_per_s = basis.weights[LCC] * typical[EQUIVALENT_FUEL] / typical[LCC]
-        self.commitments = Commitments(setup, basis.units, start_costs_g(setup, lcc_g_per_s))
+        self.commitments = Commitments(
+            setup, basis.units, start_costs_g(setup, lcc_g_per_s), by_bus=bool(basis.bus_faults)
+        )
         self._problem = self._lasting_problem(basis)
         self._problem_at_sea = self._problem.without(frozenset(setup.shore))
-        self._store = self._as_one_store()
+        self._store = self._as_one_store(basis.reserve)
         self._running = self.commitments.lineup().running
         self.table_at = lru_cache(TABLES_KEPT)(self._table_at)
         self.fastest_rise = lru_cache(TABLES_KEPT)(self._fastest_rise)
@@ -118,10 +142,11 @@ class Programme:
     def _is_built_for_shore_energy(self, usable: list[int]) -> bool:
         """Its batteries match all its engines. Or they and its shore connection each match the largest."""
         able = self._setup.plant.capabilities
-        batteries_kw = self.battery_kw
         shore_kw = sum(able[i].rated_kw for i in usable if able[i].purchase)
         largest_kw = max((able[i].rated_kw for i in usable if able[i].starts), default=0.0)
-        return shore_kw > 0 and (batteries_kw >= self.engines_kw or min(batteries_kw, shore_kw) >= largest_kw)
+        return shore_kw > 0 and (
+            self.battery_kw >= self.engines_kw or min(self.battery_kw, shore_kw) >= largest_kw
+        )
 
     def level_of(self, units: Sequence[UnitCondition]) -> float:
         return min(max(self.level_at({i: units[i].soc for i in self.floors}), 0.0), self.levels - 1.0)
@@ -227,10 +252,10 @@ class Programme:
         _mark_room(costs, self.keeps_engines(point), table)
         return table.tobytes()
 
-    def _as_one_store(self) -> Store:
+    def _as_one_store(self, reserve: Reserve) -> Store:
         setup = self._setup
         stores = setup.plant.stores
-        bridge_s = setup.builder.blank().reserve.bridge_s + setup.takeover_s
+        bridge_s = reserve.bridge_s + setup.takeover_s
         bridging_kws = sum(
             setup.plant.capabilities[i].rated_kw * (bridge_s + stores[i].taper_s) / stores[i].efficiency
             for i in self.floors
@@ -260,7 +285,8 @@ class Programme:
         return blank._replace(
             units=basis.units,
             goals=Goals(weights, basis.ceilings, 0.0, basis.cross_feed),
-            reserve=blank.reserve._replace(bridge_s=1.0),
+            reserve=basis.reserve._replace(bridge_s=1.0),
+            bus_faults=basis.bus_faults,
             commitment=Commitment(),
             period_s=1.0,
             horizon_s=1.0,

@@ -16,7 +16,15 @@ from ems.dispatch.kernel.penalties import (
     charge,
 )
 from ems.dispatch.kernel.records import LIMIT_COUNT, Packed
-from ems.dispatch.kernel.reserve import battery_time_s, reserve_kw, running_sets
+from ems.dispatch.kernel.reserve import (
+    AS_RUN,
+    acceptable_kw,
+    battery_time_s,
+    count_sources,
+    lacking_kw,
+    reserve_kw,
+    running_sets,
+)
 from ems.dispatch.solution import UnitLimit
 from ems.jit import Record, Records, inner
 from ems.plant.network import VITAL
@@ -83,13 +91,15 @@ def _check_ceilings(island: Record) -> None:
 def _check_reserve(problem: Packed, point: Records) -> None:
     """It binds if it would not be kept with one set fewer."""
     island = problem.island
-    island.reserve_kw = reserve_kw(problem, point)
+    count_sources(problem, point, AS_RUN)
+    island.reserve_kw = reserve_kw(problem)
+    island.acceptable_kw = acceptable_kw(problem, point)
     smallest_kw = math.inf
     for i in range(len(point)):
         if point[i].on and problem.specs[i].is_set and problem.units[i].firm_kw > 0:
             smallest_kw = min(smallest_kw, problem.units[i].firm_kw)
     surplus_kw = island.reserve_kw - island.vital_kw
-    island.broken[RESERVE] = island.keeps_reserve and surplus_kw < -SLACK
+    island.broken[RESERVE] = lacking_kw(problem, point, 1.0)[0] > SLACK
     island.binding[RESERVE] = island.keeps_reserve and 0 <= surplus_kw < smallest_kw < math.inf
     island.broken[MIN_RUNNING_SETS] = running_sets(problem, point) < island.min_sets
 

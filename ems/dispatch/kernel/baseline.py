@@ -23,7 +23,7 @@ def baseline_point(problem: Packed, point: Records) -> None:
     for i in range(len(point)):
         spec = problem.specs[i]
         unit = problem.units[i]
-        kept_on = spec.must_run or unit.local or not spec.starts
+        kept_on = unit.must_run or unit.local or not spec.starts
         point[i].rpm = 0.0
         place(problem, point, i, unit.can_run and kept_on, 0.0)
         if not spec.stores:
@@ -78,7 +78,7 @@ def _commit_fewest(problem: Packed, point: Records, shaft: int, needed_kw: float
         needed_kw -= _size_kw(problem, largest, shaft)
     for i in range(len(point) - 1, -1, -1):
         own_kw = _size_kw(problem, i, shaft)
-        if point[i].on and own_kw > 0 and not (problem.specs[i].must_run or problem.units[i].local):
+        if point[i].on and own_kw > 0 and not (problem.units[i].must_run or problem.units[i].local):
             smallest = _smallest_stand_in(problem, point, i, max(own_kw + needed_kw, TOLERANCE_KW))
             point[i].on = False
             point[smallest].on = True

@@ -6,7 +6,8 @@ its best choices would bear. One whose bound is no better than a known dispatch 
 
 import math
 
-from ems.dispatch.kernel.penalties import bus_penalty, readiness_penalty
+from ems.dispatch.kernel.penalties import readiness_penalty, reserve_penalty
+from ems.dispatch.kernel.records import Packed
 from ems.dispatch.kernel.workspace import PRICES, SHORTLIST, CostTables, Tree
 from ems.jit import Record, inner
 
@@ -18,8 +19,9 @@ BALANCING = 1
 
 
 @inner
-def shortlist(island: Record, tables: CostTables, tree: Tree, price: float, cutoff: float) -> int:
+def shortlist(problem: Packed, tables: CostTables, tree: Tree, price: float, cutoff: float) -> int:
     """List the commitments with the lowest bounds under a cutoff. Twins are tried in one order only."""
+    island = problem.island
     blocks = tables.tally.blocks
     least_scale = island.resolution / (island.aux_kw + 1000) / 4
     _price_variants(tables, tree, price, max(min(abs(price), 1.0), least_scale))
@@ -38,7 +40,7 @@ def shortlist(island: Record, tables: CostTables, tree: Tree, price: float, cuto
         if block.twin >= 0 and block.choice > tables.blocks[block.twin].choice:
             continue
         nodes += 1
-        bound = _node_bound(island, tables, tree, depth)
+        bound = _node_bound(problem, tables, tree, depth)
         if bound >= cutoff or (count == SHORTLIST and bound >= tree.bounds[count - 1]):
             continue
         if depth + 1 == blocks:
@@ -113,7 +115,7 @@ def _add(before: Record, firm_kw: float, reach_kw: float, sets: int, after: Reco
 
 
 @inner
-def _node_bound(island: Record, tables: CostTables, tree: Tree, depth: int) -> float:
+def _node_bound(problem: Packed, tables: CostTables, tree: Tree, depth: int) -> float:
     """Descend into the choice made at this depth, and bound every commitment below it."""
     choice = tables.blocks[depth].choice
     bound = -math.inf
@@ -127,26 +129,32 @@ def _node_bound(island: Record, tables: CostTables, tree: Tree, depth: int) -> f
     _add(tree.made[depth], variant.firm_kw, variant.reach_kw, variant.sets, made)
     if tables.blocks[depth].shaft >= 0:  # the shafts come first, and count as one source
         made.largest_kw = made.firm_kw
-    firm_kw = made.firm_kw + hoped.firm_kw
-    if island.minds_buses:
-        bound += bus_penalty(island, firm_kw - _largest_bus_kw(tables, depth))
-    reserve_kw = firm_kw - max(made.largest_kw, hoped.largest_kw)
+    bound += _least_reserve_penalty(problem, tables, made, hoped, depth)
     return bound + readiness_penalty(
-        island, reserve_kw, made.reach_kw + hoped.reach_kw, made.sets + hoped.sets, 1.0
+        problem.island, made.reach_kw + hoped.reach_kw, made.sets + hoped.sets, 1.0
     )
 
 
 @inner
-def _largest_bus_kw(tables: CostTables, depth: int) -> float:
-    """The most firm power that the choices made so far put on one bus."""
-    largest_kw = 0.0
-    for b in range(depth + 1):
-        firm_kw = 0.0
-        for other in range(b, depth + 1):
-            if tables.blocks[other].bus == tables.blocks[b].bus:
-                firm_kw += tables.variants[tables.blocks[other].choice].firm_kw
-        largest_kw = max(largest_kw, firm_kw)
-    return largest_kw
+def _least_reserve_penalty(
+    problem: Packed, tables: CostTables, made: Record, hoped: Record, depth: int
+) -> float:
+    """As if no load step held a set back, and every block that is still open survived a bus fault."""
+    island = problem.island
+    reserve_kw = made.firm_kw + hoped.firm_kw - max(made.largest_kw, hoped.largest_kw)
+    required_kw = max(island.vital_kw - reserve_kw, 0.0) if island.keeps_reserve else 0.0
+    preferred_kw = 0.0
+    for f in range(island.bus_faults if island.minds_buses else 0):
+        short_kw = problem.bus_faults[f].vital_kw - hoped.firm_kw
+        for b in range(depth + 1):
+            block = tables.blocks[b]
+            if block.bus >= 0 and problem.survivors[f, block.bus]:
+                short_kw -= tables.variants[block.choice].firm_kw
+        if problem.bus_faults[f].is_required:
+            required_kw += max(short_kw, 0.0)
+        else:
+            preferred_kw += max(short_kw, 0.0)
+    return reserve_penalty(island, required_kw, preferred_kw)
 
 
 @inner

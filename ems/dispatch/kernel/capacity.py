@@ -108,7 +108,7 @@ def most_shaft_kw(problem: Packed, point: Records, shaft: int, to_bus_kw: float)
 @inner
 def limit_shafts(problem: Packed, point: Records) -> None:
     """Set each shaft's power limit: what it takes now, and an equal part of what the bus can spare."""
-    spare = max(spare_kw(problem, point), 0.0)
+    spare = max(spare_kw(problem, point) - problem.island.heavy_kw, 0.0)
     for shaft in range(len(problem.shafts)):
         served_kw = problem.shafts[shaft].served_kw
         to_bus_kw = shaft_reach_kw(problem, point, shaft, served_kw)[0]

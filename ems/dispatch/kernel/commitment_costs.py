@@ -8,8 +8,9 @@ import math
 from ems.dispatch.kernel.cost_tables import cap_noise, tabulate
 from ems.dispatch.kernel.noise_levels import list_levels
 from ems.dispatch.kernel.objectives import rate_unit, readiness_value
-from ems.dispatch.kernel.penalties import BALANCE, MIN_KW, PENALTY, breach, noise_penalty
+from ems.dispatch.kernel.penalties import BALANCE, MIN_KW, PENALTY, breach, noise_penalty, step_penalty
 from ems.dispatch.kernel.records import THE_BUS, Packed
+from ems.dispatch.kernel.reserve import least_sets_kw, whole_load_kw
 from ems.dispatch.kernel.supply_curve import find_hulls, merge_hulls, sharpest_corner_kw, value_at
 from ems.dispatch.kernel.workspace import CostTables, SupplyCurve, Workspace
 from ems.dispatch.solution import AS_NOW, IDLE, POWERS, Costs
@@ -48,7 +49,14 @@ def cost_commitments(problem: Packed, work: Workspace, running: Flags, costs: Co
             if is_loudest:
                 _choose_powers(problem, work.curve, corners, costs, c)
             if corners:
-                _cost_powers(problem, tables, work.curve, corners, costs, c)
+                _cost_powers(problem, tables, work.curve, corners, costs, c, _most_help_kw(problem, point))
+
+
+@inner
+def _most_help_kw(problem: Packed, point: Records) -> float:
+    """What the batteries may give, and yet leave the sets loaded enough for a step."""
+    least_kw = least_sets_kw(problem, point)
+    return whole_load_kw(problem, point) - least_kw if least_kw > 0 else math.inf
 
 
 @inner
@@ -109,7 +117,13 @@ def _choose_powers(problem: Packed, curve: SupplyCurve, corners: int, costs: Cos
 
 @inner
 def _cost_powers(
-    problem: Packed, tables: CostTables, curve: SupplyCurve, corners: int, costs: Costs, c: int
+    problem: Packed,
+    tables: CostTables,
+    curve: SupplyCurve,
+    corners: int,
+    costs: Costs,
+    c: int,
+    most_help_kw: float,
 ) -> None:
     """Keep what is better than under the caps on noise that were tried before."""
     island = problem.island
@@ -123,6 +137,7 @@ def _cost_powers(
         penalty = curve.corners[0].penalty + noise_penalty(island, noise_db)
         penalty += breach(island, BALANCE, supply_kw - most_kw, island.aux_kw + 1000)
         penalty += breach(island, MIN_KW, least_kw - supply_kw, abs(least_kw) + 1)
+        penalty += step_penalty(island, costs.battery_kw[c, k] - most_help_kw)
         if (penalty, g_per_s) < (costs.penalty[c, k], costs.g_per_s[c, k]):
             costs.cell_kw[c, k] = cell_kw
             costs.g_per_s[c, k] = g_per_s

@@ -4,7 +4,7 @@ from ems.dispatch.kernel.balance import bus_kw, place, shaft_kw
 from ems.dispatch.kernel.objectives import add_rates, clear, shaft_readiness, unit_value
 from ems.dispatch.kernel.penalties import sum_penalty
 from ems.dispatch.kernel.records import THE_BUS, Packed
-from ems.dispatch.kernel.reserve import shaft_bus, shaft_firm_kw
+from ems.dispatch.kernel.reserve import first_machine, shaft_firm_kw
 from ems.dispatch.kernel.sampling import next_combination, sample_powers, sample_shaft
 from ems.dispatch.kernel.workspace import MAX_SHAFT_OPTIONS, POWER_STEPS, SPEED_STEPS, CostTables, Sampling
 from ems.dispatch.problem import TOLERANCE_KW
@@ -20,7 +20,8 @@ def tabulate(problem: Packed, tables: CostTables, sampling: Sampling, point: Rec
     for shaft in range(len(problem.shafts)):
         block = _next_block(tables)
         block.shaft = shaft
-        block.bus = shaft_bus(problem, shaft)
+        machine = first_machine(problem, shaft)
+        block.bus = problem.specs[machine].bus if machine >= 0 else -1
         _shaft_variants(problem, tables, sampling, point, shaft)
         block.last = tally.variants
     for i in range(len(point)):

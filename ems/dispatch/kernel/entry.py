@@ -16,6 +16,7 @@ from ems.dispatch.kernel.ranges import derive_ranges, pair_twins
 from ems.dispatch.kernel.records import THE_BUS, Packed, copy_point
 from ems.dispatch.kernel.reserve import set_requirements
 from ems.dispatch.kernel.search import search
+from ems.dispatch.kernel.standby import hold_back_standbys
 from ems.dispatch.kernel.workspace import Workspace
 from ems.dispatch.solution import Costs
 from ems.jit import Flags, Record, Records, inner, kernel
@@ -72,9 +73,10 @@ def find_capacity(problem: Packed, point: Records) -> None:
 @inner
 def _prepare(problem: Packed, baseline: Records) -> None:
     derive_ranges(problem)
-    set_requirements(problem, baseline)
-    pair_twins(problem)
     serve_what_can_be(problem, baseline)
+    set_requirements(problem, baseline)
+    hold_back_standbys(problem, baseline)
+    pair_twins(problem)
     baseline_point(problem, baseline)
     set_prices(problem, baseline)
 

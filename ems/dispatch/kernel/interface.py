@@ -11,6 +11,7 @@ import numpy as np
 from ems.dispatch.kernel import entry
 from ems.dispatch.kernel.assessment import UNIT_LIMITS
 from ems.dispatch.kernel.records import (
+    BUS_FAULT,
     ISLAND,
     ISLAND_GIVEN,
     POINT,
@@ -21,7 +22,7 @@ from ems.dispatch.kernel.records import (
     Packed,
 )
 from ems.dispatch.kernel.workspace import workspace
-from ems.dispatch.problem import Problem, StartCost, StorageTerms, UnitCondition, UnitSet
+from ems.dispatch.problem import BusFault, Problem, StartCost, StorageTerms, UnitCondition, UnitSet
 from ems.dispatch.scoring import typical_rates
 from ems.dispatch.solution import (
     MOST_COMMITMENTS,
@@ -67,7 +68,7 @@ _CONDITION = struct_of(UNIT, UnitCondition._fields, to_end=False)
 _TERMS = struct_of(UNIT, list(UNIT_GIVEN)[len(UnitCondition._fields) :], start=_CONDITION.size)
 """The two parts of a unit's record. The first changes from cycle to cycle, and the second seldom."""
 
-_UNIT_OUTPUTS = ("run_value", "fuel_g_per_s", "cell_kw", "wear_per_h", "at_limit")
+_UNIT_OUTPUTS = ("run_value", "fuel_g_per_s", "cell_kw", "wear_per_h", "at_limit", "counted_kw")
 
 
 class _IslandOutputs(NamedTuple):
@@ -76,6 +77,7 @@ class _IslandOutputs(NamedTuple):
     totals: Sequence[float]
     value: float
     reserve_kw: float
+    acceptable_kw: float
     battery_time_s: float
     vital_time_s: float
     penalties: Sequence[float]
@@ -97,7 +99,11 @@ class Kernel:
         shafts = np.zeros(len(plant.shafts), SHAFT)
         islands = np.zeros(1, ISLAND)
         order = np.array(plant.load_weights.shedding_order(), np.int64)
-        self._packed = Packed(self.model.pool, self.model.specs, order, units, shafts, islands[0])
+        faults = np.zeros(2 * (len(plant.buses) + len(plant.ties)), BUS_FAULT)
+        survivors = np.zeros((len(faults), len(plant.buses)), bool)
+        self._packed = Packed(
+            self.model.pool, self.model.specs, order, units, shafts, islands[0], faults, survivors
+        )
         self._work = workspace(self.model, budget)
         by_power = [np.zeros((MOST_COMMITMENTS, POWERS)) for _ in range(4)]
         costs = Costs(*by_power, *[np.zeros(MOST_COMMITMENTS) for _ in range(4)])
@@ -120,6 +126,7 @@ class Kernel:
         self._terms_by_unit = lru_cache(4)(partial(_terms_by_unit, count))
         self._last_units: Sequence[UnitCondition] = ()
         self._conditions: list[bytes] = []
+        self._last_faults: tuple[BusFault, ...] = ()
 
     def solve(self, problem: Problem, method: Method) -> Solution:
         """The solution depends on the problem and the method alone."""
@@ -167,6 +174,8 @@ class Kernel:
             self._conditions = list(starmap(_CONDITION.pack, problem.units))
         self._unit_inputs.write_packed(map(add, self._conditions, terms))
         self._shaft_inputs.write_packed(starmap(_SHAFT.pack, problem.shafts))
+        if problem.bus_faults and problem.bus_faults != self._last_faults:
+            self._pack_bus_faults(problem.bus_faults)
         load = problem.load
         goals = problem.goals
         island = _ISLAND.pack(
@@ -182,8 +191,18 @@ class Kernel:
             problem.period_s,
             problem.horizon_s,
             *self.typical,
+            len(problem.bus_faults),
         )
         self._island_inputs.write_packed([island])
+
+    def _pack_bus_faults(self, faults: tuple[BusFault, ...]) -> None:
+        self._last_faults = faults
+        survivors = self._packed.survivors
+        survivors.fill(False)
+        for n, fault in enumerate(faults):
+            self._packed.bus_faults[n] = fault.is_required, fault.vital_part, fault.moved_kw, 0.0
+            for bus in fault.survivors:
+                survivors[n, bus] = True
 
     def _unpack_dispatch(self) -> Dispatch:
         return Dispatch(*self._answer.columns())
@@ -197,7 +216,7 @@ class Kernel:
         return Service(load_kw, shed_kw[: len(CLASSES)], shafts_kw, limits_kw, spare_kw)
 
     def _unpack_solution(self) -> Solution:
-        run_values, fuel_g_per_s, cell_kw, wear_per_h, at_limit = self._unit_outputs.columns()
+        run_values, fuel_g_per_s, cell_kw, wear_per_h, at_limit, counted_kw = self._unit_outputs.columns()
         island = _IslandOutputs(*self._island_outputs.record())
         return Solution(
             dispatch=self._unpack_dispatch(),
@@ -207,11 +226,13 @@ class Kernel:
             cell_kw=cell_kw,
             wear_per_h=wear_per_h,
             run_values=run_values,
+            counted_kw=counted_kw,
             objectives=island.totals,
             baseline=island.baseline,
             value=island.value,
             resolution=island.resolution,
             reserve_kw=island.reserve_kw,
+            acceptable_kw=island.acceptable_kw,
             battery_time_s=island.battery_time_s,
             vital_time_s=island.vital_time_s,
             penalties=_by_limit(island.penalties),

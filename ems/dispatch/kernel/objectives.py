@@ -10,18 +10,27 @@ from ems.dispatch.kernel.penalties import (
     BALANCE,
     BARRED,
     BATTERY_STEERING,
+    HEAVY_CONSUMERS,
     MARGIN,
     MIN_KW,
     PENALTY,
     breach,
-    bus_penalty,
     charge,
     noise_penalty,
     readiness_penalty,
+    reserve_penalty,
+    step_penalty,
     sum_penalty,
 )
 from ems.dispatch.kernel.records import THE_BUS, Packed
-from ems.dispatch.kernel.reserve import bus_reserve_kw, reserve_kw, running_sets
+from ems.dispatch.kernel.reserve import (
+    AS_RUN,
+    all_lacking_kw,
+    count_sources,
+    lacking_kw,
+    running_sets,
+    whole_loading,
+)
 from ems.dispatch.problem import LOW_LOAD
 from ems.dispatch.scoring import normaliser
 from ems.jit import Floats, Record, Records, inner
@@ -163,15 +172,26 @@ def running_value(problem: Packed, point: Records, missed_kw: float) -> float:
             value += unit_value(problem, i, point[i].rpm, point[i].kw)
             add_rates(island)
     value += noise_value(island, island.totals[NOISE]) + sum_penalty(island, island.totals)
-    return value + breach(island, BALANCE, missed_kw, island.aux_kw + 1000)
+    return value + _sharing_penalty(problem, point) + breach(island, BALANCE, missed_kw, island.aux_kw + 1000)
+
+
+@inner
+def _sharing_penalty(problem: Packed, point: Records) -> float:
+    """For the reserve that these powers lack, beyond what the commitment lacks in any case."""
+    if not problem.island.minds_steps:
+        return 0.0
+    short_kw = all_lacking_kw(problem, point, AS_RUN)
+    if short_kw > 0:
+        short_kw -= all_lacking_kw(problem, point, whole_loading(problem, point, 1.0))
+    return step_penalty(problem.island, short_kw)
 
 
 @inner
 def shaft_readiness(problem: Packed, point: Records, shaft: int, scale: float) -> tuple[float, float]:
     """What a shaft can give the bus after a rise in its demand, and the penalty if it cannot follow."""
     demand_kw = scale * problem.shafts[shaft].served_kw + problem.shafts[shaft].margin_kw
-    to_bus_kw, lacking_kw = shaft_reach_kw(problem, point, shaft, demand_kw)
-    return to_bus_kw, breach(problem.island, MARGIN, lacking_kw, max(demand_kw, 1.0))
+    to_bus_kw, short_kw = shaft_reach_kw(problem, point, shaft, demand_kw)
+    return to_bus_kw, breach(problem.island, MARGIN, short_kw, max(demand_kw, 1.0))
 
 
 @inner
@@ -190,11 +210,11 @@ def readiness_value(problem: Packed, point: Records, scale: float) -> float:
         to_bus_kw, penalty = shaft_readiness(problem, point, shaft, scale)
         reach_kw += to_bus_kw
         value += penalty
-    if island.minds_buses:
-        value += bus_penalty(island, bus_reserve_kw(problem, point) / scale)
-    return value + readiness_penalty(
-        island, reserve_kw(problem, point), reach_kw, running_sets(problem, point), scale
-    )
+    count_sources(problem, point, whole_loading(problem, point, scale))
+    required_kw, preferred_kw, heavy_kw = lacking_kw(problem, point, scale)
+    value += reserve_penalty(island, required_kw, preferred_kw)
+    value += breach(island, HEAVY_CONSUMERS, heavy_kw, island.heavy_kw + island.aux_kw)
+    return value + readiness_penalty(island, reach_kw, running_sets(problem, point), scale)
 
 
 @inner

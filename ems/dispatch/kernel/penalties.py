@@ -14,7 +14,10 @@ BARRED = place_of("barred")
 MIN_SOC = place_of("min_soc")
 CROSS_FEED = place_of("cross_feed")
 LAST_RESORT = place_of("last_resort")
+CONTINUOUS = place_of("max_continuous_load")
 RESERVE = place_of("reserve")
+HEAVY_CONSUMERS = place_of("heavy_consumers")
+LOAD_STEP = place_of("load_step")
 MIN_RUNNING_SETS = place_of("min_running_sets")
 MARGIN = place_of("margin")
 BUS_FAULT_RESERVE = place_of("bus_fault_reserve")
@@ -73,19 +76,23 @@ def sum_penalty(island: Record, totals: Floats) -> float:
 
 
 @inner
-def readiness_penalty(island: Record, reserve_kw: float, reach_kw: float, sets: int, scale: float) -> float:
-    """For too little reserve, and for too little power on line to meet a rise, with the loads scaled."""
-    penalty = 0.0
-    if island.keeps_reserve:
-        penalty += breach(island, RESERVE, scale * island.vital_kw - reserve_kw, island.vital_kw)
-    penalty += breach(island, MIN_RUNNING_SETS, float(island.needed_sets - sets), 1.0)
+def reserve_penalty(island: Record, required_kw: float, preferred_kw: float) -> float:
+    """For what is lacking of the reserve, and of the cover that is preferred for a bus fault."""
+    penalty = breach(island, RESERVE, required_kw, island.most_vital_kw)
+    return penalty + breach(island, BUS_FAULT_RESERVE, preferred_kw, island.most_vital_kw)
+
+
+@inner
+def step_penalty(island: Record, lacking_kw: float) -> float:
+    """For sets that are too lightly loaded to reach their part in one step."""
+    return breach(island, LOAD_STEP, lacking_kw, island.most_vital_kw + island.heavy_kw + 1)
+
+
+@inner
+def readiness_penalty(island: Record, reach_kw: float, sets: int, scale: float) -> float:
+    """For too few sets, and for too little power on line to meet a rise, with the load scaled."""
+    penalty = breach(island, MIN_RUNNING_SETS, float(island.needed_sets - sets), 1.0)
     if island.margin_kw > 0:
         needed_kw = scale * island.served_kw + island.margin_kw
         penalty += breach(island, MARGIN, needed_kw - reach_kw, needed_kw)
     return penalty
-
-
-@inner
-def bus_penalty(island: Record, reserve_kw: float) -> float:
-    """For too little reserve against a bus fault."""
-    return breach(island, BUS_FAULT_RESERVE, island.vital_kw - reserve_kw, island.vital_kw)

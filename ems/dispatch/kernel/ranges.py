@@ -2,7 +2,7 @@
 
 import math
 
-from ems.dispatch.kernel.penalties import BARRED, CROSS_FEED, LAST_RESORT, MIN_SOC
+from ems.dispatch.kernel.penalties import BARRED, CONTINUOUS, CROSS_FEED, LAST_RESORT, MIN_SOC
 from ems.dispatch.kernel.records import THE_BUS, Packed
 from ems.jit import Record, inner
 from ems.plant.physics import battery_bus_kw, clamp, envelope_kw, tapered_kw
@@ -43,7 +43,8 @@ def _ratings(problem: Packed, spec: Record, unit: Record) -> None:
     unit.low_kw = -min(spec.reverse_kw, unit.max_reverse_kw)
     unit.can_run = unit.available and (unit.high_kw > 0 or unit.low_kw < 0)
     unit.min_kw = spec.min_kw if spec.starts else -math.inf
-    unit.allowed_low_kw = unit.wanted_low_kw = -math.inf
+    unit.allowed_low_kw = -math.inf
+    unit.wanted_low_kw = unit.wanted_kw
     unit.allowed_high_kw = unit.wanted_high_kw = math.inf
     unit.allowed_by = BARRED
     unit.reach_kw = math.inf
@@ -126,9 +127,11 @@ def _commitment(spec: Record, unit: Record) -> None:
     if unit.local or unit.is_fixed:
         _take_as_it_is(unit)
     elif spec.starts:
-        unit.allowed_high_kw = 0.0 if unit.barred else math.inf
+        unit.allowed_by = BARRED if unit.barred else CONTINUOUS
+        unit.allowed_high_kw = 0.0 if unit.barred else spec.continuous_kw
+        unit.reach_kw = spec.continuous_kw
         unit.may_be_on = unit.can_run and not unit.locked_off
-        kept_on = unit.locked_on or (spec.must_run and not unit.barred)
+        kept_on = unit.locked_on or (unit.must_run and not unit.barred)
         unit.may_be_off = not (unit.may_be_on and kept_on)
     else:
         unit.may_be_on = unit.can_run

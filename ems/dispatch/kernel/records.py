@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.dispatch.problem import Calm, Reserve, ShaftDemand, StartCost, StorageTerms, UnitCondition
-from ems.jit import Floats, Ints, Record, Records, fields_of, inner, record
+from ems.jit import Flags, Floats, Ints, Record, Records, fields_of, inner, record
 from ems.plant.network import CLASSES, LOADS
 from ems.plant.physics import OBJECTIVE_COUNT
 from ems.signals.limits import LIMITS
@@ -40,7 +40,7 @@ UNIT = record(
     free_low_kw=np.float64,  # within all of the above
     free_high_kw=np.float64,
     reach_kw=np.float64,  # what it could keep up until a standby set has taken over
-    firm_kw=np.float64,  # what it adds to the reserve
+    firm_kw=np.float64,  # the most that it can add to the reserve
     run_value=np.float64,  # what being on costs, whatever the power
     twin=np.int64,  # the last earlier unit that is alike and in the same condition, or -1
     anchor_kw=np.float64,  # where it is if it is not moved
@@ -53,6 +53,7 @@ UNIT = record(
     cell_kw=np.float64,
     wear_per_h=np.float64,
     at_limit=np.int64,
+    counted_kw=np.float64,  # what it adds to the reserve, from its power
 )
 
 SHAFT_GIVEN = fields_of(ShaftDemand)
@@ -75,6 +76,7 @@ ISLAND_GIVEN = fields_of(Reserve, Calm) | {
     "period_s": np.float64,
     "horizon_s": np.float64,
     "typical": _BY_OBJECTIVE,  # stands in for a baseline of zero
+    "bus_faults": np.int64,  # how many there are
 }
 ISLAND = record(
     **ISLAND_GIVEN,
@@ -91,6 +93,8 @@ ISLAND = record(
     load_kw=np.float64,  # all that is served, shafts included
     # The reserve.
     vital_kw=np.float64,  # what it must cover, margin included
+    most_vital_kw=np.float64,  # after any failure
+    minds_steps=np.bool_,  # it may matter how the running sets are loaded
     minds_buses=np.bool_,  # it matters which buses the running sets are on
     needed_sets=np.int64,
     # The search.
@@ -107,11 +111,19 @@ ISLAND = record(
     # Of the answer.
     value=np.float64,
     reserve_kw=np.float64,
+    acceptable_kw=np.float64,
     battery_time_s=np.float64,
     vital_time_s=np.float64,
     penalties=(np.float64, (LIMIT_COUNT,)),
     broken=(np.uint8, (LIMIT_COUNT,)),
     binding=(np.uint8, (LIMIT_COUNT,)),
+)
+
+BUS_FAULT = record(
+    is_required=np.bool_,
+    vital_part=np.float64,
+    moved_kw=np.float64,
+    vital_kw=np.float64,  # what its survivors must cover; zero if it is not minded
 )
 
 POINT = record(
@@ -131,6 +143,9 @@ class Packed(NamedTuple):
     units: Records
     shafts: Records
     island: Record
+    bus_faults: Records
+    survivors: Flags
+    """By bus fault and bus."""
 
 
 @inner

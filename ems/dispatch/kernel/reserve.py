@@ -1,6 +1,7 @@
 """Spinning reserve: what is left for the vital load when a source or a bus is lost (N-1).
 
-These are Zhang's constraints 38 and 39. What each unit counts for is its `firm_kw`, set in `ranges`.
+These are Zhang's constraints 38 and 39, with load steps. A set counts for its power and one step more, so
+`count_sources` comes first. The most that a unit can count for is its `firm_kw`, set in `ranges`.
 """
 
 from ems.dispatch.kernel.capacity import drive_kw, shaft_reach_kw
@@ -11,41 +12,139 @@ from ems.plant.physics import battery_cell_kw
 
 LONGEST_S = 1e6
 """The battery time that is reported with no load."""
+AS_RUN = -1.0
+"""In place of a loading: each set at the power that it has."""
 
 
 @inner
-def reserve_kw(problem: Packed, point: Records) -> float:
-    """What the sources on line can give once the largest is lost. One lever takes all shafts at once."""
+def count_sources(problem: Packed, point: Records, loading: float) -> None:
+    """Set each unit's `counted_kw`, with every set at this part of the most that it can give."""
+    for i in range(len(point)):
+        unit = problem.units[i]
+        unit.counted_kw = 0.0
+        if point[i].on and problem.specs[i].shaft == THE_BUS:
+            kw = point[i].kw if loading == AS_RUN else max(loading * unit.high_kw, unit.low_kw)
+            unit.counted_kw = min(unit.firm_kw, kw + problem.specs[i].load_step_kw)
+    for shaft in range(len(problem.shafts)):
+        machine = first_machine(problem, shaft)
+        if machine >= 0:
+            problem.units[machine].counted_kw = shaft_firm_kw(problem, point, shaft)
+
+
+@inner
+def sets_kw(problem: Packed, point: Records) -> float:
+    """The most that the running sets can give."""
+    total_kw = 0.0
+    for i in range(len(point)):
+        if point[i].on and problem.specs[i].is_set:
+            total_kw += problem.units[i].high_kw
+    return total_kw
+
+
+@inner
+def shafts_to_bus_kw(problem: Packed, point: Records) -> float:
+    """With their engines flat out. Negative where motors must draw."""
     total_kw = 0.0
     for shaft in range(len(problem.shafts)):
-        total_kw += shaft_firm_kw(problem, point, shaft)
-    largest_kw = total_kw
-    for i in range(len(point)):
-        if point[i].on and problem.specs[i].shaft == THE_BUS:
-            total_kw += problem.units[i].firm_kw
-            largest_kw = max(largest_kw, problem.units[i].firm_kw)
-    return total_kw - largest_kw
+        total_kw += shaft_reach_kw(problem, point, shaft, problem.shafts[shaft].served_kw)[0]
+    return total_kw
 
 
 @inner
-def bus_reserve_kw(problem: Packed, point: Records) -> float:
-    """What the sources on line can give once all those on any one bus are lost."""
-    buses = 0
-    for spec in problem.specs:
-        buses = max(buses, spec.bus + 1)
+def whole_load_kw(problem: Packed, point: Records) -> float:
+    """What the sets would give with no help."""
+    return float(problem.island.served_kw + max(-shafts_to_bus_kw(problem, point), 0.0))
+
+
+@inner
+def whole_loading(problem: Packed, point: Records, scale: float) -> float:
+    """That of sets which share the whole load in proportion. A commitment is judged at this."""
+    if not problem.island.minds_steps:
+        return 1.0
+    return max(scale * whole_load_kw(problem, point), 0.0) / max(sets_kw(problem, point), 1e-9)
+
+
+@inner
+def reserve_kw(problem: Packed) -> float:
+    """What is left once the largest source is lost. One lever takes all shafts at once."""
     total_kw = 0.0
     largest_kw = 0.0
-    for bus in range(buses):
-        firm_kw = 0.0
-        for i in range(len(point)):
-            if point[i].on and problem.specs[i].shaft == THE_BUS and problem.specs[i].bus == bus:
-                firm_kw += problem.units[i].firm_kw
-        for shaft in range(len(problem.shafts)):
-            if shaft_bus(problem, shaft) == bus:
-                firm_kw += shaft_firm_kw(problem, point, shaft)
-        total_kw += firm_kw
-        largest_kw = max(largest_kw, firm_kw)
-    return total_kw - largest_kw
+    shafts_kw = 0.0
+    for i in range(len(problem.units)):
+        counted_kw = problem.units[i].counted_kw
+        total_kw += counted_kw
+        if problem.specs[i].shaft == THE_BUS:
+            largest_kw = max(largest_kw, counted_kw)
+        else:
+            shafts_kw += counted_kw
+    return total_kw - max(largest_kw, shafts_kw)
+
+
+@inner
+def left_after_kw(problem: Packed, fault: int) -> float:
+    """What the survivors of a bus fault count for."""
+    total_kw = 0.0
+    for i in range(len(problem.units)):
+        if problem.survivors[fault, problem.specs[i].bus]:
+            total_kw += problem.units[i].counted_kw
+    return total_kw
+
+
+@inner
+def acceptable_kw(problem: Packed, point: Records) -> float:
+    """The sudden rise in load that the bus could accept."""
+    total_kw: float = shafts_to_bus_kw(problem, point) - problem.island.served_kw
+    for i in range(len(point)):
+        if problem.specs[i].shaft == THE_BUS:
+            total_kw += problem.units[i].counted_kw
+    return total_kw
+
+
+@inner
+def lacking_kw(problem: Packed, point: Records, scale: float) -> tuple[float, float, float]:
+    """With the loads scaled: for the reserve, for the cover that is only preferred, and for consumers."""
+    island = problem.island
+    required_kw = 0.0
+    preferred_kw = 0.0
+    heavy_kw = 0.0
+    if island.keeps_reserve:
+        required_kw = max(scale * island.vital_kw - reserve_kw(problem), 0.0)
+    for f in range(island.bus_faults):
+        fault = problem.bus_faults[f]
+        if fault.is_required:
+            required_kw += max(scale * fault.vital_kw - left_after_kw(problem, f), 0.0)
+        elif fault.vital_kw > 0:
+            preferred_kw += max(scale * fault.vital_kw - left_after_kw(problem, f), 0.0)
+    if island.heavy_kw > 0:
+        rise_kw = island.heavy_kw + island.margin_kw + (scale - 1) * island.served_kw
+        heavy_kw = max(rise_kw - acceptable_kw(problem, point), 0.0)
+    return required_kw, preferred_kw, heavy_kw
+
+
+@inner
+def all_lacking_kw(problem: Packed, point: Records, loading: float) -> float:
+    count_sources(problem, point, loading)
+    required_kw, preferred_kw, heavy_kw = lacking_kw(problem, point, 1.0)
+    return required_kw + preferred_kw + heavy_kw
+
+
+@inner
+def least_sets_kw(problem: Packed, point: Records) -> float:
+    """What the sets must give, to be as ready for a step as they are under the whole load. By bisection."""
+    if not problem.island.minds_steps:
+        return 0.0
+    enough = whole_loading(problem, point, 1.0)
+    best_kw = all_lacking_kw(problem, point, enough) + 1e-9
+    if all_lacking_kw(problem, point, 0.0) <= best_kw:
+        return 0.0
+    too_little = 0.0
+    for _ in range(8):
+        loading = (too_little + enough) / 2
+        if all_lacking_kw(problem, point, loading) > best_kw:
+            too_little = loading
+        else:
+            enough = loading
+    return enough * sets_kw(problem, point)
 
 
 @inner
@@ -58,12 +157,12 @@ def shaft_firm_kw(problem: Packed, point: Records, shaft: int) -> float:
 
 
 @inner
-def shaft_bus(problem: Packed, shaft: int) -> int:
-    """The bus of its first usable machine, or -1."""
+def first_machine(problem: Packed, shaft: int) -> int:
+    """Of those that are usable, or -1."""
     for i in range(len(problem.specs)):
         spec = problem.specs[i]
         if spec.converts and spec.shaft == shaft and problem.units[i].can_run:
-            return int(spec.bus)
+            return i
     return -1
 
 
@@ -78,18 +177,39 @@ def running_sets(problem: Packed, point: Records) -> int:
 
 @inner
 def set_requirements(problem: Packed, point: Records) -> None:
-    """A bus fault is minded only at sea, where it can be covered, and if batteries do not cover it."""
     island = problem.island
     island.vital_kw = max(island.aux_kw * island.shares[VITAL] + island.vital_margin_kw, 0.0)
-    for i in range(len(point)):
-        point[i].on = problem.units[i].can_run and not problem.specs[i].starts
-    needs_sets = (
-        island.covers_buses and not island.is_ashore and bus_reserve_kw(problem, point) < island.vital_kw
-    )
+    island.most_vital_kw = island.vital_kw
+    island.minds_steps = False
     for i in range(len(point)):
         point[i].on = problem.units[i].can_run
-    island.minds_buses = needs_sets and bus_reserve_kw(problem, point) >= island.vital_kw
+        island.minds_steps |= problem.specs[i].load_step_kw < problem.units[i].firm_kw
+    island.minds_steps &= island.keeps_reserve or island.heavy_kw > 0
     island.needed_sets = min(island.min_sets, running_sets(problem, point))
+    island.minds_buses = False
+    if island.bus_faults:
+        _mind_bus_faults(problem, point)
+
+
+@inner
+def _mind_bus_faults(problem: Packed, point: Records) -> None:
+    """One that is only preferred is minded at sea, and where the sets in ordinary use could cover it."""
+    island = problem.island
+    for i in range(len(point)):
+        point[i].on &= not (problem.specs[i].standby_only or problem.units[i].barred)
+    count_sources(problem, point, 1.0)
+    for f in range(island.bus_faults):
+        fault = problem.bus_faults[f]
+        rise = island.vital_margin_kw / max(island.vital_kw, fault.moved_kw, 1.0)
+        fault.vital_kw = fault.vital_part * island.vital_kw + (1 + rise) * fault.moved_kw
+        if not fault.is_required and (island.is_ashore or left_after_kw(problem, f) < fault.vital_kw):
+            fault.vital_kw = 0.0
+        island.most_vital_kw = max(island.most_vital_kw, fault.vital_kw)
+    for i in range(len(point)):
+        point[i].on &= not problem.specs[i].starts
+    count_sources(problem, point, 1.0)
+    for f in range(island.bus_faults):
+        island.minds_buses |= left_after_kw(problem, f) < problem.bus_faults[f].vital_kw
 
 
 @inner

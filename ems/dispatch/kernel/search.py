@@ -104,7 +104,7 @@ def _try_commitments(problem: Packed, work: Workspace, level: Record) -> None:
     tally = work.tables.tally
     tree = work.tree
     cutoff = _cutoff(problem.island, tally) - level.floor_value
-    for rank in range(shortlist(problem.island, work.tables, tree, level.price, cutoff)):
+    for rank in range(shortlist(problem, work.tables, tree, level.price, cutoff)):
         if not _is_worth_a_look(problem.island, tally, tree.bounds[rank] + level.floor_value):
             break
         for b in range(tally.blocks):

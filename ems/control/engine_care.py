@@ -1,0 +1,139 @@
+"""Care of engines: cooling down, idling, the continuous load, and hours at low load."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from ems.control import tuning
+from ems.control.cycle import Cycle, Setup
+from ems.control.start_stop import UnitStates
+from ems.control.unit_state import CLOCK_SLACK_S, UnitState
+from ems.dispatch.message import kept_idling
+from ems.dispatch.problem import LOW_LOAD, NO_UNITS, Problem, UnitCondition, UnitSet
+from ems.dispatch.solution import Ranges
+from ems.plant.capabilities import Fouling
+from ems.plant.components.prime_mover import LowLoad
+
+USUAL_FOULING = Fouling(**dict(LowLoad()))
+"""Low-load hours are counted by this where the plant file sets no limit on them."""
+SLACK = 0.005
+"""A load within this part of the rating of a limit has kept it."""
+
+
+def is_cool(setup: Setup, i: int, unit: UnitState) -> bool:
+    """`unloaded_s` counts from the beginning of the last period under load."""
+    cooldown_s = setup.plant.starters[i].cooldown_s
+    return not cooldown_s or unit.unloaded_s + CLOCK_SLACK_S >= cooldown_s + setup.period_s
+
+
+def to_idle(setup: Setup, units: UnitStates, conditions: Sequence[UnitCondition], to_run: UnitSet) -> UnitSet:
+    """The engines that are kept ready, and those that cool down. One that has failed is left alone."""
+    if not setup.engines:
+        return NO_UNITS
+    kept = [i for i in kept_idling(setup.plant, conditions, to_run) if not units[i].is_failing]
+    cooling = [
+        i
+        for i in setup.engines
+        if units[i].turning_s and not is_cool(setup, i, units[i]) and conditions[i].available
+    ]
+    return frozenset([i for i in (*kept, *cooling) if i not in to_run and not conditions[i].local])
+
+
+def turning(setup: Setup, units: UnitStates, cycle: Cycle, idling: UnitSet) -> UnitSet:
+    """The units that are on line, or have idled for a start's time and are not reported at rest."""
+    ready = [i for i, unit in units.items() if unit.on_line]
+    for i in setup.engines:
+        has_started = units[i].turning_s >= _run_up_s(setup, i) and cycle.readings[i].speed_rpm != 0
+        if has_started and (i in idling or units[i].is_ordered_to_run):
+            ready.append(i)
+    return frozenset(ready)
+
+
+def _run_up_s(setup: Setup, i: int) -> float:
+    return max(setup.plant.starters[i].start_time_s, setup.period_s)
+
+
+def counted(setup: Setup, i: int, unit: UnitState, kw: float, for_s: float, *, idles: bool) -> UnitState:
+    """After a period at this power."""
+    able = setup.plant.capabilities[i]
+    if kw > setup.working_kw[i] and setup.plant.starters[i].cooldown_s:
+        unit = replace(unit, unloaded_s=0.0)
+    if able.drives:
+        is_turning = unit.on_line or idles or (unit.is_ordered_to_run and unit.turning_s > 0)
+        turning_s = min(unit.turning_s + for_s, _run_up_s(setup, i)) if is_turning else 0.0
+        if turning_s != unit.turning_s:
+            unit = replace(unit, turning_s=turning_s, starts=unit.starts + (idles and not unit.turning_s))
+    fouling = able.fouling or USUAL_FOULING
+    if unit.on_line and kw < fouling.below * able.rated_kw - 1e-6:
+        return replace(unit, low_load_h=unit.low_load_h + for_s / 3600)
+    if unit.low_load_h and kw >= (fouling.clear_load - SLACK) * able.rated_kw:
+        return replace(unit, low_load_h=max(unit.low_load_h - fouling.max_h * for_s / fouling.clear_s, 0.0))
+    return unit
+
+
+def to_clear(
+    setup: Setup, units: UnitStates, problem: Problem, ranges: Ranges, carrying: UnitSet, before: int | None
+) -> int | None:
+    """The set to run at high load now, if any. It needs no start, so it is one that carries the load.
+
+    A moment is cheap if the load on the bus will do, and leaves no other set at low load.
+    A run that has begun or is overdue takes the others down to their least load, and charges the batteries.
+    """
+    due = [i for i in carrying if units[i].low_load_h and _is_due(setup, i, units[i], before)]
+    for i in sorted(due, key=lambda i: (i != before, -units[i].low_load_h)):
+        others = [j for j in carrying - {i} if setup.plant.capabilities[j].is_set]
+        left_kw = problem.load.kw - clearing_kw(setup, i)
+        if i == before or units[i].low_load_h >= _fouling(setup, i).max_h:
+            left_kw -= sum([ranges.min_kw[j] for j in others])
+            left_kw -= sum(
+                [ranges.low_kw[j] for j in setup.plant.stores if _has_room(setup, j, problem, i == before)]
+            )
+        else:
+            left_kw -= sum([max(ranges.min_kw[j], LOW_LOAD * ranges.high_kw[j]) for j in others])
+        is_free = not (problem.units[i].is_fixed or problem.units[i].barred)
+        if (
+            is_free
+            and ranges.high_kw[i] >= clearing_kw(setup, i)
+            and left_kw >= (i != before) * setup.working_kw[i]
+        ):
+            return i
+    return None
+
+
+def _is_due(setup: Setup, i: int, unit: UnitState, before: int | None) -> bool:
+    able = setup.plant.capabilities[i]
+    if not (able.is_set and able.fouling):
+        return False
+    return i == before or unit.low_load_h >= tuning.CLEAR_FROM * able.fouling.max_h
+
+
+def _has_room(setup: Setup, battery: int, problem: Problem, has_begun: bool) -> bool:
+    """A run begins only on a battery that is at most half full, or it would be cut short again and again."""
+    store = setup.plant.stores[battery]
+    return has_begun or problem.units[battery].soc <= (store.soc_min + store.soc_max) / 2
+
+
+def _fouling(setup: Setup, i: int) -> Fouling:
+    return setup.plant.capabilities[i].fouling or USUAL_FOULING
+
+
+def clearing_kw(setup: Setup, i: int) -> float:
+    return _fouling(setup, i).clear_load * setup.plant.capabilities[i].rated_kw
+
+
+def breaches(setup: Setup, units: UnitStates, cycle: Cycle, ordered_kw: Sequence[float]) -> Mapping[str, str]:
+    """By id, in words. A meter may read a little high, so it counts only beyond its tolerance."""
+    found = {}
+    for i in setup.cared_for:
+        able = setup.plant.capabilities[i]
+        measured_kw = (cycle.readings[i].power_kw or 0.0) / (1 + tuning.METER_TOLERANCE)
+        words = []
+        if (
+            able.continuous_load < 1
+            and max(ordered_kw[i], measured_kw) > (able.continuous_load + SLACK) * able.rated_kw
+        ):
+            words.append(f"it runs above its continuous load of {able.continuous_load:.0%}")
+        if able.fouling and units[i].low_load_h > able.fouling.max_h:
+            words.append(f"it has run over {able.fouling.max_h:g} h at low load")
+        if words:
+            found[setup.ids[i]] = ", and ".join(words)
+    return found

@@ -1,0 +1,43 @@
+"""A `standby_only` unit is out of use unless the load, its margin or the reserve needs it."""
+
+from ems.dispatch.kernel.capacity import spare_kw
+from ems.dispatch.kernel.objectives import readiness_value
+from ems.dispatch.kernel.records import Packed
+from ems.dispatch.problem import TOLERANCE_KW
+from ems.jit import Records, inner
+
+
+@inner
+def hold_back_standbys(problem: Packed, point: Records) -> None:
+    """From everything on, take away each that is not missed: first those at rest, and then those that run."""
+    for i in range(len(point)):
+        point[i].on = problem.units[i].may_be_on
+    for running in (False, True):
+        for i in range(len(point) - 1, -1, -1):
+            unit = problem.units[i]
+            is_free = problem.specs[i].standby_only and unit.may_be_on and unit.may_be_off
+            if is_free and unit.running == running and not _is_missed(problem, point, i):
+                point[i].on = unit.may_be_on = unit.can_run = False
+
+
+@inner
+def _is_missed(problem: Packed, point: Records, i: int) -> bool:
+    """One that runs has the benefit of the doubt, or it would be stopped and started in turn."""
+    running = problem.units[i].running
+    scale = 1 + problem.island.to_spare if running else 1.0
+    with_it = readiness_value(problem, point, scale)
+    point[i].on = False
+    is_missed = readiness_value(problem, point, scale) > with_it + 1
+    is_missed |= spare_kw(problem, point) < _help_kw(problem, point) * running - TOLERANCE_KW
+    point[i].on = True
+    return bool(is_missed)
+
+
+@inner
+def _help_kw(problem: Packed, point: Records) -> float:
+    """What the batteries could give. It does not last."""
+    total_kw = 0.0
+    for i in range(len(point)):
+        if point[i].on and problem.specs[i].stores:
+            total_kw += problem.units[i].high_kw
+    return total_kw
