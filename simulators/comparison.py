@@ -41,6 +41,11 @@ class Comparison:
         return round(self.ours.short_of_reserve_s - self.other.short_of_reserve_s, 3)
 
     @property
+    def longer_waiting_s(self) -> float:
+        """How much longer our side kept heavy consumers waiting."""
+        return round(self.ours.consumer_wait_s - self.other.consumer_wait_s, 3)
+
+    @property
     def more_shore_kwh(self) -> float:
         return self._significant(SAME_SHORE, self.ours.shore_kwh - self.other.shore_kwh)
 
@@ -60,6 +65,9 @@ class Comparison:
             found.append(
                 f"{less} kept less reserve than {more}: it was short for {abs(seconds):,.0f} s longer."
             )
+        if seconds := self.longer_waiting_s:
+            slower, faster = (ours, other) if seconds > 0 else (other, ours)
+            found.append(f"{slower} kept heavy consumers waiting {abs(seconds):,.0f} s longer than {faster}.")
         if kwh := self.more_shore_kwh:
             more, less = (ours, other) if kwh > 0 else (other, ours)
             found.append(f"{more} took {abs(kwh):,.0f} kWh more from the shore than {less}. That is no fuel.")

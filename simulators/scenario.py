@@ -59,6 +59,12 @@ class Leg(Strict):
         default={}, description="By id: `open` or `closed` as the leg begins. Default: unchanged."
     )
     mission: Mission | None = Field(default=None, description="Sent as the leg begins. Default: unchanged.")
+    operation: str | None = Field(
+        default=None, description="One of the plant file's, or `''` for none. Default: unchanged."
+    )
+    heavy_consumers: dict[str, NonNegative] = Field(
+        default={}, description="By id: the kW that each takes on top of the load, once it is granted."
+    )
     legs: list["Leg"] = Field(default=[], description="Makes this a group, in place of the keys above.")
     repeat: int = Field(default=1, ge=1, le=MAX_LEGS, description="How often it is sailed.")
 
@@ -68,6 +74,8 @@ class Leg(Strict):
             raise InputError("a group of 'legs' takes only 'name' and 'repeat' beside them")
         if not self.legs and (self.duration_s is None or self.aux_load_kw is None):
             raise InputError("a leg needs 'duration_s' and 'aux_load_kw'")
+        if self.mission and self.mission.operation and self.operation not in (None, self.mission.operation):
+            raise InputError(f"differs from its mission's, '{self.mission.operation}'", ("operation",))
         return self
 
     def count(self) -> int:
@@ -85,6 +93,8 @@ class Leg(Strict):
             raise InputError(watts_hint(self.aux_load_kw, rated_kw, "plant"), (*place, "aux_load_kw"))
         if self.mission:
             self.mission.check_against(plant, (*place, "mission"))
+        require_known("operation", self.operation or None, plant.operations, (*place, "operation"))
+        self._check_heavy_consumers(plant, (*place, "heavy_consumers"))
         if self.speed_kn and not (plant.shafts and all(shaft.propeller for shaft in plant.shafts)):
             cause = f"a speed needs a 'propeller' on every shaft of plant '{plant.name}'"
             raise InputError(f"{cause}; put electric propulsion in aux_load_kw", (*place, "speed_kn"))
@@ -94,6 +104,17 @@ class Leg(Strict):
             require_known("tie", name, [tie.id for tie in plant.ties], (*place, "ties", name))
         if self.shore and not any(able.purchase for able in plant.capabilities):
             raise InputError(f"plant '{plant.name}' has no shore connection", (*place, "shore"))
+
+    def _check_heavy_consumers(self, plant: Plant, place: Place) -> None:
+        rated_kw = {consumer.id: consumer.rated_kw for consumer in plant.heavy_consumers}
+        for name, kw in self.heavy_consumers.items():
+            require_known("heavy consumer", name, rated_kw, (*place, name))
+            if kw > rated_kw[name]:
+                raise InputError(f"{kw:g} kW is above its rated_kw ({rated_kw[name]:g})", (*place, name))
+
+
+def in_operation(mission: Mission, operation: str | None) -> Mission:
+    return mission if mission.operation == operation else mission.model_copy(update={"operation": operation})
 
 
 class Scenario(Strict):
@@ -131,11 +152,13 @@ class Scenario(Strict):
 
     @cached_property
     def missions(self) -> list[Mission]:
-        """The mission in force on each leg of the route."""
+        """The mission in force on each leg of the route. An operation holds until a leg names another."""
         missions = []
         mission = DEFAULT_MISSION
         for leg in self.route:
-            mission = leg.mission or mission
+            sent = leg.mission or mission
+            operation = (sent.operation or mission.operation) if leg.operation is None else leg.operation
+            mission = in_operation(sent, operation or None)
             missions.append(mission)
         return missions
 

@@ -13,7 +13,7 @@ from ems.jit import Floats
 from ems.signals import DEFAULT_MISSION, Mission
 from simulators.faults import Fault, MeterFault
 from simulators.noise import gaussian
-from simulators.scenario import Scenario
+from simulators.scenario import Scenario, in_operation
 
 NOISE_MEMORY_S = 10.0
 """The correlation time of the load's noise, which is a first-order autoregression."""
@@ -40,6 +40,8 @@ class Conditions(NamedTuple):
     """From a log: each shaft's power and speed, in place of the lever."""
     closed_ties: Mapping[str, bool] = {}
     """For the ties that the crew has moved."""
+    heavy_consumers: Mapping[str, float] = {}
+    """The power of those that are wanted. It is no part of `aux_kw`."""
 
 
 class Voyage(Protocol):
@@ -73,11 +75,11 @@ class ScenarioVoyage:
         mission: Mission | None = None,
         until_s: float | None = None,
     ) -> None:
-        """`mission` replaces the scenario's own, but for their forecasts, and `until_s` its end."""
+        """`mission` replaces the scenario's own, but for forecasts and operations, and `until_s` its end."""
         self._until_s = until_s or scenario.duration_s
         self.scenario = scenario
         self.step_s = step_s
-        self._missions = _replaced(scenario.missions, mission) if mission else scenario.missions
+        self._missions = [_replaced(own, mission) for own in scenario.missions]
         self.epoch = SCENARIO_EPOCH
         self.seed = scenario.seed
         self.sensor_noise = scenario.sensor_noise
@@ -124,6 +126,7 @@ class ScenarioVoyage:
                 pulse_kw=pulse_kw,
                 pulse_zone=leg.pulse.zone if leg.pulse else None,
                 closed_ties=scenario.closed_ties[index],
+                heavy_consumers=leg.heavy_consumers,
             )
 
     def _mean_load_kw(self, index: int, now_s: float) -> float:
@@ -137,12 +140,13 @@ class ScenarioVoyage:
         return (leg.aux_load_kw or 0) * (1 - left) + (before.aux_load_kw or 0) * left
 
 
-def _replaced(missions: list[Mission], other: Mission) -> list[Mission]:
-    if other.forecast:
-        return [other] * len(missions)
-    return [
-        other.model_copy(update={"forecast": one.forecast}) if one.forecast else other for one in missions
-    ]
+def _replaced(own: Mission, other: Mission | None) -> Mission:
+    """The other, with the forecast and the operation of the voyage's own where it names none."""
+    if other is None:
+        return own
+    if own.forecast and not other.forecast:
+        other = other.model_copy(update={"forecast": own.forecast})
+    return in_operation(other, other.operation or own.operation)
 
 
 @dataclass(frozen=True)
@@ -162,6 +166,8 @@ class Profile:
     modes: list[str] = field(default_factory=list)
     shore: Floats | None = None
     """1 while shore power is connected, and otherwise 0."""
+    operations: list[str] = field(default_factory=list)
+    """By row, if the log gives them. An empty name is none."""
 
 
 class LogVoyage:
@@ -178,8 +184,12 @@ class LogVoyage:
         self.profile = profile
         self.epoch = profile.epoch
         self.step_s = step_s or profile.spacing_s
-        self._mission = mission
-        self._missions = {mode: Mission(mode=mode) for mode in set(profile.modes)}
+        logged = {mode: Mission(mode=mode) for mode in set(profile.modes)} or {"": DEFAULT_MISSION}
+        self._missions = {
+            (mode, operation): _replaced(in_operation(own, operation or None), mission)
+            for mode, own in logged.items()
+            for operation in set(profile.operations) or {""}
+        }
         self._ends_s = profile.start_s + profile.duration_s
         gaps = np.flatnonzero(profile.start_s[1:] > self._ends_s[:-1] + 1e-6) + 1
         self._runs = list(zip([0, *gaps], [*gaps, len(profile.start_s)], strict=True))
@@ -214,13 +224,15 @@ class LogVoyage:
             return sum(of(float(values[row])) * part for row, part in spans)
 
         profile = self.profile
-        logged = self._missions[profile.modes[spans[0][0]]] if profile.modes else DEFAULT_MISSION
+        first_row, _ = spans[0]
+        mode = profile.modes[first_row] if profile.modes else ""
+        operation = profile.operations[first_row] if profile.operations else ""
         shafts = tuple((mean(kw), math.copysign(mean(rpm, abs), mean(rpm))) for kw, rpm in profile.shafts)
         return Conditions(
             now_s=now_s,
             duration_s=duration_s,
             aux_kw=mean(profile.load_kw),
-            mission=self._mission or logged,
+            mission=self._missions[mode, operation],
             speed_kn=0.0 if profile.speed_kn is None else mean(profile.speed_kn),
             shore=profile.shore is not None and mean(profile.shore) >= 0.5,
             shafts=shafts or None,

@@ -36,10 +36,14 @@ class Accounts:
         ledger = self.ledger
         hours = step_s / 3600
         mapped = [0.0] * len(MAPPED_OBJECTIVES)
-        ledger.starts = ledger.broken_dwells = 0
+        ledger.starts = ledger.broken_dwells = ledger.hot_stops = 0
+        ledger.over_continuous_s = ledger.beyond_low_load_h = 0.0
         for mover in self._machinery.movers:
             ledger.starts += mover.starts
             ledger.broken_dwells += mover.broken_dwells
+            ledger.hot_stops += mover.care.hot_stops
+            ledger.over_continuous_s += mover.care.over_continuous_s
+            ledger.beyond_low_load_h += mover.care.beyond_low_load_h
             own = rates[mover.id]
             if own is NO_RATES:
                 continue

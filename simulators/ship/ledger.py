@@ -45,6 +45,14 @@ class Ledger:
     """How often any unit's power turned round by more than a fifth of its rating."""
     low_load_h: float = 0.0
     """Gensets' and engines' hours on line under a fifth of their rating."""
+    over_continuous_s: float = 0.0
+    """Gensets' and engines' time above their `max_continuous_load`."""
+    hot_stops: int = 0
+    """Stops that were ordered before the unit had cooled down."""
+    beyond_low_load_h: float = 0.0
+    """Their running hours with more low-load time behind them than `low_load` allows."""
+    consumer_wait_s: float = 0.0
+    """The time that heavy consumers waited for their grants."""
 
     def burn(self, unit: PrimeMover, kg: float) -> None:
         self.fuel_kg += kg

@@ -60,7 +60,7 @@ class Meters:
                 units[unit.id]["max_kw"] = unit.reported_limit_kw
         for mover in self._machinery.movers:
             units[mover.id]["running"] = mover.on_line
-            units[mover.id]["speed_rpm"] = mover.rpm if mover.on_line else 0.0
+            units[mover.id]["speed_rpm"] = mover.metered_rpm
         for battery in self._machinery.batteries:
             units[battery.id]["soc"] = clamp(battery.soc + SOC_NOISE * next(errors), 0.0, 1.0)
         for shore in self._machinery.shore:
@@ -85,6 +85,11 @@ class Meters:
         on_kw = sum([load.demand_kw for load in fed]) - shed_kw
         zones: dict[str, Message] = {}
         message: Message = {"aux_load_kw": on_kw * gain, "shed_kw": shed_kw, "zones": zones}
+        if self._network.consumers:
+            message["heavy_consumers"] = {
+                one.id: {"requested": one.requested, "running": one.running, "power_kw": one.kw * gain}
+                for one in self._network.consumers
+            }
         if self._plant.zones:
             for zone in self._network.zones:
                 zones[zone.id] = {"bus": zone.bus}

@@ -1,9 +1,10 @@
 """The ship's network as it really is: faulted buses, open ties, islands, and the zones' loads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ems.plant.network import MISSION
 from ems.plant.plant import Plant
+from simulators.ship.devices.heavy_consumer import HeavyConsumer
 from simulators.ship.devices.zone import Load, Zone
 from simulators.ship.island import Island
 from simulators.ship.machinery import Machinery
@@ -12,11 +13,16 @@ from simulators.voyage import Conditions
 
 
 class Network:
-    def __init__(self, plant: Plant, machinery: Machinery) -> None:
+    def __init__(self, plant: Plant, machinery: Machinery, *, prompt: bool = False) -> None:
         self._plant = plant
         self._machinery = machinery
         self.zones = _zones(plant)
         self.loads = [load for zone in self.zones for load in zone.loads]
+        self.consumers = [
+            HeavyConsumer(one, self.zones[plant.zone_of(one)], prompt=prompt) for one in plant.heavy_consumers
+        ]
+        self.layout = 0
+        """It rises whenever the islands change, or a zone moves."""
         self.sound: dict[str, bool] = {}
         """By bus."""
         self.closed: dict[str, bool] = {}
@@ -42,15 +48,16 @@ class Network:
             return
         self.sound = sound
         self.closed = closed
-        self.islands = [self._island(buses) for buses in self._joined_buses()]
+        self.islands = [self._island(buses) for buses in self.joined([bus for bus in sound if sound[bus]])]
         self.island_of = {bus: island for island in self.islands for bus in island.buses}
         for zone in self.zones:
             for load in zone.loads:
                 load.is_fed = any(sound[bus] for bus in zone.feeds_of(load))
         self._hang_loads()
 
-    def _joined_buses(self) -> list[tuple[str, ...]]:
-        group_of = {bus: {bus} for bus, sound in self.sound.items() if sound}
+    def joined(self, buses: Sequence[str]) -> list[tuple[str, ...]]:
+        """These buses, in the groups that the closed ties between them make."""
+        group_of = {bus: {bus} for bus in buses}
         for tie in self._plant.ties:
             one, other = tie.buses
             if self.closed[tie.id] and one in group_of and other in group_of:
@@ -67,6 +74,7 @@ class Network:
         return Island(buses, self._machinery, Protection([parent.protection for parent in parents]))
 
     def _hang_loads(self) -> None:
+        self.layout += 1
         for island in self.islands:
             island.loads = [load for bus in island.buses for load in self.loads_on(bus)]
 
@@ -82,6 +90,11 @@ class Network:
             typical = sum(load.share for load in pulsed)
             for load in pulsed:
                 load.demand_kw += conditions.pulse_kw * (load.share / typical if typical else 1 / len(pulsed))
+        for consumer in self.consumers:
+            consumer.want(conditions.heavy_consumers.get(consumer.id))
+            if consumer.kw:
+                for load, part in zip(consumer.zone.loads, consumer.zone.parts(), strict=True):
+                    load.demand_kw += consumer.kw * part
 
     def switch(self, ordered: Mapping[str, str], *, all_live: bool = False) -> int:
         """Zones take the bus ordered, or their home, unless the other is healthier. Returns the moves."""

@@ -1,13 +1,14 @@
 """The ship's own count of its spinning reserve: whether the vital load would survive a single failure."""
 
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from ems.plant.operations import OperatingRules
 from ems.plant.plant import Plant
+from simulators.ship.bus_faults import Remnant, remnants_of
 from simulators.ship.devices.battery import Battery
-from simulators.ship.devices.genset import Genset
 from simulators.ship.island import Island
+from simulators.ship.network import Network
 
 LOADING_S = 30.0
 """A standby set takes its start time and this much more to relieve a battery."""
@@ -24,81 +25,123 @@ class Source(NamedTuple):
 
 def after_largest_source_kw(sources: Sequence[Source]) -> float:
     """The shaft generators are one source, since one lever slows them all."""
-    sizes_kw = [source.kw for source in sources if not source.on_shaft]
-    sizes_kw.append(sum([source.kw for source in sources if source.on_shaft]))
-    return sum(sizes_kw) - max(sizes_kw)
+    total_kw = largest_kw = shafts_kw = 0.0
+    for _, kw, on_shaft in sources:
+        total_kw += kw
+        if on_shaft:
+            shafts_kw += kw
+        elif kw > largest_kw:
+            largest_kw = kw
+    return total_kw - max(largest_kw, shafts_kw)
 
 
-def after_largest_bus_kw(sources: Sequence[Source]) -> float:
-    by_bus: dict[str | None, float] = {None: 0.0}
-    for source in sources:
-        by_bus[source.bus] = by_bus.get(source.bus, 0.0) + source.kw
-    return sum(by_bus.values()) - max(by_bus.values())
+def on_buses_kw(sources: Sequence[Source], buses: tuple[str, ...]) -> float:
+    return sum([kw for bus, kw, _ in sources if bus in buses])
 
 
-@lru_cache(maxsize=16)
-def _after_any_failure_kw(sources: tuple[Source, ...], of_a_bus_too: bool) -> float:
-    left_kw = after_largest_source_kw(sources)
-    return min(left_kw, after_largest_bus_kw(sources)) if of_a_bus_too else left_kw
+class Cover(NamedTuple):
+    """After some bus fault, the sources on these buses must carry this."""
+
+    buses: tuple[str, ...]
+    vital_kw: float
 
 
 class Requirement(NamedTuple):
     """What an island must keep in one step."""
 
     vital_kw: float
-    """Zero where no reserve is kept."""
-    covers_buses: bool
+    """After the loss of any one source. Zero where no reserve is kept."""
+    covers: tuple[Cover, ...] = ()
 
-    def lacking_kw(self, sources: list[Source]) -> float:
-        if not self.vital_kw:
-            return 0.0
-        left_kw = _after_any_failure_kw(tuple(sources), self.covers_buses)
-        return max(self.vital_kw - SLACK_KW - left_kw, 0.0)
+    def lacking_kw(self, sources: Sequence[Source]) -> float:
+        """After the failure that leaves the least."""
+        lacking_kw = self.vital_kw - after_largest_source_kw(sources) if self.vital_kw else 0.0
+        for buses, vital_kw in self.covers:
+            lacking_kw = max(lacking_kw, vital_kw - on_buses_kw(sources, buses))
+        return max(lacking_kw - SLACK_KW, 0.0)
+
+    def scaled(self, factor: float) -> "Requirement":
+        covers = tuple([Cover(buses, factor * vital_kw) for buses, vital_kw in self.covers])
+        return Requirement(factor * self.vital_kw, covers)
+
+
+NO_REQUIREMENT = Requirement(0.0)
 
 
 class Reserve:
-    def __init__(self, plant: Plant) -> None:
-        self._is_kept = plant.reserve != "none"
-        self._minds_buses = plant.reserve_for_bus_fault
+    def __init__(self, plant: Plant, network: Network) -> None:
+        self._network = network
+        self._prefers_buses = plant.reserve_for_bus_fault
         sets = [able.start_stop for able in plant.capabilities if able.start_stop and able.is_set]
         self.bridge_s = LOADING_S + max((one.start_time_s for one in sets), default=0)
+        """The time that a battery must bridge until a standby set has relieved it."""
+        self._remnants: dict[Island, list[Remnant]] = {}
+        self._layout = -1
+        """The network's, when those were found."""
+        self.follow(plant.rules[None])
+
+    def follow(self, rules: OperatingRules) -> None:
+        self._rule = rules.reserve
+        self.holding_s = max(self.bridge_s, rules.battery_reserve_s)
         """A battery counts for the power that it could hold this long."""
 
     def requirement(self, island: Island) -> Requirement:
-        """A bus fault must be covered too, where the island could do that, but not while on shore power."""
-        if not self._is_kept:
-            return Requirement(0.0, False)
-        vital_kw = island.vital_kw
-        if not self._minds_buses or len(island.buses) < 2 or any(shore.on_line for shore in island.shore):
-            return Requirement(vital_kw, False)
-        everything = of_gensets(island.gensets)
-        everything += [Source(one.bus, one.most_discharging_kw) for one in island.batteries if one.on_line]
-        return Requirement(vital_kw, after_largest_bus_kw(everything) >= vital_kw)
+        if self._rule == "none":
+            return NO_REQUIREMENT
+        remnants = self.remnants(island)
+        if not remnants:
+            return Requirement(island.vital_kw)
+        is_preferred = self._prefers_buses and not any(shore.on_line for shore in island.shore)
+        everything = self._everything(island) if is_preferred else []
+        most_kw: dict[tuple[str, ...], float] = {}
+        for buses, loads, is_outcome in remnants:
+            vital_kw = sum([load.demand_kw for load in loads])
+            if vital_kw <= most_kw.get(buses, 0.0):
+                continue
+            if (is_outcome and self._rule == "worst_failure") or vital_kw <= on_buses_kw(everything, buses):
+                most_kw[buses] = vital_kw
+        return Requirement(island.vital_kw, tuple(map(Cover._make, most_kw.items())))
+
+    def remnants(self, island: Island) -> list[Remnant]:
+        if self._layout != self._network.layout:
+            self._layout = self._network.layout
+            self._remnants = {one: remnants_of(one, self._network) for one in self._network.islands}
+        return self._remnants.get(island, [])
+
+    def _everything(self, island: Island) -> list[Source]:
+        """With all on line that may run for a preference: sets at their rating, and batteries full."""
+        sets = [one for one in island.gensets if not (one.barred or one.spec.standby_only)]
+        batteries = [one for one in island.batteries if one.on_line and not one.barred]
+        sources = [Source(one.bus, one.high_kw) for one in sets]
+        return sources + [Source(one.bus, self.battery_kw(one, one.spec.soc_max)) for one in batteries]
 
     def battery_kw(self, battery: Battery, soc: float) -> float:
         if battery.stuck_kw is not None:
             return max(battery.stuck_kw, 0.0)
-        return battery.lasting_kw(soc, self.bridge_s + battery.spec.taper_s)
+        return battery.lasting_kw(soc, self.holding_s + battery.spec.taper_s)
 
     def beside_gensets(self, island: Island) -> list[Source]:
-        """The batteries, shore power and shaft generators on line. A propeller would give way."""
-        sources = [Source(one.bus, self.battery_kw(one, one.soc)) for one in island.batteries if one.on_line]
-        sources += [Source(shore.bus, shore.high_kw) for shore in island.shore]
+        """The batteries, shore power and shaft generators that may be used. A propeller would give way."""
+        sources = [
+            Source(one.bus, self.battery_kw(one, one.soc))
+            for one in island.batteries
+            if one.on_line and not one.barred
+        ]
+        sources += [Source(shore.bus, shore.high_kw) for shore in island.shore if not shore.barred]
         for shaft, machine in island.drives:
-            sources.append(Source(machine.bus, shaft.generated_kw(machine, shaft.engines_most_kw), True))
+            if not machine.barred:
+                sources.append(Source(machine.bus, shaft.generated_kw(machine, shaft.engines_most_kw), True))
         return sources
 
     def is_short(self, island: Island) -> bool:
-        """It seldom is, even of the strictest requirement, and that is the quicker to find."""
-        if not self._is_kept:
+        """It seldom is, even if every bus fault had to be covered, and that is the quicker to find."""
+        if self._rule == "none":
             return False
-        sources = of_gensets([genset for genset in island.gensets if genset.on_line])
+        sources = [Source(one.bus, one.firm_kw(one.kw)) for one in island.gensets if one.on_line]
         sources += self.beside_gensets(island)
-        if island.vital_kw <= _after_any_failure_kw(tuple(sources), self._minds_buses):
-            return False
-        return self.requirement(island).lacking_kw(sources) > 0
-
-
-def of_gensets(gensets: Iterable[Genset]) -> list[Source]:
-    """A set counts for its rating, less any derating."""
-    return [Source(genset.bus, genset.high_kw) for genset in gensets]
+        if island.vital_kw - SLACK_KW > after_largest_source_kw(sources):
+            return True
+        for buses, loads, _ in self.remnants(island):
+            if sum([load.demand_kw for load in loads]) > on_buses_kw(sources, buses):
+                return self.requirement(island).lacking_kw(sources) > 0
+        return False

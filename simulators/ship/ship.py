@@ -1,15 +1,16 @@
 """The ship as a whole. Each step: `meet` the conditions, report, perhaps `receive` setpoints, `advance`."""
 
 import math
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Collection
+from typing import NamedTuple, Protocol
 
 from ems.plant.plant import Plant
-from ems.signals import PmsTelemetry, Setpoints, Snapshot
+from ems.signals import Mission, PmsTelemetry, Setpoints, Snapshot
 from ems.signals.trusted import trusted
 from simulators.faults import readings_of
 from simulators.ship.accounts import Accounts
 from simulators.ship.balance import balance
+from simulators.ship.devices.care import CareRecord
 from simulators.ship.devices.prime_mover import State
 from simulators.ship.load_shedding import LoadShedding
 from simulators.ship.lying_meter import LyingMeter
@@ -29,14 +30,24 @@ SETTLING_S = 3600.0
 _trusted_snapshot = trusted(Snapshot, steady=("buses", "ties", "zones"))
 
 
+class Commitment(NamedTuple):
+    """What is to run, by id."""
+
+    running: Collection[str]
+    idling: Collection[str]
+    """Engines that turn declutched."""
+    granted: Collection[str]
+    """Heavy consumers that may start."""
+
+
 class Pms(Protocol):
     """What runs the plant while no setpoints are in force. It has meters of its own, which do not lie."""
 
     def take_over(self) -> None:
         """Carry on from what is running."""
 
-    def commit(self, now_s: float, step_s: float) -> set[str]:
-        """The gensets and engines to run."""
+    def commit(self, now_s: float, step_s: float) -> Commitment:
+        """Choose what runs in this step."""
 
     def share(self) -> None:
         """Give each unit its target."""
@@ -49,13 +60,16 @@ class Ship:
         """It begins under way in the voyage's first conditions, as its PMS would run it.
 
         The gensets and engines of a `prompt` ship are spared start times, dwell times and ramps, so its
-        propellers need no power limit.
+        propellers need no power limit. Its heavy consumers do not wait.
         """
         self.plant = plant
         mismatches = draw_mismatches(plant, voyage.mismatch, voyage.seed)
         self.machinery = Machinery(plant, mismatches, voyage.step_s, prompt=prompt)
-        self.network = Network(plant, self.machinery)
-        self.reserve = Reserve(plant)
+        self.network = Network(plant, self.machinery, prompt=prompt)
+        self.reserve = Reserve(plant, self.network)
+        self.rules = plant.rules[None]
+        """Those of the mission's operation."""
+        self._mission: Mission | None = None
         self.accounts = Accounts(plant, self.machinery)
         self.ledger = self.accounts.ledger
         self.setpoints: Setpoints | None = None
@@ -81,6 +95,8 @@ class Ship:
     def meet(self, conditions: Conditions) -> None:
         """Let the load, the lever and any faults take effect."""
         self.conditions = conditions
+        if conditions.mission is not self._mission:
+            self._take_mission(conditions.mission)
         circumstances = (conditions.closed_ties, conditions.shore, conditions.duration_s)
         is_disturbed = bool(conditions.faults or self.outside)
         if is_disturbed or circumstances != self._settled_in:
@@ -127,6 +143,18 @@ class Ship:
         self._applied_seq = orders.seq if orders else None
         self._finish_step(orders)
 
+    def _take_mission(self, mission: Mission) -> None:
+        self._mission = mission
+        rules = mission.rules_for(self.plant)
+        if rules == self.rules:
+            return
+        self.rules = rules
+        self.reserve.follow(rules)
+        for zone in self.network.zones:
+            zone.reclass(rules.vital_fraction)
+        for unit in self.machinery.units:
+            unit.barred = unit.id in rules.barred
+
     def _get_under_way(self, first: Conditions) -> None:
         self.machinery.hull.speed_kn = first.speed_kn
         for shaft in self.machinery.shafts:
@@ -134,13 +162,19 @@ class Ship:
         self.meet(first)
         self.network.switch({}, all_live=True)
         for _ in range(3):  # the engines settle the gensets' load, and a handover takes two turns
-            running = self._pms.commit(first.now_s, SETTLING_S)
+            running = self._pms.commit(first.now_s, SETTLING_S).running
             for mover in self.machinery.movers:
-                mover.put_in(State.ON_LINE if mover.id in running and mover.can_take_load else State.STOPPED)
+                if mover.id in running and mover.can_take_load:
+                    mover.put_in(State.ON_LINE)
+                elif mover.id in self.rules.keep_running and mover.available:
+                    mover.put_in(State.IDLING)
+                else:
+                    mover.put_in(State.STOPPED)
         self._pms.share()
         self._strike_balance(None)
         for mover in self.machinery.movers:
             mover.finish_step(first.now_s - first.duration_s, first.duration_s)
+            mover.care = CareRecord(mover.spec)  # that step was no part of the voyage
 
     def _carry_on(self, conditions: Conditions) -> None:
         """Only the load, the shafts' speeds and the batteries' charge can have changed."""
@@ -187,17 +221,26 @@ class Ship:
         step_s = self.conditions.duration_s
         if orders:
             ordered = {one.id for one in self.machinery.movers if getattr(orders, one.group)[one.id].run}
-            running = self._standby.add_to(ordered, self.network.islands, now_s, step_s)
+            running, idling, granted = Commitment(
+                self._standby.add_to(ordered, self.network.islands, now_s, step_s),
+                [name for name, engine in orders.engines.items() if engine.idle],
+                [name for name, grant in orders.heavy_consumers.items() if grant.granted],
+            )
         else:
             if self._applied_seq is not None:
                 self._pms.take_over()
-            running = self._pms.commit(now_s, step_s)
+            running, idling, granted = self._pms.commit(now_s, step_s)
             self.ledger.fallback_s += step_s
+        for consumer in self.network.consumers:
+            consumer.granted = consumer.requested and consumer.id in granted
+            self.ledger.consumer_wait_s += step_s * consumer.is_waiting
         for mover in self.machinery.movers:
-            if mover.is_as_ordered(mover.id in running):
+            run = mover.id in running
+            idle = mover.id in idling
+            if mover.is_as_ordered(run, idle):
                 continue
             starts = mover.starts
-            self.ledger.burn(mover.spec, mover.order(mover.id in running, now_s) / 1000)
+            self.ledger.burn(mover.spec, mover.order(run, idle, now_s) / 1000)
             self.ledger.lcc += mover.spec.start_cost * (mover.starts - starts)
             mover.sequence(now_s)
 

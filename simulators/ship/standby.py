@@ -33,11 +33,13 @@ class Standby:
                 if genset.id not in running and genset.can_take_load and not genset.is_suspect(now_s)
             ]
             if spare:
-                self._started.append(
-                    max(spare, key=lambda genset: (genset.on_line, genset.has_rested(now_s)))
-                )
+                self._started.append(max(spare, key=lambda genset: _fitness(genset, now_s)))
                 running.add(self._started[-1].id)
         return running
+
+
+def _fitness(genset: Genset, now_s: float) -> tuple[bool, ...]:
+    return not genset.barred, genset.on_line, genset.has_rested(now_s), not genset.spec.standby_only
 
 
 def _is_short(island: Island, running: set[str]) -> bool:

@@ -37,7 +37,8 @@ class Demand:
     def note(self, ship: Ship, island: Island) -> None:
         shore_kw = [shore.high_kw for shore in island.shore]
         requirement = ship.reserve.requirement(island)
-        self._bus.extend((ship.conditions.duration_s, island.demand_kw, island.vital_kw, *requirement))
+        self._bus.extend((ship.conditions.duration_s, island.demand_kw, island.vital_kw))
+        self._bus.extend((requirement.vital_kw, bool(requirement.covers)))
         self._bus.extend((sum(shore_kw), max(shore_kw, default=0.0)))
         for part, row in zip(self.section.shafts, self._shafts, strict=True):
             row.extend((part.share * part.shaft.demand_kw, abs(part.shaft.rpm)))

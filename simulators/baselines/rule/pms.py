@@ -11,7 +11,7 @@ from simulators.baselines.rule.propulsion import engines_to_run, motoring_kw, sh
 from simulators.baselines.rule.start_stop import START_AT, Need, StartStop
 from simulators.ship.devices.unit import Unit
 from simulators.ship.island import Island
-from simulators.ship.ship import Ship
+from simulators.ship.ship import Commitment, Ship
 
 
 class Rule:
@@ -23,7 +23,7 @@ class Rule:
     def take_over(self) -> None:
         self._islands = {}
 
-    def commit(self, now_s: float, step_s: float) -> set[str]:
+    def commit(self, now_s: float, step_s: float) -> Commitment:
         ship = self._ship
         self._islands = {
             island: self._islands.get(island) or IslandRule(ship, island, peak_shaving=self._peak_shaving)
@@ -35,7 +35,7 @@ class Rule:
         }
         for rule in self._islands.values():
             running |= rule.gensets_to_run(now_s, step_s)
-        return running
+        return Commitment(running, (), [consumer.id for consumer in ship.network.consumers])
 
     def share(self) -> None:
         for rule in self._islands.values():

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from simulators.ship.devices.genset import Genset
-from simulators.ship.reserve import Requirement, Source, of_gensets
+from simulators.ship.reserve import Requirement, Source
 
 START_AT = 0.85
 """Above this load it moves to the smallest choice of sets that stays under it."""
@@ -36,7 +36,9 @@ class Need(NamedTuple):
 
     def lacking_reserve_kw(self, choice: Choice) -> float:
         """A set that is missing from `min_running_sets` counts like the largest."""
-        lacking_kw = self.requirement.lacking_kw(of_gensets(choice) + self.other_sources)
+        lacking_kw = self.requirement.lacking_kw(
+            [Source(one.bus, one.high_kw) for one in choice] + self.other_sources
+        )
         if len(choice) < self.least_sets and self.usable:
             lacking_kw += (self.least_sets - len(choice)) * max(genset.high_kw for genset in self.usable)
         return lacking_kw
@@ -118,7 +120,7 @@ class StartStop:
 
         def kind(choice: Choice) -> tuple[object, ...]:
             size = round(sum(genset.high_kw for genset in choice) / grain_kw)
-            buses = sorted(str(genset.bus) for genset in choice) if need.requirement.covers_buses else []
+            buses = sorted(str(genset.bus) for genset in choice) if need.requirement.covers else []
             return size, len(choice) if need.requirement.vital_kw or need.least_sets else 0, *buses
 
         rested = tuple(genset for genset in need.usable if genset.has_rested(now_s))

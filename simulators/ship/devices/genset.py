@@ -52,6 +52,10 @@ class Genset(PrimeMover):
         """A simulation step that is longer than the recovery time holds several load steps."""
         return self.load_step.fraction * self.spec.rated_kw * max(step_s / self.load_step.recovery_s, 1.0)
 
+    def firm_kw(self, kw: float) -> float:
+        """What it counts for in the reserve while it gives this power: one load step more."""
+        return min(self.high_kw, kw + self.load_step.fraction * self.spec.rated_kw)
+
     def find_limits(self, step_s: float) -> None:
         super().find_limits(step_s)
         self._step_kw = self.load_step_kw(step_s)

@@ -8,6 +8,7 @@ from ems.plant.surfaces import from_map, fuel_surface
 from ems.signals import UnitReading
 from simulators.faults import Fault
 from simulators.ship.curves import Map, Values, clamp
+from simulators.ship.devices.care import CareRecord
 from simulators.ship.devices.unit import NO_RATES, Range, Rates, Response, Unit
 from simulators.ship.mismatch import Mismatch
 
@@ -41,11 +42,12 @@ class PrimeMover(Unit):
         *,
         prompt: bool,
     ) -> None:
-        """A `prompt` unit is spared its start time, least run and rest times, and ramp."""
+        """A `prompt` unit is spared its start time, least run and rest times, cooling down, and ramp."""
         most_kw = min(spec.rated_kw, spec.envelope.max_kw[-1]) if spec.envelope else spec.rated_kw
         super().__init__(spec, most_kw, bus)
         self.spec = spec
         self.least_kw = min(spec.least_kw, most_kw)
+        self.continuous_kw = spec.max_continuous_load * spec.rated_kw
         self.slowest_rpm = spec.envelope.speed_rpm[0] if spec.envelope else spec.nominal_rpm
         self.fastest_rpm = spec.envelope.speed_rpm[-1] if spec.envelope else spec.nominal_rpm
         self.rpm = 0.0
@@ -62,6 +64,9 @@ class PrimeMover(Unit):
         self._ready_s = math.inf
         self._since_s = -math.inf
         """When it last came on line or went off."""
+        self._started_s = -math.inf
+        """When its last start ended."""
+        self._held_idling = False
         self._failed_s = -math.inf
         self._tripped_s = -math.inf
         self._last_kw: float | None = None
@@ -70,6 +75,7 @@ class PrimeMover(Unit):
         """How far a planned change may take it in this step."""
         self.starts = 0
         self.broken_dwells = 0
+        self.care = CareRecord(spec)
 
     def flange_kw(self, rpm: Values, kw: Values) -> Values:
         return kw
@@ -96,6 +102,10 @@ class PrimeMover(Unit):
         return self.state is State.STARTING or self.state is State.IDLING
 
     @property
+    def is_turning(self) -> bool:
+        return self.on_line or self.state is State.IDLING
+
+    @property
     def can_take_load(self) -> bool:
         return self.high_kw > 0 or (self.available and self.stuck_kw is not None)
 
@@ -109,13 +119,16 @@ class PrimeMover(Unit):
         return 1000 * self.spec.start_fuel_kg + self.idle_g_per_s * self.spec.start_time_s
 
     def has_run_enough(self, now_s: float) -> bool:
-        return not self.on_line or self._has_waited(now_s, self.spec.min_run_s)
+        return not self.on_line or self._has_waited(now_s - self._started_s, self.spec.min_run_s)
 
     def has_rested(self, now_s: float) -> bool:
-        return self.state is not State.STOPPED or self._has_waited(now_s, self.spec.min_off_s)
+        return self.state is not State.STOPPED or self._has_waited(now_s - self._since_s, self.spec.min_off_s)
 
-    def _has_waited(self, now_s: float, dwell_s: float) -> bool:
-        return self._prompt or now_s - self._since_s >= dwell_s - CLOCK_SLACK_S
+    def has_cooled(self, now_s: float) -> bool:
+        return not self.is_turning or self._has_waited(now_s - self.care.loaded_s, self.spec.cooldown_s)
+
+    def _has_waited(self, waited_s: float, dwell_s: float) -> bool:
+        return self._prompt or waited_s >= dwell_s - CLOCK_SLACK_S
 
     def is_locked_out(self, now_s: float) -> bool:
         return now_s - self._failed_s < LOCKOUT_S
@@ -141,15 +154,21 @@ class PrimeMover(Unit):
         if reading.running is not None and reading.running != self.on_line:
             self.put_in(State.ON_LINE if reading.running else State.STOPPED)
 
-    def is_as_ordered(self, run: bool) -> bool:
+    def is_as_ordered(self, run: bool, idle: bool) -> bool:
         """The order would change nothing."""
+        if idle and not run:
+            return False
         return (self.on_line and self.reported_available) if run else self.state is State.STOPPED
 
-    def order(self, run: bool, now_s: float) -> float:
-        """Start or stop. Returns the grams of fuel that this burns at once."""
-        if not (run and self.reported_available):
+    def order(self, run: bool, idle: bool, now_s: float) -> float:
+        """Run, or else idle, or else stop. Returns the grams of fuel that this burns at once."""
+        self._held_idling = idle and not run
+        if not ((run or idle) and self.reported_available):
             self.broken_dwells += not self.has_run_enough(now_s)
+            self.care.hot_stops += self.reported_available and not self.has_cooled(now_s)
             self._go(State.STOPPED, now_s)
+        elif self.on_line and self._held_idling:
+            self._go(State.IDLING, now_s)
         elif self.state is State.STOPPED and not self.is_locked_out(now_s):
             self.broken_dwells += not self.has_rested(now_s)
             self.starts += 1
@@ -167,9 +186,10 @@ class PrimeMover(Unit):
                 self._give_up_if_overdue(now_s)
             elif now_s >= self._ready_s - CLOCK_SLACK_S:
                 self.put_in(State.IDLING)
+                self._started_s = now_s
         elif not self.available:
             self._go(State.STOPPED, now_s)
-        if self.state is State.IDLING and self.can_take_load:
+        if self.state is State.IDLING and self.can_take_load and not self._held_idling:
             self._go(State.ON_LINE, now_s)
         elif self.state is State.ON_LINE and not self.can_take_load:
             self._go(State.IDLING, now_s)
@@ -220,12 +240,22 @@ class PrimeMover(Unit):
         if response >= Response.SUDDEN:
             return (0.0 if response is Response.FORCED else self.least_kw), self.accepted_kw
         low_kw, high_kw = self._planned_kw()
-        return max(low_kw, self.least_kw), high_kw
+        if self.spec.cooldown_s and self.target_kw <= 0:  # it is cooling down, and out of the load sharing
+            return low_kw, self.kw
+        return max(low_kw, self.least_kw), min(high_kw, self.continuous_kw)
+
+    @property
+    def metered_rpm(self) -> float:
+        if self.on_line:
+            return self.rpm
+        return self.slowest_rpm if self.state is State.IDLING else 0.0
 
     def finish_step(self, now_s: float, step_s: float) -> Rates:
         self._last_kw = self.kw
         if self.state is State.STOPPED:
             return NO_RATES
+        if self.state is not State.STARTING:
+            self.care.enter(self.kw, now_s, step_s)
         rpm = self.rpm if self.on_line else self.slowest_rpm
         flange_kw = self.flange_kw(rpm, self.kw) if self.on_line else 0.0
         return Rates(

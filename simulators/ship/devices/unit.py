@@ -22,13 +22,13 @@ class Response(IntEnum):
     WORKING = 0
     """Batteries and shaft machines that are already working, without reversing."""
     GOVERNED = 1
-    """Gensets, engines and shore power, within their ramps."""
+    """Gensets, engines and shore power, within their ramps and their continuous load."""
     IDLE = 2
     """Batteries and shaft machines, either way."""
     SUDDEN = 3
-    """Gensets and engines beyond their ramps: a genset up to its load step."""
+    """Gensets and engines beyond both: a genset up to its load step."""
     FORCED = 4
-    """Gensets and engines fall under their least load, and a stuck unit gives way."""
+    """Gensets and engines fall under their least load, a stuck unit gives way, and a barred one helps."""
 
 
 class Rates(NamedTuple):
@@ -66,6 +66,8 @@ class Unit:
         self.reported_limit_kw = math.inf
         """What telemetry says. A silent fault is left out."""
         self.stuck_kw: float | None = None
+        self.barred = False
+        """By the mission or its operation."""
         self.reconnects_s = -math.inf
         """When it is back after a blackout."""
 
@@ -120,6 +122,8 @@ class Unit:
         if not self.on_line:
             return kw
         if self.stuck_kw is None:
+            if self.barred and not self.target_kw and response is not Response.FORCED:
+                return kw
             low_kw, high_kw = self._range_kw(response)
         else:
             low_kw = high_kw = 0.0 if response is Response.FORCED else kw

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ems.plant.network import NON_VITAL
+from ems.plant.network import CLASSES, NON_VITAL, Loads
 
 
 @dataclass(slots=True)
@@ -28,6 +28,18 @@ class Zone:
         """The buses that it can be switched to. The first is its home."""
         self.bus = feeds[0]
         self.loads = [Load(rank, share) for rank, share in enumerate(shares)]
+        self._own_shares = shares
+
+    def reclass(self, vital_fraction: float | None) -> None:
+        """Make this part of its load vital. With None it has the plant file's classes."""
+        own = Loads(**dict(zip(CLASSES, self._own_shares, strict=True)))
+        for load, share in zip(self.loads, own.with_vital_fraction(vital_fraction).as_list(), strict=True):
+            load.share = share
+
+    def parts(self) -> list[float]:
+        """Each class's part of its load."""
+        typical = sum([load.share for load in self.loads])
+        return [load.share / typical if typical else 1 / len(self.loads) for load in self.loads]
 
     def feeds_of(self, load: Load) -> list[str]:
         """Non-vital load is wired past the switch."""
