@@ -27,3 +27,6 @@ batteries:
     wear: {replacement_cost: 110000, cycles_to_failure: [0, 6000]}
 shore:
   - {id: quay, max_kw: 500, price_per_kwh: 0.1, co2_kg_per_kwh: 0.2}
+operations:
+  crossing: {reserve: largest_source}
+  harbour: {reserve: none}

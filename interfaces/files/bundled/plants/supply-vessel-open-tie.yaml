@@ -18,6 +18,9 @@ gensets:
     min_run_s: 600
     min_off_s: 120
     ramp_kw_per_s: 60
+    max_continuous_load: 0.9
+    cooldown_s: 180
+    low_load: {below: 0.2, max_h: 100}
 batteries:
   - id: bat
     bus: port
@@ -29,6 +32,10 @@ batteries:
     wear: {replacement_cost: 400000, cycles_to_failure: [0, 6000]}
 shore:
   - {id: quay, bus: port, max_kw: 400, price_per_kwh: 0.12}
-zones:
-  - {id: p, buses: [port], load_kw: {vital: 600, non_vital: 100}}
-  - {id: s, buses: [stbd], load_kw: {vital: 600, non_vital: 100}}
+zones:  # each side's thrusters and services change over to the other board
+  - {id: p, buses: [port, stbd], load_kw: {vital: 600, non_vital: 100}}
+  - {id: s, buses: [stbd, port], load_kw: {vital: 600, non_vital: 100}}
+operations:
+  dp: {reserve: worst_failure, vital_fraction: 1, battery_reserve_s: 1800}
+  transit: {reserve: largest_source}
+  harbour: {reserve: none}

@@ -16,3 +16,5 @@ gensets:
   - {id: dg, rated_kw: 640, min_kw: 60, sfc: {load: [0.1, 0.25, 0.5, 0.75, 1.0], g_per_kwh: [340, 250, 220, 212, 214]}, cost_per_h: 6, start_fuel_kg: 0.3, start_time_s: 15}
 batteries:
   - {id: bat, count: 2, capacity_kwh: 120, max_charge_kw: 120, max_discharge_kw: 240, efficiency: 0.95, soc_initial: 0.8, wear: {replacement_cost: 80000, cycles_to_failure: [0, 5000]}}
+operations:
+  assist: {keep_running: [me1, me2], min_running_sets: 1}
