@@ -120,11 +120,14 @@ class Reserve:
             return max(battery.stuck_kw, 0.0)
         return battery.lasting_kw(soc, self.holding_s + battery.spec.taper_s)
 
-    def beside_gensets(self, island: Island) -> list[Source]:
-        """The batteries, shore power and shaft generators that may be used. A propeller would give way."""
+    def beside_gensets(self, island: Island, socs: Sequence[float] | None = None) -> list[Source]:
+        """The batteries, shore power and shaft generators that may be used. A propeller would give way.
+
+        With `socs`, no battery counts for more charge than its own of those.
+        """
         sources = [
-            Source(one.bus, self.battery_kw(one, one.soc))
-            for one in island.batteries
+            Source(one.bus, self.battery_kw(one, min(one.soc, socs[n]) if socs else one.soc))
+            for n, one in enumerate(island.batteries)
             if one.on_line and not one.barred
         ]
         sources += [Source(shore.bus, shore.high_kw) for shore in island.shore if not shore.barred]

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats, Ints, kernel
+from ems.plant.operations import OperatingRules
+from simulators.baselines.hindsight.stage_cost import OVER_CONTINUOUS_G_PER_KWS, STANDBY_G_PER_KWS
 from simulators.ship.devices.genset import Genset
 from simulators.ship.devices.prime_mover import PrimeMover
 from simulators.ship.machinery import least_fuel
@@ -15,6 +17,8 @@ from simulators.ship.machinery import least_fuel
 GRID = 1500
 """Points across all that the gensets can supply."""
 MOST_CHOICES = 64
+STEEPEST_G_PER_KWS = 0.08
+"""A mean slope above this comes from a penalty, and not from fuel."""
 NEVER_G = 1e9
 """The price of a start that would fail."""
 
@@ -26,12 +30,15 @@ class Group:
     ids: tuple[str, ...]
     start_g: float
     must_run: bool
+    standby_g_per_s: float
 
     @classmethod
-    def of(cls, alike: Sequence[PrimeMover]) -> "Group":
+    def of(cls, alike: Sequence[PrimeMover], rules: OperatingRules) -> "Group":
         first = alike[0]
         start_g = first.start_fuel_g + 1e-3 if first.will_start else NEVER_G  # a free start is still a start
-        return cls(tuple(mover.id for mover in alike), start_g, first.spec.must_run and first.will_start)
+        is_kept = first.id in rules.keep_running
+        standby_g_per_s = STANDBY_G_PER_KWS * first.rated_kw * (first.spec.standby_only and not is_kept)
+        return cls(tuple(mover.id for mover in alike), start_g, is_kept and first.will_start, standby_g_per_s)
 
     @property
     def counts(self) -> range:
@@ -51,21 +58,22 @@ NO_SETS = Sharing(np.zeros(1), np.zeros(1), np.zeros((1, 0)))
 
 
 class GensetChoices:
-    def __init__(self, gensets: list[Genset], least_sets: int, *, buses_matter: bool) -> None:
+    def __init__(self, gensets: list[Genset], rules: OperatingRules, *, buses_matter: bool) -> None:
         """It is of the gensets as they are now: those that can take load, with any derating."""
         by_kind: dict[tuple[object, ...], list[Genset]] = {}
         for genset in gensets:
             bus = genset.bus if buses_matter else None
-            kind = (genset.spec.design, genset.high_kw, genset.stuck_kw, genset.will_start, bus)
+            is_kept = genset.id in rules.keep_running
+            kind = (genset.spec.design, genset.high_kw, genset.stuck_kw, genset.will_start, is_kept, bus)
             by_kind.setdefault(kind, []).append(genset)
-        self.groups = [Group.of(alike) for alike in by_kind.values()]
+        self.groups = [Group.of(alike, rules) for alike in by_kind.values()]
         self.examples = [alike[0] for alike in by_kind.values()]
         """One of each group."""
         self.high_kw = np.array([genset.high_kw for genset in self.examples])
         self._spacing_kw = max(sum(genset.high_kw for genset in gensets), 1.0) / GRID
         self._speeds: list[tuple[Floats, Floats]] = []
         choices = self._worth_planning()
-        least_sets = min(least_sets, max(map(sum, choices)))
+        least_sets = min(rules.min_running_sets, max(map(sum, choices)))
         self.sharings = {counts: one for counts, one in choices.items() if sum(counts) >= least_sets}
         """By the number of sets from each group."""
 
@@ -73,12 +81,13 @@ class GensetChoices:
         return float(np.interp(kw, *self._speeds[group]))
 
     def _alone(self, genset: Genset) -> Sharing:
-        least_kw = min(genset.least_kw if genset.stuck_kw is None else genset.stuck_kw, genset.high_kw)
+        least_kw = least_load_kw(genset)
         high_kw = genset.high_kw if genset.stuck_kw is None else least_kw
         kw = np.linspace(least_kw, high_kw, math.ceil((high_kw - least_kw) / self._spacing_kw) + 1)
         fuel_g_per_s, rpm = least_fuel(genset, kw)
         self._speeds.append((kw, rpm))
-        return Sharing(kw, fuel_g_per_s, kw[:, None])
+        over_kw = np.maximum(kw - max(genset.continuous_kw, least_kw), 0.0)
+        return Sharing(kw, fuel_g_per_s + OVER_CONTINUOUS_G_PER_KWS * over_kw, kw[:, None])
 
     def _worth_planning(self) -> dict[tuple[int, ...], Sharing]:
         """Every count of every group or, if those are too many, the choices that are best at some load."""
@@ -95,9 +104,14 @@ class GensetChoices:
         return choices
 
 
+def least_load_kw(genset: Genset) -> float:
+    return min(genset.least_kw if genset.stuck_kw is None else genset.stuck_kw, genset.high_kw)
+
+
 def _together(first: Sharing, second: Sharing) -> Sharing:
     """Min-plus convolution. The grids differ a little, so fuel is compared above a common slope."""
     slope = float(np.ptp(second.fuel_g_per_s) / max(np.ptp(second.kw), 1e-9))
+    slope = min(slope, STEEPEST_G_PER_KWS)
     least = np.full(len(first.kw) + len(second.kw) - 1, math.inf)
     of_second = np.zeros(len(least), np.int64)
     _convolve(

@@ -48,7 +48,7 @@ class Hindsight:
         batteries = [battery for battery in machinery.batteries if battery.id in section.ranges_kwh]
         level = sum(map(stored_kwh, batteries)) / section.store.level_kwh
         running = {mover.id for mover in machinery.movers if mover.on_line or mover.is_coming}
-        tables = section.commitments, section.store, steps, step, after
+        tables = section.commitments, section.reserves, section.store, steps, step, after
         c = choose_commitment(*tables, section.start_g(running), level)
         counts, engines = section.choices[c]
         sets = self._pick_sets(outlook, counts)
@@ -68,7 +68,7 @@ class Hindsight:
         drive_kw = steps.drive_kw[step, engines]
         left_kw = steps.load_kw[step] - battery_kw - genset_kw - np.interp(position, ways, drive_kw)
         for shore in machinery.shore:
-            if shore.bus in section.buses and shore.high_kw:
+            if shore.bus in section.buses and shore.high_kw and not shore.barred:
                 self._orders[shore.id]["power_kw"] = left_kw * shore.high_kw / steps.shore_kw[step]
         able_kw = accepted_kw + sum(one.high_kw for one in batteries) + steps.shore_kw[step] + drive_kw[-1]
         self._cover(outlook, steps.load_kw[step] - able_kw)
@@ -90,6 +90,7 @@ class Hindsight:
         sharing = choices.sharings[counts]
         nearest = min(int(sharing.kw.searchsorted(total_kw)), len(sharing.kw) - 1)
         each_kw = (sharing.each_kw[nearest] * total_kw / max(sharing.kw[nearest], 1e-9)).tolist()
+        each_kw = _raised(each_kw, [float(outlook.section.reserves.floor_kw[group]) for group, _ in sets])
         largest_first = sorted((group, -kw) for (group, _), kw in zip(sets, each_kw, strict=True))
         for (group, genset), (_, minus_kw) in zip(sets, largest_first, strict=True):
             rpm = choices.best_rpm(group, -minus_kw) if genset.spec.envelope else 0.0
@@ -118,7 +119,19 @@ class Hindsight:
             and genset.can_take_load
             and not self._orders[genset.id]["run"]
         ]
-        for genset in sorted(spare, key=lambda one: (not one.on_line, one.start_fuel_g)):
+        for genset in sorted(
+            spare, key=lambda one: (one.barred, one.spec.standby_only, not one.on_line, one.start_fuel_g)
+        ):
             if lacking_kw > 1e-6 and (genset.on_line or genset.will_start):
                 self._orders[genset.id] = {"run": True, "power_kw": min(lacking_kw, genset.accepted_kw)}
                 lacking_kw -= genset.accepted_kw
+
+
+def _raised(each_kw: list[float], floors_kw: list[float]) -> list[float]:
+    """The same total, with each set at the load that the reserve needs of it, as far as the total goes."""
+    above_kw = [max(kw - floor_kw, 0.0) for kw, floor_kw in zip(each_kw, floors_kw, strict=True)]
+    spare_kw = sum(each_kw) - sum(floors_kw)
+    if spare_kw < -1e-3:
+        return each_kw
+    part = max(spare_kw, 0.0) / (sum(above_kw) or 1.0)
+    return [floor_kw + part * kw for floor_kw, kw in zip(floors_kw, above_kw, strict=True)]

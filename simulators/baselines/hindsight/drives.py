@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats, Ints, inner, kernel
-from simulators.baselines.hindsight.stage_cost import LACKING_G_PER_KWS
+from simulators.baselines.hindsight.stage_cost import LACKING_G_PER_KWS, OVER_CONTINUOUS_G_PER_KWS
 from simulators.ship.devices.engine import Engine
 from simulators.ship.devices.machine import Machine
 
@@ -90,15 +90,15 @@ class Drive:
         return [np.maximum(kw[:, 0], 0.0) for kw in self._to_bus_kw(flange_kw[:, None])]
 
     def _fuel_g_per_s(self, engines_kw: Floats) -> Floats:
-        """An engine that cannot be clutched in idles."""
+        """An engine that cannot be clutched in idles. Passing a continuous load is priced in."""
         fuel = np.zeros_like(engines_kw)
         for n, engine in self._engines.items():
             rpm = self._log.engine_rpm[:, n, None] + np.zeros_like(engines_kw)
             own_kw = engines_kw * _part(self._most_kw[n], self._engines_kw)
             clutched = self._log.engine_high_kw[:, n, None] > 0
-            fuel += np.where(
-                clutched, engine.fuel.over(rpm, engine.gearbox.input_kw(rpm, own_kw)), engine.idle_g_per_s
-            )
+            flange_kw = engine.gearbox.input_kw(rpm, own_kw)
+            fuel += np.where(clutched, engine.fuel.over(rpm, flange_kw), engine.idle_g_per_s)
+            fuel += OVER_CONTINUOUS_G_PER_KWS * np.maximum(flange_kw - engine.continuous_kw - 1e-6, 0.0)
         return fuel
 
     def _to_bus_kw(self, machines_kw: Floats) -> list[Floats]:

@@ -9,14 +9,18 @@ import math
 import numpy as np
 
 from ems.jit import Floats, inner, kernel
+from simulators.baselines.hindsight.reserve import lowest_level, reserve_load_kw
 from simulators.baselines.hindsight.stage_cost import (
+    SHORT_OF_RESERVE_G_PER_S,
+    commitment_penalty_g,
+    ends_kw,
     genset_share_kw,
     least_supply,
-    security_penalty_g,
     stage_g,
 )
 from simulators.baselines.hindsight.tables import (
     Commitments,
+    Reserves,
     Stage,
     Steps,
     Store,
@@ -25,10 +29,12 @@ from simulators.baselines.hindsight.tables import (
     value_at,
 )
 
-MOVES = 32
+MOVES = 33
 """Battery powers tried for each commitment, ..."""
-FINE_MOVES = 10 * MOVES
+FINE_MOVES = 321
 """... and for the one that is chosen."""
+BANDS = 3
+"""Where the load that the reserve needs depends on the level, values are interpolated over this many."""
 TIE_G = 1e-6
 """A change of battery power must be better by this much, so that rounding does not choose."""
 
@@ -37,7 +43,7 @@ TIE_G = 1e-6
 def _move_kw(stage: Stage, store: Store, move: int, moves: int) -> float:
     """The battery power that a move stands for.
 
-    Move 0 is idle. Moves 1 to 3 leave the shaft machines idle, and the gensets and the shore at an end of
+    Move 0 is idle. Moves 1 to 4 leave the shaft machines idle, and the gensets and the shore at an end of
     their range. The rest are evenly spaced over all that can be balanced.
     """
     least_kw = stage.least_kw
@@ -45,12 +51,12 @@ def _move_kw(stage: Stage, store: Store, move: int, moves: int) -> float:
     idle_kw = min(max(0.0, stage.drive_kw[0]), stage.drive_kw[-1])
     if move == 0:
         return 0.0
-    if move <= 3:
-        others_kw = idle_kw + (least_kw, least_kw + stage.shore_kw, most_kw)[move - 1]
+    if move <= 4:
+        others_kw = idle_kw + ends_kw(stage)[move - 1]
         return float(min(max(stage.load_kw - others_kw, store.bus_kw[0]), store.bus_kw[-1]))
     low_kw = min(max(stage.load_kw - most_kw - stage.drive_kw[-1], store.bus_kw[0]), store.bus_kw[-1])
     high_kw = min(max(stage.load_kw - least_kw - stage.drive_kw[0], store.bus_kw[0]), store.bus_kw[-1])
-    return float(low_kw + (high_kw - low_kw) * (move - 4) / (moves - 5))
+    return float(low_kw + (high_kw - low_kw) * (move - 5) / (moves - 6))
 
 
 @inner
@@ -108,19 +114,57 @@ def _run(stage: Stage, store: Store, after: Floats, best: Floats) -> None:
             best[levels] = min(best[levels], stage_g(stage, emptying_kw, False) + after[0])
 
 
+@inner
+def _run_with_reserve(
+    commitments: Commitments,
+    reserves: Reserves,
+    store: Store,
+    steps: Steps,
+    step: int,
+    c: int,
+    after: Floats,
+    best: Floats,
+    spare: Floats,
+) -> None:
+    """As `_run`, with the sets loaded as far as the reserve needs, or else with the price of lacking it."""
+    top = len(best) - 1
+    floor_kw = reserve_load_kw(reserves, store, steps, step, c, float(top))
+    is_kept = floor_kw < math.inf
+    _run(stage_of(commitments, steps, step, c, floor_kw if is_kept else 0.0, math.inf), store, after, best)
+    ample = lowest_level(reserves, store, steps, step, c, floor_kw) if is_kept else top + 1
+    lowest = (
+        lowest_level(reserves, store, steps, step, c, commitments.most_kw[c]) if 0 < ample <= top else ample
+    )
+    for level in range(lowest):
+        best[level] += SHORT_OF_RESERVE_G_PER_S * steps.duration_s[step]
+    upper = ample
+    for band in range(1, BANDS + 1):
+        lower = ample - (ample - lowest) * band // BANDS
+        if lower < upper:
+            floor_kw = reserve_load_kw(reserves, store, steps, step, c, float(lower))
+            _run(stage_of(commitments, steps, step, c, floor_kw, math.inf), store, after, spare)
+            for level in range(lowest, upper):
+                best[level] += (spare[level] - best[level]) * min((upper - level) / (upper - lower), 1.0)
+        upper = lower
+
+
 @kernel
-def work_back(commitments: Commitments, store: Store, steps: Steps, running: Floats, values: Floats) -> None:
-    """Fill in `values` by step, commitment before the step, and level. Its last row is given."""
-    count, levels = running.shape
+def work_back(
+    commitments: Commitments, reserves: Reserves, store: Store, steps: Steps, running: Floats, values: Floats
+) -> None:
+    """Fill in `values` by step, commitment before the step, and level. Its last row is given.
+
+    `running` is working space, with a row for each commitment and one more.
+    """
+    _, count, levels = values.shape
     for step in range(len(steps.duration_s) - 1, -1, -1):
         least = math.inf
         for c in range(count):
-            _run(stage_of(commitments, steps, step, c, math.inf), store, values[step + 1, c], running[c])
-            at_top_g = security_penalty_g(commitments, store, steps, step, c, levels - 1.0)
-            penalty_g = math.inf
-            for level in range(levels):
-                if penalty_g > at_top_g:
-                    penalty_g = security_penalty_g(commitments, store, steps, step, c, float(level))
+            after = values[step + 1, c]
+            _run_with_reserve(commitments, reserves, store, steps, step, c, after, running[c], running[count])
+            running[c, 0] += commitment_penalty_g(commitments, store, steps, step, c, 0.0)
+            penalty_g = commitment_penalty_g(commitments, store, steps, step, c, 1.0)
+            for level in range(1, levels):
                 running[c, level] += penalty_g
             least = min(least, running[c, levels - 1])
         for before in range(count):
@@ -161,6 +205,7 @@ def _best_move(
 @kernel
 def choose_commitment(
     commitments: Commitments,
+    reserves: Reserves,
     store: Store,
     steps: Steps,
     step: int,
@@ -172,8 +217,13 @@ def choose_commitment(
     least = math.inf
     choice = 0
     for c in range(len(after)):
-        value = start_g[c] + security_penalty_g(commitments, store, steps, step, c, level)
-        value += _best_move(stage_of(commitments, steps, step, c, math.inf), store, after[c], level, MOVES)[0]
+        value = start_g[c] + commitment_penalty_g(commitments, store, steps, step, c, level)
+        floor_kw = reserve_load_kw(reserves, store, steps, step, c, level)
+        if floor_kw == math.inf:
+            value += SHORT_OF_RESERVE_G_PER_S * steps.duration_s[step]
+            floor_kw = 0.0
+        stage = stage_of(commitments, steps, step, c, floor_kw, math.inf)
+        value += _best_move(stage, store, after[c], level, MOVES)[0]
         if value < least:
             least = value
             choice = c
@@ -183,6 +233,7 @@ def choose_commitment(
 @kernel
 def choose_powers(
     commitments: Commitments,
+    reserves: Reserves,
     store: Store,
     steps: Steps,
     step: int,
@@ -191,8 +242,9 @@ def choose_powers(
     accepted_kw: float,
     level: float,
 ) -> tuple[float, float, float]:
-    """The batteries' power, the gensets', and the position among the shafts' ways."""
-    stage = stage_of(commitments, steps, step, c, accepted_kw)
+    """The batteries' power, the gensets', and the position among the shafts' ways. It sets `reserves.floor_kw`."""
+    floor_kw = reserve_load_kw(reserves, store, steps, step, c, level)
+    stage = stage_of(commitments, steps, step, c, floor_kw if floor_kw < math.inf else 0.0, accepted_kw)
     _, battery_kw, may_underload = _best_move(stage, store, after[c], level, FINE_MOVES)
     position = least_supply(stage, battery_kw, may_underload)[1]
     genset_kw = genset_share_kw(stage, stage.load_kw - battery_kw - value_at(stage.drive_kw, position))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats
-from simulators.baselines.hindsight.commitments import GensetChoices, Group
+from simulators.baselines.hindsight.commitments import GensetChoices, Group, least_load_kw
 from simulators.baselines.hindsight.storage import as_one_store, range_kwh
-from simulators.baselines.hindsight.tables import Commitments
+from simulators.baselines.hindsight.tables import Commitments, Reserves
 from simulators.ship.devices.engine import Engine
 from simulators.ship.devices.machine import Machine
 from simulators.ship.devices.shaft import Shaft
@@ -31,8 +31,8 @@ class ShaftPart(NamedTuple):
 def _shaft_parts(ship: Ship, island: Island) -> list[ShaftPart]:
     parts = []
     for shaft in ship.machinery.shafts:
-        engines = [engine for engine in shaft.engines if engine.available and engine.will_last]
-        machines = [machine for machine in shaft.machines if machine.available]
+        engines = [one for one in shaft.engines if one.available and one.will_last and not one.barred]
+        machines = [machine for machine in shaft.machines if machine.available and not machine.barred]
         rated_kw = sum(unit.rated_kw for unit in (*engines, *machines))
         home = (
             ship.network.island_of[str(machines[0].bus)]
@@ -48,21 +48,31 @@ def _shaft_parts(ship: Ship, island: Island) -> list[ShaftPart]:
     return parts
 
 
+def _covers(ship: Ship, island: Island) -> list[tuple[str, ...]]:
+    rule = ship.rules.reserve
+    if rule == "none" or not (rule == "worst_failure" or ship.plant.reserve_for_bus_fault):
+        return []
+    return sorted(dict.fromkeys(remnant.buses for remnant in ship.reserve.remnants(island)), key=len)
+
+
 class Section:
     def __init__(self, ship: Ship, island: Island, step_s: float) -> None:
-        plant = ship.plant
         self.buses = island.buses
         self.shafts = _shaft_parts(ship, island)
+        self.covers = _covers(ship, island)
+        """The groups of buses that a bus fault may leave to themselves, the smallest first."""
         self.gensets = GensetChoices(
-            [genset for genset in island.gensets if genset.can_take_load and genset.will_last],
-            plant.min_running_sets,
-            buses_matter=plant.reserve != "none" and plant.reserve_for_bus_fault,
+            [one for one in island.gensets if one.can_take_load and one.will_last and not one.barred],
+            ship.rules,
+            buses_matter=bool(self.covers),
         )
         self.recovery_s = max((genset.load_step.recovery_s for genset in island.gensets), default=0.0)
-        batteries = [battery for battery in island.batteries if battery.on_line and battery.stuck_kw is None]
+        batteries = [
+            one for one in island.batteries if one.on_line and one.stuck_kw is None and not one.barred
+        ]
         self.ranges_kwh = {battery.id: range_kwh(battery) for battery in batteries}
         self.store = as_one_store(batteries, island.buses, ship.reserve)
-        engine_groups = [Group.of([engine]) for part in self.shafts for engine in part.engines]
+        engine_groups = [Group.of([engine], ship.rules) for part in self.shafts for engine in part.engines]
         self.groups = self.gensets.groups + engine_groups
         self.engine_choices = list(itertools.product(*(group.counts for group in engine_groups)))
         self.choices = list(itertools.product(self.gensets.sharings, range(len(self.engine_choices))))
@@ -72,6 +82,7 @@ class Section:
         """By commitment and group."""
         self._start_g = np.array([group.start_g for group in self.groups])
         self.commitments = self._commitments(step_s)
+        self.reserves = self._reserves()
 
     def start_g(self, running: set[str]) -> Floats:
         """What it takes to go from these units to each commitment."""
@@ -93,7 +104,6 @@ class Section:
         steps_kw = [
             max(one.load_step_kw(step_s), (one.spec.ramp_kw_per_s or 0) * step_s) for one in gensets.examples
         ]
-        on_bus = np.array([[one.bus == bus for bus in self.buses] for one in gensets.examples], float)
         return Commitments(
             least_kw=np.array([one.kw[0] for one in sharings]),
             most_kw=np.array([one.kw[-1] for one in sharings]),
@@ -105,8 +115,24 @@ class Section:
             ),
             idle_g_per_s=sets @ np.array([one.no_load_g_per_s for one in gensets.examples]),
             load_step_kw=sets @ np.array(steps_kw),
-            largest_kw=((sets > 0) * gensets.high_kw).max(axis=1, initial=0.0),
-            firm_kw=(sets * gensets.high_kw) @ on_bus.reshape(len(gensets.examples), len(self.buses)),
+            steady_kw=sets @ np.array([one.steady_kw for one in gensets.examples]),
+            standby_g_per_s=self.counts @ np.array([group.standby_g_per_s for group in self.groups]),
             drive=np.array([engines for _, engines in self.choices]),
             start_g=np.array([self._start_g_from(counts) for counts in self.counts]),
+        )
+
+    def _reserves(self) -> Reserves:
+        examples = self.gensets.examples
+        covers = [[bus in cover for bus in self.buses] for cover in self.covers]
+        return Reserves(
+            sets=self.counts[:, : len(examples)].copy(),
+            drive=self.commitments.drive,
+            covers=np.array(covers, np.int64).reshape(len(covers), len(self.buses)),
+            bus=np.array([self.buses.index(str(one.bus)) for one in examples], np.int64),
+            least_kw=np.array([least_load_kw(one) for one in examples], float),
+            least_counted_kw=np.array([one.firm_kw(least_load_kw(one)) for one in examples], float),
+            high_kw=self.gensets.high_kw,
+            counted_kw=np.zeros(len(examples)),
+            floor_kw=np.zeros(len(examples)),
+            beside_kw=np.zeros(len(self.buses)),
         )

@@ -10,14 +10,19 @@ LACKING_G_PER_KWS = 1e6
 VITAL_FACTOR = 10.0
 SHORT_OF_RESERVE_G_PER_S = 1e4
 """Far dearer than any fuel."""
+OVER_CONTINUOUS_G_PER_KWS = 2.0
+"""Power above a continuous load: dearer than any other way to serve the load, ..."""
+STANDBY_G_PER_KWS = 0.05
+"""... and, for each kW of its rating, a standby unit's running: about its fuel at full load again."""
 SHORE_G_PER_KWS = 1e-5
 """Shore energy is no fuel. This only keeps it from being wasted."""
 
 
 @inner
 def genset_share_kw(stage: Stage, wanted_kw: float) -> float:
-    """Shore power comes first, but leaves the gensets their least load."""
-    return max(min(max(wanted_kw - stage.shore_kw, stage.least_kw), wanted_kw, stage.accepted_kw), 0.0)
+    """Shore power comes first, but leaves the gensets their least load, and what the reserve needs."""
+    share_kw = max(wanted_kw - stage.shore_kw, stage.least_kw, stage.floor_kw)
+    return max(min(share_kw, wanted_kw, stage.accepted_kw), 0.0)
 
 
 @inner
@@ -32,11 +37,25 @@ def _bus_g_per_s(stage: Stage, wanted_kw: float, may_underload: bool) -> float:
     surplus_kw = (0.0 if may_underload else min(stage.least_kw, stage.accepted_kw)) - wanted_kw
     if surplus_kw > 1e-7:
         return float(fuel + 10 * VITAL_FACTOR * LACKING_G_PER_KWS * (1 + surplus_kw))
+    if genset_kw < stage.floor_kw - 1e-6:
+        fuel += SHORT_OF_RESERVE_G_PER_S
     lacking_kw = wanted_kw - genset_kw - stage.shore_kw - 1e-7
     if lacking_kw > 0:
         lesser_kw = stage.load_kw - stage.vital_kw - min(stage.drive_kw[-1], 0.0)
         fuel += LACKING_G_PER_KWS * (lacking_kw + VITAL_FACTOR * max(lacking_kw - lesser_kw, 0.0))
     return float(fuel + SHORE_G_PER_KWS * min(wanted_kw - genset_kw, stage.shore_kw))
+
+
+@inner
+def ends_kw(stage: Stage) -> tuple[float, float, float, float]:
+    """The powers at which the gensets and the shore are at an end of their range."""
+    low_kw = max(stage.least_kw, stage.floor_kw)
+    return (
+        low_kw,
+        low_kw + stage.shore_kw,
+        stage.steady_kw + stage.shore_kw,
+        stage.accepted_kw + stage.shore_kw,
+    )
 
 
 @inner
@@ -58,7 +77,7 @@ def least_supply(stage: Stage, battery_kw: float, may_underload: bool) -> tuple[
                 best = way
     if stage.drive_kw[0] == stage.drive_kw[-1]:
         return least, best
-    for end_kw in (stage.least_kw, stage.least_kw + stage.shore_kw, stage.accepted_kw + stage.shore_kw):
+    for end_kw in ends_kw(stage):
         position = position_of(stage.drive_kw, wanted_kw - end_kw)
         left_kw = wanted_kw - value_at(stage.drive_kw, position)
         fuel = value_at(stage.drive_g_per_s, position) + _bus_g_per_s(stage, left_kw, may_underload)
@@ -74,38 +93,10 @@ def stage_g(stage: Stage, battery_kw: float, may_underload: bool) -> float:
 
 
 @inner
-def _keeps_reserve(
-    commitments: Commitments, store: Store, steps: Steps, step: int, c: int, level: float
-) -> bool:
-    """As the ship counts it: the shaft generators are one source."""
-    if steps.reserve_kw[step] == 0:
-        return True
-    total_kw = steps.shore_kw[step]
-    largest_kw = max(commitments.largest_kw[c], steps.largest_shore_kw[step])
-    shafts_kw = 0.0
-    for bus in range(commitments.firm_kw.shape[1]):
-        shafts_kw += steps.drive_firm_kw[step, commitments.drive[c], bus]
-        bus_kw = commitments.firm_kw[c, bus] + steps.drive_firm_kw[step, commitments.drive[c], bus]
-        for battery in range(len(store.buses)):
-            if store.buses[battery] == bus:
-                below = min(int(level), len(store.firm_kw) - 2)
-                own_kw = store.firm_kw[below, battery]
-                own_kw += (store.firm_kw[below + 1, battery] - own_kw) * (level - below)
-                largest_kw = max(largest_kw, own_kw)
-                bus_kw += own_kw
-        total_kw += bus_kw
-        if steps.covers_buses[step]:
-            largest_kw = max(largest_kw, bus_kw)
-    return bool(total_kw - max(largest_kw, shafts_kw) >= steps.reserve_kw[step])
-
-
-@inner
-def security_penalty_g(
+def commitment_penalty_g(
     commitments: Commitments, store: Store, steps: Steps, step: int, c: int, level: float
 ) -> float:
-    """The price of a load step that cannot be accepted, and of a lack of reserve."""
+    """The price of a load step that cannot be accepted, and of running standby units."""
     accepted_kw = commitments.load_step_kw[c] + store.bus_kw[-1] * min(level, 1.0)
     price = LACKING_G_PER_KWS * max(steps.rise_kw[step, commitments.drive[c]] - accepted_kw, 0.0)
-    if not _keeps_reserve(commitments, store, steps, step, c, level):
-        price += SHORT_OF_RESERVE_G_PER_S
-    return float(price * steps.duration_s[step])
+    return float((price + commitments.standby_g_per_s[c]) * steps.duration_s[step])

@@ -19,8 +19,8 @@ from simulators.ship.protection import Protection
 from simulators.ship.ship import Ship
 from simulators.voyage import Conditions, Voyage
 
-BUS_COLUMNS = 7
-"""Those of `Steps` that do not depend on the shafts."""
+BUS_COLUMNS = 6
+"""Those of `Steps` that have one number a step."""
 
 
 class Demand:
@@ -29,17 +29,22 @@ class Demand:
     def __init__(self, section: Section) -> None:
         self.section = section
         self._bus = array("d")
+        self._covers = array("d")
+        self._shore = array("d")
         self._shafts = [array("d") for _ in section.shafts]
 
     def __len__(self) -> int:
         return len(self._bus) // BUS_COLUMNS
 
     def note(self, ship: Ship, island: Island) -> None:
-        shore_kw = [shore.high_kw for shore in island.shore]
+        shore = [one for one in island.shore if not one.barred]
+        shore_kw = [one.high_kw for one in shore]
         requirement = ship.reserve.requirement(island)
         self._bus.extend((ship.conditions.duration_s, island.demand_kw, island.vital_kw))
-        self._bus.extend((requirement.vital_kw, bool(requirement.covers)))
-        self._bus.extend((sum(shore_kw), max(shore_kw, default=0.0)))
+        self._bus.extend((requirement.vital_kw, sum(shore_kw), max(shore_kw, default=0.0)))
+        covers_kw = dict(requirement.covers)
+        self._covers.extend([covers_kw.get(buses, 0.0) for buses in self.section.covers])
+        self._shore.extend([sum([one.high_kw for one in shore if one.bus == bus]) for bus in island.buses])
         for part, row in zip(self.section.shafts, self._shafts, strict=True):
             row.extend((part.share * part.shaft.demand_kw, abs(part.shaft.rpm)))
             row.extend([engine.rpm for engine in part.engines])
@@ -50,7 +55,7 @@ class Demand:
     def steps(self, rows: slice, g_per_kws: float) -> tuple[Steps, Floats]:
         """Some of the steps, and the machines' powers by step, choice of engines, way and shaft."""
         columns = np.frombuffer(self._bus).reshape(-1, BUS_COLUMNS)[rows].T.copy()
-        duration_s, load_kw, vital_kw, reserve_kw, covers_buses, shore_kw, largest_shore_kw = columns
+        duration_s, load_kw, vital_kw, reserve_kw, shore_kw, largest_shore_kw = columns
         drives = [self._drives(rows, engines, g_per_kws) for engines in self.section.engine_choices]
         drive_kw, drive_g_per_s, machines_kw = (
             np.stack(arrays, axis=1) for arrays in zip(*(options for options, _ in drives), strict=True)
@@ -61,7 +66,8 @@ class Demand:
             load_kw,
             vital_kw,
             reserve_kw,
-            covers_buses,
+            np.array(self._covers).reshape(len(self), len(self.section.covers))[rows],
+            np.array(self._shore).reshape(len(self), len(self.section.buses))[rows],
             shore_kw,
             largest_shore_kw,
             _rise_kw(needed_kw, math.ceil(self.section.recovery_s / duration_s[0] - 1e-6)),
@@ -101,7 +107,7 @@ def _rise_kw(kw: Floats, window: int) -> Floats:
 
 @dataclass
 class Period:
-    """A stretch in which the islands, and the condition of every unit, stay the same."""
+    """A stretch in which the islands, the operation, and the condition of every unit stay the same."""
 
     zones: dict[str, str]
     """Each one's bus."""
@@ -130,17 +136,18 @@ def survey(ship: Ship, voyage: Voyage) -> list[Period]:
     for conditions, coming in _with_coming_faults(voyage, _handover_s(ship)):
         ship.meet(conditions)
         for mover in ship.machinery.movers:
-            mover.put_in(State.ON_LINE if mover.can_take_load else State.STOPPED)
+            mover.put_in(State.ON_LINE if mover.can_take_load and not mover.barred else State.STOPPED)
         for fault, genset in product(coming, ship.machinery.gensets):
             genset.will_last &= not (
                 fault.kind == "trip" and (fault.unit == genset.id or fault.bus == genset.bus)
             )
         ship.network.switch({})
         islands = ship.network.islands or [Island((), ship.machinery, Protection([]))]  # to hold the engines
-        condition = (*(island.buses for island in islands), *conditions.faults, None, *coming)
         zones = {zone.id: zone.bus for zone in ship.network.zones if ship.plant.zones}
-        if last != (condition, zones):
-            last = condition, zones
+        layout = tuple(island.buses for island in islands), tuple(zones.values())
+        condition = layout, ship.rules, conditions.faults, coming
+        if last != condition:
+            last = condition
             if condition not in sections:
                 sections[condition] = [Section(ship, island, voyage.step_s) for island in islands]
             periods.append(Period(zones, [Demand(section) for section in sections[condition]]))

@@ -14,13 +14,35 @@ class Commitments(NamedTuple):
     """Of the gensets, at evenly spaced powers from `least_kw` to `most_kw`."""
     idle_g_per_s: Floats
     load_step_kw: Floats
-    largest_kw: Floats
-    firm_kw: Floats
-    """By bus."""
+    steady_kw: Floats
+    """The most within the gensets' continuous loads."""
+    standby_g_per_s: Floats
+    """The price of running its `standby_only` units."""
     drive: Ints
     """Its choice of engines."""
     start_g: Floats
     """To go from this commitment to each other."""
+
+
+class Reserves(NamedTuple):
+    """What the reserve is counted from. Unless it says otherwise, an array is by group of gensets."""
+
+    sets: Floats
+    """By commitment and group: how many run."""
+    drive: Ints
+    """By commitment: its choice of engines."""
+    covers: Ints
+    """By cover and bus: 1 for those whose sources must carry its load."""
+    bus: Ints
+    least_kw: Floats
+    least_counted_kw: Floats
+    """What a set counts for at its least load, ..."""
+    high_kw: Floats
+    """... and at most."""
+    counted_kw: Floats
+    floor_kw: Floats
+    beside_kw: Floats
+    """By bus. These three are working space."""
 
 
 class Store(NamedTuple):
@@ -42,8 +64,11 @@ class Steps(NamedTuple):
     load_kw: Floats
     vital_kw: Floats
     reserve_kw: Floats
-    """What must be left after a failure."""
-    covers_buses: Floats
+    """What must be left after the loss of a source, ..."""
+    cover_kw: Floats
+    """... and, by cover, after a bus fault."""
+    shore_firm_kw: Floats
+    """By bus."""
     shore_kw: Floats
     largest_shore_kw: Floats
     rise_kw: Floats
@@ -64,6 +89,9 @@ class Stage(NamedTuple):
     vital_kw: float
     shore_kw: float
     least_kw: float
+    floor_kw: float
+    """What the reserve needs the gensets to give."""
+    steady_kw: float
     most_kw: float
     accepted_kw: float
     idle_g_per_s: float
@@ -73,13 +101,17 @@ class Stage(NamedTuple):
 
 
 @inner
-def stage_of(commitments: Commitments, steps: Steps, step: int, c: int, accepted_kw: float) -> Stage:
+def stage_of(
+    commitments: Commitments, steps: Steps, step: int, c: int, floor_kw: float, accepted_kw: float
+) -> Stage:
     return Stage(
         steps.duration_s[step],
         steps.load_kw[step],
         steps.vital_kw[step],
         steps.shore_kw[step],
         commitments.least_kw[c],
+        floor_kw,
+        min(accepted_kw, commitments.steady_kw[c]),
         commitments.most_kw[c],
         min(accepted_kw, commitments.most_kw[c]),
         commitments.idle_g_per_s[c],

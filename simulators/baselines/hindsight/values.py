@@ -69,7 +69,8 @@ class Values:
         end = self._ends[demand, rows.start]
         values = np.empty((len(machines_kw) + 1, *end.shape))
         values[-1] = end
-        work_back(section.commitments, section.store, steps, np.empty(end.shape), values)
+        running = np.empty((len(end) + 1, end.shape[1]))
+        work_back(section.commitments, section.reserves, section.store, steps, running, values)
         return steps, machines_kw, values
 
     def _carried_over(

@@ -6,6 +6,7 @@ from ems.plant.plant import Plant
 from simulators.baselines.rule.start_stop import START_AT
 from simulators.ship.devices.battery import Battery
 from simulators.ship.island import Island
+from simulators.ship.reserve import Reserve
 
 PLUG_IN_H = 1 / 3
 KEPT_BACK = 0.1
@@ -36,50 +37,61 @@ def is_plug_in(plant: Plant) -> bool:
 class BatteryUse:
     """Charge depleting after the quay, or once the batteries are full; then charge sustaining.
 
-    A plug-in depletes them nearly to the bottom. Any other ship depletes them to where they began.
+    A plug-in depletes them nearly to the bottom. Any other ship depletes them to where they began,
+    and so does a plug-in while `battery_reserve_s` asks for more than a start.
     """
 
-    def __init__(self, island: Island, bridge_s: float, *, plug_in: bool) -> None:
+    def __init__(self, island: Island, reserve: Reserve, *, plug_in: bool) -> None:
         self._island = island
         self._batteries = island.batteries
-        self._held_socs = [
-            _floor(one, bridge_s) if plug_in else one.spec.first_soc for one in self._batteries
+        self._reserve = reserve
+        self._usual_socs = [
+            _floor(one, reserve.bridge_s) if plug_in else one.spec.first_soc for one in self._batteries
         ]
-        self._warning_s = 2 * bridge_s
+        self._raised_socs = [
+            max(soc, one.spec.first_soc) for one, soc in zip(self._batteries, self._usual_socs, strict=True)
+        ]
+        self.held_socs = self._usual_socs
+        """What each keeps back. It is counted on for no more."""
+        self._warning_s = 2 * reserve.bridge_s
         """A genset is started this long before the energy to sail on runs out."""
-        self._depleting = plug_in
+        self.is_depleting = plug_in
 
     def review(self) -> None:
         if not self._batteries:
             return
+        is_long = self._reserve.holding_s > self._reserve.bridge_s
+        self.held_socs = self._raised_socs if is_long else self._usual_socs
         left_kwh = sum(self._spare_kwh())
         range_kwh = sum([one.capacity_kwh * (one.spec.soc_max - one.spec.soc_min) for one in self._batteries])
         is_full = all(one.soc >= one.spec.soc_max - 1e-9 for one in self._batteries)
         if left_kwh < SPENT * range_kwh:
-            self._depleting = False
+            self.is_depleting = False
         elif is_full or any(shore.on_line for shore in self._island.shore):
-            self._depleting = True
+            self.is_depleting = True
 
     def _spare_kwh(self) -> list[float]:
-        both = zip(self._batteries, self._held_socs, strict=True)
+        both = zip(self._batteries, self.held_socs, strict=True)
         return [max(battery.soc - held, 0.0) * battery.capacity_kwh for battery, held in both]
 
     def sailing_kw(self, step_s: float) -> list[float]:
         """What each battery may give ahead of the gensets."""
-        if not self._depleting:
+        if not self.is_depleting:
             return [0.0] * len(self._batteries)
         hours = max(self._warning_s, step_s) / 3600
         both = zip(self._batteries, self._spare_kwh(), strict=True)
-        return [min(battery.high_kw, spare_kwh / hours) for battery, spare_kwh in both]
+        return [
+            0.0 if battery.barred else min(battery.high_kw, spare_kwh / hours) for battery, spare_kwh in both
+        ]
 
     def recharging_kw(self, *, both_ways: bool) -> list[float]:
         """What brings each back to the charge that it holds: from below or, if `both_ways`, from above."""
-        least = -1.0 if both_ways and not self._depleting else 0.0
+        least = -1.0 if both_ways and not self.is_depleting else 0.0
         return [
             RECHARGE * battery.most_charging_kw * min(max((held - battery.soc) / RECHARGE_BAND, least), 1.0)
-            if battery.on_line
+            if battery.on_line and not battery.barred
             else 0.0
-            for battery, held in zip(self._batteries, self._held_socs, strict=True)
+            for battery, held in zip(self._batteries, self.held_socs, strict=True)
         ]
 
 
@@ -103,15 +115,17 @@ class PeakShaving:
         """Returns the mean, but no further from the load than the batteries can make up."""
         mean_kw = load_kw if self._mean_kw is None else self._mean_kw
         mean_kw += (load_kw - mean_kw) * -math.expm1(-step_s / SHAVING_S)
-        relief_kw = sum(min(one.lasting_kw(one.soc, RELIEF_S), one.high_kw) for one in self._batteries)
-        room_kw = -sum(battery.low_kw for battery in self._batteries)
+        usable = [battery for battery in self._batteries if not battery.barred]
+        relief_kw = sum(min(one.lasting_kw(one.soc, RELIEF_S), one.high_kw) for one in usable)
+        room_kw = -sum(battery.low_kw for battery in usable)
         self._mean_kw = min(max(mean_kw, load_kw - START_AT * relief_kw), load_kw + room_kw)
         self._peak_kw = load_kw - self._mean_kw
         return self._mean_kw
 
-    def take_peak(self) -> float:
-        """Add it to the batteries' targets, and return it."""
-        working = [battery for battery in self._batteries if battery.on_line and battery.rated_kw]
+    def take_peak(self, most_kw: float) -> float:
+        """Add it to the batteries' targets, up to `most_kw`, and return it."""
+        peak_kw = min(self._peak_kw, most_kw)
+        working = [one for one in self._batteries if one.on_line and one.rated_kw and not one.barred]
         for battery in working:
-            battery.target_kw += self._peak_kw * battery.rated_kw / sum(one.rated_kw for one in working)
-        return self._peak_kw if working else 0.0
+            battery.target_kw += peak_kw * battery.rated_kw / sum(one.rated_kw for one in working)
+        return peak_kw if working else 0.0

@@ -4,11 +4,20 @@ Shore power comes first, then a plug-in's batteries, then the shaft generators. 
 at rated speed. Engines drive whenever they can be clutched in.
 """
 
+import math
 from collections.abc import Sequence
 
 from simulators.baselines.rule.battery_use import BatteryUse, PeakShaving, is_plug_in
-from simulators.baselines.rule.propulsion import engines_to_run, motoring_kw, shaft_generator_kw
-from simulators.baselines.rule.start_stop import START_AT, Need, StartStop
+from simulators.baselines.rule.need import Need, reserve_load_kw
+from simulators.baselines.rule.propulsion import (
+    engines_to_run,
+    motoring_kw,
+    shaft_generator_kw,
+    steady_shaft_kw,
+)
+from simulators.baselines.rule.start_stop import START_AT, StartStop
+from simulators.ship.devices.genset import Genset
+from simulators.ship.devices.heavy_consumer import HeavyConsumer
 from simulators.ship.devices.unit import Unit
 from simulators.ship.island import Island
 from simulators.ship.ship import Commitment, Ship
@@ -31,20 +40,29 @@ class Rule:
         }
         bus_kw = 0.0 if ship.machinery.gensets else sum(island.demand_kw for island in self._islands)
         running = {
-            engine.id for shaft in ship.machinery.shafts for engine in engines_to_run(shaft, bus_kw, now_s)
+            engine.id
+            for shaft in ship.machinery.shafts
+            for engine in engines_to_run(shaft, ship.rules.keep_running, bus_kw, now_s)
         }
+        cooling = [
+            one.id for one in ship.machinery.engines if one.id not in running and not one.has_cooled(now_s)
+        ]
+        granted = []
         for rule in self._islands.values():
             running |= rule.gensets_to_run(now_s, step_s)
-        return Commitment(running, (), [consumer.id for consumer in ship.network.consumers])
+            granted += rule.grants()
+        return Commitment(running, cooling, granted)
 
     def share(self) -> None:
         for rule in self._islands.values():
             rule.share()
         for shaft in self._ship.machinery.shafts:
             wanted_kw = shaft.demand_kw - sum(one.target_kw for one in shaft.machines if one.on_line)
-            part = wanted_kw / most_kw if (most_kw := shaft.engines_most_kw) > 0 else 0.0
-            for engine in shaft.engines:
-                engine.target_kw = engine.gearbox.input_kw(engine.rpm, part * engine.high_shaft_kw)
+            sizes_kw = {one: steady_shaft_kw(one, one.high_shaft_kw) for one in shaft.engines}
+            most_kw = sum([kw for engine, kw in sizes_kw.items() if engine.on_line])
+            part = wanted_kw / most_kw if most_kw > 0 else 0.0
+            for engine, kw in sizes_kw.items():
+                engine.target_kw = engine.gearbox.input_kw(engine.rpm, part * kw)
 
 
 class IslandRule:
@@ -53,38 +71,96 @@ class IslandRule:
         self._ship = ship
         self._island = island
         self._start_stop = StartStop(island.gensets)
-        self._batteries = BatteryUse(island, ship.reserve.bridge_s, plug_in=is_plug_in(ship.plant))
+        self._batteries = BatteryUse(island, ship.reserve, plug_in=is_plug_in(ship.plant))
         self._shaving = PeakShaving(island.batteries) if peak_shaving else None
+        self._cooling: list[Genset] = []
+        """On line, and unloaded before they stop."""
 
     def gensets_to_run(self, now_s: float, step_s: float) -> set[str]:
         """Make before break: a set that is to stop stays on until its relief is on line."""
         self._start_stop.review(self._need(now_s, step_s), now_s, step_s)
         wanted = self._start_stop.wanted
         relieved = all(genset.on_line or genset.starts_at_once for genset in wanted)
-        return {
-            genset.id
-            for genset in self._island.gensets
-            if genset in wanted or (genset.on_line and not (relieved and genset.has_run_enough(now_s)))
-        }
+        spare = [genset for genset in self._island.gensets if genset.on_line and genset not in wanted]
+        leaving = [genset for genset in spare if relieved and genset.has_run_enough(now_s)]
+        self._cooling = [genset for genset in leaving if not genset.has_cooled(now_s)]
+        staying = [genset for genset in spare if genset not in leaving]
+        return {genset.id for genset in (*wanted, *staying, *self._cooling)}
+
+    def grants(self) -> list[str]:
+        """In turn, once the sets that were started for them are on line and the step can be accepted."""
+        consumers = self._consumers()
+        wanted = self._start_stop.wanted
+        if not (consumers and all(genset.on_line for genset in wanted)):
+            return []
+        spare_kw = sum([genset.firm_kw(genset.kw) for genset in wanted]) + self._beside_kw() - self._load_kw()
+        spare_kw -= sum([one.rated_kw - one.kw for one in consumers if one.running])
+        granted = []
+        for consumer in consumers:
+            if consumer.is_waiting and consumer.rated_kw <= spare_kw + 1e-6:
+                granted.append(consumer.id)
+                spare_kw -= consumer.rated_kw
+        return granted
+
+    def _consumers(self) -> list[HeavyConsumer]:
+        """The island's that run, or ask to."""
+        return [
+            one
+            for one in self._ship.network.consumers
+            if one.requested and one.zone.bus in self._island.buses
+        ]
 
     def _need(self, now_s: float, step_s: float) -> Need:
         island = self._island
         reserve = self._ship.reserve
+        rules = self._ship.rules
         self._batteries.review()
-        load_kw = max(self._load_kw() - self._shore_kw(), 0.0)
+        whole_load_kw = self._load_kw()
+        held_kw = sum([consumer.rated_kw - consumer.kw for consumer in self._consumers()])
+        load_kw = max(whole_load_kw + held_kw - self._shore_kw(), 0.0)
         load_kw += sum(self._batteries.recharging_kw(both_ways=self._shaving is not None))
         if self._shaving:
-            load_kw = self._shaving.update(load_kw, step_s)
+            load_kw = self._shaving.update(max(load_kw - held_kw, 0.0), step_s) + min(held_kw, load_kw)
         ahead_kw = sum(self._batteries.sailing_kw(self._ship.conditions.duration_s))
-        ahead_kw += sum([shaft_generator_kw(shaft, machine) for shaft, machine in island.drives])
+        ahead_kw += self._shaft_generators_kw()
+        requirement = reserve.requirement(island)
+        if held_kw and island.demand_kw > 0:  # what they take is about as vital as the rest
+            requirement = requirement.scaled(1 + held_kw / island.demand_kw)
         return Need(
-            load_kw,
-            ahead_kw,
-            [genset for genset in island.gensets if genset.can_take_load and not genset.is_suspect(now_s)],
-            reserve.requirement(island),
-            reserve.beside_gensets(island),
-            self._ship.plant.min_running_sets,
+            load_kw=load_kw,
+            ahead_kw=ahead_kw,
+            whole_load_kw=whole_load_kw,
+            held_kw=held_kw,
+            beside_kw=self._beside_kw() if held_kw or rules.min_margin_kw else 0.0,
+            usable=self._usable(whole_load_kw, now_s),
+            kept=rules.keep_running,
+            requirement=requirement,
+            other_sources=reserve.beside_gensets(island, self._batteries.held_socs),
+            least_sets=rules.min_running_sets,
+            margin_kw=rules.min_margin_kw,
         )
+
+    def _usable(self, load_kw: float, now_s: float) -> list[Genset]:
+        """A bar yields only to a load that nothing else can carry."""
+        sound = [
+            genset for genset in self._island.gensets if genset.can_take_load and not genset.is_suspect(now_s)
+        ]
+        if not self._ship.rules.barred:
+            return sound
+        allowed = [genset for genset in sound if not genset.barred]
+        return (
+            allowed if load_kw <= sum([genset.high_kw for genset in allowed]) + self._beside_kw() else sound
+        )
+
+    def _beside_kw(self) -> float:
+        """What all but the gensets could give at once, and until a set has started."""
+        bridge_s = self._ship.reserve.bridge_s
+        batteries = [one for one in self._island.batteries if one.on_line and not one.barred]
+        batteries_kw = sum([one.lasting_kw(one.soc, bridge_s) for one in batteries])
+        return batteries_kw + self._shore_kw() + self._shaft_generators_kw()
+
+    def _shaft_generators_kw(self) -> float:
+        return sum([shaft_generator_kw(shaft, machine) for shaft, machine in self._island.drives])
 
     def _load_kw(self) -> float:
         """With the motors that make up what the engines cannot give."""
@@ -92,31 +168,48 @@ class IslandRule:
         return self._island.demand_kw - sum([one.to_bus_kw(motoring_kw(shaft, one)) for shaft, one in drives])
 
     def _shore_kw(self) -> float:
-        return sum([shore.high_kw for shore in self._island.shore])
+        return sum([shore.high_kw for shore in self._island.shore if not shore.barred])
 
     def share(self) -> None:
-        """Sources ahead of the gensets leave those their least load."""
+        """Sources ahead of the gensets leave those their least load, or what the reserve needs them to give."""
         island = self._island
-        running = [genset for genset in island.gensets if genset.on_line]
-        least_kw = sum([min(genset.least_kw, genset.high_kw) for genset in running])
+        running = [genset for genset in island.gensets if genset.on_line and genset not in self._cooling]
+        sizes_kw = [genset.steady_kw for genset in running]
         load_kw = self._load_kw()
+        own_least_kw = sum([min(genset.least_kw, genset.high_kw) for genset in running])
+        least_kw = self._reserve_load_kw(running, own_least_kw, min(load_kw, sum(sizes_kw)))
         from_shore_kw = self._charge_batteries(load_kw - least_kw)
         load_kw -= from_shore_kw + sum([battery.target_kw for battery in island.batteries])
-        _in_proportion(island.shore, [shore.high_kw for shore in island.shore], from_shore_kw)
+        _in_proportion(
+            island.shore, [0.0 if one.barred else one.high_kw for one in island.shore], from_shore_kw
+        )
         load_kw -= self._sail_on_batteries(load_kw - least_kw)
         load_kw -= self._use_shaft_machines(load_kw - least_kw)
         if self._shaving and running:
-            load_kw -= self._shaving.take_peak()
-        _in_proportion(running, [genset.high_kw for genset in running], load_kw)
+            load_kw -= self._shaving.take_peak(load_kw - least_kw if least_kw > own_least_kw else math.inf)
+        _in_proportion(running, sizes_kw, min(load_kw, sum(sizes_kw)))
+        for genset in self._cooling:
+            genset.target_kw = 0.0
         for genset in island.gensets:
             genset.target_rpm = 0.0
+
+    def _reserve_load_kw(self, running: list[Genset], least_kw: float, most_kw: float) -> float:
+        """It need not be found while the sets carry all the load anyway."""
+        island = self._island
+        reserve = self._ship.reserve
+        is_shared = self._batteries.is_depleting or self._shaving or island.drives or self._shore_kw()
+        if not (is_shared and least_kw < most_kw):
+            return least_kw
+        return reserve_load_kw(
+            running, reserve.beside_gensets(island), reserve.requirement(island), least_kw, most_kw
+        )
 
     def _charge_batteries(self, load_kw: float) -> float:
         """At the quay they take all that the cable has left. Returns the shore power, load included."""
         batteries = self._island.batteries
         shore_kw = self._shore_kw()
         if shore_kw > max(load_kw, 0.0):
-            rooms_kw = [battery.low_kw for battery in batteries]
+            rooms_kw = [0.0 if battery.barred else battery.low_kw for battery in batteries]
             charging_kw = min(shore_kw - load_kw, -sum(rooms_kw))
             _in_proportion(batteries, rooms_kw, -charging_kw)
             return max(load_kw + charging_kw, 0.0)

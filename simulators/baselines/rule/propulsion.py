@@ -9,23 +9,47 @@ ARRIVED = 1.05
 """A shaft that slows down has reached its ordered speed once it is within this of it."""
 
 
-def engines_to_run(shaft: Shaft, bus_kw: float, now_s: float) -> list[Engine]:
+def steady_shaft_kw(engine: Engine, most_kw: float) -> float:
+    """As much of what it could give the shaft as its continuous load allows."""
+    if engine.spec.max_continuous_load == 1:
+        return most_kw
+    return min(most_kw, engine.to_shaft_kw(engine.continuous_kw))
+
+
+def _engines_steady_kw(shaft: Shaft) -> float:
+    return sum([steady_shaft_kw(one, one.high_shaft_kw) for one in shaft.engines if one.on_line])
+
+
+def _duty_kw(engine: Engine, shaft_rpm: float) -> float:
+    """What `START_AT` and `STOP_AT` are parts of."""
+    most_kw = engine.most_shaft_kw(shaft_rpm)
+    return min(most_kw, steady_shaft_kw(engine, most_kw) / START_AT)
+
+
+def engines_to_run(shaft: Shaft, kept: frozenset[str], bus_kw: float, now_s: float) -> list[Engine]:
     """The fewest for the ordered speed, with the same margins as gensets.
 
-    `bus_kw` is the load of a ship that has only shaft generators. An engine that is to stop stays in
-    until its relief is, and until the shaft has come down to the ordered speed.
+    Those that are `kept` run anyway. `bus_kw` is the load of a ship that has only shaft generators. An engine
+    that is to stop stays in until its relief is, and until the shaft has come down to the ordered speed.
     """
     if not shaft.engines:
         return []
     needed_kw = max(shaft.ordered_kw, shaft.demand_kw) + bus_kw
-    sizes_kw = {engine: engine.most_shaft_kw(shaft.ordered_rpm) for engine in shaft.engines}
-    wanted = [engine for engine in shaft.engines if engine.spec.must_run]
-    for engine in sorted(shaft.engines, key=lambda engine: (not engine.on_line, -sizes_kw[engine])):
+    sizes_kw = {engine: _duty_kw(engine, shaft.ordered_rpm) for engine in shaft.engines}
+    wanted = [engine for engine in shaft.engines if engine.id in kept]
+    in_turn = sorted(
+        shaft.engines,
+        key=lambda one: (one.spec.standby_only, not one.on_line, -sizes_kw[one], one.care.running_h),
+    )
+    for engine in in_turn:
+        if engine in wanted or engine.barred or sizes_kw[engine] <= 0:
+            continue
         loading = STOP_AT if engine.on_line else START_AT
-        is_fit = sizes_kw[engine] > 0 and engine.has_rested(now_s) and not engine.is_suspect(now_s)
-        if engine not in wanted and is_fit and needed_kw > loading * sum(sizes_kw[one] for one in wanted):
+        is_fit = engine.has_rested(now_s) and not engine.is_suspect(now_s)
+        if is_fit and needed_kw > loading * sum(sizes_kw[one] for one in wanted):
             wanted.append(engine)
-    relieved = all(engine.on_line for engine in wanted) and abs(shaft.rpm) <= ARRIVED * abs(shaft.ordered_rpm)
+    has_arrived = abs(shaft.rpm) <= ARRIVED * abs(shaft.ordered_rpm)
+    relieved = has_arrived and all(engine.on_line or not sizes_kw[engine] for engine in wanted)
     return [
         engine
         for engine in shaft.engines
@@ -34,8 +58,8 @@ def engines_to_run(shaft: Shaft, bus_kw: float, now_s: float) -> list[Engine]:
 
 
 def motoring_kw(shaft: Shaft, machine: Machine) -> float:
-    """Its part of what the engines cannot give the propeller."""
-    lacking_kw = shaft.demand_kw - shaft.engines_most_kw
+    """Its part of what the engines cannot give the propeller for any time."""
+    lacking_kw = shaft.demand_kw - _engines_steady_kw(shaft)
     if lacking_kw <= 0 or machine.high_kw <= 0:
         return 0.0
     return machine.high_kw * min(lacking_kw / sum(one.high_kw for one in shaft.machines), 1.0)
@@ -43,9 +67,11 @@ def motoring_kw(shaft: Shaft, machine: Machine) -> float:
 
 def shaft_generator_kw(shaft: Shaft, machine: Machine) -> float:
     """What it can give the bus, both now and at the ordered speed. Gensets start as the lever moves."""
-    if shaft.rpm * shaft.ordered_rpm <= 0 or machine.low_kw >= 0:
+    if shaft.rpm * shaft.ordered_rpm <= 0 or machine.low_kw >= 0 or machine.barred:
         return 0.0
-    then_kw = sum([engine.most_shaft_kw(shaft.ordered_rpm) for engine in shaft.engines if engine.on_line])
-    spare_kw = min(shaft.engines_most_kw - shaft.demand_kw, then_kw - shaft.ordered_kw)
+    then_kw = sum(
+        [steady_shaft_kw(one, one.most_shaft_kw(shaft.ordered_rpm)) for one in shaft.engines if one.on_line]
+    )
+    spare_kw = min(_engines_steady_kw(shaft) - shaft.demand_kw, then_kw - shaft.ordered_kw)
     slowed_kw = machine.to_bus_kw(machine.limits_at_kw(abs(shaft.ordered_rpm))[0])
     return max(min(shaft.generated_kw(machine, spare_kw), slowed_kw), 0.0)

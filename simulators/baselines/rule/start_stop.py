@@ -1,10 +1,9 @@
 """Load-dependent start and stop of an island's gensets."""
 
 import math
-from typing import NamedTuple
 
+from simulators.baselines.rule.need import Choice, Need
 from simulators.ship.devices.genset import Genset
-from simulators.ship.reserve import Requirement, Source
 
 START_AT = 0.85
 """Above this load it moves to the smallest choice of sets that stays under it."""
@@ -19,29 +18,14 @@ RESERVE_HYSTERESIS = 1.1
 GRAINS = 500
 """Choices whose capacities differ by less than this part of the island's count as the same size."""
 
-Choice = tuple[Genset, ...]
+
+def _duty_kw(need: Need, choice: Choice) -> float:
+    """What `START_AT` and `STOP_AT` are parts of. It is less for a set whose continuous load is low."""
+    return need.ahead_kw + sum([min(genset.high_kw, genset.continuous_kw / START_AT) for genset in choice])
 
 
-class Need(NamedTuple):
-    load_kw: float
-    ahead_kw: float
-    """What batteries and shaft generators can give ahead of the gensets."""
-    usable: list[Genset]
-    requirement: Requirement
-    other_sources: list[Source]
-    least_sets: int
-
-    def capacity_kw(self, choice: Choice) -> float:
-        return self.ahead_kw + sum([genset.high_kw for genset in choice])
-
-    def lacking_reserve_kw(self, choice: Choice) -> float:
-        """A set that is missing from `min_running_sets` counts like the largest."""
-        lacking_kw = self.requirement.lacking_kw(
-            [Source(one.bus, one.high_kw) for one in choice] + self.other_sources
-        )
-        if len(choice) < self.least_sets and self.usable:
-            lacking_kw += (self.least_sets - len(choice)) * max(genset.high_kw for genset in self.usable)
-        return lacking_kw
+def _last_resorts(choice: Choice) -> int:
+    return sum([genset.spec.standby_only + 2 * genset.barred for genset in choice])
 
 
 class StartStop:
@@ -50,7 +34,7 @@ class StartStop:
         self._high_s = 0.0
         self._low_s = 0.0
         self._crest_kw = 0.0
-        self._vital_crest_kw = 0.0
+        self._vital_crest: Need | None = None
         self._reserve_tried_s = -math.inf
 
     def review(self, need: Need, now_s: float, step_s: float) -> None:
@@ -60,12 +44,13 @@ class StartStop:
 
     def _start_if_needed(self, need: Need, now_s: float, step_s: float) -> None:
         """A high load is waited out for a moment. An overload, or a lack of reserve, is not."""
-        capacity_kw = need.capacity_kw(self.wanted)
-        self._high_s = self._high_s + step_s if need.load_kw > START_AT * capacity_kw + 1e-6 else 0.0
+        is_high = need.load_kw > START_AT * _duty_kw(need, self.wanted) + 1e-6
+        self._high_s = self._high_s + step_s if is_high else 0.0
         if len(self.wanted) == len(need.usable):
             return
-        is_missing = any(genset.spec.must_run and genset not in self.wanted for genset in need.usable)
-        if is_missing or need.load_kw > capacity_kw + 1e-6 or self._high_s >= START_DELAY_S:
+        is_missing = need.kept and any(one.id in need.kept and one not in self.wanted for one in need.usable)
+        is_overloaded = is_high and need.load_kw > need.steady_kw(self.wanted) + 1e-6
+        if is_missing or is_overloaded or self._high_s >= START_DELAY_S:
             self._change_to(self._smallest(need, START_AT, now_s))
         elif now_s - self._reserve_tried_s >= START_DELAY_S and (
             lacking := need.lacking_reserve_kw(self.wanted)
@@ -77,26 +62,39 @@ class StartStop:
 
     def _stop_if_light(self, need: Need, now_s: float, step_s: float) -> None:
         """What is left must be enough for the crests of the load, not only for a trough."""
-        capacity_kw = need.capacity_kw(self.wanted)
-        self._low_s = self._low_s + step_s if self.wanted and need.load_kw < STOP_AT * capacity_kw else 0.0
+        is_light = self.wanted and need.load_kw < STOP_AT * _duty_kw(need, self.wanted)
+        self._low_s = self._low_s + step_s if is_light or _last_resorts(self.wanted) else 0.0
         if self._low_s <= STOP_DELAY_S - CREST_S:
-            self._crest_kw = self._vital_crest_kw = 0.0
+            self._crest_kw = 0.0
+            self._vital_crest = None
             return
         self._crest_kw = max(self._crest_kw, need.load_kw - STOP_AT * need.ahead_kw)
-        self._vital_crest_kw = max(self._vital_crest_kw, need.requirement.vital_kw)
+        if not self._vital_crest or need.requirement.vital_kw >= self._vital_crest.requirement.vital_kw:
+            self._vital_crest = need
         if self._low_s >= STOP_DELAY_S:
-            requirement = need.requirement._replace(vital_kw=RESERVE_HYSTERESIS * self._vital_crest_kw)
-            at_crest = need._replace(load_kw=self._crest_kw, ahead_kw=0.0, requirement=requirement)
+            at_crest = need._replace(
+                load_kw=self._crest_kw,
+                ahead_kw=0.0,
+                whole_load_kw=self._vital_crest.whole_load_kw,
+                requirement=self._vital_crest.requirement.scaled(RESERVE_HYSTERESIS),
+            )
             smaller = self._smallest(at_crest, STOP_AT, now_s)
-            self._change_to(smaller if need.capacity_kw(smaller) < capacity_kw else self.wanted)
+            self._change_to(
+                min(self.wanted, smaller, key=lambda one: (_last_resorts(one), need.capacity_kw(one)))
+            )
 
     def _change_to(self, choice: Choice) -> None:
         self.wanted = choice
-        self._high_s = self._low_s = 0.0
-        self._crest_kw = self._vital_crest_kw = 0.0
+        self._high_s = self._low_s = self._crest_kw = 0.0
+        self._vital_crest = None
 
-    def _changes(self, choice: Choice) -> int:
-        return len(set(choice) ^ set(self.wanted))
+    def _changes(self, choice: Choice) -> tuple[int, int, float]:
+        """Of like choices, a set that is still cooling down comes first, and then the fewest hours."""
+        return (
+            len(set(choice) ^ set(self.wanted)),
+            sum([not genset.on_line for genset in choice]),
+            sum([genset.care.running_h for genset in choice]),
+        )
 
     def _smallest(self, need: Need, loading: float, now_s: float) -> Choice:
         """The least capacity that carries the load and keeps the reserve, with the fewest changes."""
@@ -106,10 +104,13 @@ class StartStop:
             return (
                 max(need.load_kw - capacity_kw, 0.0),
                 need.lacking_reserve_kw(choice),
+                max(need.load_kw - need.steady_kw(choice), 0.0),
                 len(choice) > 1 and sum(genset.least_kw for genset in choice) > need.load_kw,
-                max(need.load_kw - loading * capacity_kw, 0.0),
+                max(need.load_kw - loading / START_AT * need.steady_kw(choice), 0.0),
+                _last_resorts(choice),
+                max(need.load_kw - loading * _duty_kw(need, choice), 0.0),
                 round(capacity_kw, 3),
-                self._changes(choice),
+                *self._changes(choice),
             )
 
         return min(self._choices(need, now_s), key=rank)
@@ -121,12 +122,13 @@ class StartStop:
         def kind(choice: Choice) -> tuple[object, ...]:
             size = round(sum(genset.high_kw for genset in choice) / grain_kw)
             buses = sorted(str(genset.bus) for genset in choice) if need.requirement.covers else []
-            return size, len(choice) if need.requirement.vital_kw or need.least_sets else 0, *buses
+            is_counted = need.requirement.vital_kw or need.least_sets or need.held_kw
+            return size, len(choice) if is_counted else 0, _last_resorts(choice), *buses
 
         rested = tuple(genset for genset in need.usable if genset.has_rested(now_s))
         choices: list[Choice] = [()]
         for genset in rested if need.capacity_kw(rested) >= need.load_kw else need.usable:
-            must_stay = genset.spec.must_run or genset.is_coming or not genset.has_run_enough(now_s)
+            must_stay = genset.id in need.kept or genset.is_coming or not genset.has_run_enough(now_s)
             grown = [(*choice, genset) for choice in choices]
             by_kind: dict[tuple[object, ...], Choice] = {}
             for choice in sorted(grown if must_stay else choices + grown, key=self._changes):

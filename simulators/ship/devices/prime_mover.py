@@ -110,6 +110,11 @@ class PrimeMover(Unit):
         return self.high_kw > 0 or (self.available and self.stuck_kw is not None)
 
     @property
+    def steady_kw(self) -> float:
+        """What it could give now, and for any time."""
+        return self.high_kw if self.high_kw < self.continuous_kw else self.continuous_kw
+
+    @property
     def idle_g_per_s(self) -> float:
         return self.fuel.at(self.slowest_rpm, 0.0)
 
