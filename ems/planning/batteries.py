@@ -44,8 +44,13 @@ def _add_battery(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
     builder.aims[Aim.TIE_BREAK].append((np.maximum(cell_kw, 0) * inputs.hours / 100, mix))
     builder.power_kw[i].append((bus_kw, mix))
     builder.islands[island].supply_kw.append((bus_kw, mix))
-    if inputs.problem.reserve.keeps_reserve and inputs.high_kw(i):
-        _add_reserve(inputs, builder, i, stored_kwh)
+    bridge_s = inputs.problem.reserve.bridge_s
+    if inputs.keeps_reserve and inputs.high_kw(i):
+        firm_kw = _lasting_kw(inputs, builder, i, stored_kwh, max(bridge_s, inputs.rules.battery_reserve_s))
+        builder.islands[island].firm.append(FirmPower(firm_kw, firm_kw, inputs.buses_of(i)))
+    if inputs.rules.min_margin_kw and inputs.high_kw(i):
+        ready_kw = _lasting_kw(inputs, builder, i, stored_kwh, bridge_s)
+        builder.islands[island].spare_kw += [*ready_kw, (-bus_kw, mix)]
 
 
 def _soc_range(inputs: Inputs, i: int) -> tuple[float, float]:
@@ -65,17 +70,17 @@ def _operating_points_kw(inputs: Inputs, i: int, usable_kwh: float) -> Floats:
     return np.union1d(np.linspace(-charge_kw, 0, STEPS + 1), np.linspace(0, discharge_kw, STEPS + 1))
 
 
-def _add_reserve(inputs: Inputs, builder: ModelBuilder, i: int, stored_kwh: Ints) -> None:
-    """It counts for what it can keep up, at either end of the period, until a standby set has taken over."""
+def _lasting_kw(inputs: Inputs, builder: ModelBuilder, i: int, stored_kwh: Ints, duration_s: float) -> Terms:
+    """What it can keep up for so long, at either end of the period."""
     programme = builder.programme
     storage = inputs.plant.stores[i]
     first_soc = inputs.problem.units[i].soc
     high_kw = inputs.high_kw(i)
-    bridge_h = (inputs.problem.reserve.bridge_s + storage.taper_s) / 3600
+    bridge_h = (duration_s + storage.taper_s) / 3600
     kwh_per_kw = bridge_h * physics.battery_cell_kw(inputs.model.specs[i], high_kw) / high_kw
     empty_kwh = min(storage.soc_min, first_soc) * storage.capacity_kwh
     firm_kw = programme.variables(high=inputs.plant.capabilities[i].firmness * high_kw)
     programme.require([(1, stored_kwh), (-kwh_per_kw, firm_kw)], low=empty_kwh)
     programme.require([(1, stored_kwh[EARLIER]), (-kwh_per_kw, firm_kw[LATER])], low=empty_kwh)
     programme.require([(kwh_per_kw, firm_kw[FIRST])], high=first_soc * storage.capacity_kwh - empty_kwh)
-    builder.islands[inputs.island_of[i]].firm.append(FirmPower([(1, firm_kw)], [(1, firm_kw)]))
+    return [(1, firm_kw)]

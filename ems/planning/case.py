@@ -27,6 +27,7 @@ class Case(Strict):
         default=None, description="A plant file's path from here, a bundled name, or a whole plant."
     )
     voyage: Passage = Field(description="It lasts for as many periods as its forecast.")
+    operation: str | None = Field(default=None, description="One of the plant file's, for the whole voyage.")
     damage: Damage = Field(default=Damage(), description="Default: none.")
     soc: dict[str, Fraction] = Field(default={}, description="By battery. Default: its `soc_initial`.")
     running: list[str] = Field(default=[], description="Gensets and engines that need no start at first.")
@@ -40,6 +41,7 @@ class Case(Strict):
         self.voyage.check_against(plant, ("voyage",))
         if not self.voyage.aux_load_kw:
             raise InputError("is missing; give the load in each period", ("voyage", "aux_load_kw"))
+        require_known("operation", self.operation, plant.operations, ("operation",))
         check_shore(self.shore, len(self.voyage.aux_load_kw), plant)
         starters = [plant.units[i] for i in plant.starters]
         for kind, names, known, place in (
@@ -82,6 +84,7 @@ class Case(Strict):
             },
             "pcs": {"shafts": {shaft.id: {"power_kw": 0, "speed_rpm": 0} for shaft in plant.shafts}},
             "bms": {},
+            "mission": {"mode": "fuel", "operation": self.operation},
         }
         for component in COMPONENTS:
             units = getattr(plant, component.group)

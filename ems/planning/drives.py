@@ -89,23 +89,20 @@ class Drives:
 
     def commitments(self, shaft: int) -> list[tuple[int, ...]]:
         """Each choice of a shaft's engines. Of alike ones, only the number matters."""
-        alike: dict[tuple[int, float], list[int]] = {}
+        alike: dict[tuple[object, ...], list[int]] = {}
         for i in self._inputs.in_running_order(self.engines[shaft]):
-            alike.setdefault((self._specs["design"][i], self._inputs.high_kw(i)), []).append(i)
+            alike.setdefault(self._inputs.likeness(i), []).append(i)
         choices = product(*([units[:n] for n in range(len(units) + 1)] for units in alike.values()))
         return [tuple(i for units in choice for i in units) for choice in choices]
 
     def operating_points(
         self, shaft: int, engines: tuple[int, ...], speeds_kn: Floats
     ) -> list[OperatingPoint]:
-        """With these engines running. One that must run may stop only with all others, and with the ship."""
-        starters = self._inputs.plant.starters
-        if not any(starters[i].must_run and i not in engines for i in self.engines[shaft]):
-            speeds_kn = self._feasible_speeds_kn(shaft, engines, speeds_kn)
-        elif engines:
-            return []
-        else:
-            speeds_kn = speeds_kn[:1]
+        """With these engines clutched in. One that is kept running idles only below its clutch speed."""
+        for i in self.engines[shaft]:
+            if self._inputs.keeps_running(i) and i not in engines:
+                speeds_kn = self._below_clutch_kn(shaft, i, speeds_kn)
+        speeds_kn = self._feasible_speeds_kn(shaft, engines, speeds_kn)
         return [point for kn in speeds_kn for point in self._points_at(shaft, engines, kn)]
 
     def _by_shaft(self, units: list[int]) -> list[list[int]]:
@@ -145,6 +142,19 @@ class Drives:
             least_kw[i] = physics.engine_shaft_kw(self._specs[i], rpm[i], ranges.min_kw[i])
             most_kw[i] = physics.engine_shaft_kw(self._specs[i], rpm[i], ranges.high_kw[i])
         return _Limits(ranges.can_run, rpm, least_kw, most_kw)
+
+    def _below_clutch_kn(self, shaft: int, engine: int, speeds_kn: Floats) -> Floats:
+        """Those of the speeds that are too low for an engine, and the very end of that range. Rest is one."""
+
+        def is_too_low(kn: float) -> bool:
+            return not self._limits(shaft, self.shafts_kw(kn)[shaft]).can_run[engine]
+
+        first = next((k for k, kn in enumerate(speeds_kn) if k and not is_too_low(kn)), None)
+        if first is None:
+            return speeds_kn
+        return np.union1d(
+            speeds_kn[:first], [bisect_edge(is_too_low, speeds_kn[first - 1], speeds_kn[first])]
+        )
 
     def _feasible_speeds_kn(self, shaft: int, engines: tuple[int, ...], speeds_kn: Floats) -> Floats:
         """Those of the speeds at which these engines will do, and the very ends of that range."""

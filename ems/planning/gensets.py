@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats, Ints
+from ems.planning.care import take_care
 from ems.planning.inputs import Inputs
 from ems.planning.linearisation import convex_pieces
 from ems.planning.model_builder import Aim, Block, FirmPower, Link, ModelBuilder, Option
-from ems.planning.programme import Solution, Terms
+from ems.planning.programme import Solution, Terms, negated, scaled
 from ems.planning.unit_commitment import count_starts, limit_ramps, ramp_kw
 
 SAMPLES = 200
@@ -42,13 +43,18 @@ class _Curve(NamedTuple):
 
 
 def add_gensets(inputs: Inputs, builder: ModelBuilder) -> list[Group]:
-    alike: dict[tuple[float, ...], list[int]] = {}
+    alike: dict[tuple[object, ...], list[int]] = {}
     for i in inputs.usable(lambda able: able.is_set):
-        key: tuple[float, ...] = (inputs.model.specs["design"][i], inputs.island_of[i], inputs.high_kw(i))
-        if ramp_kw(inputs, i) < math.inf:
-            key = (i,)  # a ramp binds each set's own power, so it is a group of one
-        alike.setdefault(key, []).append(i)
+        alike.setdefault(_likeness(inputs, i), []).append(i)
     return [_add_group(inputs, builder, members) for members in alike.values()]
+
+
+def _likeness(inputs: Inputs, i: int) -> tuple[object, ...]:
+    """Equal for sets that can stand in for each other."""
+    if ramp_kw(inputs, i) < math.inf:
+        return (i,)  # a ramp binds each set's own power, so it is a group of one
+    bus = inputs.grid.unit_buses[i] if inputs.rules.reserve == "worst_failure" else None
+    return (*inputs.likeness(i), inputs.island_of[i], bus)
 
 
 def _add_group(inputs: Inputs, builder: ModelBuilder, members: list[int]) -> Group:
@@ -60,7 +66,7 @@ def _add_group(inputs: Inputs, builder: ModelBuilder, members: list[int]) -> Gro
     running: Terms = [(1, piece.sets) for piece in pieces]
     power_kw = [term for piece in pieces for term in piece.power_kw]
     cost = [term for piece in pieces for term in piece.cost]
-    builder.programme.require(running, low=size * inputs.plant.starters[first].must_run, high=size)
+    builder.programme.require(running, low=size * inputs.keeps_running(first), high=size)
 
     island = inputs.island_of[first]
     corners = np.concatenate(corners_by_piece)
@@ -72,7 +78,11 @@ def _add_group(inputs: Inputs, builder: ModelBuilder, members: list[int]) -> Gro
     sums = builder.islands[island]
     sums.supply_kw += power_kw
     sums.running_sets += running
-    sums.firm.append(_firm_power(inputs, builder, members, running))
+    sums.spare_kw += scaled(running, inputs.high_kw(first)) + negated(power_kw)
+    if inputs.keeps_reserve:
+        sums.firm += _firm_power(inputs, builder, members, pieces)
+    for piece in pieces:
+        take_care(inputs, builder, first, [(1, piece.sets)], piece.power_kw)
     return Group(members, pieces)
 
 
@@ -107,15 +117,50 @@ def _add_piece(inputs: Inputs, builder: ModelBuilder, curve: _Curve, corners: li
     return Piece(sets, power_kw=[(kw, mix)], cost=[(curve.cost_per_h[corners] * inputs.hours, mix)])
 
 
-def _firm_power(inputs: Inputs, builder: ModelBuilder, members: list[int], running: Terms) -> FirmPower:
-    """One failure takes one set, however many run."""
-    each_kw = inputs.plant.capabilities[members[0]].firmness * inputs.high_kw(members[0])
-    total_kw: Terms = [(each_kw, sets) for _, sets in running]
-    if len(members) == 1 or not inputs.problem.reserve.keeps_reserve:
-        return FirmPower(total_kw, total_kw)
+def _firm_power(
+    inputs: Inputs, builder: ModelBuilder, members: list[int], pieces: list[Piece]
+) -> list[FirmPower]:
+    """A set counts for its power and one load step, within its rating. One failure takes one set."""
+    programme = builder.programme
+    able = inputs.plant.capabilities[members[0]]
+    buses = inputs.buses_of(*members)
+    each_kw = able.firmness * inputs.high_kw(members[0])
+    step_kw = able.rated_kw * able.load_step.fraction if able.load_step else math.inf
+    if step_kw >= each_kw:
+        running: Terms = [(1, piece.sets) for piece in pieces]
+        any_runs = _any_runs(builder, running, len(members))
+        return [FirmPower(scaled(running, each_kw), scaled(any_runs, each_kw), buses)]
+    found = []
+    for piece in pieces:
+        firm_kw = programme.variables()
+        programme.require([(1, firm_kw), (-each_kw, piece.sets)], high=0)
+        programme.require([(1, firm_kw), (-step_kw, piece.sets), *negated(piece.power_kw)], high=0)
+        one_kw = _share_kw(builder, firm_kw, piece.sets, len(members), each_kw)
+        found.append(FirmPower([(1, firm_kw)], [(1, one_kw)], buses))
+    return found
+
+
+def _any_runs(builder: ModelBuilder, running: Terms, size: int) -> Terms:
+    if size == 1:
+        return running
     any_runs = builder.programme.variables(high=1, integer=True)
-    builder.programme.require([*running, (-len(members), any_runs)], high=0)
-    return FirmPower(total_kw, [(each_kw, any_runs)])
+    builder.programme.require([*running, (-size, any_runs)], high=0)
+    return [(1, any_runs)]
+
+
+def _share_kw(builder: ModelBuilder, total_kw: Ints, sets: Ints, size: int, each_kw: float) -> Ints:
+    """At least the total over the number of sets: it is at least `total / n` unless more than n run."""
+    if size == 1:
+        return total_kw
+    programme = builder.programme
+    share_kw = programme.variables()
+    programme.require([(size, share_kw), (-1, total_kw)], low=0)
+    more_than = programme.variables(size - 1, high=1, integer=True)
+    for n in range(1, size):
+        programme.require([(1, sets), (-(n + 1), more_than[:, n - 1])], low=0)
+        # Each set beyond the nth adds no more than `each_kw` to the total.
+        programme.require([(n, share_kw), (-1, total_kw), ((size - n) * each_kw, more_than[:, n - 1])], low=0)
+    return share_kw
 
 
 def assign_gensets(inputs: Inputs, group: Group, solution: Solution) -> list[dict[int, float]]:

@@ -13,6 +13,7 @@ from ems.jit import Flags, Floats
 from ems.planning.plan import PlanRequest
 from ems.plant.capabilities import Capabilities
 from ems.plant.grid import DARK
+from ems.plant.network import CLASSES, Loads
 from ems.signals import DEFAULT_MISSION
 
 NEGLIGIBLE_DWELL = 0.1
@@ -29,6 +30,8 @@ class Inputs:
         self.grid = kernel.grid
         self.request = request
         self.passage = request.passage
+        self.rules = request.state.mission.rules_for(self.plant)
+        self.keeps_reserve = self.rules.reserve != "none"
         self.periods = len(self.passage.aux_load_kw)
         self.hours = self.passage.period_s / 3600
         """The length of a period."""
@@ -38,7 +41,7 @@ class Inputs:
         """By period."""
         self.aux_kw = [max(kw, 0.0) for kw in self.passage.aux_load_kw]
         """By period. Power that the load gives back is not counted on."""
-        self.load_kw: Floats = np.multiply.outer(self.aux_kw, self.grid.shares)
+        self.load_kw: Floats = np.multiply.outer(self.aux_kw, self._shares())
         """By period, zone and class."""
 
         state = request.state
@@ -77,6 +80,18 @@ class Inputs:
             return 0.0
         return min(float(self.model.specs["rated_kw"][i]), unit.max_kw)
 
+    def keeps_running(self, i: int) -> bool:
+        return self.plant.units[i].id in self.rules.keep_running
+
+    def likeness(self, i: int) -> tuple[object, ...]:
+        """Equal for gensets or engines of one design that are under the same rules."""
+        able = self.plant.capabilities[i]
+        rules = (self.keeps_running(i), self.plant.starters[i].standby_only, able.continuous_load)
+        return (self.model.specs["design"][i], self.high_kw(i), able.load_step, *rules)
+
+    def buses_of(self, *units: int) -> frozenset[int]:
+        return frozenset(self.grid.unit_buses[i] for i in units)
+
     def usable(self, test: Callable[[Capabilities], object]) -> list[int]:
         """The units that can give power, of those whose capabilities pass a test."""
         return [i for i in self.plant.where(test) if self.high_kw(i)]
@@ -111,6 +126,11 @@ class Inputs:
                 prices[one.period] = one.price_per_kwh
         return prices
 
+    def _shares(self) -> Floats:
+        """Of the load, by zone and class, in the mission's operation."""
+        zones = [Loads(**dict(zip(CLASSES, shares, strict=True))) for shares in self.grid.shares.tolist()]
+        return np.array([zone.with_vital_fraction(self.rules.vital_fraction).as_list() for zone in zones])
+
     def _runs_at_first(self, i: int) -> bool:
         """A unit that is starting counts as running, and one that is stopping as at rest."""
         name = self.plant.units[i].id
@@ -129,8 +149,9 @@ class Inputs:
         return limits_kw
 
     def _first_problem(self) -> Problem:
-        """The plant at the beginning, with no mission, and with every unit free to be commanded."""
-        state = self.request.state.model_copy(update={"mission": DEFAULT_MISSION})
+        """The plant at the beginning, in the operation alone, with every unit free to be commanded."""
+        mission = DEFAULT_MISSION.model_copy(update={"operation": self.request.state.mission.operation})
+        state = self.request.state.model_copy(update={"mission": mission})
         problem = ProblemBuilder(self.model, self.passage.period_s).build(state, self.readings)
         units = [
             unit._replace(available=unit.available and self._is_planned(i), local=False, is_fixed=False)
@@ -144,5 +165,5 @@ class Inputs:
         return (able.starts or able.stores or able.converts) and self._may_be_used(i)
 
     def _may_be_used(self, i: int) -> bool:
-        is_barred = self.plant.units[i].id in self.request.state.mission.limits.barred
+        is_barred = self.plant.units[i].id in self.rules.barred
         return not is_barred and bool(self.island_of[i] != DARK)

@@ -22,10 +22,16 @@ class Aim(Enum):
     NON_VITAL_SHED = auto()
     OVERSHOOT = auto()
     """The distance sailed beyond the port."""
+    OVER_CONTINUOUS_LOAD = auto()
+    REQUIRED_RESERVE_LACKING = auto()
+    """Under `worst_failure`."""
     DWELL_CUT_SHORT = auto()
     """Of the least runs and rests that were still to serve at the beginning."""
     UNDER_LEAST_LOAD = auto()
     RESERVE_LACKING = auto()
+    STANDBY_RUNNING = auto()
+    """The running hours of units that are `standby_only`."""
+    MARGIN_LACKING = auto()
     COST = auto()
     TIE_BREAK = auto()
     """Zone switchings, and the energy drawn from batteries in hundreds of kWh."""
@@ -69,13 +75,17 @@ class FirmPower(NamedTuple):
     total_kw: Terms
     largest_kw: Terms
     """The most of it that one failure can take."""
+    buses: frozenset[int] = frozenset()
+    """It is lost with any of these."""
 
 
 class IslandSums:
     def __init__(self) -> None:
         self.supply_kw: Terms = []
         self.firm: list[FirmPower] = []
-        self.shafts_firm_kw: Terms = []
+        self.shafts_firm: list[FirmPower] = []
+        self.spare_kw: Terms = []
+        """What the sources on line could give beyond their power."""
         self.running_sets: Terms = []
         self.blocks: list[Block] = []
         self.shares_a_shaft = False

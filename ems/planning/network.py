@@ -1,13 +1,14 @@
-"""Each island's balance, shedding and reserve, and the zone switches (Xu's constraints 8, 12, 13 and 23)."""
+"""Each island's balance and shedding, and the zone switches (Xu's constraints 8, 12, 13 and 23)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ems.jit import Floats, Ints
+from ems.jit import Ints
 from ems.planning.inputs import Inputs
-from ems.planning.model_builder import Aim, Block, FirmPower, Link, ModelBuilder, Option
+from ems.planning.model_builder import Aim, Block, Link, ModelBuilder, Option
 from ems.planning.programme import EARLIER, FIRST, LATER, Terms, during, moving_sum, negated
+from ems.planning.reserve import Demand, keep_bus_reserve, keep_margin, keep_sets_running, keep_source_reserve
 from ems.plant.network import CLASSES, MISSION, NON_VITAL, SEMI_VITAL, VITAL
 
 _SHEDDING_AIMS = {
@@ -27,26 +28,21 @@ class Network(NamedTuple):
     """For each island, by period and class."""
 
 
-class _Demand(NamedTuple):
-    """Of one class in one island."""
-
-    unmoved_kw: Floats
-    """By period, with every zone where it began."""
-    change_kw: Terms
-    """A term for each zone that can come or go."""
-
-
 def add_network(inputs: Inputs, builder: ModelBuilder) -> Network:
     moved = {zone: _add_switch(inputs, builder, zone) for zone in inputs.topology.coupled}
     shed_kw = []
     for island in range(len(inputs.topology.islands)):
         demands = [_demand(inputs, moved, island, load) for load in range(len(CLASSES))]
         shed_kw.append(_balance(inputs, builder, island, demands))
-        if inputs.problem.reserve.keeps_reserve:
-            _keep_reserve(inputs, builder, island, demands[VITAL])
-        if inputs.problem.reserve.min_sets:
-            _keep_sets_running(inputs, builder, island)
+        if inputs.keeps_reserve:
+            keep_source_reserve(inputs, builder, island, demands[VITAL])
+        if inputs.rules.min_margin_kw:
+            keep_margin(inputs, builder, island)
+        if inputs.rules.min_running_sets:
+            keep_sets_running(inputs, builder, island)
         _add_load_blocks(builder, island, demands)
+    if inputs.rules.reserve == "worst_failure":
+        keep_bus_reserve(inputs, builder, moved)
     return Network(moved, shed_kw)
 
 
@@ -66,7 +62,7 @@ def _add_switch(inputs: Inputs, builder: ModelBuilder, zone: int) -> Ints:
     return moved
 
 
-def _demand(inputs: Inputs, moved: dict[int, Ints], island: int, load: int) -> _Demand:
+def _demand(inputs: Inputs, moved: dict[int, Ints], island: int, load: int) -> Demand:
     """Non-vital load does not move with its zone."""
     load_kw = inputs.load_kw[:, :, load]
     begins_here = inputs.grid.cell_islands(inputs.topology, tuple(inputs.switches))[:, load] == island
@@ -76,10 +72,10 @@ def _demand(inputs: Inputs, moved: dict[int, Ints], island: int, load: int) -> _
         if load != NON_VITAL and island in islands:
             sign = -1 if begins_here[zone] else 1
             change_kw.append((sign * load_kw[:, zone], has_moved))
-    return _Demand(load_kw[:, begins_here].sum(axis=1), change_kw)
+    return Demand(load_kw[:, begins_here].sum(axis=1), change_kw)
 
 
-def _balance(inputs: Inputs, builder: ModelBuilder, island: int, demands: list[_Demand]) -> Ints:
+def _balance(inputs: Inputs, builder: ModelBuilder, island: int, demands: list[Demand]) -> Ints:
     """Supply and shedding add up to the demand. Returns what is shed."""
     programme = builder.programme
     weights = inputs.plant.load_weights.as_list()
@@ -94,28 +90,7 @@ def _balance(inputs: Inputs, builder: ModelBuilder, island: int, demands: list[_
     return shed_kw
 
 
-def _keep_reserve(inputs: Inputs, builder: ModelBuilder, island: int, vital: _Demand) -> None:
-    """N-1: Zhang's constraints 38 and 39. The shafts count as one source."""
-    programme = builder.programme
-    sums = builder.islands[island]
-    sources = list(sums.firm)
-    if sums.shafts_firm_kw:
-        sources.append(FirmPower(sums.shafts_firm_kw, sums.shafts_firm_kw))
-    total_kw = [term for source in sources for term in source.total_kw]
-    lacking_kw = programme.variables()
-    for source in sources:
-        left_kw = total_kw + negated(source.largest_kw)
-        programme.require([*left_kw, *negated(vital.change_kw), (1, lacking_kw)], low=vital.unmoved_kw)
-    builder.aims[Aim.RESERVE_LACKING].append((inputs.hours, lacking_kw))
-
-
-def _keep_sets_running(inputs: Inputs, builder: ModelBuilder, island: int) -> None:
-    usable = [i for i in inputs.usable(lambda able: able.is_set) if inputs.island_of[i] == island]
-    needed = min(inputs.problem.reserve.min_sets, len(usable))
-    builder.programme.require(builder.islands[island].running_sets, low=needed)
-
-
-def _add_load_blocks(builder: ModelBuilder, island: int, demands: list[_Demand]) -> None:
+def _add_load_blocks(builder: ModelBuilder, island: int, demands: list[Demand]) -> None:
     """For the cuts: a block for the load as it begins, and one for each zone that can come or go."""
     no_load = Option(cost=np.zeros(1), bus_kw=np.zeros(1))
     unmoved_kw = sum(demand.unmoved_kw for demand in demands)

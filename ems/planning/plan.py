@@ -32,7 +32,7 @@ def check_shore(shore: list[ShorePeriod], periods: int, plant: Plant) -> None:
 class PlanRequest(Strict):
     """One question for the planner."""
 
-    state: Snapshot = Field(description="The damage, the batteries, what runs, and the mission's limits.")
+    state: Snapshot = Field(description="The damage, the batteries, what runs, and the mission's rules.")
     passage: Passage = Field(description="There is a period for each value of its forecast.")
     rest_at_ends: bool = Field(default=False, description="Ramps also bind from rest and back to rest.")
     shore: list[ShorePeriod] = Field(default=[], description="The periods at the quay.")
@@ -87,6 +87,11 @@ class Plan(Lenient):
     unmet: list[str] = Field(
         description="Of `eeoi`, `dwell`, `reserve`, `min_kw` and `time_limit`, those not kept."
     )
+    yielded: list[str] = Field(
+        default=[],
+        description="Other settings that give way, such as `max_continuous_load` or `min_margin_kw`.",
+    )
+    operation: str | None = Field(default=None, description="The operation whose rules it keeps.")
     first_soc: dict[str, float] = Field(description="Of each battery that is used, at the beginning.")
     period_s: float = Field(description="The length of each period.")
     periods: list[Period] = Field(description="In order.")

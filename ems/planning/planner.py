@@ -11,18 +11,20 @@ from ems.planning.lexicographic import NEGLIGIBLE
 from ems.planning.plan import TIME_LIMIT_S, Plan, PlanRequest, check_shore
 from ems.planning.schedule import Outcome, VoyageModel
 from ems.plant.plant import Plant
-from ems.schema import InputError
+from ems.schema import InputError, require_known
 from ems.signals import check_telemetry
 
 EEOI_TRIES = 5
 MOST_TIGHTENING = 1.05
 """Of the EEOI ceiling, in one try."""
 ARRIVED_NM = 1e-3
+NEGLIGIBLE_KWH = 1e-3
 
 
 def make_plan(plant: Plant, request: PlanRequest, time_limit_s: float = TIME_LIMIT_S) -> Plan:
     """The time limit is for the search for the least cost; each aim above it has a quarter as much."""
     check_telemetry(request.state.pms, plant, ("state", "pms"))
+    require_known("operation", request.state.mission.operation, plant.operations, ("state", "operation"))
     request.passage.check_against(plant, ("passage",))
     if not request.passage.aux_load_kw:
         raise InputError("is missing; give the load in each period", ("passage", "aux_load_kw"))
@@ -84,6 +86,8 @@ def _plan(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) ->
         co2_kg=sum(one.co2_kg_per_h * inputs.hours + one.start_co2_kg for one in evaluated),
         gap=_gap(outcome, cost),
         unmet=_unmet(inputs, outcome, evaluated),
+        yielded=_yielded(outcome),
+        operation=request.state.mission.operation,
         first_soc={name: inputs.problem.units[inputs.plant.index[name]].soc for name in periods[0].soc},
         period_s=request.passage.period_s,
         periods=periods,
@@ -102,8 +106,16 @@ def _unmet(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) -
     is_broken = {
         "eeoi": _eeoi_ratios(inputs, evaluated).max() > 1,
         "dwell": outcome.cuts_a_dwell_short,
-        "reserve": outcome.reserve_lacking_kwh > 1e-3,
+        "reserve": outcome.reserve_lacking_kwh > NEGLIGIBLE_KWH,
         "min_kw": any(one.under_least_load for one in evaluated),
         "time_limit": not outcome.in_time,
     }
     return [name for name in is_broken if is_broken[name]]
+
+
+def _yielded(outcome: Outcome) -> list[str]:
+    by_kwh = {
+        "max_continuous_load": outcome.over_continuous_load_kwh,
+        "min_margin_kw": outcome.margin_lacking_kwh,
+    }
+    return [name for name, kwh in by_kwh.items() if kwh > NEGLIGIBLE_KWH]

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ems.jit import Floats, Ints
+from ems.planning.care import take_care
 from ems.planning.drives import Drives, OperatingPoint
 from ems.planning.inputs import Inputs
-from ems.planning.model_builder import Aim, Block, Link, ModelBuilder, Option
+from ems.planning.model_builder import Aim, Block, FirmPower, Link, ModelBuilder, Option
 from ems.planning.programme import FIRST, Terms, negated
 from ems.planning.unit_commitment import count_starts, limit_ramps
 from ems.plant.grid import DARK
@@ -48,6 +49,7 @@ def add_propulsion(inputs: Inputs, builder: ModelBuilder, drives: Drives) -> dic
     for i, runs in running.items():
         count_starts(inputs, builder, [i], runs)
         limit_ramps(inputs, builder, i, runs, builder.power_kw[i])
+        take_care(inputs, builder, i, runs, builder.power_kw[i])
     return running
 
 
@@ -120,6 +122,7 @@ def _join_island(
     home = min(islands, default=0)
     options = []
     costs: Terms = []
+    firm_kw: Terms = []
     for engines, points, _, mix in commitments:
         option = Option(
             cost=np.array([point.cost_per_h for point in points]) * inputs.hours,
@@ -129,10 +132,19 @@ def _join_island(
         options.append(option)
         costs.append((option.cost, mix))
         if engines:
-            builder.islands[home].shafts_firm_kw.append(([point.firm_kw for point in points], mix))
+            firm_kw.append(([point.firm_kw for point in points], mix))
+            builder.islands[home].spare_kw.append((_spare_kw(option), mix))
+    if firm_kw:
+        builder.islands[home].shafts_firm.append(FirmPower(firm_kw, firm_kw, inputs.buses_of(*units)))
     one_hot = np.eye(len(commitments)).tolist()
     links = [Link([(1, one.is_chosen)], values) for one, values in zip(commitments, one_hot, strict=True)]
     builder.add_block(home, Block(options, links[1:], costs))  # the first link follows from the others
+
+
+def _spare_kw(option: Option) -> Floats:
+    """By operating point: how much more the shaft could give the bus at the same speed."""
+    most_kw = [option.bus_kw[option.speed_kn == kn].max() for kn in np.asarray(option.speed_kn)]
+    return np.array(most_kw) - option.bus_kw
 
 
 def cover_distance(inputs: Inputs, builder: ModelBuilder) -> None:

@@ -41,6 +41,8 @@ class Outcome(NamedTuple):
     eeoi_excess_kg: Floats
     """By period."""
     reserve_lacking_kwh: float
+    margin_lacking_kwh: float
+    over_continuous_load_kwh: float
     cuts_a_dwell_short: bool
     in_time: bool
     shortfall_proven: bool
@@ -69,7 +71,11 @@ class VoyageModel:
             cost=solution.total(aims[Aim.COST]),
             cost_bound=cost_bound,
             eeoi_excess_kg=solution.of(aims[Aim.EEOI_EXCESS]),
-            reserve_lacking_kwh=solution.total(aims[Aim.RESERVE_LACKING]),
+            reserve_lacking_kwh=solution.total(
+                aims[Aim.RESERVE_LACKING] + aims[Aim.REQUIRED_RESERVE_LACKING]
+            ),
+            margin_lacking_kwh=solution.total(aims[Aim.MARGIN_LACKING]),
+            over_continuous_load_kwh=solution.total(aims[Aim.OVER_CONTINUOUS_LOAD]),
             cuts_a_dwell_short=solution.total(aims[Aim.DWELL_CUT_SHORT]) > 0.5,
             in_time=in_time,
             shortfall_proven=shortfall_proven,

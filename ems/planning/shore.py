@@ -26,6 +26,7 @@ def _add_connection(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
     builder.add_block(island, Block([option], cost=[(cost_of_a_kw, bought_kw)], is_bought=True))
     builder.power_kw[i].append((1, bought_kw))
     builder.islands[island].supply_kw.append((1, bought_kw))
-    if inputs.problem.reserve.keeps_reserve:
+    if inputs.keeps_reserve or inputs.rules.min_margin_kw:
         firm_kw = programme.variables(high=inputs.plant.capabilities[i].firmness * most_kw)
-        builder.islands[island].firm.append(FirmPower([(1, firm_kw)], [(1, firm_kw)]))
+        builder.islands[island].firm.append(FirmPower([(1, firm_kw)], [(1, firm_kw)], inputs.buses_of(i)))
+        builder.islands[island].spare_kw += [(1, firm_kw), (-1, bought_kw)]
