@@ -313,6 +313,72 @@ tests:
             exp_annotations:
               summary: "dg1 is locked out."
               action: "The EMS will not start it. Find the fault, then switch the unit to local and back to remote."
+  - interval: 5s
+    input_series: [{series: 'ems_alarm{alarm="mission_unfit"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsMissionUnfit, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsMissionUnfit
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, alarm: mission_unfit}
+            exp_annotations:
+              summary: "A mission names what the plant file does not have, and is not in force."
+              action: "The status names it. Check the operation in force on the console, and send a mission that fits."
+  - interval: 5s
+    input_series: [{series: 'ems_alarm{alarm="operation_unread"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsOperationSignal, eval_time: 3m45s, exp_alerts: []}
+      - alertname: EmsOperationSignal
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, alarm: operation_unread}
+            exp_annotations:
+              summary: "The ship's signal for the operation is in doubt: operation_unread."
+              action: "Its last good choice holds, over the mission's. Check the switch, its gateway, and the mission."
+  - interval: 5s
+    input_series: [{series: 'ems_operation_ready{operation="dp"}', values: 1x40 0x40}]
+    alert_rule_test:
+      - {alertname: EmsNotReady, eval_time: 6m, exp_alerts: []}
+      - alertname: EmsNotReady
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, operation: dp}
+            exp_annotations:
+              summary: "The plant is not ready for dp."
+              action: "The console says what is lacking. Make that available, or do not go on with the operation."
+  - interval: 5s
+    input_series: [{series: 'ems_failures_uncovered', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsFailureUncovered, eval_time: 4m, exp_alerts: []}
+      - alertname: EmsFailureUncovered
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "A single failure would lose vital load."
+              action: "The console names it. Make another source available, or reduce the vital load."
+  - interval: 5s
+    input_series: [{series: 'ems_heavy_consumer{consumer="crane",state="refused"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsConsumerRefused, eval_time: 3m30s, exp_alerts: []}
+      - alertname: EmsConsumerRefused
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, consumer: crane, state: refused}
+            exp_annotations:
+              summary: "crane may not start."
+              action: "The plant could not carry it. Make another source available, or reduce the load."
+  - interval: 5s
+    input_series: [{series: 'ems_unit_care_unmet{unit="dg1"}', values: 0x40 1x40}]
+    alert_rule_test:
+      - {alertname: EmsCareLimit, eval_time: 4m, exp_alerts: []}
+      - alertname: EmsCareLimit
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, unit: dg1}
+            exp_annotations:
+              summary: "dg1 is beyond a care limit."
+              action: "The console names the limit. Make another set available, or let this one run at high load to clear low-load time."
   # Counted before the first scrape, which comes after a minute. The alert ends, and a lost scrape does not renew it.
   - interval: 5s
     input_series:

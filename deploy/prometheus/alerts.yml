@@ -211,3 +211,44 @@ groups:
         annotations:
           summary: "{{ $labels.unit }} is locked out."
           action: "The EMS will not start it. Find the fault, then switch the unit to local and back to remote."
+      - alert: EmsMissionUnfit
+        expr: ems_alarm{alarm="mission_unfit"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "A mission names what the plant file does not have, and is not in force."
+          action: "The status names it. Check the operation in force on the console, and send a mission that fits."
+      - alert: EmsOperationSignal
+        expr: ems_alarm{alarm=~"operation_unread|operation_overruled"} == 1
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "The ship's signal for the operation is in doubt: {{ $labels.alarm }}."
+          action: "Its last good choice holds, over the mission's. Check the switch, its gateway, and the mission."
+      - alert: EmsNotReady
+        expr: ems_operation_ready == 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "The plant is not ready for {{ $labels.operation }}."
+          action: "The console says what is lacking. Make that available, or do not go on with the operation."
+      - alert: EmsFailureUncovered
+        expr: ems_failures_uncovered > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A single failure would lose vital load."
+          action: "The console names it. Make another source available, or reduce the vital load."
+      - alert: EmsConsumerRefused
+        expr: ems_heavy_consumer{state="refused"} == 1
+        for: 10s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.consumer }} may not start."
+          action: "The plant could not carry it. Make another source available, or reduce the load."
+      - alert: EmsCareLimit
+        expr: ems_unit_care_unmet == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.unit }} is beyond a care limit."
+          action: "The console names the limit. Make another set available, or let this one run at high load to clear low-load time."
