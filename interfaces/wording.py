@@ -3,6 +3,7 @@
 import re
 
 from ems.plant.capabilities import Capabilities
+from ems.signals import Mission
 
 IDLE_KW = 0.5
 """Less than this is shown as no power."""
@@ -26,8 +27,10 @@ def printable(text: str, keep: str = "\n\t") -> str:
     return _CONTROLS.sub(lambda found: found[0] if found[0] in keep else "", text)
 
 
-def doing(able: Capabilities, run: bool, kw: float) -> str:
+def doing(able: Capabilities, run: bool, kw: float, *, idle: bool = False) -> str:
     """What a unit is doing, in one word."""
+    if idle:
+        return "idling"
     if able.starts:
         return "running" if run else "off"
     if abs(kw) <= IDLE_KW:
@@ -37,6 +40,11 @@ def doing(able: Capabilities, run: bool, kw: float) -> str:
     if able.stores:
         return "discharging" if kw > 0 else "charging"
     return "supplying" if kw > 0 else ""
+
+
+def mission_name(mission: Mission) -> str:
+    """Its mode or weights, and any operation."""
+    return f"{mission.label} in {mission.operation}" if mission.operation else mission.label
 
 
 def listed(names: list[str], most: int = 8) -> str:

@@ -16,6 +16,7 @@ from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant, read_signal_map
 from interfaces.mqtt.schemas import documents
 from interfaces.reports.plant import Curve, Rows, best_sets, curve_rows, curves, plant_page
+from interfaces.reports.rules import rule_tables, rules_as_json
 from interfaces.reports.tree import tree
 
 
@@ -44,6 +45,8 @@ def check(
         print(json.dumps(_as_json(ship, fuel)))
         return
     out.print(tree(ship))
+    for columns, rows in rule_tables(ship).values():
+        out.print("", table(*columns, rows=rows))
     _print_table(*curve_rows(fuel))
     _print_table(*_best_sets(ship))
     verdict = f"{name} is a valid plant file"
@@ -74,6 +77,7 @@ def _as_json(plant: Plant, fuel: list[Curve]) -> dict[str, object]:
         "units": list(plant.index),
         "best_points": best_points,
         "warnings": warnings_for(plant),
+        **rules_as_json(plant),
     }
 
 

@@ -12,6 +12,7 @@ from interfaces.cli.tables import objective_rows, table, unit_state
 from interfaces.daemon.orders import power_orders, run_orders
 from interfaces.hil.demo import Observer
 from interfaces.mqtt.topics import SimulatorState
+from interfaces.wording import mission_name
 
 
 class LiveView:
@@ -54,7 +55,7 @@ class LiveView:
 
     def _print_change(self, setpoints: Setpoints, state: SimulatorState) -> None:
         """A line above the view for each change, which also serves where there is no terminal."""
-        mission = setpoints.mission.label
+        mission = mission_name(setpoints.mission)
         outline = (mission, run_orders(self._plant, setpoints))
         if outline != self._last_printed:
             self._last_printed = outline
@@ -68,7 +69,7 @@ def _heading(snapshot: Snapshot, setpoints: Setpoints, state: SimulatorState) ->
     if snapshot.pcs and snapshot.pcs.speed_kn is not None:
         parts.append(f"{snapshot.pcs.speed_kn:.1f} kn")
     parts.append(f"load {snapshot.pms.aux_load_kw:,.0f} kW")
-    parts.append(f"mission {setpoints.mission.label}" if state.under_ems else "PMS in command")
+    parts.append(f"mission {mission_name(setpoints.mission)}" if state.under_ems else "PMS in command")
     return Text("   ".join(parts), style="bold")
 
 

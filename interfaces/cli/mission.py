@@ -16,14 +16,17 @@ from interfaces.cli.options import (
     JsonFlag,
     KeyFlag,
     ModeFlag,
+    OperationFlag,
     PasswordFlag,
     PrefixFlag,
     ScenarioFlag,
     TimeScaleFlag,
     UsernameFlag,
+    check_operation,
     checked_mission,
     flag,
 )
+from interfaces.cli.scenarios import all_in
 from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant, read_scenario
 from interfaces.hil import mission as mission_stub
@@ -31,18 +34,19 @@ from interfaces.mqtt.broker import Access, Broker
 from interfaces.mqtt.link import encode
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, stop_on_signals
-from interfaces.wording import printable
+from interfaces.wording import mission_name, printable
 from simulators.scenario import Scenario
 
 _WEIGHTS_HELP = f"Such as fuel=0.5,lcc=0.5, from: {', '.join(weight.key for weight in WEIGHTS)}."
 
 
 def mission(
-    plant: Annotated[str | None, flag("plant", "Check modes and units against this plant.", "PLANT")] = None,
+    plant: Annotated[str | None, flag("plant", "Check the mission against this plant.", "PLANT")] = None,
     broker: BrokerFlag = DEFAULT_BROKER,
     prefix: PrefixFlag = "ship",
     mode: ModeFlag = None,
     weights: Annotated[str | None, flag("weights", _WEIGHTS_HELP, "LIST")] = None,
+    operation: OperationFlag = None,
     scenario: ScenarioFlag = None,
     time_scale: TimeScaleFlag = 1.0,
     as_json: JsonFlag = False,
@@ -55,16 +59,21 @@ def mission(
     """Publish a mission once, or each leg's as a scenario goes on."""
     model = read_plant(plant) if plant else None
     address = Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file))
-    if [mode, weights, scenario].count(None) != 2:
-        raise UsageError("give one of --mode, --weights and --scenario")
+    given = [one for one in (mode, weights, scenario) if one is not None]
+    if len(given) > 1 or (not given and operation is None):
+        raise UsageError("give one of --mode, --weights and --scenario, or --operation, or both")
+    if operation and model is None:
+        raise UsageError("--operation: give --plant too, since the plant file names the operations")
+    check_operation(operation, model)
     if scenario is not None:
-        legs = read_scenario(scenario, model)
+        legs = all_in(read_scenario(scenario, model), operation)
         logs.configure()
         asyncio.run(_follow(address, legs, Clock(time_scale)))
         return
-    message = asyncio.run(mission_stub.publish_once(address, _from_flags(mode, weights, model)))
+    mission = _from_flags(mode, weights, model) if given else None
+    message = asyncio.run(mission_stub.publish_once(address, mission, operation, model))
     kept = ", with the forecast in force" if message.forecast else ""
-    print(encode(message) if as_json else f"published mission: {printable(message.label)}{kept}")
+    print(encode(message) if as_json else f"published mission: {printable(mission_name(message))}{kept}")
 
 
 async def _follow(broker: Broker, scenario: Scenario, clock: Clock) -> None:

@@ -61,6 +61,7 @@ TimeScaleFlag = Annotated[
     float, positive("time-scale", "Run the clock this much faster. Give every process the same.")
 ]
 ModeFlag = Annotated[str | None, flag("mode", f"{', '.join(MODES)}, or one of the plant file's.", "MODE")]
+OperationFlag = Annotated[str | None, flag("operation", "One of the plant file's, or '' for none.", "NAME")]
 EncodingFlag = Annotated[
     str | None, flag("encoding", "Such as cp1251. Default: UTF-8, UTF-16 or Windows-1252.", "NAME", **TABLE)
 ]
@@ -118,3 +119,7 @@ def checked_mission(name: str, data: dict[str, Any], plant: Plant | None) -> Mis
         )
         raise UsageError("\n".join(f"--{name}: {fault}" for fault in faults)) from None
     return mission
+
+
+def check_operation(operation: str | None, plant: Plant | None) -> None:
+    checked_mission("operation", {"operation": operation or None}, plant)

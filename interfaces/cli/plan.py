@@ -10,7 +10,15 @@ from ems.planning.plan import TIME_LIMIT_S, Plan
 from ems.plant.plant import Plant
 from ems.schema import LARGEST, InputError
 from ems.signals import Passage
-from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
+from interfaces.cli.options import (
+    JsonFlag,
+    OperationFlag,
+    ReportFlag,
+    check_operation,
+    check_output,
+    flag,
+    positive,
+)
 from interfaces.cli.tables import print_wide, table
 from interfaces.cli.terminal import err, load_kernel, out
 from interfaces.errors import UsageError
@@ -26,6 +34,7 @@ def plan(
     plant: Annotated[
         str | None, typer.Option("--plant", metavar="PLANT", help="In place of the case's plant.")
     ] = None,
+    operation: OperationFlag = None,
     time_limit_s: Annotated[
         float, positive("time-limit-s", "For the search for the least cost.")
     ] = TIME_LIMIT_S,
@@ -37,6 +46,9 @@ def plan(
 
     voyage, ship = read_case(case, plant)
     check_output("report", report, case, plant)
+    if operation is not None:
+        check_operation(operation, ship)
+        voyage = voyage.model_copy(update={"operation": operation or None})
     brief = voyage.brief(ship)
     if distance_nm is not None:
         brief = brief.model_copy(update={"passage": _with_distance(brief.passage, distance_nm)})

@@ -43,6 +43,9 @@ def replay(
     mode: Annotated[
         str | None, typer.Option("--mode", metavar="MODE", help="In place of the recorded weights.")
     ] = None,
+    operation: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In place of the recorded one; '' for none.")
+    ] = None,
     mission: Annotated[
         Path | None, typer.Option(metavar="FILE", help="In place of the whole recorded mission.")
     ] = None,
@@ -51,12 +54,13 @@ def replay(
 ) -> None:
     """Run a daemon's journal again, or see where another plant or mission would differ."""
     ship = read_plant(plant) if plant else None
-    changes = _mission_changes(mission, mode)
+    changes = _mission_changes(mission, mode, operation)
     check_output("report", report, plant, mission, *journal)
     traces = (DownsampledTrace(), DownsampledTrace())
     summary = _replay(journal, ship, changes, traces if report else ())
     if report:
         others = {"plant": ship and ship.name, "mission": mission and mission.name, "mode": mode}
+        others["operation"] = None if operation is None else operation or "none"
         replaced = [f"{kind} {name}" for kind, name in others.items() if name]
         replay_page(journal[0].resolve().name, replaced, summary, *traces).write(report)
     if as_json:
@@ -67,10 +71,12 @@ def replay(
         raise typer.Exit(1)
 
 
-def _mission_changes(mission: Path | None, mode: str | None) -> dict[str, Any]:
+def _mission_changes(mission: Path | None, mode: str | None, operation: str | None) -> dict[str, Any]:
     changes = dict(read_mission(mission)) if mission else {}
     if mode:
         changes |= {"mode": Mission(mode=mode).mode, "weights": None}
+    if operation is not None:
+        changes["operation"] = operation or None
     return changes
 
 

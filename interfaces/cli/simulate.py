@@ -1,7 +1,7 @@
 """`ems simulate`."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -17,6 +17,7 @@ from interfaces.cli.options import (
     JsonFlag,
     LoadColumnFlag,
     ModeFlag,
+    OperationFlag,
     PlantFlag,
     PowerUnitFlag,
     ProfileFlag,
@@ -26,11 +27,13 @@ from interfaces.cli.options import (
     TimeColumnFlag,
     TimeUnitFlag,
     TimezoneFlag,
+    check_operation,
     check_output,
     checked_mission,
     flag,
     positive,
 )
+from interfaces.cli.scenarios import all_in
 from interfaces.cli.tables import print_caveats, totals_table
 from interfaces.cli.terminal import err, load_kernel, out, print_notes
 from interfaces.errors import UsageError
@@ -68,6 +71,7 @@ def simulate(
         ControllerName | None, flag("against", "Run this one too, and give the saving.")
     ] = None,
     mode: ModeFlag = None,
+    operation: OperationFlag = None,
     step_s: Annotated[
         float | None, positive("step-s", "Default: the log's median spacing, or 1 for a scenario.")
     ] = None,
@@ -83,6 +87,9 @@ def simulate(
         str | None, flag("speed-column", "The ship's speed, in place of the shafts.", "NAME", **COLUMNS)
     ] = None,
     mode_column: Annotated[str | None, flag("mode-column", "The mission's mode.", "NAME", **COLUMNS)] = None,
+    operation_column: Annotated[
+        str | None, flag("operation-column", "The mission's operation.", "NAME", **COLUMNS)
+    ] = None,
     shore_column: Annotated[
         str | None, flag("shore-column", "Whether shore power is connected.", "NAME", **COLUMNS)
     ] = None,
@@ -97,10 +104,13 @@ def simulate(
     """Run the closed loop offline, on a ship's log or a scenario."""
     ship = read_plant(plant)
     mission = _mission(mode, ship, with_hindsight="hindsight" in (controller, against))
+    check_operation(operation, ship)
     check_output("trace", trace, plant, profile, scenario)
     check_output("report", report, plant, profile, scenario)
     shafts = dict(map(_shaft, shaft_columns or ()))
-    names = Names(load_column or (), time_column, speed_column, mode_column, shafts, shore_column)
+    names = Names(
+        load_column or (), time_column, speed_column, mode_column, shafts, shore_column, operation_column
+    )
     voyage: Voyage
     notes: list[str] = []
     if profile and not scenario:
@@ -110,11 +120,13 @@ def simulate(
             raise UsageError(
                 f"{plant}: has no genset or battery to carry a log's load; give the shafts' columns"
             )
+        if operation is not None:
+            log = replace(log, operations=[operation] * len(log.start_s))
         voyage = LogVoyage(log, step_s, mission)
         notes = log.notes
         print_notes(profile, notes)
     elif scenario and not profile and names == Names():
-        voyage = ScenarioVoyage(read_scenario(scenario, ship), step_s or 1.0, mission)
+        voyage = ScenarioVoyage(all_in(read_scenario(scenario, ship), operation), step_s or 1.0, mission)
     else:
         raise UsageError("give either --profile with a log (and any flags for its columns), or --scenario")
     runs = _run_all(ship, voyage, controller, against, trace, for_report=bool(report))

@@ -9,7 +9,9 @@ from ems import Snapshot, Solver
 from interfaces.cli.options import (
     JsonFlag,
     ModeFlag,
+    OperationFlag,
     PlantFlag,
+    check_operation,
     checked_mission,
 )
 from interfaces.cli.tables import setpoints_view
@@ -29,6 +31,7 @@ def solve(
     ],
     plant: PlantFlag,
     mode: ModeFlag = None,
+    operation: OperationFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find the best steady dispatch for a state of the ship."""
@@ -36,7 +39,10 @@ def solve(
     states = read_states(file, ship)
     if mode is not None:
         checked_mission("mode", {"mode": mode}, ship)
-        states = [_in_mode(state, mode) for state in states]
+        states = [_with_mission(state, mode=mode, weights=None) for state in states]
+    if operation is not None:
+        check_operation(operation, ship)
+        states = [_with_mission(state, operation=operation or None) for state in states]
     load_kernel()
     solver = Solver(ship)
     for seq, state in enumerate(states, start=1):
@@ -47,6 +53,6 @@ def solve(
             out.print(setpoints_view(ship, setpoints), "")
 
 
-def _in_mode(state: Snapshot, mode: str) -> Snapshot:
-    mission = state.mission.model_copy(update={"mode": mode, "weights": None})
+def _with_mission(state: Snapshot, **changes: str | None) -> Snapshot:
+    mission = state.mission.model_copy(update=changes)
     return state.model_copy(update={"mission": mission})

@@ -15,9 +15,10 @@ from ems.plant.objectives import OBJECTIVES
 from ems.plant.plant import Plant
 from ems.signals import Setpoints
 from interfaces.cli.terminal import out
+from interfaces.operations import NO_APPROVAL, readiness, worst_failure
 from interfaces.reports.findings import Findings
 from interfaces.reports.totals import total_rows
-from interfaces.wording import doing
+from interfaces.wording import doing, mission_name
 from simulators.ship.ledger import Ledger
 
 
@@ -88,15 +89,16 @@ def objectives_table(plant: Plant, setpoints: Setpoints) -> Table:
     return table("Objective", "EMS", "Baseline", "", numbers=("EMS", "Baseline"), rows=rows)
 
 
-def unit_state(plant: Plant, unit: Unit, run: bool, kw: float) -> str:
-    return doing(plant.capabilities[plant.index[unit.id]], run, kw)
+def unit_state(plant: Plant, unit: Unit, run: bool, kw: float, *, idle: bool = False) -> str:
+    return doing(plant.capabilities[plant.index[unit.id]], run, kw, idle=idle)
 
 
 def units_table(plant: Plant, setpoints: Setpoints) -> Table:
     made = table("Unit", "Kind", "State", "kW", "rpm", numbers=("kW", "rpm"))
     for unit in plant.units:
         order = getattr(setpoints, unit.group)[unit.id]
-        state = unit_state(plant, unit, getattr(order, "run", True), order.power_kw)
+        idle = getattr(order, "idle", False)
+        state = unit_state(plant, unit, getattr(order, "run", True), order.power_kw, idle=idle)
         rpm = getattr(order, "speed_rpm", None)
         made.add_row(unit.id, unit.kind, state, f"{order.power_kw:,.0f}", f"{rpm:.0f}" if rpm else "")
     return made
@@ -104,15 +106,26 @@ def units_table(plant: Plant, setpoints: Setpoints) -> Table:
 
 def setpoints_view(plant: Plant, setpoints: Setpoints) -> RenderableType:
     title = Text(
-        f"{plant.name}, mission {setpoints.mission.label}: score {setpoints.score:.3f}", style="bold"
+        f"{plant.name}, mission {mission_name(setpoints.mission)}: score {setpoints.score:.3f}", style="bold"
     )
     parts = (
         units_table(plant, setpoints),
         objectives_table(plant, setpoints),
         islands_table(plant, setpoints),
-        Text(setpoints.explanation),
+        Text("\n".join(filter(None, [setpoints.explanation, *_protection(setpoints)]))),
     )
     return Group(title, *(line for part in parts for line in ("", part)))
+
+
+def _protection(setpoints: Setpoints) -> Iterator[str]:
+    yield readiness(setpoints)
+    if analysis := worst_failure(setpoints):
+        yield f"{analysis} {NO_APPROVAL}"
+    for name, grant in setpoints.heavy_consumers.items():
+        if grant.granted or grant.reason:
+            yield f"{name} is granted." if grant.granted else f"{name} is not granted: {grant.reason}."
+    for name, limit in setpoints.care.items():
+        yield f"{name}: {limit}."
 
 
 def islands_table(plant: Plant, setpoints: Setpoints) -> Table:

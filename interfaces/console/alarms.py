@@ -10,6 +10,7 @@ from interfaces.console.breaches import Breaches
 from interfaces.console.outages import cut_off_units, dead_buses, partly_dark_zones
 from interfaces.console.suspects import suspects
 from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.operations import consumer_states, failure, uncovered
 from interfaces.wording import IDLE_KW, WARNINGS, listed
 
 _DAEMON = {
@@ -20,6 +21,9 @@ _DAEMON = {
     "not_heard": "The broker refuses the EMS's messages",
     "subscription_refused": "The broker refuses the EMS a subscription",
     "mission_out_of_order": "A mission came out of order",
+    "mission_unfit": "A mission does not fit the plant file",
+    "operation_unread": "The ship's signal for the operation cannot be read",
+    "operation_overruled": "The ship's signal overrules the mission's operation",
 }
 _RESET = "to reset it, switch it to local and back to remote"
 _FAULTS = {
@@ -82,6 +86,7 @@ def alarms(grid: Grid, cache: TelemetryCache, breaches: Breaches) -> list[Alarm]
         found += _of_plant(grid, snapshot)
     if setpoints:
         found += _of_ems(cache, setpoints, breaches)
+        found += _of_operation(cache, setpoints)
     found += _of_daemon(cache)
     if snapshot:  # the alarm of a faulted bus stands for all its units
         implied = {_unit_fault(name, "unavailable") for name in cut_off_units(grid, snapshot.pms)}
@@ -152,6 +157,19 @@ def _of_ems(cache: TelemetryCache, setpoints: Setpoints, breaches: Breaches) -> 
         yield Alarm("warning", "The planner ran out of time before it found a way to the port")
     elif daemon.plan.message and daemon.plan.message.shortfall_nm:
         yield Alarm("warning", "The port cannot be reached by the deadline")
+
+
+def _of_operation(cache: TelemetryCache, setpoints: Setpoints) -> Iterator[Alarm]:
+    if failures := uncovered(cache.plant, setpoints):
+        yield Alarm("alarm", "A single failure would lose vital load", listed(list(map(failure, failures))))
+    if (operation := setpoints.operation) and not operation.ready:
+        yield Alarm("warning", f"Not ready for {operation.name}", "; ".join(operation.lacking))
+    states = consumer_states(cache.plant, setpoints, cache.pms) if cache.pms else {}
+    for name, state in states.items():
+        if state == "refused":
+            yield Alarm("warning", f"{name} is refused", setpoints.heavy_consumers[name].reason)
+    for name, limit in setpoints.care.items():
+        yield Alarm("warning", f"{name} is beyond a care limit", limit)
 
 
 def _of_daemon(cache: TelemetryCache) -> Iterator[Alarm]:

@@ -51,7 +51,8 @@ class Breaches:
         loaded = [place for place, kw in enumerate(powers_kw) if abs(kw) > IDLE_KW]
         running = [place for place, runs in zip(plant.starters, setpoints.runs(plant), strict=True) if runs]
         if limit == "barred":
-            return [place for place in {*loaded, *running} if plant.units[place].id in limits.barred]
+            barred = setpoints.mission.rules_for(plant).barred
+            return [place for place in {*loaded, *running} if plant.units[place].id in barred]
         if limit == "min_kw":
             on_line = _on_line(plant, running, loaded, snapshot)
             return [place for place in on_line if powers_kw[place] < plant.capabilities[place].min_kw]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ems.plant.grid import Grid
 from ems.plant.objectives import FUEL, OBJECTIVES
 from ems.signals import Setpoints
+from ems.signals.setpoints import RunSetpoint
 from interfaces.console import mimic
 from interfaces.console.alarms import Alarm, alarms
 from interfaces.console.annunciator import Annunciator
@@ -80,6 +81,7 @@ class Logbook:
             self._count_saving(before, now_s - before_s)
             if now.mission.label != before.mission.label:
                 self.note(f"Mission {now.mission.label}")
+            self._note_operation(before, now)
             self._note_starts_and_stops(before, now)
             self._breaches.note(before, now, _between_s(before, now, now_s - before_s), now_s)
         self._last = (now, now_s)
@@ -102,16 +104,26 @@ class Logbook:
         g_per_s = setpoints.baseline.equivalent_fuel_g_per_s - setpoints.objectives.equivalent_fuel_g_per_s
         self._saved_kg += g_per_s * min(held_s, setpoints.valid_for_s) / 1000
 
+    def _note_operation(self, before: Setpoints, now: Setpoints) -> None:
+        if now.mission.operation != before.mission.operation:
+            self.note(f"Operation {now.mission.operation}" if now.mission.operation else "No operation")
+        if self._cache.is_advisory:  # the plant is not what advice takes it to be
+            return
+        if now.operation and now.operation.ready and now.operation != before.operation:
+            self.note(f"Ready for {now.operation.name}")
+        for name, grant in now.heavy_consumers.items():
+            last = before.heavy_consumers.get(name)
+            if grant.granted and not (last and last.granted):
+                self.note(f"Grant {name}")
+
     def _note_starts_and_stops(self, before: Setpoints, now: Setpoints) -> None:
         """In the EMS's own words if its explanation opens with them, since those give the reason."""
         plant = self._grid.plant
         changes = []
         for place in plant.where(lambda able: able.starts):
             unit = plant.units[place]
-            runs = getattr(now, unit.group)[unit.id].run
-            ran = getattr(before, unit.group)[unit.id].run
-            if runs != ran:
-                changes.append(f"{'start' if runs else 'stop'} {unit.id}")
+            if change := _change(getattr(before, unit.group)[unit.id], getattr(now, unit.group)[unit.id]):
+                changes.append(f"{change} {unit.id}")
         if not changes:
             return
         text = now.explanation.partition(";")[0]
@@ -180,6 +192,17 @@ class Logbook:
         if not socs:
             return None
         return round(mean_soc_percent(plant, socs), 2)
+
+
+def _change(before: RunSetpoint, now: RunSetpoint) -> str:
+    """Empty if the order is the same. An engine that idles has not stopped."""
+    turned = before.run or getattr(before, "idle", False)
+    turns = now.run or getattr(now, "idle", False)
+    if turns != turned:
+        return "start" if turns else "stop"
+    if now.run != before.run:
+        return "clutch in" if now.run else "declutch"
+    return ""
 
 
 def _between_s(before: Setpoints, now: Setpoints, by_receipt_s: float) -> float:

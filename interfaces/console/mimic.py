@@ -95,6 +95,8 @@ def _unit(unit: Unit, able: Capabilities, reading: UnitReading, setpoints: Setpo
     look = "on" if running else "off"
     if not reading.remote:
         return Part(look, value, f"local, {look}", kw)
+    if getattr(order, "idle", False):
+        return Part("on", value, "declutching" if running else "idling", kw)
     if order and order.run and not running:
         return Part("changing", value, "starting", kw)
     if order and running and not order.run:
@@ -114,7 +116,12 @@ def _power(reading: UnitReading, order: Any) -> tuple[float, str]:
 def _unit_feeder(able: Capabilities, reading: UnitReading, part: Part) -> Part:
     if part.look == "stale":
         return STALE
-    if part.look in ("off", "changing") or not reading.available or reading.running is False:
+    if (
+        part.look in ("off", "changing")
+        or part.state == "idling"
+        or not reading.available
+        or reading.running is False
+    ):
         return Part("open")
     if part.state == LOCKED_OUT and not reading.running:
         return Part("open")

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from aiohttp import web
 from pydantic import BaseModel, ValidationError
@@ -27,6 +27,7 @@ from interfaces.mqtt.link import Link, encode
 from interfaces.mqtt.stamps import daemon_time, stamped
 from interfaces.runtime import logs
 from interfaces.runtime.clock import wait
+from interfaces.wording import mission_name
 from simulators.helm import HelmOrder
 
 STATIC = Path(__file__).parent / "static"
@@ -42,10 +43,21 @@ M = TypeVar("M", bound=BaseModel)
 
 
 class Choice(Strict):
-    """A mode, or weights."""
+    """A mode or weights, an operation, or both."""
 
     mode: str | None = None
     weights: Weights | None = None
+    operation: str | None = None
+    """An empty name is none."""
+
+    def changes(self) -> dict[str, Any]:
+        """To the mission. What is not chosen stays."""
+        changes: dict[str, Any] = {}
+        if self.mode is not None or self.weights is not None:
+            changes = {"mode": self.mode, "weights": self.weights}
+        if self.operation is not None:
+            changes["operation"] = self.operation or None
+        return changes
 
 
 class Acknowledgement(Strict):
@@ -144,6 +156,8 @@ class Console:
 
     async def _preview(self, request: web.Request) -> web.Response:
         mission = await self._mission(request)
+        if switch := self._cache.inbox.switch:
+            mission = switch.over(mission)
         snapshot = self._cache.snapshot
         if snapshot is None or (self._plant.shafts and snapshot.pcs is None):
             raise web.HTTPConflict(text="There is no fresh telemetry to preview it on.")
@@ -185,7 +199,7 @@ class Console:
         finally:
             self._awaited.pop(payload, None)
         if echoed.is_set():
-            return self._log_action(request, f"mission {mission.label}")
+            return self._log_action(request, f"mission {mission_name(mission)}")
         raise web.HTTPBadGateway(
             text="The broker did not pass the mission on. May the console's user write it?"
         )
@@ -199,11 +213,17 @@ class Console:
         return self._log_action(request, order.label)
 
     async def _mission(self, request: web.Request) -> Mission:
-        """The mission in force with the chosen weights."""
-        choice = await _read(request, Choice, lambda one: Mission(**dict(one)).check_against(self._plant))
-        if choice == Choice():
-            raise web.HTTPBadRequest(text="Give a mode or weights.")
-        return self._cache.mission.model_copy(update=dict(choice))
+        """The mission in force with what is chosen. An operation from the ship's signal is not put in it."""
+        choice = await _read(request, Choice, lambda one: Mission(**one.changes()).check_against(self._plant))
+        changes = choice.changes()
+        if not changes:
+            raise web.HTTPBadRequest(text="Give a mode, weights or an operation.")
+        inbox = self._cache.inbox
+        if inbox.switch:
+            if inbox.switch.chosen and changes.get("operation", inbox.switch.chosen) != inbox.switch.chosen:
+                raise web.HTTPConflict(text=f"The ship's own signal holds it in {inbox.switch.chosen}.")
+            changes.setdefault("operation", inbox.sent_mission.operation)
+        return self._cache.mission.model_copy(update=changes)
 
     async def _publish(self, topic: str, message: BaseModel, *, retain: bool) -> None:
         if not await self._link.publish(topic, message, retain=retain, confirm_s=ECHO_S):

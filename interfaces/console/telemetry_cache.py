@@ -11,7 +11,6 @@ from ems.plant.capabilities import Capabilities
 from ems.plant.components.unit import Unit
 from ems.plant.plant import Plant
 from ems.signals import (
-    DEFAULT_MISSION,
     BmsTelemetry,
     Mission,
     PcsTelemetry,
@@ -27,6 +26,7 @@ from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Handler
 from interfaces.mqtt.signal_map import SignalMap
 from interfaces.mqtt.stamps import TRUSTED_SKEW_S
+from interfaces.mqtt.systems import check_setpoints
 from interfaces.mqtt.topics import Advice, Outlets, Presence, SimulatorState
 from interfaces.runtime.clock import Clock
 from simulators.staleness import LEAST_MAX_AGE_S
@@ -41,7 +41,7 @@ class DaemonTopics:
     """The latest messages of one daemon: the one that commands, or the one that advises."""
 
     def __init__(self, outlets: Outlets, model: type[Setpoints], plant: Plant, clock: Clock) -> None:
-        self.setpoints = Latest(outlets.setpoints, model, clock, lambda one: one.check_against(plant))
+        self.setpoints = Latest(outlets.setpoints, model, clock, partial(check_setpoints, plant=plant))
         self.status = Latest(outlets.status, Status, clock, retained=True)
         self.plan = Latest(outlets.plan, Plan, clock, retained=True)
         self.presence = Latest(outlets.presence, Presence, clock)
@@ -176,7 +176,7 @@ class TelemetryCache:
     def mission(self) -> Mission:
         if setpoints := self.setpoints:
             return setpoints.mission
-        return self.inbox.mission.message or DEFAULT_MISSION
+        return self.inbox.mission_in_force
 
     @property
     def snapshot(self) -> Snapshot | None:

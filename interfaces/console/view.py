@@ -8,12 +8,14 @@ from ems.plant.objectives import WEIGHTS
 from ems.plant.plant import Plant
 from ems.signals import Setpoints
 from ems.signals.setpoints import IslandReport
-from interfaces.console import mimic
+from interfaces.console import mimic, operation
 from interfaces.console.alarms import command_state
 from interfaces.console.logbook import Logbook
 from interfaces.console.objectives import objective_rows
 from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.operations import readiness, worst_failure
 from interfaces.reports.diagram import svg
+from interfaces.reports.rules import rules_in_words
 from interfaces.reports.units import capacities_kwh, ids_where, mean_soc_percent
 from interfaces.wording import IDLE_KW, doing, duration
 
@@ -26,6 +28,7 @@ def ship(plant: Plant) -> dict[str, Any]:
         "diagram": svg(plant),
         "weights": {weight.key: weight.label for weight in WEIGHTS},
         "modes": [[name, dict(weights)] for name, weights in plant.all_modes.items()],
+        "operations": {name: rules_in_words(plant.rules[name]) for name in plant.operations},
         "top_speed_kn": min(speeds, default=0),
         "units": ids_where(plant, lambda able: not able.purchase),  # those that the simulator can trip
         "buses": [bus.id for bus in plant.buses],
@@ -46,11 +49,13 @@ def state(grid: Grid, cache: TelemetryCache, logbook: Logbook) -> dict[str, Any]
         "parts": {key: part[:3] for key, part in mimic.parts(grid, cache).items()},
         "objectives": objective_rows(grid.plant, weights, *columns),
         "figures": _figures(cache, logbook),
+        "operation": operation.panel(cache),
         "why": _why(cache, setpoints) if setpoints else [],
         "alarms": [[*one.alarm, one.id, one.is_acknowledged] for one in logbook.annunciator.standing],
         "events": list(logbook.events),
         "mission": {
             "label": mission.label,
+            "operation": mission.operation or "",
             "weights": dict(weights),
             "more": _mission_details(cache),
         },
@@ -74,6 +79,7 @@ def preview(plant: Plant, now: Setpoints | None, then: Setpoints) -> dict[str, A
         "units": rows,
         "objectives": objective_rows(plant, weights, now.objectives if now else None, then.objectives),
         "why": then.explanation,
+        "protection": f"{readiness(then)} {worst_failure(then)}".strip(),
         "battery_time": duration(battery_time_s) if battery_time_s else None,
     }
 
@@ -91,8 +97,9 @@ def _order(plant: Plant, setpoints: Setpoints | None, place: int) -> str:
         return "-"
     unit = plant.units[place]
     order = getattr(setpoints, unit.group)[unit.id]
-    activity = doing(plant.capabilities[place], getattr(order, "run", True), order.power_kw)
-    if activity in ("off", "idle"):
+    idle = getattr(order, "idle", False)
+    activity = doing(plant.capabilities[place], getattr(order, "run", True), order.power_kw, idle=idle)
+    if activity in ("off", "idle", "idling"):
         return activity
     return f"{activity} {abs(order.power_kw):,.0f} kW"
 

@@ -4,14 +4,15 @@ import math
 from typing import Any
 
 from ems.plant.plant import Plant
-from ems.signals import DEFAULT_MISSION, BmsTelemetry, PcsTelemetry, PmsTelemetry, Snapshot
+from ems.signals import DEFAULT_MISSION, BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Snapshot
 from interfaces.daemon.mapped import Mapped
 from interfaces.daemon.missions import Missions
+from interfaces.daemon.operation_switch import OperationSwitch
 from interfaces.daemon.telemetry import Telemetry
 from interfaces.mqtt import topics
 from interfaces.mqtt.connection import Handler
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.signal_map import SignalMap
+from interfaces.mqtt.signal_map import OPERATION, SignalMap
 from interfaces.mqtt.systems import has_system
 from interfaces.runtime.clock import Timebase
 
@@ -32,6 +33,9 @@ class Inbox:
         self._max_age_s = max_age_s
         skew_s = math.inf if any_skew else max_skew_s
         self.mapped = Mapped(signal_map, plant, clock, max_age_s) if signal_map else None
+        self.switch: OperationSwitch | None = None
+        if self.mapped and signal_map and OPERATION in signal_map.signals:
+            self.switch = OperationSwitch(self.mapped, plant)
         self.pms = Telemetry(topics.PMS, PmsTelemetry, clock, plant, max_age_s, skew_s)
         self.pcs = Telemetry(topics.PCS, PcsTelemetry, clock, plant, max_age_s, skew_s)
         self.bms = Telemetry(topics.BMS, BmsTelemetry, clock, plant, max_age_s, skew_s)
@@ -60,8 +64,26 @@ class Inbox:
         """The ship's own topics, in full."""
         return self.mapped.handlers if self.mapped else {}
 
+    @property
+    def sent_mission(self) -> Mission:
+        """As it was sent, whatever operation the ship's signal chooses."""
+        return self.mission.message or DEFAULT_MISSION
+
+    @property
+    def mission_in_force(self) -> Mission:
+        return self.switch.over(self.sent_mission) if self.switch else self.sent_mission
+
+    def mission_causes(self) -> dict[str, str]:
+        """The alarms on the mission and its operation, by name."""
+        causes = {"mission_out_of_order": self.mission.disorder, "mission_unfit": self.mission.misfit}
+        if self.switch:
+            causes |= self.switch.causes(self.sent_mission)
+        return {name: cause for name, cause in causes.items() if cause}
+
     def freeze(self) -> Snapshot | str:
         """The inputs for a cycle, or the reason why there are none. A stale BMS is left out."""
+        if self.switch:
+            self.switch.read()
         if self.mapped and (missing := self._take_mapped(self.mapped)):
             return missing
         for source in self.all:
@@ -77,7 +99,7 @@ class Inbox:
             pms=self.pms.message,
             pcs=self.pcs.message,
             bms=None if self._is_stale(self.bms) else self.bms.message,
-            mission=self.mission.message or DEFAULT_MISSION,
+            mission=self.mission_in_force,
         )
 
     def _is_stale(self, source: Latest[Any]) -> bool:

@@ -17,7 +17,6 @@ from ems.control.controller import compile_kernel
 from ems.control.state import State
 from ems.journal.records import Cycle
 from ems.plant.plant import Plant
-from ems.schema import InputError
 from ems.signals import Mission, Setpoints, Snapshot, Status
 from interfaces.daemon.election import LeaderElection
 from interfaces.daemon.endpoints import serving
@@ -223,8 +222,9 @@ class Daemon:
         if history is None and saved:
             history = MissionHistory(in_force=saved.mission, newest=saved.mission.time)
         if history:
-            with contextlib.suppress(InputError):
-                self._inbox.mission.resume(history)
+            self._inbox.mission.resume(history)
+        if saved and self._inbox.switch:
+            self._inbox.switch.resume(saved.mission.operation, self._inbox.sent_mission)
 
     # Status and health
 
@@ -284,10 +284,7 @@ class Daemon:
 
     def _causes(self) -> dict[str, str]:
         """The alarms that come with words."""
-        causes = self._refused.causes()
-        if disorder := self._inbox.mission.disorder:
-            causes["mission_out_of_order"] = disorder
-        return causes
+        return self._refused.causes() | self._inbox.mission_causes()
 
     def _set_status(self, state: Literal["online", "standby", "offline"], reason: str) -> None:
         causes = self._causes()

@@ -9,10 +9,11 @@ from typing import Any
 from ems.plant.plant import GROUPS, Plant
 from ems.signals.live_limits import HELD_FLAGS, LIMIT_FIELDS
 from ems.signals.watts import plausible_kw
+from interfaces.daemon import heavy_consumers
 from interfaces.mqtt.connection import Handler
 from interfaces.mqtt.latest import MAX_BYTES
 from interfaces.mqtt.payloads import UNREADABLE, read_value
-from interfaces.mqtt.signal_map import SignalMap, Source, field_of
+from interfaces.mqtt.signal_map import OPERATION, SignalMap, Source, field_of
 from interfaces.mqtt.systems import groups_of, required_fields
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
@@ -54,17 +55,21 @@ class Mapped:
         self._heartbeat_max_age_s = signal_map.heartbeat_max_age_s or max_age_s
         self._fields: dict[str, dict[Keys, list[_Signal]]] = defaultdict(dict)
         by_topic: dict[str, list[_Signal]] = defaultdict(list)
-        limits_kw = plausible_kw(plant)
+        self._operation: _Signal | None = None
+        limits_kw = plausible_kw(plant) | heavy_consumers.most_kw(plant)
         for name, sources in signal_map.signals.items():
             (system, *keys), kind = field_of(name, plant)
-            is_unit_power = keys[0] in GROUPS and keys[-1] == "power_kw"
+            is_unit_power = keys[0] in (*GROUPS, heavy_consumers.GROUP) and keys[-1] == "power_kw"
             limit = limits_kw[keys[1]] if is_unit_power else math.inf
             is_live_limit = keys[-1] in LIMIT_FIELDS
             signals = [
                 _Signal(source, kind, signal_map.heartbeat_of(source), limit, is_live_limit)
                 for source in sources
             ]
-            self._fields[system][tuple(keys)] = signals
+            if name == OPERATION:
+                (self._operation,) = signals
+            else:
+                self._fields[system][tuple(keys)] = signals
             for signal in signals:
                 by_topic[signal.source.topic].append(signal)
                 if signal.heartbeat:
@@ -79,6 +84,16 @@ class Mapped:
     def systems(self) -> list[str]:
         return list(self._fields)
 
+    def operation(self) -> tuple[str, str]:
+        """The name that the ship's signal gives, and why that is not good, if it is not."""
+        signal = self._operation
+        if signal is None:
+            return "", ""
+        fault = self._why_unusable(signal)
+        if signal.refusal == "invalid":
+            fault = fault or f"{signal.source.topic} cannot be read"
+        return signal.value or "", fault
+
     def message(self, system: str) -> dict[str, Any] | str:
         """A system's message from the values that are good, or the reason why there is none."""
         data: dict[str, Any] = {}
@@ -87,7 +102,7 @@ class Mapped:
             if fault and _is_essential(system, keys):
                 return fault
             known = [signal for signal in signals if signal.value is not None]
-            is_held = keys[-1] in (*HELD_FLAGS, *LIMIT_FIELDS, "time")
+            is_held = keys[-1] in (*HELD_FLAGS, *LIMIT_FIELDS, "time") or _is_consumers_flag(keys)
             if not fault or (is_held and known):
                 _put(data, keys, _total(known))
         for group in groups_of(system):
@@ -159,6 +174,10 @@ def _is_essential(system: str, keys: Keys) -> bool:
     if keys[0] == "shafts":
         return keys[-1] != "speed_setpoint_rpm"
     return system == "mission" or keys[-1] == "aux_load_kw"
+
+
+def _is_consumers_flag(keys: Keys) -> bool:
+    return keys[0] == heavy_consumers.GROUP and keys[-1] in heavy_consumers.FLAGS
 
 
 def _total(signals: list[_Signal]) -> Any:

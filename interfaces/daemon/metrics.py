@@ -26,6 +26,9 @@ ALARMS = (
     "not_heard",
     "subscription_refused",
     "mission_out_of_order",
+    "mission_unfit",
+    "operation_unread",
+    "operation_overruled",
 )
 
 

@@ -10,7 +10,7 @@ import math
 from datetime import datetime, timedelta
 
 from ems.plant.plant import Plant
-from ems.schema import Format1, Lenient, Time
+from ems.schema import Format1, InputError, Lenient, Time
 from ems.signals import Mission
 from ems.signals.limits import Limits
 from interfaces.mqtt import topics
@@ -44,12 +44,19 @@ class Missions(Latest[Mission]):
         self.history = MissionHistory()
         self.disorder = ""
         """Why the broker's mission is not in force, or may be old. It holds until a mission is sent."""
+        self.misfit = ""
+        """Why the last mission, sent or stored, does not fit the plant. It holds until one is taken."""
 
     def resume(self, history: MissionHistory) -> None:
-        """After a restart. Raises `InputError` if the mission no longer fits the plant."""
+        """After a restart. A mission that no longer fits the plant is refused."""
         self.history = history.model_copy(update={"in_force": None})
-        if history.in_force:
-            history.in_force.check_against(self._plant)
+        try:
+            if history.in_force:
+                history.in_force.check_against(self._plant)
+        except InputError as error:
+            self.misfit = f"the stored mission was refused, and the plant's own settings hold: {error}"
+            logs.warn("stored mission refused", cause=str(error))
+            return
         self.history = history
         self.message = history.in_force
 
@@ -62,7 +69,12 @@ class Missions(Latest[Mission]):
         return now
 
     def _check_content(self, mission: Mission) -> None:
-        mission.check_against(self._plant)
+        try:
+            mission.check_against(self._plant)
+        except InputError as error:
+            holds = "the one before stays" if self.message else "the plant's own settings hold"
+            self.misfit = f"a mission was refused, and {holds}: {str(error)[:500]}"
+            raise
         if "mode" in mission.model_fields_set and mission.mode is None and mission.weights is None:
             raise Refusal("invalid", "its mode is null")
 
@@ -70,6 +82,7 @@ class Missions(Latest[Mission]):
         if message == self.message:
             if self.refusal or not retained:
                 self.disorder = ""
+            self.misfit = ""
             return
         try:
             doubt = self._check_order(message, retained)
@@ -77,6 +90,7 @@ class Missions(Latest[Mission]):
             self.disorder = f"a mission was refused, and the one before stays: {refusal}"
             raise
         self.disorder = doubt
+        self.misfit = ""
         if doubt:
             logs.warn("mission in doubt", mission=message.label, cause=doubt)
         self._remember(message)
@@ -103,7 +117,10 @@ class Missions(Latest[Mission]):
         if self.message is None:
             return ""
         was_replaced = _digest(mission) in self.history.replaced
-        eased = ", ".join(_eased(self.message.limits, mission.limits))
+        eased_rules = _eased(self.message.limits, mission.limits)
+        if retained and self.message.operation not in (None, mission.operation):
+            eased_rules.append(f"the operation {self.message.operation}")
+        eased = ", ".join(eased_rules)
         if was_replaced and eased:
             raise Refusal(
                 "old_time", f"it had been set aside, and would ease {eased}; send the mission again"

@@ -12,6 +12,7 @@ from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot, UnitFault
 from ems.signals.limits import REPORTED
 from interfaces.daemon.orders import power_orders, run_orders
+from interfaces.operations import ConsumerState, consumer_states, uncovered
 from interfaces.wording import WARNINGS
 from simulators.faults import readings_of
 
@@ -31,6 +32,7 @@ def of_dispatch(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterato
     yield from _units(plant, inputs, setpoints)
     yield from _network(inputs, setpoints)
     yield from _objectives(plant, setpoints)
+    yield from _operation(plant, inputs, setpoints)
     warnings = {name: name in setpoints.warnings for name in WARNINGS}
     yield family("ems_warning", "1 for a warning in the setpoints.", warnings, "warning")
     suspect = {name: name in setpoints.suspect for name in (*readings_of(plant), *setpoints.suspect)}
@@ -78,6 +80,32 @@ def _network(inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:
         yield family(name, f"{text}, by each island's first bus.", values, "island")
 
 
+def _operation(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:
+    chosen = setpoints.mission.operation or ""
+    operations = {name: name == chosen for name in ("", *plant.operations)}
+    is_ready = setpoints.operation.ready if setpoints.operation else not chosen
+    yield family("ems_operation", "1 for the operation in force. No name is none.", operations, "operation")
+    yield family(
+        "ems_operation_ready", "0 unless its rules are known to be kept.", {chosen: is_ready}, "operation"
+    )
+    if analysis := setpoints.consequences:
+        margin_kw = analysis.worst.left_kw - analysis.worst.vital_kw
+        text = "What the worst single failure would leave, less the vital load to carry."
+        yield family("ems_worst_failure_margin_watts", text, {(): 1000 * margin_kw})
+        text = "Single failures that would lose vital load, of those that the reserve is for."
+        yield family("ems_failures_uncovered", text, {(): len(uncovered(plant, setpoints))})
+    states = {
+        (name, state): state == now
+        for name, now in consumer_states(plant, setpoints, inputs.pms).items()
+        for state in get_args(ConsumerState)
+    }
+    yield family("ems_heavy_consumer", "1 for a heavy consumer's state.", states, "consumer", "state")
+    care = {name: name in setpoints.care for name in run_orders(plant, setpoints)}
+    yield family(
+        "ems_unit_care_unmet", "1 for a unit with a limit on its use that is not kept.", care, "unit"
+    )
+
+
 def _objectives(plant: Plant, setpoints: Setpoints) -> Iterator[Metric]:
     both = {"ems": setpoints.objectives, "baseline": setpoints.baseline}
     for objective in OBJECTIVES:
@@ -98,6 +126,7 @@ def of_usage(plant: Plant, usage: Mapping[str, UnitState]) -> Iterator[Metric]:
     for places, field, name, text, scale in (
         (started, "running_s", "ems_unit_running_seconds_total", "Time on line under the EMS.", 1),
         (started, "starts", "ems_unit_starts_total", "Times that it has come on line.", 1),
+        (started, "low_load_h", "ems_unit_low_load_seconds", "At low load, since last cleared.", 3600),
         (storing, "discharged_kwh", "ems_battery_discharged_joules_total", "From the cells.", 3.6e6),
         (storing, "life_used", "ems_battery_life_used_ratio", "By the plant file's wear model.", 1),
     ):

@@ -12,6 +12,7 @@ from ems.schema import InputError, Place, dotted
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, check_telemetry
 from ems.signals.live_limits import HELD_FLAGS, LIMIT_FIELDS, LiveLimits
 from ems.signals.watts import check_loads, plant_rating_kw, plausible_kw, without_implausible_powers
+from interfaces.daemon import heavy_consumers
 from interfaces.mqtt.latest import Content, Latest, Refusal
 from interfaces.mqtt.systems import groups_of
 from interfaces.runtime import logs
@@ -49,6 +50,10 @@ class Telemetry(Latest[T], Generic[T]):
             self._carried_s = {}
         message = self._without_unknown_ids(message, faults)
         message, causes = without_implausible_powers(message, self._unit_kw)
+        if isinstance(message, PmsTelemetry) and message.heavy_consumers:
+            pms, draws = heavy_consumers.without_implausible_draws(message, self._plant)
+            message = cast(T, pms)
+            causes += draws
         faults += [("implausible", cause) for cause in causes]
         self._check_time(message)
         self._check_loads(message)
@@ -90,7 +95,9 @@ class Telemetry(Latest[T], Generic[T]):
         group, name, field = (*map(str, place), "", "")[:3]
         if not name or group == "demand_kw":
             data.pop(group, None)
-            if group in GROUPS:
+            if group == heavy_consumers.GROUP:
+                data[group] = heavy_consumers.last_flags(self.message)
+            elif group in GROUPS:
                 limited = [
                     unit.id for unit in getattr(self._plant, group) if self._limits.is_limited(unit.id)
                 ]
@@ -99,6 +106,8 @@ class Telemetry(Latest[T], Generic[T]):
         readings = data[group]
         last = getattr(self.message, group, {}).get(name)
         held = {key: getattr(last, key) for key in HELD_FLAGS if getattr(last, key, None) is not None}
+        if group == heavy_consumers.GROUP:
+            held = heavy_consumers.last_flags(self.message).get(name, {})
         if group in GROUPS and self._limits.is_limited(name):
             held |= dict.fromkeys(LIMIT_FIELDS)  # a null, which holds the limit
         if group in self._storage_groups and field in ("", "soc"):

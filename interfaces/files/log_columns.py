@@ -31,6 +31,7 @@ class Names:
     shafts: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     """By shaft: its power, and its speed."""
     shore: str | None = None
+    operation: str | None = None
 
 
 @dataclass
@@ -43,6 +44,7 @@ class Roles:
     speed: int | None
     mode: int | None
     shore: int | None
+    operation: int | None
 
     @property
     def powers(self) -> list[int]:
@@ -51,7 +53,8 @@ class Roles:
     @property
     def columns(self) -> list[int]:
         shafts = [n for pair in self.shafts for n in pair]
-        return [n for n in (*self.loads, *shafts, self.speed, self.mode, self.shore) if n is not None]
+        others = (self.speed, self.mode, self.shore, self.operation)
+        return [n for n in (*self.loads, *shafts, *others) if n is not None]
 
 
 def find_roles(path: Path, series: Series, names: Names, plant: Plant | None, notes: list[str]) -> Roles:
@@ -64,7 +67,8 @@ def find_roles(path: Path, series: Series, names: Names, plant: Plant | None, no
             "--speed-column: needs a 'propeller' on each of the plant's shafts, to turn speed into power"
         )
     shore = _shore_column(path, series, names, plant)
-    taken = {speed, shore, *(n for pair in shafts for n in pair)}
+    operation = _operation_column(path, series, names, plant)
+    taken = {speed, shore, operation, *(n for pair in shafts for n in pair)}
     free = [n for n in series.numeric if n not in taken]
 
     has_propulsion = bool(shafts) or speed is not None
@@ -84,7 +88,7 @@ def find_roles(path: Path, series: Series, names: Names, plant: Plant | None, no
         notes.append(
             "put all the load on the bus, with the shafts at rest (or give --shaft-columns or --speed-column)"
         )
-    return Roles(loads, shafts, speed, _mode_column(path, series, names), shore)
+    return Roles(loads, shafts, speed, _mode_column(path, series, names), shore, operation)
 
 
 def listed(series: Series, columns: list[int]) -> str:
@@ -106,6 +110,16 @@ def _mode_column(path: Path, series: Series, names: Names) -> int | None:
     if names.mode:
         return find_name(path, series.names, names.mode)
     return next((n for n, name in enumerate(series.names) if folded(name) == "mode"), None)
+
+
+def _operation_column(path: Path, series: Series, names: Names, plant: Plant | None) -> int | None:
+    if plant is None or not plant.operations:
+        if names.operation:
+            raise UsageError("--operation-column: the plant has no 'operations'; add them to its file")
+        return None
+    if names.operation:
+        return find_name(path, series.names, names.operation)
+    return next((n for n, name in enumerate(series.names) if folded(name) == "operation"), None)
 
 
 def _shore_column(path: Path, series: Series, names: Names, plant: Plant | None) -> int | None:

@@ -48,6 +48,9 @@ def read_log(
         times, signals = series.read(roles.columns)
     modes = list(plant.all_modes if plant else MODES)
     values = _values(signals, roles, names, modes, spelling, notes)
+    operations = ["", *plant.operations] if plant else []
+    if roles.operation is not None:
+        values[roles.operation] = _operations(signals[roles.operation].column, operations, notes)
     if unused := [n for n in series.signals if n not in roles.columns]:
         notes.append(f"did not use {listed(series, unused)}")
 
@@ -82,6 +85,9 @@ def read_log(
         speed_kn=None if roles.speed is None else held[roles.speed],
         modes=[modes[code] for code in held[roles.mode].astype(int).tolist()] if roles.mode in held else [],
         shore=None if roles.shore is None else held.get(roles.shore),
+        operations=[]
+        if roles.operation is None
+        else [operations[int(code)] for code in held[roles.operation]],
     )
 
 
@@ -178,6 +184,22 @@ def _modes(column: Column, modes: list[str], named: bool, notes: list[str]) -> F
     if not named:
         notes.append(f"took '{column.name}' as the mode")
     return np.asarray(places[codes])
+
+
+def _operations(column: Column, operations: list[str], notes: list[str]) -> Floats:
+    """Each cell's place among the operations, of which the first is none.
+
+    An unknown name is refused, since leaving it out would sail under other rules. Unlike other blanks, one
+    here is none: a log may name an operation only while the ship is in it.
+    """
+    texts, codes = column.coded()
+    places = {"none": 0} | {folded(name): place for place, name in enumerate(operations)}
+    for code, text in enumerate(texts):
+        if folded(text) not in places and not is_blank(text):
+            cause = f"{text[:40]!r} is not one of the plant's operations; {suggestion(text, operations[1:])}"
+            raise column.refuse(cause, int((codes == code).argmax()))
+    notes.append(f"took '{column.name}' as the operation")
+    return np.asarray(np.array([places.get(folded(text), 0) for text in texts], float)[codes])
 
 
 def _by_propeller(law: PropellerLaw, speeds_kn: Floats) -> tuple[Floats, Floats]:

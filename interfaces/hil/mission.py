@@ -2,7 +2,9 @@
 
 import asyncio
 
-from ems.signals import Mission
+from ems.plant.plant import Plant
+from ems.schema import InputError
+from ems.signals import DEFAULT_MISSION, Mission
 from interfaces.errors import UsageError
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
@@ -12,6 +14,7 @@ from interfaces.mqtt.stamps import daemon_time, stamped
 from interfaces.mqtt.topics import Presence, SimulatorState
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, ticks, wait
+from interfaces.wording import mission_name
 from simulators.scenario import Scenario
 
 TIMEOUT_S = 5.0
@@ -48,8 +51,25 @@ class _Stamper:
         return stamped(mission, self.last.message, daemon_time(*self._heartbeats))
 
 
-async def publish_once(broker: Broker, mission: Mission) -> Mission:
-    """Returns what was published: the mission, stamped, with the forecast of the one that was retained."""
+def _after(last: Mission, mission: Mission | None, operation: str | None) -> Mission:
+    """A new mission keeps the last one's forecast and operation. An operation alone keeps all the rest."""
+    if mission:
+        last = mission.model_copy(update={"forecast": last.forecast, "operation": last.operation})
+    return last if operation is None else last.model_copy(update={"operation": operation or None})
+
+
+def _check_what_is_kept(mission: Mission, plant: Plant) -> None:
+    try:
+        mission.check_against(plant)
+    except InputError as error:
+        cure = "Replace it with --mode and --operation"
+        raise UsageError(f"the retained mission does not fit the plant: {error} {cure}") from None
+
+
+async def publish_once(
+    broker: Broker, mission: Mission | None, operation: str | None = None, plant: Plant | None = None
+) -> Mission:
+    """Returns what was published: stamped, and with what it keeps of the mission that was retained."""
     stamper = _Stamper()
     echoed = asyncio.Event()
 
@@ -62,9 +82,9 @@ async def publish_once(broker: Broker, mission: Mission) -> Mission:
     async with Link(broker, {topics.MISSION: on_mission, **stamper.handlers}) as link:
         await wait(link.connected, TIMEOUT_S)
         await stamper.listen()
-        if last := stamper.last.message:
-            mission = mission.model_copy(update={"forecast": last.forecast})
-        mission = stamper.stamp(mission)
+        mission = stamper.stamp(_after(stamper.last.message or DEFAULT_MISSION, mission, operation))
+        if plant:
+            _check_what_is_kept(mission, plant)
         if not link.connected.is_set():
             raise UsageError(
                 f"--broker: no connection to {broker} ({link.failure}); check the address and the login"
@@ -115,6 +135,6 @@ async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio
                 awaited.append(encode(mission).encode())
                 if await link.publish(topics.MISSION, mission, retain=True):
                     sent = due
-                    logs.info("mission", leg=scenario.route[leg].name, mission=mission.label)
+                    logs.info("mission", leg=scenario.route[leg].name, mission=mission_name(mission))
             if now_s >= scenario.duration_s:
                 return

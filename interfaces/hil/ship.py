@@ -12,7 +12,7 @@ from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link
-from interfaces.mqtt.systems import CHANNELS, System
+from interfaces.mqtt.systems import CHANNELS, System, check_setpoints
 from interfaces.mqtt.topics import SimulatorState
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, ticks, wait
@@ -31,7 +31,7 @@ class LiveShip:
         self._voyage = voyage
         self._clock = clock
         self._external = external
-        self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, lambda s: s.check_against(plant))
+        self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, partial(check_setpoints, plant=plant))
         self._outside: Latest[Any] | None = None
         if external:
             topic, model = CHANNELS[external]

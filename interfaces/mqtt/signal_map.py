@@ -14,6 +14,8 @@ from interfaces.mqtt.systems import CHANNELS, required_fields
 SYSTEMS: dict[str, type[BaseModel]] = {name: one.model for name, one in CHANNELS.items()} | {
     "mission": Mission
 }
+OPERATION = "mission.operation"
+"""This field is laid over the mission, wherever the rest of that comes from."""
 Topic = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^+#\x00-\x1f\x7f-\x9f]+$")]
 
 
@@ -87,6 +89,11 @@ class SignalMap(Strict):
         for name, sources in self.signals.items():
             if field_of(name, plant)[1] is not float and len(sources) > 1:
                 raise InputError("is not a number, so it takes one source", ("signals", name))
+        for source in self.signals.get(OPERATION, ()):
+            for text, meaning in source.values.items():
+                if meaning != "":
+                    place = ("signals", OPERATION, "values", text)
+                    require_known("operation", str(meaning), plant.operations, place)
         for name in self._needed(plant):
             if name not in self.signals:
                 system = name.partition(".")[0]

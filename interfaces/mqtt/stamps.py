@@ -13,7 +13,7 @@ TRUSTED_SKEW_S = 30.0
 """A stamp that is further ahead than this comes from a wrong clock, and later ones need not pass it."""
 HEARD_S = 5.0
 """A heartbeat tells the daemon's time for this long."""
-_RESTART_NO_COUNTDOWN = {"mode", "weights", "forecast", "time"}
+_RESTART_NO_COUNTDOWN = {"mode", "weights", "operation", "forecast", "time"}
 
 
 def daemon_time(*heartbeats: Latest[Presence], scale: float = 1.0) -> datetime:

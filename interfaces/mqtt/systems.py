@@ -3,7 +3,8 @@
 from typing import Any, Literal, NamedTuple, get_args
 
 from ems.plant.plant import COMPONENTS, Plant
-from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry
+from ems.schema import require_known
+from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints
 from interfaces.mqtt import topics
 
 System = Literal["pms", "pcs", "bms"]
@@ -38,3 +39,9 @@ def required_fields(system: str, group: str) -> list[str]:
     """What a reading in this group cannot do without, such as a battery's `soc`."""
     _, reading = get_args(CHANNELS[system].model.model_fields[group].annotation)
     return [name for name, field in reading.model_fields.items() if field.is_required()]
+
+
+def check_setpoints(setpoints: Setpoints, plant: Plant) -> None:
+    """Refuse those of another plant, which may show only in their operation."""
+    setpoints.check_against(plant)
+    require_known("operation", setpoints.mission.operation, plant.operations, ("mission", "operation"))

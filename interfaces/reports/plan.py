@@ -41,7 +41,8 @@ def warnings(plan: Plan) -> list[str]:
     if vital_kwh:
         where = " in this plan" if "time_limit" in plan.unmet else ""
         found.append(f"{vital_kwh:,.0f} kWh of vital load is lost{where}.")
-    return found + [_UNMET[name] for name in plan.unmet]
+    found += [_UNMET[name] for name in plan.unmet]
+    return found + [f"{name} is not kept in every period." for name in plan.yielded]
 
 
 def columns(plant: Plant, plan: Plan) -> dict[str, list[str]]:
@@ -90,6 +91,8 @@ def situation(case: Case, plan: Plan) -> str:
         *(f"tie {name} open" for name in damage.ties),
     ]
     periods = f"{len(plan.periods)} periods of {plan.period_s / 3600:.4g} h"
+    if plan.operation:
+        periods += f" in {plan.operation}"
     return f"{periods}, {', '.join(lost) or 'no damage'}: {plan.network} mode"
 
 

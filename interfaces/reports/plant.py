@@ -11,6 +11,7 @@ from ems.plant.plant import Plant
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, ShaftReading, Snapshot
 from interfaces.reports.diagram import svg
 from interfaces.reports.page import COLOURS, Page, label, stacked
+from interfaces.reports.rules import rule_tables
 from interfaces.reports.units import fuel_designs
 
 LOADS = (0.25, 0.5, 0.75, 1.0)
@@ -101,6 +102,8 @@ def plant_page(plant: Plant, all_curves: list[Curve], sets: Rows, warnings: list
     if warnings:
         page.notes("Warnings", warnings)
     page.drawing("Single-line diagram", svg(plant))
+    for heading, rows in rule_tables(plant).items():
+        page.table(heading, *rows)
     if all_curves:
         page.chart("Fuel curves and their best points", _curve_chart(all_curves))
         page.table("Fuel by load", *curve_rows(all_curves))

@@ -9,9 +9,10 @@ from interfaces.reports.diagram import svg
 from interfaces.reports.maps import map_charts
 from interfaces.reports.page import Page
 from interfaces.reports.power import power_chart
+from interfaces.reports.rules import rules_in_words
 from interfaces.reports.totals import total_rows, warnings_given
 from interfaces.reports.units import fuel_designs
-from interfaces.wording import CONTROLLERS, duration
+from interfaces.wording import CONTROLLERS, duration, mission_name
 from simulators.baselines.rule.start_stop import START_AT, STOP_AT
 from simulators.comparison import Comparison
 from simulators.downsampling import DownsampledTrace
@@ -104,16 +105,17 @@ def _warnings(ledgers: dict[str, Ledger]) -> list[str]:
 
 def _assumptions(model: Model, voyage: Voyage) -> list[str]:
     plant = model.plant
-    missions = dict.fromkeys(conditions.mission.label for conditions in voyage)
+    missions = dict.fromkeys(mission_name(conditions.mission) for conditions in voyage)
+    operations = dict.fromkeys(conditions.mission.operation for conditions in voyage)
     found = [
         f"The ship is simulated in steps of {voyage.step_s:g} s. Changes within a step are not seen.",
         f"The EMS follows the mission ({', '.join(missions)}). Other aims than fuel may cost fuel.",
         f"The rule-based PMS starts a set above {100 * START_AT:.0f} % load, "
         f"stops one below {100 * STOP_AT:.0f} %, "
         "shares load equally, charges at the quay, uses any shaft generator, "
-        "and takes no notice of the mission.",
+        "and takes no notice of the mission but for its operation.",
         "Hindsight knows the whole voyage, minds only fuel, and is spared start times and ramps.",
-        _reserve(plant),
+        *(_reserve(plant, operation) for operation in operations),
         f"A swing is a unit's power turning round by more than {100 * SWING:.0f} % of its rating. "
         f"Low load is under {100 * LOW_LOAD:.0f} %.",
         "Fuel includes starts and idling. Money is in the currency of the plant file's prices.",
@@ -132,8 +134,13 @@ def _assumptions(model: Model, voyage: Voyage) -> list[str]:
     return found
 
 
-def _reserve(plant: Plant) -> str:
-    if plant.reserve == "none":
+def _reserve(plant: Plant, operation: str | None) -> str:
+    rules = plant.rules[operation]
+    if operation:
+        return f"In {operation}, all are held to: {rules_in_words(rules)}."
+    if rules.reserve == "worst_failure":
+        return "All are held to a reserve for the loss of any one source or bus."
+    if rules.reserve == "none":
         return "No reserve is kept."
     text = "All are held to a reserve for the loss of the largest source"
     if plant.reserve_for_bus_fault and len(plant.buses) > 1:

@@ -39,6 +39,8 @@ function show(state) {
   setText("speed", state.speed);
   setText("time", state.time);
   showDiagram(state.parts);
+  fill("operation-lines", state.operation.lines, ([look, text]) => html("li", { class: look }, text));
+  setText("operation-note", state.operation.note);
   fill("figures", state.figures, ([name, value, remark, look = ""]) =>
     html("div", { class: look }, html("dt", {}, name), html("dd", {}, html("b", {}, value), html("span", {}, remark))),
   );
