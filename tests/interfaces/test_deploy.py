@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from interfaces.files.documents import read_plant, usual_scenario
 from interfaces.mqtt.embedded import free_port
 from tests.conftest import need
 from tests.interfaces.conftest import PMS, SETPOINTS, STATUS, Client, Mosquitto, get, listens, until
@@ -191,6 +192,11 @@ def test_prometheus_scrapes_the_demo_and_every_dashboard_query_and_alert_finds_i
     shutil.copytree(DEPLOY / "prometheus", tmp_path, dirs_exist_ok=True)
     config = tmp_path / "prometheus.yml"
     config.write_text(config.read_text().replace("ems:9108", f"127.0.0.1:{metrics}").replace("5s", "1s"))
+    zonal = read_plant("zonal")
+    crane = {"id": "crane", "rated_kw": 100, "bus": zonal.zones[0].buses[0]}
+    (tmp_path / "plant.yaml").write_text(
+        json.dumps(zonal.model_dump(mode="json") | {"heavy_consumers": [crane]})
+    )
     server = [
         need(shutil.which("prometheus"), "prometheus"),
         f"--config.file={config}",
@@ -203,7 +209,9 @@ def test_prometheus_scrapes_the_demo_and_every_dashboard_query_and_alert_finds_i
         "interfaces.cli",
         "demo",
         "--plant",
-        "zonal",
+        str(tmp_path / "plant.yaml"),
+        "--scenario",
+        usual_scenario("zonal"),
         "--time-scale",
         "10",
         "--metrics",

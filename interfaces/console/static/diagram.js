@@ -36,3 +36,4 @@ export function showDiagram(states) {
 }
 
 addEventListener("resize", fit);
+new ResizeObserver(fit).observe(byId("protection")); // its lines take their room from the diagram

@@ -54,7 +54,7 @@ class Process:
 
 class Rig:
     def __init__(self, plant):
-        self._plant = plant
+        self.plant = plant
         self.timeline = Timeline()
         self.broker = FakeBroker()
         self.processes = []
@@ -62,7 +62,7 @@ class Rig:
         """What the ship keeps publishing, by topic."""
 
     def start(self, login="ems", **settings):
-        self.processes.append(Process(self._plant, self.broker, self.timeline, login, Settings(**settings)))
+        self.processes.append(Process(self.plant, self.broker, self.timeline, login, Settings(**settings)))
         return self.processes[-1]
 
     async def run(self, seconds):
