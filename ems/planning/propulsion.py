@@ -144,7 +144,8 @@ def _join_island(
 def _spare_kw(option: Option) -> Floats:
     """By operating point: how much more the shaft could give the bus at the same speed."""
     most_kw = [option.bus_kw[option.speed_kn == kn].max() for kn in np.asarray(option.speed_kn)]
-    return np.array(most_kw) - option.bus_kw
+    spare_kw: Floats = np.array(most_kw) - option.bus_kw
+    return spare_kw
 
 
 def cover_distance(inputs: Inputs, builder: ModelBuilder) -> None:

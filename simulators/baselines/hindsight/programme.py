@@ -242,7 +242,10 @@ def choose_powers(
     accepted_kw: float,
     level: float,
 ) -> tuple[float, float, float]:
-    """The batteries' power, the gensets', and the position among the shafts' ways. It sets `reserves.floor_kw`."""
+    """The batteries' power, the gensets', and the position among the shafts' ways.
+
+    It sets `reserves.floor_kw`.
+    """
     floor_kw = reserve_load_kw(reserves, store, steps, step, c, level)
     stage = stage_of(commitments, steps, step, c, floor_kw if floor_kw < math.inf else 0.0, accepted_kw)
     _, battery_kw, may_underload = _best_move(stage, store, after[c], level, FINE_MOVES)

@@ -171,7 +171,7 @@ class IslandRule:
         return sum([shore.high_kw for shore in self._island.shore if not shore.barred])
 
     def share(self) -> None:
-        """Sources ahead of the gensets leave those their least load, or what the reserve needs them to give."""
+        """Sources ahead of the gensets leave those their least load, or what the reserve needs of them."""
         island = self._island
         running = [genset for genset in island.gensets if genset.on_line and genset not in self._cooling]
         sizes_kw = [genset.steady_kw for genset in running]
