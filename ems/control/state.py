@@ -118,6 +118,7 @@ class State(Strict):
     zones: dict[str, ZoneState] = {}
     factors: Factors = Factors()
     margins: dict[str, LoadModel] = {}
+    """By load, and by operation."""
     forecasts: dict[str, Chain] = {}
     """By the buses of an island."""
     mission: Mission = DEFAULT_MISSION

@@ -61,11 +61,15 @@ class Decision(NamedTuple):
     g_per_kws: float = 0.0
     """The worth of a kWs in the cells: the slope of the value."""
     cuts_a_rest: bool = False
-    margin_kw: float = 0.0
     direction: float = 0.0
     """The way that the batteries last worked, from +1 for discharging. It fades while they idle."""
+    margin_kw: float = 0.0
     vital_margin_kw: float = 0.0
+    vital_noise_kw: float = 0.0
     heavy_kw: float = 0.0
+    """Those that it was made for."""
+    was_needed: bool = False
+    """The last change of units could not wait."""
 
 
 def decide(
@@ -111,14 +115,16 @@ def decide(
         direction = math.copysign(1.0, battery_kw)
     reserve = problem.reserve
     decision = Decision(
-        wanted,
-        battery_kw,
-        g_per_kws,
-        cuts_a_rest,
-        reserve.margin_kw,
-        direction,
-        reserve.vital_margin_kw,
-        reserve.heavy_kw,
+        wanted=wanted,
+        battery_kw=battery_kw,
+        g_per_kws=g_per_kws,
+        cuts_a_rest=cuts_a_rest,
+        direction=direction,
+        margin_kw=reserve.margin_kw,
+        vital_margin_kw=reserve.vital_margin_kw,
+        vital_noise_kw=reserve.vital_noise_kw,
+        heavy_kw=reserve.heavy_kw,
+        was_needed=before.was_needed if wanted == before.wanted else is_needed,
     )
     if wanted == before.wanted or occasion.unknown:
         return decision, ""
@@ -309,8 +315,9 @@ def _by_search(
 def _need(setup: Setup, problem: Problem, present: UnitSet, wanted: UnitSet) -> str:
     """The reason for a change that could not wait: the limit whose penalty it lifts most."""
     held = _with(setup, problem, present)
-    if not all(held.ranges.can_run[i] for i in present):
-        return "a unit cannot run"
+    if unable := [i for i in present if not held.ranges.can_run[i]]:
+        is_too_slow = all(i in setup.clutched and problem.units[i].available for i in unable)
+        return "the shaft is too slow" if is_too_slow else "a unit cannot run"
     new = _with(setup, problem, wanted)
     if held.service.total_kw < new.service.total_kw - SAME_KW:
         return "to carry the load"

@@ -125,6 +125,8 @@ class Reserve(NamedTuple):
     """A rise in its vital part."""
     heavy_kw: float = 0.0
     """What is held for heavy consumers."""
+    vital_noise_kw: float = 0.0
+    """The part of the vital margin that comes and goes too quickly for the sets to be carrying it."""
 
 
 class BusFault(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ems.plant.network import MISSION
+from ems.plant.network import MISSION, VITAL
 from ems.plant.plant import Plant
 from simulators.ship.devices.heavy_consumer import HeavyConsumer
 from simulators.ship.devices.zone import Load, Zone
@@ -82,14 +82,20 @@ class Network:
         return [load for zone in self.zones for load in zone.loads if zone.bus_of(load) == bus]
 
     def take_load(self, conditions: Conditions) -> None:
-        """The load is spread like the zones' typical loads. A pulse is mission load."""
+        """The load is spread like the zones' typical loads.
+
+        A pulse is mission load, but for an operation's vital fraction of it.
+        """
         for load in self.loads:
             load.demand_kw = load.share * (conditions.aux_kw - conditions.pulse_kw)
         if conditions.pulse_kw:
-            pulsed = [zone.loads[MISSION] for zone in self.zones if conditions.pulse_zone in (None, zone.id)]
-            typical = sum(load.share for load in pulsed)
-            for load in pulsed:
-                load.demand_kw += conditions.pulse_kw * (load.share / typical if typical else 1 / len(pulsed))
+            pulsed = [zone for zone in self.zones if conditions.pulse_zone in (None, zone.id)]
+            typical = sum(zone.loads[MISSION].share for zone in pulsed)
+            for zone in pulsed:
+                part = zone.loads[MISSION].share / typical if typical else 1 / len(pulsed)
+                kw = part * conditions.pulse_kw
+                zone.loads[VITAL].demand_kw += zone.vital_fraction * kw
+                zone.loads[MISSION].demand_kw += (1 - zone.vital_fraction) * kw
         for consumer in self.consumers:
             consumer.want(conditions.heavy_consumers.get(consumer.id))
             if consumer.kw:

@@ -19,6 +19,7 @@ class Point(NamedTuple):
     """The last engine is stopped only if the batteries could carry this."""
     engined_shafts: tuple[int, ...] = ()
     """Those that keep an engine, as they may soon need more than their motors give."""
+    vital_noise_kw: float = 0.0
 
     @property
     def total_kw(self) -> float:
@@ -29,20 +30,23 @@ class Point(NamedTuple):
             return tuple([a + (b - a) * part for a, b in zip(own, theirs, strict=True)])
 
         def scalars(point: Point) -> tuple[float, ...]:
-            return point.margin_kw, point.vital_margin_kw, point.to_spare
+            return point.margin_kw, point.vital_margin_kw, point.vital_noise_kw, point.to_spare
 
-        margin_kw, vital_margin_kw, to_spare = between(scalars(self), scalars(other))
+        margin_kw, vital_margin_kw, noise_kw, to_spare = between(scalars(self), scalars(other))
         shafts = zip(self.shafts, other.shafts, strict=True)
         return other._replace(
             class_kw=between(self.class_kw, other.class_kw),
             margin_kw=margin_kw,
             vital_margin_kw=vital_margin_kw,
             shafts=tuple([ShaftDemand(*between(own, theirs)) for own, theirs in shafts]),
+            vital_noise_kw=noise_kw,
             to_spare=to_spare,
         )
 
     def applied_to(self, problem: Problem) -> Problem:
-        reserve = problem.reserve._replace(margin_kw=self.margin_kw, vital_margin_kw=self.vital_margin_kw)
+        reserve = problem.reserve._replace(
+            margin_kw=self.margin_kw, vital_margin_kw=self.vital_margin_kw, vital_noise_kw=self.vital_noise_kw
+        )
         return problem._replace(
             load=problem.load.with_classes(self.class_kw), shafts=self.shafts, reserve=reserve
         )

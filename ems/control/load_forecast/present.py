@@ -46,6 +46,7 @@ def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Leve
         class_kw=tuple(load.class_kw),
         margin_kw=margin_kw,
         vital_margin_kw=vital_kw - load.vital_kw,
+        vital_noise_kw=has_noise * levels.vital.noise_kw,
         shafts=tuple(shafts),
         is_ashore=is_ashore,
         to_spare=min(max(tuning.TO_SPARE, levels.load.noise_kw / load.kw), tuning.MOST_TO_SPARE),

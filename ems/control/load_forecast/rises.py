@@ -14,7 +14,12 @@ from ems.plant.network import VITAL
 LOAD = "load_kw"
 VITAL_LOAD = "vital_kw"
 SHAFT = "shaft_kw"
-"""The names under which they are stored."""
+
+
+def _stored_name(load: str, cycle: Cycle) -> str:
+    """Each operation has margins of its own: the steps of a transit say nothing of keeping station."""
+    operation = cycle.snapshot.mission.operation
+    return f"{operation}/{load}" if operation else load
 
 
 class Rises(NamedTuple):
@@ -51,8 +56,9 @@ class Margins:
         if cycle.snapshot.pcs and self._setup.clutched:
             loads_kw[SHAFT] = max([0.0, *[shaft.power_kw for shaft in cycle.snapshot.pcs.shafts.values()]])
         margins = {}
-        for name, kw in loads_kw.items():
-            learner = self._shaft_learner if name == SHAFT else self._learner
+        for load, kw in loads_kw.items():
+            learner = self._shaft_learner if load == SHAFT else self._learner
+            name = _stored_name(load, cycle)
             before = (
                 Margin(models.get(name), *recent[name])
                 if name in recent
@@ -61,27 +67,26 @@ class Margins:
             margins[name] = before if cycle.is_doubtful else learner.learn(before, kw, cycle.elapsed_s)
         return margins
 
-    def rises(self, margins: Mapping[str, Margin], levels: Levels, share: float) -> Rises:
+    def rises(self, margins: Mapping[str, Margin], cycle: Cycle, levels: Levels, share: float) -> Rises:
         """`share` is the island's part of the ship's load. The islands' loads are taken to be independent."""
         if not margins:
             return Rises()
+        load = margins[_stored_name(LOAD, cycle)]
+        vital = margins[_stored_name(VITAL_LOAD, cycle)]
+        shaft = margins.get(_stored_name(SHAFT, cycle))
         rise_kw = self._learner.rise_kw
-        load_kw = rise_kw(
-            margins[LOAD], levels.load.kw / share, levels.load.climb_kw_per_s / share, tuning.HEADROOM
-        )
-        vital_kw = rise_kw(
-            margins[VITAL_LOAD], levels.vital.kw / share, levels.vital.climb_kw_per_s / share, 0.0
-        )
+        load_kw = rise_kw(load, levels.load.kw / share, levels.load.climb_kw_per_s / share, tuning.HEADROOM)
+        vital_kw = rise_kw(vital, levels.vital.kw / share, levels.vital.climb_kw_per_s / share, 0.0)
         rises = Rises(
             load_kw=max(load_kw * math.sqrt(share), tuning.HEADROOM * levels.load.kw),
             vital_kw=vital_kw * math.sqrt(share),
-            feared_kw=share * self._learner.feared_kw(margins[LOAD]),
+            feared_kw=share * self._learner.feared_kw(load),
         )
-        if SHAFT not in margins:
+        if shaft is None:
             return rises
         shaft_kw = max([one.kw for one in levels.shafts])
         is_new = levels.load.watched_s < tuning.NOISE_S
         return rises._replace(
-            shaft_kw=self._shaft_learner.step_kw(margins[SHAFT], shaft_kw),
-            feared_shaft_kw=math.inf if is_new else self._shaft_learner.feared_kw(margins[SHAFT]),
+            shaft_kw=self._shaft_learner.step_kw(shaft, shaft_kw),
+            feared_shaft_kw=math.inf if is_new else self._shaft_learner.feared_kw(shaft),
         )

@@ -97,7 +97,10 @@ def _dispatch_island(
         problem = problem.with_units({clearing: problem.units[clearing]._replace(wanted_kw=wanted_kw)})
     has_ceiling = min(problem.goals.ceilings) < math.inf  # it holds for the peaks too
     aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
-    aimed = aimed._replace(reserve=aimed.reserve._replace(vital_margin_kw=orders.decision.vital_margin_kw))
+    reserve = aimed.reserve._replace(
+        vital_margin_kw=orders.decision.vital_margin_kw, vital_noise_kw=orders.decision.vital_noise_kw
+    )
+    aimed = aimed._replace(reserve=reserve)
     if orders.carrying != orders.on_line:
         aimed = aimed.locked(orders.carrying)
     if setup.period_s < tuning.LEVEL_S and outlook.levels.load.noise_kw > tuning.LEAST_JUMP * aimed.load.kw:

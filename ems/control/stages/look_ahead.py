@@ -89,7 +89,7 @@ class LookAhead:
             if measured.load.kw * estimate.problem.load.kw
             else 1.0
         )
-        rises = self._margins.rises(margins, outlook.levels, share)
+        rises = self._margins.rises(margins, cycle, outlook.levels, share)
         rises = rises._replace(load_kw=max(rises.load_kw, island.awaited_kw - outlook.levels.load.kw))
         point = present_point(setup, cycle, island, outlook.levels, rises)
         name = "+".join([setup.grid.buses[bus] for bus in island.island.buses])

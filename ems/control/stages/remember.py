@@ -67,7 +67,8 @@ def remember(
         "time": cycle.time and in_utc(cycle.time),
         "units": _counted(setup, before, cycle, orders, ship),
         "zones": bounds.transfer.zones,
-        "margins": {name: margin.model for name, margin in outlook.margins.items() if margin.model},
+        "margins": before.margins
+        | {name: margin.model for name, margin in outlook.margins.items() if margin.model},
         "forecasts": outlook.chains,
         "mission": cycle.snapshot.mission,
         "mission_age_s": cycle.mission_age_s,

@@ -10,6 +10,7 @@ from ems.dispatch import heavy_consumers
 from ems.dispatch.explanation import explain, running_units
 from ems.dispatch.islands import ShipDispatch
 from ems.dispatch.message import setpoints
+from ems.dispatch.problem import NO_UNITS
 from ems.dispatch.readiness import readiness
 from ems.signals import Setpoints, UnitFault
 from ems.signals.setpoints import Grant, Readiness
@@ -34,7 +35,7 @@ def report(
     instance: str,
 ) -> tuple[Setpoints, News, Answers]:
     faults = _faults(setup, cycle, bounds, orders)
-    change, news = _change(setup, state.run.news, orders)
+    change, news = _change(setup, cycle, state.run.news, orders)
     switched = [
         f"switch {name} to {zone.bus}" for name, zone in bounds.transfer.zones.items() if zone.dwell_s == 0
     ]
@@ -80,7 +81,8 @@ def report(
         explanation=explain(setup.plant, ship, headline),
     )
     granted = tuple([name for name, grant in grants.items() if grant.granted])
-    return message, news, Answers(granted, operation.name if operation and operation.ready else None)
+    has_been_ready = operation and (operation.ready or operation.name == state.run.answers.ready_for)
+    return message, news, Answers(granted, operation.name if operation and has_been_ready else None)
 
 
 def _grants(
@@ -101,12 +103,13 @@ def _grants(
 def _readiness(
     setup: Setup, before: Answers, cycle: Cycle, orders: Orders, ship: ShipDispatch
 ) -> Readiness | None:
-    """It is first said to be ready once every start for it is over."""
+    """It is first said to be ready once every start that it needs is over."""
     operation = cycle.snapshot.mission.operation
     if operation is None:
         return None
     turning = engine_care.turning(setup, orders.units, cycle, orders.idling)
-    awaited = orders.wanted - turning if before.ready_for != operation else None
+    needed = [island.decision.wanted for island in orders.islands if island.decision.was_needed]
+    awaited = NO_UNITS.union(*needed) - turning if before.ready_for != operation else None
     also = [f"waiting for {setup.plant.ids_of(awaited)}"] if awaited else []
     return readiness(setup.plant, cycle.terms, ship, turning, also)
 
@@ -122,7 +125,7 @@ def _faults(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) -> dict[
     return {setup.plant.units[i].id: fault for i, fault in faults.items()}
 
 
-def _change(setup: Setup, before: News, orders: Orders) -> tuple[str, News]:
+def _change(setup: Setup, cycle: Cycle, before: News, orders: Orders) -> tuple[str, News]:
     """The starts and stops that are just ordered or not yet done, with their reason. With none, what runs."""
     starts = []
     stops = []
@@ -137,9 +140,18 @@ def _change(setup: Setup, before: News, orders: Orders) -> tuple[str, News]:
         return running_units(setup.plant, start_stop.on_line(orders.units)), News()
     reasons = dict.fromkeys(island.reason for island in orders.islands if island.reason)
     news = News(", ".join(reasons) or before.reason, bool(starts) or before.began_with_start)
-    steps = [
-        f"{verb} {setup.plant.ids_of(units)}" for verb, units in (("start", starts), ("stop", stops)) if units
-    ]
+    by_verb: dict[str, list[int]] = {}
+    for i in starts:
+        by_verb.setdefault("clutch in" if orders.units[i].turning_s else "start", []).append(i)
+    for i in stops:
+        by_verb.setdefault(_way_to_stop(setup, cycle, orders, i), []).append(i)
+    steps = [f"{verb} {setup.plant.ids_of(units)}" for verb, units in by_verb.items()]
     reason = "relieved" if news.began_with_start and not starts else news.reason
     change = ", then ".join(steps)
     return f"{change} ({reason})" if reason else change, news
+
+
+def _way_to_stop(setup: Setup, cycle: Cycle, orders: Orders, i: int) -> str:
+    if i in setup.engines and cycle.terms.conditions[i].must_run:
+        return "declutch"
+    return "stop" if engine_care.is_cool(setup, i, orders.units[i]) else "cool down and stop"

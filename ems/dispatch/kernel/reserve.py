@@ -18,13 +18,21 @@ AS_RUN = -1.0
 
 @inner
 def count_sources(problem: Packed, point: Records, loading: float) -> None:
-    """Set each unit's `counted_kw`, with every set at this part of the most that it can give."""
+    """Set each unit's `counted_kw` and `at_once_kw`, with every set at this part of its most.
+
+    The reserve is counted for after the vital load has risen by its margin. The sets then carry that rise.
+    """
+    risen = 0.0
+    if problem.island.minds_steps:
+        rise_kw = max(problem.island.vital_margin_kw - problem.island.vital_noise_kw, 0.0)
+        risen = rise_kw / max(sets_kw(problem, point), 1e-9)
     for i in range(len(point)):
         unit = problem.units[i]
-        unit.counted_kw = 0.0
+        unit.counted_kw = unit.at_once_kw = 0.0
         if point[i].on and problem.specs[i].shaft == THE_BUS:
             kw = point[i].kw if loading == AS_RUN else max(loading * unit.high_kw, unit.low_kw)
-            unit.counted_kw = min(unit.firm_kw, kw + problem.specs[i].load_step_kw)
+            unit.at_once_kw = min(unit.firm_kw, kw + problem.specs[i].load_step_kw)
+            unit.counted_kw = min(unit.firm_kw, unit.at_once_kw + risen * unit.high_kw)
     for shaft in range(len(problem.shafts)):
         machine = first_machine(problem, shaft)
         if machine >= 0:
@@ -95,8 +103,7 @@ def acceptable_kw(problem: Packed, point: Records) -> float:
     """The sudden rise in load that the bus could accept."""
     total_kw: float = shafts_to_bus_kw(problem, point) - problem.island.served_kw
     for i in range(len(point)):
-        if problem.specs[i].shaft == THE_BUS:
-            total_kw += problem.units[i].counted_kw
+        total_kw += problem.units[i].at_once_kw
     return total_kw
 
 

@@ -55,6 +55,8 @@ class Hindsight:
         accepted_kw = sum(genset.accepted_kw for _, genset in sets)
         battery_kw, genset_kw, position = choose_powers(*tables, c, accepted_kw, level)
         self._order_gensets(outlook, counts, sets, genset_kw)
+        if any(genset.accepted_kw < section.reserves.floor_kw[group] - 1e-6 for group, genset in sets):
+            self._hold_back_stops(outlook)
         shares = [
             stored_kwh(one) if battery_kw > 0 else range_kwh(one) - stored_kwh(one) for one in batteries
         ]
@@ -95,6 +97,12 @@ class Hindsight:
         for (group, genset), (_, minus_kw) in zip(sets, largest_first, strict=True):
             rpm = choices.best_rpm(group, -minus_kw) if genset.spec.envelope else 0.0
             self._orders[genset.id] = {"run": True, "power_kw": -minus_kw, "speed_rpm": rpm}
+
+    def _hold_back_stops(self, outlook: Outlook) -> None:
+        """A set that has just started is not yet at the load that the reserve needs of it."""
+        for genset in self._gensets.values():
+            if genset.on_line and genset.bus in outlook.section.buses and not self._orders[genset.id]["run"]:
+                self._orders[genset.id] = {"run": True, "power_kw": genset.least_kw}
 
     def _order_shaft(self, part: ShaftPart, running: set[str], machines_kw: float) -> None:
         shaft = next(shaft for shaft in self._ship.machinery.shafts if shaft.id == part.shaft.id)

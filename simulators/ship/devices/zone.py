@@ -28,10 +28,13 @@ class Zone:
         """The buses that it can be switched to. The first is its home."""
         self.bus = feeds[0]
         self.loads = [Load(rank, share) for rank, share in enumerate(shares)]
+        self.vital_fraction = 0.0
+        """The operation's. Zero if it has none."""
         self._own_shares = shares
 
     def reclass(self, vital_fraction: float | None) -> None:
         """Make this part of its load vital. With None it has the plant file's classes."""
+        self.vital_fraction = vital_fraction or 0.0
         own = Loads(**dict(zip(CLASSES, self._own_shares, strict=True)))
         for load, share in zip(self.loads, own.with_vital_fraction(vital_fraction).as_list(), strict=True):
             load.share = share

@@ -115,7 +115,7 @@ async def test_a_mission_whose_operation_is_gone_is_refused_with_an_alarm(rig, t
     rig.plant = Plant.model_validate(rig.plant.model_dump() | {"operations": {"harbour": {}}})
     rig.start(state_dir=state_dir)
     last = (await rig.run(5))[-1]
-    assert (last["mission"].get("operation"), last["fallback"]) == (None, None)
+    assert (last["mission"].get("operation"), last.get("fallback")) == (None, None)
     assert rig.alarms == ["mission_unfit"]
     assert "'dp'" in rig.statuses[-1]["causes"]["mission_unfit"]
     rig.publish(topics.MISSION, {"operation": "harbour"})
