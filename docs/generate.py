@@ -7,8 +7,8 @@ from pydantic import BaseModel
 
 from ems.control import state
 from ems.planning import case, plan
-from ems.plant import curves, network, objectives, plant, weights
-from ems.plant.components import battery
+from ems.plant import curves, network, objectives, operations, plant, weights
+from ems.plant.components import battery, prime_mover
 from ems.signals import limits, mission, setpoints, telemetry
 from interfaces.mqtt import signal_map
 from simulators import faults, helm, scenario
@@ -19,7 +19,7 @@ from simulators.studies.reserve import process
 from simulators.studies.survivability import case as survivability
 
 _MODULES = (plant, weights, battery, curves, network, telemetry, mission, limits, setpoints)
-_MODULES += (scenario, case, plan, state, signal_map)
+_MODULES += (operations, prime_mover, scenario, case, plan, state, signal_map)
 _MODULES += (faults, helm, study, concepts, reserve, process, survivability)
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- (keys|objectives|limits)(?:: (\w+))? -->\n)(?:\|.*\n)*")

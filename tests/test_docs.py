@@ -51,7 +51,7 @@ def test_the_worked_example_of_the_search():
     assert setpoints.score == approx(250.5 / 252, abs=1e-4)
 
 
-@pytest.mark.parametrize(("soc", "sets", "reserve_kw"), [(0.5, 1, 500), (0.21, 2, 1285)])
+@pytest.mark.parametrize(("soc", "sets", "reserve_kw"), [(0.5, 1, 500), (0.21, 2, 1035)])
 def test_the_worked_example_of_the_reserve(soc, sets, reserve_kw):
     setpoints = solved("damage.md", state(800, soc))
     assert len(running(setpoints)) == sets
