@@ -68,6 +68,8 @@ class Decision(NamedTuple):
     vital_noise_kw: float = 0.0
     heavy_kw: float = 0.0
     """Those that it was made for."""
+    floors_kw: tuple[float, ...] = ()
+    """By unit: the least power of the sets on which the cover of a bus fault rests. Empty if on none."""
     was_needed: bool = False
     """The last change of units could not wait."""
 
@@ -114,6 +116,7 @@ def decide(
     if abs(battery_kw) > SAME_KW:
         direction = math.copysign(1.0, battery_kw)
     reserve = problem.reserve
+    floors_kw = costs.floors_kw[chosen].tolist()
     decision = Decision(
         wanted=wanted,
         battery_kw=battery_kw,
@@ -124,6 +127,7 @@ def decide(
         vital_margin_kw=reserve.vital_margin_kw,
         vital_noise_kw=reserve.vital_noise_kw,
         heavy_kw=reserve.heavy_kw,
+        floors_kw=tuple(floors_kw) if wanted == proposed and any(floors_kw) else (),
         was_needed=before.was_needed if wanted == before.wanted else is_needed,
     )
     if wanted == before.wanted or occasion.unknown:

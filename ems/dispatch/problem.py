@@ -36,7 +36,7 @@ class UnitCondition(NamedTuple):
     """For energy that is bought: the fuel that the price of a kWs would buy."""
     must_run: bool = False
     wanted_kw: float = -math.inf
-    """The least that it should give, to clear its hours at low load."""
+    """The least that it should give: for the reserve, or to clear its hours at low load."""
 
 
 class StorageTerms(NamedTuple):
@@ -127,6 +127,8 @@ class Reserve(NamedTuple):
     """What is held for heavy consumers."""
     vital_noise_kw: float = 0.0
     """The part of the vital margin that comes and goes too quickly for the sets to be carrying it."""
+    may_lean: bool = False
+    """The sets may share unequally, so that those which would survive a bus fault count for more."""
 
 
 class BusFault(NamedTuple):

@@ -175,3 +175,5 @@ class Costs(NamedTuple):
     """The same without the batteries."""
     needed_part: Floats
     """The part of the batteries' power that its readiness rests on."""
+    floors_kw: Floats
+    """Also by unit: the least power of the sets on which its cover of a bus fault rests."""

@@ -45,7 +45,10 @@ class Point(NamedTuple):
 
     def applied_to(self, problem: Problem) -> Problem:
         reserve = problem.reserve._replace(
-            margin_kw=self.margin_kw, vital_margin_kw=self.vital_margin_kw, vital_noise_kw=self.vital_noise_kw
+            margin_kw=self.margin_kw,
+            vital_margin_kw=self.vital_margin_kw,
+            vital_noise_kw=self.vital_noise_kw,
+            may_lean=True,
         )
         return problem._replace(
             load=problem.load.with_classes(self.class_kw), shafts=self.shafts, reserve=reserve

@@ -88,13 +88,14 @@ def _dispatch_island(
         ]
         problem = problem._replace(load=problem.load.with_classes(served_kw))
         problem = setup.battery_priority.hold(problem, bounds.priorities)
+    if orders.decision.floors_kw and orders.carrying == orders.decision.wanted:
+        problem = _at_least(problem, dict(enumerate(orders.decision.floors_kw)))
     clearing = None
     if setup.cared_for:
         level = outlook.levels.smoothed(problem)
         clearing = engine_care.to_clear(setup, units, level, bounds.ranges, orders.carrying, before.clearing)
     if clearing is not None:
-        wanted_kw = engine_care.clearing_kw(setup, clearing)
-        problem = problem.with_units({clearing: problem.units[clearing]._replace(wanted_kw=wanted_kw)})
+        problem = _at_least(problem, {clearing: engine_care.clearing_kw(setup, clearing)})
     has_ceiling = min(problem.goals.ceilings) < math.inf  # it holds for the peaks too
     aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
     reserve = aimed.reserve._replace(
@@ -119,6 +120,12 @@ def _dispatch_island(
         anew=has_changed or clearing != before.clearing,
     )
     return IslandShares(problem, sharing, sources, restoration, clearing)
+
+
+def _at_least(problem: Problem, floors_kw: dict[int, float]) -> Problem:
+    return problem.with_units(
+        {i: problem.units[i]._replace(wanted_kw=kw) for i, kw in floors_kw.items() if kw}
+    )
 
 
 def _factors(setup: Setup, problem: Problem, g_per_kws: float) -> StorageTerms:

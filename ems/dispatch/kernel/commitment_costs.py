@@ -6,11 +6,11 @@ The look ahead uses this.
 import math
 
 from ems.dispatch.kernel.cost_tables import cap_noise, tabulate
+from ems.dispatch.kernel.loading import find_floors, least_sets_kw, whole_load_kw
 from ems.dispatch.kernel.noise_levels import list_levels
 from ems.dispatch.kernel.objectives import rate_unit, readiness_value
 from ems.dispatch.kernel.penalties import BALANCE, MIN_KW, PENALTY, breach, noise_penalty, step_penalty
 from ems.dispatch.kernel.records import THE_BUS, Packed
-from ems.dispatch.kernel.reserve import least_sets_kw, whole_load_kw
 from ems.dispatch.kernel.supply_curve import find_hulls, merge_hulls, sharpest_corner_kw, value_at
 from ems.dispatch.kernel.workspace import CostTables, SupplyCurve, Workspace
 from ems.dispatch.solution import AS_NOW, IDLE, POWERS, Costs
@@ -168,6 +168,7 @@ def _use_batteries(problem: Packed, total_kw: float) -> tuple[float, float]:
 def _assess_readiness(problem: Packed, point: Records, costs: Costs, c: int) -> None:
     """The penalties for reserve and margin, and how much of the batteries' power they rest on."""
     costs.readiness[c] = readiness_value(problem, point, 1.0)
+    find_floors(problem, point, costs.floors_kw[c])
     costs.readiness_to_spare[c] = readiness_value(problem, point, 1 + problem.island.to_spare)
     costs.readiness_alone[c] = _readiness_with(problem, point, 0.0)
     enough = 0.0

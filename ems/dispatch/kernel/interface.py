@@ -106,7 +106,8 @@ class Kernel:
         )
         self._work = workspace(self.model, budget)
         by_power = [np.zeros((MOST_COMMITMENTS, POWERS)) for _ in range(4)]
-        costs = Costs(*by_power, *[np.zeros(MOST_COMMITMENTS) for _ in range(4)])
+        by_commitment = [np.zeros(MOST_COMMITMENTS) for _ in range(4)]
+        costs = Costs._make([*by_power, *by_commitment, np.zeros((MOST_COMMITMENTS, count))])
         points = [np.zeros(count, POINT) for _ in range(4)]
         self._exchange = entry.Exchange._make([*points, np.zeros((MOST_COMMITMENTS, count), bool), costs])
         self._run = bound(entry.run, self._packed, self._work, self._exchange)

@@ -6,6 +6,7 @@ The search minimises *value*: the score of the paper's equation 15, plus start c
 import math
 
 from ems.dispatch.kernel.capacity import shaft_reach_kw
+from ems.dispatch.kernel.loading import all_lacking_kw, count_shared, whole_loading
 from ems.dispatch.kernel.penalties import (
     BALANCE,
     BARRED,
@@ -25,11 +26,8 @@ from ems.dispatch.kernel.penalties import (
 from ems.dispatch.kernel.records import THE_BUS, Packed
 from ems.dispatch.kernel.reserve import (
     AS_RUN,
-    all_lacking_kw,
-    count_sources,
     lacking_kw,
     running_sets,
-    whole_loading,
 )
 from ems.dispatch.problem import LOW_LOAD
 from ems.dispatch.scoring import normaliser
@@ -210,7 +208,7 @@ def readiness_value(problem: Packed, point: Records, scale: float) -> float:
         to_bus_kw, penalty = shaft_readiness(problem, point, shaft, scale)
         reach_kw += to_bus_kw
         value += penalty
-    count_sources(problem, point, whole_loading(problem, point, scale))
+    count_shared(problem, point, whole_loading(problem, point, scale), scale)
     required_kw, preferred_kw, heavy_kw = lacking_kw(problem, point, scale)
     value += reserve_penalty(island, required_kw, preferred_kw)
     value += breach(island, HEAVY_CONSUMERS, heavy_kw, island.heavy_kw + island.aux_kw)

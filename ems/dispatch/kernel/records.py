@@ -41,6 +41,7 @@ UNIT = record(
     free_high_kw=np.float64,
     reach_kw=np.float64,  # what it could keep up until a standby set has taken over
     firm_kw=np.float64,  # the most that it can add to the reserve
+    loaded_kw=np.float64,  # the power at which it is counted
     at_once_kw=np.float64,  # what it could give the bus in one step
     run_value=np.float64,  # what being on costs, whatever the power
     twin=np.int64,  # the last earlier unit that is alike and in the same condition, or -1

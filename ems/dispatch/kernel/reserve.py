@@ -18,7 +18,16 @@ AS_RUN = -1.0
 
 @inner
 def count_sources(problem: Packed, point: Records, loading: float) -> None:
-    """Set each unit's `counted_kw` and `at_once_kw`, with every set at this part of its most.
+    """Count each unit, with every set at this part of its most."""
+    for i in range(len(point)):
+        unit = problem.units[i]
+        unit.loaded_kw = point[i].kw if loading == AS_RUN else max(loading * unit.high_kw, unit.low_kw)
+    count_as_loaded(problem, point)
+
+
+@inner
+def count_as_loaded(problem: Packed, point: Records) -> None:
+    """Set each unit's `counted_kw` and `at_once_kw` from its `loaded_kw`.
 
     The reserve is counted for after the vital load has risen by its margin. The sets then carry that rise.
     """
@@ -30,8 +39,7 @@ def count_sources(problem: Packed, point: Records, loading: float) -> None:
         unit = problem.units[i]
         unit.counted_kw = unit.at_once_kw = 0.0
         if point[i].on and problem.specs[i].shaft == THE_BUS:
-            kw = point[i].kw if loading == AS_RUN else max(loading * unit.high_kw, unit.low_kw)
-            unit.at_once_kw = min(unit.firm_kw, kw + problem.specs[i].load_step_kw)
+            unit.at_once_kw = min(unit.firm_kw, unit.loaded_kw + problem.specs[i].load_step_kw)
             unit.counted_kw = min(unit.firm_kw, unit.at_once_kw + risen * unit.high_kw)
     for shaft in range(len(problem.shafts)):
         machine = first_machine(problem, shaft)
@@ -56,20 +64,6 @@ def shafts_to_bus_kw(problem: Packed, point: Records) -> float:
     for shaft in range(len(problem.shafts)):
         total_kw += shaft_reach_kw(problem, point, shaft, problem.shafts[shaft].served_kw)[0]
     return total_kw
-
-
-@inner
-def whole_load_kw(problem: Packed, point: Records) -> float:
-    """What the sets would give with no help."""
-    return float(problem.island.served_kw + max(-shafts_to_bus_kw(problem, point), 0.0))
-
-
-@inner
-def whole_loading(problem: Packed, point: Records, scale: float) -> float:
-    """That of sets which share the whole load in proportion. A commitment is judged at this."""
-    if not problem.island.minds_steps:
-        return 1.0
-    return max(scale * whole_load_kw(problem, point), 0.0) / max(sets_kw(problem, point), 1e-9)
 
 
 @inner
@@ -126,32 +120,6 @@ def lacking_kw(problem: Packed, point: Records, scale: float) -> tuple[float, fl
         rise_kw = island.heavy_kw + island.margin_kw + (scale - 1) * island.served_kw
         heavy_kw = max(rise_kw - acceptable_kw(problem, point), 0.0)
     return required_kw, preferred_kw, heavy_kw
-
-
-@inner
-def all_lacking_kw(problem: Packed, point: Records, loading: float) -> float:
-    count_sources(problem, point, loading)
-    required_kw, preferred_kw, heavy_kw = lacking_kw(problem, point, 1.0)
-    return required_kw + preferred_kw + heavy_kw
-
-
-@inner
-def least_sets_kw(problem: Packed, point: Records) -> float:
-    """What the sets must give, to be as ready for a step as they are under the whole load. By bisection."""
-    if not problem.island.minds_steps:
-        return 0.0
-    enough = whole_loading(problem, point, 1.0)
-    best_kw = all_lacking_kw(problem, point, enough) + 1e-9
-    if all_lacking_kw(problem, point, 0.0) <= best_kw:
-        return 0.0
-    too_little = 0.0
-    for _ in range(8):
-        loading = (too_little + enough) / 2
-        if all_lacking_kw(problem, point, loading) > best_kw:
-            too_little = loading
-        else:
-            enough = loading
-    return enough * sets_kw(problem, point)
 
 
 @inner

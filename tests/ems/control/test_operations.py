@@ -11,7 +11,7 @@ from interfaces.files.documents import find_log, read_plant
 from interfaces.files.logs import read_log
 from simulators.closed_loop import sail, totals
 from simulators.voyage import LogVoyage
-from tests.builders import battery, genset, on_line, plant, running, socs, state, two_buses, voyage
+from tests.builders import battery, genset, on_line, plant, running, socs, state, two_buses, unit_kw, voyage
 
 QUICK = {"start_time_s": 10, "min_run_s": 60, "min_off_s": 0}
 
@@ -35,7 +35,8 @@ class TestMakingReady:
         legs = voyage((30, 400, {"operation": "rest"}), (60, 400, {"operation": "work"}))
         told = [ship.setpoints.operation for ship in sail(two_modes(**rules), legs)]
         assert (told[29].name, told[29].ready) == ("rest", True)
-        assert told[30].name == "work" and lacking in told[30].lacking
+        assert told[30].name == "work"
+        assert lacking in told[30].lacking
         assert not any(one.ready for one in told[30:40])
         assert all(one.ready and not one.lacking for one in told[60:])
 
@@ -113,6 +114,14 @@ class TestDynamicPositioning:
         outcomes = [foretold_and_lost(plant_name, 6000, failure) for failure in FAILURES]
         assert all(foretold == lost and not ready for foretold, lost, ready in outcomes)
         assert {lost for _, lost, _ in outcomes} == {False, True}
+
+
+def test_the_side_without_the_battery_takes_more_load_and_no_third_set_runs():
+    pulses = {"operation": "dp", "pulse": {"power_kw": 600, "on_s": 5, "off_s": 5}}
+    *_, ship = sail(read_plant("supply-vessel"), voyage((900, 900, pulses), step_s=5, load_noise=0.03))
+    assert sum(on_line(ship)) == 2
+    assert sum(unit_kw(ship)[2:4]) + 950 >= 1500
+    assert ship.ledger.short_of_reserve_s == 0
 
 
 class TestConsequences:

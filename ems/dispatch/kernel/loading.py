@@ -1,0 +1,141 @@
+"""How the running sets must be loaded for the reserve, since each counts for its power and one step more."""
+
+import math
+
+from ems.dispatch.kernel.records import Packed
+from ems.dispatch.kernel.reserve import (
+    AS_RUN,
+    count_as_loaded,
+    count_sources,
+    lacking_kw,
+    left_after_kw,
+    sets_kw,
+    shafts_to_bus_kw,
+)
+from ems.dispatch.problem import LOW_LOAD, TOLERANCE_KW
+from ems.jit import Floats, Records, inner
+
+
+@inner
+def whole_load_kw(problem: Packed, point: Records) -> float:
+    """What the sets would give with no help."""
+    return float(problem.island.served_kw + max(-shafts_to_bus_kw(problem, point), 0.0))
+
+
+@inner
+def whole_loading(problem: Packed, point: Records, scale: float) -> float:
+    """That of sets which share the whole load in proportion. A commitment is judged at this."""
+    if not problem.island.minds_steps:
+        return 1.0
+    return max(scale * whole_load_kw(problem, point), 0.0) / max(sets_kw(problem, point), 1e-9)
+
+
+@inner
+def count_shared(problem: Packed, point: Records, loading: float, scale: float) -> None:
+    """Count the sets as they share in proportion, or lean on those that a bus fault would leave short."""
+    count_sources(problem, point, loading)
+    if loading == AS_RUN or not (problem.island.may_lean and problem.island.minds_steps):
+        return
+    fault, spare_kw = _tightest_fault(problem, scale)
+    if spare_kw >= 0:
+        return
+    before_kw = _total_lacking_kw(problem, point, scale)
+    _lean(problem, point, fault, TOLERANCE_KW - spare_kw)
+    if _total_lacking_kw(problem, point, scale) >= before_kw:
+        count_sources(problem, point, loading)
+
+
+@inner
+def _tightest_fault(problem: Packed, scale: float) -> tuple[int, float]:
+    """The bus fault that leaves the least to spare, and that."""
+    tightest = -1
+    least_kw = math.inf
+    for f in range(problem.island.bus_faults):
+        vital_kw = problem.bus_faults[f].vital_kw
+        spare_kw = left_after_kw(problem, f) - scale * vital_kw
+        if vital_kw > 0 and spare_kw < least_kw:
+            tightest = f
+            least_kw = spare_kw
+    return tightest, least_kw
+
+
+@inner
+def _lean(problem: Packed, point: Records, fault: int, wanted_kw: float) -> None:
+    """Move load to the sets that would survive the fault, from those that would not."""
+    up_kw = 0.0
+    down_kw = 0.0
+    for i in range(len(point)):
+        room_kw = _room_to_lean_kw(problem, point, fault, i)
+        up_kw += max(room_kw, 0.0)
+        down_kw -= min(room_kw, 0.0)
+    moved_kw = min(wanted_kw, up_kw, down_kw)
+    for i in range(len(point)):
+        room_kw = _room_to_lean_kw(problem, point, fault, i)
+        if room_kw:
+            problem.units[i].loaded_kw += room_kw * moved_kw / (up_kw if room_kw > 0 else down_kw)
+    count_as_loaded(problem, point)
+
+
+@inner
+def _room_to_lean_kw(problem: Packed, point: Records, fault: int, i: int) -> float:
+    """A survivor goes up until it counts for all that it can. Any other goes down as far as low load."""
+    spec = problem.specs[i]
+    unit = problem.units[i]
+    if not (point[i].on and spec.is_set) or unit.is_fixed:
+        return 0.0
+    if problem.survivors[fault, spec.bus]:
+        return float(max(min(unit.firm_kw - unit.counted_kw, unit.free_high_kw - unit.loaded_kw), 0.0))
+    return float(min(max(unit.min_kw, LOW_LOAD * spec.rated_kw) - unit.loaded_kw, 0.0))
+
+
+@inner
+def find_floors(problem: Packed, point: Records, floors_kw: Floats) -> None:
+    """The least power of each set on which the cover of a bus fault rests, if noise could take it lower."""
+    floors_kw[:] = 0.0
+    if not problem.island.minds_steps:
+        return
+    count_shared(problem, point, whole_loading(problem, point, 1.0), 1.0)
+    fault, spare_kw = _tightest_fault(problem, 1.0)
+    if not 0 <= spare_kw <= problem.island.vital_noise_kw + 2 * TOLERANCE_KW:
+        return
+    survivors_kw = 0.0
+    for i in range(len(point)):
+        if point[i].on and problem.specs[i].is_set and problem.survivors[fault, problem.specs[i].bus]:
+            floors_kw[i] = problem.units[i].high_kw
+            survivors_kw += floors_kw[i]
+    for i in range(len(point)):
+        if floors_kw[i]:
+            unit = problem.units[i]
+            needed_kw = min(unit.loaded_kw, unit.firm_kw - problem.specs[i].load_step_kw)
+            floors_kw[i] = max(needed_kw - spare_kw * unit.high_kw / survivors_kw, 0.0)
+
+
+@inner
+def all_lacking_kw(problem: Packed, point: Records, loading: float) -> float:
+    count_shared(problem, point, loading, 1.0)
+    return _total_lacking_kw(problem, point, 1.0)
+
+
+@inner
+def _total_lacking_kw(problem: Packed, point: Records, scale: float) -> float:
+    required_kw, preferred_kw, heavy_kw = lacking_kw(problem, point, scale)
+    return required_kw + preferred_kw + heavy_kw
+
+
+@inner
+def least_sets_kw(problem: Packed, point: Records) -> float:
+    """What the sets must give, to be as ready for a step as they are under the whole load. By bisection."""
+    if not problem.island.minds_steps:
+        return 0.0
+    enough = whole_loading(problem, point, 1.0)
+    best_kw = all_lacking_kw(problem, point, enough) + 1e-9
+    if all_lacking_kw(problem, point, 0.0) <= best_kw:
+        return 0.0
+    too_little = 0.0
+    for _ in range(8):
+        loading = (too_little + enough) / 2
+        if all_lacking_kw(problem, point, loading) > best_kw:
+            too_little = loading
+        else:
+            enough = loading
+    return enough * sets_kw(problem, point)
