@@ -21,6 +21,7 @@ NAMES = (
     "ablation",
     "margin",
     "faults",
+    "operations",
     "meters",
     "planning",
     "accounting",

@@ -15,8 +15,18 @@ from simulators.voyage import ScenarioVoyage
 LOADS = {
     "frigate": {"light": (4, 900), "middle": (14, 1650), "heavy": (24, 3000)},
     "zonal": {"light": (5, 2000), "middle": (16, 4000), "heavy": (23, 5200)},
+    "supply-vessel": {"light": (0, 600), "middle": (0, 1800), "heavy": (0, 3600)},
+    "supply-vessel-open-tie": {"light": (0, 600), "middle": (0, 1800), "heavy": (0, 3600)},
+    "battery-ferry": {"light": (0, 100), "middle": (0, 450), "heavy": (0, 750)},
+    "plug-in-ferry": {"light": (0, 100), "middle": (0, 450), "heavy": (0, 750)},
+    "fuel-cell-ferry": {"light": (0, 100), "middle": (0, 450), "heavy": (0, 750)},
+    "ferry": {"light": (0, 130), "middle": (0, 540), "heavy": (0, 950)},
+    "tug": {"light": (3, 60), "middle": (8, 70), "heavy": (13, 120)},
+    "tanker": {"light": (0, 500), "middle": (11, 650), "heavy": (14, 1400)},
 }
 """Speed in knots, and auxiliary load in kW."""
+WARSHIPS = ("frigate", "zonal")
+"""They also meet two faults."""
 FAULT_S, AFTER_S = 120, 300
 NOTHING_KWH = 1e-3
 
@@ -52,9 +62,9 @@ def singles():
 
 def doubles(count):
     """The second fault comes with the first, or up to two minutes after it."""
-    rng, faults = np.random.default_rng(4), {name: all_faults(read_plant(name)) for name in LOADS}
+    rng, faults = np.random.default_rng(4), {name: all_faults(read_plant(name)) for name in WARSHIPS}
     for seed in range(count):
-        name, delay_s = list(LOADS)[seed % 2], int(rng.choice([0, rng.integers(1, 120)]))
+        name, delay_s = WARSHIPS[seed % 2], int(rng.choice([0, rng.integers(1, 120)]))
         first, second = (faults[name][k] for k in rng.choice(len(faults[name]), 2, replace=False))
         both = first | {"at_s": FAULT_S}, second | {"at_s": FAULT_S + delay_s}
         yield Trial(name, str(rng.choice(list(LOADS[name]))), both, seed)
@@ -62,7 +72,9 @@ def doubles(count):
 
 def voyage_of(trial):
     speed_kn, aux_kw = LOADS[trial.plant][trial.load]
-    leg = {"duration_s": FAULT_S + AFTER_S, "speed_kn": speed_kn, "aux_load_kw": aux_kw, "waves": 0.04}
+    leg = {"duration_s": FAULT_S + AFTER_S, "aux_load_kw": aux_kw}
+    if speed_kn:
+        leg |= {"speed_kn": speed_kn, "waves": 0.04}
     noise = {"load_noise": 0.02, "sensor_noise": 0.005, "seed": trial.seed}
     legs = [leg | {"mission": {"mode": trial.mode}}]
     return ScenarioVoyage(
@@ -75,7 +87,7 @@ def unsavable_kw(plant, conditions):
 
     It shares no code with the product, and takes batteries as never empty and engines as always at speed.
     """
-    lost = {name for fault in conditions.faults for name in (fault.unit, fault.bus)}
+    lost = {name for fault in conditions.faults for name in (fault.unit, fault.bus) if name}
     island = {bus.id: bus.id for bus in plant.buses if bus.id not in lost}
     for _ in plant.ties:
         for a, b in (tie.buses for tie in plant.ties):
@@ -84,6 +96,9 @@ def unsavable_kw(plant, conditions):
     turning = {engine.shaft for engine in plant.engines if engine.id not in lost}
     sources = [(u, u.rated_kw) for u in plant.gensets] + [(u, u.max_discharge_kw) for u in plant.batteries]
     sources += [(u, u.rated_kw) for u in plant.machines if u.shaft in turning]
+    if not plant.zones:
+        left_kw = sum(kw for unit, kw in sources if unit.id not in lost)
+        return max(plant.vital_fraction * conditions.aux_kw - left_kw, 0)
     scale = conditions.aux_kw / sum(sum(zone.load_kw.as_list()) for zone in plant.zones)
 
     def lacking_kw(buses):

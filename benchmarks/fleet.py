@@ -10,7 +10,7 @@ from typing import NamedTuple, get_args
 import yaml
 
 from benchmarks.report import Figure, print_table
-from ems import Plant
+from ems import Mission, Plant
 from interfaces.files.documents import bundled, find_log, read_plant, read_scenario
 from interfaces.files.logs import read_log
 from interfaces.reports.voyage import voyage_page
@@ -32,14 +32,17 @@ class Bundled(NamedTuple):
     plant: str
     voyage: str
     step_s: float | None = None
+    operation: str | None = None
+    """For a log."""
 
     def __str__(self) -> str:
-        return f"{self.plant}.{self.voyage}"
+        return ".".join(filter(None, (self.plant, self.voyage, self.operation)))
 
     def load(self) -> tuple[Plant, Voyage]:
         plant = read_plant(self.plant)
         if self.voyage in bundled("logs"):
-            return plant, LogVoyage(read_log(find_log(Path(self.voyage)), plant=plant))
+            mission = Mission(operation=self.operation) if self.operation else None
+            return plant, LogVoyage(read_log(find_log(Path(self.voyage)), plant=plant), mission=mission)
         return plant, ScenarioVoyage(read_scenario(self.voyage, plant), self.step_s or 1)
 
 
@@ -67,7 +70,9 @@ FLEET = (
     Bundled("supply-vessel", "station-keeping"),
     Bundled("supply-vessel", "supply-day", 5),
     Bundled("tug", "tug-pulls"),
+    Bundled("tug", "tug-pulls", operation="assist"),
     Bundled("tug", "tug-job", 2),
+    Bundled("tanker", "bow-thruster", 2),
     Bundled("tanker", "slow-steaming", 20),
     Bundled("tanker", "ten-days", 300),
 )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems.control import tuning
+from ems.control import shortage, tuning
 from ems.control.cycle import Setup
 from ems.control.load_forecast.point import Point
 from ems.control.start_stop import UnitStates
@@ -48,8 +48,8 @@ class Review(NamedTuple):
 
 class Occasion(NamedTuple):
     is_new_mission: bool
-    is_short: bool
-    """The load is more than the units on line can carry."""
+    reliefs: list[shortage.Relief]
+    """Empty unless the load is more than the units on line can carry."""
     is_settled: bool
     unknown: UnitSet
     """In the first cycle: the units that may or may not be running."""
@@ -81,7 +81,7 @@ def decide(
     worth = review.worth
     programme = worth.programme
     problem = review.problem._replace(
-        commitment=_dwell_times(setup, review.problem, units, before.wanted, occasion.unknown)
+        commitment=_dwell_times(setup, review.problem, units, before.wanted, occasion)
     )
     lineup = programme.commitments.lineup(_preference(problem.commitment, units))
     costs = setup.kernel.cost(
@@ -94,7 +94,7 @@ def decide(
     chosen, penalty, is_needed = _choose(setup, review, costs, values, lineup, before.wanted, occasion)
     proposed = lineup.units[chosen]
     wanted = proposed
-    is_held_back = occasion.is_short and problem.commitment.locked_off
+    is_held_back = occasion.reliefs and problem.commitment.locked_off
     if (
         penalty > GRAVE
         or is_held_back
@@ -138,21 +138,22 @@ def decide(
 
 
 def _dwell_times(
-    setup: Setup, problem: Problem, units: UnitStates, wanted: UnitSet, unknown: UnitSet
+    setup: Setup, problem: Problem, units: UnitStates, wanted: UnitSet, occasion: Occasion
 ) -> Commitment:
     timings = setup.plant.starters
     locked_on = {i for i, unit in units.items() if unit.must_stay_on(timings[i])}
     locked_off = {
-        i
-        for i, unit in units.items()
-        if unit.is_resting(timings[i]) or unit.order == "stop" or unit.has_failed or unit.is_locked_out
+        i for i, unit in units.items() if unit.order == "stop" or unit.has_failed or unit.is_locked_out
     }
-    for i in setup.clutched - wanted - unknown:
+    for i in setup.clutched - wanted - occasion.unknown:
         able = setup.plant.capabilities[i]
         slowest_rpm = able.envelope.speed_rpm[0] if able.envelope else 0.0
         rpm = abs(problem.shafts[setup.shaft_of[i]].speed_rpm) * able.gear_ratio
         if slowest_rpm <= rpm < slowest_rpm * tuning.CLUTCH_MARGIN:
             locked_off.add(i)
+    resting = frozenset([i for i, unit in units.items() if unit.is_resting(timings[i])]) - locked_off
+    locked_off |= resting
+    locked_off -= shortage.cannot_wait(occasion.reliefs, resting, frozenset(locked_off))
     return Commitment(wanted, frozenset(locked_on), frozenset(locked_off))
 
 
@@ -235,13 +236,9 @@ def _choose(
     switching_g = commitments.switching_from_g(wanted, or_else=occasion.unknown)
     if occasion.is_new_mission:
         switching_g *= tuning.NEW_MISSION_SHARE
-    if occasion.is_short:  # load goes unserved until the slowest start is over
-        start_times_s = setup.start_times_s.copy()
-        start_times_s[list(wanted)] = 0.0
-        waits_s = (lineup.running * start_times_s).max(axis=1)
-        switching_g += (
-            waits_s * tuning.SCARCE * review.worth.programme.best_g_per_kws * review.problem.total_kw
-        )
+    if occasion.reliefs:
+        price_g_per_s = tuning.SCARCE * review.worth.programme.best_g_per_kws * review.problem.total_kw
+        switching_g += price_g_per_s * shortage.waits_s(occasion.reliefs, lineup.running)
     chosen = int(np.where(is_open, values.min(axis=1) + switching_g, math.inf).argmin())
     return chosen, float(penalty[chosen]), is_needed
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ems.control import engine_care, start_stop, tuning
+from ems.control import engine_care, shortage, start_stop, tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.look_ahead import IslandOutlook, Outlook
 from ems.control.stages.restrict import Bounds, IslandBounds
@@ -67,9 +67,10 @@ def _decide(
     before = before._replace(
         wanted=(before.wanted - moved) | (start_stop.ordered_to_run(bounds.units) & moved)
     )
+    parts = {} if unknown else island.parts_of_shortage(setup, start_stop.on_line(bounds.units) & own)
     occasion = Occasion(
         is_new_mission=cycle.is_new_mission,
-        is_short=not unknown and island.is_short_with(setup, start_stop.on_line(bounds.units) & own),
+        reliefs=shortage.reliefs(setup, bounds.units, parts),
         is_settled=outlook.levels.held_s + setup.period_s > tuning.SETTLE_S,
         unknown=unknown & own,
     )

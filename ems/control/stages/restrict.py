@@ -45,6 +45,17 @@ class IslandBounds(NamedTuple):
     def is_short_with(self, setup: Setup, running: UnitSet) -> bool:
         return self.service_by(setup, running).total_kw <= self.most_kw - SAME_KW
 
+    def parts_of_shortage(self, setup: Setup, running: UnitSet) -> dict[int, float]:
+        """For each other unit: how much it would serve of what those lack. Empty if they lack nothing."""
+        if not self.is_short_with(setup, running):
+            return {}
+        served_kw = self.service_by(setup, running).total_kw
+        return {
+            i: max(self.service_by(setup, running | {i}).total_kw - served_kw, 0.0)
+            / (self.most_kw - served_kw)
+            for i in (setup.starters & self.island.units) - running
+        }
+
 
 class Bounds(NamedTuple):
     islands: list[IslandBounds]
