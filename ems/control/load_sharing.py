@@ -42,7 +42,7 @@ def with_room_for_noise(setup: Setup, problem: Problem, before: Sharing) -> Prob
         able = setup.plant.capabilities[i]
         if able.is_set:
             most_kw[i] = min(
-                (1 - tuning.ROOM_FOR_NOISE) * able.continuous_load * able.rated_kw, problem.units[i].max_kw
+                (able.continuous_load - tuning.ROOM_FOR_NOISE) * able.rated_kw, problem.units[i].max_kw
             )
             room_kw.append(most_kw[i] - before.desired.kw[i])
     if not room_kw or min(room_kw) > 1e-3 or sum(room_kw) < tuning.RESHARE * problem.load.kw:

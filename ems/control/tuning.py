@@ -112,8 +112,8 @@ LOW_LOAD_PRICE = 0.25
 """Likewise, for each kW that an engine runs under a fifth of its rating."""
 LEAST_START_S = 20.0
 """A start that the plant file gives no fuel costs this long at full power."""
-ROOM_FOR_NOISE = 0.06
-"""Under a noisy load a set keeps this part of its rating free, or another would take all the noise."""
+ROOM_FOR_NOISE = 0.08
+"""Under a noisy load a set keeps its whole droop band free, or another would take its share of the noise."""
 CLEAR_GAIN = 0.005
 """Like sets share unequally only to save this part of the score."""
 RESHARE = 0.1

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from ems.dispatch.problem import (
@@ -51,6 +52,7 @@ class ProblemBuilder:
         self.fixed_factors = _fixed_factors(model)
         self._storage = dict.fromkeys(plant.stores, self.fixed_factors)
         self._last_terms: Terms | None = None
+        self._under = lru_cache(8)(partial(_under, model))
 
     def build(self, snapshot: Snapshot, readings: Sequence[UnitReading]) -> Problem:
         plant = self._plant
@@ -76,20 +78,8 @@ class ProblemBuilder:
     def terms(self, mission: Mission) -> Terms:
         """A mission seldom changes, so the last one's are kept."""
         if self._last_terms is None or self._last_terms.mission is not mission:
-            plant = self._plant
-            rules = mission.rules_for(plant)
-            shares = self._model.grid.shares_under(rules.vital_fraction).sum(axis=0).tolist()
-            conditions = [
-                UnitCondition(
-                    barred=name in rules.barred, bought_g_per_kws=price, must_run=name in rules.keep_running
-                )
-                for name, price in zip(
-                    plant.index, self._model.specs["bought_g_per_kws"].tolist(), strict=True
-                )
-            ]
-            self._last_terms = Terms(
-                mission, rules, _goals(plant, mission), _reserve(plant, rules), shares, conditions
-            )
+            rules = mission.rules_for(self._plant)
+            self._last_terms = Terms(mission, rules, _goals(self._plant, mission), *self._under(rules))
         return self._last_terms
 
     def _conditions(
@@ -103,6 +93,18 @@ class ProblemBuilder:
             else:
                 conditions.append(_condition(able, normal, reading))
         return conditions
+
+
+def _under(model: Model, rules: OperatingRules) -> tuple[Reserve, list[float], list[UnitCondition]]:
+    """The terms that follow from the operating rules alone."""
+    shares = model.grid.shares_under(rules.vital_fraction).sum(axis=0).tolist()
+    conditions = [
+        UnitCondition(
+            barred=name in rules.barred, bought_g_per_kws=price, must_run=name in rules.keep_running
+        )
+        for name, price in zip(model.plant.index, model.specs["bought_g_per_kws"].tolist(), strict=True)
+    ]
+    return _reserve(model.plant, rules), shares, conditions
 
 
 def _goals(plant: Plant, mission: Mission) -> Goals:

@@ -28,13 +28,14 @@ class Weights(Strict):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not any(weight for _, weight in self):
+        if not any(vars(self).values()):
             raise InputError("at least one weight must be above zero")
         return self
 
     def scaled(self) -> "Weights":
-        total = sum(weight for _, weight in self)
-        return Weights(**{name: weight / total for name, weight in self})
+        weights = vars(self)
+        total = sum(weights.values())
+        return Weights(**{name: weight / total for name, weight in weights.items()})
 
 
 MODES = {

@@ -162,8 +162,8 @@ def check_telemetry(
     telemetry: PmsTelemetry | PcsTelemetry | BmsTelemetry, plant: Plant, place: Place = ()
 ) -> None:
     """Refuse telemetry that names what the plant does not have, or leaves out a shaft."""
-    for group, readings in telemetry:
-        if isinstance(readings, dict):
+    for group, readings in vars(telemetry).items():
+        if readings and isinstance(readings, dict):
             known = plant.bus_ids if group == "buses" else [unit.id for unit in getattr(plant, group)]
             for name in readings:
                 if name not in known:
