@@ -35,7 +35,7 @@ def _calm_prices(best_g_per_kws: float, fuel_weight: float) -> Calm:
 
 
 def with_room_for_noise(setup: Setup, problem: Problem, before: Sharing) -> Problem:
-    """No set is run at its rating while the others have room to spare."""
+    """No set is run at its limit while the others have room for more than the level moves unnoticed."""
     most_kw = {}
     room_kw = []
     for i in before.carrying:
@@ -45,7 +45,7 @@ def with_room_for_noise(setup: Setup, problem: Problem, before: Sharing) -> Prob
                 (able.continuous_load - tuning.ROOM_FOR_NOISE) * able.rated_kw, problem.units[i].max_kw
             )
             room_kw.append(most_kw[i] - before.desired.kw[i])
-    if not room_kw or min(room_kw) > 1e-3 or sum(room_kw) < tuning.RESHARE * problem.load.kw:
+    if not room_kw or min(room_kw) > 1e-3 or sum(room_kw) < tuning.LEAST_JUMP * problem.load.kw:
         return problem
     return problem.with_units({i: problem.units[i]._replace(max_kw=kw) for i, kw in most_kw.items()})
 
