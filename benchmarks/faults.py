@@ -120,16 +120,21 @@ def is_feasible(ship):
     return missed_kw <= 0.03 * ship.load_kw and all(unit.available for unit, asked_kw in both if asked_kw)
 
 
-def run(trial):
+def under_ems(trial):
+    """The ship's ledger, the unsavable vital kWh, and whether the first setpoints were feasible."""
     plant = read_plant(trial.plant)
-    voyage = voyage_of(trial)
     least_kwh = 0.0
     feasible = True
-    for ship in sail(plant, voyage):
+    for ship in sail(plant, voyage_of(trial)):
         least_kwh += unsavable_kw(plant, ship.conditions) / 3600 if ship.conditions.faults else 0.0
         if any(fault["at_s"] == ship.conditions.now_s for fault in trial.faults):
             feasible &= is_feasible(ship)
-    ems, rule = ship.ledger, totals(plant, voyage, "rule")
+    return ship.ledger, least_kwh, bool(feasible)
+
+
+def run(trial):
+    ems, least_kwh, feasible = under_ems(trial)
+    rule = totals(read_plant(trial.plant), voyage_of(trial), "rule")
     return Result(
         ems.vital_unserved_kwh,
         rule.vital_unserved_kwh,
@@ -138,7 +143,7 @@ def run(trial):
         rule.blackouts,
         ems.weighted_unserved_kwh,
         rule.weighted_unserved_kwh,
-        bool(feasible),
+        feasible,
     )
 
 

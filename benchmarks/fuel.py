@@ -45,10 +45,22 @@ def _cruise_figures(pool, folder) -> Iterator[Figure]:
         )
 
 
+def _whole_log_figure(pool, folder) -> Figure:
+    ems, rule = pool.map(partial(totals, *cruise_week(folder, 0, weeks=26)), ("ems", "rule"))
+    return Figure(
+        "Cruise ship, 26 weeks",
+        f"{ems.corrected_fuel_kg:,.0f} kg, {ems.unserved_kwh:.0f} kWh unserved",
+        f"rule {rule.corrected_fuel_kg:,.0f}",
+        "less fuel, all served",
+        ems.corrected_fuel_kg < rule.corrected_fuel_kg and ems.unserved_kwh == 0,
+    )
+
+
 def figures() -> Iterator[Figure]:
     with ProcessPoolExecutor() as pool:
         if folder := reference_data():
             yield from _cruise_figures(pool, folder)
+            yield _whole_log_figure(pool, folder)
         for name, (make, seeds) in VOYAGES.items():
             runs = list(pool.map(partial(_sail, make), range(seeds)))
             ours, rule, shaved, least = np.array([[one.corrected_fuel_kg for one in run] for run in runs]).T
