@@ -25,7 +25,21 @@ def broker_class() -> Any:
         raise UsageError(
             'the demo needs its broker: install with the extra, as in  pip install ".[demo]"'
         ) from None
-    return Server
+
+    class Mended(Server):  # type: ignore[misc]
+        """amqtt 0.12 sends a new client the retained messages of every client's subscriptions.
+
+        If another subscribes meanwhile, its loop over them fails and the new client is lost.
+        """
+
+        async def _publish_retained_messages_for_subscription(
+            self, subscription: tuple[str, int], session: Any
+        ) -> None:
+            subscribers = self.subscriptions.get(subscription[0], [])
+            if any(one.client_id == session.client_id for one, _ in subscribers):
+                await super()._publish_retained_messages_for_subscription(subscription, session)
+
+    return Mended
 
 
 @contextlib.asynccontextmanager
