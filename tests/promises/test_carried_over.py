@@ -38,10 +38,12 @@ def stored_again(controller):
 
 @pytest.mark.parametrize("key", ["units", "zones", "mission", "mission_age_s", "voyage"])
 def test_counters_dwell_times_mission_and_voyage_are_exactly_as_they_were(as_it_was, key):
-    found = stored_again(resumed(*as_it_was))[key]
-    if key == "units":  # they have more keys now
-        found = {name: {part: unit[part] for part in STORED[key][name]} for name, unit in found.items()}
-    assert found == STORED[key]
+    expected = STORED[key]
+    if key == "units":
+        new_keys = {"failures": 0, "low_load_h": 0, "unloaded_s": 1e9, "turning_s": 0}
+        running = {"dg1": {"unloaded_s": 0}, "me1": {"unloaded_s": 0, "turning_s": 15}}
+        expected = {name: unit | new_keys | running.get(name, {}) for name, unit in expected.items()}
+    assert stored_again(resumed(*as_it_was))[key] == expected
 
 
 def test_the_voyage_is_planned_for_what_is_left_of_it(as_it_was):

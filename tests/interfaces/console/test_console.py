@@ -336,7 +336,8 @@ def test_it_serves_before_the_kernel_is_compiled_and_a_preview_says_so(
     address = console().address
     with telemetry(client, {PMS: {"aux_load_kw": 300}, BMS: SOCS}):
         until(lambda: "SoC 60 %" in json.dumps(ask(address, "api/state")[1]))
-        assert list(cache.rglob("entry.*.nbc")) == []
+        compiled = {path.name.split("-")[0] for path in cache.rglob("*.nbc")}
+        assert compiled <= {"physics.tabulate_fuel", "physics.tabulate_flange"}  # for the plant's model
         status, said = ask(address, "api/preview", NOISE)
         assert (status, "compiling" in said) == (503, True)
         assert ask(address, "api/state")[0] == 200
