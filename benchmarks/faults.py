@@ -120,9 +120,8 @@ def is_feasible(ship):
     return missed_kw <= 0.03 * ship.load_kw and all(unit.available for unit, asked_kw in both if asked_kw)
 
 
-def under_ems(trial):
+def under_ems(plant, trial):
     """The ship's ledger, the unsavable vital kWh, and whether the first setpoints were feasible."""
-    plant = read_plant(trial.plant)
     least_kwh = 0.0
     feasible = True
     for ship in sail(plant, voyage_of(trial)):
@@ -133,8 +132,9 @@ def under_ems(trial):
 
 
 def run(trial):
-    ems, least_kwh, feasible = under_ems(trial)
-    rule = totals(read_plant(trial.plant), voyage_of(trial), "rule")
+    plant = read_plant(trial.plant)
+    ems, least_kwh, feasible = under_ems(plant, trial)
+    rule = totals(plant, voyage_of(trial), "rule")
     return Result(
         ems.vital_unserved_kwh,
         rule.vital_unserved_kwh,

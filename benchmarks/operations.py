@@ -8,6 +8,7 @@ from typing import NamedTuple
 from benchmarks.faults import NOTHING_KWH, all_faults
 from benchmarks.fleet import Bundled
 from benchmarks.report import Figure
+from ems import Setpoints
 from interfaces.files.documents import read_plant
 from simulators.closed_loop import sail
 from simulators.scenario import Scenario
@@ -29,15 +30,22 @@ class Outcome(NamedTuple):
     loses_vital: bool
 
 
+def foretold(setpoints: Setpoints) -> list[dict]:
+    """The failures that would lose vital load, as a scenario names them."""
+    return [{"unit": one.unit} if one.unit else {"bus": one.bus} for one in setpoints.consequences.uncovered]
+
+
 def fail(plant_name: str, load_kw: int, fault: dict) -> Outcome:
     leg = {"duration_s": FAULT_S + AFTER_S, "aux_load_kw": load_kw, "operation": "dp"}
     scenario = {"format": 1, "legs": [leg], "faults": [fault | {"at_s": FAULT_S}], "load_noise": 0.02}
     for ship in sail(read_plant(plant_name), ScenarioVoyage(Scenario.model_validate(scenario))):
         if ship.conditions.now_s < FAULT_S:
             before = ship.setpoints
-    named = [{"unit": one.unit} if one.unit else {"bus": one.bus} for one in before.consequences.uncovered]
     return Outcome(
-        load_kw, before.operation.ready, fault in named, ship.ledger.vital_unserved_kwh > NOTHING_KWH
+        load_kw,
+        before.operation.ready,
+        fault in foretold(before),
+        ship.ledger.vital_unserved_kwh > NOTHING_KWH,
     )
 
 

@@ -3,6 +3,8 @@
 `make bench ARGS=ablation` takes those that shape the fuel and the calm away in turn, and shows what is lost.
 """
 
+from ems.dispatch.problem import DROOP_BAND
+
 # Meters
 
 METER_TOLERANCE = 0.05
@@ -112,7 +114,7 @@ LOW_LOAD_PRICE = 0.25
 """Likewise, for each kW that an engine runs under a fifth of its rating."""
 LEAST_START_S = 20.0
 """A start that the plant file gives no fuel costs this long at full power."""
-ROOM_FOR_NOISE = 0.08
+ROOM_FOR_NOISE = DROOP_BAND
 """Under a noisy load a set keeps its whole droop band free, or another would take its share of the noise."""
 CLEAR_GAIN = 0.005
 """Like sets share unequally only to save this part of the score."""

@@ -67,7 +67,7 @@ class Decision(NamedTuple):
     vital_margin_kw: float = 0.0
     vital_noise_kw: float = 0.0
     heavy_kw: float = 0.0
-    """Those that it was made for."""
+    """This and the three above are the reserve's terms when the decision was made."""
     floors_kw: tuple[float, ...] = ()
     """By unit: the least power of the sets on which the cover of a bus fault rests. Empty if on none."""
     was_needed: bool = False

@@ -10,6 +10,8 @@ from ems.plant.network import VITAL
 TOLERANCE_KW = 1e-6
 LOW_LOAD = 0.2
 """Of its rating. An engine fouls when it runs under this for long."""
+DROOP_BAND = 0.08
+"""A unit shares noise up to this part of its rating, either way. It is under half a swing."""
 
 UnitSet = frozenset[int]
 NO_UNITS: UnitSet = frozenset()

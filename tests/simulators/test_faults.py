@@ -21,7 +21,7 @@ BEYOND_A_LOAD_STEP = faults.Trial("tanker", "heavy", ({"unit": "me", "at_s": fau
 )
 def test_no_single_fault_costs_vital_energy(trial, monkeypatch):
     monkeypatch.setattr(faults, "AFTER_S", 100)
-    ledger, _, feasible = faults.under_ems(trial)
+    ledger, _, feasible = faults.under_ems(read_plant(trial.plant), trial)
     assert (ledger.vital_unserved_kwh, ledger.blackouts) == (0, 0)
     if trial == BEYOND_A_LOAD_STEP and not feasible:
         pytest.xfail("a set that has just come on line is asked for more than one load step")

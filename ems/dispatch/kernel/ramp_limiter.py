@@ -3,7 +3,7 @@
 from ems.dispatch.kernel.balance import ALLOWED, FREE, balance, balance_anyhow, open_window, place
 from ems.dispatch.kernel.capacity import flat_out
 from ems.dispatch.kernel.records import Packed
-from ems.dispatch.problem import TOLERANCE_KW
+from ems.dispatch.problem import DROOP_BAND, TOLERANCE_KW
 from ems.jit import Records, inner
 from ems.plant.physics import clamp
 
@@ -14,8 +14,6 @@ Noise is shared by rating among all that are working, as droop would share it, s
 Beyond that come the batteries and machines that are working, and then engines, gensets and shore power, none
 of them reversing. Then comes whatever was idle. Last, the batteries give up their steering.
 """
-DROOP_BAND = 0.08
-"""As a part of a unit's rating, either way. It is under half a swing."""
 
 
 @inner

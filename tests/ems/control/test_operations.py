@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from ems import Solver
+from benchmarks import operations
+from ems import Mission, Solver
 from interfaces.files.documents import find_log, read_plant
 from interfaces.files.logs import read_log
 from simulators.closed_loop import sail, totals
@@ -66,19 +67,16 @@ class TestReserve:
         assert len(running(Solver(ship_plant).solve(state(800, 0.6)))) == sets
 
     def test_that_energy_is_kept_back(self):
-        def least_soc(hold_s):
-            ship_plant = plant(
-                genset(count=2, start_fuel_kg=5, **QUICK),
-                batteries=[battery(soc_initial=0.8)],
-                reserve="largest_source",
-                battery_reserve_s=hold_s,
-            )
-            legs = voyage((7200, 600, {"mission": {"mode": "noise"}}), step_s=30)
-            ships = [(socs(ship)[0], ship.short_of_reserve) for ship in sail(ship_plant, legs)]
-            assert not any(short for _, short in ships)
-            return min(soc for soc, _ in ships) - ship_plant.batteries[0].soc_min
-
-        assert least_soc(1800) >= 300 * 0.5 / 0.95 / 500
+        ship_plant = plant(
+            genset(count=2, start_fuel_kg=5, **QUICK),
+            batteries=[battery(soc_initial=0.8)],
+            reserve="largest_source",
+            battery_reserve_s=1800,
+        )
+        legs = voyage((7200, 600, {"mission": {"mode": "noise"}}), step_s=30)
+        ships = [(socs(ship)[0], ship.short_of_reserve) for ship in sail(ship_plant, legs)]
+        assert not any(short for _, short in ships)
+        assert min(soc for soc, _ in ships) - ship_plant.batteries[0].soc_min >= 300 * 0.5 / 0.95 / 500
 
     def test_the_worst_failure_needs_a_set_on_each_side(self):
         sets = [genset(count=4, bus=["a", "a", "b", "b"])]
@@ -100,8 +98,11 @@ def foretold_and_lost(plant_name, load_kw, failure):
     for ship in sail(read_plant(plant_name), legs):
         if ship.conditions.now_s < FAULT_S:
             before = ship.setpoints
-    named = [{"unit": one.unit} if one.unit else {"bus": one.bus} for one in before.consequences.uncovered]
-    return failure in named, ship.ledger.vital_unserved_kwh > 1e-6, before.operation.ready
+    return (
+        failure in operations.foretold(before),
+        ship.ledger.vital_unserved_kwh > 1e-6,
+        before.operation.ready,
+    )
 
 
 @pytest.mark.parametrize("plant_name", ["supply-vessel", "supply-vessel-open-tie"])
@@ -139,6 +140,6 @@ class TestConsequences:
 def test_the_tug_serves_every_pull_when_it_assists():
     tug = read_plant("tug")
     pulls = read_log(find_log(Path("tug-pulls")), plant=tug)
-    ledger = totals(tug, LogVoyage(pulls, mission=state(0, mission={"operation": "assist"}).mission))
+    ledger = totals(tug, LogVoyage(pulls, mission=Mission(operation="assist")))
     assert ledger.unserved_kwh == approx(0, abs=1e-3)
     assert ledger.starts == 0
