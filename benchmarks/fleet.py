@@ -115,7 +115,7 @@ def score(case: Bundled | Drawn, *, report: bool = False) -> Score:
         runs[name] = ship.ledger, trace
     if report:
         voyage_page(plant, voyage, str(case), runs, []).write(OUT / f"{case}.html")
-    scale_kg = ship.ledger.corrected_fuel_kg + ship.ledger.shore_kwh * ship.machinery.best_g_per_kwh / 1000
+    scale_kg = ship.ledger.corrected_fuel_kg + ship.ledger.shore_kwh * ship.accounts.fuel_kg_per_kwh
     return Score(case, {name: ledger for name, (ledger, _) in runs.items()}, scale_kg)
 
 

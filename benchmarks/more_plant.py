@@ -36,9 +36,7 @@ def _cost(seed: int, change: Callable[[Document], Document | None]) -> tuple[flo
     voyage.mismatch = 0.0
     *_, before = sail(drawn.plant, voyage)
     *_, after = sail(Plant.model_validate(changed), voyage)
-    scale_kg = (
-        before.ledger.corrected_fuel_kg + before.ledger.shore_kwh * before.machinery.best_g_per_kwh / 1000
-    )
+    scale_kg = before.ledger.corrected_fuel_kg + before.ledger.shore_kwh * before.accounts.fuel_kg_per_kwh
     return (after.ledger.corrected_fuel_kg - before.ledger.corrected_fuel_kg) / scale_kg, seed
 
 

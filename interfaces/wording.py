@@ -3,6 +3,8 @@
 import re
 
 from ems.plant.capabilities import Capabilities
+from ems.plant.fuels import FuelName
+from ems.plant.plant import Plant
 from ems.signals import Mission
 
 IDLE_KW = 0.5
@@ -40,6 +42,21 @@ def doing(able: Capabilities, run: bool, kw: float, *, idle: bool = False) -> st
     if able.stores:
         return "discharging" if kw > 0 else "charging"
     return "supplying" if kw > 0 else ""
+
+
+def fuel_name(fuel: FuelName) -> str:
+    return fuel.upper() if len(fuel) == 3 else fuel
+
+
+def corrected_fuel(plant: Plant) -> str:
+    """What the fuel in a saving is."""
+    if len(plant.bunkers.aboard) > 1:
+        return f"corrected fuel, as {fuel_name(plant.bunkers.main)}"
+    return "corrected fuel"
+
+
+def drift(excess: float) -> str:
+    return f"{100 * abs(excess):.0f} % {'more' if excess > 0 else 'less'} than its fuel curve"
 
 
 def mission_name(mission: Mission) -> str:

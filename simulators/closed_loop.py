@@ -10,6 +10,7 @@ from ems.plant.plant import Plant
 from ems.signals import Setpoints
 from simulators.baselines.hindsight.controller import Hindsight
 from simulators.baselines.rule.pms import Rule
+from simulators.measure import measure_of, valuation_of
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
 from simulators.telemetry_cache import TelemetryCache
@@ -61,7 +62,8 @@ def sail(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> It
     if controller == "ems":
         supervisor = OfflineEms(ship, voyage)
     elif controller == "hindsight":
-        supervisor = Hindsight(ship, launch(plant, voyage, controller), voyage)
+        valuation = valuation_of(plant, measure_of(plant, voyage))
+        supervisor = Hindsight(ship, launch(plant, voyage, controller), voyage, valuation)
     for conditions in voyage:
         ship.meet(conditions)
         if supervisor and (setpoints := supervisor.decide()):

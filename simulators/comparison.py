@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from simulators.measure import Measure
 from simulators.ship.ledger import Ledger
 
 SAME_ENERGY = 1e-4
@@ -31,6 +32,17 @@ class Comparison:
         return self.saved_kg / self.other.corrected_fuel_kg if burnt_kg > 0 else None
 
     @property
+    def saved_cost(self) -> float | None:
+        """None for a plant without prices."""
+        if self.ours.cost is None or self.other.cost is None:
+            return None
+        return self.other.cost - self.ours.cost
+
+    @property
+    def saved_co2_kg(self) -> float:
+        return self.other.corrected_co2_kg - self.ours.corrected_co2_kg
+
+    @property
     def less_served_kwh(self) -> float:
         """How much less our side served. Negative if the other served less."""
         return self._significant(SAME_ENERGY, served_kwh(self.other) - served_kwh(self.ours))
@@ -53,8 +65,8 @@ class Comparison:
         """The difference, or zero if it is within this part of the load."""
         return kwh if abs(kwh) > part * self.other.load_kwh else 0.0
 
-    def caveats(self, ours: str, other: str) -> list[str]:
-        """Why the saving is not like against like, given the two sides' names."""
+    def caveats(self, ours: str, other: str, measure: Measure = "fuel") -> list[str]:
+        """Why the saving in a measure is not like against like, given the two sides' names."""
         found = []
         if kwh := self.less_served_kwh:
             less, more = (ours, other) if kwh > 0 else (other, ours)
@@ -68,7 +80,7 @@ class Comparison:
         if seconds := self.longer_waiting_s:
             slower, faster = (ours, other) if seconds > 0 else (other, ours)
             found.append(f"{slower} kept heavy consumers waiting {abs(seconds):,.0f} s longer than {faster}.")
-        if kwh := self.more_shore_kwh:
+        if measure == "fuel" and (kwh := self.more_shore_kwh):
             more, less = (ours, other) if kwh > 0 else (other, ours)
             found.append(f"{more} took {abs(kwh):,.0f} kWh more from the shore than {less}. That is no fuel.")
         return found

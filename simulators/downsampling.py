@@ -120,7 +120,9 @@ def _sources(plant: Plant) -> list[int]:
     """
     able = plant.capabilities
     places = plant.where(lambda one: not one.converts)
-    return sorted(places, key=lambda place: (able[place].stores, able[place].purchase is not None))
+    return sorted(
+        places, key=lambda place: (able[place].stores, able[place].purchase is not None, able[place].starts)
+    )
 
 
 def _binned(value: float, width: float) -> float:

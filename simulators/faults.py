@@ -32,12 +32,13 @@ class Fault(Episode):
     unit: str | None = Field(default=None, description="The unit's id. Give this, `bus` or `tie`.")
     bus: str | None = Field(default=None, description="A bus that is lost, with all that is wired to it.")
     tie: str | None = Field(default=None, description="A tie that opens.")
-    kind: Literal["trip", "derate", "stuck", "fail_to_start", "keeps_tripping"] = Field(
+    kind: Literal["trip", "derate", "stuck", "fail_to_start", "keeps_tripping", "burns_more"] = Field(
         default="trip", description="Telemetry reports a `trip` and a `derate`, and none of the others."
     )
     silent: bool = Field(default=False, description="Keeps a unit's `trip` or `derate` out of the telemetry.")
     fraction: Fraction = Field(
-        default=0.5, description="The part of its rating that it keeps, or is stuck at."
+        default=0.5,
+        description="The part of its rating that it keeps, or is stuck at; or how much more fuel it burns.",
     )
     after_s: Positive = Field(default=10, description="For `keeps_tripping`: how long it lasts on line.")
 
@@ -45,7 +46,7 @@ class Fault(Episode):
     def _check(self) -> Self:
         if [self.unit, self.bus, self.tie].count(None) != 2:
             raise InputError("give one of 'unit', 'bus' and 'tie'")
-        self._only_for("fraction", self.kind, ("derate", "stuck"))
+        self._only_for("fraction", self.kind, ("derate", "stuck", "burns_more"))
         self._only_for("after_s", self.kind, ("keeps_tripping",))
         if self.unit is None and self.kind != "trip":
             raise InputError("a bus or a tie can only trip", ("kind",))
@@ -57,8 +58,9 @@ class Fault(Episode):
         require_known("unit", self.unit, plant.index, (*place, "unit"))
         require_known("bus", self.bus, [bus.id for bus in plant.buses], (*place, "bus"))
         require_known("tie", self.tie, [tie.id for tie in plant.ties], (*place, "tie"))
-        if self.kind == "keeps_tripping" and not plant.capabilities[plant.index[str(self.unit)]].starts:
-            raise InputError("only a genset or an engine can keep tripping", (*place, "kind"))
+        only_movers = {"keeps_tripping": "keep tripping", "burns_more": "burn more"}.get(self.kind)
+        if only_movers and not plant.capabilities[plant.index[str(self.unit)]].starts:
+            raise InputError(f"only a genset or an engine can {only_movers}", (*place, "kind"))
 
 
 MeterFaultKind = Annotated[
@@ -127,7 +129,7 @@ def _unit_paths(plant: Plant, system: str) -> list[ReadingPath]:
 def _unit_fields(able: Capabilities) -> list[str]:
     fields = ["connected" if able.purchase else "available", "power_kw", "max_kw"]
     if able.starts:
-        fields += ["running", "speed_rpm"]
+        fields += ["running", "speed_rpm", "fuel_kg_per_h"]
     if able.stores:
         fields.append("soc")
     return fields

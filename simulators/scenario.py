@@ -20,6 +20,7 @@ from ems.schema import (
     require_known,
 )
 from ems.signals import DEFAULT_MISSION, Mission
+from ems.signals.mission import MAX_PERIODS, Forecast, ForecastLeg
 from ems.signals.watts import is_in_watts, plant_rating_kw, watts_hint
 from simulators.faults import Fault, MeterFault
 
@@ -55,6 +56,10 @@ class Leg(Strict):
     waves: Fraction = Field(default=0, description="Swing in shaft power, as a part of it.")
     pulse: Pulse | None = Field(default=None, description="A pulsed mission load.")
     shore: bool = Field(default=False, description="Shore power is connected.")
+    price_per_kwh: NonNegative | None = Field(
+        default=None, description="Of shore power. Default: its group's, the forecast's, or the plant file's."
+    )
+    renewables: Fraction = Field(default=0, description="The part of their rating that the weather gives.")
     ties: dict[str, Literal["open", "closed"]] = Field(
         default={}, description="By id: `open` or `closed` as the leg begins. Default: unchanged."
     )
@@ -70,8 +75,8 @@ class Leg(Strict):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.legs and self.model_fields_set - {"name", "legs", "repeat"}:
-            raise InputError("a group of 'legs' takes only 'name' and 'repeat' beside them")
+        if self.legs and self.model_fields_set - {"name", "legs", "repeat", "price_per_kwh"}:
+            raise InputError("a group of 'legs' takes only 'name', 'repeat' and 'price_per_kwh' beside them")
         if not self.legs and (self.duration_s is None or self.aux_load_kw is None):
             raise InputError("a leg needs 'duration_s' and 'aux_load_kw'")
         if self.mission and self.mission.operation and self.operation not in (None, self.mission.operation):
@@ -83,6 +88,9 @@ class Leg(Strict):
 
     def unrolled(self) -> list["Leg"]:
         once = [one for leg in self.legs for one in leg.unrolled()] or [self]
+        if self.price_per_kwh is not None:
+            priced = {"price_per_kwh": self.price_per_kwh}
+            once = [one.model_copy(update=priced) if one.price_per_kwh is None else one for one in once]
         return once * self.repeat
 
     def check_against(self, plant: Plant, place: Place) -> None:
@@ -104,6 +112,20 @@ class Leg(Strict):
             require_known("tie", name, [tie.id for tie in plant.ties], (*place, "ties", name))
         if self.shore and not any(able.purchase for able in plant.capabilities):
             raise InputError(f"plant '{plant.name}' has no shore connection", (*place, "shore"))
+        if self.price_per_kwh and plant.lacks_fuel_prices:
+            raise InputError("needs the plant's 'fuel_price_per_kg'", (*place, "price_per_kwh"))
+        if self.renewables and not any(able.is_intermittent for able in plant.capabilities):
+            raise InputError(f"plant '{plant.name}' has no 'renewables'", (*place, "renewables"))
+
+    def foretold(self) -> ForecastLeg:
+        return ForecastLeg(
+            name=self.name,
+            duration_s=self.duration_s or 0,
+            aux_load_kw=(self.aux_load_kw or 0) + sum(self.heavy_consumers.values()),
+            speed_kn=self.speed_kn,
+            shore=self.shore,
+            price_per_kwh=self.price_per_kwh,
+        )
 
     def _check_heavy_consumers(self, plant: Plant, place: Place) -> None:
         rated_kw = {consumer.id: consumer.rated_kw for consumer in plant.heavy_consumers}
@@ -127,6 +149,10 @@ class Scenario(Strict):
     meter_faults: list[MeterFault] = Field(default=[], description="Readings that lie, in any order.")
     load_noise: Fraction = Field(default=0, description="Standard deviation of the load, as a part of it.")
     sensor_noise: Fraction = Field(default=0, description="Standard deviation of measured powers, likewise.")
+    flow_meter_noise: Fraction | None = Field(
+        default=None, description="Gives each unit that burns fuel a flow meter, with this noise."
+    )
+    timetable: bool = Field(default=False, description="The EMS is given the legs as its `forecast`.")
     mismatch: Fraction = Field(
         default=0,
         le=0.2,
@@ -138,6 +164,11 @@ class Scenario(Strict):
     def _check(self) -> Self:
         if sum(leg.count() for leg in self.legs) > MAX_LEGS:
             raise InputError(f"with its repeats it has more than {MAX_LEGS} legs", ("legs",))
+        if self.timetable and sum(leg.count() for leg in self.legs) > MAX_PERIODS:
+            raise InputError(f"a forecast holds at most {MAX_PERIODS} legs", ("timetable",))
+        for index, fault in enumerate(self.meter_faults):
+            if fault.reading.endswith(".fuel_kg_per_h") and self.flow_meter_noise is None:
+                raise InputError("needs flow meters; give 'flow_meter_noise'", ("meter_faults", index))
         return self
 
     @cached_property
@@ -155,8 +186,11 @@ class Scenario(Strict):
         """The mission in force on each leg of the route. An operation holds until a leg names another."""
         missions = []
         mission = DEFAULT_MISSION
+        forecast = Forecast(legs=[leg.foretold() for leg in self.route]) if self.timetable else None
         for leg in self.route:
             sent = leg.mission or mission
+            if forecast and not sent.forecast:
+                sent = sent.model_copy(update={"forecast": forecast})
             operation = (sent.operation or mission.operation) if leg.operation is None else leg.operation
             mission = in_operation(sent, operation or None)
             missions.append(mission)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import count, islice
+from itertools import count, islice, pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -38,10 +38,16 @@ class Conditions(NamedTuple):
     pulse_zone: str | None = None
     shafts: tuple[tuple[float, float], ...] | None = None
     """From a log: each shaft's power and speed, in place of the lever."""
+    ordered_rpm: tuple[float, ...] = ()
+    """Beside those, if the lever is known."""
     closed_ties: Mapping[str, bool] = {}
     """For the ties that the crew has moved."""
     heavy_consumers: Mapping[str, float] = {}
     """The power of those that are wanted. It is no part of `aux_kw`."""
+    price_per_kwh: float | None = None
+    """Of shore power, in place of the plant file's."""
+    weather: float = 0.0
+    """The part of their rating that the renewables could give."""
 
 
 class Voyage(Protocol):
@@ -53,6 +59,8 @@ class Voyage(Protocol):
     def epoch(self) -> datetime: ...
     @property
     def sensor_noise(self) -> float: ...
+    @property
+    def flow_meter_noise(self) -> float | None: ...
     @property
     def mismatch(self) -> float: ...
     @property
@@ -83,7 +91,9 @@ class ScenarioVoyage:
         self.epoch = SCENARIO_EPOCH
         self.seed = scenario.seed
         self.sensor_noise = scenario.sensor_noise
+        self.flow_meter_noise = scenario.flow_meter_noise
         self.mismatch = scenario.mismatch
+        self._forecast_since_s = _forecast_since_s(scenario.starts_s, self._missions)
         self.meter_faults = scenario.meter_faults
 
     def __len__(self) -> int:
@@ -111,7 +121,10 @@ class ScenarioVoyage:
             noise = persistence * noise + next(shocks)
             swell = sum([math.sin(2 * math.pi * now_s / period_s + phase) for period_s, phase in waves])
             pulse_kw = leg.pulse.mean_kw(now_s - scenario.starts_s[index], self.step_s) if leg.pulse else 0.0
-            noisy_kw = self._mean_load_kw(index, now_s) * max(1 + scenario.load_noise * noise, 0.0)
+            before = scenario.route[max(index - 1, 0)]
+            left = self._ramp_left(index, now_s)
+            mean_kw = (leg.aux_load_kw or 0) * (1 - left) + (before.aux_load_kw or 0) * left
+            noisy_kw = mean_kw * max(1 + scenario.load_noise * noise, 0.0)
             yield Conditions(
                 now_s=now_s,
                 duration_s=self.step_s,
@@ -127,25 +140,42 @@ class ScenarioVoyage:
                 pulse_zone=leg.pulse.zone if leg.pulse else None,
                 closed_ties=scenario.closed_ties[index],
                 heavy_consumers=leg.heavy_consumers,
+                price_per_kwh=self._price_per_kwh(index, now_s),
+                weather=leg.renewables * (1 - left) + before.renewables * left,
             )
 
-    def _mean_load_kw(self, index: int, now_s: float) -> float:
-        """At the middle of the step, on the ramp from the last leg's load to this one's."""
-        leg = self.scenario.route[index]
-        if not leg.ramp_s:
-            return leg.aux_load_kw or 0.0
-        before = self.scenario.route[max(index - 1, 0)]
+    def _ramp_left(self, index: int, now_s: float) -> float:
+        """At the middle of the step: the part of the way from the last leg that is still to go."""
+        ramp_s = self.scenario.route[index].ramp_s
         into_s = now_s + self.step_s / 2 - self.scenario.starts_s[index]
-        left = max(1 - into_s / leg.ramp_s, 0.0)
-        return (leg.aux_load_kw or 0) * (1 - left) + (before.aux_load_kw or 0) * left
+        return max(1 - into_s / ramp_s, 0.0) if ramp_s else 0.0
+
+    def _price_per_kwh(self, index: int, now_s: float) -> float | None:
+        """Where the leg names none, the mission's forecast is taken to come true."""
+        price = self.scenario.route[index].price_per_kwh
+        forecast = self._missions[index].forecast
+        if price is not None or forecast is None or not self.scenario.route[index].shore:
+            return price
+        since_s = (forecast.at - self.epoch).total_seconds() if forecast.at else self._forecast_since_s[index]
+        return forecast.price_at(now_s - since_s)
+
+
+def _forecast_since_s(starts_s: list[float], missions: list[Mission]) -> list[float]:
+    """By leg: when the forecast in force was first given."""
+    since_s = [0.0]
+    for start_s, (before, mission) in zip(starts_s[1:], pairwise(missions), strict=False):
+        is_same = mission.forecast is before.forecast or mission.forecast == before.forecast
+        since_s.append(since_s[-1] if is_same else start_s)
+    return since_s
 
 
 def _replaced(own: Mission, other: Mission | None) -> Mission:
-    """The other, with the forecast and the operation of the voyage's own where it names none."""
+    """The other, with the forecast, fuels and operation of the voyage's own where it names none."""
     if other is None:
         return own
-    if own.forecast and not other.forecast:
-        other = other.model_copy(update={"forecast": own.forecast})
+    for key in ("forecast", "on_fuel"):
+        if getattr(own, key) and not getattr(other, key):
+            other = other.model_copy(update={key: getattr(own, key)})
     return in_operation(other, other.operation or own.operation)
 
 
@@ -168,12 +198,16 @@ class Profile:
     """1 while shore power is connected, and otherwise 0."""
     operations: list[str] = field(default_factory=list)
     """By row, if the log gives them. An empty name is none."""
+    price_per_kwh: Floats | None = None
+    weather: Floats | None = None
+    """The part of their rating that the renewables could give."""
 
 
 class LogVoyage:
     """A log in even steps. A step's load is the mean over it, so no energy is gained or lost."""
 
     sensor_noise = 0.0
+    flow_meter_noise = None
     mismatch = 0.0
     seed = 0
     meter_faults = ()
@@ -236,4 +270,6 @@ class LogVoyage:
             speed_kn=0.0 if profile.speed_kn is None else mean(profile.speed_kn),
             shore=profile.shore is not None and mean(profile.shore) >= 0.5,
             shafts=shafts or None,
+            price_per_kwh=None if profile.price_per_kwh is None else mean(profile.price_per_kwh),
+            weather=0.0 if profile.weather is None else mean(profile.weather),
         )

@@ -10,6 +10,7 @@ from ems.control import plan_tracking
 from ems.control.cycle import Cycle, Setup
 from ems.control.estimation.blindness import Sight
 from ems.control.estimation.estimator import Estimator
+from ems.control.flow_meters import FlowMeters
 from ems.control.plan_tracking import Planning
 from ems.control.stages.commit import commit
 from ems.control.stages.dispatch import dispatch, limit_ramps
@@ -34,6 +35,7 @@ class Controller:
         self._setup = Setup(plant, period_s)
         self._instance = instance
         self._estimator = Estimator(self._setup)
+        self._flow_meters = FlowMeters(self._setup)
         self._look_ahead = LookAhead(self._setup)
         self._state = State(format=1)
         self._last_cycle: Cycle | None = None
@@ -45,14 +47,17 @@ class Controller:
         """
         setup = self._setup
         state = self._state
-        believed = estimate(setup, state, self._estimator, begin(setup, state, snapshot, now_s, time))
+        as_read = begin(setup, state, snapshot, now_s, time)
+        believed = estimate(setup, state, self._estimator, self._flow_meters, as_read)
         cycle = believed.cycle
         bounds = restrict(setup, state, believed)
         outlook = self._look_ahead(state, believed, bounds)
         orders = commit(setup, state, cycle, bounds, outlook)
         shares = dispatch(setup, cycle, bounds, outlook, orders)
         ship = limit_ramps(setup, bounds, orders, shares)
-        setpoints, news, answers = report(setup, state, cycle, bounds, outlook, orders, ship, self._instance)
+        setpoints, news, answers = report(
+            setup, state, believed, bounds, outlook, orders, ship, self._instance
+        )
         if believed.trust.sight.why_blind:
             self._stand_by(believed.trust.sight)
             return setpoints.model_copy(update={"blind": believed.trust.sight.why_blind})

@@ -15,7 +15,6 @@ from ems.dispatch.battery_priority import BatteryPriority
 from ems.dispatch.builder import LOADING_S, ProblemBuilder, Terms
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import UnitCondition
-from ems.plant.objectives import FUEL
 from ems.plant.plant import Plant
 from ems.signals import Deadline, Snapshot, UnitFault, UnitReading
 from ems.signals.mission import Forecast
@@ -54,8 +53,8 @@ class Setup:
         self.ids = list(plant.index)
         self.shore = plant.where(lambda able: able.purchase)
         self.bought_g_per_kws: list[float] = self.model.specs["bought_g_per_kws"].tolist()
-        self.dearest_g_per_kws = max([self.model.best_g_per_kwh / 3600, *self.bought_g_per_kws])
-        """Of fuel at its best rate, and shore power. The prices of going without are multiples of it."""
+        self.renewables = plant.where(lambda able: able.is_intermittent)
+        self.holding_steady = frozenset(plant.where(lambda able: able.holds_steady))
         self.shaft_of: list[int] = self.model.specs["shaft"].tolist()
         electric = {able.shaft for able in plant.capabilities if able.converts}
         self.clutched = frozenset(plant.where(lambda able: able.drives and able.shaft in electric))
@@ -70,7 +69,7 @@ class Setup:
         for i in self.starters - self.start_at_once:
             self.start_times_s[i] = plant.starters[i].start_time_s
         self.full_g_per_kws = {i: self._full_g_per_kws(i) for i in plant.starters}
-        """The fuel rate at rated power."""
+        """The fuel rate at rated power, on each unit's curve."""
         engines_kw = sum(plant.capabilities[i].rated_kw for i in plant.starters)
         batteries_kw = sum(plant.capabilities[i].rated_kw for i in plant.stores)
         self.capacity_kw = max(engines_kw, batteries_kw) or sum(able.rated_kw for able in plant.capabilities)
@@ -84,7 +83,7 @@ class Setup:
 
     def _full_g_per_kws(self, unit: int) -> float:
         spec = self.model.specs[unit]
-        return float(self.model.rates(unit, spec["rated_rpm"], spec["rated_kw"])[FUEL] / spec["rated_kw"])
+        return float(self.model.curve_g_per_s(unit, spec["rated_rpm"], spec["rated_kw"]) / spec["rated_kw"])
 
 
 class Cycle(NamedTuple):

@@ -12,7 +12,7 @@ from ems.control import tuning
 from ems.control.cycle import Setup
 from ems.dispatch.problem import LOW_LOAD, Calm, Problem, UnitSet
 from ems.dispatch.solution import AsGiven, Dispatch, Ranges, Refine, Search
-from ems.plant.objectives import EQUIVALENT_FUEL
+from ems.plant.valuation import energy_weight
 
 
 class Sharing(NamedTuple):
@@ -23,12 +23,12 @@ class Sharing(NamedTuple):
 
 
 def calm_prices(setup: Setup, problem: Problem) -> Calm:
-    return _calm_prices(setup.model.best_g_per_kwh / 3600, problem.goals.weights[EQUIVALENT_FUEL])
+    return _calm_prices(setup.model.best_g_per_kwh / 3600, energy_weight(problem.goals.weights))
 
 
 @lru_cache(maxsize=16)
-def _calm_prices(best_g_per_kws: float, fuel_weight: float) -> Calm:
-    weighted = best_g_per_kws * max(fuel_weight, 1e-6)
+def _calm_prices(best_g_per_kws: float, weight: float) -> Calm:
+    weighted = best_g_per_kws * max(weight, 1e-6)
     return Calm(
         tuning.MOVE_PRICE * weighted, tuning.PLAN_PRICE * best_g_per_kws, tuning.LOW_LOAD_PRICE * weighted
     )

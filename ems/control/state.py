@@ -7,12 +7,14 @@ all but `run` is keyed by id, so it fits a changed plant file and a new clock.
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from ems.control.bus_transfer import Peaks, ZoneState
 from ems.control.cycle import LONG_AGO_S
 from ems.control.deviation import DeviationMonitor
 from ems.control.estimation.estimator import Trust
+from ems.control.estimation.fuel_flow import FlowWatch
+from ems.control.fuel_curves import MeasuredCurve
 from ems.control.load_forecast.chain import Chain
 from ems.control.load_forecast.level import Levels
 from ems.control.load_forecast.margin import LoadModel, Recent, Sample
@@ -24,8 +26,9 @@ from ems.control.storage_value.appraisal import Prospect
 from ems.control.unit_commitment import Decision
 from ems.control.unit_state import UnitState
 from ems.dispatch.problem import NO_UNITS, UnitSet
-from ems.schema import Format1, NonNegative, Number, Strict, Time
+from ems.schema import Format1, NonNegative, Strict, Time
 from ems.signals import DEFAULT_MISSION, Mission
+from ems.signals.savings import Saving, SavingOnRule
 
 
 class IslandState(NamedTuple):
@@ -74,6 +77,7 @@ class Run:
     cell_kw: tuple[float, ...] = ()
     """The last setpoints, and what they took from each battery's cells."""
     trust: Trust = field(default_factory=Trust)
+    flow_watches: dict[int, FlowWatch] = field(default_factory=dict)
     can_run: UnitSet = NO_UNITS
     restricted: UnitSet = NO_UNITS
     deviations: DeviationMonitor = field(default_factory=DeviationMonitor)
@@ -94,22 +98,6 @@ def _or_anew(data: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         return Run()
 
 
-class Saving(Strict):
-    """What following the advice would have saved so far. Fuel is corrected for stored and shore energy."""
-
-    duration_s: NonNegative = Field(default=0, description="The time that it covers.")
-    unmeasured_s: NonNegative = Field(
-        default=0,
-        description="The part of that in which the baseline stood in for sets that report no power.",
-    )
-    actual_fuel_kg: Number = Field(default=0, description="As the plant was run.")
-    advised_fuel_kg: Number = Field(default=0, description="With the EMS in command.")
-    saved_fuel_kg: Number = Field(default=0, description="The difference.")
-    shed_kwh: NonNegative = Field(
-        default=0, description="Load that the EMS would have shed, and the ship did not."
-    )
-
-
 class State(Strict):
     format: Format1
     time: Time | None = None
@@ -121,10 +109,14 @@ class State(Strict):
     """By load, and by operation."""
     forecasts: dict[str, Chain] = {}
     """By the buses of an island."""
+    fuel_curves: dict[str, MeasuredCurve] = {}
+    """Of the units that have a flow meter."""
     mission: Mission = DEFAULT_MISSION
     mission_age_s: NonNegative = 0
     forecast_age_s: NonNegative = 0
     voyage: Progress | None = None
     saving: Saving | None = None
     """An advisory daemon's."""
+    saving_on_rule: SavingOnRule | None = None
+    """A commanding daemon's."""
     run: Annotated[Run, WrapValidator(_or_anew)] = Run()

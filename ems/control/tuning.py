@@ -34,6 +34,41 @@ So a frozen one is found within a tenth of the capacity, and a fifth of the capa
 LONGEST_COUNT_S = 60.0
 """Readings of power that are further apart say too little of the energy between them."""
 
+# Flow meters
+
+FLOW_TOLERANCE = 0.2
+"""No engine that still runs is further than this from its fuel curve, so such a reading is not believed."""
+
+FLOW_FROZEN = 0.1
+"""Nor is one that stays the same while the curve moves by this part of the flow at rated power."""
+
+FLOW_LAG_S = 60.0
+"""An honest flow meter may lag by about this much. One that is wrong for as long loses what it taught."""
+
+FLOW_BLAME_S = 20.0
+"""A flow meter is named once it has been wrong for this long, and for two cycles."""
+
+CURVE_EVIDENCE_S = 3600.0
+FLOW_SAMPLE_S = 120.0
+"""A curve is corrected only after so much running. A reading counts for no longer than the second."""
+
+CURVE_MEMORY_S = 12 * 3600.0
+"""The correction is a mean over this much running, so a drift of 6 % is named well within a day."""
+
+CURVE_SPREAD = 0.1
+"""The correction varies with the load only once that has spread by about this part of the rating."""
+
+CURVE_STEP = 0.01
+"""The correction in use moves in steps of this. Like sets that are as near to each other count as alike."""
+
+MOST_CORRECTION = 0.15
+
+DRIFT = 0.04
+"""A unit that is further from its curve is reported. An honest data sheet and meter may differ by 3 %."""
+
+CURVE_LAPSE_S = 30 * 86_400.0
+"""A correction lapses after this long unmeasured, so that a set which was overhauled is tried again."""
+
 # The level of a load
 
 MEAN_S = 60.0

@@ -17,6 +17,7 @@ from ems.control.start_stop import UnitStates
 from ems.control.storage_value import pricing
 from ems.control.storage_value.appraisal import Worth
 from ems.control.storage_value.commitments import Lineup
+from ems.control.storage_value.prices import Prices
 from ems.control.storage_value.pricing import Wear
 from ems.dispatch.problem import NO_UNITS, Commitment, Problem, StartCost, UnitSet
 from ems.dispatch.solution import AS_NOW, IDLE, Commitments, Costs, Dispatch, Search, Solution
@@ -72,6 +73,8 @@ class Decision(NamedTuple):
     """By unit: the least power of the sets on which the cover of a bus fault rests. Empty if on none."""
     was_needed: bool = False
     """The last change of units could not wait."""
+    supply_kw: float = 0.0
+    """What the batteries leave to the other sources."""
 
 
 def decide(
@@ -84,10 +87,11 @@ def decide(
         commitment=_dwell_times(setup, review.problem, units, before.wanted, occasion)
     )
     lineup = programme.commitments.lineup(_preference(problem.commitment, units))
+    wear = _wear(setup, review, before)
     costs = setup.kernel.cost(
-        programme.priced(problem), Commitments(lineup.running, before.battery_kw, review.point.to_spare)
+        programme.priced(problem), Commitments(lineup.running, wear.last_kw, review.point.to_spare)
     )
-    values = _option_values(review, costs, before)
+    values = _option_values(review, costs, wear)
     values += programme.commitments.evening_g(lineup, {i: unit.running_h for i, unit in units.items()})[
         :, None
     ]
@@ -101,7 +105,7 @@ def decide(
         or not problem.goals.cross_feed
         or min(problem.goals.ceilings) < math.inf
     ):
-        problem, wanted = _by_search(setup, problem, units, proposed, before.wanted)
+        problem, wanted = _by_search(setup, programme.prices, problem, units, proposed, before.wanted)
         is_needed |= wanted != proposed
     if wanted == proposed:
         option = _option(costs, values, chosen, review.wander_kw * (wanted == before.wanted))
@@ -120,7 +124,7 @@ def decide(
     decision = Decision(
         wanted=wanted,
         battery_kw=battery_kw,
-        g_per_kws=g_per_kws,
+        g_per_kws=min(max(g_per_kws, 0.0), tuning.TARGET_PRICE * programme.prices.dearest_g_per_kws),
         cuts_a_rest=cuts_a_rest,
         direction=direction,
         margin_kw=reserve.margin_kw,
@@ -129,6 +133,7 @@ def decide(
         heavy_kw=reserve.heavy_kw,
         floors_kw=tuple(floors_kw) if wanted == proposed and any(floors_kw) else (),
         was_needed=before.was_needed if wanted == before.wanted else is_needed,
+        supply_kw=review.point.net_kw - battery_kw,
     )
     if wanted == before.wanted or occasion.unknown:
         return decision, ""
@@ -174,20 +179,33 @@ def _preference(commitment: Commitment, units: UnitStates) -> Mapping[int, tuple
     }
 
 
-def _option_values(review: Review, costs: Costs, before: Decision) -> Floats:
+def _wear(setup: Setup, review: Review, before: Decision) -> Wear:
+    """The batteries rest at their last power or, beside sets that hold steady, where those stay still."""
+    programme = review.worth.programme
+    g_per_kws = programme.energy_weight * setup.model.best_g_per_kwh / 3600
+    wear = Wear(
+        last_kw=before.battery_kw,
+        direction=before.direction,
+        move_s=tuning.MOVE_PRICE * review.worth.step_s,
+        reversal_s=tuning.REVERSAL_S,
+        g_per_kws=0.0 if review.point.is_ashore else g_per_kws,  # time at the quay is too short to hesitate
+    )
+    if not (before.wanted and before.wanted <= setup.holding_steady):
+        return wear
+    moving_g_per_kw = min(programme.prices.moving_g_per_kw[i] for i in before.wanted)
+    return wear._replace(
+        last_kw=review.point.net_kw - before.supply_kw,
+        move_s=wear.move_s + moving_g_per_kw / g_per_kws,
+        reversal_s=0.0,
+    )
+
+
+def _option_values(review: Review, costs: Costs, wear: Wear) -> Floats:
     """By commitment and power of the batteries, with the price of moving them."""
     worth = review.worth
     programme = worth.programme
     values = programme.value_options(
         programme.table(costs, review.problem.total_kw), worth.after, worth.level, worth.step_s
-    )
-    g_per_kws = programme.fuel_weight * programme.best_g_per_kws
-    wear = Wear(
-        last_kw=before.battery_kw,
-        direction=before.direction,
-        move_s=tuning.MOVE_PRICE * worth.step_s,
-        reversal_s=tuning.REVERSAL_S,
-        g_per_kws=0.0 if review.point.is_ashore else g_per_kws,  # time at the quay is too short to hesitate
     )
     _add_wear(costs, wear, _allowed(costs.penalty.min(axis=1)), values)
     return values
@@ -237,7 +255,9 @@ def _choose(
     if occasion.is_new_mission:
         switching_g *= tuning.NEW_MISSION_SHARE
     if occasion.reliefs:
-        price_g_per_s = tuning.SCARCE * review.worth.programme.best_g_per_kws * review.problem.total_kw
+        price_g_per_s = (
+            tuning.SCARCE * review.worth.programme.prices.aboard_g_per_kws * review.problem.total_kw
+        )
         switching_g += price_g_per_s * shortage.waits_s(occasion.reliefs, lineup.running)
     chosen = int(np.where(is_open, values.min(axis=1) + switching_g, math.inf).argmin())
     return chosen, float(penalty[chosen]), is_needed
@@ -282,7 +302,7 @@ def _supporting(g_per_kws: float, costs: Costs, chosen: int, option: int, values
 
 
 def _by_search(
-    setup: Setup, problem: Problem, units: UnitStates, proposed: UnitSet, present: UnitSet
+    setup: Setup, prices: Prices, problem: Problem, units: UnitStates, proposed: UnitSet, present: UnitSet
 ) -> tuple[Problem, UnitSet]:
     """Where limits are hard to keep, the whole search has the last word.
 
@@ -290,7 +310,9 @@ def _by_search(
     """
     costs = {
         i: StartCost(
-            setup.full_g_per_kws[i] * setup.plant.capabilities[i].rated_kw * (-0.05 if i in present else 0.05)
+            prices.full_g_per_kws[i]
+            * setup.plant.capabilities[i].rated_kw
+            * (-0.05 if i in present else 0.05)
         )
         for i in units
     }

@@ -36,7 +36,8 @@ class BatteryPriority:
         ]
         self._outranks_a_load = max(weights, default=0.0) >= min(self._load_weights)
         self._endurance_h = plant.vital_endurance_s / 3600
-        self._aboard = plant.where(lambda able: not able.purchase)
+        self._aboard = plant.where(lambda able: not (able.purchase or able.is_intermittent))
+        """The units whose absence is damage."""
         self._rated_kw = {
             i: kernel.model.specs["rated_kw"][i].item() for i in self._aboard if i not in plant.stores
         }

@@ -20,6 +20,7 @@ from ems.plant.model import Model
 from ems.plant.objectives import OBJECTIVES
 from ems.plant.operations import OperatingRules
 from ems.plant.plant import Plant
+from ems.plant.valuation import Valuation
 from ems.signals import Mission, PmsTelemetry, Snapshot, UnitReading
 
 STEADY_PERIOD_S = 1.0
@@ -33,6 +34,8 @@ class Terms(NamedTuple):
     mission: Mission
     rules: OperatingRules
     goals: Goals
+    storage: dict[int, StorageTerms]
+    """With the fixed equivalence factors."""
     reserve: Reserve
     shares: list[float]
     """Of the auxiliary load, by class."""
@@ -49,8 +52,7 @@ class ProblemBuilder:
         self._plant = plant
         self._period_s = period_s
         self._horizon_s = period_s + takeover_s
-        self.fixed_factors = _fixed_factors(model)
-        self._storage = dict.fromkeys(plant.stores, self.fixed_factors)
+        self._dual_fuel = [i for i, burns in plant.burns.items() if len(burns) > 1]
         self._last_terms: Terms | None = None
         self._under = lru_cache(8)(partial(_under, model))
 
@@ -59,8 +61,8 @@ class ProblemBuilder:
         terms = self.terms(snapshot.mission)
         load_kw = snapshot.pms.aux_load_kw + snapshot.pms.shed_kw
         return Problem(
-            units=self._conditions(readings, terms.conditions),
-            storage=self._storage,
+            units=self._conditions(readings, terms),
+            storage=terms.storage,
             load=Load(max(load_kw, 0.0), terms.shares, max(-load_kw, 0.0)),
             shafts=[_shaft_demand(snapshot, shaft.id) for shaft in plant.shafts],
             goals=terms.goals,
@@ -79,20 +81,35 @@ class ProblemBuilder:
         """A mission seldom changes, so the last one's are kept."""
         if self._last_terms is None or self._last_terms.mission is not mission:
             rules = mission.rules_for(self._plant)
-            self._last_terms = Terms(mission, rules, _goals(self._plant, mission), *self._under(rules))
+            goals = _goals(self._plant, mission)
+            factors = fixed_factors(self._model, Valuation.of(self._plant.bunkers, goals.weights))
+            storage = dict.fromkeys(self._plant.stores, factors)
+            self._last_terms = Terms(mission, rules, goals, storage, *self._under(rules))
         return self._last_terms
 
-    def _conditions(
-        self, readings: Sequence[UnitReading], normals: list[UnitCondition]
-    ) -> list[UnitCondition]:
+    def _conditions(self, readings: Sequence[UnitReading], terms: Terms) -> list[UnitCondition]:
+        plant = self._plant
         conditions = []
-        for able, normal, reading in zip(self._plant.capabilities, normals, readings, strict=True):
+        for able, normal, reading in zip(plant.capabilities, terms.conditions, readings, strict=True):
             is_special = able.must_report or reading.max_kw is not None
             if reading.available and reading.remote and not is_special:
                 conditions.append(normal)
             else:
-                conditions.append(_condition(able, normal, reading))
+                conditions.append(_condition(self._model, able, normal, reading))
+        for i in self._dual_fuel:
+            if is_on_pilot_fuel(plant, i, readings[i], terms.mission):
+                conditions[i] = conditions[i]._replace(on_pilot_fuel=True)
         return conditions
+
+
+def is_on_pilot_fuel(plant: Plant, unit: int, reading: UnitReading, mission: Mission) -> bool:
+    """A report of a fuel that the unit cannot burn says nothing."""
+    firing = plant.capabilities[unit].rates.firing
+    if firing is None or firing.pilot_fuel is None:
+        return False
+    if reading.on_fuel in firing.fuels:
+        return reading.on_fuel == firing.pilot_fuel
+    return mission.on_fuel.get(plant.units[unit].id) == firing.pilot_fuel
 
 
 def _under(model: Model, rules: OperatingRules) -> tuple[Reserve, list[float], list[UnitCondition]]:
@@ -108,10 +125,9 @@ def _under(model: Model, rules: OperatingRules) -> tuple[Reserve, list[float], l
 
 
 def _goals(plant: Plant, mission: Mission) -> Goals:
-    weights = mission.weights_for(plant)
     ceilings = mission.limits.ceilings
     return Goals(
-        weights=[getattr(weights, one.weight.key) if one.weight else 0.0 for one in OBJECTIVES],
+        weights=mission.weights_for(plant).by_objective(),
         ceilings=[ceilings.get(one.key, math.inf) for one in OBJECTIVES],
         min_soc=mission.limits.min_soc or 0.0,
         cross_feed=mission.limits.cross_feed,
@@ -130,11 +146,12 @@ def _reserve(plant: Plant, rules: OperatingRules) -> Reserve:
     )
 
 
-def _fixed_factors(model: Model) -> StorageTerms:
-    """The plant file's equivalence factors, or else the plant's best fuel rate."""
+def fixed_factors(model: Model, valuation: Valuation) -> StorageTerms:
+    """The plant file's equivalence factors, or else the cheapest that the plant can make a kWh for."""
     given = model.plant.equivalence
+    cheapest = model.cheapest_g_per_kwh(valuation)
     factors = (given.charge_g_per_kwh, given.discharge_g_per_kwh)
-    return StorageTerms(*[(model.best_g_per_kwh if factor is None else factor) / 3600 for factor in factors])
+    return StorageTerms(*[(cheapest if factor is None else factor) / 3600 for factor in factors])
 
 
 def _shaft_demand(snapshot: Snapshot, name: str) -> ShaftDemand:
@@ -144,18 +161,21 @@ def _shaft_demand(snapshot: Snapshot, name: str) -> ShaftDemand:
     return ShaftDemand(max(reading.power_kw, 0.0), reading.speed_rpm)
 
 
-def _condition(able: Capabilities, normal: UnitCondition, reading: UnitReading) -> UnitCondition:
+def _condition(
+    model: Model, able: Capabilities, normal: UnitCondition, reading: UnitReading
+) -> UnitCondition:
     is_connected = reading.is_connected()
     if is_connected is None:
         is_connected = not able.must_report
     max_kw, max_reverse_kw = reading.live_limits_kw()
+    price = None if model.plant.lacks_fuel_prices else reading.present_price()
     condition = UnitCondition(
         available=reading.available and is_connected,
         barred=normal.barred,
         max_kw=max_kw,
         max_reverse_kw=max_reverse_kw,
         soc=reading.state_of_charge() or 0.0,
-        bought_g_per_kws=normal.bought_g_per_kws,
+        bought_g_per_kws=normal.bought_g_per_kws if price is None else model.as_fuel_g_per_kws(price),
         must_run=normal.must_run,
     )
     return condition if reading.remote else _in_local_control(condition, able, reading)

@@ -22,6 +22,7 @@ _AT_LIMIT: dict[UnitLimit, str] = {
     "max_charge_kw": "at its charging limit",
     "max_generating_kw": "at its generating limit",
     "battery_steering": "steered to its state of charge",
+    "curtailed": "curtailed",
 }
 
 

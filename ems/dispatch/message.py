@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ems.dispatch.consequences import analyse
+from ems.dispatch.curtailment import power_limit_kw
 from ems.dispatch.islands import ShipDispatch
 from ems.dispatch.problem import UnitCondition, UnitSet
 from ems.plant.grid import Grid
@@ -56,6 +57,7 @@ def setpoints(
             "used_instead": {},
             "locked_out": {},
             "care": {},
+            "drifted": {},
             "heavy_consumers": {},
             "consequences": analyse(grid, ship),
             **_loads(grid, ship),
@@ -120,6 +122,9 @@ def _units(grid: Grid, ship: ShipDispatch, to_run: UnitSet, to_idle: UnitSet) ->
             )
         else:
             groups[group][name] = at_rest
+        if grid.plant.capabilities[i].is_intermittent:
+            limit_kw = power_limit_kw(grid.plant, ship, i)
+            groups[group][name] = make({"power_kw": kw[i] + 0.0, "power_limit_kw": limit_kw})
         if i in to_idle:
             groups[group][name] = make({"run": False, "power_kw": 0.0, "idle": True})
     return groups

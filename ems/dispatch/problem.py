@@ -39,6 +39,10 @@ class UnitCondition(NamedTuple):
     must_run: bool = False
     wanted_kw: float = -math.inf
     """The least that it should give: for the reserve, or to clear its hours at low load."""
+    on_pilot_fuel: bool = False
+    no_load_gain: float = 1.0
+    full_load_gain: float = 1.0
+    """What it really burns, over its fuel curve. That is linear in its load."""
 
 
 class StorageTerms(NamedTuple):

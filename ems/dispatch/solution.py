@@ -69,7 +69,7 @@ class FlatOut(NamedTuple):
 
 
 Method = Search | Refine | RampTowards | AsGiven | Baseline | FlatOut
-UnitLimit = Literal["max_kw", "min_kw", "max_charge_kw", "max_generating_kw", "battery_steering"]
+UnitLimit = Literal["max_kw", "min_kw", "max_charge_kw", "max_generating_kw", "battery_steering", "curtailed"]
 
 
 class Ranges(NamedTuple):

@@ -30,7 +30,7 @@ def _add_battery(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
     bus_kw = _operating_points_kw(inputs, i, (high_soc - low_soc) * capacity_kwh)
     cell_kw = np.array([physics.battery_cell_kw(spec, kw) for kw in bus_kw])
     money_per_h = np.array([physics.battery_cost_per_h(spec, middle_soc, kw, 1.0) for kw in cell_kw])
-    cost = inputs.cost(0.0, money_per_h) * inputs.hours
+    cost = inputs.other_cost(money_per_h) * inputs.hours
 
     mix = programme.variables(len(bus_kw))
     stored_kwh = programme.variables(low=low_soc * capacity_kwh, high=high_soc * capacity_kwh)
@@ -79,7 +79,7 @@ def _lasting_kw(inputs: Inputs, builder: ModelBuilder, i: int, stored_kwh: Ints,
     bridge_h = (duration_s + storage.taper_s) / 3600
     kwh_per_kw = bridge_h * physics.battery_cell_kw(inputs.model.specs[i], high_kw) / high_kw
     empty_kwh = min(storage.soc_min, first_soc) * storage.capacity_kwh
-    firm_kw = programme.variables(high=inputs.plant.capabilities[i].firmness * high_kw)
+    firm_kw = programme.variables(high=high_kw)
     programme.require([(1, stored_kwh), (-kwh_per_kw, firm_kw)], low=empty_kwh)
     programme.require([(1, stored_kwh[EARLIER]), (-kwh_per_kw, firm_kw[LATER])], low=empty_kwh)
     programme.require([(kwh_per_kw, firm_kw[FIRST])], high=first_soc * storage.capacity_kwh - empty_kwh)

@@ -14,7 +14,6 @@ from ems.dispatch.solution import FlatOut
 from ems.jit import Floats
 from ems.planning.inputs import Inputs
 from ems.plant import physics
-from ems.plant.objectives import CO2, FUEL, LCC
 from ems.plant.propeller import PropellerLaw
 
 MACHINE_POINTS = 3
@@ -231,9 +230,9 @@ class Drives:
         cost_per_h = 0.0
         co2_kg_per_h = 0.0
         for i in engines:
-            rates = inputs.model.rates(i, limits.rpm[i], units_kw[i])
-            cost_per_h += float(inputs.cost(3.6 * rates[FUEL], rates[LCC]))
-            co2_kg_per_h += 3.6 * rates[CO2]
+            fuel_kg_per_h = 3.6 * inputs.model.curve_g_per_s(i, limits.rpm[i], units_kw[i])
+            cost_per_h += inputs.running_cost_per_h(i, limits.rpm[i], units_kw[i])
+            co2_kg_per_h += inputs.burn(i).co2_kg * fuel_kg_per_h
         firm_kw = self._firm_kw(shaft, engines, limits)
         return OperatingPoint(speed_kn, units_kw, bus_kw, cost_per_h, co2_kg_per_h, firm_kw)
 

@@ -38,7 +38,7 @@ class _Starts(NamedTuple):
     """What the starts in one period take."""
 
     fuel_kg: float
-    money: float
+    cost: float
     co2_kg: float
 
 
@@ -142,14 +142,23 @@ class Evaluator:
 
     def _starts(self, started: UnitSet) -> _Starts:
         fuel_kg = 0.0
-        money = 0.0
+        cost = 0.0
         co2_kg = 0.0
         for i in sorted(started):
-            start_stop = self._plant.starters[i]
-            fuel_kg += start_stop.start_fuel_kg
-            money += start_stop.start_cost
-            co2_kg += start_stop.start_fuel_kg * self._plant.capabilities[i].rates.co2_kg_per_kg
-        return _Starts(fuel_kg, money, co2_kg)
+            curve_kg = self._plant.starters[i].start_fuel_kg
+            fuel_kg += curve_kg * self._inputs.burn(i).kg
+            cost += self._inputs.start_cost(i)
+            co2_kg += curve_kg * self._inputs.burn(i).co2_kg
+        return _Starts(fuel_kg, cost, co2_kg)
+
+    def _cost_per_h(self, t: int, ship: ShipDispatch) -> float:
+        inputs = self._inputs
+        bought_per_h = sum(inputs.shore_prices(i)[t] * ship.dispatch.kw[i] for i in inputs.shore_kw)
+        cost_per_h = inputs.other_cost(ship.objectives[LCC] + bought_per_h)
+        for i in self._plant.burns:
+            burnt_kg_per_h = 3.6 * sum(island.solution.fuel_g_per_s[i] for island in ship.islands)
+            cost_per_h += inputs.fuel_cost(i, burnt_kg_per_h / inputs.burn(i).kg)
+        return float(cost_per_h)
 
     def _account(self, t: int, ship: ShipDispatch, after: Problem, starts: _Starts) -> EvaluatedPeriod:
         """`after` has the period's shaft demands, and the batteries as it leaves them."""
@@ -160,8 +169,6 @@ class Evaluator:
         if shafts_kw.sum() < sum(shaft.demand_kw for shaft in after.shafts) - NEGLIGIBLE_KW:
             speed_kn = self._drives.speed_kn(shafts_kw.sum())
         fuel_kg = 3.6 * ship.objectives[FUEL] * inputs.hours + starts.fuel_kg
-        bought_per_h = sum(inputs.shore_prices(i)[t] * ship.dispatch.kw[i] for i in inputs.shore_kw)
-        money = (ship.objectives[LCC] + bought_per_h) * inputs.hours + starts.money
         switches = zip(plant.zones, ship.layout.switches, strict=False)
         period = Period(
             start_s=t * inputs.passage.period_s,
@@ -175,7 +182,7 @@ class Evaluator:
             zones={zone.id: inputs.grid.buses[bus] for zone, bus in switches},
             shed_kw=LoadsReading(**dict(zip(CLASSES, self._shed_kw(t, ship).tolist(), strict=True))),
             fuel_kg=fuel_kg,
-            cost=float(inputs.cost(fuel_kg, money)),
+            cost=self._cost_per_h(t, ship) * inputs.hours + starts.cost,
             eeoi_g_per_t_nm=self._eeoi(ship.objectives[CO2], speed_kn),
         )
         return EvaluatedPeriod(period, 3.6 * ship.objectives[CO2], starts.co2_kg, "min_kw" in ship.unmet)

@@ -95,8 +95,9 @@ def _sample(inputs: Inputs, i: int) -> _Curve:
     kw = np.union1d(np.linspace(low_kw, high_kw, SAMPLES), model.knots_kw(i))
     kw = kw[(kw >= low_kw) & (kw <= high_kw)]
     fuel_g_per_s, rpm = model.least_fuel(i, kw)
-    cost_per_h = inputs.cost(3.6 * fuel_g_per_s, rates.cost_per_h + rates.cost_per_rpm_h * rpm)
-    return _Curve(kw, cost_per_h, 3.6 * rates.co2_kg_per_kg * fuel_g_per_s)
+    cost_per_h = inputs.fuel_cost(i, 3.6 * fuel_g_per_s)
+    cost_per_h += inputs.other_cost(rates.cost_per_h + rates.cost_per_rpm_h * rpm)
+    return _Curve(kw, cost_per_h, 3.6 * inputs.burn(i).co2_kg * fuel_g_per_s)
 
 
 def _add_piece(inputs: Inputs, builder: ModelBuilder, curve: _Curve, corners: list[int], size: int) -> Piece:
@@ -124,7 +125,7 @@ def _firm_power(
     programme = builder.programme
     able = inputs.plant.capabilities[members[0]]
     buses = inputs.buses_of(*members)
-    each_kw = able.firmness * inputs.high_kw(members[0])
+    each_kw = inputs.high_kw(members[0])
     step_kw = able.rated_kw * able.load_step.fraction if able.load_step else math.inf
     if step_kw >= each_kw:
         running: Terms = [(1, piece.sets) for piece in pieces]

@@ -12,8 +12,10 @@ from ems.dispatch.wiring import off_faulted_buses, read_switches, read_topology
 from ems.jit import Flags, Floats
 from ems.planning.plan import PlanRequest
 from ems.plant.capabilities import Capabilities
+from ems.plant.fuels import Burn
 from ems.plant.grid import DARK
 from ems.plant.network import CLASSES, Loads
+from ems.plant.objectives import LCC
 from ems.signals import DEFAULT_MISSION
 
 NEGLIGIBLE_DWELL = 0.1
@@ -36,7 +38,7 @@ class Inputs:
         self.hours = self.passage.period_s / 3600
         """The length of a period."""
         buys_all_energy = bool(request.shore) and not self.plant.starters
-        self.has_prices = self.plant.fuel_price_per_kg is not None or buys_all_energy
+        self.has_prices = self.plant.has_prices or buys_all_energy
         self.is_ashore = np.isin(np.arange(self.periods), [one.period for one in request.shore])
         """By period."""
         self.aux_kw = [max(kw, 0.0) for kw in self.passage.aux_load_kw]
@@ -68,10 +70,25 @@ class Inputs:
         eeoi = self.passage.eeoi
         return eeoi.max_g_per_t_nm * eeoi.cargo_t / 1000 if eeoi else math.inf
 
-    def cost(self, fuel_kg: float | Floats, money: float | Floats) -> Floats:
-        """In the plant file's prices, or in fuel alone if it gives fuel no price."""
-        fuel_price = self.plant.fuel_price_per_kg or 1.0
-        return np.multiply(fuel_kg, fuel_price) + np.multiply(money, self.has_prices)
+    def burn(self, i: int) -> Burn:
+        """A dual-fuel unit stays on the fuel that it is on."""
+        return self.plant.burns[i][self.problem.units[i].on_pilot_fuel]
+
+    def fuel_cost(self, i: int, curve_kg: float | Floats) -> Floats:
+        """Costs are in the plant file's prices or, if it gives fuel no price, in kg of the main fuel."""
+        burn = self.burn(i)
+        return np.multiply(curve_kg, burn.cost if self.has_prices else burn.equivalent_kg)
+
+    def other_cost(self, money: float | Floats) -> Floats:
+        return np.multiply(money, float(self.has_prices))
+
+    def start_cost(self, i: int) -> float:
+        start_stop = self.plant.starters[i]
+        return float(self.fuel_cost(i, start_stop.start_fuel_kg) + self.other_cost(start_stop.start_cost))
+
+    def running_cost_per_h(self, i: int, rpm: float, kw: float) -> float:
+        fuel = self.fuel_cost(i, 3.6 * self.model.curve_g_per_s(i, rpm, kw))
+        return float(fuel + self.other_cost(self.model.rates(i, rpm, kw)[LCC]))
 
     def high_kw(self, i: int) -> float:
         """The most that a unit can give: zero if it is out of use."""
@@ -87,7 +104,8 @@ class Inputs:
         """Equal for gensets or engines of one design that are under the same rules."""
         able = self.plant.capabilities[i]
         rules = (self.keeps_running(i), self.plant.starters[i].standby_only, able.continuous_load)
-        return (self.model.specs["design"][i], self.high_kw(i), able.load_step, *rules)
+        on_pilot_fuel = self.problem.units[i].on_pilot_fuel
+        return (self.model.specs["design"][i], self.high_kw(i), able.load_step, on_pilot_fuel, *rules)
 
     def buses_of(self, *units: int) -> frozenset[int]:
         return frozenset(self.grid.unit_buses[i] for i in units)
@@ -117,14 +135,14 @@ class Inputs:
         return running + resting
 
     def shore_prices(self, i: int) -> Floats:
-        """Of a kWh through a connection, by period."""
+        """Of a kWh through a connection, with its carbon, by period."""
         purchase = self.plant.capabilities[i].purchase
         assert purchase is not None
-        prices = np.full(self.periods, purchase.price_per_kwh, float)
+        prices: Floats = np.full(self.periods, purchase.price_per_kwh, float)
         for one in self.request.shore:
             if one.price_per_kwh is not None:
                 prices[one.period] = one.price_per_kwh
-        return prices
+        return prices + purchase.co2_kg_per_kwh * self.plant.carbon_price_per_kg
 
     def _shares(self) -> Floats:
         """Of the load, by zone and class, in the mission's operation."""
@@ -150,7 +168,8 @@ class Inputs:
 
     def _first_problem(self) -> Problem:
         """The plant at the beginning, in the operation alone, with every unit free to be commanded."""
-        mission = DEFAULT_MISSION.model_copy(update={"operation": self.request.state.mission.operation})
+        given = self.request.state.mission
+        mission = DEFAULT_MISSION.model_copy(update={"operation": given.operation, "on_fuel": given.on_fuel})
         state = self.request.state.model_copy(update={"mission": mission})
         problem = ProblemBuilder(self.model, self.passage.period_s).build(state, self.readings)
         units = [

@@ -25,7 +25,7 @@ def check_shore(shore: list[ShorePeriod], periods: int, plant: Plant) -> None:
             raise InputError(f"the voyage has periods 0 to {periods - 1}", ("shore", n, "period"))
         if any(earlier.period == one.period for earlier in shore[:n]):
             raise InputError(f"{one.period} is given twice", ("shore", n, "period"))
-        if one.price_per_kwh and plant.starters and not plant.fuel_price_per_kg:
+        if one.price_per_kwh and plant.lacks_fuel_prices:
             raise InputError("needs the plant's 'fuel_price_per_kg'", ("shore", n, "price_per_kwh"))
 
 

@@ -17,7 +17,7 @@ def add_shore(inputs: Inputs, builder: ModelBuilder) -> None:
 def _add_connection(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
     programme = builder.programme
     most_kw = inputs.shore_kw[i] * inputs.is_ashore
-    cost_of_a_kw = inputs.cost(0.0, inputs.shore_prices(i)) * inputs.hours
+    cost_of_a_kw = inputs.other_cost(inputs.shore_prices(i)) * inputs.hours
     bought_kw = programme.variables(high=most_kw)
 
     island = inputs.island_of[i]
@@ -27,6 +27,6 @@ def _add_connection(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
     builder.power_kw[i].append((1, bought_kw))
     builder.islands[island].supply_kw.append((1, bought_kw))
     if inputs.keeps_reserve or inputs.rules.min_margin_kw:
-        firm_kw = programme.variables(high=inputs.plant.capabilities[i].firmness * most_kw)
+        firm_kw = programme.variables(high=most_kw)
         builder.islands[island].firm.append(FirmPower([(1, firm_kw)], [(1, firm_kw)], inputs.buses_of(i)))
         builder.islands[island].spare_kw += [(1, firm_kw), (-1, bought_kw)]

@@ -37,7 +37,7 @@ def limit_ramps(inputs: Inputs, builder: ModelBuilder, i: int, running: Terms, p
 def count_starts(inputs: Inputs, builder: ModelBuilder, members: list[int], running: Terms) -> None:
     """Price the starts of alike units, and keep their least run and rest times."""
     start_stop = inputs.plant.starters[members[0]]
-    cost = float(inputs.cost(start_stop.start_fuel_kg, start_stop.start_cost))
+    cost = inputs.start_cost(members[0])
     run_periods = inputs.periods_in(start_stop.min_run_s)
     rest_periods = inputs.periods_in(start_stop.min_off_s)
     held_on = _held(inputs, [i for i in members if i in inputs.running])

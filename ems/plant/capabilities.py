@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ems.plant.curves import Envelope, Loss, Map
+from ems.plant.fuels import Firing
 from ems.plant.surfaces import FuelCurves
 
 
@@ -92,9 +93,10 @@ class RateCurves:
     fuel: FuelCurves | None = None
     maps: Mapping[str, Map | None] = field(default_factory=dict)
     """Over speed and power, by the key of an objective."""
-    co2_kg_per_kg: float = 0.0
+    firing: Firing | None = None
     cost_per_h: float = 0.0
     cost_per_rpm_h: float = 0.0
+    cost_per_kw_moved: float = 0.0
     failures_per_h: float = 0.0
     """At rated power."""
     failure_exponent: float = 0.0
@@ -120,8 +122,10 @@ class Capabilities:
     fouling: Fouling | None = None
     rated_rpm: float = 0.0
     envelope: Envelope | None = None
-    firmness: float = 1.0
-    """The part of its available power that counts as reserve."""
+    holds_steady: bool = False
+    """Changes of load wear it, so all else follows the load before it does."""
+    is_intermittent: bool = False
+    """The weather sets what it can give. That is taken first, and counts for no reserve or margin."""
 
     start_stop: StartStop | None = None
     storage: Storage | None = None

@@ -14,6 +14,7 @@ from ems.plant.knots import power_knots, speed_knots
 from ems.plant.objectives import FUEL, OBJECTIVES
 from ems.plant.plant import Plant
 from ems.plant.surfaces import FuelCurves, Surface, from_map, fuel_surface
+from ems.plant.valuation import Valuation
 
 NOTIONAL_G_PER_KWH = 200.0
 """The price of stored energy on a ship that burns no fuel."""
@@ -33,18 +34,29 @@ class Model:
             self.specs[index] = self.specs[first] if first < index else self._spec(able, index)
         self.specs["bus"] = self.grid.unit_buses
         self.pool = np.array([*self._numbers, 0.0])
-        self.best_g_per_kwh = self._best_rate()
-        """The plant's best fuel rate: its gensets' at the bus or, without gensets, its engines'."""
+        self.best_rates = self._best_rates()
+        """In g/kWh on their curves, by place: of the gensets at the bus or, without any, of the engines."""
+        self.best_g_per_kwh = self.cheapest_g_per_kwh(Valuation(plant.bunkers))
+        """The plant's best fuel rate, by energy."""
 
-    def rates(self, index: int, rpm: float, kw: float) -> list[float]:
+    def cheapest_g_per_kwh(self, valuation: Valuation) -> float:
+        """The least that a kWh made aboard counts for, with each unit on its usual fuel."""
+        rates = [rate * valuation.of_burn(self.plant.burns[i][0]) for i, rate in self.best_rates.items()]
+        return min(rates, default=NOTIONAL_G_PER_KWH)
+
+    def rates(self, index: int, rpm: float, kw: float, *, on_pilot_fuel: bool = False) -> list[float]:
         """Each objective's rate for a running genset or engine."""
         rates = np.empty(len(OBJECTIVES))
-        physics.running_rates(self.pool, self.specs[index], float(rpm), float(kw), rates)
+        physics.running_rates(self.pool, self.specs[index], on_pilot_fuel, 1.0, float(rpm), float(kw), rates)
         return list(rates.tolist())
 
+    def curve_g_per_s(self, index: int, rpm: float, kw: float) -> float:
+        """On its fuel curve, which leaves out any pilot fuel."""
+        return self.rates(index, rpm, kw)[FUEL] / self.plant.burns[index][0].kg
+
     def as_fuel_g_per_kws(self, price_per_kwh: float) -> float:
-        """The fuel that the price of a kWs would buy. A ship that burns none may have no price for it."""
-        return price_per_kwh / (self.plant.fuel_price_per_kg or 1) / 3.6
+        """The main fuel that the price of a kWs would buy."""
+        return price_per_kwh / self.plant.bunkers.price_per_kg / 3.6
 
     def fuel_curve(self, index: int, points: int = 400) -> tuple[Floats, Floats]:
         """Powers over a genset's or engine's range, and its least fuel in g/s at each."""
@@ -67,10 +79,12 @@ class Model:
         """The powers at which a genset's or engine's maps kink, jump or dip."""
         return self._read(self.specs["knots_kw"][index])
 
-    def _best_rate(self) -> float:
+    def _best_rates(self) -> dict[int, float]:
         units = self.plant.where(lambda able: able.is_set) or self.plant.where(lambda able: able.starts)
-        curves = [self.fuel_curve(index) for index in set(self.specs["design"][units])]
-        return min((float((fuel / kw).min()) * 3600 for kw, fuel in curves), default=NOTIONAL_G_PER_KWH)
+        designs = self.specs["design"]
+        curves = {design: self.fuel_curve(design) for design in set(designs[units])}
+        best = {design: float((fuel / kw).min()) * 3600 for design, (kw, fuel) in curves.items()}
+        return {i: best[designs[i]] for i in units}
 
     def _read(self, span: Record) -> Floats:
         return self.pool[span["at"] : span["at"] + span["size"]]
@@ -92,12 +106,24 @@ class Model:
         _describe_losses_and_rates(spec, able)
         if able.storage:
             _describe_storage(spec, able.storage)
-        if able.purchase:
-            spec["co2"] = able.purchase.co2_kg_per_kwh / 3.6
-            spec["bought_g_per_kws"] = self.as_fuel_g_per_kws(able.purchase.price_per_kwh)
+        self._describe_energy(spec, able, index)
         if able.rates.fuel:
             self._describe_maps(spec, able, able.rates.fuel)
         return spec
+
+    def _describe_energy(self, spec: Record, able: Capabilities, index: int) -> None:
+        """What it burns or buys, and what its equivalent fuel stands for."""
+        bunkers = self.plant.bunkers
+        spec["has_prices"] = self.plant.has_prices
+        for n, burn in enumerate(self.plant.burns.get(index, ())):
+            spec["burns"][n] = burn.kg, burn.equivalent_kg, burn.co2_kg, 3.6 * burn.cost
+        if able.storage:
+            spec["burns"][0] = 0.0, 1.0, bunkers.co2_kg_per_kg, 3.6 * bunkers.cost_per_kg
+        if able.purchase:
+            spec["burns"][0] = 0.0, 1.0, 0.0, 3.6 * bunkers.price_per_kg
+            spec["bought_g_per_kws"] = self.as_fuel_g_per_kws(able.purchase.price_per_kwh)
+            spec["co2_g_per_kws"] = able.purchase.co2_kg_per_kwh / 3.6
+            spec["carbon_cost_per_kwh"] = able.purchase.co2_kg_per_kwh * bunkers.carbon_price_per_kg
 
     def _describe_role(self, spec: Record, able: Capabilities) -> None:
         shafts = [shaft.id for shaft in self.plant.shafts]
@@ -109,12 +135,13 @@ class Model:
         spec["drives"] = able.drives
         spec["converts"] = able.converts
         spec["is_bought"] = able.purchase is not None
+        spec["is_intermittent"] = able.is_intermittent
+        spec["holds_steady"] = able.holds_steady
         spec["standby_only"] = able.start_stop is not None and able.start_stop.standby_only
 
     def _describe_limits(self, spec: Record, able: Capabilities) -> None:
         spec["rated_kw"] = able.rated_kw
         spec["reverse_kw"] = able.max_reverse_kw
-        spec["firmness"] = able.firmness
         spec["continuous_kw"] = able.continuous_load * able.rated_kw
         spec["load_step_kw"] = able.load_step.fraction * able.rated_kw if able.load_step else np.inf
         spec["rated_rpm"] = spec["min_rpm"] = spec["max_rpm"] = able.rated_rpm
@@ -141,7 +168,6 @@ def _describe_losses_and_rates(spec: Record, able: Capabilities) -> None:
     spec["loss"] = _loss_kw(able.losses.forward, able.rated_kw, able.rated_rpm)
     spec["reverse_loss"] = _loss_kw(able.losses.reverse, able.losses.reverse_rating_kw, able.rated_rpm)
     spec["generator_loss"] = _loss_kw(able.losses.generator, able.rated_kw, able.rated_rpm)
-    spec["co2"] = able.rates.co2_kg_per_kg
     spec["cost_per_h"] = able.rates.cost_per_h
     spec["cost_per_rpm_h"] = able.rates.cost_per_rpm_h
     spec["failures_per_h"] = able.rates.failures_per_h

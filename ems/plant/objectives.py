@@ -60,7 +60,7 @@ OBJECTIVES = (
     Objective(
         "equivalent_fuel_g_per_s",
         "Equivalent fuel",
-        "With the equivalent of battery and shore energy.",
+        "By energy, as the main fuel, with the equivalent of battery and shore energy.",
         Display("kg/h", 3.6),
         Metric("ems_equivalent_fuel_grams_per_second"),
         Weight("fuel", "Fuel", "Fuel, with the batteries' equivalent.", always_sent=True),
@@ -97,8 +97,11 @@ OBJECTIVES = (
     Objective(
         "co2_g_per_s",
         "CO2",
-        "From the fuel and from shore power. It has no weight.",
+        "From the fuel and from shore power.",
         Display("kg/h", 3.6),
+        Metric("ems_co2_grams_per_second"),
+        Weight("co2", "CO2", "CO2 from the fuel and from shore power."),
+        in_words="CO2",
     ),
     Objective(
         "qos_failures_per_h",
@@ -109,6 +112,15 @@ OBJECTIVES = (
         Weight("qos", "Reliability", "Quality of service: few failures of loaded sources."),
         in_words="failures",
         total="share_of_load",
+    ),
+    Objective(
+        "cost_per_h",
+        "Cost",
+        "Fuel, shore power, carbon, maintenance, wear and stored energy; 0 without prices.",
+        Display("cost/h"),
+        Metric("ems_cost_per_second", 1 / 3600),
+        Weight("cost", "Cost", "Money: fuel, shore power, carbon, maintenance and wear."),
+        in_words="cost",
     ),
 )
 
@@ -124,4 +136,5 @@ NOISE = place_of("noise_db")
 LCC = place_of("lcc_per_h")
 CO2 = place_of("co2_g_per_s")
 QOS = place_of("qos_failures_per_h")
+COST = place_of("cost_per_h")
 WEIGHTS = tuple(objective.weight for objective in OBJECTIVES if objective.weight)

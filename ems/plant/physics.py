@@ -8,13 +8,16 @@ import math
 import numpy as np
 
 from ems.jit import Floats, Record, inner, kernel, record, shared
-from ems.plant.objectives import CO2, EQUIVALENT_FUEL, FUEL, LCC, OBJECTIVES
+from ems.plant.objectives import CO2, COST, EQUIVALENT_FUEL, FUEL, LCC, OBJECTIVES
 
 OBJECTIVE_COUNT = len(OBJECTIVES)
 
 SPAN = record(at=np.int64, size=np.int64)
 SURFACE = record(speeds=SPAN, powers=SPAN, cells_at=np.int64, speed_terms=np.int64, power_terms=np.int64)
 LOSS = (np.float64, (3, 3))  # kW; [j, k] multiplies rpm^j kW^k
+
+BURN = record(g=np.float64, equivalent_g=np.float64, co2_g=np.float64, cost_per_h=np.float64)
+"""What a g/s on a fuel curve comes to."""
 
 SPEC = record(
     starts=np.bool_,
@@ -23,13 +26,14 @@ SPEC = record(
     drives=np.bool_,
     converts=np.bool_,
     is_bought=np.bool_,
+    is_intermittent=np.bool_,
+    holds_steady=np.bool_,
     design=np.int64,  # the first unit that is built alike
     shaft=np.int64,  # -1 for a unit on the bus
     bus=np.int64,
     rated_kw=np.float64,
     reverse_kw=np.float64,  # most generating or charging power
     min_kw=np.float64,
-    firmness=np.float64,
     continuous_kw=np.float64,
     load_step_kw=np.float64,  # the sudden rise that it accepts
     standby_only=np.bool_,
@@ -60,7 +64,10 @@ SPEC = record(
     replacement_cost=np.float64,
     cycles_to_failure=(np.float64, (5,)),
     rate_factor=np.float64,
-    co2=np.float64,  # grams for a gram of fuel, or for a kWs that is bought
+    has_prices=np.bool_,
+    burns=(BURN, (2,)),  # on its own fuel and on its pilot fuel; for other units, their equivalent fuel's
+    co2_g_per_kws=np.float64,  # of energy that is bought
+    carbon_cost_per_kwh=np.float64,
     bought_g_per_kws=np.float64,  # the fuel that the price of a kWs would buy
 )
 
@@ -263,14 +270,20 @@ def flange_kw_at(spec: Record, rpm: float, kw: float) -> float:
 
 
 @kernel
-def running_rates(pool: Floats, spec: Record, rpm: float, kw: float, rates: Floats) -> None:
-    """Fill in each objective's rate for a running genset or engine. Its cost is the paper's equation 11."""
+def running_rates(
+    pool: Floats, spec: Record, on_pilot_fuel: bool, fuel_gain: float, rpm: float, kw: float, rates: Floats
+) -> None:
+    """Fill in each objective's rate for a running set or engine. Maintenance is the paper's equation 11."""
     flange_kw = flange_kw_at(spec, rpm, kw)
     for objective in range(OBJECTIVE_COUNT):
         rates[objective] = surface_value(pool, spec.maps[objective], rpm, flange_kw)
-    rates[EQUIVALENT_FUEL] = rates[FUEL]
-    rates[CO2] = spec.co2 * rates[FUEL]
+    burn = spec.burns[1 if on_pilot_fuel else 0]
+    curve_g_per_s = fuel_gain * rates[FUEL]
+    rates[FUEL] = burn.g * curve_g_per_s
+    rates[EQUIVALENT_FUEL] = burn.equivalent_g * curve_g_per_s
+    rates[CO2] = burn.co2_g * curve_g_per_s
     rates[LCC] = spec.cost_per_h + spec.cost_per_rpm_h * rpm
+    rates[COST] = burn.cost_per_h * curve_g_per_s + rates[LCC] if spec.has_prices else 0.0
 
 
 @kernel

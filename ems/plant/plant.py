@@ -1,5 +1,6 @@
 """The plant file as a whole."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -9,14 +10,18 @@ from pydantic import Field, model_validator
 from ems.plant.capabilities import Capabilities, StartStop, Storage
 from ems.plant.components.battery import Battery
 from ems.plant.components.engine import Engine
+from ems.plant.components.fuel_cell import FuelCell
 from ems.plant.components.genset import Genset
 from ems.plant.components.prime_mover import PrimeMover
+from ems.plant.components.renewable import Renewable
 from ems.plant.components.shaft import Shaft
 from ems.plant.components.shaft_machine import Machine
 from ems.plant.components.shore import Shore
 from ems.plant.components.unit import OnBus, Unit
+from ems.plant.fuels import Bunkers, Burn, Fuel, FuelName, factors_with
 from ems.plant.network import Bus, HeavyConsumer, LoadWeights, Tie, Zone
 from ems.plant.operations import OperatingRules, Operation, ReserveRule
+from ems.plant.particulars import Particulars
 from ems.plant.weights import MODES, Weights
 from ems.schema import (
     Format1,
@@ -32,7 +37,7 @@ from ems.schema import (
 )
 
 FORMAT = 1
-COMPONENTS: tuple[type[Unit], ...] = (Genset, Engine, Machine, Battery, Shore)
+COMPONENTS: tuple[type[Unit], ...] = (Genset, Engine, Machine, Battery, Shore, FuelCell, Renewable)
 """Every kind of unit. Tables and traces list them in this order, so a new one goes last."""
 GROUPS = tuple(component.group for component in COMPONENTS)
 KINDS = {component.group: component.kind for component in COMPONENTS}
@@ -69,6 +74,8 @@ class Plant(Strict):
     machines: list[Machine] = Field(default=[], description="Shaft motors and generators.")
     batteries: list[Battery] = Field(default=[], description="Batteries.")
     shore: list[Shore] = Field(default=[], description="Shore connections.")
+    fuel_cells: list[FuelCell] = Field(default=[], description="Fuel cells.")
+    renewables: list[Renewable] = Field(default=[], description="Solar panels and wind turbines.")
     buses: list[Bus] = Field(default=[], description="Default: one.")
     ties: list[Tie] = Field(default=[], description="Breakers between buses.")
     zones: list[Zone] = Field(default=[], description="Default: an equal part of the load on each bus.")
@@ -103,8 +110,11 @@ class Plant(Strict):
     )
     equivalence: Equivalence = Field(default=Equivalence(), description="Battery equivalence factors.")
     fuel_price_per_kg: Positive | None = Field(
-        default=None, description="Needed to weigh shore power against fuel."
+        default=None, description="Of each fuel that has no price under `fuels`."
     )
+    fuels: dict[FuelName, Fuel] = Field(default={}, description="By fuel: its price, and any of its factors.")
+    carbon_price_per_kg: NonNegative = Field(default=0, description="Of CO2, from fuel and from shore power.")
+    ship: Particulars | None = Field(default=None, description="Its type and size, for the emission rules.")
     displacement_t: Positive | None = Field(
         default=None, description="The simulator's ship inertia. Default: from propulsion power."
     )
@@ -133,6 +143,7 @@ class Plant(Strict):
             units[:] = [one for unit in units for one in _expanded(unit)]
         self._check_drives()
         self._check_sources()
+        self._check_prices()
         self._check_heavy_consumers()
         self._check_operations()
         return self
@@ -140,14 +151,31 @@ class Plant(Strict):
     def _check_sources(self) -> None:
         able = self.capabilities
         self._check_least_sets(self.min_running_sets, ())
-        has_source = any(one.shaft is None for one in able)
+        has_source = any(one.shaft is None and not one.is_intermittent for one in able)
         has_shaft_generator = any(one.drives for one in able) and any(one.converts for one in able)
         if not (has_source or has_shaft_generator):
             raise InputError("nothing supplies the bus; list at least one genset or battery")
-        for unit, one in zip(self.units, able, strict=True):
-            if one.purchase and one.purchase.price_per_kwh and self.starters and not self.fuel_price_per_kg:
+
+    def _check_prices(self) -> None:
+        bunkers = self.bunkers
+        unpriced = [name for name in bunkers.aboard if bunkers.factors[name].price_per_kg is None]
+        if unpriced and any(fuel.price_per_kg for fuel in self.fuels.values()):
+            cause = f"'{unpriced[0]}' is burnt, and has no price; give it one, or give 'fuel_price_per_kg'"
+            raise InputError(cause, ("fuels",))
+        for unit, able in zip(self.units, self.capabilities, strict=True):
+            if able.purchase and able.purchase.price_per_kwh and self.lacks_fuel_prices:
                 cause = f"a price for {unit.kind} power needs the plant's 'fuel_price_per_kg'"
                 raise InputError(cause, (unit.group,))
+        if self.carbon_price_per_kg:
+            self.require_prices(("carbon_price_per_kg",))
+        for name, weights in self.modes.items():
+            if weights.cost:
+                self.require_prices(("modes", name, "cost"))
+
+    def require_prices(self, place: Place) -> None:
+        if not self.has_prices:
+            keys = "'fuel_price_per_kg'" if self.starters else "shore 'price_per_kwh'"
+            raise InputError(f"needs prices; give plant '{self.name}' its {keys}", place)
 
     def _check_least_sets(self, least: int, place: Place) -> None:
         sets = sum(one.is_set for one in self.capabilities)
@@ -270,6 +298,35 @@ class Plant(Strict):
         return [unit for unit in self.units if isinstance(unit, PrimeMover)]
 
     @cached_property
+    def bunkers(self) -> Bunkers:
+        installed_kw: Counter[FuelName] = Counter()
+        for able in self.capabilities:
+            if firing := able.rates.firing:
+                installed_kw.update(dict.fromkeys(firing.fuels, 0))
+                installed_kw[firing.fuel] += round(able.rated_kw)
+        aboard = sorted(installed_kw, key=lambda name: (-installed_kw[name], name))
+        factors = factors_with(self.fuels, self.fuel_price_per_kg)
+        return Bunkers(factors, tuple(aboard), self.carbon_price_per_kg)
+
+    @cached_property
+    def burns(self) -> dict[int, tuple[Burn, ...]]:
+        """By the place of each unit that burns fuel: on its own fuel, and on any pilot fuel alone."""
+        firings = enumerate(able.rates.firing for able in self.capabilities)
+        return {place: self.bunkers.burns(firing) for place, firing in firings if firing}
+
+    @cached_property
+    def lacks_fuel_prices(self) -> bool:
+        """It burns fuel that has no price, so nothing can be weighed against that in money."""
+        return any(self.bunkers.factors[name].price_per_kg is None for name in self.bunkers.aboard)
+
+    @cached_property
+    def has_prices(self) -> bool:
+        """Its energy has a price, so that money can be counted."""
+        if self.bunkers.aboard:
+            return not self.lacks_fuel_prices
+        return any(able.purchase and able.purchase.price_per_kwh for able in self.capabilities)
+
+    @cached_property
     def index(self) -> dict[str, int]:
         """Each unit's place in `units`."""
         return {unit.id: place for place, unit in enumerate(self.units)}
@@ -297,7 +354,9 @@ class Plant(Strict):
 
     @cached_property
     def all_modes(self) -> dict[str, Weights]:
-        return {name: weights.scaled() for name, weights in (MODES | self.modes).items()}
+        """Without prices there is no mode `cost`."""
+        built_in = {name: weights for name, weights in MODES.items() if self.has_prices or not weights.cost}
+        return {name: weights.scaled() for name, weights in (built_in | self.modes).items()}
 
 
 def _expanded(unit: U) -> list[U]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
-from ems.plant.objectives import WEIGHTS
+from ems.plant.objectives import OBJECTIVES, WEIGHTS
 from ems.schema import InputError, NonNegative, Strict, with_fields
 
 
@@ -32,6 +32,9 @@ class Weights(Strict):
             raise InputError("at least one weight must be above zero")
         return self
 
+    def by_objective(self) -> list[float]:
+        return [getattr(self, one.weight.key) if one.weight else 0.0 for one in OBJECTIVES]
+
     def scaled(self) -> "Weights":
         weights = vars(self)
         total = sum(weights.values())
@@ -45,4 +48,5 @@ MODES = {
     "lcc": Weights(lcc=1),
     "balanced": Weights(fuel=0.25, noise=0.25, ir=0.25, lcc=0.25),
     "opex": Weights(fuel=0.5, lcc=0.5),
+    "cost": Weights(cost=1),
 }

@@ -7,9 +7,10 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from ems.plant.fuels import FuelName
 from ems.plant.operations import OperatingRules
 from ems.plant.plant import Plant
-from ems.plant.weights import Weights
+from ems.plant.weights import MODES, Weights
 from ems.schema import (
     Fraction,
     InputError,
@@ -152,10 +153,15 @@ class Forecast(Strict):
             if leg.speed_kn and not has_propellers:
                 cause = f"needs a 'propeller' on every shaft of plant '{plant.name}'"
                 raise InputError(cause, (*place, "legs", n, "speed_kn"))
-            if leg.price_per_kwh and plant.starters and not plant.fuel_price_per_kg:
+            if leg.price_per_kwh and plant.lacks_fuel_prices:
                 raise InputError(
                     "needs the plant's 'fuel_price_per_kg'", (*place, "legs", n, "price_per_kwh")
                 )
+
+    def price_at(self, into_s: float) -> float | None:
+        """Of shore power, this long after the first leg began, if a leg says."""
+        present = next(self.legs_from(into_s), None) if into_s >= 0 else None
+        return present[0].price_per_kwh if present else None
 
     def legs_from(self, into_s: float) -> Iterator[tuple[ForecastLeg, float]]:
         """From this long after the first began: each leg, with the time that is left of it."""
@@ -187,6 +193,11 @@ class Mission(Strict):
         exclude_if=operator.not_,
         description="What lies ahead, in place of what has been learnt.",
     )
+    on_fuel: dict[str, FuelName] = Field(
+        default={},
+        exclude_if=operator.not_,
+        description="By dual-fuel unit: the fuel that it is on, unless telemetry says. Default: its `fuel`.",
+    )
     time: Time | None = Field(default=None, description="When it was issued. It puts missions in order.")
 
     @model_validator(mode="after")
@@ -208,7 +219,12 @@ class Mission(Strict):
         return rules._replace(barred=barred, keep_running=rules.keep_running - barred)
 
     def check_against(self, plant: Plant, place: Place = ()) -> None:
+        if self.mode in MODES and self.mode not in plant.all_modes:
+            plant.require_prices((*place, "mode"))
+        if self.weights and self.weights.cost:
+            plant.require_prices((*place, "weights", "cost"))
         require_known("mode", self.mode, plant.all_modes, (*place, "mode"))
+        self._check_fuels(plant, (*place, "on_fuel"))
         require_known("operation", self.operation, plant.operations, (*place, "operation"))
         for position, name in enumerate(self.limits.barred):
             require_known("unit", name, plant.index, (*place, "limits", "barred", position))
@@ -216,6 +232,16 @@ class Mission(Strict):
             self.voyage.check_against(plant, (*place, "voyage"))
         if self.forecast:
             self.forecast.check_against(plant, (*place, "forecast"))
+
+    def _check_fuels(self, plant: Plant, place: Place) -> None:
+        firings = {
+            name: able.rates.firing for name, able in zip(plant.index, plant.capabilities, strict=True)
+        }
+        fuels = {name: firing.fuels for name, firing in firings.items() if firing}
+        for name, fuel in self.on_fuel.items():
+            require_known("genset or engine", name, fuels, (*place, name))
+            if fuel not in fuels[name]:
+                raise InputError(f"it burns {' or '.join(fuels[name])}, not {fuel}", (*place, name))
 
     @property
     def label(self) -> str:

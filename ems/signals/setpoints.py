@@ -14,6 +14,7 @@ from ems.schema import (
     with_fields,
 )
 from ems.signals.mission import DEFAULT_MISSION, Mission
+from ems.signals.savings import SavingOnRule
 from ems.signals.telemetry import LoadsReading
 
 UnitFault = Literal["unavailable", "failed_to_start", "not_following", "silent"]
@@ -21,6 +22,12 @@ UnitFault = Literal["unavailable", "failed_to_start", "not_following", "silent"]
 
 class PowerSetpoint(Lenient):
     power_kw: float
+
+
+class RenewableSetpoint(PowerSetpoint):
+    power_limit_kw: float = Field(
+        default=0, description="It gives what the weather allows, up to this. `power_kw` is what is expected."
+    )
 
 
 class RunSetpoint(Lenient):
@@ -128,6 +135,10 @@ class Setpoints(Lenient):
         default={}, description="`power_kw` at the bus; positive discharges."
     )
     shore: dict[str, PowerSetpoint] = Field(default={}, description="`power_kw` at the bus.")
+    fuel_cells: dict[str, GensetSetpoint] = Field(default={}, description="`run`, and `power_kw` at the bus.")
+    renewables: dict[str, RenewableSetpoint] = Field(
+        default={}, description="`power_limit_kw` to curtail it to, and the `power_kw` that is expected."
+    )
     shafts: dict[str, ShaftSetpoint] = Field(
         default={}, description="`power_limit_kw`, the most that the PCS may take."
     )
@@ -174,6 +185,13 @@ class Setpoints(Lenient):
     )
     care: dict[str, str] = Field(
         default={}, description="By genset or engine, in words: the limit on its use that is not kept."
+    )
+    drifted: dict[str, float] = Field(
+        default={},
+        description="By unit whose flow meter is far from its fuel curve: how far. 0.06 is 6 % more.",
+    )
+    saving_on_rule: SavingOnRule | None = Field(
+        default=None, description="What the daemon has saved until the last cycle. Null in advice."
     )
     blind: str = Field(
         default="", description="Why no load can be believed. Such setpoints are a guess, and are never sent."

@@ -5,12 +5,14 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
+from ems.plant.fuels import FuelName
 from ems.plant.network import Loads
 from ems.plant.plant import Plant
 from ems.schema import (
     Fraction,
     InputError,
     Lenient,
+    NonNegative,
     Number,
     Place,
     Time,
@@ -40,6 +42,13 @@ class UnitReading(Lenient):
     speed_rpm: Number | None = Field(default=None, description="A genset's or engine's measured speed.")
     max_kw: LiveLimit | None = Field(default=None, description="A live limit on its power.")
 
+    fuel_kg_per_h: Number | None = Field(
+        default=None, description="From a flow meter: the fuel that it is on, net of any return."
+    )
+    on_fuel: FuelName | None = Field(
+        default=None, description="The fuel that a dual-fuel unit is on. Default: the mission's `on_fuel`."
+    )
+
     def is_connected(self) -> bool | None:
         """None if the reading does not say."""
         return None
@@ -50,6 +59,10 @@ class UnitReading(Lenient):
         return most_kw, most_kw
 
     def state_of_charge(self) -> float | None:
+        return None
+
+    def present_price(self) -> float | None:
+        """Of a kWh that is bought, if the reading says."""
         return None
 
 
@@ -78,8 +91,28 @@ class ShoreReading(UnitReading):
 
     connected: bool = Field(default=False, description="The cable is in and live.")
 
+    price_per_kwh: NonNegative | None = Field(
+        default=None, description="The present tariff. Default: the forecast's, or else the plant file's."
+    )
+
     def is_connected(self) -> bool:
         return self.connected
+
+    def present_price(self) -> float | None:
+        return self.price_per_kwh
+
+
+class RenewableReading(UnitReading):
+    """What the PMS reports of a renewable source. Its `max_kw` is what the weather would give now."""
+
+    def is_connected(self) -> bool:
+        return self.running is not False
+
+    def live_limits_kw(self) -> tuple[float, float]:
+        """Without `max_kw`, it is taken to be able to give what it does."""
+        if self.max_kw is None:
+            return max(self.power_kw or 0.0, 0.0), 0.0
+        return self.max_kw, 0.0
 
 
 class ShaftReading(Lenient):
@@ -132,6 +165,10 @@ class PmsTelemetry(Lenient):
     )
     gensets: dict[str, UnitReading] = Field(default={}, description="By id.")
     shore: dict[str, ShoreReading] = Field(default={}, description="By id.")
+    fuel_cells: dict[str, UnitReading] = Field(default={}, description="By id.")
+    renewables: dict[str, RenewableReading] = Field(
+        default={}, description="By id. One that is left out is not used."
+    )
     demand_kw: LoadsReading | None = Field(default=None, description="By class, what is shed included.")
     buses: dict[str, BusReading] = Field(default={}, description="By id.")
     ties: dict[str, TieReading] = Field(default={}, description="By id.")

@@ -1,6 +1,7 @@
 """`ems fit`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -43,6 +44,8 @@ LossKey = Literal[
     "discharging_loss",
 ]
 _KEYS = {"fuel": "fuel_flow_map", "noise": "noise_db", "ir": "ir", "cycles": "wear"}
+DENSEST_KG_PER_L = 1.2
+
 POOR = 0.05
 """An error above this, on the points held out, gets a warning."""
 
@@ -57,6 +60,9 @@ def fit(
         str | None, flag("unit", "The unit that was measured. 'dg' means dg1, dg2, ...", "ID")
     ] = None,
     rated_kw: Annotated[float | None, positive("rated-kw", "Its rating, without --plant.")] = None,
+    density_kg_per_l: Annotated[
+        float | None, positive("density-kg-per-l", "For fuel in litres. Diesel's is about 0.85.")
+    ] = None,
     loss_key: Annotated[
         LossKey, flag("loss-key", "Which loss, such as gearbox_loss.", "KEY")
     ] = "generator_loss",
@@ -90,6 +96,7 @@ def fit(
     subject = Subject(rated_kw)
     if units and kind != "cycles":
         subject = _subject(units[0], key)
+    subject = replace(subject, density_kg_per_l=_density(kind, density_kg_per_l))
     names = {"value": value_column, "power": power_column, "speed": speed_column}
     spelling = Spelling(encoding, sheet, decimal, power_unit)
     splits = (split_rpm or [], split_kw or [])
@@ -101,6 +108,15 @@ def fit(
         )
     document = _in_plant(ship, units, made) if ship else _alone(unit or "dg", made)
     _show(file, made, notes, document, report, as_json)
+
+
+def _density(kind: Kind, kg_per_l: float | None) -> float | None:
+    if kg_per_l and kind != "fuel":
+        raise UsageError("--density-kg-per-l: is only for fitting fuel")
+    if kg_per_l and kg_per_l > DENSEST_KG_PER_L:
+        cure = f"; for {kg_per_l:g} kg/m3 write {kg_per_l / 1000:g}" if kg_per_l > 50 else ""
+        raise UsageError(f"--density-kg-per-l: no fuel is as dense as {kg_per_l:g} kg a litre{cure}")
+    return kg_per_l
 
 
 def _show(

@@ -34,7 +34,7 @@ from interfaces.cli.options import (
     positive,
 )
 from interfaces.cli.scenarios import all_in
-from interfaces.cli.tables import print_caveats, totals_table
+from interfaces.cli.tables import print_caveats, side_by_side, totals_table
 from interfaces.cli.terminal import err, load_kernel, out, print_notes
 from interfaces.errors import UsageError
 from interfaces.files.documents import find_log, read_plant, read_scenario
@@ -42,12 +42,15 @@ from interfaces.files.logs import Names, read_log
 from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
 from interfaces.files.trace import traced
+from interfaces.reports import compliance
+from interfaces.reports.saving import savings, trade_off
 from interfaces.reports.totals import warnings_given
 from interfaces.reports.voyage import voyage_page
 from interfaces.wording import CONTROLLERS
 from simulators.closed_loop import ControllerName, sail
 from simulators.comparison import Comparison
 from simulators.downsampling import DownsampledTrace
+from simulators.measure import MEASURES, Measure, measure_of
 from simulators.ship.ledger import Ledger
 from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
 from simulators.warning_log import Warned, WarningLog
@@ -93,6 +96,12 @@ def simulate(
     shore_column: Annotated[
         str | None, flag("shore-column", "Whether shore power is connected.", "NAME", **COLUMNS)
     ] = None,
+    price_column: Annotated[
+        str | None, flag("price-column", "The price of a kWh from the shore.", "NAME", **COLUMNS)
+    ] = None,
+    renewables_column: Annotated[
+        str | None, flag("renewables-column", "The power that the renewables could give.", "NAME", **COLUMNS)
+    ] = None,
     encoding: EncodingFlag = None,
     sheet: SheetFlag = None,
     decimal: DecimalFlag = None,
@@ -109,7 +118,15 @@ def simulate(
     check_output("report", report, plant, profile, scenario)
     shafts = dict(map(_shaft, shaft_columns or ()))
     names = Names(
-        load_column or (), time_column, speed_column, mode_column, shafts, shore_column, operation_column
+        load_column or (),
+        time_column,
+        speed_column,
+        mode_column,
+        shafts,
+        shore_column,
+        operation_column,
+        price_column,
+        renewables_column,
     )
     voyage: Voyage
     notes: list[str] = []
@@ -153,13 +170,16 @@ def _mission(mode: str | None, plant: Plant, *, with_hindsight: bool) -> Mission
     if mode is None:
         return None
     mission = checked_mission("mode", {"mode": mode}, plant)
-    if with_hindsight and mode != "fuel":
-        raise UsageError("--mode: hindsight finds the least fuel, whatever the mission; leave the mode out")
+    weights = mission.weights_for(plant)
+    if with_hindsight and not any(getattr(weights, name) == 1 for name in MEASURES):
+        raise UsageError(
+            "--mode: hindsight finds the least fuel, cost or CO2; give a mode that weighs just one"
+        )
     return mission
 
 
 def _has_own_bus_source(plant: Plant) -> bool:
-    return any(able.shaft is None and not able.purchase for able in plant.capabilities)
+    return any(able.is_set or able.stores for able in plant.capabilities)
 
 
 def _run_all(
@@ -204,9 +224,11 @@ def _as_json(
 ) -> dict[str, object]:
     summary: dict[str, object] = {"plant": plant.name, "controller": controller, "step_s": voyage.step_s}
     summary |= ledgers[controller].as_dict()
+    if estimates := compliance.estimates_for(plant, voyage, ledgers[controller]):
+        summary["estimates"] = estimates._asdict()
     summary["notes"] = notes
     if against:
-        summary |= _saving_as_json(ledgers, controller, against)
+        summary |= _saving_as_json(ledgers, controller, against, measure_of(plant, voyage))
     return summary
 
 
@@ -220,8 +242,14 @@ def _print_totals(
     hours = ledgers[controller].duration_s / 3600
     out.print(f"{plant.name}: {hours:,.1f} h in steps of {voyage.step_s:g} s\n", style="bold")
     out.print(totals_table({str(name): ledger for name, ledger in ledgers.items()}))
+    if estimates := [
+        one for ledger in ledgers.values() if (one := compliance.estimates_for(plant, voyage, ledger))
+    ]:
+        out.print(f"\n{compliance.HEADING}", style="bold")
+        out.print(side_by_side(list(ledgers), compliance.estimate_rows(estimates)))
+        out.print(compliance.estimate_basis(estimates[0]))
     if against:
-        _print_saving(ledgers, controller, against)
+        _print_saving(plant, ledgers, controller, against, measure_of(plant, voyage))
 
 
 def _warn_if_unserved(ledger: Ledger) -> None:
@@ -230,25 +258,39 @@ def _warn_if_unserved(ledger: Ledger) -> None:
 
 
 def _saving_as_json(
-    ledgers: dict[ControllerName, Ledger], controller: ControllerName, against: ControllerName
+    ledgers: dict[ControllerName, Ledger],
+    controller: ControllerName,
+    against: ControllerName,
+    measure: Measure,
 ) -> dict[str, object]:
     comparison = Comparison(ledgers[controller], ledgers[against])
-    return {
+    saving: dict[str, object] = {
         "against": {"controller": against, **ledgers[against].as_dict()},
+        "measure": measure,
         "saved_fuel_kg": comparison.saved_kg,
-        "caveats": comparison.caveats(CONTROLLERS[controller], CONTROLLERS[against]),
+        "saved_co2_kg": comparison.saved_co2_kg,
+        "caveats": comparison.caveats(CONTROLLERS[controller], CONTROLLERS[against], measure),
     }
+    if comparison.saved_cost is not None:
+        saving["saved_cost"] = comparison.saved_cost
+    return saving
 
 
 def _print_saving(
-    ledgers: dict[ControllerName, Ledger], controller: ControllerName, against: ControllerName
+    plant: Plant,
+    ledgers: dict[ControllerName, Ledger],
+    controller: ControllerName,
+    against: ControllerName,
+    measure: Measure,
 ) -> None:
     comparison = Comparison(ledgers[controller], ledgers[against])
-    share = "" if comparison.saved_part is None else f", or {comparison.saved_part:z.1%}"
-    out.print(
-        f"\nSaving against {against}: {comparison.saved_kg:z,.1f} kg of corrected fuel{share}", style="bold"
-    )
-    print_caveats(comparison.caveats(CONTROLLERS[controller], CONTROLLERS[against]))
+    out.print()
+    for saved in savings(plant, comparison, measure).values():
+        share = "" if saved.part is None else f", or {saved.part:z.1%}"
+        out.print(f"Saving against {against}: {saved.figure(1)} {saved.what}{share}", style="bold")
+    if verdict := trade_off(plant, comparison, measure):
+        out.print(verdict, style="bold")
+    print_caveats(comparison.caveats(CONTROLLERS[controller], CONTROLLERS[against], measure))
 
 
 def _shaft(text: str) -> tuple[str, tuple[str, str]]:

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ems.plant.components.unit import Unit
-from ems.plant.objectives import OBJECTIVES
+from ems.plant.objectives import CO2, COST, OBJECTIVES
 from ems.plant.plant import Plant
 from ems.signals import Setpoints
 from interfaces.cli.terminal import out
@@ -74,7 +74,8 @@ def objective_rows(plant: Plant, setpoints: Setpoints) -> Iterator[ObjectiveRow]
     ceilings = setpoints.mission.limits.ceilings
     for objective in OBJECTIVES:
         weight = objective.weight
-        if weight and not (weight.always_sent or getattr(weights, weight.key) or objective.key in ceilings):
+        is_usual = weight is None or weight.always_sent or objective in (OBJECTIVES[CO2], OBJECTIVES[COST])
+        if weight and not (is_usual or getattr(weights, weight.key) or objective.key in ceilings):
             continue
         display = objective.display
         ems = display.scale * getattr(setpoints.objectives, objective.key)
@@ -144,7 +145,12 @@ def islands_table(plant: Plant, setpoints: Setpoints) -> Table:
 
 
 def totals_table(ledgers: dict[str, Ledger]) -> Table:
-    return table("", *ledgers, " ", numbers=tuple(ledgers), rows=total_rows(list(ledgers.values())))
+    return side_by_side(list(ledgers), total_rows(list(ledgers.values())))
+
+
+def side_by_side(names: list[str], rows: list[list[str]]) -> Table:
+    """Each row has a label, a figure for each name, and a unit."""
+    return table("", *names, " ", numbers=tuple(names), rows=rows)
 
 
 def print_caveats(caveats: list[str]) -> None:

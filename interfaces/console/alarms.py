@@ -11,7 +11,7 @@ from interfaces.console.outages import cut_off_units, dead_buses, partly_dark_zo
 from interfaces.console.suspects import suspects
 from interfaces.console.telemetry_cache import TelemetryCache
 from interfaces.operations import consumer_states, failure, uncovered
-from interfaces.wording import IDLE_KW, WARNINGS, listed
+from interfaces.wording import IDLE_KW, WARNINGS, drift, listed
 
 _DAEMON = {
     "state_unreadable": "The EMS could not read its saved state",
@@ -144,6 +144,8 @@ def _of_ems(cache: TelemetryCache, setpoints: Setpoints, breaches: Breaches) -> 
         yield Alarm("alarm", f"{name} is locked out", f"{why}; {_RESET}")
     for suspect in suspects(setpoints):
         yield Alarm("warning", f"{suspect.name} is suspect", suspect.detail)
+    for name, excess in setpoints.drifted.items():
+        yield Alarm("warning", f"{name} has drifted", f"by its flow meter it burns {drift(excess)}")
     for name in setpoints.warnings:
         yield Alarm("alarm" if name == "energy_short" else "warning", WARNINGS.get(name, name))
     for name in setpoints.unmet:

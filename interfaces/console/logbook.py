@@ -1,21 +1,17 @@
-"""What has happened since the console was started: events, trends, and the fuel saved."""
+"""What has happened since the console was started: events and trends."""
 
 from collections import deque
-from datetime import datetime
 from typing import NamedTuple
 
 from ems.plant.grid import Grid
-from ems.plant.objectives import FUEL, OBJECTIVES
 from ems.signals import Setpoints
 from ems.signals.setpoints import RunSetpoint
 from interfaces.console import mimic
 from interfaces.console.alarms import Alarm, alarms
 from interfaces.console.annunciator import Annunciator
 from interfaces.console.breaches import Breaches
-from interfaces.console.objectives import displayed
 from interfaces.console.suspects import suspects
 from interfaces.console.telemetry_cache import TelemetryCache
-from interfaces.mqtt.topics import Advice
 from interfaces.reports.units import ids_where, mean_soc_percent
 
 EVENTS = 60
@@ -40,7 +36,8 @@ class Sample(NamedTuple):
     batteries_kw: float | None
     soc_percent: float | None
     fuel_kg_per_h: float | None
-    baseline_kg_per_h: float | None
+    pms_kg_per_h: float | None
+    """What a PMS alone would burn or, beside advice, does."""
 
 
 class Logbook:
@@ -50,20 +47,10 @@ class Logbook:
         self.events: deque[Event] = deque(maxlen=EVENTS)
         """The latest first."""
         self.samples: deque[Sample] = deque()
-        self.since: datetime = cache.clock.utc()
-        self._saved_kg = 0.0
         self._last: tuple[Setpoints, float] | None = None
         self._logged: dict[str, Alarm] = {}
         self._breaches = Breaches(grid.plant)
         self.annunciator = Annunciator()
-
-    @property
-    def saved_kg(self) -> float:
-        """Equivalent fuel against the baseline. An advising daemon keeps its own count, against the ship."""
-        last = self._cache.daemon.setpoints.message
-        if isinstance(last, Advice):
-            return last.saving.saved_fuel_kg
-        return self._saved_kg
 
     def note(self, text: str) -> None:
         """Of several moves of the lever in a row, the last is kept."""
@@ -78,7 +65,6 @@ class Logbook:
             return
         if self._last:
             before, before_s = self._last
-            self._count_saving(before, now_s - before_s)
             if now.mission.label != before.mission.label:
                 self.note(f"Mission {now.mission.label}")
             self._note_operation(before, now)
@@ -99,10 +85,6 @@ class Logbook:
             self.samples.append(self._sample(now_s))
             while self.samples[0].time_s < now_s - TREND_S:
                 self.samples.popleft()
-
-    def _count_saving(self, setpoints: Setpoints, held_s: float) -> None:
-        g_per_s = setpoints.baseline.equivalent_fuel_g_per_s - setpoints.objectives.equivalent_fuel_g_per_s
-        self._saved_kg += g_per_s * min(held_s, setpoints.valid_for_s) / 1000
 
     def _note_operation(self, before: Setpoints, now: Setpoints) -> None:
         if now.mission.operation != before.mission.operation:
@@ -167,19 +149,15 @@ class Logbook:
         loads = zones + [part for key, part in parts.items() if key.startswith("shaft:")]
         engines = [parts[f"unit:{name}"] for name in ids_where(plant, lambda able: able.starts)]
         stores = [parts[f"unit:{name}"] for name in ids_where(plant, lambda able: able.stores)]
-        fuel = None
-        baseline = None
-        if setpoints := self._cache.setpoints:
-            fuel = round(displayed(OBJECTIVES[FUEL], setpoints.objectives), 2)
-            baseline = round(displayed(OBJECTIVES[FUEL], setpoints.baseline), 2)
+        saving = self._cache.saving if self._cache.setpoints else None
         return Sample(
             time_s=now_s,
             load_kw=_total_kw(loads),
             engines_kw=_total_kw(engines),
             batteries_kw=_total_kw(stores),
             soc_percent=self._soc_percent(socs),
-            fuel_kg_per_h=fuel,
-            baseline_kg_per_h=baseline,
+            fuel_kg_per_h=round(saving.ems_kg_per_h, 2) if saving else None,
+            pms_kg_per_h=round(saving.pms_kg_per_h, 2) if saving else None,
         )
 
     def _soc_percent(self, used_instead: dict[str, float]) -> float | None:

@@ -1,6 +1,6 @@
 """The console's table of objectives, which follows `OBJECTIVES`."""
 
-from ems.plant.objectives import EQUIVALENT_FUEL, FUEL, LCC, OBJECTIVES, Objective
+from ems.plant.objectives import COST, EQUIVALENT_FUEL, FUEL, LCC, OBJECTIVES, Objective
 from ems.plant.plant import Plant
 from ems.plant.weights import Weights
 from ems.signals import Objectives
@@ -26,9 +26,13 @@ def _is_shown(objective: Objective, plant: Plant, weights: Weights) -> bool:
     """An objective is shown if a unit has a map of it, or if the mission weighs it."""
     if objective in _ALWAYS_SHOWN:
         return True
+    if objective is OBJECTIVES[COST]:
+        return plant.has_prices
     if objective is OBJECTIVES[EQUIVALENT_FUEL]:
-        # Without stored or purchased energy it would only repeat the fuel burnt.
-        return any(able.stores or able.purchase for able in plant.capabilities)
+        # On one fuel, and without stored or purchased energy, it would only repeat the fuel burnt.
+        return len(plant.bunkers.aboard) > 1 or any(
+            able.stores or able.purchase for able in plant.capabilities
+        )
     if objective.weight and getattr(weights, objective.weight.key):
         return True
     return any(able.rates.maps.get(objective.key) for able in plant.capabilities)

@@ -44,6 +44,8 @@ def is_disconnected(able: Capabilities, reading: UnitReading) -> bool:
 def _may_supply(able: Capabilities, reading: UnitReading) -> bool:
     if able.converts:  # it generates only while an engine runs, and that engine counts as the source
         return False
+    if able.is_intermittent:  # it cannot hold a bus alone
+        return False
     if able.purchase:
         return reading.available and not is_disconnected(able, reading)
     return reading.available and reading.running is not False

@@ -11,6 +11,7 @@ _FIELDS = {
     "shed_kw": "shed load",
     "power_kw": "power",
     "soc": "state of charge",
+    "fuel_kg_per_h": "fuel flow",
     "speed_rpm": "speed",
     "speed_kn": "speed",
     "running": "running signal",
@@ -63,6 +64,8 @@ def _with_unit(field: str, value: float) -> str:
         return f"{100 * value:.0f} %"
     if field.endswith("_kw"):
         return f"{value:z,.0f} kW"
+    if field == "fuel_kg_per_h":
+        return f"{value:z,.0f} kg/h"
     if field.endswith("_rpm"):
         return f"{value:z,.0f} rpm"
     if field.endswith("_kn"):

@@ -20,6 +20,7 @@ from ems.signals import (
     Status,
     UnitReading,
 )
+from ems.signals.savings import Totals
 from interfaces.daemon.inbox import Inbox
 from interfaces.mqtt import topics
 from interfaces.mqtt.latest import Latest
@@ -135,6 +136,14 @@ class TelemetryCache:
         if not message or withdrawn or self.is_silent:
             return None
         return self._within(daemon.setpoints, max(message.valid_for_s, self._timeout_s))
+
+    @property
+    def saving(self) -> Totals | None:
+        """As the daemon last gave it, however long ago."""
+        last = self.daemon.setpoints.message
+        if isinstance(last, Advice):
+            return last.saving
+        return last.saving_on_rule if last else None
 
     @property
     def commands(self) -> Setpoints | None:

@@ -7,6 +7,7 @@ from ems.plant.grid import Grid
 from ems.plant.objectives import WEIGHTS
 from ems.plant.plant import Plant
 from ems.signals import Setpoints
+from ems.signals.savings import Totals
 from ems.signals.setpoints import IslandReport
 from interfaces.console import mimic, operation
 from interfaces.console.alarms import command_state
@@ -17,7 +18,7 @@ from interfaces.operations import readiness, worst_failure
 from interfaces.reports.diagram import svg
 from interfaces.reports.rules import rules_in_words
 from interfaces.reports.units import capacities_kwh, ids_where, mean_soc_percent
-from interfaces.wording import IDLE_KW, doing, duration
+from interfaces.wording import IDLE_KW, doing, duration, fuel_name
 
 
 def ship(plant: Plant) -> dict[str, Any]:
@@ -48,7 +49,7 @@ def state(grid: Grid, cache: TelemetryCache, logbook: Logbook) -> dict[str, Any]
         "speed": _speed(cache),
         "parts": {key: part[:3] for key, part in mimic.parts(grid, cache).items()},
         "objectives": objective_rows(grid.plant, weights, *columns),
-        "figures": _figures(cache, logbook),
+        "figures": _figures(cache),
         "operation": operation.panel(cache),
         "why": _why(cache, setpoints) if setpoints else [],
         "alarms": [[*one.alarm, one.id, one.is_acknowledged] for one in logbook.annunciator.standing],
@@ -123,17 +124,31 @@ def _why(cache: TelemetryCache, setpoints: Setpoints) -> list[str]:
     return lines
 
 
-def _figures(cache: TelemetryCache, logbook: Logbook) -> list[list[str]]:
+def _figures(cache: TelemetryCache) -> list[list[str]]:
     """Each has a name, a value, a remark, and perhaps a CSS class. Of several islands, the worst is shown."""
-    basis = f"against baseline, since {logbook.since:%H:%M}"
-    if cache.is_advisory:
-        basis = "had advice been followed"
-    figures = [
-        ["Fuel saved", f"{logbook.saved_kg:z,.0f} kg", basis],
-        ["Reserve", *_reserve(cache.setpoints)],
-    ]
+    figures = [*_savings(cache), ["Reserve", *_reserve(cache.setpoints)]]
     if any(able.stores for able in cache.plant.capabilities):
         figures.append(["Battery time", *_battery_time(cache.setpoints)])
+    return figures
+
+
+def _savings(cache: TelemetryCache) -> list[list[str]]:
+    """Money first, where there are prices. Fuel, unless the ship burns none."""
+    plant = cache.plant
+    saving = cache.saving or Totals()
+    basis = "had advice been followed" if cache.is_advisory else "on a PMS alone"
+    span = f"in {duration(saving.duration_s)}"
+    is_known = cache.saving is not None
+    figures = []
+    if plant.has_prices:
+        cost = saving.saved_cost or 0.0
+        money = f"{cost:z,.{0 if abs(cost) >= 10 else 1}f}"
+        figures.append(["Money saved", money if is_known else "-", f"{basis}, {span}"])
+        if round(cost, 1) < 0 < round(saving.saved_fuel_kg) and plant.bunkers.aboard:
+            figures[0][2:] = ["the fuel saved loses money", "warning"]
+    if plant.bunkers.aboard or not figures:
+        fuel = f"{saving.saved_fuel_kg:z,.0f} kg"
+        figures.append(["Fuel saved", fuel if is_known else "-", f"{basis}, {span}"])
     return figures
 
 
@@ -177,7 +192,8 @@ def _mission_details(cache: TelemetryCache) -> str:
         for name in ("silent_leg", "soc_target", "shore_arrival", "forecast", "voyage")
         if getattr(mission, name)
     ]
-    text = "; ".join(limits + aims)
+    fuels = [f"{name} on {fuel_name(fuel)}" for name, fuel in mission.on_fuel.items()]
+    text = "; ".join(limits + fuels + aims)
     if mission.voyage and not cache.daemon.plan.message:
         text += ", not yet planned"
     return text

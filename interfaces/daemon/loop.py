@@ -12,12 +12,12 @@ from concurrent.futures import Future
 from datetime import datetime
 from typing import Literal
 
-from ems.control.advisory import Shadow, as_if_followed
+from ems.control.advisory import as_if_followed
 from ems.control.controller import compile_kernel
 from ems.control.state import State
 from ems.journal.records import Cycle
 from ems.plant.plant import Plant
-from ems.signals import Mission, Setpoints, Snapshot, Status
+from ems.signals import Mission, Snapshot, Status
 from interfaces.daemon.election import LeaderElection
 from interfaces.daemon.endpoints import serving
 from interfaces.daemon.executor import Executor
@@ -27,11 +27,11 @@ from interfaces.daemon.missions import MissionHistory
 from interfaces.daemon.planning import Planner
 from interfaces.daemon.recorder import Recorder
 from interfaces.daemon.refusals import RefusedTopics
+from interfaces.daemon.savings import Savings
 from interfaces.daemon.settings import COMPILING, Settings
 from interfaces.daemon.supervisor import Supervisor
 from interfaces.mqtt.connection import Connector, Handler
 from interfaces.mqtt.link import end
-from interfaces.mqtt.topics import Advice
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase, ticks
 
@@ -73,7 +73,7 @@ class Daemon:
             write=list(map(self._subscriber.full_topic, settings.outlets)),
         )
         self._supervisor: Future[Supervisor] = Future()
-        self._shadow: Shadow | None = None
+        self._savings = Savings(plant, settings, self.metrics)
         self._budget_s = _budget_s(settings.period_s, clock.scale)
         self._status = Status(state="standby", reason="starting", instance=self.instance)
         self._seq = 0
@@ -113,7 +113,7 @@ class Daemon:
                 return
             self.metrics.missed.inc(tick - expected_tick)
             expected_tick = tick + 1
-            if not self._shadow:
+            if not self._settings.advisory:
                 self._refused.note_applied(inputs.pms.applied_seq, self._seq)
             await self._cycle(self._supervisor.result(), inputs, first_s + tick * period_s, utc)
 
@@ -133,16 +133,16 @@ class Daemon:
             self._record(supervisor, cycle.model_copy(update={"setpoints": setpoints, "sent": False}))
             self._set_status("standby", f"blind: {self._blind}")
             return
-        message = setpoints
-        if self._shadow:
-            message = self._advice(self._shadow, supervisor, inputs, cycle, setpoints)
+        message = self._savings.message(supervisor, inputs, cycle, setpoints)
         sent = await self._election.send(message, self._ticked_at + SEND_BUDGETS * self._budget_s)
         self.metrics.cycle_s.observe(self._clock.real_s() - self._ticked_at)
-        self._record(supervisor, cycle.model_copy(update={"setpoints": setpoints, "sent": sent}))
+        cycle = cycle.model_copy(update={"setpoints": setpoints, "sent": sent})
+        self._savings.count(supervisor, cycle)
+        self._record(supervisor, cycle)
         self._exchange_plans(supervisor, setpoints.mission)
 
     async def _decide(self, supervisor: Supervisor, inputs: Snapshot, now_s: float, utc: datetime) -> Cycle:
-        if self._shadow and self._seq:
+        if self._settings.advisory and self._seq:
             inputs = as_if_followed(inputs, self._plant)
         supervisor.recover()
         self._recorder.before_cycle(supervisor)
@@ -150,17 +150,6 @@ class Daemon:
         deadline = self._ticked_at + self._budget_s
         with self.metrics.solve_s.time():
             return await supervisor.run_cycle(inputs, now_s, utc, deadline, may_plan=may_plan)
-
-    def _advice(
-        self, shadow: Shadow, supervisor: Supervisor, inputs: Snapshot, cycle: Cycle, setpoints: Setpoints
-    ) -> Advice:
-        try:
-            shadow.step(inputs, cycle.now_s, cycle.time)
-        except Exception:
-            logs.warn("the saving could not be counted", traceback=True)
-        supervisor.saving = shadow.saving
-        self.metrics.saving = shadow.saving
-        return Advice(**dict(setpoints), saving=shadow.saving)
 
     def _record(self, supervisor: Supervisor, cycle: Cycle) -> None:
         self._fault = FAULTS[cycle.setpoints.fallback]
@@ -209,8 +198,7 @@ class Daemon:
         def prepare() -> Supervisor:
             compile_kernel()
             supervisor = Supervisor(self._plant, period_s, self.instance, saved, self._clock, self._executor)
-            if self._settings.advisory:
-                self._shadow = Shadow(self._plant, period_s, supervisor.saving)
+            self._savings.resume(supervisor.state())
             gc.freeze()  # or each full collection would delay a cycle while it walks numba's objects
             return supervisor
 
@@ -266,7 +254,7 @@ class Daemon:
     def _online_reason(self) -> str:
         if self._fault:
             return f"baseline dispatch: {self._fault}"
-        return "advising" if self._shadow else "in command"
+        return "advising" if self._settings.advisory else "in command"
 
     def _is_connected(self) -> bool:
         if self._election.is_leading and not self._election.is_confirmed:

@@ -7,14 +7,15 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ems.control.state import Saving
 from ems.control.unit_state import UnitState
 from ems.journal.records import Cycle
 from ems.planning.plan import Plan
 from ems.plant.plant import Plant
 from ems.signals import Status
+from ems.signals.savings import Saving, SavingOnRule
 from interfaces.daemon.inbox import Inbox
-from interfaces.daemon.plant_metrics import family, of_dispatch, of_plan, of_usage
+from interfaces.daemon.plant_metrics import family, of_dispatch, of_plan, of_saving, of_usage
+from simulators.shadow.saving import Spending
 
 BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0)
 STATES = ("online", "standby")
@@ -46,7 +47,9 @@ class Metrics(Collector):
         self._refused: set[tuple[str, str]] = set()
         self.plan: Plan | None = None
         self.plan_failures = 0
-        self.saving: Saving | None = None
+        self.saving: Saving | SavingOnRule | None = None
+        self.metered: Spending | None = None
+        """This cycle's, if flow meters have measured it."""
         self.registry = CollectorRegistry()
         own: dict[str, Any] = {"registry": self.registry}
         self._cycles = Counter("ems_cycles", "Control cycles run.", **own)
@@ -61,7 +64,9 @@ class Metrics(Collector):
         self.solve_s = Histogram(
             "ems_solve_duration_seconds", "The controller's part of a cycle.", buckets=BUCKETS_S, **own
         )
-        self._fuel = Counter("ems_fuel_grams", "Fuel for the setpoints sent, by the model.", **own)
+        self._fuel = Counter(
+            "ems_fuel_grams", "Fuel by the flow meters, or else for the setpoints sent.", **own
+        )
         self._co2 = Counter("ems_co2_grams", "CO2 from that fuel and from shore power.", **own)
         self._shed = Counter("ems_shed_joules", "Energy of the load that was ordered shed.", **own)
         for reason in ("error", "overrun"):
@@ -89,8 +94,11 @@ class Metrics(Collector):
             self._cycle = cycle
             self._usage = usage
             self._published.inc()
-            self._fuel.inc(setpoints.objectives.fuel_g_per_s * period_s)
-            self._co2.inc(setpoints.objectives.co2_g_per_s * period_s)
+            metered = self.metered
+            self._fuel.inc(
+                1000 * metered.burnt_kg if metered else setpoints.objectives.fuel_g_per_s * period_s
+            )
+            self._co2.inc(1000 * metered.co2_kg if metered else setpoints.objectives.co2_g_per_s * period_s)
             self._shed.inc(setpoints.shed_kw * 1000 * period_s)
 
     def collect(self) -> Iterator[Metric]:
@@ -113,13 +121,7 @@ class Metrics(Collector):
         if self._cycle and status.state == "online":
             yield from of_dispatch(self._plant, self._cycle.inputs, self._cycle.setpoints)
         if self.saving:
-            fuel_g = {
-                "actual": 1000 * self.saving.actual_fuel_kg,
-                "advised": 1000 * self.saving.advised_fuel_kg,
-            }
-            yield family(
-                "ems_advisory_fuel_grams", "Corrected fuel so far, as run and as advised.", fuel_g, "dispatch"
-            )
+            yield from of_saving(self.saving)
         if self.plan:
             yield from of_plan(self.plan)
 

@@ -11,6 +11,7 @@ from ems.plant.objectives import OBJECTIVES
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot, UnitFault
 from ems.signals.limits import REPORTED
+from ems.signals.savings import Saving, SavingOnRule
 from interfaces.daemon.orders import power_orders, run_orders
 from interfaces.operations import ConsumerState, consumer_states, uncovered
 from interfaces.wording import WARNINGS
@@ -39,6 +40,10 @@ def of_dispatch(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterato
     yield family("ems_reading_suspect", "1 for a reading that is not believed.", suspect, "reading")
     locked_out = {name: name in setpoints.locked_out for name in plant.index}
     yield family("ems_unit_locked_out", "1 for a unit that waits to be reset.", locked_out, "unit")
+    drifted = {unit.id: setpoints.drifted.get(unit.id, 0.0) for unit in plant.movers}
+    yield family(
+        "ems_unit_fuel_drift_ratio", "Metered fuel beyond its curve, once that is far.", drifted, "unit"
+    )
 
 
 def _units(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:
@@ -133,6 +138,20 @@ def of_usage(plant: Plant, usage: Mapping[str, UnitState]) -> Iterator[Metric]:
         ids = [plant.units[place].id for place in places]
         values = {unit: scale * getattr(usage[unit], field) for unit in ids if unit in usage}
         yield family(name, text, values, "unit")
+
+
+def of_saving(saving: Saving | SavingOnRule) -> Iterator[Metric]:
+    against = "ship" if isinstance(saving, Saving) else "rule"
+    yield family(
+        "ems_saved_fuel_grams", "Corrected fuel so far.", {against: 1000 * saving.saved_fuel_kg}, "against"
+    )
+    if saving.saved_cost is not None:
+        yield family("ems_saved_cost", "Money so far.", {against: saving.saved_cost}, "against")
+    if isinstance(saving, Saving):
+        fuel_g = {"actual": 1000 * saving.actual_fuel_kg, "advised": 1000 * saving.advised_fuel_kg}
+        yield family(
+            "ems_advisory_fuel_grams", "Corrected fuel so far, as run and as advised.", fuel_g, "dispatch"
+        )
 
 
 def of_plan(plan: Plan) -> Iterator[Metric]:

@@ -30,6 +30,7 @@ class Recorder:
         self._last_logged: object = None
         self._suspect: set[str] = set()
         self._locked_out: set[str] = set()
+        self._drifted: set[str] = set()
         self._last_saved: object = None
         self._saved_at = -math.inf
         self._missions = MissionHistory()
@@ -110,13 +111,16 @@ class Recorder:
             logs.info("dispatch", seq=setpoints.seq, mission=mission, explanation=setpoints.explanation)
 
     def _log_distrust(self, setpoints: Setpoints) -> None:
-        """All that is suspect or locked out, whenever that list changes. An empty one ends it."""
+        """All that is suspect, locked out or drifted, whenever that list changes. An empty one ends it."""
         if setpoints.suspect.keys() != self._suspect and logs.is_within_quota("suspect"):
             self._suspect = set(setpoints.suspect)
             logs.info("suspect", readings=setpoints.suspect, used_instead=setpoints.used_instead)
         if setpoints.locked_out.keys() != self._locked_out and logs.is_within_quota("locked out"):
             self._locked_out = set(setpoints.locked_out)
             logs.info("locked out", units=setpoints.locked_out)
+        if setpoints.drifted.keys() != self._drifted and logs.is_within_quota("drifted"):
+            self._drifted = set(setpoints.drifted)
+            logs.info("drifted", units=setpoints.drifted)
 
     def _save_if_due(self, supervisor: Supervisor, setpoints: Setpoints) -> None:
         runs = run_orders(self._plant, setpoints)

@@ -48,7 +48,8 @@ class Supervisor:
         self._zones: dict[str, str] = {}
         self._running: Future[Result] | None = None
         self.saving = self._last_good.saving
-        """What advice has saved. It is kept with the controller's state."""
+        self.saving_on_rule = self._last_good.saving_on_rule
+        """What advice would have saved, and what command has. They are kept with the controller's state."""
         self.arrived_plan: Plan | None = None
         """A plan to offer the controller in its next cycle."""
         self.adopted_plan: Plan | None = None
@@ -140,7 +141,7 @@ class Supervisor:
         self._zones = {name: zone.bus for name, zone in setpoints.zones.items()}
 
     def _with_saving(self, state: State) -> State:
-        return state.model_copy(update={"saving": self.saving})
+        return state.model_copy(update={"saving": self.saving, "saving_on_rule": self.saving_on_rule})
 
     def _orders_in_force(self, now_s: float) -> Orders:
         ages_s = {name: now_s - at_s for name, at_s in self._ordered_at_s.items()}

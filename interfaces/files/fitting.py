@@ -28,6 +28,8 @@ class Subject:
     rated_rpm: float | None = None
     envelope: tuple[Sequence[float], Sequence[float]] | None = None
     min_kw: float = 0.0
+    density_kg_per_l: float | None = None
+    """Of its fuel."""
 
 
 @dataclass
@@ -62,7 +64,9 @@ def fit_table(
     notes: list[str],
 ) -> Fit:
     """`names` are the columns given for `value`, `power` and `speed`."""
-    x, rpm, values = read_points(path, kind, names, spelling, subject.rated_kw, notes)
+    x, rpm, values = read_points(
+        path, kind, names, spelling, subject.rated_kw, subject.density_kg_per_l, notes
+    )
     if kind == "cycles":
         return _fit_cycles(path, x, values)
     if np.ptp(rpm) <= 0.03 * rpm.max():  # one speed, but for the governor's scatter

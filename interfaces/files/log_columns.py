@@ -17,6 +17,10 @@ _NOT_THE_SHIP = re.compile(r"wind|gust|current|stream|drift|tid(e|al)|wave")
 _AUXILIARY = re.compile(r"aux|hotel|service")
 _SHORE = re.compile(r"(?<!off)(?<!off.)shore|landstr|cold.?iron|plugged")
 _CONNECTED = re.compile(r"connect|plugged|status|state|avail")
+_PRICE = re.compile(r"price|tariff")
+_FUEL = re.compile(r"fuel|diesel|bunker|mgo|hfo|lng|carbon|co2")
+_RENEWABLE = re.compile(r"solar|renewable|(?<![a-z])pv(?![a-z])")
+
 MOST_NAMES = 30
 
 
@@ -32,6 +36,8 @@ class Names:
     """By shaft: its power, and its speed."""
     shore: str | None = None
     operation: str | None = None
+    price: str | None = None
+    renewables: str | None = None
 
 
 @dataclass
@@ -45,6 +51,8 @@ class Roles:
     mode: int | None
     shore: int | None
     operation: int | None
+    price: int | None
+    renewables: int | None
 
     @property
     def powers(self) -> list[int]:
@@ -53,7 +61,7 @@ class Roles:
     @property
     def columns(self) -> list[int]:
         shafts = [n for pair in self.shafts for n in pair]
-        others = (self.speed, self.mode, self.shore, self.operation)
+        others = (self.speed, self.mode, self.shore, self.operation, self.price, self.renewables)
         return [n for n in (*self.loads, *shafts, *others) if n is not None]
 
 
@@ -66,9 +74,11 @@ def find_roles(path: Path, series: Series, names: Names, plant: Plant | None, no
         raise UsageError(
             "--speed-column: needs a 'propeller' on each of the plant's shafts, to turn speed into power"
         )
-    shore = _shore_column(path, series, names, plant)
+    price = _price_column(path, series, names, plant, notes)
+    renewables = _renewables_column(path, series, names, plant, notes)
+    shore = _shore_column(path, series, names, plant, price)
     operation = _operation_column(path, series, names, plant)
-    taken = {speed, shore, operation, *(n for pair in shafts for n in pair)}
+    taken = {speed, shore, operation, price, renewables, *(n for pair in shafts for n in pair)}
     free = [n for n in series.numeric if n not in taken]
 
     has_propulsion = bool(shafts) or speed is not None
@@ -88,7 +98,7 @@ def find_roles(path: Path, series: Series, names: Names, plant: Plant | None, no
         notes.append(
             "put all the load on the bus, with the shafts at rest (or give --shaft-columns or --speed-column)"
         )
-    return Roles(loads, shafts, speed, _mode_column(path, series, names), shore, operation)
+    return Roles(loads, shafts, speed, _mode_column(path, series, names), shore, operation, price, renewables)
 
 
 def listed(series: Series, columns: list[int]) -> str:
@@ -122,7 +132,44 @@ def _operation_column(path: Path, series: Series, names: Names, plant: Plant | N
     return next((n for n, name in enumerate(series.names) if folded(name) == "operation"), None)
 
 
-def _shore_column(path: Path, series: Series, names: Names, plant: Plant | None) -> int | None:
+def _price_column(
+    path: Path, series: Series, names: Names, plant: Plant | None, notes: list[str]
+) -> int | None:
+    if plant is None or not any(able.purchase for able in plant.capabilities) or plant.lacks_fuel_prices:
+        if names.price:
+            raise UsageError("--price-column: the plant needs a 'shore' connection, and a price for its fuel")
+        return None
+    if names.price:
+        return find_name(path, series.names, names.price)
+    titles = {n: folded(series.names[n]) for n in series.numeric}
+    found = [n for n, title in titles.items() if _PRICE.search(title) and not _FUEL.search(title)]
+    if len(found) != 1:
+        return None
+    notes.append(f"took '{series.names[found[0]]}' as the price of shore power")
+    return found[0]
+
+
+def _renewables_column(
+    path: Path, series: Series, names: Names, plant: Plant | None, notes: list[str]
+) -> int | None:
+    if plant is None or not plant.where(lambda able: able.is_intermittent):
+        if names.renewables:
+            raise UsageError("--renewables-column: the plant has no 'renewables'; add them to its file")
+        return None
+    if names.renewables:
+        return find_name(path, series.names, names.renewables)
+    free = [n for n in series.numeric if series.names[n] not in names.loads]
+    found = [n for n in free if _RENEWABLE.search(folded(series.names[n]))]
+    if len(found) != 1:
+        notes.append("took the renewables to give nothing (or give --renewables-column)")
+        return None
+    notes.append(f"took '{series.names[found[0]]}' as what the renewables could give")
+    return found[0]
+
+
+def _shore_column(
+    path: Path, series: Series, names: Names, plant: Plant | None, price: int | None
+) -> int | None:
     """Unless named, it is the one column that has the shore in its name and is not a power."""
     if plant is None or not any(able.purchase for able in plant.capabilities):
         if names.shore:
@@ -134,6 +181,7 @@ def _shore_column(path: Path, series: Series, names: Names, plant: Plant | None)
         n
         for n in series.signals
         if _SHORE.search(folded(series.names[n]))
+        and n != price
         and series.units[n] not in KW_IN
         and series.names[n] not in names.loads
     ]

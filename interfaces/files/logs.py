@@ -14,7 +14,7 @@ from ems.signals.watts import is_in_watts, plant_rating_kw, watts_hint
 from interfaces.errors import UsageError
 from interfaces.files.cells import Column, is_blank
 from interfaces.files.log_columns import Names, Roles, find_roles, listed
-from interfaces.files.quantities import bounded, flags, powers_kw, speeds_kn
+from interfaces.files.quantities import bounded, flags, powers_kw, prices_per_kwh, speeds_kn
 from interfaces.files.series import Series, Signal
 from interfaces.files.table import Spelling, folded, open_table
 from interfaces.files.times import Timing
@@ -88,6 +88,8 @@ def read_log(
         operations=[]
         if roles.operation is None
         else [operations[int(code)] for code in held[roles.operation]],
+        price_per_kwh=None if roles.price is None else held[roles.price],
+        weather=None if roles.renewables is None else _weather(held[roles.renewables], plant, notes),
     )
 
 
@@ -107,6 +109,10 @@ def _values(
         values[n] = bounded(signals[n].column, "a shaft speed")
     if roles.speed is not None:
         values[roles.speed] = speeds_kn(signals[roles.speed].column, notes)
+    if roles.price is not None:
+        values[roles.price] = prices_per_kwh(signals[roles.price].column, notes)
+    if roles.renewables is not None:
+        values[roles.renewables] = powers_kw(signals[roles.renewables].column, spelling, notes)
     if roles.mode is not None:
         codes = _modes(signals[roles.mode].column, modes, bool(names.mode), notes)
         if codes is not None:
@@ -124,6 +130,15 @@ def _shafts(held: dict[int, Floats], roles: Roles, plant: Plant | None) -> list[
         return [(held[kw], held[rpm]) for kw, rpm in roles.shafts]
     laws = [PropellerLaw(shaft.propeller) for shaft in plant.shafts if shaft.propeller]
     return [_by_propeller(law, held[roles.speed]) for law in laws]
+
+
+def _weather(kw: Floats, plant: Plant | None, notes: list[str]) -> Floats:
+    """As a part of the renewables' rating."""
+    assert plant is not None
+    rated_kw = sum(able.rated_kw for able in plant.capabilities if able.is_intermittent)
+    if over := int((kw > 1.1 * rated_kw).sum()):
+        notes.append(f"held the renewables to their {rated_kw:g} kW in {over} row(s); is the unit right?")
+    return np.asarray((kw / rated_kw).clip(0, 1))
 
 
 def _refuse_watts(path: Path, columns_kw: dict[str, Floats], plant: Plant) -> None:

@@ -15,7 +15,7 @@ from interfaces.files.table import Spelling, Table, find_name, folded, open_tabl
 MOST_POINTS = 5000
 """Of a longer table, an even sample is fitted."""
 _NAMES = {
-    "fuel": r"fuel|sfo?c|consum|g/kwh|kg/h",
+    "fuel": r"fuel|sfo?c|consum|g/kwh|kg/h|\bl/h|lit(re|er)|\blph\b",
     "loss": r"loss|effic|^eta",
     "noise": r"noise|sound|\bdb",
     "ir": r"^ir\b|^ir_|infrared|signature",
@@ -25,6 +25,12 @@ _NAMES = {
     "depth": r"dod|depth",
 }
 _KG_PER_H_IN = {"kg/h": 1.0, "g/s": 3.6, "kg/s": 3600.0, "t/h": 1000.0}
+
+
+_L_PER_H_IN = {"l/h": 1.0, "l/min": 60.0, "l/s": 3600.0, "m3/h": 1000.0}
+_LITRES = re.compile(
+    r"(?<![a-z])(l|lt|ltrs?|lit(?:re|er)s?|m3|m³)\W*(?:/|per|p|\s)\W*(hours?|hr|h|min|s|kwh)(?![a-z])"
+)
 
 
 class Points(NamedTuple):
@@ -41,6 +47,7 @@ def read_points(
     names: dict[str, str | None],
     spelling: Spelling,
     rated_kw: float | None,
+    density_kg_per_l: float | None,
     notes: list[str],
 ) -> Points:
     columns = _read_columns(path, kind, names, spelling, notes)
@@ -51,7 +58,10 @@ def read_points(
     else:
         x = _kw(columns["x"], spelling, rated_kw, notes)
     rpm = bounded(columns["speed"], "a speed") if "speed" in columns else np.zeros(len(x))
-    values = _values(kind, columns["value"], x, spelling, notes)
+    if kind == "fuel":
+        values = _fuel_kg_per_h(columns["value"], x, density_kg_per_l, notes)
+    else:
+        values = _values(kind, columns["value"], x, spelling, notes)
 
     has_value = values > 0 if kind in ("fuel", "cycles") else values >= 0
     rows = np.flatnonzero((x > 0) & has_value & (rpm >= 0))
@@ -130,13 +140,37 @@ def _values(kind: str, column: Column, x: Floats, spelling: Spelling, notes: lis
             column.require(~((efficiency < 0.3) | (efficiency > 1)), "an efficiency")
             return x * (1 / efficiency - 1)
         return powers_kw(column, spelling, notes)
+    return bounded(column, "a number")
+
+
+def _fuel_kg_per_h(column: Column, kw: Floats, density_kg_per_l: float | None, notes: list[str]) -> Floats:
+    """A density says that a column with no unit is in litres an hour."""
     values = bounded(column, "a number")
-    if kind != "fuel":
-        return values
-    if column.unit in _KG_PER_H_IN:
-        return values * _KG_PER_H_IN[column.unit]
-    if column.unit == "g/kwh" or (re.search("sfo?c", name) and "/" not in column.unit):
-        return values * x / 1000
-    raise column.refuse(
-        "needs its unit in the header: (g/kWh) or (kg/h). Litres must first be turned into kg"
+    is_specific = column.unit == "g/kwh" or (
+        re.search("sfo?c", folded(column.name)) and "/" not in column.unit
     )
+    by_volume = _volume_unit(column)
+    if not by_volume and (column.unit in _KG_PER_H_IN or is_specific):
+        if density_kg_per_l:
+            notes.append(f"did not use the density, since '{column.name}' is by mass")
+        return values * kw / 1000 if is_specific else values * _KG_PER_H_IN[column.unit]
+    if by_volume and not density_kg_per_l:
+        raise column.refuse("is by volume; give the fuel's --density-kg-per-l, such as 0.85 for diesel")
+    if not density_kg_per_l or (not by_volume and "/" in column.unit):
+        raise column.refuse("needs its unit in the header: (g/kWh), (kg/h) or (l/h)")
+    if not by_volume:
+        notes.append(f"took '{column.name}' to be in litres an hour")
+    litres_per_h = values * kw if by_volume == "l/kwh" else values * _L_PER_H_IN.get(by_volume or "l/h", 1.0)
+    return np.asarray(density_kg_per_l * litres_per_h)
+
+
+def _volume_unit(column: Column) -> str:
+    """Such as `l/h`, however the header spells it. Empty if it is no volume."""
+    found = _LITRES.search(f"{folded(column.name)} {column.unit}".replace("_", " "))
+    if not found:
+        return ""
+    volume, per = found.groups()
+    unit = f"{'m3' if volume[0] == 'm' else 'l'}/{'h' if per[0] == 'h' else per}"
+    if unit not in (*_L_PER_H_IN, "l/kwh"):
+        raise column.refuse(f"is in {unit}; give it in l/h")
+    return unit

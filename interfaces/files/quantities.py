@@ -83,6 +83,20 @@ def speeds_kn(column: Column, notes: list[str]) -> Floats:
     return bounded(column, "a speed", KN_IN.get(column.unit, 1.0))
 
 
+def prices_per_kwh(column: Column, notes: list[str]) -> Floats:
+    """Markets quote by the MWh, and bills in cents. A negative price counts as none."""
+    title = f"{folded(column.name)} {column.unit}"
+    scale = 1e-3 if "mwh" in title else 1.0
+    if re.search(r"(?<![a-z])(c|ct|cents?|p|øre|öre|ore)\W?(/|per\W?)kwh", title.replace("_", " ")):
+        scale = 0.01
+    if scale == 1 and "kwh" not in title:
+        notes.append(f"took '{column.name}' to be for a kWh (or say 'per MWh' in its header)")
+    prices = bounded(column, "a price", scale)
+    if negative := int((prices < 0).sum()):
+        notes.append(f"took the negative price in {negative} row(s) as zero")
+    return np.asarray(prices.clip(min=0))
+
+
 def flags(column: Column) -> Floats | None:
     """1 for yes, 0 for no, and NaN for a blank. None if the column holds anything else, or nothing."""
     texts, codes = column.coded()

@@ -19,7 +19,7 @@ def traced(steps: Iterator[Ship], path: Path, epoch: datetime) -> Iterator[Ship]
         with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
             for step, ship in enumerate(steps):
-                cells = _units(ship, epoch) + _shafts(ship) + _buses(ship)
+                cells = _units(ship, epoch) + _shafts(ship) + _buses(ship) + _spending(ship)
                 if step == 0:
                     writer.writerow(_not_a_formula(name) for name, _ in cells)
                 writer.writerow(value for _, value in cells)
@@ -55,6 +55,23 @@ def _shafts(ship: Ship) -> Cells:
     for shaft in ship.machinery.shafts:
         cells.append((f"propeller_kw:{shaft.id}", _rounded(shaft.kw)))
         cells.append((f"speed_rpm:{shaft.id}", _rounded(shaft.sailed_rpm)))
+    return cells
+
+
+def _spending(ship: Ship) -> Cells:
+    """What each unit has burnt and cost in this step, starts included. The totals are their sums."""
+    machinery = ship.machinery
+    spent = ship.accounts.spent
+    cells: Cells = [("duration_s", _rounded(ship.conditions.duration_s))]
+    for mover in machinery.movers:
+        for fuel in mover.spec.firing.fuels:
+            kg = spent[mover.id].curve_kg * mover.burn.kg_by_fuel.get(fuel, 0.0)
+            cells.append((f"{fuel}_kg:{mover.id}", round(kg, 9)))
+    cells += [(f"maintenance:{unit.id}", round(spent[unit.id].maintenance, 9)) for unit in machinery.movers]
+    wearing = [unit for unit in machinery.units if unit.capabilities.stores or unit.capabilities.holds_steady]
+    cells += [(f"wear:{unit.id}", round(spent[unit.id].wear, 9)) for unit in wearing]
+    cells += [(f"price_per_kwh:{shore.id}", _rounded(shore.price_per_kwh)) for shore in machinery.shore]
+    cells += [(f"weather_kw:{source.id}", _rounded(source.high_kw)) for source in machinery.renewables]
     return cells
 
 

@@ -52,9 +52,11 @@ class _Stamper:
 
 
 def _after(last: Mission, mission: Mission | None, operation: str | None) -> Mission:
-    """A new mission keeps the last one's forecast and operation. An operation alone keeps all the rest."""
+    """A new mission keeps the last one's forecast, fuels and operation. An operation alone keeps the rest."""
     if mission:
-        last = mission.model_copy(update={"forecast": last.forecast, "operation": last.operation})
+        last = mission.model_copy(
+            update={"forecast": last.forecast, "on_fuel": last.on_fuel, "operation": last.operation}
+        )
     return last if operation is None else last.model_copy(update={"operation": operation or None})
 
 

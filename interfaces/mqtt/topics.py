@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from ems.control.state import Saving
 from ems.schema import Lenient, Time
 from ems.signals import Setpoints
+from ems.signals.savings import Saving
 from simulators.ship.ledger import Ledger
 
 PMS = "telemetry/pms"

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 
 from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
+from ems.plant.fuels import FuelName
 from ems.plant.objectives import Objective
-from interfaces.wording import duration
+from interfaces.wording import duration, fuel_name
 from simulators.ship.ledger import Ledger
 from simulators.warning_log import Warned
 
@@ -17,9 +18,22 @@ def mean_label(objective: Objective) -> str:
     return f"Mean {label.lower() if label[1:].islower() else label}"
 
 
+_COSTS = (
+    ("Cost", "cost", "money", 2),
+    ("· fuel", "fuel_cost", "money", 2),
+    ("· shore power", "shore_cost", "money", 2),
+    ("· carbon", "carbon_cost", "money", 2),
+    ("· maintenance", "maintenance_cost", "money", 2),
+    ("· wear", "wear_cost", "money", 2),
+    ("· stored energy used", "stored_cost", "money", 2),
+)
+
+_COSTS_WITHOUT_PRICES = (
+    ("Life-cycle cost", "lcc", "money", 0),
+    ("Of that, battery wear", "battery_lcc", "money", 0),
+)
+
 _TOTALS = (
-    ("Fuel", "fuel_kg", "kg", 1),
-    ("Fuel, corrected for stored energy", "corrected_fuel_kg", "kg", 1),
     ("CO2", "co2_kg", "kg", 0),
     ("Load", "load_kwh", "kWh", 1),
     ("Unserved", "unserved_kwh", "kWh", 2),
@@ -28,7 +42,8 @@ _TOTALS = (
     ("Zone switchings", "switchings", "", 0),
     ("Short of reserve", "short_of_reserve_s", "s", 0),
     ("Shore energy", "shore_kwh", "kWh", 1),
-    ("Shore cost", "shore_cost", "money", 2),
+    ("Renewable energy", "renewable_kwh", "kWh", 1),
+    ("Curtailed", "curtailed_kwh", "kWh", 1),
     ("Starts", "starts", "", 0),
     ("Running time", "running_h", "h", 1),
     ("Time at low load", "low_load_h", "h", 2),
@@ -39,8 +54,6 @@ _TOTALS = (
     ("Swings", "swings", "", 0),
     ("Broken dwell times", "broken_dwells", "", 0),
     ("Battery use", "battery_cycles", "full cycles", 2),
-    ("Life-cycle cost", "lcc", "money", 0),
-    ("Of that, battery wear", "battery_lcc", "money", 0),
     *(
         (mean_label(objective), objective.mean_key, objective.display.unit, max(objective.display.digits, 1))
         for objective in MAPPED_OBJECTIVES
@@ -48,17 +61,34 @@ _TOTALS = (
     ("Distance", "distance_nm", "nm", 1),
 )
 """Each has a label, the ledger's key, a unit, and its decimal places."""
-_ALWAYS = ("fuel_kg", "unserved_kwh", "starts", "low_load_h", "swings")
+_ALWAYS = ("cost", "fuel_kg", "unserved_kwh", "starts", "low_load_h", "swings")
 
 
 def total_rows(ledgers: list[Ledger]) -> list[list[str]]:
     """Each has a label, a figure for each ledger, and a unit. What is zero in all is left out."""
+    has_prices = ledgers[0].cost is not None
+    fuels = list(ledgers[0].fuel_kg_by_type)
+    totals = [ledger.as_dict() | ledger.as_dict()["fuel_kg_by_type"] for ledger in ledgers]
+    listed = [*_COSTS] if has_prices else []
+    listed += [*_fuels(fuels), *_TOTALS]
+    listed += [] if has_prices else _COSTS_WITHOUT_PRICES
     rows = []
-    for label, name, unit, digits in _TOTALS:
-        values = [MEAN_SCALES.get(name, 1) * ledger.as_dict()[name] for ledger in ledgers]
+    for label, name, unit, digits in listed:
+        values = [MEAN_SCALES.get(name, 1) * one[name] for one in totals]
         if any(values) or name in _ALWAYS:
-            rows.append([label, *(f"{value:,.{digits}f}" for value in values), unit])
+            rows.append([label, *(f"{value:z,.{digits}f}" for value in values), unit])
     return rows
+
+
+def _fuels(fuels: list[FuelName]) -> list[tuple[str, str, str, int]]:
+    """Unlike fuels are not added by mass. The main one is the first."""
+    if len(fuels) < 2:
+        return [
+            ("Fuel", "fuel_kg", "kg", 1),
+            ("Fuel, corrected for stored energy", "corrected_fuel_kg", "kg", 1),
+        ]
+    by_energy = (f"All as {fuel_name(fuels[0])}, corrected for stored energy", "corrected_fuel_kg", "kg", 1)
+    return [*((f"Fuel: {fuel_name(fuel)}", fuel, "kg", 1) for fuel in fuels), by_energy]
 
 
 def warnings_given(warned: Mapping[str, Warned]) -> list[str]:

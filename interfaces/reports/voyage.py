@@ -5,17 +5,20 @@ from datetime import datetime
 
 from ems.plant.model import Model
 from ems.plant.plant import Plant
+from interfaces.reports import compliance
 from interfaces.reports.diagram import svg
 from interfaces.reports.maps import map_charts
 from interfaces.reports.page import Page
 from interfaces.reports.power import power_chart
 from interfaces.reports.rules import rules_in_words
+from interfaces.reports.saving import savings, trade_off
 from interfaces.reports.totals import total_rows, warnings_given
-from interfaces.reports.units import fuel_designs
-from interfaces.wording import CONTROLLERS, duration, mission_name
+from interfaces.wording import CONTROLLERS, duration, fuel_name, mission_name
 from simulators.baselines.rule.start_stop import START_AT, STOP_AT
+from simulators.closed_loop import launch
 from simulators.comparison import Comparison
 from simulators.downsampling import DownsampledTrace
+from simulators.measure import Measure, measure_of
 from simulators.ship.accounts import LOW_LOAD
 from simulators.ship.ledger import Ledger
 from simulators.ship.swings import SWING
@@ -41,10 +44,16 @@ def voyage_page(
         f"What the EMS would do: {plant.name}",
         f"{source}, {duration(ems.duration_s)}. Simulated on the plant file's curves, not metered.",
     )
-    page.figures(_headlines(ledgers))
-    if warnings := warnings_given(warned or {}) + _warnings(ledgers):
+    measure = measure_of(plant, voyage)
+    page.figures(_headlines(plant, ledgers, measure))
+    if warnings := warnings_given(warned or {}) + _warnings(plant, ledgers, measure):
         page.notes("Warnings", warnings)
     page.table("Totals", ["", *traces, "Unit"], total_rows(list(ledgers.values())))
+    if estimates := [
+        one for ledger in ledgers.values() if (one := compliance.estimates_for(plant, voyage, ledger))
+    ]:
+        page.table(compliance.HEADING, ["", *traces, "Unit"], compliance.estimate_rows(estimates))
+        notes = [compliance.estimate_basis(estimates[0]), *notes]
     epoch = _dated_epoch(voyage)
     means = f", as means over {duration(span_s)}" if span_s > voyage.step_s else ""
     page.chart(f"Power by source{means}; charging is below zero", power_chart(traces, epoch, list(traces)))
@@ -57,7 +66,7 @@ def voyage_page(
     for heading, figure in map_charts(model, mapped).items():
         page.chart(f"{heading}; a mark's area is its hours", figure)
     page.drawing("The plant", svg(plant))
-    page.notes("Assumptions", [*_assumptions(model, voyage), *notes])
+    page.notes("Assumptions", [*_assumptions(plant, voyage, measure), *notes])
     return page
 
 
@@ -68,28 +77,31 @@ def _dated_epoch(voyage: Voyage) -> datetime | None:
     return None
 
 
-def _headlines(ledgers: dict[str, Ledger]) -> dict[str, str]:
+def _headlines(plant: Plant, ledgers: dict[str, Ledger], measure: Measure) -> dict[str, str]:
     ems = ledgers["ems"]
     rule = ledgers["rule"]
-    return {
-        **_saving("Fuel saved on the rule", ems, rule),
-        **_saving("With hindsight", ledgers["hindsight"], rule),
+    ours = Comparison(ems, rule)
+    headlines = {
+        _qualified(f"{saved.label} saved on the rule", ours, name): saved.headline
+        for name, saved in savings(plant, ours, measure).items()
+    }
+    best = Comparison(ledgers["hindsight"], rule)
+    if saved := savings(plant, best, measure).get(measure):
+        headlines[_qualified(f"{saved.label} saved with hindsight", best, measure)] = saved.headline
+    return headlines | {
         "Running hours: EMS, rule": f"{ems.running_h:,.1f} h, {rule.running_h:,.1f} h",
         "Starts: EMS, rule": f"{ems.starts:,}, {rule.starts:,}",
         "Swings: EMS, rule": f"{ems.swings:,}, {rule.swings:,}",
     }
 
 
-def _saving(label: str, ledger: Ledger, rule: Ledger) -> dict[str, str]:
-    comparison = Comparison(ledger, rule)
-    share = "" if comparison.saved_part is None else f" ({100 * comparison.saved_part:z.1f} %)"
-    if comparison.caveats("", ""):
-        label += "; not like against like"
-    return {label: f"{comparison.saved_kg:z,.0f} kg{share}"}
+def _qualified(label: str, comparison: Comparison, measure: Measure) -> str:
+    return f"{label}; not like against like" if comparison.caveats("", "", measure) else label
 
 
-def _warnings(ledgers: dict[str, Ledger]) -> list[str]:
-    found = [
+def _warnings(plant: Plant, ledgers: dict[str, Ledger], measure: Measure) -> list[str]:
+    found = list(filter(None, [trade_off(plant, Comparison(ledgers["ems"], ledgers["rule"]), measure)]))
+    found += [
         f"{CONTROLLERS[name]}: {100 * one.unserved_kwh / one.load_kwh:.1f} % of the load went unserved, "
         "which also saves fuel."
         for name, one in ledgers.items()
@@ -99,12 +111,12 @@ def _warnings(ledgers: dict[str, Ledger]) -> list[str]:
         f"{CONTROLLERS[name]}: {one.blackouts} blackout(s)." for name, one in ledgers.items() if one.blackouts
     ]
     for name in ("ems", "hindsight"):
-        found += Comparison(ledgers[name], ledgers["rule"]).caveats(CONTROLLERS[name], CONTROLLERS["rule"])
+        comparison = Comparison(ledgers[name], ledgers["rule"])
+        found += comparison.caveats(CONTROLLERS[name], CONTROLLERS["rule"], measure)
     return found
 
 
-def _assumptions(model: Model, voyage: Voyage) -> list[str]:
-    plant = model.plant
+def _assumptions(plant: Plant, voyage: Voyage, measure: Measure) -> list[str]:
     missions = dict.fromkeys(mission_name(conditions.mission) for conditions in voyage)
     operations = dict.fromkeys(conditions.mission.operation for conditions in voyage)
     found = [
@@ -114,24 +126,41 @@ def _assumptions(model: Model, voyage: Voyage) -> list[str]:
         f"stops one below {100 * STOP_AT:.0f} %, "
         "shares load equally, charges at the quay, uses any shaft generator, "
         "and takes no notice of the mission but for its operation.",
-        "Hindsight knows the whole voyage, minds only fuel, and is spared start times and ramps.",
+        f"Hindsight knows the whole voyage, minds only {measure.replace('co2', 'CO2')}, "
+        "and is spared start times and ramps.",
         *(_reserve(plant, operation) for operation in operations),
         f"A swing is a unit's power turning round by more than {100 * SWING:.0f} % of its rating. "
         f"Low load is under {100 * LOW_LOAD:.0f} %.",
         "Fuel includes starts and idling. Money is in the currency of the plant file's prices.",
     ]
-    if any(able.stores for able in plant.capabilities):
-        rate = "the plant's best rate" if fuel_designs(plant) else "a notional rate"
-        found.append(
-            "Savings are of corrected fuel: a change in stored energy counts at "
-            f"{model.best_g_per_kwh:.0f} g/kWh, {rate}. The band about the state of charge is its range."
-        )
+    if plant.has_prices and plant.bunkers.aboard:
+        found.append(_prices(plant))
+    if plant.stores:
+        found += [_stored_energy(plant, voyage), "The band about the state of charge is its range."]
     if voyage.sensor_noise or voyage.mismatch:
         found.append(
             f"Sensors are off by {100 * voyage.sensor_noise:g} % at random, "
             f"and the plant from its file by {100 * voyage.mismatch:g} %."
         )
     return found
+
+
+def _prices(plant: Plant) -> str:
+    bunkers = plant.bunkers
+    prices = [f"{fuel_name(name)} {bunkers.factors[name].price_per_kg:g}" for name in bunkers.aboard]
+    if bunkers.carbon_price_per_kg:
+        prices.append(f"CO2 {bunkers.carbon_price_per_kg:g}")
+    return f"The prices of a kg are: {', '.join(prices)}."
+
+
+def _stored_energy(plant: Plant, voyage: Voyage) -> str:
+    accounts = launch(plant, voyage).accounts
+    rate = "the plant's best rate" if plant.bunkers.aboard else "a notional rate"
+    g_per_kwh = 1000 * accounts.fuel_kg_per_kwh
+    text = f"A change in stored energy counts in corrected fuel at {g_per_kwh:.0f} g/kWh, {rate}"
+    if plant.has_prices:
+        text += f", and in the cost at {accounts.cost_per_kwh:.4f} a kWh, the cheapest way to put it back"
+    return f"{text}."
 
 
 def _reserve(plant: Plant, operation: str | None) -> str:

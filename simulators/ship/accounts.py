@@ -1,36 +1,105 @@
 """Entering each step of the voyage in the ledger."""
 
+from collections import defaultdict
+from dataclasses import dataclass
+
 from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
 from ems.plant.network import VITAL
 from ems.plant.plant import Plant
-from simulators.ship.devices.unit import NO_RATES, Rates
+from ems.plant.valuation import Valuation
+from simulators.ship.devices.prime_mover import PrimeMover
+from simulators.ship.devices.unit import NO_RATES, Rates, Unit
 from simulators.ship.devices.zone import Load
 from simulators.ship.ledger import Ledger
 from simulators.ship.machinery import Machinery
+from simulators.ship.stored_energy import refill_g_per_kwh
 from simulators.ship.swings import SwingCounter
 
 LOW_LOAD = 0.2
 """Of a genset's or engine's rating."""
 
 
+@dataclass(slots=True)
+class Spent:
+    """By one unit in one step."""
+
+    curve_kg: float = 0.0
+    """Its `burn` says which fuels that is."""
+    maintenance: float = 0.0
+    wear: float = 0.0
+
+
 class Accounts:
     def __init__(self, plant: Plant, machinery: Machinery) -> None:
-        self.ledger = Ledger()
+        bunkers = plant.bunkers
+        self.ledger = Ledger(fuel_kg_by_type=dict.fromkeys(bunkers.aboard, 0.0))
+        self.ledger.cost = 0.0 if plant.has_prices else None
+        self.spent: dict[str, Spent] = defaultdict(Spent)
+        """By unit, in the last step."""
+        self.swings = {unit.id: SwingCounter(unit.rated_kw) for unit in machinery.units}
         self._machinery = machinery
         self._weights = plant.load_weights.as_list()
         self._capacity_kwh = sum(battery.spec.capacity_kwh for battery in machinery.batteries)
-        self.swings = {unit.id: SwingCounter(unit.rated_kw) for unit in machinery.units}
+        self._carbon_price = bunkers.carbon_price_per_kg
 
-    def enter_units(self, rates: dict[str, Rates], step_s: float) -> None:
+        def refill_kg_per_kwh(**shares: float) -> float:
+            return refill_g_per_kwh(plant, machinery, Valuation(bunkers, **shares)) / 1000
+
+        self.fuel_kg_per_kwh = refill_kg_per_kwh(fuel=1)
+        self.cost_per_kwh = refill_kg_per_kwh(fuel=0, cost=1) * bunkers.cost_per_kg
+        self.co2_kg_per_kwh = refill_kg_per_kwh(fuel=0, co2=1) * bunkers.co2_kg_per_kg
+        """What a kWh that leaves the cells counts for."""
+
+    def begin_step(self) -> None:
+        self.spent.clear()
+
+    def burn(self, mover: PrimeMover, curve_kg: float) -> None:
+        ledger = self.ledger
+        burn = mover.burn
+        self.spent[mover.id].curve_kg += curve_kg
+        for fuel, kg in burn.kg_by_fuel.items():
+            ledger.fuel_kg += curve_kg * kg
+            ledger.fuel_kg_by_type[fuel] += curve_kg * kg
+        ledger.corrected_fuel_kg += curve_kg * burn.equivalent_kg
+        ledger.fuel_cost += curve_kg * burn.fuel_cost
+        self._emit(curve_kg * burn.co2_kg)
+
+    def maintain(self, unit: Unit, cost: float) -> None:
+        self.spent[unit.id].maintenance += cost
+        self.ledger.maintenance_cost += cost
+        self.ledger.lcc += cost
+
+    def draw(self, kwh: float) -> None:
+        """Stored energy that must be put back some day. It is negative for what is gained."""
+        self.ledger.corrected_fuel_kg += kwh * self.fuel_kg_per_kwh
+        self.ledger.corrected_co2_kg += kwh * self.co2_kg_per_kwh
+        self.ledger.stored_cost += kwh * self.cost_per_kwh
+        self.ledger.add_up_cost()
+
+    def enter_units(self, rates: dict[str, Rates], step_s: float, drawn_kwh: float | None = None) -> None:
+        """`drawn_kwh` is what has left the cells, if that is known better than from the batteries' power."""
+        hours = step_s / 3600
         self._enter_movers(rates, step_s)
-        self._enter_batteries(rates, step_s / 3600)
-        self._enter_shore(step_s / 3600)
+        by_power_kwh = self._enter_batteries(rates, hours)
+        self._enter_outside(hours)
+        self.draw(by_power_kwh if drawn_kwh is None else drawn_kwh)
         self.ledger.swings = 0
         for unit in self._machinery.units:
-            counter = self.swings[unit.id]
-            counter.add(unit.kw)
-            self.ledger.swings += counter.count
-        self.ledger.distance_nm += abs(self._machinery.hull.speed_kn) * step_s / 3600
+            if not unit.capabilities.is_intermittent:
+                counter = self.swings[unit.id]
+                counter.add(unit.kw)
+                self.ledger.swings += counter.count
+        self.ledger.distance_nm += abs(self._machinery.hull.speed_kn) * hours
+
+    def _emit(self, co2_kg: float) -> None:
+        self.ledger.co2_kg += co2_kg
+        self.ledger.corrected_co2_kg += co2_kg
+        self.ledger.carbon_cost += co2_kg * self._carbon_price
+
+    def _wear(self, unit: Unit, cost: float) -> None:
+        self.spent[unit.id].wear += cost
+        self.ledger.wear_cost += cost
+        self.ledger.lcc += cost
 
     def _enter_movers(self, rates: dict[str, Rates], step_s: float) -> None:
         ledger = self.ledger
@@ -47,8 +116,10 @@ class Accounts:
             own = rates[mover.id]
             if own is NO_RATES:
                 continue
-            ledger.burn(mover.spec, own.fuel_g_per_s * step_s / 1000)
-            ledger.lcc += own.cost_per_h * hours
+            self.burn(mover, own.fuel_g_per_s * step_s / 1000)
+            self.maintain(mover, own.maintenance_per_h * hours)
+            if own.wear_per_h:
+                self._wear(mover, own.wear_per_h * hours)
             for n, rate in enumerate(own.mapped):
                 is_loudest = MAPPED_OBJECTIVES[n].total == "loudest"
                 mapped[n] = max(mapped[n], rate) if is_loudest else mapped[n] + rate
@@ -57,22 +128,27 @@ class Accounts:
                 ledger.low_load_h += hours * (mover.kw < LOW_LOAD * mover.rated_kw - 1e-6)
         ledger.pass_time(step_s, mapped)
 
-    def _enter_batteries(self, rates: dict[str, Rates], hours: float) -> None:
-        ledger = self.ledger
+    def _enter_batteries(self, rates: dict[str, Rates], hours: float) -> float:
+        """Returns the kWh that have left the cells."""
+        total_kwh = 0.0
         for battery in self._machinery.batteries:
             drawn_kwh = battery.cell_kw(battery.kw) * hours
-            wear = rates[battery.id].cost_per_h * hours
-            ledger.corrected_fuel_kg += drawn_kwh * self._machinery.best_g_per_kwh / 1000
-            ledger.battery_cycles += max(drawn_kwh, 0.0) / self._capacity_kwh
-            ledger.battery_lcc += wear
-            ledger.lcc += wear
+            total_kwh += drawn_kwh
+            self.ledger.battery_cycles += max(drawn_kwh, 0.0) / self._capacity_kwh
+            if wear := rates[battery.id].wear_per_h * hours:
+                self.ledger.battery_lcc += wear
+                self._wear(battery, wear)
+        return total_kwh
 
-    def _enter_shore(self, hours: float) -> None:
+    def _enter_outside(self, hours: float) -> None:
         for shore in self._machinery.shore:
-            kwh = shore.kw * hours
-            self.ledger.shore_kwh += kwh
-            self.ledger.shore_cost += kwh * shore.purchase.price_per_kwh
-            self.ledger.co2_kg += kwh * shore.purchase.co2_kg_per_kwh
+            if kwh := shore.kw * hours:
+                self.ledger.shore_kwh += kwh
+                self.ledger.shore_cost += kwh * shore.price_per_kwh
+                self._emit(kwh * shore.purchase.co2_kg_per_kwh)
+        for source in self._machinery.renewables:
+            self.ledger.renewable_kwh += source.kw * hours
+            self.ledger.curtailed_kwh += max(source.high_kw - source.kw, 0.0) * hours
 
     def enter_loads(self, loads: list[Load], load_kw: float, unserved_kw: float, step_s: float) -> None:
         ledger = self.ledger

@@ -16,7 +16,9 @@ class Island:
         self.gensets = [unit for unit in machinery.gensets if unit.bus in buses]
         self.batteries = [unit for unit in machinery.batteries if unit.bus in buses]
         self.shore = [unit for unit in machinery.shore if unit.bus in buses]
-        self.sources: list[Unit] = [*self.gensets, *self.batteries, *self.shore]
+        self.renewables = [unit for unit in machinery.renewables if unit.bus in buses]
+        self._firm: list[Unit] = [*self.gensets, *self.batteries, *self.shore]
+        self.sources: list[Unit] = [*self._firm, *self.renewables]
         self.drives: list[tuple[Shaft, Machine]] = [
             (shaft, machine)
             for shaft in machinery.shafts
@@ -51,5 +53,5 @@ class Island:
 
     @property
     def is_live(self) -> bool:
-        """Some source is on line."""
-        return any(unit.on_line and unit.high_kw > 0 for unit in self.sources) or self.shaft_generators_kw > 0
+        """Some source is on line that could hold the bus alone."""
+        return any(unit.on_line and unit.high_kw > 0 for unit in self._firm) or self.shaft_generators_kw > 0

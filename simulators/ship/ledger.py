@@ -1,20 +1,25 @@
 """What a voyage has cost so far."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
-from ems.plant.components.prime_mover import MAPPED_OBJECTIVES, PrimeMover
+from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
+from ems.plant.fuels import FuelName
 
 _MEAN_KEYS = [objective.mean_key for objective in MAPPED_OBJECTIVES]
+
+
+COST_PARTS = ("fuel_cost", "shore_cost", "carbon_cost", "maintenance_cost", "wear_cost", "stored_cost")
 
 
 @dataclass
 class Ledger:
     duration_s: float = 0.0
     fuel_kg: float = 0.0
-    """With the fuel for starts."""
+    """Of all fuels, by mass, with the fuel for starts."""
     corrected_fuel_kg: float = 0.0
-    """With the change in stored energy, priced at the plant's best fuel rate."""
+    """By energy, as the main fuel, with the change in stored energy at the plant's best fuel rate."""
     co2_kg: float = 0.0
     """From fuel and from shore power."""
     load_kwh: float = 0.0
@@ -54,10 +59,25 @@ class Ledger:
     consumer_wait_s: float = 0.0
     """The time that heavy consumers waited for their grants."""
 
-    def burn(self, unit: PrimeMover, kg: float) -> None:
-        self.fuel_kg += kg
-        self.corrected_fuel_kg += kg
-        self.co2_kg += kg * unit.co2_kg_per_kg
+    fuel_kg_by_type: dict[FuelName, float] = field(default_factory=dict)
+    corrected_co2_kg: float = 0.0
+    """With that of the change in stored energy."""
+    renewable_kwh: float = 0.0
+    curtailed_kwh: float = 0.0
+    cost: float | None = None
+    """The sum of the `COST_PARTS`. None for a plant without prices."""
+    fuel_cost: float = 0.0
+    carbon_cost: float = 0.0
+    maintenance_cost: float = 0.0
+    """Running hours and starts."""
+    wear_cost: float = 0.0
+    """Of batteries, and of fuel cells as their load changes."""
+    stored_cost: float = 0.0
+    """What it would take to put the stored energy back as it was."""
+
+    def add_up_cost(self) -> None:
+        if self.cost is not None:
+            self.cost = sum([getattr(self, part) for part in COST_PARTS])
 
     def pass_time(self, duration_s: float, mapped: Sequence[float]) -> None:
         """`mapped` has the ship's value of each of the `MAPPED_OBJECTIVES`."""
@@ -66,5 +86,10 @@ class Ledger:
             mean = getattr(self, key)
             setattr(self, key, mean + (value - mean) * duration_s / self.duration_s)
 
-    def as_dict(self) -> dict[str, float]:
-        return asdict(self)
+    def as_dict(self) -> dict[str, Any]:
+        """Without prices it leaves out the cost, and those of its parts that need them."""
+        totals = asdict(self)
+        if self.cost is None:
+            for key in ("cost", "fuel_cost", "carbon_cost", "stored_cost"):
+                del totals[key]
+        return totals

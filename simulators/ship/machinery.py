@@ -1,7 +1,5 @@
 """All the ship's devices, built from its plant file."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ems.jit import Floats
@@ -13,13 +11,12 @@ from simulators.ship.devices.genset import Genset
 from simulators.ship.devices.hull import Hull
 from simulators.ship.devices.machine import Machine
 from simulators.ship.devices.prime_mover import PrimeMover
+from simulators.ship.devices.renewable import Renewable
 from simulators.ship.devices.shaft import Shaft
 from simulators.ship.devices.shore import Shore
 from simulators.ship.devices.unit import Unit
 from simulators.ship.mismatch import Mismatch
 
-NOTIONAL_G_PER_KWH = 200.0
-"""The price of stored energy on a ship that burns no fuel."""
 POWERS = 400
 SPEEDS = 50
 """Points at which a fuel map is searched, beside its own edges."""
@@ -30,8 +27,7 @@ class Machinery:
 
     def __init__(self, plant: Plant, mismatches: dict[str, Mismatch], step_s: float, *, prompt: bool) -> None:
         self.units = [
-            _device(spec, _bus_of(spec, plant), mismatches[spec.id], step_s, prompt=prompt)
-            for spec in plant.units
+            _device(spec, plant, mismatches[spec.id], step_s, prompt=prompt) for spec in plant.units
         ]
         self.by_id = {device.id: device for device in self.units}
         self.movers = [device for device in self.units if isinstance(device, PrimeMover)]
@@ -40,6 +36,7 @@ class Machinery:
         self.machines = [device for device in self.units if isinstance(device, Machine)]
         self.batteries = [device for device in self.units if isinstance(device, Battery)]
         self.shore = [device for device in self.units if isinstance(device, Shore)]
+        self.renewables = [device for device in self.units if isinstance(device, Renewable)]
         self.shafts = [
             Shaft(
                 spec,
@@ -50,21 +47,21 @@ class Machinery:
         ]
         self.hull = Hull(plant.displacement_t, self.shafts)
 
-    @cached_property
-    def best_g_per_kwh(self) -> float:
-        """The best fuel rate of any genset at the bus or, without gensets, of any engine."""
         designs = {mover.spec.design: mover for mover in self.gensets or self.engines}
-        return min(map(_best_g_per_kwh, designs.values()), default=NOTIONAL_G_PER_KWH)
+        self.best_rates = {mover: _best_g_per_kwh(mover) for mover in designs.values()}
+        """In g/kWh on its curve, for one of each design: gensets at the bus or, without any, engines."""
 
 
-def _device(spec: unit.Unit, bus: str, mismatch: Mismatch, step_s: float, *, prompt: bool) -> Unit:
+def _device(spec: unit.Unit, plant: Plant, mismatch: Mismatch, step_s: float, *, prompt: bool) -> Unit:
     """The device that simulates a unit with these capabilities."""
     able = spec.capabilities()
+    bus = _bus_of(spec, plant)
     if able.starts:
         assert isinstance(spec, prime_mover.PrimeMover), "the ship reads its fuel curves and costs"
+        burns = plant.burns[plant.index[spec.id]]
         if able.drives:
-            return Engine(spec, mismatch, step_s, prompt=prompt)
-        return Genset(spec, bus, mismatch, step_s, prompt=prompt)
+            return Engine(spec, burns, mismatch, step_s, prompt=prompt)
+        return Genset(spec, burns, bus, mismatch, step_s, prompt=prompt)
     if able.stores:
         assert isinstance(spec, battery.Battery), "the ship reads its first state of charge and its wear"
         return Battery(spec, bus, mismatch)
@@ -72,6 +69,8 @@ def _device(spec: unit.Unit, bus: str, mismatch: Mismatch, step_s: float, *, pro
         return Machine(spec, bus, mismatch)
     if able.purchase:
         return Shore(spec, bus, able.purchase)
+    if able.is_intermittent:
+        return Renewable(spec, bus)
     raise NotImplementedError(f"the simulated ship has no device that behaves like {spec.kind} '{spec.id}'")
 
 

@@ -12,6 +12,7 @@ from simulators.ship.curves import clamp
 from simulators.ship.devices.zone import Load
 from simulators.ship.machinery import Machinery
 from simulators.ship.network import Network
+from simulators.voyage import Voyage
 
 Message = dict[str, Any]
 """As it would be sent in JSON."""
@@ -24,11 +25,14 @@ _GROUPS = [(component.system, component.group) for component in COMPONENTS]
 
 
 class Meters:
-    def __init__(self, plant: Plant, machinery: Machinery, network: Network, noise: float, seed: int) -> None:
+    def __init__(self, plant: Plant, machinery: Machinery, network: Network, voyage: Voyage) -> None:
         self._plant = plant
         self._machinery = machinery
         self._network = network
-        self._errors = gaussian(np.random.default_rng([seed, 3]), noise)
+        self._errors = gaussian(np.random.default_rng([voyage.seed, 3]), voyage.sensor_noise)
+        self._flow_errors = None
+        if voyage.flow_meter_noise is not None:
+            self._flow_errors = gaussian(np.random.default_rng([voyage.seed, 4]), voyage.flow_meter_noise)
         self._buses = [bus.id for bus in plant.buses]
         self._has_bms = any(unit.system == "bms" for unit in plant.units)
 
@@ -61,10 +65,18 @@ class Meters:
         for mover in self._machinery.movers:
             units[mover.id]["running"] = mover.on_line
             units[mover.id]["speed_rpm"] = mover.metered_rpm
+            if mover.spec.pilot_fuel:
+                units[mover.id]["on_fuel"] = mover.on_fuel
+            if self._flow_errors:
+                units[mover.id]["fuel_kg_per_h"] = mover.flow_kg_per_h * (1 + next(self._flow_errors))
         for battery in self._machinery.batteries:
             units[battery.id]["soc"] = clamp(battery.soc + SOC_NOISE * next(errors), 0.0, 1.0)
         for shore in self._machinery.shore:
             units[shore.id]["connected"] = units[shore.id].pop("available")
+            if shore.tariff is not None:
+                units[shore.id]["price_per_kwh"] = shore.tariff
+        for source in self._machinery.renewables:
+            units[source.id]["max_kw"] = min(source.weather * source.rated_kw, source.reported_limit_kw)
         return units
 
     def _shafts(self) -> dict[str, Message]:

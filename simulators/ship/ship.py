@@ -83,7 +83,7 @@ class Ship:
         self._expires_s = -math.inf
         self._applied_seq: int | None = None
         self._blacks_out = voyage.blacks_out
-        self._meters = Meters(plant, self.machinery, self.network, voyage.sensor_noise, voyage.seed)
+        self._meters = Meters(plant, self.machinery, self.network, voyage)
         self.lying_meters = [LyingMeter(one, readings_of(plant)[one.reading]) for one in voyage.meter_faults]
         self._shedding = LoadShedding(plant.load_weights)
         self._standby = Standby()
@@ -97,6 +97,7 @@ class Ship:
         self.conditions = conditions
         if conditions.mission is not self._mission:
             self._take_mission(conditions.mission)
+        self._meet_outside(conditions)
         circumstances = (conditions.closed_ties, conditions.shore, conditions.duration_s)
         is_disturbed = bool(conditions.faults or self.outside)
         if is_disturbed or circumstances != self._settled_in:
@@ -131,6 +132,7 @@ class Ship:
 
     def advance(self) -> None:
         """Run the plant through the step."""
+        self.accounts.begin_step()
         orders = self.setpoints if self.under_ems else None
         zones = {name: zone.bus for name, zone in orders.zones.items()} if orders else {}
         self.ledger.switchings += self.network.switch(zones)
@@ -145,6 +147,8 @@ class Ship:
 
     def _take_mission(self, mission: Mission) -> None:
         self._mission = mission
+        for mover in self.machinery.movers:
+            mover.change_over(mission.on_fuel.get(mover.id))
         rules = mission.rules_for(self.plant)
         if rules == self.rules:
             return
@@ -154,6 +158,12 @@ class Ship:
             zone.reclass(rules.vital_fraction)
         for unit in self.machinery.units:
             unit.barred = unit.id in rules.barred
+
+    def _meet_outside(self, conditions: Conditions) -> None:
+        for shore in self.machinery.shore:
+            shore.tariff = conditions.price_per_kwh
+        for source in self.machinery.renewables:
+            source.weather = conditions.weather
 
     def _get_under_way(self, first: Conditions) -> None:
         self.machinery.hull.speed_kn = first.speed_kn
@@ -177,14 +187,14 @@ class Ship:
             mover.care = CareRecord(mover.spec)  # that step was no part of the voyage
 
     def _carry_on(self, conditions: Conditions) -> None:
-        """Only the load, the shafts' speeds and the batteries' charge can have changed."""
+        """Only the load, the weather, the shafts' speeds and the batteries' charge can have changed."""
         self.network.take_load(conditions)
         self._steer()
         for shaft in self.machinery.shafts:
             if shaft.rpm != shaft.sailed_rpm:
                 shaft.turn_drives(conditions.duration_s)
-        for battery in self.machinery.batteries:
-            battery.find_limits(conditions.duration_s)
+        for unit in (*self.machinery.batteries, *self.machinery.renewables):
+            unit.find_limits(conditions.duration_s)
 
     def _meet_anew(self, conditions: Conditions) -> None:
         self.network.meet(conditions)
@@ -202,16 +212,17 @@ class Ship:
             go_by_units(self.machinery, self.outside)
         for shaft in self.machinery.shafts:
             shaft.turn_drives(conditions.duration_s)
-        for unit in (*self.machinery.gensets, *self.machinery.batteries, *self.machinery.shore):
-            unit.find_limits(conditions.duration_s)
+        for unit in self.machinery.units:
+            if unit.capabilities.shaft is None:
+                unit.find_limits(conditions.duration_s)
 
     def _steer(self) -> None:
         now = self.conditions
         hull = self.machinery.hull
         if now.shafts:
             hull.speed_kn = now.speed_kn
-            for shaft, (kw, rpm) in zip(self.machinery.shafts, now.shafts, strict=True):
-                shaft.go_by(kw, rpm, rpm)
+            for s, (shaft, (kw, rpm)) in enumerate(zip(self.machinery.shafts, now.shafts, strict=True)):
+                shaft.go_by(kw, rpm, now.ordered_rpm[s] if now.ordered_rpm else rpm)
         else:
             for shaft in self.machinery.shafts:
                 shaft.follow_lever(now.speed_kn, hull.speed_kn, now.wave_factor, now.duration_s)
@@ -239,9 +250,9 @@ class Ship:
             idle = mover.id in idling
             if mover.is_as_ordered(run, idle):
                 continue
-            starts = mover.starts
-            self.ledger.burn(mover.spec, mover.order(run, idle, now_s) / 1000)
-            self.ledger.lcc += mover.spec.start_cost * (mover.starts - starts)
+            fuel_g, maintenance = mover.order(run, idle, now_s)
+            self.accounts.burn(mover, fuel_g / 1000)
+            self.accounts.maintain(mover, maintenance)
             mover.sequence(now_s)
 
     def _take_targets(self, orders: Setpoints) -> None:

@@ -96,7 +96,7 @@ class Chain:
 
 def band_of(point: Point, capacity_kw: float) -> int:
     """Those on shore power come after those at sea."""
-    band = min(int(tuning.BANDS * math.sqrt(point.total_kw / capacity_kw)), tuning.BANDS - 1)
+    band = min(int(tuning.BANDS * math.sqrt(max(point.net_kw, 0.0) / capacity_kw)), tuning.BANDS - 1)
     return tuning.BANDS * point.is_ashore + band
 
 

@@ -20,10 +20,17 @@ class Point(NamedTuple):
     engined_shafts: tuple[int, ...] = ()
     """Those that keep an engine, as they may soon need more than their motors give."""
     vital_noise_kw: float = 0.0
+    renewable_kw: float = 0.0
+    """What the weather would give."""
 
     @property
     def total_kw(self) -> float:
         return sum(self.class_kw) + sum([shaft.demand_kw for shaft in self.shafts])
+
+    @property
+    def net_kw(self) -> float:
+        """What the renewables leave to the other sources."""
+        return self.total_kw - self.renewable_kw
 
     def towards(self, other: "Point", part: float) -> "Point":
         def between(own: Sequence[float], theirs: Sequence[float]) -> tuple[float, ...]:
@@ -41,6 +48,7 @@ class Point(NamedTuple):
             shafts=tuple([ShaftDemand(*between(own, theirs)) for own, theirs in shafts]),
             vital_noise_kw=noise_kw,
             to_spare=to_spare,
+            renewable_kw=self.renewable_kw + (other.renewable_kw - self.renewable_kw) * part,
         )
 
     def applied_to(self, problem: Problem) -> Problem:

@@ -52,6 +52,7 @@ def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Leve
         to_spare=min(max(tuning.TO_SPARE, levels.load.noise_kw / load.kw), tuning.MOST_TO_SPARE),
         feared_kw=0.0 if is_ashore else rises.feared_kw,
         engined_shafts=tuple(sorted(s for s in engined if rises.feared_shaft_kw > setup.motors_kw[s])),
+        renewable_kw=sum([island.ranges.high_kw[i] for i in setup.renewables], 0.0),
     )
 
 

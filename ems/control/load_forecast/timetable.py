@@ -40,14 +40,13 @@ def legs(setup: Setup, cycle: Cycle, chain: Chain, share: float) -> Iterator[Sta
 
 
 def with_present_price(setup: Setup, cycle: Cycle, problem: Problem) -> Problem:
-    """Shore power costs what the present leg says, if it does."""
+    """Shore power costs what the present leg says, unless telemetry gives its price."""
     forecast = cycle.snapshot.mission.forecast
-    if forecast is None or (into_s := cycle.time_into_s(forecast)) < 0:
+    if forecast is None or (price_per_kwh := forecast.price_at(cycle.time_into_s(forecast))) is None:
         return problem
-    present = next(forecast.legs_from(into_s), None)
-    if present is None or (price := _price_of(setup, present[0])) is None:
-        return problem
-    return problem.with_units({i: problem.units[i]._replace(bought_g_per_kws=price) for i in setup.shore})
+    price = setup.model.as_fuel_g_per_kws(price_per_kwh)
+    unpriced = [i for i in setup.shore if cycle.readings[i].present_price() is None]
+    return problem.with_units({i: problem.units[i]._replace(bought_g_per_kws=price) for i in unpriced})
 
 
 def ready_for(setup: Setup, cycle: Cycle, point: Point, chain: Chain, share: float) -> Point:

@@ -15,7 +15,7 @@ from ems.control.storage_value import known
 from ems.dispatch.islands import IslandDispatch, ShipDispatch, join
 from ems.dispatch.problem import TOLERANCE_KW, Commitment, Problem, StorageTerms, UnitSet
 from ems.dispatch.solution import RampTowards
-from ems.plant.objectives import EQUIVALENT_FUEL
+from ems.plant.valuation import energy_weight
 
 
 class IslandShares(NamedTuple):
@@ -123,17 +123,17 @@ def _dispatch_island(
 
 
 def _at_least(problem: Problem, floors_kw: dict[int, float]) -> Problem:
-    return problem.with_units(
-        {i: problem.units[i]._replace(wanted_kw=kw) for i, kw in floors_kw.items() if kw}
-    )
+    units = problem.units
+    raised = {
+        i: units[i]._replace(wanted_kw=kw) for i, kw in floors_kw.items() if kw > max(units[i].wanted_kw, 0)
+    }
+    return problem.with_units(raised)
 
 
-def _factors(setup: Setup, problem: Problem, g_per_kws: float) -> StorageTerms:
-    """The equivalence factor is the worth of stored energy, as far as fuel accounts for that."""
+def _factors(setup: Setup, problem: Problem, g_per_kws: float) -> StorageTerms | None:
+    """The equivalence factor is the worth of stored energy, as far as energy accounts for that."""
     if not setup.plant.equivalence.adaptive:
-        return setup.builder.fixed_factors
-    best = setup.model.best_g_per_kwh / 3600
-    weight = problem.goals.weights[EQUIVALENT_FUEL]
-    g_per_kws = min(max(g_per_kws, 0.0), tuning.TARGET_PRICE * setup.dearest_g_per_kws)
-    factor = g_per_kws if weight == 1 else best
+        return None
+    weight = energy_weight(problem.goals.weights)
+    factor = g_per_kws if math.isclose(weight, 1) else setup.model.best_g_per_kwh / 3600
     return StorageTerms(factor, factor, g_per_kws - weight * factor)

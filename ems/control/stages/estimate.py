@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ems.control import plan_tracking, start_stop
 from ems.control.cycle import LONG_AGO_S, Cycle, Setup
 from ems.control.estimation.estimator import Estimator, Trust
+from ems.control.flow_meters import FlowMeters, Flows
 from ems.control.load_forecast import timetable
 from ems.control.plan_tracking import Planning, Progress, Reference
 from ems.control.start_stop import UnitStates
@@ -14,13 +15,14 @@ from ems.dispatch.problem import Problem, UnitSet
 from ems.schema import in_utc
 from ems.signals import DEFAULT_MISSION, Mission, Snapshot
 
-_RESTART_NO_DEADLINE = {"mode", "weights", "operation", "forecast"}
+_RESTART_NO_DEADLINE = {"mode", "weights", "operation", "forecast", "on_fuel"}
 
 
 class Estimate(NamedTuple):
     cycle: Cycle
     """With the telemetry as it is believed."""
     trust: Trust
+    flows: Flows
     problem: Problem
     """The whole ship's, for the load as it is, with every unit free."""
     units: UnitStates
@@ -30,19 +32,27 @@ class Estimate(NamedTuple):
     reference: Reference
 
 
-def estimate(setup: Setup, state: State, estimator: Estimator, as_read: Cycle) -> Estimate:
+def estimate(
+    setup: Setup, state: State, estimator: Estimator, meters: FlowMeters, as_read: Cycle
+) -> Estimate:
     cycle, trust = estimator.believe(state.run.trust, as_read, state.run.last_kw)
+    flows = meters.read(state.run.flow_watches, state.fuel_curves, cycle)
+    if flows.suspects:
+        cycle = cycle._replace(suspects=cycle.suspects + flows.suspects)
     snapshot = cycle.snapshot
     voyage = snapshot.mission.voyage
     progress = state.voyage if voyage and voyage == state.mission.voyage else None
     progress, planning = plan_tracking.track(setup, progress, state.run.planning, cycle)
     reference = plan_tracking.reference(setup, progress, planning, voyage)
     problem = timetable.with_present_price(setup, cycle, setup.builder.build(snapshot, cycle.readings))
+    problem = meters.corrected(problem, flows.curves)
     if reference.shafts_kw:
         planned = zip(problem.shafts, reference.shafts_kw, strict=True)
         problem = problem._replace(shafts=[shaft._replace(planned_kw=kw) for shaft, kw in planned])
     units = (start_stop.take_over if cycle.is_first else start_stop.carry_on)(setup, state.units, cycle)
-    return Estimate(cycle, trust, problem, units, _on_line(units, cycle), progress, planning, reference)
+    return Estimate(
+        cycle, trust, flows, problem, units, _on_line(units, cycle), progress, planning, reference
+    )
 
 
 def begin(setup: Setup, state: State, snapshot: Snapshot, now_s: float, time: datetime | None) -> Cycle:
@@ -84,6 +94,8 @@ def _has_other_goals(setup: Setup, before: Mission, mission: Mission) -> bool:
     if mission is before or mission == before:
         return False
     if mission.limits != before.limits or mission.operation != before.operation:
+        return True
+    if mission.on_fuel != before.on_fuel:
         return True
     return mission.weights_for(setup.plant) != before.weights_for(setup.plant)
 

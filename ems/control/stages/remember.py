@@ -50,6 +50,7 @@ def remember(
         last_kw=tuple(ship.dispatch.kw),
         cell_kw=tuple(map(sum, zip(*[island.solution.cell_kw for island in ship.islands], strict=True))),
         trust=estimate.trust,
+        flow_watches=estimate.flows.watches,
         can_run=bounds.can_run,
         restricted=frozenset([one.unit for one in bounds.restrictions]),
         deviations=bounds.deviations,
@@ -70,6 +71,7 @@ def remember(
         "margins": before.margins
         | {name: margin.model for name, margin in outlook.margins.items() if margin.model},
         "forecasts": outlook.chains,
+        "fuel_curves": estimate.flows.curves,
         "mission": cycle.snapshot.mission,
         "mission_age_s": cycle.mission_age_s,
         "forecast_age_s": cycle.forecast_age_s,

@@ -3,6 +3,7 @@
 from ems.control import engine_care, start_stop, tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.commit import Orders
+from ems.control.stages.estimate import Estimate
 from ems.control.stages.look_ahead import Outlook
 from ems.control.stages.restrict import Bounds
 from ems.control.state import Answers, News, State
@@ -27,13 +28,14 @@ _LOCKED_OUT = f"it has tripped or failed to start {tuning.MOST_FAILURES} times"
 def report(
     setup: Setup,
     state: State,
-    cycle: Cycle,
+    estimate: Estimate,
     bounds: Bounds,
     outlook: Outlook,
     orders: Orders,
     ship: ShipDispatch,
     instance: str,
 ) -> tuple[Setpoints, News, Answers]:
+    cycle = estimate.cycle
     faults = _faults(setup, cycle, bounds, orders)
     change, news = _change(setup, cycle, state.run.news, orders)
     switched = [
@@ -76,6 +78,7 @@ def report(
         used_instead=used_instead,
         locked_out=locked_out,
         care=engine_care.breaches(setup, orders.units, cycle, ship.dispatch.kw),
+        drifted=estimate.flows.drifted,
         heavy_consumers=grants,
         operation=operation,
         explanation=explain(setup.plant, ship, headline),

@@ -14,10 +14,10 @@ import numpy as np
 
 from ems.control import tuning
 from ems.control.cycle import Setup
+from ems.control.storage_value.prices import Prices
 from ems.dispatch.problem import UnitCondition, UnitSet
 from ems.dispatch.solution import MOST_COMMITMENTS
 from ems.jit import Flags, Floats
-from ems.plant.objectives import FUEL
 
 ORDERS_KEPT = 128
 
@@ -38,11 +38,9 @@ class Lineup(NamedTuple):
 
 
 class Commitments:
-    def __init__(
-        self, setup: Setup, units: Sequence[UnitCondition], start_g: Mapping[int, float], *, by_bus: bool
-    ) -> None:
+    def __init__(self, setup: Setup, units: Sequence[UnitCondition], prices: Prices, *, by_bus: bool) -> None:
         self._unit_count = len(units)
-        self._start_g = start_g
+        self._prices = prices
         self.groups = _groups(setup, units, by_bus)
         by_design: dict[int, list[int]] = {}
         for group in self.groups:
@@ -60,7 +58,7 @@ class Commitments:
         rows = [sum(choice, np.array(least, int)) for choice in product(*rungs)]
         self.counts = np.array(rows, int).reshape(len(rows), len(least))
         """By commitment and group."""
-        self._group_start_g = np.array([start_g[group[0]] for group in self.groups])
+        self._group_start_g = np.array([prices.start_g[group[0]] for group in self.groups])
         self.switching_g: Floats = np.array([self._switching_g(counts) for counts in self.counts])
         """From one commitment to another."""
         self._place_of = {tuple(counts): c for c, counts in enumerate(self.counts.tolist())}
@@ -91,7 +89,7 @@ class Commitments:
             mean_h = sum([hours[i] for i in alike]) / len(alike)
             for i in alike:
                 ahead = min(max((hours[i] - mean_h) / tuning.EVEN_H, -1.0), 1.0)
-                each_g[i] = ahead * tuning.STOP_SHARE * self._start_g[i]
+                each_g[i] = ahead * tuning.STOP_SHARE * self._prices.start_g[i]
         return np.asarray(lineup.running @ each_g)
 
     def lineup(self, preference: Mapping[int, tuple[float, ...]] | None = None) -> Lineup:
@@ -122,29 +120,11 @@ class Commitments:
         ladders = sorted(ladders, key=size, reverse=True)
         at = next((n for n in range(len(ladders) - 1) if size(ladders[n])[0] == size(ladders[n + 1])[0]), 0)
         rungs = [
-            (setup.full_g_per_kws[self.groups[g][0]], n, g)
+            (self._prices.full_g_per_kws[self.groups[g][0]], n, g)
             for ladder in ladders[at : at + 2]
             for n, g in enumerate(ladder)
         ]
         return [*ladders[:at], [g for *_, g in sorted(rungs)], *ladders[at + 2 :]]
-
-
-def start_costs_g(setup: Setup, lcc_g_per_s: float) -> dict[int, float]:
-    """`lcc_g_per_s` is what a life-cycle cost of one an hour counts for.
-
-    A start's fuel counts in any mode.
-    """
-    costs = {}
-    for i, timing in setup.plant.starters.items():
-        spec = setup.model.specs[i]
-        idling_g = setup.model.rates(i, spec["min_rpm"], 0.0)[FUEL] * (
-            timing.start_time_s + timing.cooldown_s
-        )
-        least_g = tuning.LEAST_START_S * setup.full_g_per_kws[i] * float(spec["rated_kw"])
-        costs[i] = (
-            (1000 * timing.start_fuel_kg or least_g) + idling_g + 3600 * timing.start_cost * lcc_g_per_s
-        )
-    return costs
 
 
 def _groups(setup: Setup, units: Sequence[UnitCondition], by_bus: bool) -> list[list[int]]:

@@ -48,7 +48,7 @@ def steered(
 
     Under a target that is due, it heads for that charge and does not fall below it.
     """
-    storage = dict.fromkeys(setup.plant.stores, terms or setup.builder.fixed_factors)
+    storage = dict.fromkeys(setup.plant.stores, terms) if terms else dict(problem.storage)
     for i, store in setup.plant.stores.items() if held_soc else ():
         above = problem.units[i].soc - min(held_soc + tuning.TARGET_TOLERANCE / 2, store.soc_max)
         storage[i] = storage[i]._replace(
@@ -112,7 +112,7 @@ def value_after_first(
     setup: Setup, cycle: Cycle, programme: Programme, stages: list[Stage], values: Values
 ) -> Floats:
     """By commitment and level."""
-    best = programme.best_g_per_kws
+    best = programme.prices.best_g_per_kws
     durations_s = np.array([stage.duration_s for stage in stages])
     ends_s = durations_s.cumsum()
     charges_g = np.zeros((len(stages), programme.levels))
@@ -122,14 +122,14 @@ def value_after_first(
             programme.stored_kws[-1] - programme.stored_kws
         )  # of two equal prices, take the earlier
         charges_g += np.outer(
-            durations_s / 3600, programme.fuel_weight * best * (low_kws + 0.01 * emptiness_kws)
+            durations_s / 3600, programme.energy_weight * best * (low_kws + 0.01 * emptiness_kws)
         )
     for target in targets_of(cycle) if programme.values_energy else ():
         if 0 < target.aimed_in_s <= ends_s[-1] + setup.period_s:
             wanted_kws = programme.level_at(dict.fromkeys(programme.floors, target.soc)) * programme.level_kws
             stage = min(int(ends_s.searchsorted(target.aimed_in_s - setup.period_s)), len(stages) - 1)
             lacking_kws = np.maximum(wanted_kws - programme.stored_kws, 0.0)
-            charges_g[stage] += tuning.TARGET_PRICE * setup.dearest_g_per_kws * lacking_kws
+            charges_g[stage] += tuning.TARGET_PRICE * programme.prices.dearest_g_per_kws * lacking_kws
     tables = [programme.table_at(stage.point, stage.shore_g_per_kws) for stage in stages]
     return programme.go_back(
         tables, durations_s.tolist(), charges_g, _last_value(setup, cycle, programme, stages, values)
@@ -143,7 +143,7 @@ def _last_value(
     band = band_of(point, setup.capacity_kw)
     price = refill_g_per_kws(programme, point, 0.0)
     if arrival_in_s(cycle, programme, stages[0].point):
-        price = programme.fuel_weight * (
+        price = programme.energy_weight * (
             programme.shore_g_per_kws if programme.shore_g_per_kws < math.inf else 0.0
         )
     elif band in values.bands:

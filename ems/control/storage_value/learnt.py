@@ -50,7 +50,7 @@ def if_unplugged(programme: Programme, chain: Chain, after: Floats) -> Floats:
 
     It is worth at least half way from its price to its worth at sea. That is too little to run an engine for.
     """
-    ashore = programme.fuel_weight * programme.shore_g_per_kws
+    ashore = programme.energy_weight * programme.shore_g_per_kws
     at_sea = refill_g_per_kws(programme, chain.point, 0.0)
     if not (programme.values_energy and ashore < at_sea):
         return after
@@ -63,14 +63,14 @@ def refill_g_per_kws(programme: Programme, point: Point, at_sea_s: float) -> flo
 
     A ship at the quay will leave it, and a plug-in at sea will return.
     """
-    best = programme.best_g_per_kws
-    at_sea = programme.fuel_weight * best
+    aboard = programme.prices.aboard_g_per_kws
+    at_sea = programme.energy_weight * programme.prices.best_g_per_kws
     if programme.is_plug_in and not point.is_ashore:
-        ashore = programme.fuel_weight * programme.shore_g_per_kws
+        ashore = programme.energy_weight * programme.shore_g_per_kws
         doubt = at_sea_s / (at_sea_s + tuning.SHORE_PATIENCE_S)
         return min(ashore + (at_sea - ashore) * doubt, at_sea)
     if programme.engines_kw == 0:
-        return tuning.SCARCE * max(best, programme.shore_g_per_kws if programme.is_plug_in else 0.0)
+        return tuning.SCARCE * max(aboard, programme.shore_g_per_kws if programme.is_plug_in else 0.0)
     if not point.is_ashore and programme.values_energy and programme.needs_batteries(point):
-        return tuning.SCARCE * best
+        return tuning.SCARCE * aboard
     return at_sea

@@ -23,7 +23,7 @@ class Store(NamedTuple):
     bridging_kws: float
     """What it takes to give full power until a set has taken over."""
     under_floor_kws: float
-    fuel_weight: float
+    energy_weight: float
     charge_g_per_kws: float
     discharge_g_per_kws: float
 
@@ -71,7 +71,7 @@ def fill_table(costs: Costs, store: Store, breach_g_per_s: float, table: Records
                 options.levels_per_s[k] = cell_kw / -store.level_kws
             else:
                 factor = store.discharge_g_per_kws if cell_kw > 0 else store.charge_g_per_kws
-                options.g_per_s[k] += store.fuel_weight * factor * cell_kw
+                options.g_per_s[k] += store.energy_weight * factor * cell_kw
                 options.levels_per_s[k] = k * 1e-30  # they differ, though none moves the level
         if store.level_kws < math.inf:
             more_alone = _tenfolds(0.0, costs.readiness_alone[c]) - _tenfolds(0.0, readiness)

@@ -15,14 +15,17 @@ from ems.control import tuning
 from ems.control.cycle import Setup
 from ems.control.load_forecast.point import Point
 from ems.control.storage_value import pricing, value_iteration
-from ems.control.storage_value.commitments import Commitments, start_costs_g
+from ems.control.storage_value.commitments import Commitments
+from ems.control.storage_value.prices import Prices
 from ems.control.storage_value.pricing import Store
 from ems.control.storage_value.value_iteration import OPTIONS, Flat, Scratch
 from ems.dispatch import solution
+from ems.dispatch.builder import fixed_factors
 from ems.dispatch.problem import BusFault, Calm, Commitment, Goals, Problem, Reserve, UnitCondition, UnitSet
 from ems.dispatch.solution import IDLE, POWERS, Costs
 from ems.jit import Flags, Floats, Records, direct
 from ems.plant.objectives import EQUIVALENT_FUEL, LCC
+from ems.plant.valuation import energy_weight
 
 TABLES_KEPT = 256
 MOST_MOVED = 4.0
@@ -56,13 +59,20 @@ class Basis(NamedTuple):
                 i in own if able.purchase else unit.available and not (unit.last_resort or i in failed)
             )
             lasting = _plain_condition(
-                is_usable, unit.local, unit.barred, setup.bought_g_per_kws[i], unit.must_run
+                is_usable,
+                unit.local,
+                unit.barred,
+                setup.bought_g_per_kws[i],
+                unit.must_run,
+                (unit.on_pilot_fuel, unit.no_load_gain, unit.full_load_gain),
             )
-            if unit.is_fixed:
+            if able.is_intermittent:  # each operating point says what the weather gives
+                lasting = lasting._replace(local=False)
+            elif unit.is_fixed:
                 lasting = lasting._replace(
                     is_fixed=True, fixed_kw=_in_tenths(unit.fixed_kw, able.rated_kw), fixed_rpm=able.rated_rpm
                 )
-            if unit.max_kw < able.rated_kw and not able.stores:
+            if unit.max_kw < able.rated_kw and not (able.stores or able.is_intermittent):
                 lasting = lasting._replace(max_kw=_in_tenths(unit.max_kw, able.rated_kw))
             units.append(lasting)
         goals = problem.goals
@@ -85,9 +95,24 @@ def _in_proportion(fault: BusFault, vital_kw: float) -> BusFault:
 
 @lru_cache(maxsize=64)
 def _plain_condition(
-    available: bool, local: bool, barred: bool, bought_g_per_kws: float, must_run: bool
+    available: bool,
+    local: bool,
+    barred: bool,
+    bought_g_per_kws: float,
+    must_run: bool,
+    burning: tuple[bool, float, float],
 ) -> UnitCondition:
-    return UnitCondition(available, local, barred, bought_g_per_kws=bought_g_per_kws, must_run=must_run)
+    on_pilot_fuel, no_load_gain, full_load_gain = burning
+    return UnitCondition(
+        available,
+        local,
+        barred,
+        bought_g_per_kws=bought_g_per_kws,
+        must_run=must_run,
+        on_pilot_fuel=on_pilot_fuel,
+        no_load_gain=no_load_gain,
+        full_load_gain=full_load_gain,
+    )
 
 
 def _in_tenths(kw: float, rated_kw: float) -> float:
@@ -100,9 +125,11 @@ class Programme:
         self._setup = setup
         self.name = zlib.crc32(repr(basis).encode())
         """Values hold only for the programme of the same name."""
-        self.fuel_weight = max(basis.weights[EQUIVALENT_FUEL], TIE_WEIGHT)
-        self._minds_only_cost = math.isclose(basis.weights[EQUIVALENT_FUEL] + basis.weights[LCC], 1)
-        self.best_g_per_kws = setup.model.best_g_per_kwh / 3600
+        weights = list(basis.weights)
+        weights[EQUIVALENT_FUEL] = max(weights[EQUIVALENT_FUEL], TIE_WEIGHT)
+        self.energy_weight = energy_weight(weights)
+        self._minds_only_cost = math.isclose(energy_weight(basis.weights) + basis.weights[LCC], 1)
+        self.prices = Prices(setup, basis.units, weights)
         usable = [
             i for i, unit in enumerate(basis.units) if unit.available and not (unit.barred or unit.is_fixed)
         ]
@@ -123,16 +150,12 @@ class Programme:
         self.stored_kws = np.arange(self.levels) * (self.level_kws if self.values_energy else 0.0)
         """By level."""
         self.shore_g_per_kws = min(
-            (basis.units[i].bought_g_per_kws for i in setup.shore if i in usable), default=math.inf
+            (self.prices.shore_g_per_kws[i] for i in setup.shore if i in usable), default=math.inf
         )
         self.engines_kw = sum(plant.capabilities[i].rated_kw for i in plant.starters if i in usable)
         self.is_plug_in = self._is_built_for_shore_energy(usable)
-        typical = setup.kernel.typical
-        lcc_g_per_s = basis.weights[LCC] * typical[EQUIVALENT_FUEL] / typical[LCC]
-        self.commitments = Commitments(
-            setup, basis.units, start_costs_g(setup, lcc_g_per_s), by_bus=bool(basis.bus_faults)
-        )
-        self._problem = self._lasting_problem(basis)
+        self.commitments = Commitments(setup, basis.units, self.prices, by_bus=bool(basis.bus_faults))
+        self._problem = self._lasting_problem(basis, weights)
         self._problem_at_sea = self._problem.without(frozenset(setup.shore))
         self._store = self._as_one_store(basis.reserve)
         self._running = self.commitments.lineup().running
@@ -167,7 +190,7 @@ class Programme:
 
     def table(self, costs: Costs, total_kw: float) -> Records:
         """A broken limit costs the load's fuel once more for each tenfold of its penalty."""
-        breach_g_per_s = self._setup.dearest_g_per_kws * max(total_kw, 0.1 * self._setup.capacity_kw)
+        breach_g_per_s = self.prices.dearest_g_per_kws * max(total_kw, 0.1 * self._setup.capacity_kw)
         table = np.zeros(len(costs.readiness), OPTIONS)
         _fill_table(costs, self._store, breach_g_per_s, table)
         return table
@@ -247,13 +270,26 @@ class Programme:
             problem = problem.with_units(
                 {i: problem.units[i]._replace(bought_g_per_kws=shore_g_per_kws) for i in self._setup.shore}
             )
+        problem = self._in_weather(problem, point.renewable_kw)
         costs = self._setup.kernel.cost(problem, solution.Commitments(self._running, to_spare=point.to_spare))
         table = self.table(costs, point.total_kw)
         _mark_room(costs, self.keeps_engines(point), table)
         return table.tobytes()
 
+    def _in_weather(self, problem: Problem, renewable_kw: float) -> Problem:
+        """The renewables share that power by their ratings."""
+        able = self._setup.plant.capabilities
+        ratings_kw = {i: able[i].rated_kw for i in self._setup.renewables if problem.units[i].available}
+        if not ratings_kw:
+            return problem
+        part = renewable_kw / sum(ratings_kw.values())
+        return problem.with_units(
+            {i: problem.units[i]._replace(max_kw=part * kw) for i, kw in ratings_kw.items()}
+        )
+
     def _as_one_store(self, reserve: Reserve) -> Store:
         setup = self._setup
+        factors = fixed_factors(setup.model, self.prices.valuation)
         stores = setup.plant.stores
         bridge_s = reserve.bridge_s + setup.takeover_s
         bridging_kws = sum(
@@ -267,18 +303,17 @@ class Programme:
             level_kws=self.level_kws,
             bridging_kws=float(bridging_kws),
             under_floor_kws=float(under_floor_kws),
-            fuel_weight=float(self.fuel_weight),
-            charge_g_per_kws=setup.builder.fixed_factors.charge_g_per_kws,
-            discharge_g_per_kws=setup.builder.fixed_factors.discharge_g_per_kws,
+            energy_weight=float(self.energy_weight),
+            charge_g_per_kws=factors.charge_g_per_kws,
+            discharge_g_per_kws=factors.discharge_g_per_kws,
         )
 
-    def _lasting_problem(self, basis: Basis) -> Problem:
+    def _lasting_problem(self, basis: Basis, weights: list[float]) -> Problem:
         """Its batteries are half full, and not short of energy: the programme itself counts that."""
         setup = self._setup
         stores = setup.plant.stores
         blank = setup.builder.blank()
-        weights = list(basis.weights)
-        weights[EQUIVALENT_FUEL] = self.fuel_weight
+        best_g_per_kws = setup.model.best_g_per_kwh / 3600
         half_full = {
             i: basis.units[i]._replace(soc=(one.soc_min + one.soc_max) / 2) for i, one in stores.items()
         }
@@ -290,5 +325,5 @@ class Programme:
             commitment=Commitment(),
             period_s=1.0,
             horizon_s=1.0,
-            calm=Calm(low_load_g_per_kws=tuning.LOW_LOAD_PRICE * self.fuel_weight * self.best_g_per_kws),
+            calm=Calm(low_load_g_per_kws=tuning.LOW_LOAD_PRICE * self.energy_weight * best_g_per_kws),
         ).with_units(half_full)

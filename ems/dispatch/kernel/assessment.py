@@ -43,6 +43,7 @@ _MIN = UNIT_LIMITS.index("min_kw")
 _MAX_CHARGE = UNIT_LIMITS.index("max_charge_kw")
 _MAX_GENERATING = UNIT_LIMITS.index("max_generating_kw")
 _STEERED = UNIT_LIMITS.index("battery_steering")
+_CURTAILED = UNIT_LIMITS.index("curtailed")
 
 
 @inner
@@ -148,6 +149,8 @@ def _drives_another_shaft(problem: Packed, point: Records, shaft: int) -> bool:
 
 @inner
 def _limit_reached(spec: Record, unit: Record, kw: float) -> int:
+    if spec.is_intermittent:
+        return _CURTAILED if kw < unit.high_kw - NEAR_KW else 0
     if kw == 0 or unit.free_low_kw == unit.free_high_kw:
         return 0
     if spec.stores and (unit.free_high_kw < -NEAR_KW or unit.free_low_kw > NEAR_KW):

@@ -31,7 +31,7 @@ def baseline_point(problem: Packed, point: Records) -> None:
     for shaft in range(len(problem.shafts)):
         _commit_fewest(problem, point, shaft, problem.shafts[shaft].served_kw)
         balance_shaft(problem, point, shaft)
-    _commit_fewest(problem, point, THE_BUS, _buy_first(problem, point))
+    _commit_fewest(problem, point, THE_BUS, _spare_the_sets(problem, point))
     for with_batteries in (False, True):
         if balance(problem, point) <= TOLERANCE_KW:
             return
@@ -43,14 +43,16 @@ def baseline_point(problem: Packed, point: Records) -> None:
 
 
 @inner
-def _buy_first(problem: Packed, point: Records) -> float:
-    """Shore power comes before gensets. Returns what the bus still lacks."""
+def _spare_the_sets(problem: Packed, point: Records) -> float:
+    """Renewables, and then shore power, come before gensets. Returns what the bus still lacks."""
     deficit_kw = bus_deficit_kw(problem, point)
-    for i in range(len(point)):
-        if problem.specs[i].is_bought and point[i].on:
-            taken_kw = min(max(deficit_kw, 0.0), point[i].high_kw - point[i].kw)
-            point[i].kw += taken_kw
-            deficit_kw -= taken_kw
+    for is_free in (True, False):
+        for i in range(len(point)):
+            spec = problem.specs[i]
+            if point[i].on and (spec.is_intermittent if is_free else spec.is_bought):
+                taken_kw = min(max(deficit_kw, 0.0), point[i].high_kw - point[i].kw)
+                point[i].kw += taken_kw
+                deficit_kw -= taken_kw
     return deficit_kw
 
 

@@ -15,7 +15,7 @@ from ems.dispatch.kernel.supply_curve import find_hulls, merge_hulls, sharpest_c
 from ems.dispatch.kernel.workspace import CostTables, SupplyCurve, Workspace
 from ems.dispatch.solution import AS_NOW, IDLE, POWERS, Costs
 from ems.jit import Flags, Records, inner
-from ems.plant.objectives import LCC, NOISE
+from ems.plant.objectives import COST, LCC, NOISE
 from ems.plant.physics import battery_cell_kw, clamp
 
 NOISE_CAPS = 6
@@ -152,15 +152,16 @@ def _use_batteries(problem: Packed, total_kw: float) -> tuple[float, float]:
     part = (total_kw - idle_kw) / room_kw if room_kw else 0.0
     cell_kw = 0.0
     wear_value = 0.0
+    wear_price = problem.island.prices[LCC] + problem.island.prices[COST]
     for i in range(len(problem.units)):
         unit = problem.units[i]
         if problem.specs[i].stores and unit.may_be_on:
             kw = clamp(0.0, unit.free_low_kw, unit.free_high_kw)
             kw += part * ((unit.free_high_kw if total_kw > idle_kw else unit.free_low_kw) - kw)
             cell_kw += battery_cell_kw(problem.specs[i], kw)
-            if problem.island.prices[LCC] > 0:
+            if wear_price > 0:
                 rate_unit(problem, i, 0.0, kw, False)
-                wear_value += problem.island.prices[LCC] * problem.island.rates[LCC]
+                wear_value += wear_price * problem.island.rates[LCC]
     return cell_kw, wear_value
 
 

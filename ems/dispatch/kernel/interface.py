@@ -46,6 +46,7 @@ from ems.jit import Fields, bound, struct_of
 from ems.plant.model import Model
 from ems.plant.network import CLASSES
 from ems.plant.plant import Plant
+from ems.plant.valuation import exchange_rates
 from ems.signals.limits import LIMITS
 
 BUDGET = 20_000
@@ -94,6 +95,7 @@ class Kernel:
         self.grid = self.model.grid
         self.typical = typical_rates(self.model)
         """By objective: what stands in for a baseline of zero."""
+        self._exchange_rates = exchange_rates(plant.bunkers)
         count = len(plant.units)
         units = np.zeros(count, UNIT)
         shafts = np.zeros(len(plant.shafts), SHAFT)
@@ -192,6 +194,7 @@ class Kernel:
             problem.period_s,
             problem.horizon_s,
             *self.typical,
+            *self._exchange_rates,
             len(problem.bus_faults),
         )
         self._island_inputs.write_packed([island])

@@ -32,7 +32,7 @@ from ems.dispatch.kernel.reserve import (
 from ems.dispatch.problem import LOW_LOAD
 from ems.dispatch.scoring import normaliser
 from ems.jit import Floats, Record, Records, inner
-from ems.plant.objectives import CO2, EQUIVALENT_FUEL, FUEL, LCC, NOISE, QOS
+from ems.plant.objectives import CO2, COST, EQUIVALENT_FUEL, FUEL, LCC, NOISE, QOS
 from ems.plant.physics import (
     OBJECTIVE_COUNT,
     battery_cell_kw,
@@ -61,7 +61,8 @@ def rate_unit(problem: Packed, i: int, rpm: float, kw: float, with_qos: bool) ->
     island = problem.island
     rates = island.rates
     if spec.starts:
-        running_rates(problem.pool, spec, rpm, kw, rates)
+        gain = unit.no_load_gain + (unit.full_load_gain - unit.no_load_gain) * kw / spec.rated_kw
+        running_rates(problem.pool, spec, unit.on_pilot_fuel, gain, rpm, kw, rates)
     else:
         clear(rates)
     if spec.stores:
@@ -71,7 +72,10 @@ def rate_unit(problem: Packed, i: int, rpm: float, kw: float, with_qos: bool) ->
         rates[LCC] = battery_cost_per_h(spec, unit.soc, cell_kw, island.period_s)
     if spec.is_bought:
         rates[EQUIVALENT_FUEL] = unit.bought_g_per_kws * kw
-        rates[CO2] = spec.co2 * kw
+        rates[CO2] = spec.co2_g_per_kws * kw
+    if spec.has_prices and not spec.starts:
+        rates[COST] = spec.burns[0].cost_per_h * rates[EQUIVALENT_FUEL] + rates[LCC]
+        rates[COST] += spec.carbon_cost_per_kwh * kw
     if with_qos:  # Zhang's equations 42 and 43, for one hour
         rates[QOS] = failing_kw_per_h(spec, kw) / max(island.load_kw, 1.0)
 
@@ -102,18 +106,25 @@ def set_prices(problem: Packed, baseline: Records) -> None:
     """Each objective's price is its weight over its value at the baseline."""
     island = problem.island
     measure(problem, baseline)
-    island.resolution = max(island.weights[EQUIVALENT_FUEL], TIE_WEIGHT)
-    island.scale_g_per_s = normaliser(island.totals[EQUIVALENT_FUEL], island.typical[EQUIVALENT_FUEL])
+    island.resolution = 0.0
     island.caps_a_sum = False
+    weighted_g_per_s = 0.0
     for objective in range(OBJECTIVE_COUNT):
-        weight = island.resolution if objective == EQUIVALENT_FUEL else island.weights[objective]
+        weight = island.weights[objective]
+        if objective == EQUIVALENT_FUEL:
+            weight = max(weight, TIE_WEIGHT)
         island.baseline[objective] = island.totals[objective]
-        island.prices[objective] = weight / normaliser(island.baseline[objective], island.typical[objective])
+        baseline_rate = normaliser(island.baseline[objective], island.typical[objective])
+        island.prices[objective] = weight / baseline_rate
+        if island.exchange_rates[objective] > 0:
+            island.resolution += weight
+            weighted_g_per_s += weight * island.exchange_rates[objective] * baseline_rate
         if objective != NOISE and island.ceilings[objective] < math.inf:
             island.caps_a_sum = True
+    island.scale_g_per_s = weighted_g_per_s / island.resolution
     for i in range(len(problem.units)):
         unit = problem.units[i]
-        unit.run_value = island.prices[EQUIVALENT_FUEL] * unit.start_g_per_s
+        unit.run_value = island.resolution / island.scale_g_per_s * unit.start_g_per_s
         unit.run_value += island.prices[LCC] * unit.start_cost_per_h
         if problem.specs[i].starts and unit.running:
             unit.run_value -= STAYING * island.resolution
@@ -144,6 +155,8 @@ def unit_value(problem: Packed, i: int, rpm: float, kw: float) -> float:
     for objective in range(OBJECTIVE_COUNT):
         if objective != NOISE:
             value += island.prices[objective] * island.rates[objective]
+    if problem.specs[i].stores:  # the CO2 objective itself counts only what is emitted now
+        value += island.prices[CO2] * problem.specs[i].burns[0].co2_g * island.rates[EQUIVALENT_FUEL]
     if kw < unit.free_low_kw or kw > unit.free_high_kw:
         span_kw = unit.high_kw - unit.low_kw + 1
         forbidden_kw = max(unit.allowed_low_kw - kw, kw - unit.allowed_high_kw)

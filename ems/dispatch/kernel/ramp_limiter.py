@@ -7,12 +7,13 @@ from ems.dispatch.problem import DROOP_BAND, TOLERANCE_KW
 from ems.jit import Records, inner
 from ems.plant.physics import clamp
 
-DROOP, WORKING, SOURCES, IDLE, UNSTEERED = range(5)
+DROOP, WORKING, SOURCES, IDLE, SPARED, UNSTEERED = range(6)
 """Who takes up what the desired powers leave over, in turn.
 
 Noise is shared by rating among all that are working, as droop would share it, so that none of them swings.
 Beyond that come the batteries and machines that are working, and then engines, gensets and shore power, none
-of them reversing. Then comes whatever was idle. Last, the batteries give up their steering.
+of them reversing. Then comes whatever was idle. Only then are renewables curtailed, and units that hold
+steady moved. Last, the batteries give up their steering.
 """
 
 
@@ -49,6 +50,11 @@ def _has_turn(problem: Packed, desired: Records, i: int, turn: int) -> bool:
 @inner
 def _first_turn(problem: Packed, desired: Records, i: int) -> int:
     spec = problem.specs[i]
+    if spec.is_intermittent:
+        is_curtailed = desired[i].kw < problem.units[i].high_kw - TOLERANCE_KW
+        return WORKING if is_curtailed else SPARED
+    if spec.holds_steady:
+        return SPARED
     if spec.stores or spec.converts:
         return WORKING if desired[i].kw != 0 else IDLE
     if not spec.drives:

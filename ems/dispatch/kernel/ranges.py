@@ -34,6 +34,8 @@ def derive_ranges(problem: Packed) -> None:
             _steering(problem.island, spec, unit)
         _commitment(spec, unit)
         unit.reach_kw = unit.high_kw if unit.is_fixed else min(unit.reach_kw, unit.high_kw)
+        if spec.is_intermittent:
+            unit.firm_kw = unit.reach_kw = 0.0
         _nest_ranges(unit)
 
 
@@ -48,7 +50,7 @@ def _ratings(problem: Packed, spec: Record, unit: Record) -> None:
     unit.allowed_high_kw = unit.wanted_high_kw = math.inf
     unit.allowed_by = BARRED
     unit.reach_kw = math.inf
-    unit.firm_kw = spec.firmness * unit.high_kw
+    unit.firm_kw = unit.high_kw
     if spec.shaft != THE_BUS:
         unit.rpm = abs(problem.shafts[spec.shaft].speed_rpm) * spec.gear_ratio
 
@@ -188,7 +190,15 @@ def _are_twins(problem: Packed, i: int, j: int) -> bool:
 
 @inner
 def _switching(unit: Record) -> tuple[bool, ...]:
-    return unit.may_be_on, unit.may_be_off, unit.barred, unit.last_resort, unit.running, unit.local
+    return (
+        unit.may_be_on,
+        unit.may_be_off,
+        unit.barred,
+        unit.last_resort,
+        unit.running,
+        unit.local,
+        unit.on_pilot_fuel,
+    )
 
 
 @inner
@@ -204,4 +214,6 @@ def _numbers(unit: Record) -> tuple[float, ...]:
         unit.discharge_g_per_kws,
         unit.bought_g_per_kws,
         unit.anchor_kw,
+        unit.no_load_gain,
+        unit.full_load_gain,
     )

@@ -78,6 +78,7 @@ ISLAND_GIVEN = fields_of(Reserve, Calm) | {
     "period_s": np.float64,
     "horizon_s": np.float64,
     "typical": _BY_OBJECTIVE,  # stands in for a baseline of zero
+    "exchange_rates": _BY_OBJECTIVE,  # the fuel that each objective of energy stands for
     "bus_faults": np.int64,  # how many there are
 }
 ISLAND = record(
@@ -106,7 +107,7 @@ ISLAND = record(
     surcharges=_BY_OBJECTIVE,  # further prices, which steer the search under a ceiling on a sum
     caps_a_sum=np.bool_,  # there is such a ceiling
     resolution=np.float64,
-    scale_g_per_s=np.float64,  # the fuel that a value of 1 stands for in `fuel` mode
+    scale_g_per_s=np.float64,  # the fuel that a value of 1 stands for
     charged=np.float64,  # all penalties so far
     rates=_BY_OBJECTIVE,  # of the unit that was rated last
     totals=_BY_OBJECTIVE,  # of the units that were added up last

@@ -1,18 +1,15 @@
 """What gensets and propulsion engines have in common."""
 
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from ems.plant.capabilities import Capabilities, Fouling, RateCurves, StartStop
 from ems.plant.components.unit import Unit
 from ems.plant.curves import Envelope, FuelFlow, Map, SfcCurve
+from ems.plant.fuels import Firing, FuelName
 from ems.plant.objectives import OBJECTIVES
 from ems.schema import Fraction, InputError, NonNegative, Positive, Strict
-
-Fuel = Literal["diesel", "lfo", "hfo", "lng", "methanol"]
-
-CO2_T_PER_T: dict[Fuel, float] = {"diesel": 3.206, "lfo": 3.151, "hfo": 3.114, "lng": 2.75, "methanol": 1.375}
 
 
 class LowLoad(Strict):
@@ -50,7 +47,17 @@ class PrimeMover(Unit):
     fuel_flow: FuelFlow | None = Field(default=None, description="Fuel flow against power.")
     sfc_map: Map | None = Field(default=None, description="Fuel in g/kWh over speed and power.")
     fuel_flow_map: Map | None = Field(default=None, description="Fuel in kg/h over speed and power.")
-    fuel: Fuel = Field(default="diesel", description="Sets the CO2 for each kg burnt.")
+    fuel: FuelName = Field(
+        default="diesel",
+        description="What its curve is in: `diesel`, `lfo`, `hfo`, `lng`, `methanol` or `hydrogen`.",
+    )
+    pilot_fuel: FuelName | None = Field(
+        default=None,
+        description="Makes it dual-fuel: this ignites `fuel`, and it can run on this alone.",
+    )
+    pilot_share: Fraction = Field(
+        default=0.01, le=0.5, description="The pilot's energy, as a part of that on the curve."
+    )
     envelope: Envelope | None = Field(default=None, description="Speed range, and power limit by speed.")
     rated_rpm: Positive | None = Field(
         default=None, description="Nominal speed. Default: the top of the envelope."
@@ -95,6 +102,7 @@ class PrimeMover(Unit):
         if self.least_kw > self.rated_kw:
             raise InputError(f"{self.least_kw:g} kW is above rated_kw ({self.rated_kw:g})", ("min_kw",))
         self._check_care()
+        self._check_pilot()
         for name, given in self.maps.items():
             if given.depends_on_speed and not self.nominal_rpm:
                 raise InputError("a map over speed needs the unit's 'envelope' or 'rated_rpm'", (name,))
@@ -102,6 +110,12 @@ class PrimeMover(Unit):
         if not span[0] <= self.nominal_rpm <= span[-1]:
             raise InputError(f"lies outside the envelope, {span[0]:g} to {span[-1]:g} rpm", ("rated_rpm",))
         return self
+
+    def _check_pilot(self) -> None:
+        if self.pilot_fuel == self.fuel:
+            raise InputError("is the same as 'fuel', which should name the gas", ("pilot_fuel",))
+        if self.pilot_fuel is None and self.pilot_share != PrimeMover.model_fields["pilot_share"].default:
+            raise InputError("needs a 'pilot_fuel'", ("pilot_share",))
 
     def _check_care(self) -> None:
         if self.must_run and self.standby_only:
@@ -134,7 +148,7 @@ class PrimeMover(Unit):
             rates=RateCurves(
                 fuel=self,
                 maps=self.maps,
-                co2_kg_per_kg=self.co2_kg_per_kg,
+                firing=self.firing,
                 cost_per_h=self.cost_per_h,
                 cost_per_rpm_h=self.cost_per_krpm_h / 1000,
                 failures_per_h=1 / self.mtbf_h,
@@ -143,8 +157,8 @@ class PrimeMover(Unit):
         )
 
     @property
-    def co2_kg_per_kg(self) -> float:
-        return CO2_T_PER_T[self.fuel]
+    def firing(self) -> Firing:
+        return Firing(self.fuel, self.pilot_fuel, self.pilot_share)
 
     @property
     def maps(self) -> dict[str, Map]:
@@ -163,5 +177,7 @@ class PrimeMover(Unit):
         return self.rated_rpm or (self.envelope.speed_rpm[-1] if self.envelope else 0.0)
 
 
-MAPPED_OBJECTIVES = tuple(objective for objective in OBJECTIVES if objective.key in PrimeMover.model_fields)
+_MAP_KEYS = [key for key, field in PrimeMover.model_fields.items() if field.annotation == Map | None]
+
+MAPPED_OBJECTIVES = tuple(objective for objective in OBJECTIVES if objective.key in _MAP_KEYS)
 """Those that come from a map in the plant file. A voyage or a replay reports their means over time."""

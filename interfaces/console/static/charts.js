@@ -54,7 +54,7 @@ function drawAll(id, charts) {
   charts.forEach((chart, n) => draw(frames[n], chart));
 }
 
-/** A sample is its time before now, then load, engines, batteries, state of charge, fuel, and baseline fuel. */
+/** A sample is its time before now, then load, engines, batteries, state of charge, and fuel under the EMS and a PMS. */
 export function showTrends(samples) {
   const line = (name, column) => [name, samples.map((sample) => [sample[0], sample[column]])];
   const known = (...lines) => lines.filter(([, points]) => points.some(([, value]) => value !== null));
@@ -63,7 +63,7 @@ export function showTrends(samples) {
   const charts = [
     { title: "Power, kW", lines: known(line("load", 1), line("engines", 2), line("batteries", 3)), span },
     { title: "State of charge, %", lines: known(line("", 4)), span, most: 100 },
-    { title: "Fuel burnt, kg/h", lines: known(line("EMS", 5), line("baseline", 6)), span },
+    { title: "Fuel burnt, kg/h", lines: known(line("EMS", 5), line("PMS alone", 6)), span },
   ].filter((chart, n) => chart.lines.length || !n);
   charts.at(-1).ends = [`${minutes} min ago`, "now"];
   drawAll("charts", charts);

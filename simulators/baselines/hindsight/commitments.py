@@ -9,6 +9,8 @@ import numpy as np
 
 from ems.jit import Floats, Ints, kernel
 from ems.plant.operations import OperatingRules
+from ems.plant.valuation import Valuation
+from simulators.baselines.hindsight.running_cost import RunningCost
 from simulators.baselines.hindsight.stage_cost import OVER_CONTINUOUS_G_PER_KWS, STANDBY_G_PER_KWS
 from simulators.ship.devices.genset import Genset
 from simulators.ship.devices.prime_mover import PrimeMover
@@ -31,14 +33,17 @@ class Group:
     start_g: float
     must_run: bool
     standby_g_per_s: float
+    cost: RunningCost
 
     @classmethod
-    def of(cls, alike: Sequence[PrimeMover], rules: OperatingRules) -> "Group":
+    def of(cls, alike: Sequence[PrimeMover], rules: OperatingRules, valuation: Valuation) -> "Group":
         first = alike[0]
-        start_g = first.start_fuel_g + 1e-3 if first.will_start else NEVER_G  # a free start is still a start
+        cost = RunningCost.of(first, valuation)
+        start_g = cost.start_g + 1e-3 if first.will_start else NEVER_G  # a free start is still a start
         is_kept = first.id in rules.keep_running
         standby_g_per_s = STANDBY_G_PER_KWS * first.rated_kw * (first.spec.standby_only and not is_kept)
-        return cls(tuple(mover.id for mover in alike), start_g, is_kept and first.will_start, standby_g_per_s)
+        ids = tuple(mover.id for mover in alike)
+        return cls(ids, start_g, is_kept and first.will_start, standby_g_per_s, cost)
 
     @property
     def counts(self) -> range:
@@ -58,15 +63,18 @@ NO_SETS = Sharing(np.zeros(1), np.zeros(1), np.zeros((1, 0)))
 
 
 class GensetChoices:
-    def __init__(self, gensets: list[Genset], rules: OperatingRules, *, buses_matter: bool) -> None:
+    def __init__(
+        self, gensets: list[Genset], rules: OperatingRules, valuation: Valuation, *, buses_matter: bool
+    ) -> None:
         """It is of the gensets as they are now: those that can take load, with any derating."""
         by_kind: dict[tuple[object, ...], list[Genset]] = {}
         for genset in gensets:
             bus = genset.bus if buses_matter else None
             is_kept = genset.id in rules.keep_running
-            kind = (genset.spec.design, genset.high_kw, genset.stuck_kw, genset.will_start, is_kept, bus)
+            state = (genset.high_kw, genset.stuck_kw, genset.will_start, genset.on_fuel, genset.fuel_gain)
+            kind = (genset.spec.design, *state, is_kept, bus)
             by_kind.setdefault(kind, []).append(genset)
-        self.groups = [Group.of(alike, rules) for alike in by_kind.values()]
+        self.groups = [Group.of(alike, rules, valuation) for alike in by_kind.values()]
         self.examples = [alike[0] for alike in by_kind.values()]
         """One of each group."""
         self.high_kw = np.array([genset.high_kw for genset in self.examples])
@@ -80,20 +88,20 @@ class GensetChoices:
     def best_rpm(self, group: int, kw: float) -> float:
         return float(np.interp(kw, *self._speeds[group]))
 
-    def _alone(self, genset: Genset) -> Sharing:
+    def _alone(self, genset: Genset, cost: RunningCost) -> Sharing:
         least_kw = least_load_kw(genset)
         high_kw = genset.high_kw if genset.stuck_kw is None else least_kw
         kw = np.linspace(least_kw, high_kw, math.ceil((high_kw - least_kw) / self._spacing_kw) + 1)
         fuel_g_per_s, rpm = least_fuel(genset, kw)
         self._speeds.append((kw, rpm))
         over_kw = np.maximum(kw - max(genset.continuous_kw, least_kw), 0.0)
-        return Sharing(kw, fuel_g_per_s + OVER_CONTINUOUS_G_PER_KWS * over_kw, kw[:, None])
+        return Sharing(kw, cost.at(fuel_g_per_s, rpm) + OVER_CONTINUOUS_G_PER_KWS * over_kw, kw[:, None])
 
     def _worth_planning(self) -> dict[tuple[int, ...], Sharing]:
         """Every count of every group or, if those are too many, the choices that are best at some load."""
         choices: dict[tuple[int, ...], Sharing] = {(): NO_SETS}
         for group, genset in zip(self.groups, self.examples, strict=True):
-            alone = self._alone(genset)
+            alone = self._alone(genset, group.cost)
             grown = {}
             for counts, sharing in choices.items():
                 for count in range(len(group.ids) + 1):

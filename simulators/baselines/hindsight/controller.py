@@ -1,7 +1,10 @@
 """Sailing by hindsight's values. It reads the ship itself rather than its meters."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ems.plant.valuation import Valuation
 from ems.signals import Setpoints
 from simulators.baselines.hindsight.programme import choose_commitment, choose_powers
 from simulators.baselines.hindsight.section import ShaftPart
@@ -9,16 +12,19 @@ from simulators.baselines.hindsight.storage import range_kwh, stored_kwh
 from simulators.baselines.hindsight.survey import survey
 from simulators.baselines.hindsight.values import Outlook, Values
 from simulators.ship.devices.genset import Genset
+from simulators.ship.devices.unit import Unit
 from simulators.ship.ship import Ship
+from simulators.ship.stored_energy import refill_g_per_kwh
 from simulators.voyage import Voyage
 
 
 class Hindsight:
-    def __init__(self, ship: Ship, twin: Ship, voyage: Voyage) -> None:
+    def __init__(self, ship: Ship, twin: Ship, voyage: Voyage, valuation: Valuation) -> None:
         """Both ships are `prompt`, and about to sail the voyage. The twin is used up in surveying it."""
         self._ship = ship
         self._gensets = {genset.id: genset for genset in ship.machinery.gensets}
-        self._outlooks = Values(survey(twin, voyage), ship.machinery.best_g_per_kwh).forwards()
+        g_per_kwh = refill_g_per_kwh(ship.plant, ship.machinery, valuation)
+        self._outlooks = Values(survey(twin, voyage, valuation), g_per_kwh).forwards()
         self._orders: dict[str, dict[str, float]] = {}
         """This step's, by unit."""
         self._seq = 0
@@ -69,11 +75,18 @@ class Hindsight:
             self._order_shaft(part, {engine.id for engine in part.engines if next(runs)}, flange_kw)
         drive_kw = steps.drive_kw[step, engines]
         left_kw = steps.load_kw[step] - battery_kw - genset_kw - np.interp(position, ways, drive_kw)
-        for shore in machinery.shore:
-            if shore.bus in section.buses and shore.high_kw and not shore.barred:
-                self._orders[shore.id]["power_kw"] = left_kw * shore.high_kw / steps.shore_kw[step]
-        able_kw = accepted_kw + sum(one.high_kw for one in batteries) + steps.shore_kw[step] + drive_kw[-1]
+        free_kw = min(max(left_kw, 0.0), steps.renewable_kw[step])
+        self._share(outlook, machinery.renewables, "power_limit_kw", free_kw)
+        self._share(outlook, machinery.shore, "power_kw", left_kw - free_kw)
+        outside_kw = steps.shore_kw[step] + steps.renewable_kw[step]
+        able_kw = accepted_kw + sum(one.high_kw for one in batteries) + outside_kw + drive_kw[-1]
         self._cover(outlook, steps.load_kw[step] - able_kw)
+
+    def _share(self, outlook: Outlook, units: Sequence[Unit], key: str, total_kw: float) -> None:
+        """Among those of the section, by what each can give."""
+        usable = [one for one in units if one.bus in outlook.section.buses and one.high_kw and not one.barred]
+        for unit in usable:
+            self._orders[unit.id][key] = total_kw * unit.high_kw / sum(one.high_kw for one in usable)
 
     def _pick_sets(self, outlook: Outlook, counts: tuple[int, ...]) -> list[tuple[int, Genset]]:
         """Each with its group. Of sets that are alike, the most loaded stay."""

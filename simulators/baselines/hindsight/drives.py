@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats, Ints, inner, kernel
+from simulators.baselines.hindsight.running_cost import RunningCost
 from simulators.baselines.hindsight.stage_cost import LACKING_G_PER_KWS, OVER_CONTINUOUS_G_PER_KWS
 from simulators.ship.devices.engine import Engine
 from simulators.ship.devices.machine import Machine
@@ -51,11 +52,18 @@ def no_shafts(steps: int) -> Options:
 class Drive:
     """A shaft with some of its engines running."""
 
-    def __init__(self, log: ShaftLog, engines: dict[int, Engine], machines: list[Machine]) -> None:
+    def __init__(
+        self,
+        log: ShaftLog,
+        engines: dict[int, Engine],
+        machines: list[Machine],
+        costs: dict[str, RunningCost],
+    ) -> None:
         """`engines` are those that run, by their column in the log."""
         self._log = log
         self._engines = engines
         self._machines = machines
+        self._costs = costs
         self._most_kw = {n: self._to_shaft_kw(n, log.engine_high_kw[:, n]) for n in engines}
         self._engines_kw = sum(self._most_kw.values(), np.zeros(len(log.rpm)))
 
@@ -97,7 +105,8 @@ class Drive:
             own_kw = engines_kw * _part(self._most_kw[n], self._engines_kw)
             clutched = self._log.engine_high_kw[:, n, None] > 0
             flange_kw = engine.gearbox.input_kw(rpm, own_kw)
-            fuel += np.where(clutched, engine.fuel.over(rpm, flange_kw), engine.idle_g_per_s)
+            curve_g_per_s = np.where(clutched, engine.fuel.over(rpm, flange_kw), engine.idle_g_per_s)
+            fuel += self._costs[engine.id].at(curve_g_per_s, rpm)
             fuel += OVER_CONTINUOUS_G_PER_KWS * np.maximum(flange_kw - engine.continuous_kw - 1e-6, 0.0)
         return fuel
 

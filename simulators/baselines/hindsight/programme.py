@@ -29,9 +29,9 @@ from simulators.baselines.hindsight.tables import (
     value_at,
 )
 
-MOVES = 33
+MOVES = 34
 """Battery powers tried for each commitment, ..."""
-FINE_MOVES = 321
+FINE_MOVES = 322
 """... and for the one that is chosen."""
 BANDS = 3
 """Where the load that the reserve needs depends on the level, values are interpolated over this many."""
@@ -43,20 +43,20 @@ TIE_G = 1e-6
 def _move_kw(stage: Stage, store: Store, move: int, moves: int) -> float:
     """The battery power that a move stands for.
 
-    Move 0 is idle. Moves 1 to 4 leave the shaft machines idle, and the gensets and the shore at an end of
+    Move 0 is idle. Moves 1 to 5 leave the shaft machines idle, and the gensets and the shore at an end of
     their range. The rest are evenly spaced over all that can be balanced.
     """
     least_kw = stage.least_kw
-    most_kw = stage.accepted_kw + stage.shore_kw
+    most_kw = stage.accepted_kw + stage.outside_kw
     idle_kw = min(max(0.0, stage.drive_kw[0]), stage.drive_kw[-1])
     if move == 0:
         return 0.0
-    if move <= 4:
+    if move <= 5:
         others_kw = idle_kw + ends_kw(stage)[move - 1]
         return float(min(max(stage.load_kw - others_kw, store.bus_kw[0]), store.bus_kw[-1]))
     low_kw = min(max(stage.load_kw - most_kw - stage.drive_kw[-1], store.bus_kw[0]), store.bus_kw[-1])
     high_kw = min(max(stage.load_kw - least_kw - stage.drive_kw[0], store.bus_kw[0]), store.bus_kw[-1])
-    return float(low_kw + (high_kw - low_kw) * (move - 5) / (moves - 6))
+    return float(low_kw + (high_kw - low_kw) * (move - 6) / (moves - 7))
 
 
 @inner
@@ -100,18 +100,18 @@ def _run(stage: Stage, store: Store, after: Floats, best: Floats) -> None:
         battery_kw = _move_kw(stage, store, move, MOVES)
         if battery_kw != last_kw:
             drawn = _levels_drawn(store, battery_kw, stage.duration_s)
-            _try_move(best, after, stage_g(stage, battery_kw, False), drawn)
+            _try_move(best, after, stage_g(stage, store, battery_kw, False), drawn)
         last_kw = battery_kw
     most_filled = -_levels_drawn(store, store.bus_kw[0], stage.duration_s)
     most_drawn = _levels_drawn(store, store.bus_kw[-1], stage.duration_s)
-    _try_move(best, after, stage_g(stage, store.bus_kw[0], True), -most_filled)
+    _try_move(best, after, stage_g(stage, store, store.bus_kw[0], True), -most_filled)
     for levels in range(top + 1):  # moves that end at a limit
         if levels < most_filled:
             filling_kw = _power_to_draw_kw(store, -levels, stage.duration_s)
-            best[top - levels] = min(best[top - levels], stage_g(stage, filling_kw, True) + after[top])
+            best[top - levels] = min(best[top - levels], stage_g(stage, store, filling_kw, True) + after[top])
         if levels < most_drawn:
             emptying_kw = _power_to_draw_kw(store, levels, stage.duration_s)
-            best[levels] = min(best[levels], stage_g(stage, emptying_kw, False) + after[0])
+            best[levels] = min(best[levels], stage_g(stage, store, emptying_kw, False) + after[0])
 
 
 @inner
@@ -193,7 +193,7 @@ def _best_move(
         if move >= 0:
             battery_kw = min(max(_move_kw(stage, store, move, moves), fullest_kw), emptiest_kw)
         if battery_kw != last_kw:
-            value = stage_g(stage, battery_kw, battery_kw == fullest_kw)
+            value = stage_g(stage, store, battery_kw, battery_kw == fullest_kw)
             value += value_at(after, level - _levels_drawn(store, battery_kw, stage.duration_s))
             if value < least - TIE_G:
                 least = value

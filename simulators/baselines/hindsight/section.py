@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats
+from ems.plant.valuation import Valuation
 from simulators.baselines.hindsight.commitments import GensetChoices, Group, least_load_kw
 from simulators.baselines.hindsight.storage import as_one_store, range_kwh
 from simulators.baselines.hindsight.tables import Commitments, Reserves
@@ -56,7 +57,8 @@ def _covers(ship: Ship, island: Island) -> list[tuple[str, ...]]:
 
 
 class Section:
-    def __init__(self, ship: Ship, island: Island, step_s: float) -> None:
+    def __init__(self, ship: Ship, island: Island, step_s: float, valuation: Valuation) -> None:
+        self.valuation = valuation
         self.buses = island.buses
         self.shafts = _shaft_parts(ship, island)
         self.covers = _covers(ship, island)
@@ -64,6 +66,7 @@ class Section:
         self.gensets = GensetChoices(
             [one for one in island.gensets if one.can_take_load and one.will_last and not one.barred],
             ship.rules,
+            valuation,
             buses_matter=bool(self.covers),
         )
         self.recovery_s = max((genset.load_step.recovery_s for genset in island.gensets), default=0.0)
@@ -71,8 +74,10 @@ class Section:
             one for one in island.batteries if one.on_line and one.stuck_kw is None and not one.barred
         ]
         self.ranges_kwh = {battery.id: range_kwh(battery) for battery in batteries}
-        self.store = as_one_store(batteries, island.buses, ship.reserve)
-        engine_groups = [Group.of([engine], ship.rules) for part in self.shafts for engine in part.engines]
+        self.store = as_one_store(batteries, island.buses, ship.reserve, valuation.g_per_money)
+        engines = [engine for part in self.shafts for engine in part.engines]
+        engine_groups = [Group.of([engine], ship.rules, valuation) for engine in engines]
+        self.engine_costs = {group.ids[0]: group.cost for group in engine_groups}
         self.groups = self.gensets.groups + engine_groups
         self.engine_choices = list(itertools.product(*(group.counts for group in engine_groups)))
         self.choices = list(itertools.product(self.gensets.sharings, range(len(self.engine_choices))))
@@ -102,7 +107,12 @@ class Section:
         sets = self.counts[:, : len(gensets.groups)]
         sharings = [gensets.sharings[counts] for counts, _ in self.choices]
         steps_kw = [
-            max(one.load_step_kw(step_s), (one.spec.ramp_kw_per_s or 0) * step_s) for one in gensets.examples
+            max(one.load_step_kw(step_s), (one.capabilities.ramp_kw_per_s or 0) * step_s)
+            for one in gensets.examples
+        ]
+        idle_g_per_s = [
+            group.cost.at(one.no_load_g_per_s, one.spec.nominal_rpm)
+            for group, one in zip(gensets.groups, gensets.examples, strict=True)
         ]
         return Commitments(
             least_kw=np.array([one.kw[0] for one in sharings]),
@@ -113,7 +123,7 @@ class Section:
                     for s in sharings
                 ]
             ),
-            idle_g_per_s=sets @ np.array([one.no_load_g_per_s for one in gensets.examples]),
+            idle_g_per_s=sets @ np.array(idle_g_per_s),
             load_step_kw=sets @ np.array(steps_kw),
             steady_kw=sets @ np.array([one.steady_kw for one in gensets.examples]),
             standby_g_per_s=self.counts @ np.array([group.standby_g_per_s for group in self.groups]),

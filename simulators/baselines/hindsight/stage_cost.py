@@ -15,13 +15,14 @@ OVER_CONTINUOUS_G_PER_KWS = 2.0
 STANDBY_G_PER_KWS = 0.05
 """... and, for each kW of its rating, a standby unit's running: about its fuel at full load again."""
 SHORE_G_PER_KWS = 1e-5
-"""Shore energy is no fuel. This only keeps it from being wasted."""
+"""The least that shore energy counts for. It is no fuel, and this only keeps it from being wasted."""
 
 
 @inner
 def genset_share_kw(stage: Stage, wanted_kw: float) -> float:
-    """Shore power comes first, but leaves the gensets their least load, and what the reserve needs."""
-    share_kw = max(wanted_kw - stage.shore_kw, stage.least_kw, stage.floor_kw)
+    """Renewables and cheaper shore power leave the gensets their least load, and what the reserve needs."""
+    share_kw = max(wanted_kw - stage.outside_kw, stage.least_kw, stage.floor_kw)
+    share_kw = max(share_kw, min(stage.cheaper_kw, wanted_kw - stage.renewable_kw))
     return max(min(share_kw, wanted_kw, stage.accepted_kw), 0.0)
 
 
@@ -39,22 +40,24 @@ def _bus_g_per_s(stage: Stage, wanted_kw: float, may_underload: bool) -> float:
         return float(fuel + 10 * VITAL_FACTOR * LACKING_G_PER_KWS * (1 + surplus_kw))
     if genset_kw < stage.floor_kw - 1e-6:
         fuel += SHORT_OF_RESERVE_G_PER_S
-    lacking_kw = wanted_kw - genset_kw - stage.shore_kw - 1e-7
+    lacking_kw = wanted_kw - genset_kw - stage.outside_kw - 1e-7
     if lacking_kw > 0:
         lesser_kw = stage.load_kw - stage.vital_kw - min(stage.drive_kw[-1], 0.0)
         fuel += LACKING_G_PER_KWS * (lacking_kw + VITAL_FACTOR * max(lacking_kw - lesser_kw, 0.0))
-    return float(fuel + SHORE_G_PER_KWS * min(wanted_kw - genset_kw, stage.shore_kw))
+    bought_kw = max(min(wanted_kw - genset_kw, stage.outside_kw) - stage.renewable_kw, 0.0)
+    return float(fuel + stage.shore_g_per_kws * bought_kw)
 
 
 @inner
-def ends_kw(stage: Stage) -> tuple[float, float, float, float]:
+def ends_kw(stage: Stage) -> tuple[float, float, float, float, float]:
     """The powers at which the gensets and the shore are at an end of their range."""
     low_kw = max(stage.least_kw, stage.floor_kw)
     return (
         low_kw,
-        low_kw + stage.shore_kw,
-        stage.steady_kw + stage.shore_kw,
-        stage.accepted_kw + stage.shore_kw,
+        low_kw + stage.renewable_kw,
+        low_kw + stage.outside_kw,
+        stage.steady_kw + stage.outside_kw,
+        stage.accepted_kw + stage.outside_kw,
     )
 
 
@@ -88,8 +91,9 @@ def least_supply(stage: Stage, battery_kw: float, may_underload: bool) -> tuple[
 
 
 @inner
-def stage_g(stage: Stage, battery_kw: float, may_underload: bool) -> float:
-    return least_supply(stage, battery_kw, may_underload)[0] * stage.duration_s
+def stage_g(stage: Stage, store: Store, battery_kw: float, may_underload: bool) -> float:
+    wear_g_per_s = value_at(store.wear_g_per_s, position_of(store.bus_kw, battery_kw))
+    return (least_supply(stage, battery_kw, may_underload)[0] + wear_g_per_s) * stage.duration_s
 
 
 @inner

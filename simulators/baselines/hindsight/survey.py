@@ -9,8 +9,10 @@ from itertools import islice, product, tee, zip_longest
 import numpy as np
 
 from ems.jit import Floats
+from ems.plant.valuation import Valuation
 from simulators.baselines.hindsight.drives import Drive, Options, ShaftLog, no_shafts, together
 from simulators.baselines.hindsight.section import Section
+from simulators.baselines.hindsight.stage_cost import SHORE_G_PER_KWS
 from simulators.baselines.hindsight.tables import Steps
 from simulators.faults import Fault
 from simulators.ship.devices.prime_mover import State
@@ -19,7 +21,7 @@ from simulators.ship.protection import Protection
 from simulators.ship.ship import Ship
 from simulators.voyage import Conditions, Voyage
 
-BUS_COLUMNS = 6
+BUS_COLUMNS = 8
 """Those of `Steps` that have one number a step."""
 
 
@@ -42,6 +44,9 @@ class Demand:
         requirement = ship.reserve.requirement(island)
         self._bus.extend((ship.conditions.duration_s, island.demand_kw, island.vital_kw))
         self._bus.extend((requirement.vital_kw, sum(shore_kw), max(shore_kw, default=0.0)))
+        prices = [one.worth(self.section.valuation, one.price_per_kwh) for one in shore if one.high_kw]
+        renewable_kw = sum([one.high_kw for one in island.renewables if not one.barred])
+        self._bus.extend((max([SHORE_G_PER_KWS, *prices]), renewable_kw))
         covers_kw = dict(requirement.covers)
         self._covers.extend([covers_kw.get(buses, 0.0) for buses in self.section.covers])
         self._shore.extend([sum([one.high_kw for one in shore if one.bus == bus]) for bus in island.buses])
@@ -55,12 +60,12 @@ class Demand:
     def steps(self, rows: slice, g_per_kws: float) -> tuple[Steps, Floats]:
         """Some of the steps, and the machines' powers by step, choice of engines, way and shaft."""
         columns = np.frombuffer(self._bus).reshape(-1, BUS_COLUMNS)[rows].T.copy()
-        duration_s, load_kw, vital_kw, reserve_kw, shore_kw, largest_shore_kw = columns
+        duration_s, load_kw, vital_kw, reserve_kw, shore_kw, largest_shore_kw, price, renewable_kw = columns
         drives = [self._drives(rows, engines, g_per_kws) for engines in self.section.engine_choices]
         drive_kw, drive_g_per_s, machines_kw = (
             np.stack(arrays, axis=1) for arrays in zip(*(options for options, _ in drives), strict=True)
         )
-        needed_kw = np.maximum((load_kw - shore_kw)[:, None] - drive_kw[:, :, -1], 0.0)
+        needed_kw = np.maximum((load_kw - shore_kw - renewable_kw)[:, None] - drive_kw[:, :, -1], 0.0)
         steps = Steps(
             duration_s,
             load_kw,
@@ -70,6 +75,8 @@ class Demand:
             np.array(self._shore).reshape(len(self), len(self.section.buses))[rows],
             shore_kw,
             largest_shore_kw,
+            price,
+            renewable_kw,
             _rise_kw(needed_kw, math.ceil(self.section.recovery_s / duration_s[0] - 1e-6)),
             drive_kw,
             drive_g_per_s,
@@ -88,9 +95,8 @@ class Demand:
             table = np.frombuffer(numbers).reshape(len(self), -1)[rows]
             widths = [len(part.engines), len(part.engines), len(part.machines)]
             log = ShaftLog(table[:, 0], table[:, 1], *np.hsplit(table[:, 2:], np.cumsum(widths)))
-            drive = Drive(
-                log, {n: engine for n, engine in enumerate(part.engines) if next(runs)}, part.machines
-            )
+            engines = {n: engine for n, engine in enumerate(part.engines) if next(runs)}
+            drive = Drive(log, engines, part.machines, section.engine_costs)
             options = together(options, drive.options(), g_per_kws)
             for machine, own_kw in zip(part.machines, drive.firm_kw(), strict=True):
                 firm_kw[:, section.buses.index(str(machine.bus))] += own_kw
@@ -128,7 +134,7 @@ def _with_coming_faults(voyage: Voyage, ahead_s: float) -> Iterator[tuple[Condit
         yield conditions, later.faults if later else ()
 
 
-def survey(ship: Ship, voyage: Voyage) -> list[Period]:
+def survey(ship: Ship, voyage: Voyage, valuation: Valuation) -> list[Period]:
     """Take a spare ship through the voyage with every unit on line, and no power balance to hold it back."""
     periods: list[Period] = []
     sections: dict[tuple[object, ...], list[Section]] = {}
@@ -145,11 +151,12 @@ def survey(ship: Ship, voyage: Voyage) -> list[Period]:
         islands = ship.network.islands or [Island((), ship.machinery, Protection([]))]  # to hold the engines
         zones = {zone.id: zone.bus for zone in ship.network.zones if ship.plant.zones}
         layout = tuple(island.buses for island in islands), tuple(zones.values())
-        condition = layout, ship.rules, conditions.faults, coming
+        fuels = tuple([mover.on_fuel for mover in ship.machinery.movers])
+        condition = layout, ship.rules, fuels, conditions.faults, coming
         if last != condition:
             last = condition
             if condition not in sections:
-                sections[condition] = [Section(ship, island, voyage.step_s) for island in islands]
+                sections[condition] = [Section(ship, island, voyage.step_s, valuation) for island in islands]
             periods.append(Period(zones, [Demand(section) for section in sections[condition]]))
         for demand, island in zip(periods[-1].demands, islands, strict=True):
             demand.note(ship, island)

@@ -50,7 +50,9 @@ class Store(NamedTuple):
     bus_kw: Floats
     """Power at the bus, rising, ..."""
     cell_kw: Floats
-    """... and what it takes from the cells."""
+    """... what it takes from the cells, ..."""
+    wear_g_per_s: Floats
+    """... and what its wear counts for."""
     firm_kw: Floats
     """By level and battery: what it counts for in the reserve."""
     buses: Ints
@@ -71,6 +73,8 @@ class Steps(NamedTuple):
     """By bus."""
     shore_kw: Floats
     largest_shore_kw: Floats
+    shore_g_per_kws: Floats
+    renewable_kw: Floats
     rise_kw: Floats
     """By choice of engines: the sudden rise that the gensets and batteries must accept."""
     drive_kw: Floats
@@ -87,7 +91,13 @@ class Stage(NamedTuple):
     duration_s: float
     load_kw: float
     vital_kw: float
-    shore_kw: float
+    outside_kw: float
+    """What the shore and the renewables can give, ..."""
+    renewable_kw: float
+    """... and the part of that which is free."""
+    shore_g_per_kws: float
+    cheaper_kw: float
+    """Up to this power, the gensets give more cheaply than the shore."""
     least_kw: float
     floor_kw: float
     """What the reserve needs the gensets to give."""
@@ -101,6 +111,17 @@ class Stage(NamedTuple):
 
 
 @inner
+def _cheaper_kw(commitments: Commitments, c: int, shore_g_per_kws: float) -> float:
+    g_per_s = commitments.fuel_g_per_s[c]
+    spacing_kw = (commitments.most_kw[c] - commitments.least_kw[c]) / (len(g_per_s) - 1)
+    best = 0
+    for point in range(0, len(g_per_s), 9):
+        if g_per_s[point] - g_per_s[best] < shore_g_per_kws * spacing_kw * (point - best):
+            best = point
+    return float(commitments.least_kw[c] + best * spacing_kw)
+
+
+@inner
 def stage_of(
     commitments: Commitments, steps: Steps, step: int, c: int, floor_kw: float, accepted_kw: float
 ) -> Stage:
@@ -108,7 +129,10 @@ def stage_of(
         steps.duration_s[step],
         steps.load_kw[step],
         steps.vital_kw[step],
-        steps.shore_kw[step],
+        steps.shore_kw[step] + steps.renewable_kw[step],
+        steps.renewable_kw[step],
+        steps.shore_g_per_kws[step],
+        _cheaper_kw(commitments, c, steps.shore_g_per_kws[step]) if steps.shore_kw[step] > 0 else 0.0,
         commitments.least_kw[c],
         floor_kw,
         min(accepted_kw, commitments.steady_kw[c]),

@@ -2,13 +2,11 @@
 
 import math
 
-from ems.plant.plant import Plant
 from simulators.baselines.rule.start_stop import START_AT
 from simulators.ship.devices.battery import Battery
 from simulators.ship.island import Island
 from simulators.ship.reserve import Reserve
 
-PLUG_IN_H = 1 / 3
 KEPT_BACK = 0.1
 """A plug-in keeps this part of its batteries' range, and what they need to count as reserve."""
 SPENT = 0.01
@@ -21,17 +19,6 @@ SHAVING_S = 900.0
 """With peak shaving, the gensets see the load averaged over about this time."""
 RELIEF_S = 300.0
 """Peak shaving counts on no more than the batteries could give for this long."""
-
-
-def is_plug_in(plant: Plant) -> bool:
-    """It has shore power, and batteries that match all its engines in power or hold `PLUG_IN_H` of it."""
-    units = plant.capabilities
-    stores = [able.storage for able in units if able.storage]
-    engines_kw = sum(able.rated_kw for able in units if able.starts)
-    batteries_kw = sum(able.rated_kw for able in units if able.stores)
-    usable_kwh = sum(one.capacity_kwh * (one.soc_max - one.soc_min) for one in stores)
-    has_shore = any(able.purchase for able in units)
-    return has_shore and max(batteries_kw, usable_kwh / PLUG_IN_H) >= engines_kw
 
 
 class BatteryUse:

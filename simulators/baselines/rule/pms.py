@@ -1,13 +1,13 @@
 """The rule-based PMS: which units run, and how they share the load.
 
-Shore power comes first, then a plug-in's batteries, then the shaft generators. Gensets share the rest equally
-at rated speed. Engines drive whenever they can be clutched in.
+Renewables come first, then shore power, a plug-in's batteries, and the shaft generators. Gensets share the
+rest equally at rated speed. Engines drive whenever they can be clutched in.
 """
 
 import math
 from collections.abc import Sequence
 
-from simulators.baselines.rule.battery_use import BatteryUse, PeakShaving, is_plug_in
+from simulators.baselines.rule.battery_use import BatteryUse, PeakShaving
 from simulators.baselines.rule.need import Need, reserve_load_kw
 from simulators.baselines.rule.propulsion import (
     engines_to_run,
@@ -21,6 +21,7 @@ from simulators.ship.devices.heavy_consumer import HeavyConsumer
 from simulators.ship.devices.unit import Unit
 from simulators.ship.island import Island
 from simulators.ship.ship import Commitment, Ship
+from simulators.ship.stored_energy import is_plug_in
 
 
 class Rule:
@@ -178,8 +179,14 @@ class IslandRule:
         load_kw = self._load_kw()
         own_least_kw = sum([min(genset.least_kw, genset.high_kw) for genset in running])
         least_kw = self._reserve_load_kw(running, own_least_kw, min(load_kw, sum(sizes_kw)))
-        from_shore_kw = self._charge_batteries(load_kw - least_kw)
+        weather_kw = [0.0 if source.barred else source.high_kw for source in island.renewables]
+        load_kw -= sum(weather_kw)
+        from_shore_kw = self._charge_batteries(load_kw - least_kw, min(least_kw - load_kw, sum(weather_kw)))
         load_kw -= from_shore_kw + sum([battery.target_kw for battery in island.batteries])
+        if weather_kw:
+            curtailed_kw = min(max(least_kw - load_kw, 0.0), sum(weather_kw))
+            _in_proportion(island.renewables, weather_kw, sum(weather_kw) - curtailed_kw)
+            load_kw += curtailed_kw
         _in_proportion(
             island.shore, [0.0 if one.barred else one.high_kw for one in island.shore], from_shore_kw
         )
@@ -197,23 +204,24 @@ class IslandRule:
         """It need not be found while the sets carry all the load anyway."""
         island = self._island
         reserve = self._ship.reserve
-        is_shared = self._batteries.is_depleting or self._shaving or island.drives or self._shore_kw()
+        has_help = island.drives or island.renewables or self._shore_kw()
+        is_shared = self._batteries.is_depleting or self._shaving or has_help
         if not (is_shared and least_kw < most_kw):
             return least_kw
         return reserve_load_kw(
             running, reserve.beside_gensets(island), reserve.requirement(island), least_kw, most_kw
         )
 
-    def _charge_batteries(self, load_kw: float) -> float:
-        """At the quay they take all that the cable has left. Returns the shore power, load included."""
+    def _charge_batteries(self, load_kw: float, surplus_kw: float) -> float:
+        """They take what the cable, or else the renewables, have left. Returns all the shore power."""
         batteries = self._island.batteries
         shore_kw = self._shore_kw()
-        if shore_kw > max(load_kw, 0.0):
+        recharging_kw = self._batteries.recharging_kw(both_ways=self._shaving is not None)
+        if shore_kw > max(load_kw, 0.0) or surplus_kw > max(sum(recharging_kw), 0.0):
             rooms_kw = [0.0 if battery.barred else battery.low_kw for battery in batteries]
             charging_kw = min(shore_kw - load_kw, -sum(rooms_kw))
             _in_proportion(batteries, rooms_kw, -charging_kw)
             return max(load_kw + charging_kw, 0.0)
-        recharging_kw = self._batteries.recharging_kw(both_ways=self._shaving is not None)
         for battery, kw in zip(batteries, recharging_kw, strict=True):
             battery.target_kw = -kw
         return shore_kw

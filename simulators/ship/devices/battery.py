@@ -97,16 +97,22 @@ class Battery(Unit):
 
     def finish_step(self, now_s: float, step_s: float) -> Rates:
         cell_kw = self.cell_kw(self.kw)
-        cost_per_h = self.spec.standing_cost_per_h if self.available else 0.0
-        if cell_kw:
-            cost_per_h += self.spec.cost_per_h + self.spec.cost_per_mw2_h * (cell_kw / 1000) ** 2
         before = self.soc
         self.soc -= cell_kw * step_s / 3600 / self.capacity_kwh
-        if cell_kw > 0 and (wear := self.spec.wear):
-            life_used = max(_damage(wear, 1 - self.soc) - _damage(wear, 1 - before), 0.0)
+        standing_per_h = self.spec.standing_cost_per_h if self.available else 0.0
+        return Rates(wear_per_h=standing_per_h + self.wear_per_h(cell_kw, before, self.soc))
+
+    def wear_per_h(self, cell_kw: float, high_soc: float, low_soc: float) -> float:
+        """While this leaves the cells, as a mean over a range of charge."""
+        if not cell_kw:
+            return 0.0
+        cost_per_h = self.spec.cost_per_h + self.spec.cost_per_mw2_h * (cell_kw / 1000) ** 2
+        if cell_kw > 0 and high_soc > low_soc and (wear := self.spec.wear):
+            life_used = max(_damage(wear, 1 - low_soc) - _damage(wear, 1 - high_soc), 0.0)
             c_rate = cell_kw / self.capacity_kwh
-            cost_per_h += wear.replacement_cost * life_used * (1 + wear.rate_factor * c_rate) * 3600 / step_s
-        return Rates(cost_per_h=cost_per_h)
+            life_per_h = life_used / (high_soc - low_soc) * c_rate
+            cost_per_h += wear.replacement_cost * life_per_h * (1 + wear.rate_factor * c_rate)
+        return cost_per_h
 
 
 def _least(*limits_kw: float | None) -> float:

@@ -1,6 +1,7 @@
 """A propulsion engine, with its clutch and gearbox. Its power is at the flange."""
 
 from ems.plant.components import prime_mover
+from ems.plant.fuels import Burn
 from simulators.ship.curves import Loss, clamp, envelope_kw
 from simulators.ship.devices.prime_mover import PrimeMover
 from simulators.ship.devices.unit import Range, Response
@@ -11,9 +12,15 @@ class Engine(PrimeMover):
     """Below its lowest speed it is declutched. The clutch slips only if no machine can drive the shaft."""
 
     def __init__(
-        self, spec: prime_mover.PrimeMover, mismatch: Mismatch, step_s: float, *, prompt: bool
+        self,
+        spec: prime_mover.PrimeMover,
+        burns: tuple[Burn, ...],
+        mismatch: Mismatch,
+        step_s: float,
+        *,
+        prompt: bool,
     ) -> None:
-        super().__init__(spec, None, mismatch, step_s, prompt=prompt)
+        super().__init__(spec, burns, None, mismatch, step_s, prompt=prompt)
         self._gear_ratio = self.capabilities.gear_ratio
         gearbox_loss = self.capabilities.losses.forward
         self.gearbox = Loss(gearbox_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)

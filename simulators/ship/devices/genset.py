@@ -5,6 +5,7 @@ from collections import deque
 
 from ems.plant.capabilities import LoadStep
 from ems.plant.components import prime_mover
+from ems.plant.fuels import Burn
 from simulators.ship.curves import Loss, Values, clamp, envelope_rpm
 from simulators.ship.devices.prime_mover import CLOCK_SLACK_S, PrimeMover
 from simulators.ship.devices.unit import Rates, UnitSetpoint
@@ -21,12 +22,19 @@ class Genset(PrimeMover):
     """
 
     def __init__(
-        self, spec: prime_mover.PrimeMover, bus: str, mismatch: Mismatch, step_s: float, *, prompt: bool
+        self,
+        spec: prime_mover.PrimeMover,
+        burns: tuple[Burn, ...],
+        bus: str,
+        mismatch: Mismatch,
+        step_s: float,
+        *,
+        prompt: bool,
     ) -> None:
         losses = spec.capabilities().losses
         self._rectifier = Loss(losses.forward, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
         self._generator = Loss(losses.generator, spec.rated_kw, spec.nominal_rpm)
-        super().__init__(spec, bus, mismatch, step_s, prompt=prompt)
+        super().__init__(spec, burns, bus, mismatch, step_s, prompt=prompt)
         self.load_step = self.capabilities.load_step or WHOLE_RATING
         self.target_rpm = 0.0
         """Zero for its rated speed."""
@@ -59,7 +67,7 @@ class Genset(PrimeMover):
     def find_limits(self, step_s: float) -> None:
         super().find_limits(step_s)
         self._step_kw = self.load_step_kw(step_s)
-        self._own_ramp_kw = (self.spec.ramp_kw_per_s or 0.0) * step_s
+        self._own_ramp_kw = (self.capabilities.ramp_kw_per_s or 0.0) * step_s
 
     @property
     def accepted_kw(self) -> float:

@@ -4,6 +4,7 @@ import math
 from enum import Enum, auto
 
 from ems.plant.components import prime_mover
+from ems.plant.fuels import Burn, FuelName
 from ems.plant.surfaces import from_map, fuel_surface
 from ems.signals import UnitReading
 from simulators.faults import Fault
@@ -36,6 +37,7 @@ class PrimeMover(Unit):
     def __init__(
         self,
         spec: prime_mover.PrimeMover,
+        burns: tuple[Burn, ...],
         bus: str | None,
         mismatch: Mismatch,
         step_s: float,
@@ -53,6 +55,14 @@ class PrimeMover(Unit):
         self.rpm = 0.0
         self.fuel = self._fuel_map(mismatch)
         """In g/s, over speed and power at the flange."""
+        self.burns = burns
+        self.on_fuel = spec.fuel
+        self.burn = burns[0]
+        """What a kg on that curve comes to, on the fuel that it is on."""
+        self.fuel_gain = 1.0
+        """What it really burns, over that curve."""
+        self.flow_kg_per_h = 0.0
+        """As a flow meter would have it, in the last step."""
         self._maps = [Map(from_map(spec.maps.get(one.key))) for one in prime_mover.MAPPED_OBJECTIVES]
         self._prompt = prompt
         self.starts_at_once = prompt or spec.start_time_s < step_s
@@ -91,6 +101,12 @@ class PrimeMover(Unit):
         slope = (at_full - at_quarter) / (full - quarter) if full > quarter else mismatch.fuel_at_full_load
         return fuel.stretched(1 + slope, at_full - slope * full)
 
+    def change_over(self, fuel: FuelName | None) -> None:
+        """To its usual fuel, unless this is its pilot fuel."""
+        on_pilot_fuel = fuel is not None and fuel == self.spec.pilot_fuel
+        self.on_fuel = self.spec.firing.fuels[on_pilot_fuel]
+        self.burn = self.burns[on_pilot_fuel]
+
     def put_in(self, state: State) -> None:
         """It takes no note of the time, so no dwell time begins."""
         self.state = state
@@ -123,6 +139,14 @@ class PrimeMover(Unit):
         """All that a start burns."""
         return 1000 * self.spec.start_fuel_kg + self.idle_g_per_s * self.spec.start_time_s
 
+    @property
+    def start_cost(self) -> float:
+        """With the maintenance of the time that it takes."""
+        return self.spec.start_cost + self.maintenance_per_h(self.slowest_rpm) * self.spec.start_time_s / 3600
+
+    def maintenance_per_h(self, rpm: float) -> float:
+        return self.spec.cost_per_h + self.spec.cost_per_krpm_h * rpm / 1000
+
     def has_run_enough(self, now_s: float) -> bool:
         return not self.on_line or self._has_waited(now_s - self._started_s, self.spec.min_run_s)
 
@@ -145,8 +169,11 @@ class PrimeMover(Unit):
     def meet(self, faults: list[Fault], connected: bool, now_s: float) -> None:
         super().meet(faults, connected, now_s)
         self.will_start = self.will_last = True
+        self.fuel_gain = 1.0
         for fault in faults:
-            if fault.kind == "fail_to_start":
+            if fault.kind == "burns_more":
+                self.fuel_gain *= 1 + fault.fraction
+            elif fault.kind == "fail_to_start":
                 self.will_start = False
             elif fault.kind == "keeps_tripping":
                 self.will_last = False
@@ -156,6 +183,8 @@ class PrimeMover(Unit):
 
     def go_by(self, reading: UnitReading) -> None:
         super().go_by(reading)
+        if reading.on_fuel:
+            self.change_over(reading.on_fuel)
         if reading.running is not None and reading.running != self.on_line:
             self.put_in(State.ON_LINE if reading.running else State.STOPPED)
 
@@ -165,8 +194,8 @@ class PrimeMover(Unit):
             return False
         return (self.on_line and self.reported_available) if run else self.state is State.STOPPED
 
-    def order(self, run: bool, idle: bool, now_s: float) -> float:
-        """Run, or else idle, or else stop. Returns the grams of fuel that this burns at once."""
+    def order(self, run: bool, idle: bool, now_s: float) -> tuple[float, float]:
+        """Run, or else idle, or else stop. Returns the grams that this burns at once, and its maintenance."""
         self._held_idling = idle and not run
         if not ((run or idle) and self.reported_available):
             self.broken_dwells += not self.has_run_enough(now_s)
@@ -179,8 +208,10 @@ class PrimeMover(Unit):
             self.starts += 1
             self.put_in(State.STARTING)
             self._ready_s = now_s if self.starts_at_once else now_s + self.spec.start_time_s
-            return self.start_fuel_g if self.starts_at_once else 1000 * self.spec.start_fuel_kg
-        return 0.0
+            if self.starts_at_once:
+                return self.fuel_gain * self.start_fuel_g, self.start_cost
+            return self.fuel_gain * 1000 * self.spec.start_fuel_kg, self.spec.start_cost
+        return 0.0, 0.0
 
     def sequence(self, now_s: float) -> None:
         """Drop off line if tripped or too slow for the clutch, and come on line when ready."""
@@ -216,8 +247,8 @@ class PrimeMover(Unit):
 
     def find_limits(self, step_s: float) -> None:
         super().find_limits(step_s)
-        if self.spec.ramp_kw_per_s and not self._prompt:
-            self._ramp_kw = self.spec.ramp_kw_per_s * step_s
+        if self.capabilities.ramp_kw_per_s and not self._prompt:
+            self._ramp_kw = self.capabilities.ramp_kw_per_s * step_s
 
     @property
     def accepted_kw(self) -> float:
@@ -240,7 +271,7 @@ class PrimeMover(Unit):
             self.kw = clamp(self.target_kw, low_kw, high_kw)
 
     def _range_kw(self, response: Response) -> Range:
-        if response is Response.WORKING:
+        if response is Response.WORKING or (self.capabilities.holds_steady and response < Response.SUDDEN):
             return self.kw, self.kw
         if response >= Response.SUDDEN:
             return (0.0 if response is Response.FORCED else self.least_kw), self.accepted_kw
@@ -256,15 +287,18 @@ class PrimeMover(Unit):
         return self.slowest_rpm if self.state is State.IDLING else 0.0
 
     def finish_step(self, now_s: float, step_s: float) -> Rates:
+        moved_kw = 0.0 if self._last_kw is None else abs(self.kw - self._last_kw)
+        wear_per_h = self.capabilities.rates.cost_per_kw_moved * moved_kw * 3600 / step_s
         self._last_kw = self.kw
         if self.state is State.STOPPED:
-            return NO_RATES
+            self.flow_kg_per_h = 0.0
+            return Rates(wear_per_h=wear_per_h) if wear_per_h else NO_RATES
+
         if self.state is not State.STARTING:
             self.care.enter(self.kw, now_s, step_s)
         rpm = self.rpm if self.on_line else self.slowest_rpm
         flange_kw = self.flange_kw(rpm, self.kw) if self.on_line else 0.0
-        return Rates(
-            self.fuel.at(rpm, flange_kw),
-            [one.at(rpm, flange_kw) for one in self._maps],
-            self.spec.cost_per_h + self.spec.cost_per_krpm_h * rpm / 1000,
-        )
+        fuel_g_per_s = self.fuel_gain * self.fuel.at(rpm, flange_kw)
+        self.flow_kg_per_h = 3.6 * self.burn.metered_kg * fuel_g_per_s
+        mapped = [one.at(rpm, flange_kw) for one in self._maps]
+        return Rates(fuel_g_per_s, mapped, self.maintenance_per_h(rpm), wear_per_h)

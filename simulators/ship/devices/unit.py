@@ -26,7 +26,7 @@ class Response(IntEnum):
     IDLE = 2
     """Batteries and shaft machines, either way."""
     SUDDEN = 3
-    """Gensets and engines beyond both: a genset up to its load step."""
+    """Gensets and engines beyond both, a genset up to its load step; fuel cells; and renewables."""
     FORCED = 4
     """Gensets and engines fall under their least load, a stuck unit gives way, and a barred one helps."""
 
@@ -37,7 +37,8 @@ class Rates(NamedTuple):
     fuel_g_per_s: float = 0.0
     mapped: Sequence[float] = ()
     """Each of the `MAPPED_OBJECTIVES`, such as noise. Empty for a unit that adds to none."""
-    cost_per_h: float = 0.0
+    maintenance_per_h: float = 0.0
+    wear_per_h: float = 0.0
 
 
 NO_RATES = Rates()

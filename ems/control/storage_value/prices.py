@@ -1,0 +1,72 @@
+"""What energy, starts and wear count for under a mission's weights, in grams of the main fuel."""
+
+from collections.abc import Sequence
+
+from ems.control import tuning
+from ems.control.cycle import Setup
+from ems.control.fuel_curves import gain_at
+from ems.dispatch.problem import UnitCondition
+from ems.plant.fuels import FuelName
+from ems.plant.objectives import EQUIVALENT_FUEL, LCC
+from ems.plant.valuation import Valuation, energy_weight
+
+BEST_LOAD = 0.8
+"""A unit's best rate is taken to lie about here, for correcting it."""
+
+
+class Prices:
+    def __init__(self, setup: Setup, units: Sequence[UnitCondition], weights: Sequence[float]) -> None:
+        plant = setup.plant
+        self._setup = setup
+        self._units = units
+        self.valuation = Valuation.of(plant.bunkers, weights)
+        typical = setup.kernel.typical
+        self._g_per_money = energy_weight(weights) * self.valuation.g_per_money
+        self._g_per_money += 3600 * weights[LCC] * typical[EQUIVALENT_FUEL] / typical[LCC]
+
+        self.full_g_per_kws = {i: setup.full_g_per_kws[i] * self._of_gram(i, 1.0) for i in plant.starters}
+        """At rated power."""
+        self.start_g = {i: self._start_g(i) for i in plant.starters}
+        self.moving_g_per_kw = {
+            i: self._g_per_money * plant.capabilities[i].rates.cost_per_kw_moved for i in plant.starters
+        }
+        self.shore_g_per_kws = {
+            i: self.valuation.of_shore(units[i].bought_g_per_kws, able.purchase.co2_kg_per_kwh)
+            for i, able in enumerate(plant.capabilities)
+            if able.purchase
+        }
+
+        by_energy = setup.model.best_g_per_kwh / 3600
+        best_by_fuel = self._best_by_fuel()
+        self.best_g_per_kws = min(best_by_fuel.values(), default=by_energy)
+        """The cheapest that energy can be made aboard."""
+        self.aboard_g_per_kws = max([by_energy, *best_by_fuel.values()])
+        """The same from the dearest fuel, ..."""
+        self.dearest_g_per_kws = max([self.aboard_g_per_kws, *self.shore_g_per_kws.values()])
+        """... or from the shore. The prices of going without are multiples of these two."""
+
+    def _of_gram(self, i: int, load: float) -> float:
+        """Of one on a unit's curve, with the fuel that it is on and what its flow meter has taught."""
+        unit = self._units[i]
+        burn = self._setup.plant.burns[i][unit.on_pilot_fuel]
+        return self.valuation.of_burn(burn) * gain_at((unit.no_load_gain, unit.full_load_gain), load)
+
+    def _best_by_fuel(self) -> dict[FuelName, float]:
+        best: dict[FuelName, float] = {}
+        for i, g_per_kwh in self._setup.model.best_rates.items():
+            fuel, *_ = self._setup.plant.burns[i][self._units[i].on_pilot_fuel].kg_by_fuel
+            g_per_kws = g_per_kwh / 3600 * self._of_gram(i, BEST_LOAD)
+            best[fuel] = min(best.get(fuel, g_per_kws), g_per_kws)
+        return best
+
+    def _start_g(self, i: int) -> float:
+        """Its fuel counts in any mode, and its maintenance as far as the mission weighs that."""
+        setup = self._setup
+        timing = setup.plant.starters[i]
+        spec = setup.model.specs[i]
+        unloaded_s = timing.start_time_s + timing.cooldown_s
+        idling_g = setup.model.curve_g_per_s(i, spec["min_rpm"], 0.0) * unloaded_s
+        least_g = tuning.LEAST_START_S * setup.full_g_per_kws[i] * float(spec["rated_kw"])
+        fuel_g = ((1000 * timing.start_fuel_kg or least_g) + idling_g) * self._of_gram(i, 0.0)
+        maintenance = timing.start_cost + float(spec["cost_per_h"]) * unloaded_s / 3600
+        return fuel_g + maintenance * self._g_per_money

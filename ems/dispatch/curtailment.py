@@ -1,0 +1,23 @@
+"""How much a renewable source may give."""
+
+from ems.dispatch.islands import ShipDispatch
+from ems.plant.plant import Plant
+
+
+def power_limit_kw(plant: Plant, ship: ShipDispatch, unit: int) -> float:
+    """What it is to give if it is curtailed. Otherwise also its part of what the others could make way for.
+
+    So the weather may improve between two setpoints, and a source that reports only its power can rise.
+    """
+    for problem, solution, _ in ship.islands:
+        if not problem.units[unit].available or problem.units[unit].barred:
+            continue
+        kw = solution.dispatch.kw
+        if solution.binding_units.get(unit) == "curtailed":
+            return kw[unit]
+        on_bus = [i for i in plant.where(lambda able: able.shaft is None) if problem.units[i].available]
+        renewables = [i for i in on_bus if plant.capabilities[i].is_intermittent]
+        others = [i for i in on_bus if solution.dispatch.on[i] and i not in renewables]
+        room_kw = sum([max(kw[i] - solution.ranges.min_kw[i], 0.0) for i in others])
+        return min(kw[unit] + room_kw / len(renewables), plant.capabilities[unit].rated_kw)
+    return 0.0

@@ -1,0 +1,166 @@
+"""The real ship in the simulator's accounts: each unit is put where telemetry says that it is."""
+
+from collections.abc import Mapping, Sequence
+
+from ems.control.estimation import fuel_flow
+from ems.control.estimation.fuel_flow import Expected, FlowWatch
+from ems.control.fuel_curves import MeasuredCurve
+from ems.plant.plant import Plant
+from ems.signals import Setpoints, Snapshot, UnitReading
+from simulators.ship.accounts import Accounts
+from simulators.ship.devices.genset import Genset
+from simulators.ship.devices.prime_mover import PrimeMover, State
+from simulators.ship.devices.unit import Rates, Unit
+from simulators.ship.machinery import Machinery
+from simulators.ship.mismatch import draw_mismatches
+
+WORKING = 0.05
+"""A flow meter is compared with the curve above this part of the rating."""
+
+
+class ReportedShip:
+    def __init__(self, plant: Plant, period_s: float, curves: Mapping[str, MeasuredCurve]) -> None:
+        """`curves` are what the flow meters have taught so far."""
+        self.machinery = Machinery(plant, draw_mismatches(plant, 0, 0), period_s, prompt=False)
+        self.accounts = Accounts(plant, self.machinery)
+        self.socs: dict[str, float] = {}
+        """As each battery was last reported."""
+        self.is_measured = True
+        """Every set and engine that may be running reports its power."""
+        self.is_metered = False
+        """Some flow meter is believed."""
+        self._plant = plant
+        self._curves = dict(curves)
+        self._watches: dict[str, FlowWatch] = {}
+        self._is_new = True
+
+    def begin_anew(self) -> None:
+        """After a gap, of which nothing is known."""
+        self._is_new = True
+        self.socs = {}
+
+    @property
+    def bus_load_kw(self) -> float:
+        """By the sources' own meters, so that a load meter's error cannot pass for a saving."""
+        sources_kw = sum([unit.kw for unit in self.machinery.units if unit.capabilities.shaft is None])
+        return sources_kw + sum([machine.bus_kw for machine in self.machinery.machines])
+
+    def fuel_gain(self, name: str) -> float:
+        """What a unit's flow meter reads, over its curve. One without any is taken to be like the rest."""
+        curves = [self._curves[name]] if name in self._curves else list(self._curves.values())
+        return 1 + sum([curve.excess for curve in curves]) / max(len(curves), 1)
+
+    def step(self, snapshot: Snapshot, ordered: Setpoints | None, price: float | None, step_s: float) -> None:
+        """What is not reported is taken from the setpoints that it follows, or else from the balance."""
+        machinery = self.machinery
+        readings = dict(zip(self._plant.index, snapshot.readings(self._plant), strict=True))
+        self.accounts.begin_step()
+        self.is_measured = not any(_may_work_unseen(readings[mover.id]) for mover in machinery.movers)
+        for shaft in machinery.shafts:
+            shaft.rpm = snapshot.pcs.shafts[shaft.id].speed_rpm if snapshot.pcs else 0.0
+            shaft.turn_drives(step_s)
+        unknown = [unit for unit in machinery.units if not _take_power(unit, readings[unit.id], ordered)]
+        for mover in machinery.movers:
+            self._take_state(mover, readings[mover.id], snapshot, ordered)
+        self._balance(snapshot, unknown)
+        for shore in machinery.shore:
+            shore.tariff = price
+
+        drawn_kwh = self._drawn_kwh(readings)
+        rates = {unit.id: unit.finish_step(0.0, step_s) for unit in machinery.units}
+        self.is_metered = False
+        for mover in machinery.movers:
+            rates[mover.id] = self._as_metered(mover, readings[mover.id], rates[mover.id], step_s)
+        self.accounts.enter_units(rates, step_s, drawn_kwh)
+        self._is_new = False
+
+    def _take_state(
+        self, mover: PrimeMover, reading: UnitReading, snapshot: Snapshot, ordered: Setpoints | None
+    ) -> None:
+        """A start is seen only once it is over, and all its fuel is entered then."""
+        order = getattr(ordered, mover.group)[mover.id] if ordered else None
+        is_on_line = reading.running or mover.kw > (
+            0 if reading.running is None else WORKING * mover.rated_kw
+        )
+        is_idling = (
+            mover.is_turning and reading.available and bool(reading.speed_rpm or getattr(order, "idle", 0))
+        )
+        is_known = reading.on_fuel in mover.spec.firing.fuels
+        mover.change_over(reading.on_fuel if is_known else snapshot.mission.on_fuel.get(mover.id))
+        mover.fuel_gain = self.fuel_gain(mover.id)
+        if is_on_line and not (mover.is_turning or self._is_new):
+            is_metered = reading.fuel_kg_per_h is not None  # so its idling has been counted
+            fuel_g = 1000 * mover.spec.start_fuel_kg if is_metered else mover.start_fuel_g
+            self.accounts.burn(mover, mover.fuel_gain * fuel_g / 1000)
+            self.accounts.maintain(mover, mover.start_cost)
+        if is_on_line:
+            mover.put_in(State.ON_LINE)
+        else:
+            mover.kw = 0.0
+            mover.put_in(State.IDLING if is_idling and mover.capabilities.drives else State.STOPPED)
+        if isinstance(mover, Genset):
+            mover.target_rpm = reading.speed_rpm or getattr(order, "speed_rpm", None) or 0.0
+
+    def _balance(self, snapshot: Snapshot, unknown: list[Unit]) -> None:
+        for shaft in self.machinery.shafts:
+            demand_kw = max(snapshot.pcs.shafts[shaft.id].power_kw, 0.0) if snapshot.pcs else 0.0
+            _share([one for one in shaft.machines if one in unknown], demand_kw - shaft.driving_kw)
+        sources = [one for one in unknown if one.capabilities.shaft is None and not one.capabilities.starts]
+        _share(sources, snapshot.pms.aux_load_kw - self.bus_load_kw)
+
+    def _drawn_kwh(self, readings: Mapping[str, UnitReading]) -> float:
+        """By the states of charge, whose errors do not add up as those of a power do."""
+        drawn_kwh = 0.0
+        for battery in self.machinery.batteries:
+            if (soc := readings[battery.id].state_of_charge()) is not None:
+                drawn_kwh += (self.socs.get(battery.id, soc) - soc) * battery.capacity_kwh
+                self.socs[battery.id] = battery.soc = soc
+        return drawn_kwh
+
+    def _as_metered(self, mover: PrimeMover, reading: UnitReading, rates: Rates, step_s: float) -> Rates:
+        if reading.fuel_kg_per_h is None:
+            return rates
+        expected = _expected(mover)
+        watch = fuel_flow.watch(self._watches.get(mover.id), reading.fuel_kg_per_h, expected, step_s)
+        self._watches[mover.id] = watch
+        if not watch.is_believed:
+            return rates
+        if expected.least:
+            curve = self._curves.get(mover.id) or MeasuredCurve(curve=0)
+            excess = reading.fuel_kg_per_h / expected.least - 1
+            self._curves[mover.id] = curve.after(mover.kw / mover.rated_kw, excess, step_s)
+        self.is_metered = True
+        mover.flow_kg_per_h = max(reading.fuel_kg_per_h, 0.0)
+        return rates._replace(fuel_g_per_s=mover.flow_kg_per_h / 3.6 / mover.burn.metered_kg)
+
+
+def _may_work_unseen(reading: UnitReading) -> bool:
+    return reading.power_kw is None and reading.available and reading.running is not False
+
+
+def _take_power(unit: Unit, reading: UnitReading, ordered: Setpoints | None) -> bool:
+    """False if it is not known."""
+    is_connected = reading.is_connected()
+    is_out = is_connected is False or (is_connected is None and unit.capabilities.must_report)
+    if reading.power_kw is not None:
+        unit.kw = reading.power_kw if unit.capabilities.max_reverse_kw else max(reading.power_kw, 0.0)
+    elif is_out or not _may_work_unseen(reading):
+        unit.kw = 0.0
+    else:
+        unit.kw = getattr(ordered, unit.group)[unit.id].power_kw if ordered else 0.0
+        return ordered is not None
+    return True
+
+
+def _share(units: Sequence[Unit], total_kw: float) -> None:
+    for unit in units:
+        unit.kw = total_kw * (unit.rated_kw + 1) / sum([one.rated_kw + 1 for one in units])
+
+
+def _expected(mover: PrimeMover) -> Expected:
+    def kg_per_h(rpm: float, kw: float) -> float:
+        return 3.6 * mover.burn.metered_kg * mover.fuel.at(rpm, mover.flange_kw(rpm, kw))
+
+    at_power = kg_per_h(mover.rpm or mover.spec.nominal_rpm, mover.kw)
+    is_working = mover.kw > WORKING * mover.rated_kw
+    return Expected(at_power * is_working, at_power, kg_per_h(mover.spec.nominal_rpm, mover.rated_kw))
