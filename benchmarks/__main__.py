@@ -12,6 +12,7 @@ from benchmarks.report import show
 NAMES = (
     "fleet",
     "more_plant",
+    "money",
     "release",
     "speed",
     "valve_point",

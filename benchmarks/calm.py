@@ -59,7 +59,7 @@ def most_swings(hour: Hour, controller: ControllerName = "ems") -> int:
 def swings_beyond_the_load(case: Bundled) -> int:
     """Of any one genset. The load's own swings are counted by that set's rating."""
     plant, voyage = case.load()
-    of_load = {unit.id: SwingCounter(unit.rated_kw) for unit in plant.gensets}
+    of_load = {unit.id: SwingCounter(unit.rated_kw) for unit in (*plant.gensets, *plant.fuel_cells)}
     for ship in sail(plant, voyage):
         for counter in of_load.values():
             counter.add(ship.load_kw)

@@ -94,7 +94,8 @@ def unsavable_kw(plant, conditions):
             if a in island and b in island:
                 island[a] = island[b] = min(island[a], island[b])
     turning = {engine.shaft for engine in plant.engines if engine.id not in lost}
-    sources = [(u, u.rated_kw) for u in plant.gensets] + [(u, u.max_discharge_kw) for u in plant.batteries]
+    sources = [(unit, unit.rated_kw) for unit in (*plant.gensets, *plant.fuel_cells)]
+    sources += [(unit, unit.max_discharge_kw) for unit in plant.batteries]
     sources += [(u, u.rated_kw) for u in plant.machines if u.shaft in turning]
     if not plant.zones:
         left_kw = sum(kw for unit, kw in sources if unit.id not in lost)

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.random import Generator
 
 from ems.plant.plant import Plant
-from ems.plant.weights import MODES
 from ems.signals import Snapshot
 
 Document = dict[str, Any]
@@ -53,7 +52,7 @@ def random_snapshot(rng: Generator, plant: Plant, *, awkward: bool = False) -> S
     pms: Document = {"aux_load_kw": aux_kw}
     pcs: Document = {"shafts": shafts}
     bms: Document = {"batteries": {unit.id: {"soc": rng.uniform(*socs)} for unit in plant.batteries}}
-    mission = _mission(rng)
+    mission = _mission(rng, plant)
     if awkward:
         for report, group in ((pms, "gensets"), (pcs, "engines"), (pcs, "machines")):
             report[group] = {unit.id: {"available": rng.random() > 0.15} for unit in getattr(plant, group)}
@@ -61,9 +60,9 @@ def random_snapshot(rng: Generator, plant: Plant, *, awkward: bool = False) -> S
     return Snapshot.model_validate({"pms": pms, "pcs": pcs, "bms": bms, "mission": mission})
 
 
-def _mission(rng: Generator) -> Document:
+def _mission(rng: Generator, plant: Plant) -> Document:
     if rng.random() < 0.3:
-        return {"mode": str(rng.choice(list(MODES)))}
+        return {"mode": str(rng.choice(list(plant.all_modes)))}
     return {"weights": dict(zip(("fuel", "noise", "ir", "lcc"), rng.dirichlet([0.7] * 4), strict=True))}
 
 

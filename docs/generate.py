@@ -7,9 +7,9 @@ from pydantic import BaseModel
 
 from ems.control import state
 from ems.planning import case, plan
-from ems.plant import curves, network, objectives, operations, plant, weights
+from ems.plant import curves, fuels, network, objectives, operations, particulars, plant, weights
 from ems.plant.components import battery, prime_mover
-from ems.signals import limits, mission, setpoints, telemetry
+from ems.signals import limits, mission, savings, setpoints, telemetry
 from interfaces.mqtt import signal_map
 from simulators import faults, helm, scenario
 from simulators.studies import case as study
@@ -21,6 +21,7 @@ from simulators.studies.survivability import case as survivability
 _MODULES = (plant, weights, battery, curves, network, telemetry, mission, limits, setpoints)
 _MODULES += (operations, prime_mover, scenario, case, plan, state, signal_map)
 _MODULES += (faults, helm, study, concepts, reserve, process, survivability)
+_MODULES += (fuels, particulars, savings)
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- (keys|objectives|limits)(?:: (\w+))? -->\n)(?:\|.*\n)*")
 Rows = list[tuple[str, ...]]

@@ -402,3 +402,14 @@ tests:
       - {expr: count(ALERTS), eval_time: 14m, exp_samples: []}
       - {expr: count(ALERTS), eval_time: 15m30s, exp_samples: [{labels: "{}", value: 4}]}
     alert_rule_test: []
+  - interval: 5s
+    input_series: [{series: 'ems_unit_fuel_drift_ratio{unit="dg1"}', values: 0x40 0.06x40}]
+    alert_rule_test:
+      - {alertname: EmsFuelDrift, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsFuelDrift
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, unit: dg1}
+            exp_annotations:
+              summary: "dg1 has drifted from its fuel curve."
+              action: "The EMS allows for it. Check the engine and its flow meter, and fit its curve again."

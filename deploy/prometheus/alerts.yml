@@ -205,6 +205,13 @@ groups:
         annotations:
           summary: "The EMS does not believe {{ $labels.reading }}."
           action: "Check that meter, its scale and its sign. The console says why, and what is used instead."
+      - alert: EmsFuelDrift
+        expr: abs(ems_unit_fuel_drift_ratio) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.unit }} has drifted from its fuel curve."
+          action: "The EMS allows for it. Check the engine and its flow meter, and fit its curve again."
       - alert: EmsUnitLockedOut
         expr: ems_unit_locked_out == 1
         labels: {severity: warning}

@@ -8,6 +8,7 @@ from ems.plant.plant import Plant
 from simulators.drawn.design import Design, Document, draw_design
 from simulators.drawn.plants import draw_plant
 from simulators.drawn.scenarios import draw_scenario
+from simulators.drawn.solar import add_solar
 from simulators.scenario import Scenario
 from simulators.voyage import ScenarioVoyage
 
@@ -30,4 +31,7 @@ def draw_ship(seed: int) -> DrawnShip:
     rng = np.random.default_rng([seed, 12])
     design = draw_design(rng)
     name = {"format": 1, "name": f"drawn-{seed}"}
-    return DrawnShip(design, name | draw_plant(rng, design), name | draw_scenario(rng, design))
+    plant = name | draw_plant(rng, design)
+    scenario = name | draw_scenario(rng, design)
+    add_solar(rng, design, plant, scenario)
+    return DrawnShip(design, plant, scenario)

@@ -59,6 +59,7 @@ class Commitments:
         self.counts = np.array(rows, int).reshape(len(rows), len(least))
         """By commitment and group."""
         self._group_start_g = np.array([prices.start_g[group[0]] for group in self.groups])
+        self._group_stop_g = np.array([prices.stop_g[group[0]] for group in self.groups])
         self.switching_g: Floats = np.array([self._switching_g(counts) for counts in self.counts])
         """From one commitment to another."""
         self._place_of = {tuple(counts): c for c, counts in enumerate(self.counts.tolist())}
@@ -89,7 +90,7 @@ class Commitments:
             mean_h = sum([hours[i] for i in alike]) / len(alike)
             for i in alike:
                 ahead = min(max((hours[i] - mean_h) / tuning.EVEN_H, -1.0), 1.0)
-                each_g[i] = ahead * tuning.STOP_SHARE * self._prices.start_g[i]
+                each_g[i] = ahead * self._prices.stop_g[i]
         return np.asarray(lineup.running @ each_g)
 
     def lineup(self, preference: Mapping[int, tuple[float, ...]] | None = None) -> Lineup:
@@ -107,8 +108,7 @@ class Commitments:
 
     def _switching_g(self, counts: Floats) -> Floats:
         change = self.counts - counts
-        shares = np.where(change > 0, change, -change * tuning.STOP_SHARE)
-        return np.asarray(shares @ self._group_start_g)
+        return np.asarray(change.clip(min=0) @ self._group_start_g - change.clip(max=0) @ self._group_stop_g)
 
     def _merge_two(self, setup: Setup, ladders: list[Ladder]) -> list[Ladder]:
         """Sets before engines, and large before small, so that small ones stay free to trim with."""

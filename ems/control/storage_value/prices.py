@@ -26,9 +26,14 @@ class Prices:
 
         self.full_g_per_kws = {i: setup.full_g_per_kws[i] * self._of_gram(i, 1.0) for i in plant.starters}
         """At rated power."""
-        self.start_g = {i: self._start_g(i) for i in plant.starters}
         self.moving_g_per_kw = {
             i: self._g_per_money * plant.capabilities[i].rates.cost_per_kw_moved for i in plant.starters
+        }
+        self.start_g = {
+            i: self._start_fuel_g(i) + self._maintenance_g(i) + self._loading_g(i) for i in plant.starters
+        }
+        self.stop_g = {
+            i: tuning.STOP_SHARE * self._start_fuel_g(i) + self._loading_g(i) for i in plant.starters
         }
         self.shore_g_per_kws = {
             i: self.valuation.of_shore(units[i].bought_g_per_kws, able.purchase.co2_kg_per_kwh)
@@ -59,14 +64,25 @@ class Prices:
             best[fuel] = min(best.get(fuel, g_per_kws), g_per_kws)
         return best
 
-    def _start_g(self, i: int) -> float:
-        """Its fuel counts in any mode, and its maintenance as far as the mission weighs that."""
+    def _start_fuel_g(self, i: int) -> float:
+        """It counts in any mode."""
         setup = self._setup
         timing = setup.plant.starters[i]
         spec = setup.model.specs[i]
-        unloaded_s = timing.start_time_s + timing.cooldown_s
-        idling_g = setup.model.curve_g_per_s(i, spec["min_rpm"], 0.0) * unloaded_s
+        idling_g = setup.model.curve_g_per_s(i, spec["min_rpm"], 0.0) * (
+            timing.start_time_s + timing.cooldown_s
+        )
         least_g = tuning.LEAST_START_S * setup.full_g_per_kws[i] * float(spec["rated_kw"])
-        fuel_g = ((1000 * timing.start_fuel_kg or least_g) + idling_g) * self._of_gram(i, 0.0)
-        maintenance = timing.start_cost + float(spec["cost_per_h"]) * unloaded_s / 3600
-        return fuel_g + maintenance * self._g_per_money
+        return ((1000 * timing.start_fuel_kg or least_g) + idling_g) * self._of_gram(i, 0.0)
+
+    def _maintenance_g(self, i: int) -> float:
+        """Of a start, as far as the mission weighs that."""
+        timing = self._setup.plant.starters[i]
+        unloaded_h = (timing.start_time_s + timing.cooldown_s) / 3600
+        return self._g_per_money * (
+            timing.start_cost + float(self._setup.model.specs[i]["cost_per_h"]) * unloaded_h
+        )
+
+    def _loading_g(self, i: int) -> float:
+        """The wear of taking up half its rating, or of giving that up."""
+        return self.moving_g_per_kw[i] * self._setup.plant.capabilities[i].rated_kw / 2

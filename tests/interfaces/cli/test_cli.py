@@ -76,7 +76,9 @@ def test_simulate_prints_totals_and_writes_a_trace_that_balances(ems):
     )
     with Path("out.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert ",".join(rows[0]) == "time,load_kw,unserved_kw,dg1_kw,dg2_kw,bat_kw,bat_soc,dg1_on,dg2_on,bat_on"
+    released = "time,load_kw,unserved_kw,dg1_kw,dg2_kw,bat_kw,bat_soc,dg1_on,dg2_on,bat_on"
+    spending = "duration_s,diesel_kg:dg1,diesel_kg:dg2,maintenance:dg1,maintenance:dg2,wear:bat"
+    assert ",".join(rows[0]) == f"{released},{spending}"
     assert [row["time"] for row in rows[:2]] == ["2026-03-01T10:00:00Z", "2026-03-01T10:10:00Z"]
     assert [sum(float(row[f"{name}_kw"]) for name in ("dg1", "dg2", "bat")) for row in rows] == approx(
         [600] * 3 + [1500] * 3

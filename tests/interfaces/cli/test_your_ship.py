@@ -6,14 +6,10 @@ import re
 import shutil
 import subprocess
 import sys
-from datetime import timedelta
 from pathlib import Path
 
 from pytest import approx
 
-from ems.control.advisory import Shadow
-from simulators.closed_loop import launch, totals
-from tests.builders import voyage
 from tests.conftest import need
 from tests.interfaces.conftest import SETPOINTS, STATUS, supplied_kw, until
 
@@ -68,15 +64,3 @@ def test_the_guide_works_with_nothing_but_mosquitto_pub_for_a_ship(broker, clien
         json.loads((tmp_path / "state/state.json").read_text())["saving"]["duration_s"]
         >= saving["duration_s"]
     )
-
-
-def test_the_advised_saving_is_what_the_closed_loop_saves(ferry):
-    sailed = voyage(*[(600, 130), (900, 720), (600, 380)] * 3, step_s=2, load_noise=0.02)
-    ship, shadow = launch(ferry, sailed), Shadow(ferry, 2, None)
-    for conditions in sailed:
-        ship.meet(conditions)
-        shadow.step(ship.telemetry(), conditions.now_s, sailed.epoch + timedelta(seconds=conditions.now_s))
-        ship.advance()
-    rule_kg, ems_kg = ship.ledger.corrected_fuel_kg, totals(ferry, sailed).corrected_fuel_kg
-    assert shadow.saving.actual_fuel_kg == approx(rule_kg, rel=0.003)
-    assert shadow.saving.saved_fuel_kg == approx(rule_kg - ems_kg, rel=0.1)

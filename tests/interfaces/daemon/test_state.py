@@ -71,6 +71,19 @@ async def test_running_hours_and_the_mission_outlast_a_restart(rig, tmp_path):
     assert saved["forecast_age_s"] > 4
 
 
+async def test_the_saving_outlasts_a_restart(rig, tmp_path):
+    first = rig.start(state_dir=tmp_path / "first")
+    before = (await rig.run(10))[-1]["saving_on_rule"]
+    await first.stop()
+    shutil.copytree(tmp_path / "first", tmp_path / "second")
+
+    second = rig.start(state_dir=tmp_path / "second")
+    after = (await rig.run(3))[-1]["saving_on_rule"]
+    assert after["duration_s"] > before["duration_s"] > 5
+    assert after["rule_cost"] > before["rule_cost"] > 0
+    assert second.metric("ems_saved_cost", against="rule") == approx(after["saved_cost"], abs=0.05)
+
+
 def test_the_state_stops_growing_even_if_the_load_goes_everywhere():
     """By half way the margins have all their samples, and the forecast most moves between bands."""
     quay = {"id": "quay", "max_kw": 1000}

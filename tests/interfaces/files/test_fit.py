@@ -83,9 +83,29 @@ def test_losses_come_from_efficiencies_and_cycles_from_depths(fit):
 
 
 @pytest.mark.parametrize(
+    ("header", "per_l"),
+    [
+        ("fuel (l/h)", 1),
+        ("fuel_l_per_h", 1),
+        ("Litres/hour", 1),
+        ("Fuel rate [L/min]", 1 / 60),
+        ("Fuel lph", 1),
+    ],
+)
+def test_litres_with_a_density_give_the_same_curve_as_kilograms(fit, tmp_path, header, per_l):
+    kw = np.linspace(100, 1000, 10)
+    kg_per_h = 15 + 0.17 * kw + 2e-5 * kw**2
+    by_mass, _ = fit("fuel", "power_kw,fuel (kg/h)", (kw, kg_per_h))
+    flags = ("--density-kg-per-l", 0.85, "--report", tmp_path / "r.html")
+    by_volume, _ = fit("fuel", f"power_kw,{header}", (kw, per_l * kg_per_h / 0.85), *flags)
+    assert by_volume == by_mass
+    assert "specific consumption" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("power_kw,fuel (l/h)\n1,2\n2,3\n3,4\n", "Litres must first"),
+        ("power_kw,fuel (l/h)\n1,2\n2,3\n3,4\n", "--density-kg-per-l"),
         ("Load (%),sfc\n25,250\n50,220\n75,210\n", "give --rated-kw"),
         ("power_kw,a,b\n1,2,3\n2,3,4\n3,4,5\n", "--value-column"),
         ("power_kw,sfc\n100,250\n200,220\n", "three different values"),

@@ -18,4 +18,5 @@ def test_drawn_ships_are_valid_plausible_and_of_every_kind():
     kinds = {(ship.design.kind, ship.design.duty, bool(ship.plant.shafts)) for ship in ships}
     assert {kind[:2] for kind in kinds} == set(product(get_args(Kind), get_args(Duty)))
     assert {kind[::2] for kind in kinds} == set(product(get_args(Kind), (False, True)))
+    assert any(ship.plant.renewables for ship in ships)
     assert {tie.closed for ship in ships for tie in ship.plant.ties} == {False, True}

@@ -57,7 +57,8 @@ def test_the_loop_goes_on_whichever_reading_lies(name, kind):
     ship = read_plant(name)
     readings = list(readings_of(ship))
     faults = [{"at_s": n, "duration_s": 1, "reading": one, "kind": kind} for n, one in enumerate(readings)]
-    assert totals(ship, voyage((len(readings), 1000), meter_faults=faults)).duration_s == len(readings)
+    sailed = voyage((len(readings), 1000), meter_faults=faults, flow_meter_noise=0)
+    assert totals(ship, sailed).duration_s == len(readings)
 
 
 def test_the_ship_and_its_pms_take_no_notice_of_a_lying_meter():
