@@ -58,7 +58,7 @@ def _cost_figures() -> Iterator[Figure]:
 
 
 def _caveats(ledgers: list[Ledger]) -> list[str]:
-    return Comparison(ledgers[0], ledgers[1]).caveats("The EMS", "the rule", "cost")
+    return Comparison(ledgers[0], ledgers[1]).caveats("EMS", "Rule", "cost")
 
 
 class Drift(NamedTuple):

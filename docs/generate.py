@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from ems.control import state
 from ems.planning import case, plan
 from ems.plant import curves, fuels, network, objectives, operations, particulars, plant, weights
-from ems.plant.components import battery, prime_mover
+from ems.plant.components import battery, fuel_cell, prime_mover, renewable
 from ems.signals import limits, mission, savings, setpoints, telemetry
 from interfaces.mqtt import signal_map
 from simulators import faults, helm, scenario
@@ -21,7 +21,7 @@ from simulators.studies.survivability import case as survivability
 _MODULES = (plant, weights, battery, curves, network, telemetry, mission, limits, setpoints)
 _MODULES += (operations, prime_mover, scenario, case, plan, state, signal_map)
 _MODULES += (faults, helm, study, concepts, reserve, process, survivability)
-_MODULES += (fuels, particulars, savings)
+_MODULES += (fuels, particulars, savings, fuel_cell, renewable)
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- (keys|objectives|limits)(?:: (\w+))? -->\n)(?:\|.*\n)*")
 Rows = list[tuple[str, ...]]
@@ -40,11 +40,12 @@ def _default(field) -> str:
 
 
 def _keys(name: str) -> Rows:
-    """A model's own keys, without those that it inherits."""
+    """A model's own keys, and those that it inherits with another default."""
     model = _model(name)
     rows: Rows = [("Key", "Default", "Meaning")]
     for key, field in model.model_fields.items():
-        if not any(key in base.model_fields for base in model.__bases__):
+        inherited = [base.model_fields[key] for base in model.__bases__ if key in base.model_fields]
+        if not inherited or _default(inherited[0]) != _default(field):
             rows.append((f"`{key}`", _default(field), str(field.description)))
     return rows
 

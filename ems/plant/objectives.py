@@ -115,7 +115,7 @@ OBJECTIVES = (
     ),
     Objective(
         "cost_per_h",
-        "Cost",
+        "Equivalent cost",
         "Fuel, shore power, carbon, maintenance, wear and stored energy; 0 without prices.",
         Display("cost/h"),
         Metric("ems_cost_per_second", 1 / 3600),

@@ -136,7 +136,7 @@ def _savings(cache: TelemetryCache) -> list[list[str]]:
     """Money first, where there are prices. Fuel, unless the ship burns none."""
     plant = cache.plant
     saving = cache.saving or Totals()
-    basis = "had advice been followed" if cache.is_advisory else "on a PMS alone"
+    basis = "if followed" if cache.is_advisory else "on PMS alone"
     span = f"in {duration(saving.duration_s)}"
     is_known = cache.saving is not None
     figures = []

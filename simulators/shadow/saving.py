@@ -103,7 +103,9 @@ class _Shadow:
 
         before = so_far()
         step()
-        kg_per_h = sum([one.flow_kg_per_h * one.burn.kg / one.burn.metered_kg for one in machinery.movers])
+        kg_per_h = sum(
+            [one.flow_kg_per_h * one.burn.equivalent_kg / one.burn.metered_kg for one in machinery.movers]
+        )
         return Spending._make([*(now - then for now, then in zip(so_far(), before, strict=True)), kg_per_h])
 
     def _added(self, before: Totals, step: _Step, ems: Spending, pms: Spending) -> dict[str, float | None]:

@@ -42,11 +42,13 @@ class Commitments:
         self._unit_count = len(units)
         self._prices = prices
         self.groups = _groups(setup, units, by_bus)
-        by_design: dict[int, list[int]] = {}
+        by_design: dict[object, list[int]] = {}
         for group in self.groups:
-            by_design.setdefault(setup.designs[group[0]], []).extend(group)
+            unit = units[group[0]]
+            burning = unit.on_pilot_fuel, unit.no_load_gain, unit.full_load_gain
+            by_design.setdefault((setup.designs[group[0]], burning), []).extend(group)
         self._divided = [alike for alike in by_design.values() if alike not in self.groups]
-        """The units of each design that is in several groups."""
+        """The units of each design that burn alike, and are in several groups."""
         least = [len(group) * _is_kept_on(setup, units, group[0]) for group in self.groups]
         ladders = [[g] * len(group) for g, group in enumerate(self.groups) if not least[g]]
         while len(ladders) > 1 and math.prod(len(ladder) + 1 for ladder in ladders) > MOST_COMMITMENTS:

@@ -24,10 +24,11 @@ def believed_kg_per_h(setpoints):
     return 3.6 * setpoints.objectives.fuel_g_per_s
 
 
-def test_a_set_that_is_secretly_worse_is_named_and_left_for_last():
-    saved_kg, best_kg, named = Drift("dg1", days=3, step_s=300).gained()
-    assert list(named) == ["dg1"]
-    assert named["dg1"] < 24
+@pytest.mark.parametrize("worse", ["dg1", "dg3"])
+def test_a_set_that_is_secretly_worse_is_named_and_left_for_last(worse):
+    saved_kg, best_kg, named = Drift(worse, days=3, step_s=300).gained()
+    assert list(named) == [worse]
+    assert named[worse] < 24
     assert saved_kg >= 0.8 * best_kg > 0
 
 
