@@ -10,7 +10,7 @@ COPY ems ems
 COPY simulators simulators
 COPY interfaces interfaces
 RUN python3 -m venv /opt/ems \
-    && /opt/ems/bin/pip install --no-cache-dir --constraint requirements.lock . \
+    && /opt/ems/bin/pip install --no-cache-dir --constraint requirements.lock ".[modbus]" \
     && /opt/ems/bin/python -P -c "import ems, interfaces.cli.app; ems.compile_kernel()" \
     && /opt/ems/bin/ems simulate --plant ferry --scenario ferry-day --step-s 3600 --controller rule --json \
     && chmod -R a+rX /opt/ems \

@@ -4,7 +4,7 @@ LOWEST_PIP := .venv-lowest/bin/pip install --quiet --no-compile
 # The tests start many processes, which should not each compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-offline test-live compiled lint bench docs screenshot lock try-image try-lowest
+.PHONY: demo test test-offline test-live compiled lint bench docs grafana-types screenshot lock try-image try-lowest
 
 demo: .venv/installed
 	$(BIN)/ems demo $(ARGS)
@@ -50,6 +50,10 @@ try-lowest:
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
+# Needs npm. A test checks the dashboards against these.
+grafana-types:
+	npm install --prefix tests/grafana --silent --no-package-lock --no-audit --no-fund --ignore-scripts
+
 # Needs Chromium.
 screenshot: .venv/installed-dev
 	$(BIN)/python docs/screenshot.py
@@ -64,7 +68,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[demo,design]"
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[demo,design,modbus]"
 	@touch $@
 
 .venv/installed-dev: pyproject.toml requirements.lock | $(BIN)/python

@@ -30,6 +30,7 @@ NAMES = (
     "studies",
     "reading",
     "daemon",
+    "gateway",
     "endurance",
 )
 

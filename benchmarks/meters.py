@@ -71,13 +71,14 @@ class Outcome(NamedTuple):
 
 
 def trials() -> Iterator[Trial]:
-    """Of like readings on like units, the first stands for all."""
+    """Of like readings on like units, the first stands for all. These ships have no flow meters."""
     for name in LOADS:
         plant = read_plant(name)
         kinds_of_reading = {}
         for reading, path in readings_of(plant).items():
             group = path[2].rstrip("0123456789") if len(path) > 2 else ""
-            kinds_of_reading.setdefault((path[1], group, path[-1]), reading)
+            if path[-1] != "fuel_kg_per_h":
+                kinds_of_reading.setdefault((path[1], group, path[-1]), reading)
         for reading, kind in product(kinds_of_reading.values(), LIES):
             is_flag = reading.endswith(("available", "running", "connected", "closed"))
             if not is_flag or kind in ("late", "stuck", "zero", "reversed", "null"):

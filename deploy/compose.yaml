@@ -1,4 +1,4 @@
-# The whole system on one machine, with a simulated frigate:
+# The whole system on one machine, with a simulated frigate that speaks Modbus:
 #   ./make-secrets.sh && docker compose up --build
 # The console is then at http://127.0.0.1:8080, and Grafana on port 3000. Every published port is on loopback.
 name: shipboard-ems-simulated
@@ -24,7 +24,7 @@ services:
     volumes: ["./mosquitto:/mosquitto/config:ro", "broker:/mosquitto/data"]
     tmpfs: [/tmp]
     secrets: [ca.crt, broker.crt, broker.key, ems.password, ship.password, mission.password, console.password,
-              pms.password, pcs.password, bms.password]
+              gateway.password, pms.password, pcs.password, bms.password]
     ports: ["127.0.0.1:8883:8883"]
 
   ems:
@@ -41,11 +41,26 @@ services:
     secrets: [ca.crt, ems.password]
     depends_on: [broker]
 
+  gateway:
+    <<: *locked-down
+    image: shipboard-ems
+    pull_policy: never
+    command: [gateway, --register-map, /etc/ems/registers.yaml]
+    environment:
+      <<: *client
+      EMS_USERNAME: gateway
+      EMS_PASSWORD_FILE: /run/secrets/gateway.password
+      EMS_METRICS: 0.0.0.0:9108
+    volumes: ["./frigate-registers.yaml:/etc/ems/registers.yaml:ro"]
+    secrets: [ca.crt, gateway.password]
+    depends_on: [ems]
+
   ship:
     <<: *locked-down
     image: shipboard-ems
     pull_policy: never
-    command: [ship, --scenario, patrol]
+    command: [ship, --scenario, patrol, --register-map, /etc/ems/registers.yaml, --bind, 0.0.0.0]
+    volumes: ["./frigate-registers.yaml:/etc/ems/registers.yaml:ro"]
     healthcheck: {disable: true}
     environment:
       <<: *client
@@ -113,6 +128,7 @@ secrets:
   broker.crt: {file: secrets/broker.crt}
   broker.key: {file: secrets/broker.key}
   ems.password: {file: secrets/ems.password}
+  gateway.password: {file: secrets/gateway.password}
   ship.password: {file: secrets/ship.password}
   mission.password: {file: secrets/mission.password}
   console.password: {file: secrets/console.password}

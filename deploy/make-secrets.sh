@@ -34,7 +34,7 @@ mkdir -p "$folder"
 chmod 700 "$folder"
 cd "$folder"
 
-for user in ems ship mission console pms pcs bms grafana operator; do
+for user in ems gateway ship mission console pms pcs bms grafana operator; do
     [ -s "$user.password" ] || openssl rand -hex 24 >"$user.password"
 done
 

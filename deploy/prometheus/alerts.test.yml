@@ -413,3 +413,58 @@ tests:
             exp_annotations:
               summary: "dg1 has drifted from its fuel curve."
               action: "The EMS allows for it. Check the engine and its flow meter, and fit its curve again."
+  - interval: 5s
+    input_series: [{series: 'up{job="gateway"}', values: 1x40 0x40}]
+    alert_rule_test:
+      - {alertname: EmsGatewayDown, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsGatewayDown
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, job: gateway}
+            exp_annotations:
+              summary: "The Modbus gateway does not answer."
+              action: "The PMS is running the plant alone. Restart the container and read its log."
+  - interval: 5s
+    input_series: [{series: 'ems_gateway_broker_connected', values: 1x40 0x40}]
+    alert_rule_test:
+      - {alertname: EmsGatewayBrokerLost, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsGatewayBrokerLost
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "The gateway cannot reach the broker."
+              action: "Check the broker, the network, and the gateway's password and certificates."
+  - interval: 5s
+    input_series: [{series: 'ems_gateway_device_up{device="pms"}', values: 1x40 0x40}]
+    alert_rule_test:
+      - {alertname: EmsGatewayDeviceLost, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsGatewayDeviceLost
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, device: pms}
+            exp_annotations:
+              summary: "The Modbus device pms is silent."
+              action: "Its readings are stale and, if it takes setpoints, the PMS runs the plant. Check its power and its cable."
+  - interval: 5s
+    input_series: [{series: 'ems_gateway_readings_stale{device="pms"}', values: 0x40 3x40}, {series: 'ems_gateway_device_up{device="pms"}', values: 1x80}]
+    alert_rule_test:
+      - {alertname: EmsGatewayReadingsStale, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsGatewayReadingsStale
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, device: pms}
+            exp_annotations:
+              summary: "pms answers, but some of its readings are stale."
+              action: "The gateway's log names them. Check the device's heartbeat, and run ems commission."
+  - interval: 5s
+    input_series: [{series: 'ems_gateway_setpoints_total{outcome="does_not_fit"}', values: 0x40 0+5x40}]
+    alert_rule_test:
+      - {alertname: EmsGatewayHeartbeatHeld, eval_time: 3m, exp_alerts: []}
+      - alertname: EmsGatewayHeartbeatHeld
+        eval_time: 6m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, outcome: does_not_fit}
+            exp_annotations:
+              summary: "Setpoints do not reach the PMS: does_not_fit."
+              action: "The PMS runs the plant while the heartbeat is held. The gateway's log names the register or the cause."

@@ -259,3 +259,38 @@ groups:
         annotations:
           summary: "{{ $labels.unit }} is beyond a care limit."
           action: "The console names the limit. Make another set available, or let this one run at high load to clear low-load time."
+      - alert: EmsGatewayDown
+        expr: up{job="gateway"} == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "The Modbus gateway does not answer."
+          action: "The PMS is running the plant alone. Restart the container and read its log."
+      - alert: EmsGatewayBrokerLost
+        expr: ems_gateway_broker_connected == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "The gateway cannot reach the broker."
+          action: "Check the broker, the network, and the gateway's password and certificates."
+      - alert: EmsGatewayDeviceLost
+        expr: ems_gateway_device_up == 0
+        for: 10s
+        labels: {severity: critical}
+        annotations:
+          summary: "The Modbus device {{ $labels.device }} is silent."
+          action: "Its readings are stale and, if it takes setpoints, the PMS runs the plant. Check its power and its cable."
+      - alert: EmsGatewayReadingsStale
+        expr: ems_gateway_readings_stale > 0 and ems_gateway_device_up == 1
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.device }} answers, but some of its readings are stale."
+          action: "The gateway's log names them. Check the device's heartbeat, and run ems commission."
+      - alert: EmsGatewayHeartbeatHeld
+        expr: rate(ems_gateway_setpoints_total{outcome!="written"}[1m]) > 0.1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Setpoints do not reach the PMS: {{ $labels.outcome }}."
+          action: "The PMS runs the plant while the heartbeat is held. The gateway's log names the register or the cause."

@@ -8,7 +8,23 @@ from typing import Annotated, Any
 
 import typer
 
-from interfaces.cli import check, console, demo, fit, mission, plan, replay, run, ship, simulate, solve, study
+from interfaces.cli import (
+    check,
+    commission,
+    console,
+    demo,
+    fit,
+    gateway,
+    mission,
+    plan,
+    replay,
+    run,
+    ship,
+    simulate,
+    solve,
+    study,
+)
+from interfaces.cli.help import Command, Group
 from interfaces.errors import UsageError
 
 IS_POSIX = os.name == "posix"
@@ -26,7 +42,7 @@ def _live(command: Callable[..., None]) -> Callable[..., None]:
     return checked
 
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     _live(demo.demo),
     check.check,
@@ -34,14 +50,16 @@ for command in (
     solve.solve,
     simulate.simulate,
     plan.plan,
+    _live(commission.commission),
     _live(run.run),
+    _live(gateway.gateway),
     _live(console.console),
     _live(ship.ship),
     _live(mission.mission),
     replay.replay,
     check.schemas,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 app.add_typer(study.app, name="study")
 
 

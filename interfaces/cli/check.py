@@ -9,6 +9,7 @@ import typer
 from ems.plant.model import Model
 from ems.plant.plant import Plant
 from ems.plant.plausibility import warnings_for
+from interfaces.cli import registers
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag
 from interfaces.cli.tables import table
 from interfaces.cli.terminal import load_kernel, out
@@ -28,30 +29,46 @@ def check(
     signal_map: Annotated[
         Path | None, flag("signal-map", "Check this against the plant too.", "FILE")
     ] = None,
+    register_map: Annotated[
+        Path | None, flag("register-map", "Check this against the plant, and list its registers.", "FILE")
+    ] = None,
+    write_register_map: Annotated[
+        Path | None, flag("write-register-map", "Write a map with every signal of the plant.", "NEW.yaml")
+    ] = None,
+    register_list: Annotated[
+        Path | None, flag("register-list", "Write the map's list for a supplier, with meanings.", "OUT.csv")
+    ] = None,
     report: ReportFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Validate a plant file, and show its single-line diagram, fuel curves and best operating points."""
+    """Validate a plant file and its maps. Show its diagram, and its fuel curves or its registers."""
     if not (name := file or plant):
         raise UsageError("give the plant file to check, as in  ems check my-ship.yaml")
     ship = read_plant(name)
     if signal_map:
         read_signal_map(signal_map, ship)
-    check_output("report", report, name, signal_map)
+    check_output("report", report, name, signal_map, register_map)
+    check_output("register-list", register_list, name, signal_map, register_map, write_register_map)
+    wiring = registers.wiring_for(ship, register_map, write_register_map, register_list)
     fuel = curves(Model(ship))
     if report:
         plant_page(ship, fuel, _best_sets(ship), warnings_for(ship)).write(report)
     if as_json:
-        print(json.dumps(_as_json(ship, fuel)))
+        print(json.dumps(_as_json(ship, fuel) | (registers.as_json(wiring) if wiring else {})))
         return
     out.print(tree(ship))
     for columns, rows in rule_tables(ship).values():
         out.print("", table(*columns, rows=rows))
-    _print_table(*curve_rows(fuel))
-    _print_table(*_best_sets(ship))
+    if wiring:
+        registers.print_list(wiring)
+    else:
+        _print_table(*curve_rows(fuel))
+        _print_table(*_best_sets(ship))
     verdict = f"{name} is a valid plant file"
     if signal_map:
         verdict += ", and the signal map fits it"
+    if wiring:
+        verdict += f", and the register map {register_map or write_register_map} fits it"
     out.print(f"\n{verdict}.")
 
 

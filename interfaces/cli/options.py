@@ -55,7 +55,13 @@ CertFlag = Annotated[Path | None, flag("cert-file", "This client's certificate."
 KeyFlag = Annotated[Path | None, flag("key-file", "Its private key.", "FILE", **_LOGIN)]
 PrefixFlag = Annotated[str, flag("prefix", "What every topic begins with.", "TEXT")]
 SignalMapFlag = Annotated[
-    Path | None, flag("signal-map", "Take telemetry from the ship's own topics.", "FILE")
+    Path | None, flag("signal-map", "The ship's own topics, for telemetry and setpoints.", "FILE")
+]
+RegisterMapFlag = Annotated[
+    Path | None, flag("register-map", "The Modbus devices and their registers.", "FILE")
+]
+MetricsFlag = Annotated[
+    str | None, flag("metrics", "Serve /metrics, /healthz and /readyz here.", "HOST:PORT")
 ]
 TimeScaleFlag = Annotated[
     float, positive("time-scale", "Run the clock this much faster. Give every process the same.")

@@ -12,6 +12,7 @@ from interfaces.cli.options import (
     CaFlag,
     CertFlag,
     KeyFlag,
+    MetricsFlag,
     PasswordFlag,
     PlantFlag,
     PrefixFlag,
@@ -56,9 +57,7 @@ def run(
     journal_mb: Annotated[
         float, positive("journal-mb", "The most that the journal may take.")
     ] = Settings.journal_bytes / 1e6,
-    metrics: Annotated[
-        str | None, flag("metrics", "Serve /metrics, /healthz and /readyz here.", "HOST:PORT")
-    ] = None,
+    metrics: MetricsFlag = None,
     time_scale: TimeScaleFlag = 1.0,
     username: UsernameFlag = None,
     password_file: PasswordFlag = None,

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from pathlib import Path
 from typing import Annotated
 
 from ems.plant.plant import Plant
@@ -23,8 +24,8 @@ from interfaces.cli.options import (
 )
 from interfaces.cli.tables import totals_table
 from interfaces.cli.terminal import out
-from interfaces.errors import UsageError
-from interfaces.files.documents import read_plant, read_scenario, usual_scenario
+from interfaces.errors import UsageError, require_extra
+from interfaces.files.documents import read_plant, read_register_map, read_scenario, usual_scenario
 from interfaces.hil.ship import LiveShip
 from interfaces.mqtt.broker import Access, Broker
 from interfaces.mqtt.systems import System, has_system
@@ -32,6 +33,7 @@ from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, stop_on_signals
 from simulators.scenario import Scenario, steady_scenario
 from simulators.ship.ledger import Ledger
+from simulators.staleness import default_max_age_s
 from simulators.voyage import ScenarioVoyage
 
 
@@ -43,6 +45,12 @@ def ship(
     external: Annotated[
         System | None, flag("external", "Leave this system to outside hardware on its topic.")
     ] = None,
+    register_map: Annotated[
+        Path | None, flag("register-map", "Be these Modbus devices, in place of their MQTT topics.", "FILE")
+    ] = None,
+    bind: Annotated[
+        str, flag("bind", "Where to serve a device whose host in the map is not loopback.", "HOST")
+    ] = "127.0.0.1",
     step_s: Annotated[float, positive("step-s", "How often the ship moves on and reports.")] = 1.0,
     duration_s: Annotated[
         float | None, positive("duration-s", "Stop after this much ship's time. Default: never.")
@@ -64,7 +72,19 @@ def ship(
             f"--external: plant '{model.name}' has no {external.upper()} to leave to outside hardware"
         )
     logs.configure()
-    ledger = asyncio.run(_sail(LiveShip(model, voyage, address, Clock(time_scale), external), duration_s))
+    clock = Clock(time_scale)
+    registers = None
+    if register_map:
+        require_extra("--register-map", "pymodbus", "modbus")
+        from interfaces.hil.registers import Registers
+
+        wiring = read_register_map(register_map, model)
+        if external in wiring.systems:
+            raise UsageError(
+                f"--external: the register map has the {external.upper()} too; take it out of one"
+            )
+        registers = Registers(wiring, bind, clock, default_max_age_s(step_s))
+    ledger = asyncio.run(_sail(LiveShip(model, voyage, address, clock, external, registers), duration_s))
     if as_json:
         print(json.dumps(ledger.as_dict()))
     else:

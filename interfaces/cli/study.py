@@ -12,6 +12,7 @@ from rich.progress import track
 from ems.plant.plant import Plant
 from ems.schema import InputError
 from interfaces.cli import options
+from interfaces.cli.help import Command, Group
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
 from interfaces.cli.tables import print_findings
 from interfaces.cli.terminal import err, print_notes
@@ -25,7 +26,9 @@ from interfaces.runtime.workers import on_cluster, on_cores
 from simulators.studies.case import Study
 from simulators.studies.executor import Executor
 
-app = typer.Typer(no_args_is_help=True, help="Design studies. Without a file, each runs its paper's case.")
+app = typer.Typer(
+    cls=Group, no_args_is_help=True, help="Design studies. Without a file, each runs its paper's case."
+)
 S = TypeVar("S", bound=Study)
 
 FileArgument = Annotated[
@@ -43,7 +46,7 @@ ExampleFlag = Annotated[
 ]
 
 
-@app.command()
+@app.command(cls=Command)
 def concepts(
     file: FileArgument = None,
     plant: PlantFlag = None,
@@ -67,7 +70,7 @@ def concepts(
     _show(made, findings(made), report, as_json)
 
 
-@app.command()
+@app.command(cls=Command)
 def reserve(
     file: Annotated[
         Path | None,
@@ -127,7 +130,7 @@ def reserve(
     _show(made, findings(made, learnt, notes), report, as_json)
 
 
-@app.command()
+@app.command(cls=Command)
 def survivability(
     file: FileArgument = None,
     plant: PlantFlag = None,

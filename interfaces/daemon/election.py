@@ -109,6 +109,15 @@ class LeaderElection:
         self.echoes.expect(self._topics.setpoints)
         return await publisher.publish(self._topics.setpoints, setpoints)
 
+    async def send_mapped(self, payloads: dict[str, str], deadline: float) -> None:
+        """To the ship's own topics, after `send`. The last goes only if all the others have."""
+        publisher = self._publisher
+        for topic, payload in payloads.items():
+            is_in_time = self._clock.real_s() < deadline
+            if not (publisher and is_in_time and await publisher.publish_foreign(topic, payload)):
+                logs.warn("mapped setpoints not sent", topic=topic)
+                return
+
     async def sign_off(self, status: Status) -> None:
         """Publish the last status, since the broker sends no will after a clean disconnect."""
         self._retained[self._topics.status] = status

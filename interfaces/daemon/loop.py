@@ -32,6 +32,7 @@ from interfaces.daemon.settings import COMPILING, Settings
 from interfaces.daemon.supervisor import Supervisor
 from interfaces.mqtt.connection import Connector, Handler
 from interfaces.mqtt.link import end
+from interfaces.mqtt.mapped_setpoints import MappedSetpoints
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase, ticks
 
@@ -66,6 +67,9 @@ class Daemon:
         self._subscriber = connector.subscriber(handlers, self._inbox.mapped_handlers)
         self._refused = RefusedTopics(self._subscriber, self._election.echoes, settings.outlets)
         self._recorder = Recorder(plant, clock, settings.state_dir, settings.journal_bytes)
+        self._mapped_setpoints: MappedSetpoints | None = None
+        if settings.signal_map and not settings.advisory:
+            self._mapped_setpoints = MappedSetpoints(settings.signal_map, plant)
         self._planner = Planner(plant)
         self.metrics = Metrics(plant, self._inbox)
         self.metrics.set_topics(
@@ -134,7 +138,10 @@ class Daemon:
             self._set_status("standby", f"blind: {self._blind}")
             return
         message = self._savings.message(supervisor, inputs, cycle, setpoints)
-        sent = await self._election.send(message, self._ticked_at + SEND_BUDGETS * self._budget_s)
+        deadline = self._ticked_at + SEND_BUDGETS * self._budget_s
+        sent = await self._election.send(message, deadline)
+        if sent and self._mapped_setpoints:
+            await self._election.send_mapped(self._mapped_setpoints.payloads(message), deadline)
         self.metrics.cycle_s.observe(self._clock.real_s() - self._ticked_at)
         cycle = cycle.model_copy(update={"setpoints": setpoints, "sent": sent})
         self._savings.count(supervisor, cycle)

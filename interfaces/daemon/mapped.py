@@ -7,19 +7,17 @@ from functools import partial
 from typing import Any
 
 from ems.plant.plant import GROUPS, Plant
-from ems.signals.live_limits import HELD_FLAGS, LIMIT_FIELDS
+from ems.signals.live_limits import LIMIT_FIELDS
 from ems.signals.watts import plausible_kw
 from interfaces.daemon import heavy_consumers
+from interfaces.mqtt.assembly import Reading, assembled
 from interfaces.mqtt.connection import Handler
+from interfaces.mqtt.fields import Keys, telemetry_field
 from interfaces.mqtt.latest import MAX_BYTES
-from interfaces.mqtt.payloads import UNREADABLE, read_value
-from interfaces.mqtt.signal_map import OPERATION, SignalMap, Source, field_of
-from interfaces.mqtt.systems import groups_of, required_fields
+from interfaces.mqtt.payloads import UNREADABLE, NotPicked, is_absent, read_value
+from interfaces.mqtt.signal_map import OPERATION, SignalMap, Source
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
-
-Keys = tuple[str, ...]
-"""A field's place in its system's message."""
 
 
 @dataclass
@@ -38,6 +36,11 @@ class _Signal:
     received_s: float = -math.inf
     refusal: str = ""
     """Why its last payload was dropped, if it was."""
+
+    @property
+    def place(self) -> object:
+        """In its topic's payload."""
+        return self.source.path, self.source.where
 
     def is_implausible(self, payload: bytes) -> bool:
         if self.limit == math.inf:
@@ -58,7 +61,7 @@ class Mapped:
         self._operation: _Signal | None = None
         limits_kw = plausible_kw(plant) | heavy_consumers.most_kw(plant)
         for name, sources in signal_map.signals.items():
-            (system, *keys), kind = field_of(name, plant)
+            (system, *keys), kind, _ = telemetry_field(name, plant)
             is_unit_power = keys[0] in (*GROUPS, heavy_consumers.GROUP) and keys[-1] == "power_kw"
             limit = limits_kw[keys[1]] if is_unit_power else math.inf
             is_live_limit = keys[-1] in LIMIT_FIELDS
@@ -96,20 +99,11 @@ class Mapped:
 
     def message(self, system: str) -> dict[str, Any] | str:
         """A system's message from the values that are good, or the reason why there is none."""
-        data: dict[str, Any] = {}
-        for keys, signals in self._fields[system].items():
-            fault = next(filter(None, map(self._why_unusable, signals)), "")
-            if fault and _is_essential(system, keys):
-                return fault
-            known = [signal for signal in signals if signal.value is not None]
-            is_held = keys[-1] in (*HELD_FLAGS, *LIMIT_FIELDS, "time") or _is_consumers_flag(keys)
-            if not fault or (is_held and known):
-                _put(data, keys, _total(known))
-        for group in groups_of(system):
-            required = set(required_fields(system, group))
-            readings = data.get(group, {})
-            data[group] = {name: reading for name, reading in readings.items() if required <= reading.keys()}
-        return data
+        fields = [
+            (keys, [Reading(signal.value, self._why_unusable(signal)) for signal in signals])
+            for keys, signals in self._fields[system].items()
+        ]
+        return assembled(system, fields)
 
     def _why_unusable(self, signal: _Signal) -> str:
         """Empty if its value is good."""
@@ -133,11 +127,11 @@ class Mapped:
         if len(payload) > MAX_BYTES:
             payload = b""
         # A value that is implausible for a unit is dropped from every field that it feeds, sums included.
-        implausible = {signal.source.path for signal in signals if signal.is_implausible(payload)}
+        implausible = [signal.place for signal in signals if signal.is_implausible(payload)]
         for signal in signals:
             if retained and not signal.heartbeat:
                 self._drop(signal, "retained", "it was retained; map it with on_change and a heartbeat")
-            elif signal.source.path in implausible:
+            elif signal.place in implausible:
                 self._drop(
                     signal, "implausible", f"{payload[:80]!r} is far above its unit's rating; is it in W?"
                 )
@@ -150,9 +144,10 @@ class Mapped:
         path = signal.source.path
         try:
             signal.value = read_value(payload, signal.source, signal.kind)
+        except NotPicked:
+            return
         except UNREADABLE as error:
-            is_absent = isinstance(error, KeyError) and error.args[0] in path.split(".")
-            if is_absent and signal.heartbeat:
+            if is_absent(error, signal.source) and signal.heartbeat:
                 return  # the message holds only the values that have changed
             self._drop(signal, "invalid", f"cannot read {path or 'a value'} in {payload[:80]!r}")
             is_held = signal.is_live_limit or isinstance(signal.value, bool)
@@ -167,26 +162,3 @@ class Mapped:
         signal.refusal = reason
         self.dropped[reason] += 1
         logs.warn("reading dropped", topic + reason, topic=topic, reason=reason, cause=cause)
-
-
-def _is_essential(system: str, keys: Keys) -> bool:
-    """Whether the whole message must wait for this field."""
-    if keys[0] == "shafts":
-        return keys[-1] != "speed_setpoint_rpm"
-    return system == "mission" or keys[-1] == "aux_load_kw"
-
-
-def _is_consumers_flag(keys: Keys) -> bool:
-    return keys[0] == heavy_consumers.GROUP and keys[-1] in heavy_consumers.FLAGS
-
-
-def _total(signals: list[_Signal]) -> Any:
-    if len(signals) == 1:
-        return signals[0].value
-    return sum(signal.value for signal in signals)
-
-
-def _put(data: dict[str, Any], keys: Keys, value: Any) -> None:
-    for key in keys[:-1]:
-        data = data.setdefault(key, {})
-    data[keys[-1]] = value

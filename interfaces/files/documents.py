@@ -18,7 +18,10 @@ from ems.signals import Mission
 from interfaces.errors import UsageError, causes
 from interfaces.files.text import open_text
 from interfaces.files.yaml_text import keep_text
-from interfaces.mqtt.signal_map import SignalMap, Source, field_of
+from interfaces.modbus.register_map import RegisterMap
+from interfaces.modbus.wiring import Wiring
+from interfaces.mqtt.fields import telemetry_field
+from interfaces.mqtt.signal_map import SignalMap, Source
 from simulators.scenario import Scenario
 from simulators.studies.case import Study
 
@@ -76,6 +79,12 @@ def read_signal_map(path: Path, plant: Plant) -> SignalMap:
     )
 
 
+def read_register_map(path: Path, plant: Plant) -> Wiring:
+    found = []
+    _read(path, RegisterMap, lambda register_map: found.append(Wiring(register_map, plant)))
+    return found[0]
+
+
 class _TextSource(Source):
     """The source of a text, such as a mode or a zone's bus."""
 
@@ -88,7 +97,7 @@ def _keep_meanings_as_text(root: yaml.Node, plant: Plant) -> None:
         if key.value == "signals":
             for n, (name, sources) in enumerate(_pairs(signals)):
                 with contextlib.suppress(InputError):  # it is refused later, with its line
-                    if field_of(str(name.value), plant)[1] is str:
+                    if telemetry_field(str(name.value), plant).kind is str:
                         signals.value[n] = name, keep_text(sources, list[_TextSource])
 
 

@@ -21,16 +21,16 @@ def traced(steps: Iterator[Ship], path: Path, epoch: datetime) -> Iterator[Ship]
             for step, ship in enumerate(steps):
                 cells = _units(ship, epoch) + _shafts(ship) + _buses(ship) + _spending(ship)
                 if step == 0:
-                    writer.writerow(_not_a_formula(name) for name, _ in cells)
+                    writer.writerow(not_a_formula(name) for name, _ in cells)
                 writer.writerow(value for _, value in cells)
                 yield ship
     except OSError as error:
         raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _not_a_formula(name: str) -> str:
+def not_a_formula(name: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
-    return f"'{name}" if name[0] in "=+-@" else name
+    return f"'{name}" if name.startswith(tuple("=+-@")) else name
 
 
 def _rounded(value: float) -> float:

@@ -1,8 +1,9 @@
-"""The simulated ship as an MQTT client, in real time or faster."""
+"""The simulated ship as an MQTT client, and perhaps as Modbus devices, in real time or faster."""
 
 import asyncio
+import contextlib
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import RootModel
 
@@ -21,16 +22,24 @@ from simulators.helm import Helm, HelmOrder
 from simulators.ship.ledger import Ledger
 from simulators.voyage import ScenarioVoyage
 
+if TYPE_CHECKING:
+    from interfaces.hil.registers import Registers
+
 
 class LiveShip:
     def __init__(
-        self, plant: Plant, voyage: ScenarioVoyage, broker: Broker, clock: Clock, external: System | None
+        self,
+        plant: Plant,
+        voyage: ScenarioVoyage,
+        broker: Broker,
+        clock: Clock,
+        external: System | None,
+        registers: "Registers | None" = None,
     ) -> None:
         """The `external` system is not published: its topic is read, and the rest of the ship goes by it."""
         self._ship = launch(plant, voyage)
         self._voyage = voyage
         self._clock = clock
-        self._external = external
         self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, partial(check_setpoints, plant=plant))
         self._outside: Latest[Any] | None = None
         if external:
@@ -38,7 +47,13 @@ class LiveShip:
             self._outside = Latest(topic, model, clock, partial(check_telemetry, plant=plant))
         self._helm = Helm()
         self._orders = Latest(topics.HELM, HelmOrder, clock, self._take_order)
-        sources = self._setpoints, self._orders, self._outside
+        sources = [self._orders, self._outside]
+        self._registers = registers
+        self._unpublished = {external, *(registers.wiring.systems if registers else ())}
+        if registers and registers.wiring.writes:
+            registers.on_setpoints = self._setpoints.take_data
+        else:
+            sources.append(self._setpoints)
         self._link = Link(broker, {source.topic: source for source in sources if source})
         self._was_under_ems = False
 
@@ -51,7 +66,7 @@ class LiveShip:
         conditions = map(self._helm.on, self._voyage.endless())
         step = 0
         ship.meet(next(conditions))
-        async with self._link:
+        async with self._link, self._registers.serving() if self._registers else contextlib.nullcontext():
             await _first_connection(self._link, stop)
             async for tick in ticks(self._clock, self._voyage.step_s, stop):
                 while step < tick and not stop.is_set():  # no time is skipped when this process is late
@@ -76,8 +91,11 @@ class LiveShip:
 
     async def _report(self) -> None:
         ship = self._ship
-        for system, message in ship.messages().items():
-            if system == self._external:
+        messages = ship.messages()
+        if self._registers:
+            self._registers.report(messages)
+        for system, message in messages.items():
+            if system in self._unpublished:
                 continue
             topic, model = CHANNELS[system]
             if self._voyage.meter_faults:  # a faulty meter's message goes as it is, valid or not

@@ -42,6 +42,9 @@ class Connection(Protocol):
     ) -> bool:
         """Whether it was sent. With `retain` or `confirm_s`, whether the broker confirmed it in time."""
 
+    async def publish_foreign(self, topic: str, payload: str) -> bool:
+        """Whether it was sent. The topic is not under the prefix."""
+
 
 class Connector(Protocol):
     """Makes a daemon's two connections."""

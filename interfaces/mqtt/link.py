@@ -95,6 +95,17 @@ class Link:
         self.publish_failure = ""
         return True
 
+    async def publish_foreign(self, topic: str, payload: str) -> bool:
+        client = self._client
+        if client is None:
+            return False
+        try:
+            await client.publish(topic, payload)
+        except aiomqtt.MqttError as error:
+            logs.warn("publish failed", "foreign", topic=topic, cause=str(error))
+            return False
+        return True
+
     def full_topic(self, topic: str) -> str:
         return f"{self._broker.prefix}/{topic}"
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic_core import from_json
@@ -12,9 +13,29 @@ UNREADABLE = (ValueError, LookupError, TypeError, OverflowError)
 _FLAGS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
 
+_PLAIN = Source(topic="any")
+
+
+class NotPicked(LookupError):
+    """The message is about something else."""
+
+
 def read_value(payload: bytes, source: Source, kind: type) -> Any:
     """The value as a `float`, `int`, `bool` or `str`. Raises one of `UNREADABLE`."""
-    value = _find(payload, source.path)
+    return _converted(_find(payload, source), source, kind)
+
+
+def read_plain(value: Any, kind: type) -> Any:
+    """The same for one that has been found already, and has no scale."""
+    return _converted(value, _PLAIN, kind)
+
+
+def is_absent(error: Exception, source: Source) -> bool:
+    """Whether the message merely lacks the value, as one of changes may."""
+    return isinstance(error, KeyError) and error.args[0] in source.path.split(".")
+
+
+def _converted(value: Any, source: Source, kind: type) -> Any:
     word = str(value).strip().casefold()
     if source.values:
         value = _meaning(source, word)
@@ -46,13 +67,41 @@ def _spelt_plainly(text: str) -> float | str:
     return text
 
 
-def _find(payload: bytes, path: str) -> Any:
+def _find(payload: bytes, source: Source) -> Any:
     text = payload.decode("utf-8-sig").strip(" \t\r\n\0")
-    if not path:
+    if not source.path:
         return from_json(text) if text.startswith('"') else text
     found = from_json(text)
-    for key in path.split("."):
-        found = found[int(key)] if isinstance(found, list) else dict(found)[key]
+    keys = source.path.split(".")
+    if source.where:
+        picked = list(_pick(found, keys, source.where, {}))
+        if not picked:
+            raise NotPicked
+        found = picked[-1]
+    else:
+        for key in keys:
+            found = found[int(key)] if isinstance(found, list) else dict(found)[key]
     if found is None or isinstance(found, dict | list):
         raise ValueError("it is not one value")
     return found
+
+
+def _pick(node: Any, keys: list[str], where: dict[str, str], seen: dict[str, Any]) -> Iterator[Any]:
+    """The values at a path, in order. Of the objects along it with a key of `where`, the innermost counts."""
+    if not keys:
+        if all(key in seen and _is_same(seen[key], wanted) for key, wanted in where.items()):
+            yield node
+    elif isinstance(node, list):
+        for position, one in enumerate(node):
+            if keys[0] in ("*", str(position)):
+                yield from _pick(one, keys[1:], where, seen)
+    elif isinstance(node, dict) and keys[0] in node:
+        yield from _pick(
+            node[keys[0]], keys[1:], where, seen | {key: node[key] for key in where if key in node}
+        )
+
+
+def _is_same(found: Any, wanted: str) -> bool:
+    if isinstance(found, str):
+        return found == wanted
+    return _spelt_plainly(str(found).casefold()) == _spelt_plainly(wanted.casefold())

@@ -12,6 +12,7 @@ from ems.planning.plan import Plan
 from ems.plant.plant import Plant
 from ems.signals import BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Setpoints, Status
 from ems.signals.mission import Deadline
+from interfaces.modbus.register_map import RegisterMap
 from interfaces.mqtt import topics
 from interfaces.mqtt.signal_map import SignalMap
 from simulators.faults import Fault
@@ -25,6 +26,7 @@ FILES: dict[str, type[BaseModel]] = {
     "scenario": Scenario,
     "case": Case,
     "signal-map": SignalMap,
+    "register-map": RegisterMap,
     "study-concepts": ConceptStudy,
     "study-reserve": ReserveStudy,
     "study-survivability": SurvivabilityStudy,

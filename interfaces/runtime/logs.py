@@ -36,6 +36,11 @@ def configure() -> None:
     _logger.setLevel(logging.INFO)
 
 
+def silence() -> None:
+    """For a command that reports by itself."""
+    _logger.setLevel(logging.CRITICAL)
+
+
 def info(event: str, **fields: object) -> None:
     _logger.info(event, extra={"fields": fields})
 

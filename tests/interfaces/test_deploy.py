@@ -13,9 +13,11 @@ import pytest
 import yaml
 
 from interfaces.files.documents import read_plant, usual_scenario
+from interfaces.modbus.complete_map import complete_map
 from interfaces.mqtt.embedded import free_port
 from tests.conftest import need
 from tests.interfaces.conftest import PMS, SETPOINTS, STATUS, Client, Mosquitto, get, listens, until
+from tests.interfaces.modbus.devices import map_of
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -82,19 +84,24 @@ def broker(tmp_path, request):
 def test_only_the_ems_writes_setpoints_and_only_mission_management_and_the_console_missions(broker):
     with broker.client("console") as watcher:
         until(watcher.subscribed.is_set)
-        for user in ("ship", "pms", "pcs", "bms", "ems", "mission", "console"):
+        for user in ("ship", "gateway", "pms", "pcs", "bms", "ems", "mission", "console"):
             with broker.client(user) as other:
                 for topic in (SETPOINTS, STATUS, MISSION, PMS):
                     other.publish(topic, user)
         watcher.publish(MISSION, "last")
         until(lambda: "last" in watcher.all(MISSION))
     assert watcher.all(SETPOINTS) == watcher.all(STATUS) == ["ems"]
-    assert (watcher.all(MISSION), watcher.all(PMS)) == (["mission", "console", "last"], ["ship", "pms"])
+    assert (watcher.all(MISSION), watcher.all(PMS)) == (
+        ["mission", "console", "last"],
+        ["ship", "gateway", "pms"],
+    )
 
 
-def test_the_system_runs_over_tls_and_no_password_is_logged(broker, launch, monkeypatch):
+def test_the_system_runs_over_tls_and_no_password_is_logged(broker, launch, monkeypatch, tmp_path):
     password = (broker.secrets / "ems.password").read_text().strip()
-    launch("ship", "--plant", "ferry", *broker.flags("ship"))
+    map_of("ferry", tmp_path / "map.yaml", server=False)
+    for name in ("ship", "gateway"):
+        launch(name, "--plant", "ferry", "--register-map", tmp_path / "map.yaml", *broker.flags(name))
     monkeypatch.setenv("EMS_PASSWORD", password + "-wrong")
     refused = launch("run", "--plant", "ferry", "--username", "ems", "--ca-file", broker.secrets / "ca.crt")
     until(lambda: "Not authorized" in refused.log.read_text())
@@ -187,11 +194,17 @@ def test_no_alert_misses_what_a_counter_counted_before_its_first_scrape():
             assert f"[{rule['for']}])" in rule["expr"], rule["alert"]
 
 
-def test_prometheus_scrapes_the_demo_and_every_dashboard_query_and_alert_finds_its_data(tmp_path):
-    metrics, port = free_port(), free_port()
+def test_prometheus_scrapes_the_demo_and_every_dashboard_query_and_alert_finds_its_data(
+    broker, launch, tmp_path
+):
+    metrics, port, gateway = free_port(), free_port(), free_port()
+    map_of("ferry", tmp_path / "map.yaml", server=True)
+    flags = "--register-map", tmp_path / "map.yaml", "--metrics", gateway
+    launch("gateway", "--plant", "ferry", *flags, *broker.flags("gateway"))
     shutil.copytree(DEPLOY / "prometheus", tmp_path, dirs_exist_ok=True)
     config = tmp_path / "prometheus.yml"
     config.write_text(config.read_text().replace("ems:9108", f"127.0.0.1:{metrics}").replace("5s", "1s"))
+    config.write_text(config.read_text().replace("gateway:9108", f"127.0.0.1:{gateway}"))
     zonal = read_plant("zonal")
     crane = {"id": "crane", "rated_kw": 100, "bus": zonal.zones[0].buses[0]}
     (tmp_path / "plant.yaml").write_text(
@@ -238,11 +251,30 @@ def test_prometheus_scrapes_the_demo_and_every_dashboard_query_and_alert_finds_i
     ]
     try:
         until(lambda: listens(port) and not still_empty(), explain=lambda: queries, every_s=1)
-        run("promtool", "check", "metrics", input=get(metrics, "/metrics")[1])
+        for one in (metrics, gateway):
+            run("promtool", "check", "metrics", input=get(one, "/metrics")[1])
     finally:
         for process in processes:
             process.terminate()
             process.wait()
+
+
+def test_the_dashboards_fit_grafanas_own_types(tmp_path):
+    folder = ROOT / "tests/grafana"
+    need((folder / "node_modules").is_dir(), "Grafana's types: make grafana-types")
+    version = json.loads((folder / "package.json").read_text())["devDependencies"]["@grafana/schema"]
+    assert f"grafana/grafana:{version}" in (DEPLOY / "compose.yaml").read_text()
+    lines = [f'import type {{ Stored }} from "{folder}/types";']
+    for path in (DEPLOY / "grafana/dashboards").glob("*.json"):
+        lines.append(f"const {path.stem}: Stored = {path.read_text()};")
+    (tmp_path / "boards.ts").write_text("\n".join(lines))
+    flags = "--noEmit", "--strict", "--skipLibCheck", "--moduleResolution", "node"
+    run("node", folder / "node_modules/typescript/bin/tsc", *flags, tmp_path / "boards.ts")
+
+
+def test_the_simulated_frigates_map_is_its_complete_one():
+    complete = yaml.safe_load(complete_map(read_plant("frigate")).replace("127.0.0.1", "ship"))
+    assert yaml.safe_load((DEPLOY / "frigate-registers.yaml").read_text()) == complete
 
 
 def test_the_compose_files_are_valid_and_publish_only_on_loopback_with_no_password_in_them():

@@ -217,3 +217,9 @@ def test_a_mistake_on_the_command_line_exits_2_with_the_cure(ems, command, messa
     assert (status, output) == (2, "")
     assert message in error
     assert Path("log.csv").read_text() == LOG
+
+
+@pytest.mark.parametrize("command", [(), ("gateway",), ("study",), ("study", "reserve")])
+def test_the_help_shows_no_type_beside_a_switch(ems, command):
+    status, out, _ = ems(*command, "--help")
+    assert (status, "--help" in out, "<bool>" in out) == (0, True, False)

@@ -1,5 +1,6 @@
 """The guide to a ship of your own, and the advice that it leads to."""
 
+import contextlib
 import json
 import os
 import re
@@ -10,11 +11,13 @@ from pathlib import Path
 
 from pytest import approx
 
+from interfaces.mqtt.embedded import free_port
 from tests.conftest import need
-from tests.interfaces.conftest import SETPOINTS, STATUS, supplied_kw, until
+from tests.interfaces.conftest import SETPOINTS, STATUS, listens, supplied_kw, until
 
 DOCS = Path(__file__).parents[3] / "docs"
 ADVICE = "ship/ems/advice"
+SIMULATOR = "ship/sim/state"
 SIGNALS = {
     "power/dg1": "150000",
     "power/dg2": "150000",
@@ -24,43 +27,64 @@ SIGNALS = {
 }
 
 
-def test_the_guide_works_with_nothing_but_mosquitto_pub_for_a_ship(broker, client, tmp_path):
+def test_the_guide_leads_from_a_data_sheet_to_control(broker, client, tmp_path):
+    def run(command):
+        return subprocess.check_output(command, shell=True, cwd=tmp_path, env=environment, text=True)
+
+    @contextlib.contextmanager
+    def running(*commands):
+        lines = [f"exec {command.removesuffix('&')}" for command in commands]
+        processes = [subprocess.Popen(line, shell=True, cwd=tmp_path, env=environment) for line in lines]
+        try:
+            yield
+        finally:
+            for process in processes:
+                process.terminate()
+                process.wait()
+
+    shutil.copytree(DOCS / "examples", tmp_path / "docs/examples")
+    registers = tmp_path / "docs/examples/workboat-registers.yaml"
+    registers.write_text(registers.read_text().replace("5020", str(port := free_port())))
+    environment = os.environ | {
+        "EMS_BROKER": broker.url,
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    }
+    commands = "".join(
+        re.findall(r"```sh\n(.*?)```", (DOCS / "your-ship.md").read_text(encoding="utf-8"), re.S)
+    )
+    *offline, ship, commission, reading, advising, writing, commanding = commands.splitlines()
+    output = run(" && ".join(offline))
+    assert float(re.search(r"Saving against rule: ([\d.]+) kg", output)[1]) > 0
+    assert "warning" not in output
+    with running(ship):
+        until(lambda: listens(port))
+        assert "To mend: none" in run(commission)
+        with running(reading, advising):
+            until(lambda: len(client.heard[ADVICE]) > 1)
+        assert not client.heard[SETPOINTS] + client.heard[STATUS]
+        assert not any(state["under_ems"] for state in client.all(SIMULATOR))
+        with running(writing, commanding):
+            until(lambda: client.last(SIMULATOR)["under_ems"])
+    saved = json.loads((tmp_path / "state/state.json").read_text())
+    assert saved["saving"]["duration_s"] >= client.last(ADVICE)["saving"]["duration_s"] > 0
+
+
+def test_it_advises_with_nothing_but_mosquitto_pub_for_a_ship(broker, client, launch):
     def publish(topic, text, *flags):
         subprocess.run(
             [program, "-h", "127.0.0.1", "-p", str(broker.port), "-t", topic, "-m", text, *flags], check=True
         )
 
-    def fed(condition):
-        return until(lambda: [publish(*signal) for signal in SIGNALS.items()] and condition())
-
     program = need(shutil.which("mosquitto_pub"), "mosquitto_pub")
-    shutil.copytree(DOCS / "examples", tmp_path / "docs/examples")
-    environment = os.environ | {
-        "EMS_BROKER": broker.url,
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-    }
-    *offline, advise, control = "".join(
-        re.findall(r"```sh\n(.*?)```", (DOCS / "your-ship.md").read_text(encoding="utf-8"), re.S)
-    ).splitlines()
-    output = subprocess.check_output(
-        " && ".join(offline), shell=True, cwd=tmp_path, env=environment, text=True
-    )
-    assert float(re.search(r"Saving against rule: ([\d.]+) kg", output)[1]) > 0
     publish("state/dg3", "BLOCKED", "-r")
-    for command, topic in ((advise, ADVICE), (control, SETPOINTS)):
-        assert not client.heard[SETPOINTS] + client.heard[STATUS]
-        with subprocess.Popen(f"exec {command}", shell=True, cwd=tmp_path, env=environment) as daemon:
-            try:
-                fed(lambda: len(client.heard[topic]) > 2)
-            finally:
-                daemon.terminate()
-        assert (supplied_kw(client.last(topic)), client.last(topic)["faults"]) == (
-            approx(280),
-            {"dg3": "unavailable"},
-        )
-    saving = client.last(ADVICE)["saving"]
-    assert (saving["saved_fuel_kg"] > 0, saving["unmeasured_s"]) == (True, 0)
-    assert (
-        json.loads((tmp_path / "state/state.json").read_text())["saving"]["duration_s"]
-        >= saving["duration_s"]
+    files = (
+        "--plant",
+        DOCS / "examples/workboat.yaml",
+        "--signal-map",
+        DOCS / "examples/workboat-signals.yaml",
     )
+    launch("run", *files, "--advisory", "--period-s", 0.2)
+    until(lambda: [publish(*signal) for signal in SIGNALS.items()] and len(client.heard[ADVICE]) > 2)
+    advice = client.last(ADVICE)
+    assert (supplied_kw(advice), advice["faults"]) == (approx(280), {"dg3": "unavailable"})
+    assert (advice["saving"]["saved_fuel_kg"] > 0, advice["saving"]["unmeasured_s"]) == (True, 0)

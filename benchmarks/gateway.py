@@ -1,0 +1,270 @@
+"""The Modbus gateway as a process: the time that it adds, what a failure costs, and fuel beside MQTT."""
+
+import asyncio
+import contextlib
+import json
+import multiprocessing
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from pymodbus.client import AsyncModbusTcpClient
+from pymodbus.server import ModbusTcpServer
+from pymodbus.simulator import DataType, SimData, SimDevice
+
+from benchmarks.report import Figure
+from interfaces.mqtt.embedded import free_port
+from tests.builders import SFC
+from tests.interfaces.conftest import PMS, SETPOINTS, Client, Mosquitto, listens, until
+from tests.interfaces.modbus.devices import map_of
+
+VOYAGES = {"plug-in-ferry": "crossings-no-shore", "frigate": "patrol"}
+SAILED_S = 5400
+TIME_SCALE = 20
+VALID_FOR_S = 3.0
+POLL_S = 0.1
+STEP_S = 0.05
+"""The ship's while failures are timed, which is how finely they are seen."""
+DEVICES = 4
+REGISTERS = 125
+POLLED_S = 60
+
+
+class Bench:
+    """A broker, and `ems` processes by the name of their command."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.broker = Mosquitto(folder)
+        self.processes: dict[str, subprocess.Popen] = {}
+
+    def start(self, name: str, *flags: object) -> subprocess.Popen:
+        command = [
+            sys.executable,
+            "-m",
+            "interfaces.cli",
+            name,
+            *map(str, flags),
+            "--broker",
+            self.broker.url,
+        ]
+        return self.open(name, command)
+
+    def open(self, name: str, command: list[str]) -> subprocess.Popen:
+        with (self.folder / f"{name}.log").open("a") as log:
+            self.processes[name] = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log)
+        return self.processes[name]
+
+    def send(self, name: str, number: int) -> None:
+        (self.broker.signal if name == "broker" else self.processes[name].send_signal)(number)
+
+    def restart(self, name: str) -> None:
+        if name == "broker":
+            self.broker.stop()
+            self.broker.start()
+        else:
+            self.processes[name].communicate()
+            self.open(name, self.processes[name].args)
+
+    def events(self, name: str, event: str) -> list[float]:
+        """When it was logged."""
+        lines = (self.folder / f"{name}.log").read_text().splitlines()
+        return [
+            datetime.fromisoformat(json.loads(line)["time"]).timestamp() for line in lines if event in line
+        ]
+
+
+@contextlib.contextmanager
+def bench() -> Iterator[Bench]:
+    with tempfile.TemporaryDirectory() as folder:
+        made = Bench(Path(folder))
+        made.broker.start()
+        try:
+            yield made
+        finally:
+            for process in made.processes.values():
+                process.kill()
+                process.communicate()
+            made.broker.stop()
+
+
+def sail(plant: str, *, over_modbus: bool) -> dict:
+    with bench() as rig:
+        flags = "--plant", plant, "--time-scale", TIME_SCALE
+        rig.start("run", *flags)
+        until(lambda: rig.events("run", "waiting for"))
+        if over_modbus:
+            map_of(plant, rig.folder / "map.yaml", server=False)
+            flags += "--register-map", rig.folder / "map.yaml"
+            rig.start("gateway", *flags, "--poll-s", 0.01)
+            until(lambda: rig.events("gateway", "connected"))
+        ship = rig.start("ship", *flags, "--scenario", VOYAGES[plant], "--duration-s", SAILED_S, "--json")
+        return json.loads(ship.stdout.read())
+
+
+def fuel_figures() -> Iterator[Figure]:
+    for plant in VOYAGES:
+        modbus, mqtt = (sail(plant, over_modbus=one) for one in (True, False))
+        gap = modbus["corrected_fuel_kg"] / mqtt["corrected_fuel_kg"] - 1
+        ours, theirs = (
+            f"{one['corrected_fuel_kg']:,.1f} kg; {one['fallback_s']:g} s under the PMS"
+            for one in (modbus, mqtt)
+        )
+        yield Figure(
+            f"{plant}: fuel over Modbus, beside MQTT",
+            f"{ours}; {gap:+.2%}",
+            theirs,
+            "0.5 %",
+            abs(gap) <= 0.005,
+        )
+
+
+def _failure(rig: Bench, name: str, number: int) -> tuple[float, float]:
+    """The seconds until the PMS took over, and those from the cure until the EMS had the plant again."""
+    taken, followed = (len(rig.events("ship", event)) for event in ("takes over", "following"))
+    with Client(rig.broker.port, SETPOINTS) as client:  # just after setpoints is the worst time
+        until(lambda: client.heard[SETPOINTS], every_s=0.001)
+        time.sleep(0.02)
+        failed_at = time.time()
+        rig.send(name, number)
+    until(lambda: len(rig.events("ship", "takes over")) > taken)
+    time.sleep(2)
+    cured_at = time.time()
+    if number == signal.SIGKILL:
+        rig.restart(name)
+    else:
+        rig.send(name, signal.SIGCONT)
+    until(lambda: len(rig.events("ship", "following")) > followed)
+    time.sleep(VALID_FOR_S + 1)
+    assert len(rig.events("ship", "takes over")) == taken + 1, "control came and went"
+    return rig.events("ship", "takes over")[-1] - failed_at, rig.events("ship", "following")[-1] - cured_at
+
+
+def forward_port(listen: int, target: int) -> None:
+    """Stands for a device that can fail while the ship sails on."""
+
+    async def pipe(reader, writer):
+        with contextlib.suppress(OSError):
+            while data := await reader.read(4096):
+                writer.write(data)
+        writer.close()
+
+    async def join(reader, writer):
+        with contextlib.suppress(OSError):
+            far_reader, far_writer = await asyncio.open_connection("127.0.0.1", target)
+            await asyncio.gather(pipe(reader, far_writer), pipe(far_reader, writer))
+        writer.close()
+
+    async def serve():
+        await (await asyncio.start_server(join, "127.0.0.1", listen)).serve_forever()
+
+    asyncio.run(serve())
+
+
+def failure_figures() -> Iterator[Figure]:
+    with bench() as rig:
+        plant = "--plant", "plug-in-ferry"
+        document = map_of("plug-in-ferry", rig.folder / "ship.yaml", server=False)
+        pms = document["devices"]["pms"]
+        port = free_port()
+        forward = f"from benchmarks.gateway import forward_port; forward_port({port}, {pms['port']})"
+        pms["port"] = port
+        (rig.folder / "gateway.yaml").write_text(json.dumps(document))
+        rig.open("device", [sys.executable, "-c", forward])
+        rig.start("run", *plant)
+        rig.start("gateway", *plant, "--register-map", rig.folder / "gateway.yaml")
+        rig.start("ship", *plant, "--register-map", rig.folder / "ship.yaml", "--step-s", STEP_S)
+        until(lambda: rig.events("ship", "following"))
+        for name, label in {
+            "run": "daemon",
+            "broker": "broker",
+            "gateway": "gateway",
+            "device": "device",
+        }.items():
+            for number, how in ((signal.SIGKILL, "killed"), (signal.SIGSTOP, "frozen")):
+                lost_s, back_s = _failure(rig, name, number)
+                ours = f"{lost_s:.2f} s; control returns {back_s:.1f} s after the cure"
+                limit_s = VALID_FOR_S + POLL_S
+                yield Figure(
+                    f"The {label} is {how}: until the PMS takes over",
+                    ours,
+                    "",
+                    f"{limit_s:g} s",
+                    lost_s <= limit_s,
+                )
+
+
+def _serve(ports: list[int]) -> None:
+    async def serve():
+        data = [SimData(0, count=REGISTERS, values=1, datatype=DataType.REGISTERS)]
+        servers = [
+            ModbusTcpServer(SimDevice(id=1, simdata=data), address=("127.0.0.1", port)) for port in ports
+        ]
+        await asyncio.gather(*(server.serve_forever() for server in servers))
+
+    asyncio.run(serve())
+
+
+def _large_plant(folder: Path, ports: list[int]) -> tuple[object, ...]:
+    """Sixteen sets. Each of the 500 registers is a value of its own, and the powers are sums of them."""
+    sets = {"id": "dg", "count": 16, "rated_kw": 1000, "sfc": SFC}
+    places = iter([{"device": f"d{d}", "address": n} for d in range(DEVICES) for n in range(REGISTERS)])
+    read: dict[str, object] = {}
+    for n in range(1, 17):
+        for field in ("available", "remote", "running", "speed_rpm", "max_kw", "fuel_kg_per_h"):
+            read[f"pms.gensets.dg{n}.{field}"] = next(places)
+        read[f"pms.gensets.dg{n}.power_kw"] = [next(places) | {"scale": 0.1} for _ in range(25)]
+    read["pms.aux_load_kw"] = list(places)
+    devices = {f"d{d}": {"port": port} for d, port in enumerate(ports)}
+    (folder / "plant.yaml").write_text(json.dumps({"format": 1, "gensets": [sets]}))
+    (folder / "map.yaml").write_text(json.dumps({"format": 1, "devices": devices, "read": read}))
+    return "--plant", folder / "plant.yaml", "--register-map", folder / "map.yaml"
+
+
+async def _bare_polls_ms(ports: list[int]) -> list[float]:
+    clients = [AsyncModbusTcpClient("127.0.0.1", port=port) for port in ports]
+    await asyncio.gather(*(client.connect() for client in clients))
+    taken_ms = []
+    for _ in range(round(POLLED_S / POLL_S)):
+        began = time.monotonic()
+        await asyncio.gather(*(client.read_holding_registers(0, count=REGISTERS) for client in clients))
+        taken_ms.append(1000 * (time.monotonic() - began))
+        await asyncio.sleep(POLL_S - taken_ms[-1] / 1000)
+    return taken_ms
+
+
+def latency_figures() -> Iterator[Figure]:
+    ports = [free_port() for _ in range(DEVICES)]
+    devices = multiprocessing.Process(target=_serve, args=(ports,), daemon=True)
+    devices.start()
+    until(lambda: all(map(listens, ports)))
+    bare_ms = asyncio.run(_bare_polls_ms(ports))
+    with bench() as rig, Client(rig.broker.port, PMS) as client:
+        rig.start("gateway", *_large_plant(rig.folder, ports))
+        until(lambda: client.heard[PMS])
+        time.sleep(POLLED_S)
+        messages = client.heard[PMS][1:]
+    devices.kill()
+    to_wall_s = time.time() - time.monotonic()
+    began_s = [datetime.fromisoformat(json.loads(one.payload)["time"]).timestamp() for one in messages]
+    ours_ms = [1000 * (one.timestamp + to_wall_s - at_s) for one, at_s in zip(messages, began_s, strict=True)]
+    ours, bare = (np.percentile(one, [50, 99]) for one in (ours_ms, bare_ms))
+    yield Figure(
+        f"{DEVICES * REGISTERS} registers, from a poll to a subscriber; {len(messages)} messages",
+        f"median {ours[0]:.1f} ms, p99 {ours[1]:.1f} ms",
+        f"a bare pymodbus poll: {bare[0]:.1f} ms, {bare[1]:.1f} ms",
+        "20 ms more at p99",
+        ours[1] - bare[1] < 20,
+    )
+
+
+def figures() -> Iterator[Figure]:
+    yield from latency_figures()
+    yield from failure_figures()
+    yield from fuel_figures()

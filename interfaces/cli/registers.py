@@ -1,0 +1,71 @@
+"""The register map's part of `ems check`."""
+
+import csv
+import io
+from pathlib import Path
+
+from ems.plant.plant import Plant
+from interfaces.cli.tables import print_wide, table
+from interfaces.cli.terminal import out
+from interfaces.errors import UsageError
+from interfaces.files.documents import read_register_map
+from interfaces.files.trace import not_a_formula
+from interfaces.modbus.complete_map import complete_map
+from interfaces.modbus.review import Row, register_list, warnings_for
+from interfaces.modbus.wiring import Wiring
+
+
+def wiring_for(
+    plant: Plant, given: Path | None, to_write: Path | None, listing: Path | None
+) -> Wiring | None:
+    """The map that is given, or else the one that is written. It also writes the list, if asked."""
+    if given and to_write:
+        raise UsageError("give --register-map or --write-register-map, not both")
+    if to_write and to_write.exists():
+        raise UsageError(f"--write-register-map: {to_write} exists, and may hold your edits; name a new file")
+    if to_write:
+        _write(to_write, complete_map(plant))
+    path = given or to_write
+    if path is None:
+        if listing:
+            raise UsageError("--register-list needs --register-map or --write-register-map")
+        return None
+    wiring = read_register_map(path, plant)
+    if listing:
+        text = io.StringIO()
+        rows = [[not_a_formula(str(cell)) for cell in row] for row in register_list(wiring)]
+        csv.writer(text).writerows([Row._fields, *rows])
+        _write(listing, text.getvalue())
+    return wiring
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8", newline="")
+    except OSError as error:
+        raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def as_json(wiring: Wiring) -> dict[str, object]:
+    return {
+        "registers": [row._asdict() for row in register_list(wiring)],
+        "register_warnings": warnings_for(wiring),
+    }
+
+
+def print_list(wiring: Wiring) -> None:
+    rows = register_list(wiring)
+    for name, device in wiring.devices.items():
+        role = "a client of the gateway at" if device.server else "a server at"
+        out.print(f"\n{name}: {role} {device.host}:{device.port}, unit {device.unit}", style="bold")
+        cells = [
+            (row.sent_by, row.table, str(row.address), row.signal, row.type, row.coding)
+            for row in rows
+            if row.device == name
+        ]
+        print_wide(
+            table("From", "Table", "Address", "Signal", "Type", "Coding", numbers=("Address",), rows=cells)
+        )
+    out.print("\nAddresses count from 0.")
+    for warning in warnings_for(wiring):
+        out.print(f"warning: {warning}")

@@ -1,0 +1,1 @@
+"""Modbus TCP: the register map and the gateway. Only `client` and `server` need pymodbus."""

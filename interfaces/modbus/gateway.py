@@ -1,0 +1,99 @@
+"""The gateway: an MQTT client that polls registers into telemetry, and writes setpoints back."""
+
+import asyncio
+import contextlib
+from dataclasses import dataclass
+
+from pydantic import RootModel
+
+from ems.signals import Setpoints
+from interfaces.daemon.endpoints import serving
+from interfaces.modbus.metrics import GatewayMetrics
+from interfaces.modbus.ports import gateway_ports, opened
+from interfaces.modbus.reader import Reader
+from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.writer import Order, Writer
+from interfaces.mqtt import topics
+from interfaces.mqtt.broker import Broker
+from interfaces.mqtt.latest import Latest
+from interfaces.mqtt.link import Link, end
+from interfaces.mqtt.systems import CHANNELS, check_setpoints
+from interfaces.runtime import logs
+from interfaces.runtime.addresses import Address
+from interfaces.runtime.clock import Timebase, ticks
+from interfaces.runtime.stalls import Stalls
+
+STALLED_S = 10.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class GatewaySettings:
+    poll_s: float
+    """In real time."""
+    max_skew_s: float
+    advisory: bool
+    metrics: Address | None
+
+
+class Gateway:
+    def __init__(self, wiring: Wiring, settings: GatewaySettings, broker: Broker, clock: Timebase) -> None:
+        self._plant = wiring.plant
+        self._settings = settings
+        self._clock = clock
+        self._stalls = Stalls(clock)
+        self._ports = gateway_ports(wiring, clock, self._stalls)
+        self._reader = Reader(wiring, self._ports, settings.poll_s)
+        self._writer = Writer(wiring, self._ports, clock, self._reader.why_blind)
+        self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, self._take)
+        is_writing = bool(wiring.writes) and not settings.advisory
+        self._link = Link(broker, {topics.SETPOINTS: self._setpoints} if is_writing else {})
+        self._metrics = GatewayMetrics(self._ports, self._reader, self._writer, self._link, self._setpoints)
+        self._polled_s = clock.real_s()
+
+    async def run(self, stop: asyncio.Event) -> None:
+        settings = self._settings
+        async with contextlib.AsyncExitStack() as stack:
+            port = None
+            if settings.metrics:
+                checks = {"/healthz": self.why_unhealthy, "/readyz": self.why_unready}
+                port = stack.enter_context(serving(settings.metrics, self._metrics.registry, checks))
+            await stack.enter_async_context(opened(self._ports))
+            stack.push_async_callback(self._reader.close)
+            await stack.enter_async_context(self._link)
+            helpers = [asyncio.create_task(self._stalls.watch()), asyncio.create_task(self._writer.run())]
+            for task in helpers:
+                task.add_done_callback(lambda _: stop.set())
+                stack.push_async_callback(end, task)
+            logs.info("started", plant=self._plant.name, advisory=settings.advisory, metrics_port=port)
+            async for _ in ticks(self._clock, settings.poll_s * self._clock.scale, stop):
+                await self._poll()
+
+    async def _poll(self) -> None:
+        self._polled_s = self._clock.real_s()
+        time = self._clock.utc()
+        self._setpoints.settle()
+        with self._metrics.poll_s.time():
+            await self._reader.poll()
+            for system, data in self._reader.messages():
+                await self._link.publish(CHANNELS[system].topic, RootModel(data | {"time": time}))
+
+    def _take(self, setpoints: Setpoints) -> None:
+        """They count from when they may have come, or from their own time if that is clearly earlier."""
+        check_setpoints(setpoints, self._plant)
+        clock = self._clock
+        issued_s = self._stalls.arrived_s()
+        if setpoints.time and clock.scale == 1:  # clocks that are sped up do not agree
+            late_s = (clock.utc() - setpoints.time).total_seconds() - self._settings.max_skew_s
+            issued_s = min(issued_s, clock.real_s() - late_s)
+        self._writer.take(Order(setpoints, issued_s, setpoints.valid_for_s / clock.scale))
+
+    def is_stalled(self) -> bool:
+        return self._clock.real_s() - self._polled_s > STALLED_S + self._settings.poll_s
+
+    def why_unhealthy(self) -> str:
+        return "the poll has stalled" if self.is_stalled() else ""
+
+    def why_unready(self) -> str:
+        if not self._link.connected.is_set():
+            return "no connection to the broker"
+        return self.why_unhealthy() or "; ".join(port.fault for port in self._ports.values() if port.is_lost)

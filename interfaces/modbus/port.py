@@ -1,0 +1,111 @@
+"""Our end of the line to one device, as its client or as its server. All its times are real."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from interfaces.modbus.point import NoValue, Point, Words
+from interfaces.modbus.register_map import Device
+from interfaces.mqtt.assembly import Reading
+from interfaces.runtime.clock import Timebase
+
+FAILURES = ("connection", "timeout", "exception", "malformed")
+
+
+class Failure(Exception):
+    def __init__(self, reason: str, cause: str, code: int = 0) -> None:
+        super().__init__(cause)
+        self.reason = reason
+        self.code = code
+        """Of a Modbus exception."""
+
+
+class Expired(Exception):
+    """The time for a write has passed."""
+
+
+class Sample(NamedTuple):
+    words: Words
+    at_s: float
+    """It is no older than this."""
+
+
+class Port(ABC):
+    def __init__(self, name: str, device: Device, inbound: Sequence[Point], clock: Timebase) -> None:
+        """A heartbeat among the `inbound` points vouches for the rest."""
+        self.name = name
+        self.device = device
+        self.inbound = inbound
+        self.samples: dict[Point, Sample] = {}
+        self.failures = Counter(dict.fromkeys(FAILURES, 0))
+        self.on_beat: Callable[[], None] = lambda: None
+        """Called when that heartbeat has moved."""
+        self._clock = clock
+        self._heartbeat = next((point for point in inbound if point.is_heartbeat), None)
+        self._made_s = clock.real_s()
+        self._beat_s = -math.inf
+        self._last_values: dict[Point, Any] = {}
+
+    @property
+    @abstractmethod
+    def fault(self) -> str:
+        """Why the device is not heard, if it is not."""
+
+    @abstractmethod
+    async def write(self, values: Mapping[Point, Words], deadline_s: float) -> None:
+        """Raises `Failure`, or `Expired` rather than send anything after the deadline."""
+
+    @abstractmethod
+    def _why_stale(self, point: Point, sample: Sample | None) -> str:
+        """Empty if its sample holds."""
+
+    async def poll(self) -> None:  # noqa: B027
+        """Bring the samples up to date, where that is for us to do."""
+
+    async def settled(self) -> None:  # noqa: B027
+        """Wait for any poll that is under way."""
+
+    def close(self) -> None:  # noqa: B027
+        """Hang up."""
+
+    @property
+    def is_lost(self) -> bool:
+        return bool(self.fault)
+
+    def answers_within(self, real_s: float) -> bool:
+        """Whether its poll is worth waiting for."""
+        return False
+
+    def measured_s(self, point: Point) -> float:
+        return self.samples[point].at_s
+
+    def reading(self, point: Point) -> Reading:
+        sample = self.samples.get(point)
+        fault = self._why_stale(point, sample) or self.why_not_live()
+        if sample and not fault:
+            try:
+                self._last_values[point] = point.decode(sample.words)
+            except NoValue as error:
+                fault = str(error)
+        return Reading(self._last_values.get(point), fault)
+
+    def why_not_live(self) -> str:
+        """Empty if the device has no heartbeat, or that moves."""
+        now_s = self._clock.real_s()
+        if not self._heartbeat or now_s - self._beat_s <= self.device.max_age_s:
+            return ""
+        if now_s - self._made_s <= self.device.max_age_s:
+            return f"waiting for the heartbeat of {self.name} to move"
+        return f"the heartbeat of {self.name} stands still"
+
+    def _take(self, samples: Mapping[Point, Sample]) -> None:
+        heartbeat = self._heartbeat
+        before = self.samples.get(heartbeat) if heartbeat else None
+        self.samples.update(samples)
+        if heartbeat and before and (now := samples.get(heartbeat)):
+            pairs = zip(before.words, now.words, heartbeat.masks, strict=True)
+            if any((old ^ new) & mask for old, new, mask in pairs):
+                self._beat_s = now.at_s
+                self.on_beat()

@@ -1,0 +1,51 @@
+"""A port for each device of a map, from the gateway's side or from the ship's."""
+
+import contextlib
+from collections.abc import AsyncIterator, Callable
+
+from interfaces.modbus.client import ClientPort
+from interfaces.modbus.port import Port
+from interfaces.modbus.register_map import Device
+from interfaces.modbus.server import ServerPort, serving
+from interfaces.modbus.wiring import Wiring
+from interfaces.runtime.clock import Timebase
+from interfaces.runtime.stalls import Stalls
+
+
+def gateway_ports(wiring: Wiring, clock: Timebase, stalls: Stalls) -> dict[str, Port]:
+    ports: dict[str, Port] = {}
+    for name, device in wiring.devices.items():
+        inbound = wiring.read_from(name)
+        outbound = wiring.written_to(name)
+        if device.server:
+            ports[name] = ServerPort(name, device, inbound, outbound, clock, stalls.arrived_s)
+        elif inbound or outbound:
+            ports[name] = ClientPort(name, device, inbound, clock)
+    return ports
+
+
+def ship_ports(wiring: Wiring, clock: Timebase, stalls: Stalls) -> dict[str, Port]:
+    """The other end of each line."""
+    ports: dict[str, Port] = {}
+    for name, device in wiring.devices.items():
+        inbound = wiring.written_to(name)
+        if device.server:
+            ports[name] = ClientPort(name, device, inbound, clock)
+        else:
+            ports[name] = ServerPort(name, device, inbound, wiring.read_from(name), clock, stalls.arrived_s)
+    return ports
+
+
+@contextlib.asynccontextmanager
+async def opened(
+    ports: dict[str, Port], host_of: Callable[[Device], str] = lambda device: device.host
+) -> AsyncIterator[None]:
+    """The servers among them listen, and the clients hang up at the end."""
+    async with serving(
+        {port: host_of(port.device) for port in ports.values() if isinstance(port, ServerPort)}
+    ):
+        try:
+            yield
+        finally:
+            for port in ports.values():
+                port.close()

@@ -1,0 +1,131 @@
+"""The single values of the telemetry and the setpoints, by their dotted names."""
+
+from collections.abc import Collection
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
+
+from pydantic import BaseModel
+
+from ems.plant.plant import Plant
+from ems.schema import InputError, Place, require_known
+from ems.signals import Mission, Setpoints
+from interfaces.mqtt.systems import CHANNELS, required_fields
+
+SYSTEMS: dict[str, type[BaseModel]] = {name: one.model for name, one in CHANNELS.items()} | {
+    "mission": Mission
+}
+HEARTBEAT = "heartbeat"
+"""It stands among the setpoints of a map, and moves once all the others have gone."""
+
+Keys = tuple[str, ...]
+Value = float | bool | str
+
+
+class Signal(NamedTuple):
+    keys: Keys
+    kind: type
+    """`float`, `int`, `bool` or `str`."""
+    meaning: str = ""
+
+
+def telemetry_field(name: str, plant: Plant, place: Place = ()) -> Signal:
+    """Its keys begin with its system."""
+    system, _, rest = name.partition(".")
+    require_known("system", system, SYSTEMS, place)
+    if system in CHANNELS and rest == "time":
+        return Signal((system, rest), str)  # the message's own model reads it
+    found = _field_in(SYSTEMS[system], rest, plant, place)
+    return found._replace(keys=(system, *found.keys))
+
+
+def setpoint_field(name: str, plant: Plant, place: Place = ()) -> Signal:
+    if name == HEARTBEAT:
+        return Signal((name,), int, "Moves after each whole set of setpoints.")
+    return _field_in(Setpoints, name, plant, place)
+
+
+def _field_in(model: type[BaseModel], name: str, plant: Plant, place: Place) -> Signal:
+    keys: list[str] = []
+    kind: Any = model
+    meaning = ""
+    rest = name
+    while get_origin(kind) is dict or (isinstance(kind, type) and issubclass(kind, BaseModel)):
+        key = rest.partition(".")[0]
+        if get_origin(kind) is dict:
+            ids = _ids(plant, keys[-1])
+            matches = [one for one in ids if f"{rest}.".startswith(f"{one}.")]  # an id may hold dots
+            key = max(matches, key=len, default=key)
+            require_known("id", key, ids, place)
+            kind = _plain(get_args(kind)[1])
+        else:
+            require_known("field", key, kind.model_fields, place)
+            meaning = kind.model_fields[key].description or ""
+            kind = _plain(kind.model_fields[key].annotation)
+        keys.append(key)
+        rest = rest[len(key) + 1 :]
+    if rest or kind not in (float, int, bool, str):
+        raise InputError("is not a number, a flag or a text that can be mapped", place)
+    return Signal(tuple(keys), kind, meaning)
+
+
+def _ids(plant: Plant, group: str) -> list[str]:
+    """What is not a group of the plant's, such as `faults`, goes by unit."""
+    return [one.id for one in getattr(plant, group, plant.units)]
+
+
+def _plain(annotation: Any) -> Any:
+    """The type without its constraints, and without `None`."""
+    while get_origin(annotation) in (Annotated, Union, UnionType):
+        annotation = next(one for one in get_args(annotation) if one is not NoneType)
+    return str if get_origin(annotation) is Literal else annotation
+
+
+def require_whole(names: list[str], plant: Plant, place: Place) -> None:
+    """Refuse a map that has some of a system's or a unit's telemetry, and lacks what that needs."""
+
+    def maps(part: str) -> bool:
+        return any(name.startswith(f"{part}.") for name in names)
+
+    needed = ["pms.aux_load_kw"] if maps("pms") else []
+    for shaft in plant.shafts if maps("pcs") else ():
+        needed += [f"pcs.shafts.{shaft.id}.{field}" for field in required_fields("pcs", "shafts")]
+    for unit in plant.units:
+        if maps(reading := f"{unit.system}.{unit.group}.{unit.id}"):
+            needed += [f"{reading}.{field}" for field in required_fields(unit.system, unit.group)]
+    for name in needed:
+        if name not in names:
+            raise InputError(f"'{name}' is missing; {name.partition('.')[0]} telemetry needs it", place)
+
+
+def choices_of(signal: Signal, plant: Plant) -> list[str]:
+    """The texts that it is known to take."""
+    if signal.kind is bool:
+        return ["false", "true"]
+    if signal.keys[-3::2] == ("zones", "bus"):
+        return next(list(zone.buses or plant.bus_ids) for zone in plant.zones if zone.id == signal.keys[-2])
+    if signal.keys[-1] == "on_fuel":
+        firing = plant.capabilities[plant.index[signal.keys[-2]]].rates.firing
+        return list(firing.fuels if firing else ())
+    return []
+
+
+def require_all_values(signal: Signal, given: Collection[str], plant: Plant, place: Place) -> None:
+    """Of a setpoint that is sent as a code."""
+    if signal.kind in (float, int):
+        raise InputError("is for flags and texts; give a number its 'scale'", place)
+    for choice in choices_of(signal, plant):
+        if choice.casefold() not in map(str.casefold, given):
+            raise InputError(f"does not say what to send for '{choice}'", place)
+
+
+def value_at(message: Any, keys: Keys) -> Any:
+    """From models or from plain data. None if the message leaves it out."""
+    for key in keys:
+        message = message.get(key) if isinstance(message, dict) else getattr(message, key, None)
+    return message
+
+
+def put(data: dict[str, Any], keys: Keys, value: Any) -> None:
+    for key in keys[:-1]:
+        data = data.setdefault(key, {})
+    data[keys[-1]] = value
