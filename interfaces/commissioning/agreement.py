@@ -58,8 +58,10 @@ def balances(plant: Plant) -> Iterator[Balance]:
         )
 
 
-def disagreements(plant: Plant, series: Series, excused: set[str], notes: list[str]) -> dict[str, str]:
-    """The doubts, by field. Those `excused` are doubted already, and have been mended."""
+def disagreements(
+    plant: Plant, series: Series, cures: Mapping[str, Series], notes: list[str]
+) -> dict[str, str]:
+    """The doubts, by field. `cures` has each that is not doubted yet, with any other ways to read it."""
     doubts = dict(_against_charge(plant, series))
     series = {name: -values if name in doubts else values for name, values in series.items()}
     for balance in balances(plant):
@@ -68,14 +70,18 @@ def disagreements(plant: Plant, series: Series, excused: set[str], notes: list[s
                 f"{balance.load} was not checked against {balance.what}, for lack of a good {lacking[0]}."
             )
         else:
-            doubts = _against_balance(balance, series, excused | doubts.keys(), notes) | doubts
+            open_cures = {name: one for name, one in cures.items() if name not in doubts}
+            doubts = _against_balance(balance, series, open_cures, notes) | doubts
     return dict(_against_power(plant, series)) | doubts
 
 
-def _against_balance(balance: Balance, series: Series, excused: set[str], notes: list[str]) -> dict[str, str]:
+def _against_balance(
+    balance: Balance, series: Series, cures: Mapping[str, Series], notes: list[str]
+) -> dict[str, str]:
     signs = balance.signs | {balance.load: -1.0}
     terms = np.array([sign * series[name] for name, sign in signs.items()])
-    terms = terms[:, np.isfinite(terms).all(axis=0)]
+    is_whole = np.isfinite(terms).all(axis=0)
+    terms = terms[:, is_whole]
     if not terms.size:
         notes.append(
             f"{balance.load} was not checked against {balance.what}, which were never all fresh at once."
@@ -100,9 +106,12 @@ def _against_balance(balance: Balance, series: Series, excused: set[str], notes:
 
     found: dict[str, str] = {}
     for n, name in enumerate(signs):
-        for factor, cause in MISTAKES.items() if name not in excused else ():
+        if name not in cures:
+            continue
+        rescaled = {cause: factor * series[name] for factor, cause in MISTAKES.items()}
+        for cause, values in {**cures[name], **rescaled}.items():
             mended = terms.copy()
-            mended[n] *= factor
+            mended[n] = signs[name] * values[is_whole]
             still_counts = (np.abs(mended[n]) > allowed_kw(mended)).any()  # or any small factor would do
             if still_counts and closes(mended):
                 found.setdefault(name, f"{balance.what} do not add up to the load, likely because {cause}")

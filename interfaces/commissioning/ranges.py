@@ -58,7 +58,7 @@ def _suspicions(name: str, heard: list[Heard], span: Span) -> Iterator[tuple[str
         mended = [one.otherwise.get(cure) for one in heard]
         if None not in mended:
             yield cure, [one or 0.0 for one in mended]
-    if not heard[0].otherwise:
+    if not heard[0].otherwise and max(map(abs, values)) < WORD**2:
         for steps in (1, 10, 100, 1000):
             if all(abs(value * steps / WORD - round(value * steps / WORD)) < 1e-9 for value in values):
                 yield "its words look swapped, as each value is a multiple of 65,536", times(1 / WORD)

@@ -38,6 +38,7 @@ def verdicts_on(
     names += [name for name in frames[-1] if name not in listed]
     verdicts = {}
     series: dict[str, Floats] = {}
+    cures: dict[str, dict[str, Floats]] = {}
     for name in names:
         heard = [frame.get(name) or Heard(fault=why_absent(name)) for frame in frames]
         one = listed.get(name, Listed(name))
@@ -45,9 +46,13 @@ def verdicts_on(
         verdicts[name] = verdict._replace(is_optional=not one.is_wanted)
         if values is not None:
             series[name] = values
-    doubted = {name for name, one in verdicts.items() if one.state == "doubtful"}
-    for name, cause in disagreements(plant, series, doubted, notes).items():
-        if name in doubted:
+        if verdict.state != "doubtful":
+            others = {cure for moment in heard for cure in moment.otherwise}
+            cures[name] = {
+                cure: np.array([at.otherwise.get(cure, np.nan) for at in heard]) for cure in sorted(others)
+            }
+    for name, cause in disagreements(plant, series, cures, notes).items():
+        if name not in cures:
             cause = f"{verdicts[name].cause}. Even so, {cause}"
         verdicts[name] = verdicts[name]._replace(state="doubtful", cause=cause)
     return list(verdicts.values())

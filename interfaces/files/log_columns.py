@@ -141,7 +141,8 @@ def _price_column(
         return None
     if names.price:
         return find_name(path, series.names, names.price)
-    titles = {n: folded(series.names[n]) for n in series.numeric}
+    titles = {n: folded(series.names[n]) for n in series.signals}
+    titles = {n: title for n, title in titles.items() if n in series.numeric or "price" in title}  # as €50
     found = [n for n, title in titles.items() if _PRICE.search(title) and not _FUEL.search(title)]
     if len(found) != 1:
         return None

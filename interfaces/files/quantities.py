@@ -83,6 +83,9 @@ def speeds_kn(column: Column, notes: list[str]) -> Floats:
     return bounded(column, "a speed", KN_IN.get(column.unit, 1.0))
 
 
+_CURRENCY_SIGNS = ("€", "$", "£", "¥", "kr")
+
+
 def prices_per_kwh(column: Column, notes: list[str]) -> Floats:
     """Markets quote by the MWh, and bills in cents. A negative price counts as none."""
     title = f"{folded(column.name)} {column.unit}"
@@ -91,6 +94,8 @@ def prices_per_kwh(column: Column, notes: list[str]) -> Floats:
         scale = 0.01
     if scale == 1 and "kwh" not in title:
         notes.append(f"took '{column.name}' to be for a kWh (or say 'per MWh' in its header)")
+    for sign in _CURRENCY_SIGNS:
+        column = column.without(sign)
     prices = bounded(column, "a price", scale)
     if negative := int((prices < 0).sum()):
         notes.append(f"took the negative price in {negative} row(s) as zero")

@@ -11,6 +11,7 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from interfaces.modbus.blocks import MOST_READ, MOST_WRITTEN, Block, blocks_of
+from interfaces.modbus.frames import fault_in
 from interfaces.modbus.point import Point, Words
 from interfaces.modbus.port import Expired, Failure, Port, Sample
 from interfaces.modbus.register_map import BIT_TABLES, Device
@@ -49,6 +50,9 @@ class ClientPort(Port):
         self._line = asyncio.Lock()
         self._polling = asyncio.Lock()
         self._patience: asyncio.Timeout | None = None
+        self._request = b""
+        self._garbled = ""
+        """What is wrong with the reply to that."""
         self._cycle_s = 0.0
         """How long its last poll took."""
 
@@ -122,23 +126,17 @@ class ClientPort(Port):
             for point in block.points
         }
 
-    async def _read(self, block: Block) -> list[int]:
+    async def _read(self, block: Block) -> Sequence[int]:
         def request(client: AsyncModbusTcpClient) -> Awaitable[ModbusPDU]:
             read: Callable[..., Awaitable[ModbusPDU]] = getattr(client, _READERS[block.table])
             return read(block.address, count=block.size, device_id=self.device.unit)
 
         reply = await self._ask(request, f"reading {block.table} {block.address}")
-        if block.table in BIT_TABLES:
-            words = [int(bit) for bit in reply.bits]
-            expected = -(-block.size // 8) * 8
-        else:
-            words = list(reply.registers)
-            expected = block.size
-        if len(words) != expected:
-            raise self._lost("malformed", f"answered with {len(words)} values in place of {expected}")
-        return words[: block.size]
+        return (
+            [int(bit) for bit in reply.bits[: block.size]] if block.table in BIT_TABLES else reply.registers
+        )
 
-    async def _other_bits(self, block: Block) -> list[int] | None:
+    async def _other_bits(self, block: Block) -> Sequence[int] | None:
         """A word that is written for some of its bits keeps the rest, unless it cannot be read."""
         if all(point.register.bit is None for point in block.points):
             return None
@@ -165,16 +163,12 @@ class ClientPort(Port):
             return lambda client: client.write_register(address, word, device_id=unit)
 
         try:
-            reply = await self._ask(together, what, deadline_s)
+            await self._ask(together, what, deadline_s)
         except Failure as failure:
             if failure.code != ILLEGAL_FUNCTION:
                 raise
             for address, word in enumerate(words, block.address):
-                if (await self._ask(singly(address, word), what, deadline_s)).address != address:
-                    raise self._lost("malformed", "confirmed another write") from None
-        else:
-            if (reply.address, reply.count) != (block.address, block.size):
-                raise self._lost("malformed", "confirmed another write")
+                await self._ask(singly(address, word), what, deadline_s)
 
     async def _ask(self, request: Request, what: str, deadline_s: float = inf) -> ModbusPDU:
         async with self._line:
@@ -185,11 +179,13 @@ class ClientPort(Port):
                 async with asyncio.timeout(self.device.timeout_s) as self._patience:
                     reply = await request(client)
             except (TimeoutError, ModbusException):
+                if self._garbled:
+                    raise self._lost("malformed", self._garbled) from None
                 if client.connected:
                     raise self._lost(
                         "timeout", f"gave no good answer in {self.device.timeout_s:g} s"
                     ) from None
-                raise self._lost("connection", "hung up, or sent what is not Modbus") from None
+                raise self._lost("connection", "hung up") from None
             finally:
                 self._patience = None
         if self._fault:
@@ -212,16 +208,33 @@ class ClientPort(Port):
             timeout=2 * device.timeout_s,  # ours comes first
             retries=0,
             reconnect_delay=0,
-            trace_connect=lambda is_up: None if is_up else self._stop_waiting(client),
+            trace_packet=self._screen,
+            trace_connect=lambda is_up: None if is_up else self._on_hang_up(client),
         )
         with contextlib.suppress(TimeoutError, UnicodeError):
             async with asyncio.timeout(device.timeout_s):
                 if await client.connect():
+                    self.connections += 1
                     return client
         raise self._lost("connection", f"takes no connection at {device.host}:{device.port}")
 
-    def _stop_waiting(self, client: AsyncModbusTcpClient) -> None:
-        if client is self._client and self._patience and not self._patience.expired():
+    def _screen(self, is_sent: bool, data: bytes) -> bytes:
+        """A faulty reply is kept from pymodbus."""
+        if is_sent:
+            self._request = data
+            self._garbled = ""
+        elif fault := fault_in(data, self._request) if self._patience else "spoke unasked":
+            self._garbled = fault
+            self._stop_waiting()
+            return b""
+        return data
+
+    def _on_hang_up(self, client: AsyncModbusTcpClient) -> None:
+        if client is self._client:
+            self._stop_waiting()
+
+    def _stop_waiting(self) -> None:
+        if self._patience and not self._patience.expired():
             self._patience.reschedule(0)
 
     def _lost(self, reason: str, cause: str) -> Failure:

@@ -172,21 +172,16 @@ class Point:
         return max(self.no_values)
 
     def _codes_for_no_value(self, of_device: Sequence[int | str] | None) -> frozenset[int]:
-        """As bit patterns. A status word or a heartbeat has none, unless its own entry gives some."""
+        """As bit patterns. A setpoint, a status word or a heartbeat has none, unless its own entry says."""
         register = self.register
         low, high = map(int, self._code_range())
+        given: Iterable[int | str] = [code for code in of_device or () if self._is_of_its_width(code)]
         if register.not_available is not None:
-            given: Iterable[int | str] = register.not_available
-        elif self.is_one_bit or self.is_heartbeat:
+            given = register.not_available
+        elif self.is_one_bit or self.is_heartbeat or isinstance(register, WriteRegister):
             given = ()
-        elif of_device is not None:  # 0x8000 is an ordinary number in 32 bits
-            given = [
-                one
-                for one in of_device
-                if isinstance(one, str) or (one > WHOLE_WORD) == (self._bits > 16) or one < 0
-            ]
-        else:
-            given = () if register.type == "f32" else [low or high]
+        elif not given and of_device != [] and register.type != "f32":
+            given = [low or high]
         top = (1 << self._bits - register.type.startswith("s")) - 1
         patterns: set[int] = set()
         for code in given:
@@ -195,6 +190,10 @@ class Point:
             else:
                 patterns.add(self._as_pattern(int(code), "not_available"))
         return frozenset(patterns)
+
+    def _is_of_its_width(self, code: int | str) -> bool:
+        """0x8000 is an ordinary number in 32 bits."""
+        return isinstance(code, str) or (not -0x8000 <= code <= WHOLE_WORD) == (self._bits > 16)
 
     def _as_pattern(self, code: int, key: str) -> int:
         """A code may be given with its sign or without."""

@@ -40,6 +40,8 @@ class Port(ABC):
         self.inbound = inbound
         self.samples: dict[Point, Sample] = {}
         self.failures = Counter(dict.fromkeys(FAILURES, 0))
+        self.connections = 0
+        """How often we have connected. The device may have restarted in between."""
         self.on_beat: Callable[[], None] = lambda: None
         """Called when that heartbeat has moved."""
         self._clock = clock

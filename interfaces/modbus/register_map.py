@@ -141,8 +141,14 @@ class Device(Strict):
     )
     not_available: NoValues | None = Field(
         default=None,
-        description="For all its registers. Default: the top unsigned or the lowest signed code.",
+        description="For all that is read from it. Default: the top unsigned or the lowest signed code.",
     )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.host.count(":") == 1 or "/" in self.host:
+            raise InputError("is a name or an address alone; give the port as 'port'", ("host",))
+        return self
 
 
 Reads = Annotated[

@@ -88,7 +88,13 @@ def _word(meaning: object) -> str:
 
 
 def warnings_for(wiring: Wiring) -> list[str]:
-    return [*_too_small(wiring), *_numbered(wiring), *_unguarded(wiring), *_left_out(wiring)]
+    return [
+        *_too_small(wiring),
+        *_overlapping(wiring),
+        *_numbered(wiring),
+        *_unguarded(wiring),
+        *_left_out(wiring),
+    ]
 
 
 def _too_small(wiring: Wiring) -> Iterator[str]:
@@ -105,6 +111,20 @@ def _too_small(wiring: Wiring) -> Iterator[str]:
                 f"{point.name}: {point} holds {low:z.10g} to {high:.10g}, but it may be {span[0]:z.10g} to "
                 f"{span[1]:.10g}; change its type or scale"
             )
+
+
+def _overlapping(wiring: Wiring) -> Iterator[str]:
+    """A sum may use other fields' registers, and a state word may give several flags."""
+    points = [points[0] for points in wiring.reads.values() if len(points) == 1]
+    owners: dict[object, list[tuple[Point, int]]] = {}
+    for point in points:
+        others = []
+        for cell, mask in zip(point.cells, point.masks, strict=True):
+            sharing = owners.setdefault((point.register.device, cell), [])
+            others += [one for one, bits in sharing if bits & mask and not (one.meanings and point.meanings)]
+            sharing.append((point, mask))
+        if others:
+            yield f"{point.name}: {point} is also read as {others[0].name}; check its address, type and bit"
 
 
 def _numbered(wiring: Wiring) -> Iterator[str]:

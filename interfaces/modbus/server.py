@@ -18,8 +18,9 @@ from interfaces.runtime import logs
 from interfaces.runtime.addresses import Address
 from interfaces.runtime.clock import Timebase
 
-TABLES: dict[int, Table] = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"}
-"""By function code. All others are for holding registers."""
+TABLES: dict[int, Table] = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
+TABLES |= {5: "coil", 6: "holding", 15: "coil", 16: "holding", 22: "holding", 23: "holding"}
+"""By function code. All others are refused."""
 
 
 class ServerPort(Port):
@@ -123,7 +124,7 @@ class _Units:
 
 
 def _cells(function: int, address: int, count: int) -> list[Cell]:
-    return [(TABLES.get(function, "holding"), address + n) for n in range(count)]
+    return [(TABLES[function], address + n) for n in range(count)]
 
 
 @contextlib.asynccontextmanager
@@ -139,6 +140,7 @@ async def serving(ports: Mapping[ServerPort, str]) -> AsyncIterator[None]:
         for address, units in by_address.items():
             server: Any = ModbusTcpServer(SimDevice(id=0, simdata=[SimData(0)]), address=address)
             server.context = _Units(units)
+            server.decoder.pdu_table = {code: server.decoder.pdu_table[code] for code in TABLES}
             stack.push_async_callback(server.shutdown)
             if not await server.listen():
                 name = next(iter(units.values())).name

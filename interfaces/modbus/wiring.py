@@ -107,7 +107,8 @@ class Wiring:
         if is_served:
             self.require_apart(name)
         owners: dict[Cell, list[tuple[Point, int]]] = {}
-        for point in self.written_to(name):
+        own_heartbeat = [self.heartbeats[name]] if name in self.heartbeats else []
+        for point in (*own_heartbeat, *self.written_to(name)):
             for cell, mask in zip(point.cells, point.masks, strict=True):
                 for other, others_mask in owners.setdefault(cell, []):
                     if mask & others_mask:

@@ -39,14 +39,17 @@ class Writer:
         clock: Timebase,
         why_blind: Callable[[], Awaitable[str]],
     ) -> None:
-        self._points = [point for point in wiring.writes if not point.is_heartbeat]
+        self._lifetimes = [point for point in wiring.writes if point.name == "valid_for_s"]
+        self._points = [one for one in wiring.writes if not (one.is_heartbeat or one in self._lifetimes)]
         self._heartbeats = [point for point in wiring.writes if point.is_heartbeat]
         self._ports = ports
         self._clock = clock
         self._why_blind = why_blind
         self._order: Order | None = None
         self._has_news = asyncio.Event()
-        self._beats = 0
+        self._beats: Counter[Point] = Counter()
+        """Those that were confirmed, so that a bit never returns to where it stands."""
+        self._connections: dict[Port, int] = {}
         self._in_force: dict[Point, Words] = {}
         """What the devices hold, while the EMS has been in command without a break."""
         self._in_force_until_s = -math.inf
@@ -74,12 +77,13 @@ class Writer:
     async def _deliver(self, order: Order) -> tuple[str, str]:
         """The outcome, and its cause."""
         try:
-            values = {point: point.encode(self._value(point, order)) for point in self._points}
+            values = {point: point.encode(_value(point, order.setpoints)) for point in self._points}
             await self._write(self._changed(values), order)
             if cause := await self._why_blind():
                 return "telemetry_stale", cause
-            self._beats += 1
-            await self._write({point: point.beat(self._beats) for point in self._heartbeats}, order)
+            left_s = max(order.expires_s - self._clock.real_s(), 0.0) * self._clock.scale
+            await self._write({point: point.encode(left_s) for point in self._lifetimes}, order)
+            await self._write({one: one.beat(self._beats[one] + 1) for one in self._heartbeats}, order)
         except DoesNotFit as error:
             return "does_not_fit", str(error)
         except Expired:
@@ -91,18 +95,13 @@ class Writer:
         self._in_force_until_s = order.expires_s
         return "written", ""
 
-    def _value(self, point: Point, order: Order) -> object:
-        """One that the message leaves out is false or zero, unless its entry has a code for no value."""
-        if point.name == "valid_for_s":
-            return max(order.expires_s - self._clock.real_s(), 0.0) * self._clock.scale
-        value = value_at(order.setpoints, point.signal.keys)
-        if value is None and not point.register.not_available:
-            return point.signal.kind()
-        return value
-
     def _changed(self, values: dict[Point, Words]) -> dict[Point, Words]:
         """All but those that are written on change, and are in force."""
         in_force = self._in_force if self.is_in_command else {}
+        connections = {port: port.connections for port in self._ports.values()}
+        if connections != self._connections:
+            in_force = {}
+        self._connections = connections
         self._in_force = {point: words for point, words in in_force.items() if values[point] == words}
         return {
             point: words
@@ -126,7 +125,8 @@ class Writer:
         """Until the next set is due. A later heartbeat would lengthen this one's life at the PMS."""
         while True:
             try:
-                return await port.write(values, order.expires_s)
+                await port.write(values, order.expires_s)
+                return self._beats.update(point for point in values if point.is_heartbeat)
             except Failure:
                 await wait(self._has_news, RETRY_S)
                 if (
@@ -134,6 +134,12 @@ class Writer:
                     or self._clock.real_s() > order.issued_s + order.valid_s / VALID_PERIODS
                 ):
                     raise
+
+
+def _value(point: Point, setpoints: Setpoints) -> object:
+    """One that the message leaves out is false or zero, unless its entry has a code for no value."""
+    value = value_at(setpoints, point.signal.keys)
+    return point.signal.kind() if value is None and not point.no_values else value
 
 
 def _is_on_change(point: Point) -> bool:

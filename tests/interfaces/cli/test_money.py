@@ -25,14 +25,15 @@ HOURS = [(200, 1, 0.05, 0), (200, 1, 0.3, 20), (1500, 0, 0.1, 100), (700, 0, 0.1
 
 @pytest.fixture
 def simulate(ems, tmp_path):
-    def run(*flags, price_title="price_per_kwh", price_scale=1):
+    def run(*flags, price_title="price_per_kwh", price_scale=1, sign=""):
         (tmp_path / "plant.yaml").write_text(yaml.safe_dump(PLANT))
         rows = [f"time,load_kw,shore,{price_title},solar_kw"]
         for hour, (kw, shore, price, sun) in enumerate(HOURS):
             rows += [
-                f"2026-03-01T{hour:02}:{m}0,{kw},{shore},{price * price_scale:g},{sun}" for m in range(6)
+                f"2026-03-01T{hour:02}:{m}0,{kw},{shore},{sign}{price * price_scale:g},{sun}"
+                for m in range(6)
             ]
-        (tmp_path / "log.csv").write_text("\n".join(rows))
+        (tmp_path / "log.csv").write_text("\n".join(rows), encoding="utf-8")
         status, out, err = ems(
             "simulate",
             "--plant",
@@ -76,10 +77,12 @@ def test_each_part_of_the_cost_adds_up_from_the_trace(simulate, tmp_path):
     assert totals["renewable_kwh"] == approx(170, rel=0.01)
 
 
-@pytest.mark.parametrize(("title", "scale"), [("Price (EUR/MWh)", 1000), ("Tariff [ct/kWh]", 100)])
-def test_a_price_in_other_units_gives_the_same_cost(simulate, title, scale):
+@pytest.mark.parametrize(
+    ("title", "scale", "sign"), [("Price (EUR/MWh)", 1000, "€"), ("Tariff [ct/kWh]", 100, "")]
+)
+def test_a_price_in_other_units_gives_the_same_cost(simulate, title, scale, sign):
     clean = json.loads(simulate("--json"))
-    assert json.loads(simulate("--json", price_title=title, price_scale=scale))["cost"] == approx(
+    assert json.loads(simulate("--json", price_title=title, price_scale=scale, sign=sign))["cost"] == approx(
         clean["cost"]
     )
 

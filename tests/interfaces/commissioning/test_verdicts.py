@@ -6,7 +6,7 @@ from functools import cache
 
 import pytest
 
-from interfaces.commissioning.listeners import TopicListener
+from interfaces.commissioning.listeners import Heard, TopicListener
 from interfaces.commissioning.verdicts import verdicts_on
 from interfaces.files.documents import USUAL_SCENARIOS, read_plant, read_scenario
 from interfaces.mqtt.fields import put, value_at
@@ -87,6 +87,20 @@ def test_one_mistake_is_named_and_no_other_signal_is_blamed(name, factor, cause)
     assert list(found) == [name]
     assert found[name].startswith("doubtful")
     assert cause in found[name]
+
+
+def test_swapped_words_that_give_a_value_in_range_are_found_by_the_balance():
+    frame = {f"pms.gensets.g{n}.power_kw": Heard(65.0) for n in (1, 2)}
+    frame |= {
+        "bms.batteries.bat.power_kw": Heard(0.0),
+        "pms.aux_load_kw": Heard(1835.0, otherwise={"swap": 131.0}),
+    }
+    (doubted,) = [one for one in verdicts_on(SHIP, [frame], str, []) if one.state == "doubtful"]
+    assert (doubted.signal, doubted.cause.endswith("swap")) == ("pms.aux_load_kw", True)
+
+
+def test_the_largest_number_is_merely_out_of_range():
+    assert "outside" in judged(SHIP, [changed(**{"pms.aux_load_kw": 1e308})])["pms.aux_load_kw"]
 
 
 def test_several_mistakes_are_all_named():

@@ -77,7 +77,14 @@ class Device:
             reply = bytes([function, reply[1] - 2]) + reply[2:-2]
         if how == "wrong count":
             reply = bytes([function, 250]) + reply[2:]
-        frame = struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit) + reply
+        if how == "long":
+            reply += b"\0"
+        if how == "wrong echo":
+            reply = reply[:3] + b"\0\0"
+        frame = (
+            struct.pack(">HHHB", 0 if how == "no transaction" else transaction, 0, len(reply) + 1, unit)
+            + reply
+        )
         if how == "late":
             time.sleep(0.5)
         line.sendall({"cut off": frame[:-1], "rubbish": b"HTTP/1.1 400 Bad Request\r\n\r\n"}.get(how, frame))

@@ -121,7 +121,19 @@ async def test_what_is_not_available_is_left_out_and_a_limit_holds(bench):
 
 
 @pytest.mark.parametrize(
-    "how", ["short", "wrong count", "cut off", "rubbish", "late", "silent", "hang up", "exception"]
+    "how",
+    [
+        "short",
+        "long",
+        "no transaction",
+        "wrong count",
+        "cut off",
+        "rubbish",
+        "late",
+        "silent",
+        "hang up",
+        "exception",
+    ],
 )
 async def test_a_bad_reply_makes_its_device_stale_for_one_poll_and_loses_nothing_else(bench, how):
     async with bench.running():
@@ -178,6 +190,24 @@ async def test_a_set_that_expires_while_it_is_written_gets_no_heartbeat(bench):
         assert (await bench.send(valid_s=0.4), bench.pms.holding[201]) == ("expired", 0)
 
 
+async def test_a_write_that_is_confirmed_with_another_value_gets_no_heartbeat(bench):
+    bench.pms.lacks = (16,)
+    async with bench.running():
+        bench.pms.spoil = lambda function, _: "wrong echo" if function == 6 else None
+        assert (await bench.send(valid_s=0.9), bench.pms.holding[201]) == ("write_failed", 0)
+
+
+async def test_a_bit_moves_for_the_first_good_set_after_a_refused_heartbeat(bench):
+    bench.document["write"]["heartbeat"] = {"device": "pms", "table": "coil", "address": 0}
+    async with bench.running():
+        bits = []
+        for is_refused in (False, True, False):
+            bench.pms.spoil = lambda function, _: "exception" if is_refused and function == 15 else None
+            await bench.send(valid_s=0.9 if is_refused else 30)
+            bits.append(bench.pms.tables["coil"][0])
+        assert bits == [1, 1, 0]
+
+
 async def test_a_connection_that_drops_in_mid_write_costs_no_setpoint(bench):
     async with bench.running():
         bench.pms.spoil_once("hang up", at=(16, 210))
@@ -208,6 +238,11 @@ async def test_a_command_of_two_registers_goes_in_one_request_and_only_on_change
             beats.append(bench.pms.tables["coil"][0])
         assert (beats, bench.pms.writes.count((16, 210))) == ([1, 0, 1], 2)
         assert [bench.pms.holding[210], bench.pms.holding[211]] == keys["false"]
+        bench.pms.spoil_once("hang up")  # it may have restarted
+        await bench.poll()
+        await bench.poll()
+        await bench.send(run=False)
+        assert bench.pms.writes.count((16, 210)) == 3
 
 
 async def test_what_is_read_just_after_a_stall_is_as_old_as_the_stall():

@@ -65,6 +65,7 @@ def test_each_coding_both_ways(register, words, value):
         ({}, {"type": "f32"}, (0x7FC0, 0), (0, 0)),
         ({}, {"type": "s16", "not_available": -1}, (0xFFFF,), (0x8000,)),
         ({"not_available": ["0x8000"]}, {}, (0x8000,), (0xFFFF,)),
+        ({"not_available": ["0x8000"]}, {"type": "s32"}, (0x8000, 0), (0, 0x8000)),
         ({"not_available": "top_eight"}, {}, (0xFFF8,), (0xFFF7,)),
         ({"not_available": "top_eight"}, {"type": "s16"}, (0x7FF8,), (0xFFF8,)),
         ({"not_available": "top_eight"}, {"type": "s32"}, (0x7FFF, 0xFFFD), (0x7FFF, 0xFFF7)),
@@ -93,6 +94,11 @@ def test_a_value_comes_back_or_is_refused_and_is_never_wrapped(kind, scale, valu
         assert back == approx(value, abs=0.51 * abs(scale), rel=1e-6)
 
 
+def test_a_devices_codes_for_no_value_refuse_no_setpoint(from_file):
+    write = "batteries.bat1.power_kw: {device: a, address: 1, type: s16}"
+    assert from_file(write=write, device="not_available: 0xFFFF").writes[0].encode(-1) == (0xFFFF,)
+
+
 def test_a_file_may_have_hexadecimal_and_bare_flags(from_file):
     running = "pms.gensets.dg1.running: {device: a, address: 0x0400, values: {0x03: yes, 0: off}}"
     command = (
@@ -118,6 +124,8 @@ def test_a_file_may_have_hexadecimal_and_bare_flags(from_file):
             {"read": "pms.aux_load_kw: {device: a, address: 0, table: input}", "device": "server: true"},
             "cannot be written",
         ),
+        ({"device": "host: 'pms:502'"}, "give the port as 'port'"),
+        ({"device": "heartbeat: {address: 1}", "write": "heartbeat: {device: a, address: 1}"}, "overlaps"),
         ({"read": "mission.mode: {device: a, address: 0}"}, "over MQTT"),
         ({"write": "gensets.dg9.run: {device: a, address: 1}"}, "unknown id 'dg9'"),
         ({"write": "gensets.dg1.run: {device: a, address: 1, table: discrete}"}, "cannot be written"),
@@ -143,6 +151,7 @@ def test_a_faulty_map_is_refused_with_the_cause(from_file, part, cause):
     [
         ({"write": "batteries.bat1.power_kw: {device: a, address: 1}"}, "holds 0 to 65535, but it may be -"),
         ({"write": "seq: {device: a, address: 1}"}, "seq: .* change its type"),
+        ({"read": f"{LOAD}, pms.shed_kw: {{device: a, address: 0}}"}, "also read as pms.aux_load_kw"),
         ({"write": "shed_kw: {device: a, address: 1}"}, "no heartbeat"),
         ({"read": "pms.aux_load_kw: {device: a, address: 40101}"}, "its address is 100"),
     ],
