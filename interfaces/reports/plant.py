@@ -13,6 +13,7 @@ from interfaces.reports.diagram import svg
 from interfaces.reports.page import COLOURS, Page, label, stacked
 from interfaces.reports.rules import rule_tables
 from interfaces.reports.units import fuel_designs
+from interfaces.wording import fuel_name
 
 LOADS = (0.25, 0.5, 0.75, 1.0)
 Rows = tuple[list[str], list[list[str]]]
@@ -79,7 +80,8 @@ def _best_point(curve: Curve) -> str:
 def best_sets(plant: Plant) -> Rows:
     """The best dispatch at each tenth of the sets' total rating, with shafts at rest and no batteries."""
     kept = "" if plant.reserve == "none" else " that keep the reserve"
-    columns = ["Bus load, kW", "g/kWh", f"Best gensets{kept} without batteries, kW"]
+    rate = "g/kWh" + (f", as {fuel_name(plant.bunkers.main)}" if len(plant.bunkers.aboard) > 1 else "")
+    columns = ["Bus load, kW", rate, f"Best gensets{kept} without batteries, kW"]
     sets = [plant.units[place] for place in plant.where(lambda able: able.is_set)]
     if not sets:
         return columns, []
@@ -90,7 +92,7 @@ def best_sets(plant: Plant) -> Rows:
     rows = []
     for kw in rated_kw * np.linspace(0.1, 1, 10):
         setpoints = solver.solve(Snapshot(pms=PmsTelemetry(aux_load_kw=kw), pcs=pcs, bms=bms))
-        g_per_kwh = 3600 * setpoints.objectives.fuel_g_per_s / max(kw - setpoints.shed_kw, 1e-9)
+        g_per_kwh = 3600 * setpoints.objectives.equivalent_fuel_g_per_s / max(kw - setpoints.shed_kw, 1e-9)
         orders = {unit.id: getattr(setpoints, unit.group)[unit.id] for unit in sets}
         running = ", ".join(f"{name} {order.power_kw:,.0f}" for name, order in orders.items() if order.run)
         rows.append([f"{kw:,.0f}", f"{g_per_kwh:.1f}", running])

@@ -7,6 +7,7 @@ import numpy as np
 
 from ems.jit import Floats, Record, inner, kernel
 from ems.plant.components.genset import Genset
+from ems.plant.fuels import Bunkers
 from ems.plant.model import Model
 from ems.plant.physics import clamp, failing_kw_per_h
 from ems.plant.plant import Plant
@@ -27,14 +28,16 @@ class GensetTables(NamedTuple):
         return GensetTables(*(np.ascontiguousarray(column[list(members)]) for column in self))
 
 
-def tabulate(gensets: Sequence[Genset]) -> GensetTables:
+def tabulate(gensets: Sequence[Genset], bunkers: Bunkers | None = None) -> GensetTables:
+    """Fuel is by energy, as the main fuel of the `bunkers`, or else of these sets."""
     alone = [one.model_copy(update={"id": str(n), "bus": None}) for n, one in enumerate(gensets)]
     model = Model(Plant(format=1, gensets=alone))
     fuel = np.empty((len(alone), POINTS))
     failures = np.empty((len(alone), POINTS))
     for i, spec in enumerate(model.specs):
         kw = np.linspace(0, spec["rated_kw"], POINTS)
-        fuel[i] = 3.6 * model.least_fuel(i, kw)[0]
+        burn, *_ = (bunkers or model.plant.bunkers).burns(alone[i].firing)
+        fuel[i] = 3.6 * burn.equivalent_kg * model.least_fuel(i, kw)[0]
         _tabulate_failures(spec, kw, failures[i])
     start_h = np.array([one.start_time_s / 3600 for one in alone])
     return GensetTables(model.specs["rated_kw"].copy(), model.specs["min_kw"].copy(), start_h, fuel, failures)

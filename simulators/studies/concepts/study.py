@@ -29,7 +29,7 @@ TIE = 1e-4
 def study(case: ConceptStudy, plant: Plant, method: Method, executor: Executor) -> result.Concepts:
     designs = catalogue(plant)
     distribution = case.distribution
-    sets = tabulate(designs)
+    sets = tabulate(designs, plant.bunkers)
     shares = [share / sum(distribution.bus_shares) for share in distribution.bus_shares]
     total_kw = case.total_kw or sum(genset.rated_kw for genset in plant.gensets)
     plants = alternatives([one.rated_kw for one in designs], total_kw, case.tolerance, case.units, shares)

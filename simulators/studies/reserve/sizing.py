@@ -113,7 +113,7 @@ def _vital_fraction(plant: Plant | None) -> float:
 def _candidates(plant: Plant | None, peak_kw: float) -> GensetTables:
     """The plant's gensets in its order, repeated until `SPARE_SETS` are left over at the peak load."""
     notional = {"id": "set", "rated_kw": float(f"{peak_kw / NOTIONAL_SETS_AT_PEAK:.2g}"), "sfc_map": 200}
-    own = tabulate(plant.gensets if plant else [Genset.model_validate(notional)])
+    own = tabulate(plant.gensets, plant.bunkers) if plant else tabulate([Genset.model_validate(notional)])
     order = np.arange(MOST_SETS) % len(own.rated_kw)
     enough = int(np.searchsorted(own.rated_kw[order].cumsum(), peak_kw)) + 1
     return own.select(order[: max(enough + SPARE_SETS, len(own.rated_kw))].tolist())

@@ -32,6 +32,14 @@ def test_it_is_bought_only_at_the_quay_and_only_where_it_is_cheaper_than_fuel():
     assert made.gap <= 0.005
 
 
+@pytest.mark.parametrize(("lng_price", "expected"), [(0.4, "lng"), (0.6, "mgo")])
+def test_each_fuel_has_its_own_price_and_sunshine_is_not_counted_on(lng_price, expected):
+    more = {"fuels": {"lng": {"price_per_kg": lng_price}}, "renewables": [{"id": "sun", "rated_kw": 200}]}
+    (period,) = plan(plug_in(genset("mgo"), genset("lng", fuel="lng"), **more), [750]).periods
+    assert period.power_kw[expected] == approx(750, abs=0.1)
+    assert period.cost == approx(150 * min(lng_price, 0.5), rel=1e-3)
+
+
 def test_the_batteries_are_charged_in_the_cheaper_period_for_the_crossing():
     ship = plug_in(genset(), batteries=[EMPTY])
     made = plan(ship, [100, 100, 400], case=ashore(0, 1, price_0=0.08, price_1=0.04))

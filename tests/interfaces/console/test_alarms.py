@@ -78,6 +78,10 @@ def test_what_is_suspect_or_locked_out_is_named_with_what_is_used_instead(watch)
     }
 
 
+def test_a_set_that_has_drifted_is_named(watch):
+    assert "6 % more" in watch.cycle(orders(dg1=300, dg2=0) | {"drifted": {"dg1": 0.06}})["dg1 has drifted"]
+
+
 def test_the_trends_show_what_is_used_instead_of_a_suspect_reading(watch):
     used = {"pms.aux_load_kw": 500, "bms.batteries.bat1.soc": 0.7, "pms.gensets.dg1.power_kw": 450}
     watch.cycle(orders(dg1=300, dg2=0) | {"suspect": dict.fromkeys(used, "it jumped"), "used_instead": used})

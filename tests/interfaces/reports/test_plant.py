@@ -10,7 +10,13 @@ from pytest import approx
 from benchmarks.random_plants import random_plant
 from interfaces.files.documents import read_plant
 from interfaces.reports.diagram import svg
+from interfaces.reports.plant import best_sets
 from tests.builders import genset, plant
+
+
+def test_the_best_sets_of_unlike_fuels_are_rated_by_energy():
+    columns, rows = best_sets(read_plant("fuel-cell-ferry"))
+    assert (columns[1], float(rows[0][1])) == ("g/kWh, as diesel", approx(55 * 120 / 42.7, abs=0.3))
 
 
 def test_check_gives_the_best_point_and_warns_of_a_fuel_rate_that_no_engine_has(ems, tmp_path):

@@ -200,3 +200,9 @@ def test_the_front_of_sums_is_that_of_every_combination(fronts):
     sums = {tuple(np.sum(choice, axis=0)) for choice in product(*fronts)}
     best = sorted(p for p in sums if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in sums))
     assert [tuple(row) for row in pareto.front_of_sums([np.array(one, float) for one in fronts])] == best
+
+
+def test_a_catalogue_of_unlike_fuels_is_compared_by_energy():
+    ship = plant(genset("mgo", count=2), genset("gas", fuel="lng"))
+    diesel, _, gas = tabulate(ship.gensets, ship.bunkers).fuel_kg_per_h[:, -1]
+    assert (diesel, gas) == approx((204, 204 * 49.1 / 42.7))
