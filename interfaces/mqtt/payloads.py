@@ -73,7 +73,7 @@ def _find(payload: bytes, source: Source) -> Any:
         return from_json(text) if text.startswith('"') else text
     found = from_json(text)
     keys = source.path.split(".")
-    if source.where:
+    if source.where or "*" in keys:
         picked = list(_pick(found, keys, source.where, {}))
         if not picked:
             raise NotPicked
