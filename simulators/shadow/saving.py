@@ -54,10 +54,9 @@ class _Shadow:
         real = self._real
         step_s = now_s - self._now_s
         self._now_s = now_s
-        if not 0 < step_s <= VALID_PERIODS * self._period_s:  # after a gap, the ships begin alike
+        if self._is_gap(step_s):
             step_s = self._period_s
-            real.begin_anew()
-            self._twins.clear()
+            self._begin_alike()
 
         price = self._shore_price(snapshot, now_s, time)
         spent = self._spending(
@@ -80,6 +79,13 @@ class _Shadow:
         elif ordered is None:
             self._twins.pop(False, None)
         return _Step(step_s, real.is_measured, spent, sail(under_ems=ordered is None))
+
+    def _is_gap(self, step_s: float) -> bool:
+        return not 0 < step_s <= VALID_PERIODS * self._period_s
+
+    def _begin_alike(self) -> None:
+        self._real.begin_anew()
+        self._twins.clear()
 
     def _shore_price(self, snapshot: Snapshot, now_s: float, time: datetime) -> float | None:
         forecast = snapshot.mission.forecast
@@ -136,8 +142,16 @@ class RuleShadow(_Shadow):
         self.metered: Spending | None = None
         """The real ship's in the last cycle, if any flow meter had a part in it."""
         self._paths = readings_of(plant)
+        self._gaps_in_a_row = 0
 
     def step(self, snapshot: Snapshot, setpoints: Setpoints, now_s: float, time: datetime) -> None:
+        """Nothing is counted while gap follows gap: a new twin each cycle would keep a late daemon late."""
+        self._gaps_in_a_row = (self._gaps_in_a_row + 1) * self._is_gap(now_s - self._now_s)
+        if self._gaps_in_a_row > 1:
+            self._now_s = now_s
+            self._begin_alike()
+            self.metered = None
+            return
         step = self._step(self._as_believed(snapshot, setpoints), setpoints, now_s, time)
         self.metered = step.real if self._real.is_metered else None
         before = self.saving

@@ -10,7 +10,7 @@ from interfaces.files.documents import read_plant, read_scenario
 from simulators.closed_loop import launch, totals
 from simulators.shadow.saving import AdviceShadow, RuleShadow
 from simulators.voyage import ScenarioVoyage
-from tests.builders import genset, plant, voyage
+from tests.builders import genset, plant, state, voyage
 
 CROSSINGS = voyage(*[(600, 130), (900, 720), (600, 380)] * 3, step_s=5, load_noise=0.02)
 
@@ -85,3 +85,12 @@ def test_a_flow_meter_counts_on_both_sides():
     )
     assert saving.actual_fuel_kg == approx(165, rel=0.005)
     assert saving.saved_fuel_kg == approx(0, abs=0.5)
+
+
+def test_nothing_is_counted_while_gap_follows_gap():
+    ship = plant(genset())
+    shadow = RuleShadow(ship, 1, None, {})
+    setpoints = Controller(ship).step(state(750), 0)
+    for now_s in (0, 10, 20, 30, 31):
+        shadow.step(state(750), setpoints, now_s, CROSSINGS.epoch)
+    assert shadow.saving.duration_s == 2
