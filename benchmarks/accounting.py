@@ -9,7 +9,8 @@ from benchmarks.report import Figure
 from benchmarks.voyages import cruise_week, reference_data
 from ems import Plant
 from simulators.closed_loop import sail
-from simulators.voyage import SCENARIO_EPOCH, LogVoyage, Profile
+from simulators.log_voyage import LogVoyage, Profile
+from simulators.voyage import SCENARIO_EPOCH
 
 
 def _feems_fuel_kg(plant: Plant, voyage: LogVoyage, on: np.ndarray, efficiency: float) -> float:

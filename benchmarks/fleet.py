@@ -23,9 +23,10 @@ from simulators.comparison import SAME_ENERGY, Comparison
 from simulators.downsampling import DownsampledTrace
 from simulators.drawn.design import Design, Duty, Kind
 from simulators.drawn.ships import draw_ship
+from simulators.log_voyage import LogVoyage
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
-from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
+from simulators.voyage import ScenarioVoyage, Voyage
 
 OUT = Path("scorecard")
 CONTROLLERS = ("ems", "rule", "cycle-charging", "hindsight")

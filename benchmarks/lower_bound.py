@@ -16,7 +16,7 @@ from benchmarks.report import Figure
 from benchmarks.voyages import cruise_week, reference_data
 from ems import Plant
 from simulators.closed_loop import launch, totals
-from simulators.voyage import LogVoyage
+from simulators.log_voyage import LogVoyage
 
 TIME_LIMIT_S = 60
 

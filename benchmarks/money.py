@@ -11,9 +11,10 @@ from ems import Controller, Mission, Plant
 from simulators.closed_loop import launch, totals
 from simulators.comparison import Comparison
 from simulators.faults import Fault
+from simulators.log_voyage import LogVoyage
 from simulators.scenario import Leg, Scenario
 from simulators.ship.ledger import Ledger
-from simulators.voyage import LogVoyage, ScenarioVoyage
+from simulators.voyage import ScenarioVoyage
 
 CONTROLLERS = ("ems", "rule", "hindsight")
 TANKER = Bundled("tanker", "ten-days", 300)

@@ -8,8 +8,9 @@ import numpy as np
 from ems import Mission, Plant
 from interfaces.files.documents import read_plant, read_scenario
 from interfaces.files.logs import Names, read_log
+from simulators.log_voyage import LogVoyage, Profile
 from simulators.scenario import Leg, Scenario
-from simulators.voyage import LogVoyage, Profile, ScenarioVoyage
+from simulators.voyage import ScenarioVoyage
 
 WEEK_ROWS = 672
 ROUGH = {"sensor_noise": 0.005, "mismatch": 0.03}

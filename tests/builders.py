@@ -3,8 +3,9 @@
 import numpy as np
 
 from ems import Controller, Plant, Snapshot
+from simulators.log_voyage import LogVoyage, Profile
 from simulators.scenario import Scenario
-from simulators.voyage import SCENARIO_EPOCH, LogVoyage, Profile, ScenarioVoyage
+from simulators.voyage import SCENARIO_EPOCH, ScenarioVoyage
 
 SFC = {"load": [0.25, 0.5, 0.75, 1.0], "g_per_kwh": [250, 212, 200, 204]}
 PROMPT = {"start_time_s": 0, "min_run_s": 0, "min_off_s": 0}

@@ -1,11 +1,10 @@
 """`ems simulate`."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, NamedTuple
-
-from rich.progress import track
+from typing import Annotated
 
 from ems.plant.plant import Plant
 from ems.signals import Mission
@@ -35,7 +34,7 @@ from interfaces.cli.options import (
 )
 from interfaces.cli.scenarios import all_in
 from interfaces.cli.tables import print_caveats, side_by_side, totals_table
-from interfaces.cli.terminal import err, load_kernel, out, print_notes
+from interfaces.cli.terminal import err, load_kernel, out, print_notes, progress_bar
 from interfaces.errors import UsageError
 from interfaces.files.documents import find_log, read_plant, read_scenario
 from interfaces.files.logs import Names, read_log
@@ -45,24 +44,12 @@ from interfaces.files.trace import traced
 from interfaces.reports import compliance
 from interfaces.reports.saving import savings, trade_off
 from interfaces.reports.totals import warnings_given
-from interfaces.reports.voyage import voyage_page
-from interfaces.wording import CONTROLLERS
-from simulators.closed_loop import ControllerName, sail
-from simulators.comparison import Comparison
-from simulators.downsampling import DownsampledTrace
-from simulators.measure import MEASURES, Measure, measure_of
+from interfaces.simulation import Simulation
+from simulators.closed_loop import ControllerName
+from simulators.log_voyage import LogVoyage
+from simulators.measure import MEASURES
 from simulators.ship.ledger import Ledger
-from simulators.voyage import LogVoyage, ScenarioVoyage, Voyage
-from simulators.warning_log import Warned, WarningLog
-
-
-class Run(NamedTuple):
-    ledger: Ledger
-    trace: DownsampledTrace
-    warned: dict[str, Warned]
-
-
-Runs = dict[ControllerName, Run]
+from simulators.voyage import ScenarioVoyage, Voyage
 
 
 def simulate(
@@ -146,24 +133,27 @@ def simulate(
         voyage = ScenarioVoyage(all_in(read_scenario(scenario, ship), operation), step_s or 1.0, mission)
     else:
         raise UsageError("give either --profile with a log (and any flags for its columns), or --scenario")
-    runs = _run_all(ship, voyage, controller, against, trace, for_report=bool(report))
+    simulation = Simulation(
+        ship, voyage, controller, against, notes=notes, for_report=bool(report), progress=progress_bar
+    )
+    if report or "ems" in (controller, against):
+        load_kernel()
+    simulation.sail(partial(traced, path=trace, epoch=voyage.epoch) if trace else None)
     if report:
         source = f"Log {profile.name}" if profile else f"Scenario {Path(str(scenario)).stem}"
-        _write_report(report, ship, voyage, source, runs, notes)
-    ledgers = {name: run.ledger for name, run in runs.items()}
-    warned = runs["ems"].warned if "ems" in runs else {}
+        simulation.page(source).write(report)
     if as_json:
-        summary = _as_json(ship, voyage, ledgers, controller, against, notes)
-        summary["warnings"] = {name: asdict(one) for name, one in warned.items()}
-        print(json.dumps(summary))
+        print(json.dumps(simulation.totals()))
         return
+    _print_totals(simulation)
     if report and not against and controller != "rule":
         against = "rule"
-    _print_totals(ship, voyage, ledgers, controller, against)
-    for sentence in warnings_given(warned):
+    if against:
+        _print_saving(simulation, against)
+    for sentence in warnings_given(simulation.warned):
         out.print(f"\n{sentence}", style="bold")
     if profile:
-        _warn_if_unserved(ledgers[controller])
+        _warn_if_unserved(simulation.runs[controller].ledger)
 
 
 def _mission(mode: str | None, plant: Plant, *, with_hindsight: bool) -> Mission | None:
@@ -182,74 +172,19 @@ def _has_own_bus_source(plant: Plant) -> bool:
     return any(able.is_set or able.stores for able in plant.capabilities)
 
 
-def _run_all(
-    plant: Plant,
-    voyage: Voyage,
-    controller: ControllerName,
-    against: ControllerName | None,
-    trace: Path | None,
-    *,
-    for_report: bool,
-) -> Runs:
-    """Each controller runs once. The trace is of the first."""
-    names = [controller]
-    if against:
-        names.append(against)
-    if for_report:
-        names += ["ems", "rule", "hindsight"]
-    if "ems" in names:
-        load_kernel()
-    runs = {controller: _run(plant, voyage, controller, trace, for_report)}
-    for name in names:
-        if name not in runs:
-            runs[name] = _run(plant, voyage, name, None, for_report)
-    return runs
-
-
-def _write_report(
-    path: Path, plant: Plant, voyage: Voyage, source: str, runs: Runs, notes: list[str]
-) -> None:
-    remarks = [f"Reading the log: {note}." for note in notes]
-    drawn = {str(name): (run.ledger, run.trace) for name, run in runs.items()}
-    voyage_page(plant, voyage, source, drawn, remarks, runs["ems"].warned).write(path)
-
-
-def _as_json(
-    plant: Plant,
-    voyage: Voyage,
-    ledgers: dict[ControllerName, Ledger],
-    controller: ControllerName,
-    against: ControllerName | None,
-    notes: list[str],
-) -> dict[str, object]:
-    summary: dict[str, object] = {"plant": plant.name, "controller": controller, "step_s": voyage.step_s}
-    summary |= ledgers[controller].as_dict()
-    if estimates := compliance.estimates_for(plant, voyage, ledgers[controller]):
-        summary["estimates"] = estimates._asdict()
-    summary["notes"] = notes
-    if against:
-        summary |= _saving_as_json(ledgers, controller, against, measure_of(plant, voyage))
-    return summary
-
-
-def _print_totals(
-    plant: Plant,
-    voyage: Voyage,
-    ledgers: dict[ControllerName, Ledger],
-    controller: ControllerName,
-    against: ControllerName | None,
-) -> None:
-    hours = ledgers[controller].duration_s / 3600
+def _print_totals(simulation: Simulation) -> None:
+    plant = simulation.plant
+    voyage = simulation.voyage
+    ledgers = {str(name): run.ledger for name, run in simulation.runs.items()}
+    hours = ledgers[simulation.controller].duration_s / 3600
     out.print(f"{plant.name}: {hours:,.1f} h in steps of {voyage.step_s:g} s\n", style="bold")
-    out.print(totals_table({str(name): ledger for name, ledger in ledgers.items()}))
+    out.print(totals_table(ledgers))
     if estimates := [
         one for ledger in ledgers.values() if (one := compliance.estimates_for(plant, voyage, ledger))
     ]:
         out.print(f"\n{compliance.HEADING}", style="bold")
         out.print(side_by_side(list(ledgers), compliance.estimate_rows(estimates)))
         out.print(compliance.estimate_basis(estimates[0]))
-    if against:
-        _print_saving(plant, ledgers, controller, against, measure_of(plant, voyage))
 
 
 def _warn_if_unserved(ledger: Ledger) -> None:
@@ -257,40 +192,17 @@ def _warn_if_unserved(ledger: Ledger) -> None:
         err.print("Over 1 % of the load went unserved. Check the plant's ratings, and the log's unit.")
 
 
-def _saving_as_json(
-    ledgers: dict[ControllerName, Ledger],
-    controller: ControllerName,
-    against: ControllerName,
-    measure: Measure,
-) -> dict[str, object]:
-    comparison = Comparison(ledgers[controller], ledgers[against])
-    saving: dict[str, object] = {
-        "against": {"controller": against, **ledgers[against].as_dict()},
-        "measure": measure,
-        "saved_fuel_kg": comparison.saved_kg,
-        "saved_co2_kg": comparison.saved_co2_kg,
-        "caveats": comparison.caveats(CONTROLLERS[controller], CONTROLLERS[against], measure),
-    }
-    if comparison.saved_cost is not None:
-        saving["saved_cost"] = comparison.saved_cost
-    return saving
-
-
-def _print_saving(
-    plant: Plant,
-    ledgers: dict[ControllerName, Ledger],
-    controller: ControllerName,
-    against: ControllerName,
-    measure: Measure,
-) -> None:
-    comparison = Comparison(ledgers[controller], ledgers[against])
+def _print_saving(simulation: Simulation, against: ControllerName) -> None:
+    plant = simulation.plant
+    measure = simulation.measure
+    comparison = simulation.comparison(against)
     out.print()
     for saved in savings(plant, comparison, measure).values():
         share = "" if saved.part is None else f", or {saved.part:z.1%}"
         out.print(f"Saving against {against}: {saved.figure(1)} {saved.what}{share}", style="bold")
     if verdict := trade_off(plant, comparison, measure):
         out.print(verdict, style="bold")
-    print_caveats(comparison.caveats(CONTROLLERS[controller], CONTROLLERS[against], measure))
+    print_caveats(simulation.caveats(against))
 
 
 def _shaft(text: str) -> tuple[str, tuple[str, str]]:
@@ -299,20 +211,3 @@ def _shaft(text: str) -> tuple[str, tuple[str, str]]:
         raise UsageError(f"--shaft-columns: expected such as port=PortPower,PortRpm, not '{text}'")
     power, speed = columns.split(",")
     return name.strip(), (power, speed)
-
-
-def _run(plant: Plant, voyage: Voyage, controller: ControllerName, trace: Path | None, drawn: bool) -> Run:
-    warning_log = WarningLog()
-    steps = warning_log.watch(sail(plant, voyage, controller))
-    if trace:
-        steps = traced(steps, trace, voyage.epoch)
-    downsampled = DownsampledTrace()
-    if drawn:
-        steps = downsampled.watch(steps)
-    ledger = Ledger()
-    label = f"Sailing: {CONTROLLERS[controller]}"
-    for ship in track(
-        steps, label, total=len(voyage), console=err, transient=True, disable=not err.is_terminal
-    ):
-        ledger = ship.ledger
-    return Run(ledger, downsampled, warning_log.warned)

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import typer
 from pydantic import BaseModel, ValidationError
-from rich.progress import track
 
 from ems.plant.plant import Plant
 from ems.schema import InputError
@@ -15,7 +14,7 @@ from interfaces.cli import options
 from interfaces.cli.help import Command, Group
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag, positive
 from interfaces.cli.tables import print_findings
-from interfaces.cli.terminal import err, print_notes
+from interfaces.cli.terminal import err, print_notes, progress_bar
 from interfaces.errors import UsageError, causes, require_extra
 from interfaces.files.documents import BUNDLED, find_log, read_study
 from interfaces.files.logs import Names, read_log
@@ -214,7 +213,7 @@ def _workers(scheduler: str | None, path: Path) -> Iterator[Executor]:
     def watch(steps: Iterable[Any], label: str, total: int) -> Iterable[Any]:
         if not err.is_terminal:
             err.print(f"{label} ...")
-        return track(steps, label, total=total, console=err, transient=True, disable=not err.is_terminal)
+        return progress_bar(steps, label, total)
 
     try:
         with on_cluster(scheduler) if scheduler else on_cores() as mapped:

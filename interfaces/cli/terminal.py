@@ -6,8 +6,10 @@ import logging
 import os
 import sys
 from collections.abc import Iterable
+from typing import Any
 
 from rich.console import Console, ConsoleOptions, RenderableType
+from rich.progress import track
 from rich.segment import Segment
 
 from interfaces.wording import printable
@@ -46,6 +48,10 @@ def prepare_streams() -> None:
 def print_notes(source: object, notes: Iterable[str]) -> None:
     for note in notes:
         err.print(f"{source}: {note}", soft_wrap=True)
+
+
+def progress_bar(steps: Iterable[Any], label: str, total: int) -> Iterable[Any]:
+    return track(steps, label, total=total, console=err, transient=True, disable=not err.is_terminal)
 
 
 def load_kernel() -> None:

@@ -19,7 +19,7 @@ from interfaces.files.series import Series, Signal
 from interfaces.files.table import Spelling, folded, open_table
 from interfaces.files.times import Timing
 from interfaces.wording import duration
-from simulators.voyage import Profile
+from simulators.log_voyage import Profile
 
 __all__ = ["Names", "read_log"]
 

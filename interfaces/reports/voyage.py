@@ -17,11 +17,12 @@ from interfaces.wording import CONTROLLERS, duration, fuel_name, mission_name
 from simulators.closed_loop import launch
 from simulators.comparison import Comparison
 from simulators.downsampling import DownsampledTrace
+from simulators.log_voyage import LogVoyage
 from simulators.measure import Measure, measure_of
 from simulators.ship.accounts import LOW_LOAD
 from simulators.ship.ledger import Ledger
 from simulators.ship.swings import SWING
-from simulators.voyage import LogVoyage, Voyage
+from simulators.voyage import Voyage
 from simulators.warning_log import Warned
 
 

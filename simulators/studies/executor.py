@@ -6,9 +6,11 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
+Progress = Callable[[Iterable[Any], str, int], Iterable[Any]]
+"""Wraps results as they come, given a label and their number."""
 
 
-def _no_progress(steps: Iterable[Any], label: str, total: int) -> Iterable[Any]:
+def no_progress(steps: Iterable[Any], label: str, total: int) -> Iterable[Any]:
     return steps
 
 
@@ -17,8 +19,7 @@ class Executor:
     """By default it runs tasks in the calling process, and reports no progress."""
 
     map: Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]] = map
-    progress: Callable[[Iterable[Any], str, int], Iterable[Any]] = _no_progress
-    """Wraps the results as they come, given a label and their number."""
+    progress: Progress = no_progress
 
     def run(self, label: str, task: Callable[[T], R], items: Sequence[T]) -> list[R]:
         return list(self.progress(self.map(task, items), label, len(items)))

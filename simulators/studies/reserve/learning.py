@@ -10,8 +10,8 @@ from scipy.special import chdtrc
 
 from ems.jit import Floats
 from ems.schema import InputError
+from simulators.log_voyage import LogVoyage, Profile
 from simulators.studies.reserve.process import LEAST_STEP_S, Cycle, Process, is_stationary
-from simulators.voyage import LogVoyage, Profile
 
 LEAST_SAMPLES = 48
 MOST_ORDER = 24

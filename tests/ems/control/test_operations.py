@@ -11,7 +11,7 @@ from ems import Mission, Solver
 from interfaces.files.documents import find_log, read_plant
 from interfaces.files.logs import read_log
 from simulators.closed_loop import sail, totals
-from simulators.voyage import LogVoyage
+from simulators.log_voyage import LogVoyage
 from tests.builders import battery, genset, on_line, plant, running, socs, state, two_buses, unit_kw, voyage
 
 QUICK = {"start_time_s": 10, "min_run_s": 60, "min_off_s": 0}

@@ -5,6 +5,7 @@ from scipy.signal import lfilter
 
 from ems import InputError
 from interfaces.files.documents import BUNDLED, read_study
+from simulators.log_voyage import Profile
 from simulators.studies import estimates
 from simulators.studies.executor import Executor
 from simulators.studies.reserve.case import ReserveStudy, Sizing
@@ -13,7 +14,7 @@ from simulators.studies.reserve.margins import MarginPolicy, MonteCarlo
 from simulators.studies.reserve.process import Process
 from simulators.studies.reserve.sizing import designs
 from simulators.studies.reserve.study import study
-from simulators.voyage import SCENARIO_EPOCH, Profile
+from simulators.voyage import SCENARIO_EPOCH
 from tests.builders import genset, plant
 
 COEFFICIENTS = [0.0345, 0.1552, 0.2069, 0.2586]

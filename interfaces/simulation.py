@@ -1,0 +1,130 @@
+"""A voyage sailed under a controller and against another, as `ems simulate` and notebooks give it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ems.plant.plant import Plant
+from interfaces.reports import compliance
+from interfaces.reports.page import Page
+from interfaces.reports.voyage import voyage_page
+from interfaces.wording import CONTROLLERS
+from simulators.closed_loop import ControllerName, sail
+from simulators.comparison import Comparison
+from simulators.downsampling import DownsampledTrace
+from simulators.measure import Measure, measure_of
+from simulators.ship.ledger import Ledger
+from simulators.ship.ship import Ship
+from simulators.studies.executor import Progress, no_progress
+from simulators.voyage import Voyage
+from simulators.warning_log import Warned, WarningLog
+
+Recorder = Callable[[Iterator[Ship]], Iterator[Ship]]
+"""Keeps something of each step, and passes the steps on."""
+
+IN_A_REPORT: tuple[ControllerName, ...] = ("ems", "rule", "hindsight")
+
+
+class Run(NamedTuple):
+    ledger: Ledger
+    trace: DownsampledTrace
+    warned: dict[str, Warned]
+
+
+class Simulation:
+    """Each controller sails the voyage once, when its run is first needed."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        voyage: Voyage,
+        controller: ControllerName,
+        against: ControllerName | None,
+        *,
+        notes: Sequence[str] = (),
+        for_report: bool,
+        progress: Progress = no_progress,
+    ) -> None:
+        """`notes` say what was assumed in reading the log."""
+        self.plant = plant
+        self.voyage = voyage
+        self.controller = controller
+        self.against = against
+        self.notes = list(notes)
+        self.runs: dict[ControllerName, Run] = {}
+        self._for_report = for_report
+        self._progress = progress
+
+    def sail(self, recorder: Recorder | None = None) -> None:
+        """The recorder sees the steps of the first controller only."""
+        self._run(self.controller, recorder)
+        if self.against:
+            self._run(self.against)
+
+    @cached_property
+    def measure(self) -> Measure:
+        return measure_of(self.plant, self.voyage)
+
+    @property
+    def warned(self) -> dict[str, Warned]:
+        return self.runs["ems"].warned if "ems" in self.runs else {}
+
+    def comparison(self, against: ControllerName) -> Comparison:
+        return Comparison(self.runs[self.controller].ledger, self.runs[against].ledger)
+
+    def caveats(self, against: ControllerName) -> list[str]:
+        names = CONTROLLERS[self.controller], CONTROLLERS[against]
+        return self.comparison(against).caveats(*names, self.measure)
+
+    def totals(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        ledger = self.runs[self.controller].ledger
+        totals: dict[str, Any] = {
+            "plant": self.plant.name,
+            "controller": self.controller,
+            "step_s": self.voyage.step_s,
+            **ledger.as_dict(),
+        }
+        if estimates := compliance.estimates_for(self.plant, self.voyage, ledger):
+            totals["estimates"] = estimates._asdict()
+        totals["notes"] = self.notes
+        if self.against:
+            totals |= self._saving(self.against)
+        totals["warnings"] = {name: asdict(one) for name, one in self.warned.items()}
+        return totals
+
+    def page(self, source: str) -> Page:
+        """`source` names the log or the scenario."""
+        for name in IN_A_REPORT:
+            self._run(name)
+        remarks = [f"Reading the log: {note}." for note in self.notes]
+        drawn = {str(name): (run.ledger, run.trace) for name, run in self.runs.items()}
+        return voyage_page(self.plant, self.voyage, source, drawn, remarks, self.warned)
+
+    def _saving(self, against: ControllerName) -> dict[str, Any]:
+        comparison = self.comparison(against)
+        saving: dict[str, Any] = {
+            "against": {"controller": against, **comparison.other.as_dict()},
+            "measure": self.measure,
+            "saved_fuel_kg": comparison.saved_kg,
+            "saved_co2_kg": comparison.saved_co2_kg,
+            "caveats": self.caveats(against),
+        }
+        if comparison.saved_cost is not None:
+            saving["saved_cost"] = comparison.saved_cost
+        return saving
+
+    def _run(self, controller: ControllerName, recorder: Recorder | None = None) -> None:
+        if controller in self.runs:
+            return
+        warning_log = WarningLog()
+        watched = warning_log.watch(sail(self.plant, self.voyage, controller))
+        steps = recorder(watched) if recorder else watched
+        downsampled = DownsampledTrace()
+        if self._for_report:
+            steps = downsampled.watch(steps)
+        ledger = Ledger()
+        for ship in self._progress(steps, f"Sailing: {CONTROLLERS[controller]}", len(self.voyage)):
+            ledger = ship.ledger
+        self.runs[controller] = Run(ledger, downsampled, warning_log.warned)

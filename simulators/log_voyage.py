@@ -1,0 +1,109 @@
+"""A ship's load log, and the voyage that it makes."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+
+from ems.jit import Floats
+from ems.signals import DEFAULT_MISSION, Mission
+from simulators.scenario import in_operation
+from simulators.voyage import Conditions, mission_replaced
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A load log. Each row's load holds from its start for its duration."""
+
+    epoch: datetime
+    start_s: Floats
+    duration_s: Floats
+    load_kw: Floats
+    spacing_s: float
+    notes: list[str] = field(default_factory=list)
+    """What the reader assumed or skipped."""
+    shafts: list[tuple[Floats, Floats]] = field(default_factory=list)
+    """Each one's power and speed, if the log gives them or the ship's speed."""
+    speed_kn: Floats | None = None
+    modes: list[str] = field(default_factory=list)
+    shore: Floats | None = None
+    """1 while shore power is connected, and otherwise 0."""
+    operations: list[str] = field(default_factory=list)
+    """By row, if the log gives them. An empty name is none."""
+    price_per_kwh: Floats | None = None
+    weather: Floats | None = None
+    """The part of their rating that the renewables could give."""
+
+
+class LogVoyage:
+    """A log in even steps. A step's load is the mean over it, so no energy is gained or lost."""
+
+    sensor_noise = 0.0
+    flow_meter_noise = None
+    mismatch = 0.0
+    seed = 0
+    meter_faults = ()
+    blacks_out = False
+    """On a log, load that cannot be served is only counted. It causes no blackout."""
+
+    def __init__(self, profile: Profile, step_s: float | None = None, mission: Mission | None = None) -> None:
+        self.profile = profile
+        self.epoch = profile.epoch
+        self.step_s = step_s or profile.spacing_s
+        logged = {mode: Mission(mode=mode) for mode in set(profile.modes)} or {"": DEFAULT_MISSION}
+        self._missions = {
+            (mode, operation): mission_replaced(in_operation(own, operation or None), mission)
+            for mode, own in logged.items()
+            for operation in set(profile.operations) or {""}
+        }
+        self._ends_s = profile.start_s + profile.duration_s
+        gaps = np.flatnonzero(profile.start_s[1:] > self._ends_s[:-1] + 1e-6) + 1
+        self._runs = list(zip([0, *gaps], [*gaps, len(profile.start_s)], strict=True))
+        """Each stretch without a gap: its first row, and the row after its last."""
+
+    def _steps(self, first: int, last: int) -> int:
+        return math.ceil(float(self._ends_s[last - 1] - self.profile.start_s[first]) / self.step_s - 1e-6)
+
+    def __len__(self) -> int:
+        return sum(self._steps(*run) for run in self._runs)
+
+    def __iter__(self) -> Iterator[Conditions]:
+        for row, last in self._runs:
+            begin_s = float(self.profile.start_s[row])
+            steps = self._steps(row, last)
+            for step in range(steps):
+                now_s = at_s = begin_s + step * self.step_s
+                until_s = float(self._ends_s[last - 1]) if step == steps - 1 else now_s + self.step_s
+                spans = []
+                while at_s < until_s:
+                    row_end_s = float(self._ends_s[row]) if row < last - 1 else until_s
+                    spans.append((row, (min(row_end_s, until_s) - at_s) / (until_s - now_s)))
+                    at_s = min(row_end_s, until_s)
+                    if row_end_s <= until_s and row < last - 1:
+                        row += 1
+                yield self._conditions(now_s, until_s - now_s, spans)
+
+    def _conditions(self, now_s: float, duration_s: float, spans: list[tuple[int, float]]) -> Conditions:
+        """`spans` are the rows in a step, each with its part of it."""
+
+        def mean(values: Floats, of: Callable[[float], float] = float) -> float:
+            return sum(of(float(values[row])) * part for row, part in spans)
+
+        profile = self.profile
+        first_row, _ = spans[0]
+        mode = profile.modes[first_row] if profile.modes else ""
+        operation = profile.operations[first_row] if profile.operations else ""
+        shafts = tuple((mean(kw), math.copysign(mean(rpm, abs), mean(rpm))) for kw, rpm in profile.shafts)
+        return Conditions(
+            now_s=now_s,
+            duration_s=duration_s,
+            aux_kw=mean(profile.load_kw),
+            mission=self._missions[mode, operation],
+            speed_kn=0.0 if profile.speed_kn is None else mean(profile.speed_kn),
+            shore=profile.shore is not None and mean(profile.shore) >= 0.5,
+            shafts=shafts or None,
+            price_per_kwh=None if profile.price_per_kwh is None else mean(profile.price_per_kwh),
+            weather=0.0 if profile.weather is None else mean(profile.weather),
+        )
