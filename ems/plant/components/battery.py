@@ -68,6 +68,9 @@ class Battery(OnBus):
         default=None, description="Where simulations start. Default: midway between the limits."
     )
     wear: Wear | None = Field(default=None, description="Life-cycle cost of discharging. Default: none.")
+    calendar_life_years: Positive | None = Field(
+        default=None, description="How long it lasts if it is never cycled. Default: a notional 15."
+    )
     cost_per_h: NonNegative = Field(default=0, description="Cost of an hour in which it is not idle.")
     standing_cost_per_h: NonNegative = Field(default=0, description="Cost of any hour, idle or not.")
     cost_per_mw2_h: NonNegative = Field(
