@@ -68,7 +68,7 @@ class Simulation:
 
     @property
     def warned(self) -> dict[str, Warned]:
-        return self.runs["ems"].warned if "ems" in self.runs else {}
+        return self.runs["ems" if "ems" in self.runs else self.controller].warned
 
     def comparison(self, against: ControllerName) -> Comparison:
         return Comparison(self.runs[self.controller].ledger, self.runs[against].ledger)
@@ -118,7 +118,7 @@ class Simulation:
     def _run(self, controller: ControllerName, recorder: Recorder | None = None) -> None:
         if controller in self.runs:
             return
-        warning_log = WarningLog()
+        warning_log = WarningLog(self.plant)
         watched = warning_log.watch(sail(self.plant, self.voyage, controller))
         steps = recorder(watched) if recorder else watched
         downsampled = DownsampledTrace()

@@ -9,6 +9,8 @@ SAME_ENERGY = 1e-4
 """Energies that differ by less than this part of the load are equal."""
 SAME_SHORE = 0.01
 """Likewise for shore energy."""
+SAME_FUEL = 1e-3
+"""What variable speed saves is worth a word above this part of the fuel."""
 
 
 def served_kwh(ledger: Ledger) -> float:
@@ -16,10 +18,19 @@ def served_kwh(ledger: Ledger) -> float:
     return ledger.load_kwh - ledger.unserved_kwh
 
 
+def taken_kwh(ledger: Ledger) -> float:
+    """From the shore, corrected for stored energy."""
+    return ledger.shore_kwh + ledger.stored_kwh
+
+
 @dataclass(frozen=True)
 class Comparison:
     ours: Ledger
     other: Ledger
+
+    @property
+    def burns_fuel(self) -> bool:
+        return self.ours.has_engines or self.other.has_engines
 
     @property
     def saved_kg(self) -> float:
@@ -37,6 +48,11 @@ class Comparison:
         if self.ours.cost is None or self.other.cost is None:
             return None
         return self.other.cost - self.ours.cost
+
+    @property
+    def saved_kwh(self) -> float:
+        """Of energy from the shore and the batteries, for a ship that burns no fuel."""
+        return taken_kwh(self.other) - taken_kwh(self.ours)
 
     @property
     def saved_co2_kg(self) -> float:
@@ -80,7 +96,14 @@ class Comparison:
         if seconds := self.longer_waiting_s:
             slower, faster = (ours, other) if seconds > 0 else (other, ours)
             found.append(f"{slower} kept heavy consumers waiting {abs(seconds):,.0f} s longer than {faster}.")
-        if measure == "fuel" and (kwh := self.more_shore_kwh):
+        kg = self.ours.variable_speed_kg - self.other.variable_speed_kg
+        if abs(kg) > SAME_FUEL * self.other.fuel_kg:
+            slower, faster = (ours, other) if kg > 0 else (other, ours)
+            found.append(
+                f"{slower} gained {abs(kg):,.1f} kg on {faster} by running gensets at variable speed. "
+                "Sets that choose their own speed would save that under any PMS."
+            )
+        if measure == "fuel" and self.burns_fuel and (kwh := self.more_shore_kwh):
             more, less = (ours, other) if kwh > 0 else (other, ours)
             found.append(f"{more} took {abs(kwh):,.0f} kWh more from the shore than {less}. That is no fuel.")
         return found

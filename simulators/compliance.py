@@ -22,6 +22,11 @@ FUELEU_REFERENCE_G_PER_MJ = 91.16
 FUELEU_CUTS = {2025: 0.02, 2030: 0.06, 2035: 0.145, 2040: 0.31, 2045: 0.62, 2050: 0.8}
 PENALTY_EUR_PER_MJ = 2400 / 41_000
 
+ETS_SHARES = {2024: 0.4, 2025: 0.7, 2026: 1.0}
+"""The part of a year's emissions for which allowances are due."""
+ETS_ALL_GASES_FROM = 2026
+"""Before this year the ETS counts CO2 alone, and no CH4 or N2O."""
+
 CII_CUTS = {
     2023: 0.05,
     2024: 0.07,
@@ -54,15 +59,19 @@ REFERENCE_LINES = {
 class Estimates(NamedTuple):
     year: int
     ets_t: float
+    """The tonnes for which allowances are due."""
     ets_gwp: Gwp
     fueleu_gwp: Gwp
-    fueleu_limit_g_per_mj: float
+    fueleu_limit_g_per_mj: float | None
+    """None before FuelEU begins."""
     fueleu_g_per_mj: float | None = None
     fueleu_penalty_eur: float = 0.0
     cii: float | None = None
     """In grams for each ton of capacity and mile. None without a distance, or for a type that has none."""
     cii_required: float | None = None
     cii_rating: str | None = None
+    """Both are None before ships were rated."""
+    ets_share: float = 1.0
 
 
 def estimates(plant: Plant, ledger: Ledger, year: int) -> Estimates | None:
@@ -70,18 +79,34 @@ def estimates(plant: Plant, ledger: Ledger, year: int) -> Estimates | None:
     ship = plant.ship
     if ship is None:
         return None
-    burnt = [(ledger.fuel_kg_by_type.get(name, 0.0), fuel) for name, fuel in plant.bunkers.factors.items()]
-    limit = FUELEU_REFERENCE_G_PER_MJ * (1 - _cut(FUELEU_CUTS, year))
-    ets_t = sum(kg * tank_to_wake(fuel, ship.ets_gwp) for kg, fuel in burnt) / 1000
-    found = Estimates(year, ets_t, ship.ets_gwp, ship.fueleu_gwp, limit)
+    burnt = _burnt(plant, ledger)
+    cut = _in_force(FUELEU_CUTS, year)
+    limit = None if cut is None else FUELEU_REFERENCE_G_PER_MJ * (1 - cut)
+    ets_share = _in_force(ETS_SHARES, year) or 0.0
+    ets_gwp = ship.ets_gwp if year >= ETS_ALL_GASES_FROM else (0.0, 0.0)
+    ets_t = ets_share * sum(kg * tank_to_wake(fuel, ets_gwp) for kg, fuel in burnt) / 1000
+    found = Estimates(year, ets_t, ets_gwp, ship.fueleu_gwp, limit, ets_share=ets_share)
 
     energy_mj = sum(kg * fuel.mj_per_kg for kg, fuel in burnt) + 3.6 * ledger.shore_kwh
     if energy_mj:
         grams = sum(kg * fuel.mj_per_kg * well_to_wake_g_per_mj(fuel, ship.fueleu_gwp) for kg, fuel in burnt)
         intensity = grams / energy_mj
-        penalty = PENALTY_EUR_PER_MJ * energy_mj * (1 - limit / intensity) if intensity > limit else 0.0
+        penalty = (
+            PENALTY_EUR_PER_MJ * energy_mj * (1 - limit / intensity) if limit and intensity > limit else 0.0
+        )
         found = found._replace(fueleu_g_per_mj=intensity, fueleu_penalty_eur=penalty)
     return _with_cii(found, ship, burnt, ledger.distance_nm)
+
+
+def _burnt(plant: Plant, ledger: Ledger) -> Burnt:
+    """Each fuel has the slip of the engines that burnt it, in proportion."""
+    burnt = []
+    for name, kg in ledger.fuel_kg_by_type.items():
+        fuel = plant.bunkers.factors[name]
+        if kg and name in ledger.slip_kg_by_type:
+            fuel = fuel._replace(slip=ledger.slip_kg_by_type[name] / kg)
+        burnt.append((kg, fuel))
+    return burnt
 
 
 def tank_to_wake(fuel: Factors, gwp: Gwp) -> float:
@@ -100,11 +125,14 @@ def _with_cii(found: Estimates, ship: Particulars, burnt: Burnt, distance_nm: fl
     if not (line and ship.capacity and distance_nm):
         return found
     attained = 1000 * sum(kg * fuel.co2_kg_per_kg for kg, fuel in burnt) / (ship.capacity * distance_nm)
-    required = line.a * min(ship.capacity, line.most_capacity) ** -line.c * (1 - _cut(CII_CUTS, found.year))
+    if (cut := _in_force(CII_CUTS, found.year)) is None:
+        return found._replace(cii=attained)
+    required = line.a * min(ship.capacity, line.most_capacity) ** -line.c * (1 - cut)
     rating = "ABCDE"[bisect_right(line.boundaries, attained / required)]
     return found._replace(cii=attained, cii_required=required, cii_rating=rating)
 
 
-def _cut(cuts: Mapping[int, float], year: int) -> float:
-    """The latest that has begun. Before the first, that one."""
-    return cuts[max((begun for begun in cuts if begun <= year), default=min(cuts))]
+def _in_force(by_year: Mapping[int, float], year: int) -> float | None:
+    """The latest that has begun. None before the first."""
+    begun = [first for first in by_year if first <= year]
+    return by_year[max(begun)] if begun else None

@@ -69,8 +69,9 @@ class Summary:
         totals["lcc"] += rates.lcc_per_h / 3600 * period_s
         totals["shed_kwh"] += setpoints.shed_kw / 3600 * period_s
         for objective in MAPPED_OBJECTIVES:
-            gap = getattr(rates, objective.key) - totals[objective.mean_key]
-            totals[objective.mean_key] += gap * period_s / self.duration_s
+            totals[objective.mean_key] = objective.mean_with(
+                totals[objective.mean_key], getattr(rates, objective.key), period_s / self.duration_s
+            )
 
 
 def replay(

@@ -24,7 +24,11 @@ class Fuel(Strict):
     co2_kg_per_kg: NonNegative | None = Field(default=None, le=4, description="CO2 from burning it.")
     ch4_kg_per_kg: NonNegative | None = Field(default=None, le=1, description="Methane from burning it.")
     n2o_kg_per_kg: NonNegative | None = Field(default=None, le=1, description="Nitrous oxide, likewise.")
-    slip: Fraction | None = Field(default=None, le=0.2, description="The part that leaves unburnt.")
+    slip: Fraction | None = Field(
+        default=None,
+        le=0.2,
+        description="The part that leaves unburnt, unless the engine has its own `slip`.",
+    )
     well_to_tank_g_per_mj: float | None = Field(
         default=None, ge=-1000, le=1000, description="CO2 equivalent of making and delivering it."
     )

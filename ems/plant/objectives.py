@@ -1,5 +1,6 @@
 """The table of objectives. The kernel, the messages, the metrics, the console and the docs all follow it."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -20,6 +21,9 @@ class Display(NamedTuple):
     unit: str
     scale: float = 1.0
     digits: int = 0
+
+    def unit_in(self, currency: str | None) -> str:
+        return self.unit.replace("cost", currency or "cost")
 
 
 class Metric(NamedTuple):
@@ -47,6 +51,19 @@ class Objective:
     def mean_key(self) -> str:
         """What a voyage's totals call its mean over time."""
         return f"mean_{self.key}"
+
+    def mean_with(self, mean: float, value: float, part: float) -> float:
+        """The mean over time, after a step at `value` that is this part of the whole time.
+
+        Decibels are averaged by their energy, which gives the equivalent continuous level, Leq.
+        """
+        if value == mean:
+            return mean
+        if self.display.unit != "dB":
+            return mean + (value - mean) * part
+        top = max(mean, value)  # levels are taken relative to this, so that no power of ten overflows
+        energy = (1 - part) * 10 ** ((mean - top) / 10) + part * 10 ** ((value - top) / 10)
+        return top + 10 * math.log10(energy) if energy else value
 
 
 OBJECTIVES = (

@@ -63,7 +63,7 @@ def demo(
     load_kernel()  # so that the daemon finds it in the cache
     state = asyncio.run(_watch(ship, settings, as_json))
     if state and state.elapsed_s:
-        _summarise(_ledgers(ship, legs, settings.period_s, state), as_json)
+        _summarise(ship, _ledgers(ship, legs, settings.period_s, state), as_json)
 
 
 async def _watch(plant: Plant, settings: DemoSettings, as_json: bool) -> SimulatorState | None:
@@ -85,12 +85,12 @@ def _ledgers(plant: Plant, scenario: Scenario, step_s: float, state: SimulatorSt
     return ledgers
 
 
-def _summarise(ledgers: dict[str, Ledger], as_json: bool) -> None:
+def _summarise(plant: Plant, ledgers: dict[str, Ledger], as_json: bool) -> None:
     if as_json:
         print(json.dumps({name: ledger.as_dict() for name, ledger in ledgers.items()}))
         return
     out.print(f"\nAfter {clock_time(ledgers['ems'].duration_s)} of ship's time\n", style="bold")
-    out.print(totals_table({CONTROLLERS[name]: ledger for name, ledger in ledgers.items()}))
+    out.print(totals_table(plant, {CONTROLLERS[name]: ledger for name, ledger in ledgers.items()}))
     if "rule" in ledgers:
         out.print("\nThe rule-based PMS sails the same voyage, and takes no notice of the mission.")
         print_caveats(

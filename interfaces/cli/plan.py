@@ -77,6 +77,6 @@ def _print_plan(voyage: Case, ship: Plant, made: Plan) -> None:
     periods = table(*cells, numbers=tuple(cells), rows=zip(*cells.values(), strict=True))
     out.print(f"{voyage.name}: {situation(voyage, made)}\n", style="bold")
     print_wide(periods)
-    out.print("\n" + "\n".join(f"{name:<14} {value}" for name, value in headlines(made).items()))
+    out.print("\n" + "\n".join(f"{name:<14} {value}" for name, value in headlines(ship, made).items()))
     for warning in warnings(made):
         out.print(f"\n{warning}", style="bold")

@@ -91,7 +91,7 @@ def ship(
     if as_json:
         print(json.dumps(ledger.as_dict()))
     else:
-        out.print(totals_table({model.name: ledger}))
+        out.print(totals_table(model, {model.name: ledger}))
 
 
 def _scenario(name: str | None, plant: Plant) -> Scenario:

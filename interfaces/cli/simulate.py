@@ -178,7 +178,7 @@ def _print_totals(simulation: Simulation) -> None:
     ledgers = {str(name): run.ledger for name, run in simulation.runs.items()}
     hours = ledgers[simulation.controller].duration_s / 3600
     out.print(f"{plant.name}: {hours:,.1f} h in steps of {voyage.step_s:g} s\n", style="bold")
-    out.print(totals_table(ledgers))
+    out.print(totals_table(plant, ledgers))
     if estimates := [
         one for ledger in ledgers.values() if (one := compliance.estimates_for(plant, voyage, ledger))
     ]:

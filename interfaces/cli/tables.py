@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ems.plant.components.unit import Unit
-from ems.plant.objectives import CO2, COST, OBJECTIVES
+from ems.plant.objectives import CO2, COST, EQUIVALENT_FUEL, OBJECTIVES
 from ems.plant.plant import Plant
 from ems.signals import Setpoints
 from interfaces.cli.terminal import out
@@ -78,12 +78,15 @@ def objective_rows(plant: Plant, setpoints: Setpoints) -> Iterator[ObjectiveRow]
         is_usual = weight is None or weight.always_sent or objective in (OBJECTIVES[CO2], OBJECTIVES[COST])
         if weight and not (is_usual or getattr(weights, weight.key) or objective.key in ceilings):
             continue
+        if objective is OBJECTIVES[EQUIVALENT_FUEL] and not plant.bunkers.aboard:
+            continue
         display = objective.display
         ems = display.scale * getattr(setpoints.objectives, objective.key)
         baseline = display.scale * getattr(setpoints.baseline, objective.key)
         if ems or baseline:
             style = f",.{display.digits}f"
-            yield ObjectiveRow(objective.label, format(ems, style), format(baseline, style), display.unit)
+            unit = display.unit_in(plant.currency)
+            yield ObjectiveRow(objective.label, format(ems, style), format(baseline, style), unit)
 
 
 def objectives_table(plant: Plant, setpoints: Setpoints) -> Table:
@@ -156,8 +159,8 @@ def ties_table(plant: Plant, setpoints: Setpoints) -> Table:
     return made
 
 
-def totals_table(ledgers: dict[str, Ledger]) -> Table:
-    return side_by_side(list(ledgers), total_rows(list(ledgers.values())))
+def totals_table(plant: Plant, ledgers: dict[str, Ledger]) -> Table:
+    return side_by_side(list(ledgers), total_rows(list(ledgers.values()), plant.currency))
 
 
 def side_by_side(names: list[str], rows: list[list[str]]) -> Table:

@@ -16,7 +16,7 @@ def objective_rows(plant: Plant, weights: Weights | None, *columns: Objectives |
         [
             objective.label,
             *(_figure(objective, column) for column in columns),
-            objective.display.unit.replace("cost", plant.currency or "cost"),
+            objective.display.unit_in(plant.currency),
         ]
         for objective in OBJECTIVES
         if has_data(objective, plant) and _is_of_interest(objective, plant, weights)
@@ -33,6 +33,8 @@ def has_data(objective: Objective, plant: Plant) -> bool:
 
 
 def _is_of_interest(objective: Objective, plant: Plant, weights: Weights | None) -> bool:
+    if objective in (OBJECTIVES[FUEL], OBJECTIVES[EQUIVALENT_FUEL]) and not plant.bunkers.aboard:
+        return False
     if objective in _ALWAYS_SHOWN or objective is OBJECTIVES[COST] or objective.key in _FROM_MAPS:
         return True
     if objective is OBJECTIVES[EQUIVALENT_FUEL]:

@@ -175,16 +175,16 @@ def _why(plant: Plant, scene: Scene, setpoints: Setpoints, saving: Totals | None
         charging_kw = -sum(powers_kw[place] for place in plant.where(lambda able: able.stores))
         if charging_kw > IDLE_KW:
             lines.insert(1, f"store {charging_kw:,.0f} kW for later, which equivalent fuel credits")
-    if saving and saving.duration_s:
+    if saving and saving.duration_s and (plant.bunkers.aboard or plant.has_prices):
         lines.append(_rate_of_saving(plant, saving, is_advisory=scene.is_advisory))
     return lines
 
 
 def _rate_of_saving(plant: Plant, saving: Totals, *, is_advisory: bool) -> str:
-    rates = [(saving.saved_kg_per_h, "kg/h")] if plant.bunkers.aboard or not plant.has_prices else []
+    rates = [(saving.saved_kg_per_h, "kg/h")] if plant.bunkers.aboard else []
     if saving.saved_cost_per_h is not None:
         rates.append(
-            (saving.saved_cost_per_h, f"{plant.currency}/h" if plant.currency else "an hour in money")
+            (saving.saved_cost_per_h, f"{plant.currency}/h" if plant.currency else "an hour in cost")
         )
     said = " and ".join(
         f"{amount(abs(rate))} {unit} {'more' if rate < -0.05 else 'less'}" for rate, unit in rates
@@ -210,7 +210,7 @@ def _savings(plant: Plant, saving: Totals | None, *, is_advisory: bool) -> list[
     span = f"in {duration(saving.duration_s)}".replace(" ", "\N{NO-BREAK SPACE}") if saving else ""
     remark = span and f"{against}, {span}"
     figures = []
-    if plant.bunkers.aboard or not plant.has_prices:
+    if plant.bunkers.aboard:
         figures.append(["Fuel saved", f"{amount(saving.saved_fuel_kg)} kg" if saving else "-", remark])
     if plant.has_prices:
         cost = saving.saved_cost if saving else None

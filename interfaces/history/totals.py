@@ -50,13 +50,13 @@ def as_data(about: About, sums: Sums) -> dict[str, float | None]:
 
 def in_words(about: About, period: str, totals: Mapping[str, Sums]) -> tuple[list[str], list[list[str]]]:
     """The columns and the rows of a table. What was not counted is a dash, and not nothing."""
-    money = about.currency or "money"
     counted: dict[str, Callable[[Sums], float]] = {"Fuel, kg": lambda one: one.fuel_kg}
     has_advice = any(one.advice_fuel_kg for one in totals.values())
     if not has_advice or any(one.saved_fuel_kg for one in totals.values()):
         counted["Saved, kg"] = lambda one: one.saved_fuel_kg
         if about.has_prices:
-            counted[f"Saved, {money}"] = lambda one: one.saved_cost
+            heading = f"Saved, {about.currency}" if about.currency else "Cost saved"
+            counted[heading] = lambda one: one.saved_cost
     if has_advice:
         counted["Advice would save, kg"] = lambda one: one.advice_fuel_kg
     rows = [

@@ -20,15 +20,16 @@ _UNMET = {
 }
 
 
-def headlines(plan: Plan) -> dict[str, str]:
+def headlines(plant: Plant, plan: Plan) -> dict[str, str]:
     figures = {
         "Distance": f"{plan.distance_nm:,.1f} nm",
         "Short of port": f"{plan.shortfall_nm:,.1f} nm",
         "Shed": f"{plan.shed_kwh:,.0f} kWh",
-        "Fuel": f"{plan.fuel_kg:,.0f} kg",
     }
+    if plant.bunkers.aboard:
+        figures["Fuel"] = f"{plan.fuel_kg:,.0f} kg"
     if plan.cost_unit == "money":
-        figures["Cost, money"] = f"{plan.cost:,.0f}"
+        figures["Cost"] = f"{plan.cost:,.0f} {plant.currency or ''}".strip()
     figures["Proven gap"] = "none" if plan.gap is None else f"{plan.gap:.2%}"
     return figures
 
@@ -115,7 +116,7 @@ def situation(case: Case, plan: Plan) -> str:
 
 def plan_page(case: Case, plant: Plant, plan: Plan) -> Page:
     page = Page(f"Voyage plan: {case.name}", f"{plant.name}, {situation(case, plan)}")
-    page.figures(headlines(plan))
+    page.figures(headlines(plant, plan))
     if found := warnings(plan):
         page.notes("Warnings", found)
     page.chart("Schedule", _schedule(plant, plan))

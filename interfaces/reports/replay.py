@@ -18,7 +18,7 @@ from simulators.downsampling import DownsampledTrace
 _TOTALS = {
     "fuel_kg": "Fuel, kg",
     "equivalent_fuel_kg": "Equivalent fuel, kg",
-    "lcc": "Life-cycle cost, money",
+    "lcc": "Life-cycle cost",
     "shed_kwh": "Shed, kWh",
     **{one.mean_key: f"{mean_label(one)}, {one.display.unit}" for one in MAPPED_OBJECTIVES},
 }

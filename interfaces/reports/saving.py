@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ems.plant.plant import Plant
 from interfaces.wording import corrected_fuel
-from simulators.comparison import Comparison
+from simulators.comparison import Comparison, taken_kwh
 from simulators.measure import Measure
 
 
@@ -29,11 +29,18 @@ def savings(plant: Plant, comparison: Comparison, measure: Measure) -> dict[Meas
     other = comparison.other
     found: dict[Measure, Saved] = {}
     if (cost := comparison.saved_cost) is not None:
-        found["cost"] = Saved("Money", cost, _part(cost, other.cost or 0.0), what="in money")
+        found["cost"] = Saved(
+            "Money", cost, _part(cost, other.cost or 0.0), plant.currency or "", "in running cost"
+        )
     if measure == "co2":
         co2_kg = comparison.saved_co2_kg
         found["co2"] = Saved("CO2", co2_kg, _part(co2_kg, other.corrected_co2_kg), "kg", "of corrected CO2")
-    if plant.bunkers.aboard or not found:
+    if not plant.bunkers.aboard:
+        kwh = comparison.saved_kwh
+        found["fuel"] = Saved(
+            "Energy", kwh, _part(kwh, taken_kwh(other)), "kWh", "from the shore, corrected for stored energy"
+        )
+    else:
         found["fuel"] = Saved(
             "Fuel", comparison.saved_kg, comparison.saved_part, "kg", f"of {corrected_fuel(plant)}"
         )

@@ -15,26 +15,29 @@ MEAN_SCALES = {objective.mean_key: objective.display.scale for objective in MAPP
 
 def mean_label(objective: Objective) -> str:
     label = objective.label
-    return f"Mean {label.lower() if label[1:].islower() else label}"
+    mean = f"Mean {label.lower() if label[1:].islower() else label}"
+    return f"{mean} (Leq)" if objective.display.unit == "dB" else mean
 
+
+_CURRENCY = "currency"
+"""Stands for the plant's, as a unit."""
 
 _COSTS = (
-    ("Cost", "cost", "money", 2),
-    ("· fuel", "fuel_cost", "money", 2),
-    ("· shore power", "shore_cost", "money", 2),
-    ("· carbon", "carbon_cost", "money", 2),
-    ("· maintenance", "maintenance_cost", "money", 2),
-    ("· wear", "wear_cost", "money", 2),
-    ("· stored energy used", "stored_cost", "money", 2),
+    ("Cost", "cost", _CURRENCY, 2),
+    ("· fuel", "fuel_cost", _CURRENCY, 2),
+    ("· shore power", "shore_cost", _CURRENCY, 2),
+    ("· carbon", "carbon_cost", _CURRENCY, 2),
+    ("· maintenance", "maintenance_cost", _CURRENCY, 2),
+    ("· wear", "wear_cost", _CURRENCY, 2),
+    ("· stored energy used", "stored_cost", _CURRENCY, 2),
 )
 
 _COSTS_WITHOUT_PRICES = (
-    ("Life-cycle cost", "lcc", "money", 0),
-    ("Of that, battery wear", "battery_lcc", "money", 0),
+    ("Life-cycle cost", "lcc", _CURRENCY, 0),
+    ("Of that, battery wear", "battery_lcc", _CURRENCY, 0),
 )
 
 _TOTALS = (
-    ("CO2", "co2_kg", "kg", 0),
     ("Load", "load_kwh", "kWh", 1),
     ("Unserved", "unserved_kwh", "kWh", 2),
     ("Unserved vital load", "vital_unserved_kwh", "kWh", 2),
@@ -44,6 +47,7 @@ _TOTALS = (
     ("Zone switchings", "switchings", "", 0),
     ("Short of reserve", "short_of_reserve_s", "s", 0),
     ("Shore energy", "shore_kwh", "kWh", 1),
+    ("Stored energy used", "stored_kwh", "kWh", 1),
     ("Shore held off by its interlock", "shore_interlock_s", "s", 0),
     ("Renewable energy", "renewable_kwh", "kWh", 1),
     ("Curtailed", "curtailed_kwh", "kWh", 1),
@@ -64,22 +68,30 @@ _TOTALS = (
     ("Distance", "distance_nm", "nm", 1),
 )
 """Each has a label, the ledger's key, a unit, and its decimal places."""
-_ALWAYS = ("cost", "fuel_kg", "unserved_kwh", "starts", "low_load_h", "swings")
+_ALWAYS = ("cost", "unserved_kwh", "swings")
+_ALWAYS_WITH_ENGINES = (*_ALWAYS, "fuel_kg", "starts", "low_load_h")
 
 
-def total_rows(ledgers: list[Ledger]) -> list[list[str]]:
+def total_rows(ledgers: list[Ledger], currency: str | None = None) -> list[list[str]]:
     """Each has a label, a figure for each ledger, and a unit. What is zero in all is left out."""
     has_prices = ledgers[0].cost is not None
+    has_engines = ledgers[0].has_engines
+    always = _ALWAYS_WITH_ENGINES if has_engines else _ALWAYS
     fuels = list(ledgers[0].fuel_kg_by_type)
     totals = [ledger.as_dict() | ledger.as_dict()["fuel_kg_by_type"] for ledger in ledgers]
     listed = [*_COSTS] if has_prices else []
-    listed += [*_fuels(fuels), *_TOTALS]
+    listed += _fuels(fuels) if has_engines else []
+    listed.append(("CO2", "co2_kg", "kg", 0))
+    if any(round(one.corrected_co2_kg - one.co2_kg) for one in ledgers):
+        listed.append(("CO2, corrected for stored energy", "corrected_co2_kg", "kg", 0))
+    listed += _TOTALS
     listed += [] if has_prices else _COSTS_WITHOUT_PRICES
     rows = []
     for label, name, unit, digits in listed:
         values = [MEAN_SCALES.get(name, 1) * one[name] for one in totals]
-        if any(values) or name in _ALWAYS:
-            rows.append([label, *(f"{value:z,.{digits}f}" for value in values), unit])
+        if any(values) or name in always:
+            shown_unit = (currency or "") if unit == _CURRENCY else unit
+            rows.append([label, *(f"{value:z,.{digits}f}" for value in values), shown_unit])
     return rows
 
 
@@ -97,6 +109,9 @@ def _fuels(fuels: list[FuelName]) -> list[tuple[str, str, str, int]]:
 def warnings_given(warned: Mapping[str, Warned]) -> list[str]:
     sentences = []
     for one in warned.values():
+        if not one.duration_s:
+            sentences.append(f"{one.text[0].upper()}{one.text[1:]}.")
+            continue
         when = f"after {duration(one.first_s)}" if one.first_s else "at once"
         sentences.append(f"The EMS warned {when}, and for {duration(one.duration_s)} in all: {one.text}.")
     return sentences

@@ -48,7 +48,7 @@ def voyage_page(
     page.figures(_headlines(plant, ledgers, measure))
     if warnings := warnings_given(warned or {}) + _warnings(plant, ledgers, measure):
         page.notes("Warnings", warnings)
-    page.table("Totals", ["", *traces, "Unit"], total_rows(list(ledgers.values())))
+    page.table("Totals", ["", *traces, "Unit"], total_rows(list(ledgers.values()), plant.currency))
     if estimates := [
         one for ledger in ledgers.values() if (one := compliance.estimates_for(plant, voyage, ledger))
     ]:
@@ -90,11 +90,10 @@ def _headlines(plant: Plant, ledgers: dict[str, Ledger], measure: Measure) -> di
     best = Comparison(ledgers["hindsight"], rule)
     if saved := savings(plant, best, measure).get(measure):
         headlines[_qualified(f"{saved.label} saved with hindsight", best, measure)] = saved.headline
-    return headlines | {
-        "Running hours: EMS, rule": f"{ems.running_h:,.1f} h, {rule.running_h:,.1f} h",
-        "Starts: EMS, rule": f"{ems.starts:,}, {rule.starts:,}",
-        "Swings: EMS, rule": f"{ems.swings:,}, {rule.swings:,}",
-    }
+    if plant.starters:
+        headlines["Running hours: EMS, rule"] = f"{ems.running_h:,.1f} h, {rule.running_h:,.1f} h"
+        headlines["Starts: EMS, rule"] = f"{ems.starts:,}, {rule.starts:,}"
+    return headlines | {"Swings: EMS, rule": f"{ems.swings:,}, {rule.swings:,}"}
 
 
 def _qualified(label: str, comparison: Comparison, measure: Measure) -> str:
@@ -105,7 +104,7 @@ def _warnings(plant: Plant, ledgers: dict[str, Ledger], measure: Measure) -> lis
     found = list(filter(None, [trade_off(plant, Comparison(ledgers["ems"], ledgers["rule"]), measure)]))
     found += [
         f"{CONTROLLERS[name]}: {100 * one.unserved_kwh / one.load_kwh:.1f} % of the load went unserved, "
-        "which also saves fuel."
+        "which also saves energy."
         for name, one in ledgers.items()
         if one.unserved_kwh > 0.001 * one.load_kwh
     ]
@@ -144,9 +143,11 @@ def _assumptions(plant: Plant, voyage: Voyage, measure: Measure) -> list[str]:
         *(_reserve(plant, operation) for operation in operations),
         f"A swing is a unit's power turning round by more than {100 * SWING:.0f} % of its rating. "
         f"Low load is under {100 * LOW_LOAD:.0f} %.",
-        "Fuel includes starts and idling. Money is in the currency of the plant file's prices.",
     ]
+    if not plant.currency:
+        found.append("Costs are in the currency of the plant file's prices.")
     if plant.bunkers.aboard:
+        found.append("Fuel includes starts and idling.")
         found.append("Operating points to the left of a fuel curve are drawn level with its end.")
     if not all(tie.is_ideal for tie in plant.ties):
         found += [
@@ -177,12 +178,13 @@ def _prices(plant: Plant) -> str:
 
 def _stored_energy(plant: Plant, voyage: Voyage) -> str:
     accounts = launch(plant, voyage).accounts
-    rate = "the plant's best rate" if plant.bunkers.aboard else "a notional rate"
-    g_per_kwh = 1000 * accounts.fuel_kg_per_kwh
-    text = f"A change in stored energy counts in corrected fuel at {g_per_kwh:.0f} g/kWh, {rate}"
+    counts = []
+    if plant.bunkers.aboard:
+        g_per_kwh = 1000 * accounts.fuel_kg_per_kwh
+        counts.append(f"in corrected fuel at {g_per_kwh:.0f} g/kWh, the plant's best rate")
     if plant.has_prices:
-        text += f", and in the cost at {accounts.cost_per_kwh:.4f} a kWh, the cheapest way to put it back"
-    return f"{text}."
+        counts.append(f"in the cost at {accounts.cost_per_kwh:.4f} a kWh, the cheapest way to put it back")
+    return f"A change in stored energy counts {', and '.join(counts) or 'as energy from the shore'}."
 
 
 def _reserve(plant: Plant, operation: str | None) -> str:

@@ -40,6 +40,11 @@ class Accounts:
         self.starts_kg = 0.0
         self.starts_cost = 0.0
         """The part of the corrected fuel and of the cost that was entered in lumps, for starts."""
+        self._slips = {mover.id: mover.spec.slip_with(bunkers) for mover in machinery.movers}
+        for mover in machinery.movers:
+            if self._slips[mover.id] or bunkers.factors[mover.spec.fuel].slip:
+                self.ledger.slip_kg_by_type[mover.spec.fuel] = 0.0
+        self._variable_speed = [genset for genset in machinery.gensets if genset.spec.envelope]
         self._machinery = machinery
         self._weights = plant.load_weights.as_list()
         self._capacity_kwh = sum(battery.spec.capacity_kwh for battery in machinery.batteries)
@@ -63,6 +68,10 @@ class Accounts:
         for fuel, kg in burn.kg_by_fuel.items():
             ledger.fuel_kg += curve_kg * kg
             ledger.fuel_kg_by_type[fuel] += curve_kg * kg
+        if slip := self._slips[mover.id]:
+            gas = mover.spec.fuel
+            slipped_kg = slip * curve_kg * burn.kg_by_fuel.get(gas, 0.0)
+            ledger.slip_kg_by_type[gas] += slipped_kg
         ledger.corrected_fuel_kg += curve_kg * burn.equivalent_kg
         ledger.fuel_cost += curve_kg * burn.fuel_cost
         self._emit(curve_kg * burn.co2_kg)
@@ -81,6 +90,7 @@ class Accounts:
 
     def draw(self, kwh: float) -> None:
         """Stored energy that must be put back some day. It is negative for what is gained."""
+        self.ledger.stored_kwh += kwh
         self.ledger.corrected_fuel_kg += kwh * self.fuel_kg_per_kwh
         self.ledger.corrected_co2_kg += kwh * self.co2_kg_per_kwh
         self.ledger.stored_cost += kwh * self.cost_per_kwh
@@ -137,6 +147,10 @@ class Accounts:
                 ledger.running_h += hours
                 ledger.low_load_h += hours * (mover.kw < LOW_LOAD * mover.rated_kw - 1e-6)
         ledger.pass_time(step_s, mapped)
+        for genset in self._variable_speed:
+            if genset.on_line and genset.rpm != genset.spec.nominal_rpm:
+                spared_g_per_s = genset.rated_speed_g_per_s() - rates[genset.id].fuel_g_per_s
+                ledger.variable_speed_kg += spared_g_per_s * step_s / 1000 * genset.burn.equivalent_kg
 
     def _enter_batteries(self, rates: dict[str, Rates], hours: float) -> float:
         """Returns the kWh that have left the cells."""

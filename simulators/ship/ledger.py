@@ -7,8 +7,7 @@ from typing import Any
 from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
 from ems.plant.fuels import FuelName
 
-_MEAN_KEYS = [objective.mean_key for objective in MAPPED_OBJECTIVES]
-
+_MEANS = [(objective.mean_key, objective.mean_with) for objective in MAPPED_OBJECTIVES]
 
 COST_PARTS = ("fuel_cost", "shore_cost", "carbon_cost", "maintenance_cost", "wear_cost", "stored_cost")
 
@@ -40,6 +39,7 @@ class Ledger:
     battery_cycles: float = 0.0
     """What has left the cells, over their capacity."""
     mean_noise_db: float = 0.0
+    """The equivalent continuous level, Leq."""
     mean_ir: float = 0.0
     """There is a mean for each of the `MAPPED_OBJECTIVES`."""
     distance_nm: float = 0.0
@@ -65,6 +65,12 @@ class Ledger:
     """The time for which the interlock kept a shore connection open against its setpoint."""
 
     fuel_kg_by_type: dict[FuelName, float] = field(default_factory=dict)
+    slip_kg_by_type: dict[FuelName, float] = field(default_factory=dict)
+    """The part of each fuel that left unburnt, for the fuels of which some does."""
+    variable_speed_kg: float = 0.0
+    """How much more corrected fuel the gensets would have burnt at their rated speed."""
+    stored_kwh: float = 0.0
+    """How much less energy the batteries hold than at first."""
     corrected_co2_kg: float = 0.0
     """With that of the change in stored energy."""
     renewable_kwh: float = 0.0
@@ -80,6 +86,11 @@ class Ledger:
     stored_cost: float = 0.0
     """What it would take to put the stored energy back as it was."""
 
+    @property
+    def has_engines(self) -> bool:
+        """Whether the ship can burn fuel at all."""
+        return bool(self.fuel_kg_by_type or self.fuel_kg)
+
     def add_up_cost(self) -> None:
         if self.cost is not None:
             self.cost = sum([getattr(self, part) for part in COST_PARTS])
@@ -87,9 +98,8 @@ class Ledger:
     def pass_time(self, duration_s: float, mapped: Sequence[float]) -> None:
         """`mapped` has the ship's value of each of the `MAPPED_OBJECTIVES`."""
         self.duration_s += duration_s
-        for key, value in zip(_MEAN_KEYS, mapped, strict=True):
-            mean = getattr(self, key)
-            setattr(self, key, mean + (value - mean) * duration_s / self.duration_s)
+        for (key, mean_with), value in zip(_MEANS, mapped, strict=True):
+            setattr(self, key, mean_with(getattr(self, key), value, duration_s / self.duration_s))
 
     def as_dict(self) -> dict[str, Any]:
         """Without prices it leaves out the cost, and those of its parts that need them."""

@@ -4,9 +4,11 @@ import pytest
 from pytest import approx
 
 from ems.plant.fuels import FACTORS
+from interfaces.reports.compliance import estimate_rows
+from simulators.closed_loop import totals
 from simulators.compliance import estimates
 from simulators.ship.ledger import Ledger
-from tests.builders import genset, plant
+from tests.builders import genset, log, plant
 
 TANKER = {"type": "tanker", "deadweight_t": 46000}
 
@@ -29,7 +31,7 @@ def estimated(tonnes, year=2025, ship=TANKER, fuels=None, **more):
     ],
 )
 def test_a_tonne_of_each_fuel(fuel, overrides, well_to_wake, ets):
-    found = estimated({fuel: 1}, fuels={fuel: overrides})
+    found = estimated({fuel: 1}, 2026, fuels={fuel: overrides})
     assert (found.fueleu_g_per_mj, found.ets_t) == approx((well_to_wake, ets), abs=6e-6)
 
 
@@ -64,6 +66,33 @@ def test_a_bulk_carrier_is_capped_in_the_reference_line_alone():
     found = estimated({"hfo": 10_000}, 2023, ship, distance_nm=50_000)
     assert found.cii == approx(1e10 * FACTORS["hfo"].co2_kg_per_kg / (400_000 * 50_000))
     assert found.cii_required == approx(0.95 * 4745 * 279_000**-0.622)
+
+
+@pytest.mark.parametrize(
+    ("year", "ets_t"), [(2023, 0), (2024, 0.4 * 3.206), (2025, 0.7 * 3.206), (2026, 3.2551), (2031, 3.2551)]
+)
+def test_the_ets_is_phased_in(year, ets_t):
+    assert estimated({"diesel": 1}, year).ets_t == approx(ets_t)
+
+
+def test_no_rule_is_applied_before_it_began():
+    found = estimated({"hfo": 1000}, 2022, distance_nm=10_000)
+    assert (found.fueleu_limit_g_per_mj, found.fueleu_penalty_eur, found.cii_rating) == (None, 0, None)
+    assert estimated({"hfo": 1000}, 2024).fueleu_penalty_eur == 0
+    assert [row[0] for row in estimate_rows([found])] == ["CII", "FuelEU intensity"]
+
+
+def test_each_engine_has_its_own_methane_slip():
+    otto = genset("otto", fuel="lng", must_run=True)
+    diesel_cycle = genset("diesel_cycle", fuel="lng", slip=0.002, must_run=True)
+    ship = plant(otto, diesel_cycle, ship=TANKER)
+    burnt = totals(ship, log([1000, 1000], 600), "rule")
+    assert estimates(ship, burnt, 2026).fueleu_g_per_mj == approx((89.20293 + 76.08074) / 2)
+
+
+def test_only_an_engine_on_gas_has_slip():
+    with pytest.raises(ValueError, match="burns diesel"):
+        plant(genset(slip=0.01))
 
 
 def test_a_ship_that_lies_still_has_no_carbon_intensity():

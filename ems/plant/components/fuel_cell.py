@@ -21,6 +21,7 @@ class FuelCell(Genset):
     group = "fuel_cells"
 
     fuel: FuelName = Field(default="hydrogen", description="As a genset's.")
+    slip: Fraction | None = Field(default=0, le=0.2, description="As a genset's, but none by default.")
     load_step: Fraction = Field(default=0.1, gt=0, description="As a genset's.")
     load_change_cost: NonNegative = Field(
         default=0, description="The wear of a change in load by its whole rating, up or down."

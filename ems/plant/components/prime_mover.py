@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from ems.plant.capabilities import Capabilities, Fouling, RateCurves, StartStop
 from ems.plant.components.unit import Unit
 from ems.plant.curves import Envelope, FuelFlow, Map, SfcCurve
-from ems.plant.fuels import Firing, FuelName
+from ems.plant.fuels import Bunkers, Firing, FuelName
 from ems.plant.objectives import OBJECTIVES
 from ems.schema import Fraction, InputError, NonNegative, Positive, Strict
 
@@ -58,6 +58,11 @@ class PrimeMover(Unit):
     pilot_share: Fraction = Field(
         default=0.01, le=0.5, description="The pilot's energy, as a part of that on the curve."
     )
+    slip: Fraction | None = Field(
+        default=None,
+        le=0.2,
+        description="The part of its `lng` that leaves unburnt. Default: the fuel's.",
+    )
     envelope: Envelope | None = Field(default=None, description="Speed range, and power limit by speed.")
     rated_rpm: Positive | None = Field(
         default=None, description="Nominal speed. Default: the top of the envelope."
@@ -103,6 +108,8 @@ class PrimeMover(Unit):
             raise InputError(f"{self.least_kw:g} kW is above rated_kw ({self.rated_kw:g})", ("min_kw",))
         self._check_care()
         self._check_pilot()
+        if self.slip and self.fuel != "lng":
+            raise InputError(f"is of methane, but the unit burns {self.fuel}; give it  fuel: lng", ("slip",))
         for name, given in self.maps.items():
             if given.depends_on_speed and not self.nominal_rpm:
                 raise InputError("a map over speed needs the unit's 'envelope' or 'rated_rpm'", (name,))
@@ -159,6 +166,9 @@ class PrimeMover(Unit):
     @property
     def firing(self) -> Firing:
         return Firing(self.fuel, self.pilot_fuel, self.pilot_share)
+
+    def slip_with(self, bunkers: Bunkers) -> float:
+        return bunkers.factors[self.fuel].slip if self.slip is None else self.slip
 
     @property
     def maps(self) -> dict[str, Map]:

@@ -56,6 +56,11 @@ class Genset(PrimeMover):
         """On line, at its rated speed."""
         return self.fuel.at(self.spec.nominal_rpm, self.flange_kw(self.spec.nominal_rpm, 0.0))
 
+    def rated_speed_g_per_s(self) -> float:
+        """What its present power would burn at its rated speed."""
+        rpm = self.spec.nominal_rpm
+        return self.fuel_gain * self.fuel.at(rpm, self.flange_kw(rpm, self.kw))
+
     def load_step_kw(self, step_s: float) -> float:
         """A simulation step that is longer than the recovery time holds several load steps."""
         return self.load_step.fraction * self.spec.rated_kw * max(step_s / self.load_step.recovery_s, 1.0)

@@ -67,7 +67,8 @@ def test_a_log_without_dates_is_drawn_in_hours_and_a_blackout_is_warned_of(ems, 
     text = opened(page, tmp_path / "page.html", 1).text_content("body")
     assert page.locator(".infolayer text", has_text="Hours").count() == 1
     assert "Rule-based PMS: 1 blackout(s)." in text
-    assert "200 g/kWh, a notional rate" in text
+    assert "stored energy counts in the cost at 0.2" in text
+    assert "Fuel" not in text
 
 
 @pytest.mark.parametrize(("flags", "differ"), [([], False), (["--mode", "noise"], True)])
