@@ -15,6 +15,7 @@ CONTROLLERS = {
     "peak-shaving": "Peak shaving",
     "cycle-charging": "Cycle charging",
     "hindsight": "Hindsight",
+    "logged": "As logged",
 }
 WARNINGS = {
     "energy_short": "The batteries will run out before they can be charged",

@@ -9,6 +9,7 @@ from ems.control.controller import Controller
 from ems.plant.plant import Plant
 from ems.signals import Setpoints
 from simulators.baselines.hindsight.controller import Hindsight
+from simulators.baselines.logged import LoggedShip
 from simulators.baselines.rule.pms import Rule
 from simulators.measure import measure_of, valuation_of
 from simulators.ship.ledger import Ledger
@@ -16,7 +17,7 @@ from simulators.ship.ship import Ship
 from simulators.telemetry_cache import TelemetryCache
 from simulators.voyage import Voyage
 
-ControllerName = Literal["ems", "rule", "peak-shaving", "cycle-charging", "hindsight"]
+ControllerName = Literal["ems", "rule", "peak-shaving", "cycle-charging", "hindsight", "logged"]
 
 
 class OfflineEms:
@@ -51,6 +52,8 @@ class OfflineEms:
 
 def launch(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Ship:
     """A ship with the rule for its PMS."""
+    if controller == "logged":
+        return LoggedShip(plant, voyage)
     pms = partial(Rule, strategy="rule" if controller == "ems" or controller == "hindsight" else controller)
     return Ship(plant, voyage, pms, prompt=controller == "hindsight")
 
@@ -58,6 +61,9 @@ def launch(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> 
 def sail(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Iterator[Ship]:
     """Yield the ship after each step. The rule-based controllers are its own PMS, given no setpoints."""
     ship = launch(plant, voyage, controller)
+    if isinstance(ship, LoggedShip):
+        yield from ship.replay()
+        return
     supervisor: OfflineEms | Hindsight | None = None
     if controller == "ems":
         supervisor = OfflineEms(ship, voyage)

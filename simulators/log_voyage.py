@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,22 @@ class Profile:
     price_per_kwh: Floats | None = None
     weather: Floats | None = None
     """The part of their rating that the renewables could give."""
+    logged_kw: dict[str, Floats] = field(default_factory=dict)
+    """By unit: the power that it really gave, with the sign and place of its setpoint."""
+    metered_kg_per_h: Floats | None = None
+    """The fuel that the ship's meters show. NaN in a row that they do not cover."""
+
+
+class LoggedRow(NamedTuple):
+    """A row of a log, or as much of it as is in one step."""
+
+    conditions: Conditions
+    unit_kw: dict[str, float]
+    metered_kg_per_h: float | None
+
+
+Spans = list[tuple[int, float]]
+"""The rows in a step, each with its part of the step."""
 
 
 class LogVoyage:
@@ -70,6 +87,31 @@ class LogVoyage:
         return sum(self._steps(*run) for run in self._runs)
 
     def __iter__(self) -> Iterator[Conditions]:
+        for now_s, duration_s, spans in self._spans():
+            yield self._conditions(now_s, duration_s, spans)
+
+    def steps_by_row(self) -> Iterator[tuple[Conditions, list[LoggedRow]]]:
+        """Each step, with the rows that it is the mean of."""
+        for now_s, duration_s, spans in self._spans():
+            rows = []
+            at_s = now_s
+            for row, part in spans:
+                if part > 1e-9:  # less is only rounding, at the edge of a step
+                    rows.append(self._logged_row(row, at_s, part * duration_s))
+                    at_s += part * duration_s
+            yield self._conditions(now_s, duration_s, spans), rows
+
+    def _logged_row(self, row: int, now_s: float, duration_s: float) -> LoggedRow:
+        profile = self.profile
+        kg_per_h = math.nan if profile.metered_kg_per_h is None else float(profile.metered_kg_per_h[row])
+        return LoggedRow(
+            self._conditions(now_s, duration_s, [(row, 1.0)]),
+            {name: float(kw[row]) for name, kw in profile.logged_kw.items()},
+            None if math.isnan(kg_per_h) else kg_per_h,
+        )
+
+    def _spans(self) -> Iterator[tuple[float, float, Spans]]:
+        """Each step's start, its duration and its rows."""
         for row, last in self._runs:
             begin_s = float(self.profile.start_s[row])
             steps = self._steps(row, last)
@@ -83,11 +125,9 @@ class LogVoyage:
                     at_s = min(row_end_s, until_s)
                     if row_end_s <= until_s and row < last - 1:
                         row += 1
-                yield self._conditions(now_s, until_s - now_s, spans)
+                yield now_s, until_s - now_s, spans
 
-    def _conditions(self, now_s: float, duration_s: float, spans: list[tuple[int, float]]) -> Conditions:
-        """`spans` are the rows in a step, each with its part of it."""
-
+    def _conditions(self, now_s: float, duration_s: float, spans: Spans) -> Conditions:
         def mean(values: Floats, of: Callable[[float], float] = float) -> float:
             return sum(of(float(values[row])) * part for row, part in spans)
 

@@ -1,127 +1,181 @@
-"""A ship's log as a load profile: its rows in order of time, with blanks and gaps dealt with."""
+"""A ship's log as a load profile: what each of its signals means, in the product's own units."""
 
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ems.jit import Floats
+from ems.plant.capabilities import Capabilities
 from ems.plant.plant import Plant
 from ems.plant.propeller import PropellerLaw
 from ems.plant.weights import MODES
 from ems.schema import suggestion
-from ems.signals.watts import is_in_watts, plant_rating_kw, watts_hint
+from ems.signals.watts import OVERLOAD, is_in_watts, plant_rating_kw, watts_hint
 from interfaces.errors import UsageError
 from interfaces.files.cells import Column, is_blank
+from interfaces.files.fuel_meters import metered_kg_per_h
 from interfaces.files.log_columns import Names, Roles, find_roles, listed
+from interfaces.files.log_files import Convert, LogFiles, Part, open_log
 from interfaces.files.quantities import bounded, flags, powers_kw, prices_per_kwh, speeds_kn
-from interfaces.files.series import Series, Signal
-from interfaces.files.table import Spelling, folded, open_table
+from interfaces.files.table import Spelling, folded
+from interfaces.files.timeline import Timeline
 from interfaces.files.times import Timing
 from interfaces.wording import duration
+from simulators.baselines.logged import RUNNING
 from simulators.log_voyage import Profile
 
 __all__ = ["Names", "read_log"]
 
 UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 """Times are counted from it by hand, since Windows has no timestamps before it."""
-GAP_SPACINGS = 10
-GAP_S = 600.0
-"""A gap is longer than GAP_SPACINGS times the median spacing, and longer than GAP_S."""
 TINY = 0.01
 """A peak under this part of the plant's rating suggests a wrong unit."""
 
 
 def read_log(
-    path: Path,
+    path: Path | Sequence[Path],
     names: Names | None = None,
     plant: Plant | None = None,
     spelling: Spelling | None = None,
     timing: Timing | None = None,
 ) -> Profile:
+    """Several files are joined, in whatever order they are given."""
     names = names or Names()
     spelling = spelling or Spelling()
+    paths = [Path(path)] if isinstance(path, Path | str) else list(path)
     notes: list[str] = []
-    with open_table(path, spelling, notes) as table:
-        series = Series(table, names.time, names.loads, timing or Timing(), notes)
-        roles = find_roles(path, series, names, plant, notes)
-        times, signals = series.read(roles.columns)
+    with open_log(paths, names.time, [*names.loads, *names.logged.values(), *names.fuel], spelling) as log:
+        roles = find_roles(log, names, plant, notes)
+        log.read(roles.columns, timing or Timing())
     modes = list(plant.all_modes if plant else MODES)
-    values = _values(signals, roles, names, modes, spelling, notes)
     operations = ["", *plant.operations] if plant else []
-    if roles.operation is not None:
-        values[roles.operation] = _operations(signals[roles.operation].column, operations, notes)
-    if unused := [n for n in series.signals if n not in roles.columns]:
-        notes.append(f"did not use {listed(series, unused)}")
+    converters = _converters(roles, names, modes, operations, spelling)
+    signals = {n: parts for n, convert in converters.items() if (parts := log.parts(n, convert))}
+    if unused := log.unused(roles.columns):
+        notes.append(f"did not use {listed(log, unused)}")
 
-    step_s = series.spacing_s(times, roles.powers or list(values))
-    spacing_s = series.spacing_s(times)
-    if spacing_s == np.inf:
-        raise UsageError(f"{path}: needs rows at two different times at least; is --time-column right?")
-    rows = _Rows(times, notes, one_a_row=any(not isinstance(one.rows, slice) for one in signals.values()))
-    held = {n: rows.held(own, signals[n].rows) for n, own in values.items()}
+    needed = roles.powers if roles.shafts or roles.speed is None else [*roles.powers, roles.speed]
+    timeline = Timeline(log, {log.names[n]: signals[n] for n in needed}, notes)
+    held = {n: timeline.held(log.names[n], parts) for n, parts in signals.items()}
     for n in roles.powers:
-        if blanks := int(np.isnan(values[n]).sum()):
-            longest = duration(_longest_blank_s(times[signals[n].rows], values[n], spacing_s))
-            notes.append(
-                f"held the last value over {blanks} blank cell(s) of '{series.names[n]}', for up to {longest}"
-            )
-
-    load_kw = sum((held[n] for n in roles.loads), np.zeros(len(rows.start_s)))
+        _note_blanks(log.names[n], signals[n])
+    logged_kw = {unit: sign * held[n] for unit, (n, sign) in roles.logged.items()}
+    loads_kw = logged_kw.values() if roles.sums_units else [held[n] for n in roles.loads]
+    load_kw = sum(loads_kw, np.zeros(len(timeline.start_s)))
     if negative := int((load_kw < 0).sum()):
         notes.append(f"took the negative load in {negative} row(s) as power that is fed back to the bus")
     shafts = _shafts(held, roles, plant)
+    shore = None if roles.shore is None else held.get(roles.shore)
+    renewables_kw = None if roles.renewables is None else held[roles.renewables]
     if plant:
-        _refuse_watts(path, {series.names[n]: held[n] for n in roles.powers}, plant)
+        _refuse_watts(log.label, {log.names[n]: held[n] for n in roles.powers}, plant)
         _check_scale(load_kw + sum(kw for kw, _ in shafts), plant, notes)
+        _check_logged(log, logged_kw, plant, notes)
+        shore = _shore_in_use(shore, logged_kw, plant, notes)
+        if renewables_kw is None:
+            renewables_kw = _logged_sum(logged_kw, plant, lambda able: able.is_intermittent)
+    weather = None if renewables_kw is None else _weather(renewables_kw, plant, notes)
+    metered = metered_kg_per_h(log, roles.fuel, timeline, spelling, notes) if roles.fuel else None
+    step_s = log.step_s(needed)
     return Profile(
-        UNIX_EPOCH + timedelta(seconds=round(rows.first_s, 3)),
-        rows.start_s,
-        rows.durations_s(spacing_s, notes),
+        UNIX_EPOCH + timedelta(seconds=round(timeline.first_s, 3)),
+        timeline.start_s,
+        timeline.duration_s,
         load_kw,
-        step_s,
-        notes,
+        step_s if step_s < np.inf else float(np.median(timeline.duration_s)),
+        log.notes() + notes,
         shafts=[(np.maximum(kw, 0), rpm) for kw, rpm in shafts],
         speed_kn=None if roles.speed is None else held[roles.speed],
         modes=[modes[code] for code in held[roles.mode].astype(int).tolist()] if roles.mode in held else [],
-        shore=None if roles.shore is None else held.get(roles.shore),
+        shore=shore,
         operations=[]
         if roles.operation is None
         else [operations[int(code)] for code in held[roles.operation]],
         price_per_kwh=None if roles.price is None else held[roles.price],
-        weather=None if roles.renewables is None else _weather(held[roles.renewables], plant, notes),
+        weather=weather,
+        logged_kw=logged_kw,
+        metered_kg_per_h=metered,
     )
 
 
-def _values(
-    signals: dict[int, Signal],
-    roles: Roles,
-    names: Names,
-    modes: list[str],
-    spelling: Spelling,
-    notes: list[str],
-) -> dict[int, Floats]:
-    """Each signal as numbers, with NaN for a blank. One that turns out not to fit its role is left out."""
-    values: dict[int, Floats] = {}
-    for n in roles.powers:
-        values[n] = powers_kw(signals[n].column, spelling, notes)
-    for _, n in roles.shafts:
-        values[n] = bounded(signals[n].column, "a shaft speed")
-    if roles.speed is not None:
-        values[roles.speed] = speeds_kn(signals[roles.speed].column, notes)
-    if roles.price is not None:
-        values[roles.price] = prices_per_kwh(signals[roles.price].column, notes)
-    if roles.renewables is not None:
-        values[roles.renewables] = powers_kw(signals[roles.renewables].column, spelling, notes)
-    if roles.mode is not None:
-        codes = _modes(signals[roles.mode].column, modes, bool(names.mode), notes)
-        if codes is not None:
-            values[roles.mode] = codes
-    if roles.shore is not None:
-        connected = _shore(signals[roles.shore].column, bool(names.shore), notes)
-        if connected is not None:
-            values[roles.shore] = connected
-    return values
+def _converters(
+    roles: Roles, names: Names, modes: list[str], operations: list[str], spelling: Spelling
+) -> dict[int, Convert]:
+    """How each signal becomes numbers."""
+
+    def power(column: Column, notes: list[str]) -> Floats:
+        return powers_kw(column, spelling, notes)
+
+    converters: list[tuple[int | None, Convert]] = [
+        (roles.shore, partial(_shore, bool(names.shore))),
+        *((n, power) for n in roles.powers),
+        *((n, lambda column, _: bounded(column, "a shaft speed")) for _, n in roles.shafts),
+        (roles.speed, speeds_kn),
+        (roles.price, prices_per_kwh),
+        (roles.renewables, power),
+        (roles.mode, partial(_modes, modes, bool(names.mode))),
+        (roles.operation, partial(_operations, operations)),
+    ]
+    return {n: convert for n, convert in converters if n is not None}
+
+
+def _note_blanks(name: str, parts: list[Part]) -> None:
+    for part in parts:
+        if blanks := int(np.isnan(part.values).sum()):
+            longest = duration(_longest_blank_s(part.times, part.values, part.file.spacing_s))
+            part.file.notes.append(
+                f"held the last value over {blanks} blank cell(s) of '{name}', for up to {longest}"
+            )
+
+
+def _logged_sum(
+    logged_kw: dict[str, Floats], plant: Plant, is_wanted: Callable[[Capabilities], object]
+) -> Floats | None:
+    powers = [kw for unit, kw in logged_kw.items() if is_wanted(plant.capabilities[plant.index[unit]])]
+    return np.sum(powers, axis=0) if powers else None
+
+
+def _shore_in_use(
+    said: Floats | None, logged_kw: dict[str, Floats], plant: Plant, notes: list[str]
+) -> Floats | None:
+    """1 while the log says that the cable is in, or a logged shore connection gives power."""
+    shore_kw = _logged_sum(logged_kw, plant, lambda able: able.purchase)
+    if shore_kw is None:
+        return None if said is None else np.asarray(said > 0, float)
+    notes.append("took shore power to be connected whenever it gave power")
+    in_use = shore_kw > RUNNING * min(able.rated_kw for able in plant.capabilities if able.purchase)
+    return np.asarray(in_use if said is None else in_use | (said > 0), float)
+
+
+def _check_logged(log: LogFiles, logged_kw: dict[str, Floats], plant: Plant, notes: list[str]) -> None:
+    """A column that belongs to another unit, or has the other sign, would give a wrong baseline."""
+    for unit, kw in logged_kw.items():
+        able = plant.capabilities[plant.index[unit]]
+        rated_kw = max(able.rated_kw, able.max_reverse_kw)
+        working = np.abs(kw) > RUNNING * rated_kw
+        over = int((np.abs(kw) > 1.1 * rated_kw).sum())
+        backwards = 0 if able.max_reverse_kw else int((working & (kw < 0)).sum())
+        if 2 * (np.abs(kw) > OVERLOAD * rated_kw).sum() > working.sum():
+            raise UsageError(
+                f"{log.label}: '{unit}' is mostly logged far above its {rated_kw:g} kW; "
+                "check its column in --logged, and the column's unit"
+            )
+        if 2 * backwards > working.sum():
+            raise UsageError(
+                f"{log.label}: '{unit}' is mostly logged as taking power; "
+                f"reverse the sign with --logged {unit}=-COLUMN"
+            )
+        if over:
+            notes.append(
+                f"has '{unit}' well above its {rated_kw:g} kW in {over} row(s), and took it as logged"
+            )
+        if not able.max_reverse_kw:
+            kw.clip(min=0, out=kw)
+        if backwards:
+            notes.append(f"took the reverse power of '{unit}' in {backwards} row(s) as none")
 
 
 def _shafts(held: dict[int, Floats], roles: Roles, plant: Plant | None) -> list[tuple[Floats, Floats]]:
@@ -141,7 +195,7 @@ def _weather(kw: Floats, plant: Plant | None, notes: list[str]) -> Floats:
     return np.asarray((kw / rated_kw).clip(0, 1))
 
 
-def _refuse_watts(path: Path, columns_kw: dict[str, Floats], plant: Plant) -> None:
+def _refuse_watts(label: str, columns_kw: dict[str, Floats], plant: Plant) -> None:
     """By the median of the rows that are not zero, so that a wild sample is not taken for a wrong unit."""
     rated_kw = plant_rating_kw(plant)
     for name, kw in columns_kw.items():
@@ -151,7 +205,7 @@ def _refuse_watts(path: Path, columns_kw: dict[str, Floats], plant: Plant) -> No
         if is_in_watts(median_kw, rated_kw):
             hint = watts_hint(median_kw, rated_kw, "plant")
             cure = "Then say so in its header, or give --power-unit W"
-            raise UsageError(f"{path}, column '{name}': its median of {hint} {cure}")
+            raise UsageError(f"{label}, column '{name}': its median of {hint} {cure}")
 
 
 def _check_scale(total_kw: Floats, plant: Plant, notes: list[str]) -> None:
@@ -166,7 +220,7 @@ def _longest_blank_s(times: Floats, values: Floats, spacing_s: float) -> float:
     return max(float(np.diff(marks).max()) - spacing_s, spacing_s)
 
 
-def _shore(column: Column, named: bool, notes: list[str]) -> Floats | None:
+def _shore(named: bool, column: Column, notes: list[str]) -> Floats | None:
     """1 while it is connected. A column that was asked for may also hold a power, a voltage or the like."""
     connected = flags(column)
     if named and connected is None:
@@ -180,7 +234,7 @@ def _shore(column: Column, named: bool, notes: list[str]) -> Floats | None:
     return connected
 
 
-def _modes(column: Column, modes: list[str], named: bool, notes: list[str]) -> Floats | None:
+def _modes(modes: list[str], named: bool, column: Column, notes: list[str]) -> Floats | None:
     """Each cell's place among the modes. A column that was not asked for may be about something else."""
     texts, codes = column.coded()
     known = [folded(mode) for mode in modes]
@@ -201,7 +255,7 @@ def _modes(column: Column, modes: list[str], named: bool, notes: list[str]) -> F
     return np.asarray(places[codes])
 
 
-def _operations(column: Column, operations: list[str], notes: list[str]) -> Floats:
+def _operations(operations: list[str], column: Column, notes: list[str]) -> Floats:
     """Each cell's place among the operations, of which the first is none.
 
     An unknown name is refused, since leaving it out would sail under other rules. Unlike other blanks, one
@@ -221,36 +275,3 @@ def _by_propeller(law: PropellerLaw, speeds_kn: Floats) -> tuple[Floats, Floats]
     speeds, at = np.unique(np.abs(speeds_kn).round(3), return_inverse=True)
     rpms = [law.rpm_at_kn(kn) for kn in speeds.tolist()]
     return np.array([law.kw_at_rpm(rpm) for rpm in rpms])[at], np.array(rpms)[at] * np.sign(speeds_kn)
-
-
-class _Rows:
-    """The rows in order of time. Of those at one time, the last counts."""
-
-    def __init__(self, times: Floats, notes: list[str], *, one_a_row: bool) -> None:
-        self._order = np.argsort(times, kind="stable")
-        self._last = np.append(np.diff(times[self._order]) > 1e-4, True)
-        if (np.diff(times) < 0).any():
-            notes.append("sorted the rows by time")
-        if not (self._last.all() or one_a_row):
-            notes.append(f"dropped {(~self._last).sum()} rows whose time the next row repeats")
-        kept_s = times[self._order][self._last]
-        self.first_s = float(kept_s[0])
-        self.start_s = np.round(kept_s - kept_s[0], 4)
-
-    def held(self, values: Floats, rows: np.ndarray | slice) -> Floats:
-        """A blank takes the last value before it, or else the first after."""
-        full = np.full(len(self._order), np.nan)
-        full[rows] = values
-        full = full[self._order]
-        blank = np.isnan(full)
-        source = np.maximum.accumulate(np.where(blank, blank.argmin(), np.arange(len(full))))
-        return np.asarray(full[source[self._last]])
-
-    def durations_s(self, spacing_s: float, notes: list[str]) -> Floats:
-        duration_s = np.diff(self.start_s, append=np.inf)
-        gaps = duration_s > max(GAP_SPACINGS * spacing_s, GAP_S)
-        if gaps[:-1].any():
-            hours = (duration_s[:-1][gaps[:-1]] - spacing_s).sum() / 3600
-            notes.append(f"skipped {gaps.sum() - 1} gap(s) of {hours:.1f} h in all")
-        duration_s[gaps] = spacing_s
-        return np.asarray(duration_s)

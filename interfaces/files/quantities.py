@@ -63,10 +63,10 @@ def powers_kw(column: Column, spelling: Spelling, notes: list[str]) -> Floats:
     if column.unit not in KW_IN and not spelling.power_unit:
         notes.append(f"took '{column.name}' to be in kW (or give --power-unit)")
     scale = KW_IN.get(column.unit) or KW_IN[(spelling.power_unit or "kW").lower()]
-    return _without_error_codes(column, bounded(column, "a power", scale), scale, notes)
+    return without_error_codes(column, bounded(column, "a power", scale), scale, notes)
 
 
-def _without_error_codes(column: Column, values: Floats, scale: float, notes: list[str]) -> Floats:
+def without_error_codes(column: Column, values: Floats, scale: float, notes: list[str]) -> Floats:
     coded = np.isin(values, scale * np.array(ERROR_CODES))
     if coded.any() and (others := np.abs(values[~coded & ~np.isnan(values)])).size:
         coded &= (values < 0) | (values > 2 * others.max())
@@ -87,7 +87,7 @@ _CURRENCY_SIGNS = ("€", "$", "£", "¥", "kr")
 
 
 def prices_per_kwh(column: Column, notes: list[str]) -> Floats:
-    """Markets quote by the MWh, and bills in cents. A negative price counts as none."""
+    """Markets quote by the MWh, and bills in cents."""
     title = f"{folded(column.name)} {column.unit}"
     scale = 1e-3 if "mwh" in title else 1.0
     if re.search(r"(?<![a-z])(c|ct|cents?|p|øre|öre|ore)\W?(/|per\W?)kwh", title.replace("_", " ")):
@@ -96,10 +96,7 @@ def prices_per_kwh(column: Column, notes: list[str]) -> Floats:
         notes.append(f"took '{column.name}' to be for a kWh (or say 'per MWh' in its header)")
     for sign in _CURRENCY_SIGNS:
         column = column.without(sign)
-    prices = bounded(column, "a price", scale)
-    if negative := int((prices < 0).sum()):
-        notes.append(f"took the negative price in {negative} row(s) as zero")
-    return np.asarray(prices.clip(min=0))
+    return bounded(column, "a price", scale)
 
 
 def flags(column: Column) -> Floats | None:

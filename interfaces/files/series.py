@@ -13,7 +13,7 @@ from interfaces.errors import UsageError
 from interfaces.files import cells
 from interfaces.files.cells import Column
 from interfaces.files.table import Table, as_unit, find_name, folded, unit_in
-from interfaces.files.times import Timing, read_times
+from interfaces.files.times import TimeColumns
 
 _TIME_NAME = re.compile(r"time|date|epoch|elapsed|second|zeit|tid|^ts?$|^t[ _(\[]|^hours?$|^minutes?$")
 _SIGNAL_NAME = re.compile(r"topic|signal|tag|name|sensor|channel|variable|parameter|metric|key|field")
@@ -28,12 +28,9 @@ class Signal(NamedTuple):
 
 
 class Series:
-    def __init__(
-        self, table: Table, time_column: str | None, asked: Sequence[str], timing: Timing, notes: list[str]
-    ) -> None:
+    def __init__(self, table: Table, time_column: str | None, asked: Sequence[str], notes: list[str]) -> None:
         """`asked` are the names that the user gave, which may show that there is one signal a row."""
         self._table = table
-        self._timing = timing
         self._notes = notes
         self._time, self._clock = self._time_columns(time_column)
         self._others = [n for n in range(len(table.names)) if n not in (self._time, self._clock)]
@@ -53,12 +50,15 @@ class Series:
         else:
             self._list_signals(self._signal)
 
-    def read(self, wanted: Sequence[int]) -> tuple[Floats, dict[int, Signal]]:
-        """Each row's time, and these signals."""
+    @property
+    def has_one_signal_a_row(self) -> bool:
+        return self._signal is not None
+
+    def read(self, wanted: Sequence[int]) -> tuple[TimeColumns, dict[int, Signal]]:
         timed = [n for n in (self._time, self._clock) if n is not None]
         columns = self._table.columns([*timed, *wanted]) if self._signal is None else self._columns
         clock = None if self._clock is None else columns[self._clock]
-        times = read_times(columns[self._time], clock, self._timing, self._notes)
+        times = TimeColumns(columns[self._time], clock, self._notes)
         if self._signal is None:
             return times, {n: Signal(columns[n], slice(None)) for n in wanted}
         own = {n: self._codes == n for n in wanted}

@@ -70,6 +70,8 @@ class Spelling:
     sheet: str | None = None
     decimal: Literal["point", "comma"] | None = None
     power_unit: Literal["W", "kW", "MW"] | None = None
+    fuel_unit: str | None = None
+    density_kg_per_l: float | None = None
 
 
 def folded(name: str) -> str:
@@ -124,7 +126,7 @@ def _why_no_data(head: list[Row]) -> str:
     return f"has no row with two plain numbers or times; {last}"
 
 
-def find_name(path: Path, names: Sequence[str], name: str) -> int:
+def find_name(path: Path | str, names: Sequence[str], name: str) -> int:
     """A name may be given without its unit in brackets."""
     found = [n for n, known in enumerate(names) if folded(known) == folded(name)] or [
         n for n, known in enumerate(names) if re.split(r"\s*[(\[]", folded(known))[0] == folded(name)

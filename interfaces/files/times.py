@@ -1,10 +1,11 @@
 """A column of times, as seconds since 1970 in UTC."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -34,7 +35,16 @@ _EPOCHS = (
     (1e11, 1e-3, "milliseconds"),
     (1e8, 1.0, "seconds"),
 )
-_SPREADSHEET_EPOCH_DAYS = 25569
+_DAY_NUMBERS = (
+    (25_569, 20_000, 80_000, "spreadsheet days"),
+    (719_529, 712_000, 767_000, "MATLAB day numbers"),
+    (2_440_587.5, 2_433_000, 2_488_000, "Julian dates"),
+)
+"""Each count of days: its number on 1 January 1970, the range that is taken for it, and its name."""
+_NAMED_DAYS = re.compile(r"datenum|matlab|julian|serial")
+_LEAST_MIDNIGHTS = 2
+"""A log must run through this many midnights before that is taken to show the order of its dates."""
+_LONGEST_NIGHT_STEP_S = 6 * HOUR_S
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TAIL = re.compile(
     r"(?:(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?\s*([ap]m)?\s*(?:z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?",
@@ -53,16 +63,39 @@ class Timing:
     unit: Literal["ms", "s", "min", "h", "d"] | None = None
 
 
-def read_times(column: Column, clock: Column | None, timing: Timing, notes: list[str]) -> Floats:
-    """`clock` holds the time of day, where `column` has only the date."""
-    sample = [cell for cell in column.chunks[0].split("\n")[:200] if cell] or [""]
+class TimeColumns(NamedTuple):
+    """Of one file."""
+
+    time: Column
+    clock: Column | None
+    """The time of day, where `time` has only the date."""
+    notes: list[str]
+
+
+def read_times(files: Sequence[TimeColumns], timing: Timing) -> list[Floats]:
+    """The files of one log are read together, since one may show the order of the dates in another."""
+    orders = _are_day_first(files, timing)
+    return [_times(*file, timing, day_first) for file, day_first in zip(files, orders, strict=True)]
+
+
+def _sample(column: Column) -> list[str]:
+    return [cell for cell in column.chunks[0].split("\n")[:200] if cell] or [""]
+
+
+def _holds_dates(column: Column) -> bool:
+    sample = _sample(column)
+    return 2 * sum(map(is_date, sample)) >= len(sample)
+
+
+def _times(column: Column, clock: Column | None, notes: list[str], timing: Timing, day_first: bool) -> Floats:
+    sample = _sample(column)
     if 2 * sum(map(is_clock, sample)) >= len(sample):
         times = _clock_times(column)
         local = False
         times += DAY_S * np.cumsum(np.diff(times, prepend=times[0]) < -DAY_S / 2)
         notes.append(f"took '{column.name}' as times of day, running on past midnight")
-    elif 2 * sum(map(is_date, sample)) >= len(sample):
-        times = _dates(column, timing, notes)
+    elif _holds_dates(column):
+        times = _dates(column, day_first)
         if clock:
             times = _with_times_of_day(times, _clock_times(clock))
         local = not any(map(_OFFSET.search, sample)) and "utc" not in f"{column.name} {column.unit}".lower()
@@ -104,9 +137,7 @@ def _seconds(hour: str | None, minute: str | None, second: str | None, am_or_pm:
     return 3600 * hours + 60 * int(minute or 0) + seconds
 
 
-def _dates(column: Column, timing: Timing, notes: list[str]) -> Floats:
-    day_first = _is_day_first(column, timing, notes)
-
+def _dates(column: Column, day_first: bool) -> Floats:
     @lru_cache(10_000)
     def midnight_s(first: str, _mark: str, second: str, last: str) -> float:
         month = _MONTHS.index(second[:3].lower()) + 1 if second.isalpha() else int(second)
@@ -138,24 +169,52 @@ def _dates(column: Column, timing: Timing, notes: list[str]) -> Floats:
     return column.converted(read, A_TIME, read_iso)
 
 
-def _is_day_first(column: Column, timing: Timing, notes: list[str]) -> bool:
+def _are_day_first(files: Sequence[TimeColumns], timing: Timing) -> list[bool]:
     if timing.date_order:
-        return timing.date_order == "day-first"
+        return [timing.date_order == "day-first"] * len(files)
     days: set[tuple[int, int]] = set()
+    shown = [_shown_order(file.time, days) if _holds_dates(file.time) else "year" for file in files]
+    unclear = [file for file, order in zip(files, shown, strict=True) if order is None]
+    for file, order in zip(files, shown, strict=True):
+        if order in ("day", "month"):
+            file.notes.append(f"took its dates as {order}-first")
+    if not unclear:
+        return [order != "month" for order in shown]
+    if len(others := {order for order in shown if order in ("day", "month")}) == 1:
+        likely = others.pop()
+        note = f"took its dates as {likely}-first"
+    elif len(days) <= 1:
+        likely = "day"
+        note = "took its one date as day-first"
+    elif (by_day := _runs_on(unclear, day_first=True)) != _runs_on(unclear, day_first=False):
+        likely = "day" if by_day else "month"
+        note = f"took its dates as {likely}-first, since it then runs on through each midnight"
+    else:
+        raise unclear[0].time.refuse("its dates may be day-first or month-first; say which with --date-order")
+    for file in unclear:
+        file.notes.append(note)
+    return [(order or likely) != "month" for order in shown]
+
+
+def _shown_order(column: Column, days: set[tuple[int, int]]) -> str | None:
+    """What its dates begin with, if any shows that. The dates that do not are added to `days`."""
     for match in filter(None, map(DAY.match, column.cells())):
         if len(match[1]) == 4 or not match[3].isdigit():
-            return True
+            return "year"
         first = int(match[1])
         second = int(match[3])
         if match[2] == "." or max(first, second) > 12:
-            notes.append(f"took its dates as {'day' if second <= 12 else 'month'}-first")
-            return second <= 12
+            return "day" if second <= 12 else "month"
         days.add((first, second))
-    if len(days) > 1:
-        raise column.refuse("its dates may be day-first or month-first; say which with --date-order")
-    if days:
-        notes.append("took its one date as day-first")
-    return True
+    return None if any(map(DAY.match, _sample(column))) else "year"
+
+
+def _runs_on(files: Sequence[TimeColumns], *, day_first: bool) -> bool:
+    """Whether the rows run on through several midnights. In the wrong order, each is a month's gap."""
+    each = [_dates(time, day_first) + (_clock_times(clock) if clock else 0) for time, clock, _ in files]
+    times = np.unique(np.concatenate(each))
+    steps_s = np.diff(times)[np.diff(times // DAY_S) > 0]
+    return int(np.count_nonzero(steps_s <= _LONGEST_NIGHT_STEP_S)) >= max(_LEAST_MIDNIGHTS, len(steps_s) / 2)
 
 
 def _numeric_times(column: Column, timing: Timing, notes: list[str]) -> tuple[Floats, bool]:
@@ -169,16 +228,18 @@ def _numeric_times(column: Column, timing: Timing, notes: list[str]) -> tuple[Fl
                 raise column.refuse("holds dates run together; save them as 2025-03-30 14:00", 0)
             notes.append(f"took '{column.name}' as {what} since 1970")
             return values * scale, False
-    if unit in _SECONDS_IN:
+    if unit in _SECONDS_IN and unit != "d":
         return values * _SECONDS_IN[unit], False
-    if (
-        20_000 < values[0] < 80_000
-        and np.median(np.abs(np.diff(values, append=values[-1]))) < 1
-        and (values % 1).any()
-    ):
-        notes.append(f"took '{column.name}' as spreadsheet days (or give --time-unit)")
-        seconds = (values - _SPREADSHEET_EPOCH_DAYS) * DAY_S
-        return (seconds.round() if np.ptp(seconds) > 10 * len(seconds) else seconds.round(3)), True
+    is_in_days = unit == "d" or _NAMED_DAYS.search(column.name.lower())
+    # Elapsed seconds seldom begin so high, and seldom have steps under one with a fraction.
+    has_short_steps = np.median(np.abs(np.diff(values, append=values[-1]))) < 1 and (values % 1).any()
+    for epoch_days, least, most, what in _DAY_NUMBERS:
+        if least < values[0] < most and (is_in_days or has_short_steps):
+            notes.append(f"took '{column.name}' as {what} (or give --time-unit)")
+            seconds = (values - epoch_days) * DAY_S
+            return (seconds.round() if np.ptp(seconds) > 10 * len(seconds) else seconds.round(3)), True
+    if unit == "d":
+        return values * DAY_S, False
     notes.append(f"took '{column.name}' as elapsed seconds (or give --time-unit)")
     return values, False
 
