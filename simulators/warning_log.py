@@ -69,9 +69,10 @@ class RoundTrips:
         limit = "the charger is" if most_kw == charger_kw else "the batteries' charging power is"
         rest = "the engines must make up" if plant.starters else "the batteries lose"
         lacking_kwh = (needed_kw - most_kw) * whole.quay_h / whole.trips
+        stay_min = 60 * whole.quay_h / whole.trips
         return Warned(
             self._first_s,
-            f"{limit} too small for this timetable: {60 * whole.quay_h / whole.trips:,.0f} min at the quay need "
+            f"{limit} too small for this timetable: {stay_min:,.0f} min at the quay need "
             f"{needed_kw:,.0f} kW, not {most_kw:,.0f}, so {rest} about {lacking_kwh:,.0f} kWh on each trip",
         )
 
