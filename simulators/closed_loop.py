@@ -14,7 +14,7 @@ from simulators.baselines.rule.pms import Rule
 from simulators.measure import measure_of, valuation_of
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
-from simulators.telemetry_cache import TelemetryCache
+from simulators.telemetry_cache import TelemetryCache, may_fail_checks
 from simulators.voyage import Voyage
 
 ControllerName = Literal["ems", "rule", "peak-shaving", "cycle-charging", "hindsight", "logged"]
@@ -28,11 +28,12 @@ class OfflineEms:
         self._voyage = voyage
         self._controller = Controller(ship.plant, voyage.step_s)
         self._telemetry = TelemetryCache(ship.plant, voyage.step_s)
+        self._is_screened = may_fail_checks(ship.plant, voyage)
 
     def decide(self) -> Setpoints | None:
         """None while it has no telemetry to go by, or is blind."""
         now = self._ship.conditions
-        if self._voyage.meter_faults:
+        if self._is_screened:
             snapshot = self._telemetry.snapshot(self._ship.messages(), now.mission, now.now_s)
         else:
             snapshot = self._ship.telemetry()

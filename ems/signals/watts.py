@@ -1,9 +1,9 @@
 """Powers too large to be true, as those are that are given in W."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TypeVar, cast
 
-from ems.plant.plant import GROUPS, Plant
+from ems.plant.plant import Plant
 from ems.schema import InputError, Place
 from ems.signals.telemetry import BmsTelemetry, PcsTelemetry, PmsTelemetry
 
@@ -43,16 +43,39 @@ def plausible_kw(plant: Plant) -> dict[str, float]:
     return {name: OVERLOAD * max(able.rated_kw, able.max_reverse_kw) for name, able in units}
 
 
-def without_implausible_powers(telemetry: T, most_kw: Mapping[str, float]) -> tuple[T, list[str]]:
-    """Also gives the cause for each power that is dropped. `most_kw` is from `plausible_kw`."""
-    causes = []
-    for group in GROUPS:
-        for name, reading in getattr(telemetry, group, {}).items():
-            if abs(reading.power_kw or 0) > most_kw[name]:
-                causes.append(f"{name}: {reading.power_kw:g} kW is far above its rating; is it in W?")
-                readings = getattr(telemetry, group) | {name: reading.model_copy(update={"power_kw": None})}
-                telemetry = cast(T, telemetry.model_copy(update={group: readings}))
-    return telemetry, causes
+class PowerMeters:
+    """The most that each measured power can be. One that is more cannot be true, and is dropped."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._rated_kw = plant_rating_kw(plant)
+        unit_kw = plausible_kw(plant)
+        self.most_kw: dict[tuple[str, ...], float] = {
+            (unit.group, unit.id, "power_kw"): unit_kw[unit.id] for unit in plant.units
+        }
+        """By its place in a message."""
+        for consumer in plant.heavy_consumers:
+            self.most_kw["heavy_consumers", consumer.id, "power_kw"] = OVERLOAD * consumer.rated_kw
+        for bus in plant.bus_ids:
+            self.most_kw["buses", bus, "load_kw"] = OVERLOAD * self._rated_kw
+        # A tie is not held to its own rating, because a tie far over that is a fact that the watch must see.
+        for tie in plant.ties:
+            self.most_kw["ties", tie.id, "power_kw"] = OVERLOAD * self._rated_kw
+
+    def without_implausible(self, telemetry: T) -> tuple[T, list[InputError]]:
+        """Also gives the cause for each power that is dropped."""
+        errors = []
+        groups = vars(telemetry)
+        for (group, name, field), most_kw in self.most_kw.items():
+            reading = groups[group].get(name) if group in groups else None
+            if reading is None or abs(kw := getattr(reading, field) or 0) <= most_kw:
+                continue
+            cause = f"{kw:.10g} kW is far above its rating; is it in W?"
+            if group in ("buses", "ties"):
+                cause = watts_hint(kw, self._rated_kw, "plant")
+            errors.append(InputError(cause, (group, name, field)))
+            readings = getattr(telemetry, group) | {name: reading.model_copy(update={field: None})}
+            telemetry = cast(T, telemetry.model_copy(update={group: readings}))
+        return telemetry, errors
 
 
 def check_loads(telemetry: PmsTelemetry | PcsTelemetry | BmsTelemetry, rated_kw: float) -> None:

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ems.plant.plant import GROUPS, Plant
+from ems.plant.plant import Plant
 from ems.signals.live_limits import LIMIT_FIELDS
-from ems.signals.watts import plausible_kw
-from interfaces.daemon import heavy_consumers, switchboard
+from ems.signals.watts import PowerMeters
 from interfaces.mqtt.assembly import Reading, assembled
 from interfaces.mqtt.connection import Handler
 from interfaces.mqtt.fields import Keys, telemetry_field
@@ -59,13 +58,10 @@ class Mapped:
         self._fields: dict[str, dict[Keys, list[_Signal]]] = defaultdict(dict)
         by_topic: dict[str, list[_Signal]] = defaultdict(list)
         self._operation: _Signal | None = None
-        limits_kw = plausible_kw(plant) | heavy_consumers.most_kw(plant)
+        limits_kw = PowerMeters(plant).most_kw
         for name, sources in signal_map.signals.items():
             (system, *keys), kind, _ = telemetry_field(name, plant)
-            is_unit_power = keys[0] in (*GROUPS, heavy_consumers.GROUP) and keys[-1] == "power_kw"
-            limit = limits_kw[keys[1]] if is_unit_power else math.inf
-            if switchboard.METERS.get(keys[0]) == keys[-1]:
-                limit = switchboard.most_kw(plant)
+            limit = limits_kw.get(tuple(keys), math.inf)
             is_live_limit = keys[-1] in LIMIT_FIELDS
             signals = [
                 _Signal(source, kind, signal_map.heartbeat_of(source), limit, is_live_limit)

@@ -13,8 +13,9 @@ from ems.plant.plant import Plant
 from ems.schema import Format1, InputError, Lenient, Time
 from ems.signals import Mission
 from ems.signals.limits import Limits
+from ems.signals.screening import Refusal
 from interfaces.mqtt import topics
-from interfaces.mqtt.latest import Latest, Refusal
+from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.stamps import TICK, ahead_s
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase

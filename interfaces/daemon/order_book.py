@@ -7,9 +7,10 @@ from ems.plant.plant import Plant
 from ems.schema import Format1, InputError, Lenient
 from ems.signals import CrewOrder, CrewOrders
 from ems.signals.mission import SocTarget
+from ems.signals.screening import Refusal
 from interfaces.mqtt import topics
 from interfaces.mqtt.connection import Connection
-from interfaces.mqtt.latest import Latest, Refusal
+from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.stamps import ahead_s
 from interfaces.runtime.clock import Timebase, sleep
 

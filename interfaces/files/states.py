@@ -1,7 +1,10 @@
 """States for `ems solve`: one JSON document, or JSON Lines."""
 
 import json
+import logging
+import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +12,11 @@ from pydantic import ValidationError
 
 from ems.plant.plant import Plant
 from ems.schema import InputError
-from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Snapshot
-from ems.signals.live_limits import LiveLimits
-from ems.signals.watts import check_loads, plant_rating_kw
-from interfaces.daemon.switchboard import meters_in_watts
+from ems.signals import Snapshot
+from ems.signals.screening import Fault, Refusal, Screen
 from interfaces.errors import UsageError, causes
 from interfaces.files.text import open_text
+from interfaces.mqtt.systems import CHANNELS
 
 MAX_CHARACTERS = 100_000_000
 _SPACE = re.compile(r"[\s\ufeff\x1a]*")
@@ -37,7 +39,8 @@ def read_states(path: Path, plant: Plant) -> list[Snapshot]:
             data, end = decoder.raw_decode(text, at)
             states.append(Snapshot.model_validate(data))
             states[-1].check_against(plant)
-            _refuse_watts(states[-1], plant)
+            for fault in _screened(data, plant):
+                logging.getLogger("ems").warning("%s, line %d: %s", path, line, fault)
         except json.JSONDecodeError as error:
             cause = f"is not JSON: {error.msg.lower()}; check its commas, quotes and brackets"
             raise UsageError(f"{path}, line {error.lineno}, column {error.colno}: {cause}") from None
@@ -53,15 +56,23 @@ def read_states(path: Path, plant: Plant) -> list[Snapshot]:
     return states
 
 
-def _refuse_watts(state: Snapshot, plant: Plant) -> None:
-    systems: list[PmsTelemetry | PcsTelemetry | BmsTelemetry | None] = [state.pms, state.pcs, state.bms]
-    for telemetry in filter(None, systems):
-        check_loads(telemetry, plant_rating_kw(plant))
-        _, faults = LiveLimits(plant).hold(telemetry)
-        if faults:
-            raise faults[0].error
-    if errors := list(meters_in_watts(state.pms, plant)):
-        raise errors[0]
+def _screened(data: dict[str, Any], plant: Plant) -> Iterator[InputError]:
+    """Put a valid state through the daemon's checks, and yield the faults that change nothing.
+
+    The daemon drops a power in W and carries on. A file can be mended, so here that raises `InputError`.
+    """
+    for system, channel in CHANNELS.items():
+        if data.get(system) is None:
+            continue
+        try:
+            _, faults = Screen(channel.model, plant, math.inf).check(data[system], 0.0)
+        except Refusal as refusal:
+            faults = [Fault(refusal.reason, refusal.args[0])]
+        for reason, error in faults:
+            placed = InputError(error.cause, (system, *error.place))
+            if reason == "implausible":
+                raise placed
+            yield placed
 
 
 def _skip_space(text: str, at: int) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ems.signals.live_limits import HELD_FLAGS, LIMIT_FIELDS
-from interfaces.daemon import heavy_consumers
+from ems.signals.screening import CONSUMER_FLAGS, CONSUMERS
 from interfaces.mqtt.fields import Keys, put
 from interfaces.mqtt.systems import groups_of, required_fields
 
@@ -53,6 +53,6 @@ def is_essential(system: str, keys: Keys) -> bool:
 
 def _is_held(keys: Keys) -> bool:
     """Whether its last value is safer than its default."""
-    if keys[0] == heavy_consumers.GROUP:
-        return keys[-1] in heavy_consumers.FLAGS
+    if keys[0] == CONSUMERS:
+        return keys[-1] in CONSUMER_FLAGS
     return keys[-1] in (*HELD_FLAGS, *LIMIT_FIELDS, "time")

@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from ems.schema import InputError
+from ems.signals.screening import Content, Refusal
 from interfaces.errors import causes
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
@@ -39,15 +40,7 @@ HELD = 64
 SETTLING_S = 0.002
 """How long `settle` looks among them for a good one."""
 
-Content = bytes | dict[str, Any]
-"""A message as JSON, or as data that needs no parsing."""
 M = TypeVar("M", bound=BaseModel)
-
-
-class Refusal(Exception):
-    def __init__(self, reason: str, cause: str) -> None:
-        super().__init__(cause)
-        self.reason = reason
 
 
 class Latest(Generic[M]):
@@ -133,9 +126,7 @@ class Latest(Generic[M]):
         except Refusal as refusal:
             self._drop(refusal.reason, str(refusal))
         else:
-            if not self._stands_still(message):
-                self.received_s = received_s
-            self.message = message
+            self._keep(message, received_s)
             self.accepted += 1
             self.refusal = ""
             self._forget_held(len(self._held))
@@ -152,9 +143,9 @@ class Latest(Generic[M]):
     def _admit(self, message: M, retained: bool) -> None:
         """The last check, which may raise `Refusal`. A message that passes it is taken."""
 
-    def _stands_still(self, message: M) -> bool:
-        """Whether it is no newer than the last message, so that the age goes on counting."""
-        return False
+    def _keep(self, message: M, received_s: float) -> None:
+        self.message = message
+        self.received_s = received_s
 
     def _forget_held(self, count: int) -> None:
         for _ in range(count):
