@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 
 from ems.plant.plant import Plant
 from interfaces.reports import compliance
+from interfaces.reports.logged import ASSUMPTION, log_caveats, log_totals, metered_fuel
 from interfaces.reports.page import Page
 from interfaces.reports.voyage import voyage_page
 from interfaces.wording import CONTROLLERS
+from simulators.baselines.logged import LogCheck, LoggedShip, logged_voyage
 from simulators.closed_loop import ControllerName, sail
 from simulators.comparison import Comparison
 from simulators.downsampling import DownsampledTrace
+from simulators.log_voyage import LogVoyage
 from simulators.measure import Measure, measure_of
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
@@ -30,6 +33,11 @@ class Run(NamedTuple):
     ledger: Ledger
     trace: DownsampledTrace
     warned: dict[str, Warned]
+    check: LogCheck | None = None
+    """Only for `logged`."""
+
+    def totals(self) -> dict[str, Any]:
+        return self.ledger.as_dict() | (log_totals(self.check) if self.check else {})
 
 
 class Simulation:
@@ -47,6 +55,8 @@ class Simulation:
         progress: Progress = no_progress,
     ) -> None:
         """`notes` say what was assumed in reading the log."""
+        if "logged" in (controller, against):
+            logged_voyage(plant, voyage)  # to refuse before the other side has sailed
         self.plant = plant
         self.voyage = voyage
         self.controller = controller
@@ -75,7 +85,22 @@ class Simulation:
 
     def caveats(self, against: ControllerName) -> list[str]:
         names = CONTROLLERS[self.controller], CONTROLLERS[against]
-        return self.comparison(against).caveats(*names, self.measure)
+        caveats = self.comparison(against).caveats(*names, self.measure)
+        if "logged" in (self.controller, against):
+            caveats += self.log_caveats(is_compared=True)
+        return caveats
+
+    def log_caveats(self, *, is_compared: bool = False) -> list[str]:
+        """Where the log does not add up. There are none unless `logged` has sailed."""
+        run = self.runs.get("logged")
+        if not (run and run.check and isinstance(self.voyage, LogVoyage)):
+            return []
+        return log_caveats(run.check, run.ledger, self.voyage, is_compared=is_compared)
+
+    def metered_fuel(self) -> str:
+        """Beside the curves' fuel, in words. Empty unless `logged` has sailed a log that has fuel meters."""
+        run = self.runs.get("logged")
+        return metered_fuel(run.check, run.ledger) if run and run.check else ""
 
     def totals(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -84,13 +109,15 @@ class Simulation:
             "plant": self.plant.name,
             "controller": self.controller,
             "step_s": self.voyage.step_s,
-            **ledger.as_dict(),
+            **self.runs[self.controller].totals(),
         }
         if estimates := compliance.estimates_for(self.plant, self.voyage, ledger):
             totals["estimates"] = estimates._asdict()
         totals["notes"] = self.notes
         if self.against:
             totals |= self._saving(self.against)
+        elif self.controller == "logged":
+            totals["caveats"] = self.log_caveats()
         totals["warnings"] = {name: asdict(one) for name, one in self.warned.items()}
         return totals
 
@@ -99,13 +126,25 @@ class Simulation:
         for name in IN_A_REPORT:
             self._run(name)
         remarks = [f"Reading the log: {note}." for note in self.notes]
+        if isinstance(self.voyage, LogVoyage) and self.voyage.profile.logged_kw:
+            self._run("logged")
+            remarks.insert(0, ASSUMPTION)
         drawn = {str(name): (run.ledger, run.trace) for name, run in self.runs.items()}
-        return voyage_page(self.plant, self.voyage, source, drawn, remarks, self.warned)
+        return voyage_page(
+            self.plant,
+            self.voyage,
+            source,
+            drawn,
+            remarks,
+            self.warned,
+            metered=self.metered_fuel(),
+            log_caveats=self.log_caveats(is_compared=True),
+        )
 
     def _saving(self, against: ControllerName) -> dict[str, Any]:
         comparison = self.comparison(against)
         saving: dict[str, Any] = {
-            "against": {"controller": against, **comparison.other.as_dict()},
+            "against": {"controller": against, **self.runs[against].totals()},
             "measure": self.measure,
             "saved_fuel_kg": comparison.saved_kg,
             "saved_co2_kg": comparison.saved_co2_kg,
@@ -125,6 +164,8 @@ class Simulation:
         if self._for_report:
             steps = downsampled.watch(steps)
         ledger = Ledger()
+        check = None
         for ship in self._progress(steps, f"Sailing: {CONTROLLERS[controller]}", len(self.voyage)):
             ledger = ship.ledger
-        self.runs[controller] = Run(ledger, downsampled, warning_log.warned)
+            check = ship.check if isinstance(ship, LoggedShip) else None
+        self.runs[controller] = Run(ledger, downsampled, warning_log.warned, check)

@@ -77,11 +77,19 @@ PowerUnitFlag = Annotated[
     Literal["W", "kW", "MW"] | None, flag("power-unit", "Where the header gives none. Default: kW.", **TABLE)
 ]
 ProfileFlag = Annotated[
-    Path | None,
-    flag("profile", f"A log (CSV, TSV, xlsx or JSON Lines), or one of: {', '.join(bundled('logs'))}.", "LOG"),
+    list[Path] | None,
+    flag(
+        "profile",
+        f"A log (CSV, TSV, xlsx or JSON Lines), or one of: {', '.join(bundled('logs'))}. Several are joined.",
+        "LOG",
+    ),
 ]
 LoadColumnFlag = Annotated[
     list[str] | None, flag("load-column", "The load on the bus. Several add up.", "NAME", **COLUMNS)
+]
+LoggedFlag = Annotated[
+    list[str] | None,
+    flag("logged", "The power that a unit really gave. Give it for each unit.", "UNIT=COLUMN", **COLUMNS),
 ]
 TimeColumnFlag = Annotated[str | None, flag("time-column", "The time.", "NAME", **COLUMNS)]
 DateOrderFlag = Annotated[
@@ -126,6 +134,19 @@ def checked_mission(name: str, data: dict[str, Any], plant: Plant | None) -> Mis
         )
         raise UsageError("\n".join(f"--{name}: {fault}" for fault in faults)) from None
     return mission
+
+
+def by_id(name: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    """The values of a flag that is given as ID=VALUE, once for each id."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        key, _, value = (part.strip() for part in text.partition("="))
+        if not (key and value):
+            raise UsageError(f"--{name}: expected such as {example}, not '{text}'")
+        if key in found:
+            raise UsageError(f"--{name}: '{key}' is given twice; give it once")
+        found[key] = value
+    return found
 
 
 def check_operation(operation: str | None, plant: Plant | None) -> None:

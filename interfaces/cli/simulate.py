@@ -10,11 +10,13 @@ from ems.plant.plant import Plant
 from ems.signals import Mission
 from interfaces.cli.options import (
     COLUMNS,
+    TABLE,
     DateOrderFlag,
     DecimalFlag,
     EncodingFlag,
     JsonFlag,
     LoadColumnFlag,
+    LoggedFlag,
     ModeFlag,
     OperationFlag,
     PlantFlag,
@@ -26,6 +28,7 @@ from interfaces.cli.options import (
     TimeColumnFlag,
     TimeUnitFlag,
     TimezoneFlag,
+    by_id,
     check_operation,
     check_output,
     checked_mission,
@@ -37,6 +40,7 @@ from interfaces.cli.tables import print_caveats, side_by_side, totals_table
 from interfaces.cli.terminal import err, load_kernel, out, print_notes, progress_bar
 from interfaces.errors import UsageError
 from interfaces.files.documents import find_log, read_plant, read_scenario
+from interfaces.files.log_files import label_of
 from interfaces.files.logs import Names, read_log
 from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
@@ -89,6 +93,19 @@ def simulate(
     renewables_column: Annotated[
         str | None, flag("renewables-column", "The power that the renewables could give.", "NAME", **COLUMNS)
     ] = None,
+    logged: LoggedFlag = None,
+    fuel_column: Annotated[
+        list[str] | None,
+        flag(
+            "fuel-column", "A fuel meter, as a flow or a running counter. Several add up.", "NAME", **COLUMNS
+        ),
+    ] = None,
+    fuel_unit: Annotated[
+        str | None, flag("fuel-unit", "Where the header gives none: kg/h, l/h, kg, l, ...", "UNIT", **TABLE)
+    ] = None,
+    density_kg_per_l: Annotated[
+        float | None, flag("density-kg-per-l", "For fuel that is metered by volume.", "N", **TABLE)
+    ] = None,
     encoding: EncodingFlag = None,
     sheet: SheetFlag = None,
     decimal: DecimalFlag = None,
@@ -101,9 +118,11 @@ def simulate(
     ship = read_plant(plant)
     mission = _mission(mode, ship, with_hindsight="hindsight" in (controller, against))
     check_operation(operation, ship)
-    check_output("trace", trace, plant, profile, scenario)
-    check_output("report", report, plant, profile, scenario)
-    shafts = dict(map(_shaft, shaft_columns or ()))
+    if "logged" in (controller, against):
+        _check_logged(ship, scenario, logged)
+    check_output("trace", trace, plant, scenario, *profile or ())
+    check_output("report", report, plant, scenario, *profile or ())
+    shafts = _shafts(shaft_columns)
     names = Names(
         load_column or (),
         time_column,
@@ -114,12 +133,15 @@ def simulate(
         operation_column,
         price_column,
         renewables_column,
+        by_id("logged", logged, "dg1=Gen1Power"),
+        fuel_column or (),
     )
     voyage: Voyage
     notes: list[str] = []
     if profile and not scenario:
-        spelling = Spelling(encoding, sheet, decimal, power_unit)
-        log = read_log(find_log(profile), names, ship, spelling, Timing(date_order, timezone, time_unit))
+        spelling = Spelling(encoding, sheet, decimal, power_unit, fuel_unit, density_kg_per_l)
+        timing = Timing(date_order, timezone, time_unit)
+        log = read_log([find_log(path) for path in profile], names, ship, spelling, timing)
         if not (log.shafts or _has_own_bus_source(ship)):
             raise UsageError(
                 f"{plant}: has no genset or battery to carry a log's load; give the shafts' columns"
@@ -128,7 +150,9 @@ def simulate(
             log = replace(log, operations=[operation] * len(log.start_s))
         voyage = LogVoyage(log, step_s, mission)
         notes = log.notes
-        print_notes(profile, notes)
+        print_notes(label_of(profile), notes)
+        if logged and not (report or "logged" in (controller, against)):
+            err.print("To see the plant as it was logged, give --against logged.")
     elif scenario and not profile and names == Names():
         voyage = ScenarioVoyage(all_in(read_scenario(scenario, ship), operation), step_s or 1.0, mission)
     else:
@@ -140,16 +164,23 @@ def simulate(
         load_kernel()
     simulation.sail(partial(traced, path=trace, epoch=voyage.epoch) if trace else None)
     if report:
-        source = f"Log {profile.name}" if profile else f"Scenario {Path(str(scenario)).stem}"
+        source = f"Scenario {Path(str(scenario)).stem}"
+        if profile:
+            source = f"Log {label_of([Path(path.name) for path in profile])}"
         simulation.page(source).write(report)
     if as_json:
         print(json.dumps(simulation.totals()))
         return
     _print_totals(simulation)
+    if metered := simulation.metered_fuel():
+        out.print(f"\n{metered}")
     if report and not against and controller != "rule":
         against = "rule"
     if against:
         _print_saving(simulation, against)
+    else:
+        for caveat in simulation.log_caveats():
+            out.print(f"\n{caveat}", style="bold")
     for sentence in warnings_given(simulation.warned):
         out.print(f"\n{sentence}", style="bold")
     if profile:
@@ -166,6 +197,15 @@ def _mission(mode: str | None, plant: Plant, *, with_hindsight: bool) -> Mission
             "--mode: hindsight finds the least fuel, cost or CO2; give a mode that weighs just one"
         )
     return mission
+
+
+def _check_logged(plant: Plant, scenario: str | None, logged: list[str] | None) -> None:
+    if scenario:
+        raise UsageError("'logged' replays a ship's log, and a scenario has none; give --profile")
+    if not logged:
+        raise UsageError(
+            f"'logged' needs the units' powers; give --logged {plant.units[0].id}=COLUMN, for each unit"
+        )
 
 
 def _has_own_bus_source(plant: Plant) -> bool:
@@ -205,9 +245,12 @@ def _print_saving(simulation: Simulation, against: ControllerName) -> None:
     print_caveats(simulation.caveats(against))
 
 
-def _shaft(text: str) -> tuple[str, tuple[str, str]]:
-    name, _, columns = text.partition("=")
-    if columns.count(",") != 1:
-        raise UsageError(f"--shaft-columns: expected such as port=PortPower,PortRpm, not '{text}'")
-    power, speed = columns.split(",")
-    return name.strip(), (power, speed)
+def _shafts(texts: list[str] | None) -> dict[str, tuple[str, str]]:
+    example = "port=PortPower,PortRpm"
+    shafts = {}
+    for name, columns in by_id("shaft-columns", texts, example).items():
+        if columns.count(",") != 1:
+            raise UsageError(f"--shaft-columns: expected such as {example}, not '{name}={columns}'")
+        power, speed = columns.split(",")
+        shafts[name] = power, speed
+    return shafts

@@ -17,11 +17,13 @@ from interfaces.cli.tables import print_findings
 from interfaces.cli.terminal import err, print_notes, progress_bar
 from interfaces.errors import UsageError, causes, require_extra
 from interfaces.files.documents import BUNDLED, find_log, read_study
+from interfaces.files.log_files import label_of
 from interfaces.files.logs import Names, read_log
 from interfaces.files.table import Spelling
 from interfaces.files.times import Timing
 from interfaces.reports.findings import Findings
 from interfaces.runtime.workers import on_cluster, on_cores
+from simulators.log_voyage import Profile
 from simulators.studies.case import Study
 from simulators.studies.executor import Executor
 
@@ -32,6 +34,10 @@ S = TypeVar("S", bound=Study)
 
 FileArgument = Annotated[
     Path | None, typer.Argument(metavar="[FILE]", help="A study file. Default: the paper's case.")
+]
+FileOrLogArgument = Annotated[
+    Path | None,
+    typer.Argument(metavar="[FILE]", help="A study file or a load log. Default: the paper's case."),
 ]
 PlantFlag = Annotated[
     str | None, typer.Option("--plant", metavar="PLANT", help="In place of the file's plant.")
@@ -47,7 +53,8 @@ ExampleFlag = Annotated[
 
 @app.command(cls=Command)
 def concepts(
-    file: FileArgument = None,
+    file: FileOrLogArgument = None,
+    profile: options.ProfileFlag = None,
     plant: PlantFlag = None,
     method: Annotated[Literal["exact", "swarm"], flag("method", "How each plant is dispatched.")] = "exact",
     seed: SeedFlag = None,
@@ -55,26 +62,51 @@ def concepts(
     example: ExampleFlag = False,
     report: ReportFlag = None,
     as_json: JsonFlag = False,
+    load_column: options.LoadColumnFlag = None,
+    time_column: options.TimeColumnFlag = None,
+    encoding: options.EncodingFlag = None,
+    sheet: options.SheetFlag = None,
+    decimal: options.DecimalFlag = None,
+    power_unit: options.PowerUnitFlag = None,
+    date_order: options.DateOrderFlag = None,
+    timezone: options.TimezoneFlag = None,
+    time_unit: options.TimeUnitFlag = None,
 ) -> None:
     """Compare the plants that a catalogue allows, by fuel and quality of service."""
     from interfaces.reports.concepts import findings
     from simulators.studies.concepts.case import ConceptStudy
+    from simulators.studies.concepts.from_log import like_the_plant, mission_of
     from simulators.studies.concepts.study import study
 
-    path = _path("concepts", file, example, report, plant)
+    file, logs = _file_and_logs(file, profile)
+    path = _path("concepts", file, example, report, plant, *logs)
+    if logs and not (file or plant):
+        raise UsageError("a log needs a catalogue of gensets; give --plant, or a study file")
     case, ship = _case(path, ConceptStudy, plant, {"seed": seed})
     assert ship is not None
-    with _workers(scheduler, path) as workers:
-        made = study(case, ship, method, workers)
+    peak = None
+    notes: list[str] = []
+    if logs:
+        if not file:
+            case = like_the_plant(ship, logs[0].stem, case.seed)
+        spelling = Spelling(encoding, sheet, decimal, power_unit)
+        timing = Timing(date_order, timezone, time_unit)
+        log = _log(logs, Names(load_column or (), time_column), spelling, timing)
+        with _blaming(label_of(logs)):
+            segments, peak, own_notes = mission_of(log, case, ship)
+        print_notes(label_of(logs), own_notes)
+        notes = log.notes + own_notes
+        case = case.model_copy(update={"segments": segments})
+    elif load_column or time_column:
+        _check_without_log(file, has_load=True, log_flags=True)
+    with _workers(scheduler, logs[0] if logs and not file else path) as workers:
+        made = study(case, ship, method, workers, peak).model_copy(update={"notes": notes})
     _show(made, findings(made), report, as_json)
 
 
 @app.command(cls=Command)
 def reserve(
-    file: Annotated[
-        Path | None,
-        typer.Argument(metavar="[FILE]", help="A study file or a load log. Default: the paper's case."),
-    ] = None,
+    file: FileOrLogArgument = None,
     profile: options.ProfileFlag = None,
     plant: PlantFlag = None,
     years: Annotated[
@@ -104,21 +136,18 @@ def reserve(
     from simulators.studies.reserve.learning import learn
     from simulators.studies.reserve.study import study
 
-    if file and not profile and file.suffix.lower() not in (".yaml", ".yml", ".json"):
-        profile = file
-        file = None
-    path = _path("reserve", file, example, report, plant, profile)
-    document = {"format": 1, "name": profile.stem} if profile and not file else None
+    file, logs = _file_and_logs(file, profile)
+    path = _path("reserve", file, example, report, plant, *logs)
+    document = {"format": 1, "name": logs[0].stem} if logs and not file else None
     case, ship = _case(path, ReserveStudy, plant, {"seed": seed, "years": years}, document)
     learnt = None
     notes: list[str] = []
-    if profile:
+    if logs:
         spelling = Spelling(encoding, sheet, decimal, power_unit)
         timing = Timing(date_order, timezone, time_unit)
-        log = read_log(find_log(profile), Names(load_column or (), time_column), None, spelling, timing)
+        log = _log(logs, Names(load_column or (), time_column), spelling, timing)
         notes = log.notes
-        print_notes(profile, notes)
-        with _blaming(profile):
+        with _blaming(label_of(logs)):
             learnt = learn(log, step_s)
     else:
         _check_without_log(
@@ -160,6 +189,20 @@ def survivability(
     _show(made, findings(made), report, as_json)
 
 
+def _file_and_logs(file: Path | None, profile: list[Path] | None) -> tuple[Path | None, list[Path]]:
+    """The study file and the log's files. The argument may be either."""
+    logs = profile or []
+    if file is None or file.suffix.lower() in (".yaml", ".yml", ".json") or (logs and not file.suffix):
+        return file, logs
+    return None, [file, *logs]
+
+
+def _log(paths: list[Path], names: Names, spelling: Spelling, timing: Timing) -> Profile:
+    log = read_log([find_log(path) for path in paths], names, None, spelling, timing)
+    print_notes(label_of(paths), log.notes)
+    return log
+
+
 def _check_without_log(file: Path | None, *, has_load: bool, log_flags: bool) -> None:
     name = file or "the bundled case"
     if not has_load:
@@ -169,7 +212,7 @@ def _check_without_log(file: Path | None, *, has_load: bool, log_flags: bool) ->
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _blaming(path: Path | str) -> Iterator[None]:
     """Report an `InputError` as a fault in this file."""
     try:
         yield

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ems.jit import Floats
+from interfaces.errors import UsageError
 from interfaces.files.cells import Column
 from interfaces.files.log_files import LogFiles, Part
 from interfaces.files.quantities import bounded, without_error_codes
@@ -19,6 +20,7 @@ _ABBREVIATIONS = {"lph": "l/h", "kgph": "kg/h", "gph": "gal/h", "kgh": "kg/h"}
 _UNIT_AT_END = re.compile(
     rf"(?:^|[\s_.])({'|'.join([*KG_IN, *LITRES_IN])})s?(?:(?:/|[_ ]per[_ ]|_)({'|'.join(HOURS_IN)}))?$"
 )
+DENSEST_KG_PER_L = 1.5
 MOST_FALLS = 0.25
 """A column that falls in more than this part of its changes is no running counter."""
 RESET = 0.5
@@ -32,6 +34,8 @@ def metered_kg_per_h(
     total = np.zeros(len(timeline.start_s))
     for n in meters:
         total += _meter_kg_per_h(log, n, timeline, spelling, notes)
+    if np.isnan(total).all():
+        raise UsageError(f"{log.label}: its fuel meters cover none of its time; check --fuel-column")
     return total
 
 
@@ -83,6 +87,10 @@ def _kg_in(amount: str, column: Column, spelling: Spelling) -> float:
         return KG_IN[amount]
     if not spelling.density_kg_per_l:
         raise column.refuse("is by volume; give the fuel's --density-kg-per-l, such as 0.85 for diesel")
+    if not 0 < spelling.density_kg_per_l <= DENSEST_KG_PER_L:
+        raise UsageError(
+            f"--density-kg-per-l: no fuel has {spelling.density_kg_per_l:g} kg a litre; diesel has 0.85"
+        )
     return LITRES_IN[amount] * spelling.density_kg_per_l
 
 

@@ -167,8 +167,10 @@ class LogFiles:
             if values is None:
                 return []
             parts.append(Part(file, signal.rows, values))
-        for earlier, later in combinations(parts, 2):
-            _check_overlap(self.names[n], earlier, later)
+        spans = [(part.times.min(), part.times.max(), part) for part in parts]
+        for (first_s, last_s, earlier), (begin_s, end_s, later) in combinations(spans, 2):
+            if min(last_s, end_s) > max(first_s, begin_s):
+                _check_overlap(self.names[n], earlier, later, max(first_s, begin_s), min(last_s, end_s))
         return parts
 
     def step_s(self, signals: Sequence[int]) -> float:
@@ -191,12 +193,8 @@ class LogFiles:
         ]
 
 
-def _check_overlap(name: str, earlier: Part, later: Part) -> None:
+def _check_overlap(name: str, earlier: Part, later: Part, begin_s: float, end_s: float) -> None:
     """Files may overlap at their ends or repeat each other, but two channels must not pass for one."""
-    begin_s = max(earlier.times.min(), later.times.min())
-    end_s = min(earlier.times.max(), later.times.max())
-    if end_s <= begin_s:
-        return
     first, second = earlier.file.path, later.file.path
     shorter_s = min(np.ptp(earlier.times), np.ptp(later.times))
     if end_s - begin_s > shorter_s / 2 and _disagree(earlier, later, begin_s, end_s):

@@ -3,9 +3,9 @@
 import contextlib
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress, dropwhile, islice, pairwise
+from itertools import chain, compress, dropwhile, islice, pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -18,6 +18,8 @@ from interfaces.files.cells import Column, is_blank, is_date, is_value
 from interfaces.files.rows import HEAD_ROWS, Row, Rows, is_data, open_rows
 
 CHUNK_ROWS = 1000
+LATE_HEADER_ROWS = 5000
+"""A header that is not above the data is looked for this far beyond the first rows."""
 _BRACKETED = re.compile(r".*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _LAST_WORD = re.compile(r".*?[\s_./]((?:k?g|l)(?:/|_per_)[a-z]+|[a-z%]{1,10})")
 _UNIT_WORDS = {
@@ -104,14 +106,19 @@ def _first_lone_value(head: list[Row]) -> int | None:
     return None
 
 
-def _late_header(records: list[Row], width: int) -> list[list[str]]:
-    """A logger that repeats its header every so many rows may begin a file between two of them."""
+def _late_header(records: Iterable[Row], width: int) -> list[list[str]]:
+    """A logger that repeats its header every so many rows may begin a file between two of them.
+
+    The header may leave an index column unnamed, and may have a row of units under it.
+    """
+    found: list[list[str]] = []
     for _, row in records:
-        if sum(map(bool, row)) >= width > 1 and not any(
-            is_value(cell) or is_blank(cell) for cell in row[:width]
-        ):
-            return [row]
-    return []
+        is_text = not (row and row[0][:1].isdigit()) and not any(map(is_value, row[:width]))
+        if found:
+            return [*found, row] if is_text and any(as_unit(cell) in _UNITS for cell in row) else found
+        if is_text and sum(not is_blank(cell) for cell in row) >= max(width - 1, 2):
+            found = [row]
+    return found
 
 
 def _why_no_data(head: list[Row]) -> str:
@@ -162,11 +169,13 @@ class Table:
             for n, (_, row) in enumerate(head[:first])
             if len(row) > 1 and (sum(map(bool, row)) >= (width + 1) // 2 or (n and _holds_only_units(row)))
         ]
-        above = above or _late_header(head[first:], width)
+        later = ((line, row) for line, row in islice(cleaned, LATE_HEADER_ROWS) if any(row))
+        above = above or _late_header(chain(head[first:], later), width)
         has_unit_row = len(above) > 1 and any(as_unit(cell) in _UNITS for cell in above[-1])
         self.has_header = bool(above)
         self._first_line = head[first][0]
-        self._above = above
+        self._above = above + [row for _, row in head[:first]]
+        """What comes again where a logger began anew: the header, and any title."""
         if has_unit_row:
             self.names = above[-2]
         elif above:
@@ -230,7 +239,12 @@ class Table:
             if note not in self._notes:
                 self._notes.append(note)
             return False
-        return any(row) and not row[0].startswith(("#", "```")) and row not in self._above
+        if not any(row) or row[0].startswith(("#", "```")):
+            return False
+        return row not in self._above
+
+    def _is_other_header(self, row: list[str]) -> bool:
+        return not row[0][:1].isdigit() and row[0] == self.names[0] != "" and not any(map(is_value, row))
 
     def _tidy(self, chunk: list[Row]) -> list[Row]:
         """Drop what is no record, and pad short rows. Full rows that begin with a digit need neither."""
@@ -241,6 +255,11 @@ class Table:
         cleaned = [(line, [cell.strip(_STRAYS) for cell in row]) for line, row in chunk]
         cleaned = list(compress(cleaned, (self._is_record(row) for _, row in cleaned)))
         for line, row in cleaned:
+            if self._is_other_header(row):
+                raise UsageError(
+                    f"{self.path}, line {line}: the header comes again with other columns; "
+                    "cut the file in two there, and give both"
+                )
             if any(row[width:]):
                 cause = f"has {len(row)} cells, but the header has {width}"
                 raise UsageError(

@@ -25,6 +25,7 @@ class Timeline:
     def __init__(self, log: LogFiles, powers: Mapping[str, Sequence[Part]], notes: list[str]) -> None:
         """`powers` are the signals that it cannot do without, by name."""
         self._notes = notes
+        self._times_s: Floats
         self._files = [file for file in log.files if len(file.times)]
         times = np.concatenate([file.times for file in self._files])
         self._order = np.argsort(times, kind="stable")
@@ -41,8 +42,8 @@ class Timeline:
         else:
             ends_s = self._join(times, powers, log.label)
         self.first_s = float(self._times_s[0])
-        self.start_s: Floats = np.round(self._times_s - self.first_s, 4)
-        self.duration_s = np.round(np.round(ends_s - self.first_s, 4) - self.start_s, 4)
+        self.start_s: Floats = (self._times_s - self.first_s).round(4)
+        self.duration_s: Floats = ((ends_s - self.first_s).round(4) - self.start_s).round(4)
         for file in self._files:
             _note_disorder(file)
 

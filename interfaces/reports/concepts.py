@@ -83,6 +83,7 @@ def findings(study: Concepts) -> Findings:
             "A plant is not dominated if some point of its line is beaten by no other. Those lines are bold.",
             "Each plant has the separate buses of bus_shares, so there is no tie to limit its power.",
             "Failure and repair data are notional unless the study's file gives them.",
+            *(f"Reading the log: {note}." for note in study.notes),
         ],
         f"Plant {number} as a plant file of gensets alone, with new ids",
         best.plant,

@@ -1,6 +1,6 @@
 """A simulated voyage as a page: the EMS beside the rule-based PMS and hindsight."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from ems.plant.model import Model
@@ -33,8 +33,14 @@ def voyage_page(
     runs: dict[str, tuple[Ledger, DownsampledTrace]],
     notes: list[str],
     warned: Mapping[str, Warned] | None = None,
+    *,
+    metered: str = "",
+    log_caveats: Sequence[str] = (),
 ) -> Page:
-    """`runs` are by controller, and hold `ems`, `rule` and `hindsight` at least."""
+    """`runs` are by controller, and hold `ems`, `rule` and `hindsight` at least.
+
+    `metered` and `log_caveats` go with a run of `logged`.
+    """
     model = Model(plant)
     ledgers = {name: runs[name][0] for name in CONTROLLERS if name in runs}
     traces = {CONTROLLERS[name]: runs[name][1] for name in ledgers}
@@ -45,10 +51,12 @@ def voyage_page(
         f"{source}, {duration(ems.duration_s)}. Simulated on the plant file's curves, not metered.",
     )
     measure = measure_of(plant, voyage)
-    page.figures(_headlines(plant, ledgers, measure))
-    if warnings := warnings_given(warned or {}) + _warnings(plant, ledgers, measure):
+    page.figures(_on_the_log(plant, ledgers, measure, log_caveats) | _headlines(plant, ledgers, measure))
+    if warnings := [*warnings_given(warned or {}), *_warnings(plant, ledgers, measure), *log_caveats]:
         page.notes("Warnings", warnings)
     page.table("Totals", ["", *traces, "Unit"], total_rows(list(ledgers.values()), plant.currency))
+    if metered:
+        page.notes("Beside the meters", [metered])
     if estimates := [
         one for ledger in ledgers.values() if (one := compliance.estimates_for(plant, voyage, ledger))
     ]:
@@ -64,7 +72,7 @@ def voyage_page(
         page.chart("The first two days", power_chart(openings, epoch, list(openings)))
     if flows := tie_flows.trace_chart(traces, epoch):
         page.chart(f"{tie_flows.HEADING}{means and f'{means} in their ranges'}", flows)
-    mapped = {CONTROLLERS[name]: runs[name][1] for name in ("ems", "rule")}
+    mapped = {CONTROLLERS[name]: runs[name][1] for name in ("ems", "logged" if "logged" in runs else "rule")}
     for heading, figure in map_charts(model, mapped).items():
         page.chart(f"{heading}; a mark's area is its hours", figure)
     page.drawing("The plant", svg(plant))
@@ -77,6 +85,19 @@ def _dated_epoch(voyage: Voyage) -> datetime | None:
     if isinstance(voyage, LogVoyage) and voyage.epoch.year > 1970:
         return voyage.epoch
     return None
+
+
+def _on_the_log(
+    plant: Plant, ledgers: dict[str, Ledger], measure: Measure, log_caveats: Sequence[str]
+) -> dict[str, str]:
+    """The EMS's saving on the plant as it really ran."""
+    if "logged" not in ledgers:
+        return {}
+    ours = Comparison(ledgers["ems"], ledgers["logged"])
+    return {
+        _qualified(f"{saved.label} saved on the log", ours, name, log_caveats): saved.headline
+        for name, saved in savings(plant, ours, measure).items()
+    }
 
 
 def _headlines(plant: Plant, ledgers: dict[str, Ledger], measure: Measure) -> dict[str, str]:
@@ -96,8 +117,8 @@ def _headlines(plant: Plant, ledgers: dict[str, Ledger], measure: Measure) -> di
     return headlines | {"Swings: EMS, rule": f"{ems.swings:,}, {rule.swings:,}"}
 
 
-def _qualified(label: str, comparison: Comparison, measure: Measure) -> str:
-    return f"{label}; not like against like" if comparison.caveats("", "", measure) else label
+def _qualified(label: str, comparison: Comparison, measure: Measure, more: Sequence[str] = ()) -> str:
+    return f"{label}; not like against like" if more or comparison.caveats("", "", measure) else label
 
 
 def _warnings(plant: Plant, ledgers: dict[str, Ledger], measure: Measure) -> list[str]:
@@ -122,9 +143,10 @@ def _warnings(plant: Plant, ledgers: dict[str, Ledger], measure: Measure) -> lis
         for name, one in ledgers.items()
         if one.shore_interlock_s
     ]
-    for name in ("ems", "hindsight"):
-        comparison = Comparison(ledgers[name], ledgers["rule"])
-        found += comparison.caveats(CONTROLLERS[name], CONTROLLERS["rule"], measure)
+    for name, other in (("ems", "rule"), ("hindsight", "rule"), ("ems", "logged")):
+        if other in ledgers:
+            comparison = Comparison(ledgers[name], ledgers[other])
+            found += comparison.caveats(CONTROLLERS[name], CONTROLLERS[other], measure)
     return found
 
 

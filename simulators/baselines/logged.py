@@ -38,10 +38,9 @@ class LogCheck:
 def logged_voyage(plant: Plant, voyage: Voyage) -> LogVoyage:
     """Raises `InputError` unless the voyage says how this plant's units ran."""
     if not isinstance(voyage, LogVoyage):
-        raise InputError("'logged' replays a ship's log, and a scenario has none; give --profile")
+        raise InputError("'logged' replays a ship's log, and a scenario has none")
     if not voyage.profile.logged_kw:
-        example = plant.units[0].id
-        raise InputError(f"'logged' needs the units' powers; give --logged {example}=COLUMN, for each unit")
+        raise InputError("'logged' needs the units' powers; name each unit's column in reading the log")
     if unknown := [name for name in voyage.profile.logged_kw if name not in plant.index]:
         raise InputError(f"the log has the power of '{unknown[0]}', but the plant has no such unit")
     return voyage

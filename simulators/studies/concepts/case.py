@@ -62,7 +62,11 @@ class ConceptStudy(Study):
     total_kw: Positive | None = Field(default=None, description="To install. Default: what the plant has.")
     tolerance: Fraction = Field(default=0, description="The total may be off by this part.")
     units: tuple[int, int] = Field(description="The fewest and the most sets, such as [4, 5].")
-    segments: list[Segment] = Field(min_length=1, max_length=50, description="The mission.")
+    segments: list[Segment] = Field(
+        default=[], max_length=50, description="The mission, unless a log gives it."
+    )
+    log_segments: int = Field(default=10, ge=1, le=50, description="How many segments a log is sorted into.")
+    log_power_factor: Fraction = Field(default=0.8, ge=0.1, description="Of a log's load.")
     vital_propulsion_kw: NonNegative = Field(default=0, description="Propulsion is vital up to this.")
     distribution: Distribution = Field(default=Distribution(), description="Default: the thesis's.")
     weibull_shape: Positive = Field(

@@ -71,3 +71,5 @@ class Concepts(BaseModel):
     alternatives: list[Alternative]
     non_dominated: dict[Current, dict[str, list[int]]]
     """By metric: the plants with an operating point that no other plant beats."""
+    notes: list[str] = []
+    """What was assumed in making a mission of a log."""

@@ -16,7 +16,7 @@ from simulators.studies import pareto
 from simulators.studies.concepts import result
 from simulators.studies.concepts.alternatives import Members, alternatives
 from simulators.studies.concepts.case import ConceptStudy, Current, Segment, catalogue
-from simulators.studies.concepts.duty import duty_of
+from simulators.studies.concepts.duty import commitments, duty_of
 from simulators.studies.concepts.fronts import Fronts, Method, pareto_fronts
 from simulators.studies.estimates import Estimate, Z
 from simulators.studies.executor import Executor
@@ -26,7 +26,14 @@ TIE = 1e-4
 """Plants that are this close, relatively, are equal in that respect."""
 
 
-def study(case: ConceptStudy, plant: Plant, method: Method, executor: Executor) -> result.Concepts:
+def study(
+    case: ConceptStudy, plant: Plant, method: Method, executor: Executor, peak: Segment | None = None
+) -> result.Concepts:
+    """Each plant must also be able to carry the `peak`, which adds nothing to its fuel or its failures."""
+    if not case.segments:
+        raise InputError(
+            "is missing; list the mission's segments, or give a log with --profile", ("segments",)
+        )
     designs = catalogue(plant)
     distribution = case.distribution
     sets = tabulate(designs, plant.bunkers)
@@ -50,7 +57,13 @@ def study(case: ConceptStudy, plant: Plant, method: Method, executor: Executor) 
         infeasible = {}
         for current in distribution.currents:
             own = [[fronts[current, k, bus] for bus in enumerate(split)] for k in range(len(loads))]
-            if failed := [load.name for load, some in zip(loads, own, strict=True) if not all(some)]:
+            failed = [load.name for load, some in zip(loads, own, strict=True) if not all(some)]
+            if peak and not all(
+                len(commitments(duty_of(case, plant, sets, members, peak, share, current)))
+                for members, share in zip(split, shares, strict=True)
+            ):
+                failed.append(peak.name)
+            if failed:
                 names = ", ".join(failed)
                 infeasible[current] = f"cannot serve {names} within its ratings, least loads and reserve"
             else:
