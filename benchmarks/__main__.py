@@ -30,6 +30,7 @@ NAMES = (
     "meters",
     "planning",
     "accounting",
+    "battery_life",
     "optimality",
     "studies",
     "reading",
