@@ -9,6 +9,7 @@ COPY pyproject.toml requirements.lock README.md ./
 COPY ems ems
 COPY simulators simulators
 COPY interfaces interfaces
+COPY shipboard_ems shipboard_ems
 RUN python3 -m venv /opt/ems \
     && /opt/ems/bin/pip install --no-cache-dir --constraint requirements.lock ".[modbus]" \
     && /opt/ems/bin/python -P -c "import ems, interfaces.cli.app; ems.compile_kernel()" \

@@ -31,6 +31,7 @@ NAMES = (
     "planning",
     "accounting",
     "battery_life",
+    "retrofit",
     "optimality",
     "studies",
     "reading",

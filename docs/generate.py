@@ -17,11 +17,12 @@ from simulators.studies import case as study
 from simulators.studies.concepts import case as concepts
 from simulators.studies.reserve import case as reserve
 from simulators.studies.reserve import process
+from simulators.studies.retrofit import case as retrofit
 from simulators.studies.survivability import case as survivability
 
 _MODULES = (plant, weights, battery, curves, network, telemetry, mission, limits, setpoints)
 _MODULES += (operations, prime_mover, scenario, case, plan, state, signal_map)
-_MODULES += (faults, helm, study, concepts, reserve, process, survivability)
+_MODULES += (faults, helm, study, concepts, reserve, process, survivability, retrofit)
 _MODULES += (fuels, particulars, savings, fuel_cell, renewable, register_map, topics, crew_orders)
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- (keys|objectives|limits|alarms)(?:: (\w+))? -->\n)(?:\|.*\n)*")

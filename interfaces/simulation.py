@@ -6,17 +6,21 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ems.plant.plant import Plant
+from ems.signals import Mission
+from interfaces.errors import UsageError
 from interfaces.reports import compliance
 from interfaces.reports.logged import ASSUMPTION, log_caveats, log_totals, metered_fuel
 from interfaces.reports.page import Page
 from interfaces.reports.voyage import voyage_page
+from interfaces.voyages import Log, checked_mission
 from interfaces.wording import CONTROLLERS
 from simulators.baselines.logged import LogCheck, LoggedShip, logged_voyage
 from simulators.closed_loop import ControllerName, sail
 from simulators.comparison import Comparison
 from simulators.downsampling import DownsampledTrace
 from simulators.log_voyage import LogVoyage
-from simulators.measure import Measure, measure_of
+from simulators.measure import MEASURES, Measure, measure_of
+from simulators.scenario import Scenario
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship
 from simulators.studies.executor import Progress, no_progress
@@ -27,6 +31,30 @@ Recorder = Callable[[Iterator[Ship]], Iterator[Ship]]
 """Keeps something of each step, and passes the steps on."""
 
 IN_A_REPORT: tuple[ControllerName, ...] = ("ems", "rule", "hindsight")
+
+
+def mission_for(
+    plant: Plant,
+    mode: str | None,
+    controllers: Sequence[ControllerName | None],
+    log: Log,
+    scenario: Scenario | None,
+) -> Mission | None:
+    """The mission of this mode, if one is given. A controller that cannot sail the voyage is refused."""
+    if "logged" in controllers and scenario:
+        raise UsageError("'logged' replays a ship's log, and a scenario has none; give --profile")
+    if "logged" in controllers and not log.options.logged:
+        cure = f"give --logged {plant.units[0].id}=COLUMN, for each unit"
+        raise UsageError(f"'logged' needs the units' powers; {cure}")
+    if mode is None:
+        return None
+    mission = checked_mission("mode", {"mode": mode}, plant)
+    weights = mission.weights_for(plant)
+    if "hindsight" in controllers and not any(getattr(weights, name) == 1 for name in MEASURES):
+        raise UsageError(
+            "--mode: hindsight finds the least fuel, cost or CO2; give a mode that weighs just one"
+        )
+    return mission
 
 
 class Run(NamedTuple):

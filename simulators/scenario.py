@@ -232,3 +232,18 @@ def steady_scenario(plant: Plant) -> Scenario:
     return Scenario(
         format=1, legs=[Leg(name="steady", duration_s=3600, aux_load_kw=capacity_kw / 3)], load_noise=0.02
     )
+
+
+def all_in(scenario: Scenario, operation: str | None) -> Scenario:
+    """With every leg in one operation, if one is given. An empty name is none."""
+    if operation is None:
+        return scenario
+    given = {key: getattr(scenario, key) for key in scenario.model_fields_set}
+    return Scenario.model_validate(given | {"legs": [_leg_in(leg, operation) for leg in scenario.legs]})
+
+
+def _leg_in(leg: Leg, operation: str) -> Leg:
+    if leg.legs:
+        return leg.model_copy(update={"legs": [_leg_in(one, operation) for one in leg.legs]})
+    mission = leg.mission and in_operation(leg.mission, operation or None)
+    return leg.model_copy(update={"operation": operation, "mission": mission})

@@ -14,8 +14,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def example(page, language):
-    return re.search(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.S)[1]
+def example(page, language, n=0):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.S)[n]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -30,7 +30,7 @@ def test_the_examples_work(tmp_path, frigate, capsys):
     assert len(read_plant(str(path)).units) == 4
     path.write_text(example("simulation.md", "yaml"))
     assert read_scenario(str(path), frigate).duration_s == 2400
-    exec(example("architecture.md", "python"), {})
+    exec(example("python.md", "python", 1), {})
     assert capsys.readouterr().out.startswith("run dg1, dg2")
 
 

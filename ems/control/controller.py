@@ -1,6 +1,7 @@
 """The controller: a snapshot and a time in, setpoints out."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
@@ -25,7 +26,9 @@ from ems.control.unit_state import UnitState
 from ems.dispatch.battery_health import health_as_read
 from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant
+from ems.schema import InputError, Place, dotted
 from ems.signals import Mission, PmsTelemetry, Setpoints, Snapshot, UnitReading
+from ems.signals.snapshot import KnownIds
 
 
 class Controller:
@@ -33,10 +36,12 @@ class Controller:
 
     def __init__(self, plant: Plant, period_s: float = 1.0, instance: str = "") -> None:
         if not 0 < period_s < math.inf:
-            raise ValueError(f"period_s must be a positive number of seconds, not {period_s}")
+            raise InputError(f"period_s must be a positive number of seconds, not {period_s}")
         self._plant = plant
         self._period_s = period_s
         self._instance = instance
+        self._known_ids = KnownIds(plant)
+        self._warned_of: set[Place] = set()
         self._state = State(format=1)
         self._set_up(self._state.battery_health)
         self._last_cycle: Cycle | None = None
@@ -44,8 +49,10 @@ class Controller:
     def step(self, snapshot: Snapshot, now_s: float, time: datetime | None = None) -> Setpoints:
         """Decide one cycle. `now_s` is any clock that only goes forward; `time` is the same moment in UTC.
 
-        Setpoints that are `blind` must not be sent.
+        Setpoints that are `blind` must not be sent. An unknown mode or operation, or a time that is not
+        finite, raises `InputError` and changes nothing. An id that the plant lacks gets one warning.
         """
+        self._check(snapshot, now_s)
         readings = snapshot.readings(self._plant)
         self._follow_battery_health(readings)
         setup = self._setup
@@ -110,6 +117,16 @@ class Controller:
     def restore(self, captured: Any) -> None:
         """Carry on exactly, from a state or its JSON data. The plant, period and release must be the same."""
         self._state = State.model_validate(captured)
+
+    def _check(self, snapshot: Snapshot, now_s: float) -> None:
+        if not math.isfinite(now_s):
+            raise InputError(f"expected a finite number of seconds, not {now_s}", ("now_s",))
+        snapshot.check_mode_and_operation(self._plant)
+        for place in snapshot.unknown_ids(self._known_ids):
+            if place not in self._warned_of:
+                self._warned_of.add(place)
+                text = f"{dotted(place)}: plant '{self._plant.name}' has no such id, so it is ignored"
+                warnings.warn(text, stacklevel=3)
 
     def _set_up(self, health: Mapping[str, float]) -> None:
         self._setup = Setup(self._plant, self._period_s, health)

@@ -5,10 +5,7 @@ import operator
 from pydantic import Field
 
 from ems.plant.plant import COMPONENTS, Plant
-from ems.schema import (
-    InputError,
-    Strict,
-)
+from ems.schema import InputError, Place, Strict
 from ems.signals.crew_orders import CrewOrder, under_orders
 from ems.signals.mission import DEFAULT_MISSION, Mission
 from ems.signals.telemetry import BmsTelemetry, PcsTelemetry, PmsTelemetry, UnitReading, check_telemetry
@@ -45,6 +42,30 @@ class Snapshot(Strict):
         for position, order in enumerate(self.orders):
             order.check_against(plant, ("orders", position))
 
+    def check_mode_and_operation(self, plant: Plant) -> None:
+        """No decision can be made without their weights and rules."""
+        mission = self.mission
+        if mission.operation not in plant.rules or (mission.mode or "fuel") not in plant.all_modes:
+            Mission(mode=mission.mode, operation=mission.operation).check_against(plant, ("mission",))
+
+    def unknown_ids(self, known: "KnownIds") -> list[Place]:
+        """The places at which it names something that the plant does not have."""
+        places: list[Place] = []
+        for system, groups in known.by_system.items():
+            if telemetry := getattr(self, system):
+                for group, ids in groups.items():
+                    if not (named := getattr(telemetry, group).keys()) <= ids:
+                        places += [(system, group, name) for name in sorted(named - ids)]
+        mission = self.mission
+        if mission.limits.barred or mission.on_fuel or self.orders:
+            named_units = [
+                *(("mission", "limits", "barred", name) for name in mission.limits.barred),
+                *(("mission", "on_fuel", name) for name in mission.on_fuel),
+                *(("orders", "bar", order.bar) for order in self.orders if order.bar),
+            ]
+            places += [place for place in named_units if place[-1] not in known.units]
+        return places
+
     def readings(self, plant: Plant) -> list[UnitReading]:
         """A reading for each of the plant's units, in their order."""
         known: dict[str, UnitReading] = {}
@@ -52,3 +73,17 @@ class Snapshot(Strict):
             if telemetry := getattr(self, component.system):
                 known |= getattr(telemetry, component.group)
         return [known.get(name, NO_READING) for name in plant.index]
+
+
+class KnownIds:
+    """The ids that a plant has, for each group of readings in the telemetry."""
+
+    def __init__(self, plant: Plant) -> None:
+        def ids_of(group: str) -> frozenset[str]:
+            return frozenset(plant.bus_ids if group == "buses" else [one.id for one in getattr(plant, group)])
+
+        self.units = frozenset(plant.index)
+        self.by_system = {
+            system: {group: ids_of(group) for group in model.model_fields if group in Plant.model_fields}
+            for system, model in (("pms", PmsTelemetry), ("pcs", PcsTelemetry), ("bms", BmsTelemetry))
+        }

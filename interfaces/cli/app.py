@@ -25,7 +25,6 @@ from interfaces.cli import (
     simulate,
     solve,
     study,
-    trade_off,
     user,
 )
 from interfaces.cli.help import Command, Group
@@ -66,7 +65,6 @@ for command in (
     check.schemas,
 ):
     app.command(cls=Command)(command)
-study.app.command("trade-off", cls=Command)(trade_off.trade_off)
 app.add_typer(study.app, name="study")
 app.add_typer(user.app, name="user")
 

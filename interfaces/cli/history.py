@@ -15,7 +15,7 @@ from interfaces.cli.options import JsonFlag, check_output
 from interfaces.cli.tables import print_wide, table
 from interfaces.cli.terminal import out, print_notes
 from interfaces.errors import UsageError
-from interfaces.history import export as sheets
+from interfaces.files import export as sheets
 from interfaces.history.days import HistoryReader, Span, midnight
 from interfaces.history.export import IN_A_WORKBOOK, TableName, table_of
 from interfaces.history.totals import by_period, in_words

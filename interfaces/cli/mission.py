@@ -22,11 +22,8 @@ from interfaces.cli.options import (
     ScenarioFlag,
     TimeScaleFlag,
     UsernameFlag,
-    check_operation,
-    checked_mission,
     flag,
 )
-from interfaces.cli.scenarios import all_in
 from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant, read_scenario
 from interfaces.hil import mission as mission_stub
@@ -34,8 +31,9 @@ from interfaces.mqtt.broker import Access, Broker
 from interfaces.mqtt.link import encode
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, stop_on_signals
+from interfaces.voyages import check_operation, checked_mission
 from interfaces.wording import mission_name, printable
-from simulators.scenario import Scenario
+from simulators.scenario import Scenario, all_in
 
 _WEIGHTS_HELP = f"Such as fuel=0.5,lcc=0.5, from: {', '.join(weight.key for weight in WEIGHTS)}."
 

@@ -5,19 +5,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
-from pydantic import ValidationError
 
-from ems.plant.plant import Plant
 from ems.plant.weights import MODES
-from ems.schema import InputError
-from ems.signals import Mission
-from interfaces.errors import UsageError, causes
+from interfaces.errors import UsageError
 from interfaces.files.documents import bundled
 from interfaces.reports.page import plotly
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 TABLE: dict[str, Any] = {"rich_help_panel": "Where the table does not show it"}
-COLUMNS: dict[str, Any] = {"rich_help_panel": "The log's columns"}
 _LOGIN: dict[str, Any] = {"rich_help_panel": "Login and TLS"}
 
 
@@ -76,31 +71,6 @@ DecimalFlag = Annotated[Literal["point", "comma"] | None, flag("decimal", "The d
 PowerUnitFlag = Annotated[
     Literal["W", "kW", "MW"] | None, flag("power-unit", "Where the header gives none. Default: kW.", **TABLE)
 ]
-ProfileFlag = Annotated[
-    list[Path] | None,
-    flag(
-        "profile",
-        f"A log (CSV, TSV, xlsx or JSON Lines), or one of: {', '.join(bundled('logs'))}. Several are joined.",
-        "LOG",
-    ),
-]
-LoadColumnFlag = Annotated[
-    list[str] | None, flag("load-column", "The load on the bus. Several add up.", "NAME", **COLUMNS)
-]
-LoggedFlag = Annotated[
-    list[str] | None,
-    flag("logged", "The power that a unit really gave. Give it for each unit.", "UNIT=COLUMN", **COLUMNS),
-]
-TimeColumnFlag = Annotated[str | None, flag("time-column", "The time.", "NAME", **COLUMNS)]
-DateOrderFlag = Annotated[
-    Literal["day-first", "month-first"] | None, flag("date-order", "For 01/02/2025.", **TABLE)
-]
-TimezoneFlag = Annotated[
-    str | None, flag("timezone", "Of times without an offset, such as Europe/Oslo.", "ZONE", **TABLE)
-]
-TimeUnitFlag = Annotated[
-    Literal["ms", "s", "min", "h", "d"] | None, flag("time-unit", "Of times that are numbers.", **TABLE)
-]
 JsonFlag = Annotated[bool, flag("json", "Print JSON, and nothing else, on standard output.")]
 ReportFlag = Annotated[Path | None, flag("report", "Draw it, as one self-contained page.", "OUT.html")]
 
@@ -122,20 +92,6 @@ def check_output(name: str, path: Path | None, *inputs: str | Path | None, has_c
             plotly()
 
 
-def checked_mission(name: str, data: dict[str, Any], plant: Plant | None) -> Mission:
-    """A mission made from the flag of this name."""
-    try:
-        mission = Mission.model_validate(data)
-        if plant:
-            mission.check_against(plant)
-    except (ValidationError, InputError) as error:
-        faults = (
-            f"{one.place[-1]}: {one.cause}" if len(one.place) > 1 else one.cause for one in causes(error)
-        )
-        raise UsageError("\n".join(f"--{name}: {fault}" for fault in faults)) from None
-    return mission
-
-
 def by_id(name: str, texts: list[str] | None, example: str) -> dict[str, str]:
     """The values of a flag that is given as ID=VALUE, once for each id."""
     found: dict[str, str] = {}
@@ -147,7 +103,3 @@ def by_id(name: str, texts: list[str] | None, example: str) -> dict[str, str]:
             raise UsageError(f"--{name}: '{key}' is given twice; give it once")
         found[key] = value
     return found
-
-
-def check_operation(operation: str | None, plant: Plant | None) -> None:
-    checked_mission("operation", {"operation": operation or None}, plant)

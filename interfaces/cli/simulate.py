@@ -1,64 +1,46 @@
 """`ems simulate`."""
 
 import json
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from ems.plant.plant import Plant
-from ems.signals import Mission
+from interfaces.cli.log_flags import (
+    FUEL_METER_FLAGS,
+    LOGGED_FLAG,
+    MODE_FLAG,
+    NO_LOG,
+    VOYAGE_FLAGS,
+    takes_a_log,
+)
 from interfaces.cli.options import (
-    COLUMNS,
-    TABLE,
-    DateOrderFlag,
-    DecimalFlag,
-    EncodingFlag,
     JsonFlag,
-    LoadColumnFlag,
-    LoggedFlag,
     ModeFlag,
     OperationFlag,
     PlantFlag,
-    PowerUnitFlag,
-    ProfileFlag,
     ReportFlag,
     ScenarioFlag,
-    SheetFlag,
-    TimeColumnFlag,
-    TimeUnitFlag,
-    TimezoneFlag,
-    by_id,
-    check_operation,
     check_output,
-    checked_mission,
     flag,
     positive,
 )
-from interfaces.cli.scenarios import all_in
 from interfaces.cli.tables import print_caveats, side_by_side, totals_table
-from interfaces.cli.terminal import err, load_kernel, out, print_notes, progress_bar
-from interfaces.errors import UsageError
-from interfaces.files.documents import find_log, read_plant, read_scenario
-from interfaces.files.log_files import label_of
-from interfaces.files.logs import Names, read_log
-from interfaces.files.table import Spelling
-from interfaces.files.times import Timing
+from interfaces.cli.terminal import err, load_kernel, out, progress_bar
+from interfaces.files.documents import read_plant, read_scenario
 from interfaces.files.trace import traced
 from interfaces.reports import compliance
 from interfaces.reports.saving import savings, trade_off
 from interfaces.reports.totals import warnings_given
-from interfaces.simulation import Simulation
+from interfaces.simulation import Simulation, mission_for
+from interfaces.voyages import Log, route_of
 from simulators.closed_loop import ControllerName
-from simulators.log_voyage import LogVoyage
-from simulators.measure import MEASURES
 from simulators.ship.ledger import Ledger
-from simulators.voyage import ScenarioVoyage, Voyage
 
 
+@takes_a_log(VOYAGE_FLAGS | MODE_FLAG | LOGGED_FLAG | FUEL_METER_FLAGS)
 def simulate(
     plant: PlantFlag,
-    profile: ProfileFlag = None,
+    log: Log = NO_LOG,
     scenario: ScenarioFlag = None,
     controller: Annotated[ControllerName, flag("controller", "Who runs the plant.")] = "ems",
     against: Annotated[
@@ -72,102 +54,25 @@ def simulate(
     trace: Annotated[Path | None, flag("trace", "Write every step to this file.", "OUT.csv")] = None,
     report: ReportFlag = None,
     as_json: JsonFlag = False,
-    load_column: LoadColumnFlag = None,
-    time_column: TimeColumnFlag = None,
-    shaft_columns: Annotated[
-        list[str] | None, flag("shaft-columns", "For each shaft.", "SHAFT=POWER,SPEED", **COLUMNS)
-    ] = None,
-    speed_column: Annotated[
-        str | None, flag("speed-column", "The ship's speed, in place of the shafts.", "NAME", **COLUMNS)
-    ] = None,
-    mode_column: Annotated[str | None, flag("mode-column", "The mission's mode.", "NAME", **COLUMNS)] = None,
-    operation_column: Annotated[
-        str | None, flag("operation-column", "The mission's operation.", "NAME", **COLUMNS)
-    ] = None,
-    shore_column: Annotated[
-        str | None, flag("shore-column", "Whether shore power is connected.", "NAME", **COLUMNS)
-    ] = None,
-    price_column: Annotated[
-        str | None, flag("price-column", "The price of a kWh from the shore.", "NAME", **COLUMNS)
-    ] = None,
-    renewables_column: Annotated[
-        str | None, flag("renewables-column", "The power that the renewables could give.", "NAME", **COLUMNS)
-    ] = None,
-    logged: LoggedFlag = None,
-    fuel_column: Annotated[
-        list[str] | None,
-        flag(
-            "fuel-column", "A fuel meter, as a flow or a running counter. Several add up.", "NAME", **COLUMNS
-        ),
-    ] = None,
-    fuel_unit: Annotated[
-        str | None, flag("fuel-unit", "Where the header gives none: kg/h, l/h, kg, l, ...", "UNIT", **TABLE)
-    ] = None,
-    density_kg_per_l: Annotated[
-        float | None, flag("density-kg-per-l", "For fuel that is metered by volume.", "N", **TABLE)
-    ] = None,
-    encoding: EncodingFlag = None,
-    sheet: SheetFlag = None,
-    decimal: DecimalFlag = None,
-    power_unit: PowerUnitFlag = None,
-    date_order: DateOrderFlag = None,
-    timezone: TimezoneFlag = None,
-    time_unit: TimeUnitFlag = None,
 ) -> None:
     """Run the closed loop offline, on a ship's log or a scenario."""
     ship = read_plant(plant)
-    mission = _mission(mode, ship, with_hindsight="hindsight" in (controller, against))
-    check_operation(operation, ship)
-    if "logged" in (controller, against):
-        _check_logged(ship, scenario, logged)
-    check_output("trace", trace, plant, scenario, *profile or ())
-    check_output("report", report, plant, scenario, *profile or ())
-    shafts = _shafts(shaft_columns)
-    names = Names(
-        load_column or (),
-        time_column,
-        speed_column,
-        mode_column,
-        shafts,
-        shore_column,
-        operation_column,
-        price_column,
-        renewables_column,
-        by_id("logged", logged, "dg1=Gen1Power"),
-        fuel_column or (),
-    )
-    voyage: Voyage
-    notes: list[str] = []
-    if profile and not scenario:
-        spelling = Spelling(encoding, sheet, decimal, power_unit, fuel_unit, density_kg_per_l)
-        timing = Timing(date_order, timezone, time_unit)
-        log = read_log([find_log(path) for path in profile], names, ship, spelling, timing)
-        if not (log.shafts or _has_own_bus_source(ship)):
-            raise UsageError(
-                f"{plant}: has no genset or battery to carry a log's load; give the shafts' columns"
-            )
-        if operation is not None:
-            log = replace(log, operations=[operation] * len(log.start_s))
-        voyage = LogVoyage(log, step_s, mission)
-        notes = log.notes
-        print_notes(label_of(profile), notes)
-        if logged and not (report or "logged" in (controller, against)):
-            err.print("To see the plant as it was logged, give --against logged.")
-    elif scenario and not profile and names == Names():
-        voyage = ScenarioVoyage(all_in(read_scenario(scenario, ship), operation), step_s or 1.0, mission)
-    else:
-        raise UsageError("give either --profile with a log (and any flags for its columns), or --scenario")
+    check_output("trace", trace, plant, scenario, *log.paths)
+    check_output("report", report, plant, scenario, *log.paths)
+    legs = read_scenario(scenario, ship) if scenario else None
+    mission = mission_for(ship, mode, (controller, against), log, legs)
+    route = route_of(ship, log, legs, operation, step_s)
+    if log.options.logged and not (report or "logged" in (controller, against)):
+        err.print("To see the plant as it was logged, give --against logged.")
+    voyage = route.under(mission)
     simulation = Simulation(
-        ship, voyage, controller, against, notes=notes, for_report=bool(report), progress=progress_bar
+        ship, voyage, controller, against, notes=route.notes, for_report=bool(report), progress=progress_bar
     )
     if report or "ems" in (controller, against):
         load_kernel()
     simulation.sail(partial(traced, path=trace, epoch=voyage.epoch) if trace else None)
     if report:
-        source = f"Scenario {Path(str(scenario)).stem}"
-        if profile:
-            source = f"Log {label_of([Path(path.name) for path in profile])}"
-        simulation.page(source).write(report)
+        simulation.page(f"Scenario {Path(scenario).stem}" if scenario else route.source).write(report)
     if as_json:
         print(json.dumps(simulation.totals()))
         return
@@ -183,33 +88,8 @@ def simulate(
             out.print(f"\n{caveat}", style="bold")
     for sentence in warnings_given(simulation.warned):
         out.print(f"\n{sentence}", style="bold")
-    if profile:
+    if log.paths:
         _warn_if_unserved(simulation.runs[controller].ledger)
-
-
-def _mission(mode: str | None, plant: Plant, *, with_hindsight: bool) -> Mission | None:
-    if mode is None:
-        return None
-    mission = checked_mission("mode", {"mode": mode}, plant)
-    weights = mission.weights_for(plant)
-    if with_hindsight and not any(getattr(weights, name) == 1 for name in MEASURES):
-        raise UsageError(
-            "--mode: hindsight finds the least fuel, cost or CO2; give a mode that weighs just one"
-        )
-    return mission
-
-
-def _check_logged(plant: Plant, scenario: str | None, logged: list[str] | None) -> None:
-    if scenario:
-        raise UsageError("'logged' replays a ship's log, and a scenario has none; give --profile")
-    if not logged:
-        raise UsageError(
-            f"'logged' needs the units' powers; give --logged {plant.units[0].id}=COLUMN, for each unit"
-        )
-
-
-def _has_own_bus_source(plant: Plant) -> bool:
-    return any(able.is_set or able.stores for able in plant.capabilities)
 
 
 def _print_totals(simulation: Simulation) -> None:
@@ -243,14 +123,3 @@ def _print_saving(simulation: Simulation, against: ControllerName) -> None:
     if verdict := trade_off(plant, comparison, measure):
         out.print(verdict, style="bold")
     print_caveats(simulation.caveats(against))
-
-
-def _shafts(texts: list[str] | None) -> dict[str, tuple[str, str]]:
-    example = "port=PortPower,PortRpm"
-    shafts = {}
-    for name, columns in by_id("shaft-columns", texts, example).items():
-        if columns.count(",") != 1:
-            raise UsageError(f"--shaft-columns: expected such as {example}, not '{name}={columns}'")
-        power, speed = columns.split(",")
-        shafts[name] = power, speed
-    return shafts

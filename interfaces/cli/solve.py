@@ -11,14 +11,13 @@ from interfaces.cli.options import (
     ModeFlag,
     OperationFlag,
     PlantFlag,
-    check_operation,
-    checked_mission,
 )
 from interfaces.cli.tables import setpoints_view
 from interfaces.cli.terminal import load_kernel, out
 from interfaces.files.documents import read_plant
 from interfaces.files.states import read_states
 from interfaces.mqtt.link import encode
+from interfaces.voyages import check_operation, checked_mission
 
 
 def solve(

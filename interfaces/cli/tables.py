@@ -58,8 +58,9 @@ def print_findings(findings: Findings) -> None:
     out.print("\n" + "\n".join(f"{name:<{width}}  {value}" for name, value in findings.headlines.items()))
     for warning in findings.warnings:
         out.print(f"\n{warning}", style="bold")
-    out.print(f"\n{findings.paste_where}:", style="bold")
-    print(findings.yaml, end="")
+    if findings.fragment:
+        out.print(f"\n{findings.paste_where}:", style="bold")
+        print(findings.yaml, end="")
 
 
 class ObjectiveRow(NamedTuple):

@@ -3,7 +3,8 @@
 import contextlib
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -50,6 +51,9 @@ _FENCE = re.compile(r"^ *```\w* *$", re.MULTILINE)
 
 M = TypeVar("M", bound=BaseModel)
 S = TypeVar("S", bound=Study)
+Document = str | PathLike[str] | Mapping[str, Any]
+"""A file's path, the name of a bundled one, or the keys that a file would hold."""
+Found = Path | Mapping[str, Any]
 Retag = Callable[[yaml.Node], None]
 """Changes how a document's nodes are read, before any value is made."""
 
@@ -66,12 +70,14 @@ def find_log(path: Path) -> Path:
 
 
 def find_plant(name: str) -> Path:
-    return _find(name, "plants")
+    return _find_file(name, "plants")
 
 
-def read_plant(name: str) -> Plant:
-    """`name` is a path, or the name of a bundled plant."""
-    plant = _read(find_plant(name), Plant, lambda plant: None)
+def read_plant(given: Document | Plant) -> Plant:
+    if isinstance(given, Plant):
+        return given
+    plant = _read(_find(given, "plants"), Plant, lambda plant: None)
+    name = plant.name if isinstance(given, Mapping) else given
     for warning in warnings_for(plant):
         logging.getLogger("ems").warning("warning: %s: %s", name, warning)
     return plant
@@ -115,7 +121,9 @@ def _pairs(node: yaml.Node) -> list[tuple[yaml.Node, yaml.Node]]:
     return node.value if isinstance(node, yaml.MappingNode) else []
 
 
-def read_scenario(name: str, plant: Plant | None) -> Scenario:
+def read_scenario(name: Document | Scenario, plant: Plant | None) -> Scenario:
+    if isinstance(name, Scenario):
+        name = {key: getattr(name, key) for key in name.model_fields_set}
     return _read(_find(name, "scenarios"), Scenario, lambda s: s.check_against(plant) if plant else None)
 
 
@@ -127,7 +135,7 @@ def read_mission(path: Path) -> Mission:
     return _read(path, Mission, lambda mission: None)
 
 
-def read_case(name: str, plant_name: str | None = None) -> tuple[Case, Plant]:
+def read_case(name: Document, plant_name: Document | Plant | None = None) -> tuple[Case, Plant]:
     """`plant_name` replaces the plant that the case names or holds."""
     path = _find(name, "cases")
     found = []
@@ -139,7 +147,7 @@ def read_case(name: str, plant_name: str | None = None) -> tuple[Case, Plant]:
     return _read(path, Case, check), found[0]
 
 
-def read_study(path: Path, model: type[S], plant_name: str | None) -> tuple[S, Plant | None]:
+def read_study(path: Found, model: type[S], plant_name: Document | Plant | None) -> tuple[S, Plant | None]:
     """`plant_name` replaces the plant that the study names or holds."""
     found = [read_plant(plant_name) if plant_name else None]
 
@@ -151,11 +159,16 @@ def read_study(path: Path, model: type[S], plant_name: str | None) -> tuple[S, P
     return _read(path, model, check), found[0]
 
 
-def _plant_of(case: Case | Study, path: Path) -> Plant:
+def folder_of(document: Found) -> Path:
+    """Where the paths in it start from."""
+    return document.parent if isinstance(document, Path) else Path()
+
+
+def _plant_of(case: Case | Study, path: Found) -> Plant:
     if case.plant is None:
         raise InputError("is missing; name a plant file here, or give --plant", ("plant",))
-    if isinstance(case.plant, str):
-        beside = path.parent / case.plant
+    if isinstance(case.plant, str | PathLike):
+        beside = folder_of(path) / case.plant
         return read_plant(str(beside) if beside.is_file() else case.plant)
     try:
         return Plant.model_validate(case.plant)
@@ -169,7 +182,11 @@ def usual_scenario(plant: str) -> str | None:
     return USUAL_SCENARIOS.get(plant)
 
 
-def _find(name: str, kind: str) -> Path:
+def _find(given: Document, kind: str) -> Found:
+    return given if isinstance(given, Mapping) else _find_file(fspath(given), kind)
+
+
+def _find_file(name: str, kind: str) -> Path:
     path = Path(name)
     if name in bundled(kind) and not path.is_file():
         return BUNDLED / kind / f"{name}.yaml"
@@ -180,7 +197,9 @@ def _find(name: str, kind: str) -> Path:
     return path
 
 
-def _read(path: Path, model: type[M], check: Callable[[M], None], retag: Retag | None = None) -> M:
+def _read(path: Found, model: type[M], check: Callable[[M], None], retag: Retag | None = None) -> M:
+    if not isinstance(path, Path):
+        return _from_keys(path, model, check)
     with open_text(path) as file:
         text = file.read(MAX_CHARACTERS + 1)
     if len(text) > MAX_CHARACTERS:
@@ -193,6 +212,16 @@ def _read(path: Path, model: type[M], check: Callable[[M], None], retag: Retag |
         raise UsageError(
             "\n".join(f"{path}, line {_line(root, one.place)}: {one}" for one in causes(error))
         ) from None
+    return document
+
+
+def _from_keys(keys: Mapping[str, Any], model: type[M], check: Callable[[M], None]) -> M:
+    """Keys that a program gives are not stored, so they need no `format`."""
+    try:
+        document = model.model_validate({"format": 1, **keys})
+        check(document)
+    except (ValidationError, InputError) as error:
+        raise UsageError("\n".join(map(str, causes(error)))) from None
     return document
 
 

@@ -56,6 +56,8 @@ def _meter_kg_per_h(
     parts = log.parts(n, in_kg)
     name = log.names[n]
     if _unit(columns[0], spelling)[1]:
+        if blanks := sum(int(np.isnan(part.values).sum()) for part in parts):
+            notes.append(f"held the last value over {blanks} blank cell(s) of '{name}'")
         return np.where(timeline.is_logged(parts), timeline.held(name, parts), np.nan)
     notes.append(f"took '{name}' as a running counter of fuel")
     times_s, burnt_kg = _counted(columns[0], parts, notes)

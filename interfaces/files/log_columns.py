@@ -42,6 +42,8 @@ class Names:
     """By unit: the power that it really gave. A minus before the column's name reverses its sign."""
     fuel: Sequence[str] = ()
     """The fuel meters, which add up."""
+    for_any_plant: bool = False
+    """Read shore power and its price even without a plant, as the plant will only be known later."""
 
 
 @dataclass
@@ -175,8 +177,12 @@ def _operation_column(log: LogFiles, names: Names, plant: Plant | None) -> int |
     return next((n for n, name in enumerate(log.names) if folded(name) == "operation"), None)
 
 
+def _may_plug_in(names: Names, plant: Plant | None) -> bool:
+    return any(able.purchase for able in plant.capabilities) if plant else names.for_any_plant
+
+
 def _price_column(log: LogFiles, names: Names, plant: Plant | None, notes: list[str]) -> int | None:
-    if plant is None or not any(able.purchase for able in plant.capabilities) or plant.lacks_fuel_prices:
+    if not _may_plug_in(names, plant) or (plant and plant.lacks_fuel_prices):
         if names.price:
             raise UsageError("--price-column: the plant needs a 'shore' connection, and a price for its fuel")
         return None
@@ -220,7 +226,7 @@ def _renewables_column(log: LogFiles, names: Names, plant: Plant | None, notes: 
 
 def _shore_column(log: LogFiles, names: Names, plant: Plant | None, price: int | None) -> int | None:
     """Unless named, it is the one column that has the shore in its name and is not a power."""
-    if plant is None or not any(able.purchase for able in plant.capabilities):
+    if not _may_plug_in(names, plant):
         if names.shore:
             raise UsageError("--shore-column: the plant has no 'shore' connection; add one to its file")
         return None

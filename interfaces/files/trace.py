@@ -9,7 +9,7 @@ from ems.plant.network import VITAL
 from interfaces.errors import UsageError
 from simulators.ship.ship import Ship
 
-Cells = list[tuple[str, float | str]]
+Cells = list[tuple[str, float]]
 """Each with its column's name."""
 
 
@@ -19,13 +19,19 @@ def traced(steps: Iterator[Ship], path: Path, epoch: datetime) -> Iterator[Ship]
         with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
             for step, ship in enumerate(steps):
-                cells = _units(ship, epoch) + _shafts(ship) + _buses(ship) + _spending(ship) + _ties(ship)
+                time = (epoch + timedelta(seconds=ship.conditions.now_s)).isoformat().replace("+00:00", "Z")
+                cells = cells_of(ship)
                 if step == 0:
-                    writer.writerow(not_a_formula(name) for name, _ in cells)
-                writer.writerow(value for _, value in cells)
+                    writer.writerow(["time", *(not_a_formula(name) for name, _ in cells)])
+                writer.writerow([time, *(value for _, value in cells)])
                 yield ship
     except OSError as error:
         raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def cells_of(ship: Ship) -> Cells:
+    """A step's row, without its time."""
+    return _units(ship) + _shafts(ship) + _buses(ship) + _spending(ship) + _ties(ship)
 
 
 def not_a_formula(name: str) -> str:
@@ -37,11 +43,9 @@ def _rounded(value: float) -> float:
     return round(value, 6) + 0.0  # adding zero turns -0.0 into 0.0
 
 
-def _units(ship: Ship, epoch: datetime) -> Cells:
-    time = epoch + timedelta(seconds=ship.conditions.now_s)
+def _units(ship: Ship) -> Cells:
     units = [ship.machinery.by_id[name] for name in ship.plant.index]
     return [
-        ("time", time.isoformat().replace("+00:00", "Z")),
         ("load_kw", _rounded(ship.load_kw)),
         ("unserved_kw", _rounded(ship.unserved_kw)),
         *((f"{unit.id}_kw", _rounded(unit.kw)) for unit in units),

@@ -49,6 +49,9 @@ pre { background: #f3f6f8; padding: 12px; overflow-x: auto; }
 .diagram .bus polyline { stroke: #1f5f8b; stroke-width: 5; }
 .diagram .shaft polyline { stroke: #9aa7b0; stroke-width: 5; }
 th:first-child, td:first-child { text-align: left; white-space: nowrap; }
+.sheet { border: 0; border-top: 1px solid #d5dce1; margin-top: 40px; break-after: page; }
+@media print { body { font-size: 12px; padding: 0; } h2 { margin-top: 12px; } }
+@media print { .sheet { border: 0; margin: 0; } }
 .words th, .words td { text-align: left; }
 """
 
@@ -133,6 +136,10 @@ class Page:
     def notes(self, heading: str, notes: Iterable[str]) -> None:
         items = "".join(f"<li>{escape(note)}</li>" for note in notes)
         self._body.append(f"<h2>{escape(heading)}</h2><ul>{items}</ul>")
+
+    def new_sheet(self) -> None:
+        """What follows is printed on a new sheet of paper."""
+        self._body.append("<hr class=sheet>")
 
     def drawing(self, heading: str, svg: str) -> None:
         self._body.append(f"<h2>{escape(heading)}</h2>{svg}")

@@ -23,6 +23,8 @@ SMALL = {
     "sizing: {search: {generations: 3, population: 20}}",
     "survivability": "plant: zonal\npropulsion_kw: 9000\nevents: 1100\n"
     "search: {generations: 3, population: 30}",
+    "retrofit": f"plant: {DOCS}/examples/workboat-today.yaml\nprofile: crossings-log\n"
+    "capacity_kwh: [50, 100]\npower_kw: 200\nprices: {per_kwh: 500}",
 }
 
 
@@ -57,11 +59,8 @@ def test_a_dask_cluster_gives_the_result_of_the_local_cores(tmp_path, cluster, k
     assert (made["study"], made["format"]) == (kind, 1)
     assert json.loads(study(kind, path, "--json", "--scheduler", cluster)) == made
     body = page.read_text().split("<body>")[-1]
-    assert ("&lt;b&gt;ours" in body, "<b>ours" in body, body.count("Plotly.newPlot") >= 3) == (
-        True,
-        False,
-        True,
-    )
+    assert ("&lt;b&gt;ours" in body, "<b>ours" in body) == (True, False)
+    assert body.count("Plotly.newPlot") >= (2 if kind == "retrofit" else 3)
 
 
 def test_a_dask_cluster_gives_the_result_of_a_single_process_and_another_seed_does_not(tmp_path, cluster):

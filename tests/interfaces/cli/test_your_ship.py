@@ -56,6 +56,7 @@ def test_the_guide_leads_from_a_data_sheet_to_control(broker, client, tmp_path):
     output = run(" && ".join(offline))
     assert float(re.search(r"Saving against rule: ([\d.]+) kg", output)[1]) > 0
     assert "warning" not in output
+    assert "the best is a battery of" in " ".join(output.split())
     with running(ship):
         until(lambda: listens(port))
         assert "To mend: none" in run(commission)
