@@ -63,6 +63,11 @@ class Chain(NamedTuple):
     """By state and state: the chance of each move in a step. A row lacks the chance of `ending`."""
     ending: float
     """The chance that the look ahead ends instead. So it looks as far ahead as the ship has been watched."""
+    rise_seen: Floats
+    """By state, from 0 to 1: how far a rise to that state rests on rises seen, and not on the prior alone.
+
+    A state whose load is not clearly above the present one has 1.
+    """
 
 
 def slots_of(bands: tuple[int, ...]) -> Ints:
@@ -122,7 +127,11 @@ def chain_of(setup: Setup, history: History, here: Whereabouts) -> Chain:
     _spread(moving, np.full(len(slots), setup.step_s / 2), counts, spacings_s, moves)
     ending = 1 / min(shares.sum() + tuning.HOLDING_PRIOR, tuning.LONGEST_HORIZON)
     moves *= (1 - ending) / moves.sum(axis=1, keepdims=True)
-    return Chain(states, slots, ages_s, ends_per_s, moves, ending)
+    is_unlike = alike[present] < 0.5
+    is_higher = is_unlike & [point.net_kw > here.point.net_kw for point in states.points]
+    rises = onward[present, is_higher].sum()
+    rise_seen = np.where(is_higher[slots], rises / (rises + 1), 1.0)
+    return Chain(states, slots, ages_s, ends_per_s, moves, ending, rise_seen)
 
 
 def _age_classes(legs: Floats, setup: Setup) -> tuple[Ints, Floats]:

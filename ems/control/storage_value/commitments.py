@@ -65,6 +65,11 @@ class Commitments:
         self._group_stop_g = np.array([prices.stop_g[group[0]] for group in self.groups])
         self.switching_g: Floats = np.array([self._switching_g(counts) for counts in self.counts])
         """From one commitment to another."""
+        started = (self.counts - self.counts[:, None]).clip(min=0)
+        self._maintenance_g = started @ np.array(
+            [prices.start_maintenance_g[group[0]] for group in self.groups]
+        )
+        """The part of `switching_g` that is the maintenance of starts."""
         self._place_of = {tuple(counts): c for c, counts in enumerate(self.counts.tolist())}
         self._lineup_for = lru_cache(ORDERS_KEPT)(self._lineup_in_order)
 
@@ -82,6 +87,13 @@ class Commitments:
         if (place := self._place_of.get(tuple(counts))) is not None:
             return np.array(self.switching_g[place])
         return self._switching_g(np.array(counts, int))
+
+    def expected_switching_g(self, rise_seen: Floats) -> Floats:
+        """`switching_g` for each state of the load, with a start's maintenance scaled by `rise_seen`.
+
+        Running hours are paid for certain, so they are not spent to spare a start that is only a guess.
+        """
+        return np.asarray(self.switching_g - np.multiply.outer(1 - rise_seen, self._maintenance_g))
 
     def evening_g(self, lineup: Lineup, hours: Mapping[int, float]) -> Floats:
         """Like sets that are in different groups take turns too: one that is ahead costs a little more.

@@ -30,7 +30,8 @@ class Prices:
             i: self._g_per_money * plant.capabilities[i].rates.cost_per_kw_moved for i in plant.starters
         }
         fuel_g = {i: self._start_fuel_g(i) for i in plant.starters}
-        self.start_g = {i: g + self._maintenance_g(i) + self._loading_g(i) for i, g in fuel_g.items()}
+        self.start_maintenance_g = {i: self._maintenance_g(i) for i in plant.starters}
+        self.start_g = {i: g + self.start_maintenance_g[i] + self._loading_g(i) for i, g in fuel_g.items()}
         self.stop_g = {i: tuning.STOP_SHARE * g + self._loading_g(i) for i, g in fuel_g.items()}
         self.shore_g_per_kws = {
             i: self.valuation.of_shore(units[i].bought_g_per_kws, able.purchase.co2_kg_per_kwh)

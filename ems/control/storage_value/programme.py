@@ -250,7 +250,7 @@ class Programme:
         size = after.size * (POWERS // 2 + len(self.commitments) // 2 + len(tables))
         sweeps = min(max(int(work / size), 1), tuning.LONGEST_HORIZON // 4)
         risks_g = risks_kw @ (step_s * self.risk_g_per_kws) @ self._parts_by_level
-        costs = tables, chain.slots, self.commitments.switching_g, risks_g
+        costs = tables, chain.slots, self.commitments.expected_switching_g(chain.rise_seen), risks_g
         _sweep(*costs, chain.moves, chain.ending * ends, step_s, sweeps, after, Scratch.beside(after))
         return after
 

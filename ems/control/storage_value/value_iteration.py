@@ -219,7 +219,7 @@ def sweep(
     after: Floats,
     scratch: Scratch,
 ) -> None:
-    """Look one step further for each sweep. All but `tables` and `switching_g` are also by state.
+    """Look one step further for each sweep. All but `tables` are also by state.
 
     `ends` is the value, by level, if the look ahead ends there, times the chance of that.
     """
@@ -227,7 +227,7 @@ def sweep(
     for _ in range(sweeps):
         for s in range(states):
             table = tables[table_of[s]]
-            _step_back(table, switching_g, risks_g[s], after[s], step_s, scratch.held, scratch.before[s])
+            _step_back(table, switching_g[s], risks_g[s], after[s], step_s, scratch.held, scratch.before[s])
         for s in range(states):
             for c in range(commitments):
                 for level in range(levels):
