@@ -56,7 +56,7 @@ class Leg(Strict):
     waves: Fraction = Field(default=0, description="Swing in shaft power, as a part of it.")
     pulse: Pulse | None = Field(default=None, description="A pulsed mission load.")
     shore: bool = Field(default=False, description="Shore power is connected.")
-    price_per_kwh: NonNegative | None = Field(
+    price_per_kwh: Number | None = Field(
         default=None, description="Of shore power. Default: its group's, the forecast's, or the plant file's."
     )
     renewables: Fraction = Field(default=0, description="The part of their rating that the weather gives.")

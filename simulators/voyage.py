@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import count, islice, pairwise
 from typing import NamedTuple, Protocol
 
@@ -154,8 +154,8 @@ class ScenarioVoyage:
         forecast = self._missions[index].forecast
         if price is not None or forecast is None or not self.scenario.route[index].shore:
             return price
-        since_s = (forecast.at - self.epoch).total_seconds() if forecast.at else self._forecast_since_s[index]
-        return forecast.price_at(now_s - since_s)
+        time = self.epoch + timedelta(seconds=now_s)
+        return forecast.price_at(forecast.time_into_s(time, now_s - self._forecast_since_s[index]))
 
 
 def _forecast_since_s(starts_s: list[float], missions: list[Mission]) -> list[float]:

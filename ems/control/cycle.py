@@ -68,6 +68,7 @@ class Setup:
         self.battery_priority = BatteryPriority(self.kernel)
         self.ids = list(plant.index)
         self.shore = plant.where(lambda able: able.purchase)
+        self.demand_prices = plant.demand_prices
         self.bought_g_per_kws: list[float] = self.model.specs["bought_g_per_kws"].tolist()
         self.renewables = plant.where(lambda able: able.is_intermittent)
         self.holding_steady = frozenset(plant.where(lambda able: able.holds_steady))
@@ -140,6 +141,13 @@ class Cycle(NamedTuple):
     """The readings that are not believed. The snapshot has what is used instead."""
     is_doubtful: bool = False
     """A load has jumped, and no other meter bears that out yet."""
+    peaks_kw: Mapping[str, float] = {}
+    """By shore connection with a demand charge: the month's peak so far."""
+
+    @property
+    def calendar_s(self) -> float:
+        """Seconds since 1970. A controller that is given no date counts from its own clock instead."""
+        return self.time.timestamp() if self.time else self.now_s
 
     @property
     def operation(self) -> str:
@@ -150,9 +158,7 @@ class Cycle(NamedTuple):
 
     def time_into_s(self, forecast: Forecast) -> float:
         """Since its first leg began."""
-        if forecast.at and self.time:
-            return (self.time - forecast.at).total_seconds()
-        return self.forecast_age_s
+        return forecast.time_into_s(self.time, self.forecast_age_s)
 
     def time_left_s(self, deadline: Deadline | None, age_s: float) -> float:
         """Until a deadline that was given this long ago."""

@@ -84,7 +84,7 @@ def share(
         return Sharing(_refined(setup, problem, start, carrying), carrying, before.shared_kw)
     powers_kw = list(start.kw)
     if battery_kw is not None:
-        for i, kw in _split(setup, problem, ranges, battery_kw).items():
+        for i, kw in split(setup, problem, ranges, battery_kw).items():
             powers_kw[i] = kw
     load_kw = problem.load.kw + sum([shaft.demand_kw for shaft in problem.shafts])
     shared_kw = load_kw - sum([powers_kw[i] for i in setup.plant.stores])
@@ -148,7 +148,7 @@ def _equalised(dispatch: Dispatch, groups: list[list[int]]) -> Dispatch:
     return Dispatch(dispatch.on, powers_kw, speeds_rpm)
 
 
-def _split(setup: Setup, problem: Problem, ranges: Ranges, total_kw: float) -> dict[int, float]:
+def split(setup: Setup, problem: Problem, ranges: Ranges, total_kw: float) -> dict[int, float]:
     """So that the batteries become empty or full together, as far as their ratings allow."""
     weights = {}
     for i, storage in setup.plant.stores.items():

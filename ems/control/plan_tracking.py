@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -117,7 +118,10 @@ def request(
     asked = PlanRequest(
         state=cycle.snapshot,
         passage=_passage(voyage, progress, cycle, edges_s, planning.mean_load_kw),
-        shore=timetable.shore_periods(forecast, cycle.time_into_s(forecast) + edges_s) if forecast else [],
+        shore=timetable.shore_periods(forecast, _by_timetable_s(cycle, forecast, edges_s))
+        if forecast
+        else [],
+        peaks_kw=dict(cycle.peaks_kw),
         run_left_s=run_left_s,
         rest_left_s=rest_left_s,
         fuel_gains={setup.ids[i]: one for i, one in gains.items()},
@@ -241,12 +245,25 @@ def _period_edges_s(voyage: Voyage, forecast: Forecast | None, left_s: float) ->
     return np.linspace(0, left_s, count + 1)
 
 
+def _by_timetable_s(cycle: Cycle, forecast: Forecast, edges_s: Floats) -> Floats:
+    """Times from now, as times into the timetable.
+
+    When the clocks go back, each edge is still kept a second after the last, so that no period is empty.
+    """
+    into_s = cycle.time_into_s(forecast) + edges_s
+    if not (cycle.time and forecast.time_zone):
+        return into_s
+    into_s += [forecast.clock_change_s(cycle.time, cycle.time + timedelta(seconds=s)) for s in edges_s]
+    a_second_each = np.arange(len(edges_s))
+    return np.asarray(np.maximum.accumulate(into_s - a_second_each) + a_second_each)
+
+
 def _passage(
     voyage: Voyage, progress: Progress, cycle: Cycle, edges_s: Floats, mean_load_kw: float
 ) -> Passage:
     forecast = cycle.snapshot.mission.forecast
     if forecast and not voyage.aux_load_kw:
-        loads_kw = timetable.loads_kw(forecast, cycle.time_into_s(forecast) + edges_s, mean_load_kw)
+        loads_kw = timetable.loads_kw(forecast, _by_timetable_s(cycle, forecast, edges_s), mean_load_kw)
     else:
         loads_kw = _forecast_kw(voyage, progress.age_s + edges_s, mean_load_kw)
     return Passage(

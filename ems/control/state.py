@@ -7,7 +7,7 @@ all but `run` is keyed by id, so it fits a changed plant file and a new clock.
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from ems.control.bus_transfer import Peaks, ZoneState
 from ems.control.changeover import NO_CHANGEOVER, Changeover
@@ -25,12 +25,15 @@ from ems.control.plan_tracking import Planning, Progress
 from ems.control.released import Chain, Factors, LoadModel
 from ems.control.ride_through import LastHeard
 from ems.control.storage_value.appraisal import Prospect
+from ems.control.tariff import Tariff
 from ems.control.unit_commitment import Decision
 from ems.control.unit_state import UnitState
 from ems.dispatch.problem import NO_UNITS, UnitSet
 from ems.schema import Format1, NonNegative, Positive, Strict, Time
 from ems.signals import DEFAULT_MISSION, CrewOrder, Mission
 from ems.signals.savings import Saving, SavingOnRule
+
+_NO_TARIFF = Tariff()
 
 
 class IslandState(NamedTuple):
@@ -111,6 +114,7 @@ class State(Strict):
     """Of the units that have a flow meter."""
     battery_health: dict[str, Positive] = {}
     """Of the batteries whose BMS has reported it."""
+    tariff: Tariff = Field(default=_NO_TARIFF, exclude_if=_NO_TARIFF.__eq__)
     mission: Mission = DEFAULT_MISSION
     mission_age_s: NonNegative = 0
     forecast_age_s: NonNegative = 0

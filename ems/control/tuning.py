@@ -106,6 +106,12 @@ SCARCE = 5.0
 """Energy that only the batteries can give, or that a charge target lacks, costs this many times its fuel."""
 SHORE_PATIENCE_S = 4 * 3600.0
 """After this long at sea, a plug-in only half expects to recharge ashore."""
+TARIFF_MEMORY_S = 24 * 3600.0
+"""Telemetry's price of shore power is averaged over this long at the quay, to even out a daily tariff."""
+LIMIT_OVER_PEAK = 100.0
+"""In choosing a shore peak, a missed target or an empty battery counts this many times its usual cost."""
+SPELLS_KEPT = 96
+"""Under a demand charge, the last 96 stays and trips stand in for a timetable: a day of short crossings."""
 
 # Calm
 

@@ -262,7 +262,7 @@ def _option_values(review: Review, costs: Costs, wear: Wear) -> Floats:
     """By commitment and power of the batteries, with the price of moving them."""
     worth = review.worth
     programme = worth.programme
-    table = programme.table(costs, review.here.point)
+    table = programme.table(costs, review.here.point, review.problem.units)
     values = programme.value_options(table, worth.after, worth.level, worth.step_s)
     _add_wear(costs, wear, _allowed(costs.penalty.min(axis=1)), values)
     return values

@@ -45,6 +45,10 @@ class UnitCondition(NamedTuple):
     """What it really burns, over its fuel curve. That is linear in its load."""
     runs_alone: bool = False
     """A shore connection that gives nothing while a set may be on line."""
+    steered_kw: float = math.inf
+    """The most that a shore connection should give, for its demand charge. It gives more if it must."""
+    excess_g_per_kws: float = 0.0
+    """The price of power above `steered_kw`. The price guides the search, and is no part of the score."""
 
 
 class StorageTerms(NamedTuple):
@@ -225,6 +229,17 @@ class Problem(NamedTuple):
 
     def with_units(self, changed: Mapping[int, UnitCondition]) -> "Problem":
         return self._replace(units=[changed.get(i, unit) for i, unit in enumerate(self.units)])
+
+    def with_shore_steered(self, steered_kw: Mapping[int, float], worth_g_per_kws: float) -> "Problem":
+        """Hold shore connections to these powers. `worth_g_per_kws` is the worth of energy aboard.
+
+        Power above the limit is priced at twice that worth, which covers the batteries' losses and a set's
+        poorer loads. So no saving of fuel or of stored energy can pay for a new peak.
+        """
+        price = 2 * worth_g_per_kws
+        return self.with_units(
+            {i: self.units[i]._replace(steered_kw=kw, excess_g_per_kws=price) for i, kw in steered_kw.items()}
+        )
 
     def without(self, lost: UnitSet) -> "Problem":
         """With these units out of use."""

@@ -15,13 +15,33 @@ CHARGING_ALLOWANCE = 1.25
 
 
 def add_batteries(inputs: Inputs, builder: ModelBuilder) -> None:
-    for i in inputs.plant.stores:
-        if inputs.problem.units[i].available:
-            _add_battery(inputs, builder, i)
+    usable = [i for i in inputs.plant.stores if inputs.problem.units[i].available]
+    mixes = {i: _add_battery(inputs, builder, i) for i in usable}
+    if inputs.earned_per_kwh.any():
+        for island in sorted({inputs.island_of[i] for i in usable}):
+            _forbid_waste(inputs, builder, [mixes[i] for i in usable if inputs.island_of[i] == island])
 
 
-def _add_battery(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
-    """Its power is a mix of operating points. Wear is priced at the middle of its range of charge."""
+def _forbid_waste(inputs: Inputs, builder: ModelBuilder, mixes: list[tuple[Floats, Ints]]) -> None:
+    """Keep a plan from earning a negative price by burning energy in the batteries' losses.
+
+    An island's batteries never both charge and discharge in one period. Discharging at a negative price also
+    bears a penalty as large as that price. The penalty steers the solver and is left out of the plan's cost.
+    """
+    programme = builder.programme
+    is_charging = programme.variables(high=1, integer=True)
+    for bus_kw, mix in mixes:
+        programme.require([(bus_kw < 0, mix), (-1, is_charging)], high=0)
+        programme.require([(bus_kw > 0, mix), (1, is_charging)], high=1)
+        forgone = np.outer(inputs.earned_per_kwh * inputs.hours, np.maximum(bus_kw, 0))
+        builder.aims[Aim.COST].append((forgone, mix))
+
+
+def _add_battery(inputs: Inputs, builder: ModelBuilder, i: int) -> tuple[Floats, Ints]:
+    """A battery's power is a mix of operating points. Returns their powers at the bus, and their parts.
+
+    Wear is priced at the middle of the battery's range of charge.
+    """
     programme = builder.programme
     spec = inputs.model.specs[i]
     capacity_kwh = inputs.plant.stores[i].capacity_kwh
@@ -52,6 +72,7 @@ def _add_battery(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
     if inputs.rules.min_margin_kw and inputs.high_kw(i):
         ready_kw = _lasting_kw(inputs, builder, i, stored_kwh, bridge_s)
         builder.nodes[node].spare_kw += [*ready_kw, (-bus_kw, mix)]
+    return bus_kw, mix
 
 
 def _soc_range(inputs: Inputs, i: int) -> tuple[float, float]:

@@ -64,7 +64,8 @@ class _Separator:
         self._floors = _Floors(blocks, configurations, programme.periods, builder.mean_speed_kn)
         self._speed_kn = builder.speed_kn
         self._mix = programme.variables(len(configurations))
-        self._cost = programme.variables()
+        can_earn = any((option.cost < 0).any() for block in blocks for option in block.options)
+        self._cost = programme.variables(low=-math.inf if can_earn else 0.0)
         self._battery_kw = programme.variables(low=-math.inf)
         programme.equate([(1, self._mix)], 1)
         programme.equate([(-1, self._cost), *(term for block in blocks for term in block.cost)], 0)

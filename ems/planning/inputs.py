@@ -14,6 +14,7 @@ from ems.jit import Flags, Floats, Ints
 from ems.planning.nodes import node_network
 from ems.planning.plan import PlanRequest
 from ems.plant.capabilities import Capabilities
+from ems.plant.demand_charge import QUARTER_S, USUAL_MONTH_S, month_of, quarter_at
 from ems.plant.fuels import Burn
 from ems.plant.grid import DARK, Topology
 from ems.plant.network import CLASSES, Loads
@@ -72,6 +73,8 @@ class Inputs:
         """By unit."""
         self.shore_kw = self._shore_limits_kw()
         """The most that each usable connection gives at the quay."""
+        self.earned_per_kwh = self._earnings()
+        """By period: what the grid pays for a kWh that is taken, where its price is negative."""
 
     @property
     def max_co2_kg_per_nm(self) -> float:
@@ -167,6 +170,24 @@ class Inputs:
             if one.price_per_kwh is not None:
                 prices[one.period] = one.price_per_kwh
         return prices + purchase.co2_kg_per_kwh * self.plant.carbon_price_per_kg
+
+    @property
+    def periods_in_quarter(self) -> int:
+        """A demand charge is on the mean of this many periods."""
+        return max(int(QUARTER_S / self.passage.period_s), 1)
+
+    def demand_price(self, i: int) -> float:
+        """The price of a kW of a connection's peak, for the part of the month that the plan covers."""
+        time = self.request.time
+        month_s = month_of(quarter_at(time.timestamp())).length_s if time else USUAL_MONTH_S
+        return self.plant.demand_prices.get(i, 0.0) * self.periods * self.passage.period_s / month_s
+
+    def peak_so_far_kw(self, i: int) -> float:
+        return self.request.peaks_kw.get(self.plant.units[i].id, 0.0)
+
+    def _earnings(self) -> Floats:
+        prices = [self.shore_prices(i) for i in self.shore_kw]
+        return np.asarray(-np.min([np.zeros(self.periods), *prices], axis=0) * self.is_ashore)
 
     def _homes(self, topology: Topology) -> Ints:
         """By unit: its island in this topology."""

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from ems.plant.network import NetworkMode
 from ems.plant.plant import Plant
-from ems.schema import InputError, Lenient, NonNegative, Positive, Strict, Time
+from ems.schema import InputError, Lenient, NonNegative, Number, Positive, Strict, Time
 from ems.signals import LoadsReading, Passage, Snapshot
 
 TIME_LIMIT_S = 20.0
@@ -14,7 +14,7 @@ class ShorePeriod(Strict):
     """A period at the quay. Shore power is connected, and the ship lies still."""
 
     period: int = Field(ge=0, description="Its place in `aux_load_kw`, counted from 0.")
-    price_per_kwh: NonNegative | None = Field(default=None, description="In place of the plant file's.")
+    price_per_kwh: Number | None = Field(default=None, description="In place of the plant file's.")
 
 
 def check_shore(shore: list[ShorePeriod], periods: int, plant: Plant) -> None:
@@ -36,6 +36,9 @@ class PlanRequest(Strict):
     passage: Passage = Field(description="There is a period for each value of its forecast.")
     rest_at_ends: bool = Field(default=False, description="Ramps also bind from rest and back to rest.")
     shore: list[ShorePeriod] = Field(default=[], description="The periods at the quay.")
+    peaks_kw: dict[str, NonNegative] = Field(
+        default={}, description="By shore connection: the month's peak so far, which is paid for in any case."
+    )
     run_left_s: dict[str, NonNegative] = Field(
         default={}, description="By unit that runs or is starting: what is left of its least run."
     )
@@ -86,6 +89,8 @@ class Plan(Lenient):
     )
     shed_kwh: float = Field(description="All load that goes unserved.")
     cost: float = Field(description="Fuel, shore power, running, starts and wear, without penalties.")
+    demand_cost: float = Field(default=0, description="The part of the cost that is the demand charge.")
+    peak_shore_kw: float = Field(default=0, description="The highest quarter-hour mean of shore power.")
     cost_unit: str = Field(description="`money` in the plant file's prices, or `kg` of fuel if it has none.")
     fuel_kg: float = Field(description="With the fuel for starts.")
     co2_kg: float = Field(description="From that fuel, and from shore power.")

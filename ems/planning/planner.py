@@ -68,7 +68,12 @@ def _eeoi_ratios(inputs: Inputs, evaluated: list[EvaluatedPeriod]) -> Floats:
 
 def _plan(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) -> Plan:
     request = inputs.request
-    periods = [one.period for one in evaluated]
+    peaks_kw = {i: _peak_kw(inputs, evaluated, i) for i in inputs.shore_kw}
+    demand_cost = sum(
+        inputs.demand_price(i) * max(kw, inputs.peak_so_far_kw(i)) for i, kw in peaks_kw.items()
+    )
+    each = demand_cost / inputs.periods
+    periods = [one.period.model_copy(update={"cost": one.period.cost + each}) for one in evaluated]
     cost = sum(period.cost for period in periods)
     distance_nm = inputs.hours * sum(period.speed_kn for period in periods)
     shortfall_nm = request.passage.distance_nm - distance_nm
@@ -83,6 +88,8 @@ def _plan(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) ->
         shortfall_proven=outcome.shortfall_proven or shortfall_nm <= ARRIVED_NM,
         shed_kwh=inputs.hours * sum(sum(period.shed_kw.as_list()) for period in periods),
         cost=cost,
+        demand_cost=demand_cost,
+        peak_shore_kw=max(peaks_kw.values(), default=0.0),
         cost_unit="money" if inputs.has_prices else "kg",
         fuel_kg=sum(period.fuel_kg for period in periods),
         co2_kg=sum(one.co2_kg_per_h * inputs.hours + one.start_co2_kg for one in evaluated),
@@ -96,12 +103,18 @@ def _plan(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) ->
     )
 
 
+def _peak_kw(inputs: Inputs, evaluated: list[EvaluatedPeriod], i: int) -> float:
+    bought_kw = [one.period.power_kw[inputs.plant.units[i].id] for one in evaluated]
+    window = inputs.periods_in_quarter
+    return float(np.convolve(bought_kw, np.ones(window)).max() / window)
+
+
 def _gap(outcome: Outcome, true_cost: float) -> float | None:
     """From the solver's bound up to the plan's cost: the greater of the true and the linearised."""
     if outcome.cost_bound is None:
         return None
     cost = max(true_cost, outcome.cost)
-    return max(cost - outcome.cost_bound, 0.0) / max(cost, 1e-9)
+    return max(cost - outcome.cost_bound, 0.0) / max(abs(cost), 1e-9)
 
 
 def _unmet(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) -> list[str]:

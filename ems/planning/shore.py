@@ -4,7 +4,8 @@ import numpy as np
 
 from ems.jit import Ints
 from ems.planning.inputs import Inputs
-from ems.planning.model_builder import Block, FirmPower, ModelBuilder, Option
+from ems.planning.model_builder import Aim, Block, FirmPower, ModelBuilder, Option
+from ems.planning.programme import EARLIER, LATER, moving_sum
 
 
 def add_shore(inputs: Inputs, builder: ModelBuilder) -> None:
@@ -27,6 +28,8 @@ def _add_connection(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
     builder.add_block(inputs.island_of[i], Block([option], cost=[(cost_of_a_kw, bought_kw)], is_bought=True))
     builder.power_kw[i].append((1, bought_kw))
     builder.nodes[node].supply_kw.append((1, bought_kw))
+    if inputs.demand_price(i):
+        _add_demand_charge(inputs, builder, i, bought_kw)
     counted_kw = [bought_kw]
     if inputs.keeps_reserve or inputs.rules.min_margin_kw:
         firm_kw = programme.variables(high=most_kw)
@@ -38,6 +41,16 @@ def _add_connection(inputs: Inputs, builder: ModelBuilder, i: int) -> None:
         is_on_line = _add_interlock(inputs, builder, i, len(sets))
         for kw in counted_kw:
             programme.require([(1, kw), (-most_kw, is_on_line)], high=0)
+
+
+def _add_demand_charge(inputs: Inputs, builder: ModelBuilder, i: int, bought_kw: Ints) -> None:
+    """The programme has each variable once a period, so the periods' peaks are made equal."""
+    programme = builder.programme
+    peak_kw = programme.variables(low=inputs.peak_so_far_kw(i))
+    programme.equate([(1, peak_kw[LATER]), (-1, peak_kw[EARLIER])], 0)
+    window = inputs.periods_in_quarter
+    programme.require([moving_sum(bought_kw, window), (-window, peak_kw)], high=0)
+    builder.aims[Aim.COST].append((inputs.demand_price(i) / inputs.periods, peak_kw))
 
 
 def _add_interlock(inputs: Inputs, builder: ModelBuilder, i: int, sets: int) -> Ints:

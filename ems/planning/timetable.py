@@ -26,9 +26,7 @@ def shore_periods(forecast: Forecast, edges_s: Floats) -> list[ShorePeriod]:
     paid = _means(forecast, [price or 0.0 for price in prices], edges_s)
     periods_so_far = np.floor(ashore.cumsum() + 0.5)
     return [
-        ShorePeriod(
-            period=t, price_per_kwh=max(paid[t] / priced[t], 0.0) if priced[t] > ashore[t] / 2 else None
-        )
+        ShorePeriod(period=t, price_per_kwh=paid[t] / priced[t] if priced[t] > ashore[t] / 2 else None)
         for t in np.flatnonzero(np.diff(periods_so_far, prepend=0)).tolist()
     ]
 

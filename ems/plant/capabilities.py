@@ -74,6 +74,11 @@ class Purchase:
     co2_kg_per_kwh: float
     parallel_s: float = math.inf
     """How long it may give power while a genset is on line in its island."""
+    demand_price_per_kw: float = 0.0
+
+    @property
+    def is_priced(self) -> bool:
+        return bool(self.price_per_kwh or self.demand_price_per_kw)
 
 
 @dataclass(frozen=True)

@@ -208,7 +208,7 @@ class Plant(Strict):
             cause = f"'{unpriced[0]}' is burnt, and has no price; give it one, or give 'fuel_price_per_kg'"
             raise InputError(cause, ("fuels",))
         for unit, able in zip(self.units, self.capabilities, strict=True):
-            if able.purchase and able.purchase.price_per_kwh and self.lacks_fuel_prices:
+            if able.purchase and able.purchase.is_priced and self.lacks_fuel_prices:
                 cause = f"a price for {unit.kind} power needs the plant's 'fuel_price_per_kg'"
                 raise InputError(cause, (unit.group,))
         if self.carbon_price_per_kg:
@@ -370,7 +370,13 @@ class Plant(Strict):
         """Its energy has a price, so that money can be counted."""
         if self.bunkers.aboard:
             return not self.lacks_fuel_prices
-        return any(able.purchase and able.purchase.price_per_kwh for able in self.capabilities)
+        return any(able.purchase and able.purchase.is_priced for able in self.capabilities)
+
+    @cached_property
+    def demand_prices(self) -> dict[int, float]:
+        """By the place of each shore connection that has a demand charge: the price of a kW for a month."""
+        purchases = enumerate(able.purchase for able in self.capabilities)
+        return {i: one.demand_price_per_kw for i, one in purchases if one and one.demand_price_per_kw}
 
     @cached_property
     def index(self) -> dict[str, int]:

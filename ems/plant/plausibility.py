@@ -39,7 +39,7 @@ def _of_prices(plant: Plant) -> list[str]:
         name: 3.6 * (fuel.price_per_kg or 0) / fuel.mj_per_kg for name, fuel in fuels.items()
     }
     shore = [able.purchase.price_per_kwh for able in plant.capabilities if able.purchase]
-    cheapest = min(filter(None, [*per_kwh.values(), *shore]))
+    cheapest = min(price for price in [*per_kwh.values(), *shore] if price > 0)
     per_kwh["carbon"] = 3.6 * bunkers.main_burn.carbon_cost / bunkers.factors[bunkers.main].mj_per_kg
     return [
         f"{name}: it costs {price / cheapest:,.0f} times the cheapest energy; is its price for a tonne?"

@@ -1,12 +1,16 @@
 """What the ship is trying to do."""
 
+import math
 import operator
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from itertools import cycle
 from typing import Any, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, model_validator
 
+from ems.plant.demand_charge import DAY_S
 from ems.plant.fuels import FuelName
 from ems.plant.operations import OperatingRules
 from ems.plant.plant import Plant
@@ -118,7 +122,7 @@ class ForecastLeg(Strict):
     )
     speed_kn: Number | None = Field(default=None, description="For a plant whose shafts have a `propeller`.")
     shore: bool = Field(default=False, description="Shore power is connected.")
-    price_per_kwh: NonNegative | None = Field(
+    price_per_kwh: Number | None = Field(
         default=None, description="Of shore power, in place of the plant file's."
     )
 
@@ -131,6 +135,11 @@ class Forecast(Strict):
     at: Time | None = Field(
         default=None, description="When the first leg begins. Default: as the mission arrives."
     )
+    time_zone: str | None = Field(
+        default=None,
+        exclude_if=operator.not_,
+        description="Such as `Europe/Oslo`. The legs keep to its clocks through summer time. Needs `at`.",
+    )
 
     @classmethod
     def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> dict[str, Any]:
@@ -141,6 +150,42 @@ class Forecast(Strict):
     @classmethod
     def _legs_alone(cls, data: Any) -> Any:
         return {"legs": data} if isinstance(data, list) else data
+
+    @model_validator(mode="after")
+    def _check_time_zone(self) -> Self:
+        if self.time_zone is None:
+            return self
+        try:
+            ZoneInfo(self.time_zone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            cause = f"unknown time zone '{self.time_zone}'; give a name such as 'Europe/Oslo'"
+            raise InputError(cause, ("time_zone",)) from None
+        if self.at is None:
+            raise InputError("needs 'at', a time at which the first leg begins", ("time_zone",))
+        shorter_s, longer_s = sorted((self.duration_s, DAY_S))
+        if self.repeat and abs(math.remainder(longer_s, shorter_s)) > 1e-3:
+            cause = f"they last {self.duration_s / 3600:g} h, and would drift against the clock"
+            raise InputError(f"{cause}; make them fill a day, or whole days", ("legs",))
+        return self
+
+    @property
+    def duration_s(self) -> float:
+        """The length of one round of the legs."""
+        return sum(leg.duration_s for leg in self.legs)
+
+    def time_into_s(self, time: datetime | None, age_s: float) -> float:
+        """Seconds since the first leg began, by local clocks. `age_s` is the time since the forecast came."""
+        if not (self.at and time):
+            return age_s
+        return (time - self.at).total_seconds() + self.clock_change_s(self.at, time)
+
+    def clock_change_s(self, since: datetime, until: datetime) -> float:
+        """How far the clocks of `time_zone` are put forward between two times."""
+        if self.time_zone is None:
+            return 0.0
+        zone = ZoneInfo(self.time_zone)
+        before, after = (time.astimezone(zone).utcoffset() or timedelta() for time in (since, until))
+        return (after - before).total_seconds()
 
     def check_against(self, plant: Plant, place: Place = ()) -> None:
         has_shore = any(able.purchase for able in plant.capabilities)
@@ -166,7 +211,7 @@ class Forecast(Strict):
     def legs_from(self, into_s: float) -> Iterator[tuple[ForecastLeg, float]]:
         """From this long after the first began: each leg, with the time that is left of it."""
         if self.repeat:
-            into_s %= sum(leg.duration_s for leg in self.legs)
+            into_s %= self.duration_s
         for leg in cycle(self.legs) if self.repeat else self.legs:
             if into_s < leg.duration_s:
                 yield leg, leg.duration_s - into_s

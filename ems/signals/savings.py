@@ -4,8 +4,11 @@ Fuel is by energy, as the main fuel. It is corrected for stored energy, and shor
 that its price would buy. Costs are null for a plant without prices.
 """
 
+import operator
+
 from pydantic import Field
 
+from ems.plant.demand_charge import DemandMeter
 from ems.schema import Lenient, NonNegative, Number
 
 
@@ -36,6 +39,14 @@ class Totals(Lenient):
     )
     saved_cost_per_h: float | None = Field(default=None, description="... and in money.")
     deferred: Deferred = Field(default=Deferred(), description="What recent starts have yet to add.")
+    ems_demand: dict[str, DemandMeter] = Field(
+        default={},
+        exclude_if=operator.not_,
+        description="Each demand charge's month so far, under the EMS ...",
+    )
+    pms_demand: dict[str, DemandMeter] = Field(
+        default={}, exclude_if=operator.not_, description="... and under the PMS."
+    )
 
 
 class Saving(Totals):

@@ -12,7 +12,6 @@ from ems.schema import (
     Fraction,
     InputError,
     Lenient,
-    NonNegative,
     Number,
     Place,
     Time,
@@ -104,7 +103,7 @@ class ShoreReading(UnitReading):
 
     connected: bool = Field(default=False, description="The cable is in and live.")
 
-    price_per_kwh: NonNegative | None = Field(
+    price_per_kwh: Number | None = Field(
         default=None, description="The present tariff. Default: the forecast's, or else the plant file's."
     )
 

@@ -71,7 +71,7 @@ def _readings(able: Capabilities) -> Iterator[Listed]:
     yield Listed("remote")
     yield Listed("max_kw", rating, able.is_intermittent)
     if able.purchase:
-        yield Listed("price_per_kwh", (0, 30))
+        yield Listed("price_per_kwh", (-30, 30))
     if able.stores:
         yield Listed("soc", (0, 1), True)
         yield Listed("max_charge_kw", rating)

@@ -30,6 +30,9 @@ def headlines(plant: Plant, plan: Plan) -> dict[str, str]:
         figures["Fuel"] = f"{plan.fuel_kg:,.0f} kg"
     if plan.cost_unit == "money":
         figures["Cost"] = f"{plan.cost:,.0f} {plant.currency or ''}".strip()
+    if plan.demand_cost:
+        figures["Of that, demand charge"] = f"{plan.demand_cost:,.0f} {plant.currency or ''}".strip()
+        figures["Shore peak"] = f"{plan.peak_shore_kw:,.0f} kW"
     figures["Proven gap"] = "none" if plan.gap is None else f"{plan.gap:.2%}"
     return figures
 

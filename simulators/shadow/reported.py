@@ -14,6 +14,7 @@ from simulators.ship.devices.tie import Tie
 from simulators.ship.devices.unit import Rates, Unit
 from simulators.ship.machinery import Machinery
 from simulators.ship.mismatch import draw_mismatches
+from simulators.ship.stored_energy import MeanTariff
 
 WORKING = 0.05
 """A flow meter is compared with the curve above this part of the rating."""
@@ -23,7 +24,7 @@ class ReportedShip:
     def __init__(self, plant: Plant, period_s: float, curves: Mapping[str, MeasuredCurve]) -> None:
         """`curves` are what the flow meters have taught so far."""
         self.machinery = Machinery(plant, draw_mismatches(plant, 0, 0), period_s, prompt=False)
-        self.accounts = Accounts(plant, self.machinery)
+        self.accounts = Accounts(plant, self.machinery, MeanTariff())
         self.is_measured = True
         """Every set and engine that may be running reports its power."""
         self.is_metered = False
@@ -37,6 +38,7 @@ class ReportedShip:
     def begin_anew(self) -> None:
         """After a gap, of which nothing is known."""
         self._is_new = True
+        self._first_stored_kwh = self.accounts.ledger.stored_kwh
         self.socs: dict[str, float] = {}
         """As each battery was last reported."""
         self._charges = {battery.id: StoredCharge(battery) for battery in self.machinery.batteries}
@@ -53,8 +55,13 @@ class ReportedShip:
         curves = [self._curves[name]] if name in self._curves else list(self._curves.values())
         return 1 + sum([curve.excess for curve in curves]) / max(len(curves), 1)
 
-    def step(self, snapshot: Snapshot, ordered: Setpoints | None, price: float | None, step_s: float) -> None:
-        """What is not reported is taken from the setpoints that it follows, or else from the balance."""
+    def step(
+        self, snapshot: Snapshot, ordered: Setpoints | None, price: float | None, step_s: float, end_s: float
+    ) -> None:
+        """What is not reported is taken from the setpoints that it follows, or else from the balance.
+
+        `end_s` is the time of the snapshot, in seconds since 1970.
+        """
         machinery = self.machinery
         readings = dict(zip(self._plant.index, snapshot.readings(self._plant), strict=True))
         self.accounts.begin_step()
@@ -70,6 +77,13 @@ class ReportedShip:
         self._balance(snapshot, unknown)
         for shore in machinery.shore:
             shore.tariff = price
+        if any(reading.connected for reading in snapshot.pms.shore.values()):
+            accounts = self.accounts
+            accounts.tariff.add(price, step_s)
+            accounts.reprice_stored_energy(
+                accounts.tariff, accounts.ledger.stored_kwh - self._first_stored_kwh
+            )
+        self.accounts.enter_demand(end_s - step_s, step_s)
 
         drawn_kwh = self._drawn_kwh(readings, step_s)
         rates = {unit.id: unit.finish_step(0.0, step_s) for unit in machinery.units}

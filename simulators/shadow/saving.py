@@ -9,6 +9,7 @@ from ems.control.cycle import VALID_PERIODS
 from ems.control.estimation.findings import Finding, corrected
 from ems.control.flow_meters import MeasuredCurve
 from ems.plant.plant import Plant
+from ems.schema import in_utc
 from ems.signals import Setpoints, Snapshot
 from ems.signals.mission import Forecast
 from ems.signals.savings import Deferred, Saving, SavingOnRule, Totals
@@ -60,12 +61,24 @@ class _Step(NamedTuple):
 
 
 class _Shadow:
-    def __init__(self, plant: Plant, period_s: float, curves: Mapping[str, MeasuredCurve]) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        period_s: float,
+        curves: Mapping[str, MeasuredCurve],
+        so_far: Totals,
+        *,
+        is_advice: bool,
+    ) -> None:
         self._plant = plant
         self._period_s = period_s
         self._real = ReportedShip(plant, period_s, curves)
         self._twins: dict[bool, Twin] = {}
         """By whether the EMS commands it."""
+        self._meters = {True: so_far.ems_demand, False: so_far.pms_demand}
+        """The demand meters, by whether the EMS commands. They are kept here, as a month outlasts a twin."""
+        self._is_advice = is_advice
+        self._real.accounts.demand_meters = dict(self._meters[not is_advice])
         self._now_s = -math.inf
         self._forecast: tuple[Forecast | None, float] = (None, 0.0)
         """With the time that it came."""
@@ -79,7 +92,8 @@ class _Shadow:
 
         def sail(*, under_ems: bool) -> Spending:
             if under_ems not in self._twins:
-                self._twins[under_ems] = Twin(self._plant, real, conditions, under_ems=under_ems)
+                meters = self._meters[under_ems]
+                self._twins[under_ems] = Twin(self._plant, real, conditions, meters, under_ems=under_ems)
             twin = self._twins[under_ems]
             ship = twin.ship
             return self._spending(
@@ -90,7 +104,15 @@ class _Shadow:
             spent = sail(under_ems=False)
         elif ordered is None:
             self._twins.pop(False, None)
-        return _Step(step_s, real.is_measured, spent, sail(under_ems=ordered is None))
+        step = _Step(step_s, real.is_measured, spent, sail(under_ems=ordered is None))
+        if self._plant.demand_prices:
+            self._keep_meters()
+        return step
+
+    def _keep_meters(self) -> None:
+        accounts = {not self._is_advice: self._real.accounts}
+        accounts |= {under_ems: twin.ship.accounts for under_ems, twin in self._twins.items()}
+        self._meters = {under_ems: dict(one.demand_meters) for under_ems, one in accounts.items()}
 
     def _step_real(
         self, snapshot: Snapshot, ordered: Setpoints | None, now_s: float, time: datetime
@@ -104,7 +126,9 @@ class _Shadow:
             self._begin_alike()
         price = self._shore_price(snapshot, now_s, time)
         return step_s, self._spending(
-            real.accounts, real.machinery, lambda: real.step(snapshot, ordered, price, step_s)
+            real.accounts,
+            real.machinery,
+            lambda: real.step(snapshot, ordered, price, step_s, in_utc(time).timestamp()),
         )
 
     def _is_gap(self, step_s: float) -> bool:
@@ -123,14 +147,12 @@ class _Shadow:
                 return reading.price_per_kwh
         if forecast is None:
             return None
-        return forecast.price_at(
-            (time - forecast.at).total_seconds() if forecast.at else now_s - self._forecast[1]
-        )
+        return forecast.price_at(forecast.time_into_s(time, now_s - self._forecast[1]))
 
     def _spending(self, accounts: Accounts, machinery: Machinery, step: Callable[[], None]) -> Spending:
         def so_far() -> tuple[float, ...]:
             ledger = accounts.ledger
-            bought_kg = ledger.shore_cost / self._plant.bunkers.price_per_kg
+            bought_kg = (ledger.shore_cost + ledger.demand_cost) / self._plant.bunkers.price_per_kg
             fuel_kg = ledger.corrected_fuel_kg + bought_kg
             totals = fuel_kg, ledger.cost or 0.0, ledger.fuel_kg, ledger.co2_kg, ledger.unserved_kwh
             return *totals, accounts.starts_kg, accounts.starts_cost
@@ -155,6 +177,8 @@ class _Shadow:
             "unmeasured_s": before.unmeasured_s + step.duration_s * (not step.is_measured),
             "saved_fuel_kg": before.saved_fuel_kg + saved_kg,
             "saved_cost": self._money(before.saved_cost, saved_cost),
+            "ems_demand": self._meters[True],
+            "pms_demand": self._meters[False],
             "ems_kg_per_h": ems.kg_per_h,
             "pms_kg_per_h": pms.kg_per_h,
             "saved_kg_per_h": before.saved_kg_per_h + weight * (saved_kg / hours - before.saved_kg_per_h),
@@ -208,7 +232,7 @@ class RuleShadow(_Shadow):
     def __init__(
         self, plant: Plant, period_s: float, saving: SavingOnRule | None, curves: Mapping[str, MeasuredCurve]
     ) -> None:
-        super().__init__(plant, period_s, curves)
+        super().__init__(plant, period_s, curves, saving or Totals(), is_advice=False)
         self.saving = saving or SavingOnRule(**self._no_costs("rule"))
         self._paths = readings_of(plant)
         self._gaps_in_a_row = 0
@@ -247,7 +271,7 @@ class AdviceShadow(_Shadow):
     """Beside a ship that is only advised."""
 
     def __init__(self, plant: Plant, period_s: float, saving: Saving | None) -> None:
-        super().__init__(plant, period_s, {})
+        super().__init__(plant, period_s, {}, saving or Totals(), is_advice=True)
         self.saving = saving or Saving(**self._no_costs("advised"))
 
     def step(self, snapshot: Snapshot, now_s: float, time: datetime) -> Count:

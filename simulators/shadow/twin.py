@@ -1,11 +1,15 @@
 """A simulated ship that meets what the real one meets, with batteries and running sets of its own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from functools import lru_cache
 
 from ems.control.controller import Controller
+from ems.control.state import State
+from ems.control.tariff import Tariff
+from ems.plant.demand_charge import DemandMeter
 from ems.plant.plant import Plant
+from ems.schema import in_utc
 from ems.signals import Mission, PmsTelemetry, Snapshot, UnitReading
 from simulators.closed_loop import launch
 from simulators.faults import Fault
@@ -37,11 +41,22 @@ class _Beginning:
 
 
 class Twin:
-    def __init__(self, plant: Plant, real: ReportedShip, first: Conditions, *, under_ems: bool) -> None:
-        """It begins as the rule would run it, and with the real ship's charge."""
+    def __init__(
+        self,
+        plant: Plant,
+        real: ReportedShip,
+        first: Conditions,
+        meters: Mapping[str, DemandMeter],
+        *,
+        under_ems: bool,
+    ) -> None:
+        """It begins as the rule would run it, with the real ship's charge, and with its own month's peaks."""
         self.ship = launch(plant, _Beginning(first))
         self._real = real
         self._controller = Controller(plant, first.duration_s) if under_ems else None
+        self.ship.accounts.demand_meters = dict(meters)
+        if self._controller and meters:
+            self._controller.recall(State(format=1, tariff=Tariff(meters=dict(meters))))
         self._unseen = list(self.ship.machinery.batteries)
         """The batteries whose real charge has not been reported yet."""
 
@@ -56,6 +71,9 @@ class Twin:
         for consumer in ship.network.consumers:
             reading = snapshot.pms.heavy_consumers.get(consumer.id)
             consumer.granted |= bool(reading and reading.running)
+        ship.epoch_s = in_utc(time).timestamp() - conditions.now_s - conditions.duration_s
+        if ship.accounts.cost_per_kwh != self._real.accounts.cost_per_kwh:
+            ship.accounts.reprice_stored_energy(self._real.accounts.tariff, ship.ledger.stored_kwh)
         ship.meet(conditions)
         self._go_by_switchboard(snapshot.pms)
         for mover in ship.machinery.movers:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
+from ems.plant.demand_charge import DemandMeter
 from ems.plant.network import VITAL
 from ems.plant.plant import Plant
 from ems.plant.valuation import Valuation
@@ -12,7 +13,7 @@ from simulators.ship.devices.unit import NO_RATES, Rates, Unit
 from simulators.ship.devices.zone import Load
 from simulators.ship.ledger import Ledger
 from simulators.ship.machinery import Machinery
-from simulators.ship.stored_energy import refill_g_per_kwh
+from simulators.ship.stored_energy import MeanTariff, refill_g_per_kwh
 from simulators.ship.swings import SwingCounter
 
 LOW_LOAD = 0.2
@@ -30,7 +31,7 @@ class Spent:
 
 
 class Accounts:
-    def __init__(self, plant: Plant, machinery: Machinery) -> None:
+    def __init__(self, plant: Plant, machinery: Machinery, tariff: MeanTariff) -> None:
         bunkers = plant.bunkers
         self.ledger = Ledger(fuel_kg_by_type=dict.fromkeys(bunkers.aboard, 0.0))
         self.ledger.cost = 0.0 if plant.has_prices else None
@@ -49,14 +50,26 @@ class Accounts:
         self._weights = plant.load_weights.as_list()
         self._capacity_kwh = sum(battery.spec.capacity_kwh for battery in machinery.batteries)
         self._carbon_price = bunkers.carbon_price_per_kg
-
-        def refill_kg_per_kwh(**shares: float) -> float:
-            return refill_g_per_kwh(plant, machinery, Valuation(bunkers, **shares)) / 1000
-
-        self.fuel_kg_per_kwh = refill_kg_per_kwh(fuel=1)
-        self.cost_per_kwh = refill_kg_per_kwh(fuel=0, cost=1) * bunkers.cost_per_kg
-        self.co2_kg_per_kwh = refill_kg_per_kwh(fuel=0, co2=1) * bunkers.co2_kg_per_kg
+        self._plant = plant
+        self.demand_meters: dict[str, DemandMeter] = {}
+        """The grid's meter at each shore connection, by the connection's id."""
+        self.tariff = tariff
+        self.fuel_kg_per_kwh = self._refill_kg_per_kwh(fuel=1)
+        self.cost_per_kwh = self._refill_kg_per_kwh(fuel=0, cost=1) * bunkers.cost_per_kg
+        self.co2_kg_per_kwh = self._refill_kg_per_kwh(fuel=0, co2=1) * bunkers.co2_kg_per_kg
         """What a kWh that leaves the cells counts for."""
+
+    def reprice_stored_energy(self, tariff: MeanTariff, drawn_kwh: float) -> None:
+        """Aboard, the mean tariff changes as prices come in. Revalue the `drawn_kwh` booked so far."""
+        self.tariff = tariff
+        cost_per_kwh = self._refill_kg_per_kwh(fuel=0, cost=1) * self._plant.bunkers.cost_per_kg
+        self.ledger.stored_cost += drawn_kwh * (cost_per_kwh - self.cost_per_kwh)
+        self.cost_per_kwh = cost_per_kwh
+        self.ledger.add_up_cost()
+
+    def _refill_kg_per_kwh(self, **shares: float) -> float:
+        valuation = Valuation(self._plant.bunkers, **shares)
+        return refill_g_per_kwh(self._plant, self._machinery, valuation, self.tariff) / 1000
 
     def begin_step(self) -> None:
         self.spent.clear()
@@ -95,6 +108,17 @@ class Accounts:
         self.ledger.corrected_co2_kg += kwh * self.co2_kg_per_kwh
         self.ledger.stored_cost += kwh * self.cost_per_kwh
         self.ledger.add_up_cost()
+
+    def enter_demand(self, begin_s: float, step_s: float) -> None:
+        """Call this before `enter_units`, which adds up the cost. `begin_s` counts from 1970."""
+        ledger = self.ledger
+        for shore in self._machinery.shore:
+            price = shore.purchase.demand_price_per_kw
+            if shore.kw or price:
+                meter = self.demand_meters.get(shore.id) or DemandMeter()
+                self.demand_meters[shore.id], billed_kw, peak_kw = meter.after(begin_s, step_s, shore.kw)
+                ledger.demand_cost += price * billed_kw
+                ledger.peak_shore_kw = max(ledger.peak_shore_kw, peak_kw)
 
     def enter_units(self, rates: dict[str, Rates], step_s: float, drawn_kwh: float | None = None) -> None:
         """`drawn_kwh` is what has left the cells, if that is known better than from the batteries' power."""

@@ -9,7 +9,15 @@ from ems.plant.fuels import FuelName
 
 _MEANS = [(objective.mean_key, objective.mean_with) for objective in MAPPED_OBJECTIVES]
 
-COST_PARTS = ("fuel_cost", "shore_cost", "carbon_cost", "maintenance_cost", "wear_cost", "stored_cost")
+COST_PARTS = (
+    "fuel_cost",
+    "shore_cost",
+    "demand_cost",
+    "carbon_cost",
+    "maintenance_cost",
+    "wear_cost",
+    "stored_cost",
+)
 
 
 @dataclass
@@ -78,6 +86,10 @@ class Ledger:
     cost: float | None = None
     """The sum of the `COST_PARTS`. None for a plant without prices."""
     fuel_cost: float = 0.0
+    demand_cost: float = 0.0
+    """The demand charge on each month's peak, for the part of that month which the voyage takes."""
+    peak_shore_kw: float = 0.0
+    """The highest quarter-hour mean through any one shore connection."""
     carbon_cost: float = 0.0
     maintenance_cost: float = 0.0
     """Running hours and starts."""
@@ -105,6 +117,6 @@ class Ledger:
         """Without prices it leaves out the cost, and those of its parts that need them."""
         totals = asdict(self)
         if self.cost is None:
-            for key in ("cost", "fuel_cost", "carbon_cost", "stored_cost"):
+            for key in ("cost", "fuel_cost", "demand_cost", "carbon_cost", "stored_cost"):
                 del totals[key]
         return totals

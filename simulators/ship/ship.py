@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple, Protocol
 
 from ems.plant.plant import Plant
+from ems.schema import in_utc
 from ems.signals import Mission, PmsTelemetry, Setpoints, Snapshot
 from ems.signals.trusted import trusted
 from simulators.faults import readings_of
@@ -24,6 +25,7 @@ from simulators.ship.power_limits import limit_shafts
 from simulators.ship.protection import NOTHING_KW, RECONNECT_S
 from simulators.ship.reserve import Reserve
 from simulators.ship.standby import Standby
+from simulators.ship.stored_energy import MeanTariff, is_plug_in
 from simulators.voyage import Conditions, Voyage
 
 SETTLING_S = 3600.0
@@ -78,7 +80,11 @@ class Ship:
         self.rules = plant.rules[None]
         """Those of the mission's operation."""
         self._mission: Mission | None = None
-        self.accounts = Accounts(plant, self.machinery)
+        self.accounts = Accounts(
+            plant, self.machinery, MeanTariff.of(voyage) if is_plug_in(plant) else MeanTariff()
+        )
+        self.epoch_s = in_utc(voyage.epoch).timestamp()
+        """When the ship's clock read zero, in seconds since 1970."""
         self.ledger = self.accounts.ledger
         self.setpoints: Setpoints | None = None
         self.outside: Telemetry | None = None
@@ -379,6 +385,7 @@ class Ship:
                 shaft.hold_to(shaft.kw)
             machinery.hull.sail(now.duration_s)
         rates = {unit.id: unit.finish_step(now.now_s, now.duration_s) for unit in machinery.units}
+        self.accounts.enter_demand(self.epoch_s + now.now_s, now.duration_s)
         self.accounts.enter_units(rates, now.duration_s)
         self.accounts.enter_loads(self.network.loads, self.load_kw, self.unserved_kw, now.duration_s)
 

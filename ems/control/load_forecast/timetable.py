@@ -1,6 +1,7 @@
 """The mission's forecast as operating points. It replaces what has been learnt, as far as it goes."""
 
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from itertools import groupby, islice
 from operator import attrgetter
 from typing import NamedTuple
@@ -22,6 +23,8 @@ class Stage(NamedTuple):
     point: Point
     shore_g_per_kws: float | None = None
     """In place of the plant file's price."""
+    shore_kw: tuple[tuple[int, float], ...] = ()
+    """Each connection that has a demand charge, with the most power that the connection is to give."""
 
 
 def legs(setup: Setup, cycle: Cycle, history: History, present: Point, share: float) -> Iterator[Stage]:
@@ -36,10 +39,42 @@ def legs(setup: Setup, cycle: Cycle, history: History, present: Point, share: fl
     if into_s < 0:
         yield Stage(-into_s, present)
     usual = _usual_points(history, present)
-    for n, (leg, left_s) in enumerate(_legs_from(forecast, max(into_s, 0.0))):
+    ahead = _in_real_time(forecast, cycle.time, max(-into_s, 0.0), _legs_from(forecast, max(into_s, 0.0)))
+    for n, (leg, left_s) in enumerate(ahead):
         is_present = n == 0 and into_s >= 0
         point = present if is_present else _point_of(setup, cycle.terms, leg, usual[leg.shore], share)
         yield Stage(left_s, point, _price_of(setup, leg))
+
+
+def endless(
+    setup: Setup,
+    cycle: Cycle,
+    forecast: Forecast,
+    into_s: float,
+    history: History,
+    present: Point,
+    share: float,
+) -> Iterator[Stage]:
+    """Like `legs`, but round after round of a timetable that repeats."""
+    usual = _usual_points(history, present)
+    for n, (leg, left_s) in enumerate(forecast.legs_from(into_s)):
+        point = _point_of(setup, cycle.terms, leg, usual[leg.shore], share) if n else present
+        yield Stage(left_s, point, _price_of(setup, leg))
+
+
+def _in_real_time(
+    forecast: Forecast, now: datetime | None, begin_s: float, legs: Iterator[tuple[ForecastLeg, float]]
+) -> Iterator[tuple[ForecastLeg, float]]:
+    """Shorten or lengthen the leg in which the clocks change. The first leg begins in `begin_s`."""
+    if not (now and forecast.time_zone):
+        yield from legs
+        return
+    by_clock_s = begin_s
+    for leg, left_s in legs:
+        by_clock_s += left_s
+        end_s = by_clock_s - forecast.clock_change_s(now, now + timedelta(seconds=by_clock_s))
+        yield leg, max(end_s - begin_s, 0.0)
+        begin_s = max(end_s, begin_s)
 
 
 def _legs_from(forecast: Forecast, into_s: float) -> Iterator[tuple[ForecastLeg, float]]:

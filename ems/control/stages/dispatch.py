@@ -108,6 +108,11 @@ def _dispatch_island(
     if orders.changeover.held_off:
         measured = measured.without(orders.changeover.held_off)
     decision = orders.decision
+    if outlook.shore_kw:
+        worth_g_per_kws = max(decision.g_per_kws, setup.model.best_g_per_kwh / 3600)
+        measured = measured.with_shore_steered(outlook.shore_kw, worth_g_per_kws)
+    if any(measured.units[i].available and measured.units[i].bought_g_per_kws < 0 for i in setup.shore):
+        measured = _charging_as_planned(setup, measured, bounds, decision.battery_kw)
     factors = _factors(setup, measured, decision.g_per_kws)
     storage = known.steered(setup, measured, outlook.prospect.held_soc, factors)
     commitment = Commitment(measured.commitment.running, orders.on_line, setup.starters - orders.on_line)
@@ -153,6 +158,22 @@ def _dispatch_island(
     if in_parallel := orders.changeover.in_parallel:
         problem = problem.with_units({i: problem.units[i]._replace(runs_alone=False) for i in in_parallel})
     return IslandShares(problem, sharing, sources, restoration, clearing)
+
+
+def _charging_as_planned(setup: Setup, problem: Problem, bounds: IslandBounds, battery_kw: float) -> Problem:
+    """Limit charging to the power that the look ahead chose.
+
+    At a negative price any charging pays, but the look ahead may be keeping room for a lower price still.
+    A negative equivalence factor would keep that room too, but would reward one battery for charging another.
+    """
+    planned_kw = load_sharing.split(setup, problem, bounds.ranges, min(battery_kw, 0.0))
+    units = problem.units
+    return problem.with_units(
+        {
+            i: units[i]._replace(max_reverse_kw=min(abs(kw), units[i].max_reverse_kw))
+            for i, kw in planned_kw.items()
+        }
+    )
 
 
 def _within_continuous_load(setup: Setup, powers_kw: dict[int, float]) -> dict[int, float]:

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from ems.control import plan_tracking, start_stop
+from ems.control import plan_tracking, start_stop, tariff
 from ems.control.cycle import LONG_AGO_S, Cycle, Setup
 from ems.control.estimation.estimator import Estimator, Trust
 from ems.control.flow_meters import FlowMeters, Flows
@@ -12,6 +12,7 @@ from ems.control.load_forecast import timetable
 from ems.control.plan_tracking import Planning, Progress, Reference
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
+from ems.control.tariff import Tariff
 from ems.dispatch.problem import Problem, UnitSet
 from ems.schema import in_utc
 from ems.signals import DEFAULT_MISSION, Mission, Snapshot, UnitReading
@@ -31,6 +32,7 @@ class Estimate(NamedTuple):
     progress: Progress | None
     planning: Planning
     reference: Reference
+    tariff: Tariff
 
 
 def estimate(
@@ -51,8 +53,11 @@ def estimate(
         planned = zip(problem.shafts, reference.shafts_kw, strict=True)
         problem = problem._replace(shafts=[shaft._replace(planned_kw=kw) for shaft, kw in planned])
     units = (start_stop.take_over if cycle.is_first else start_stop.carry_on)(setup, state.units, cycle)
+    known = tariff.observe(setup, state.tariff, cycle, problem, state.run.last_kw)
+    if setup.demand_prices:
+        cycle = cycle._replace(peaks_kw={name: meter.peak_kw for name, meter in known.meters.items()})
     return Estimate(
-        cycle, trust, flows, problem, units, _on_line(units, cycle), progress, planning, reference
+        cycle, trust, flows, problem, units, _on_line(units, cycle), progress, planning, reference, known
     )
 
 

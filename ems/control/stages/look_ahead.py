@@ -1,5 +1,6 @@
 """Look ahead: the forecast and, when a review is due, the worth of stored energy and of running units."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ems.control import released, start_stop, tuning
@@ -12,7 +13,7 @@ from ems.control.load_sharing import Sharing
 from ems.control.stages.estimate import Estimate
 from ems.control.stages.restrict import Bounds, IslandBounds
 from ems.control.state import IslandState, State
-from ems.control.storage_value import known
+from ems.control.storage_value import known, peak
 from ems.control.storage_value.appraisal import Appraiser, Prospect, Situation
 from ems.control.unit_commitment import Decision, Review
 from ems.dispatch.problem import NO_UNITS, Problem
@@ -28,6 +29,8 @@ class IslandOutlook(NamedTuple):
     review_age_s: float
     review: Review | None = None
     """None unless the commitment is to be reviewed."""
+    shore_kw: Mapping[int, float] = {}
+    """By shore connection with a demand charge: the most that it should give in this cycle."""
 
 
 class Outlook(NamedTuple):
@@ -68,6 +71,8 @@ class LookAhead:
                 if is_due:
                     outlook = self._review(estimate, island, outlook, history, point)
                 histories = histories | {name: history}
+            if plan := outlook.prospect.peak:
+                outlook = outlook._replace(shore_kw=peak.allowed_kw(setup, cycle, estimate.tariff, plan))
             islands.append(outlook)
         return Outlook(islands, histories, has_changed)
 
@@ -95,6 +100,8 @@ class LookAhead:
         return released.history_from(self._setup, state.forecasts.get(name), state.factors, point)
 
     def _is_due(self, cycle: Cycle, bounds: Bounds, island: IslandBounds, outlook: IslandOutlook) -> bool:
+        if outlook.prospect.peak and peak.is_stale(outlook.prospect.peak, cycle):
+            return True
         if cycle.is_doubtful and not bounds.moved and outlook.prospect.values is not None:
             return False
         decision = outlook.before.decision
@@ -119,12 +126,24 @@ class LookAhead:
         passed_s = cycle.passed_s if outlook.prospect.values is None else outlook.review_age_s
         failed = frozenset([i for i, unit in estimate.units.items() if unit.has_failed])
         situation = Situation(
-            measured, island.island.units, failed, history, here, share, estimate.reference.socs, passed_s
+            measured,
+            island.island.units,
+            failed,
+            history,
+            here,
+            share,
+            estimate.reference.socs,
+            passed_s,
+            estimate.tariff,
         )
         prospect, worth = self._appraiser.appraise(outlook.prospect, cycle, situation)
         crest_kw = max(measured.load.vital_kw - point.class_kw[VITAL], 0.0)
         problem = self._to_commit_for(island, point.applied_to(measured), crest_kw, prospect.held_soc)
         problem = timetable.ready_for(setup, cycle, problem, history, point, share)
+        if plan := prospect.peak:  # no set is started just because the quarter hour's energy is nearly spent
+            allowed_kw = peak.allowed_kw(setup, cycle, estimate.tariff, plan)
+            steered_kw = {i: max(kw, plan.peaks_kw[i]) for i, kw in allowed_kw.items()}
+            problem = problem.with_shore_steered(steered_kw, worth.programme.prices.best_g_per_kws)
         wander_kw = outlook.levels.load.noise_kw * (setup.period_s < tuning.TICK_S and not point.is_ashore)
         review = Review(problem, worth, history, here, crest_kw, wander_kw, outlook.review_age_s)
         return outlook._replace(prospect=prospect, review_age_s=0.0, review=review)

@@ -77,6 +77,7 @@ def remember(
         "histories": outlook.histories,
         "fuel_curves": estimate.flows.curves,
         "battery_health": before.battery_health,
+        "tariff": estimate.tariff,
         "mission": cycle.snapshot.mission,
         "mission_age_s": cycle.mission_age_s,
         "forecast_age_s": cycle.forecast_age_s,

@@ -10,10 +10,12 @@ from ems.control.load_forecast.history import History, Whereabouts
 from ems.control.load_forecast.point import Point
 from ems.control.load_forecast.risk import leg_risk_kw
 from ems.control.load_forecast.timetable import Stage
-from ems.control.storage_value import known, learnt
+from ems.control.storage_value import known, learnt, peak
 from ems.control.storage_value.learnt import Values
+from ems.control.storage_value.peak import PeakPlan
 from ems.control.storage_value.programme import Basis, Programme
 from ems.control.storage_value.warnings import Trip, warnings_for
+from ems.control.tariff import Tariff, usual_g_per_kws
 from ems.dispatch.problem import BusFault, Problem, UnitSet
 from ems.jit import Floats
 
@@ -51,6 +53,8 @@ class Prospect(NamedTuple):
     held_soc: float = 0.0
     """A charge target that is due."""
     placed: Placed | None = None
+    peak: PeakPlan | None = None
+    """None unless a shore connection of the island has a demand charge."""
 
 
 class Situation(NamedTuple):
@@ -65,6 +69,7 @@ class Situation(NamedTuple):
     planned_socs: Mapping[int, float]
     passed_s: float
     """Since the last look ahead."""
+    tariff: Tariff
 
 
 class Worth(NamedTuple):
@@ -114,31 +119,46 @@ class Appraiser:
             lasting = problem._replace(
                 network=problem.network._replace(parts=placed.parts), bus_faults=placed.bus_faults
             )
-        basis = Basis.of(setup, lasting, situation.own, situation.failed, floor_soc, bool(targets))
+        prices = usual_g_per_kws(setup, situation.tariff, cycle)
+        basis = Basis.of(setup, lasting, situation.own, situation.failed, floor_soc, bool(targets), prices)
         programme = self._programme_for(basis)
         earlier = None if cycle.new_goals else before.values  # those were for other limits and weights
         values = learnt.kept_warm(setup, programme, history, here, earlier, situation.passed_s)
         point = values.states.points[values.states.slot_of(here.band)]
         after = values.of(here.band, here.leg_s)
         stages = known.stages_ahead(setup, cycle, programme, history, point, situation.share)
+        level = programme.level_of(problem.units)
+        plan = self._peak_plan(before.peak, cycle, situation, programme, level)
         if stages:
-            after = known.value_after_first(setup, cycle, programme, stages, history, values)
+            held = peak.held_to_plan(setup, cycle, situation.tariff, plan, stages) if plan else stages
+            after = known.value_after_first(setup, cycle, programme, held, history, values)
         elif point.is_ashore:
             after = learnt.if_unplugged(programme, point, after)
         misses_the_quay = programme.is_plug_in and not cycle.snapshot.mission.forecast
         has_plan = programme.values_energy and programme.floors.keys() <= situation.planned_socs.keys()
         if has_plan and not misses_the_quay:
             after = known.along_plan(programme, after, situation.planned_socs)
-        level = programme.level_of(problem.units)
         risk_kw = programme.battery_parts(level) @ leg_risk_kw(setup, values.states, values.leg_risks, here)
         risk_kw *= not (cycle.snapshot.mission.forecast and stages)  # a timetable says when legs change
         worth = Worth(programme, after, self._first_step_s(stages, point), level, risk_kw)
         if not programme.values_energy:
-            return Prospect(values, held_soc=held_soc, placed=placed), worth
+            return Prospect(values, held_soc=held_soc, placed=placed, peak=plan), worth
         rise = programme.fastest_rise(programme.table_at(point))
         trip = before.trip.after(rise, situation.passed_s)
         warnings = warnings_for(setup, cycle, programme, problem.units, stages, rise, trip)
-        return Prospect(values, trip, tuple(warnings.items()), held_soc, placed), worth
+        return Prospect(values, trip, tuple(warnings.items()), held_soc, placed, plan), worth
+
+    def _peak_plan(
+        self, before: PeakPlan | None, cycle: Cycle, situation: Situation, programme: Programme, level: float
+    ) -> PeakPlan | None:
+        if not self._setup.demand_prices.keys() & programme.shore:
+            return None
+        here = situation.here
+        if before and before.band == peak.band_of(here) and not peak.is_stale(before, cycle):
+            return before
+        return peak.plan_peak(
+            self._setup, cycle, programme, situation.tariff, situation.history, here, situation.share, level
+        )
 
     def _first_step_s(self, stages: list[Stage], point: Point) -> float:
         """At the quay it lasts only until the next review, as the cable may be pulled at any moment."""

@@ -97,23 +97,38 @@ def value_after_first(
     setup: Setup, cycle: Cycle, programme: Programme, stages: list[Stage], history: History, values: Values
 ) -> Floats:
     """By commitment and level."""
+    durations_s = np.array([stage.duration_s for stage in stages], float)
+    charges = charges_g(setup, cycle, programme, stages, is_foretold=bool(cycle.snapshot.mission.forecast))
+    tables = [programme.table_for(stage) for stage in stages]
+    last = _last_value(setup, cycle, programme, stages, history, values)
+    return programme.go_back(tables, durations_s, charges, last)
+
+
+def charges_g(
+    setup: Setup,
+    cycle: Cycle,
+    programme: Programme,
+    stages: list[Stage],
+    *,
+    is_foretold: bool,
+    target_weight: float = 1.0,
+) -> Floats:
+    """By stage and level: the price of missing a charge target, or of running low on a timetable's word."""
     best = programme.prices.best_g_per_kws
     durations_s = np.array([stage.duration_s for stage in stages], float)
     ends_s = durations_s.cumsum()
-    charges_g = np.zeros((len(stages), programme.levels))
-    if cycle.snapshot.mission.forecast:
+    charges = np.zeros((len(stages), programme.levels))
+    if is_foretold:
         low_kws = np.maximum(tuning.KEPT_BACK * programme.stored_kws[-1] - programme.stored_kws, 0.0)
         low_kws += 0.01 * (programme.stored_kws[-1] - programme.stored_kws)  # so charge early at one price
-        charges_g += np.outer(durations_s / 3600, programme.energy_weight * best * low_kws)
+        charges += np.outer(durations_s / 3600, programme.energy_weight * best * low_kws)
     for target in targets_of(cycle) if programme.values_energy else ():
         if 0 < target.aimed_in_s <= ends_s[-1] + setup.period_s:
             wanted_kws = programme.level_at(dict.fromkeys(programme.floors, target.soc)) * programme.level_kws
             stage = min(int(ends_s.searchsorted(target.aimed_in_s - setup.period_s)), len(stages) - 1)
             lacking_kws = np.maximum(wanted_kws - programme.stored_kws, 0.0)
-            charges_g[stage] += tuning.SCARCE * programme.prices.dearest_g_per_kws * lacking_kws
-    tables = [programme.table_at(stage.point, stage.shore_g_per_kws) for stage in stages]
-    last = _last_value(setup, cycle, programme, stages, history, values)
-    return programme.go_back(tables, durations_s, charges_g, last)
+            charges[stage] += target_weight * tuning.SCARCE * programme.prices.dearest_g_per_kws * lacking_kws
+    return charges
 
 
 def _last_value(
@@ -124,7 +139,7 @@ def _last_value(
     price = refill_g_per_kws(programme, point, 0.0)
     if arrival_in_s(cycle, programme, stages[0].point):
         has_shore = programme.shore_g_per_kws < math.inf
-        price = programme.energy_weight * programme.shore_g_per_kws if has_shore else 0.0
+        price = programme.energy_weight * max(programme.shore_g_per_kws, 0.0) if has_shore else 0.0
     elif band in values.states.bands:
         return values.of(band, 0.0)
     return programme.worth_only(price)

@@ -83,7 +83,7 @@ def refill_g_per_kws(programme: Programme, point: Point, at_sea_s: float) -> flo
     aboard = programme.prices.aboard_g_per_kws
     at_sea = programme.energy_weight * programme.prices.best_g_per_kws
     if programme.is_plug_in and not point.is_ashore:
-        ashore = programme.energy_weight * programme.shore_g_per_kws
+        ashore = programme.energy_weight * max(programme.shore_g_per_kws, 0.0)
         doubt = at_sea_s / (at_sea_s + tuning.SHORE_PATIENCE_S)
         return min(ashore + (at_sea - ashore) * doubt, at_sea)
     if programme.engines_kw == 0:

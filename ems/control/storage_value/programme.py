@@ -16,6 +16,7 @@ from ems.control import tuning
 from ems.control.cycle import Setup
 from ems.control.load_forecast.chain import Chain
 from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value import value_iteration
 from ems.control.storage_value.commitments import Commitments
 from ems.control.storage_value.prices import Prices
@@ -68,14 +69,19 @@ class Basis(NamedTuple):
 
     @classmethod
     def of(
-        cls, setup: Setup, problem: Problem, own: UnitSet, failed: UnitSet, floor_soc: float, has_target: bool
+        cls,
+        setup: Setup,
+        problem: Problem,
+        own: UnitSet,
+        failed: UnitSet,
+        floor_soc: float,
+        has_target: bool,
+        bought_g_per_kws: Sequence[float],
     ) -> "Basis":
         units = []
         for i, (unit, able) in enumerate(zip(problem.units, setup.plant.capabilities, strict=True)):
             is_usable = unit.available and not (unit.last_resort or i in failed)
-            units.append(
-                _lasting(unit, able, i in own if able.purchase else is_usable, setup.bought_g_per_kws[i])
-            )
+            units.append(_lasting(unit, able, i in own if able.purchase else is_usable, bought_g_per_kws[i]))
         goals = problem.goals
         return cls(
             units=tuple(units),
@@ -163,8 +169,8 @@ class Programme:
         self.level_kws = 3600 * self.range_kwh / (self.levels - 1) if self.values_energy else math.inf
         self.stored_kws = np.arange(self.levels) * (self.level_kws if self.values_energy else 0.0)
         """By level."""
-        shore = [i for i in setup.shore if i in usable]
-        self.shore_g_per_kws = min((self.prices.shore_g_per_kws[i] for i in shore), default=math.inf)
+        self.shore = [i for i in setup.shore if i in usable]
+        self.shore_g_per_kws = min((self.prices.shore_g_per_kws[i] for i in self.shore), default=math.inf)
         self.engines_kw = sum(plant.capabilities[i].rated_kw for i in plant.starters if i in usable)
         self.is_plug_in = self._is_built_for_shore_energy(usable)
         self.commitments = Commitments(
@@ -218,11 +224,29 @@ class Programme:
             part = min((level * store.level_kws + store.under_floor_kws) / store.bridging_kws, 1.0)
         return np.array([max(1 - abs(p - part * (BATTERY_PARTS - 1)), 0.0) for p in range(BATTERY_PARTS)])
 
-    def table(self, costs: Costs, point: Point) -> Records:
-        """A broken limit costs the load's fuel once more for each tenfold of its penalty."""
+    def bill_g(self, money: float) -> float:
+        """A payment to the grid, in the programme's unit: grams of fuel, under the mission's weights."""
+        fuel_g = 1000 * money / self._setup.plant.bunkers.price_per_kg
+        return self.energy_weight * self.prices.valuation.of_shore(fuel_g, 0.0)
+
+    def table_for(self, stage: Stage) -> bytes:
+        return self.table_at(stage.point, stage.shore_g_per_kws, stage.shore_kw)
+
+    def table(self, costs: Costs, point: Point, units: Sequence[UnitCondition]) -> Records:
+        """A broken limit costs the load's fuel once more for each tenfold of its penalty.
+
+        At a negative price, discharging forgoes the grid's payment, and is charged as much again.
+        Otherwise cycling the batteries would earn money from their losses.
+        """
         breach_g_per_s = self.prices.dearest_g_per_kws * max(point.total_kw, 0.1 * self._setup.capacity_kw)
         table = np.zeros(len(costs.readiness), OPTIONS)
         _fill_table(costs, self._store, breach_g_per_s, self._quay_surcharges_g_per_s(costs, point), table)
+        paid_g_per_kws = -min(
+            [units[i].bought_g_per_kws for i in self.shore if units[i].available], default=0
+        )
+        if paid_g_per_kws > 0:
+            forgone = self.energy_weight * self.prices.valuation.of_shore(paid_g_per_kws, 0.0)
+            table["g_per_s"] += forgone * np.maximum(costs.battery_kw, 0.0)
         return table
 
     def _quay_surcharges_g_per_s(self, costs: Costs, point: Point) -> Floats:
@@ -281,7 +305,9 @@ class Programme:
     def stacked(self, tables: Sequence[bytes]) -> Records:
         return np.frombuffer(b"".join(tables), OPTIONS).reshape(len(tables), -1)
 
-    def _table_at(self, point: Point, shore_g_per_kws: float | None = None) -> bytes:
+    def _table_at(
+        self, point: Point, shore_g_per_kws: float | None = None, shore_kw: tuple[tuple[int, float], ...] = ()
+    ) -> bytes:
         """As bytes, which are much quicker to stack than records."""
         problem = point.applied_to(self._problem if point.is_ashore else self._problem_at_sea)
         if point.is_ashore and shore_g_per_kws is not None:
@@ -289,9 +315,13 @@ class Programme:
                 i: problem.units[i]._replace(bought_g_per_kws=shore_g_per_kws) for i in self._setup.shore
             }
             problem = problem.with_units(priced)
+        if shore_kw:
+            # A plan must not count on power above its own peak, which the dispatch would refuse.
+            worth_g_per_kws = tuning.LIMIT_OVER_PEAK * self.prices.best_g_per_kws
+            problem = problem.with_shore_steered(dict(shore_kw), worth_g_per_kws)
         problem = self._in_weather(problem, point.renewable_kw)
         costs = self._setup.kernel.cost(problem, solution.Commitments(self._running))
-        return self.table(costs, point).tobytes()
+        return self.table(costs, point, problem.units).tobytes()
 
     def _in_weather(self, problem: Problem, renewable_kw: float) -> Problem:
         """The renewables share that power by their ratings."""

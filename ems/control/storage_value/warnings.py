@@ -39,10 +39,7 @@ def warnings_for(
     """`rise` is the fastest that the stored energy could rise now, in levels a second."""
     warnings = {}
     level = programme.level_of(units)
-    path = [
-        (stage.duration_s, programme.fastest_rise(programme.table_at(stage.point, stage.shore_g_per_kws)))
-        for stage in stages
-    ]
+    path = [(stage.duration_s, programme.fastest_rise(programme.table_for(stage))) for stage in stages]
     if not cycle.snapshot.mission.forecast and not path and rise < 0:
         is_usual = trip.used_levels < trip.last_levels
         path = [((trip.last_levels - trip.used_levels) / -rise if is_usual else tuning.WARNING_S, rise)]

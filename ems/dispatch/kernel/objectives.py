@@ -46,6 +46,8 @@ TIE_WEIGHT = 1e-6
 """The least weight on fuel, so that fuel breaks the ties that other objectives leave."""
 STAYING = 2e-5
 """The part of the baseline's fuel by which a change of running units must be better."""
+PEAK_GIVES_WAY = 0.1
+"""A kW above the shore's planned peak weighs a tenth of one of battery steering, so the peak yields first."""
 
 
 @inner
@@ -135,8 +137,10 @@ def set_prices(problem: Packed, baseline: Records) -> None:
 
 @inner
 def _guidance_g_per_s(island: Record, spec: Record, unit: Record, kw: float) -> float:
-    """The prices on wear, and the worth of stored energy to objectives other than fuel."""
+    """The prices on wear and on a new shore peak, and stored energy's worth to objectives besides fuel."""
     g_per_s = unit.move_price * abs(kw - unit.anchor_kw) + unit.further_g_per_kws * kw
+    if kw > unit.steered_kw:
+        g_per_s += unit.excess_g_per_kws * (kw - unit.steered_kw)
     if spec.starts:
         g_per_s += (
             island.low_load_g_per_kws
@@ -162,6 +166,8 @@ def unit_value(problem: Packed, i: int, rpm: float, kw: float) -> float:
         span_kw = unit.high_kw - unit.low_kw + 1
         forbidden_kw = max(unit.allowed_low_kw - kw, kw - unit.allowed_high_kw)
         unwanted_kw = max(unit.free_low_kw - kw, kw - unit.free_high_kw)
+        if problem.specs[i].is_bought:
+            unwanted_kw *= PEAK_GIVES_WAY
         value += breach(island, MIN_KW, unit.min_kw - kw, span_kw)
         value += breach(island, unit.allowed_by, forbidden_kw, span_kw)
         value += charge(island, BATTERY_STEERING, unwanted_kw / span_kw)

@@ -63,7 +63,8 @@ def _ratings(problem: Packed, spec: Record, unit: Record) -> None:
     unit.min_kw = spec.min_kw if spec.starts else -math.inf
     unit.allowed_low_kw = -math.inf
     unit.wanted_low_kw = unit.wanted_kw
-    unit.allowed_high_kw = unit.wanted_high_kw = math.inf
+    unit.allowed_high_kw = math.inf
+    unit.wanted_high_kw = unit.steered_kw
     unit.allowed_by = BARRED
     unit.reach_kw = math.inf
     unit.firm_kw = unit.high_kw

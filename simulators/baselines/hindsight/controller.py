@@ -5,16 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from ems.jit import Floats
+from ems.plant.plant import Plant
 from ems.plant.valuation import Valuation
 from ems.signals import Setpoints
 from simulators.baselines.clearing import Clearing
+from simulators.baselines.hindsight.peak import hold_to_best_peak
 from simulators.baselines.hindsight.programme import choose_commitment, choose_powers
 from simulators.baselines.hindsight.section import Section, ShaftPart
 from simulators.baselines.hindsight.sides import Side
-from simulators.baselines.hindsight.stage_cost import FORBIDDEN_G_PER_S, UNRESTED_G_PER_S
+from simulators.baselines.hindsight.stage_cost import (
+    FORBIDDEN_G_PER_S,
+    LACKING_G_PER_KWS,
+    SHORT_OF_RESERVE_G_PER_S,
+    UNRESTED_G_PER_S,
+)
 from simulators.baselines.hindsight.storage import range_kwh, stored_kwh
 from simulators.baselines.hindsight.survey import survey
 from simulators.baselines.hindsight.values import Outlook, Values
+from simulators.baselines.rule.pms import Rule
 from simulators.ship.devices.battery import Battery
 from simulators.ship.devices.genset import Genset
 from simulators.ship.devices.machine import Machine
@@ -27,14 +35,14 @@ from simulators.ship.transport import by_bus
 from simulators.voyage import Voyage
 
 
-class Hindsight:
-    def __init__(self, ship: Ship, twin: Ship, voyage: Voyage, valuation: Valuation) -> None:
-        """Both ships are `prompt`, and about to sail the voyage. The twin is used up in surveying it."""
+class _ByValues:
+    """Commands a ship by a value function that has been worked out for her whole voyage."""
+
+    def __init__(self, ship: Ship, values: Values) -> None:
         self._ship = ship
         self._movers = {mover.id: mover for mover in ship.machinery.movers}
         self._gensets = {genset.id: genset for genset in ship.machinery.gensets}
-        g_per_kwh = refill_g_per_kwh(ship.plant, ship.machinery, valuation)
-        self._outlooks = Values(survey(twin, voyage, valuation), g_per_kwh).forwards()
+        self._outlooks = values.forwards()
         self._orders: dict[str, dict[str, float]] = {}
         """This step's, by unit."""
         self._clearing = Clearing()
@@ -262,6 +270,34 @@ class Hindsight:
         return sorted(
             spare, key=lambda one: (one.barred, one.spec.standby_only, not one.on_line, one.start_fuel_g)
         )
+
+
+class Hindsight(_ByValues):
+    def __init__(self, ship: Ship, twin: Ship, voyage: Voyage, valuation: Valuation) -> None:
+        """Both ships are `prompt`, and about to sail the voyage. The twin is used up in surveying it."""
+        plant = ship.plant
+        g_per_kwh = refill_g_per_kwh(plant, ship.machinery, valuation, ship.accounts.tariff)
+        periods = survey(twin, voyage, valuation)
+        if plant.demand_prices and valuation.cost:
+            rated_kw = sum([plant.capabilities[i].rated_kw for i in plant.demand_prices])
+            hold_to_best_peak(
+                periods, rated_kw, lambda: _trial_g(plant, voyage, valuation, Values(periods, g_per_kwh))
+            )
+        super().__init__(ship, Values(periods, g_per_kwh))
+
+
+def _trial_g(plant: Plant, voyage: Voyage, valuation: Valuation, values: Values) -> float:
+    """The bill of a spare ship that sails by these values, plus penalties for lost load and reserve."""
+    ship = Ship(plant, voyage, Rule, prompt=True)
+    controller = _ByValues(ship, values)
+    for conditions in voyage:
+        ship.meet(conditions)
+        ship.receive(controller.decide(), conditions.now_s)
+        ship.advance()
+    ledger = ship.ledger
+    penalties_g = LACKING_G_PER_KWS * 3600 * round(ledger.unserved_kwh, 6)
+    penalties_g += SHORT_OF_RESERVE_G_PER_S * ledger.short_of_reserve_s
+    return valuation.g_per_money * (ledger.cost or 0.0) + penalties_g
 
 
 def _raised(each_kw: list[float], floors_kw: list[float]) -> list[float]:

@@ -31,7 +31,7 @@ UNDER_LEAST_LOAD_G_PER_KWS = 5.0
 MOST_UNDER = 0.05
 """Of the load. Beyond this the limit is simply broken, and sets are not changed to break it by less."""
 SHORE_G_PER_KWS = 1e-5
-"""The least that shore energy counts for. It is no fuel, and this only keeps it from being wasted."""
+"""What free shore energy counts for. The small price only keeps such energy from being wasted."""
 
 
 @inner
@@ -126,6 +126,9 @@ def least_supply(stage: Stage, battery_kw: float, may_underload: bool) -> tuple[
 def stage_g(stage: Stage, store: Store, battery_kw: float, may_underload: bool) -> float:
     wear_g_per_s = value_at(store.wear_g_per_s, position_of(store.bus_kw, battery_kw))
     supply_g_per_s = least_supply(stage, battery_kw, may_underload)[0] + _ties_g_per_s(stage, battery_kw)
+    # Discharging at a negative price is charged that price again, or cycling would earn from the losses.
+    if stage.shore_g_per_kws < 0 and battery_kw > 0:
+        supply_g_per_s -= stage.shore_g_per_kws * battery_kw
     return (supply_g_per_s + wear_g_per_s) * stage.duration_s
 
 

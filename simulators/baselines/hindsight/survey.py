@@ -36,6 +36,9 @@ class Demand:
         self._sides = array("d")
         self._shore = array("d")
         self._shafts = [array("d") for _ in section.shafts]
+        self._metered = array("d")
+        self.forgone_shore_kw: Floats | None = None
+        """By step: the shore power that is left unused, for the sake of a demand charge."""
 
     def __len__(self) -> int:
         return len(self._bus) // BUS_COLUMNS
@@ -48,7 +51,13 @@ class Demand:
         self._bus.extend((requirement.vital_kw, sum(shore_kw), max(shore_kw, default=0.0)))
         prices = [one.worth(self.section.valuation, one.price_per_kwh) for one in shore if one.high_kw]
         renewable_kw = sum([one.high_kw for one in island.renewables if not one.barred])
-        self._bus.extend((max([SHORE_G_PER_KWS, *prices]), renewable_kw))
+        price = max(prices, default=0.0)
+        self._bus.extend((price if price < 0 else max(price, SHORE_G_PER_KWS), renewable_kw))
+        if ship.plant.demand_prices:
+            now = ship.conditions
+            charged_kw = sum([one.high_kw for one in shore if one.purchase.demand_price_per_kw])
+            left_kw = island.demand_kw - renewable_kw - (sum(shore_kw) - charged_kw)
+            self._metered.extend((ship.epoch_s + now.now_s, now.duration_s, left_kw, charged_kw))
         covers_kw = {CoverKey(buses): kw for buses, kw in requirement.covers}
         for delivery in requirement.deliveries:
             for key, kw in covers_of(delivery):
@@ -64,10 +73,16 @@ class Demand:
             row.extend([machine.low_kw for machine in part.machines])
             row.extend([machine.high_kw for machine in part.machines])
 
+    def at_the_meter(self) -> Floats:
+        """Four rows by step: time, length, and the load and rating of connections with a demand charge."""
+        return np.frombuffer(self._metered).reshape(-1, 4).T
+
     def steps(self, rows: slice, g_per_kws: float) -> tuple[Steps, Floats]:
         """Some of the steps, and the machines' powers by step, choice of engines, way and shaft."""
         columns = np.frombuffer(self._bus).reshape(-1, BUS_COLUMNS)[rows].T.copy()
         duration_s, load_kw, vital_kw, reserve_kw, shore_kw, largest_shore_kw, price, renewable_kw = columns
+        if self.forgone_shore_kw is not None:
+            shore_kw = np.maximum(shore_kw - self.forgone_shore_kw[rows], 0.0)
         drives = [self._drives(rows, engines, g_per_kws) for engines in self.section.engine_choices]
         drive_kw, drive_g_per_s, machines_kw = (
             np.stack(arrays, axis=1) for arrays in zip(*(options for options, _ in drives), strict=True)

@@ -93,7 +93,7 @@ class Values:
 
     def _block(self, demand: Demand, rows: slice) -> tuple[Steps, Floats, Floats, Floats]:
         section = demand.section
-        steps, machines_kw = demand.steps(rows, self._g_per_kwh / 3600)
+        steps, machines_kw = demand.steps(rows, max(self._g_per_kwh, 0.0) / 3600)
         end = self._ends[demand, rows.start]
         return steps, machines_kw, *_worked_back(section, section.commitments, steps, end)
 

@@ -12,6 +12,7 @@ from tests.ems.planning.test_planner import CURVE, plan
 
 QUAY = {"id": "quay", "max_kw": 2000, "price_per_kwh": 0.05, "co2_kg_per_kwh": 0.1}
 EMPTY = battery(capacity_kwh=2000, max_charge_kw=1000, max_discharge_kw=1000, soc_min=0.1, soc_initial=0.1)
+NEGATIVE = {f"price_{t}": -0.1 for t in range(4)}
 
 
 def plug_in(*gensets, **more):
@@ -120,3 +121,28 @@ def test_the_present_sunshine_is_counted_on_less_and_less():
         ship, PlanRequest(state=sunny, passage={"distance_nm": 0, "aux_load_kw": [750] * 9})
     )
     assert [period.power_kw["sun"] for period in made.periods[::4]] == approx([160, 80, 40], abs=0.5)
+
+
+def test_a_demand_charge_spreads_the_charging_and_is_part_of_the_cost():
+    ship = plant(batteries=[EMPTY], shore=[QUAY | {"demand_price_per_kw": 12}])
+    made = plan(ship, [0, 0, 361], case=ashore(0, 1, price_0=0.04))
+    assert bought_kw(made) == approx([200, 200, 0], abs=0.5)
+    assert (made.peak_shore_kw, made.demand_cost) == approx((200, 12 * 200 * 3 / 720), rel=0.003)
+    assert made.cost == approx(200 * (0.04 + 0.05) + made.demand_cost, rel=0.003)
+
+
+def test_the_month_s_peak_so_far_is_used_as_it_is_paid_for():
+    ship = plant(batteries=[EMPTY], shore=[QUAY | {"demand_price_per_kw": 12}])
+    request = PlanRequest(
+        state=Snapshot(pms={"aux_load_kw": 0}, bms={"batteries": {"bat": {"soc": 0.1}}}),
+        passage={"distance_nm": 0, "period_s": 3600, "aux_load_kw": [0, 0, 361]},
+        peaks_kw={"quay": 300},
+        **ashore(0, 1, price_0=0.04),
+    )
+    assert bought_kw(unhurried_plan(ship, request)) == approx([300, 100, 0], abs=0.5)
+
+
+def test_a_negative_price_fills_the_batteries_and_burns_nothing_in_their_losses():
+    made = plan(plug_in(genset(), batteries=[EMPTY]), [100] * 4, case=ashore(0, 1, 2, 3, **NEGATIVE))
+    bought_kwh = 400 + 0.8 * 2000 / 0.95
+    assert (sum(bought_kw(made)), made.cost) == approx((bought_kwh, -0.1 * bought_kwh), rel=1e-3)

@@ -147,7 +147,7 @@ def booked_kwh(readings, step_s=10):
     for reading in readings:
         bms = {"batteries": {"bat": reading}} if reading else None
         pms = {"aux_load_kw": 0, "gensets": {"g": {"running": False}}}
-        real.step(Snapshot.model_validate({"pms": pms, "bms": bms}), None, None, step_s)
+        real.step(Snapshot.model_validate({"pms": pms, "bms": bms}), None, None, step_s, 0.0)
     return real.accounts.ledger.corrected_fuel_kg / real.accounts.fuel_kg_per_kwh
 
 
@@ -239,3 +239,15 @@ def test_a_recalibration_changes_neither_saving(ferry, by):
         ship.advance()
     for steady, jumped in (advised, commanded):
         assert jumped.saving.saved_fuel_kg == approx(steady.saving.saved_fuel_kg, abs=0.01)
+
+
+def test_the_saving_aboard_counts_a_demand_charge_and_telemetry_s_prices():
+    quay = {"id": "quay", "max_kw": 800, "demand_price_per_kw": 10}
+    ship = plant(genset(rated_kw=400), batteries=[battery()], shore=[quay], fuel_price_per_kg=0.9)
+    call = 1800, 60, {"shore": True, "price_per_kwh": 0.08}
+    sailed = voyage(*[(1800, 200, {"mission": {"mode": "cost"}}), call] * 3, step_s=30)
+    saving, ours = in_command(ship, sailed)
+    rule = totals(ship, sailed, "rule")
+    assert (saving.actual_cost, saving.rule_cost) == approx((ours.cost, rule.cost), rel=0.03)
+    assert saving.ems_demand["quay"].peak_kw == approx(ours.peak_shore_kw, rel=0.05)
+    assert saving.pms_demand["quay"].peak_kw == approx(rule.peak_shore_kw, rel=0.05)

@@ -109,9 +109,9 @@ def test_the_twin_goes_by_them_too_and_takes_no_loss_for_load():
     pms = OUTSIDE | {"gensets": sets, "ties": {"t": {"max_kw": 100, "power_kw": 100}}}
     snapshot = Snapshot.model_validate({"pms": pms})
     real = ReportedShip(ship_plant, 1, {})
-    real.step(snapshot, None, None, 1)
+    real.step(snapshot, None, None, 1, 0.0)
     conditions = conditions_of(ship_plant, real, snapshot, 0, 1, as_given=False)
-    twin = Twin(ship_plant, real, conditions, under_ems=False)
+    twin = Twin(ship_plant, real, conditions, {}, under_ems=False)
     twin.step(conditions, snapshot, SCENARIO_EPOCH)
     assert unit_kw(twin.ship) == approx([300, 710])
 
