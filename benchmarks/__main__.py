@@ -13,6 +13,7 @@ NAMES = (
     "fleet",
     "more_plant",
     "money",
+    "tariffs",
     "release",
     "speed",
     "valve_point",

@@ -14,7 +14,7 @@ from simulators.faults import Fault
 from simulators.log_voyage import LogVoyage
 from simulators.scenario import Leg, Scenario
 from simulators.ship.ledger import Ledger
-from simulators.voyage import ScenarioVoyage
+from simulators.voyage import ScenarioVoyage, Voyage
 
 CONTROLLERS = ("ems", "rule", "hindsight")
 TANKER = Bundled("tanker", "ten-days", 300)
@@ -23,13 +23,16 @@ WORSE = 0.06
 SFC = {"load": [0.25, 0.5, 0.75, 1.0], "g_per_kwh": [250, 212, 200, 204]}
 
 
-def in_cost_mode(case: Bundled) -> list[Ledger]:
+def in_mode(case: Bundled, mode: str) -> tuple[Plant, Voyage]:
     plant, voyage = case.load()
-    mission = Mission(mode="cost", operation=case.operation)
+    mission = Mission(mode=mode, operation=case.operation)
     if isinstance(voyage, LogVoyage):
-        voyage = LogVoyage(voyage.profile, mission=mission)
-    else:
-        voyage = ScenarioVoyage(voyage.scenario, voyage.step_s, mission)
+        return plant, LogVoyage(voyage.profile, mission=mission)
+    return plant, ScenarioVoyage(voyage.scenario, voyage.step_s, mission)
+
+
+def in_cost_mode(case: Bundled) -> list[Ledger]:
+    plant, voyage = in_mode(case, "cost")
     return [totals(plant, voyage, controller) for controller in CONTROLLERS]
 
 

@@ -41,6 +41,14 @@ def test_the_timetable_fits_a_plug_in_ferry():
     assert sum(leg.duration_s for leg in mission.forecast.legs) == 3600
 
 
+def test_the_tariffs_example_has_a_demand_charge_and_a_timetable_in_local_time():
+    ferry = Plant.model_validate(yaml.safe_load(example("tariffs.md", "yaml")))
+    mission = Mission.model_validate_json(example("tariffs.md", "json"))
+    mission.check_against(ferry)
+    assert ferry.demand_prices
+    assert mission.forecast.time_zone
+
+
 def solved(page, snapshot):
     return Solver(Plant.model_validate(yaml.safe_load(example(page, "yaml")))).solve(snapshot)
 
