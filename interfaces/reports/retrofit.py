@@ -216,7 +216,7 @@ def _assumptions(made: Retrofit, case: RetrofitStudy, plant: Plant) -> Iterator[
     energy.append(f"CO2 {bunkers.carbon_price_per_kg:g} a kg")
     for shore in case.shore_with(plant, max(case.shore_kw)):
         energy.append(f"shore power {shore.price_per_kwh:g} a kWh where the log gives no price")
-        if getattr(shore, "demand_price_per_kw", 0):  # TODO-tariffs
+        if shore.demand_price_per_kw:
             energy.append(f"a demand charge of {shore.demand_price_per_kw:g} a kW and month")
     yield f"The running cost counts {', '.join(energy)}, and the plant file's maintenance and wear."
     yield (
