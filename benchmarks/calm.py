@@ -13,7 +13,7 @@ from ems import Plant
 from interfaces.files.documents import read_plant
 from simulators.closed_loop import ControllerName, sail
 from simulators.scenario import Leg, Scenario
-from simulators.ship.swings import SwingCounter
+from simulators.ship.accounts import SwingCounter
 from simulators.voyage import ScenarioVoyage
 
 NOISE = 0.03

@@ -21,8 +21,7 @@ from interfaces.reports.voyage import voyage_page
 from simulators.closed_loop import sail
 from simulators.comparison import SAME_ENERGY, Comparison
 from simulators.downsampling import DownsampledTrace
-from simulators.drawn.design import Design, Duty, Kind
-from simulators.drawn.ships import draw_ship
+from simulators.drawn import Design, Duty, Kind, draw_ship
 from simulators.log_voyage import LogVoyage
 from simulators.ship.ledger import Ledger
 from simulators.ship.ship import Ship

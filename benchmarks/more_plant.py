@@ -6,8 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from benchmarks.report import Figure
 from ems import Plant
 from simulators.closed_loop import sail
-from simulators.drawn.design import Document
-from simulators.drawn.ships import draw_ship
+from simulators.drawn import Document, draw_ship
 
 MOST_COST = 0.01
 

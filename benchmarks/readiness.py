@@ -7,7 +7,7 @@ from functools import partial
 from benchmarks.report import Figure
 from ems import Plant
 from simulators.closed_loop import ControllerName, totals
-from simulators.drawn.ships import draw_ship
+from simulators.drawn import draw_ship
 from simulators.ship.ledger import Ledger
 
 RISKS = (0.1, 0.01, 0.001)

@@ -12,7 +12,7 @@ from benchmarks.report import Figure
 from ems import Plant, Snapshot, Solver
 from interfaces.files.documents import read_plant
 from simulators.closed_loop import launch, sail
-from simulators.drawn.ships import draw_ship
+from simulators.drawn import draw_ship
 from simulators.scenario import Scenario
 from simulators.voyage import ScenarioVoyage
 

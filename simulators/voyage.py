@@ -3,15 +3,23 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from itertools import count, islice, pairwise
+from itertools import chain, count, islice, pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ems.signals import Mission
 from simulators.faults import Fault, MeterFault
-from simulators.noise import gaussian
 from simulators.scenario import Scenario, in_operation
+
+BATCH = 256
+"""A call to numpy costs far more than a draw. The values do not depend on this."""
+
+
+def gaussian(rng: np.random.Generator, deviation: float = 1.0) -> Iterator[float]:
+    """Endless, with a mean of zero. Nothing else may draw from `rng` meanwhile."""
+    return chain.from_iterable((deviation * rng.standard_normal(BATCH)).tolist() for _ in count())
+
 
 NOISE_MEMORY_S = 10.0
 """The correlation time of the load's noise, which is a first-order autoregression."""

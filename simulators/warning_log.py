@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from ems.plant.plant import Plant
+from simulators.ship.accounts import is_plug_in
 from simulators.ship.ship import Ship
-from simulators.ship.stored_energy import is_plug_in
 
 
 @dataclass

@@ -19,9 +19,8 @@ from simulators.comparison import Comparison
 from simulators.downsampling import DownsampledTrace
 from simulators.log_voyage import LogVoyage
 from simulators.measure import Measure, measure_of
-from simulators.ship.accounts import LOW_LOAD
+from simulators.ship.accounts import LOW_LOAD, SWING
 from simulators.ship.ledger import Ledger
-from simulators.ship.swings import SWING
 from simulators.voyage import Voyage
 from simulators.warning_log import Warned
 

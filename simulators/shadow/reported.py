@@ -7,14 +7,12 @@ from ems.dispatch.battery_health import is_plausible
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot, UnitReading
 from simulators.shadow.stored_charge import StoredCharge
-from simulators.ship.accounts import Accounts
+from simulators.ship.accounts import Accounts, MeanTariff
 from simulators.ship.devices.genset import Genset
 from simulators.ship.devices.prime_mover import PrimeMover, State
 from simulators.ship.devices.tie import Tie
 from simulators.ship.devices.unit import Rates, Unit
-from simulators.ship.machinery import Machinery
-from simulators.ship.mismatch import draw_mismatches
-from simulators.ship.stored_energy import MeanTariff
+from simulators.ship.machinery import Machinery, draw_mismatches
 
 WORKING = 0.05
 """A flow meter is compared with the curve above this part of the rating."""

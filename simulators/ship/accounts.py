@@ -1,4 +1,4 @@
-"""Entering each step of the voyage in the ledger."""
+"""Entering each step in the ledger: fuel, costs, swings, and what a change in stored energy counts for."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -8,13 +8,98 @@ from ems.plant.demand_charge import DemandMeter
 from ems.plant.network import VITAL
 from ems.plant.plant import Plant
 from ems.plant.valuation import Valuation
+from simulators.ship.devices.loads import Load
 from simulators.ship.devices.prime_mover import PrimeMover
 from simulators.ship.devices.unit import NO_RATES, Rates, Unit
-from simulators.ship.devices.zone import Load
 from simulators.ship.ledger import Ledger
 from simulators.ship.machinery import Machinery
-from simulators.ship.stored_energy import MeanTariff, refill_g_per_kwh
-from simulators.ship.swings import SwingCounter
+from simulators.voyage import Voyage
+
+SWING = 0.2
+
+
+class SwingCounter:
+    def __init__(self, rated_kw: float) -> None:
+        self._least_kw = SWING * rated_kw
+        self._lowest_kw = float("inf")
+        self._highest_kw = -float("inf")
+        """Since it last turned."""
+        self._direction = 0
+        self.count = 0
+
+    def add(self, kw: float) -> None:
+        if kw < self._lowest_kw:
+            self._lowest_kw = kw
+        if kw > self._highest_kw:
+            self._highest_kw = kw
+        if self._direction != 1 and kw - self._lowest_kw > self._least_kw:
+            self._turn(1, kw)
+        elif self._direction != -1 and self._highest_kw - kw > self._least_kw:
+            self._turn(-1, kw)
+
+    def _turn(self, direction: int, kw: float) -> None:
+        """The first move is not a turn."""
+        self.count += self._direction != 0
+        self._direction = direction
+        self._lowest_kw = self._highest_kw = kw
+
+
+NOTIONAL_G_PER_KWH = 200.0
+"""For a ship that burns no fuel."""
+
+PLUG_IN_H = 1 / 3
+
+
+def is_plug_in(plant: Plant) -> bool:
+    """It has shore power, and batteries that match all its engines in power or hold `PLUG_IN_H` of it."""
+    units = plant.capabilities
+    stores = [able.storage for able in units if able.storage]
+    engines_kw = sum(able.rated_kw for able in units if able.starts)
+    batteries_kw = sum(able.rated_kw for able in units if able.stores)
+    usable_kwh = sum(one.capacity_kwh * (one.soc_max - one.soc_min) for one in stores)
+    has_shore = any(able.purchase for able in units)
+    return has_shore and max(batteries_kw, usable_kwh / PLUG_IN_H) >= engines_kw
+
+
+class MeanTariff:
+    """The mean over time of the price of shore power, while the cable is in."""
+
+    def __init__(self) -> None:
+        self._connected_s = 0.0
+        self._priced_s = 0.0
+        self._mean_per_kwh = 0.0
+        """The mean over the time for which a price was given."""
+
+    @classmethod
+    def of(cls, voyage: Voyage) -> "MeanTariff":
+        tariff = cls()
+        for conditions in voyage:
+            if conditions.shore:
+                tariff.add(conditions.price_per_kwh, conditions.duration_s)
+        return tariff
+
+    def add(self, price_per_kwh: float | None, duration_s: float) -> None:
+        self._connected_s += duration_s
+        if price_per_kwh is not None:
+            self._priced_s += duration_s
+            self._mean_per_kwh += (price_per_kwh - self._mean_per_kwh) * duration_s / self._priced_s
+
+    def per_kwh(self, otherwise: float) -> float:
+        """`otherwise` holds for the time in which no price was given."""
+        priced = self._priced_s / self._connected_s if self._priced_s else 0.0
+        return priced * self._mean_per_kwh + (1 - priced) * otherwise
+
+
+def refill_g_per_kwh(plant: Plant, machinery: Machinery, valuation: Valuation, tariff: MeanTariff) -> float:
+    """A plug-in may refill from the shore, at the voyage's own tariff. Corrected fuel uses engines only."""
+    rates = [rate * valuation.of_burn(mover.burns[0]) for mover, rate in machinery.best_rates.items()]
+    if is_plug_in(plant) and valuation.fuel < 1:
+        rates += [
+            3600 * shore.worth(valuation, tariff.per_kwh(shore.purchase.price_per_kwh))
+            for shore in machinery.shore
+        ]
+    return min(rates, default=NOTIONAL_G_PER_KWH)
+
 
 LOW_LOAD = 0.2
 """Of a genset's or engine's rating."""

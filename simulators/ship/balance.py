@@ -6,7 +6,7 @@ Every unit first heads for its target. What is then lacking, or left over, is ma
 
 from collections.abc import Callable, Iterator, Sequence
 
-from simulators.ship.devices.shaft import Shaft
+from simulators.ship.devices.propulsion import Shaft
 from simulators.ship.devices.unit import Response, Unit
 from simulators.ship.island import Island
 

@@ -1,19 +1,58 @@
-"""An island: buses that are joined, with all that is wired to them."""
+"""An island, which is a group of joined buses with all that is wired to them, and when it blacks out.
+
+The PMS holds back propellers and trips lesser loads by itself, fast enough to save the bus. It does not trip
+vital load. If the sources cannot accept that alone, they trip, unless the EMS has ordered it shed.
+After a blackout the load is put back only as far as it can be carried. The figures are notional.
+"""
 
 from collections.abc import Iterable
 
 from ems.plant.network import VITAL
-from simulators.ship.devices.machine import Machine
-from simulators.ship.devices.shaft import Shaft
+from simulators.ship.devices.loads import Load
+from simulators.ship.devices.propulsion import Machine, Shaft
 from simulators.ship.devices.tie import Tie
 from simulators.ship.devices.unit import Unit
-from simulators.ship.devices.zone import Load
 from simulators.ship.machinery import Machinery
-from simulators.ship.protection import Protection
 from simulators.ship.transport import ByBus, Routing, Transport, given_kw, joined
 
+TRIP_OVERLOAD = 0.1
+"""An island's sources trip at once when they are overloaded by more than this part of their power."""
+TRIP_OVERLOAD_S = 10.0
+"""An island's sources trip after this long at any overload."""
+RECONNECT_S = 10.0
+"""Batteries, shaft machines and shore power are back this long after a blackout. Gensets must start again."""
+NOTHING_KW = 1e-3
+"""A power below this counts as none."""
 OVERLOAD_KW = 1e-4
-"""A flow that passes a limit by less than this is only rounding."""
+"""A flow that passes a tie's limit by less than this is only rounding."""
+
+
+class Protection:
+    def __init__(self, parents: "list[Protection]") -> None:
+        """A new island is still in a blackout if all those that it comes from were."""
+        self._recovering: bool = bool(parents) and all(parent._recovering for parent in parents)
+        self._dark: bool = any(parent._dark for parent in parents)
+        self._overloaded_s = 0.0
+
+    def trips(self, lacking_kw: float, served_kw: float, step_s: float) -> bool:
+        """`lacking_kw` is the vital load that the sources cannot accept."""
+        if lacking_kw <= NOTHING_KW:
+            self._overloaded_s = 0.0
+            self._recovering &= served_kw <= NOTHING_KW
+            return False
+        self._overloaded_s += step_s
+        if self._recovering or (
+            lacking_kw <= TRIP_OVERLOAD * served_kw and self._overloaded_s <= TRIP_OVERLOAD_S
+        ):
+            return False
+        self._recovering = True
+        return True
+
+    def goes_dark(self, vital_kw: float, served_kw: float) -> bool:
+        """True as the island is first found with vital load and nothing served."""
+        was_dark = self._dark
+        self._dark = vital_kw > 0 and served_kw <= NOTHING_KW
+        return self._dark and not was_dark
 
 
 class Island:

@@ -1,4 +1,4 @@
-"""All the ship's devices, built from its plant file."""
+"""All the ship's devices, built from its plant file, and a little different from what that says."""
 
 import numpy as np
 
@@ -6,16 +6,11 @@ from ems.jit import Floats
 from ems.plant.components import battery, prime_mover, unit
 from ems.plant.plant import Plant
 from simulators.ship.devices.battery import Battery
-from simulators.ship.devices.engine import Engine
 from simulators.ship.devices.genset import Genset
-from simulators.ship.devices.hull import Hull
-from simulators.ship.devices.machine import Machine
 from simulators.ship.devices.prime_mover import PrimeMover
-from simulators.ship.devices.renewable import Renewable
-from simulators.ship.devices.shaft import Shaft
-from simulators.ship.devices.shore import Shore
-from simulators.ship.devices.unit import Unit
-from simulators.ship.mismatch import Mismatch
+from simulators.ship.devices.propulsion import Engine, Hull, Machine, Shaft
+from simulators.ship.devices.supplies import Renewable, Shore
+from simulators.ship.devices.unit import Mismatch, Unit
 
 POWERS = 400
 SPEEDS = 50
@@ -97,3 +92,15 @@ def least_fuel(mover: PrimeMover, kw: Floats) -> tuple[Floats, Floats]:
     fuel = mover.fuel.over(rpm, mover.flange_kw(rpm, kw + 0 * rpm))
     best = fuel.argmin(axis=0), np.arange(len(kw))
     return fuel[best], rpm[best]
+
+
+def draw_mismatches(plant: Plant, error: float, seed: int) -> dict[str, Mismatch]:
+    """By unit: off by `error`, up or down by the seed. Units that are built alike stay alike."""
+    rng = np.random.default_rng([seed, 2])
+    by_design: dict[str, Mismatch] = {}
+    by_unit = {}
+    for spec in plant.units:
+        if spec.design not in by_design:
+            by_design[spec.design] = Mismatch(*(error * rng.choice([-1, 1], 4)).tolist())
+        by_unit[spec.id] = by_design[spec.design]
+    return by_unit

@@ -5,12 +5,10 @@ from collections.abc import Mapping
 
 from ems.plant.network import MISSION, VITAL
 from ems.plant.plant import Plant
-from simulators.ship.devices.heavy_consumer import HeavyConsumer
+from simulators.ship.devices.loads import HeavyConsumer, Load, Zone
 from simulators.ship.devices.tie import Tie
-from simulators.ship.devices.zone import Load, Zone
-from simulators.ship.island import Island
+from simulators.ship.island import Island, Protection
 from simulators.ship.machinery import Machinery
-from simulators.ship.protection import Protection
 from simulators.ship.transport import joined
 from simulators.voyage import Conditions
 

@@ -1,7 +1,7 @@
 """Hardware in the loop: the ship goes by what an outside PMS, PCS or BMS reports."""
 
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry
-from simulators.ship.devices.zone import Load
+from simulators.ship.devices.loads import Load
 from simulators.ship.machinery import Machinery
 from simulators.ship.network import Network
 from simulators.ship.transport import ByBus

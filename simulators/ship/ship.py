@@ -9,23 +9,16 @@ from ems.schema import in_utc
 from ems.signals import Mission, PmsTelemetry, Setpoints, Snapshot
 from ems.signals.trusted import trusted
 from simulators.faults import readings_of
-from simulators.ship.accounts import Accounts
+from simulators.ship.accounts import Accounts, MeanTariff, is_plug_in
 from simulators.ship.balance import balance
-from simulators.ship.devices.care import CareRecord
-from simulators.ship.devices.prime_mover import State
-from simulators.ship.island import Island
-from simulators.ship.load_shedding import LoadShedding
-from simulators.ship.lying_meter import LyingMeter
-from simulators.ship.machinery import Machinery
-from simulators.ship.meters import Message, Meters
-from simulators.ship.mismatch import draw_mismatches
+from simulators.ship.devices.prime_mover import CareRecord, State
+from simulators.ship.island import NOTHING_KW, RECONNECT_S, Island
+from simulators.ship.machinery import Machinery, draw_mismatches
+from simulators.ship.meters import LyingMeter, Message, Meters
 from simulators.ship.network import Network
 from simulators.ship.outside import Telemetry, go_by_network, go_by_units
-from simulators.ship.power_limits import limit_shafts
-from simulators.ship.protection import NOTHING_KW, RECONNECT_S
 from simulators.ship.reserve import Reserve
-from simulators.ship.standby import Standby
-from simulators.ship.stored_energy import MeanTariff, is_plug_in
+from simulators.ship.safeguards import LoadShedding, Standby, limit_shafts
 from simulators.voyage import Conditions, Voyage
 
 SETTLING_S = 3600.0

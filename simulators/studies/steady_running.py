@@ -11,7 +11,7 @@ from ems.plant.plant import Equivalence, Plant
 from ems.plant.propeller import PropellerLaw
 from ems.signals import Setpoints, Snapshot
 from simulators.ship.devices.battery import Battery
-from simulators.ship.mismatch import Mismatch
+from simulators.ship.devices.unit import Mismatch
 from simulators.voyage import Voyage
 
 MOST_STEPS = 25

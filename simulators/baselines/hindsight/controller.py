@@ -23,14 +23,14 @@ from simulators.baselines.hindsight.storage import range_kwh, stored_kwh
 from simulators.baselines.hindsight.survey import survey
 from simulators.baselines.hindsight.values import Outlook, Values
 from simulators.baselines.rule.pms import Rule
+from simulators.ship.accounts import refill_g_per_kwh
 from simulators.ship.devices.battery import Battery
 from simulators.ship.devices.genset import Genset
-from simulators.ship.devices.machine import Machine
-from simulators.ship.devices.shore import Shore
+from simulators.ship.devices.propulsion import Machine
+from simulators.ship.devices.supplies import Shore
 from simulators.ship.devices.unit import Unit
-from simulators.ship.protection import NOTHING_KW
+from simulators.ship.island import NOTHING_KW
 from simulators.ship.ship import Ship
-from simulators.ship.stored_energy import refill_g_per_kwh
 from simulators.ship.transport import by_bus
 from simulators.voyage import Voyage
 

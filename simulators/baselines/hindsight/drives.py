@@ -12,8 +12,7 @@ import numpy as np
 from ems.jit import Floats, Ints, inner, kernel
 from simulators.baselines.hindsight.running_cost import RunningCost
 from simulators.baselines.hindsight.stage_cost import LACKING_G_PER_KWS, OVER_CONTINUOUS_G_PER_KWS
-from simulators.ship.devices.engine import Engine
-from simulators.ship.devices.machine import Machine
+from simulators.ship.devices.propulsion import Engine, Machine
 
 POINTS = 24
 """Powers at which a shaft's machines are tried, beside idle."""

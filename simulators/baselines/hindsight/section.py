@@ -12,9 +12,7 @@ from simulators.baselines.hindsight.sides import CoverKey, sides_of, tabulate
 from simulators.baselines.hindsight.storage import as_one_store, range_kwh
 from simulators.baselines.hindsight.tables import Commitments, Reserves
 from simulators.ship.devices.battery import Battery
-from simulators.ship.devices.engine import Engine
-from simulators.ship.devices.machine import Machine
-from simulators.ship.devices.shaft import Shaft
+from simulators.ship.devices.propulsion import Engine, Machine, Shaft
 from simulators.ship.island import Island
 from simulators.ship.ship import Ship
 

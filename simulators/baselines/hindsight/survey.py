@@ -17,8 +17,7 @@ from simulators.baselines.hindsight.stage_cost import SHORE_G_PER_KWS
 from simulators.baselines.hindsight.tables import Steps
 from simulators.faults import Fault
 from simulators.ship.devices.prime_mover import State
-from simulators.ship.island import Island
-from simulators.ship.protection import Protection
+from simulators.ship.island import Island, Protection
 from simulators.ship.ship import Ship
 from simulators.voyage import Conditions, Voyage
 

@@ -1,9 +1,7 @@
 """The rule for a shaft: which engines run, and what its machines do."""
 
 from simulators.baselines.rule.start_stop import START_AT, STOP_AT
-from simulators.ship.devices.engine import Engine
-from simulators.ship.devices.machine import Machine
-from simulators.ship.devices.shaft import Shaft
+from simulators.ship.devices.propulsion import Engine, Machine, Shaft
 
 ARRIVED = 1.05
 """A shaft that slows down has reached its ordered speed once it is within this of it."""

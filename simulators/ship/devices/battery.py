@@ -7,8 +7,7 @@ from ems.plant.components import battery
 from ems.signals import BatteryReading, UnitReading
 from simulators.faults import Fault
 from simulators.ship.curves import Loss, clamp
-from simulators.ship.devices.unit import Range, Rates, Unit
-from simulators.ship.mismatch import Mismatch
+from simulators.ship.devices.unit import Mismatch, Range, Rates, Unit
 
 
 class Battery(Unit):

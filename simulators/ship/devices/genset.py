@@ -8,8 +8,7 @@ from ems.plant.components import prime_mover
 from ems.plant.fuels import Burn
 from simulators.ship.curves import Loss, Values, clamp, envelope_rpm
 from simulators.ship.devices.prime_mover import CLOCK_SLACK_S, PrimeMover
-from simulators.ship.devices.unit import Rates, UnitSetpoint
-from simulators.ship.mismatch import Mismatch
+from simulators.ship.devices.unit import Mismatch, Rates, UnitSetpoint
 
 WHOLE_RATING = LoadStep(fraction=1.0, recovery_s=1.0)
 """For a unit that declares no load step."""

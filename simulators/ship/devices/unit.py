@@ -31,6 +31,15 @@ class Response(IntEnum):
     """Gensets and engines fall under their least load, a stuck unit gives way, and a barred one helps."""
 
 
+class Mismatch(NamedTuple):
+    """How far a unit is from the plant file: fractions, positive where the ship has more than the file."""
+
+    fuel_at_quarter_load: float = 0.0
+    fuel_at_full_load: float = 0.0
+    losses: float = 0.0
+    capacity: float = 0.0
+
+
 class Rates(NamedTuple):
     """What a unit burns, radiates and costs."""
 

@@ -2,8 +2,7 @@ from itertools import product
 from typing import get_args
 
 from ems.plant.plausibility import warnings_for
-from simulators.drawn.design import Duty, Kind
-from simulators.drawn.ships import draw_ship
+from simulators.drawn import Duty, Kind, draw_ship
 
 
 def test_a_seed_gives_the_same_ship_again():

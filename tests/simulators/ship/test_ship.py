@@ -5,7 +5,7 @@ from pytest import approx
 from ems import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints
 from interfaces.files.documents import read_plant
 from simulators.closed_loop import launch, sail, totals
-from simulators.ship.swings import SwingCounter
+from simulators.ship.accounts import SwingCounter
 from tests.builders import PROMPT, battery, genset, log, on_line, plant, socs, two_buses, unit_kw, voyage
 
 

@@ -8,7 +8,7 @@ from pytest import approx
 from ems import PmsTelemetry, Setpoints, Snapshot
 from interfaces.files.trace import traced
 from simulators.closed_loop import launch, sail, totals
-from simulators.drawn.ships import draw_ship
+from simulators.drawn import draw_ship
 from simulators.shadow.reported import ReportedShip
 from simulators.shadow.twin import Twin, conditions_of
 from simulators.voyage import SCENARIO_EPOCH

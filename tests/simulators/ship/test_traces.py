@@ -9,7 +9,7 @@ from pytest import approx
 
 from interfaces.files.trace import traced
 from simulators.closed_loop import sail
-from simulators.drawn.ships import draw_ship
+from simulators.drawn import draw_ship
 from simulators.scenario import Scenario
 from simulators.voyage import ScenarioVoyage
 from tests.audit import KW, loss_kw, most_kw

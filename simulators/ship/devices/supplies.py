@@ -1,4 +1,4 @@
-"""A shore connection. It is available while the cable is in."""
+"""Power that comes from outside the ship: shore connections, solar panels and wind turbines."""
 
 import math
 
@@ -6,7 +6,7 @@ from ems.plant.capabilities import Purchase
 from ems.plant.components import unit
 from ems.plant.valuation import Valuation
 from ems.signals import ShoreReading, UnitReading
-from simulators.ship.devices.unit import Range, Response, Unit
+from simulators.ship.devices.unit import Range, Response, Unit, UnitSetpoint
 
 CLOCK_SLACK_S = 1e-6
 
@@ -67,3 +67,21 @@ class Shore(Unit):
 
     def _range_kw(self, response: Response) -> Range:
         return (self.kw, self.kw) if response is Response.WORKING else (0.0, self.high_kw)
+
+
+class Renewable(Unit):
+    """It gives what the weather allows, up to its limit. The PMS curtails it only as a last resort."""
+
+    def __init__(self, spec: unit.Unit, bus: str) -> None:
+        super().__init__(spec, spec.capabilities().rated_kw, bus)
+        self.weather = 0.0
+        """The part of its rating that it could give."""
+
+    def _limits_kw(self, step_s: float) -> Range:
+        return 0.0, min(self.weather * self.rated_kw, self.limit_kw)
+
+    def take(self, setpoint: UnitSetpoint) -> None:
+        self.target_kw = getattr(setpoint, "power_limit_kw", setpoint.power_kw)
+
+    def _range_kw(self, response: Response) -> Range:
+        return (0.0, self.high_kw) if response >= Response.SUDDEN else (self.kw, self.kw)
