@@ -1,7 +1,7 @@
 """A ship's load log, and the voyage that it makes."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -76,7 +76,7 @@ class LogVoyage:
             for operation in set(profile.operations) or {""}
         }
         self._ends_s = profile.start_s + profile.duration_s
-        gaps = np.flatnonzero(profile.start_s[1:] > self._ends_s[:-1] + 1e-6) + 1
+        gaps = (np.flatnonzero(profile.start_s[1:] > self._ends_s[:-1] + 1e-6) + 1).tolist()
         self._runs = list(zip([0, *gaps], [*gaps, len(profile.start_s)], strict=True))
         """Each stretch without a gap: its first row, and the row after its last."""
 
@@ -120,30 +120,43 @@ class LogVoyage:
                 until_s = float(self._ends_s[last - 1]) if step == steps - 1 else now_s + self.step_s
                 spans = []
                 while at_s < until_s:
-                    row_end_s = float(self._ends_s[row]) if row < last - 1 else until_s
-                    spans.append((row, (min(row_end_s, until_s) - at_s) / (until_s - now_s)))
-                    at_s = min(row_end_s, until_s)
+                    row_end_s = self._ends_s.item(row) if row < last - 1 else until_s
+                    span_end_s = row_end_s if row_end_s < until_s else until_s
+                    spans.append((row, (span_end_s - at_s) / (until_s - now_s)))
+                    at_s = span_end_s
                     if row_end_s <= until_s and row < last - 1:
                         row += 1
                 yield now_s, until_s - now_s, spans
 
     def _conditions(self, now_s: float, duration_s: float, spans: Spans) -> Conditions:
-        def mean(values: Floats, of: Callable[[float], float] = float) -> float:
-            return sum(of(float(values[row])) * part for row, part in spans)
-
         profile = self.profile
         first_row, _ = spans[0]
         mode = profile.modes[first_row] if profile.modes else ""
         operation = profile.operations[first_row] if profile.operations else ""
-        shafts = tuple((mean(kw), math.copysign(mean(rpm, abs), mean(rpm))) for kw, rpm in profile.shafts)
         return Conditions(
-            now_s=now_s,
-            duration_s=duration_s,
-            aux_kw=mean(profile.load_kw),
-            mission=self._missions[mode, operation],
-            speed_kn=0.0 if profile.speed_kn is None else mean(profile.speed_kn),
-            shore=profile.shore is not None and mean(profile.shore) >= 0.5,
-            shafts=shafts or None,
-            price_per_kwh=None if profile.price_per_kwh is None else mean(profile.price_per_kwh),
-            weather=0.0 if profile.weather is None else mean(profile.weather),
+            now_s,
+            duration_s,
+            _mean(profile.load_kw, spans),
+            self._missions[mode, operation],
+            speed_kn=0.0 if profile.speed_kn is None else _mean(profile.speed_kn, spans),
+            shore=profile.shore is not None and _mean(profile.shore, spans) >= 0.5,
+            shafts=_mean_shafts(profile.shafts, spans) if profile.shafts else None,
+            price_per_kwh=None if profile.price_per_kwh is None else _mean(profile.price_per_kwh, spans),
+            weather=0.0 if profile.weather is None else _mean(profile.weather, spans),
         )
+
+
+def _mean(values: Floats, spans: Spans) -> float:
+    mean = 0.0
+    for row, part in spans:
+        mean += values.item(row) * part
+    return mean
+
+
+def _mean_shafts(shafts: list[tuple[Floats, Floats]], spans: Spans) -> tuple[tuple[float, float], ...]:
+    """Each one's power and speed. Speeds ahead and astern do not cancel: the mean only gives the sign."""
+    means = []
+    for kw, rpm in shafts:
+        size_rpm = sum([abs(rpm.item(row)) * part for row, part in spans])
+        means.append((_mean(kw, spans), math.copysign(size_rpm, _mean(rpm, spans))))
+    return tuple(means)

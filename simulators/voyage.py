@@ -12,19 +12,17 @@ from ems.signals import Mission
 from simulators.faults import Fault, MeterFault
 from simulators.scenario import Scenario, in_operation
 
-BATCH = 256
-"""A call to numpy costs far more than a draw. The values do not depend on this."""
-
-
-def gaussian(rng: np.random.Generator, deviation: float = 1.0) -> Iterator[float]:
-    """Endless, with a mean of zero. Nothing else may draw from `rng` meanwhile."""
-    return chain.from_iterable((deviation * rng.standard_normal(BATCH)).tolist() for _ in count())
-
-
 NOISE_MEMORY_S = 10.0
 """The correlation time of the load's noise, which is a first-order autoregression."""
 WAVE_PERIODS_S = (7.3, 9.1, 11.7)
 SCENARIO_EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
+BATCH = 256
+"""Noise is drawn this many values at a time, since a call to numpy costs far more than a draw."""
+
+
+def gaussian(rng: np.random.Generator, deviation: float = 1.0) -> Iterator[float]:
+    """Endless Gaussian noise with a mean of zero. Nothing else may draw from `rng` meanwhile."""
+    return chain.from_iterable((deviation * rng.standard_normal(BATCH)).tolist() for _ in count())
 
 
 class Conditions(NamedTuple):
@@ -106,64 +104,96 @@ class ScenarioVoyage:
         return math.ceil(self._until_s / self.step_s - 1e-9)
 
     def __iter__(self) -> Iterator[Conditions]:
-        for conditions in islice(self.endless(), len(self)):
-            left_s = self._until_s - conditions.now_s
-            yield conditions._replace(duration_s=left_s) if left_s < self.step_s else conditions
+        return islice(self._steps(self._until_s), len(self))
 
     def endless(self) -> Iterator[Conditions]:
         """After its end, the last leg goes on."""
+        return self._steps(math.inf)
+
+    def _steps(self, until_s: float) -> Iterator[Conditions]:
+        """The step in which `until_s` falls is cut short there."""
         scenario = self.scenario
+        step_s = self.step_s
         rng = np.random.default_rng([self.seed, 1])
         phases = rng.uniform(0, 2 * math.pi, len(WAVE_PERIODS_S)).tolist()
         waves = list(zip(WAVE_PERIODS_S, phases, strict=True))
-        persistence = math.exp(-self.step_s / NOISE_MEMORY_S)
-        shocks = gaussian(rng, math.sqrt(1 - persistence**2))
-        noise = 0.0
+        gains = _load_gains(rng, step_s, scenario.load_noise)
+        faults = scenario.faults
         pulsed = any(leg.pulse for leg in scenario.route)
-        for step in count():
-            now_s = step * self.step_s
-            index = scenario.leg_at(now_s)
+        step = 0
+        while True:
+            index = scenario.leg_at(step * step_s)
             leg = scenario.route[index]
-            noise = persistence * noise + next(shocks)
-            swell = sum([math.sin(2 * math.pi * now_s / period_s + phase) for period_s, phase in waves])
-            pulse_kw = leg.pulse.mean_kw(now_s - scenario.starts_s[index], self.step_s) if leg.pulse else 0.0
             before = scenario.route[max(index - 1, 0)]
-            left = self._ramp_left(index, now_s)
-            mean_kw = (leg.aux_load_kw or 0) * (1 - left) + (before.aux_load_kw or 0) * left
-            noisy_kw = mean_kw * max(1 + scenario.load_noise * noise, 0.0)
-            yield Conditions(
-                now_s=now_s,
-                duration_s=self.step_s,
-                aux_kw=noisy_kw + pulse_kw,
-                mission=self._missions[index],
-                speed_kn=leg.speed_kn,
-                wave_factor=1 + leg.waves * swell / len(WAVE_PERIODS_S),
-                shore=leg.shore,
-                faults=tuple([fault for fault in scenario.faults if fault.is_active(now_s)]),
-                leg=leg.name,
-                pulsed=pulsed,
-                pulse_kw=pulse_kw,
-                pulse_zone=leg.pulse.zone if leg.pulse else None,
-                closed_ties=scenario.closed_ties[index],
-                heavy_consumers=leg.heavy_consumers,
-                price_per_kwh=self._price_per_kwh(index, now_s),
-                weather=leg.renewables * (1 - left) + before.renewables * left,
+            start_s = scenario.starts_s[index]
+            end_s = scenario.starts_s[index + 1] if index + 1 < len(scenario.route) else math.inf
+            mission, closed_ties = self._missions[index], scenario.closed_ties[index]
+            name, speed_kn, shore, consumers = leg.name, leg.speed_kn, leg.shore, leg.heavy_consumers
+            ramp_s, pulse, swing = leg.ramp_s, leg.pulse, leg.waves
+            load_kw, renewables, price_per_kwh = (
+                float(leg.aux_load_kw or 0),
+                leg.renewables,
+                leg.price_per_kwh,
             )
-
-    def _ramp_left(self, index: int, now_s: float) -> float:
-        """At the middle of the step: the part of the way from the last leg that is still to go."""
-        ramp_s = self.scenario.route[index].ramp_s
-        into_s = now_s + self.step_s / 2 - self.scenario.starts_s[index]
-        return max(1 - into_s / ramp_s, 0.0) if ramp_s else 0.0
+            while (now_s := step * step_s) < end_s:
+                mean_kw, weather = load_kw, renewables
+                if (into_s := now_s + step_s / 2 - start_s) < ramp_s:  # at the middle of the step
+                    left = 1 - into_s / ramp_s
+                    mean_kw = load_kw * (1 - left) + (before.aux_load_kw or 0) * left
+                    weather = renewables * (1 - left) + before.renewables * left
+                pulse_kw = pulse.mean_kw(now_s - start_s, step_s) if pulse else 0.0
+                yield Conditions(  # by position, which takes half the time
+                    now_s,
+                    until_s - now_s if until_s - now_s < step_s else step_s,
+                    mean_kw * next(gains) + pulse_kw,
+                    mission,
+                    speed_kn,
+                    _wave_factor(swing, waves, now_s) if swing else 1.0,
+                    shore,
+                    _active(faults, now_s) if faults else (),
+                    name,
+                    pulsed,
+                    pulse_kw,
+                    pulse.zone if pulse else None,
+                    None,  # no logged shafts
+                    (),
+                    closed_ties,
+                    consumers,
+                    self._price_per_kwh(index, now_s) if shore else price_per_kwh,
+                    weather,
+                )
+                step += 1
 
     def _price_per_kwh(self, index: int, now_s: float) -> float | None:
         """Where the leg names none, the mission's forecast is taken to come true."""
         price = self.scenario.route[index].price_per_kwh
         forecast = self._missions[index].forecast
-        if price is not None or forecast is None or not self.scenario.route[index].shore:
+        if price is not None or forecast is None:
             return price
         time = self.epoch + timedelta(seconds=now_s)
         return forecast.price_at(forecast.time_into_s(time, now_s - self._forecast_since_s[index]))
+
+
+def _load_gains(rng: np.random.Generator, step_s: float, deviation: float) -> Iterator[float]:
+    """For each step, what the noise multiplies the mean load by. It never turns the load round."""
+    persistence = math.exp(-step_s / NOISE_MEMORY_S)
+    noise = 0.0
+    for shock in gaussian(rng, math.sqrt(1 - persistence**2)):
+        noise = persistence * noise + shock
+        gain = 1 + deviation * noise
+        yield gain if gain > 0 else 0.0
+
+
+def _wave_factor(swing: float, waves: list[tuple[float, float]], now_s: float) -> float:
+    """What the sea multiplies the shafts' power by. Each of the `waves` is a period and a phase."""
+    swell = 0.0
+    for period_s, phase in waves:
+        swell += math.sin(2 * math.pi * now_s / period_s + phase)
+    return 1 + swing * swell / len(waves)
+
+
+def _active(faults: list[Fault], now_s: float) -> tuple[Fault, ...]:
+    return tuple([fault for fault in faults if fault.is_active(now_s)])
 
 
 def _forecast_since_s(starts_s: list[float], missions: list[Mission]) -> list[float]:

@@ -11,7 +11,7 @@ from simulators.ship.accounts import Accounts, MeanTariff
 from simulators.ship.devices.genset import Genset
 from simulators.ship.devices.prime_mover import PrimeMover, State
 from simulators.ship.devices.tie import Tie
-from simulators.ship.devices.unit import Rates, Unit
+from simulators.ship.devices.unit import Unit
 from simulators.ship.machinery import Machinery, draw_mismatches
 
 WORKING = 0.05
@@ -81,14 +81,13 @@ class ReportedShip:
             accounts.reprice_stored_energy(
                 accounts.tariff, accounts.ledger.stored_kwh - self._first_stored_kwh
             )
-        self.accounts.enter_demand(end_s - step_s, step_s)
 
         drawn_kwh = self._drawn_kwh(readings, step_s)
-        rates = {unit.id: unit.finish_step(0.0, step_s) for unit in machinery.units}
+        machinery.finish_step(0.0, step_s)
         self.is_metered = False
         for mover in machinery.movers:
-            rates[mover.id] = self._as_metered(mover, readings[mover.id], rates[mover.id], step_s)
-        self.accounts.enter_units(rates, step_s, drawn_kwh)
+            self._go_by_flow_meter(mover, readings[mover.id], step_s)
+        self.accounts.enter_units(end_s - step_s, step_s, drawn_kwh)
         self._is_new = False
 
     def _take_state(
@@ -136,21 +135,23 @@ class ReportedShip:
             drawn_kwh += self._charges[battery.id].drawn_kwh(soc, step_s, is_metered=is_metered)
         return drawn_kwh
 
-    def _as_metered(self, mover: PrimeMover, reading: UnitReading, rates: Rates, step_s: float) -> Rates:
+    def _go_by_flow_meter(self, mover: PrimeMover, reading: UnitReading, step_s: float) -> None:
+        """A flow meter that is believed takes the place of the fuel map."""
         if reading.fuel_kg_per_h is None:
-            return rates
+            return
         expected = _expected(mover)
         watch = watch_flow(self._watches.get(mover.id), reading.fuel_kg_per_h, expected, step_s)
         self._watches[mover.id] = watch
         if not watch.is_believed:
-            return rates
+            return
         if expected.least:
             curve = self._curves.get(mover.id) or MeasuredCurve(curve=0)
             excess = reading.fuel_kg_per_h / expected.least - 1
             self._curves[mover.id] = curve.after(mover.kw / mover.rated_kw, excess, step_s)
         self.is_metered = True
         mover.flow_kg_per_h = max(reading.fuel_kg_per_h, 0.0)
-        return rates._replace(fuel_g_per_s=mover.flow_kg_per_h / 3.6 / mover.burn.metered_kg)
+        mover.rates.fuel_g_per_s = mover.flow_kg_per_h / 3.6 / mover.burn.metered_kg
+        mover.is_at_rest = False  # so that the next step finds its rates anew, even if it stands still
 
 
 def _may_work_unseen(reading: UnitReading) -> bool:

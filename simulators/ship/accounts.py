@@ -1,6 +1,6 @@
 """Entering each step in the ledger: fuel, costs, swings, and what a change in stored energy counts for."""
 
-from collections import defaultdict
+import math
 from dataclasses import dataclass
 
 from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
@@ -10,44 +10,49 @@ from ems.plant.plant import Plant
 from ems.plant.valuation import Valuation
 from simulators.ship.devices.loads import Load
 from simulators.ship.devices.prime_mover import PrimeMover
-from simulators.ship.devices.unit import NO_RATES, Rates, Unit
+from simulators.ship.devices.supplies import Shore
+from simulators.ship.devices.unit import Unit
 from simulators.ship.ledger import Ledger
 from simulators.ship.machinery import Machinery
 from simulators.voyage import Voyage
 
 SWING = 0.2
+"""A swing is a unit's power turning round by more than this part of its rating. Many swings are hunting."""
+LOW_LOAD = 0.2
+"""A genset or an engine is at low load under this part of its rating."""
+NOTIONAL_G_PER_KWH = 200.0
+"""What stored energy counts for on a ship that burns no fuel."""
+PLUG_IN_H = 1 / 3
+"""Batteries that hold this many hours of all the engines' power make a ship with shore power a plug-in."""
 
 
 class SwingCounter:
     def __init__(self, rated_kw: float) -> None:
         self._least_kw = SWING * rated_kw
-        self._lowest_kw = float("inf")
-        self._highest_kw = -float("inf")
-        """Since it last turned."""
+        self._lowest_kw = math.inf
+        self._highest_kw = -math.inf
+        """The extremes since the power last turned."""
         self._direction = 0
         self.count = 0
 
-    def add(self, kw: float) -> None:
+    def add(self, kw: float) -> bool:
+        """True if this power completes a swing."""
         if kw < self._lowest_kw:
             self._lowest_kw = kw
         if kw > self._highest_kw:
             self._highest_kw = kw
         if self._direction != 1 and kw - self._lowest_kw > self._least_kw:
-            self._turn(1, kw)
-        elif self._direction != -1 and self._highest_kw - kw > self._least_kw:
-            self._turn(-1, kw)
+            return self._turn(1, kw)
+        if self._direction != -1 and self._highest_kw - kw > self._least_kw:
+            return self._turn(-1, kw)
+        return False
 
-    def _turn(self, direction: int, kw: float) -> None:
-        """The first move is not a turn."""
-        self.count += self._direction != 0
+    def _turn(self, direction: int, kw: float) -> bool:
+        is_swing = self._direction != 0  # the first move is not a turn
+        self.count += is_swing
         self._direction = direction
         self._lowest_kw = self._highest_kw = kw
-
-
-NOTIONAL_G_PER_KWH = 200.0
-"""For a ship that burns no fuel."""
-
-PLUG_IN_H = 1 / 3
+        return is_swing
 
 
 def is_plug_in(plant: Plant) -> bool:
@@ -91,7 +96,10 @@ class MeanTariff:
 
 
 def refill_g_per_kwh(plant: Plant, machinery: Machinery, valuation: Valuation, tariff: MeanTariff) -> float:
-    """A plug-in may refill from the shore, at the voyage's own tariff. Corrected fuel uses engines only."""
+    """What a change in stored energy counts for: what it would take to put it back, the cheapest way.
+
+    A plug-in may refill from the shore, at the voyage's own tariff. Corrected fuel uses engines only.
+    """
     rates = [rate * valuation.of_burn(mover.burns[0]) for mover, rate in machinery.best_rates.items()]
     if is_plug_in(plant) and valuation.fuel < 1:
         rates += [
@@ -101,16 +109,12 @@ def refill_g_per_kwh(plant: Plant, machinery: Machinery, valuation: Valuation, t
     return min(rates, default=NOTIONAL_G_PER_KWH)
 
 
-LOW_LOAD = 0.2
-"""Of a genset's or engine's rating."""
-
-
 @dataclass(slots=True)
 class Spent:
     """By one unit in one step."""
 
     curve_kg: float = 0.0
-    """Its `burn` says which fuels that is."""
+    """By the unit's fuel map. The unit's `burn` says how much of each fuel that comes to."""
     maintenance: float = 0.0
     wear: float = 0.0
 
@@ -120,9 +124,14 @@ class Accounts:
         bunkers = plant.bunkers
         self.ledger = Ledger(fuel_kg_by_type=dict.fromkeys(bunkers.aboard, 0.0))
         self.ledger.cost = 0.0 if plant.has_prices else None
-        self.spent: dict[str, Spent] = defaultdict(Spent)
+        self.spent = {unit.id: Spent() for unit in machinery.units}
         """By unit, in the last step."""
         self.swings = {unit.id: SwingCounter(unit.rated_kw) for unit in machinery.units}
+        self._spending = [self.spent[unit.id] for unit in (*machinery.movers, *machinery.batteries)]
+        self._swinging = [
+            (unit, self.swings[unit.id]) for unit in machinery.units if not unit.capabilities.is_intermittent
+        ]
+        self._with_maps = [mover for mover in machinery.movers if mover.maps]
         self.starts_kg = 0.0
         self.starts_cost = 0.0
         """The part of the corrected fuel and of the cost that was entered in lumps, for starts."""
@@ -157,68 +166,71 @@ class Accounts:
         return refill_g_per_kwh(self._plant, self._machinery, valuation, self.tariff) / 1000
 
     def begin_step(self) -> None:
-        self.spent.clear()
+        for spent in self._spending:
+            spent.curve_kg = spent.maintenance = spent.wear = 0.0
 
-    def burn(self, mover: PrimeMover, curve_kg: float) -> None:
+    def _spend(self, mover: PrimeMover, curve_kg: float, maintenance: float) -> None:
+        """Enter a genset's or an engine's fuel, with its CO2 and its cost, and its maintenance."""
         ledger = self.ledger
+        spent = self.spent[mover.id]
+        spent.curve_kg += curve_kg
+        spent.maintenance += maintenance
         burn = mover.burn
-        self.spent[mover.id].curve_kg += curve_kg
         for fuel, kg in burn.kg_by_fuel.items():
             ledger.fuel_kg += curve_kg * kg
             ledger.fuel_kg_by_type[fuel] += curve_kg * kg
         if slip := self._slips[mover.id]:
             gas = mover.spec.fuel
-            slipped_kg = slip * curve_kg * burn.kg_by_fuel.get(gas, 0.0)
-            ledger.slip_kg_by_type[gas] += slipped_kg
+            ledger.slip_kg_by_type[gas] += slip * curve_kg * burn.kg_by_fuel.get(gas, 0.0)
         ledger.corrected_fuel_kg += curve_kg * burn.equivalent_kg
         ledger.fuel_cost += curve_kg * burn.fuel_cost
         self._emit(curve_kg * burn.co2_kg)
-
-    def maintain(self, unit: Unit, cost: float) -> None:
-        self.spent[unit.id].maintenance += cost
-        self.ledger.maintenance_cost += cost
-        self.ledger.lcc += cost
+        ledger.maintenance_cost += maintenance
+        ledger.lcc += maintenance
 
     def enter_start(self, mover: PrimeMover, curve_kg: float, maintenance: float) -> None:
-        self.burn(mover, curve_kg)
-        self.maintain(mover, maintenance)
+        """Enter what a start or a stop costs at once, and count it."""
+        self._spend(mover, curve_kg, maintenance)
         burn = mover.burn
         self.starts_kg += curve_kg * burn.equivalent_kg
         self.starts_cost += maintenance + curve_kg * (burn.fuel_cost + burn.co2_kg * self._carbon_price)
+        movers = self._machinery.movers
+        self.ledger.starts = sum([one.starts for one in movers])
+        self.ledger.broken_dwells = sum([one.broken_dwells for one in movers])
+        self.ledger.hot_stops = sum([one.care.hot_stops for one in movers])
 
     def draw(self, kwh: float) -> None:
         """Stored energy that must be put back some day. It is negative for what is gained."""
-        self.ledger.stored_kwh += kwh
-        self.ledger.corrected_fuel_kg += kwh * self.fuel_kg_per_kwh
-        self.ledger.corrected_co2_kg += kwh * self.co2_kg_per_kwh
-        self.ledger.stored_cost += kwh * self.cost_per_kwh
-        self.ledger.add_up_cost()
-
-    def enter_demand(self, begin_s: float, step_s: float) -> None:
-        """Call this before `enter_units`, which adds up the cost. `begin_s` counts from 1970."""
         ledger = self.ledger
-        for shore in self._machinery.shore:
-            price = shore.purchase.demand_price_per_kw
-            if shore.kw or price:
-                meter = self.demand_meters.get(shore.id) or DemandMeter()
-                self.demand_meters[shore.id], billed_kw, peak_kw = meter.after(begin_s, step_s, shore.kw)
-                ledger.demand_cost += price * billed_kw
-                ledger.peak_shore_kw = max(ledger.peak_shore_kw, peak_kw)
+        ledger.stored_kwh += kwh
+        ledger.corrected_fuel_kg += kwh * self.fuel_kg_per_kwh
+        ledger.corrected_co2_kg += kwh * self.co2_kg_per_kwh
+        ledger.stored_cost += kwh * self.cost_per_kwh
+        ledger.add_up_cost()
 
-    def enter_units(self, rates: dict[str, Rates], step_s: float, drawn_kwh: float | None = None) -> None:
-        """`drawn_kwh` is what has left the cells, if that is known better than from the batteries' power."""
+    def enter_units(self, begin_s: float, step_s: float, drawn_kwh: float | None = None) -> None:
+        """Enter a step that the machinery has finished. `begin_s` counts from 1970.
+
+        `drawn_kwh` is what has left the cells, if that is known better than from the batteries' power.
+        """
+        ledger = self.ledger
+        machinery = self._machinery
         hours = step_s / 3600
-        self._enter_movers(rates, step_s)
-        by_power_kwh = self._enter_batteries(rates, hours)
-        self._enter_outside(hours)
+        ledger.duration_s += step_s
+        ledger.distance_nm += abs(machinery.hull.speed_kn) * hours
+        self._enter_movers(step_s)
+        if self._with_maps:
+            ledger.enter_means(step_s, self._mapped())
+        by_power_kwh = self._enter_batteries(hours) if machinery.batteries else 0.0
+        for shore in machinery.shore:
+            self._enter_shore(shore, begin_s, step_s)
+        for source in machinery.renewables:
+            ledger.renewable_kwh += source.kw * hours
+            ledger.curtailed_kwh += max(source.high_kw - source.kw, 0.0) * hours
+        for unit, counter in self._swinging:
+            if counter.add(unit.kw):
+                ledger.swings += 1
         self.draw(by_power_kwh if drawn_kwh is None else drawn_kwh)
-        self.ledger.swings = 0
-        for unit in self._machinery.units:
-            if not unit.capabilities.is_intermittent:
-                counter = self.swings[unit.id]
-                counter.add(unit.kw)
-                self.ledger.swings += counter.count
-        self.ledger.distance_nm += abs(self._machinery.hull.speed_kn) * hours
 
     def _emit(self, co2_kg: float) -> None:
         self.ledger.co2_kg += co2_kg
@@ -230,65 +242,72 @@ class Accounts:
         self.ledger.wear_cost += cost
         self.ledger.lcc += cost
 
-    def _enter_movers(self, rates: dict[str, Rates], step_s: float) -> None:
+    def _enter_movers(self, step_s: float) -> None:
         ledger = self.ledger
         hours = step_s / 3600
-        mapped = [0.0] * len(MAPPED_OBJECTIVES)
-        ledger.starts = ledger.broken_dwells = ledger.hot_stops = 0
         ledger.over_continuous_s = ledger.beyond_low_load_h = 0.0
         for mover in self._machinery.movers:
-            ledger.starts += mover.starts
-            ledger.broken_dwells += mover.broken_dwells
-            ledger.hot_stops += mover.care.hot_stops
-            ledger.over_continuous_s += mover.care.over_continuous_s
-            ledger.beyond_low_load_h += mover.care.beyond_low_load_h
-            own = rates[mover.id]
-            if own is NO_RATES:
-                continue
-            self.burn(mover, own.fuel_g_per_s * step_s / 1000)
-            self.maintain(mover, own.maintenance_per_h * hours)
-            if own.wear_per_h:
-                self._wear(mover, own.wear_per_h * hours)
-            for n, rate in enumerate(own.mapped):
-                is_loudest = MAPPED_OBJECTIVES[n].total == "loudest"
-                mapped[n] = max(mapped[n], rate) if is_loudest else mapped[n] + rate
+            care, rates = mover.care, mover.rates
+            ledger.over_continuous_s += care.over_continuous_s
+            ledger.beyond_low_load_h += care.beyond_low_load_h
+            if rates.fuel_g_per_s or rates.maintenance_per_h:
+                self._spend(mover, rates.fuel_g_per_s * step_s / 1000, rates.maintenance_per_h * hours)
+            if rates.wear_per_h:
+                self._wear(mover, rates.wear_per_h * hours)
             if mover.on_line:
                 ledger.running_h += hours
-                ledger.low_load_h += hours * (mover.kw < LOW_LOAD * mover.rated_kw - 1e-6)
-        ledger.pass_time(step_s, mapped)
+                if mover.kw < LOW_LOAD * mover.rated_kw - 1e-6:
+                    ledger.low_load_h += hours
         for genset in self._variable_speed:
             if genset.on_line and genset.rpm != genset.spec.nominal_rpm:
-                spared_g_per_s = genset.rated_speed_g_per_s() - rates[genset.id].fuel_g_per_s
+                spared_g_per_s = genset.rated_speed_g_per_s() - genset.rates.fuel_g_per_s
                 ledger.variable_speed_kg += spared_g_per_s * step_s / 1000 * genset.burn.equivalent_kg
 
-    def _enter_batteries(self, rates: dict[str, Rates], hours: float) -> float:
+    def _mapped(self) -> list[float]:
+        """The whole ship's value of each of the `MAPPED_OBJECTIVES`: the loudest unit's, or the sum."""
+        totals = [0.0] * len(MAPPED_OBJECTIVES)
+        for mover in self._with_maps:
+            for n, rate in enumerate(mover.rates.mapped):
+                if MAPPED_OBJECTIVES[n].total != "loudest":
+                    totals[n] += rate
+                elif rate > totals[n]:
+                    totals[n] = rate
+        return totals
+
+    def _enter_batteries(self, hours: float) -> float:
         """Returns the kWh that have left the cells."""
         total_kwh = 0.0
         for battery in self._machinery.batteries:
-            drawn_kwh = battery.cell_kw(battery.kw) * hours
+            drawn_kwh = battery.drawn_kw * hours
             total_kwh += drawn_kwh
-            self.ledger.battery_cycles += max(drawn_kwh, 0.0) / self._capacity_kwh
-            if wear := rates[battery.id].wear_per_h * hours:
+            if drawn_kwh > 0:
+                self.ledger.battery_cycles += drawn_kwh / self._capacity_kwh
+            if wear := battery.rates.wear_per_h * hours:
                 self.ledger.battery_lcc += wear
                 self._wear(battery, wear)
         return total_kwh
 
-    def _enter_outside(self, hours: float) -> None:
-        for shore in self._machinery.shore:
-            if kwh := shore.kw * hours:
-                self.ledger.shore_kwh += kwh
-                self.ledger.shore_cost += kwh * shore.price_per_kwh
-                self._emit(kwh * shore.purchase.co2_kg_per_kwh)
-        for source in self._machinery.renewables:
-            self.ledger.renewable_kwh += source.kw * hours
-            self.ledger.curtailed_kwh += max(source.high_kw - source.kw, 0.0) * hours
+    def _enter_shore(self, shore: Shore, begin_s: float, step_s: float) -> None:
+        ledger = self.ledger
+        if kwh := shore.kw * (step_s / 3600):
+            ledger.shore_kwh += kwh
+            ledger.shore_cost += kwh * shore.price_per_kwh
+            self._emit(kwh * shore.purchase.co2_kg_per_kwh)
+        price = shore.purchase.demand_price_per_kw
+        if shore.kw or price:
+            meter = self.demand_meters.get(shore.id) or DemandMeter()
+            self.demand_meters[shore.id], billed_kw, peak_kw = meter.after(begin_s, step_s, shore.kw)
+            ledger.demand_cost += price * billed_kw
+            ledger.peak_shore_kw = max(ledger.peak_shore_kw, peak_kw)
 
     def enter_loads(self, loads: list[Load], load_kw: float, unserved_kw: float, step_s: float) -> None:
         ledger = self.ledger
         hours = step_s / 3600
         ledger.load_kwh += load_kw * hours
+        if not unserved_kw:
+            return
         ledger.unserved_kwh += unserved_kw * hours
-        for load in loads if unserved_kw else ():
+        for load in loads:
             ledger.vital_unserved_kwh += load.shed_kw * hours * (load.rank == VITAL)
             ledger.weighted_unserved_kwh += (
                 load.shed_kw * hours * self._weights[load.rank] / self._weights[VITAL]

@@ -5,20 +5,23 @@ Every unit first heads for its target. What is then lacking, or left over, is ma
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from simulators.ship.devices.propulsion import Shaft
-from simulators.ship.devices.unit import Response, Unit
+from simulators.ship.devices.unit import GOVERNED, RESPONSES, WORKING, Response, Unit
 from simulators.ship.island import Island
 
 BALANCED_KW = 1e-7
+"""Supply meets load once they differ by less than this in all."""
+NEGLIGIBLE_KW = BALANCED_KW / 100
+"""No unit is moved for a deficit this small."""
 MOST_ROUNDS = 60
-"""Of making up a deficit through lossy ties. Each round leaves at most about half of it."""
-_RESPONSES = tuple(Response)
+"""A deficit behind lossy ties is made up in at most this many rounds. Each leaves about half at most."""
 
 
 def balance(shafts: list[Shaft], islands: list[Island]) -> bool:
     """Move the units until supply meets load, as far as they can. True if it does everywhere."""
-    for response in _RESPONSES:
+    for response in RESPONSES:
         missed_kw = 0.0
         for shaft in shafts:
             missed_kw += abs(_balance_shaft(shaft, response))
@@ -35,7 +38,7 @@ def balance(shafts: list[Shaft], islands: list[Island]) -> bool:
 
 
 def deficits_kw(island: Island) -> Iterator[float]:
-    """Its deficit, for the caller to make up. That moves the ties' losses, so what is then left follows."""
+    """Yields the deficit for the caller to make up, and again while that changes the ties' losses."""
     last_kw = 0.0
     for _ in range(MOST_ROUNDS if island.transport.has_loss else 1):
         deficit_kw = island.deficit_kw
@@ -46,31 +49,38 @@ def deficits_kw(island: Island) -> Iterator[float]:
 
 
 def _share(units: Sequence[Unit], response: Response, deficit_kw: float) -> float:
-    """Returns the deficit that is left."""
-    if abs(deficit_kw) <= BALANCED_KW / 100:
+    """Move the units in proportion to their room. Returns the deficit that is left."""
+    if -NEGLIGIBLE_KW <= deficit_kw <= NEGLIGIBLE_KW:
         return deficit_kw
-    units = [unit for unit in units if unit.on_line]
-    rooms_kw = [unit.room_kw(response, deficit_kw) for unit in units]
-    room_kw = sum(rooms_kw)
+    rooms_kw = []
+    room_kw = 0.0
+    for unit in units:
+        if unit.on_line and (own_kw := unit.room_kw(response, deficit_kw)):
+            rooms_kw.append((unit, own_kw))
+            room_kw += own_kw
     if room_kw * deficit_kw <= 0:
         return deficit_kw
-    part = min(deficit_kw / room_kw, 1.0)
-    for unit, own_kw in zip(units, rooms_kw, strict=True):
-        if own_kw:
-            unit.move(part * own_kw)
+    part = deficit_kw / room_kw
+    if part > 1:
+        part = 1.0
+    for unit, own_kw in rooms_kw:
+        unit.move(part * own_kw)
     return deficit_kw - part * room_kw
 
 
 def _engine_response(shaft: Shaft, response: Response) -> Response:
     """Where no machine is working, the engines' governors answer first."""
-    if response is Response.WORKING and not any(machine.target_kw for machine in shaft.machines):
-        return Response.GOVERNED
-    return response
+    if response is not WORKING:
+        return response
+    for machine in shaft.machines:
+        if machine.target_kw:
+            return WORKING
+    return GOVERNED
 
 
 def _balance_shaft(shaft: Shaft, response: Response) -> float:
     deficit_kw = shaft.kw - shaft.driving_kw
-    if abs(deficit_kw) <= BALANCED_KW / 100:
+    if -NEGLIGIBLE_KW <= deficit_kw <= NEGLIGIBLE_KW:
         return deficit_kw
     deficit_kw = _share(shaft.engines, _engine_response(shaft, response), deficit_kw)
     return _share(shaft.machines, response, deficit_kw)
@@ -78,16 +88,21 @@ def _balance_shaft(shaft: Shaft, response: Response) -> float:
 
 def _balance_island(island: Island, response: Response, deficit_kw: float) -> float:
     """Its own sources answer first. Then the engines do, through the shaft machines."""
-    deficit_kw = _share(island.sources, response, deficit_kw)
-    if abs(deficit_kw) <= BALANCED_KW / 100 or not island.drives:
+    deficit_kw = _share(island.responding[response], response, deficit_kw)
+    if not island.drives or response is WORKING or abs(deficit_kw) <= NEGLIGIBLE_KW:
         return deficit_kw
-
-    def engines_room_kw(shaft: Shaft) -> float:
-        return sum(engine.room_kw(response, deficit_kw) for engine in shaft.engines)
-
-    for shaft, lacking_kw in shift_machines(island, response, deficit_kw, engines_room_kw):
+    slack_kw = partial(engines_room_kw, response=response, wanted_kw=deficit_kw)
+    for shaft, lacking_kw in shift_machines(island, response, deficit_kw, slack_kw):
         _share(shaft.engines, response, lacking_kw)
     return island.deficit_kw
+
+
+def engines_room_kw(shaft: Shaft, response: Response, wanted_kw: float) -> float:
+    room_kw = 0.0
+    for engine in shaft.engines:
+        if engine.on_line:
+            room_kw += engine.room_kw(response, wanted_kw)
+    return room_kw
 
 
 def shift_machines(

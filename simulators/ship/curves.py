@@ -1,14 +1,15 @@
-"""Reading the plant file's curves: maps over speed and power, losses, envelopes and propellers."""
+"""Reading the plant file's curves: maps over speed and power, losses and envelopes."""
 
+import math
 from bisect import bisect_left
-from functools import lru_cache
+from itertools import dropwhile
+from operator import not_
 from typing import TypeVar
 
 import numpy as np
 
 from ems.jit import Floats
-from ems.plant.curves import Envelope, Propeller
-from ems.plant.propeller import PropellerLaw
+from ems.plant.curves import Envelope
 from ems.plant.surfaces import Surface
 
 Values = TypeVar("Values", float, Floats)
@@ -29,20 +30,22 @@ class Map:
         self.surface = surface
         self._speeds: list[float] = surface.speeds.tolist()
         self._powers: list[float] = surface.powers.tolist()
-        self._cells = surface.cells[:, :, ::-1, ::-1].tolist()  # highest power first, for Horner's rule
-        self._is_zero = not surface.cells.any()
+        self._cells = [[_horner_terms(cell) for cell in row] for row in surface.cells.tolist()]
+        self._rpm = math.nan
+        self._row, self._above_rpm = self._cells[0], 0.0
+        """The row of cells that holds the speed last asked for. Most units keep one speed for long."""
 
     def at(self, rpm: float, kw: float) -> float:
-        if self._is_zero:
-            return 0.0
-        row, above_rpm = _cell(self._speeds, rpm)
+        if rpm != self._rpm:
+            row, self._above_rpm = _cell(self._speeds, rpm)
+            self._rpm, self._row = rpm, self._cells[row]
         column, above_kw = _cell(self._powers, kw)
         total = 0.0
-        for terms in self._cells[row][column]:
+        for terms in self._row[column]:
             along_power = 0.0
             for term in terms:
                 along_power = along_power * above_kw + term
-            total = total * above_rpm + along_power
+            total = total * self._above_rpm + along_power
         return total if total > 0 else 0.0
 
     def over(self, rpm: Floats, kw: Floats) -> Floats:
@@ -58,6 +61,12 @@ class Map:
         cells = self.surface.cells * gain
         cells[:, :, 0, 0] += offset
         return Map(self.surface._replace(cells=cells))
+
+
+def _horner_terms(cell: list[list[float]]) -> list[list[float]]:
+    """A cell's terms by speed and by power, each from its highest power that is not zero downwards."""
+    by_speed = [list(dropwhile(not_, reversed(terms))) for terms in reversed(cell)]
+    return list(dropwhile(not_, by_speed))
 
 
 def _cell(edges: list[float], value: float) -> tuple[int, float]:
@@ -87,6 +96,7 @@ class Loss:
                 terms[k, j if rated_rpm else 0] += (
                     gain * fraction * rated_kw ** (1 - k) / (rated_rpm or 1) ** j
                 )
+        self.has_loss = bool(terms.any())
         self._terms = terms.tolist()
         self._depends_on_speed = bool(terms[:, 1:].any())
         self._at_rest: list[float] = terms[:, 0].tolist()
@@ -118,16 +128,6 @@ def _root(a: Values, b: Values, c: Values) -> Values:
     """The x nearest to zero for which a x^2 + b x = c."""
     root: Values = 2 * c / (b + abs(b * b + 4 * a * c) ** 0.5)
     return root
-
-
-class PropellerCurve:
-    """The propeller law, with its last answers kept: a shaft holds one speed for many steps."""
-
-    def __init__(self, curve: Propeller) -> None:
-        law = PropellerLaw(curve)
-        self.rpm_at_kn = lru_cache(4)(law.rpm_at_kn)
-        self.kn_at_rpm = lru_cache(4)(law.kn_at_rpm)
-        self.kw_at_rpm = lru_cache(4)(law.kw_at_rpm)
 
 
 def envelope_kw(envelope: Envelope | None, rpm: float) -> float:

@@ -11,7 +11,7 @@ from ems.plant.network import VITAL
 from simulators.ship.devices.loads import Load
 from simulators.ship.devices.propulsion import Machine, Shaft
 from simulators.ship.devices.tie import Tie
-from simulators.ship.devices.unit import Unit
+from simulators.ship.devices.unit import RESPONSES, Unit
 from simulators.ship.machinery import Machinery
 from simulators.ship.transport import ByBus, Routing, Transport, given_kw, joined
 
@@ -48,11 +48,11 @@ class Protection:
         self._recovering = True
         return True
 
-    def goes_dark(self, vital_kw: float, served_kw: float) -> bool:
-        """True as the island is first found with vital load and nothing served."""
+    def goes_dark(self, is_dark: bool) -> bool:
+        """True in the first step in which the island is dark."""
         was_dark = self._dark
-        self._dark = vital_kw > 0 and served_kw <= NOTHING_KW
-        return self._dark and not was_dark
+        self._dark = is_dark
+        return is_dark and not was_dark
 
 
 class Island:
@@ -66,6 +66,8 @@ class Island:
         self.renewables = [unit for unit in machinery.renewables if unit.bus in buses]
         self._firm: list[Unit] = [*self.gensets, *self.batteries, *self.shore]
         self.sources: list[Unit] = [*self._firm, *self.renewables]
+        self.responding = [[one for one in self.sources if one.first_response <= at] for at in RESPONSES]
+        """By `Response`: the sources that may help to keep the balance then."""
         self.drives: list[tuple[Shaft, Machine]] = [
             (shaft, machine)
             for shaft in machinery.shafts
@@ -73,7 +75,8 @@ class Island:
             if machine.bus in buses
         ]
         self.loads: list[Load] = []
-        """Those that the zones' switches put on it."""
+        """Those that the zones' switches put on it. Change them through `hang`."""
+        self._vital_loads: list[Load] = []
         self.transport = Transport(buses, ())
         self.held_kw: dict[Tie, float] = {}
         """For an area: the flows on the full ties that part it from the rest of its island."""
@@ -84,17 +87,30 @@ class Island:
         self.transport = Transport(self.buses, closed_ties)
         self._routed = None
 
+    def hang(self, loads: list[Load]) -> None:
+        self.loads = loads
+        self._vital_loads = [load for load in loads if load.rank == VITAL]
+
     @property
     def demand_kw(self) -> float:
-        return sum([load.demand_kw for load in self.loads])
+        kw = 0.0
+        for load in self.loads:
+            kw += load.demand_kw
+        return kw
 
     @property
     def vital_kw(self) -> float:
-        return sum([load.demand_kw for load in self.loads if load.rank == VITAL])
+        kw = 0.0
+        for load in self._vital_loads:
+            kw += load.demand_kw
+        return kw
 
     @property
     def served_kw(self) -> float:
-        return sum([load.served_kw for load in self.loads])
+        kw = 0.0
+        for load in self.loads:
+            kw += load.served_kw
+        return kw
 
     @property
     def deficit_kw(self) -> float:
@@ -103,7 +119,11 @@ class Island:
             return -sum(self.routing().left_kw.values())
         if self.held_kw:
             return -sum(self._surplus_kw().values())
-        supplied_kw = sum([unit.kw for unit in self.sources]) + sum([one.bus_kw for _, one in self.drives])
+        supplied_kw = 0.0
+        for unit in self.sources:
+            supplied_kw += unit.kw
+        for _, machine in self.drives:
+            supplied_kw += machine.to_bus_kw(machine.kw)
         return self.served_kw - supplied_kw
 
     def _surplus_kw(self) -> ByBus:
@@ -147,7 +167,7 @@ class Island:
         for area in areas:
             area.wire(free)
             area.held_kw = held_kw
-            area.loads = [load for load in self.loads if load.bus in area.buses]
+            area.hang([load for load in self.loads if load.bus in area.buses])
         return areas
 
     @property
@@ -158,4 +178,7 @@ class Island:
     @property
     def is_live(self) -> bool:
         """Some source is on line that could hold the bus alone."""
-        return any(unit.on_line and unit.high_kw > 0 for unit in self._firm) or self.shaft_generators_kw > 0
+        for unit in self._firm:
+            if unit.on_line and unit.high_kw > 0:
+                return True
+        return self.shaft_generators_kw > 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from operator import attrgetter
 from typing import Any
 
 from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
@@ -18,9 +19,10 @@ COST_PARTS = (
     "wear_cost",
     "stored_cost",
 )
+_cost_parts = attrgetter(*COST_PARTS)
 
 
-@dataclass
+@dataclass(slots=True)
 class Ledger:
     duration_s: float = 0.0
     fuel_kg: float = 0.0
@@ -63,7 +65,7 @@ class Ledger:
     hot_stops: int = 0
     """Stops that were ordered before the unit had cooled down."""
     beyond_low_load_h: float = 0.0
-    """Their running hours with more low-load time behind them than `low_load` allows."""
+    """Gensets' and engines' running hours with more low-load time behind them than `low_load` allows."""
     consumer_wait_s: float = 0.0
     """The time that heavy consumers waited for their grants."""
     tie_trips: int = 0
@@ -80,7 +82,7 @@ class Ledger:
     stored_kwh: float = 0.0
     """How much less energy the batteries hold than at first."""
     corrected_co2_kg: float = 0.0
-    """With that of the change in stored energy."""
+    """With the CO2 that the change in stored energy counts for."""
     renewable_kwh: float = 0.0
     curtailed_kwh: float = 0.0
     cost: float | None = None
@@ -105,11 +107,10 @@ class Ledger:
 
     def add_up_cost(self) -> None:
         if self.cost is not None:
-            self.cost = sum([getattr(self, part) for part in COST_PARTS])
+            self.cost = sum(_cost_parts(self))
 
-    def pass_time(self, duration_s: float, mapped: Sequence[float]) -> None:
-        """`mapped` has the ship's value of each of the `MAPPED_OBJECTIVES`."""
-        self.duration_s += duration_s
+    def enter_means(self, duration_s: float, mapped: Sequence[float]) -> None:
+        """`mapped` has the ship's value of each of the `MAPPED_OBJECTIVES` in the last `duration_s`."""
         for (key, mean_with), value in zip(_MEANS, mapped, strict=True):
             setattr(self, key, mean_with(getattr(self, key), value, duration_s / self.duration_s))
 

@@ -8,13 +8,14 @@ from ems.plant.plant import Plant
 from simulators.ship.devices.battery import Battery
 from simulators.ship.devices.genset import Genset
 from simulators.ship.devices.prime_mover import PrimeMover
-from simulators.ship.devices.propulsion import Engine, Hull, Machine, Shaft
+from simulators.ship.devices.propulsion import Engine, Hull, Machine, PropellerCurve, Shaft
 from simulators.ship.devices.supplies import Renewable, Shore
 from simulators.ship.devices.unit import Mismatch, Unit
 
 POWERS = 400
+"""A fuel map is searched for its best rate at this many powers, beside the edges of its cells."""
 SPEEDS = 50
-"""Points at which a fuel map is searched, beside its own edges."""
+"""A fuel map is searched for the least fuel at this many speeds, beside the edges of its cells."""
 
 
 class Machinery:
@@ -32,11 +33,18 @@ class Machinery:
         self.batteries = [device for device in self.units if isinstance(device, Battery)]
         self.shore = [device for device in self.units if isinstance(device, Shore)]
         self.renewables = [device for device in self.units if isinstance(device, Renewable)]
+        self.by_group: dict[str, list[Unit]] = {}
+        """The units under each key of the messages, such as `gensets`."""
+        for device in self.units:
+            self.by_group.setdefault(device.group, []).append(device)
+        # Like propellers share one curve, so that the second finds the first one's answers there.
+        laws = {repr(one.propeller): PropellerCurve(one.propeller) for one in plant.shafts if one.propeller}
         self.shafts = [
             Shaft(
                 spec,
                 [engine for engine in self.engines if engine.capabilities.shaft == spec.id],
                 [machine for machine in self.machines if machine.capabilities.shaft == spec.id],
+                laws.get(repr(spec.propeller)),
             )
             for spec in plant.shafts
         ]
@@ -44,7 +52,14 @@ class Machinery:
 
         designs = {mover.spec.design: mover for mover in self.gensets or self.engines}
         self.best_rates = {mover: _best_g_per_kwh(mover) for mover in designs.values()}
-        """In g/kWh on its curve, for one of each design: gensets at the bus or, without any, engines."""
+        """The best g/kWh of one genset of each design, at the bus. Without gensets, that of the engines."""
+
+    def finish_step(self, now_s: float, step_s: float) -> None:
+        """The step has been sailed at the present powers. Each unit finds what that has cost."""
+        for mover in self.movers:
+            mover.finish_step(now_s, step_s)
+        for store in self.batteries:
+            store.finish_step(step_s)
 
 
 def _device(spec: unit.Unit, plant: Plant, mismatch: Mismatch, step_s: float, *, prompt: bool) -> Unit:

@@ -1,35 +1,90 @@
-"""What the PMS, PCS and BMS report: the ship's state, with seeded noise and any faults of the meters."""
+"""What the PMS, PCS and BMS report: the ship's state, with seeded noise and any faults of the meters.
+
+Readings are immutable, and one that has not changed is handed out again as the same object. That saves making
+it, and lets a controller see at once that there is nothing new in it.
+"""
 
 import math
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from itertools import islice
+from typing import Any, Generic, TypeVar
 
 import numpy as np
+from pydantic import BaseModel
 
 from ems.plant.network import CLASSES
 from ems.plant.plant import COMPONENTS, Plant
+from ems.signals.telemetry import (
+    BatteryReading,
+    BmsTelemetry,
+    BusReading,
+    HeavyConsumerReading,
+    LoadsReading,
+    PcsTelemetry,
+    PmsTelemetry,
+    RenewableReading,
+    ShaftReading,
+    ShoreReading,
+    TieReading,
+    UnitReading,
+    ZoneReading,
+)
+from ems.signals.trusted import trusted
 from simulators.faults import MeterFault, ReadingPath
 from simulators.ship.curves import clamp
+from simulators.ship.devices.battery import Battery
 from simulators.ship.devices.loads import Load
-from simulators.ship.devices.prime_mover import State
+from simulators.ship.devices.prime_mover import STARTING, PrimeMover
+from simulators.ship.devices.supplies import Renewable, Shore
+from simulators.ship.devices.tie import Tie
+from simulators.ship.devices.unit import CLOCK_SLACK_S, Unit
 from simulators.ship.machinery import Machinery
 from simulators.ship.network import Network
 from simulators.voyage import Voyage, gaussian
 
 Message = dict[str, Any]
 """As it would be sent in JSON."""
+Fields = dict[str, Any]
+"""The fields of a reading or a message, by name. Those that are readings themselves are ready-made."""
+Reading = TypeVar("Reading", bound=BaseModel)
 
 SPEED_NOISE = 0.2
+"""The noise on a shaft's speed, as a part of the noise on powers."""
 SOC_NOISE = 0.1
-"""Against the noise on powers."""
-_GROUPS = [(component.system, component.group) for component in COMPONENTS]
-"""A message has all the groups of its system, even those that are empty."""
+"""The noise on a state of charge, as a part of the noise on powers."""
+
+_READINGS: dict[type[Unit], type[UnitReading]] = {
+    Battery: BatteryReading,
+    Shore: ShoreReading,
+    Renewable: RenewableReading,
+}
+"""The devices that report more than a plain `UnitReading` does."""
+_make_pms = trusted(PmsTelemetry, flat=True)
+_make_pcs = trusted(PcsTelemetry, flat=True)
+_make_bms = trusted(BmsTelemetry, flat=True)
+_make_loads = trusted(LoadsReading, flat=True)
+
+
+class Gauge(Generic[Reading]):
+    """Makes the readings of one thing, and shows the last one again for as long as nothing changes."""
+
+    def __init__(self, model: type[Reading]) -> None:
+        self._make = trusted(model, flat=True)
+        self._fields: Fields | None = None
+        self._reading: Reading
+
+    def show(self, fields: Fields) -> Reading:
+        if fields != self._fields:
+            self._fields = fields
+            self._reading = self._make(fields)
+        return self._reading
 
 
 class Meters:
+    """The noise is drawn in a fixed order: units' powers, states of charge, shafts, and then the load."""
+
     def __init__(self, plant: Plant, machinery: Machinery, network: Network, voyage: Voyage) -> None:
-        self._plant = plant
         self._machinery = machinery
         self._network = network
         self._errors = gaussian(np.random.default_rng([voyage.seed, 3]), voyage.sensor_noise)
@@ -39,120 +94,165 @@ class Meters:
         self._network_errors = None
         if not network.is_ideal:
             self._network_errors = gaussian(np.random.default_rng([voyage.seed, 23]), voyage.sensor_noise)
-        self._buses = [bus.id for bus in plant.buses]
+
+        self._empty: dict[str, Fields] = {"pms": {}, "pcs": {}, "bms": {}}
+        """By system. A message has all the groups of its system, even those that are empty."""
+        for component in COMPONENTS:
+            self._empty[component.system][component.group] = {}
         self._has_bms = any(unit.system == "bms" for unit in plant.units)
+        self._units = {one: Gauge(_READINGS.get(type(one), UnitReading)) for one in machinery.units}
+        self._dual_fuel = {mover for mover in machinery.movers if mover.spec.pilot_fuel}
+        self._shafts = {shaft: Gauge(ShaftReading) for shaft in machinery.shafts}
+        self._consumers = {one: Gauge(HeavyConsumerReading) for one in network.consumers}
+        self._buses = {bus.id: Gauge(BusReading) for bus in plant.buses}
+        self._ties = {tie: Gauge(TieReading) for tie in network.ties}
+        self._zones = {zone: Gauge(ZoneReading) for zone in network.zones if plant.zones}
+        self._switchboard: Fields = {}
+        """The readings of the buses, the ties and the zones, without their powers."""
+        self._fed: list[Load] = []
+        """The loads that some sound bus can reach."""
+        self._layout = -1
+        """The network's `layout` when `_switchboard` and `_fed` were found."""
 
-    def read(self, *, itemised: bool) -> dict[str, Message]:
-        """A message for each system that the ship has. Demand is `itemised` where its mix may vary."""
-        units = self._units()
-        shafts = self._shafts()
-        pms = self._loads(1 + next(self._errors), itemised)
-        pms["buses"] = {bus: {"available": self._network.sound[bus]} for bus in self._buses}
-        pms["ties"] = {name: {"closed": closed} for name, closed in self._network.closed.items()}
-        if self._network_errors:
-            self._add_network_powers(pms, self._network_errors)
-        if not self._network.is_ideal:
-            for tie in self._network.ties:
-                if tie.limit_kw < tie.rated_kw:
-                    pms["ties"][tie.id]["max_kw"] = tie.limit_kw
-        messages = {"pms": pms}
-        if shafts:
-            messages["pcs"] = {"shafts": shafts, "speed_kn": self._machinery.hull.speed_kn}
+    def read(self, *, itemised: bool, applied_seq: int | None) -> Fields:
+        """The telemetry of each system that the ship has. Demand is `itemised` where its mix may vary."""
+        empty = self._empty
+        systems = {"pms": empty["pms"].copy(), "pcs": empty["pcs"].copy(), "bms": empty["bms"].copy()}
+        self._read_units(systems)
+        pms, pcs, bms = systems.values()
+        if self._shafts:
+            self._read_shafts(pcs)
+        self._read_network(pms, 1 + next(self._errors), itemised)
+        if applied_seq is not None:
+            pms["applied_seq"] = applied_seq
+        telemetry: Fields = {"pms": _make_pms(pms)}
+        if self._shafts:
+            telemetry["pcs"] = _make_pcs(pcs)
         if self._has_bms:
-            messages["bms"] = {}
-        for system, group in _GROUPS:
-            if system in messages:
-                messages[system][group] = {}
-        for unit in self._machinery.units:
-            messages[unit.system][unit.group][unit.id] = units[unit.id]
-        return messages
+            telemetry["bms"] = _make_bms(bms)
+        return telemetry
 
-    def _add_network_powers(self, pms: Message, errors: Iterator[float]) -> None:
+    def _read_units(self, systems: dict[str, Fields]) -> None:
+        errors = list(islice(self._errors, len(self._units)))
+        errors.reverse()
+        for group, units in self._machinery.by_group.items():
+            readings = systems[units[0].system][group] = {}
+            for unit in units:
+                readings[unit.id] = self._units[unit].show(self._unit_fields(unit, errors.pop()))
+
+    def _unit_fields(self, unit: Unit, error: float) -> Fields:
+        fields: Fields = {"available": unit.reported_available, "power_kw": unit.kw * (1 + error)}
+        if unit.reported_limit_kw < math.inf:
+            fields["max_kw"] = unit.reported_limit_kw
+        if isinstance(unit, PrimeMover):
+            fields["running"] = unit.on_line
+            fields["starting"] = unit.state is STARTING
+            fields["speed_rpm"] = unit.metered_rpm
+            if unit in self._dual_fuel:
+                fields["on_fuel"] = unit.on_fuel
+            if self._flow_errors:
+                fields["fuel_kg_per_h"] = unit.flow_kg_per_h * (1 + next(self._flow_errors))
+        elif isinstance(unit, Battery):
+            fields["soc"] = clamp(unit.soc + SOC_NOISE * next(self._errors), 0.0, 1.0)
+        elif isinstance(unit, Shore):
+            fields["connected"] = fields.pop("available")
+            if unit.tariff is not None:
+                fields["price_per_kwh"] = unit.tariff
+        elif isinstance(unit, Renewable):
+            fields["max_kw"] = min(unit.weather * unit.rated_kw, unit.reported_limit_kw)
+        return fields
+
+    def _read_shafts(self, pcs: Fields) -> None:
+        pcs["speed_kn"] = self._machinery.hull.speed_kn
+        readings = pcs["shafts"] = {}
+        for shaft, gauge in self._shafts.items():
+            fields = {
+                "power_kw": shaft.demand_kw * (1 + next(self._errors)),
+                "speed_rpm": shaft.rpm * (1 + SPEED_NOISE * next(self._errors)),
+                "speed_setpoint_rpm": shaft.ordered_rpm,
+            }
+            readings[shaft.id] = gauge.show(fields)
+
+    def _read_network(self, pms: Fields, gain: float, itemised: bool) -> None:
+        """Load that no bus can reach is in neither total. What was shed in the last step is still off."""
+        if self._layout != self._network.layout:
+            self._survey_network()
+        pms |= self._switchboard
+        demand_kw = shed_kw = 0.0
+        for load in self._fed:
+            demand_kw += load.demand_kw
+            if load.shed_kw:
+                shed_kw += min(load.shed_kw, load.demand_kw)
+        pms["aux_load_kw"] = (demand_kw - shed_kw) * gain
+        pms["shed_kw"] = shed_kw
+        if self._consumers:
+            readings = pms["heavy_consumers"] = {}
+            for one, gauge in self._consumers.items():
+                fields = {"requested": one.requested, "running": one.running, "power_kw": one.kw * gain}
+                readings[one.id] = gauge.show(fields)
+        if itemised:
+            self._read_classes(pms, gain)
+        if self._network_errors:
+            self._read_network_powers(pms, self._network_errors)
+
+    def _survey_network(self) -> None:
+        network = self._network
+        self._layout = network.layout
+        self._fed = [load for load in network.loads if load.is_fed]
+        self._switchboard = {
+            "buses": {bus: one.show({"available": network.sound[bus]}) for bus, one in self._buses.items()},
+            "ties": {tie.id: one.show(self._tie_fields(tie)) for tie, one in self._ties.items()},
+            "zones": {zone.id: one.show({"bus": zone.bus}) for zone, one in self._zones.items()},
+        }
+
+    def _tie_fields(self, tie: Tie) -> Fields:
+        fields: Fields = {"closed": self._network.closed[tie.id]}
+        if tie.limit_kw < tie.rated_kw:
+            fields["max_kw"] = tie.limit_kw
+        return fields
+
+    def _read_classes(self, pms: Fields, gain: float) -> None:
+        """The demand in each class of load: zone by zone, if the plant file lists zones."""
+        if self._zones:
+            pms["zones"] = {
+                zone.id: gauge.show({"bus": zone.bus, "demand_kw": _by_class(zone.loads, gain)})
+                for zone, gauge in self._zones.items()
+            }
+        else:
+            pms["demand_kw"] = _by_class(self._fed, gain)
+
+    def _read_network_powers(self, pms: Fields, errors: Iterator[float]) -> None:
         """The buses' loads are this step's. The ties' powers are the last step's, like the units'."""
+        sound = self._network.sound
         on_kw = dict.fromkeys(self._buses, 0.0)
         for zone in self._network.zones:
             for load in zone.loads:
                 if load.is_fed:
-                    bus = next(one for one in (load.bus, *zone.feeds) if self._network.sound[one])
-                    on_kw[bus] += load.demand_kw - (
-                        min(load.shed_kw, load.demand_kw) if load.shed_kw else 0.0
-                    )
-        for bus, kw in on_kw.items():
-            pms["buses"][bus]["load_kw"] = kw * (1 + next(errors))
-        for tie in self._network.ties:
-            pms["ties"][tie.id]["power_kw"] = tie.kw * (1 + next(errors))
-
-    def _units(self) -> dict[str, Message]:
-        errors = self._errors
-        units: dict[str, Message] = {}
-        for unit in self._machinery.units:
-            units[unit.id] = {"available": unit.reported_available, "power_kw": unit.kw * (1 + next(errors))}
-            if unit.reported_limit_kw < math.inf:
-                units[unit.id]["max_kw"] = unit.reported_limit_kw
-        for mover in self._machinery.movers:
-            units[mover.id]["running"] = mover.on_line
-            units[mover.id]["starting"] = mover.state is State.STARTING
-            units[mover.id]["speed_rpm"] = mover.metered_rpm
-            if mover.spec.pilot_fuel:
-                units[mover.id]["on_fuel"] = mover.on_fuel
-            if self._flow_errors:
-                units[mover.id]["fuel_kg_per_h"] = mover.flow_kg_per_h * (1 + next(self._flow_errors))
-        for battery in self._machinery.batteries:
-            units[battery.id]["soc"] = clamp(battery.soc + SOC_NOISE * next(errors), 0.0, 1.0)
-        for shore in self._machinery.shore:
-            units[shore.id]["connected"] = units[shore.id].pop("available")
-            if shore.tariff is not None:
-                units[shore.id]["price_per_kwh"] = shore.tariff
-        for source in self._machinery.renewables:
-            units[source.id]["max_kw"] = min(source.weather * source.rated_kw, source.reported_limit_kw)
-        return units
-
-    def _shafts(self) -> dict[str, Message]:
-        errors = self._errors
-        return {
-            shaft.id: {
-                "power_kw": shaft.demand_kw * (1 + next(errors)),
-                "speed_rpm": shaft.rpm * (1 + SPEED_NOISE * next(errors)),
-                "speed_setpoint_rpm": shaft.ordered_rpm,
-            }
-            for shaft in self._machinery.shafts
+                    bus = load.bus if sound[load.bus] else next(filter(sound.get, zone.feeds))
+                    shed_kw = min(load.shed_kw, load.demand_kw) if load.shed_kw else 0.0
+                    on_kw[bus] += load.demand_kw - shed_kw
+        pms["buses"] = {
+            bus: gauge.show({"available": sound[bus], "load_kw": on_kw[bus] * (1 + next(errors))})
+            for bus, gauge in self._buses.items()
+        }
+        pms["ties"] = {
+            tie.id: gauge.show(self._tie_fields(tie) | {"power_kw": tie.kw * (1 + next(errors))})
+            for tie, gauge in self._ties.items()
         }
 
-    def _loads(self, gain: float, itemised: bool) -> Message:
-        """Load that no bus can reach is in neither total. What was shed in the last step is still off."""
-        fed = [load for load in self._network.loads if load.is_fed]
-        shed_kw = sum([min(load.shed_kw, load.demand_kw) for load in fed if load.shed_kw], 0.0)
-        on_kw = sum([load.demand_kw for load in fed]) - shed_kw
-        zones: dict[str, Message] = {}
-        message: Message = {"aux_load_kw": on_kw * gain, "shed_kw": shed_kw, "zones": zones}
-        if self._network.consumers:
-            message["heavy_consumers"] = {
-                one.id: {"requested": one.requested, "running": one.running, "power_kw": one.kw * gain}
-                for one in self._network.consumers
-            }
-        if self._plant.zones:
-            for zone in self._network.zones:
-                zones[zone.id] = {"bus": zone.bus}
-                if itemised:
-                    zones[zone.id]["demand_kw"] = _by_class(zone.loads, gain)
-        elif itemised:
-            message["demand_kw"] = _by_class(fed, gain)
-        return message
 
-
-def _by_class(loads: list[Load], gain: float) -> Message:
+def _by_class(loads: list[Load], gain: float) -> LoadsReading:
     """Only load that is on is metered. The rest is known from before."""
     by_class = dict.fromkeys(CLASSES, 0.0)
     for load in loads:
         off_kw = min(load.shed_kw, load.demand_kw) if load.is_fed else load.demand_kw
         by_class[CLASSES[load.rank]] += (load.demand_kw - off_kw) * gain + off_kw
-    return by_class
-
-
-CLOCK_SLACK_S = 1e-6
+    return _make_loads(by_class)
 
 
 class LyingMeter:
+    """A meter with a fault. It falsifies one reading in the messages, and changes nothing aboard."""
+
     def __init__(self, fault: MeterFault, path: ReadingPath) -> None:
         self._fault = fault
         self._path = path

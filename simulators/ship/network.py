@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 from ems.plant.network import MISSION, VITAL
 from ems.plant.plant import Plant
+from ems.signals.setpoints import ZoneSetpoint
 from simulators.ship.devices.loads import HeavyConsumer, Load, Zone
 from simulators.ship.devices.tie import Tie
 from simulators.ship.island import Island, Protection
@@ -18,6 +20,7 @@ class Network:
         self._plant = plant
         self._machinery = machinery
         self.zones = _zones(plant)
+        self._switched_zones = self.zones if plant.zones and plant.buses else []
         self.loads = [load for zone in self.zones for load in zone.loads]
         self.consumers = [
             HeavyConsumer(one, self.zones[plant.zone_of(one)], prompt=prompt) for one in plant.heavy_consumers
@@ -31,6 +34,8 @@ class Network:
         """By bus."""
         self.closed: dict[str, bool] = {}
         """By tie."""
+        self.is_whole = False
+        """Every bus is sound, and they are all one island."""
         self.islands: list[Island] = []
         self.island_of: dict[str, Island] = {}
         """By bus, but for those that are faulted."""
@@ -55,6 +60,7 @@ class Network:
         self.closed = closed
         groups = joined([bus for bus in sound if sound[bus]], self.closed_ties)
         self.islands = [self._island(buses) for buses in groups]
+        self.is_whole = len(groups) == 1 and all(sound.values())
         self._wire()
         self.island_of = {bus: island for island in self.islands for bus in island.buses}
         for zone in self.zones:
@@ -108,7 +114,7 @@ class Network:
             for load in zone.loads:
                 load.bus = zone.bus_of(load)
         for island in self.islands:
-            island.loads = [load for bus in island.buses for load in self.loads_on(bus)]
+            island.hang([load for bus in island.buses for load in self.loads_on(bus)])
 
     def loads_on(self, bus: str) -> list[Load]:
         return [load for load in self.loads if load.bus == bus]
@@ -118,8 +124,9 @@ class Network:
 
         A pulse is mission load, but for an operation's vital fraction of it.
         """
+        spread_kw = conditions.aux_kw - conditions.pulse_kw
         for load in self.loads:
-            load.demand_kw = load.share * (conditions.aux_kw - conditions.pulse_kw)
+            load.demand_kw = load.share * spread_kw
         if conditions.pulse_kw:
             pulsed = [zone for zone in self.zones if conditions.pulse_zone in (None, zone.id)]
             typical = sum(zone.loads[MISSION].share for zone in pulsed)
@@ -134,32 +141,33 @@ class Network:
                 for load, part in zip(consumer.zone.loads, consumer.zone.parts(), strict=True):
                     load.demand_kw += consumer.kw * part
 
-    def switch(self, ordered: Mapping[str, str], *, all_live: bool = False) -> int:
+    def switch(self, ordered: Mapping[str, ZoneSetpoint], *, all_live: bool = False) -> int:
         """Zones take the bus ordered, or their home, unless the other is healthier. Returns the moves."""
-        if not self._plant.buses:
+        moves = 0
+        for zone in self._switched_zones:
+            bus = ordered[zone.id].bus if zone.id in ordered else zone.feeds[0]
+            if not self.is_whole:
+                bus = max((bus, *zone.feeds), key=partial(self._health, all_live=all_live))
+            if bus != zone.bus:
+                zone.bus = bus
+                moves += 1
+        if moves:
+            self._hang_loads()
+        return moves
+
+    def _health(self, bus: str, *, all_live: bool) -> int:
+        """0 for a faulted bus, 1 for one that is sound but dead, and 2 for a live one."""
+        if not self.sound[bus]:
             return 0
-        if len(self.islands) == 1 and all(self.sound.values()):  # no bus is healthier than another
-            return self.put_on({zone.id: ordered.get(zone.id, zone.feeds[0]) for zone in self.zones})
-        live = [island for island in self.islands if all_live or len(self.islands) == 1 or island.is_live]
+        return 2 if all_live or len(self.islands) == 1 or self.island_of[bus].is_live else 1
 
-        def health(bus: str) -> int:
-            return self.sound[bus] + (self.island_of.get(bus) in live)
-
-        return self.put_on(
-            {
-                zone.id: max((ordered.get(zone.id, zone.feeds[0]), *zone.feeds), key=health)
-                for zone in self.zones
-            }
-        )
-
-    def put_on(self, buses: Mapping[str, str]) -> int:
-        """Throw the zones' switches. Returns the moves."""
+    def put_on(self, buses: Mapping[str, str]) -> None:
+        """Put the zones' switches where outside hardware says that they are."""
         moving = [zone for zone in self.zones if buses.get(zone.id, zone.bus) != zone.bus]
         for zone in moving:
             zone.bus = buses[zone.id]
         if moving:
             self._hang_loads()
-        return len(moving)
 
 
 def _zones(plant: Plant) -> list[Zone]:

@@ -16,8 +16,18 @@ from simulators.ship.island import Island
 from simulators.ship.network import Network
 from simulators.ship.transport import ByBus, Transport, by_bus, joined
 
+LOADING_S = 30.0
+"""A standby set takes its start time and this much more to relieve a battery."""
+SLACK_KW = 1e-3
+"""The reserve counts as kept while it lacks less than this."""
+
 PlacedLoads = list[tuple[str, Load]]
-"""Each with the bus that it would be on."""
+"""Loads, each with the bus that it would be on after a fault."""
+Source = tuple[str | None, float, bool]
+"""A unit's bus, the kW that it can be counted on for, and whether it is a shaft generator.
+
+A step makes many of these, and a named tuple takes ten times as long to make.
+"""
 
 
 class Remnant(NamedTuple):
@@ -30,7 +40,7 @@ class Remnant(NamedTuple):
 
 
 def remnants_of(island: Island, network: Network) -> list[Remnant]:
-    """For its own buses' faults, and for those elsewhere that would send it a zone."""
+    """What the faults of its own buses would leave, and those of other buses that would send it a zone."""
     own = [load for load in island.loads if load.rank == VITAL]
     remnants = []
     for faulted in network.island_of:
@@ -51,7 +61,7 @@ class Outage(NamedTuple):
 
 
 def outages_of(island: Island, network: Network) -> list[Outage]:
-    """Those in which a tie's limit or loss has a part. An island whose ties are ideal has none."""
+    """The failures in which a tie's limit or loss has a part. An island whose ties are ideal has none."""
     whole = island.transport
     if whole.is_ideal:
         return []
@@ -88,26 +98,13 @@ def _after_bus_fault(
 
 
 def _vital_loads(network: Network, buses: tuple[str, ...], dead: Collection[str]) -> PlacedLoads:
-    """Those that would be on these buses, once the zones of the dead ones had changed over."""
+    """The vital loads that would be on these buses, once the zones of the dead ones had changed over."""
     loads = []
     for zone in network.zones:
         after = next((bus for bus in (zone.bus, *zone.feeds) if bus not in dead), "")
         if after in buses:
             loads.append((after, zone.loads[VITAL]))
     return loads
-
-
-LOADING_S = 30.0
-"""A standby set takes its start time and this much more to relieve a battery."""
-SLACK_KW = 1e-3
-
-
-class Source(NamedTuple):
-    """What a unit could be counted on for."""
-
-    bus: str | None
-    kw: float
-    on_shaft: bool = False
 
 
 def after_largest_source_kw(sources: Sequence[Source]) -> float:
@@ -119,11 +116,22 @@ def after_largest_source_kw(sources: Sequence[Source]) -> float:
             shafts_kw += kw
         elif kw > largest_kw:
             largest_kw = kw
-    return total_kw - max(largest_kw, shafts_kw)
+    return total_kw - (largest_kw if largest_kw > shafts_kw else shafts_kw)
 
 
 def on_buses_kw(sources: Sequence[Source], buses: tuple[str, ...]) -> float:
-    return sum([kw for bus, kw, _ in sources if bus in buses])
+    total_kw = 0.0
+    for bus, kw, _ in sources:
+        if bus in buses:
+            total_kw += kw
+    return total_kw
+
+
+def _demand_kw(loads: list[Load]) -> float:
+    total_kw = 0.0
+    for load in loads:
+        total_kw += load.demand_kw
+    return total_kw
 
 
 class Cover(NamedTuple):
@@ -176,10 +184,11 @@ class Requirement(NamedTuple):
         """After the failure that leaves the least."""
         lacking_kw = self.vital_kw - after_largest_source_kw(sources) if self.vital_kw else 0.0
         for buses, vital_kw in self.covers:
-            lacking_kw = max(lacking_kw, vital_kw - on_buses_kw(sources, buses))
+            if (uncovered_kw := vital_kw - on_buses_kw(sources, buses)) > lacking_kw:
+                lacking_kw = uncovered_kw
         for delivery in self.deliveries:
             lacking_kw = max(lacking_kw, delivery.lacking_kw(sources))
-        return max(lacking_kw - SLACK_KW, 0.0)
+        return lacking_kw - SLACK_KW if lacking_kw > SLACK_KW else 0.0
 
     def scaled(self, factor: float) -> "Requirement":
         covers = tuple([Cover(buses, factor * vital_kw) for buses, vital_kw in self.covers])
@@ -203,9 +212,9 @@ class Reserve:
         self._remnants: dict[Island, list[Remnant]] = {}
         self._outages: dict[Island, list[Outage]] = {}
         self._layout = -1
-        """The network's, when those were found."""
+        """The network's `layout` when the remnants and the outages were found."""
         self._required: dict[Island, tuple[object, Requirement]] = {}
-        """Each island's last requirement, after all that it was found from. A step asks several times."""
+        """What each island's last requirement rested on, and that requirement. A step asks several times."""
         self.follow(plant.rules[None])
 
     def follow(self, rules: OperatingRules) -> None:
@@ -229,7 +238,7 @@ class Reserve:
     def _find_requirement(self, island: Island, is_preferred: bool, everything: list[Source]) -> Requirement:
         most_kw: dict[tuple[str, ...], float] = {}
         for buses, loads, is_outcome in self.remnants(island):
-            vital_kw = sum([load.demand_kw for load in loads])
+            vital_kw = _demand_kw(loads)
             if vital_kw <= most_kw.get(buses, 0.0):
                 continue
             if (is_outcome and self._rule == "worst_failure") or vital_kw <= on_buses_kw(everything, buses):
@@ -265,13 +274,13 @@ class Reserve:
         """With all on line that may run for a preference: sets at their rating, and batteries full."""
         sets = [one for one in island.gensets if not (one.barred or one.spec.standby_only)]
         batteries = [one for one in island.batteries if one.on_line and not one.barred]
-        sources = [Source(one.bus, one.high_kw) for one in sets]
-        return sources + [Source(one.bus, self.battery_kw(one, one.spec.soc_max)) for one in batteries]
+        sources: list[Source] = [(one.bus, one.high_kw, False) for one in sets]
+        return sources + [(one.bus, self.battery_kw(one, one.soc_max), False) for one in batteries]
 
     def battery_kw(self, battery: Battery, soc: float) -> float:
         if battery.stuck_kw is not None:
             return max(battery.stuck_kw, 0.0)
-        return battery.lasting_kw(soc, self.holding_s + battery.spec.taper_s)
+        return battery.lasting_kw(soc, self.holding_s + battery.taper_s)
 
     def beside_gensets(
         self, island: Island, socs: Sequence[float] | None = None, shore: Sequence[Shore] | None = None
@@ -281,30 +290,38 @@ class Reserve:
         With `socs`, no battery counts for more charge than its own of those.
         With `shore`, those connections count, and not the ones whose breakers are closed.
         """
-        sources = [
-            Source(one.bus, self.battery_kw(one, min(one.soc, socs[n]) if socs else one.soc))
-            for n, one in enumerate(island.batteries)
-            if one.on_line and not one.barred
-        ]
+        sources: list[Source] = []
+        for n, battery in enumerate(island.batteries):
+            if battery.on_line and not battery.barred:
+                soc = socs[n] if socs and socs[n] < battery.soc else battery.soc
+                sources.append((battery.bus, self.battery_kw(battery, soc), False))
         for one in island.shore if shore is None else shore:
             if not one.barred and (shore or one.on_line):
-                sources.append(Source(one.bus, one.high_kw))
+                sources.append((one.bus, one.high_kw, False))
         for shaft, machine in island.drives:
             if not machine.barred:
-                sources.append(Source(machine.bus, shaft.generated_kw(machine, shaft.engines_most_kw), True))
+                sources.append((machine.bus, shaft.generated_kw(machine, shaft.engines_most_kw), True))
         return sources
 
     def is_short(self, island: Island) -> bool:
-        """It seldom is, even if every bus fault had to be covered, and that is the quicker to find."""
+        """Whether the island lacks reserve, with its units as they are now."""
         if self._rule == "none":
             return False
-        sources = [Source(one.bus, one.firm_kw(one.kw)) for one in island.gensets if one.on_line]
-        sources += self.beside_gensets(island)
+        sources: list[Source] = []
+        for genset in island.gensets:
+            if genset.on_line:
+                sources.append((genset.bus, genset.firm_kw(genset.kw), False))
+        if len(island.gensets) < len(island.sources) or island.drives:
+            sources += self.beside_gensets(island)
         if island.vital_kw - SLACK_KW > after_largest_source_kw(sources):
             return True
-        if not island.transport.is_ideal:
-            return self.requirement(island).lacking_kw(sources) > 0
+        if island.transport.is_ideal and self._covers_every_bus_fault(island, sources):
+            return False
+        return self.requirement(island).lacking_kw(sources) > 0
+
+    def _covers_every_bus_fault(self, island: Island, sources: list[Source]) -> bool:
+        """It usually does, and this is quicker to find than which of those faults must be covered."""
         for buses, loads, _ in self.remnants(island):
-            if sum([load.demand_kw for load in loads]) > on_buses_kw(sources, buses):
-                return self.requirement(island).lacking_kw(sources) > 0
-        return False
+            if _demand_kw(loads) > on_buses_kw(sources, buses):
+                return False
+        return True

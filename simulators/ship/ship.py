@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from ems.plant.plant import Plant
 from ems.schema import in_utc
@@ -23,17 +23,14 @@ from simulators.voyage import Conditions, Voyage
 
 SETTLING_S = 3600.0
 """Before the voyage, the PMS has had this long for each of its decisions."""
-_trusted_snapshot = trusted(Snapshot, steady=("buses", "ties", "zones"))
+_trusted_snapshot = trusted(Snapshot, flat=True)
 
 
-class Commitment(NamedTuple):
-    """What is to run, by id."""
+Commitment = tuple[Collection[str], Collection[str], Collection[str]]
+"""The ids of what is to run, of what is to idle, and of the heavy consumers that may start.
 
-    running: Collection[str]
-    idling: Collection[str]
-    """Engines that turn declutched, and gensets that turn with their breakers open."""
-    granted: Collection[str]
-    """Heavy consumers that may start."""
+An engine idles declutched, and a genset with its breaker open.
+"""
 
 
 class Pms(Protocol):
@@ -71,7 +68,7 @@ class Ship:
         self.network = Network(plant, self.machinery, prompt=prompt)
         self.reserve = Reserve(plant, self.network)
         self.rules = plant.rules[None]
-        """Those of the mission's operation."""
+        """The rules of the mission's operation."""
         self._mission: Mission | None = None
         self.accounts = Accounts(
             plant, self.machinery, MeanTariff.of(voyage) if is_plug_in(plant) else MeanTariff()
@@ -110,31 +107,36 @@ class Ship:
         self.conditions = conditions
         if conditions.mission is not self._mission:
             self._take_mission(conditions.mission)
-        self._meet_outside(conditions)
-        circumstances = (conditions.closed_ties, conditions.shore, conditions.duration_s)
-        is_disturbed = bool(conditions.faults or self.outside)
-        if is_disturbed or circumstances != self._settled_in:
-            self._meet_anew(conditions)
-            is_reconnected = all(conditions.now_s >= unit.reconnects_s for unit in self.machinery.units)
-            is_reconnected &= all(conditions.now_s >= tie.recloses_s for tie in self.network.ties)
-            self._settled_in = circumstances if is_reconnected and not is_disturbed else None
-        else:
+        machinery = self.machinery
+        for shore in machinery.shore:
+            shore.tariff = conditions.price_per_kwh
+        for source in machinery.renewables:
+            source.weather = conditions.weather
+        circumstances = (conditions.closed_ties, conditions.shore, conditions.duration_s, conditions.faults)
+        if circumstances == self._settled_in and not self.outside:
             self._carry_on(conditions)
-        for mover in self.machinery.movers:
-            mover.sequence(conditions.now_s)
+        else:
+            self._meet_anew(conditions)
+            self._settled_in = circumstances if self._has_settled(conditions) else None
+        for mover in machinery.movers:
+            if not mover.is_at_rest:
+                mover.sequence(conditions.now_s)
 
     def messages(self) -> dict[str, Message]:
         """What the PMS, PCS and BMS send. With a faulty meter, a message may not be valid."""
-        messages = self._meters.read(itemised=self.conditions.pulsed)
-        if self._applied_seq is not None:
-            messages["pms"]["applied_seq"] = self._applied_seq
+        systems = self._meters.read(itemised=self.conditions.pulsed, applied_seq=self._applied_seq)
+        messages = {name: telemetry.model_dump(exclude_unset=True) for name, telemetry in systems.items()}
         for meter in self.lying_meters:
             meter.falsify(messages, self.conditions.now_s, self.conditions.duration_s)
         return messages
 
     def telemetry(self) -> Snapshot:
-        make = Snapshot.model_validate if self.lying_meters else _trusted_snapshot
-        return make({**self.messages(), "mission": self.conditions.mission})
+        now = self.conditions
+        if self.lying_meters:
+            return Snapshot.model_validate({**self.messages(), "mission": now.mission})
+        fields = self._meters.read(itemised=now.pulsed, applied_seq=self._applied_seq)
+        fields["mission"] = now.mission
+        return _trusted_snapshot(fields)
 
     def receive(self, setpoints: Setpoints, now_s: float) -> None:
         self.setpoints = setpoints
@@ -148,8 +150,7 @@ class Ship:
         """Run the plant through the step."""
         self.accounts.begin_step()
         orders = self.setpoints if self.under_ems else None
-        zones = {name: zone.bus for name, zone in orders.zones.items()} if orders else {}
-        self.ledger.switchings += self.network.switch(zones)
+        self.ledger.switchings += self.network.switch(orders.zones if orders else {})
         self._start_and_stop(orders)
         if orders:
             self._take_targets(orders)
@@ -177,12 +178,6 @@ class Ship:
         for unit in self.machinery.units:
             unit.barred = unit.id in rules.barred
 
-    def _meet_outside(self, conditions: Conditions) -> None:
-        for shore in self.machinery.shore:
-            shore.tariff = conditions.price_per_kwh
-        for source in self.machinery.renewables:
-            source.weather = conditions.weather
-
     def _get_under_way(self, first: Conditions) -> None:
         self.machinery.hull.speed_kn = first.speed_kn
         for shaft in self.machinery.shafts:
@@ -190,7 +185,7 @@ class Ship:
         self.meet(first)
         self.network.switch({}, all_live=True)
         for _ in range(3):  # the engines settle the gensets' load, and a handover takes two turns
-            running = self._pms.commit(first.now_s, SETTLING_S).running
+            running, _, _ = self._pms.commit(first.now_s, SETTLING_S)
             for mover in self.machinery.movers:
                 if mover.id in running and mover.can_take_load:
                     mover.put_in(State.ON_LINE)
@@ -208,12 +203,25 @@ class Ship:
     def _carry_on(self, conditions: Conditions) -> None:
         """Only the load, the weather, the shafts' speeds and the batteries' charge can have changed."""
         self.network.take_load(conditions)
-        self._steer()
-        for shaft in self.machinery.shafts:
+        machinery = self.machinery
+        if machinery.shafts or conditions.shafts:
+            self._steer()
+        for shaft in machinery.shafts:
             if shaft.rpm != shaft.sailed_rpm:
                 shaft.turn_drives(conditions.duration_s)
-        for unit in (*self.machinery.batteries, *self.machinery.renewables):
-            unit.find_limits(conditions.duration_s)
+        for battery in machinery.batteries:
+            battery.find_limits(conditions.duration_s)
+        for source in machinery.renewables:
+            source.find_limits(conditions.duration_s)
+
+    def _has_settled(self, conditions: Conditions) -> bool:
+        """Nothing waits to be reconnected, and no fault acts otherwise from one step to the next."""
+        return (
+            not self.outside
+            and all(fault.kind in ("trip", "derate") for fault in conditions.faults)
+            and all(conditions.now_s >= unit.reconnects_s for unit in self.machinery.units)
+            and all(conditions.now_s >= tie.recloses_s for tie in self.network.ties)
+        )
 
     def _meet_anew(self, conditions: Conditions) -> None:
         self.network.meet(conditions)
@@ -269,21 +277,24 @@ class Ship:
             mover.sequence(now_s)
 
     def _as_ordered(self, orders: Setpoints, now_s: float, step_s: float) -> Commitment:
-        idling = [name for name, engine in orders.engines.items() if engine.idle]
+        idling = [name for name, one in orders.engines.items() if one.idle] if self.machinery.engines else []
         if self._takes_priorities:
             sets, cooling, granted = self._pms.commit_by_priority(orders, now_s, step_s)
             engines = [name for name, engine in orders.engines.items() if engine.run]
-            return Commitment({*sets, *engines}, [*cooling, *idling], granted)
-        ordered = {one.id for one in self.machinery.movers if getattr(orders, one.group)[one.id].run}
-        return Commitment(
-            self._standby.add_to(ordered, self.network.islands, now_s, step_s),
-            idling,
-            [name for name, grant in orders.heavy_consumers.items() if grant.granted],
-        )
+            return {*sets, *engines}, [*cooling, *idling], granted
+        running = set()
+        for mover in self.machinery.movers:
+            if getattr(orders, mover.group)[mover.id].run:
+                running.add(mover.id)
+        grants = orders.heavy_consumers
+        granted = [name for name, grant in grants.items() if grant.granted] if grants else ()
+        return self._standby.add_to(running, self.network.islands, now_s, step_s), idling, granted
 
     def _take_targets(self, orders: Setpoints) -> None:
-        for unit in self.machinery.units:
-            unit.take(getattr(orders, unit.group)[unit.id])
+        for group, units in self.machinery.by_group.items():
+            setpoints = getattr(orders, group)
+            for unit in units:
+                unit.take(setpoints[unit.id])
         if self._takes_priorities:
             self._pms.share_by_load(orders)
 
@@ -300,19 +311,26 @@ class Ship:
         """Strike the balance. An island whose sources cannot accept its vital load blacks out."""
         now = self.conditions
         islands = self.network.islands
-        tripped = [
-            island
-            for island, lacking_kw in zip(islands, self._strike_balance(orders), strict=True)
-            if self._blacks_out and island.protection.trips(lacking_kw, island.served_kw, now.duration_s)
-        ]
-        for island in tripped:
-            for unit in (*island.sources, *(machine for _, machine in island.drives)):
-                unit.black_out(now.now_s + RECONNECT_S)
+        lacking_kw = self._strike_balance(orders)
+        served_kw = []
+        tripped = []
+        for n, island in enumerate(islands):
+            served_kw.append(island.served_kw)
+            if self._blacks_out and island.protection.trips(lacking_kw[n], served_kw[n], now.duration_s):
+                tripped.append(island)
         if tripped:
-            self._settled_in = None
+            self._black_out(tripped)
             self._strike_balance(orders)
+            served_kw = [island.served_kw for island in islands]
+        for n, island in enumerate(islands):
+            if island.protection.goes_dark(served_kw[n] <= NOTHING_KW and island.vital_kw > 0):
+                self.ledger.blackouts += 1
+
+    def _black_out(self, islands: list[Island]) -> None:
         for island in islands:
-            self.ledger.blackouts += island.protection.goes_dark(island.vital_kw, island.served_kw)
+            for unit in (*island.sources, *(machine for _, machine in island.drives)):
+                unit.black_out(self.conditions.now_s + RECONNECT_S)
+        self._settled_in = None
 
     def _strike_balance(self, orders: Setpoints | None) -> list[float]:
         """Returns, for each island, the vital load that its sources could not accept."""
@@ -352,7 +370,7 @@ class Ship:
         shafts = self.machinery.shafts
         self._shedding.follow_orders(self.network, orders)
         for shaft in shafts:
-            shaft.kw = min(shaft.demand_kw, shaft.drive_limit_kw)
+            shaft.kw = shaft.demand_kw if shaft.demand_kw < shaft.drive_limit_kw else shaft.drive_limit_kw
         for unit in self.machinery.units:
             unit.head_for_target()
         if balance(shafts, islands):
@@ -366,21 +384,32 @@ class Ship:
     def _finish_step(self, orders: Setpoints | None) -> None:
         now = self.conditions
         machinery = self.machinery
-        self.short_of_reserve = any(map(self.reserve.is_short, self.network.islands))
-        self.ledger.short_of_reserve_s += now.duration_s * self.short_of_reserve
+        network = self.network
+        now_s, step_s = now.now_s, now.duration_s
+        self.short_of_reserve = False
+        for island in network.islands:
+            if self.reserve.is_short(island):
+                self.short_of_reserve = True
+                self.ledger.short_of_reserve_s += step_s
+                break
         self._count_unserved()
-        if not self.network.is_ideal:
+        if not network.is_ideal:
             self._heat_ties()
+        if machinery.shafts:
+            self._drive_hull(orders)
+        machinery.finish_step(now_s, step_s)
+        self.accounts.enter_units(self.epoch_s + now_s, step_s)
+        self.accounts.enter_loads(network.loads, self.load_kw, self.unserved_kw, step_s)
+
+    def _drive_hull(self, orders: Setpoints | None) -> None:
+        """Limit the propellers for the next step. Unless a log gives its speed, they drive the hull."""
+        shafts = self.machinery.shafts
         if not self._prompt:
-            limit_shafts(machinery.shafts, self.network.islands, orders)
-        if not now.shafts:
-            for shaft in machinery.shafts:
+            limit_shafts(shafts, self.network.islands, orders)
+        if not self.conditions.shafts:
+            for shaft in shafts:
                 shaft.hold_to(shaft.kw)
-            machinery.hull.sail(now.duration_s)
-        rates = {unit.id: unit.finish_step(now.now_s, now.duration_s) for unit in machinery.units}
-        self.accounts.enter_demand(self.epoch_s + now.now_s, now.duration_s)
-        self.accounts.enter_units(rates, now.duration_s)
-        self.accounts.enter_loads(self.network.loads, self.load_kw, self.unserved_kw, now.duration_s)
+            self.machinery.hull.sail(self.conditions.duration_s)
 
     def _heat_ties(self) -> None:
         now = self.conditions
@@ -391,13 +420,18 @@ class Ship:
                 self._settled_in = None
 
     def _count_unserved(self) -> None:
-        self.load_kw = self.unserved_kw = 0.0
+        load_kw = unserved_kw = 0.0
         for load in self.network.loads:
+            load_kw += load.demand_kw
             lacking_kw = load.demand_kw - load.served_kw
-            load.shed_kw = lacking_kw if lacking_kw > NOTHING_KW else 0.0
-            self.load_kw += load.demand_kw
-            self.unserved_kw += load.shed_kw
+            if lacking_kw > NOTHING_KW:
+                load.shed_kw = lacking_kw
+                unserved_kw += lacking_kw
+            else:
+                load.shed_kw = 0.0
         for shaft in self.machinery.shafts:
             held_back_kw = shaft.demand_kw - shaft.kw if self.conditions.shafts else 0.0
-            self.load_kw += shaft.kw + held_back_kw
-            self.unserved_kw += held_back_kw if held_back_kw > NOTHING_KW else 0.0
+            load_kw += shaft.kw + held_back_kw
+            if held_back_kw > NOTHING_KW:
+                unserved_kw += held_back_kw
+        self.load_kw, self.unserved_kw = load_kw, unserved_kw

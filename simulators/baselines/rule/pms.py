@@ -68,7 +68,7 @@ class Rule:
             running |= rule.gensets_to_run(now_s, step_s)
             cooling += rule.idling
             granted += rule.grants()
-        return Commitment(running, cooling, granted)
+        return running, cooling, granted
 
     def commit_by_priority(self, orders: Setpoints, now_s: float, step_s: float) -> Commitment:
         self._follow_islands()
@@ -79,7 +79,7 @@ class Rule:
         rules = self._islands.values()
         running = {name for rule in rules for name in rule.gensets_to_run(now_s, step_s, order)}
         idling = [name for rule in rules for name in rule.idling]
-        return Commitment(running, idling, [name for rule in rules for name in rule.grants()])
+        return running, idling, [name for rule in rules for name in rule.grants()]
 
     def share_by_load(self, orders: Setpoints) -> None:
         for island, rule in self._islands.items():
@@ -165,8 +165,8 @@ class IslandRule:
         if not (consumers and all(genset.on_line for genset in wanted)):
             return []
         shore = self._changeover.usable
-        sources = [Source(genset.bus, genset.firm_kw(genset.kw)) for genset in wanted]
-        spare_kw = sum([one.kw for one in sources]) + self._beside_kw(shore) - self._load_kw()
+        sources: list[Source] = [(genset.bus, genset.firm_kw(genset.kw), False) for genset in wanted]
+        spare_kw = sum([kw for _, kw, _ in sources]) + self._beside_kw(shore) - self._load_kw()
         spare_kw -= sum([one.rated_kw - one.kw for one in consumers if one.running])
         running = [one for one in consumers if one.running]
         granted: list[HeavyConsumer] = []
@@ -430,7 +430,7 @@ class Changeover:
         """While it may run in parallel, the shore keeps the load that the new sets have yet to ramp up to."""
         if not self._has_set_on_line:
             return
-        lagging_kw = sum([max(one.target_kw - one.planned_kw()[1], 0.0) for one in running])
+        lagging_kw = sum([max(one.target_kw - one.ramp_high_kw, 0.0) for one in running])
         for shore in self.interlocked:
             shore.target_kw = min(lagging_kw, shore.kw) if shore.may_parallel(step_s) else 0.0
             lagging_kw -= shore.target_kw

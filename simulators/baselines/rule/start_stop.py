@@ -23,7 +23,7 @@ def counted(gensets: Sequence[Genset], load_kw: float) -> list[Source]:
     """What they count for in the reserve while they share this load in proportion."""
     sizes_kw = [genset.steady_kw for genset in gensets]
     part = max(load_kw, 0.0) / (sum(sizes_kw) or 1.0)
-    return [Source(one.bus, one.firm_kw(part * kw)) for one, kw in zip(gensets, sizes_kw, strict=True)]
+    return [(one.bus, one.firm_kw(part * kw), False) for one, kw in zip(gensets, sizes_kw, strict=True)]
 
 
 def reserve_load_kw(
@@ -91,10 +91,10 @@ class Need(NamedTuple):
             return 0.0
         load_kw = self.buses.net_kw(loading)
         lacking_kw = self.buses.lacking_kw(
-            load_kw, [Source(one.bus, loading * size_kw(one)) for one in choice]
+            load_kw, [(one.bus, loading * size_kw(one), False) for one in choice]
         )
         if lacking_kw:
-            everything = [Source(one.bus, loading * size_kw(one)) for one in self.usable]
+            everything = [(one.bus, loading * size_kw(one), False) for one in self.usable]
             lacking_kw -= self.buses.lacking_kw(load_kw, everything)
         return round(lacking_kw, DIGITS)
 
@@ -121,7 +121,7 @@ class Need(NamedTuple):
         if self.held_kw and self.buses:
             lacking_kw += self.buses.lacking_kw(self.buses.sudden_kw, counted(choice, self.whole_load_kw))
         elif self.held_kw:
-            lacking_kw += max(left_kw - sum([one.kw for one in counted(choice, self.whole_load_kw)]), 0.0)
+            lacking_kw += max(left_kw - sum([kw for _, kw, _ in counted(choice, self.whole_load_kw)]), 0.0)
         return round(lacking_kw, DIGITS) if self.buses else lacking_kw
 
 

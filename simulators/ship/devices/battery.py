@@ -7,7 +7,7 @@ from ems.plant.components import battery
 from ems.signals import BatteryReading, UnitReading
 from simulators.faults import Fault
 from simulators.ship.curves import Loss, clamp
-from simulators.ship.devices.unit import Mismatch, Range, Rates, Unit
+from simulators.ship.devices.unit import Mismatch, Range, Unit
 
 
 class Battery(Unit):
@@ -18,6 +18,16 @@ class Battery(Unit):
         self.spec = spec
         self.capacity_kwh = spec.capacity_kwh * (1 + mismatch.capacity)
         self.soc = spec.first_soc
+        self.drawn_kw = 0.0
+        """What left the cells in the step that was last sailed."""
+        self.soc_min = spec.soc_min
+        self.soc_max = spec.soc_max
+        self.taper_s = spec.taper_s
+        self._max_charge_kw = spec.max_charge_kw
+        self._standing_cost_per_h = spec.standing_cost_per_h
+        self._cost_per_h = spec.cost_per_h
+        self._cost_per_mw2_h = spec.cost_per_mw2_h
+        self._wear = spec.wear
         gain = 1 + mismatch.losses
         self._discharging = Loss(spec.discharging_loss, spec.max_discharge_kw, 0, gain)
         self._charging = Loss(spec.charging_loss, spec.max_charge_kw, 0, gain)
@@ -29,7 +39,7 @@ class Battery(Unit):
         self.most_discharging_kw = spec.max_discharge_kw
         """Its ratings, less any derating."""
         self._limit_cell_kw = lru_cache(4)(self.cell_kw)
-        """For its ratings, which every step asks about."""
+        """`cell_kw` with its last answers kept, because every step asks what the ratings would draw."""
 
     def cell_kw(self, bus_kw: float) -> float:
         """What leaves the cells. An idle inverter has no loss."""
@@ -37,7 +47,7 @@ class Battery(Unit):
             return 0.0
         inverter = self._discharging if bus_kw > 0 else self._charging
         pack_kw = bus_kw + inverter.kw(0.0, abs(bus_kw))
-        efficiency = self._efficiency / (1 + self._resistance * pack_kw**2)
+        efficiency = self._efficiency / (1 + self._resistance * pack_kw * pack_kw)
         return pack_kw / efficiency if pack_kw > 0 else pack_kw * efficiency
 
     def _within_kw(self, wanted_kw: float, soc_change: float, duration_s: float) -> float:
@@ -45,7 +55,8 @@ class Battery(Unit):
         if soc_change <= 1e-12:
             return 0.0
         most_cell_kw = soc_change * self.capacity_kwh * 3600 / duration_s
-        if math.copysign(1, wanted_kw) * self._limit_cell_kw(wanted_kw) <= most_cell_kw:
+        cell_kw = self._limit_cell_kw(wanted_kw)
+        if (cell_kw if wanted_kw > 0 else -cell_kw) <= most_cell_kw:
             return wanted_kw
         return self._discharge_for_kw(most_cell_kw) if wanted_kw > 0 else -self._charge_for_kw(most_cell_kw)
 
@@ -58,27 +69,31 @@ class Battery(Unit):
         return max(self._discharging.output_kw(0.0, pack_kw), 0.0)
 
     def _charge_for_kw(self, cell_kw: float) -> float:
-        """Likewise while charging, where it is a quadratic. Both powers are magnitudes."""
+        """The inverse of `cell_kw` while charging, a quadratic. Both powers are magnitudes."""
         ideal_kw = cell_kw / self._efficiency
         pack_kw = 2 * ideal_kw / (1 + math.sqrt(max(1 - 4 * self._resistance * ideal_kw**2, 0.0)))
         return self._charging.input_kw(0.0, pack_kw)
 
     def _tapered_kw(self, rated_kw: float, soc_to_limit: float) -> float:
         """Within `taper_s` at full power of a limit, the rating falls smoothly to zero."""
-        if not (self.spec.taper_s and rated_kw):
-            return rated_kw
-        left = clamp(soc_to_limit * self.capacity_kwh * 3600 / (self.spec.taper_s * rated_kw), 0.0, 1.0)
+        if not rated_kw:
+            return 0.0
+        left = clamp(soc_to_limit * self.capacity_kwh * 3600 / (self.taper_s * rated_kw), 0.0, 1.0)
         return rated_kw * left**2 * (3 - 2 * left)
 
     def lasting_kw(self, soc: float, duration_s: float) -> float:
         """The most that it could give for this long, from this state of charge."""
-        above = soc - self.spec.soc_min
-        most_kw = min(self.most_discharging_kw, self._tapered_kw(self.spec.max_discharge_kw, above))
+        above = soc - self.soc_min
+        most_kw = self.most_discharging_kw
+        if self.taper_s:
+            most_kw = min(most_kw, self._tapered_kw(self.rated_kw, above))
         return self._within_kw(most_kw, above, duration_s)
 
     def _limits_kw(self, step_s: float) -> Range:
-        below = self.spec.soc_max - self.soc
-        most_kw = min(self.most_charging_kw, self._tapered_kw(self.spec.max_charge_kw, below))
+        below = self.soc_max - self.soc
+        most_kw = self.most_charging_kw
+        if self.taper_s:
+            most_kw = min(most_kw, self._tapered_kw(self._max_charge_kw, below))
         return self._within_kw(-most_kw, below, step_s), self.lasting_kw(self.soc, step_s)
 
     def meet(self, faults: list[Fault], connected: bool, now_s: float) -> None:
@@ -90,23 +105,24 @@ class Battery(Unit):
         super().go_by(reading)
         assert isinstance(reading, BatteryReading)
         self.soc = reading.soc
-        self.available &= reading.running is not False
+        self.set_available(self.available and reading.running is not False)
         self.most_charging_kw = _least(self.most_charging_kw, self.limit_kw, reading.max_charge_kw)
         self.most_discharging_kw = _least(self.most_discharging_kw, self.limit_kw, reading.max_discharge_kw)
 
-    def finish_step(self, now_s: float, step_s: float) -> Rates:
-        cell_kw = self.cell_kw(self.kw)
+    def finish_step(self, step_s: float) -> None:
+        """The step has been sailed at the present power."""
+        self.drawn_kw = self.cell_kw(self.kw)
         before = self.soc
-        self.soc -= cell_kw * step_s / 3600 / self.capacity_kwh
-        standing_per_h = self.spec.standing_cost_per_h if self.available else 0.0
-        return Rates(wear_per_h=standing_per_h + self.wear_per_h(cell_kw, before, self.soc))
+        self.soc -= self.drawn_kw * step_s / 3600 / self.capacity_kwh
+        standing_per_h = self._standing_cost_per_h if self.available else 0.0
+        self.rates.wear_per_h = standing_per_h + self.wear_per_h(self.drawn_kw, before, self.soc)
 
     def wear_per_h(self, cell_kw: float, high_soc: float, low_soc: float) -> float:
-        """While this leaves the cells, as a mean over a range of charge."""
+        """The cost of wear while `cell_kw` leaves the cells, as a mean over a range of charge."""
         if not cell_kw:
             return 0.0
-        cost_per_h = self.spec.cost_per_h + self.spec.cost_per_mw2_h * (cell_kw / 1000) ** 2
-        if cell_kw > 0 and high_soc > low_soc and (wear := self.spec.wear):
+        cost_per_h = self._cost_per_h + self._cost_per_mw2_h * (cell_kw / 1000) ** 2
+        if cell_kw > 0 and high_soc > low_soc and (wear := self._wear):
             life_used = max(_damage(wear, 1 - low_soc) - _damage(wear, 1 - high_soc), 0.0)
             c_rate = cell_kw / self.capacity_kwh
             life_per_h = life_used / (high_soc - low_soc) * c_rate
@@ -120,6 +136,8 @@ def _least(*limits_kw: float | None) -> float:
 
 def _damage(wear: battery.Wear, depth: float) -> float:
     """The part of its life that one discharge to this depth uses."""
-    depth = max(depth, 1e-6)
-    cycles: float = sum([term / depth**power for power, term in enumerate(wear.cycles_to_failure)])
+    depth = depth if depth > 1e-6 else 1e-6
+    cycles = 0.0
+    for term in reversed(wear.cycles_to_failure):  # a polynomial in 1 / depth
+        cycles = cycles / depth + term
     return 1 / cycles if cycles > 0 else 0.0

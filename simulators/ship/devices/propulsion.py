@@ -1,14 +1,35 @@
 """What moves the ship: engines and shaft machines, the shafts that they turn, and the hull."""
 
 import math
+from functools import lru_cache
 
 from ems.plant.components import prime_mover, unit
 from ems.plant.components.shaft import Shaft as ShaftSpec
 from ems.plant.curves import Propeller
 from ems.plant.fuels import Burn
-from simulators.ship.curves import Loss, PropellerCurve, clamp, envelope_kw
+from ems.plant.propeller import PropellerLaw
+from simulators.ship.curves import Loss, clamp, envelope_kw
 from simulators.ship.devices.prime_mover import PrimeMover
 from simulators.ship.devices.unit import Mismatch, Range, Response, Unit
+
+FULL_AHEAD_S = 120.0
+"""From rest to the top of the propeller curve, where neither the shaft nor its engines give a rate."""
+SLIP_POWER = 0.5
+"""How power rises while the ship is slower than its propeller would have it. Notional."""
+STEERAGE_PART = 0.25
+"""This part of the installed power ranks as steerage."""
+LEAST_LIMIT_KW = 1.0
+"""A shaft that was given nothing still asks for this, so that it can get going again."""
+M_PER_S_IN_KN = 1852 / 3600
+PROPULSIVE_EFFICIENCY = 0.65
+TONNES_PER_KW = 0.2
+"""Displacement against top shaft power, where the plant file gives none."""
+ADDED_MASS = 1.1
+"""The hull's mass is multiplied by this, for the water that moves along with it."""
+SLIP_THRUST = 1.5
+"""How thrust rises while the ship is slower than its propellers would have it."""
+LONGEST_SLICE_S = 2.0
+"""The hull's speed is integrated in slices of a step that are no longer than this."""
 
 
 class Engine(PrimeMover):
@@ -24,6 +45,7 @@ class Engine(PrimeMover):
         prompt: bool,
     ) -> None:
         super().__init__(spec, burns, None, mismatch, step_s, prompt=prompt)
+        self._envelope = spec.envelope
         self._gear_ratio = self.capabilities.gear_ratio
         gearbox_loss = self.capabilities.losses.forward
         self.gearbox = Loss(gearbox_loss, spec.rated_kw, spec.nominal_rpm, 1 + mismatch.losses)
@@ -39,13 +61,13 @@ class Engine(PrimeMover):
 
     def _own_rpm(self, shaft_rpm: float) -> float:
         rpm = abs(shaft_rpm) * self._gear_ratio
-        return clamp(rpm, self.slowest_rpm, self.fastest_rpm) if self.spec.envelope else rpm
+        return clamp(rpm, self.slowest_rpm, self.fastest_rpm) if self._envelope else rpm
 
     def _most_flange_kw(self, shaft_rpm: float) -> float:
-        too_slow = self.spec.envelope and abs(shaft_rpm) * self._gear_ratio < self.slowest_rpm
+        too_slow = self._envelope and abs(shaft_rpm) * self._gear_ratio < self.slowest_rpm
         if not self.available or (too_slow and not self._may_slip):
             return 0.0
-        return min(self.rated_kw, self.limit_kw, envelope_kw(self.spec.envelope, self._own_rpm(shaft_rpm)))
+        return min(self.rated_kw, self.limit_kw, envelope_kw(self._envelope, self._own_rpm(shaft_rpm)))
 
     def _limits_kw(self, step_s: float) -> Range:
         return 0.0, self._most_flange_kw(self._shaft_rpm)
@@ -72,13 +94,16 @@ class Engine(PrimeMover):
     def head_for_target(self) -> None:
         """Once clutched in, it turns its own gearbox at least."""
         super().head_for_target()
-        if self.on_line and self.shaft_kw < 0:
-            self.move(-self.shaft_kw)
+        if self.on_line and (shaft_kw := self.to_shaft_kw(self.kw)) < 0:
+            self.move(-shaft_kw)
 
     def room_kw(self, response: Response, wanted_kw: float) -> float:
-        if not self.on_line:
+        """It is measured at the shaft, after the gearbox's loss."""
+        flange_kw = super().room_kw(response, wanted_kw)
+        if not flange_kw:
             return 0.0
-        return max(self.to_shaft_kw(self.reach_kw(response, wanted_kw)), 0.0) - self.shaft_kw
+        reached_kw = self.to_shaft_kw(self.kw + flange_kw)
+        return (reached_kw if reached_kw > 0 else 0.0) - self.to_shaft_kw(self.kw)
 
     def move(self, change_kw: float) -> None:
         self.kw = self.gearbox.input_kw(self.rpm, self.shaft_kw + change_kw)
@@ -128,29 +153,51 @@ class Machine(Unit):
         return max(self.motoring.output_kw(self.rpm, -bus_kw), 0.0)
 
 
-FULL_AHEAD_S = 120.0
-"""From rest to the top of the propeller curve, where neither the shaft nor its engines give a rate."""
-SLIP_POWER = 0.5
-"""How power rises while the ship is slower than its propeller would have it. Notional."""
-STEERAGE_PART = 0.25
-"""This part of the installed power ranks as steerage."""
-LEAST_LIMIT_KW = 1.0
-"""A shaft that was given nothing still asks for this, so that it can get going again."""
+class PropellerCurve:
+    """The propeller law, with its last answers kept: a shaft holds one speed for many steps."""
+
+    def __init__(self, curve: Propeller) -> None:
+        law = PropellerLaw(curve)
+        self.rpm_at_kn = lru_cache(4)(law.rpm_at_kn)
+        self.pace_kn = lru_cache(4)(self._pace_kn)
+        self.kw_at_rpm = lru_cache(4)(law.kw_at_rpm)
+        self.resistance = lru_cache(4)(self._resistance)
+        self._law = law
+
+    def _pace_kn(self, rpm: float) -> float:
+        """The ship's speed at which a propeller of this speed would be in step with it."""
+        return math.copysign(self._law.kn_at_rpm(abs(rpm)), rpm)
+
+    def _resistance(self, speed_kn: float) -> float:
+        """This propeller's part of the hull's resistance, in kilonewtons."""
+        if not speed_kn:
+            return 0.0
+        kw = self._law.kw_at_rpm(self._law.rpm_at_kn(abs(speed_kn)))
+        return PROPULSIVE_EFFICIENCY * kw / (speed_kn * M_PER_S_IN_KN)
+
+
+def slip(speed_kn: float, pace_kn: float) -> float:
+    """Positive while the ship is slower than the pace at which its propeller would be in step with it."""
+    return clamp(1 - speed_kn / pace_kn, -1.0, 1.5) if pace_kn else 0.0
 
 
 class Shaft:
-    def __init__(self, spec: ShaftSpec, engines: list[Engine], machines: list[Machine]) -> None:
+    def __init__(
+        self, spec: ShaftSpec, engines: list[Engine], machines: list[Machine], law: PropellerCurve | None
+    ) -> None:
         self.id = spec.id
         self.spec = spec
         self.engines = engines
         self.machines = machines
-        self.law = PropellerCurve(spec.propeller) if spec.propeller else None
+        self.law = law
         self.steerage_kw = STEERAGE_PART * sum(unit.rated_kw for unit in (*engines, *machines))
         self._rpm_per_s = self._lever_rpm_per_s(spec.propeller) if spec.propeller else 0.0
         self.rpm = 0.0
         """Negative astern."""
         self.sailed_rpm = 0.0
         """The speed at which its drives work in this step, before any lack of power has slowed it."""
+        self._lever_kn = math.nan
+        """Where the lever stood when `ordered_rpm` and `ordered_kw` were found from it."""
         self.ordered_rpm = 0.0
         self.ordered_kw = 0.0
         """What it will take once the ship has reached the lever's speed."""
@@ -170,32 +217,27 @@ class Shaft:
     def rpm_for(self, speed_kn: float) -> float:
         return math.copysign(self.law.rpm_at_kn(abs(speed_kn)), speed_kn) if self.law else 0.0
 
-    @property
-    def pace_kn(self) -> float:
-        """The ship's speed at which the propeller would be in step with it."""
-        return math.copysign(self.law.kn_at_rpm(abs(self.rpm)), self.rpm) if self.law else 0.0
-
-    def slip(self, speed_kn: float) -> float:
-        """Positive while the ship is slower than that."""
-        pace_kn = self.pace_kn
-        return clamp(1 - speed_kn / pace_kn, -1.0, 1.5) if pace_kn else 0.0
-
     def follow_lever(self, lever_kn: float, speed_kn: float, wave_factor: float, step_s: float) -> None:
-        if self.law is None:
+        law = self.law
+        if law is None:
             return
-        self.ordered_rpm = self.rpm_for(lever_kn)
-        self.ordered_kw = self.law.kw_at_rpm(abs(self.ordered_rpm))
-        most_rpm = self._rpm_per_s * step_s
-        self.rpm += clamp(self.ordered_rpm - self.rpm, -most_rpm, most_rpm)
-        in_step_kw = self.law.kw_at_rpm(abs(self.rpm))
-        self.demand_kw = in_step_kw * (1 + SLIP_POWER * self.slip(speed_kn)) * wave_factor
-        self.hold_to(max(self.limit_kw, LEAST_LIMIT_KW))
+        if lever_kn != self._lever_kn:
+            self._lever_kn = lever_kn
+            self.ordered_rpm = self.rpm_for(lever_kn)
+            self.ordered_kw = law.kw_at_rpm(abs(self.ordered_rpm))
+        if self.rpm != self.ordered_rpm:
+            most_rpm = self._rpm_per_s * step_s
+            self.rpm += clamp(self.ordered_rpm - self.rpm, -most_rpm, most_rpm)
+        in_step_kw = law.kw_at_rpm(abs(self.rpm))
+        self.demand_kw = in_step_kw * (1 + SLIP_POWER * slip(speed_kn, law.pace_kn(self.rpm))) * wave_factor
+        self.hold_to(self.limit_kw if self.limit_kw > LEAST_LIMIT_KW else LEAST_LIMIT_KW)
 
     def go_by(self, kw: float, rpm: float, ordered_rpm: float) -> None:
         """Take its power and speed from a log, or from outside hardware."""
         self.demand_kw = self.ordered_kw = kw
         self.rpm = rpm
         self.ordered_rpm = ordered_rpm
+        self._lever_kn = math.nan
 
     def hold_to(self, limit_kw: float) -> None:
         """A propeller that cannot have its power slows down."""
@@ -216,33 +258,39 @@ class Shaft:
 
     @property
     def driving_kw(self) -> float:
-        return sum([engine.shaft_kw for engine in self.engines]) + sum([one.kw for one in self.machines])
+        """What its engines and machines give it now."""
+        driving_kw = 0.0
+        for engine in self.engines:
+            if engine.on_line:
+                driving_kw += engine.to_shaft_kw(engine.kw)
+        for machine in self.machines:
+            driving_kw += machine.kw
+        return driving_kw
 
     @property
     def engines_most_kw(self) -> float:
         """What the engines that are on line could give it."""
-        return sum([engine.high_shaft_kw for engine in self.engines if engine.on_line])
+        most_kw = 0.0
+        for engine in self.engines:
+            if engine.on_line:
+                most_kw += engine.high_shaft_kw
+        return most_kw
 
     def generated_kw(self, machine: Machine, spare_kw: float) -> float:
         """What a machine could give the bus, of the power that the engines have to spare."""
         if spare_kw <= 0 or machine.low_kw >= 0:
             return 0.0
-        able_kw = -sum(min(one.low_kw, 0.0) for one in self.machines)
-        return max(machine.to_bus_kw(machine.low_kw * min(spare_kw / able_kw, 1.0)), 0.0)
-
-
-M_PER_S_IN_KN = 1852 / 3600
-PROPULSIVE_EFFICIENCY = 0.65
-TONNES_PER_KW = 0.2
-"""Displacement against top shaft power, where the plant file gives none."""
-ADDED_MASS = 1.1
-"""The water that moves along."""
-SLIP_THRUST = 1.5
-"""How thrust rises while the ship is slower than its propellers would have it."""
-LONGEST_SLICE_S = 2.0
+        able_kw = 0.0
+        for one in self.machines:
+            if one.low_kw < 0:
+                able_kw -= one.low_kw
+        bus_kw = machine.to_bus_kw(machine.low_kw * (spare_kw / able_kw if spare_kw < able_kw else 1.0))
+        return bus_kw if bus_kw > 0 else 0.0
 
 
 class Hull:
+    """What the propellers push. The dynamics are notional."""
+
     def __init__(self, displacement_t: float | None, shafts: list[Shaft]) -> None:
         self._propellers = [(shaft, shaft.law) for shaft in shafts if shaft.law]
         top_kw = sum(shaft.spec.propeller.power_kw[-1] for shaft in shafts if shaft.spec.propeller)
@@ -250,20 +298,16 @@ class Hull:
         self.speed_kn = 0.0
 
     def sail(self, step_s: float) -> None:
-        """Thrust against resistance."""
-        if not self._propellers:
-            return
+        """Speed up or slow down, by the propellers' thrust against the resistance."""
+        speed_kn = self.speed_kn
         slices = math.ceil(step_s / LONGEST_SLICE_S)
         for _ in range(slices):
             force = 0.0
             for shaft, law in self._propellers:
-                thrust = _resistance(law, shaft.pace_kn) * (1 + SLIP_THRUST * shaft.slip(self.speed_kn))
-                force += thrust - _resistance(law, self.speed_kn)
-            self.speed_kn += force / self._tonnes / M_PER_S_IN_KN * step_s / slices
-
-
-def _resistance(law: PropellerCurve, speed_kn: float) -> float:
-    """One shaft's part of the hull's resistance, in kilonewtons."""
-    if not speed_kn:
-        return 0.0
-    return PROPULSIVE_EFFICIENCY * law.kw_at_rpm(law.rpm_at_kn(abs(speed_kn))) / (speed_kn * M_PER_S_IN_KN)
+                pace_kn = law.pace_kn(shaft.rpm)
+                thrust = law.resistance(pace_kn) * (1 + SLIP_THRUST * slip(speed_kn, pace_kn))
+                force += thrust - law.resistance(speed_kn)
+            if not force:
+                break
+            speed_kn += force / self._tonnes / M_PER_S_IN_KN * step_s / slices
+        self.speed_kn = speed_kn

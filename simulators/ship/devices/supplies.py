@@ -6,9 +6,7 @@ from ems.plant.capabilities import Purchase
 from ems.plant.components import unit
 from ems.plant.valuation import Valuation
 from ems.signals import ShoreReading, UnitReading
-from simulators.ship.devices.unit import Range, Response, Unit, UnitSetpoint
-
-CLOCK_SLACK_S = 1e-6
+from simulators.ship.devices.unit import CLOCK_SLACK_S, GOVERNED, SUDDEN, Range, Response, Unit, UnitSetpoint
 
 
 class Shore(Unit):
@@ -16,6 +14,7 @@ class Shore(Unit):
 
     def __init__(self, spec: unit.Unit, bus: str, purchase: Purchase) -> None:
         super().__init__(spec, spec.capabilities().rated_kw, bus)
+        self.first_response = GOVERNED
         self.purchase = purchase
         self.tariff: float | None = None
         """The price of a kWh, where that varies."""
@@ -25,9 +24,9 @@ class Shore(Unit):
         self._parallel_s = 0.0
         """How long it has been on line with a genset. Infinite once the interlock has opened its breaker."""
 
-    @property
-    def on_line(self) -> bool:
-        return self.available and not self._is_open
+    def set_available(self, available: bool) -> None:
+        self.available = available
+        self.on_line = available and not self._is_open
 
     def may_parallel(self, step_s: float) -> bool:
         """For one more step."""
@@ -42,6 +41,7 @@ class Shore(Unit):
         is_asked = self.available and self.target_kw > 0
         is_overridden = beside_genset and is_asked and not self.may_parallel(step_s)
         self._is_open = beside_genset and (is_overridden or not is_asked)
+        self.set_available(self.available)
         if is_overridden:
             self._parallel_s = math.inf
         elif beside_genset and is_asked:
@@ -60,13 +60,13 @@ class Shore(Unit):
         return valuation._replace(fuel=0.0).of_shore(bought_g_per_kws, self.purchase.co2_kg_per_kwh)
 
     def go_by(self, reading: UnitReading) -> None:
-        self.available = isinstance(reading, ShoreReading) and reading.connected
+        self.set_available(isinstance(reading, ShoreReading) and reading.connected)
         if (price := reading.present_price()) is not None:
             self.tariff = price
         super().go_by(reading)
 
     def _range_kw(self, response: Response) -> Range:
-        return (self.kw, self.kw) if response is Response.WORKING else (0.0, self.high_kw)
+        return 0.0, self.high_kw
 
 
 class Renewable(Unit):
@@ -74,6 +74,7 @@ class Renewable(Unit):
 
     def __init__(self, spec: unit.Unit, bus: str) -> None:
         super().__init__(spec, spec.capabilities().rated_kw, bus)
+        self.first_response = SUDDEN
         self.weather = 0.0
         """The part of its rating that it could give."""
 
@@ -84,4 +85,4 @@ class Renewable(Unit):
         self.target_kw = getattr(setpoint, "power_limit_kw", setpoint.power_kw)
 
     def _range_kw(self, response: Response) -> Range:
-        return (0.0, self.high_kw) if response >= Response.SUDDEN else (self.kw, self.kw)
+        return 0.0, self.high_kw

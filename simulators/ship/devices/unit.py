@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -10,6 +11,9 @@ from ems.signals import UnitReading
 from ems.signals.setpoints import PowerSetpoint, RunSetpoint
 from simulators.faults import Fault
 from simulators.ship.curves import clamp
+
+CLOCK_SLACK_S = 1e-6
+"""Two times that differ by less than this differ only by rounding."""
 
 Range = tuple[float, float]
 """The least and the most power, in kW."""
@@ -31,6 +35,10 @@ class Response(IntEnum):
     """Gensets and engines fall under their least load, a stuck unit gives way, and a barred one helps."""
 
 
+WORKING, GOVERNED, IDLE, SUDDEN, FORCED = RESPONSES = tuple(Response)
+"""The step uses these names, because Python 3.11 is slow to look a member up in its enum."""
+
+
 class Mismatch(NamedTuple):
     """How far a unit is from the plant file: fractions, positive where the ship has more than the file."""
 
@@ -40,7 +48,8 @@ class Mismatch(NamedTuple):
     capacity: float = 0.0
 
 
-class Rates(NamedTuple):
+@dataclass(slots=True)
+class Rates:
     """What a unit burns, radiates and costs."""
 
     fuel_g_per_s: float = 0.0
@@ -48,9 +57,6 @@ class Rates(NamedTuple):
     """Each of the `MAPPED_OBJECTIVES`, such as noise. Empty for a unit that adds to none."""
     maintenance_per_h: float = 0.0
     wear_per_h: float = 0.0
-
-
-NO_RATES = Rates()
 
 
 class Unit:
@@ -70,7 +76,12 @@ class Unit:
         self.low_kw = 0.0
         self.high_kw = 0.0
         """What it could do in this step if it were on line, and had time to get there."""
+        self.first_response = WORKING
+        """The earliest of the responses in which it helps to keep the balance."""
         self.available = True
+        """Change it through `set_available`, so that `on_line` follows."""
+        self.on_line = True
+        """Its breaker is closed, or its clutch engaged."""
         self.limit_kw = math.inf
         self.reported_available = True
         self.reported_limit_kw = math.inf
@@ -80,19 +91,20 @@ class Unit:
         """By the mission or its operation."""
         self.reconnects_s = -math.inf
         """When it is back after a blackout."""
+        self.rates = Rates()
+        """In the step that was last sailed."""
 
-    @property
-    def on_line(self) -> bool:
-        return self.available
+    def set_available(self, available: bool) -> None:
+        self.available = self.on_line = available
 
     def meet(self, faults: list[Fault], connected: bool, now_s: float) -> None:
         """Let the unit's own faults take effect. It is not `connected` while its bus is faulted."""
-        self.available = self.reported_available = connected and now_s >= self.reconnects_s
+        available = self.reported_available = connected and now_s >= self.reconnects_s
         self.limit_kw = self.reported_limit_kw = math.inf
         self.stuck_kw = None
         for fault in faults:
             if fault.kind == "trip":
-                self.available = False
+                available = False
                 self.reported_available &= fault.silent
             elif fault.kind == "derate":
                 self.limit_kw = min(self.limit_kw, fault.fraction * self.rated_kw)
@@ -100,10 +112,11 @@ class Unit:
                     self.reported_limit_kw = self.limit_kw
             elif fault.kind == "stuck":
                 self.stuck_kw = fault.fraction * self.rated_kw
+        self.set_available(available)
 
     def go_by(self, reading: UnitReading) -> None:
         """Take its state from outside hardware."""
-        self.available &= reading.available
+        self.set_available(self.available and reading.available)
         if reading.max_kw is not None:
             self.limit_kw = min(self.limit_kw, reading.max_kw)
         if not reading.remote:
@@ -126,24 +139,25 @@ class Unit:
         """Go as near to the target as the unit can, before the balance is struck."""
         self.kw = clamp(self.target_kw, self.low_kw, self.high_kw) if self.on_line else 0.0
 
-    def reach_kw(self, response: Response, wanted_kw: float) -> float:
-        """How high it may go to keep the balance (or how low, if `wanted_kw` is negative)."""
-        kw = self.kw
-        if not self.on_line:
-            return kw
+    def room_kw(self, response: Response, wanted_kw: float) -> float:
+        """How much more it can give to keep the balance (or less, if `wanted_kw` is negative)."""
+        if not self.on_line or response < self.first_response:
+            return 0.0
         if self.stuck_kw is None:
-            if self.barred and not self.target_kw and response is not Response.FORCED:
-                return kw
+            if self.barred and not self.target_kw and response is not FORCED:
+                return 0.0
             low_kw, high_kw = self._range_kw(response)
+        elif response is FORCED:
+            low_kw = high_kw = 0.0
         else:
-            low_kw = high_kw = 0.0 if response is Response.FORCED else kw
+            return 0.0
         if wanted_kw > 0:
-            return high_kw if high_kw > kw else kw
-        return low_kw if low_kw < kw else kw
+            return high_kw - self.kw if high_kw > self.kw else 0.0
+        return low_kw - self.kw if low_kw < self.kw else 0.0
 
     def _range_kw(self, response: Response) -> Range:
-        """For a unit behind a converter, which answers at once."""
-        if response >= Response.IDLE:
+        """A unit behind a converter answers at once, but at first only in the direction of its target."""
+        if response is not WORKING and response is not GOVERNED:
             return self.low_kw, self.high_kw
         return (self.low_kw if self.target_kw < 0 else 0.0), (self.high_kw if self.target_kw > 0 else 0.0)
 
@@ -151,15 +165,7 @@ class Unit:
         """Give the bus, or the shaft, this much more."""
         self.kw += change_kw
 
-    def room_kw(self, response: Response, wanted_kw: float) -> float:
-        """How much more it can give (or less, if `wanted_kw` is negative)."""
-        return self.reach_kw(response, wanted_kw) - self.kw
-
     def black_out(self, back_s: float) -> None:
-        self.available = False
+        self.set_available(False)
         self.reconnects_s = back_s
         self.low_kw = self.high_kw = 0.0
-
-    def finish_step(self, now_s: float, step_s: float) -> Rates:
-        """The step has been sailed at the present power."""
-        return NO_RATES
