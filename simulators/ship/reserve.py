@@ -191,6 +191,8 @@ class Requirement(NamedTuple):
         return lacking_kw - SLACK_KW if lacking_kw > SLACK_KW else 0.0
 
     def scaled(self, factor: float) -> "Requirement":
+        if self is NO_REQUIREMENT:
+            return self
         covers = tuple([Cover(buses, factor * vital_kw) for buses, vital_kw in self.covers])
         deliveries = [
             one._replace(vital_kw={bus: factor * kw for bus, kw in one.vital_kw.items()})

@@ -3,6 +3,7 @@
 import math
 
 from simulators.baselines.rule.start_stop import START_AT
+from simulators.ship.curves import clamp
 from simulators.ship.devices.battery import Battery
 from simulators.ship.island import Island
 from simulators.ship.reserve import Reserve
@@ -10,11 +11,11 @@ from simulators.ship.reserve import Reserve
 KEPT_BACK = 0.1
 """A plug-in keeps this part of its batteries' range, and what they need to count as reserve."""
 SPENT = 0.01
-"""With less than this part of their range left to sail on, they go over to holding their charge."""
+"""With less than this part of their range left to sail on, batteries go over to holding their charge."""
 RECHARGE = 0.1
-"""A battery that has had to help is brought back at this part of its charging power, ..."""
+"""A battery that has had to help is brought back at this part of its charging power."""
 RECHARGE_BAND = 0.1
-"""... tapering off over this much of its state of charge."""
+"""The recharging tapers off over this much of the state of charge, below the charge that is held."""
 SHAVING_S = 900.0
 """With peak shaving, the gensets see the load averaged over about this time."""
 RELIEF_S = 300.0
@@ -39,7 +40,7 @@ class BatteryUse:
             max(soc, one.spec.first_soc) for one, soc in zip(self._batteries, self._usual_socs, strict=True)
         ]
         self.held_socs = self._usual_socs
-        """What each keeps back. It is counted on for no more."""
+        """The charge that each battery keeps back. The reserve counts on it for no more than that."""
         self._warning_s = 2 * reserve.bridge_s
         """A genset is started this long before the energy to sail on runs out."""
         self.is_depleting = plug_in
@@ -49,37 +50,36 @@ class BatteryUse:
             return
         is_long = self._reserve.holding_s > self._reserve.bridge_s
         self.held_socs = self._raised_socs if is_long else self._usual_socs
-        left_kwh = sum(self._spare_kwh())
-        range_kwh = sum([one.capacity_kwh * (one.spec.soc_max - one.spec.soc_min) for one in self._batteries])
-        is_full = all(one.soc >= one.spec.soc_max - 1e-9 for one in self._batteries)
+        left_kwh = range_kwh = 0.0
+        is_full = True
+        for n, battery in enumerate(self._batteries):
+            left_kwh += _spare_kwh(battery, self.held_socs[n])
+            range_kwh += battery.capacity_kwh * (battery.soc_max - battery.soc_min)
+            is_full &= battery.soc >= battery.soc_max - 1e-9
         if left_kwh < SPENT * range_kwh:
             self.is_depleting = False
-        elif is_full or any(shore.on_line for shore in self._island.shore):
-            self.is_depleting = True
-
-    def _spare_kwh(self) -> list[float]:
-        both = zip(self._batteries, self.held_socs, strict=True)
-        return [max(battery.soc - held, 0.0) * battery.capacity_kwh for battery, held in both]
+        elif not self.is_depleting:
+            self.is_depleting = is_full or any(shore.on_line for shore in self._island.shore)
 
     def sailing_kw(self, step_s: float) -> list[float]:
         """What each battery may give ahead of the gensets."""
         if not self.is_depleting:
             return [0.0] * len(self._batteries)
         hours = max(self._warning_s, step_s) / 3600
-        both = zip(self._batteries, self._spare_kwh(), strict=True)
         return [
-            0.0 if battery.barred else min(battery.high_kw, spare_kwh / hours) for battery, spare_kwh in both
+            0.0 if battery.barred else min(battery.high_kw, _spare_kwh(battery, self.held_socs[n]) / hours)
+            for n, battery in enumerate(self._batteries)
         ]
 
     def recharging_kw(self, *, both_ways: bool) -> list[float]:
         """What brings each back to the charge that it holds: from below or, if `both_ways`, from above."""
         least = -1.0 if both_ways and not self.is_depleting else 0.0
-        return [
-            RECHARGE * battery.most_charging_kw * min(max((held - battery.soc) / RECHARGE_BAND, least), 1.0)
-            if battery.on_line and not battery.barred
-            else 0.0
-            for battery, held in zip(self._batteries, self.held_socs, strict=True)
-        ]
+        powers_kw = []
+        for n, battery in enumerate(self._batteries):
+            part = clamp((self.held_socs[n] - battery.soc) / RECHARGE_BAND, least, 1.0)
+            is_usable = battery.on_line and not battery.barred
+            powers_kw.append(RECHARGE * battery.most_charging_kw * part if is_usable else 0.0)
+        return powers_kw
 
     def top_up(self, spare_kw: float) -> float:
         """Charge with what the running sets have to spare, and return that. The plain rule takes none."""
@@ -106,6 +106,10 @@ class CycleCharging(BatteryUse):
         for battery, room_kw in zip(usable, rooms_kw, strict=True):
             battery.target_kw -= taken_kw * room_kw / (sum(rooms_kw) or 1.0)
         return taken_kw
+
+
+def _spare_kwh(battery: Battery, held_soc: float) -> float:
+    return (battery.soc - held_soc) * battery.capacity_kwh if battery.soc > held_soc else 0.0
 
 
 def _floor(battery: Battery, bridge_s: float) -> float:

@@ -7,6 +7,7 @@ the ship holds the tie at its limit and balances each side by itself.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import attrgetter
 from typing import Literal
 
@@ -17,10 +18,11 @@ from simulators.baselines.rule.propulsion import (
     engines_to_run,
     motoring_kw,
     shaft_generator_kw,
-    steady_shaft_kw,
+    share_among_engines,
 )
 from simulators.baselines.rule.start_stop import START_AT, BusNeed, Need, StartStop, reserve_load_kw
 from simulators.ship.accounts import is_plug_in
+from simulators.ship.curves import clamp
 from simulators.ship.devices.genset import Genset
 from simulators.ship.devices.loads import HeavyConsumer
 from simulators.ship.devices.supplies import Shore
@@ -34,6 +36,8 @@ Strategy = Literal["rule", "peak-shaving", "cycle-charging"]
 """The rule's variants differ only in how they use the batteries."""
 UNLOADED = 0.1
 """A breaker may be opened under this part of its set's rating."""
+ASHORE_DELAY_S = 30.0
+"""The gensets are given up once the shore could have done without them for this long."""
 
 
 class Rule:
@@ -46,29 +50,34 @@ class Rule:
         self._islands = {}
 
     def _follow_islands(self) -> None:
-        self._islands = {
-            island: self._islands.get(island) or IslandRule(self._ship, island, self._strategy)
-            for island in self._ship.network.islands
-        }
+        islands = self._ship.network.islands
+        if list(self._islands) != islands:
+            self._islands = {
+                island: self._islands.get(island) or IslandRule(self._ship, island, self._strategy)
+                for island in islands
+            }
 
     def commit(self, now_s: float, step_s: float) -> Commitment:
-        ship = self._ship
         self._follow_islands()
-        bus_kw = 0.0 if ship.machinery.gensets else sum(island.demand_kw for island in self._islands)
-        running = {
-            engine.id
-            for shaft in ship.machinery.shafts
-            for engine in engines_to_run(shaft, ship.rules.keep_running, bus_kw, now_s)
-        }
-        cooling = [
-            one.id for one in ship.machinery.engines if one.id not in running and not one.has_cooled(now_s)
-        ]
+        running, idling = self._commit_engines(now_s) if self._ship.machinery.engines else (set(), [])
         granted = []
         for rule in self._islands.values():
             running |= rule.gensets_to_run(now_s, step_s)
-            cooling += rule.idling
+            idling += rule.idling
             granted += rule.grants()
-        return running, cooling, granted
+        return running, idling, granted
+
+    def _commit_engines(self, now_s: float) -> tuple[set[str], list[str]]:
+        """The engines that are to run, and those that are to idle until they have cooled down."""
+        machinery = self._ship.machinery
+        bus_kw = 0.0 if machinery.gensets else sum(island.demand_kw for island in self._islands)
+        running = set()
+        for shaft in machinery.shafts:
+            for engine in engines_to_run(shaft, self._ship.rules.keep_running, bus_kw, now_s):
+                running.add(engine.id)
+        return running, [
+            one.id for one in machinery.engines if not (one.id in running or one.has_cooled(now_s))
+        ]
 
     def commit_by_priority(self, orders: Setpoints, now_s: float, step_s: float) -> Commitment:
         self._follow_islands()
@@ -98,12 +107,7 @@ class Rule:
         for rule in self._islands.values():
             rule.share()
         for shaft in self._ship.machinery.shafts:
-            wanted_kw = shaft.demand_kw - sum(one.target_kw for one in shaft.machines if one.on_line)
-            sizes_kw = {one: steady_shaft_kw(one, one.high_shaft_kw) for one in shaft.engines}
-            most_kw = sum([kw for engine, kw in sizes_kw.items() if engine.on_line])
-            part = wanted_kw / most_kw if most_kw > 0 else 0.0
-            for engine, kw in sizes_kw.items():
-                engine.target_kw = engine.gearbox.input_kw(engine.rpm, part * kw)
+            share_among_engines(shaft)
 
 
 class IslandRule:
@@ -115,7 +119,9 @@ class IslandRule:
         battery_use = CycleCharging if strategy == "cycle-charging" else BatteryUse
         self._batteries = battery_use(island, ship.reserve, plug_in=is_plug_in(ship.plant))
         self._shaving = PeakShaving(island.batteries) if strategy == "peak-shaving" else None
-        self._clearing = Clearing()
+        self._clearing = Clearing() if any(one.spec.low_load for one in island.gensets) else None
+        self._start_load = ship.plant.conventional_pms.start_load
+        self._only_gensets = len(island.sources) == len(island.gensets) and not island.drives
         self.cooling: list[Genset] = []
         """On line, and unloaded before they stop."""
         self.idling: list[str] = []
@@ -134,29 +140,43 @@ class IslandRule:
             ashore = self._need(self._island.shore, now_s)
             changeover.review(ashore, need, step_s)
             if changeover.is_ashore:
-                need = ashore._replace(usable=[])
+                need = replace(ashore, usable=[])
         if order is not None:
-            need = self._as_measured(need)
+            self._go_by_measured_load(need)
         elif self._island.batteries or self._shaving:
-            need = self._with_batteries(need, step_s)
+            self._add_batteries(need, step_s)
         self._start_stop.review(need, now_s, step_s, order)
         wanted = self._start_stop.wanted
-        relieved = all(genset.on_line or genset.starts_at_once for genset in wanted)
-        spare = [genset for genset in self._island.gensets if genset.on_line and genset not in wanted]
-        leaving = [genset for genset in spare if relieved and genset.has_run_enough(now_s)]
-        self.cooling = [genset for genset in leaving if not genset.has_cooled(now_s)]
-        if order is not None and wanted:  # the EMS may not know of the stop, so the PMS unloads the set first
-            self.cooling += [
-                one for one in leaving if one.has_cooled(now_s) and one.kw > UNLOADED * one.rated_kw
-            ]
+        running = set()
+        spare = []
+        for genset in self._island.gensets:
+            if genset in wanted:
+                running.add(genset.id)
+            elif genset.on_line:
+                spare.append(genset)
+        self.cooling = []
+        staying = self._release(spare, now_s, is_steered=order is not None) if spare else []
         if changeover.interlocked:
             off_line = [one for one in self._island.gensets if not (one.on_line or one.has_cooled(now_s))]
             if changeover.is_ashore:
                 off_line += self.cooling
                 self.cooling = []
             self.idling = [genset.id for genset in off_line]
-        staying = [genset for genset in spare if genset not in leaving]
-        return {genset.id for genset in (*wanted, *staying, *self.cooling)}
+        for genset in staying + self.cooling:
+            running.add(genset.id)
+        return running
+
+    def _release(self, spare: list[Genset], now_s: float, *, is_steered: bool) -> list[Genset]:
+        """Of the sets that are on line unwanted, find those that are `cooling`. Returns those that stay."""
+        wanted = self._start_stop.wanted
+        relieved = all(genset.on_line or genset.starts_at_once for genset in wanted)
+        leaving = [genset for genset in spare if relieved and genset.has_run_enough(now_s)]
+        self.cooling = [genset for genset in leaving if not genset.has_cooled(now_s)]
+        if is_steered and wanted:  # the EMS may not know of the stop, so the PMS unloads the set first
+            self.cooling += [
+                one for one in leaving if one.has_cooled(now_s) and one.kw > UNLOADED * one.rated_kw
+            ]
+        return [genset for genset in spare if genset not in leaving]
 
     def grants(self) -> list[str]:
         """In turn, once the sets that were started for them are on line and the step can be accepted."""
@@ -179,12 +199,12 @@ class IslandRule:
         return [consumer.id for consumer in granted]
 
     def _consumers(self) -> list[HeavyConsumer]:
-        """The island's that run, or ask to."""
-        return [
-            one
-            for one in self._ship.network.consumers
-            if one.requested and one.zone.bus in self._island.buses
-        ]
+        """The island's heavy consumers that run, or ask to."""
+        consumers = []
+        for consumer in self._ship.network.consumers:
+            if consumer.requested and consumer.zone.bus in self._island.buses:
+                consumers.append(consumer)
+        return consumers
 
     def _need(self, shore: list[Shore], now_s: float) -> Need:
         """With these shore connections, and with the batteries neither recharging nor shaving."""
@@ -193,14 +213,15 @@ class IslandRule:
         rules = self._ship.rules
         consumers = self._consumers()
         whole_load_kw = self._load_kw()
-        held_kw = sum([consumer.rated_kw - consumer.kw for consumer in consumers])
+        held_kw = sum([consumer.rated_kw - consumer.kw for consumer in consumers]) if consumers else 0.0
         ahead_kw = sum(self._batteries.sailing_kw(self._ship.conditions.duration_s))
-        ahead_kw += self._shaft_generators_kw()
+        if island.drives:
+            ahead_kw += self._shaft_generators_kw()
         requirement = reserve.requirement(island)
         if held_kw and island.demand_kw > 0:  # what they take is about as vital as the rest
             requirement = requirement.scaled(1 + held_kw / island.demand_kw)
         return Need(
-            load_kw=max(whole_load_kw + held_kw - _shore_kw(shore), 0.0),
+            load_kw=max(whole_load_kw + held_kw - _usable_kw(shore), 0.0),
             ahead_kw=ahead_kw,
             whole_load_kw=whole_load_kw,
             held_kw=held_kw,
@@ -208,7 +229,9 @@ class IslandRule:
             usable=self._usable(whole_load_kw, shore, now_s),
             kept=rules.keep_running,
             requirement=requirement,
-            other_sources=reserve.beside_gensets(island, self._batteries.held_socs, shore),
+            other_sources=[]
+            if self._only_gensets
+            else reserve.beside_gensets(island, self._batteries.held_socs, shore),
             least_sets=rules.min_running_sets,
             margin_kw=rules.min_margin_kw,
             buses=self._bus_need(shore, consumers),
@@ -231,19 +254,21 @@ class IslandRule:
             island.transport, by_bus(loads), by_bus(generators + sailing), by_bus([*loads, *relief])
         )
 
-    def _as_measured(self, need: Need) -> Need:
+    def _go_by_measured_load(self, need: Need) -> None:
         """The load is what the sets carry, what goes unserved, and what the batteries cannot keep up."""
         island = self._island
         bridge_s = self._ship.reserve.bridge_s
         load_kw = sum([genset.kw for genset in island.gensets]) + sum([load.shed_kw for load in island.loads])
         load_kw += sum([max(one.kw - one.lasting_kw(one.soc, bridge_s), 0.0) for one in island.batteries])
-        sources = self._ship.reserve.beside_gensets(
+        need.other_sources = self._ship.reserve.beside_gensets(
             island, [one.soc for one in island.batteries], self._changeover.beside_sets
         )
-        return need._replace(load_kw=load_kw + need.held_kw, ahead_kw=0.0, other_sources=sources, buses=None)
+        need.load_kw = load_kw + need.held_kw
+        need.ahead_kw = 0.0
+        need.buses = None
 
-    def _with_batteries(self, need: Need, step_s: float) -> Need:
-        """They add their recharging to the load, and take any peak off it."""
+    def _add_batteries(self, need: Need, step_s: float) -> None:
+        """The batteries add their recharging to the load, and take any peak off it."""
         batteries = self._island.batteries
         recharging_kw = self._batteries.recharging_kw(both_ways=self._shaving is not None)
         load_kw = unshaved_kw = need.load_kw + sum(recharging_kw)
@@ -251,14 +276,14 @@ class IslandRule:
             load_kw = self._shaving.update(max(load_kw - need.held_kw, 0.0), step_s) + min(
                 need.held_kw, load_kw
             )
+        need.load_kw = load_kw
         if need.buses is None:
-            return need if load_kw == need.load_kw else need._replace(load_kw=load_kw)
+            return
         shaved = (unshaved_kw - load_kw) / (sum([one.rated_kw for one in batteries]) or 1.0)
         taken = [
             (one.bus, kw - shaved * one.rated_kw) for one, kw in zip(batteries, recharging_kw, strict=True)
         ]
-        buses = need.buses._replace(load_kw=by_bus([*need.buses.load_kw.items(), *taken]))
-        return need._replace(load_kw=load_kw, buses=buses)
+        need.buses = need.buses._replace(load_kw=by_bus([*need.buses.load_kw.items(), *taken]))
 
     def _usable(self, load_kw: float, shore: list[Shore], now_s: float) -> list[Genset]:
         """A bar yields only to a load that nothing else can carry."""
@@ -276,7 +301,7 @@ class IslandRule:
 
     def _beside_kw(self, shore: list[Shore]) -> float:
         """What all but the gensets could give at once, and until a set has started."""
-        return sum([kw for _, kw in self._bridging()]) + _shore_kw(shore) + self._shaft_generators_kw()
+        return sum([kw for _, kw in self._bridging()]) + _usable_kw(shore) + self._shaft_generators_kw()
 
     def _bridging(self) -> list[tuple[str | None, float]]:
         """Each battery's bus, and what it could give until a set has started."""
@@ -288,56 +313,69 @@ class IslandRule:
         return sum([shaft_generator_kw(shaft, machine) for shaft, machine in self._island.drives])
 
     def _load_kw(self) -> float:
-        """With the motors that make up what the engines cannot give, and what the ties last lost."""
+        """The island's load, with the motors that make up what the engines cannot give, and the ties' losses."""
         island = self._island
-        load_kw = island.demand_kw - sum(
-            [one.to_bus_kw(motoring_kw(shaft, one)) for shaft, one in island.drives]
-        )
+        load_kw = island.demand_kw
+        for shaft, machine in island.drives:
+            load_kw -= machine.to_bus_kw(motoring_kw(shaft, machine))
         if island.transport.has_loss:
             load_kw += sum([tie.loss_kw(tie.kw) for tie in island.transport.ties])
         return load_kw
 
     def share(self) -> None:
-        """Sources ahead of the gensets leave those their least load, or what the reserve needs of them."""
+        """The other sources take their part of the load, and the running gensets share the rest."""
         island = self._island
-        running = [genset for genset in island.gensets if genset.on_line and genset not in self.cooling]
-        sizes_kw = [genset.steady_kw for genset in running]
-        load_kw = self._load_kw()
-        own_least_kw = sum([min(genset.least_kw, genset.high_kw) for genset in running])
-        least_kw = self._reserve_load_kw(running, own_least_kw, min(load_kw, sum(sizes_kw)))
-        weather_kw = [0.0 if source.barred else source.high_kw for source in island.renewables]
-        load_kw -= sum(weather_kw)
-        from_shore_kw = self._charge_batteries(load_kw - least_kw, min(least_kw - load_kw, sum(weather_kw)))
-        load_kw -= from_shore_kw + sum([battery.target_kw for battery in island.batteries])
-        if weather_kw:
-            curtailed_kw = min(max(least_kw - load_kw, 0.0), sum(weather_kw))
-            _in_proportion(island.renewables, weather_kw, sum(weather_kw) - curtailed_kw)
-            load_kw += curtailed_kw
-        shore = self._changeover.usable
-        _in_proportion(shore, [0.0 if one.barred else one.high_kw for one in shore], from_shore_kw)
-        load_kw -= self._sail_on_batteries(load_kw - least_kw)
-        load_kw -= self._use_shaft_machines(load_kw - least_kw)
-        if self._shaving and running:
-            load_kw -= self._shaving.take_peak(load_kw - least_kw if least_kw > own_least_kw else math.inf)
-        load_kw += self._batteries.top_up(
-            self._ship.plant.conventional_pms.start_load * sum(sizes_kw) - load_kw
-        )
-        _in_proportion(running, sizes_kw, min(load_kw, sum(sizes_kw)))
-        planned_kw: dict[Unit, float] = {one: one.target_kw for one in (*running, *island.batteries)}
-        for unit, kw in self._clearing.powers_kw(running, island.batteries, planned_kw).items():
-            unit.target_kw = kw
-        for genset in self.cooling:
-            genset.target_kw = 0.0
+        running = []
+        sizes_kw = []
         for genset in island.gensets:
             genset.target_rpm = 0.0
+            if genset in self.cooling:
+                genset.target_kw = 0.0
+            elif genset.on_line:
+                running.append(genset)
+                sizes_kw.append(genset.steady_kw)
+        size_kw = sum(sizes_kw)
+        load_kw = self._load_kw()
+        if not self._only_gensets:
+            load_kw = self._use_other_sources(running, size_kw, load_kw)
+        _in_proportion(running, sizes_kw, load_kw if load_kw < size_kw else size_kw)
+        if self._clearing:
+            planned_kw: dict[Unit, float] = {one: one.target_kw for one in (*running, *island.batteries)}
+            for unit, kw in self._clearing.powers_kw(running, island.batteries, planned_kw).items():
+                unit.target_kw = kw
         if self._changeover.interlocked:
             self._changeover.hand_over(running, self._ship.conditions.duration_s)
 
+    def _use_other_sources(self, running: list[Genset], size_kw: float, load_kw: float) -> float:
+        """Returns what is left for the sets. They are left their least load, or what the reserve needs."""
+        island = self._island
+        own_least_kw = 0.0
+        for genset in running:
+            own_least_kw += genset.least_kw if genset.least_kw < genset.high_kw else genset.high_kw
+        least_kw = self._reserve_load_kw(running, own_least_kw, min(load_kw, size_kw))
+        weather_kw = _usable_kw(island.renewables)
+        load_kw -= weather_kw
+        from_shore_kw = self._charge_batteries(load_kw - least_kw, min(least_kw - load_kw, weather_kw))
+        load_kw -= from_shore_kw + sum([battery.target_kw for battery in island.batteries])
+        if island.renewables:
+            curtailed_kw = clamp(least_kw - load_kw, 0.0, weather_kw)
+            _draw_on(island.renewables, weather_kw - curtailed_kw)
+            load_kw += curtailed_kw
+        if island.shore:
+            _draw_on(self._changeover.usable, from_shore_kw)
+        if self._batteries.is_depleting:
+            load_kw -= self._sail_on_batteries(load_kw - least_kw)
+        if island.drives:
+            load_kw -= self._use_shaft_machines(load_kw - least_kw)
+        if self._shaving and running:
+            load_kw -= self._shaving.take_peak(load_kw - least_kw if least_kw > own_least_kw else math.inf)
+        return load_kw + self._batteries.top_up(self._start_load * size_kw - load_kw)
+
     def _reserve_load_kw(self, running: list[Genset], least_kw: float, most_kw: float) -> float:
-        """It need not be found while the sets carry all the load anyway."""
+        """What the sets must give for the reserve. It is not sought while they carry all the load."""
         island = self._island
         reserve = self._ship.reserve
-        has_help = island.drives or island.renewables or _shore_kw(self._changeover.usable)
+        has_help = island.drives or island.renewables or _usable_kw(self._changeover.usable)
         is_shared = self._batteries.is_depleting or self._shaving or has_help
         if not (is_shared and least_kw < most_kw):
             return least_kw
@@ -346,17 +384,17 @@ class IslandRule:
         )
 
     def _charge_batteries(self, load_kw: float, surplus_kw: float) -> float:
-        """They take what the cable, or else the renewables, have left. Returns all the shore power."""
+        """The batteries take what the cable, or else the renewables, have left. Returns the shore power."""
         batteries = self._island.batteries
-        shore_kw = _shore_kw(self._changeover.usable)
+        shore_kw = _usable_kw(self._changeover.usable)
         recharging_kw = self._batteries.recharging_kw(both_ways=self._shaving is not None)
         if shore_kw > max(load_kw, 0.0) or surplus_kw > max(sum(recharging_kw), 0.0):
             rooms_kw = [0.0 if battery.barred else battery.low_kw for battery in batteries]
             charging_kw = min(shore_kw - load_kw, -sum(rooms_kw))
             _in_proportion(batteries, rooms_kw, -charging_kw)
             return max(load_kw + charging_kw, 0.0)
-        for battery, kw in zip(batteries, recharging_kw, strict=True):
-            battery.target_kw = -kw
+        for n, battery in enumerate(batteries):
+            battery.target_kw = -recharging_kw[n]
         return shore_kw
 
     def _sail_on_batteries(self, load_kw: float) -> float:
@@ -381,21 +419,28 @@ class IslandRule:
         return given_kw
 
 
-def _shore_kw(shore: list[Shore]) -> float:
-    return sum([one.high_kw for one in shore if not one.barred])
+def _usable_kw(units: Sequence[Unit]) -> float:
+    """What those that are not barred could give."""
+    kw = 0.0
+    for unit in units:
+        if not unit.barred:
+            kw += unit.high_kw
+    return kw
+
+
+def _draw_on(units: Sequence[Unit], total_kw: float) -> None:
+    _in_proportion(units, [0.0 if one.barred else one.high_kw for one in units], total_kw)
 
 
 def _in_proportion(units: Sequence[Unit], sizes_kw: list[float], total_kw: float) -> None:
     size_kw = sum(sizes_kw)
-    for unit, own_kw in zip(units, sizes_kw, strict=True):
-        unit.target_kw = total_kw * own_kw / size_kw if size_kw else 0.0
-
-
-ASHORE_DELAY_S = 30.0
-"""The gensets are given up once the shore could have done without them for this long."""
+    for n, unit in enumerate(units):
+        unit.target_kw = total_kw * sizes_kw[n] / size_kw if size_kw else 0.0
 
 
 class Changeover:
+    """The rule for a shore connection that may not run in parallel: either the shore or the gensets."""
+
     def __init__(self, island: Island) -> None:
         self._island = island
         self.interlocked = [one for one in island.shore if one.is_interlocked]

@@ -9,13 +9,17 @@ ARRIVED = 1.05
 
 def steady_shaft_kw(engine: Engine, most_kw: float) -> float:
     """As much of what it could give the shaft as its continuous load allows."""
-    if engine.spec.max_continuous_load == 1:
+    if not engine.has_continuous_limit:
         return most_kw
     return min(most_kw, engine.to_shaft_kw(engine.continuous_kw))
 
 
 def _engines_steady_kw(shaft: Shaft) -> float:
-    return sum([steady_shaft_kw(one, one.high_shaft_kw) for one in shaft.engines if one.on_line])
+    kw = 0.0
+    for engine in shaft.engines:
+        if engine.on_line:
+            kw += steady_shaft_kw(engine, engine.high_shaft_kw)
+    return kw
 
 
 def _duty_kw(engine: Engine, shaft_rpm: float) -> float:
@@ -35,10 +39,12 @@ def engines_to_run(shaft: Shaft, kept: frozenset[str], bus_kw: float, now_s: flo
     needed_kw = max(shaft.ordered_kw, shaft.demand_kw) + bus_kw
     sizes_kw = {engine: _duty_kw(engine, shaft.ordered_rpm) for engine in shaft.engines}
     wanted = [engine for engine in shaft.engines if engine.id in kept]
-    in_turn = sorted(
-        shaft.engines,
-        key=lambda one: (one.spec.standby_only, not one.on_line, -sizes_kw[one], one.care.running_h),
-    )
+    in_turn = shaft.engines
+    if len(in_turn) > 1:
+        in_turn = sorted(
+            in_turn,
+            key=lambda one: (one.spec.standby_only, not one.on_line, -sizes_kw[one], one.care.running_h),
+        )
     for engine in in_turn:
         if engine in wanted or engine.barred or sizes_kw[engine] <= 0:
             continue
@@ -46,6 +52,8 @@ def engines_to_run(shaft: Shaft, kept: frozenset[str], bus_kw: float, now_s: flo
         is_fit = engine.has_rested(now_s) and not engine.is_suspect(now_s)
         if is_fit and needed_kw > loading * sum(sizes_kw[one] for one in wanted):
             wanted.append(engine)
+    if len(wanted) == len(shaft.engines):
+        return wanted
     has_arrived = abs(shaft.rpm) <= ARRIVED * abs(shaft.ordered_rpm)
     relieved = has_arrived and all(engine.on_line or not sizes_kw[engine] for engine in wanted)
     return [
@@ -53,6 +61,19 @@ def engines_to_run(shaft: Shaft, kept: frozenset[str], bus_kw: float, now_s: flo
         for engine in shaft.engines
         if engine in wanted or (engine.on_line and not (relieved and engine.has_run_enough(now_s)))
     ]
+
+
+def share_among_engines(shaft: Shaft) -> None:
+    """The engines give what the machines leave of the propeller's demand, in proportion to their size."""
+    wanted_kw = shaft.demand_kw
+    for machine in shaft.machines:
+        if machine.on_line:
+            wanted_kw -= machine.target_kw
+    most_kw = _engines_steady_kw(shaft)
+    part = wanted_kw / most_kw if most_kw > 0 else 0.0
+    for engine in shaft.engines:
+        shaft_kw = part * steady_shaft_kw(engine, engine.high_shaft_kw)
+        engine.target_kw = engine.gearbox.input_kw(engine.rpm, shaft_kw)
 
 
 def motoring_kw(shaft: Shaft, machine: Machine) -> float:

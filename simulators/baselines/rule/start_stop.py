@@ -2,28 +2,51 @@
 
 import math
 from collections.abc import Callable, Sequence
-from operator import attrgetter
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from operator import attrgetter, itemgetter
+from typing import Any, NamedTuple
 
 from ems.plant.plant import ConventionalPms
 from simulators.ship.devices.genset import Genset
-from simulators.ship.reserve import Requirement, Source
+from simulators.ship.reserve import NO_REQUIREMENT, Requirement, Source
 from simulators.ship.transport import ByBus, Transport, by_bus
 
+START_AT = ConventionalPms().start_load
+STOP_AT = ConventionalPms().stop_load
+"""The usual settings. Engines, shaft generators and batteries go by these, whatever the gensets' are."""
+RESERVE_RETRY_S = 10.0
+"""While the reserve is short, a better choice of sets is sought this often."""
+CREST_S = 15.0
+"""A stop is judged on the highest load in this last part of the delay: a wave period and more."""
+RESERVE_HYSTERESIS = 1.1
+"""A set is stopped only if the reserve would still cover this much of the vital load."""
+GRAINS = 500
+"""Choices whose capacities differ by less than this part of the island's count as the same size."""
+MOST_CHOICES = 600
+"""Sets on many buses make more choices than this, which are too many to rank."""
 HALVINGS = 14
-"""Of the range in which the load that the reserve needs is sought."""
-
+"""The load that the reserve needs of the sets is found by halving its range this often."""
 DIGITS = 3
 """What lacks behind a tie is rounded to watts, so that a routing's rounding does not choose the sets."""
 
 Choice = tuple[Genset, ...]
+Criterion = Callable[[Choice], Any]
+"""Says how bad a choice is in one respect. Its answers can be ordered, and the least is the best."""
+_Candidate = tuple[tuple[int, int, float], float, int, int, Choice]
+"""A choice as it is built up: its upheaval, capacity and last resorts, a tally of its sets, and the sets.
+
+Where buses matter, the tally has a digit for each bus, which counts the sets on that bus.
+"""
+
+_high_kw = attrgetter("high_kw")
+_steady_kw = attrgetter("steady_kw")
+_least_kw = attrgetter("least_kw")
 
 
 def counted(gensets: Sequence[Genset], load_kw: float) -> list[Source]:
-    """What they count for in the reserve while they share this load in proportion."""
-    sizes_kw = [genset.steady_kw for genset in gensets]
-    part = max(load_kw, 0.0) / (sum(sizes_kw) or 1.0)
-    return [(one.bus, one.firm_kw(part * kw), False) for one, kw in zip(gensets, sizes_kw, strict=True)]
+    """What the sets count for in the reserve while they share this load in proportion."""
+    part = load_kw / (sum(map(_steady_kw, gensets)) or 1.0) if load_kw > 0 else 0.0
+    return [(one.bus, one.firm_kw(part * one.steady_kw), False) for one in gensets]
 
 
 def reserve_load_kw(
@@ -65,7 +88,10 @@ class BusNeed(NamedTuple):
         return self.transport.lacking_kw(by_bus(supplies + [(bus, -kw) for bus, kw in load_kw.items()]))
 
 
-class Need(NamedTuple):
+@dataclass(slots=True)
+class Need:
+    """What an island asks of its gensets in one step, and how far a choice of them falls short."""
+
     load_kw: float
     """What the shore leaves, with the batteries' recharging and what heavy consumers may yet take."""
     ahead_kw: float
@@ -78,7 +104,7 @@ class Need(NamedTuple):
     """What all but the gensets could give at once."""
     usable: list[Genset]
     kept: frozenset[str]
-    """Those that must run."""
+    """The ids of the sets that must run."""
     requirement: Requirement
     other_sources: list[Source]
     least_sets: int
@@ -99,25 +125,27 @@ class Need(NamedTuple):
         return round(lacking_kw, DIGITS)
 
     def capacity_kw(self, choice: Choice) -> float:
-        return self.ahead_kw + sum([genset.high_kw for genset in choice])
+        return self.ahead_kw + sum(map(_high_kw, choice))
 
     def steady_kw(self, choice: Choice) -> float:
-        """Within their continuous loads."""
-        return self.ahead_kw + sum([genset.steady_kw for genset in choice])
+        """The capacity within the sets' continuous loads."""
+        return self.ahead_kw + sum(map(_steady_kw, choice))
 
     def underloads(self, choice: Choice) -> bool:
         """Its sets would run under their least loads."""
-        return sum([genset.least_kw for genset in choice]) > max(self.load_kw, self.whole_load_kw)
+        return sum(map(_least_kw, choice)) > max(self.load_kw, self.whole_load_kw)
 
     def lacking_reserve_kw(self, choice: Choice) -> float:
         """With what the margin and the heavy consumers lack. A missing set counts like the largest."""
-        sources = counted(choice, self.whole_load_kw + self.held_kw)
-        lacking_kw = self.requirement.lacking_kw(sources + self.other_sources)
+        lacking_kw = 0.0
+        if self.requirement is not NO_REQUIREMENT:
+            sources = counted(choice, self.whole_load_kw + self.held_kw)
+            lacking_kw = self.requirement.lacking_kw(sources + self.other_sources)
         if len(choice) < self.least_sets and self.usable:
             lacking_kw += (self.least_sets - len(choice)) * max(genset.high_kw for genset in self.usable)
         left_kw = self.whole_load_kw + self.held_kw - self.beside_kw
         if self.margin_kw:
-            lacking_kw += max(left_kw + self.margin_kw - sum([genset.high_kw for genset in choice]), 0.0)
+            lacking_kw += max(left_kw + self.margin_kw - sum(map(_high_kw, choice)), 0.0)
         if self.held_kw and self.buses:
             lacking_kw += self.buses.lacking_kw(self.buses.sudden_kw, counted(choice, self.whole_load_kw))
         elif self.held_kw:
@@ -125,32 +153,13 @@ class Need(NamedTuple):
         return round(lacking_kw, DIGITS) if self.buses else lacking_kw
 
 
-START_AT = ConventionalPms().start_load
-STOP_AT = ConventionalPms().stop_load
-"""The usual settings. Engines, shaft generators and batteries go by these, whatever the gensets' are."""
-RESERVE_RETRY_S = 10.0
-"""While the reserve is short, a better choice of sets is sought this often."""
-CREST_S = 15.0
-"""A stop is judged on the highest load in this last part of the delay: a wave period and more."""
-RESERVE_HYSTERESIS = 1.1
-"""A set is stopped only if the reserve would still cover this much of the vital load."""
-GRAINS = 500
-"""Choices whose capacities differ by less than this part of the island's count as the same size."""
-MOST_CHOICES = 600
-"""Sets on many buses make more choices than this, which are too many to rank."""
-
-
-_high_kw = attrgetter("high_kw")
-_steady_kw = attrgetter("steady_kw")
-
-
-def _last_resorts(choice: Choice) -> int:
-    return sum([genset.spec.standby_only + 2 * genset.barred for genset in choice])
-
-
 class StartStop:
     def __init__(self, gensets: list[Genset], settings: ConventionalPms) -> None:
-        self._settings = settings
+        self._start_load = settings.start_load
+        self._stop_load = settings.stop_load
+        self._start_delay_s = settings.start_delay_s
+        self._stop_delay_s = settings.stop_delay_s
+        self._standby_only = {genset for genset in gensets if genset.spec.standby_only}
         self._order: list[Genset] | None = None
         self.wanted: Choice = tuple(genset for genset in gensets if genset.on_line or genset.is_coming)
         self._high_s = 0.0
@@ -162,7 +171,9 @@ class StartStop:
 
     def review(self, need: Need, now_s: float, step_s: float, order: list[Genset] | None) -> None:
         """With an `order` of starting, it runs only sets from the head of that."""
-        self.wanted = tuple(genset for genset in self.wanted if genset in need.usable)
+        for genset in self.wanted:
+            if genset not in need.usable:
+                self.wanted = tuple([one for one in self.wanted if one is not genset])
         self._order = order
         self._start_if_needed(need, now_s, step_s)
         self._stop_if_light(need, now_s, step_s)
@@ -171,10 +182,21 @@ class StartStop:
 
     def _duty_kw(self, genset: Genset) -> float:
         """What the start and stop loads are parts of. It is less for a set whose continuous load is low."""
-        return min(genset.high_kw, genset.continuous_kw / self._settings.start_load)
+        duty_kw = genset.continuous_kw / self._start_load
+        return duty_kw if duty_kw < genset.high_kw else genset.high_kw
 
     def _total_duty_kw(self, need: Need, choice: Choice) -> float:
-        return need.ahead_kw + sum(map(self._duty_kw, choice))
+        duty_kw = 0.0
+        for genset in choice:
+            duty_kw += self._duty_kw(genset)
+        return need.ahead_kw + duty_kw
+
+    def _last_resorts(self, choice: Choice) -> int:
+        """A set that is kept for standby counts once, and a barred one twice."""
+        count = 0
+        for genset in choice:
+            count += (genset in self._standby_only) + 2 * genset.barred
+        return count
 
     def _swap_if_outranked(self, order: list[Genset], need: Need, now_s: float) -> None:
         """A set at rest that now ranks above a running one relieves that, once the dwell times allow."""
@@ -182,13 +204,13 @@ class StartStop:
             return
         ready = [genset for genset in order if genset in need.usable and genset.has_rested(now_s)]
         if set(ready[: len(self.wanted)]) != set(self.wanted):
-            choice = self._smallest(need, self._settings.start_load, now_s)
+            choice = self._smallest(need, self._start_load, now_s)
             if set(choice) != set(self.wanted):
                 self._change_to(choice)
 
     def _start_if_needed(self, need: Need, now_s: float, step_s: float) -> None:
         """A high load is waited out for a moment. An overload, or a lack of reserve, is not."""
-        start_load = self._settings.start_load
+        start_load = self._start_load
         is_high = need.load_kw > start_load * self._total_duty_kw(need, self.wanted) + 1e-6
         is_high = is_high or need.unreached_kw(self.wanted, self._duty_kw, start_load) > 0
         self._high_s = self._high_s + step_s if is_high else 0.0
@@ -199,7 +221,7 @@ class StartStop:
             need.load_kw > need.steady_kw(self.wanted) + 1e-6
             or need.unreached_kw(self.wanted, _steady_kw) > 0
         )
-        if is_missing or is_overloaded or (is_high and self._high_s >= self._settings.start_delay_s):
+        if is_missing or is_overloaded or (is_high and self._high_s >= self._start_delay_s):
             self._change_to(self._smallest(need, start_load, now_s))
         elif now_s - self._reserve_tried_s >= RESERVE_RETRY_S and (
             lacking := need.lacking_reserve_kw(self.wanted)
@@ -211,10 +233,10 @@ class StartStop:
 
     def _stop_if_light(self, need: Need, now_s: float, step_s: float) -> None:
         """What is left must be enough for the crests of the load, not only for a trough."""
-        stop_load = self._settings.stop_load
-        delay_s = self._settings.stop_delay_s
+        stop_load = self._stop_load
+        delay_s = self._stop_delay_s
         is_light = self.wanted and need.load_kw < stop_load * self._total_duty_kw(need, self.wanted)
-        self._low_s = self._low_s + step_s if is_light or _last_resorts(self.wanted) else 0.0
+        self._low_s = self._low_s + step_s if is_light or self._last_resorts(self.wanted) else 0.0
         if self._low_s <= max(delay_s - CREST_S, 0.0):
             self._crest_kw = 0.0
             self._vital_crest = None
@@ -227,7 +249,8 @@ class StartStop:
         if not self._vital_crest or need.requirement.vital_kw >= self._vital_crest.requirement.vital_kw:
             self._vital_crest = need
         if self._low_s >= delay_s:
-            at_crest = need._replace(
+            at_crest = replace(
+                need,
                 load_kw=self._crest_kw,
                 ahead_kw=0.0,
                 whole_load_kw=self._vital_crest.whole_load_kw,
@@ -235,46 +258,60 @@ class StartStop:
                 buses=need.buses and need.buses._replace(load_kw=self._bus_crests_kw, ahead_kw={}),
             )
             smaller = self._smallest(at_crest, stop_load, now_s)
-
-            def rank(choice: Choice) -> tuple[float, ...]:
-                return _last_resorts(choice), need.underloads(choice), need.capacity_kw(choice)
-
-            self._change_to(min(self.wanted, smaller, key=rank))
+            criteria = self._last_resorts, need.underloads, need.capacity_kw
+            self._change_to(_best([self.wanted, smaller], criteria) if smaller != self.wanted else smaller)
 
     def _change_to(self, choice: Choice) -> None:
         self.wanted = choice
         self._high_s = self._low_s = self._crest_kw = 0.0
         self._vital_crest = None
 
-    def _changes(self, choice: Choice) -> tuple[int, int, float]:
-        """Of like choices, a set that is still cooling down comes first, and then the fewest hours."""
+    def _upheaval(self, choice: Choice) -> tuple[int, int, float]:
+        """Its starts and stops, its sets that are off line, and their running hours.
+
+        So of like choices, a set that is still cooling down comes first, and then the one of fewest hours.
+        """
         return (
             len(set(choice) ^ set(self.wanted)),
             sum([not genset.on_line for genset in choice]),
             sum([genset.care.running_h for genset in choice]),
         )
 
+    def _criteria(self, need: Need, loading: float) -> list[Criterion]:
+        """What makes one choice better than another, with the weightiest first."""
+        load_kw = need.load_kw
+
+        def overload_kw(choice: Choice) -> float:
+            return max(load_kw - need.capacity_kw(choice), need.unreached_kw(choice, _high_kw), 0.0)
+
+        def over_continuous_kw(choice: Choice) -> float:
+            return max(load_kw - need.steady_kw(choice), need.unreached_kw(choice, _steady_kw), 0.0)
+
+        def near_continuous_kw(choice: Choice) -> float:
+            return max(load_kw - loading / self._start_load * need.steady_kw(choice), 0.0)
+
+        def over_loading_kw(choice: Choice) -> float:
+            unreached_kw = need.unreached_kw(choice, self._duty_kw, loading)
+            return max(load_kw - loading * self._total_duty_kw(need, choice), unreached_kw, 0.0)
+
+        def size_kw(choice: Choice) -> float:
+            return round(need.capacity_kw(choice), 3)
+
+        return [
+            overload_kw,
+            need.lacking_reserve_kw,
+            over_continuous_kw,
+            need.underloads,
+            near_continuous_kw,
+            self._last_resorts,
+            over_loading_kw,
+            size_kw,
+            self._upheaval,
+        ]
+
     def _smallest(self, need: Need, loading: float, now_s: float) -> Choice:
         """The least capacity that carries the load and keeps the reserve, with the fewest changes."""
-
-        def rank(choice: Choice) -> tuple[float, ...]:
-            capacity_kw = need.capacity_kw(choice)
-            return (
-                max(need.load_kw - capacity_kw, need.unreached_kw(choice, _high_kw), 0.0),
-                need.lacking_reserve_kw(choice),
-                max(need.load_kw - need.steady_kw(choice), need.unreached_kw(choice, _steady_kw), 0.0),
-                need.underloads(choice),
-                max(need.load_kw - loading / self._settings.start_load * need.steady_kw(choice), 0.0),
-                _last_resorts(choice),
-                max(
-                    need.load_kw - loading * self._total_duty_kw(need, choice),
-                    need.unreached_kw(choice, self._duty_kw, loading),
-                    0.0,
-                ),
-                round(capacity_kw, 3),
-                *self._changes(choice),
-            )
-
+        criteria = self._criteria(need, loading)
         rested = [genset for genset in need.usable if genset.has_rested(now_s)]
         # A rest is cut short if the load calls for it.
         allowed = rested if need.capacity_kw(tuple(rested)) >= need.load_kw else need.usable
@@ -287,39 +324,62 @@ class StartStop:
                 tuple(one for n, one in enumerate(ranked) if n < count or one in staying)
                 for count in range(len(ranked) + 1)
             ]
-            return min(heads, key=rank)
+            return _best(heads, criteria)
         choices = self._choices(need, allowed, staying)
-        return min(choices, key=rank) if choices else _thinned(tuple(allowed), staying, rank)
+        return _best(choices, criteria) if choices else _thinned(tuple(allowed), staying, criteria)
 
     def _choices(self, need: Need, allowed: list[Genset], staying: set[Genset]) -> list[Choice]:
-        """One of each kind. Empty if the kinds are too many."""
-        grain_kw = sum(genset.high_kw for genset in need.usable) / GRAINS or 1.0
+        """Of each kind of choice, the one of least upheaval. Empty if the kinds are too many.
 
-        def kind(choice: Choice) -> tuple[object, ...]:
-            size = round(sum(genset.high_kw for genset in choice) / grain_kw)
-            buses = (
-                sorted(str(genset.bus) for genset in choice) if need.requirement.covers or need.buses else []
-            )
-            is_counted = need.requirement.vital_kw or need.least_sets or need.held_kw
-            return size, len(choice) if is_counted else 0, _last_resorts(choice), *buses
-
-        choices: list[Choice] = [()]
+        Choices are of one kind if they are alike in size and in last resorts and, where those matter, in the
+        number of their sets and in the buses of those.
+        """
+        grain_kw = sum(map(_high_kw, need.usable)) / GRAINS or 1.0
+        buses_matter = bool(need.requirement.covers or need.buses)
+        number_matters = bool(need.requirement.vital_kw or need.least_sets or need.held_kw)
+        bus_ids = [genset.bus for genset in allowed]
+        candidates: list[_Candidate] = [((len(self.wanted), 0, 0.0), 0.0, 0, 0, ())]
         for genset in allowed:
-            grown = [(*choice, genset) for choice in choices]
-            by_kind: dict[tuple[object, ...], Choice] = {}
-            for choice in sorted(grown if genset in staying else choices + grown, key=self._changes):
-                by_kind.setdefault(kind(choice), choice)
-            choices = list(by_kind.values())
-            if len(choices) > MOST_CHOICES and (need.requirement.covers or need.buses):
+            change = -1 if genset in self.wanted else 1
+            is_off, own_h, own_kw = not genset.on_line, genset.care.running_h, genset.high_kw
+            resort = self._last_resorts((genset,))
+            digit = (len(allowed) + 1) ** bus_ids.index(genset.bus) if buses_matter else int(number_matters)
+            grown: list[_Candidate] = [
+                (
+                    (changes + change, off + is_off, hours + own_h),
+                    kw + own_kw,
+                    resorts + resort,
+                    tally + digit,
+                    (*sets, genset),
+                )
+                for (changes, off, hours), kw, resorts, tally, sets in candidates
+            ]
+            by_kind: dict[tuple[int, int, int], _Candidate] = {}
+            for candidate in sorted(grown if genset in staying else candidates + grown, key=itemgetter(0)):
+                _, kw, resorts, tally, _ = candidate
+                by_kind.setdefault((round(kw / grain_kw), resorts, tally), candidate)
+            candidates = list(by_kind.values())
+            if len(candidates) > MOST_CHOICES and buses_matter:
                 return []
-        return choices
+        return [candidate[-1] for candidate in candidates]
 
 
-def _thinned(choice: Choice, staying: set[Genset], rank: Callable[[Choice], tuple[float, ...]]) -> Choice:
-    """Leave out each set in turn where that ranks better: first those that are off, then the largest."""
-    best = rank(choice)
+def _best(choices: list[Choice], criteria: Sequence[Criterion]) -> Choice:
+    """Each criterion decides only among the choices that those before it leave equal. Then the first wins."""
+    for criterion in criteria:
+        if len(choices) == 1:
+            break
+        marks = list(map(criterion, choices))
+        best = min(marks)
+        choices = [choices[n] for n, mark in enumerate(marks) if mark == best]
+    return choices[0]
+
+
+def _thinned(choice: Choice, staying: set[Genset], criteria: Sequence[Criterion]) -> Choice:
+    """Leave out each set in turn where that is better: first those that are off, then the largest."""
+    best = [criterion(choice) for criterion in criteria]
     for genset in sorted(choice, key=lambda one: (one.on_line, -one.high_kw)):
         fewer = tuple(one for one in choice if one is not genset)
-        if genset not in staying and (ranked := rank(fewer)) < best:
-            choice, best = fewer, ranked
+        if genset not in staying and (marks := [criterion(fewer) for criterion in criteria]) < best:
+            choice, best = fewer, marks
     return choice

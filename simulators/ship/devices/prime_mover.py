@@ -101,6 +101,7 @@ class PrimeMover(Unit):
         self.first_response = SUDDEN if self.capabilities.holds_steady else GOVERNED
         self.least_kw = min(spec.least_kw, most_kw)
         self.continuous_kw = spec.max_continuous_load * spec.rated_kw
+        self.has_continuous_limit = spec.max_continuous_load != 1
         self.slowest_rpm = spec.envelope.speed_rpm[0] if spec.envelope else spec.nominal_rpm
         self.fastest_rpm = spec.envelope.speed_rpm[-1] if spec.envelope else spec.nominal_rpm
         self.rpm = 0.0
