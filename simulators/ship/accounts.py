@@ -34,9 +34,12 @@ class SwingCounter:
         """The extremes since the power last turned."""
         self._direction = 0
         self.count = 0
+        self.last_kw = math.nan
+        """The same power again would change nothing."""
 
     def add(self, kw: float) -> bool:
         """True if this power completes a swing."""
+        self.last_kw = kw
         if kw < self._lowest_kw:
             self._lowest_kw = kw
         if kw > self._highest_kw:
@@ -174,7 +177,6 @@ class Accounts:
         ledger = self.ledger
         spent = self.spent[mover.id]
         spent.curve_kg += curve_kg
-        spent.maintenance += maintenance
         burn = mover.burn
         for fuel, kg in burn.kg_by_fuel.items():
             ledger.fuel_kg += curve_kg * kg
@@ -185,8 +187,10 @@ class Accounts:
         ledger.corrected_fuel_kg += curve_kg * burn.equivalent_kg
         ledger.fuel_cost += curve_kg * burn.fuel_cost
         self._emit(curve_kg * burn.co2_kg)
-        ledger.maintenance_cost += maintenance
-        ledger.lcc += maintenance
+        if maintenance:
+            spent.maintenance += maintenance
+            ledger.maintenance_cost += maintenance
+            ledger.lcc += maintenance
 
     def enter_start(self, mover: PrimeMover, curve_kg: float, maintenance: float) -> None:
         """Enter what a start or a stop costs at once, and count it."""
@@ -202,10 +206,11 @@ class Accounts:
     def draw(self, kwh: float) -> None:
         """Stored energy that must be put back some day. It is negative for what is gained."""
         ledger = self.ledger
-        ledger.stored_kwh += kwh
-        ledger.corrected_fuel_kg += kwh * self.fuel_kg_per_kwh
-        ledger.corrected_co2_kg += kwh * self.co2_kg_per_kwh
-        ledger.stored_cost += kwh * self.cost_per_kwh
+        if kwh:
+            ledger.stored_kwh += kwh
+            ledger.corrected_fuel_kg += kwh * self.fuel_kg_per_kwh
+            ledger.corrected_co2_kg += kwh * self.co2_kg_per_kwh
+            ledger.stored_cost += kwh * self.cost_per_kwh
         ledger.add_up_cost()
 
     def enter_units(self, begin_s: float, step_s: float, drawn_kwh: float | None = None) -> None:
@@ -228,7 +233,7 @@ class Accounts:
             ledger.renewable_kwh += source.kw * hours
             ledger.curtailed_kwh += max(source.high_kw - source.kw, 0.0) * hours
         for unit, counter in self._swinging:
-            if counter.add(unit.kw):
+            if unit.kw != counter.last_kw and counter.add(unit.kw):
                 ledger.swings += 1
         self.draw(by_power_kwh if drawn_kwh is None else drawn_kwh)
 
@@ -245,19 +250,21 @@ class Accounts:
     def _enter_movers(self, step_s: float) -> None:
         ledger = self.ledger
         hours = step_s / 3600
-        ledger.over_continuous_s = ledger.beyond_low_load_h = 0.0
+        over_continuous_s = beyond_low_load_h = 0.0
         for mover in self._machinery.movers:
-            care, rates = mover.care, mover.rates
-            ledger.over_continuous_s += care.over_continuous_s
-            ledger.beyond_low_load_h += care.beyond_low_load_h
-            if rates.fuel_g_per_s or rates.maintenance_per_h:
-                self._spend(mover, rates.fuel_g_per_s * step_s / 1000, rates.maintenance_per_h * hours)
+            over_continuous_s += mover.care.over_continuous_s
+            beyond_low_load_h += mover.care.beyond_low_load_h
+            if mover.is_at_rest:
+                continue
+            rates = mover.rates
+            self._spend(mover, rates.fuel_g_per_s * step_s / 1000, rates.maintenance_per_h * hours)
             if rates.wear_per_h:
                 self._wear(mover, rates.wear_per_h * hours)
             if mover.on_line:
                 ledger.running_h += hours
                 if mover.kw < LOW_LOAD * mover.rated_kw - 1e-6:
                     ledger.low_load_h += hours
+        ledger.over_continuous_s, ledger.beyond_low_load_h = over_continuous_s, beyond_low_load_h
         for genset in self._variable_speed:
             if genset.on_line and genset.rpm != genset.spec.nominal_rpm:
                 spared_g_per_s = genset.rated_speed_g_per_s() - genset.rates.fuel_g_per_s
@@ -267,6 +274,8 @@ class Accounts:
         """The whole ship's value of each of the `MAPPED_OBJECTIVES`: the loudest unit's, or the sum."""
         totals = [0.0] * len(MAPPED_OBJECTIVES)
         for mover in self._with_maps:
+            if mover.is_at_rest:
+                continue
             for n, rate in enumerate(mover.rates.mapped):
                 if MAPPED_OBJECTIVES[n].total != "loudest":
                     totals[n] += rate

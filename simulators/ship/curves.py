@@ -31,11 +31,14 @@ class Map:
         self._speeds: list[float] = surface.speeds.tolist()
         self._powers: list[float] = surface.powers.tolist()
         self._cells = [[_horner_terms(cell) for cell in row] for row in surface.cells.tolist()]
+        self._is_zero = not surface.cells.any()
         self._rpm = math.nan
         self._row, self._above_rpm = self._cells[0], 0.0
         """The row of cells that holds the speed last asked for. Most units keep one speed for long."""
 
     def at(self, rpm: float, kw: float) -> float:
+        if self._is_zero:
+            return 0.0
         if rpm != self._rpm:
             row, self._above_rpm = _cell(self._speeds, rpm)
             self._rpm, self._row = rpm, self._cells[row]

@@ -95,50 +95,59 @@ class Meters:
         if not network.is_ideal:
             self._network_errors = gaussian(np.random.default_rng([voyage.seed, 23]), voyage.sensor_noise)
 
-        self._empty: dict[str, Fields] = {"pms": {}, "pcs": {}, "bms": {}}
-        """By system. A message has all the groups of its system, even those that are empty."""
+        self._fields: dict[str, Fields] = {"pms": {}, "pcs": {}, "bms": {}}
+        """By system: its latest groups of readings. A message has all its groups, even the empty ones."""
         for component in COMPONENTS:
-            self._empty[component.system][component.group] = {}
+            self._fields[component.system][component.group] = {}
         self._has_bms = any(unit.system == "bms" for unit in plant.units)
         self._units = {one: Gauge(_READINGS.get(type(one), UnitReading)) for one in machinery.units}
+        self._resting: dict[Unit, UnitReading] = {}
+        """What units report while they are at rest. One with a flow meter must draw its noise even then."""
         self._dual_fuel = {mover for mover in machinery.movers if mover.spec.pilot_fuel}
         self._shafts = {shaft: Gauge(ShaftReading) for shaft in machinery.shafts}
         self._consumers = {one: Gauge(HeavyConsumerReading) for one in network.consumers}
         self._buses = {bus.id: Gauge(BusReading) for bus in plant.buses}
         self._ties = {tie: Gauge(TieReading) for tie in network.ties}
         self._zones = {zone: Gauge(ZoneReading) for zone in network.zones if plant.zones}
-        self._switchboard: Fields = {}
-        """The readings of the buses, the ties and the zones, without their powers."""
         self._fed: list[Load] = []
         """The loads that some sound bus can reach."""
         self._layout = -1
-        """The network's `layout` when `_switchboard` and `_fed` were found."""
+        """The network's `layout` when it was last surveyed."""
+
+    def forget_resting_units(self) -> None:
+        """Call this when a fault or a change of fuel may have changed what a unit at rest reports."""
+        self._resting.clear()
 
     def read(self, *, itemised: bool, applied_seq: int | None) -> Fields:
         """The telemetry of each system that the ship has. Demand is `itemised` where its mix may vary."""
-        empty = self._empty
-        systems = {"pms": empty["pms"].copy(), "pcs": empty["pcs"].copy(), "bms": empty["bms"].copy()}
-        self._read_units(systems)
-        pms, pcs, bms = systems.values()
+        if self._layout != self._network.layout:
+            self._survey_network()
+        self._read_units()
         if self._shafts:
-            self._read_shafts(pcs)
+            self._read_shafts(self._fields["pcs"])
+        pms = self._fields["pms"].copy()
         self._read_network(pms, 1 + next(self._errors), itemised)
         if applied_seq is not None:
             pms["applied_seq"] = applied_seq
         telemetry: Fields = {"pms": _make_pms(pms)}
         if self._shafts:
-            telemetry["pcs"] = _make_pcs(pcs)
+            telemetry["pcs"] = _make_pcs(self._fields["pcs"].copy())
         if self._has_bms:
-            telemetry["bms"] = _make_bms(bms)
+            telemetry["bms"] = _make_bms(self._fields["bms"].copy())
         return telemetry
 
-    def _read_units(self, systems: dict[str, Fields]) -> None:
-        errors = list(islice(self._errors, len(self._units)))
-        errors.reverse()
+    def _read_units(self) -> None:
+        errors = iter(list(islice(self._errors, len(self._units))))  # before any for a state of charge
         for group, units in self._machinery.by_group.items():
-            readings = systems[units[0].system][group] = {}
+            readings = self._fields[units[0].system][group] = {}
             for unit in units:
-                readings[unit.id] = self._units[unit].show(self._unit_fields(unit, errors.pop()))
+                error = next(errors)
+                if unit.is_at_rest and unit in self._resting:
+                    readings[unit.id] = self._resting[unit]
+                    continue
+                readings[unit.id] = self._units[unit].show(self._unit_fields(unit, error))
+                if unit.is_at_rest and not self._flow_errors:
+                    self._resting[unit] = readings[unit.id]
 
     def _unit_fields(self, unit: Unit, error: float) -> Fields:
         fields: Fields = {"available": unit.reported_available, "power_kw": unit.kw * (1 + error)}
@@ -175,9 +184,6 @@ class Meters:
 
     def _read_network(self, pms: Fields, gain: float, itemised: bool) -> None:
         """Load that no bus can reach is in neither total. What was shed in the last step is still off."""
-        if self._layout != self._network.layout:
-            self._survey_network()
-        pms |= self._switchboard
         demand_kw = shed_kw = 0.0
         for load in self._fed:
             demand_kw += load.demand_kw
@@ -196,10 +202,11 @@ class Meters:
             self._read_network_powers(pms, self._network_errors)
 
     def _survey_network(self) -> None:
+        """Read the buses, the ties and the zones, but for their powers. That holds while the layout does."""
         network = self._network
         self._layout = network.layout
         self._fed = [load for load in network.loads if load.is_fed]
-        self._switchboard = {
+        self._fields["pms"] |= {
             "buses": {bus: one.show({"available": network.sound[bus]}) for bus, one in self._buses.items()},
             "ties": {tie.id: one.show(self._tie_fields(tie)) for tie, one in self._ties.items()},
             "zones": {zone.id: one.show({"bus": zone.bus}) for zone, one in self._zones.items()},

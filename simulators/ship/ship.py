@@ -166,6 +166,7 @@ class Ship:
 
     def _take_mission(self, mission: Mission) -> None:
         self._mission = mission
+        self._meters.forget_resting_units()
         for mover in self.machinery.movers:
             mover.change_over(mission.on_fuel.get(mover.id))
         rules = mission.rules_for(self.plant)
@@ -224,6 +225,7 @@ class Ship:
         )
 
     def _meet_anew(self, conditions: Conditions) -> None:
+        self._meters.forget_resting_units()
         self.network.meet(conditions)
         self.network.take_load(conditions)
         if isinstance(self.outside, PmsTelemetry):
@@ -372,7 +374,8 @@ class Ship:
         for shaft in shafts:
             shaft.kw = shaft.demand_kw if shaft.demand_kw < shaft.drive_limit_kw else shaft.drive_limit_kw
         for unit in self.machinery.units:
-            unit.head_for_target()
+            if not unit.is_at_rest:
+                unit.head_for_target()
         if balance(shafts, islands):
             return [0.0] * len(islands)
         for shaft in shafts:

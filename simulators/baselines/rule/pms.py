@@ -313,7 +313,7 @@ class IslandRule:
         return sum([shaft_generator_kw(shaft, machine) for shaft, machine in self._island.drives])
 
     def _load_kw(self) -> float:
-        """The island's load, with the motors that make up what the engines cannot give, and the ties' losses."""
+        """The island's load, with the motors that make up for the engines, and the ties' last losses."""
         island = self._island
         load_kw = island.demand_kw
         for shaft, machine in island.drives:

@@ -129,8 +129,6 @@ class PrimeMover(Unit):
         self.state = STOPPED
         """Change it through `put_in`, so that `on_line` and `is_at_rest` follow."""
         self.on_line = False
-        self.is_at_rest = False
-        """It stood still through the last step and has not been started since, so a step can pass it over."""
         self.will_start = True
         self.will_last = True
         """What faults hold in store. Only hindsight may look."""

@@ -82,6 +82,11 @@ class Unit:
         """Change it through `set_available`, so that `on_line` follows."""
         self.on_line = True
         """Its breaker is closed, or its clutch engaged."""
+        self.is_at_rest = False
+        """A genset or an engine that stood still through the last step, and has not been started since.
+
+        Nothing about it changes, so a step can pass it over.
+        """
         self.limit_kw = math.inf
         self.reported_available = True
         self.reported_limit_kw = math.inf
