@@ -35,7 +35,7 @@ def hours_of(name: str) -> list[Hour]:
     most_kw = sets_kw or sum(able.rated_kw for able in plant.capabilities if able.stores) / 2
     top_kn = max((shaft.propeller.speed_kn[-1] for shaft in plant.shafts), default=0)
     parts = np.geomspace(0.05, 0.75, LEVELS)
-    speeds_kn = np.roll(np.linspace(0, 0.9 * top_kn, LEVELS), LEVELS // 2)
+    speeds_kn = np.roll(np.linspace(0, 0.9 * top_kn, LEVELS), LEVELS // 2).tolist()
     return [
         Hour(name, round(part * most_kw), round(kn, 1)) for part, kn in zip(parts, speeds_kn, strict=True)
     ]

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.calm import Hour, most_swings, steady_hour
+from benchmarks.calm import SHIPS, Hour, hours_of, most_swings, steady_hour
 from benchmarks.fleet import Bundled, Drawn
 from simulators.closed_loop import sail, totals
 from tests.builders import PROMPT, battery, genset, on_line, plant, unit_kw, voyage
+
+HALF_LOAD = 6
+"""Of the benchmark's hours for a ship, the one at about half of what its bus can be given."""
 
 
 def changes(values):
@@ -46,6 +49,7 @@ def test_a_battery_does_not_flip_with_the_noise(load_kw):
         Hour("supply-vessel-plain", 3871, 0),
         Hour("supply-vessel-open-tie", 600, 0),
         Hour("supply-vessel", 5700, 0),
+        *[hours_of(name)[HALF_LOAD] for name in SHIPS if not name.startswith("supply-vessel")],
     ],
     ids=str,
 )
