@@ -85,3 +85,27 @@ def test_an_unknown_reading_is_refused_with_the_nearest():
     trip = voyage((1, 0), meter_faults=[{"at_s": 0, "reading": "pms.gensets.g.power", "kind": "zero"}])
     with pytest.raises(InputError, match=r"meter_faults\[0\].reading: .* 'pms.gensets.g.power_kw'"):
         trip.scenario.check_against(plant(genset()))
+
+
+def snapshots(ship_plant, trip):
+    return [ship.telemetry() for ship in sail(ship_plant, trip, "rule")]
+
+
+def test_a_set_at_rest_keeps_its_reading_until_something_happens_to_it():
+    ship_plant = plant(genset(count=2))
+    spare = ship_plant.gensets[1].id
+    faults = [{"at_s": 4, "duration_s": 3, "unit": spare}]
+    trip = voyage((10, 300), sensor_noise=0.01, faults=faults)
+    readings = [snapshot.pms.gensets[spare] for snapshot in snapshots(ship_plant, trip)]
+    assert [reading.available for reading in readings] == [True] * 4 + [False] * 3 + [True] * 3
+    assert readings[0] is readings[3]
+    assert readings[4] is readings[6]
+
+
+def test_an_unchanged_switchboard_is_reported_by_the_same_objects():
+    vessel = read_plant("frigate")
+    faults = [{"at_s": 3, "tie": vessel.ties[0].id}]
+    first, _, third, opened = snapshots(vessel, voyage((4, 1000), sensor_noise=0.01, faults=faults))
+    for group in ("buses", "ties", "zones"):
+        assert getattr(first.pms, group) is getattr(third.pms, group)
+    assert [one.pms.ties[vessel.ties[0].id].closed for one in (third, opened)] == [True, False]
