@@ -1,4 +1,4 @@
-"""The choices of gensets to run in an island, and the least fuel with which each supplies the bus."""
+"""What running a unit counts for, the choices of gensets in an island, and the least fuel of each choice."""
 
 import math
 from collections.abc import Sequence
@@ -10,19 +10,45 @@ import numpy as np
 from ems.jit import Floats, Ints, kernel
 from ems.plant.operations import OperatingRules
 from ems.plant.valuation import Valuation
-from simulators.baselines.hindsight.running_cost import RunningCost
 from simulators.baselines.hindsight.stage_cost import OVER_CONTINUOUS_G_PER_KWS, STANDBY_G_PER_KWS
+from simulators.ship.curves import Values
 from simulators.ship.devices.genset import Genset
 from simulators.ship.devices.prime_mover import PrimeMover
 from simulators.ship.machinery import least_fuel
 
 GRID = 1500
-"""Points across all that the gensets can supply."""
+"""The sets' sharing is tabulated at this many powers, from nothing to all that they can supply."""
 MOST_CHOICES = 64
+"""More choices of gensets than this are thinned out."""
 STEEPEST_G_PER_KWS = 0.08
 """A mean slope above this comes from a penalty, and not from fuel."""
 NEVER_G = 1e9
 """The price of a start that would fail."""
+
+
+class RunningCost(NamedTuple):
+    per_gram: float
+    """Of its fuel curve."""
+    g_per_s: float
+    g_per_rpm_s: float
+    start_g: float
+    """With the cooling down that must follow it."""
+
+    @classmethod
+    def of(cls, mover: PrimeMover, valuation: Valuation) -> "RunningCost":
+        """With the fuel that it is on now, and what it really burns."""
+        spec = mover.spec
+        per_gram = mover.fuel_gain * valuation.of_burn(mover.burn)
+        return cls(
+            per_gram,
+            g_per_s=valuation.g_per_money * spec.cost_per_h / 3600,
+            g_per_rpm_s=valuation.g_per_money * spec.cost_per_krpm_h / 1000 / 3600,
+            start_g=per_gram * (mover.start_fuel_g + mover.cooling_fuel_g)
+            + valuation.g_per_money * mover.start_cost,
+        )
+
+    def at(self, curve_g_per_s: Values, rpm: Values) -> Values:
+        return self.per_gram * curve_g_per_s + self.g_per_s + self.g_per_rpm_s * rpm
 
 
 @dataclass(frozen=True)

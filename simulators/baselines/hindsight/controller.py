@@ -1,26 +1,29 @@
-"""Sailing by hindsight's values. It reads the ship itself rather than its meters."""
+"""Sailing by hindsight's values. It reads the ship itself rather than its meters.
 
-from collections.abc import Sequence
+Under a demand charge it sails the voyage under several peaks, and keeps the cheapest. One peak holds for the
+whole voyage, and is the same part of each charged connection's rating.
+"""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from ems.jit import Floats
+from ems.plant.demand_charge import QUARTER_S, quarter_at
 from ems.plant.plant import Plant
 from ems.plant.valuation import Valuation
 from ems.signals import Setpoints
 from simulators.baselines.clearing import Clearing
-from simulators.baselines.hindsight.peak import hold_to_best_peak
 from simulators.baselines.hindsight.programme import choose_commitment, choose_powers
-from simulators.baselines.hindsight.section import Section, ShaftPart
-from simulators.baselines.hindsight.sides import Side
+from simulators.baselines.hindsight.section import Section, ShaftPart, Side, range_kwh, stored_kwh
 from simulators.baselines.hindsight.stage_cost import (
     FORBIDDEN_G_PER_S,
     LACKING_G_PER_KWS,
     SHORT_OF_RESERVE_G_PER_S,
     UNRESTED_G_PER_S,
 )
-from simulators.baselines.hindsight.storage import range_kwh, stored_kwh
-from simulators.baselines.hindsight.survey import survey
+from simulators.baselines.hindsight.survey import Period, survey
 from simulators.baselines.hindsight.values import Outlook, Values
 from simulators.baselines.rule.pms import Rule
 from simulators.ship.accounts import refill_g_per_kwh
@@ -33,6 +36,9 @@ from simulators.ship.island import NOTHING_KW
 from simulators.ship.ship import Ship
 from simulators.ship.transport import by_bus
 from simulators.voyage import Voyage
+
+PEAK_TOLERANCE = 0.005
+"""The cheapest peak is found to within about this part of the connections' rating."""
 
 
 class _ByValues:
@@ -308,3 +314,42 @@ def _raised(each_kw: list[float], floors_kw: list[float]) -> list[float]:
         return each_kw
     part = max(spare_kw, 0.0) / (sum(above_kw) or 1.0)
     return [floor_kw + part * kw for floor_kw, kw in zip(floors_kw, above_kw, strict=True)]
+
+
+def hold_to_best_peak(periods: list[Period], rated_kw: float, cost_g: Callable[[], float]) -> None:
+    """Limit the periods' shore power to the cheapest peak. `cost_g` sails them under the present limits.
+
+    Each peak is sailed, and not read from the value function, because interpolation between levels of charge
+    smears the penalty for running empty. The value function would therefore shun a peak that is just enough.
+    """
+    demands = [demand for period in periods for demand in period.demands]
+    time_s, duration_s, load_kw, charged_kw = np.hstack([demand.at_the_meter() for demand in demands])
+    if not charged_kw.any():
+        return
+    ends = np.cumsum([len(demand) for demand in demands])
+    _, quarter_of = np.unique([quarter_at(one) for one in time_s.tolist()], return_inverse=True)
+    served_kw = np.clip(load_kw, 0.0, charged_kw)
+    room_kw = charged_kw - served_kw
+    served_kws = np.bincount(quarter_of, served_kw * duration_s)[quarter_of]
+    room_kws = np.bincount(quarter_of, room_kw * duration_s)[quarter_of]
+
+    def hold_to(part: float) -> None:
+        """A quarter hour's energy goes to the load first, and the rest is spread over the room to charge."""
+        allowed_kws = part * rated_kw * np.maximum(QUARTER_S, duration_s)
+        for_load = np.minimum(allowed_kws / np.maximum(served_kws, 1e-9), 1.0)
+        for_batteries = np.clip((allowed_kws - served_kws) / np.maximum(room_kws, 1e-9), 0.0, 1.0)
+        forgone_kw = (1 - for_load) * served_kw + (1 - for_batteries) * room_kw
+        for demand, own_kw in zip(demands, np.split(forgone_kw, ends[:-1]), strict=True):
+            demand.forgone_shore_kw = own_kw
+
+    costs_g: dict[float, float] = {}
+
+    def tried(part: float) -> float:
+        hold_to(part)
+        costs_g[part] = cost_g()
+        return costs_g[part]
+
+    best = minimize_scalar(tried, bounds=(0, 1), options={"xatol": PEAK_TOLERANCE}).x
+    if abs(best - round(best)) < 2 * PEAK_TOLERANCE:  # the search never tries its bounds
+        tried(round(best))
+    hold_to(min(costs_g, key=costs_g.__getitem__))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats, Ints, inner, kernel
-from simulators.baselines.hindsight.running_cost import RunningCost
+from simulators.baselines.hindsight.commitments import RunningCost
 from simulators.baselines.hindsight.stage_cost import LACKING_G_PER_KWS, OVER_CONTINUOUS_G_PER_KWS
 from simulators.ship.devices.propulsion import Engine, Machine
 

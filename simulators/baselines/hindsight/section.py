@@ -1,6 +1,17 @@
-"""An island with its units in one condition, as the dynamic programme sees it."""
+"""An island with its units in one condition, as the dynamic programme sees it.
+
+Its batteries are one store. They share in proportion to their range, each up to its rating.
+
+Its ties part it into sides: groups of buses, with limits on what may cross their borders. The programme
+shares power as if the island were one bus. Each side then asks that its own units, with what its ties can
+bring, carry its load.
+"""
 
 import itertools
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import chain, combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +19,147 @@ import numpy as np
 from ems.jit import Floats
 from ems.plant.valuation import Valuation
 from simulators.baselines.hindsight.commitments import GensetChoices, Group, least_load_kw
-from simulators.baselines.hindsight.sides import CoverKey, sides_of, tabulate
-from simulators.baselines.hindsight.storage import as_one_store, range_kwh
-from simulators.baselines.hindsight.tables import Commitments, Reserves
+from simulators.baselines.hindsight.tables import Commitments, Reserves, Sides, Store
 from simulators.ship.devices.battery import Battery
+from simulators.ship.devices.genset import Genset
 from simulators.ship.devices.propulsion import Engine, Machine, Shaft
+from simulators.ship.devices.tie import Tie
 from simulators.ship.island import Island
+from simulators.ship.reserve import Delivery, Reserve
 from simulators.ship.ship import Ship
+from simulators.ship.transport import Transport, joined
 
+LEVELS = 161
+"""The store is tabulated at this many levels of charge, from empty to full."""
+RATES = 100
+"""The store is tabulated at this many rates of charging, and as many of discharging."""
 CURVE_POINTS = 1000
+"""Each choice of gensets has its fuel tabulated at this many powers."""
+
+
+def range_kwh(battery: Battery) -> float:
+    return battery.capacity_kwh * (battery.spec.soc_max - battery.spec.soc_min)
+
+
+def stored_kwh(battery: Battery) -> float:
+    """Above its lowest state of charge."""
+    return min(max((battery.soc - battery.spec.soc_min) * battery.capacity_kwh, 0.0), range_kwh(battery))
+
+
+def _mean_wear_per_h(battery: Battery, kw: float) -> float:
+    """Over its range of charge."""
+    return battery.wear_per_h(battery.cell_kw(kw), battery.spec.soc_max, battery.spec.soc_min)
+
+
+def as_one_store(
+    batteries: list[Battery], buses: tuple[str, ...], reserve: Reserve, g_per_money: float
+) -> Store:
+    """Without batteries it has two levels, and no power."""
+    if not batteries:
+        return Store(1.0, np.zeros(2), np.zeros(2), np.zeros(2), np.zeros((2, 0)), np.zeros(0, np.int64))
+    ranges_kwh = np.array([range_kwh(battery) for battery in batteries])
+    least_kw = np.array([-battery.most_charging_kw for battery in batteries])
+    most_kw = np.array([battery.most_discharging_kw for battery in batteries])
+    charging = np.linspace((least_kw / ranges_kwh).min(), 0, RATES, endpoint=False)
+    discharging = np.linspace(0, (most_kw / ranges_kwh).max(), RATES + 1)
+    each_kw = np.outer(np.concatenate([charging, discharging]), ranges_kwh).clip(least_kw, most_kw)
+    cell_kw = [sum(map(Battery.cell_kw, batteries, row)) for row in each_kw.tolist()]
+    wear_per_h = [sum(map(_mean_wear_per_h, batteries, row)) for row in each_kw.tolist()]
+    firm_kw = [
+        [
+            reserve.battery_kw(one, soc)
+            for soc in np.linspace(one.spec.soc_min, one.spec.soc_max, LEVELS).tolist()
+        ]
+        for one in batteries
+    ]
+    return Store(
+        float(ranges_kwh.sum()) / (LEVELS - 1),
+        each_kw.sum(axis=1),
+        np.array(cell_kw),
+        g_per_money * np.array(wear_per_h) / 3600,
+        np.ascontiguousarray(np.transpose(firm_kw)),
+        np.array([buses.index(str(battery.bus)) for battery in batteries]),
+    )
+
+
+class CoverKey(NamedTuple):
+    """Buses whose sources must carry some load after a failure."""
+
+    buses: tuple[str, ...]
+    loses_source: bool = False
+    """The largest of those sources is lost too."""
+
+
+class Side(NamedTuple):
+    buses: tuple[str, ...]
+    border: list[Tie]
+    """The ties that join it to the rest."""
+    inner: list[Tie]
+
+    @property
+    def import_kw(self) -> float:
+        return sum(
+            [tie.arriving_kw(tie.limit_kw) if tie.limit_kw < math.inf else math.inf for tie in self.border]
+        )
+
+
+def sides_of(transport: Transport) -> list[Side]:
+    """The whole, and the parts that taking out one or two ties with a limit or a loss would leave."""
+    return _sides(transport.buses, tuple(transport.ties))
+
+
+@lru_cache(maxsize=256)
+def _sides(buses: tuple[str, ...], ties: tuple[Tie, ...]) -> list[Side]:
+    real = [tie for tie in ties if not tie.is_ideal]
+    cuts = chain.from_iterable(combinations(real, count) for count in range(3))
+    parts = (part for cut in cuts for part in joined(buses, [tie for tie in ties if tie not in cut]))
+    return [
+        Side(
+            part,
+            [tie for tie in ties if (tie.buses[0] in part) != (tie.buses[1] in part)],
+            [tie for tie in ties if tie.buses[0] in part and tie.buses[1] in part],
+        )
+        for part in dict.fromkeys(parts)
+    ]
+
+
+def covers_of(delivery: Delivery) -> Iterator[tuple[CoverKey, float]]:
+    """What the sources of each side must have left, with the most that its inner ties could lose."""
+    for side in sides_of(delivery.transport):
+        vital_kw = sum([delivery.vital_kw.get(bus, 0.0) for bus in side.buses])
+        if vital_kw > 0:
+            lost_kw = sum([tie.loss_kw(min(tie.entering_kw(vital_kw), tie.limit_kw)) for tie in side.inner])
+            yield CoverKey(side.buses, delivery.loses_source), vital_kw + lost_kw - side.import_kw
+
+
+def tabulate(
+    sides: list[Side], island: Island, batteries: list[Battery], examples: list[Genset], sets: Floats
+) -> Sides:
+    """`sets` says, by commitment, how many run that are like each of the `examples`."""
+
+    def on_sides(sizes: Sequence[tuple[str | None, float]]) -> Floats:
+        rows = [[size * (bus in side.buses) for side in sides] for bus, size in sizes]
+        return np.array(rows, float).reshape(len(sizes), len(sides))
+
+    def parts(sizes: Sequence[tuple[str | None, float]]) -> Floats:
+        return np.asarray(on_sides(sizes).sum(axis=0) / (sum(size for _, size in sizes) or 1.0))
+
+    terms = np.zeros((3, len(sides)))
+    for n, side in enumerate(sides):
+        if len(side.border) == 1 and side.border[0].buses[0] in side.buses:
+            terms[:, n] = side.border[0].loss_terms
+    return Sides(
+        import_kw=np.array([side.import_kw for side in sides], float),
+        export_kw=np.array([sum(tie.limit_kw for tie in side.border) for side in sides], float),
+        gensets_kw=sets @ on_sides([(one.bus, one.steady_kw) for one in examples]),
+        batteries=parts([(one.bus, range_kwh(one)) for one in batteries]),
+        shore=parts([(one.bus, one.rated_kw) for one in island.shore if not one.barred]),
+        renewables=parts([(one.bus, one.rated_kw) for one in island.renewables if not one.barred]),
+        machines=parts([(one.bus, one.rated_kw) for _, one in island.drives if one.available]),
+        constant_loss_kw=terms[0],
+        linear_loss=terms[1],
+        square_loss_per_kw=terms[2],
+    )
 
 
 class ShaftPart(NamedTuple):

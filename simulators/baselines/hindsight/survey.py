@@ -11,8 +11,7 @@ import numpy as np
 from ems.jit import Floats
 from ems.plant.valuation import Valuation
 from simulators.baselines.hindsight.drives import Drive, Options, ShaftLog, no_shafts, together
-from simulators.baselines.hindsight.section import Section
-from simulators.baselines.hindsight.sides import CoverKey, covers_of
+from simulators.baselines.hindsight.section import CoverKey, Section, covers_of
 from simulators.baselines.hindsight.stage_cost import SHORE_G_PER_KWS
 from simulators.baselines.hindsight.tables import Steps
 from simulators.faults import Fault

@@ -1,4 +1,4 @@
-"""Supply that follows the load with a margin, extrapolated over years: Pandey's equations 4 and 5."""
+"""Failures over years, for a supply that follows the load with a margin: Pandey's equations 4 and 5."""
 
 import math
 from collections.abc import Sequence
@@ -6,19 +6,38 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import BaseModel
 
 from ems.jit import Floats, Ints, kernel
 from simulators.studies import estimates
 from simulators.studies.estimates import Estimate
 from simulators.studies.executor import Executor, chunks
 from simulators.studies.reserve.process import Process
-from simulators.studies.reserve.reliability import Reliability, reliability
 
+CONFIDENCE = 0.8
+"""The failure-free time is the one that this part of the periods between failures outlast."""
+LEAST_PERIODS = 20
+"""With fewer periods between failures than this, no failure-free time is given."""
 STEPS_IN_TASK = 900_000
+"""One task of the executor simulates whole years of about this many steps in all."""
 PERIODS_IN_TASK = 20_000
 """No more periods between failures than this are kept."""
 FLOOR = 0.02
 """A proportional margin is of the trend, or of this part of its mean where the trend is lower."""
+
+
+class Reliability(BaseModel):
+    failures_per_year: Estimate
+    """A run of steps in which supply is under load is one failure."""
+    failure_free_h: Estimate | None
+    """The time between failures that 80 % outlast. None where too few were seen."""
+
+
+def reliability(failures: Floats, running_steps: Ints, step_s: float) -> dict[str, Estimate | None]:
+    free_h = None
+    if len(running_steps) >= LEAST_PERIODS:
+        free_h = estimates.quantile(running_steps * np.float64(step_s / 3600), 1 - CONFIDENCE)
+    return {"failures_per_year": estimates.rate(failures), "failure_free_h": free_h}
 
 
 class MarginPolicy(NamedTuple):

@@ -25,8 +25,7 @@ from simulators.studies.evolution import evolve
 from simulators.studies.executor import Executor, chunks
 from simulators.studies.pareto import is_dominated
 from simulators.studies.reserve.case import Sizing
-from simulators.studies.reserve.margins import MonteCarlo
-from simulators.studies.reserve.reliability import CONFIDENCE, Reliability, reliability
+from simulators.studies.reserve.margins import CONFIDENCE, MonteCarlo, Reliability, reliability
 from simulators.studies.sets import GensetTables, at_load, tabulate
 from simulators.studies.switchboard import Switchboard, parts_of, switchboard_of
 
