@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from ems.control.cycle import LONG_AGO_S, Cycle, Setup
 from ems.dispatch.problem import Problem, UnitSet
 from ems.dispatch.switching import Choices
 from ems.dispatch.wiring import Layout, off_faulted_buses, read_switches, read_topology
+from ems.frozen import Frozen, FrozenByName
 from ems.jit import Floats
 from ems.plant.grid import DARK, Grid, Topology
 from ems.schema import NonNegative
@@ -20,13 +19,12 @@ Peaks = list[list[float]]
 """The recent peak load, by zone and class. Empty while no zone can go to either of two islands."""
 
 
-@dataclass(frozen=True, slots=True)
-class ZoneState:
+class ZoneState(FrozenByName):
     bus: str
     dwell_s: NonNegative
 
 
-class Transfer(NamedTuple):
+class Transfer(Frozen):
     layout: Layout
     zones: dict[str, ZoneState]
     peaks_kw: Peaks
@@ -34,7 +32,7 @@ class Transfer(NamedTuple):
     """For an island that is to take a zone once it has the sets on line: the load to be ready for."""
 
 
-class _Switches(NamedTuple):
+class _Switches(Frozen):
     """By zone."""
 
     buses: list[int]

@@ -4,14 +4,13 @@ Batteries that can carry the load bridge it, so that the two never meet. Otherwi
 `parallel_s`. After that the one that is leaving is cut off, loaded or not.
 """
 
-from typing import NamedTuple
-
 from ems.control.cycle import Cycle, Setup
 from ems.control.unit_commitment import SAME_KW
 from ems.dispatch.problem import NO_UNITS, Problem, UnitSet
+from ems.frozen import Frozen
 
 
-class Changeover(NamedTuple):
+class Changeover(Frozen):
     held_off: UnitSet = NO_UNITS
     """The shore connections that give nothing, while the batteries bridge."""
     in_parallel: UnitSet = NO_UNITS

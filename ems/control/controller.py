@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -142,7 +141,7 @@ class Controller:
             islands = tuple(
                 one._replace(prospect=Prospect(), review_age_s=LONG_AGO_S) for one in state.run.islands
             )
-            run = replace(state.run, islands=islands)
+            run = state.run._replace(islands=islands)
             self._state = state.model_copy(update={"battery_health": health, "run": run})
         if health != self._setup.health:
             self._set_up(health)
@@ -150,12 +149,12 @@ class Controller:
     def _stand_by(self, sight: Sight) -> None:
         """Nothing was ordered and nothing is learnt, so control later goes on as after any other gap."""
         run = self._state.run
-        run = replace(run, trust=run.trust._replace(sight=sight))
+        run = run._replace(trust=run.trust._replace(sight=sight))
         self._state = self._state.model_copy(update={"run": run})
         self._last_cycle = None
 
     def _keep(self, planning: Planning) -> None:
-        self._state = self._state.model_copy(update={"run": replace(self._state.run, planning=planning)})
+        self._state = self._state.model_copy(update={"run": self._state.run._replace(planning=planning)})
 
 
 def compile_kernel() -> None:

@@ -6,7 +6,6 @@ The controller keeps no times, only ages. Each stage adds `Cycle.passed_s` to it
 import math
 from collections.abc import Mapping
 from datetime import datetime
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from ems.dispatch.battery_priority import BatteryPriority
 from ems.dispatch.builder import LOADING_S, ProblemBuilder, Terms
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import UnitCondition
+from ems.frozen import Frozen
 from ems.plant.plant import Plant
 from ems.signals import Deadline, Snapshot, UnitFault, UnitReading
 from ems.signals.mission import Forecast
@@ -117,7 +117,7 @@ class Setup:
         return float(self.model.curve_g_per_s(unit, spec["rated_rpm"], spec["rated_kw"]) / spec["rated_kw"])
 
 
-class Cycle(NamedTuple):
+class Cycle(Frozen):
     snapshot: Snapshot
     readings: list[UnitReading]
     terms: Terms
@@ -169,7 +169,7 @@ class Cycle(NamedTuple):
         return math.inf
 
 
-class Restriction(NamedTuple):
+class Restriction(Frozen):
     """What a monitor has found wrong with a unit, and the condition that follows from it."""
 
     unit: int

@@ -7,17 +7,16 @@ A battery that gives too little is worked around within seconds, so that a stand
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
 
 from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, Cycle, Restriction, Setup
 from ems.dispatch.problem import UnitCondition
+from ems.frozen import FrozenByName
 from ems.plant.capabilities import Capabilities
 from ems.signals import UnitReading
 
 
-@dataclass(frozen=True, slots=True)
-class Deviation:
+class Deviation(FrozenByName):
     for_s: float
     last_kw: float
     moved_kw: float
@@ -27,8 +26,7 @@ class Deviation:
     """Meanwhile. No late meter explains a gap between these."""
 
 
-@dataclass(frozen=True, slots=True)
-class Culprit:
+class Culprit(FrozenByName):
     age_s: float
     gave_kw: float
     is_weak: bool
@@ -36,10 +34,9 @@ class Culprit:
     is_named: bool = True
 
 
-@dataclass(frozen=True, slots=True)
-class DeviationMonitor:
-    deviating: dict[int, Deviation] = field(default_factory=dict)
-    culprits: dict[int, Culprit] = field(default_factory=dict)
+class DeviationMonitor(FrozenByName):
+    deviating: dict[int, Deviation] = {}
+    culprits: dict[int, Culprit] = {}
     applied_seq: int | None = None
     applied_age_s: float = LONG_AGO_S
     """The cycle's `Echo`. Released journals hold it under these two keys."""
@@ -59,7 +56,7 @@ def watch(
         return DeviationMonitor({}, {}, *cycle.echo)
     patience_s = max(tuning.DEVIATION_S, setup.valid_for_s)
     culprits = {
-        i: replace(one, age_s=age_s, is_named=one.is_named or age_s + 2 * tuning.SKEW_S >= patience_s)
+        i: one._replace(age_s=age_s, is_named=one.is_named or age_s + 2 * tuning.SKEW_S >= patience_s)
         for i, one in before.culprits.items()
         if (age_s := cycle.aged(one.age_s)) < tuning.RETRY_S + tuning.RECENT_S
         and (one.is_named or (cycle.readings[i].power_kw or 0.0) <= one.gave_kw + setup.deviation_kw[i])

@@ -1,7 +1,6 @@
 """Care of engines: cooling down, idling, the continuous load, and hours at low load."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
@@ -53,17 +52,17 @@ def counted(setup: Setup, i: int, unit: UnitState, kw: float, for_s: float, *, i
     """After a period at this power."""
     able = setup.plant.capabilities[i]
     if kw > setup.working_kw[i] and setup.plant.starters[i].cooldown_s:
-        unit = replace(unit, unloaded_s=0.0)
+        unit = unit._replace(unloaded_s=0.0)
     if able.drives:
         is_turning = unit.on_line or idles or (unit.is_ordered_to_run and unit.turning_s > 0)
         turning_s = min(unit.turning_s + for_s, _run_up_s(setup, i)) if is_turning else 0.0
         if turning_s != unit.turning_s:
-            unit = replace(unit, turning_s=turning_s, starts=unit.starts + (idles and not unit.turning_s))
+            unit = unit._replace(turning_s=turning_s, starts=unit.starts + (idles and not unit.turning_s))
     fouling = able.fouling or USUAL_FOULING
     if unit.on_line and kw < fouling.below * able.rated_kw - 1e-6:
-        return replace(unit, low_load_h=unit.low_load_h + for_s / 3600)
+        return unit._replace(low_load_h=unit.low_load_h + for_s / 3600)
     if unit.low_load_h and kw >= (fouling.clear_load - SLACK) * able.rated_kw:
-        return replace(unit, low_load_h=max(unit.low_load_h - fouling.max_h * for_s / fouling.clear_s, 0.0))
+        return unit._replace(low_load_h=max(unit.low_load_h - fouling.max_h * for_s / fouling.clear_s, 0.0))
     return unit
 
 

@@ -8,14 +8,13 @@ line in steps, so that like sets stay alike, and take turns, unless they really 
 import math
 import zlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.estimation.findings import Finding, path_of
 from ems.dispatch.builder import is_on_pilot_fuel
 from ems.dispatch.problem import Problem
+from ems.frozen import Frozen, FrozenByName
 from ems.plant.components.prime_mover import PrimeMover
 from ems.schema import NonNegative, Number
 
@@ -26,8 +25,7 @@ AS_IN_FILE: Gains = (1.0, 1.0)
 _CURVE_KEYS = {"rated_kw", "fuel", "sfc", "fuel_flow", "sfc_map", "fuel_flow_map"}
 
 
-@dataclass(frozen=True, slots=True)
-class MeasuredCurve:
+class MeasuredCurve(FrozenByName):
     """Fading means of the load, as a part of the rating, and of the excess of metered fuel over the curve."""
 
     curve: int
@@ -72,7 +70,7 @@ class MeasuredCurve:
         if self.gains and self._distance(fitted, self.gains) <= tuning.CURVE_STEP:
             return self
         near = [one for one in (*alike, AS_IN_FILE) if self._distance(fitted, one) <= tuning.CURVE_STEP]
-        return replace(self, gains=near[0] if near else fitted)
+        return self._replace(gains=near[0] if near else fitted)
 
     def _fitted(self) -> Gains:
         """It has no slope until the load has varied."""
@@ -101,7 +99,7 @@ def untried_gains(alike: Iterable[Gains]) -> Gains:
     return min((AS_IN_FILE, *alike), key=sum)
 
 
-class Expected(NamedTuple):
+class Expected(Frozen):
     """What a unit's curve gives, in kg/h."""
 
     least: float
@@ -110,7 +108,7 @@ class Expected(NamedTuple):
     rated: float
 
 
-class FlowWatch(NamedTuple):
+class FlowWatch(Frozen):
     least: float
     most: float
     """Of what was expected lately, since a flow meter may lag its engine."""
@@ -157,7 +155,7 @@ def _fault(now: FlowWatch, expected: Expected) -> str:
     return ""
 
 
-class Flows(NamedTuple):
+class Flows(Frozen):
     watches: dict[int, FlowWatch]
     curves: dict[str, MeasuredCurve]
     """By id."""
@@ -218,7 +216,7 @@ class FlowMeters:
 
     def _still_valid(self, curves: Mapping[str, MeasuredCurve], passed_s: float) -> dict[str, MeasuredCurve]:
         return {
-            name: replace(one, age_s=one.age_s + passed_s)
+            name: one._replace(age_s=one.age_s + passed_s)
             for name, one in curves.items()
             if one.curve == self._curve_names.get(name) and one.age_s + passed_s < tuning.CURVE_LAPSE_S
         }

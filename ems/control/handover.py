@@ -9,16 +9,16 @@ controller holds it under the PMS's start load, and takes it past either thresho
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 from ems.control import tuning
+from ems.frozen import Frozen
 from ems.plant.plant import Plant, with_changed_units
 
 FOLLOWS_NONE = 0
 """The `applied_seq` of a PMS that runs the plant by itself."""
 
 
-class Echo(NamedTuple):
+class Echo(Frozen):
     """The last `applied_seq` that the PMS has reported."""
 
     seq: int | None

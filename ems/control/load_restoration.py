@@ -4,21 +4,20 @@ Vital and mission load come back at once. So does everything when a source comes
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, Cycle
 from ems.dispatch.problem import Problem
+from ems.frozen import FrozenByName
 from ems.jit import Floats
 from ems.plant.network import CLASSES, NON_VITAL, SEMI_VITAL
 
 _NOTHING = (0.0,) * len(CLASSES)
 
 
-@dataclass(frozen=True, slots=True)
-class Restoration:
+class Restoration(FrozenByName):
     kept_kw: tuple[float, ...] = _NOTHING
     """By class: what is kept shed."""
     needed_kw: tuple[float, ...] = _NOTHING
@@ -37,7 +36,7 @@ class Restoration:
         return any(self.kept_kw)
 
     def released(self) -> "Restoration":
-        return replace(self, kept_kw=_NOTHING)
+        return self._replace(kept_kw=_NOTHING)
 
     def where(self, shed_by_bus_kw: Floats | None) -> "Restoration":
         """With what must be shed now, by bus and class."""
@@ -47,7 +46,7 @@ class Restoration:
         for load, by_bus_kw in enumerate(shed_by_bus_kw.T):
             if by_bus_kw.any():
                 parts[load] = tuple((by_bus_kw / by_bus_kw.sum()).tolist())
-        return replace(self, parts=tuple(parts))
+        return self._replace(parts=tuple(parts))
 
     def taken_off(self, problem: Problem) -> Problem:
         """Without the load that is kept shed."""
@@ -69,7 +68,7 @@ def restore(before: Restoration, cycle: Cycle, shed_kw: Sequence[float], load_kw
     """`shed_kw` is what must be shed now, by class."""
     if not (before.is_holding or any(shed_kw)) and before.shed_age_s > tuning.FORGIVEN_S:
         return before
-    state = replace(before, room_s=cycle.aged(before.room_s), shed_age_s=cycle.aged(before.shed_age_s))
+    state = before._replace(room_s=cycle.aged(before.room_s), shed_age_s=cycle.aged(before.shed_age_s))
     waiting_kw = [kw if load in (SEMI_VITAL, NON_VITAL) else 0.0 for load, kw in enumerate(shed_kw)]
     if any(kw > kept_kw for kw, kept_kw in zip(waiting_kw, state.kept_kw, strict=True)):
         state = _shed_more(state, waiting_kw)
@@ -77,10 +76,10 @@ def restore(before: Restoration, cycle: Cycle, shed_kw: Sequence[float], load_kw
         return state
     needed_kw = tuple(map(max, state.needed_kw, waiting_kw))
     if any(needed_kw) and sum(state.kept_kw) - sum(needed_kw) < tuning.METER_TOLERANCE * load_kw:
-        return replace(state, needed_kw=_NOTHING, room_s=0.0)
+        return state._replace(needed_kw=_NOTHING, room_s=0.0)
     if state.room_s >= state.wait_s:
-        return replace(state, kept_kw=needed_kw, needed_kw=_NOTHING, room_s=0.0, has_restored=True)
-    return replace(state, needed_kw=needed_kw)
+        return state._replace(kept_kw=needed_kw, needed_kw=_NOTHING, room_s=0.0, has_restored=True)
+    return state._replace(needed_kw=needed_kw)
 
 
 def _shed_more(state: Restoration, shed_kw: Sequence[float]) -> Restoration:

@@ -6,17 +6,17 @@ Nelder-Mead moves a unit only if that pays for the wear.
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Setup
 from ems.control.load_forecast.point import Levels
 from ems.dispatch.problem import DROOP_BAND, LOW_LOAD, Calm, Problem, UnitSet
 from ems.dispatch.solution import AsGiven, Dispatch, Ranges, Refine, Search
+from ems.frozen import Frozen
 from ems.plant.valuation import energy_weight
 
 
-class Sharing(NamedTuple):
+class Sharing(Frozen):
     desired: Dispatch
     carrying: UnitSet
     shared_kw: float = -1.0

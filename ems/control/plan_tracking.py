@@ -2,9 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from datetime import timedelta
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +11,7 @@ from ems.control.cycle import LONG_AGO_S, Cycle, Setup
 from ems.control.flow_meters import Gains
 from ems.control.unit_state import UnitState
 from ems.dispatch.wiring import read_topology
+from ems.frozen import Frozen, FrozenByName
 from ems.jit import Floats
 from ems.planning import timetable
 from ems.planning.plan import Plan, PlanRequest
@@ -25,16 +24,14 @@ from ems.signals.mission import Forecast
 _NOTHING_KWH = 1e-3
 
 
-@dataclass(frozen=True, slots=True)
-class Progress:
+class Progress(FrozenByName):
     """Since the voyage was first received."""
 
     age_s: NonNegative
     sailed_nm: Number
 
 
-@dataclass(frozen=True, slots=True)
-class Planning:
+class Planning(FrozenByName):
     mean_load_kw: float = 0.0
     damage: tuple[str, ...] = ()
     reason: str = ""
@@ -50,10 +47,10 @@ class Planning:
     """The wall clock less the one that only goes forward."""
 
     def without_plan(self, reason: str) -> "Planning":
-        return replace(self, plan=None, is_awaited=False, reason=reason)
+        return self._replace(plan=None, is_awaited=False, reason=reason)
 
 
-class Reference(NamedTuple):
+class Reference(Frozen):
     """What the plan asks for at this moment. Without a plan: nothing, and the zones at home."""
 
     switches: list[int]
@@ -73,24 +70,23 @@ def track(
     damage = _damage(setup, cycle)
     before = _with_timing(setup, before, cycle)
     if progress is None:
-        planning = replace(before.without_plan("new voyage"), mean_load_kw=load_kw, damage=damage)
+        planning = before.without_plan("new voyage")._replace(mean_load_kw=load_kw, damage=damage)
         return Progress(0.0, 0.0), planning
     if cycle.is_first:
-        before = replace(before, mean_load_kw=load_kw, damage=damage, reason="restart")
+        before = before._replace(mean_load_kw=load_kw, damage=damage, reason="restart")
     elif damage != before.damage:
         news = [name for name in damage if name not in before.planned_damage]
         before = before.without_plan(", ".join(news) or "recovery")
-    progress = replace(progress, age_s=cycle.aged(progress.age_s))
+    progress = progress._replace(age_s=cycle.aged(progress.age_s))
     speed_kn = _speed_kn(setup.plant, snapshot, voyage, load_kw, progress.age_s)
     weight = -math.expm1(-cycle.elapsed_s / tuning.LONGEST_STEP_S)
-    planning = replace(
-        before,
+    planning = before._replace(
         mean_load_kw=before.mean_load_kw + (load_kw - before.mean_load_kw) * weight,
         damage=damage,
         request_age_s=cycle.aged(before.request_age_s),
         plan_age_s=cycle.aged(before.plan_age_s),
     )
-    return replace(progress, sailed_nm=progress.sailed_nm + speed_kn * cycle.passed_s / 3600), planning
+    return progress._replace(sailed_nm=progress.sailed_nm + speed_kn * cycle.passed_s / 3600), planning
 
 
 def request(
@@ -129,7 +125,7 @@ def request(
         time=cycle.time,
         reason=planning.reason or "progress",
     )
-    return asked, replace(planning, reason="", requests=asked.seq, request_age_s=0.0, is_awaited=True)
+    return asked, planning._replace(reason="", requests=asked.seq, request_age_s=0.0, is_awaited=True)
 
 
 def adopt(planning: Planning, plan: Plan) -> Planning | None:
@@ -137,7 +133,7 @@ def adopt(planning: Planning, plan: Plan) -> Planning | None:
     if not (planning.is_awaited and plan.seq == planning.requests):
         return None
     age_s = planning.request_age_s
-    return replace(planning, plan=plan, plan_age_s=age_s, is_awaited=False, planned_damage=planning.damage)
+    return planning._replace(plan=plan, plan_age_s=age_s, is_awaited=False, planned_damage=planning.damage)
 
 
 def reference(
@@ -178,7 +174,7 @@ def _with_timing(setup: Setup, before: Planning, cycle: Cycle) -> Planning:
         reason = reason or "new forecast"
     if abs(offset_s - before.clock_offset_s) > tuning.PLAN_ANSWER_S + setup.period_s:
         reason = reason or "clock corrected"
-    return replace(before, reason=reason, has_forecast=has_forecast, clock_offset_s=offset_s)
+    return before._replace(reason=reason, has_forecast=has_forecast, clock_offset_s=offset_s)
 
 
 def _damage(setup: Setup, cycle: Cycle) -> tuple[str, ...]:

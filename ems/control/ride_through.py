@@ -8,16 +8,15 @@ So does one that is found under its least charge, while its BMS gives a limit th
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Restriction, Setup
 from ems.dispatch.problem import UnitCondition
+from ems.frozen import FrozenByName
 from ems.plant.physics import soc_after
 
 
-@dataclass(frozen=True, slots=True)
-class LastHeard:
+class LastHeard(FrozenByName):
     """Of a usable battery."""
 
     age_s: float
@@ -36,7 +35,7 @@ def watch(
     heard = {}
     for i, storage in setup.plant.stores.items():
         if units[i].available and _is_found_low(setup, before.get(i), cycle, i):
-            heard[i] = replace(before[i], age_s=cycle.aged(before[i].age_s), max_kw=units[i].max_kw)
+            heard[i] = before[i]._replace(age_s=cycle.aged(before[i].age_s), max_kw=units[i].max_kw)
         elif units[i].available:
             heard[i] = LastHeard(0.0, units[i].soc, units[i].max_kw if units[i].max_kw < math.inf else None)
         elif (

@@ -4,7 +4,6 @@ Where telemetry does not say whether a unit runs, the timers are trusted.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, Cycle, Restriction, Setup
@@ -72,7 +71,7 @@ def unknown(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> Unit
 
 def found_running(units: UnitStates, running: UnitSet) -> UnitStates:
     """Take these units as having been on line all along."""
-    return {i: replace(unit, on_line=True) if i in running else unit for i, unit in units.items()}
+    return {i: unit._replace(on_line=True) if i in running else unit for i, unit in units.items()}
 
 
 def take_over(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> UnitStates:
@@ -89,8 +88,7 @@ def take_over(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> Un
         dwell_s = cycle.aged(before.dwell_s)
         if before.on_line != is_on_line:
             dwell_s = 0.0 if is_recent else LONG_AGO_S
-        units[i] = replace(
-            before,
+        units[i] = before._replace(
             on_line=is_on_line,
             order=None,
             dwell_s=dwell_s,
@@ -115,7 +113,7 @@ def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> 
         unit = units[i]
         reading = cycle.readings[i]
         if reading.running_h is not None and 0 <= reading.running_h != unit.running_h:
-            unit = replace(unit, running_h=reading.running_h)
+            unit = unit._replace(running_h=reading.running_h)
         is_able = i in can_run
         if is_able and _is_undisturbed(unit, reading):
             observed[i] = unit
@@ -135,7 +133,7 @@ def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> 
         if seen.failures or i in moved:
             is_reset = not reading.remote or setup.ids[i] in cycle.terms.limits.barred
             had_to_run = is_commanded and not is_too_slow
-            seen = replace(seen, failures=0 if is_reset else _failures(unit, seen, cycle, had_to_run))
+            seen = seen._replace(failures=0 if is_reset else _failures(unit, seen, cycle, had_to_run))
         if not reading.available or (seen.on_line and not is_able):
             seen = seen.after(Event.STOP)
         observed[i] = seen
@@ -188,11 +186,11 @@ def _as_seen(
 
 def _while_starting(unit: UnitState, timing: StartStop, running: bool | None, is_able: bool) -> UnitState:
     if not is_able:  # waiting for the clutch is not a slow start
-        return replace(unit, dwell_s=min(unit.dwell_s, timing.start_time_s))
+        return unit._replace(dwell_s=min(unit.dwell_s, timing.start_time_s))
     if running or (running is None and unit.has_dwelt(timing.start_time_s)):
         return unit.after(Event.SEEN_ON)
     if running is False and unit.has_dwelt(2 * timing.start_time_s + tuning.ORDER_PATIENCE_S):
-        return replace(unit.after(Event.OVERDUE), failed_s=0.0)
+        return unit.after(Event.OVERDUE)._replace(failed_s=0.0)
     return unit
 
 

@@ -4,8 +4,7 @@ It is a stored format: a key may be added, and none may change its meaning. It h
 all but `run` is keyed by id, so it fits a changed plant file and a new clock.
 """
 
-from dataclasses import dataclass, field
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
@@ -29,6 +28,7 @@ from ems.control.tariff import Tariff
 from ems.control.unit_commitment import Decision
 from ems.control.unit_state import UnitState
 from ems.dispatch.problem import NO_UNITS, UnitSet
+from ems.frozen import Frozen, FrozenByName
 from ems.schema import Format1, NonNegative, Positive, Strict, Time
 from ems.signals import DEFAULT_MISSION, CrewOrder, Mission
 from ems.signals.savings import Saving, SavingOnRule
@@ -36,7 +36,7 @@ from ems.signals.savings import Saving, SavingOnRule
 _NO_TARIFF = Tariff()
 
 
-class IslandState(NamedTuple):
+class IslandState(Frozen):
     buses: tuple[int, ...]
     levels: Levels
     prospect: Prospect
@@ -51,22 +51,21 @@ class IslandState(NamedTuple):
     changeover: Changeover = NO_CHANGEOVER
 
 
-class News(NamedTuple):
+class News(Frozen):
     """Of the starts and stops that are under way."""
 
     reason: str = ""
     began_with_start: bool = False
 
 
-class Answers(NamedTuple):
+class Answers(Frozen):
     """What the last setpoints said, and is not lightly taken back."""
 
     granted: tuple[str, ...] = ()
     ready_for: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Run:
+class Run(FrozenByName):
     """What holds only while the same code steers the same plant. A restart drops it."""
 
     seq: int = 0
@@ -76,18 +75,18 @@ class Run:
     cell_kw: tuple[float, ...] = ()
     """The last setpoints, and what they took from each battery's cells."""
     recent_kw: RecentPowers = ()
-    trust: Trust = field(default_factory=Trust)
-    flow_watches: dict[int, FlowWatch] = field(default_factory=dict)
+    trust: Trust = Trust()
+    flow_watches: dict[int, FlowWatch] = {}
     can_run: UnitSet = NO_UNITS
     restricted: UnitSet = NO_UNITS
-    deviations: DeviationMonitor = field(default_factory=DeviationMonitor)
-    last_heard: dict[int, LastHeard] = field(default_factory=dict)
-    zone_peaks_kw: Peaks = field(default_factory=list)
-    placing: Placing = field(default_factory=Placing)
-    planning: Planning = field(default_factory=Planning)
+    deviations: DeviationMonitor = DeviationMonitor()
+    last_heard: dict[int, LastHeard] = {}
+    zone_peaks_kw: Peaks = []
+    placing: Placing = Placing()
+    planning: Planning = Planning()
     islands: tuple[IslandState, ...] = ()
-    news: News = field(default_factory=News)
-    answers: Answers = field(default_factory=Answers)
+    news: News = News()
+    answers: Answers = Answers()
 
 
 def _or_anew(data: Any, validate: ValidatorFunctionWrapHandler) -> Any:

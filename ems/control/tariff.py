@@ -2,17 +2,17 @@
 
 import math
 from statistics import median
-from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
 from ems.dispatch.problem import Problem
+from ems.frozen import Frozen
 from ems.plant.demand_charge import QUARTER_S, DemandMeter, quarter_at
 from ems.schema import Strict
 from ems.signals.mission import Forecast, ForecastLeg
 
 
-class MeanPrice(NamedTuple):
+class MeanPrice(Frozen):
     """The fading mean of the prices that telemetry has given while the cable was in."""
 
     per_kwh: float = 0.0
@@ -24,7 +24,7 @@ class MeanPrice(NamedTuple):
         return MeanPrice(self.per_kwh + weight * (per_kwh - self.per_kwh), seen_s)
 
 
-class Spell(NamedTuple):
+class Spell(Frozen):
     """A whole stay on shore power, or the whole trip between two stays."""
 
     is_ashore: bool

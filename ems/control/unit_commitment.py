@@ -6,7 +6,6 @@ one whose next step, with its starts, its risk and the value that it leads to, c
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from ems.control.storage_value.prices import Prices
 from ems.control.storage_value.value_iteration import Wear, add_wear
 from ems.dispatch.problem import NO_UNITS, Commitment, Problem, StartCost, UnitSet
 from ems.dispatch.solution import AS_NOW, IDLE, Commitments, Costs, Dispatch, Search, Solution
+from ems.frozen import Frozen
 from ems.jit import Floats, direct
 from ems.plant.network import VITAL
 from ems.signals.limits import LIMITS
@@ -35,7 +35,7 @@ _REASONS = {limit.name: limit.reason for limit in LIMITS}
 _add_wear = direct(add_wear)
 
 
-class Review(NamedTuple):
+class Review(Frozen):
     """What the look ahead has found."""
 
     problem: Problem
@@ -51,7 +51,7 @@ class Review(NamedTuple):
     """Since the last review."""
 
 
-class Occasion(NamedTuple):
+class Occasion(Frozen):
     new_goals: str
     reliefs: list[shortage.Relief]
     """Empty unless the load is more than the units on line can carry."""
@@ -63,7 +63,7 @@ class Occasion(NamedTuple):
     """The crew may have seen a leak or smoke, so such a unit need not serve its least run."""
 
 
-class Decision(NamedTuple):
+class Decision(Frozen):
     wanted: UnitSet = NO_UNITS
     battery_kw: float = 0.0
     g_per_kws: float = 0.0

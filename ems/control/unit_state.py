@@ -1,6 +1,5 @@
 """Where a genset or engine is between rest and running, for how long, and what a unit has been through."""
 
-from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Annotated, Literal
 
@@ -8,6 +7,7 @@ from pydantic import Field
 
 from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S
+from ems.frozen import FrozenByName
 from ems.plant.capabilities import StartStop
 from ems.schema import NonNegative
 
@@ -51,8 +51,7 @@ _ORDER_IN: dict[Phase, Order] = {Phase.STARTING: "start", Phase.STOPPING: "stop"
 _PHASE_UNDER: dict[Order, Phase] = {order: phase for phase, order in _ORDER_IN.items()}
 
 
-@dataclass(frozen=True, slots=True)
-class UnitState:
+class UnitState(FrozenByName):
     running_h: NonNegative = 0.0
     starts: Annotated[int, Field(ge=0)] = 0
     discharged_kwh: NonNegative = 0.0
@@ -91,7 +90,7 @@ class UnitState:
             return self
         is_on_line = phase is Phase.ON_LINE
         starts = self.starts + (event is Event.SEEN_ON and not self.turning_s)
-        return replace(self, starts=starts, on_line=is_on_line, order=_ORDER_IN.get(phase), dwell_s=ago_s)
+        return self._replace(starts=starts, on_line=is_on_line, order=_ORDER_IN.get(phase), dwell_s=ago_s)
 
     def aged(self, passed_s: float, watched_s: float) -> "UnitState":
         """Running hours count only while the EMS was watching."""

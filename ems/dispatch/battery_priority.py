@@ -5,19 +5,19 @@ lighter than both. None of this acts while the gensets, engines and shore can ca
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import Problem
+from ems.frozen import Frozen
 from ems.plant.network import LOADS
 
 NEARLY_SHORT = 0.03
 """A propeller that is held to its limit asks for no more than there is, so this little to spare is short."""
 
 
-class Priority(NamedTuple):
+class Priority(Frozen):
     """A battery's place, as the number of loads below it."""
 
     unit: int

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 from ems.dispatch.problem import (
     TOLERANCE_KW,
@@ -17,6 +16,7 @@ from ems.dispatch.problem import (
     StorageTerms,
     UnitCondition,
 )
+from ems.frozen import Frozen
 from ems.plant.capabilities import Capabilities
 from ems.plant.model import Model
 from ems.plant.objectives import OBJECTIVES
@@ -32,7 +32,7 @@ AT_REST = 0.01
 """The meter of a set that is at rest may read up to this part of its rating."""
 
 
-class Terms(NamedTuple):
+class Terms(Frozen):
     """All that follows from a mission and the crew's orders."""
 
     mission: Mission

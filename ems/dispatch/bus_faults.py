@@ -6,15 +6,15 @@ than that of a bus at one of its ends.
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 from ems.dispatch.problem import BusFault, Network, Reserve
 from ems.dispatch.wiring import Layout, off_faulted_buses
+from ems.frozen import Frozen
 from ems.plant.grid import DARK, Grid, Topology
 from ems.plant.network import VITAL
 
 
-class Remnant(NamedTuple):
+class Remnant(Frozen):
     """An island as a fault would leave it."""
 
     island: int
@@ -26,7 +26,7 @@ class Remnant(NamedTuple):
     """Those that would come from another island."""
 
 
-class Aftermath(NamedTuple):
+class Aftermath(Frozen):
     bus: int | None
     tie: int | None
     """The one of these two that is lost."""

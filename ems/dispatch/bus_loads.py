@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from ems.frozen import Frozen
 from ems.jit import Floats
 from ems.plant.grid import Grid, Topology
 from ems.plant.model import Model
@@ -15,7 +15,7 @@ METER_TOLERANCE = 0.05
 """A power meter may be off by this part of its reading."""
 
 
-class Section(NamedTuple):
+class Section(Frozen):
     """Buses that are joined by ties with no meter."""
 
     buses: tuple[int, ...]

@@ -7,12 +7,12 @@ propellers give way. This is advice: it has no approval from a classification so
 import math
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
-from typing import NamedTuple
 
 from ems.dispatch import bus_faults
 from ems.dispatch.bus_faults import Aftermath
 from ems.dispatch.islands import IslandDispatch, ShipDispatch
 from ems.dispatch.kernel import Kernel
+from ems.frozen import Frozen
 from ems.plant.network import VITAL
 from ems.plant.plant import Plant
 from ems.signals.setpoints import Consequence, ConsequenceAnalysis
@@ -24,14 +24,14 @@ _consequence = trusted(Consequence)
 _analysis = trusted(ConsequenceAnalysis, flat=True)
 
 
-class Reach(NamedTuple):
+class Reach(Frozen):
     """The ties that a failure would leave, and where the vital load would be."""
 
     limits_kw: Sequence[float]
     parts: Sequence[float]
 
 
-class Outcome(NamedTuple):
+class Outcome(Frozen):
     unit: int | None
     bus: int | None
     island: int

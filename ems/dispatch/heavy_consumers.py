@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import HEAVY_PARTS, RESERVE_PARTS, TOLERANCE_KW, Problem, UnitSet
 from ems.dispatch.solution import FlatOut
 from ems.dispatch.wiring import Layout
+from ems.frozen import Frozen
 from ems.jit import Floats
 from ems.plant.grid import Grid
 from ems.signals import PmsTelemetry
@@ -21,7 +21,7 @@ _NOT_ASKED = Grant(granted=False)
 _NO_BUS = Grant(granted=False, refused=True, reason="its bus is faulted")
 
 
-class Claim(NamedTuple):
+class Claim(Frozen):
     id: str
     island: int
     kw: float
@@ -54,7 +54,7 @@ def claims_of(grid: Grid, pms: PmsTelemetry, layout: Layout, vital_fraction: flo
     return sorted(claims, key=lambda claim: not claim.is_running)
 
 
-class _Outcome(NamedTuple):
+class _Outcome(Frozen):
     is_served: bool
     keeps_reserve: bool
 

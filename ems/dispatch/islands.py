@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ems.dispatch.problem import TOLERANCE_KW, Network, Problem, UnitCondition
 from ems.dispatch.scoring import score
 from ems.dispatch.solution import Dispatch, Solution
 from ems.dispatch.wiring import Layout
+from ems.frozen import Frozen
 from ems.jit import Floats
 from ems.plant.grid import Grid, Island
 from ems.plant.network import CLASSES, NON_VITAL, VITAL
@@ -21,7 +21,7 @@ from ems.plant.plant import Plant
 SHORT_KW = 1e-3
 
 
-class IslandDispatch(NamedTuple):
+class IslandDispatch(Frozen):
     """One island's answer. Its problem may leave out load that is kept shed."""
 
     problem: Problem
@@ -29,7 +29,7 @@ class IslandDispatch(NamedTuple):
     margin_kw: float = 0.0
 
 
-class ShipDispatch(NamedTuple):
+class ShipDispatch(Frozen):
     """The islands' answers together."""
 
     layout: Layout

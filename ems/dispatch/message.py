@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from datetime import datetime
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from ems.dispatch.consequences import analyse
 from ems.dispatch.curtailment import power_limit_kw
 from ems.dispatch.islands import ShipDispatch
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import UnitCondition, UnitSet
+from ems.frozen import Frozen
 from ems.plant.grid import Grid
 from ems.plant.network import CLASSES, VITAL
 from ems.plant.objectives import OBJECTIVES
@@ -98,7 +99,7 @@ def _require_finite(ship: ShipDispatch) -> None:
         raise ValueError("the dispatch holds a number that is not finite")
 
 
-class _Address(NamedTuple):
+class _Address(Frozen):
     """Where a unit's setpoint stands in the message, and which keys it has beside its power."""
 
     group: str

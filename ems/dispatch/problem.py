@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple
 
+from ems.frozen import Frozen
 from ems.plant.network import CLASSES, VITAL
 
 TOLERANCE_KW = 1e-6
@@ -17,7 +17,7 @@ UnitSet = frozenset[int]
 NO_UNITS: UnitSet = frozenset()
 
 
-class UnitCondition(NamedTuple):
+class UnitCondition(Frozen):
     """What a unit can do now, with all its restrictions."""
 
     available: bool = True
@@ -51,7 +51,7 @@ class UnitCondition(NamedTuple):
     """The price of power above `steered_kw`. The price guides the search, and is no part of the score."""
 
 
-class StorageTerms(NamedTuple):
+class StorageTerms(Frozen):
     """What a battery's energy is worth, and how it is to be used."""
 
     charge_g_per_kws: float = 0.0
@@ -65,14 +65,14 @@ class StorageTerms(NamedTuple):
     """The most that it may give in a shortage. Negative: it charges ahead of light loads."""
 
 
-class StartCost(NamedTuple):
+class StartCost(Frozen):
     """The cost of a start, spread over the time that must pay for it. Negative for a unit that runs."""
 
     start_g_per_s: float = 0.0
     start_cost_per_h: float = 0.0
 
 
-class Commitment(NamedTuple):
+class Commitment(Frozen):
     """What binds the choice of which units run."""
 
     running: UnitSet = NO_UNITS
@@ -82,7 +82,7 @@ class Commitment(NamedTuple):
     start_costs: Mapping[int, StartCost] = MappingProxyType({})
 
 
-class Load(NamedTuple):
+class Load(Frozen):
     """The auxiliary load."""
 
     kw: float
@@ -110,7 +110,7 @@ class Load(NamedTuple):
         return Load(total_kw, self.shares, self.regenerated_kw)
 
 
-class ShaftDemand(NamedTuple):
+class ShaftDemand(Frozen):
     demand_kw: float
     speed_rpm: float
     margin_kw: float = 0.0
@@ -119,7 +119,7 @@ class ShaftDemand(NamedTuple):
     """What a voyage plan needs of it. That much ranks as steerage."""
 
 
-class Reserve(NamedTuple):
+class Reserve(Frozen):
     """What the units on line must be ready for."""
 
     keeps_reserve: bool
@@ -143,7 +143,7 @@ class Reserve(NamedTuple):
     """The sets may share unequally, so that those which would survive a bus fault count for more."""
 
 
-class BusFault(NamedTuple):
+class BusFault(Frozen):
     """Buses that would be joined after the loss of a bus or tie, and the vital load that they would carry."""
 
     survivors: tuple[int, ...]
@@ -162,7 +162,7 @@ RESERVE_PARTS, HEAVY_PARTS = len(CLASSES), len(CLASSES) + 1
 """The rows of `Network.parts` after the classes: the vital load to be covered, and the heavy consumers."""
 
 
-class Network(NamedTuple):
+class Network(Frozen):
     """The ties, where some have a limit or a loss, and where the load is."""
 
     limits_kw: tuple[float, ...]
@@ -178,7 +178,7 @@ class Network(NamedTuple):
         return self._replace(parts=(*self.parts[:row], tuple(parts), *self.parts[row + 1 :]))
 
 
-class Goals(NamedTuple):
+class Goals(Frozen):
     """A mission, with a value for each objective in the order of the table."""
 
     weights: Sequence[float]
@@ -187,7 +187,7 @@ class Goals(NamedTuple):
     cross_feed: bool
 
 
-class Calm(NamedTuple):
+class Calm(Frozen):
     """Prices on wear, as fuel. They guide the search, and are no part of the score."""
 
     move_g_per_kws: float = 0.0
@@ -199,7 +199,7 @@ class Calm(NamedTuple):
     """The load comes and goes by so much that it would swing the sets, so the batteries take it first."""
 
 
-class Problem(NamedTuple):
+class Problem(Frozen):
     units: Sequence[UnitCondition]
     storage: Mapping[int, StorageTerms]
     load: Load

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from ems.dispatch.problem import UnitSet
+from ems.frozen import Frozen
 from ems.jit import Flags, Floats
 
 MOST_COMMITMENTS = 48
@@ -17,7 +18,7 @@ BUS_ROOM, SHAFT_ROOM, RESERVE_ROOM = range(ROOMS)
 """The rises that it could serve on the bus and on the shafts, and the vital rise that its reserve covers."""
 
 
-class Dispatch(NamedTuple):
+class Dispatch(Frozen):
     """How each unit is run."""
 
     on: Sequence[bool]
@@ -38,19 +39,19 @@ class Dispatch(NamedTuple):
         return self._replace(on=[i in on if i in among else was_on for i, was_on in enumerate(self.on)])
 
 
-class Search(NamedTuple):
+class Search(Frozen):
     """The best dispatch, over every commitment that is allowed."""
 
     start: Dispatch
 
 
-class Refine(NamedTuple):
+class Refine(Frozen):
     """Nelder-Mead from a dispatch, with its commitment."""
 
     start: Dispatch
 
 
-class RampTowards(NamedTuple):
+class RampTowards(Frozen):
     """The balanced dispatch nearest to a desired one that the ramps allow. The commitment must be locked."""
 
     desired: Dispatch
@@ -59,17 +60,17 @@ class RampTowards(NamedTuple):
     """How far each unit may move."""
 
 
-class AsGiven(NamedTuple):
+class AsGiven(Frozen):
     """This very dispatch, balanced or not."""
 
     dispatch: Dispatch
 
 
-class Baseline(NamedTuple):
+class Baseline(Frozen):
     """The paper's rule-based dispatch."""
 
 
-class FlatOut(NamedTuple):
+class FlatOut(Frozen):
     """Every unit that may run, giving all that it can. It shows what could be served."""
 
 
@@ -77,7 +78,7 @@ Method = Search | Refine | RampTowards | AsGiven | Baseline | FlatOut
 UnitLimit = Literal["max_kw", "min_kw", "max_charge_kw", "max_generating_kw", "battery_steering", "curtailed"]
 
 
-class Ranges(NamedTuple):
+class Ranges(Frozen):
     """What each unit could do."""
 
     can_run: Sequence[bool]
@@ -89,7 +90,7 @@ class Ranges(NamedTuple):
     """Its least load."""
 
 
-class Service(NamedTuple):
+class Service(Frozen):
     """What is served: all demand or, if the units that may run cannot carry it, as much as they can."""
 
     total_kw: float
@@ -109,14 +110,14 @@ class Service(NamedTuple):
     """By bus and class. None if nothing is shed, or if every bus loses an equal part."""
 
 
-class Capacity(NamedTuple):
+class Capacity(Frozen):
     """What the units that may run could do. It needs no dispatch."""
 
     ranges: Ranges
     service: Service
 
 
-class Solution(NamedTuple):
+class Solution(Frozen):
     dispatch: Dispatch
     ranges: Ranges
     service: Service
@@ -154,7 +155,7 @@ class Solution(NamedTuple):
     """The limit that each unit is at, if any."""
 
 
-class Commitments(NamedTuple):
+class Commitments(Frozen):
     """Many to be costed at once."""
 
     running: Flags

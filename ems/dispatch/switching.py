@@ -11,6 +11,7 @@ from ems.dispatch.load_shedding import shed_by_priority
 from ems.dispatch.problem import Problem, UnitSet
 from ems.dispatch.solution import FlatOut
 from ems.dispatch.wiring import Layout
+from ems.frozen import Frozen
 from ems.jit import Floats
 from ems.plant.network import LOADS, NON_VITAL, PROPULSION, STEERAGE, STEERAGE_PART, VITAL
 
@@ -27,7 +28,7 @@ ZONE_AWAY = 1e-3
 """The price of a zone that is not where it is preferred."""
 
 
-class Supply(NamedTuple):
+class Supply(Frozen):
     """What an island can give its loads, and what its shafts ask of it."""
 
     now_kw: float

@@ -1,11 +1,11 @@
 """What the PMS reports of the network: the islands, the zone switches, and the load by zone and class."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ems.dispatch import bus_loads
+from ems.frozen import Frozen
 from ems.jit import Floats, Ints
 from ems.plant.grid import DARK, Grid, Topology
 from ems.plant.model import Model
@@ -13,7 +13,7 @@ from ems.plant.network import CLASSES, VITAL
 from ems.signals import PmsTelemetry, Snapshot
 
 
-class Layout(NamedTuple):
+class Layout(Frozen):
     """How the loads hang on the network."""
 
     topology: Topology

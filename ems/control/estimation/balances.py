@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.estimation.findings import LOAD, Path, path_of
+from ems.frozen import Frozen
 from ems.plant.capabilities import Capabilities
 from ems.plant.plant import Plant
 from ems.signals import UnitReading
 
 
-class Term(NamedTuple):
+class Term(Frozen):
     """A meter's part in a balance. Its reading times its sign is what it adds."""
 
     path: Path
@@ -85,7 +85,7 @@ ALIKE = 0.3
 """Two powers are alike if they differ by less than this part of the residual."""
 
 
-class Verdict(NamedTuple):
+class Verdict(Frozen):
     terms: tuple[int, ...]
     """Several only for a mistake that like meters have in common."""
     why: str
@@ -93,7 +93,7 @@ class Verdict(NamedTuple):
     """If not, the EMS steers on the higher of the load's reading and the sources' sum."""
 
 
-class Evidence(NamedTuple):
+class Evidence(Frozen):
     """By term: what each adds to the balance."""
 
     added_kw: Sequence[float]

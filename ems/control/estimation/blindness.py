@@ -1,18 +1,18 @@
 """Whether any load is left to believe. One wrong reading never blinds the EMS: that takes two."""
 
 import math
-from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.estimation.balances import Balance, could_be
 from ems.control.estimation.power_meters import Watch
+from ems.frozen import Frozen
 
 _NO_WITNESS = "the load is not believed, and the sources' meters cannot stand in for it"
 _NO_CULPRIT = "the powers do not add up, and no one meter explains that"
 
 
-class Sight(NamedTuple):
+class Sight(Frozen):
     why_blind: str = ""
     """Empty while there is a load to believe."""
     cycles: int = 0

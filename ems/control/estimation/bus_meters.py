@@ -1,7 +1,6 @@
 """The meters of the buses and ties: whether they add up, and so where the load is."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +10,14 @@ from ems.control.cycle import Cycle, Setup
 from ems.control.estimation.findings import Finding, Path
 from ems.dispatch import bus_loads
 from ems.dispatch.wiring import read_loads, read_switches, read_topology
+from ems.frozen import Frozen
 from ems.jit import Floats
 
 LEAST_GAIN = 0.01
 """A zone that was last seen with no load may yet be given some that no meter places."""
 
 
-class Agreement(NamedTuple):
+class Agreement(Frozen):
     """What is remembered of these meters."""
 
     agreed_kw: tuple[tuple[Path, float], ...] = ()
@@ -28,7 +28,7 @@ class Agreement(NamedTuple):
     """How long they have not added up, and how long they have since."""
 
 
-class Placing(NamedTuple):
+class Placing(Frozen):
     """What is remembered of where the load is."""
 
     gains: tuple[tuple[float, ...], ...] = ()
@@ -42,7 +42,7 @@ class Placing(NamedTuple):
 _ONE_ISLAND = Placing(switchboard=(0,))
 
 
-class _Balance(NamedTuple):
+class _Balance(Frozen):
     signs: dict[Path, float]
     """The sign with which each bus or tie meter's reading adds to it."""
     residual_kw: float

@@ -1,14 +1,13 @@
 """Each battery's state of charge, checked against the energy that its meter counts."""
 
-from typing import NamedTuple
-
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.estimation.findings import Finding, path_of
 from ems.dispatch.battery_health import is_plausible
+from ems.frozen import Frozen
 
 
-class Count(NamedTuple):
+class Count(Frozen):
     soc: float
     """Counted. While the reading agrees, it is drawn to that."""
     read_soc: float

@@ -1,7 +1,6 @@
 """All the checks, in turn: from the telemetry as it is read to the telemetry as it is believed."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
@@ -13,9 +12,10 @@ from ems.control.estimation.charge import Count
 from ems.control.estimation.findings import LOAD, Finding, corrected
 from ems.control.estimation.power_meters import Watch
 from ems.control.estimation.shed_load import Shed
+from ems.frozen import Frozen
 
 
-class Trust(NamedTuple):
+class Trust(Frozen):
     """What is remembered of the meters."""
 
     watches: tuple[Watch, ...] = ()

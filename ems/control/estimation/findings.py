@@ -1,10 +1,11 @@
 """What is found wrong with a reading, and the telemetry with that put right."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import BaseModel
 
+from ems.frozen import Frozen
 from ems.plant.plant import Plant
 from ems.signals import Snapshot
 
@@ -14,7 +15,7 @@ Path = tuple[str, ...]
 LOAD: Path = ("pms", "aux_load_kw")
 
 
-class Finding(NamedTuple):
+class Finding(Frozen):
     path: Path
     used: float | bool
     """What is steered on instead."""

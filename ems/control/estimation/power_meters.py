@@ -6,18 +6,19 @@ last few readings closes it.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import cast
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.estimation.balances import ALIKE, Balance, Evidence, Term, Verdict, blame, could_be
 from ems.control.estimation.findings import Finding
+from ems.frozen import Frozen
 
 Powers = tuple[float, ...]
 """By term: what each adds to the balance."""
 
 
-class Sample(NamedTuple):
+class Sample(Frozen):
     added_kw: Powers
     asked_kw: Powers
     """The load's is what was believed in the cycle before."""
@@ -25,7 +26,7 @@ class Sample(NamedTuple):
     """As it was read."""
 
 
-class Watch(NamedTuple):
+class Watch(Frozen):
     samples: tuple[Sample, ...] = ()
     """The latest last."""
     closed: Sample | None = None

@@ -1,15 +1,14 @@
 """The load that is said to be shed. No meter sees it, so it can only be checked for sense."""
 
-from typing import NamedTuple
-
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.estimation.findings import Finding
+from ems.frozen import Frozen
 
 _PATH = ("pms", "shed_kw")
 
 
-class Shed(NamedTuple):
+class Shed(Frozen):
     read_kw: float = 0.0
     believed_kw: float = 0.0
     demand_kw: float = 0.0

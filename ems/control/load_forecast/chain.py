@@ -5,7 +5,6 @@ how long the leg has lasted. So the chain knows that a departure is near, or tha
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
 from ems.control.load_forecast.history import BAND, History, Whereabouts
 from ems.control.load_forecast.point import Point
+from ems.frozen import Frozen
 from ems.jit import Floats, Ints, Records, direct, kernel
 
 _LENGTHS = 2 ** (np.arange(-8, 104) / 8)
@@ -25,7 +25,7 @@ Most are within a tenth of its length, and a few are only within a factor of two
 """
 
 
-class States(NamedTuple):
+class States(Frozen):
     """The chain's states, band by band."""
 
     bands: tuple[int, ...]
@@ -53,7 +53,7 @@ class States(NamedTuple):
         return np.asarray(np.log(now / later) / within_s)
 
 
-class Chain(NamedTuple):
+class Chain(Frozen):
     states: States
     slots: Ints
     ages_s: Floats

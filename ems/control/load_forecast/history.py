@@ -7,7 +7,6 @@ and on shore power. A *leg* is a stretch in which the load stays near one level,
 import math
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
 from ems.control.load_forecast.point import Loads, Point
 from ems.dispatch.solution import ROOMS
+from ems.frozen import Frozen
 from ems.jit import Floats, record
 from ems.schema import NonNegative, Number, Positive
 
@@ -31,7 +31,7 @@ COLUMNS = TICK.itemsize // 8
 BAND, LEG_S, NET_KW = range(3)
 
 
-class OpenTick(NamedTuple):
+class OpenTick(Frozen):
     """The readings since the last tick."""
 
     age_s: float
@@ -45,7 +45,7 @@ class OpenTick(NamedTuple):
         return OpenTick(self.age_s + passed_s, peaks_kw, levers_rpm)
 
 
-class Whereabouts(NamedTuple):
+class Whereabouts(Frozen):
     """Where the load is at one moment, in the terms of the history."""
 
     point: Point

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from ems.control import tuning
 from ems.dispatch.problem import TOLERANCE_KW, Load, Problem, ShaftDemand
+from ems.frozen import Frozen
 from ems.plant.network import VITAL
 
 Loads = tuple[float, float, float]
 """By the three `ROOMS`: what the renewables leave of the load on the bus, the shafts', and the vital load."""
 
 
-class Point(NamedTuple):
+class Point(Frozen):
     """All that the cost of running an island rests on, apart from its units."""
 
     class_kw: tuple[float, ...]
@@ -81,7 +81,7 @@ class Point(NamedTuple):
         )
 
 
-class Level(NamedTuple):
+class Level(Frozen):
     """A running mean that restarts when the load jumps."""
 
     kw: float
@@ -133,7 +133,7 @@ class Level(NamedTuple):
         return min(scatter_kw, self.crest_kw + tuning.LEAST_JUMP * self.kw)
 
 
-class Levels(NamedTuple):
+class Levels(Frozen):
     """An island's."""
 
     load: Level

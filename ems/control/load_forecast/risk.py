@@ -20,6 +20,7 @@ from ems.control.load_forecast.chain import Chain, States, likeness, slots_of
 from ems.control.load_forecast.history import History, Whereabouts
 from ems.control.load_forecast.point import Point
 from ems.dispatch.solution import BUS_ROOM, RESERVE_ROOM, ROOMS
+from ems.frozen import Frozen
 from ems.jit import Floats, Ints, Records, direct, inner, kernel
 
 NOISE, NEW_LEG, RAMP = range(3)
@@ -34,7 +35,7 @@ class Rooms(NamedTuple):
     overload_kw: float
 
 
-class LegRisks(NamedTuple):
+class LegRisks(Frozen):
     """By band: the risk if its leg ends within a start, and while the load is rising through it."""
 
     at_end: StoredArray

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import groupby, islice
 from operator import attrgetter
-from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
@@ -12,13 +11,14 @@ from ems.control.load_forecast.history import History
 from ems.control.load_forecast.point import Point
 from ems.dispatch.builder import Terms
 from ems.dispatch.problem import Problem, ShaftDemand
+from ems.frozen import Frozen
 from ems.plant.components.shaft import Shaft
 from ems.plant.network import VITAL
 from ems.plant.propeller import PropellerLaw
 from ems.signals.mission import Forecast, ForecastLeg
 
 
-class Stage(NamedTuple):
+class Stage(Frozen):
     duration_s: float
     point: Point
     shore_g_per_kws: float | None = None

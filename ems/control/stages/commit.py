@@ -1,7 +1,6 @@
 """Commit: which units should run, and the orders to start and stop them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from ems.control import engine_care, handover, load_steps, shortage, start_stop, tuning
 from ems.control.changeover import Changeover, change_over
@@ -13,10 +12,11 @@ from ems.control.start_stop import UnitStates
 from ems.control.state import State
 from ems.control.unit_commitment import SAME_KW, Decision, Occasion, decide
 from ems.dispatch.problem import NO_UNITS, UnitSet
+from ems.frozen import Frozen
 from ems.signals.limits import FOR_THE_MISSION, Limits
 
 
-class IslandOrders(NamedTuple):
+class IslandOrders(Frozen):
     decision: Decision
     reason: str
     on_line: UnitSet
@@ -29,7 +29,7 @@ class IslandOrders(NamedTuple):
     """Likewise, the power over which it will start another."""
 
 
-class Orders(NamedTuple):
+class Orders(Frozen):
     islands: list[IslandOrders]
     units: UnitStates
     wanted: UnitSet

@@ -1,7 +1,6 @@
 """Dispatch and limit ramps: Nelder-Mead's setpoints for the load to serve, and the nearest within reach."""
 
 import math
-from typing import NamedTuple
 
 from ems.control import engine_care, load_sharing, load_steps, tuning
 from ems.control.cycle import Cycle, Setup
@@ -15,11 +14,12 @@ from ems.control.storage_value import known
 from ems.dispatch.islands import IslandDispatch, ShipDispatch, join
 from ems.dispatch.problem import TOLERANCE_KW, Commitment, Problem, StorageTerms, UnitSet
 from ems.dispatch.solution import RampTowards, Solution
+from ems.frozen import Frozen
 from ems.plant.network import VITAL
 from ems.plant.valuation import energy_weight
 
 
-class IslandShares(NamedTuple):
+class IslandShares(Frozen):
     problem: Problem
     """With the units on line, and without the load that is kept shed."""
     sharing: Sharing

@@ -1,7 +1,6 @@
 """Estimate: the time that has passed, and the loads, charges and unit states to believe."""
 
 from datetime import datetime
-from typing import NamedTuple
 
 from ems.control import plan_tracking, start_stop, tariff
 from ems.control.cycle import LONG_AGO_S, Cycle, Setup
@@ -14,13 +13,14 @@ from ems.control.start_stop import UnitStates
 from ems.control.state import State
 from ems.control.tariff import Tariff
 from ems.dispatch.problem import Problem, UnitSet
+from ems.frozen import Frozen
 from ems.schema import in_utc
 from ems.signals import DEFAULT_MISSION, Mission, Snapshot, UnitReading
 
 _RESTART_NO_DEADLINE = {"mode", "weights", "operation", "forecast", "on_fuel"}
 
 
-class Estimate(NamedTuple):
+class Estimate(Frozen):
     cycle: Cycle
     """With the telemetry as it is believed."""
     trust: Trust

@@ -1,7 +1,6 @@
 """Look ahead: the forecast and, when a review is due, the worth of stored energy and of running units."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 from ems.control import released, start_stop, tuning
 from ems.control.cycle import Cycle, Setup
@@ -18,10 +17,11 @@ from ems.control.storage_value.appraisal import Appraiser, Prospect, Situation
 from ems.control.unit_commitment import Decision, Review
 from ems.dispatch.problem import NO_UNITS, Problem
 from ems.dispatch.solution import Dispatch
+from ems.frozen import Frozen
 from ems.plant.network import VITAL
 
 
-class IslandOutlook(NamedTuple):
+class IslandOutlook(Frozen):
     before: IslandState
     levels: Levels
     tick: OpenTick
@@ -33,7 +33,7 @@ class IslandOutlook(NamedTuple):
     """By shore connection with a demand charge: the most that it should give in this cycle."""
 
 
-class Outlook(NamedTuple):
+class Outlook(Frozen):
     islands: list[IslandOutlook]
     histories: dict[str, History]
     has_changed: bool

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import NamedTuple
 
 from ems.control import deviation, ride_through, start_stop
 from ems.control.bus_transfer import Transfer, place_zones
@@ -20,10 +19,11 @@ from ems.dispatch.heavy_consumers import Claim, Requests, requests_of
 from ems.dispatch.islands import split
 from ems.dispatch.problem import NO_UNITS, Problem, UnitCondition, UnitSet
 from ems.dispatch.solution import Ranges, Service
+from ems.frozen import Frozen
 from ems.plant.grid import Island
 
 
-class IslandBounds(NamedTuple):
+class IslandBounds(Frozen):
     island: Island
     problem: Problem
     """For the load as it is, with every unit free."""
@@ -58,7 +58,7 @@ class IslandBounds(NamedTuple):
         }
 
 
-class Bounds(NamedTuple):
+class Bounds(Frozen):
     islands: list[IslandBounds]
     conditions: Sequence[UnitCondition]
     claims: list[Claim]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
@@ -17,13 +16,14 @@ from ems.control.storage_value.programme import Basis, Programme
 from ems.control.storage_value.warnings import Trip, warnings_for
 from ems.control.tariff import Tariff, usual_g_per_kws
 from ems.dispatch.problem import BusFault, Problem, UnitSet
+from ems.frozen import Frozen
 from ems.jit import Floats
 
 PROGRAMMES_KEPT = 16
 """Beside one for each bus, as each may be an island."""
 
 
-class Placed(NamedTuple):
+class Placed(Frozen):
     """Where the look ahead takes the load to be. Each change is a new programme, so noise is left out."""
 
     parts: tuple[tuple[float, ...], ...]
@@ -44,7 +44,7 @@ class Placed(NamedTuple):
         )
 
 
-class Prospect(NamedTuple):
+class Prospect(Frozen):
     """What is remembered of the last look ahead."""
 
     values: Values | None = None
@@ -57,7 +57,7 @@ class Prospect(NamedTuple):
     """None unless a shore connection of the island has a demand charge."""
 
 
-class Situation(NamedTuple):
+class Situation(Frozen):
     problem: Problem
     own: UnitSet
     failed: UnitSet
@@ -72,7 +72,7 @@ class Situation(NamedTuple):
     tariff: Tariff
 
 
-class Worth(NamedTuple):
+class Worth(Frozen):
     programme: Programme
     after: Floats
     """The value once this step is over, by commitment and level of energy."""

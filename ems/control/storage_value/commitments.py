@@ -8,7 +8,6 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import compress, product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from ems.control.start_stop import UnitStates
 from ems.control.storage_value.prices import Prices
 from ems.dispatch.problem import Commitment, UnitCondition, UnitSet
 from ems.dispatch.solution import MOST_COMMITMENTS
+from ems.frozen import Frozen
 from ems.jit import Flags, Floats
 
 ORDERS_KEPT = 128
@@ -26,7 +26,7 @@ Ladder = list[int]
 """The group of each unit that may be started, in order."""
 
 
-class Lineup(NamedTuple):
+class Lineup(Frozen):
     """The units that run in each commitment."""
 
     running: Flags

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +14,11 @@ from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value.learnt import Values, refill_g_per_kws
 from ems.control.storage_value.programme import Programme
 from ems.dispatch.problem import Problem, StorageTerms
+from ems.frozen import Frozen
 from ems.jit import Floats
 
 
-class Target(NamedTuple):
+class Target(Frozen):
     in_s: float
     soc: float
     is_exact: bool = True

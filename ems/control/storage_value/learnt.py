@@ -1,7 +1,5 @@
 """The value over the learnt forecast. It is kept warm, and looks some steps further at each step."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ems.control import tuning
@@ -12,10 +10,11 @@ from ems.control.load_forecast.history import History, Whereabouts
 from ems.control.load_forecast.point import Point
 from ems.control.load_forecast.risk import LegRisks, risks_by_state
 from ems.control.storage_value.programme import Programme
+from ems.frozen import Frozen
 from ems.jit import Floats
 
 
-class Values(NamedTuple):
+class Values(Frozen):
     programme: int
     shape: int
     """The name and the shape of the programme that they are for."""

@@ -9,7 +9,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from ems.control.storage_value import known
 from ems.control.storage_value.learnt import refill_g_per_kws
 from ems.control.storage_value.programme import Programme
 from ems.control.tariff import Tariff, is_stay_guessed, routine, routine_left_s
+from ems.frozen import Frozen
 from ems.jit import Floats
 from ems.plant.demand_charge import DAY_S, QUARTER_S, month_of, quarter_at
 
@@ -45,7 +45,7 @@ Peaks = Mapping[int, float]
 """By shore connection, in kW."""
 
 
-class PeakPlan(NamedTuple):
+class PeakPlan(Frozen):
     """The peaks to keep under. A plan lasts a quarter hour, or until the berth or its load changes."""
 
     quarter: int

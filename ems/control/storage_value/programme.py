@@ -8,7 +8,7 @@ import math
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +35,7 @@ from ems.dispatch.problem import (
     UnitSet,
 )
 from ems.dispatch.solution import BATTERY_PARTS, IDLE, POWERS, Costs
+from ems.frozen import Frozen
 from ems.jit import Floats, Records, direct
 from ems.plant.capabilities import Capabilities
 from ems.plant.objectives import COST, EQUIVALENT_FUEL
@@ -53,7 +54,7 @@ _value_options = direct(value_iteration.value_options)
 _fill_table = direct(value_iteration.fill_table)
 
 
-class Basis(NamedTuple):
+class Basis(Frozen):
     """What the programme rests on, without all that changes from moment to moment."""
 
     units: tuple[UnitCondition, ...]
@@ -143,9 +144,13 @@ def _rounded_down(limit_kw: float, rated_kw: float) -> float:
     return float(rated_kw * 2 ** (math.floor(8 * math.log2(limit_kw / rated_kw) + 1e-9) / 8))
 
 
+def _as_list(values: Any) -> list[Any]:
+    return sorted(values) if isinstance(values, frozenset) else list(values)
+
+
 def _name_of(data: object) -> int:
     """The same in every process, and whether a number was written as 0 or as 0.0."""
-    return zlib.crc32(repr(json.loads(json.dumps(data, default=sorted), parse_int=float)).encode())
+    return zlib.crc32(repr(json.loads(json.dumps(data, default=_as_list), parse_int=float)).encode())
 
 
 class Programme:

@@ -4,7 +4,6 @@ Each supposes the best case, in which the batteries are spared and charged as fa
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
@@ -12,9 +11,10 @@ from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value.known import targets_of
 from ems.control.storage_value.programme import Programme
 from ems.dispatch.problem import UnitCondition
+from ems.frozen import Frozen
 
 
-class Trip(NamedTuple):
+class Trip(Frozen):
     """A stretch in which the batteries cannot be spared, such as a battery ferry's crossing."""
 
     used_levels: float = 0.0

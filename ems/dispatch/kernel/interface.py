@@ -179,7 +179,7 @@ class Kernel:
 
     def _solve(self, problem: Problem, method: Method) -> None:
         self._pack(problem)
-        if method:
+        if method._fields:
             self._given.write(zip(*method[0], strict=True))
         if isinstance(method, RampTowards):
             self._last_kw[:] = method.last_kw
