@@ -186,7 +186,7 @@ class Simulation:
         if controller in self.runs:
             return
         warning_log = WarningLog(self.plant)
-        watched = warning_log.watch(sail(self.plant, self.voyage, controller))
+        watched = warning_log.watch(sail(self.plant, self.voyage, controller, explains=False))
         steps = recorder(watched) if recorder else watched
         downsampled = DownsampledTrace()
         if self._for_report:

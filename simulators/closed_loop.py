@@ -23,7 +23,8 @@ ControllerName = Literal["ems", "rule", "peak-shaving", "cycle-charging", "hinds
 class OfflineEms:
     """The controller as the daemon runs it, except that a voyage plan takes no simulated time."""
 
-    def __init__(self, ship: Ship, voyage: Voyage) -> None:
+    def __init__(self, ship: Ship, voyage: Voyage, *, explains: bool = True) -> None:
+        self._explains = explains
         self._ship = ship
         self._voyage = voyage
         self._controller = Controller(ship.plant, voyage.step_s)
@@ -39,9 +40,8 @@ class OfflineEms:
             snapshot = self._ship.telemetry()
         if snapshot is None:
             return None
-        setpoints = self._controller.step(
-            snapshot, now.now_s, self._voyage.epoch + timedelta(seconds=now.now_s)
-        )
+        time = self._voyage.epoch + timedelta(0, now.now_s)
+        setpoints = self._controller.decide(snapshot, now.now_s, time, explains=self._explains)
         if setpoints.blind:
             return None
         if brief := self._controller.brief():
@@ -59,15 +59,20 @@ def launch(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> 
     return Ship(plant, voyage, pms, prompt=controller == "hindsight")
 
 
-def sail(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Iterator[Ship]:
-    """Yield the ship after each step. The rule-based controllers are its own PMS, given no setpoints."""
+def sail(
+    plant: Plant, voyage: Voyage, controller: ControllerName = "ems", *, explains: bool = True
+) -> Iterator[Ship]:
+    """Yield the ship after each step. The rule-based controllers are its own PMS, given no setpoints.
+
+    Unless the EMS `explains`, its setpoints hold only commands and warnings. The ship sails the same.
+    """
     ship = launch(plant, voyage, controller)
     if isinstance(ship, LoggedShip):
         yield from ship.replay()
         return
     supervisor: OfflineEms | Hindsight | None = None
     if controller == "ems":
-        supervisor = OfflineEms(ship, voyage)
+        supervisor = OfflineEms(ship, voyage, explains=explains)
     elif controller == "hindsight":
         valuation = valuation_of(plant, measure_of(plant, voyage))
         supervisor = Hindsight(ship, launch(plant, voyage, controller), voyage, valuation)
@@ -81,6 +86,6 @@ def sail(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> It
 
 def totals(plant: Plant, voyage: Voyage, controller: ControllerName = "ems") -> Ledger:
     ledger = Ledger()
-    for ship in sail(plant, voyage, controller):
+    for ship in sail(plant, voyage, controller, explains=False):
         ledger = ship.ledger
     return ledger

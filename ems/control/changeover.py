@@ -5,8 +5,7 @@ Batteries that can carry the load bridge it, so that the two never meet. Otherwi
 """
 
 from ems.control.cycle import Cycle, Setup
-from ems.control.unit_commitment import SAME_KW
-from ems.dispatch.problem import NO_UNITS, Problem, UnitSet
+from ems.dispatch.problem import NO_UNITS, SAME_KW, Problem, UnitSet
 from ems.frozen import Frozen
 
 
@@ -50,7 +49,7 @@ def change_over(
     if not (on_line or wanted & sets & setup.start_at_once):
         return NO_CHANGEOVER
     parallel_s = before.parallel_s + max(cycle.elapsed_s, setup.period_s)
-    allowed_s = min(able.parallel_s for i in shore if (able := setup.plant.capabilities[i].purchase))
+    allowed_s = min(able.parallel_s for i in shore if (able := setup.capabilities[i].purchase))
     if parallel_s <= allowed_s + 1e-9:
         return Changeover(in_parallel=shore, parallel_s=parallel_s)
     return Changeover(parallel_s=parallel_s, cut_off=on_line if is_to_shore else NO_UNITS)

@@ -17,12 +17,13 @@ from ems.control.stages.dispatch import dispatch, limit_ramps
 from ems.control.stages.estimate import begin, estimate
 from ems.control.stages.look_ahead import LookAhead
 from ems.control.stages.remember import remember
-from ems.control.stages.report import report
+from ems.control.stages.report import report, report_commands
 from ems.control.stages.restrict import restrict
 from ems.control.state import Run, State
 from ems.control.storage_value.appraisal import Prospect
 from ems.control.unit_state import UnitState
 from ems.dispatch.battery_health import health_as_read
+from ems.dispatch.islands import join
 from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant
 from ems.schema import InputError, Place, dotted
@@ -52,21 +53,29 @@ class Controller:
         finite, raises `InputError` and changes nothing. An id that the plant lacks gets one warning.
         """
         self._check(snapshot, now_s)
+        return self.decide(snapshot, now_s, time, explains=True)
+
+    def decide(self, snapshot: Snapshot, now_s: float, time: datetime | None, *, explains: bool) -> Setpoints:
+        """`step` for inputs that are known to fit the plant. Unless it `explains`, it gives only commands."""
         readings = snapshot.readings(self._plant)
-        self._follow_battery_health(readings)
+        if self._setup.stores:
+            self._follow_battery_health(readings)
         setup = self._setup
         state = self._state
-        as_read = begin(setup, state, snapshot, readings, now_s, time)
+        as_read = begin(setup, state, snapshot, readings, now_s, time, explains)
         believed = estimate(setup, state, self._estimator, self._flow_meters, as_read)
         cycle = believed.cycle
         bounds = restrict(setup, state, believed)
         outlook = self._look_ahead(state, believed, bounds)
         orders = commit(setup, state, cycle, bounds, outlook)
         shares = dispatch(setup, cycle, bounds, outlook, orders)
-        ship = limit_ramps(setup, cycle, bounds, orders, shares)
-        setpoints, news, answers = report(
-            setup, state, believed, bounds, outlook, orders, ship, self._instance
-        )
+        islands = limit_ramps(setup, cycle, orders, shares)
+        ship = join(setup.kernel, bounds.transfer.layout, islands, with_flows=explains)
+        if explains:
+            said = report(setup, state, believed, bounds, outlook, orders, ship, self._instance)
+        else:
+            said = report_commands(setup, state, cycle, bounds, outlook, orders, ship)
+        setpoints, news, answers = said
         if believed.trust.sight.why_blind:
             self._stand_by(believed.trust.sight)
             return setpoints.model_copy(update={"blind": believed.trust.sight.why_blind})
@@ -76,7 +85,7 @@ class Controller:
 
     def brief(self) -> PlanRequest | None:
         """After a step: what to plan, if the mission has a voyage and a new plan is due."""
-        if self._last_cycle is None:
+        if self._last_cycle is None or self._state.voyage is None:
             return None
         state = self._state
         gains = self._flow_meters.gains(state.fuel_curves)

@@ -28,6 +28,11 @@ LONG_AGO_S = 1e9
 """The age of what has never happened."""
 
 
+def older(age_s: float, passed_s: float) -> float:
+    age_s += passed_s
+    return age_s if age_s < LONG_AGO_S else LONG_AGO_S
+
+
 class Setup:
     """What does not change while a controller runs, unless a battery's health does."""
 
@@ -38,6 +43,12 @@ class Setup:
         """As the plant file has them. The controller may plan for less."""
         self.cared_for = plant.where(lambda able: able.fouling or able.continuous_load < 1)
         self.plant = plant = as_steered(as_aged(plant, health))
+        # A cycle reads these often, and a pydantic model's attributes are slow to read.
+        self.capabilities = plant.capabilities
+        self.stores = plant.stores
+        self.timings = plant.starters
+        self.shafts = plant.shafts
+        self.is_adaptive = plant.equivalence.adaptive
         by_priority = plant.conventional_pms.takes == "priorities"
         self.left_to_pms = frozenset(plant.where(lambda able: able.is_set and by_priority))
         """The sets that take no orders to start or stop."""
@@ -66,6 +77,8 @@ class Setup:
         self.grid = self.kernel.grid
         self.builder = ProblemBuilder(self.model, period_s, self.takeover_s)
         self.battery_priority = BatteryPriority(self.kernel)
+        self.best_g_per_kws = self.model.best_g_per_kwh / 3600
+        """The best fuel rate of any unit."""
         self.ids = list(plant.index)
         self.shore = plant.where(lambda able: able.purchase)
         self.demand_prices = plant.demand_prices
@@ -137,6 +150,8 @@ class Cycle(Frozen):
     forecast_age_s: float
     new_goals: str
     """In words, if the mission or the crew asks for other weights, limits or rules than in the last cycle."""
+    explains: bool = True
+    """Whether the setpoints are to give reasons and advice, beside their commands."""
     suspects: tuple[Finding, ...] = ()
     """The readings that are not believed. The snapshot has what is used instead."""
     is_doubtful: bool = False
@@ -154,7 +169,7 @@ class Cycle(Frozen):
         return self.snapshot.mission.operation or ""
 
     def aged(self, age_s: float) -> float:
-        return min(age_s + self.passed_s, LONG_AGO_S)
+        return older(age_s, self.passed_s)
 
     def time_into_s(self, forecast: Forecast) -> float:
         """Since its first leg began."""

@@ -46,14 +46,16 @@ def watch(
     setup: Setup, before: DeviationMonitor, cycle: Cycle, asked_kw: Sequence[float]
 ) -> DeviationMonitor:
     """`asked_kw` are the last setpoints."""
-    errors_kw = _errors_kw(cycle.readings, asked_kw) if cycle.was_in_command else {}
-    deviating = {
-        i: _continued(before.deviating.get(i), asked_kw[i] + kw, asked_kw[i], cycle.passed_s)
-        for i, kw in errors_kw.items()
-        if abs(kw) > setup.deviation_kw[i] and cycle.readings[i].running is not False
-    }
+    errors_kw = {}
+    deviating = {}
+    for i, reading in enumerate(cycle.readings if cycle.was_in_command else ()):
+        if (kw := reading.power_kw) is not None and reading.remote:
+            errors_kw[i] = error_kw = kw - asked_kw[i]
+            if abs(error_kw) > setup.deviation_kw[i] and reading.running is not False:
+                earlier = before.deviating.get(i)
+                deviating[i] = _continued(earlier, asked_kw[i] + error_kw, asked_kw[i], cycle.passed_s)
     if not (deviating or before.culprits):
-        return DeviationMonitor({}, {}, *cycle.echo)
+        return DeviationMonitor({}, {}, cycle.echo.seq, cycle.echo.still_s)
     patience_s = max(tuning.DEVIATION_S, setup.valid_for_s)
     culprits = {
         i: one._replace(age_s=age_s, is_named=one.is_named or age_s + 2 * tuning.SKEW_S >= patience_s)
@@ -83,18 +85,10 @@ def restrictions(
         Restriction(
             i,
             "not_following" if culprit.is_named and i not in setup.left_to_pms else None,
-            _worked_around(units[i], culprit, setup.plant.capabilities[i], cycle.readings[i]),
+            _worked_around(units[i], culprit, setup.capabilities[i], cycle.readings[i]),
         )
         for i, culprit in sorted(monitor.culprits.items())
     ]
-
-
-def _errors_kw(readings: Sequence[UnitReading], asked_kw: Sequence[float]) -> dict[int, float]:
-    return {
-        i: kw - asked_kw[i]
-        for i, reading in enumerate(readings)
-        if (kw := reading.power_kw) is not None and reading.remote
-    }
 
 
 def _continued(before: Deviation | None, kw: float, asked_kw: float, passed_s: float) -> Deviation:
@@ -117,7 +111,7 @@ def _short_batteries(
     short = [
         i
         for i, one in lasting.items()
-        if i in setup.plant.stores and one.least_asked_kw - max(one.most_kw, 0.0) > setup.deviation_kw[i]
+        if i in setup.stores and one.least_asked_kw - max(one.most_kw, 0.0) > setup.deviation_kw[i]
     ]
     if not short:
         return []

@@ -20,7 +20,7 @@ SLACK = 0.005
 
 def is_cool(setup: Setup, i: int, unit: UnitState) -> bool:
     """`unloaded_s` counts from the beginning of the last period under load."""
-    cooldown_s = setup.plant.starters[i].cooldown_s
+    cooldown_s = setup.timings[i].cooldown_s
     return not cooldown_s or unit.unloaded_s + CLOCK_SLACK_S >= cooldown_s + setup.period_s
 
 
@@ -45,13 +45,13 @@ def turning(setup: Setup, units: UnitStates, cycle: Cycle, idling: UnitSet) -> U
 
 
 def _run_up_s(setup: Setup, i: int) -> float:
-    return max(setup.plant.starters[i].start_time_s, setup.period_s)
+    return max(setup.timings[i].start_time_s, setup.period_s)
 
 
 def counted(setup: Setup, i: int, unit: UnitState, kw: float, for_s: float, *, idles: bool) -> UnitState:
     """After a period at this power."""
-    able = setup.plant.capabilities[i]
-    if kw > setup.working_kw[i] and setup.plant.starters[i].cooldown_s:
+    able = setup.capabilities[i]
+    if kw > setup.working_kw[i] and setup.timings[i].cooldown_s:
         unit = unit._replace(unloaded_s=0.0)
     if able.drives:
         is_turning = unit.on_line or idles or (unit.is_ordered_to_run and unit.turning_s > 0)
@@ -76,11 +76,11 @@ def to_clear(
     """
     due = [i for i in carrying if units[i].low_load_h and _is_due(setup, i, units[i], before)]
     for i in sorted(due, key=lambda i: (i != before, -units[i].low_load_h)):
-        others = [j for j in carrying - {i} if setup.plant.capabilities[j].is_set]
+        others = [j for j in carrying - {i} if setup.capabilities[j].is_set]
         left_kw = problem.load.kw - clearing_kw(setup, i)
         if i == before or units[i].low_load_h >= _fouling(setup, i).max_h:
             left_kw -= sum([ranges.min_kw[j] for j in others])
-            with_room = [j for j in setup.plant.stores if _has_room(setup, j, problem, i == before)]
+            with_room = [j for j in setup.stores if _has_room(setup, j, problem, i == before)]
             left_kw -= sum([ranges.low_kw[j] for j in with_room])
         else:
             left_kw -= sum([max(ranges.min_kw[j], LOW_LOAD * ranges.high_kw[j]) for j in others])
@@ -92,7 +92,7 @@ def to_clear(
 
 
 def _is_due(setup: Setup, i: int, unit: UnitState, before: int | None) -> bool:
-    able = setup.plant.capabilities[i]
+    able = setup.capabilities[i]
     if not (able.is_set and able.fouling):
         return False
     return i == before or unit.low_load_h >= tuning.CLEAR_FROM * able.fouling.max_h
@@ -100,28 +100,28 @@ def _is_due(setup: Setup, i: int, unit: UnitState, before: int | None) -> bool:
 
 def _has_room(setup: Setup, battery: int, problem: Problem, has_begun: bool) -> bool:
     """A run begins only on a battery that is at most half full, or it would be cut short again and again."""
-    store = setup.plant.stores[battery]
+    store = setup.stores[battery]
     return has_begun or problem.units[battery].soc <= (store.soc_min + store.soc_max) / 2
 
 
 def _fouling(setup: Setup, i: int) -> Fouling:
-    return setup.plant.capabilities[i].fouling or USUAL_FOULING
+    return setup.capabilities[i].fouling or USUAL_FOULING
 
 
 def clearing_kw(setup: Setup, i: int) -> float:
-    return _fouling(setup, i).clear_load * setup.plant.capabilities[i].rated_kw
+    return _fouling(setup, i).clear_load * setup.capabilities[i].rated_kw
 
 
 def is_above_continuous_load(setup: Setup, i: int, kw: float) -> bool:
     most = setup.continuous_loads[i]
-    return most < 1 and kw > (most + SLACK) * setup.plant.capabilities[i].rated_kw
+    return most < 1 and kw > (most + SLACK) * setup.capabilities[i].rated_kw
 
 
 def breaches(setup: Setup, units: UnitStates, cycle: Cycle, ordered_kw: Sequence[float]) -> Mapping[str, str]:
     """By id, in words. A meter may read a little high, so it counts only beyond its tolerance."""
     found = {}
     for i in setup.cared_for:
-        able = setup.plant.capabilities[i]
+        able = setup.capabilities[i]
         measured_kw = (cycle.readings[i].power_kw or 0.0) / (1 + tuning.METER_TOLERANCE)
         words = []
         if is_above_continuous_load(setup, i, max(ordered_kw[i], measured_kw)):

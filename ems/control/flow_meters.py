@@ -190,7 +190,7 @@ class FlowMeters:
             name = setup.ids[i]
             expected = self._expected(i, cycle)
             watch = watched[i] = watch_flow(watches.get(i), read, expected, cycle.elapsed_s)
-            load = (cycle.readings[i].power_kw or 0.0) / setup.plant.capabilities[i].rated_kw
+            load = (cycle.readings[i].power_kw or 0.0) / setup.capabilities[i].rated_kw
             if watch.why:
                 used = expected.least * gain_at(self._gains(i, kept), load)
                 suspects.append(Finding(path_of(setup.plant, i, "fuel_kg_per_h"), used, watch.why))
@@ -238,7 +238,7 @@ class FlowMeters:
 
     def _expected(self, i: int, cycle: Cycle) -> Expected:
         setup = self._setup
-        able = setup.plant.capabilities[i]
+        able = setup.capabilities[i]
         reading = cycle.readings[i]
         burn = setup.plant.burns[i][is_on_pilot_fuel(setup.plant, i, reading, cycle.snapshot.mission)]
         scale = 3.6 * burn.metered_kg

@@ -9,7 +9,8 @@ import numpy as np
 
 from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, Cycle
-from ems.dispatch.problem import Problem
+from ems.dispatch.problem import TOLERANCE_KW, Problem
+from ems.dispatch.solution import Service
 from ems.frozen import FrozenByName
 from ems.jit import Floats
 from ems.plant.network import CLASSES, NON_VITAL, SEMI_VITAL
@@ -64,10 +65,17 @@ class Restoration(FrozenByName):
         return problem._replace(load=problem.load.with_classes(served_kw), network=network)
 
 
-def restore(before: Restoration, cycle: Cycle, shed_kw: Sequence[float], load_kw: float) -> Restoration:
+def restore(before: Restoration, cycle: Cycle, service: Service, load_kw: float) -> Restoration:
+    """`service` is what the units on line can serve now."""
+    is_quiet = max(service.shed_kw) <= TOLERANCE_KW and before.shed_age_s > tuning.FORGIVEN_S
+    if is_quiet and not before.is_holding:
+        return before if service.shed_by_bus_kw is None else before.where(service.shed_by_bus_kw)
+    shed_kw = [kw if kw > TOLERANCE_KW else 0.0 for kw in service.shed_kw]
+    return _after(before, cycle, shed_kw, load_kw).where(service.shed_by_bus_kw)
+
+
+def _after(before: Restoration, cycle: Cycle, shed_kw: Sequence[float], load_kw: float) -> Restoration:
     """`shed_kw` is what must be shed now, by class."""
-    if not (before.is_holding or any(shed_kw)) and before.shed_age_s > tuning.FORGIVEN_S:
-        return before
     state = before._replace(room_s=cycle.aged(before.room_s), shed_age_s=cycle.aged(before.shed_age_s))
     waiting_kw = [kw if load in (SEMI_VITAL, NON_VITAL) else 0.0 for load, kw in enumerate(shed_kw)]
     if any(kw > kept_kw for kw, kept_kw in zip(waiting_kw, state.kept_kw, strict=True)):

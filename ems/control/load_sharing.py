@@ -26,12 +26,12 @@ class Sharing(Frozen):
 def calm(setup: Setup, problem: Problem, levels: Levels, on_line: UnitSet) -> Calm:
     """A swell is noise that the droop bands of the sets on line could not hold."""
     in_swell = False
-    if setup.plant.stores and setup.period_s < tuning.TICK_S:
+    if setup.stores and setup.period_s < tuning.TICK_S:
         driven = {setup.shaft_of[i] for i in on_line}
         on_the_bus = [levels.load, *[one for s, one in enumerate(levels.shafts) if s not in driven]]
-        sets_kw = sum([setup.plant.capabilities[i].rated_kw for i in on_line if i not in setup.engines])
+        sets_kw = sum([setup.capabilities[i].rated_kw for i in on_line if i not in setup.engines])
         in_swell = 0 < tuning.SWELL * sets_kw < sum([one.noise_kw for one in on_the_bus])
-    return _calm(setup.model.best_g_per_kwh / 3600, energy_weight(problem.goals.weights), in_swell)
+    return _calm(setup.best_g_per_kws, energy_weight(problem.goals.weights), in_swell)
 
 
 @lru_cache(maxsize=16)
@@ -49,7 +49,7 @@ def with_room_for_noise(setup: Setup, problem: Problem, ranges: Ranges, before: 
     most_kw = {}
     room_kw = []
     for i in before.carrying:
-        able = setup.plant.capabilities[i]
+        able = setup.capabilities[i]
         if able.is_set:
             most_kw[i] = min((able.continuous_load - DROOP_BAND) * able.rated_kw, problem.units[i].max_kw)
             room_kw.append(most_kw[i] - before.desired.kw[i])
@@ -86,8 +86,8 @@ def share(
     if battery_kw is not None:
         for i, kw in split(setup, problem, ranges, battery_kw).items():
             powers_kw[i] = kw
-    load_kw = problem.load.kw + sum([shaft.demand_kw for shaft in problem.shafts])
-    shared_kw = load_kw - sum([powers_kw[i] for i in setup.plant.stores])
+    load_kw = problem.total_kw
+    shared_kw = load_kw - sum([powers_kw[i] for i in setup.stores])
     if is_as_before and abs(shared_kw - before.shared_kw) <= tuning.REAL_MOVE * load_kw:
         return before._replace(desired=_refined(setup, problem, start._replace(kw=powers_kw), carrying))
     groups = _like_sets(setup, problem, carrying)
@@ -102,7 +102,7 @@ def _like_sets(setup: Setup, problem: Problem, carrying: UnitSet) -> list[list[i
     """Of those that carry the load: each group that is of one design and in one condition."""
     groups: dict[object, list[int]] = {}
     for i in sorted(carrying):
-        if setup.plant.capabilities[i].is_set and not problem.units[i].is_fixed:
+        if setup.capabilities[i].is_set and not problem.units[i].is_fixed:
             groups.setdefault((setup.designs[i], problem.units[i]), []).append(i)
     return [group for group in groups.values() if len(group) > 1]
 
@@ -124,7 +124,7 @@ def _searched(setup: Setup, problem: Problem, start: Dispatch, groups: list[list
     as_found, if_equal = (setup.kernel.solve(problem, AsGiven(one)) for one in (best, equal))
     keeps_a_limit = sum(as_found.penalties.values()) < sum(if_equal.penalties.values()) - 1
     parks_one = any(
-        best.kw[i] < LOW_LOAD * setup.plant.capabilities[i].rated_kw for group in unequal for i in group
+        best.kw[i] < LOW_LOAD * setup.capabilities[i].rated_kw for group in unequal for i in group
     )
     pays = if_equal.value - as_found.value > tuning.CLEAR_GAIN
     return best if keeps_a_limit or (pays and not parks_one) else equal
@@ -151,7 +151,7 @@ def _equalised(dispatch: Dispatch, groups: list[list[int]]) -> Dispatch:
 def split(setup: Setup, problem: Problem, ranges: Ranges, total_kw: float) -> dict[int, float]:
     """So that the batteries become empty or full together, as far as their ratings allow."""
     weights = {}
-    for i, storage in setup.plant.stores.items():
+    for i, storage in setup.stores.items():
         soc = problem.units[i].soc
         to_limit = soc - storage.soc_min if total_kw > 0 else storage.soc_max - soc
         weights[i] = max(to_limit, 1e-3) * storage.capacity_kwh

@@ -23,11 +23,11 @@ def recent_powers(
 def accepted_kw(setup: Setup, recent: RecentPowers, on_line: UnitSet) -> dict[int, float]:
     """By set on line. It can always follow its own ramp."""
     most_kw = {}
-    for i in on_line & setup.load_steps.keys():
+    for i in on_line.intersection(setup.load_steps):
         step_kw, cycles = setup.load_steps[i]
         powers_kw = [kw for row in recent[:cycles] if (kw := row[i]) is not None]
         if powers_kw:
-            ramp_kw = (setup.plant.capabilities[i].ramp_kw_per_s or 0.0) * setup.period_s
+            ramp_kw = (setup.capabilities[i].ramp_kw_per_s or 0.0) * setup.period_s
             most_kw[i] = max(min(powers_kw) + step_kw, powers_kw[0] + ramp_kw)
     return most_kw
 

@@ -221,7 +221,7 @@ def _dwells_left_s(setup: Setup, units: Mapping[str, UnitState]) -> tuple[dict[s
     """By id: the least runs that are still to serve, and the least rests."""
     run_left_s = {}
     rest_left_s = {}
-    for i, timing in setup.plant.starters.items():
+    for i, timing in setup.timings.items():
         name = setup.ids[i]
         unit = units[name]
         served_s = 0.0 if unit.order else unit.dwell_s

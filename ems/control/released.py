@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ems.control.cycle import LONG_AGO_S, Setup
-from ems.control.load_forecast.history import History, OpenTick
+from ems.control.load_forecast.history import History, OpenTick, TickBuffer
 from ems.control.load_forecast.point import Point
 from ems.dispatch.problem import ShaftDemand
 from ems.schema import NonNegative, Number, Positive
@@ -59,11 +59,12 @@ def history_from(setup: Setup, chain: Chain | None, factors: Factors, present: P
         visits = {present._replace(class_kw=tuple(kw * scale for kw in present.class_kw)): 1.0}
     steps_per_visit = min(64 / max(sum(visits.values()), 1e-9), 1.0)
     history = History(setup.tick_s)
+    buffer = TickBuffer()
     for point, count in visits.items():
         if point and (len(point.class_kw), len(point.shafts)) == (len(present.class_kw), len(present.shafts)):
             tick = OpenTick(setup.tick_s, point.loads_kw)
             for _ in range(round((count * steps_per_visit + 1) * setup.ticks_in_step)):
-                history = history.with_tick(setup, point, "", tick)
+                history = history.with_tick(setup, point, "", tick, buffer)
             history = history.with_gap()
     return history
 

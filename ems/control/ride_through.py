@@ -33,7 +33,7 @@ def watch(
 ) -> dict[int, LastHeard]:
     """`cell_kw` is what the last setpoints took from each battery."""
     heard = {}
-    for i, storage in setup.plant.stores.items():
+    for i, storage in setup.stores.items():
         if units[i].available and _is_found_low(setup, before.get(i), cycle, i):
             heard[i] = before[i]._replace(age_s=cycle.aged(before[i].age_s), max_kw=units[i].max_kw)
         elif units[i].available:
@@ -53,7 +53,7 @@ def restrictions(
 ) -> list[Restriction]:
     found = []
     low = []
-    for i in setup.plant.stores:
+    for i in setup.stores:
         if _is_silent(cycle, i):
             found.append(
                 Restriction(i, "silent", _as_last_heard(units[i], heard[i]) if i in heard else units[i])
@@ -68,7 +68,7 @@ def _is_found_low(setup: Setup, before: LastHeard | None, cycle: Cycle, i: int) 
     soc = cycle.readings[i].state_of_charge() or 0.0
     return (
         before is not None
-        and soc <= setup.plant.stores[i].soc_min < before.soc - tuning.SOC_TOLERANCE / 4
+        and soc <= setup.stores[i].soc_min < before.soc - tuning.SOC_TOLERANCE / 4
         and 0 < cycle.readings[i].live_limits_kw()[0] < math.inf
         and cycle.aged(before.age_s) < tuning.RIDE_THROUGH_TAKEOVERS * setup.takeover_s
     )

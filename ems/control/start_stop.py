@@ -21,7 +21,7 @@ def on_line(units: UnitStates) -> UnitSet:
 
 
 def ordered_to_run(units: UnitStates) -> UnitSet:
-    return frozenset([i for i, unit in units.items() if unit.is_ordered_to_run])
+    return frozenset([i for i, unit in units.items() if unit.on_line or unit.order == "start"])
 
 
 def takes_orders(setup: Setup, cycle: Cycle, i: int) -> bool:
@@ -78,7 +78,7 @@ def take_over(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> Un
     """In the first cycle. A unit that changed while the EMS was away for a moment has only just done so."""
     is_recent = cycle.passed_s < tuning.RECENT_S
     units = {}
-    for i in setup.plant.starters:
+    for i in setup.timings:
         running = cycle.readings[i].running
         before = stored.get(setup.ids[i])
         if before is None:
@@ -102,14 +102,14 @@ def take_over(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> Un
 def carry_on(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> UnitStates:
     """In any later cycle."""
     watched_s = min(cycle.passed_s, setup.valid_for_s)
-    return {i: stored[setup.ids[i]].aged(cycle.passed_s, watched_s) for i in setup.plant.starters}
+    return {i: stored[setup.ids[i]].aged(cycle.passed_s, watched_s) for i in setup.timings}
 
 
 def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> tuple[UnitStates, UnitSet]:
     """Follow telemetry and the clock. Also gives the units that came on line or went off."""
     observed = {}
     moved = set()
-    for i, timing in setup.plant.starters.items():
+    for i, timing in setup.timings.items():
         unit = units[i]
         reading = cycle.readings[i]
         if reading.running_h is not None and 0 <= reading.running_h != unit.running_h:
@@ -122,7 +122,7 @@ def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> 
         if not (is_commanded and reading.remote):
             unit = _without_idle_order(unit, reading, setup.working_kw[i])
         is_too_slow = reading.available and not is_able
-        if is_too_slow and _will_clutch_in_again(setup.plant.capabilities[i], cycle.snapshot):
+        if is_too_slow and _will_clutch_in_again(setup.capabilities[i], cycle.snapshot):
             unit = unit.after(Event.DECLUTCHED, timing.start_time_s)
         running = reading.running if reading.remote else is_able
         seen = _as_seen(unit, timing, running, is_able, setup.period_s)

@@ -60,8 +60,6 @@ def observe(
     A reading is taken to have held since the last cycle, but not through a gap in telemetry. A connection
     that reports no power is taken to have followed its last setpoint.
     """
-    if not setup.shore:
-        return before
     for_s = min(cycle.elapsed_s, setup.valid_for_s)
     connected = [i for i in setup.shore if problem.units[i].available]
     changes: dict[str, object] = {}
@@ -78,7 +76,7 @@ def observe(
             kw = cycle.readings[i].power_kw
             if kw is None:
                 kw = last_kw[i] if last_kw else 0.0
-            believed_kw = min(max(kw, 0.0), setup.plant.capabilities[i].rated_kw)
+            believed_kw = min(max(kw, 0.0), setup.capabilities[i].rated_kw)
             meter = before.meters.get(setup.ids[i], DemandMeter())
             meter, _, _ = meter.after(cycle.calendar_s - for_s, for_s, believed_kw)
             meters[setup.ids[i]] = meter.in_quarter(quarter_at(cycle.calendar_s))

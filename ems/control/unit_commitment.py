@@ -6,33 +6,30 @@ one whose next step, with its starts, its risk and the value that it leads to, c
 
 import math
 from collections.abc import Mapping
+from operator import add
 
 import numpy as np
 
 from ems.control import shortage, tuning
 from ems.control.cycle import Setup
 from ems.control.load_forecast.history import History, Whereabouts
-from ems.control.load_forecast.risk import noise_risk_kw
+from ems.control.load_forecast.risk import present_risks_g_per_s
 from ems.control.start_stop import UnitStates
 from ems.control.storage_value.appraisal import Worth
+from ems.control.storage_value.battery_plan import MovePrice, allowed_penalty, plan_batteries, value_options
 from ems.control.storage_value.commitments import Lineup
 from ems.control.storage_value.prices import Prices
-from ems.control.storage_value.value_iteration import Wear, add_wear
-from ems.dispatch.problem import NO_UNITS, Commitment, Problem, StartCost, UnitSet
-from ems.dispatch.solution import AS_NOW, IDLE, Commitments, Costs, Dispatch, Search, Solution
+from ems.dispatch.problem import NO_UNITS, SAME_KW, Commitment, Problem, StartCost, UnitSet
+from ems.dispatch.solution import POWERS, Commitments, Costs, Dispatch, Search, Solution
 from ems.frozen import Frozen
-from ems.jit import Floats, direct
+from ems.jit import Floats
 from ems.plant.network import VITAL
 from ems.signals.limits import LIMITS
 
-URGENT = 5.0
-"""Scores are near 1, so a difference in value above this is a limit that is broken."""
 GRAVE = 1e6
 """A penalty above this is for a mission's limit, or for load that is not served."""
-SAME_KW = 1e-3
 
 _REASONS = {limit.name: limit.reason for limit in LIMITS}
-_add_wear = direct(add_wear)
 
 
 class Review(Frozen):
@@ -61,6 +58,8 @@ class Occasion(Frozen):
     """In the first cycle: the units that may or may not be running."""
     barred_by_crew: UnitSet
     """The crew may have seen a leak or smoke, so such a unit need not serve its least run."""
+    explains: bool
+    """Whether the reasons are wanted in words."""
 
 
 class Decision(Frozen):
@@ -99,15 +98,15 @@ def decide(
     problem = review.problem._replace(commitment=commitment)
     far_ahead = programme.commitments.far_ahead(commitment, units) if occasion.is_settled else NO_UNITS
     lineup = programme.commitments.lineup(_preference(problem.commitment, units, far_ahead))
-    wear = _wear(setup, review, before)
-    costs = setup.kernel.cost(programme.priced(problem), Commitments(lineup.running, wear.last_kw))
-    headroom_kw = costs.headroom_kw[:, -1] + (0.0, 0.0, review.crest_kw)
-    risks_g_per_s = _risks_g_per_s(setup, review, headroom_kw)
-    values = _option_values(review, costs, wear)
-    hours = {i: unit.running_h for i, unit in units.items()}
-    values += programme.commitments.evening_g(lineup, hours)[:, None]
-    risk_g_per_s = risks_g_per_s.sum(axis=1)
-    chosen, penalty, is_needed = _choose(review, costs, values, risk_g_per_s, lineup, before.wanted, occasion)
+    move = _move_price(setup, review, before)
+    costs = setup.kernel.cost_in_place(programme.priced(problem), Commitments(lineup.running, move.last_kw))
+    risks_g_per_s = _risks_g_per_s(setup, review, costs)
+    values, penalties, least_values = _option_values(review, costs, move)
+    values_g = list(map(add, least_values, programme.commitments.evening_g(lineup, units)))
+    risk_g_per_s: list[float] = list(map(sum, risks_g_per_s.tolist()))
+    chosen, penalty, is_needed = _choose(
+        review, penalties, values_g, risk_g_per_s, lineup, before.wanted, occasion
+    )
     proposed = lineup.units[chosen]
     wanted = proposed
     is_held_back = occasion.reliefs and problem.commitment.locked_off
@@ -115,24 +114,24 @@ def decide(
     if penalty > GRAVE or is_held_back or has_hard_goals:
         problem, wanted = _by_search(setup, programme.prices, problem, units, proposed, before.wanted)
         is_needed |= wanted != proposed
-    if wanted == proposed:
-        option = _option(costs, values, chosen, review.wander_kw * (wanted == before.wanted))
-        battery_kw = float(costs.battery_kw[chosen, option])
-        g_per_kws = worth.slope(chosen, float(costs.cell_kw[chosen, option]))
-        g_per_kws = _supporting(g_per_kws, costs, chosen, option, values[chosen].tolist())
+    wander_kw = float(review.wander_kw * (wanted == before.wanted))
+    battery_kw, g_per_kws, idle_g_per_kws = plan_batteries(
+        costs, values, worth.after, worth.step, chosen, wander_kw
+    )
+    guard = ""
+    if wanted != proposed:
+        battery_kw, g_per_kws = 0.0, idle_g_per_kws
+    elif occasion.explains:
         guard = _guard(setup, review, costs, lineup, risks_g_per_s, chosen, g_per_kws)
-    else:
-        guard = ""
-        battery_kw = 0.0
-        g_per_kws = worth.slope(chosen, 0.0)
-    cuts_a_rest = any(units[i].is_resting(setup.plant.starters[i]) for i in wanted)
+    cuts_a_rest = any(units[i].is_resting(setup.timings[i]) for i in wanted)
     direction = before.direction * math.exp(-review.since_s / tuning.NOISE_S)
     if abs(battery_kw) > SAME_KW:
         direction = math.copysign(1.0, battery_kw)
     reserve = problem.reserve
     floors_kw = costs.floors_kw[chosen].tolist()
     place = lineup.place_of(wanted)
-    bus_room_kw, _, reserve_room_kw = headroom_kw[chosen if place is None else place].tolist()
+    bus_room_kw, _, reserve_room_kw = costs.headroom_kw[chosen if place is None else place, -1].tolist()
+    reserve_room_kw += review.crest_kw
     is_covered = reserve_room_kw >= review.crest_kw
     decision = Decision(
         wanted=wanted,
@@ -150,7 +149,7 @@ def decide(
         supply_kw=review.here.point.net_kw - battery_kw,
         guard=guard,
     )
-    if wanted == before.wanted or occasion.unknown:
+    if wanted == before.wanted or occasion.unknown or not occasion.explains:
         return decision, ""
     if is_needed and (need := _need(setup, problem, before.wanted, wanted)):
         return decision, need
@@ -168,7 +167,7 @@ def _guard(
 ) -> str:
     """In words, if fewer units would keep every limit for less, but their risk, in g/s, outweighs that."""
     wanted = lineup.units[chosen]
-    allowed = _allowed(costs.penalty[chosen].min() + costs.readiness[chosen])
+    allowed = allowed_penalty(costs.penalty[chosen].min() + costs.readiness[chosen])
     fewer = [c for c, units in enumerate(lineup.units) if units < wanted and costs.readiness[c] <= allowed]
     if not fewer or risks[fewer].sum(axis=1).max() <= risks[chosen].sum():
         return ""
@@ -193,19 +192,27 @@ def _guard(
 def _dwell_times(
     setup: Setup, problem: Problem, units: UnitStates, wanted: UnitSet, occasion: Occasion
 ) -> Commitment:
-    timings = setup.plant.starters
-    locked_on = {i for i, unit in units.items() if unit.must_stay_on(timings[i])}
-    locked_on -= {i for i in occasion.barred_by_crew & locked_on if units[i].on_line}
-    locked_off = {i for i, u in units.items() if u.order == "stop" or u.has_failed or u.is_locked_out}
+    locked_on = set()
+    locked_off = set()
+    resting = set()
+    for i, unit in units.items():
+        if unit.must_stay_on(setup.timings[i]):
+            if not (unit.on_line and i in occasion.barred_by_crew):
+                locked_on.add(i)
+        elif unit.order == "stop" or unit.has_failed or unit.is_locked_out:
+            locked_off.add(i)
+        elif unit.is_resting(setup.timings[i]):
+            resting.add(i)
     for i in setup.clutched - wanted - occasion.unknown:
-        able = setup.plant.capabilities[i]
+        able = setup.capabilities[i]
         slowest_rpm = able.envelope.speed_rpm[0] if able.envelope else 0.0
         rpm = abs(problem.shafts[setup.shaft_of[i]].speed_rpm) * able.gear_ratio
         if slowest_rpm <= rpm < slowest_rpm * (1 + tuning.LEAST_JUMP):
             locked_off.add(i)
-    resting = frozenset([i for i, unit in units.items() if unit.is_resting(timings[i])]) - locked_off
+    resting -= locked_off
     locked_off |= resting
-    locked_off -= shortage.cannot_wait(occasion.reliefs, resting, frozenset(locked_off))
+    if occasion.reliefs:
+        locked_off -= shortage.cannot_wait(occasion.reliefs, frozenset(resting), frozenset(locked_off))
     return Commitment(wanted, frozenset(locked_on), frozenset(locked_off))
 
 
@@ -229,110 +236,97 @@ def _preference(
     }
 
 
-def _wear(setup: Setup, review: Review, before: Decision) -> Wear:
+def _move_price(setup: Setup, review: Review, before: Decision) -> MovePrice:
     """The batteries rest at their last power or, beside sets that hold steady, where those stay still."""
     programme = review.worth.programme
+    point = review.here.point
     g_per_kws = programme.energy_weight * setup.model.best_g_per_kwh / 3600
-    wear = Wear(
-        last_kw=before.battery_kw,
-        direction=before.direction,
-        move_s=tuning.MOVE_PRICE * review.worth.step_s,
-        reversal_s=tuning.REVERSAL_S,
-        g_per_kws=g_per_kws * (not review.here.point.is_ashore),  # a stay at the quay is too short to wait
-    )
-    if not (before.wanted and before.wanted <= setup.holding_steady):
-        return wear
-    moving_g_per_kw = min(programme.prices.moving_g_per_kw[i] for i in before.wanted)
-    return wear._replace(
-        last_kw=review.here.point.net_kw - before.supply_kw,
-        move_s=wear.move_s + moving_g_per_kw / g_per_kws,
-        reversal_s=0.0,
-    )
+    last_kw = before.battery_kw
+    move_s = tuning.MOVE_PRICE * review.worth.step.duration_s
+    reversal_s = tuning.REVERSAL_S
+    if before.wanted and before.wanted <= setup.holding_steady:
+        last_kw = point.net_kw - before.supply_kw
+        move_s += min(programme.prices.moving_g_per_kw[i] for i in before.wanted) / g_per_kws
+        reversal_s = 0.0
+    # At the quay a move is free, as the stay is too short to wait for a better moment.
+    return MovePrice(last_kw, before.direction, move_s, reversal_s, 0.0 if point.is_ashore else g_per_kws)
 
 
-def _risks_g_per_s(setup: Setup, review: Review, headroom_kw: Floats) -> Floats:
+def _risks_g_per_s(setup: Setup, review: Review, costs: Costs) -> Floats:
     """By commitment: the price of load that is expected to go unserved, and of time short of reserve."""
-    risks_kw = review.worth.leg_risk_kw
-    if not review.here.point.is_ashore:
-        risks_kw = risks_kw + noise_risk_kw(setup, review.history, review.here, headroom_kw)
-    return np.asarray(risks_kw * review.worth.programme.risk_g_per_kws)
-
-
-def _option_values(review: Review, costs: Costs, wear: Wear) -> Floats:
-    """By commitment and power of the batteries, with the price of moving them."""
     worth = review.worth
-    programme = worth.programme
-    table = programme.table(costs, review.here.point, review.problem.units)
-    values = programme.value_options(table, worth.after, worth.level, worth.step_s)
-    _add_wear(costs, wear, _allowed(costs.penalty.min(axis=1)), values)
-    return values
+    return present_risks_g_per_s(
+        setup,
+        review.history,
+        review.here,
+        review.crest_kw,
+        costs.headroom_kw,
+        worth.leg_risk,
+        worth.programme.battery_part(worth.step.level),
+        worth.programme.risk_g_per_kws,
+    )
 
 
-def _option(costs: Costs, values: Floats, chosen: int, wander_kw: float) -> int:
-    """The best, unless that would only have the batteries chase the noise in the level."""
-    best = int(values[chosen].argmin())
-    move_kw = abs(costs.battery_kw[chosen, best] - costs.battery_kw[chosen, AS_NOW])
-    spares_them = 0 <= costs.battery_kw[chosen, best] <= costs.battery_kw[chosen, AS_NOW + 1 :].min()
-    is_noise = move_kw < wander_kw and not (best == IDLE or spares_them)
-    return AS_NOW if is_noise and values[chosen, AS_NOW] < math.inf else best
-
-
-def _allowed(least_penalty: Floats) -> Floats:
-    return least_penalty * 1.001 + URGENT
+def _option_values(review: Review, costs: Costs, move: MovePrice) -> tuple[Floats, list[float], list[float]]:
+    """The values by commitment and power of the batteries; and each commitment's least penalty and value."""
+    worth = review.worth
+    table = worth.programme.table(costs, review.here.point, review.problem.units)
+    values = np.empty((len(table), POWERS))
+    least = np.empty((2, len(table)))
+    value_options(costs, table, worth.after, worth.step, move, values, least)
+    penalties, least_values = least.tolist()
+    return values, penalties, least_values
 
 
 def _choose(
     review: Review,
-    costs: Costs,
-    values: Floats,
-    risks_g_per_s: Floats,
+    penalties: list[float],
+    values_g: list[float],
+    risks_g_per_s: list[float],
     lineup: Lineup,
     wanted: UnitSet,
     occasion: Occasion,
 ) -> tuple[int, float, bool]:
-    """A commitment, its penalty, and whether the present one had to be left."""
-    commitments = review.worth.programme.commitments
-    penalty = costs.penalty.min(axis=1) + costs.readiness
-    present = lineup.place_of(wanted)
-    is_waiting = not (occasion.is_settled or occasion.new_goals or occasion.unknown)
-    if is_waiting and present is not None and penalty[present] < GRAVE:
-        penalty[[not wanted <= units for units in lineup.units]] = math.inf
-    is_open = penalty <= _allowed(penalty.min())
-    is_needed = present is None or not is_open[present]
-    switching_g = commitments.switching_from_g(wanted, or_else=occasion.unknown)
-    if occasion.new_goals:
-        switching_g *= tuning.NEW_MISSION_SHARE
-    risks_g = risks_g_per_s * review.worth.step_s
-    if is_waiting and not (is_needed or occasion.has_lost_a_unit):  # a start is then made only for the risk
-        is_open &= risks_g + switching_g <= risks_g[present]
-    if occasion.reliefs:
-        price_g_per_kws = tuning.SCARCE * review.worth.programme.prices.aboard_g_per_kws
-        switching_g += (
-            price_g_per_kws * review.problem.total_kw * shortage.waits_s(occasion.reliefs, lineup.running)
-        )
-    chosen = int(np.where(is_open, values.min(axis=1) + risks_g + switching_g, math.inf).argmin())
-    return chosen, float(penalty[chosen]), is_needed
+    """The commitment of least value, risk and switching cost, among those that break the fewest limits.
 
-
-def _supporting(g_per_kws: float, costs: Costs, chosen: int, option: int, values: list[float]) -> float:
-    """The nearest worth at which the planned power is the best, or Nelder-Mead would leave it.
-
-    They differ where the value has a kink, as it has where the batteries cease to count as reserve.
+    Also gives its penalty, and whether the present commitment had to be left.
     """
-    cell_kw = costs.cell_kw[chosen].tolist()
-    g_per_s = costs.g_per_s[chosen].tolist()
-    least = -math.inf
-    most = math.inf
-    for other, value in enumerate(values):
-        if not math.isfinite(value):
-            continue
-        more_kw = cell_kw[other] - cell_kw[option]
-        saved_g_per_s = g_per_s[option] - g_per_s[other]
-        if more_kw > SAME_KW:
-            least = max(least, saved_g_per_s / more_kw)
-        elif more_kw < -SAME_KW:
-            most = min(most, saved_g_per_s / more_kw)
-    return float(min(max(g_per_kws, min(least, most)), max(least, most)))
+    present = lineup.place_of(wanted)
+    # Just after a jump in load, no unit is stopped until the load has settled.
+    is_waiting = not (occasion.is_settled or occasion.new_goals or occasion.unknown)
+    if is_waiting and present is not None and penalties[present] < GRAVE:
+        penalties = [penalties[c] if wanted <= units else math.inf for c, units in enumerate(lineup.units)]
+    allowed = allowed_penalty(min(penalties))
+    is_needed = present is None or not penalties[present] <= allowed
+    switching_g = _switching_g(review, wanted, occasion)
+    step_s = review.worth.step.duration_s
+    most_g = math.inf
+    if present is not None and is_waiting and not (is_needed or occasion.has_lost_a_unit):
+        most_g = risks_g_per_s[present] * step_s  # while waiting, a start must pay by lower risk alone
+    waits_g = _waits_g(review, lineup, occasion.reliefs) if occasion.reliefs else None
+    chosen = 0
+    least_g = math.inf
+    for c, penalty in enumerate(penalties):
+        risk_g = risks_g_per_s[c] * step_s
+        if penalty <= allowed and risk_g + switching_g[c] <= most_g:
+            total_g = values_g[c] + risk_g + (switching_g[c] + waits_g[c] if waits_g else switching_g[c])
+            if total_g < least_g:
+                chosen, least_g = c, total_g
+    return chosen, penalties[chosen], is_needed
+
+
+def _switching_g(review: Review, wanted: UnitSet, occasion: Occasion) -> list[float]:
+    """By commitment: the cost of the starts and stops that lead to it."""
+    switching_g = review.worth.programme.commitments.switching_from_g(wanted, or_else=occasion.unknown)
+    return [g * tuning.NEW_MISSION_SHARE for g in switching_g] if occasion.new_goals else switching_g
+
+
+def _waits_g(review: Review, lineup: Lineup, reliefs: list[shortage.Relief]) -> list[float]:
+    """By commitment: the price of the load that goes unserved while its units start."""
+    price_g_per_kws = tuning.SCARCE * review.worth.programme.prices.aboard_g_per_kws
+    return list(
+        (price_g_per_kws * review.problem.total_kw * shortage.waits_s(reliefs, lineup.running)).tolist()
+    )
 
 
 def _by_search(
@@ -342,7 +336,7 @@ def _by_search(
 
     Only if load would otherwise be shed is a rest cut short, and then a failed unit tried again.
     """
-    full_g_per_s = {i: prices.full_g_per_kws[i] * setup.plant.capabilities[i].rated_kw for i in units}
+    full_g_per_s = {i: prices.full_g_per_kws[i] * setup.capabilities[i].rated_kw for i in units}
     costs = {i: StartCost(g_per_s * (-0.05 if i in present else 0.05)) for i, g_per_s in full_g_per_s.items()}
     problem = problem._replace(commitment=problem.commitment._replace(start_costs=costs))
     best = setup.kernel.solve(problem, Search(_start(setup, proposed)))
@@ -356,7 +350,7 @@ def _by_search(
         if _is_allowed(setup, best, candidate):
             held = _with(setup, problem, candidate)
             serves_as_much = held.service.total_kw > best.service.total_kw - SAME_KW
-            if serves_as_much and _penalty(held) <= _penalty(best) * 1.001 + URGENT:
+            if serves_as_much and _penalty(held) <= allowed_penalty(_penalty(best)):
                 return problem, candidate
     return problem, best.dispatch.running(setup.starters)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ems.control import tuning
-from ems.control.cycle import LONG_AGO_S
+from ems.control.cycle import LONG_AGO_S, older
 from ems.frozen import FrozenByName
 from ems.plant.capabilities import StartStop
 from ems.schema import NonNegative
@@ -96,36 +96,17 @@ class UnitState(FrozenByName):
         """Running hours count only while the EMS was watching."""
         if not self.on_line and self.dwell_s == self.failed_s == self.unloaded_s == LONG_AGO_S:
             return self
-        return UnitState(
-            self.running_h + self.on_line * watched_s / 3600,
-            self.starts,
-            self.discharged_kwh,
-            self.life_used,
-            self.on_line,
-            self.order,
-            min(self.dwell_s + passed_s, LONG_AGO_S),
-            min(self.failed_s + passed_s, LONG_AGO_S),
-            self.failures,
-            self.low_load_h,
-            min(self.unloaded_s + passed_s, LONG_AGO_S),
-            self.turning_s,
+        return self._replace(
+            running_h=self.running_h + self.on_line * watched_s / 3600,
+            dwell_s=older(self.dwell_s, passed_s),
+            failed_s=older(self.failed_s, passed_s),
+            unloaded_s=older(self.unloaded_s, passed_s),
         )
 
     def worn(self, discharged_kwh: float, life_used: float) -> "UnitState":
         """A battery's, after it has given this much more."""
-        return UnitState(
-            self.running_h,
-            self.starts,
-            self.discharged_kwh + discharged_kwh,
-            self.life_used + life_used,
-            self.on_line,
-            self.order,
-            self.dwell_s,
-            self.failed_s,
-            self.failures,
-            self.low_load_h,
-            self.unloaded_s,
-            self.turning_s,
+        return self._replace(
+            discharged_kwh=self.discharged_kwh + discharged_kwh, life_used=self.life_used + life_used
         )
 
     @property
@@ -134,7 +115,7 @@ class UnitState(FrozenByName):
 
     @property
     def has_failed(self) -> bool:
-        return self.failed_s < tuning.FORGIVEN_S and self.phase is Phase.OFF
+        return self.failed_s < tuning.FORGIVEN_S and not (self.order or self.on_line)
 
     @property
     def is_locked_out(self) -> bool:
@@ -152,4 +133,4 @@ class UnitState(FrozenByName):
         return self.order == "start" or (self.on_line and not self.has_dwelt(timing.min_run_s))
 
     def is_resting(self, timing: StartStop) -> bool:
-        return self.phase is Phase.OFF and not (self.turning_s or self.has_dwelt(timing.min_off_s))
+        return not (self.order or self.on_line or self.turning_s or self.has_dwelt(timing.min_off_s))

@@ -44,8 +44,8 @@ class BatteryPriority:
 
     def rank(self, problem: Problem) -> list[Priority]:
         """For an island's problem with every unit free. Empty unless the island is short."""
-        is_damaged = self._is_damaged(problem)
-        if not (self._stores and (self._outranks_a_load or is_damaged)):
+        is_damaged = bool(self._stores) and self._is_damaged(problem)
+        if not (is_damaged or self._outranks_a_load):
             return []
         spare_kw = self._spare_without_batteries(problem)
         if spare_kw[0] > NEARLY_SHORT * problem.load.kw:
@@ -95,10 +95,11 @@ class BatteryPriority:
         return min(sum(load <= weight for load in self._load_weights), LOADS - 1)
 
     def _is_damaged(self, problem: Problem) -> bool:
-        units = problem.units
-        derated = [i for i, rated_kw in self._rated_kw.items() if units[i].max_kw < rated_kw]
-        lost = [i for i in self._aboard if not units[i].available]
-        return bool(derated or lost)
+        for i in self._aboard:
+            unit = problem.units[i]
+            if not unit.available or unit.max_kw < self._rated_kw.get(i, 0.0):
+                return True
+        return False
 
     def _spare_without_batteries(self, problem: Problem) -> Sequence[float]:
         return self._kernel.capacity(problem.with_batteries_idle()).service.spare_kw

@@ -27,8 +27,10 @@ class Section(Frozen):
 
 def has_meters(pms: PmsTelemetry) -> bool:
     """Whether any bus or tie has a power meter."""
-    buses = [one.load_kw for one in pms.buses.values()]
-    return any(kw is not None for kw in buses + [one.power_kw for one in pms.ties.values()])
+    for bus in pms.buses.values():
+        if bus.load_kw is not None:
+            return True
+    return bool(pms.ties) and any(tie.power_kw is not None for tie in pms.ties.values())
 
 
 def own_meters_kw(grid: Grid, pms: PmsTelemetry, topology: Topology) -> dict[int, float]:

@@ -8,7 +8,6 @@ import numpy as np
 from ems.dispatch.bus_faults import to_cover
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import TOLERANCE_KW, Network, Problem, UnitCondition
-from ems.dispatch.scoring import score
 from ems.dispatch.solution import Dispatch, Solution
 from ems.dispatch.wiring import Layout
 from ems.frozen import Frozen
@@ -37,7 +36,6 @@ class ShipDispatch(Frozen):
     dispatch: Dispatch
     objectives: Sequence[float]
     baseline: Sequence[float]
-    score: float
     shaft_limits_kw: Sequence[float]
     shed_kw: Floats | None
     """By zone and class; None if all is served."""
@@ -49,19 +47,18 @@ class ShipDispatch(Frozen):
 
     def short_kw(self, shaft: int) -> float:
         """The part of a shaft's demand that is not met."""
-        each_kw = [
-            one.problem.shafts[shaft].demand_kw - one.solution.service.shafts_kw[shaft]
-            for one in self.islands
-        ]
-        return kw if (kw := sum(each_kw)) > SHORT_KW else 0.0
+        kw = 0.0
+        for one in self.islands:
+            kw += one.problem.shafts[shaft].demand_kw - one.solution.service.shafts_kw[shaft]
+        return kw if kw > SHORT_KW else 0.0
 
 
 def split(kernel: Kernel, problem: Problem, layout: Layout) -> list[Problem]:
     """For each island, the problem with its own loads, and with all other units out of use."""
+    if layout.topology.is_whole:
+        return [with_loads(kernel.grid, problem, layout, 0)]
     islands = layout.topology.islands
     parts = [with_loads(kernel.grid, problem, layout, n) for n in range(len(islands))]
-    if layout.topology.is_whole:
-        return parts
     undriven = [not any(island.shafts[s] for island in islands) for s in range(len(problem.shafts))]
     absent = [unit._replace(available=False) for unit in problem.units]
     parts = [
@@ -79,7 +76,7 @@ def with_loads(grid: Grid, problem: Problem, layout: Layout, island: int) -> Pro
     network = problem.network and _network(grid, problem.network, layout, island)
     return problem._replace(
         load=problem.load.with_classes(layout.class_kw(island)),
-        bus_faults=to_cover(grid, layout, problem.reserve, island, network),
+        bus_faults=to_cover(grid, layout, problem.reserve, island, network) if len(grid.buses) > 1 else (),
         network=network,
     )
 
@@ -164,7 +161,9 @@ def _others_first(problem: Problem, is_shared: Sequence[bool]) -> Problem:
     return problem._replace(load=problem.load.with_classes(all_vital), shafts=shafts)
 
 
-def join(kernel: Kernel, layout: Layout, islands: Sequence[IslandDispatch]) -> ShipDispatch:
+def join(
+    kernel: Kernel, layout: Layout, islands: Sequence[IslandDispatch], *, with_flows: bool = True
+) -> ShipDispatch:
     if len(islands) == 1:
         solution = islands[0].solution
         dispatch = solution.dispatch
@@ -188,12 +187,11 @@ def join(kernel: Kernel, layout: Layout, islands: Sequence[IslandDispatch]) -> S
         dispatch=dispatch,
         objectives=objectives,
         baseline=baseline,
-        score=score(objectives, islands[0].problem.goals.weights, baseline, kernel.typical),
         shaft_limits_kw=limits_kw,
         shed_kw=shed_kw,
-        unmet=list(dict.fromkeys(broken)),
+        unmet=list(dict.fromkeys(broken)) if broken else [],
     )
-    return _with_flows(kernel, ship) if kernel.plant.ties else ship
+    return _with_flows(kernel, ship) if with_flows and kernel.grid.tie_ends else ship
 
 
 def _with_flows(kernel: Kernel, ship: ShipDispatch) -> ShipDispatch:
@@ -215,7 +213,7 @@ def _with_flows(kernel: Kernel, ship: ShipDispatch) -> ShipDispatch:
                 [own or kw for own, kw in zip(problem.network.limits_kw, limits_kw, strict=True)]
             )
     closed_kw = [kw if joins else 0.0 for kw, joins in zip(limits_kw, layout.topology.joins, strict=True)]
-    return ShipDispatch(*ship[:-2], kernel.router.flows_kw(closed_kw, surplus_kw), limits_kw)
+    return ship._replace(tie_kw=kernel.router.flows_kw(closed_kw, surplus_kw), tie_limits_kw=limits_kw)
 
 
 def _joined_dispatch(solutions: Sequence[Solution]) -> Dispatch:

@@ -11,7 +11,9 @@ from ems.dispatch.curtailment import power_limit_kw
 from ems.dispatch.islands import ShipDispatch
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import UnitCondition, UnitSet
+from ems.dispatch.scoring import score
 from ems.frozen import Frozen
+from ems.plant.capabilities import Capabilities
 from ems.plant.grid import Grid
 from ems.plant.network import CLASSES, VITAL
 from ems.plant.objectives import OBJECTIVES
@@ -21,6 +23,7 @@ from ems.signals import LoadsReading, Setpoints
 from ems.signals.setpoints import IslandReport, Objectives, ShaftSetpoint, TieFlow, ZoneSetpoint
 from ems.signals.trusted import Maker, model_in, trusted
 
+_NOT_FINITE = "the dispatch holds a number that is not finite"
 _NOTHING = LoadsReading()
 _OBJECTIVE_KEYS = [objective.key for objective in OBJECTIVES]
 _setpoints = trusted(Setpoints, flat=True)
@@ -41,46 +44,60 @@ def setpoints(
     valid_for_s: float,
     **header: Any,
 ) -> Setpoints:
-    """`to_run` also holds the units that are ordered to start, and are not yet on line.
+    """The whole message. `to_run` also holds the units that are ordered to start, and are not yet on line.
 
     `order` is the sets' order of starting.
     """
-    _require_finite(ship)
     grid = kernel.grid
-    return _setpoints(
-        {
-            "time": time and in_utc(time),
-            "valid_for_s": float(valid_for_s),
-            "shafts": {
-                shaft.id: _shaft_setpoint(
-                    {"power_limit_kw": ship.shaft_limits_kw[s], "short_kw": ship.short_kw(s)}
-                )
-                for s, shaft in enumerate(grid.plant.shafts)
-            },
-            "ties": {
-                tie.id: _tie_flow({"power_kw": kw, "max_kw": most_kw if most_kw < math.inf else None})
-                for tie, kw, most_kw in zip(grid.plant.ties, ship.tie_kw, ship.tie_limits_kw, strict=True)
-            },
-            "network": ship.layout.topology.mode,
-            "islands": _islands(grid, ship),
-            "objectives": _objectives(dict(zip(_OBJECTIVE_KEYS, ship.objectives, strict=True))),
-            "baseline": _objectives(dict(zip(_OBJECTIVE_KEYS, ship.baseline, strict=True))),
-            "score": float(ship.score),
-            "unmet": ship.unmet,
-            "faults": {},
-            "warnings": {},
-            "suspect": {},
-            "used_instead": {},
-            "locked_out": {},
-            "care": {},
-            "drifted": {},
-            "heavy_consumers": {},
-            "consequences": analyse(kernel, ship),
-            **_loads(grid, ship),
-            **_units(grid, ship, to_run, to_idle, order),
-            **header,
-        }
-    )
+    ship_score = score(ship.objectives, ship.islands[0].problem.goals.weights, ship.baseline, kernel.typical)
+    _require_finite(ship, ship_score)
+    account = {
+        "ties": {
+            tie.id: _tie_flow({"power_kw": kw, "max_kw": most_kw if most_kw < math.inf else None})
+            for tie, kw, most_kw in zip(grid.plant.ties, ship.tie_kw, ship.tie_limits_kw, strict=True)
+        },
+        "network": ship.layout.topology.mode,
+        "islands": _islands(grid, ship),
+        "objectives": _objectives(dict(zip(_OBJECTIVE_KEYS, ship.objectives, strict=True))),
+        "baseline": _objectives(dict(zip(_OBJECTIVE_KEYS, ship.baseline, strict=True))),
+        "score": float(ship_score),
+        "faults": {},
+        "warnings": {},
+        "suspect": {},
+        "used_instead": {},
+        "locked_out": {},
+        "care": {},
+        "drifted": {},
+        "heavy_consumers": {},
+        "consequences": analyse(kernel, ship),
+        **{group: {} for group in GROUPS},
+    }
+    header["time"] = time and in_utc(time)
+    return commands(grid, ship, to_run, to_idle, order, valid_for_s, account | header)
+
+
+def commands(
+    grid: Grid,
+    ship: ShipDispatch,
+    to_run: UnitSet,
+    to_idle: UnitSet,
+    order: Sequence[int],
+    valid_for_s: float,
+    keys: dict[str, Any],
+) -> Setpoints:
+    """The message of `keys` and of what the plant is to do. With no `order`, the sets have no priority."""
+    if not math.isfinite(sum(ship.dispatch.kw) + sum(ship.dispatch.rpm) + sum(ship.shaft_limits_kw)):
+        raise ValueError(_NOT_FINITE)
+    keys["valid_for_s"] = float(valid_for_s)
+    keys["unmet"] = ship.unmet
+    keys["shafts"] = shafts = {}
+    for s, name in enumerate(grid.shafts):
+        shafts[name] = _shaft_setpoint(
+            {"power_limit_kw": ship.shaft_limits_kw[s], "short_kw": ship.short_kw(s)}
+        )
+    _add_loads(grid, ship, keys)
+    _add_units(grid, ship, to_run, to_idle, order, keys)
+    return _setpoints(keys)
 
 
 def kept_idling(plant: Plant, units: Sequence[UnitCondition], to_run: UnitSet) -> UnitSet:
@@ -89,77 +106,103 @@ def kept_idling(plant: Plant, units: Sequence[UnitCondition], to_run: UnitSet) -
     return frozenset([i for i in kept if plant.capabilities[i].drives and i not in to_run])
 
 
-def _require_finite(ship: ShipDispatch) -> None:
+def _require_finite(ship: ShipDispatch, ship_score: float) -> None:
     """The message is made without validation, which would refuse these too."""
-    total = sum(map(sum, (ship.dispatch.kw, ship.dispatch.rpm, ship.shaft_limits_kw)))
-    total += ship.score + sum(ship.objectives) + sum(ship.baseline) + sum(ship.layout.total_kw)
-    for _, solution, margin_kw in ship.islands:
-        total += margin_kw + solution.reserve_kw + solution.battery_time_s + solution.vital_time_s
+    total = ship_score + sum(ship.objectives) + sum(ship.baseline) + sum(ship.layout.total_kw)
+    for island in ship.islands:
+        solution = island.solution
+        total += island.margin_kw + solution.reserve_kw + solution.battery_time_s + solution.vital_time_s
     if not math.isfinite(total):
-        raise ValueError("the dispatch holds a number that is not finite")
+        raise ValueError(_NOT_FINITE)
 
 
 class _Address(Frozen):
     """Where a unit's setpoint stands in the message, and which keys it has beside its power."""
 
-    group: str
+    unit: int
     id: str
+    able: Capabilities
     make: Maker[Any]
     has_run: bool
     has_speed: bool
 
 
 @lru_cache(maxsize=8)
-def _addresses(grid: Grid) -> list[_Address]:
-    addresses = []
-    for unit, able in zip(grid.plant.units, grid.plant.capabilities, strict=True):
+def _addresses(grid: Grid) -> dict[str, list[_Address]]:
+    """By group."""
+    addresses: dict[str, list[_Address]] = {}
+    for i, (unit, able) in enumerate(zip(grid.plant.units, grid.plant.capabilities, strict=True)):
         model = model_in(Setpoints.model_fields[unit.group].annotation)
         assert model is not None
         has_speed = "speed_rpm" in model.model_fields and able.is_set and able.rated_rpm > 0
-        addresses.append(
-            _Address(unit.group, unit.id, trusted(model), "run" in model.model_fields, has_speed)
-        )
+        address = _Address(i, unit.id, able, trusted(model), "run" in model.model_fields, has_speed)
+        addresses.setdefault(unit.group, []).append(address)
     return addresses
 
 
-def _units(
-    grid: Grid, ship: ShipDispatch, to_run: UnitSet, to_idle: UnitSet, order: Sequence[int]
-) -> dict[str, dict[str, Any]]:
-    """By group and id."""
-    groups: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
-    _, powers_kw, rpm = ship.dispatch
-    for i, (group, name, make, has_run, has_speed) in enumerate(_addresses(grid)):
-        able = grid.plant.capabilities[i]
-        kw = powers_kw[i] + 0.0  # adding zero turns -0.0 into 0.0
-        keys: dict[str, Any] = {"power_kw": kw}
-        if has_run:
-            keys["run"] = i in to_run
-        if has_speed:
-            keys["speed_rpm"] = rpm[i] if i in to_run else 0.0
-        if able.is_set:
-            keys["priority"] = order.index(i) + 1
-            keys["load"] = kw / able.rated_kw
-        if able.is_intermittent:
-            keys["power_limit_kw"] = power_limit_kw(grid, ship, i)
-        if i in to_idle:
-            keys = {"run": False, "power_kw": 0.0, "idle": True}
-        groups[group][name] = make(keys)
-    return groups
+def _add_units(
+    grid: Grid,
+    ship: ShipDispatch,
+    to_run: UnitSet,
+    to_idle: UnitSet,
+    order: Sequence[int],
+    message: dict[str, Any],
+) -> None:
+    powers_kw = ship.dispatch.kw
+    for group, addresses in _addresses(grid).items():
+        message[group] = by_id = {}
+        for address in addresses:
+            i = address.unit
+            able = address.able
+            kw = powers_kw[i] + 0.0  # adding zero turns -0.0 into 0.0
+            priority = order.index(i) + 1 if order and able.is_set else None
+            if address.has_run and not (kw or i in to_run):
+                by_id[address.id] = _at_rest(grid, group, i, priority, i in to_idle)
+                continue
+            keys = _keys(address, kw, ship.dispatch.rpm[i], priority, i in to_run, i in to_idle)
+            if able.is_intermittent:
+                keys["power_limit_kw"] = power_limit_kw(grid, ship, i)
+            by_id[address.id] = address.make(keys)
 
 
-def _loads(grid: Grid, ship: ShipDispatch) -> dict[str, Any]:
+def _keys(
+    address: _Address, kw: float, rpm: float, priority: int | None, runs: bool, idles: bool
+) -> dict[str, Any]:
+    if idles:
+        return {"run": False, "power_kw": 0.0, "idle": True}
+    keys: dict[str, Any] = {"power_kw": kw}
+    if address.has_run:
+        keys["run"] = runs
+    if address.has_speed:
+        keys["speed_rpm"] = rpm if runs else 0.0
+    if address.able.is_set:
+        keys["priority"] = priority
+        keys["load"] = kw / address.able.rated_kw
+    return keys
+
+
+@lru_cache(maxsize=1024)
+def _at_rest(grid: Grid, group: str, unit: int, priority: int | None, idles: bool) -> Any:
+    """Most units are at rest most of the time, and their setpoints are then the same in every cycle."""
+    address = next(one for one in _addresses(grid)[group] if one.unit == unit)
+    return address.make(_keys(address, 0.0, 0.0, priority, False, idles))
+
+
+def _add_loads(grid: Grid, ship: ShipDispatch, message: dict[str, Any]) -> None:
     """Behind ties it matters where load is shed, so a plant with no zones is then told by bus."""
-    names_zones = bool(grid.plant.zones) or any(island.problem.network for island in ship.islands)
+    names_zones = grid.has_zones or (grid.tie_ends and any(one.problem.network for one in ship.islands))
     buses = tuple(ship.layout.switches) if names_zones else ()
     if ship.shed_kw is None:
-        return {"zones": _all_served(grid, buses).copy(), "shed_by_class_kw": _NOTHING}
+        message["zones"] = _all_served(grid, buses).copy() if buses else {}
+        message["shed_by_class_kw"] = _NOTHING
+        return
     switches = zip(grid.zones, buses, strict=False)
-    zones = {
+    message["zones"] = {
         zone.id: ZoneSetpoint(bus=grid.buses[bus], shed_kw=_by_class(class_kw))
         for (zone, bus), class_kw in zip(switches, ship.shed_kw.tolist(), strict=False)
     }
-    by_class = _by_class(ship.shed_kw.sum(axis=0).tolist())
-    return {"zones": zones, "shed_kw": float(ship.shed_kw.sum()), "shed_by_class_kw": by_class}
+    message["shed_kw"] = float(ship.shed_kw.sum())
+    message["shed_by_class_kw"] = _by_class(ship.shed_kw.sum(axis=0).tolist())
 
 
 def _by_class(class_kw: list[float]) -> LoadsReading:

@@ -1,13 +1,17 @@
 """A dispatch problem: one island at one instant. Units are known by their place in `Plant.units`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from operator import attrgetter
 from types import MappingProxyType
 
 from ems.frozen import Frozen
 from ems.plant.network import CLASSES, VITAL
 
 TOLERANCE_KW = 1e-6
+SAME_KW = 1e-3
+"""Powers that differ by less than this are the same."""
 LOW_LOAD = 0.2
 """Of its rating. An engine fouls when it runs under this for long."""
 DROOP_BAND = 0.08
@@ -119,6 +123,9 @@ class ShaftDemand(Frozen):
     """What a voyage plan needs of it. That much ranks as steerage."""
 
 
+demand_of: Callable[[ShaftDemand], float] = attrgetter("demand_kw")
+
+
 class Reserve(Frozen):
     """What the units on line must be ready for."""
 
@@ -199,6 +206,11 @@ class Calm(Frozen):
     """The load comes and goes by so much that it would swing the sets, so the batteries take it first."""
 
 
+@lru_cache(maxsize=256)
+def _all_but(units: UnitSet, count: int) -> UnitSet:
+    return frozenset(range(count)) - units
+
+
 class Problem(Frozen):
     units: Sequence[UnitCondition]
     storage: Mapping[int, StorageTerms]
@@ -218,17 +230,21 @@ class Problem(Frozen):
 
     @property
     def total_kw(self) -> float:
-        return self.load.kw + sum([shaft.demand_kw for shaft in self.shafts])
+        return self.load.kw + sum(map(demand_of, self.shafts))
 
     def locked(self, on: UnitSet) -> "Problem":
         """With just these gensets and engines running."""
-        off = frozenset(range(len(self.units))) - on
-        return self._replace(
-            commitment=Commitment(self.commitment.running, on, off, self.commitment.start_costs)
-        )
+        free = self.commitment
+        off = _all_but(on, len(self.units))
+        return self._replace(commitment=Commitment(free.running, on, off, free.start_costs))
 
     def with_units(self, changed: Mapping[int, UnitCondition]) -> "Problem":
-        return self._replace(units=[changed.get(i, unit) for i, unit in enumerate(self.units)])
+        if not changed:
+            return self
+        units = list(self.units)
+        for i, unit in changed.items():
+            units[i] = unit
+        return self._replace(units=units)
 
     def with_shore_steered(self, steered_kw: Mapping[int, float], worth_g_per_kws: float) -> "Problem":
         """Hold shore connections to these powers. `worth_g_per_kws` is the worth of energy aboard.

@@ -97,11 +97,12 @@ def read_loads(
     """Demand by zone and class. What is not itemised is spread like the typical loads that can be fed."""
     total_kw = max(pms.aux_load_kw + pms.shed_kw, 0.0)
     typical = _typical(grid, topology, grid.shares_under(vital_fraction))
-    itemised = [pms.zones[zone.id].demand_kw if zone.id in pms.zones else None for zone in grid.zones]
-    if not (pms.demand_kw or any(itemised)):
+    told = pms.zones
+    if not (pms.demand_kw or (told and any(zone.demand_kw for zone in told.values()))):
         return (
             _with_heavy_consumers(grid, pms, total_kw, typical) if pms.heavy_consumers else total_kw * typical
         )
+    itemised = [told[zone.id].demand_kw if zone.id in told else None for zone in grid.zones]
     load_kw = np.array([one.as_list() if one else [0.0] * len(CLASSES) for one in itemised])
     unitemised = typical * np.array([one is None for one in itemised])[:, None]
     if not unitemised.any():

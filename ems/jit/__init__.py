@@ -1,21 +1,22 @@
 """Compiled code: how it is made, cached, and given its data."""
 
 from ems.jit.compiler import bound, direct, inner, kernel, shared
-from ems.jit.records import Fields, Flags, Floats, Ints, Record, Records, fields_of, record, struct_of
+from ems.jit.records import Fields, Flags, Floats, Inputs, Ints, Record, Records, column_of, fields_of, record
 
 __all__ = [
     "Fields",
     "Flags",
     "Floats",
+    "Inputs",
     "Ints",
     "Record",
     "Records",
     "bound",
+    "column_of",
     "direct",
     "fields_of",
     "inner",
     "kernel",
     "record",
     "shared",
-    "struct_of",
 ]

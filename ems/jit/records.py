@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from operator import itemgetter
 from typing import Any, TypeAlias, get_type_hints
@@ -32,18 +33,52 @@ def fields_of(*named_tuples: type) -> dict[str, Any]:
     return {name: _NUMPY_TYPES[kind] for name, kind in hints}
 
 
-def struct_of(
-    dtype: np.dtype[Any], names: Iterable[str], *, start: int = 0, to_end: bool = True
-) -> struct.Struct:
-    """Packs some fields of a record, from the byte `start` on, with zeros in place of the others."""
+def _layout(dtype: np.dtype[Any], names: Iterable[str], start: int = 0) -> tuple[str, int]:
+    """The `struct` format of some fields from the byte `start` on, and the byte at which it ends."""
     fields: Mapping[str, tuple[Any, ...]] = dtype.fields or {}
-    layout = "="
+    layout = ""
     reached = start
     for name in names:
         kind, offset, *_ = fields[name]
         layout += f"{offset - reached}x{math.prod(kind.shape)}{_STRUCT_CODES[kind.base.kind]}"
         reached = offset + kind.itemsize
-    return struct.Struct(f"{layout}{dtype.itemsize - reached}x" if to_end else layout)
+    return layout, reached
+
+
+def _offset(dtype: np.dtype[Any], name: str) -> int:
+    fields: Mapping[str, tuple[Any, ...]] = dtype.fields or {}
+    return int(fields[name][1])
+
+
+class Inputs:
+    """What Python gives an array of records. A copy is kept, so only a change has to be packed again."""
+
+    def __init__(self, records: Records) -> None:
+        self._dtype = records.dtype
+        self._copy = bytearray(records.nbytes)
+        self._memory = records.view(np.uint8).data
+
+    def writer(self, names: Sequence[str], place: int = 0) -> Callable[..., None]:
+        """A function that takes the values of some neighbouring fields of one record."""
+        start = _offset(self._dtype, names[0])
+        layout, _ = _layout(self._dtype, names, start)
+        return partial(
+            struct.Struct(f"={layout}").pack_into, self._copy, place * self._dtype.itemsize + start
+        )
+
+    def flag_writer(self, name: str) -> Callable[[bytes], None]:
+        """A function that takes one flag of every record, as a byte each."""
+        return partial(self._copy.__setitem__, slice(_offset(self._dtype, name), None, self._dtype.itemsize))
+
+    def publish(self) -> None:
+        """Give the records what has been written, and zeros in all other fields."""
+        self._memory[:] = self._copy
+
+
+def column_of(records: Records, name: str) -> "memoryview[float]":
+    """One float field of every record. It takes an `array` several times as fast as numpy takes a list."""
+    offset = _offset(records.dtype, name)
+    return records.view(np.uint8).data.cast("d")[offset // 8 :: records.itemsize // 8]
 
 
 class Fields:
@@ -60,8 +95,8 @@ class Fields:
             count = math.prod(kind.shape)
             places.append(slice(width, width + count) if kind.shape else width)
             width += count
-        layout = struct_of(records.dtype, names).format.removeprefix("=")
-        self._struct = struct.Struct("=" + layout * len(records))
+        layout, end = _layout(records.dtype, names)
+        self._struct = struct.Struct("=" + f"{layout}{records.itemsize - end}x" * len(records))
         self._memory = records.view(np.uint8).data
         self._pick_record = _picker(places)
         self._pick_columns = _picker([slice(place, None, width) for place in range(width)])
@@ -69,10 +104,6 @@ class Fields:
     def write(self, rows: Iterable[Iterable[float]]) -> None:
         """It clears all other fields."""
         self._struct.pack_into(self._memory, 0, *chain.from_iterable(rows))
-
-    def write_packed(self, rows: Iterable[bytes]) -> None:
-        """Whole records, as `struct_of` packs them."""
-        self._memory[:] = b"".join(rows)
 
     def record(self) -> tuple[Any, ...]:
         """The fields of the first record. One that is an array is a tuple."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from ems.plant.curves import Envelope, Loss, Map
 from ems.plant.fuels import Firing
@@ -141,25 +142,25 @@ class Capabilities:
     losses: Losses = field(default_factory=Losses)
     rates: RateCurves = field(default_factory=RateCurves)
 
-    @property
+    @cached_property
     def starts(self) -> bool:
         return self.start_stop is not None
 
-    @property
+    @cached_property
     def stores(self) -> bool:
         return self.storage is not None
 
-    @property
+    @cached_property
     def is_set(self) -> bool:
         """It is started to feed a bus, as a genset is. `min_running_sets` counts these."""
         return self.starts and self.on_bus
 
-    @property
+    @cached_property
     def drives(self) -> bool:
         """It is started to turn a shaft, as a propulsion engine is."""
         return self.starts and self.shaft is not None
 
-    @property
+    @cached_property
     def converts(self) -> bool:
         """It moves power between a bus and a shaft, as a shaft machine does."""
         return self.on_bus and self.shaft is not None

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,11 +38,11 @@ class Topology:
     joins: tuple[bool, ...]
     """By tie: whether it is closed between two sound buses."""
 
-    @property
+    @cached_property
     def mode(self) -> NetworkMode:
         return "non-island" if len(self.islands) == 1 else "semi-island" if self.coupled else "island"
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         return len(self.islands) == 1 and DARK not in self.island_of
 
@@ -56,6 +56,8 @@ class Grid:
         at = {name: index for index, name in enumerate(self.buses)}
         even = Loads(vital=plant.vital_fraction, non_vital=1 - plant.vital_fraction)
         self.zones = plant.zones or [Zone(id=name, buses=[name], load_kw=even) for name in self.buses]
+        self.has_zones = bool(plant.zones)
+        self.shafts = [shaft.id for shaft in plant.shafts]
         self.feeds = [tuple(at[name] for name in zone.buses) or (0,) for zone in self.zones]
         """For each zone, the buses that it can be switched to."""
         self.home = [feeds[0] for feeds in self.feeds]

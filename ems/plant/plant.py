@@ -320,6 +320,11 @@ class Plant(Strict):
         """What each of the `units` can do."""
         return [unit.capabilities() for unit in self.units]
 
+    @cached_property
+    def reading_groups(self) -> list[tuple[str, str]]:
+        """Where telemetry has its units' readings: each system, with the group in its message."""
+        return list(dict.fromkeys([(unit.system, unit.group) for unit in self.units]))
+
     def where(self, test: Callable[[Capabilities], object]) -> list[int]:
         """The places of the units whose capabilities pass a test."""
         return [place for place, able in enumerate(self.capabilities) if test(able)]

@@ -1,10 +1,12 @@
 """The telemetry, the mission and the crew's orders at one moment."""
 
 import operator
+from itertools import repeat
+from typing import Any
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 
-from ems.plant.plant import COMPONENTS, Plant
+from ems.plant.plant import Plant
 from ems.schema import InputError, Place, Strict
 from ems.signals.crew_orders import CrewOrder, under_orders
 from ems.signals.mission import DEFAULT_MISSION, Mission
@@ -51,11 +53,11 @@ class Snapshot(Strict):
     def unknown_ids(self, known: "KnownIds") -> list[Place]:
         """The places at which it names something that the plant does not have."""
         places: list[Place] = []
-        for system, groups in known.by_system.items():
-            if telemetry := getattr(self, system):
-                for group, ids in groups.items():
-                    if not (named := getattr(telemetry, group).keys()) <= ids:
-                        places += [(system, group, name) for name in sorted(named - ids)]
+        for system, (groups, ids, readings_of) in known.by_system.items():
+            telemetry = getattr(self, system)
+            if telemetry and not all(map(frozenset.issuperset, ids, readings_of(vars(telemetry)))):
+                for group, own in zip(groups, ids, strict=True):
+                    places += [(system, group, name) for name in getattr(telemetry, group) if name not in own]
         mission = self.mission
         if mission.limits.barred or mission.on_fuel or self.orders:
             named_units = [
@@ -69,10 +71,10 @@ class Snapshot(Strict):
     def readings(self, plant: Plant) -> list[UnitReading]:
         """A reading for each of the plant's units, in their order."""
         known: dict[str, UnitReading] = {}
-        for component in COMPONENTS:
-            if telemetry := getattr(self, component.system):
-                known |= getattr(telemetry, component.group)
-        return [known.get(name, NO_READING) for name in plant.index]
+        for system, group in plant.reading_groups:
+            if telemetry := getattr(self, system):
+                known |= getattr(telemetry, group)
+        return list(map(known.get, plant.index, repeat(NO_READING)))
 
 
 class KnownIds:
@@ -82,8 +84,15 @@ class KnownIds:
         def ids_of(group: str) -> frozenset[str]:
             return frozenset(plant.bus_ids if group == "buses" else [one.id for one in getattr(plant, group)])
 
+        def of_system(model: type[BaseModel]) -> tuple[list[str], list[frozenset[str]], Any]:
+            groups = [group for group in model.model_fields if group in Plant.model_fields]
+            groups += groups[:1]  # an `itemgetter` of one key would give no tuple
+            return groups, [ids_of(group) for group in groups], operator.itemgetter(*groups)
+
         self.units = frozenset(plant.index)
         self.by_system = {
-            system: {group: ids_of(group) for group in model.model_fields if group in Plant.model_fields}
-            for system, model in (("pms", PmsTelemetry), ("pcs", PcsTelemetry), ("bms", BmsTelemetry))
+            "pms": of_system(PmsTelemetry),
+            "pcs": of_system(PcsTelemetry),
+            "bms": of_system(BmsTelemetry),
         }
+        """The names of its groups, the ids in each, and a function that picks those groups' readings."""

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 M = TypeVar("M", bound=BaseModel)
 Maker = Callable[[dict[str, Any]], M]
 
+_new = object.__new__
 _set_values = vars(BaseModel)["__dict__"].__set__
 _set_given = vars(BaseModel)["__pydantic_fields_set__"].__set__
 _set_extra = vars(BaseModel)["__pydantic_extra__"].__set__
@@ -35,7 +36,7 @@ def trusted(model: type[M], *, flat: bool = False, steady: Collection[str] = ())
         for name, maker in nested:
             if type(values[name]) is dict:
                 values[name] = maker(values[name])
-        made = object.__new__(model)
+        made = _new(model)
         _set_values(made, values)
         _set_given(made, set(given))
         _set_extra(made, None)

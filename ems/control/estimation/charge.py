@@ -23,7 +23,7 @@ def count(setup: Setup, before: Count | None, cycle: Cycle, i: int, kw: float) -
     read_soc = cycle.readings[i].state_of_charge() or 0.0
     if before is None or cycle.passed_s > tuning.MEAN_S:
         return Count(read_soc, read_soc)
-    store = setup.plant.stores[i]
+    store = setup.stores[i]
     cell_kw = kw / store.efficiency if kw > 0 else kw * store.efficiency
     counted = -cell_kw * cycle.passed_s / 3600 / store.capacity_kwh
     soc = min(max(before.soc + counted, 0.0), 1.0)
@@ -49,7 +49,7 @@ def implausible_health(setup: Setup, cycle: Cycle) -> list[Finding]:
     """The health that was last believed stays in use."""
     return [
         Finding(path_of(setup.plant, i, "soh"), setup.health.get(setup.ids[i], 1.0), _NO_FRACTION)
-        for i in setup.plant.stores
+        for i in setup.stores
         if (read := cycle.readings[i].state_of_health()) is not None and not is_plausible(read)
     ]
 

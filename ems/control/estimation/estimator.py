@@ -33,10 +33,10 @@ class Trust(Frozen):
 class Estimator:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._shafts = [shaft.id for shaft in setup.plant.shafts]
+        self._shafts = [shaft.id for shaft in setup.shafts]
         self._bus = bus_balance(setup.plant)
         self._balances = [*[shaft_balance(setup.plant, name) for name in self._shafts], self._bus]
-        self._blank = Trust((Watch(),) * len(self._balances), (None,) * len(setup.plant.stores))
+        self._blank = Trust((Watch(),) * len(self._balances), (None,) * len(setup.stores))
 
     def believe(self, before: Trust, cycle: Cycle, last_kw: Sequence[float]) -> tuple[Cycle, Trust]:
         """`last_kw` are the last setpoints. Each check sees what those before it have put right."""
@@ -71,7 +71,7 @@ class Estimator:
             contradicted_s = before.contradicted_s + min(cycle.elapsed_s, tuning.BLAME_S / 2)
             findings = [one if contradicted_s >= tuning.BLAME_S else one._replace(why="") for one in states]
         counts = self._counts(before, cycle)
-        for i, count in zip(setup.plant.stores, counts, strict=True):
+        for i, count in zip(setup.stores, counts, strict=True):
             if count and count.why:
                 findings.append(charge.finding(setup, i, count))
         shed, of_shed = shed_load.check(setup, before.shed, cycle, -self._bus.terms[-1].low_kw)
@@ -98,7 +98,7 @@ class Estimator:
     def _counts(self, before: Trust, cycle: Cycle) -> tuple[Count | None, ...]:
         """None for a battery whose power is not reported."""
         counts = []
-        for i, last in zip(self._setup.plant.stores, before.counts, strict=True):
+        for i, last in zip(self._setup.stores, before.counts, strict=True):
             kw = cycle.readings[i].power_kw
             counts.append(None if kw is None else charge.count(self._setup, last, cycle, i, kw))
         return tuple(counts)

@@ -28,7 +28,7 @@ def _breakers(setup: Setup, cycle: Cycle, last_kw: Sequence[float], slack_kw: fl
             yield Finding(path_of(setup.plant, i, "running"), True, _WHY)
         elif reading.is_connected() is False:
             yield Finding(path_of(setup.plant, i, "connected"), True, _WHY)
-        elif has_fault and setup.plant.capabilities[i].on_bus:
+        elif has_fault and setup.capabilities[i].on_bus:
             bus = setup.grid.buses[setup.model.specs["bus"][i]]
             if bus in buses and not buses[bus].available:
                 yield Finding(("pms", "buses", bus, "available"), True, _WHY)
@@ -41,7 +41,7 @@ def _shaft_speeds(setup: Setup, cycle: Cycle) -> Iterator[Finding]:
         reading = cycle.readings[i]
         if not (reading.speed_rpm and (reading.power_kw or 0) > setup.working_kw[i]):
             continue
-        able = setup.plant.capabilities[i]
+        able = setup.capabilities[i]
         if not (pcs and able.shaft):
             continue
         geared_rpm = abs(pcs.shafts[able.shaft].speed_rpm) * able.gear_ratio

@@ -5,6 +5,7 @@ how long the leg has lasted. So the chain knows that a departure is near, or tha
 """
 
 import math
+from bisect import bisect
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ems.jit import Floats, Ints, Records, direct, kernel
 
 _LENGTHS = 2 ** (np.arange(-8, 104) / 8)
 """The lengths, in ticks, by which legs are counted: eight to each doubling."""
+_LENGTH_LIST: list[float] = _LENGTHS.tolist()
 _LASTING = 1 / (1 + (_LENGTHS / _LENGTHS[:, None])[..., None] ** [20, 3]) @ [0.85, 0.15]
 """By a past leg's length and an age: the chance that a leg like it lasts that long.
 
@@ -47,10 +49,19 @@ class States(Frozen):
             return self.bands.index(band)
         return min(range(len(self.bands)), key=lambda slot: abs(self.bands[slot] - band))
 
-    def ends_per_s(self, slot: int, ages_s: Floats | float, within_s: float, tick_s: float) -> Floats:
-        """How fast legs of these ages come to an end, on average over the time that follows."""
-        now, later = np.interp(np.add.outer((0, within_s), ages_s) / tick_s, _LENGTHS, self.survival[slot])
-        return np.asarray(np.log(now / later) / within_s)
+    def ends_per_s(self, slot: int, age_s: float, within_s: float, tick_s: float) -> float:
+        """How fast legs of this age come to an end, on average over the time that follows."""
+        now = self._lasted(slot, age_s / tick_s)
+        return math.log(now / self._lasted(slot, (age_s + within_s) / tick_s)) / within_s
+
+    def _lasted(self, slot: int, ticks: float) -> float:
+        """How many legs near this band have lasted so many ticks."""
+        above = bisect(_LENGTH_LIST, ticks)
+        if above in (0, len(_LENGTH_LIST)):
+            return self.survival.item(slot, max(above - 1, 0))
+        shorter, longer = _LENGTH_LIST[above - 1], _LENGTH_LIST[above]
+        more, fewer = self.survival.item(slot, above - 1), self.survival.item(slot, above)
+        return more + (fewer - more) / (longer - shorter) * (ticks - shorter)
 
 
 class Chain(Frozen):
@@ -113,7 +124,9 @@ def chain_of(setup: Setup, history: History, here: Whereabouts) -> Chain:
         own = slice(firsts[slot], firsts[slot] + counts[slot])
         if slot == present:  # the last state stands for a leg of any age, however overdue
             ages_s[own.stop - 1] = max(ages_s[own.stop - 1], here.leg_s)
-        ends_per_s[own] = states.ends_per_s(slot, ages_s[own], setup.step_s, setup.tick_s)
+        ends_per_s[own] = [
+            states.ends_per_s(slot, age_s, setup.step_s, setup.tick_s) for age_s in ages_s[own].tolist()
+        ]
 
     # To what was counted it adds a prior: that the level holds, or else goes where it has mostly been.
     visits = stayed + left

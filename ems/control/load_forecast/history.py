@@ -5,8 +5,10 @@ and on shore power. A *leg* is a stretch in which the load stays near one level,
 """
 
 import math
+import operator
+from array import array
+from collections import Counter
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -54,8 +56,39 @@ class Whereabouts(Frozen):
     is_rising: bool
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+class TickBuffer:
+    """Room for one history to grow in, so that a new tick does not copy all the ticks before it.
+
+    A row is never written twice, so an earlier history that looks into this room stays as it was.
+    """
+
+    def __init__(self) -> None:
+        self._room = self._rows = np.zeros((0, COLUMNS))
+        self._end = 0
+        self.visits: Counter[float] = Counter()
+        """By band: how many of the latest rows are in it."""
+
+    def appended(self, rows: Floats, row: list[float]) -> Floats:
+        """The latest `MEMORY_TICKS` of these rows and the new one."""
+        if rows is not self._rows or self._end == len(self._room):
+            kept = rows[1 - tuning.MEMORY_TICKS :]
+            self._end = len(kept)
+            self._room = np.empty((2 * tuning.MEMORY_TICKS, COLUMNS))
+            self._room[: self._end] = kept
+            self.visits = Counter(kept[:, BAND].tolist())
+        elif len(rows) == tuning.MEMORY_TICKS:
+            self.visits[rows.item(0, BAND)] -= 1
+        self._room[self._end] = array("f", row)  # single precision halves the size of a saved state
+        self._end += 1
+        self.visits[row[BAND]] += 1
+        self._rows = self._room[max(self._end - tuning.MEMORY_TICKS, 0) : self._end]
+        return self._rows
+
+
+@dataclass(slots=True, eq=False)
 class History:
+    """It is never changed: each tick makes a new one."""
+
     tick_s: Positive
     rows: StoredArray = field(default_factory=lambda: np.zeros((0, COLUMNS)))
     """Oldest first, with the columns of `TICK`."""
@@ -82,7 +115,7 @@ class History:
 
     @property
     def ticks(self) -> Floats:
-        return np.asarray(self.rows.view(TICK)[:, 0])
+        return np.frombuffer(self.rows, TICK)
 
     def fits(self, setup: Setup, point: Point) -> bool:
         """Whether one that was stored can be used with this plant and period."""
@@ -104,32 +137,44 @@ class History:
         return tuning.BANDS * (level + 2 * point.is_ashore + 4 * self.operations.index(operation))
 
     def locate(self, setup: Setup, point: Point, operation: str, since_tick_s: float) -> Whereabouts:
-        position = self.position(setup, point, operation)
-        if not len(self.rows) or self.rows[-1, BAND] < 0:
-            return Whereabouts(point, int(position), 0.0, False)
+        band, leg_s = self._band_and_leg(self.position(setup, point, operation), since_tick_s)
+        is_rising = self._follows_a_tick(1) and self._has_risen_to(setup, point.net_kw, ticks_ago=2)
+        return Whereabouts(point, band, leg_s, is_rising)
+
+    def _follows_a_tick(self, ticks_ago: int) -> bool:
+        """False if the log is not that long, or has a gap there."""
+        return len(self.rows) >= ticks_ago and self.rows.item(-ticks_ago, BAND) >= 0
+
+    def _band_and_leg(self, position: float, since_tick_s: float) -> tuple[int, float]:
+        """The band of a load at this position, and how long its leg has lasted."""
+        if not self._follows_a_tick(1):
+            return int(position), 0.0
         goes_on = abs(position - self.leg_position) <= tuning.LEG_BANDS
-        leg_s = (self.rows.item(-1, LEG_S) + since_tick_s) * goes_on
         band = int(self.rows.item(-1, BAND))
         if abs(position - band - 0.5) > 0.75:  # bands overlap, so that noise does not hop between two
             band = int(position)
-        return Whereabouts(point, band, leg_s, self._has_risen_to(setup, point, ticks_ago=2))
+        return band, (self.rows.item(-1, LEG_S) + since_tick_s) * goes_on
 
-    def _has_risen_to(self, setup: Setup, point: Point, ticks_ago: int) -> bool:
+    def _has_risen_to(self, setup: Setup, net_kw: float, ticks_ago: int) -> bool:
         """By more than noise moves a level. With a long period, such a rise is over by the next tick."""
-        if setup.tick_s >= tuning.MEAN_S or len(self.rows) < ticks_ago or self.rows[-ticks_ago, BAND] < 0:
+        if setup.tick_s >= tuning.MEAN_S or not self._follows_a_tick(ticks_ago):
             return False
-        return point.net_kw - self.rows.item(-ticks_ago, NET_KW) > 2 * tuning.LEAST_JUMP * abs(point.net_kw)
+        return net_kw - self.rows.item(-ticks_ago, NET_KW) > 2 * tuning.LEAST_JUMP * abs(net_kw)
 
-    def with_tick(self, setup: Setup, point: Point, operation: str, tick: OpenTick) -> "History":
+    def with_tick(
+        self, setup: Setup, point: Point, operation: str, tick: OpenTick, buffer: TickBuffer
+    ) -> "History":
         """A tick that comes very late follows a gap, of which nothing is known."""
         earlier = self if tick.age_s < 3 * self.tick_s else self.with_gap()
-        _, band, leg_s, _ = earlier.locate(setup, point, operation, self.tick_s)
-        is_rising = earlier._has_risen_to(setup, point, ticks_ago=1)
-        row = [band, leg_s, point.net_kw, is_rising, *point.loads_kw, *tick.peaks_kw]
-        rows = np.concatenate([earlier.rows[1 - tuning.MEMORY_TICKS :], np.array([row], np.float32)])
-        visits = min(int(np.count_nonzero(rows[:, BAND] == band)), tuning.BANDS * setup.ticks_in_step)
-        mean = self.points.get(band, point).towards(point, 1 / visits)
+        net_kw = point.net_kw
         position = self.position(setup, point, operation)
+        band, leg_s = earlier._band_and_leg(position, self.tick_s)
+        is_rising = earlier._has_risen_to(setup, net_kw, ticks_ago=1)
+        rows = buffer.appended(
+            earlier.rows, [band, leg_s, net_kw, is_rising, *point.loads_kw, *tick.peaks_kw]
+        )
+        visits = min(buffer.visits[band], tuning.BANDS * setup.ticks_in_step)
+        mean = self.points.get(band, point).towards(point, 1 / visits)
         return History(
             self.tick_s,
             rows,
@@ -148,7 +193,7 @@ class History:
         levels_kw = self.rows[: -3 * stride - 2 : -stride, NET_KW].tolist()
         if len(levels_kw) < 4 or min(levels_kw) < 0:
             return 0.0
-        least_kw = min([later - earlier for later, earlier in pairwise(levels_kw)])
+        least_kw = min(map(operator.sub, levels_kw, levels_kw[1:]))
         return float(max(least_kw, 0.0) / (stride * self.tick_s))
 
     def usual_point(self, is_ashore: bool) -> Point | None:

@@ -1,11 +1,12 @@
 """An island's operating point, and the levels that it is made of: its loads without their noise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 from ems.control import tuning
-from ems.dispatch.problem import TOLERANCE_KW, Load, Problem, ShaftDemand
-from ems.frozen import Frozen
+from ems.dispatch.problem import TOLERANCE_KW, Load, Problem, ShaftDemand, demand_of
+from ems.frozen import Frozen, values_of
 from ems.plant.network import VITAL
 
 Loads = tuple[float, float, float]
@@ -25,7 +26,7 @@ class Point(Frozen):
 
     @property
     def total_kw(self) -> float:
-        return sum(self.class_kw) + sum([shaft.demand_kw for shaft in self.shafts])
+        return sum(self.class_kw) + sum(map(demand_of, self.shafts))
 
     @property
     def net_kw(self) -> float:
@@ -39,17 +40,19 @@ class Point(Frozen):
 
     @property
     def loads_kw(self) -> Loads:
-        shafts_kw = sum([shaft.demand_kw for shaft in self.shafts])
+        shafts_kw = sum(map(demand_of, self.shafts), 0.0)
         return sum(self.class_kw) - self.renewable_kw, shafts_kw, self.class_kw[VITAL]
 
     def towards(self, other: "Point", part: float) -> "Point":
-        def between(own: Sequence[float], theirs: Sequence[float]) -> tuple[float, ...]:
-            return tuple([a + (b - a) * part for a, b in zip(own, theirs, strict=True)])
-
-        shafts = zip(self.shafts, other.shafts, strict=True)
+        shafts = self.shafts and tuple(
+            [
+                ShaftDemand(*_between(values_of(own), values_of(theirs), part))
+                for own, theirs in zip(self.shafts, other.shafts, strict=True)
+            ]
+        )
         return Point(
-            between(self.class_kw, other.class_kw),
-            tuple([ShaftDemand(*between(own, theirs)) for own, theirs in shafts]),
+            _between(self.class_kw, other.class_kw, part),
+            shafts,
             other.is_ashore,
             self.vital_noise_kw + (other.vital_noise_kw - self.vital_noise_kw) * part,
             self.renewable_kw + (other.renewable_kw - self.renewable_kw) * part,
@@ -81,6 +84,10 @@ class Point(Frozen):
         )
 
 
+def _between(own: Sequence[float], theirs: Sequence[float], part: float) -> tuple[float, ...]:
+    return tuple([a + (b - a) * part for a, b in zip(own, theirs, strict=True)])
+
+
 class Level(Frozen):
     """A running mean that restarts when the load jumps."""
 
@@ -100,7 +107,7 @@ class Level(Frozen):
 
     def after(self, kw: float, elapsed_s: float, *, in_proportion: bool = False) -> "Level":
         """A shaft's scatter is `in_proportion` to its power, so it falls as soon as the ship slows down."""
-        mean_kw, variance, crest_kw, watched_s, held_s, last_jump, unsettled, last_side = self
+        mean_kw, variance, crest_kw, watched_s, held_s, last_jump, unsettled, last_side = values_of(self)
         side = 1 if kw > mean_kw else -1
         if side != last_side:
             variance = unsettled
@@ -133,6 +140,9 @@ class Level(Frozen):
         return min(scatter_kw, self.crest_kw + tuning.LEAST_JUMP * self.kw)
 
 
+_held_s: Callable[[Level], float] = attrgetter("held_s")
+
+
 class Levels(Frozen):
     """An island's."""
 
@@ -146,22 +156,19 @@ class Levels(Frozen):
         return cls(Level(measured.load.kw), Level(measured.load.vital_kw), shafts)
 
     def after(self, measured: Problem, elapsed_s: float) -> "Levels":
-        shafts = zip(self.shafts, measured.shafts, strict=True)
-        return Levels(
-            self.load.after(measured.load.kw, elapsed_s),
-            self.vital.after(measured.load.vital_kw, elapsed_s),
-            tuple([level.after(shaft.demand_kw, elapsed_s, in_proportion=True) for level, shaft in shafts]),
-        )
+        shafts: tuple[Level, ...] = ()
+        for s, level in enumerate(self.shafts):
+            shafts += (level.after(measured.shafts[s].demand_kw, elapsed_s, in_proportion=True),)
+        load = measured.load
+        return Levels(self.load.after(load.kw, elapsed_s), self.vital.after(load.vital_kw, elapsed_s), shafts)
 
     @property
     def held_s(self) -> float:
         """Since any of them jumped."""
-        return min([level.held_s for level in (self.load, self.vital, *self.shafts)])
+        return min(self.load.held_s, self.vital.held_s, *map(_held_s, self.shafts))
 
     def smoothed(self, measured: Problem) -> Problem:
-        shafts = [
-            ShaftDemand(level.kw, shaft.speed_rpm, shaft.margin_kw, shaft.planned_kw)
-            for shaft, level in zip(measured.shafts, self.shafts, strict=True)
-        ]
-        load = Load(self.load.kw, measured.load.shares)
-        return Problem(measured.units, measured.storage, load, shafts, *measured[4:])
+        shafts = []
+        for s, level in enumerate(self.shafts):
+            shafts.append(measured.shafts[s]._replace(demand_kw=level.kw))
+        return measured._replace(load=Load(self.load.kw, measured.load.shares), shafts=shafts)

@@ -15,10 +15,14 @@ def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Leve
     """Without the noise."""
     measured = island.problem
     load = measured.load.scaled_to(max(levels.load.kw, 1.0))  # so that the last source is never stopped
+    shafts: tuple[ShaftDemand, ...] = ()
+    for s, level in enumerate(levels.shafts):
+        shafts += (_at_speed(setup, cycle, island, s, level.kw),)
+    units = measured.units
     return Point(
         class_kw=tuple(load.class_kw),
-        shafts=tuple([_at_speed(setup, cycle, island, s, level.kw) for s, level in enumerate(levels.shafts)]),
-        is_ashore=any(measured.units[i].available and not measured.units[i].barred for i in setup.shore),
+        shafts=shafts,
+        is_ashore=bool(setup.shore) and any(units[i].available and not units[i].barred for i in setup.shore),
         vital_noise_kw=setup.sees_noise * levels.vital.noise_kw,
         renewable_kw=_renewable_kw(setup, island),
     )
@@ -27,7 +31,7 @@ def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Leve
 def levers_after(setup: Setup, cycle: Cycle, before_rpm: tuple[float, ...]) -> tuple[float, ...]:
     """The speed that each shaft would have by now if it lacked no power, following its order at its rate."""
     levers_rpm = []
-    for s, shaft in enumerate(setup.plant.shafts):
+    for s, shaft in enumerate(setup.shafts):
         assert cycle.snapshot.pcs is not None
         reading = cycle.snapshot.pcs.shafts[shaft.id]
         rpm = abs(reading.speed_rpm)
@@ -48,8 +52,10 @@ def loads_as_read_kw(setup: Setup, cycle: Cycle, island: IslandBounds, levers_rp
 
 
 def _renewable_kw(setup: Setup, island: IslandBounds) -> float:
-    units = island.problem.units
-    return sum([island.ranges.high_kw[i] for i in setup.renewables if not units[i].barred], 0.0)
+    kw = 0.0
+    for i in setup.renewables:
+        kw += 0.0 if island.problem.units[i].barred else island.ranges.high_kw[i]
+    return kw
 
 
 def _at_speed(
@@ -57,7 +63,7 @@ def _at_speed(
 ) -> ShaftDemand:
     """The island's part of a shaft's demand at its ordered speed, or at `most_rpm` if that is less."""
     assert cycle.snapshot.pcs is not None
-    shaft = setup.plant.shafts[s]
+    shaft = setup.shafts[s]
     reading = cycle.snapshot.pcs.shafts[shaft.id]
     measured = island.problem.shafts[s]
     ordered_rpm = reading.speed_setpoint_rpm

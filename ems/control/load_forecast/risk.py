@@ -18,8 +18,7 @@ from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
 from ems.control.load_forecast.chain import Chain, States, likeness, slots_of
 from ems.control.load_forecast.history import History, Whereabouts
-from ems.control.load_forecast.point import Point
-from ems.dispatch.solution import BUS_ROOM, RESERVE_ROOM, ROOMS
+from ems.dispatch.solution import BATTERY_PARTS, BUS_ROOM, RESERVE_ROOM, ROOMS
 from ems.frozen import Frozen
 from ems.jit import Floats, Ints, Records, direct, inner, kernel
 
@@ -47,9 +46,7 @@ def risks_by_state(
 ) -> tuple[Floats, LegRisks]:
     """`headroom_kw` is by band. On shore power there is no risk: no set runs in case the ship leaves."""
     states = chain.states
-    sums, cases = _cases(
-        setup, history, dict(zip(states.bands, states.points, strict=True)), headroom_kw, 0.0
-    )
+    sums, cases = _cases(setup, history, states, headroom_kw)
     at_sea = np.array([[not point.is_ashore] for point in states.points])
     alike = likeness(states.bands)
 
@@ -64,54 +61,195 @@ def risks_by_state(
     return risks_kw, LegRisks(at_end, mean_kw(RAMP, weights[RAMP]))
 
 
-def noise_risk_kw(setup: Setup, history: History, here: Whereabouts, headroom_kw: Floats) -> Floats:
-    """At the present point, of a rise within its leg. A steady climb is taken to go on."""
-    climb = history.climb_kw_per_s() * setup.start_s * setup.exposure / (here.point.total_kw + 1e-9)
-    sums, cases = _cases(setup, history, {here.band: here.point}, headroom_kw, climb)
-    return np.asarray(sums[NOISE, 0] * (setup.noise_exposure / cases[NOISE, 0]))
+class LegRisk(Frozen):
+    """The present risk of a rise to another leg."""
+
+    if_so_kw: Floats
+    """The risk if the rise comes."""
+    chance: float
 
 
-def leg_risk_kw(setup: Setup, states: States, risks: LegRisks, here: Whereabouts) -> Floats:
-    """Now, of a rise to another leg before a unit that is started at the next review is on line."""
+def leg_risk(setup: Setup, states: States, risks: LegRisks, here: Whereabouts) -> LegRisk:
+    """The chance is that of a rise before a unit that is started at the next review is on line."""
     slot = states.slot_of(here.band)
     if here.is_rising:
-        return np.asarray(risks.in_ramp[slot])
+        return LegRisk(risks.in_ramp[slot], 1.0)
     ends_per_s = states.ends_per_s(slot, here.leg_s, setup.start_s + setup.review_s, setup.tick_s)
-    return np.asarray(risks.at_end[slot] * -np.expm1(-ends_per_s * setup.start_s))
+    return LegRisk(risks.at_end[slot], -math.expm1(-ends_per_s * setup.start_s))
 
 
-def _cases(
-    setup: Setup, history: History, points: dict[int, Point], headroom_kw: Floats, climb: float
-) -> tuple[Floats, Floats]:
+class PresentLoad(NamedTuple):
+    """What the risk of a rise within the present leg rests on."""
+
+    band: int
+    levels_kw: tuple[float, float, float]
+    """By the three `ROOMS`, with the load that the renewables carry."""
+    crest_kw: float
+    """How far the vital load is above its level just now. The headroom has been reduced by this already."""
+    climb: float
+    """The part of itself by which a steadily rising load will grow within a start."""
+    spread: float
+    imagined: float
+    """The spread and the number of the cases that are imagined."""
+    exposure: float
+    overload_kw: float
+    lag: int
+    """The ticks in a start."""
+
+
+def present_risks_g_per_s(
+    setup: Setup,
+    history: History,
+    here: Whereabouts,
+    crest_kw: float,
+    headroom_kw: Floats,
+    leg: LegRisk,
+    battery_part: float,
+    prices_g_per_kws: tuple[float, float, float],
+) -> Floats:
+    """By commitment and room: the price of a rise within the present leg, and of a rise to another leg.
+
+    `battery_part` is the part of their power that the batteries could keep up through a start.
+    """
+    point = here.point
+    bus_kw, shafts_kw, vital_kw = point.loads_kw
+    present = PresentLoad(
+        here.band,
+        (bus_kw + point.renewable_kw, shafts_kw, vital_kw),
+        crest_kw,
+        history.climb_kw_per_s() * setup.start_s * setup.exposure / (point.total_kw + 1e-9),
+        max(_unseen_rise(setup, history), point.scatter),
+        _imagined_cases(setup),
+        0.0 if point.is_ashore else setup.noise_exposure,
+        setup.overload_kw,
+        setup.ticks_in_start,
+    )
+    risks = np.zeros((len(headroom_kw), ROOMS))
+    _price_risks(
+        history.ticks, present, headroom_kw, leg.if_so_kw, leg.chance, battery_part, prices_g_per_kws, risks
+    )
+    return risks
+
+
+def _unseen_rise(setup: Setup, history: History) -> float:
+    """The spread of the imagined cases narrows as the ship is watched."""
+    return tuning.UNSEEN_RISE / math.sqrt(1 + len(history.rows) * setup.tick_s / tuning.NOISE_S)
+
+
+def _imagined_cases(setup: Setup) -> float:
+    return max(tuning.RECENT_S / setup.tick_s, 1.0)
+
+
+def _cases(setup: Setup, history: History, states: States, headroom_kw: Floats) -> tuple[Floats, Floats]:
     """By kind of case and by band: the sum of what was lacking, and the number of cases.
 
-    A few cases of noise are imagined. Their spread narrows as the ship is watched.
+    A few cases of noise are imagined, so that a band which is new has a risk too.
     """
-    levels_kw = np.array([point.loads_kw for point in points.values()])
+    points = states.points
+    levels_kw = np.array([point.loads_kw for point in points])
     rooms = Rooms(levels_kw, headroom_kw.reshape(len(points), -1, ROOMS), setup.overload_kw)
     sums = np.zeros((3, *rooms.headroom_kw.shape))
     cases = np.zeros((3, len(points)))
-    _add_up(history.ticks, slots_of((*points,)), setup.ticks_in_start, rooms, sums, cases)
-    unseen = tuning.UNSEEN_RISE / math.sqrt(1 + len(history.rows) * setup.tick_s / tuning.NOISE_S)
-    imagined = max(tuning.RECENT_S / setup.tick_s, 1.0)
-    for slot, point in enumerate(points.values()):
-        levels_kw[slot, BUS_ROOM] += point.renewable_kw  # the whole load may rise, whatever supplies it
-        _add_imagined(imagined, rooms, slot, climb, max(unseen, point.scatter), sums[NOISE, slot])
-    cases[NOISE] += imagined
+    _add_up(history.ticks, slots_of(states.bands), setup.ticks_in_start, rooms, sums, cases)
+    unseen = _unseen_rise(setup, history)
+    spreads = np.array([(max(unseen, point.scatter), point.renewable_kw) for point in points])
+    _add_imagined(_imagined_cases(setup), rooms, spreads, sums[NOISE], cases[NOISE])
     return sums, cases
 
 
 @kernel
-def add_imagined(cases: float, rooms: Rooms, slot: int, climb: float, spread: float, sums: Floats) -> None:
-    """In these cases each load rises by the part `climb`, and then exponentially by the part `spread`."""
+def add_imagined(imagined: float, rooms: Rooms, spreads: Floats, sums: Floats, cases: Floats) -> None:
+    """`spreads` has, for each band, the spread of its imagined cases and the power of its renewables."""
+    for slot in range(len(sums)):
+        cases[slot] += imagined
+        for room in range(ROOMS):
+            # The whole load may rise, whatever supplies it.
+            load_kw = rooms.levels_kw[slot, room] + (spreads[slot, 1] if room == BUS_ROOM else 0.0)
+            for c in range(sums.shape[1]):
+                headroom_kw = rooms.headroom_kw[slot, c, room]
+                risk_kw = _imagined_risk_kw(room, load_kw, headroom_kw, spreads[slot, 0], rooms.overload_kw)
+                sums[slot, c, room] += imagined * risk_kw
+
+
+@inner
+def _imagined_risk_kw(
+    room: int, load_kw: float, headroom_kw: float, spread: float, overload_kw: float
+) -> float:
+    """In an imagined case the load rises exponentially, on average by the part `spread` of itself."""
+    mean_kw = spread * load_kw + 1e-9
+    beyond = headroom_kw / mean_kw
+    chance = math.exp(-max(beyond, 0.0)) if beyond < 20 else 0.0
+    if room == RESERVE_ROOM:
+        return chance * load_kw
+    return (chance + max(-beyond, 0.0)) * mean_kw + chance * overload_kw
+
+
+@kernel
+def price_risks(
+    ticks: Records,
+    present: PresentLoad,
+    headroom_kw: Floats,
+    leg_risks_kw: Floats,
+    leg_chance: float,
+    battery_part: float,
+    prices_g_per_kws: tuple[float, float, float],
+    risks: Floats,
+) -> None:
+    """Fill in `risks`, which must be zero. Within a leg, the batteries count with all their power."""
+    cases = present.imagined
+    if present.exposure:
+        cases += _add_up_noise(ticks, present, headroom_kw, risks)
+    place = battery_part * (BATTERY_PARTS - 1)
+    below = min(int(place), BATTERY_PARTS - 2)
     for room in range(ROOMS):
-        load_kw = rooms.levels_kw[slot, room]
-        mean_kw = spread * load_kw + 1e-9
-        for c in range(len(sums)):
-            beyond = (rooms.headroom_kw[slot, c, room] - climb * load_kw) / mean_kw
-            chance = math.exp(-max(beyond, 0.0)) if beyond < 20 else 0.0
-            lacking_kw = (chance + max(-beyond, 0.0)) * mean_kw + chance * rooms.overload_kw
-            sums[c, room] += cases * (chance * load_kw if room == RESERVE_ROOM else lacking_kw)
+        load_kw = present.levels_kw[room]
+        for c in range(len(risks)):
+            left_kw = _headroom_now_kw(headroom_kw, c, room, present) - present.climb * load_kw
+            imagined_kw = _imagined_risk_kw(room, load_kw, left_kw, present.spread, present.overload_kw)
+            noise_kw = (risks[c, room] + present.imagined * imagined_kw) * (present.exposure / cases)
+            leg_kw = (below + 1 - place) * leg_risks_kw[c, below, room]
+            leg_kw += (place - below) * leg_risks_kw[c, below + 1, room]
+            risks[c, room] = (leg_chance * leg_kw + noise_kw) * prices_g_per_kws[room]
+
+
+@inner
+def _headroom_now_kw(headroom_kw: Floats, c: int, room: int, present: PresentLoad) -> float:
+    crest_kw = present.crest_kw if room == RESERVE_ROOM else 0.0
+    return float(headroom_kw[c, BATTERY_PARTS - 1, room] + crest_kw)
+
+
+@inner
+def _add_up_noise(ticks: Records, present: PresentLoad, headroom_kw: Floats, sums: Floats) -> int:
+    """Lay each of the present band's past rises within a leg on the present level. Returns their number."""
+    cases = 0
+    for n in range(len(ticks) - present.lag):
+        tick = ticks[n]
+        if tick.band != present.band or tick.is_rising:
+            continue
+        ahead = ticks[n + 1 : n + 1 + present.lag]
+        leg_goes_on = True
+        for later in ahead:
+            leg_goes_on &= later.band >= 0 and later.leg_s != 0
+        if not leg_goes_on:
+            continue
+        cases += 1
+        for room in range(ROOMS):
+            peak_kw = _peak_kw(ahead, room)
+            rise_kw = peak_kw - tick.levels_kw[room]
+            blur_kw = tuning.BLUR * max(rise_kw, 0.0) + 1e-9
+            for c in range(len(sums)):
+                lacking_kw = rise_kw - _headroom_now_kw(headroom_kw, c, room, present)
+                if lacking_kw > -blur_kw:
+                    sums[c, room] += _risk_kw(room, lacking_kw, blur_kw, peak_kw, present.overload_kw)
+    return cases
+
+
+@inner
+def _peak_kw(ticks: Records, room: int) -> float:
+    peak_kw = -math.inf
+    for tick in ticks:
+        peak_kw = max(peak_kw, tick.peaks_kw[room])
+    return peak_kw
 
 
 @kernel
@@ -143,11 +281,7 @@ def add_up(ticks: Records, slots: Ints, lag: int, rooms: Rooms, sums: Floats, ca
         if met_in < 0:
             continue
         for room in range(ROOMS):
-            peak_kw = -math.inf
-            for later in ahead:
-                peak_kw = max(peak_kw, later.peaks_kw[room])
-            if falls:
-                peak_kw = rooms.levels_kw[met_in, room]
+            peak_kw = rooms.levels_kw[met_in, room] if falls else _peak_kw(ahead, room)
             rise_kw = peak_kw - tick.levels_kw[room]
             over_kw = peak_kw - rooms.levels_kw[met_in, room] if leg_ends else rise_kw
             blur_kw = tuning.BLUR * max(rise_kw, 0.0) + 1e-9
@@ -167,5 +301,6 @@ def _risk_kw(room: int, lacking_kw: float, blur_kw: float, peak_kw: float, overl
     return chance * (overload_kw + (lacking_kw if chance == 1 else (lacking_kw + blur_kw) / 2))
 
 
+_price_risks = direct(price_risks)
 _add_up = direct(add_up)
 _add_imagined = direct(add_imagined)

@@ -130,7 +130,7 @@ def _with_margins_for(setup: Setup, terms: Terms, problem: Problem, point: Point
     """Shore power that is about to go counts as a rise in load."""
     rise_kw = sum(coming.class_kw) - sum(point.class_kw)
     if point.is_ashore and not coming.is_ashore:
-        rise_kw += sum(setup.plant.capabilities[i].rated_kw for i in setup.shore)
+        rise_kw += sum(setup.capabilities[i].rated_kw for i in setup.shore)
     shafts = [
         now._replace(margin_kw=max(now.margin_kw, then.demand_kw - now.demand_kw))
         for now, then in zip(problem.shafts, coming.shafts, strict=True)
@@ -156,7 +156,7 @@ def _point_of(setup: Setup, terms: Terms, leg: ForecastLeg, usual: Point, share:
         kw = max(share * leg.aux_load_kw, 1.0)
         point = point._replace(class_kw=tuple(kw * part for part in terms.shares), vital_noise_kw=0.0)
     if leg.speed_kn is not None or leg.shore:
-        shafts = [_at_speed(shaft, abs(leg.speed_kn or 0.0), share) for shaft in setup.plant.shafts]
+        shafts = [_at_speed(shaft, abs(leg.speed_kn or 0.0), share) for shaft in setup.shafts]
         point = point._replace(shafts=tuple(shafts))
     return point
 

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 from ems.control import engine_care, handover, load_steps, shortage, start_stop, tuning
-from ems.control.changeover import Changeover, change_over
+from ems.control.changeover import NO_CHANGEOVER, Changeover, change_over
 from ems.control.cycle import Cycle, Setup
 from ems.control.load_steps import RecentPowers
 from ems.control.stages.look_ahead import IslandOutlook, Outlook
 from ems.control.stages.restrict import Bounds, IslandBounds
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
-from ems.control.unit_commitment import SAME_KW, Decision, Occasion, decide
-from ems.dispatch.problem import NO_UNITS, UnitSet
+from ems.control.unit_commitment import Decision, Occasion, decide
+from ems.dispatch.problem import NO_UNITS, SAME_KW, UnitSet
 from ems.frozen import Frozen
 from ems.signals.limits import FOR_THE_MISSION, Limits
 
@@ -33,6 +33,8 @@ class Orders(Frozen):
     islands: list[IslandOrders]
     units: UnitStates
     wanted: UnitSet
+    to_run: UnitSet
+    """Those on line or ordered to start."""
     ramp_from_kw: list[float | None]
     """None for a unit that was found running and is not measured."""
     recent_kw: RecentPowers
@@ -42,31 +44,33 @@ class Orders(Frozen):
 def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Outlook) -> Orders:
     units = bounds.units
     unknown = start_stop.unknown(setup, state.units, cycle)
-    decisions = [
-        _decide(setup, cycle, bounds, *island, unknown)
-        for island in zip(bounds.islands, outlook.islands, strict=True)
-    ]
-    wanted = NO_UNITS.union(*[decision.wanted for decision, _ in decisions])
+    decisions = []
+    wanted = NO_UNITS
+    for n, island in enumerate(bounds.islands):
+        decisions.append(_decide(setup, cycle, bounds, island, outlook.islands[n], unknown))
+        wanted |= decisions[n][0].wanted
+    to_run = bounds.to_run
     if unknown:
         units = start_stop.found_running(units, unknown & wanted & bounds.can_run)
+        to_run = start_stop.ordered_to_run(units)
     last_kw = _ramp_from_kw(setup, state, cycle, units, bounds.moved)
     recent_kw = load_steps.recent_powers(setup, state.run.recent_kw, cycle, last_kw)
-    if wanted != start_stop.ordered_to_run(units):
+    if wanted != to_run:
         units = start_stop.start(setup, cycle, units, wanted, bounds.can_run)
     islands = []
-    for island, ahead, (decision, reason) in zip(bounds.islands, outlook.islands, decisions, strict=True):
-        changeover = change_over(
-            setup,
-            ahead.before.changeover,
-            cycle,
-            island.problem,
-            island.on_line,
-            decision.wanted,
-            state.run.last_kw,
-        )
-        if cut_off := [i for i in changeover.cut_off if start_stop.takes_orders(setup, cycle, i)]:
-            units = start_stop.stop(units, start_stop.on_line(units).intersection(cut_off))
-        on_line = start_stop.on_line(units) & island.island.units
+    for n, island in enumerate(bounds.islands):
+        decision, reason = decisions[n]
+        changeover = NO_CHANGEOVER
+        if setup.shore:
+            before = outlook.islands[n].before.changeover
+            changeover = change_over(
+                setup, before, cycle, island.problem, island.on_line, decision.wanted, state.run.last_kw
+            )
+            if cut_off := [i for i in changeover.cut_off if start_stop.takes_orders(setup, cycle, i)]:
+                units = start_stop.stop(units, start_stop.on_line(units).intersection(cut_off))
+        on_line = (
+            bounds.on_line if units is bounds.units else start_stop.on_line(units)
+        ) & island.island.units
         carrying = on_line
         most_kw = {}
         if decision.wanted < on_line and (on_line - decision.wanted) & setup.left_to_pms:
@@ -83,8 +87,9 @@ def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Ou
             _to_get_a_start_kw(setup, cycle, island, decision.wanted, on_line) if setup.left_to_pms else {}
         )
         islands.append(IslandOrders(decision, reason, on_line, carrying, changeover, most_kw, least_kw))
-    idling = engine_care.to_idle(setup, units, bounds.conditions, start_stop.ordered_to_run(units))
-    return Orders(islands, units, wanted, last_kw, recent_kw, idling)
+    to_run = bounds.to_run if units is bounds.units else start_stop.ordered_to_run(units)
+    idling = engine_care.to_idle(setup, units, bounds.conditions, to_run)
+    return Orders(islands, units, wanted, to_run, last_kw, recent_kw, idling)
 
 
 def _decide(
@@ -95,15 +100,16 @@ def _decide(
         return before, ""
     own = island.island.units
     moved = bounds.moved & own  # one that the PMS or the crew has started or stopped is taken as it is found
-    wanted = (before.wanted - moved) | (start_stop.ordered_to_run(bounds.units) & moved)
-    parts = {} if unknown else island.parts_of_shortage(setup, start_stop.on_line(bounds.units) & own)
+    wanted = (before.wanted - moved) | (bounds.to_run & moved)
+    parts = {} if unknown else island.parts_of_shortage(setup, bounds.on_line & own)
     occasion = Occasion(
         new_goals=cycle.new_goals,
-        reliefs=shortage.reliefs(setup, bounds.units, parts),
+        reliefs=shortage.reliefs(setup, bounds.units, parts) if parts else [],
         is_settled=outlook.levels.held_s + setup.period_s > 2 * tuning.TICK_S,
         has_lost_a_unit=bool(before.wanted - wanted),
         unknown=unknown & own,
         barred_by_crew=frozenset([setup.plant.index[one.bar] for one in cycle.snapshot.orders if one.bar]),
+        explains=cycle.explains,
     )
     decision, reason = decide(setup, before._replace(wanted=wanted), outlook.review, bounds.units, occasion)
     return decision, _whose_limit(cycle) if reason == FOR_THE_MISSION else reason
@@ -126,7 +132,7 @@ def _to_get_a_start_kw(
     if len(wanted & sets) <= len(running):
         return {}
     least_kw = handover.over_start_load_kw(setup.plant, on_line & sets, setup.continuous_loads)
-    charging_kw = -sum([island.ranges.low_kw[i] for i in setup.plant.stores])
+    charging_kw = -sum([island.ranges.low_kw[i] for i in setup.stores])
     return least_kw if charging_kw and sum(least_kw.values()) <= island.problem.total_kw + charging_kw else {}
 
 

@@ -1,6 +1,8 @@
 """Dispatch and limit ramps: Nelder-Mead's setpoints for the load to serve, and the nearest within reach."""
 
 import math
+from collections.abc import Sequence
+from typing import cast
 
 from ems.control import engine_care, load_sharing, load_steps, tuning
 from ems.control.cycle import Cycle, Setup
@@ -11,8 +13,8 @@ from ems.control.stages.look_ahead import IslandOutlook, Outlook
 from ems.control.stages.restrict import Bounds, IslandBounds
 from ems.control.start_stop import UnitStates
 from ems.control.storage_value import known
-from ems.dispatch.islands import IslandDispatch, ShipDispatch, join
-from ems.dispatch.problem import TOLERANCE_KW, Commitment, Problem, StorageTerms, UnitSet
+from ems.dispatch.islands import IslandDispatch
+from ems.dispatch.problem import TOLERANCE_KW, Problem, StorageTerms, UnitSet
 from ems.dispatch.solution import RampTowards, Solution
 from ems.frozen import Frozen
 from ems.plant.network import VITAL
@@ -32,14 +34,19 @@ class IslandShares(Frozen):
 def dispatch(
     setup: Setup, cycle: Cycle, bounds: Bounds, outlook: Outlook, orders: Orders
 ) -> list[IslandShares]:
-    islands = zip(bounds.islands, outlook.islands, orders.islands, strict=True)
-    shared = bounds.can_run, orders.units, outlook.has_changed
-    return [_dispatch_island(setup, cycle, *island, *shared) for island in islands]
+    shares = []
+    for island, ahead, ordered in zip(bounds.islands, outlook.islands, orders.islands, strict=True):
+        shares.append(
+            _dispatch_island(
+                setup, cycle, island, ahead, ordered, bounds.can_run, orders.units, outlook.has_changed
+            )
+        )
+    return shares
 
 
 def limit_ramps(
-    setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders, shares: list[IslandShares]
-) -> ShipDispatch:
+    setup: Setup, cycle: Cycle, orders: Orders, shares: list[IslandShares]
+) -> list[IslandDispatch]:
     """Move towards the desired dispatch, and balance it against the load as it is this instant.
 
     A ramp gives way to serve the load. A load step does not: what the sets cannot yet accept is shed.
@@ -47,7 +54,9 @@ def limit_ramps(
     islands = []
     for island, island_orders in zip(shares, orders.islands, strict=True):
         desired = island.sharing.desired
-        last_kw = [desired.kw[i] if kw is None else kw for i, kw in enumerate(orders.ramp_from_kw)]
+        last_kw = cast("list[float]", orders.ramp_from_kw)
+        if None in orders.ramp_from_kw:
+            last_kw = [desired.kw[i] if kw is None else kw for i, kw in enumerate(orders.ramp_from_kw)]
         towards = RampTowards(desired, last_kw, setup.step_kw)
         problem = island.problem
         solution = setup.kernel.solve(problem, towards)
@@ -56,7 +65,7 @@ def limit_ramps(
             problem = _at_least(problem, _within_continuous_load(setup, {i: desired.kw[i] for i in sets}))
             solution = setup.kernel.solve(problem, towards)
         accepted_kw = load_steps.accepted_kw(setup, orders.recent_kw, island_orders.on_line)
-        if any(solution.dispatch.kw[i] > kw + TOLERANCE_KW for i, kw in accepted_kw.items()):
+        if accepted_kw and _exceeds(solution.dispatch.kw, accepted_kw):
             held = setup.kernel.solve(load_steps.within(problem, accepted_kw), towards)
             # Nothing is shed for a jump in load that no other meter bears out yet.
             solution = held._replace(service=solution.service) if cycle.is_doubtful else held
@@ -67,7 +76,11 @@ def limit_ramps(
         if island_orders.decision.cuts_a_rest:
             solution = solution._replace(broken=[*solution.broken, "min_off_s"])
         islands.append(IslandDispatch(island.problem, solution, island_orders.decision.margin_kw))
-    return join(setup.kernel, bounds.transfer.layout, islands)
+    return islands
+
+
+def _exceeds(powers_kw: Sequence[float], most_kw: dict[int, float]) -> bool:
+    return any(powers_kw[i] > kw + TOLERANCE_KW for i, kw in most_kw.items())
 
 
 def _restored_within_ramps(
@@ -109,24 +122,25 @@ def _dispatch_island(
         measured = measured.without(orders.changeover.held_off)
     decision = orders.decision
     if outlook.shore_kw:
-        worth_g_per_kws = max(decision.g_per_kws, setup.model.best_g_per_kwh / 3600)
+        worth_g_per_kws = max(decision.g_per_kws, setup.best_g_per_kws)
         measured = measured.with_shore_steered(outlook.shore_kw, worth_g_per_kws)
-    if any(measured.units[i].available and measured.units[i].bought_g_per_kws < 0 for i in setup.shore):
+    if setup.shore and any(
+        measured.units[i].available and measured.units[i].bought_g_per_kws < 0 for i in setup.shore
+    ):
         measured = _charging_as_planned(setup, measured, bounds, decision.battery_kw)
     factors = _factors(setup, measured, decision.g_per_kws)
     storage = known.steered(setup, measured, outlook.prospect.held_soc, factors)
-    commitment = Commitment(measured.commitment.running, orders.on_line, setup.starters - orders.on_line)
     calm = load_sharing.calm(setup, measured, outlook.levels, orders.on_line)
-    problem = measured._replace(storage=storage, commitment=commitment, calm=calm)
-    problem = setup.battery_priority.hold(problem, bounds.priorities)
+    problem = measured._replace(storage=storage, calm=calm).locked(orders.on_line)
+    if bounds.priorities:
+        problem = setup.battery_priority.hold(problem, bounds.priorities)
     sources = orders.on_line | (can_run & bounds.island.units) - setup.starters
     restoration = before.restoration if sources <= before.sources else before.restoration.released()
     if setup.period_s < tuning.RESTORE_WAIT_S:
         service = bounds.service_by(setup, orders.on_line)
         if bounds.priorities:
             service = setup.kernel.capacity(problem).service
-        shed_kw = [kw if kw > TOLERANCE_KW else 0.0 for kw in service.shed_kw]
-        restoration = restore(restoration, cycle, shed_kw, problem.load.kw).where(service.shed_by_bus_kw)
+        restoration = restore(restoration, cycle, service, problem.load.kw)
     if restoration.is_holding:
         problem = setup.battery_priority.hold(restoration.taken_off(problem), bounds.priorities)
     if decision.floors_kw and orders.carrying == decision.wanted:
@@ -177,7 +191,7 @@ def _charging_as_planned(setup: Setup, problem: Problem, bounds: IslandBounds, b
 
 
 def _within_continuous_load(setup: Setup, powers_kw: dict[int, float]) -> dict[int, float]:
-    able = setup.plant.capabilities
+    able = setup.capabilities
     return {i: min(kw, able[i].continuous_load * able[i].rated_kw) for i, kw in powers_kw.items()}
 
 
@@ -191,8 +205,8 @@ def _at_least(problem: Problem, floors_kw: dict[int, float]) -> Problem:
 
 def _factors(setup: Setup, problem: Problem, g_per_kws: float) -> StorageTerms | None:
     """The equivalence factor is the worth of stored energy, as far as energy accounts for that."""
-    if not setup.plant.equivalence.adaptive:
+    if not setup.is_adaptive:
         return None
     weight = energy_weight(problem.goals.weights)
-    factor = g_per_kws if math.isclose(weight, 1) else setup.model.best_g_per_kwh / 3600
+    factor = g_per_kws if math.isclose(weight, 1) else setup.best_g_per_kws
     return StorageTerms(factor, factor, g_per_kws - weight * factor)

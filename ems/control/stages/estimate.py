@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from ems.control import plan_tracking, start_stop, tariff
-from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.cycle import LONG_AGO_S, Cycle, Setup, older
 from ems.control.estimation.estimator import Estimator, Trust
 from ems.control.flow_meters import FlowMeters, Flows
 from ems.control.handover import Echo
@@ -38,22 +38,27 @@ class Estimate(Frozen):
 def estimate(
     setup: Setup, state: State, estimator: Estimator, meters: FlowMeters, as_read: Cycle
 ) -> Estimate:
-    cycle, trust = estimator.believe(state.run.trust, as_read, state.run.last_kw)
-    flows = meters.read(state.run.flow_watches, state.fuel_curves, cycle)
+    run = state.run
+    cycle, trust = estimator.believe(run.trust, as_read, run.last_kw)
+    flows = meters.read(run.flow_watches, state.fuel_curves, cycle)
     if flows.suspects:
         cycle = cycle._replace(suspects=cycle.suspects + flows.suspects)
     snapshot = cycle.snapshot
     voyage = snapshot.mission.voyage
     progress = state.voyage if voyage and voyage == state.mission.voyage else None
-    progress, planning = plan_tracking.track(setup, progress, state.run.planning, cycle)
+    progress, planning = plan_tracking.track(setup, progress, run.planning, cycle)
     reference = plan_tracking.reference(setup, progress, planning, voyage)
-    problem = timetable.with_present_price(setup, cycle, setup.builder.build(snapshot, cycle.readings))
-    problem = meters.corrected(problem, flows.curves)
+    problem = setup.builder.build(snapshot, cycle.readings)
+    known = state.tariff
+    if setup.shore:
+        problem = timetable.with_present_price(setup, cycle, problem)
+        known = tariff.observe(setup, known, cycle, problem, run.last_kw)
+    if flows.curves:
+        problem = meters.corrected(problem, flows.curves)
     if reference.shafts_kw:
         planned = zip(problem.shafts, reference.shafts_kw, strict=True)
         problem = problem._replace(shafts=[shaft._replace(planned_kw=kw) for shaft, kw in planned])
     units = (start_stop.take_over if cycle.is_first else start_stop.carry_on)(setup, state.units, cycle)
-    known = tariff.observe(setup, state.tariff, cycle, problem, state.run.last_kw)
     if setup.demand_prices:
         cycle = cycle._replace(peaks_kw={name: meter.peak_kw for name, meter in known.meters.items()})
     return Estimate(
@@ -68,20 +73,24 @@ def begin(
     readings: list[UnitReading],
     now_s: float,
     time: datetime | None,
+    explains: bool,
 ) -> Cycle:
+    run = state.run
     time = time and in_utc(time)
-    is_first = state.run.seq == 0
+    is_first = run.seq == 0
     if is_first:
         away_s = (time - state.time).total_seconds() if time and state.time else 0.0
         passed_s = min(max(away_s, 0.0), LONG_AGO_S)
     else:
-        passed_s = max(now_s - state.run.now_s, 0.0)
+        passed_s = max(now_s - run.now_s, 0.0)
     mission = snapshot.mission
-    mission_age_s = min(state.mission_age_s + passed_s, LONG_AGO_S) * _goes_on(state.mission, mission)
+    is_as_before = mission is state.mission and not is_first and snapshot.orders == run.orders
+    goes_on = is_as_before or _goes_on(state.mission, mission)
     has_same_forecast = mission.forecast and _has_same_forecast(state.mission, mission)
-    last_echo = Echo(state.run.deviations.applied_seq, state.run.deviations.applied_age_s)
-    echo = last_echo.after(snapshot.pms.applied_seq, passed_s, is_first=is_first)
-    is_ignored = echo.shows_no_following(snapshot.pms.applied_seq, setup.valid_for_s)
+    applied_seq = snapshot.pms.applied_seq
+    last_echo = Echo(run.deviations.applied_seq, run.deviations.applied_age_s)
+    echo = last_echo.after(applied_seq, passed_s, is_first=is_first)
+    is_ignored = echo.shows_no_following(applied_seq, setup.valid_for_s)
     return Cycle(
         snapshot=snapshot,
         readings=readings,
@@ -94,9 +103,10 @@ def begin(
         was_in_command=not (is_first or is_ignored) and passed_s <= setup.valid_for_s,
         is_ignored=is_ignored,
         echo=echo,
-        mission_age_s=mission_age_s,
+        mission_age_s=older(state.mission_age_s, passed_s) if goes_on else 0.0,
         forecast_age_s=state.forecast_age_s + passed_s if has_same_forecast else 0.0,
-        new_goals=_new_goals(setup, state, snapshot),
+        new_goals="" if is_as_before else _new_goals(setup, state, snapshot),
+        explains=explains,
     )
 
 

@@ -1,11 +1,13 @@
 """Look ahead: the forecast and, when a review is due, the worth of stored energy and of running units."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from operator import attrgetter
 
-from ems.control import released, start_stop, tuning
+from ems.control import released, tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.load_forecast import timetable
-from ems.control.load_forecast.history import History, OpenTick
+from ems.control.load_forecast.history import History, OpenTick, TickBuffer
 from ems.control.load_forecast.point import Levels, Point
 from ems.control.load_forecast.present import levers_after, loads_as_read_kw, present_point
 from ems.control.load_sharing import Sharing
@@ -19,6 +21,8 @@ from ems.dispatch.problem import NO_UNITS, Problem
 from ems.dispatch.solution import Dispatch
 from ems.frozen import Frozen
 from ems.plant.network import VITAL
+
+_buses_of = attrgetter("buses")
 
 
 class IslandOutlook(Frozen):
@@ -44,13 +48,15 @@ class LookAhead:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._appraiser = Appraiser(setup)
+        self._buffers: dict[str, TickBuffer] = defaultdict(TickBuffer)
 
     def __call__(self, state: State, estimate: Estimate, bounds: Bounds) -> Outlook:
         setup = self._setup
         cycle = estimate.cycle
         run = state.run
-        restricted = {one.unit for one in bounds.restrictions}
-        has_changed = bounds.can_run != run.can_run or restricted != run.restricted or bool(cycle.new_goals)
+        has_changed = (
+            bounds.can_run != run.can_run or bounds.restricted != run.restricted or bool(cycle.new_goals)
+        )
         histories = state.histories
         islands = []
         for before, island in zip(self._regrouped(state, bounds), bounds.islands, strict=True):
@@ -63,10 +69,10 @@ class LookAhead:
             ticks = tick.age_s > setup.tick_s - setup.period_s / 2 and not is_doubtful
             if is_due or ticks:
                 point = present_point(setup, cycle, island, levels)
-                name = "+".join([setup.grid.buses[bus] for bus in island.island.buses])
+                name = "+".join(map(setup.grid.buses.__getitem__, island.island.buses))
                 history = self._history(state, name, before, point).knowing(cycle.operation)
                 if ticks:
-                    history = history.with_tick(setup, point, cycle.operation, tick)
+                    history = history.with_tick(setup, point, cycle.operation, tick, self._buffers[name])
                     outlook = outlook._replace(tick=OpenTick(0.0, (), tick.levers_rpm))
                 if is_due:
                     outlook = self._review(estimate, island, outlook, history, point)
@@ -82,7 +88,11 @@ class LookAhead:
         """An island's first cycle is a tick. A jump that nothing bears out yet is left out."""
         if before and is_doubtful:
             return before._replace(age_s=before.age_s + cycle.passed_s)
-        levers_rpm = levers_after(self._setup, cycle, before.levers_rpm if before else ())
+        levers_rpm = (
+            levers_after(self._setup, cycle, before.levers_rpm if before else ())
+            if self._setup.shafts
+            else ()
+        )
         loads_kw = loads_as_read_kw(self._setup, cycle, island, levers_rpm)
         if before is None:
             return OpenTick(self._setup.tick_s, loads_kw, levers_rpm)
@@ -110,7 +120,7 @@ class LookAhead:
         is_news |= island.problem.load.vital_kw > decision.covered_kw > 0
         if bounds.moved or is_news or outlook.review_age_s >= self._setup.review_s - 1e-6:
             return True
-        return island.is_short_with(self._setup, start_stop.on_line(bounds.units) & island.island.units)
+        return island.is_short_with(self._setup, bounds.on_line & island.island.units)
 
     def _review(
         self, estimate: Estimate, island: IslandBounds, outlook: IslandOutlook, history: History, point: Point
@@ -120,8 +130,9 @@ class LookAhead:
         measured = island.problem
         whole_kw = estimate.problem.load.kw
         share = min(measured.load.kw / whole_kw, 1.0) if measured.load.kw * whole_kw else 1.0
-        reserve = measured.reserve._replace(margin_kw=cycle.terms.rules.min_margin_kw)
-        measured = measured._replace(reserve=reserve)
+        measured = measured._replace(
+            reserve=measured.reserve._replace(margin_kw=cycle.terms.rules.min_margin_kw)
+        )
         here = history.locate(setup, point, cycle.operation, outlook.tick.age_s)
         passed_s = cycle.passed_s if outlook.prospect.values is None else outlook.review_age_s
         failed = frozenset([i for i, unit in estimate.units.items() if unit.has_failed])
@@ -156,7 +167,7 @@ class LookAhead:
         It counts on no more than batteries can keep up until a set has taken over.
         """
         setup = self._setup
-        last_resorts = frozenset([i for i in setup.plant.stores if problem.units[i].last_resort])
+        last_resorts = frozenset([i for i in setup.stores if problem.units[i].last_resort])
         if last_resorts:
             problem = problem.without(last_resorts)
         reserve = problem.reserve
@@ -175,9 +186,10 @@ class LookAhead:
 
     def _regrouped(self, state: State, bounds: Bounds) -> tuple[IslandState, ...]:
         """When the network changes, each island begins from what is running in it."""
-        if [one.buses for one in state.run.islands] == [one.island.buses for one in bounds.islands]:
-            return state.run.islands
-        ordered = start_stop.ordered_to_run(bounds.units)
+        before = state.run.islands
+        if list(map(_buses_of, before)) == list(map(_buses_of, bounds.transfer.layout.topology.islands)):
+            return before
+        ordered = bounds.to_run
         sharing = Sharing(Dispatch.at_rest(len(self._setup.plant.units)), NO_UNITS)
         return tuple(
             IslandState(

@@ -1,5 +1,7 @@
 """The state for the next cycle, from what each stage has found."""
 
+from operator import add
+
 from ems.control import engine_care
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.commit import Orders
@@ -10,7 +12,6 @@ from ems.control.stages.restrict import Bounds
 from ems.control.state import Answers, IslandState, News, Run, State
 from ems.control.unit_state import UnitState
 from ems.dispatch.islands import ShipDispatch
-from ems.schema import in_utc
 from ems.signals.trusted import trusted
 
 _UNUSED = UnitState()
@@ -30,8 +31,10 @@ def remember(
     answers: Answers,
 ) -> State:
     cycle = estimate.cycle
-    islands = [
-        IslandState(
+    islands: tuple[IslandState, ...] = ()
+    for n, ahead in enumerate(outlook.islands):
+        ordered, shared = orders.islands[n], shares[n]
+        island = IslandState(
             ahead.before.buses,
             ahead.levels,
             ahead.prospect,
@@ -44,32 +47,34 @@ def remember(
             ahead.tick,
             ordered.changeover,
         )
-        for ahead, ordered, shared in zip(outlook.islands, orders.islands, shares, strict=True)
-    ]
+        islands += (island,)
+    cell_kw = tuple(ship.islands[0].solution.cell_kw)
+    for other in ship.islands[1:]:
+        cell_kw = tuple(map(add, cell_kw, other.solution.cell_kw))
     run = Run(
         seq=before.run.seq + 1,
         now_s=cycle.now_s,
         orders=cycle.snapshot.orders,
         last_kw=tuple(ship.dispatch.kw),
-        cell_kw=tuple(map(sum, zip(*[island.solution.cell_kw for island in ship.islands], strict=True))),
+        cell_kw=cell_kw,
         recent_kw=orders.recent_kw,
         trust=estimate.trust,
         flow_watches=estimate.flows.watches,
         can_run=bounds.can_run,
-        restricted=frozenset([one.unit for one in bounds.restrictions]),
+        restricted=bounds.restricted,
         deviations=bounds.deviations,
         last_heard=bounds.last_heard,
         zone_peaks_kw=bounds.transfer.peaks_kw,
         placing=bounds.placing,
         planning=estimate.planning,
-        islands=tuple(islands),
+        islands=islands,
         news=news,
         answers=answers,
     )
     parts = {
         "format": before.format,
         "factors": before.factors,
-        "time": cycle.time and in_utc(cycle.time),
+        "time": cycle.time,
         "units": _counted(setup, before, cycle, orders, ship),
         "zones": bounds.transfer.zones,
         "margins": before.margins,
@@ -97,13 +102,19 @@ def _counted(
     units = before.units.copy()
     for i, unit in orders.units.items():
         idles = i in orders.idling
+        if not (
+            unit.on_line or unit.order or unit.turning_s or idles or cycle.is_ignored or ship.dispatch.kw[i]
+        ):
+            units[setup.ids[i]] = unit  # a unit at rest has nothing to count
+            continue
         kw = ship.dispatch.kw[i]
         if cycle.is_ignored and (measured_kw := cycle.readings[i].power_kw) is not None:
             kw = measured_kw
         units[setup.ids[i]] = engine_care.counted(setup, i, unit, kw, for_s, idles=idles)
-    for i in setup.plant.stores:
+    for i in setup.stores:
         unit = units.setdefault(setup.ids[i], _UNUSED)
-        for _, solution, _ in ship.islands:
+        for island in ship.islands:
+            solution = island.solution
             if solution.cell_kw[i] > 0:
                 units[setup.ids[i]] = unit.worn(solution.cell_kw[i] * hours, solution.wear_per_h[i] * hours)
     return units

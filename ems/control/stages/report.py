@@ -1,5 +1,7 @@
 """Report: the setpoints message, with what is under way and what is out of order."""
 
+from typing import Any
+
 from ems.control import engine_care, start_stop, tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.commit import Orders
@@ -10,7 +12,7 @@ from ems.control.state import Answers, News, State
 from ems.dispatch import heavy_consumers
 from ems.dispatch.explanation import explain, running_units
 from ems.dispatch.islands import ShipDispatch
-from ems.dispatch.message import setpoints
+from ems.dispatch.message import commands, setpoints
 from ems.dispatch.priorities import starting_order
 from ems.dispatch.problem import NO_UNITS
 from ems.dispatch.readiness import readiness
@@ -68,7 +70,7 @@ def report(
     message = setpoints(
         setup.kernel,
         ship,
-        start_stop.ordered_to_run(orders.units),
+        orders.to_run,
         to_idle=orders.idling,
         order=_starting_order(setup, cycle, bounds, orders),
         seq=state.run.seq + 1,
@@ -88,9 +90,39 @@ def report(
         operation=operation,
         explanation=explain(setup.plant, ship, headline),
     )
-    granted = tuple([name for name, grant in grants.items() if grant.granted])
     has_been_ready = operation and (operation.ready or operation.name == state.run.answers.ready_for)
-    return message, news, Answers(granted, operation.name if operation and has_been_ready else None)
+    return message, news, Answers(_granted(grants), operation.name if operation and has_been_ready else None)
+
+
+def report_commands(
+    setup: Setup,
+    state: State,
+    cycle: Cycle,
+    bounds: Bounds,
+    outlook: Outlook,
+    orders: Orders,
+    ship: ShipDispatch,
+) -> tuple[Setpoints, News, Answers]:
+    """Only what the plant acts on, and the warnings. A simulation that nobody watches needs no more."""
+    run = state.run
+    keys: dict[str, Any] = {"seq": run.seq + 1}
+    answers = run.answers
+    for island in outlook.islands:
+        if island.prospect.warnings:
+            keys.setdefault("warnings", {}).update(island.prospect.warnings)
+    if setup.plant.heavy_consumers:
+        keys["heavy_consumers"] = grants = _grants(setup, answers, bounds, orders, ship)
+        answers = Answers(_granted(grants))
+    order = _starting_order(setup, cycle, bounds, orders) if setup.left_to_pms else ()
+    return (
+        commands(setup.grid, ship, orders.to_run, orders.idling, order, setup.valid_for_s, keys),
+        run.news,
+        answers,
+    )
+
+
+def _granted(grants: dict[str, Grant]) -> tuple[str, ...]:
+    return tuple([name for name, grant in grants.items() if grant.granted])
 
 
 def _starting_order(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) -> list[int]:
@@ -106,7 +138,7 @@ def _grants(
     for island, ordered, answer in zip(bounds.islands, orders.islands, ship.islands, strict=True):
         if island.requests:
             awaited = setup.plant.ids_of(ordered.decision.wanted - ordered.on_line)
-            sets = [i for i in setup.starters - ordered.on_line if setup.plant.capabilities[i].is_set]
+            sets = [i for i in setup.starters - ordered.on_line if setup.capabilities[i].is_set]
             can_add = any(island.ranges.can_run[i] and not bounds.conditions[i].barred for i in sets)
             grants |= island.requests.answers(
                 ordered.on_line, answer.solution.acceptable_kw, before.granted, awaited, can_add=can_add

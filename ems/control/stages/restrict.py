@@ -1,6 +1,7 @@
 """Restrict: each unit's bounds with their reasons, each zone's bus, and so a problem for each island."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import compress
 
 from ems.control import deviation, ride_through, start_stop
@@ -12,12 +13,11 @@ from ems.control.ride_through import LastHeard
 from ems.control.stages.estimate import Estimate
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
-from ems.control.unit_commitment import SAME_KW
 from ems.dispatch import heavy_consumers
 from ems.dispatch.battery_priority import Priority
 from ems.dispatch.heavy_consumers import Claim, Requests, requests_of
 from ems.dispatch.islands import split
-from ems.dispatch.problem import NO_UNITS, Problem, UnitCondition, UnitSet
+from ems.dispatch.problem import NO_UNITS, SAME_KW, Problem, UnitCondition, UnitSet
 from ems.dispatch.solution import Ranges, Service
 from ems.frozen import Frozen
 from ems.plant.grid import Island
@@ -64,9 +64,13 @@ class Bounds(Frozen):
     claims: list[Claim]
     can_run: UnitSet
     units: UnitStates
+    on_line: UnitSet
+    to_run: UnitSet
+    """Those on line or ordered to start."""
     moved: UnitSet
     """The units that have come on line or gone off."""
     restrictions: list[Restriction]
+    restricted: UnitSet
     transfer: Transfer
     deviations: DeviationMonitor
     last_heard: dict[int, LastHeard]
@@ -78,9 +82,13 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
     problem = estimate.problem
     run = state.run
     deviations = deviation.watch(setup, run.deviations, cycle, run.last_kw)
-    last_heard = ride_through.watch(setup, run.last_heard, cycle, problem.units, run.cell_kw)
-    restrictions = deviation.restrictions(setup, deviations, cycle, problem.units)
-    restrictions += ride_through.restrictions(setup, last_heard, cycle, problem.units)
+    restrictions = (
+        deviation.restrictions(setup, deviations, cycle, problem.units) if deviations.culprits else []
+    )
+    last_heard = {}
+    if setup.stores:
+        last_heard = ride_through.watch(setup, run.last_heard, cycle, problem.units, run.cell_kw)
+        restrictions += ride_through.restrictions(setup, last_heard, cycle, problem.units)
     restrictions += start_stop.locked_out(estimate.units, cycle, problem.units)
     if restrictions:
         problem = problem.with_units({one.unit: one.condition for one in restrictions})
@@ -95,18 +103,20 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
         estimate.on_line,
         estimate.reference.switches,
     )
-    parts = zip(transfer.layout.topology.islands, split(setup.kernel, problem, transfer.layout), strict=True)
+    layout = transfer.layout
     claims = heavy_consumers.claims_of(
-        setup.grid, cycle.snapshot.pms, transfer.layout, cycle.terms.rules.vital_fraction
+        setup.grid, cycle.snapshot.pms, layout, cycle.terms.rules.vital_fraction
     )
     islands = []
-    for n, (island, part) in enumerate(parts):
-        own = requests_of(setup.kernel, part, transfer.layout, claims, n, cycle.operation) if claims else None
+    can_run = NO_UNITS
+    for n, part in enumerate(split(setup.kernel, problem, layout)):
+        island = layout.topology.islands[n]
+        own = requests_of(setup.kernel, part, layout, claims, n, cycle.operation) if claims else None
         held = own.held() if own else part
         islands.append(
             _bound(setup, island, held, estimate.on_line & island.units, transfer.awaited_kw.get(n, 0.0), own)
         )
-    can_run = NO_UNITS.union(*[compress(range(len(problem.units)), one.ranges.can_run) for one in islands])
+        can_run |= _places_of(tuple(islands[n].ranges.can_run))
     units, moved = start_stop.observe(setup, estimate.units, cycle, can_run)
     return Bounds(
         islands,
@@ -114,13 +124,21 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
         claims,
         can_run,
         units,
+        start_stop.on_line(units),
+        start_stop.ordered_to_run(units),
         moved,
         restrictions,
+        frozenset([one.unit for one in restrictions]) if restrictions else NO_UNITS,
         transfer,
         deviations,
         last_heard,
         placing,
     )
+
+
+@lru_cache(maxsize=64)
+def _places_of(flags: tuple[bool, ...]) -> UnitSet:
+    return frozenset(compress(range(len(flags)), flags))
 
 
 def _bound(
@@ -131,7 +149,8 @@ def _bound(
     awaited_kw: float,
     requests: Requests | None,
 ) -> IslandBounds:
-    ranges, service = setup.kernel.capacity(problem.locked(on_line))
+    capacity = setup.kernel.capacity(problem.locked(on_line))
+    ranges, service = capacity.ranges, capacity.service
     most_kw = service.total_kw
     if most_kw < problem.total_kw - SAME_KW:
         most_kw = max(most_kw, setup.kernel.capacity(problem).service.total_kw)

@@ -7,9 +7,10 @@ from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.load_forecast.history import History, Whereabouts
 from ems.control.load_forecast.point import Point
-from ems.control.load_forecast.risk import leg_risk_kw
+from ems.control.load_forecast.risk import LegRisk, leg_risk
 from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value import known, learnt, peak
+from ems.control.storage_value.battery_plan import Step
 from ems.control.storage_value.learnt import Values
 from ems.control.storage_value.peak import PeakPlan
 from ems.control.storage_value.programme import Basis, Programme
@@ -76,26 +77,8 @@ class Worth(Frozen):
     programme: Programme
     after: Floats
     """The value once this step is over, by commitment and level of energy."""
-    step_s: float
-    level: float
-    """The present one."""
-    leg_risk_kw: Floats
-    """By commitment and kind of risk: that of a rise to another leg."""
-
-    def slope(self, commitment: int, cell_kw: float) -> float:
-        """The equivalence factor: the slope of the value over the charge that this step will use."""
-        reached = self.level - cell_kw * self.step_s / self.programme.level_kws
-        low = max(min(self.level, reached) - 0.5, 0.0)
-        high = min(max(self.level, reached) + 0.5, self.programme.levels - 1.0)
-        after = self.after[commitment].tolist()
-        return (_value_at(after, low) - _value_at(after, high)) / ((high - low) * self.programme.level_kws)
-
-
-def _value_at(by_level: list[float], level: float) -> float:
-    below = int(level)
-    if below == level:
-        return by_level[below]
-    return by_level[below] + (by_level[below + 1] - by_level[below]) * (level - below)
+    step: Step
+    leg_risk: LegRisk
 
 
 class Appraiser:
@@ -109,7 +92,7 @@ class Appraiser:
         history = situation.history
         here = situation.here
         targets = known.targets_of(cycle)
-        held_soc = max([target.soc for target in targets if target.aimed_in_s <= 0], default=0.0)
+        held_soc = max([one.soc for one in targets if one.aimed_in_s <= 0], default=0.0) if targets else 0.0
         floor_soc = max(problem.goals.min_soc, held_soc)
         placed = None
         lasting = problem
@@ -138,9 +121,11 @@ class Appraiser:
         has_plan = programme.values_energy and programme.floors.keys() <= situation.planned_socs.keys()
         if has_plan and not misses_the_quay:
             after = known.along_plan(programme, after, situation.planned_socs)
-        risk_kw = programme.battery_parts(level) @ leg_risk_kw(setup, values.states, values.leg_risks, here)
-        risk_kw *= not (cycle.snapshot.mission.forecast and stages)  # a timetable says when legs change
-        worth = Worth(programme, after, self._first_step_s(stages, point), level, risk_kw)
+        risk = leg_risk(setup, values.states, values.leg_risks, here)
+        if stages and cycle.snapshot.mission.forecast:  # a timetable says when the legs change
+            risk = risk._replace(chance=0.0)
+        step = Step(level, float(self._first_step_s(stages, point)), programme.level_kws)
+        worth = Worth(programme, after, step, risk)
         if not programme.values_energy:
             return Prospect(values, held_soc=held_soc, placed=placed, peak=plan), worth
         rise = programme.fastest_rise(programme.table_at(point))
@@ -151,7 +136,7 @@ class Appraiser:
     def _peak_plan(
         self, before: PeakPlan | None, cycle: Cycle, situation: Situation, programme: Programme, level: float
     ) -> PeakPlan | None:
-        if not self._setup.demand_prices.keys() & programme.shore:
+        if self._setup.demand_prices.keys().isdisjoint(programme.shore):
             return None
         here = situation.here
         if before and before.band == peak.band_of(here) and not peak.is_stale(before, cycle):

@@ -70,7 +70,7 @@ class Commitments:
             [prices.start_maintenance_g[group[0]] for group in self.groups]
         )
         """The part of `switching_g` that is the maintenance of starts."""
-        self._place_of = {tuple(counts): c for c, counts in enumerate(self.counts.tolist())}
+        self._switching_from = lru_cache(ORDERS_KEPT)(self._switching_from_units)
         self._lineup_for = lru_cache(ORDERS_KEPT)(self._lineup_in_order)
 
     def __len__(self) -> int:
@@ -79,14 +79,15 @@ class Commitments:
     def counts_of(self, running: UnitSet) -> list[int]:
         return [len(running.intersection(group)) for group in self.groups]
 
-    def switching_from_g(self, running: UnitSet, or_else: UnitSet = frozenset()) -> Floats:
-        """The units in `or_else` may be running as well, for all that is known."""
-        counts = self.counts_of(running)
-        if or_else:
-            return self._switching_g(np.clip(self.counts, counts, self.counts_of(running | or_else)))
-        if (place := self._place_of.get(tuple(counts))) is not None:
-            return np.array(self.switching_g[place])
-        return self._switching_g(np.array(counts, int))
+    def switching_from_g(self, running: UnitSet, or_else: UnitSet = frozenset()) -> list[float]:
+        """To each commitment. The units in `or_else` may be running as well, for all that is known."""
+        if not or_else:
+            return self._switching_from(running)
+        counts = np.clip(self.counts, self.counts_of(running), self.counts_of(running | or_else))
+        return list(self._switching_g(counts).tolist())
+
+    def _switching_from_units(self, running: UnitSet) -> list[float]:
+        return list(self._switching_g(np.array(self.counts_of(running), int)).tolist())
 
     def expected_switching_g(self, rise_seen: Floats) -> Floats:
         """`switching_g` for each state of the load, with a start's maintenance scaled by `rise_seen`.
@@ -95,28 +96,34 @@ class Commitments:
         """
         return np.asarray(self.switching_g - np.multiply.outer(1 - rise_seen, self._maintenance_g))
 
-    def evening_g(self, lineup: Lineup, hours: Mapping[int, float]) -> Floats:
+    def evening_g(self, lineup: Lineup, units: UnitStates) -> list[float]:
         """Like sets that are in different groups take turns too: one that is ahead costs a little more.
 
         That is too little to pay for a start.
         """
+        if not self._divided:
+            return [0.0] * len(lineup.units)
         each_g = np.zeros(self._unit_count)
         for alike in self._divided:
-            mean_h = sum([hours[i] for i in alike]) / len(alike)
+            mean_h = sum([units[i].running_h for i in alike]) / len(alike)
             for i in alike:
-                ahead = min(max((hours[i] - mean_h) / (tuning.EVEN_H / 2), -1.0), 1.0)
+                ahead = min(max((units[i].running_h - mean_h) / (tuning.EVEN_H / 2), -1.0), 1.0)
                 each_g[i] = ahead * self._prices.stop_g[i]
-        return np.asarray(lineup.running @ each_g)
+        return list((lineup.running @ each_g).tolist())
 
     def far_ahead(self, commitment: Commitment, units: UnitStates) -> UnitSet:
         """The running sets that are to hand over, as they are a day ahead of a like set that is free."""
         ahead = []
         for group in self.groups:
-            running = [i for i in group if i in commitment.running]
-            free_h = [units[i].running_h for i in {*group} - commitment.running - commitment.locked_off]
-            if running and free_h:
-                first = max(running, key=lambda i: units[i].running_h)
-                ahead += [first] * (units[first].running_h - min(free_h) > tuning.EVEN_H)
+            most_h, first, least_free_h = -math.inf, 0, math.inf
+            for i in group:
+                hours = units[i].running_h
+                if i in commitment.running:
+                    most_h, first = (hours, i) if hours > most_h else (most_h, first)
+                elif i not in commitment.locked_off and hours < least_free_h:
+                    least_free_h = hours
+            if most_h - least_free_h > tuning.EVEN_H:
+                ahead.append(first)
         return frozenset(ahead)
 
     def lineup(self, preference: Mapping[int, tuple[float, ...]] | None = None) -> Lineup:
@@ -140,7 +147,7 @@ class Commitments:
         """Sets before engines, and large before small, so that small ones stay free to trim with."""
 
         def size(ladder: Ladder) -> tuple[bool, float]:
-            able = [setup.plant.capabilities[self.groups[g][0]] for g in ladder]
+            able = [setup.capabilities[self.groups[g][0]] for g in ladder]
             return all(one.is_set for one in able), sum(one.rated_kw for one in able)
 
         ladders = sorted(ladders, key=size, reverse=True)
@@ -155,7 +162,7 @@ class Commitments:
 
 def _groups(setup: Setup, units: Sequence[UnitCondition], by_bus: bool) -> list[list[int]]:
     groups: dict[object, list[int]] = {}
-    for i in setup.plant.starters:
+    for i in setup.timings:
         if units[i].available and (units[i].local or not units[i].barred):
             spec = setup.model.specs[i]
             bus = spec["bus"] if by_bus else 0
@@ -165,7 +172,7 @@ def _groups(setup: Setup, units: Sequence[UnitCondition], by_bus: bool) -> list[
 
 def _is_kept_on(setup: Setup, units: Sequence[UnitCondition], i: int) -> bool:
     """An engine that must run may yet be too slow for its clutch, so the kernel decides on that."""
-    must_run = units[i].must_run and setup.plant.capabilities[i].is_set and units[i].max_kw > 0
+    must_run = units[i].must_run and setup.capabilities[i].is_set and units[i].max_kw > 0
     return units[i].local or units[i].is_fixed or must_run
 
 

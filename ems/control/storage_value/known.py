@@ -32,7 +32,9 @@ class Target(Frozen):
 def targets_of(cycle: Cycle) -> list[Target]:
     """A silent leg is over once it has begun. A charge target is held from its time on."""
     mission = cycle.snapshot.mission
-    targets = []
+    targets: list[Target] = []
+    if not (mission.soc_target or mission.silent_leg or cycle.snapshot.orders):
+        return targets
     if mission.soc_target:
         in_s = cycle.time_left_s(mission.soc_target, cycle.mission_age_s)
         targets.append(Target(in_s, mission.soc_target.soc))
@@ -48,8 +50,8 @@ def steered(
     setup: Setup, problem: Problem, held_soc: float, terms: StorageTerms | None = None
 ) -> dict[int, StorageTerms]:
     """Each battery's terms. Under a target that is due, it heads for that charge and stays above it."""
-    storage = dict.fromkeys(setup.plant.stores, terms) if terms else dict(problem.storage)
-    for i, store in setup.plant.stores.items() if held_soc else ():
+    storage = dict.fromkeys(setup.stores, terms) if terms else dict(problem.storage)
+    for i, store in setup.stores.items() if held_soc else ():
         above = problem.units[i].soc - min(held_soc + tuning.TARGET_TOLERANCE / 2, store.soc_max)
         goal_kw = above * store.capacity_kwh * 3600 / max(tuning.EARLY_S / 2, setup.period_s)
         storage[i] = storage[i]._replace(goal_kw=goal_kw)

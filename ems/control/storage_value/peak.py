@@ -93,7 +93,7 @@ def plan_peak(
 
     def peaks_at(rung: int) -> dict[int, float]:
         """The month's peak so far is paid for in any case, so no lower peak is tried."""
-        able = setup.plant.capabilities
+        able = setup.capabilities
         return {i: max(able[i].rated_kw * rung / RUNGS, tariff.meters[setup.ids[i]].peak_kw) for i in charged}
 
     @cache
@@ -209,7 +209,7 @@ class _Quarters:
     """How some stages' time ashore falls into the grid's quarter hours, counted from the present one."""
 
     def __init__(self, setup: Setup, cycle: Cycle, tariff: Tariff, stages: Sequence[Stage]) -> None:
-        self._ratings_kw = {i: setup.plant.capabilities[i].rated_kw for i in setup.demand_prices}
+        self._ratings_kw = {i: setup.capabilities[i].rated_kw for i in setup.demand_prices}
         self._stages = stages
         begin_s = max(cycle.calendar_s - quarter_at(cycle.calendar_s) * QUARTER_S, 0.0)
         self.ashore_s: dict[int, float] = defaultdict(float, {0: _ashore_within_s(tariff, begin_s)})

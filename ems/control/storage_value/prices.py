@@ -39,7 +39,7 @@ class Prices:
             if able.purchase
         }
 
-        by_energy = setup.model.best_g_per_kwh / 3600
+        by_energy = setup.best_g_per_kws
         best_by_fuel = self._best_by_fuel()
         self.best_g_per_kws = min(best_by_fuel.values(), default=by_energy)
         """The cheapest that energy can be made aboard."""
@@ -65,7 +65,7 @@ class Prices:
     def _start_fuel_g(self, i: int) -> float:
         """It counts in any mode."""
         setup = self._setup
-        timing = setup.plant.starters[i]
+        timing = setup.timings[i]
         spec = setup.model.specs[i]
         unloaded_s = timing.start_time_s + timing.cooldown_s
         idling_g = setup.model.curve_g_per_s(i, spec["min_rpm"], 0.0) * unloaded_s
@@ -74,11 +74,11 @@ class Prices:
 
     def _maintenance_g(self, i: int) -> float:
         """Of a start, as far as the mission weighs that."""
-        timing = self._setup.plant.starters[i]
+        timing = self._setup.timings[i]
         unloaded_h = (timing.start_time_s + timing.cooldown_s) / 3600
         cost_per_h = float(self._setup.model.specs[i]["cost_per_h"])
         return self._g_per_money * (timing.start_cost + cost_per_h * unloaded_h)
 
     def _loading_g(self, i: int) -> float:
         """The wear of taking up half its rating, or of giving that up."""
-        return self.moving_g_per_kw[i] * self._setup.plant.capabilities[i].rated_kw / 2
+        return self.moving_g_per_kw[i] * self._setup.capabilities[i].rated_kw / 2

@@ -50,7 +50,6 @@ TIE_WEIGHT = 0.01
 
 _sweep = direct(value_iteration.sweep)
 _go_back = direct(value_iteration.go_back)
-_value_options = direct(value_iteration.value_options)
 _fill_table = direct(value_iteration.fill_table)
 
 
@@ -80,9 +79,12 @@ class Basis(Frozen):
         bought_g_per_kws: Sequence[float],
     ) -> "Basis":
         units = []
-        for i, (unit, able) in enumerate(zip(problem.units, setup.plant.capabilities, strict=True)):
-            is_usable = unit.available and not (unit.last_resort or i in failed)
-            units.append(_lasting(unit, able, i in own if able.purchase else is_usable, bought_g_per_kws[i]))
+        for i, unit in enumerate(problem.units):
+            able = setup.capabilities[i]
+            is_usable = (
+                i in own if able.purchase else unit.available and not (unit.last_resort or i in failed)
+            )
+            units.append(_lasting(unit, able, is_usable, bought_g_per_kws[i]))
         goals = problem.goals
         return cls(
             units=tuple(units),
@@ -190,44 +192,53 @@ class Programme:
         )
         """The values of a programme of the same shape are a good guess to begin from."""
         self._sets_kw = self._running @ [able.rated_kw * able.is_set for able in plant.capabilities]
+        self._no_surcharges = np.zeros(len(self._sets_kw))
         self._has_target = basis.has_target
         self._weighs_cost = bool(weights[COST])
         steerage = plant.load_weights.steerage / plant.load_weights.vital
         harms = np.array([tuning.LOST_LOAD, tuning.LOST_LOAD * steerage, tuning.SHORT_OF_RESERVE])
-        self.risk_g_per_kws = harms * self.prices.aboard_g_per_kws / plant.overload_risk
+        bus, shafts, reserve = (harms * self.prices.aboard_g_per_kws / plant.overload_risk).tolist()
+        self.risk_g_per_kws = bus, shafts, reserve
         """The prices of the risks, by the three `ROOMS`."""
-        self._parts_by_level = np.array([self.battery_parts(level) for level in range(self.levels)]).T
+        self._parts_by_level = np.array([self._part_weights(level) for level in range(self.levels)]).T
         self.table_at = lru_cache(TABLES_KEPT)(self._table_at)
         self.fastest_rise = lru_cache(TABLES_KEPT)(self._fastest_rise)
 
     def _is_built_for_shore_energy(self, usable: list[int]) -> bool:
         """Its batteries match all its engines. Or they and its shore connection each match the largest."""
-        able = self._setup.plant.capabilities
+        able = self._setup.capabilities
         shore_kw = sum(able[i].rated_kw for i in usable if able[i].purchase)
         largest_kw = max((able[i].rated_kw for i in usable if able[i].starts), default=0.0)
         match_the_largest = min(self.battery_kw, shore_kw) >= largest_kw
         return shore_kw > 0 and (self.battery_kw >= self.engines_kw or match_the_largest)
 
     def level_of(self, units: Sequence[UnitCondition]) -> float:
-        return min(max(self.level_at({i: units[i].soc for i in self.floors}), 0.0), self.levels - 1.0)
+        level = self.level_at({i: units[i].soc for i in self.floors}) if self.values_energy else 0.0
+        return min(level, self.levels - 1.0)
 
     def level_at(self, socs: dict[int, float]) -> float:
-        stores = self._setup.plant.stores
-        above = {i: max(min(socs[i], stores[i].soc_max) - floor, 0.0) for i, floor in self.floors.items()}
-        return 3600 * sum([soc * stores[i].capacity_kwh for i, soc in above.items()]) / self.level_kws
+        stored_kwh = 0.0
+        for i, floor in self.floors.items():
+            store = self._setup.stores[i]
+            stored_kwh += max(min(socs[i], store.soc_max) - floor, 0.0) * store.capacity_kwh
+        return 3600 * stored_kwh / self.level_kws
 
     def priced(self, problem: Problem) -> Problem:
         """With the weights and the prices on wear that commitments are costed by."""
         goals = problem.goals._replace(weights=self._problem.goals.weights)
         return problem._replace(goals=goals, calm=self._problem.calm)
 
-    def battery_parts(self, level: float) -> Floats:
-        """A weight for each of the `BATTERY_PARTS`, to interpolate at the power that this level keeps up."""
+    def battery_part(self, level: float) -> float:
+        """The part of their power that the batteries can keep up through a start, from this level."""
         store = self._store
-        part = 1.0
-        if self.values_energy and store.bridging_kws:
-            part = min((level * store.level_kws + store.under_floor_kws) / store.bridging_kws, 1.0)
-        return np.array([max(1 - abs(p - part * (BATTERY_PARTS - 1)), 0.0) for p in range(BATTERY_PARTS)])
+        if not (self.values_energy and store.bridging_kws):
+            return 1.0
+        return min((level * store.level_kws + store.under_floor_kws) / store.bridging_kws, 1.0)
+
+    def _part_weights(self, level: float) -> list[float]:
+        """A weight for each of the `BATTERY_PARTS`, to interpolate at the power that this level keeps up."""
+        place = self.battery_part(level) * (BATTERY_PARTS - 1)
+        return [max(1 - abs(p - place), 0.0) for p in range(BATTERY_PARTS)]
 
     def bill_g(self, money: float) -> float:
         """A payment to the grid, in the programme's unit: grams of fuel, under the mission's weights."""
@@ -244,14 +255,15 @@ class Programme:
         Otherwise cycling the batteries would earn money from their losses.
         """
         breach_g_per_s = self.prices.dearest_g_per_kws * max(point.total_kw, 0.1 * self._setup.capacity_kw)
+        forgone = 0.0
+        for i in self.shore:
+            if units[i].available and units[i].bought_g_per_kws < 0:
+                paid = self.energy_weight * self.prices.valuation.of_shore(-units[i].bought_g_per_kws, 0.0)
+                forgone = max(forgone, paid)
         table = np.zeros(len(costs.readiness), OPTIONS)
-        _fill_table(costs, self._store, breach_g_per_s, self._quay_surcharges_g_per_s(costs, point), table)
-        paid_g_per_kws = -min(
-            [units[i].bought_g_per_kws for i in self.shore if units[i].available], default=0
+        _fill_table(
+            costs, self._store, breach_g_per_s, self._quay_surcharges_g_per_s(costs, point), forgone, table
         )
-        if paid_g_per_kws > 0:
-            forgone = self.energy_weight * self.prices.valuation.of_shore(paid_g_per_kws, 0.0)
-            table["g_per_s"] += forgone * np.maximum(costs.battery_kw, 0.0)
         return table
 
     def _quay_surcharges_g_per_s(self, costs: Costs, point: Point) -> Floats:
@@ -265,7 +277,7 @@ class Programme:
             is_dearer = self._weighs_cost and on_shore_g_per_s > g_per_s.min()
             if on_shore_g_per_s < math.inf and not is_dearer:
                 return np.asarray(self.prices.dearest_g_per_kws * self._sets_kw)
-        return np.zeros(len(self._sets_kw))
+        return self._no_surcharges
 
     def worth_only(self, g_per_kws: float) -> Floats:
         """By commitment and level: the value if nothing mattered but stored energy, at this price."""
@@ -278,7 +290,7 @@ class Programme:
         step_s = self._setup.step_s
         size = after.size * (POWERS // 2 + len(self.commitments) // 2 + len(tables))
         sweeps = min(max(int(work / size), 1), tuning.LONGEST_HORIZON // 4)
-        risks_g = risks_kw @ (step_s * self.risk_g_per_kws) @ self._parts_by_level
+        risks_g = risks_kw @ (step_s * np.array(self.risk_g_per_kws)) @ self._parts_by_level
         costs = tables, chain.slots, self.commitments.expected_switching_g(chain.rise_seen), risks_g
         _sweep(*costs, chain.moves, chain.ending * ends, step_s, sweeps, after, Scratch.beside(after))
         return after
@@ -293,11 +305,6 @@ class Programme:
         costs = self.stacked(list(distinct)), self.commitments.switching_g, table_of
         _go_back(*costs, durations_s, charges_g, after, Scratch.beside(after))
         return np.asarray(after[0])
-
-    def value_options(self, table: Records, after: Floats, level: float, duration_s: float) -> Floats:
-        values = np.empty((len(table), POWERS))
-        _value_options(table, after, level, float(duration_s), values)
-        return values
 
     def _fastest_rise(self, table: bytes) -> float:
         """In levels a second, while the load is served. Negative where the batteries cannot be spared."""
@@ -325,12 +332,14 @@ class Programme:
             worth_g_per_kws = tuning.LIMIT_OVER_PEAK * self.prices.best_g_per_kws
             problem = problem.with_shore_steered(dict(shore_kw), worth_g_per_kws)
         problem = self._in_weather(problem, point.renewable_kw)
-        costs = self._setup.kernel.cost(problem, solution.Commitments(self._running))
+        costs = self._setup.kernel.cost_in_place(problem, solution.Commitments(self._running))
         return self.table(costs, point, problem.units).tobytes()
 
     def _in_weather(self, problem: Problem, renewable_kw: float) -> Problem:
         """The renewables share that power by their ratings."""
-        able = self._setup.plant.capabilities
+        if not self._setup.renewables:
+            return problem
+        able = self._setup.capabilities
         ratings_kw = {i: able[i].rated_kw for i in self._setup.renewables if problem.units[i].available}
         part = renewable_kw / (sum(ratings_kw.values()) or 1.0)
         changed = {i: problem.units[i]._replace(max_kw=part * kw) for i, kw in ratings_kw.items()}
@@ -339,10 +348,10 @@ class Programme:
     def _as_one_store(self, reserve: Reserve) -> Store:
         setup = self._setup
         factors = fixed_factors(setup.model, self.prices.valuation)
-        stores = setup.plant.stores
+        stores = setup.stores
         bridge_s = reserve.bridge_s + setup.takeover_s
         bridging_kws = sum(
-            setup.plant.capabilities[i].rated_kw * (bridge_s + stores[i].taper_s) / stores[i].efficiency
+            setup.capabilities[i].rated_kw * (bridge_s + stores[i].taper_s) / stores[i].efficiency
             for i in self.floors
         )
         under_floor_kws = sum(
@@ -360,9 +369,9 @@ class Programme:
     def _lasting_problem(self, basis: Basis, weights: list[float]) -> Problem:
         """Its batteries are half full, and not short of energy: the programme itself counts that."""
         setup = self._setup
-        stores = setup.plant.stores
+        stores = setup.stores
         blank = setup.builder.blank()
-        best_g_per_kws = setup.model.best_g_per_kwh / 3600
+        best_g_per_kws = setup.best_g_per_kws
         half_full = {i: basis.units[i]._replace(soc=(s.soc_min + s.soc_max) / 2) for i, s in stores.items()}
         return blank._replace(
             units=basis.units,

@@ -42,17 +42,6 @@ class Store(NamedTuple):
     discharge_g_per_kws: float
 
 
-class Wear(NamedTuple):
-    """What it costs to move the batteries from their last power."""
-
-    last_kw: float
-    direction: float
-    move_s: float
-    reversal_s: float
-    """A kW of a move, and a kW against `direction`, each count as this many kWs."""
-    g_per_kws: float
-
-
 @inner
 def _tenfolds(penalty: float, readiness: float) -> float:
     total = 1 + penalty + min(readiness, MOST_PENALTY)
@@ -60,7 +49,7 @@ def _tenfolds(penalty: float, readiness: float) -> float:
 
 
 @inner
-def _least(values: Floats) -> float:
+def least_of(values: Floats) -> float:
     least = math.inf
     for value in values:
         least = min(least, value)
@@ -69,16 +58,24 @@ def _least(values: Floats) -> float:
 
 @kernel
 def fill_table(
-    costs: Costs, store: Store, breach_g_per_s: float, surcharges_g_per_s: Floats, table: Records
+    costs: Costs,
+    store: Store,
+    breach_g_per_s: float,
+    surcharges_g_per_s: Floats,
+    forgone_g_per_kws: float,
+    table: Records,
 ) -> None:
-    """A broken limit costs `breach_g_per_s` for each tenfold of its penalty."""
+    """A broken limit costs `breach_g_per_s` for each tenfold of its penalty.
+
+    `forgone_g_per_kws` is charged on discharging, while the grid pays for what the ship takes.
+    """
     fewest = math.inf
     for c in range(len(table)):
-        fewest = min(fewest, _tenfolds(_least(costs.penalty[c]), costs.readiness[c]))
+        fewest = min(fewest, _tenfolds(least_of(costs.penalty[c]), costs.readiness[c]))
     for c in range(len(table)):
         options = table[c]
         readiness = costs.readiness[c]
-        options.is_open = _tenfolds(_least(costs.penalty[c]), readiness) < fewest + HOPELESS
+        options.is_open = _tenfolds(least_of(costs.penalty[c]), readiness) < fewest + HOPELESS
         for p in range(BATTERY_PARTS):
             for room in range(ROOMS):
                 options.headroom_kw[p, room] = costs.headroom_kw[c, p, room]
@@ -92,24 +89,12 @@ def fill_table(
                 factor = store.discharge_g_per_kws if cell_kw > 0 else store.charge_g_per_kws
                 options.g_per_s[k] += store.energy_weight * factor * cell_kw
                 options.levels_per_s[k] = k * 1e-30  # they differ, though none moves the level
+            options.g_per_s[k] += forgone_g_per_kws * max(costs.battery_kw[c, k], 0.0)
         if store.level_kws < math.inf:
             more_alone = _tenfolds(0.0, costs.readiness_alone[c]) - _tenfolds(0.0, readiness)
             needed_kws = costs.needed_part[c] * store.bridging_kws - store.under_floor_kws
             options.unready_g_per_s = breach_g_per_s * more_alone
             options.needed_level = needed_kws / store.level_kws
-
-
-@kernel
-def add_wear(costs: Costs, wear: Wear, most_penalty: Floats, values: Floats) -> None:
-    """To the value of each option. One with more than its commitment's `most_penalty` is ruled out."""
-    for c in range(len(values)):
-        for k in range(POWERS):
-            battery_kw = costs.battery_kw[c, k]
-            wear_kws = wear.move_s * abs(battery_kw - wear.last_kw)
-            wear_kws += wear.reversal_s * max(-wear.direction * battery_kw, 0.0)
-            values[c, k] += wear_kws * wear.g_per_kws
-            if costs.penalty[c, k] > most_penalty[c]:
-                values[c, k] = math.inf
 
 
 class Scratch(NamedTuple):
@@ -129,7 +114,7 @@ class Scratch(NamedTuple):
 
 
 @inner
-def _option_value(options: Record, k: int, after: Floats, level: float, duration_s: float) -> float:
+def option_value(options: Record, k: int, after: Floats, level: float, duration_s: float) -> float:
     """The batteries idle for the rest of the step once they are full or empty."""
     top = len(after) - 1
     change = options.levels_per_s[k] * duration_s
@@ -170,9 +155,9 @@ def _hold(options: Record, after: Floats, duration_s: float, held: Floats) -> No
         last = min(max(levels - 1 - whole, first), levels)
         _lower_to(held[first:last], cost, after[first + whole :], change - whole)
         for level in range(first):
-            held[level] = min(held[level], _option_value(options, k, after, float(level), duration_s))
+            held[level] = min(held[level], option_value(options, k, after, float(level), duration_s))
         for level in range(last, levels):
-            held[level] = min(held[level], _option_value(options, k, after, float(level), duration_s))
+            held[level] = min(held[level], option_value(options, k, after, float(level), duration_s))
     for level in range(levels):
         if level < options.needed_level:
             held[level] += options.unready_g_per_s * duration_s
@@ -261,11 +246,3 @@ def go_back(
             _step_back(table, switching_g, no_risks, after[0], duration_s, scratch.held, scratch.before[0])
             for n in range(scratch.flat_after.shape[1]):
                 scratch.flat_after[0, n] = scratch.flat_before[0, n]
-
-
-@kernel
-def value_options(table: Records, after: Floats, level: float, duration_s: float, values: Floats) -> None:
-    """By commitment and option, from the level that the batteries are at."""
-    for c in range(len(table)):
-        for k in range(POWERS):
-            values[c, k] = _option_value(table[c], k, after[c], level, duration_s)

@@ -44,13 +44,13 @@ def warnings_for(
         is_usual = trip.used_levels < trip.last_levels
         path = [((trip.last_levels - trip.used_levels) / -rise if is_usual else tuning.WARNING_S, rise)]
     if (empty_s := _empty_in_s(programme, level, path)) is not None:
-        is_held = any(floor > setup.plant.stores[i].soc_min for i, floor in programme.floors.items())
+        is_held = any(floor > setup.stores[i].soc_min for i, floor in programme.floors.items())
         what = "be down to the least charge that is asked for" if is_held else "run out"
         left = _in_words(empty_s)
         warnings["energy_short"] = f"the batteries will {what} in {left}, before they can be charged"
     for target in targets_of(cycle):
         held_back = _held_back_by_bms(setup, programme, units, rise)
-        socs = {i: min(target.soc, setup.plant.stores[i].soc_max) for i in programme.floors}
+        socs = {i: min(target.soc, setup.stores[i].soc_max) for i in programme.floors}
         wanted = f"{max(socs.values()):.0%}"
         if target.is_exact and target.soc > (most := min(socs.values())) + tuning.TARGET_TOLERANCE:
             cause = f"the batteries cannot reach {target.soc:.0%}, as their soc_max is {most:.0%}"
@@ -60,7 +60,7 @@ def warnings_for(
                 warnings["target_missed"] = f"the batteries have not reached {wanted}{held_back}"
             continue
         lacking_kws = sum(
-            (soc - tuning.TARGET_TOLERANCE - units[i].soc) * setup.plant.stores[i].capacity_kwh * 3600
+            (soc - tuning.TARGET_TOLERANCE - units[i].soc) * setup.stores[i].capacity_kwh * 3600
             for i, soc in socs.items()
         )
         if _gain([*path, (target.in_s, rise)], target.in_s) * programme.level_kws < lacking_kws:
@@ -71,7 +71,7 @@ def warnings_for(
 
 def _held_back_by_bms(setup: Setup, programme: Programme, units: Sequence[UnitCondition], rise: float) -> str:
     """In words, if the batteries charge at their live limit, and not with all that the plant can spare."""
-    rated_kw = {i: setup.plant.capabilities[i].max_reverse_kw for i in programme.floors}
+    rated_kw = {i: setup.capabilities[i].max_reverse_kw for i in programme.floors}
     allowed_kw = sum([min(units[i].max_reverse_kw, kw) for i, kw in rated_kw.items()])
     is_at_limit = allowed_kw < sum(rated_kw.values()) and rise * programme.level_kws >= 0.75 * allowed_kw
     return f": the BMS allows only {allowed_kw:.0f} kW of charging" if is_at_limit else ""

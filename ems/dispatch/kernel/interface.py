@@ -1,10 +1,10 @@
 """Between typed values and the kernel's arrays. Nothing else reads or writes those."""
 
-from collections.abc import Sequence
-from functools import lru_cache, partial
-from itertools import compress, starmap
-from operator import add, is_not
-from typing import NamedTuple
+from array import array
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -13,25 +13,24 @@ from ems.dispatch.kernel.assessment import UNIT_LIMITS
 from ems.dispatch.kernel.records import (
     BUS_FAULT,
     ISLAND,
-    ISLAND_GIVEN,
     POINT,
     SHAFT,
-    SHAFT_GIVEN,
     UNIT,
-    UNIT_GIVEN,
     Packed,
 )
 from ems.dispatch.kernel.router import Router
 from ems.dispatch.kernel.workspace import workspace
 from ems.dispatch.problem import (
     HEAVY_PARTS,
-    BusFault,
-    Network,
+    Calm,
+    Commitment,
+    Goals,
     Problem,
+    Reserve,
+    ShaftDemand,
     StartCost,
     StorageTerms,
     UnitCondition,
-    UnitSet,
 )
 from ems.dispatch.scoring import typical_rates
 from ems.dispatch.solution import (
@@ -53,8 +52,10 @@ from ems.dispatch.solution import (
     Search,
     Service,
     Solution,
+    UnitLimit,
 )
-from ems.jit import Fields, bound, struct_of
+from ems.frozen import values_of
+from ems.jit import Fields, Flags, Inputs, Records, bound, column_of
 from ems.plant.model import Model
 from ems.plant.network import CLASSES
 from ems.plant.plant import Plant
@@ -73,29 +74,118 @@ _METHODS: dict[type, int] = {
     FlatOut: entry.FLAT_OUT,
 }
 _LIMIT_NAMES = [limit.name for limit in LIMITS]
+_CLASS_COUNT = len(CLASSES)
 _NO_STORAGE = StorageTerms()
 _NO_START_COST = StartCost()
-_ISLAND = struct_of(ISLAND, ISLAND_GIVEN)
-_SHAFT = struct_of(SHAFT, SHAFT_GIVEN)
-_CONDITION = struct_of(UNIT, UnitCondition._fields, to_end=False)
-_TERMS = struct_of(UNIT, list(UNIT_GIVEN)[len(UnitCondition._fields) :], start=_CONDITION.size)
-"""The two parts of a unit's record. The first changes from cycle to cycle, and the second seldom."""
-
 _UNIT_OUTPUTS = ("run_value", "fuel_g_per_s", "cell_kw", "wear_per_h", "at_limit", "counted_kw", "bus_kw")
+_ISLAND_OUTPUTS = (
+    "baseline",
+    "resolution",
+    "totals",
+    "value",
+    "reserve_kw",
+    "acceptable_kw",
+    "battery_time_s",
+    "vital_time_s",
+    "penalties",
+    "broken",
+    "binding",
+)
 
 
-class _IslandOutputs(NamedTuple):
-    baseline: Sequence[float]
-    resolution: float
-    totals: Sequence[float]
-    value: float
-    reserve_kw: float
-    acceptable_kw: float
-    battery_time_s: float
-    vital_time_s: float
-    penalties: Sequence[float]
-    broken: Sequence[bool]
-    binding: Sequence[bool]
+class _Packer:
+    """Writes problems into the kernel's records. They differ little, so only changes are written."""
+
+    def __init__(self, packed: Packed, islands: Records, ties: Router, constants: Sequence[float]) -> None:
+        self._packed = packed
+        self._ties = ties
+        places = range(len(packed.units))
+        self._units = units = Inputs(packed.units)
+        self._write_condition = [units.writer(UnitCondition._fields, i) for i in places]
+        self._write_storage = [units.writer(StorageTerms._fields, i) for i in places]
+        self._write_start_cost = [units.writer(StartCost._fields, i) for i in places]
+        self._write_running = units.flag_writer("running")
+        self._write_locked_on = units.flag_writer("locked_on")
+        self._write_locked_off = units.flag_writer("locked_off")
+        self._as_flags = lru_cache(256)(lambda chosen: bytes([i in chosen for i in places]))
+        self._shafts = Inputs(packed.shafts)
+        self._write_shaft = [self._shafts.writer(ShaftDemand._fields, s) for s in range(len(packed.shafts))]
+        self._island = island = Inputs(islands)
+        self._write_reserve = island.writer(Reserve._fields)
+        self._write_calm = island.writer(Calm._fields)
+        self._write_load = island.writer(("aux_kw", "regenerated_kw", "shares"))
+        self._write_goals = island.writer(Goals._fields)
+        self._write_times = island.writer(("period_s", "horizon_s"))
+        self._write_counts = island.writer(("bus_faults", "ties"))
+        island.writer(("typical", "exchange_rates"))(*constants)
+        nothing: Any = None
+        self._last = Problem([nothing] * len(places), {}, nothing, (), nothing, nothing, Commitment(), 0, 0)
+
+    def pack(self, problem: Problem) -> None:
+        last = self._last
+        if problem.units is not last.units:
+            for write, unit, before in zip(self._write_condition, problem.units, last.units, strict=True):
+                if unit is not before:
+                    write(*values_of(unit))
+        if problem.storage != last.storage:
+            for i in problem.storage.keys() | last.storage.keys():
+                self._write_storage[i](*values_of(problem.storage.get(i, _NO_STORAGE)))
+        if problem.commitment != last.commitment:
+            self._pack_commitment(problem.commitment, last.commitment)
+        self._units.publish()
+        if self._write_shaft:
+            for write, shaft in zip(self._write_shaft, problem.shafts, strict=True):
+                write(shaft.demand_kw, shaft.speed_rpm, shaft.margin_kw, shaft.planned_kw)
+            self._shafts.publish()
+        if problem.bus_faults != last.bus_faults or problem.network is not last.network:
+            self._pack_network(problem, last)
+        self._pack_island(problem, last)
+        self._last = problem
+
+    def _pack_commitment(self, commitment: Commitment, last: Commitment) -> None:
+        self._write_running(self._as_flags(commitment.running))
+        self._write_locked_on(self._as_flags(commitment.locked_on))
+        self._write_locked_off(self._as_flags(commitment.locked_off))
+        for i in (*commitment.start_costs, *last.start_costs):
+            self._write_start_cost[i](*values_of(commitment.start_costs.get(i, _NO_START_COST)))
+
+    def _pack_island(self, problem: Problem, last: Problem) -> None:
+        if problem.reserve is not last.reserve:
+            self._write_reserve(*values_of(problem.reserve))
+        if problem.calm is not last.calm:
+            self._write_calm(*values_of(problem.calm))
+        if (load := problem.load) is not last.load:
+            self._write_load(load.kw, load.regenerated_kw, *load.shares)
+        if (goals := problem.goals) is not last.goals:
+            self._write_goals(*goals.weights, *goals.ceilings, goals.min_soc, goals.cross_feed)
+        if problem.period_s != last.period_s or problem.horizon_s != last.horizon_s:
+            self._write_times(problem.period_s, problem.horizon_s)
+        self._island.publish()
+
+    def _pack_network(self, problem: Problem, last: Problem) -> None:
+        packed = self._packed
+        network = problem.network
+        if network and network is not last.network:
+            self._ties.close(network.limits_kw)
+            packed.parts[:] = network.parts
+        self._write_counts(len(problem.bus_faults), self._ties.closed if network else 0)
+        if problem.bus_faults == last.bus_faults:
+            return
+        packed.survivors.fill(False)
+        for n, fault in enumerate(problem.bus_faults):
+            has_parts = bool(fault.parts)
+            packed.bus_faults[n] = (
+                fault.is_required,
+                fault.vital_part,
+                fault.moved_kw,
+                has_parts,
+                fault.tie,
+                0.0,
+            )
+            if has_parts:
+                packed.fault_parts[n] = fault.parts
+            for bus in fault.survivors:
+                packed.survivors[n, bus] = True
 
 
 class Kernel:
@@ -107,7 +197,6 @@ class Kernel:
         self.grid = self.model.grid
         self.typical = typical_rates(self.model)
         """By objective: what stands in for a baseline of zero."""
-        self._exchange_rates = exchange_rates(plant.bunkers)
         count = len(plant.units)
         units = np.zeros(count, UNIT)
         shafts = np.zeros(len(plant.shafts), SHAFT)
@@ -133,183 +222,121 @@ class Kernel:
         self._exchange = entry.Exchange._make([*points, np.zeros((MOST_COMMITMENTS, count), bool), costs])
         self._run = bound(entry.run, self._packed, self._work, self._exchange)
         self._find_capacity = bound(entry.find_capacity, self._packed, self._exchange.baseline)
-        self._last_kw = units["last_kw"]
-        self._step_kw = units["step_kw"]
-        self._unit_inputs = Fields(units, UNIT_GIVEN)
-        self._shaft_inputs = Fields(shafts, SHAFT_GIVEN)
-        self._island_inputs = Fields(islands, ISLAND_GIVEN)
+        constants = (*self.typical, *exchange_rates(plant.bunkers))
+        self._pack = _Packer(self._packed, islands, self._ties, constants).pack
+        self._last_kw = column_of(units, "last_kw")
+        self._step_kw = column_of(units, "step_kw")
+        self._commitment_count = islands["commitments"]
+        self._battery_now_kw = column_of(islands, "battery_now_kw")
+        self._costs_of = cache(lambda commitments: Costs._make([column[:commitments] for column in costs]))
+        self._last_running: Flags | None = None
         self._given = Fields(self._exchange.given, Dispatch._fields)
         self._answer = Fields(self._exchange.answer, Dispatch._fields)
         self._unit_outputs = Fields(units, _UNIT_OUTPUTS)
         self._ranges = Fields(units, Ranges._fields)
         self._load_outputs = Fields(islands, ("shed_kw", "spare_kw", "load_kw"))
         self._shaft_outputs = Fields(shafts, ("served_kw", "limit_kw"))
-        self._island_outputs = Fields(islands, _IslandOutputs._fields)
-        self._terms_by_unit = lru_cache(4)(partial(_terms_by_unit, count))
-        self._last_units: Sequence[UnitCondition | None] = [None] * count
-        self._conditions = [b""] * count
-        self._last_faults: tuple[BusFault, ...] = ()
-        self._last_network: Network | None = None
+        self._island_outputs = Fields(islands, _ISLAND_OUTPUTS)
 
     def solve(self, problem: Problem, method: Method) -> Solution:
         """The solution depends on the problem and the method alone."""
         self._solve(problem, method)
-        return self._unpack_solution()
+        return self._unpack_solution(problem)
 
     def dispatch(self, problem: Problem, method: Method) -> Dispatch:
         """Just the dispatch of what `solve` gives."""
         self._solve(problem, method)
-        return self._unpack_dispatch()
+        return Dispatch(*self._answer.columns())
 
     def capacity(self, problem: Problem) -> Capacity:
         """Just the ranges and the service of what `solve` gives for `FlatOut`."""
         self._pack(problem)
         self._find_capacity()
-        return Capacity(self._unpack_ranges(), self._unpack_service())
+        return Capacity(Ranges(*self._ranges.columns()), self._unpack_service(problem))
 
     def cost(self, problem: Problem, commitments: Commitments) -> Costs:
         """What many commitments would cost. It is far quicker than a search for each, and less exact."""
-        count = len(commitments.running)
+        return Costs._make([column.copy() for column in self.cost_in_place(problem, commitments)])
+
+    def cost_in_place(self, problem: Problem, commitments: Commitments) -> Costs:
+        """Like `cost`, but the arrays are the kernel's own, and the next costing overwrites them."""
+        running = commitments.running
         self._pack(problem)
-        self._exchange.running[:count] = commitments.running
-        self._packed.island["commitments"] = count
-        self._packed.island["battery_now_kw"] = commitments.battery_now_kw
+        if running is not self._last_running or running.flags.writeable:
+            self._exchange.running[: len(running)] = self._last_running = running
+        self._commitment_count[0] = len(running)
+        self._battery_now_kw[0] = commitments.battery_now_kw
         self._run(entry.COSTS)
-        return Costs._make([column[:count].copy() for column in self._exchange.costs])
+        return self._costs_of(len(running))
 
     def _solve(self, problem: Problem, method: Method) -> None:
         self._pack(problem)
         if method._fields:
-            self._given.write(zip(*method[0], strict=True))
+            given = values_of(method)[0]
+            self._given.write(zip(given.on, given.kw, given.rpm, strict=True))
         if isinstance(method, RampTowards):
-            self._last_kw[:] = method.last_kw
-            self._step_kw[:] = method.step_kw
+            self._last_kw[:] = array("d", method.last_kw)
+            self._step_kw[:] = array("d", method.step_kw)
         self._run(_METHODS[type(method)])
 
-    def _pack(self, problem: Problem) -> None:
-        running, locked_on, locked_off, start_costs = problem.commitment
-        terms = self._terms_by_unit(
-            tuple(problem.storage.items()), tuple(start_costs.items()), running, locked_on, locked_off
-        )
-        if problem.units is not self._last_units:  # the problems of one cycle share most of them
-            for i in compress(range(len(problem.units)), map(is_not, problem.units, self._last_units)):
-                self._conditions[i] = _CONDITION.pack(*problem.units[i])
-            self._last_units = problem.units
-        self._unit_inputs.write_packed(map(add, self._conditions, terms))
-        self._shaft_inputs.write_packed(starmap(_SHAFT.pack, problem.shafts))
-        if problem.bus_faults and problem.bus_faults != self._last_faults:
-            self._pack_bus_faults(problem.bus_faults)
-        network = problem.network
-        if network and network is not self._last_network:
-            self._ties.close(network.limits_kw)
-            self._packed.parts[:] = network.parts
-        self._last_network = network
-        load = problem.load
-        goals = problem.goals
-        island = _ISLAND.pack(
-            *problem.reserve,
-            *problem.calm,
-            load.kw,
-            load.regenerated_kw,
-            *load.shares,
-            *goals.weights,
-            *goals.ceilings,
-            goals.min_soc,
-            goals.cross_feed,
-            problem.period_s,
-            problem.horizon_s,
-            *self.typical,
-            *self._exchange_rates,
-            len(problem.bus_faults),
-            self._ties.closed if network else 0,
-        )
-        self._island_inputs.write_packed([island])
-
-    def _pack_bus_faults(self, faults: tuple[BusFault, ...]) -> None:
-        self._last_faults = faults
-        survivors = self._packed.survivors
-        survivors.fill(False)
-        for n, fault in enumerate(faults):
-            self._packed.bus_faults[n] = (
-                fault.is_required,
-                fault.vital_part,
-                fault.moved_kw,
-                bool(fault.parts),
-                fault.tie,
-                0.0,
-            )
-            if fault.parts:
-                self._packed.fault_parts[n] = fault.parts
-            for bus in fault.survivors:
-                survivors[n, bus] = True
-
-    def _unpack_dispatch(self) -> Dispatch:
-        return Dispatch(*self._answer.columns())
-
-    def _unpack_ranges(self) -> Ranges:
-        return Ranges(*self._ranges.columns())
-
-    def _unpack_service(self) -> Service:
+    def _unpack_service(self, problem: Problem) -> Service:
         shed_kw, spare_kw, load_kw = self._load_outputs.record()
-        shafts_kw, limits_kw = self._shaft_outputs.columns()
-        by_bus_kw = self._ties.wiring.buses["shed_kw"].copy() if self._last_network and any(shed_kw) else None
-        return Service(load_kw, shed_kw[: len(CLASSES)], shafts_kw, limits_kw, spare_kw, by_bus_kw)
+        shafts_kw, limits_kw = self._shaft_outputs.columns() if problem.shafts else ((), ())
+        by_bus_kw = self._ties.wiring.buses["shed_kw"].copy() if problem.network and any(shed_kw) else None
+        return Service(load_kw, shed_kw[:_CLASS_COUNT], shafts_kw, limits_kw, spare_kw, by_bus_kw)
 
-    def _unpack_solution(self) -> Solution:
+    def _unpack_solution(self, problem: Problem) -> Solution:
         run_values, fuel_g_per_s, cell_kw, wear_per_h, at_limit, counted_kw, bus_kw = (
             self._unit_outputs.columns()
         )
-        island = _IslandOutputs(*self._island_outputs.record())
+        (
+            baseline,
+            resolution,
+            objectives,
+            value,
+            reserve_kw,
+            acceptable_kw,
+            battery_time_s,
+            vital_time_s,
+            penalties,
+            broken,
+            binding,
+        ) = self._island_outputs.record()
         return Solution(
-            dispatch=self._unpack_dispatch(),
-            ranges=self._unpack_ranges(),
-            service=self._unpack_service(),
+            dispatch=Dispatch(*self._answer.columns()),
+            ranges=Ranges(*self._ranges.columns()),
+            service=self._unpack_service(problem),
             fuel_g_per_s=fuel_g_per_s,
             cell_kw=cell_kw,
             wear_per_h=wear_per_h,
             run_values=run_values,
             counted_kw=counted_kw,
             bus_kw=bus_kw,
-            objectives=island.totals,
-            baseline=island.baseline,
-            value=island.value,
-            resolution=island.resolution,
-            reserve_kw=island.reserve_kw,
-            acceptable_kw=island.acceptable_kw,
-            battery_time_s=island.battery_time_s,
-            vital_time_s=island.vital_time_s,
-            penalties=_by_limit(island.penalties),
-            broken=tuple(compress(_LIMIT_NAMES, island.broken)),
-            binding=tuple(compress(_LIMIT_NAMES, island.binding)),
-            binding_units={i: UNIT_LIMITS[at] for i, at in enumerate(at_limit) if at},
+            objectives=objectives,
+            baseline=baseline,
+            value=value,
+            resolution=resolution,
+            reserve_kw=reserve_kw,
+            acceptable_kw=acceptable_kw,
+            battery_time_s=battery_time_s,
+            vital_time_s=vital_time_s,
+            penalties=_by_limit(penalties) if any(penalties) else {},
+            broken=_limits_among(broken),
+            binding=_limits_among(binding),
+            binding_units=_unit_limits(at_limit),
         )
 
 
 def _by_limit(penalties: Sequence[float]) -> dict[str, float]:
-    """Those that are not zero. Mostly there are none."""
-    return dict(compress(zip(_LIMIT_NAMES, penalties, strict=True), penalties)) if any(penalties) else {}
-
-
-def _terms_by_unit(
-    count: int,
-    storage: tuple[tuple[int, StorageTerms], ...],
-    start_costs: tuple[tuple[int, StartCost], ...],
-    *sets: UnitSet,
-) -> list[bytes]:
-    """What follows each unit's condition in its record."""
-    terms = dict(storage)
-    costs = dict(start_costs)
-    by_unit = _plain_terms(count, *sets).copy()
-    for i in terms.keys() | costs.keys():
-        by_unit[i] = _packed_terms(i, terms.get(i, _NO_STORAGE), costs.get(i, _NO_START_COST), sets)
-    return by_unit
+    """The penalties that are not zero."""
+    return dict(compress(zip(_LIMIT_NAMES, penalties, strict=True), penalties))
 
 
 @lru_cache(maxsize=256)
-def _plain_terms(count: int, *sets: UnitSet) -> list[bytes]:
-    """For units that store nothing and have no start cost. These recur, while a battery's terms seldom do."""
-    return [_packed_terms(i, _NO_STORAGE, _NO_START_COST, sets) for i in range(count)]
+def _limits_among(flags: tuple[bool, ...]) -> tuple[str, ...]:
+    return tuple(compress(_LIMIT_NAMES, flags))
 
 
-def _packed_terms(i: int, storage: StorageTerms, start_cost: StartCost, sets: Sequence[UnitSet]) -> bytes:
-    return _TERMS.pack(*storage, *start_cost, *[i in one for one in sets])
+@lru_cache(maxsize=256)
+def _unit_limits(at_limit: tuple[int, ...]) -> Mapping[int, UnitLimit]:
+    return {i: limit for i, at in enumerate(at_limit) if (limit := UNIT_LIMITS[at])}

@@ -148,7 +148,7 @@ class Trials(NamedTuple):
         voyage = LogVoyage(_scaled(self.profile, trial.load_factor), self.step_s, mission)
         socs = []
         wear_cost = 0.0
-        for ship in sail(plant, voyage, trial.controller):
+        for ship in sail(plant, voyage, trial.controller, explains=False):
             if trial.size.capacity_kwh:
                 battery = ship.machinery.batteries[-1]
                 socs.append(battery.soc)
