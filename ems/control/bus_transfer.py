@@ -61,7 +61,7 @@ def place_zones(
     topology = read_topology(grid, cycle.snapshot.pms)
     if not grid.plant.zones:
         return Transfer(Layout.of(grid, topology, grid.home, load_kw), {}, [], {})
-    if topology.is_whole and _are_at_rest(grid, zones, cycle, preferred):
+    if topology.is_whole and are_at_rest(grid, zones, cycle, preferred):
         return Transfer(Layout.of(grid, topology, preferred, load_kw), dict(zones), [], {})
     switches = _as_reported(grid, zones, cycle)
     if not topology.is_whole:
@@ -81,7 +81,7 @@ def place_zones(
     return Transfer(layout, _states(grid, switches), peak_kw.tolist(), awaited_kw)
 
 
-def _are_at_rest(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle, preferred: Sequence[int]) -> bool:
+def are_at_rest(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle, preferred: Sequence[int]) -> bool:
     """No switch has moved, or is to move, so their states stay as they are."""
     readings = cycle.snapshot.pms.zones
     if len(zones) != len(preferred):

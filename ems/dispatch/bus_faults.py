@@ -7,8 +7,8 @@ than that of a bus at one of its ends.
 from collections.abc import Sequence
 from functools import lru_cache
 
-from ems.dispatch.problem import BusFault, Network, Reserve
-from ems.dispatch.wiring import Layout, off_faulted_buses
+from ems.dispatch.problem import SAME_KW, BusFault, Network, Reserve
+from ems.dispatch.wiring import Layout, UsualLoad, off_faulted_buses
 from ems.frozen import Frozen
 from ems.plant.grid import DARK, Grid, Topology
 from ems.plant.network import VITAL
@@ -105,6 +105,12 @@ def _by_island(
     return found
 
 
+@lru_cache(maxsize=64)
+def _to_cover_as_usual(grid: Grid, usual: UsualLoad, reserve: Reserve) -> tuple[BusFault, ...]:
+    """Each fault leaves a part of the vital load, and those parts are the same at any load."""
+    return to_cover(grid, usual.of_one_kw, reserve, 0, None)
+
+
 def to_cover(
     grid: Grid, layout: Layout, reserve: Reserve, island: int, network: Network | None
 ) -> tuple[BusFault, ...]:
@@ -112,6 +118,8 @@ def to_cover(
 
     It is also preferred that its other buses could carry all its vital load, wherever that hangs now.
     """
+    if layout.usual and layout.scale > SAME_KW and not network:
+        return _to_cover_as_usual(grid, layout.usual, reserve)
     cases = []
     if reserve.covers_buses or reserve.must_cover_buses:
         cases += _by_island(grid, layout.topology, tuple(layout.switches))[island]

@@ -1,6 +1,8 @@
 """What the PMS reports of the network: the islands, the zone switches, and the load by zone and class."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from operator import attrgetter
 
 import numpy as np
 
@@ -19,20 +21,28 @@ class Layout(Frozen):
     topology: Topology
     switches: Sequence[int]
     """Each zone's bus."""
-    load_kw: Floats
-    """Demand, by zone and class."""
+    pattern_kw: Floats
+    """Times `scale`, the demand by zone and class."""
     cells: Ints
-    """The island that feeds each of those."""
+    """The island that feeds each zone and class."""
     total_kw: list[float]
     """Demand by class."""
+    scale: float = 1.0
+    usual: "UsualLoad | None" = None
+    """Given if the load is spread just as the plant file has it."""
 
     @classmethod
     def of(cls, grid: Grid, topology: Topology, switches: Sequence[int], load_kw: Floats) -> "Layout":
         cells = grid.cell_islands(topology, tuple(switches))
         return cls(topology, switches, load_kw, cells, _by_class(load_kw))
 
+    @property
+    def load_kw(self) -> Floats:
+        """Demand, by zone and class."""
+        return self.pattern_kw if self.scale == 1 else self.scale * self.pattern_kw
+
     def at(self, load_kw: Floats) -> "Layout":
-        return self._replace(load_kw=load_kw, total_kw=_by_class(load_kw))
+        return Layout(self.topology, self.switches, load_kw, self.cells, _by_class(load_kw))
 
     def class_kw(self, island: int) -> list[float]:
         return self.total_kw if self.topology.is_whole else _by_class(self.load_kw * (self.cells == island))
@@ -42,6 +52,36 @@ class Layout(Frozen):
         cells = grid.cell_buses(tuple(self.switches)) * len(CLASSES) + np.arange(len(CLASSES))
         by_bus_kw = np.bincount(cells.ravel(), load_kw.ravel(), len(grid.buses) * len(CLASSES))
         return np.asarray(by_bus_kw.reshape(-1, len(CLASSES)), float)
+
+
+class UsualLoad:
+    """A whole network whose load is spread as the plant file has it, as it is in most cycles.
+
+    What follows from the spread alone is then worked out once, for a load of one kW.
+    """
+
+    def __init__(
+        self, grid: Grid, topology: Topology, switches: tuple[int, ...], vital_fraction: float | None
+    ) -> None:
+        self.of_one_kw = Layout.of(grid, topology, switches, grid.shares_under(vital_fraction))
+
+    def at(self, load_kw: float) -> Layout:
+        one = self.of_one_kw
+        by_class_kw = [load_kw * share for share in one.total_kw]
+        return Layout(one.topology, one.switches, one.pattern_kw, one.cells, by_class_kw, load_kw, self)
+
+
+usual_load = lru_cache(maxsize=64)(UsualLoad)
+
+
+def tells_where_the_load_is(pms: PmsTelemetry) -> bool:
+    if pms.demand_kw or pms.heavy_consumers:
+        return True
+    return bool(pms.zones or pms.buses or pms.ties) and (_is_itemised(pms) or bus_loads.has_meters(pms))
+
+
+def _is_itemised(pms: PmsTelemetry) -> bool:
+    return any(map(attrgetter("demand_kw"), pms.zones.values()))
 
 
 def _by_class(load_kw: Floats) -> list[float]:
@@ -97,12 +137,11 @@ def read_loads(
     """Demand by zone and class. What is not itemised is spread like the typical loads that can be fed."""
     total_kw = max(pms.aux_load_kw + pms.shed_kw, 0.0)
     typical = _typical(grid, topology, grid.shares_under(vital_fraction))
-    told = pms.zones
-    if not (pms.demand_kw or (told and any(zone.demand_kw for zone in told.values()))):
+    if not (pms.demand_kw or _is_itemised(pms)):
         return (
             _with_heavy_consumers(grid, pms, total_kw, typical) if pms.heavy_consumers else total_kw * typical
         )
-    itemised = [told[zone.id].demand_kw if zone.id in told else None for zone in grid.zones]
+    itemised = [pms.zones[zone.id].demand_kw if zone.id in pms.zones else None for zone in grid.zones]
     load_kw = np.array([one.as_list() if one else [0.0] * len(CLASSES) for one in itemised])
     unitemised = typical * np.array([one is None for one in itemised])[:, None]
     if not unitemised.any():

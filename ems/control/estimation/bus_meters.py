@@ -39,7 +39,7 @@ class Placing(Frozen):
     """... and for how long it has been so."""
 
 
-_ONE_ISLAND = Placing(switchboard=(0,))
+ONE_ISLAND = Placing(switchboard=(0,))
 
 
 class _Balance(Frozen):
@@ -130,7 +130,7 @@ def place_load(
     topology = read_topology(grid, pms)
     load_kw = read_loads(grid, pms, topology, cycle.terms.rules.vital_fraction)
     if len(topology.islands) == 1 and not (before.gains or bus_loads.has_meters(pms)):
-        return _ONE_ISLAND, load_kw
+        return ONE_ISLAND, load_kw
     ordered = {name: zone.bus for name, zone in zones.items()}
     homes = zip(grid.zones, grid.home, strict=True)
     last = [

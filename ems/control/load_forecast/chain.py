@@ -6,6 +6,8 @@ how long the leg has lasted. So the chain knows that a departure is near, or tha
 
 import math
 from bisect import bisect
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from ems.control.cycle import Setup
 from ems.control.load_forecast.history import BAND, History, Whereabouts
 from ems.control.load_forecast.point import Point
 from ems.frozen import Frozen
-from ems.jit import Floats, Ints, Records, direct, kernel
+from ems.jit import Flags, Floats, Ints, Records, direct, inner, kernel
 
 _LENGTHS = 2 ** (np.arange(-8, 104) / 8)
 """The lengths, in ticks, by which legs are counted: eight to each doubling."""
@@ -81,6 +83,7 @@ class Chain(Frozen):
     """
 
 
+@lru_cache(maxsize=64)
 def slots_of(bands: tuple[int, ...]) -> Ints:
     """By band: its place among these, or -1. The last entry stands for a gap, and for any higher band."""
     slots = np.full(max(bands) + 2, -1)
@@ -88,86 +91,116 @@ def slots_of(bands: tuple[int, ...]) -> Ints:
     return slots
 
 
+@lru_cache(maxsize=64)
 def likeness(bands: tuple[int, ...]) -> Floats:
     """By band and band: how far what followed the second is evidence for the first."""
     return np.asarray(np.exp(-((np.subtract.outer(bands, bands) / tuning.LEG_BANDS) ** 2)))
+
+
+class _Timing(NamedTuple):
+    tick_s: float
+    ticks_in_step: int
+    step_s: float
+
+
+class _Counted(NamedTuple):
+    """What the history shows, by band."""
+
+    alike: Floats
+    """From `likeness`."""
+    within_leg: Floats
+    onward: Floats
+    """By band and band: the moves in a step that stayed in their leg, and those that ended it."""
+    legs: Floats
+    survival: Floats
+    """By band and each of `_LENGTHS`: the legs of that length, and those near the band that lasted so long."""
+    counts: Ints
+    spacings_s: Floats
+    """As in `States`."""
 
 
 def chain_of(setup: Setup, history: History, here: Whereabouts) -> Chain:
     """The present band stands at the present point, unless that is only its mean and some noise."""
     seen = set(np.flatnonzero(np.bincount(history.rows[:, BAND].astype(int) + 1)[1:]).tolist())
     points = {band: point for band, point in history.points.items() if band in seen}
+    net_kw = here.point.net_kw
     usual_kw = points.setdefault(here.band, here.point).net_kw
-    if abs(here.point.net_kw - usual_kw) >= 2 * here.point.scatter * here.point.total_kw:
+    if abs(net_kw - usual_kw) >= 2 * here.point.scatter * here.point.total_kw:
         points[here.band] = here.point
     bands = tuple(points)
-    counted = np.zeros((2, len(bands), len(bands)))
-    legs = np.zeros((len(bands), len(_LENGTHS)))
-    _count(history.ticks, slots_of(bands), setup.ticks_in_step, setup.tick_s, counted, legs)
-    within_leg, onward = counted / setup.ticks_in_step
-    alike = likeness(bands)
-    legs = alike @ legs
-    counts, spacings_s = _age_classes(legs, setup)
-    survival = legs @ _LASTING + tuning.ENDLESS_LEGS
-    states = States(bands, (*points.values(),), (*counts.tolist(),), (*spacings_s.tolist(),), survival)
-
-    firsts = counts.cumsum() - counts
-    slots = np.repeat(np.arange(len(bands)), counts)
-    ages_s = (np.arange(len(slots)) - firsts[slots]) * spacings_s[slots]
-    own_stays = within_leg.sum(axis=1)
-    shares = own_stays + onward.sum(axis=1)
-    onward = alike @ onward
-    stayed, left = alike @ own_stays, onward.sum(axis=1)
-    ends_per_s = (np.log1p(left / (stayed + tuning.ENDLESS_LEGS)) / setup.step_s)[slots]
     present = bands.index(here.band)
-    for slot in {present, *np.flatnonzero(counts > 1).tolist()}:
-        own = slice(firsts[slot], firsts[slot] + counts[slot])
-        if slot == present:  # the last state stands for a leg of any age, however overdue
-            ages_s[own.stop - 1] = max(ages_s[own.stop - 1], here.leg_s)
-        ends_per_s[own] = [
-            states.ends_per_s(slot, age_s, setup.step_s, setup.tick_s) for age_s in ages_s[own].tolist()
-        ]
+    timing = _Timing(float(setup.tick_s), setup.ticks_in_step, float(setup.step_s))
+    counted = _counted(history, bands, timing)
+    counts, spacings_s = counted.counts.tolist(), counted.spacings_s.tolist()
+    states = States(bands, (*points.values(),), (*counts,), (*spacings_s,), counted.survival)
 
-    # To what was counted it adds a prior: that the level holds, or else goes where it has mostly been.
-    visits = stayed + left
-    leaving = (visits * (left > 0))[slots] * -np.expm1(-ends_per_s * setup.step_s)
-    staying = (within_leg + 1e-9 * np.eye(len(bands))) / (own_stays[:, None] + 1e-9)
-    staying = staying[slots] * (visits[slots] - leaving)[:, None]
-    staying[np.arange(len(slots)), slots] += tuning.HOLDING_PRIOR
-    moving = (onward / (left[:, None] + 1e-9))[slots] * leaving[:, None] + shares / max(shares.sum(), 1e-9)
+    slots = [slot for slot, count in enumerate(counts) for _ in range(count)]
+    ages_s = [
+        n * spacing_s for count, spacing_s in zip(counts, spacings_s, strict=True) for n in range(count)
+    ]
+    oldest = sum(counts[: present + 1]) - 1  # that state stands for a leg of any age, however overdue
+    ages_s[oldest] = max(ages_s[oldest], here.leg_s)
+    ends_per_s = [
+        states.ends_per_s(slot, age_s, setup.step_s, setup.tick_s)
+        if slot == present or counts[slot] > 1
+        else math.nan  # its legs are irregular, so the count of moves says how fast they end
+        for slot, age_s in zip(slots, ages_s, strict=True)
+    ]
+    is_higher = np.array([point.net_kw > net_kw for point in states.points])
+    by_state = np.array(slots), np.array(ages_s, float), np.array(ends_per_s)
     moves = np.zeros((len(slots), len(slots)))
-    _spread(staying, ages_s + setup.step_s, counts, spacings_s, moves)
-    _spread(moving, np.full(len(slots), setup.step_s / 2), counts, spacings_s, moves)
-    ending = 1 / min(shares.sum() + tuning.HOLDING_PRIOR, tuning.LONGEST_HORIZON)
-    moves *= (1 - ending) / moves.sum(axis=1, keepdims=True)
-    is_unlike = alike[present] < 0.5
-    is_higher = is_unlike & [point.net_kw > here.point.net_kw for point in states.points]
-    rises = onward[present, is_higher].sum()
-    rise_seen = np.where(is_higher[slots], rises / (rises + 1), 1.0)
-    return Chain(states, slots, ages_s, ends_per_s, moves, ending, rise_seen)
+    rise_seen = np.empty(len(slots))
+    scratch = np.empty((2, len(bands)))
+    ending = _find_moves(counted, timing, *by_state, present, is_higher, scratch, moves, rise_seen)
+    return Chain(states, *by_state, moves, ending, rise_seen)
 
 
-def _age_classes(legs: Floats, setup: Setup) -> tuple[Ints, Floats]:
-    """By band: how many states, and how far apart in age. They reach a quarter beyond its usual leg.
-
-    Legs are regular if two at least have lasted some steps, and they spread by less than half their length.
-    Each leg counts for its length, so that those of a passing ramp hardly count at all.
-    """
-    total, squares, cubes = (legs @ (_LENGTHS[:, None] ** [1, 2, 3])).T + 1e-9
-    usual = squares / total
-    usual_steps = usual / setup.ticks_in_step
-    is_regular = (total > 1.5 * usual) & (usual_steps > 1.5) & (cubes / total < 1.25 * usual**2)
-    needed = np.ceil(1.25 * usual_steps).astype(int) + 1
-    counts = np.where(is_regular, np.minimum(needed, tuning.MOST_AGES), 1)
-    return counts, setup.step_s * np.maximum(1.25 * usual_steps / np.maximum(counts - 1, 1), 1.0)
+def _counted(history: History, bands: tuple[int, ...], timing: _Timing) -> _Counted:
+    size = len(bands)
+    by_length = size, len(_LENGTH_LIST)
+    counted = _Counted(
+        likeness(bands),
+        np.zeros((size, size)),
+        np.zeros((size, size)),
+        np.zeros(by_length),
+        np.zeros(by_length),
+        np.empty(size, np.int64),
+        np.empty(size),
+    )
+    _count(history.ticks, slots_of(bands), timing, _LENGTHS, _LASTING, counted)
+    return counted
 
 
 @kernel
-def count(ticks: Records, slots: Ints, lag: int, tick_s: float, moves: Floats, legs: Floats) -> None:
-    """Count each leg by band and length, and each move over `lag` ticks by whether it ended a leg.
+def count(
+    ticks: Records, slots: Ints, timing: _Timing, lengths: Floats, lasting: Floats, counted: _Counted
+) -> None:
+    """Fill in all of `counted` but `alike`."""
+    _count_ticks(ticks, slots, timing, counted)
+    for slot in range(len(counted.legs)):
+        total = squares = cubes = 1e-9
+        for n in range(len(lengths)):
+            legs = 0.0
+            for other in range(len(counted.legs)):
+                legs += counted.alike[slot, other] * counted.legs[other, n]
+            if legs:
+                total += legs * lengths[n]
+                squares += legs * lengths[n] ** 2
+                cubes += legs * lengths[n] ** 3
+                for age in range(len(lengths)):
+                    counted.survival[slot, age] += legs * lasting[n, age]
+        for age in range(len(lengths)):
+            counted.survival[slot, age] += tuning.ENDLESS_LEGS
+        counted.counts[slot], counted.spacings_s[slot] = _age_classes(total, squares, cubes, timing)
+
+
+@inner
+def _count_ticks(ticks: Records, slots: Ints, timing: _Timing, counted: _Counted) -> None:
+    """Count each leg by band and length, and each move over a step by whether it ended a leg.
 
     A tick in the middle of a rise says nothing of where its band usually leads.
     """
+    lag = timing.ticks_in_step
     whole_from = 0
     for n in range(len(ticks)):
         tick = ticks[n]
@@ -175,28 +208,116 @@ def count(ticks: Records, slots: Ints, lag: int, tick_s: float, moves: Floats, l
             whole_from = n + 1
             continue
         if n > whole_from and tick.leg_s == 0:
-            length = round(ticks[n - 1].leg_s / tick_s) + 1
+            length = round(ticks[n - 1].leg_s / timing.tick_s) + 1
             middle = slots[int(ticks[max(n - 1 - length // 2, whole_from)].band)]
-            legs[middle, min(round(8 * math.log2(length)) + 8, legs.shape[1] - 1)] += 1
+            counted.legs[middle, min(round(8 * math.log2(length)) + 8, counted.legs.shape[1] - 1)] += 1
         first = n - lag
         if first >= whole_from and not ticks[first].is_rising:
-            has_ended = tick.leg_s < (lag - 0.5) * tick_s
-            moves[int(has_ended), slots[int(ticks[first].band)], slots[int(tick.band)]] += 1
+            has_ended = tick.leg_s < (lag - 0.5) * timing.tick_s
+            moves = counted.onward if has_ended else counted.within_leg
+            moves[slots[int(ticks[first].band)], slots[int(tick.band)]] += 1
+    for slot in range(len(counted.legs)):
+        for other in range(len(counted.legs)):
+            counted.onward[slot, other] /= lag
+            counted.within_leg[slot, other] /= lag
+
+
+@inner
+def _age_classes(total: float, squares: float, cubes: float, timing: _Timing) -> tuple[int, float]:
+    """How many states a band has, and how far apart in age, from the sums of its legs' lengths and powers.
+
+    Legs are regular if two at least have lasted some steps, and they spread by less than half their length.
+    Each leg counts for its length, so that those of a passing ramp hardly count at all.
+    The states reach a quarter beyond the usual leg.
+    """
+    usual = squares / total
+    usual_steps = usual / timing.ticks_in_step
+    is_regular = total > 1.5 * usual and usual_steps > 1.5 and cubes / total < 1.25 * usual**2
+    states = min(math.ceil(1.25 * usual_steps) + 1, tuning.MOST_AGES) if is_regular else 1
+    return states, timing.step_s * max(1.25 * usual_steps / max(states - 1, 1), 1.0)
 
 
 @kernel
-def spread(to_bands: Floats, ages_s: Floats, counts: Ints, spacings_s: Floats, moves: Floats) -> None:
-    """Share each state's moves to a band between that band's two states nearest to the age on arrival."""
-    for state in range(len(moves)):
+def find_moves(
+    counted: _Counted,
+    timing: _Timing,
+    slots: Ints,
+    ages_s: Floats,
+    ends_per_s: Floats,
+    present: int,
+    is_higher: Flags,
+    scratch: Floats,
+    moves: Floats,
+    rise_seen: Floats,
+) -> float:
+    """Fill in `moves`, `rise_seen` and any NaN in `ends_per_s`. Returns the chance that the look ahead ends.
+
+    To what was counted it adds a prior: that the level holds, or else goes where it has mostly been.
+    """
+    bands = len(counted.alike)
+    shares, onward = scratch[0], scratch[1]
+    for band in range(bands):
+        shares[band] = _sum(counted.within_leg[band]) + _sum(counted.onward[band])
+    watched = _sum(shares)
+    ending = 1 / min(watched + tuning.HOLDING_PRIOR, tuning.LONGEST_HORIZON)
+    for state in range(len(slots)):
+        slot = slots[state]
+        stayed = _near(counted, slot, onward)
+        left = _sum(onward)
+        if math.isnan(ends_per_s[state]):
+            ends_per_s[state] = math.log1p(left / (stayed + tuning.ENDLESS_LEGS)) / timing.step_s
+        leaving = (stayed + left) * -math.expm1(-ends_per_s[state] * timing.step_s) if left > 0 else 0.0
+        own_stays = _sum(counted.within_leg[slot]) + 1e-9
         first = 0
-        for slot in range(len(counts)):
-            place = min(ages_s[state] / spacings_s[slot], counts[slot] - 1)
-            older = place - int(place)
-            moves[state, first + int(place)] += to_bands[state, slot] * (1 - older)
-            if older:
-                moves[state, first + int(place) + 1] += to_bands[state, slot] * older
-            first += counts[slot]
+        for band in range(bands):
+            staying = (counted.within_leg[slot, band] + 1e-9 * (band == slot)) / own_stays
+            staying = staying * (stayed + left - leaving) + tuning.HOLDING_PRIOR * (band == slot)
+            moving = onward[band] / (left + 1e-9) * leaving + shares[band] / max(watched, 1e-9)
+            _arrive(counted, band, ages_s[state] + timing.step_s, staying, moves[state, first:])
+            _arrive(counted, band, timing.step_s / 2, moving, moves[state, first:])
+            first += counted.counts[band]
+        scale = (1 - ending) / _sum(moves[state])
+        for other in range(len(slots)):
+            moves[state, other] *= scale
+    _near(counted, present, onward)
+    rises = 0.0
+    for band in range(bands):
+        rises += onward[band] if is_higher[band] and counted.alike[present, band] < 0.5 else 0.0
+    for state in range(len(slots)):
+        is_a_rise = is_higher[slots[state]] and counted.alike[present, slots[state]] < 0.5
+        rise_seen[state] = rises / (rises + 1) if is_a_rise else 1.0
+    return ending
+
+
+@inner
+def _near(counted: _Counted, slot: int, onward: Floats) -> float:
+    """From the bands near this one: fills in the moves to each band that ended a leg, and returns the others."""
+    stayed = 0.0
+    for band in range(len(onward)):
+        stayed += counted.alike[slot, band] * _sum(counted.within_leg[band])
+        onward[band] = 0.0
+        for other in range(len(onward)):
+            onward[band] += counted.alike[slot, other] * counted.onward[other, band]
+    return stayed
+
+
+@inner
+def _arrive(counted: _Counted, band: int, age_s: float, weight: float, to_states: Floats) -> None:
+    """Share a move to a band between that band's two states nearest to the leg's age on arrival."""
+    place = min(age_s / counted.spacings_s[band], counted.counts[band] - 1)
+    older = place - int(place)
+    to_states[int(place)] += weight * (1 - older)
+    if older:
+        to_states[int(place) + 1] += weight * older
+
+
+@inner
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total
 
 
 _count = direct(count)
-_spread = direct(spread)
+_find_moves = direct(find_moves)

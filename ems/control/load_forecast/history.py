@@ -6,6 +6,7 @@ and on shore power. A *leg* is a stretch in which the load stays near one level,
 
 import math
 import operator
+import struct
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -31,6 +32,7 @@ TICK = record(
 )
 COLUMNS = TICK.itemsize // 8
 BAND, LEG_S, NET_KW = range(3)
+_ROW = struct.Struct(f"{COLUMNS}d")
 
 
 class OpenTick(Frozen):
@@ -64,6 +66,7 @@ class TickBuffer:
 
     def __init__(self) -> None:
         self._room = self._rows = np.zeros((0, COLUMNS))
+        self._bytes = self._room.data
         self._end = 0
         self.visits: Counter[float] = Counter()
         """By band: how many of the latest rows are in it."""
@@ -74,11 +77,13 @@ class TickBuffer:
             kept = rows[1 - tuning.MEMORY_TICKS :]
             self._end = len(kept)
             self._room = np.empty((2 * tuning.MEMORY_TICKS, COLUMNS))
+            self._bytes = self._room.data
             self._room[: self._end] = kept
             self.visits = Counter(kept[:, BAND].tolist())
         elif len(rows) == tuning.MEMORY_TICKS:
             self.visits[rows.item(0, BAND)] -= 1
-        self._room[self._end] = array("f", row)  # single precision halves the size of a saved state
+        rounded = array("f", row)  # single precision halves the size of a saved state
+        _ROW.pack_into(self._bytes, self._end * _ROW.size, *rounded)
         self._end += 1
         self.visits[row[BAND]] += 1
         self._rows = self._room[max(self._end - tuning.MEMORY_TICKS, 0) : self._end]

@@ -5,10 +5,10 @@ from functools import lru_cache
 from itertools import compress
 
 from ems.control import deviation, ride_through, start_stop
-from ems.control.bus_transfer import Transfer, place_zones
+from ems.control.bus_transfer import Transfer, are_at_rest, place_zones
 from ems.control.cycle import Restriction, Setup
 from ems.control.deviation import DeviationMonitor
-from ems.control.estimation.bus_meters import Placing, place_load
+from ems.control.estimation.bus_meters import ONE_ISLAND, Placing, place_load
 from ems.control.ride_through import LastHeard
 from ems.control.stages.estimate import Estimate
 from ems.control.start_stop import UnitStates
@@ -19,6 +19,7 @@ from ems.dispatch.heavy_consumers import Claim, Requests, requests_of
 from ems.dispatch.islands import split
 from ems.dispatch.problem import NO_UNITS, SAME_KW, Problem, UnitCondition, UnitSet
 from ems.dispatch.solution import Ranges, Service
+from ems.dispatch.wiring import read_topology, tells_where_the_load_is, usual_load
 from ems.frozen import Frozen
 from ems.plant.grid import Island
 
@@ -92,17 +93,7 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
     restrictions += start_stop.locked_out(estimate.units, cycle, problem.units)
     if restrictions:
         problem = problem.with_units({one.unit: one.condition for one in restrictions})
-    placing, load_kw = place_load(setup, run.placing, cycle, state.zones)
-    transfer = place_zones(
-        setup,
-        state.zones,
-        run.zone_peaks_kw,
-        cycle,
-        load_kw,
-        problem,
-        estimate.on_line,
-        estimate.reference.switches,
-    )
+    placing, transfer = _place(setup, state, estimate, problem)
     layout = transfer.layout
     claims = heavy_consumers.claims_of(
         setup.grid, cycle.snapshot.pms, layout, cycle.terms.rules.vital_fraction
@@ -133,6 +124,25 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
         deviations,
         last_heard,
         placing,
+    )
+
+
+def _place(setup: Setup, state: State, estimate: Estimate, problem: Problem) -> tuple[Placing, Transfer]:
+    """Where the load is, and which bus each zone is to be on."""
+    grid = setup.grid
+    cycle = estimate.cycle
+    pms = cycle.snapshot.pms
+    preferred = estimate.reference.switches
+    topology = read_topology(grid, pms)
+    is_usual = topology.is_whole and not (state.run.placing.gains or tells_where_the_load_is(pms))
+    if is_usual and (not grid.has_zones or are_at_rest(grid, state.zones, cycle, preferred)):
+        switches = tuple(preferred if grid.has_zones else grid.home)
+        layout = usual_load(grid, topology, switches, cycle.terms.rules.vital_fraction).at(problem.load.kw)
+        return ONE_ISLAND, Transfer(layout, state.zones if grid.has_zones else {}, [], {})
+    placing, load_kw = place_load(setup, state.run.placing, cycle, state.zones)
+    peaks_kw = state.run.zone_peaks_kw
+    return placing, place_zones(
+        setup, state.zones, peaks_kw, cycle, load_kw, problem, estimate.on_line, preferred
     )
 
 

@@ -70,6 +70,7 @@ class Commitments:
             [prices.start_maintenance_g[group[0]] for group in self.groups]
         )
         """The part of `switching_g` that is the maintenance of starts."""
+        self._weighs_maintenance = bool(self._maintenance_g.any())
         self._switching_from = lru_cache(ORDERS_KEPT)(self._switching_from_units)
         self._lineup_for = lru_cache(ORDERS_KEPT)(self._lineup_in_order)
 
@@ -93,7 +94,10 @@ class Commitments:
         """`switching_g` for each state of the load, with a start's maintenance scaled by `rise_seen`.
 
         Running hours are paid for certain, so they are not spent to spare a start that is only a guess.
+        Where maintenance is not weighed, there is one table for all the states.
         """
+        if not self._weighs_maintenance:
+            return self.switching_g[None]
         return np.asarray(self.switching_g - np.multiply.outer(1 - rise_seen, self._maintenance_g))
 
     def evening_g(self, lineup: Lineup, units: UnitStates) -> list[float]:

@@ -1,5 +1,7 @@
 """The value over the learnt forecast. It is kept warm, and looks some steps further at each step."""
 
+from typing import cast
+
 import numpy as np
 
 from ems.control import tuning
@@ -11,7 +13,7 @@ from ems.control.load_forecast.point import Point
 from ems.control.load_forecast.risk import LegRisks, risks_by_state
 from ems.control.storage_value.programme import Programme
 from ems.frozen import Frozen
-from ems.jit import Floats
+from ems.jit import Floats, direct, kernel
 
 
 class Values(Frozen):
@@ -26,8 +28,23 @@ class Values(Frozen):
 
     def of(self, band: int, leg_s: float) -> Floats:
         state, older = divmod(self.states.place_of(band, leg_s), 1)
-        after = self.after[int(state)]
-        return np.asarray(after + older * (self.after[int(state) + 1] - after) if older else after)
+        if not older:
+            return cast("Floats", self.after[int(state)])
+        between = np.empty(self.after.shape[1:])
+        _blend(self.after, int(state), older, between)
+        return between
+
+
+@kernel
+def blend(after: Floats, state: int, older: float, between: Floats) -> None:
+    """The values of a leg whose age is this part of the way from one state to the next."""
+    for c in range(after.shape[1]):
+        for level in range(after.shape[2]):
+            younger = after[state, c, level]
+            between[c, level] = younger + older * (after[state + 1, c, level] - younger)
+
+
+_blend = direct(blend)
 
 
 def kept_warm(

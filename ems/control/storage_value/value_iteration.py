@@ -212,7 +212,8 @@ def sweep(
     for _ in range(sweeps):
         for s in range(states):
             table = tables[table_of[s]]
-            _step_back(table, switching_g[s], risks_g[s], after[s], step_s, scratch.held, scratch.before[s])
+            switch_g = switching_g[min(s, len(switching_g) - 1)]
+            _step_back(table, switch_g, risks_g[s], after[s], step_s, scratch.held, scratch.before[s])
         for s in range(states):
             for c in range(commitments):
                 for level in range(levels):

@@ -267,7 +267,13 @@ def _cost_powers(
     most_kw = curve.corners[corners - 1].bus_kw
     if has_ties(problem):
         _supply_through_ties(problem, tables, curve, costs.battery_kw[c])
+    battery_range_kw = _battery_range_kw(problem)
     for k in range(POWERS):
+        if k and costs.battery_kw[c, k] == costs.battery_kw[c, k - 1] and not has_ties(problem):
+            costs.cell_kw[c, k] = costs.cell_kw[c, k - 1]  # as on a ship with no batteries
+            costs.g_per_s[c, k] = costs.g_per_s[c, k - 1]
+            costs.penalty[c, k] = costs.penalty[c, k - 1]
+            continue
         supply_kw = island.served_kw - costs.battery_kw[c, k]
         value, noise_db = value_at(tables, curve, corners, supply_kw)
         short_kw = supply_kw - most_kw
@@ -276,7 +282,7 @@ def _cost_powers(
             value = max(value, curve.supplies[k].value)
             short_kw = curve.supplies[k].short_kw
             over_kw = curve.supplies[k].surplus_kw
-        cell_kw, wear_value = _use_batteries(problem, costs.battery_kw[c, k])
+        cell_kw, wear_value = _use_batteries(problem, costs.battery_kw[c, k], battery_range_kw)
         g_per_s = (value + island.prices[NOISE] * noise_db + wear_value) * island.scale_g_per_s
         penalty = curve.corners[0].penalty + noise_penalty(island, noise_db)
         penalty += breach(island, BALANCE, short_kw, island.aux_kw + 1000)
@@ -294,7 +300,12 @@ def _battery_kw(problem: Packed, i: int, total_kw: float) -> float:
     """A unit's part of the batteries' power, which they share by the room that each has."""
     if not (problem.specs[i].stores and problem.units[i].may_be_on):
         return 0.0
-    low_kw, idle_kw, high_kw = _battery_range_kw(problem)
+    return _part_kw(problem, i, total_kw, _battery_range_kw(problem))
+
+
+@inner
+def _part_kw(problem: Packed, i: int, total_kw: float, battery_range_kw: tuple[float, float, float]) -> float:
+    low_kw, idle_kw, high_kw = battery_range_kw
     range_kw = (high_kw if total_kw > idle_kw else low_kw) - idle_kw
     part = (total_kw - idle_kw) / range_kw if range_kw else 0.0
     least_kw, most_kw = _window_kw(problem.island, problem.units[i])
@@ -303,14 +314,16 @@ def _battery_kw(problem: Packed, i: int, total_kw: float) -> float:
 
 
 @inner
-def _use_batteries(problem: Packed, total_kw: float) -> tuple[float, float]:
+def _use_batteries(
+    problem: Packed, total_kw: float, battery_range_kw: tuple[float, float, float]
+) -> tuple[float, float]:
     """What leaves the cells, and the value of the wear."""
     cell_kw = 0.0
     wear_value = 0.0
     wear_price = problem.island.prices[LCC] + problem.island.prices[COST]
     for i in range(len(problem.units)):
         if problem.specs[i].stores and problem.units[i].may_be_on:
-            kw = _battery_kw(problem, i, total_kw)
+            kw = _part_kw(problem, i, total_kw, battery_range_kw)
             cell_kw += battery_cell_kw(problem.specs[i], kw)
             if wear_price > 0:
                 rate_unit(problem, i, 0.0, kw, False)

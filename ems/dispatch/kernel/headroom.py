@@ -87,6 +87,8 @@ def reserve_room_kw(problem: Packed, point: Records) -> float:
 def _spare_reserve_kw(problem: Packed, point: Records, scale: float) -> float:
     """After the failure that leaves the least, with the load scaled."""
     island = problem.island
+    if not (island.keeps_reserve or island.bus_faults):
+        return AMPLE_KW
     count_shared(problem, point, whole_loading(problem, point, scale), scale)
     spare_kw = reserve_kw(problem, AMPLE_KW) - scale * island.vital_kw if island.keeps_reserve else AMPLE_KW
     for f in range(island.bus_faults):

@@ -18,13 +18,13 @@ LIMIT_COUNT = len(LIMITS)
 _BY_OBJECTIVE = (np.float64, (OBJECTIVE_COUNT,))
 _BY_LOAD = (np.float64, (LOADS,))
 
-UNIT_GIVEN = fields_of(UnitCondition, StorageTerms, StartCost) | {
+_UNIT_GIVEN = fields_of(UnitCondition, StorageTerms, StartCost) | {
     "running": np.bool_,
     "locked_on": np.bool_,
     "locked_off": np.bool_,
 }
 UNIT = record(
-    **UNIT_GIVEN,
+    **_UNIT_GIVEN,
     can_run=np.bool_,
     may_be_on=np.bool_,
     may_be_off=np.bool_,
@@ -60,9 +60,8 @@ UNIT = record(
     bus_kw=np.float64,  # what it gives its bus
 )
 
-SHAFT_GIVEN = fields_of(ShaftDemand)
 SHAFT = record(
-    **SHAFT_GIVEN,
+    **fields_of(ShaftDemand),
     steerage_kw=np.float64,  # the two parts of the demand that its drives could meet
     propulsion_kw=np.float64,
     served_kw=np.float64,
@@ -70,7 +69,7 @@ SHAFT = record(
     is_settled=np.bool_,  # how far it is held back is decided
 )
 
-ISLAND_GIVEN = fields_of(Reserve, Calm) | {
+_ISLAND_GIVEN = fields_of(Reserve, Calm) | {
     "aux_kw": np.float64,
     "regenerated_kw": np.float64,
     "shares": (np.float64, (len(CLASSES),)),
@@ -86,7 +85,7 @@ ISLAND_GIVEN = fields_of(Reserve, Calm) | {
     "ties": np.int64,  # how many are closed, if any of those has a limit or a loss
 }
 ISLAND = record(
-    **ISLAND_GIVEN,
+    **_ISLAND_GIVEN,
     # For costing many commitments.
     commitments=np.int64,
     battery_now_kw=np.float64,

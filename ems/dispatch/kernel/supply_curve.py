@@ -161,9 +161,7 @@ def _add_cheapest_segment(tables: CostTables, curve: SupplyCurve, n: int) -> boo
 @inner
 def value_at(tables: CostTables, curve: SupplyCurve, corners: int, bus_kw: float) -> tuple[float, float]:
     """The value and the noise at a power, or at the nearer end of the curve."""
-    n = 0
-    while n < corners and curve.corners[n].bus_kw < bus_kw:
-        n += 1
+    n = _corners_below(curve, corners, bus_kw)
     if n in (0, corners):
         end = curve.corners[max(n - 1, 0)]
         return float(end.value), float(end.noise_db)
@@ -178,6 +176,20 @@ def value_at(tables: CostTables, curve: SupplyCurve, corners: int, bus_kw: float
         )
     part = beyond_kw / (corner.bus_kw - before.bus_kw)
     return float(value), float(before.noise_db + part * (corner.noise_db - before.noise_db))
+
+
+@inner
+def _corners_below(curve: SupplyCurve, corners: int, bus_kw: float) -> int:
+    """By bisection, as the corners are in order of power."""
+    low = 0
+    high = corners
+    while low < high:
+        middle = (low + high) // 2
+        if curve.corners[middle].bus_kw < bus_kw:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @inner
@@ -199,7 +211,9 @@ def sharpest_corner_kw(curve: SupplyCurve, corners: int, near_kw: float, within_
     """Where the marginal cost jumps most, near a power. That is where a best point lies."""
     best_kw = near_kw
     sharpest = 0.0
-    for n in range(1, corners - 1):
+    for n in range(max(_corners_below(curve, corners, near_kw - 2 * within_kw), 1), corners - 1):
+        if curve.corners[n].bus_kw - near_kw >= within_kw:
+            break
         jump = curve.corners[n + 1].slope - curve.corners[n].slope
         if jump > sharpest and abs(curve.corners[n].bus_kw - near_kw) < within_kw:
             best_kw = curve.corners[n].bus_kw
