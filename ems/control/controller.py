@@ -20,7 +20,7 @@ from ems.control.stages.remember import remember
 from ems.control.stages.report import report, report_commands
 from ems.control.stages.restrict import restrict
 from ems.control.state import Run, State
-from ems.control.storage_value.appraisal import Prospect
+from ems.control.storage_value.valuer import LookAheadMemory
 from ems.control.unit_state import UnitState
 from ems.dispatch.battery_health import health_as_read
 from ems.dispatch.islands import join
@@ -148,7 +148,7 @@ class Controller:
         health = health_as_read(self._plant, readings, state.battery_health)
         if health is not state.battery_health:
             islands = tuple(
-                one._replace(prospect=Prospect(), review_age_s=LONG_AGO_S) for one in state.run.islands
+                one._replace(prospect=LookAheadMemory(), review_age_s=LONG_AGO_S) for one in state.run.islands
             )
             run = state.run._replace(islands=islands)
             self._state = state.model_copy(update={"battery_health": health, "run": run})

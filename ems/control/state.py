@@ -23,7 +23,7 @@ from ems.control.load_steps import RecentPowers
 from ems.control.plan_tracking import Planning, Progress
 from ems.control.released import Chain, Factors, LoadModel
 from ems.control.ride_through import LastHeard
-from ems.control.storage_value.appraisal import Prospect
+from ems.control.storage_value.valuer import LookAheadMemory
 from ems.control.tariff import Tariff
 from ems.control.unit_commitment import Decision
 from ems.control.unit_state import UnitState
@@ -39,7 +39,7 @@ _NO_TARIFF = Tariff()
 class IslandState(Frozen):
     buses: tuple[int, ...]
     levels: Levels
-    prospect: Prospect
+    prospect: LookAheadMemory
     decision: Decision
     sharing: Sharing
     review_age_s: float = LONG_AGO_S

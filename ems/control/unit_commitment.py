@@ -12,13 +12,13 @@ import numpy as np
 
 from ems.control import shortage, tuning
 from ems.control.cycle import Setup
-from ems.control.load_forecast.history import History, Whereabouts
+from ems.control.load_forecast.history import History, LoadPosition
 from ems.control.load_forecast.risk import present_risks_g_per_s
 from ems.control.start_stop import UnitStates
-from ems.control.storage_value.appraisal import Worth
 from ems.control.storage_value.battery_plan import MovePrice, allowed_penalty, plan_batteries, value_options
 from ems.control.storage_value.commitments import Lineup
 from ems.control.storage_value.prices import Prices
+from ems.control.storage_value.valuer import ValueFunction
 from ems.dispatch.problem import NO_UNITS, SAME_KW, Commitment, Problem, StartCost, UnitSet
 from ems.dispatch.solution import POWERS, Commitments, Costs, Dispatch, Search, Solution
 from ems.frozen import Frozen
@@ -32,14 +32,14 @@ GRAVE = 1e6
 _REASONS = {limit.name: limit.reason for limit in LIMITS}
 
 
-class Review(Frozen):
+class CommitmentInputs(Frozen):
     """What the look ahead has found."""
 
     problem: Problem
     """What to commit for."""
-    worth: Worth
+    worth: ValueFunction
     history: History
-    here: Whereabouts
+    here: LoadPosition
     crest_kw: float
     """How far the vital load is above its level just now."""
     wander_kw: float
@@ -48,7 +48,7 @@ class Review(Frozen):
     """Since the last review."""
 
 
-class Occasion(Frozen):
+class CommitmentTrigger(Frozen):
     new_goals: str
     reliefs: list[shortage.Relief]
     """Empty unless the load is more than the units on line can carry."""
@@ -89,7 +89,7 @@ class Decision(Frozen):
 
 
 def decide(
-    setup: Setup, before: Decision, review: Review, units: UnitStates, occasion: Occasion
+    setup: Setup, before: Decision, review: CommitmentInputs, units: UnitStates, occasion: CommitmentTrigger
 ) -> tuple[Decision, str]:
     """Also gives the reason for a change, if there is one."""
     worth = review.worth
@@ -163,7 +163,13 @@ def decide(
 
 
 def _guard(
-    setup: Setup, review: Review, costs: Costs, lineup: Lineup, risks: Floats, chosen: int, g_per_kws: float
+    setup: Setup,
+    review: CommitmentInputs,
+    costs: Costs,
+    lineup: Lineup,
+    risks: Floats,
+    chosen: int,
+    g_per_kws: float,
 ) -> str:
     """In words, if fewer units would keep every limit for less, but their risk, in g/s, outweighs that."""
     wanted = lineup.units[chosen]
@@ -190,7 +196,7 @@ def _guard(
 
 
 def _dwell_times(
-    setup: Setup, problem: Problem, units: UnitStates, wanted: UnitSet, occasion: Occasion
+    setup: Setup, problem: Problem, units: UnitStates, wanted: UnitSet, occasion: CommitmentTrigger
 ) -> Commitment:
     locked_on = set()
     locked_off = set()
@@ -236,7 +242,7 @@ def _preference(
     }
 
 
-def _move_price(setup: Setup, review: Review, before: Decision) -> MovePrice:
+def _move_price(setup: Setup, review: CommitmentInputs, before: Decision) -> MovePrice:
     """The batteries rest at their last power or, beside sets that hold steady, where those stay still."""
     programme = review.worth.programme
     point = review.here.point
@@ -252,7 +258,7 @@ def _move_price(setup: Setup, review: Review, before: Decision) -> MovePrice:
     return MovePrice(last_kw, before.direction, move_s, reversal_s, 0.0 if point.is_ashore else g_per_kws)
 
 
-def _risks_g_per_s(setup: Setup, review: Review, costs: Costs) -> Floats:
+def _risks_g_per_s(setup: Setup, review: CommitmentInputs, costs: Costs) -> Floats:
     """By commitment: the price of load that is expected to go unserved, and of time short of reserve."""
     worth = review.worth
     return present_risks_g_per_s(
@@ -267,7 +273,9 @@ def _risks_g_per_s(setup: Setup, review: Review, costs: Costs) -> Floats:
     )
 
 
-def _option_values(review: Review, costs: Costs, move: MovePrice) -> tuple[Floats, list[float], list[float]]:
+def _option_values(
+    review: CommitmentInputs, costs: Costs, move: MovePrice
+) -> tuple[Floats, list[float], list[float]]:
     """The values by commitment and power of the batteries; and each commitment's least penalty and value."""
     worth = review.worth
     table = worth.programme.table(costs, review.here.point, review.problem.units)
@@ -279,13 +287,13 @@ def _option_values(review: Review, costs: Costs, move: MovePrice) -> tuple[Float
 
 
 def _choose(
-    review: Review,
+    review: CommitmentInputs,
     penalties: list[float],
     values_g: list[float],
     risks_g_per_s: list[float],
     lineup: Lineup,
     wanted: UnitSet,
-    occasion: Occasion,
+    occasion: CommitmentTrigger,
 ) -> tuple[int, float, bool]:
     """The commitment of least value, risk and switching cost, among those that break the fewest limits.
 
@@ -315,13 +323,13 @@ def _choose(
     return chosen, penalties[chosen], is_needed
 
 
-def _switching_g(review: Review, wanted: UnitSet, occasion: Occasion) -> list[float]:
+def _switching_g(review: CommitmentInputs, wanted: UnitSet, occasion: CommitmentTrigger) -> list[float]:
     """By commitment: the cost of the starts and stops that lead to it."""
     switching_g = review.worth.programme.commitments.switching_from_g(wanted, or_else=occasion.unknown)
     return [g * tuning.NEW_MISSION_SHARE for g in switching_g] if occasion.new_goals else switching_g
 
 
-def _waits_g(review: Review, lineup: Lineup, reliefs: list[shortage.Relief]) -> list[float]:
+def _waits_g(review: CommitmentInputs, lineup: Lineup, reliefs: list[shortage.Relief]) -> list[float]:
     """By commitment: the price of the load that goes unserved while its units start."""
     price_g_per_kws = tuning.SCARCE * review.worth.programme.prices.aboard_g_per_kws
     return list(

@@ -96,7 +96,11 @@ def read_layout(
     grid = model.grid
     pms = snapshot.pms
     topology = read_topology(grid, pms)
-    switches = off_faulted_buses(grid, topology, read_switches(grid, pms, ordered))
+    switches = read_switches(grid, pms, ordered)
+    if topology.is_whole and not tells_where_the_load_is(pms):
+        usual = usual_load(grid, topology, tuple(switches), vital_fraction)
+        return usual.at(max(pms.aux_load_kw + pms.shed_kw, 0.0))
+    switches = off_faulted_buses(grid, topology, switches)
     load_kw = read_loads(grid, pms, topology, vital_fraction)
     if len(topology.islands) > 1 or bus_loads.has_meters(pms):
         around = bus_loads.sections(model, snapshot, snapshot.readings(model.plant), topology)

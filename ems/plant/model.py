@@ -1,6 +1,7 @@
 """A plant as numbers: each unit's capabilities as a record, and the curves that compiled code reads."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ems.jit import Floats, Record
 from ems.plant import physics
 from ems.plant.capabilities import Capabilities, Storage
 from ems.plant.curves import Loss
+from ems.plant.fuels import Burn
 from ems.plant.grid import Grid
 from ems.plant.knots import power_knots, speed_knots
 from ems.plant.objectives import FUEL, OBJECTIVES
@@ -41,8 +43,18 @@ class Model:
 
     def cheapest_g_per_kwh(self, valuation: Valuation) -> float:
         """The least that a kWh made aboard counts for, with each unit on its usual fuel."""
-        rates = [rate * valuation.of_burn(self.plant.burns[i][0]) for i, rate in self.best_rates.items()]
+        rates = [rate * valuation.of_burn(burn) for burn, rate in self._best_rate_by_burn]
         return min(rates, default=NOTIONAL_G_PER_KWH)
+
+    @cached_property
+    def _best_rate_by_burn(self) -> list[tuple[Burn, float]]:
+        """Of the units that burn alike, only the thriftiest can be the cheapest."""
+        best: list[tuple[Burn, float]] = []
+        for i in sorted(self.best_rates, key=self.best_rates.__getitem__):
+            burn = self.plant.burns[i][0]
+            if all(burn != other for other, _ in best):
+                best.append((burn, self.best_rates[i]))
+        return best
 
     def rates(self, index: int, rpm: float, kw: float, *, on_pilot_fuel: bool = False) -> list[float]:
         """Each objective's rate for a running genset or engine."""

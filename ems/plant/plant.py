@@ -325,6 +325,12 @@ class Plant(Strict):
         """Where telemetry has its units' readings: each system, with the group in its message."""
         return list(dict.fromkeys([(unit.system, unit.group) for unit in self.units]))
 
+    @cached_property
+    def ids_by_group(self) -> dict[str, list[str]]:
+        """For each list of things that telemetry may name."""
+        groups = (*GROUPS, "shafts", "ties", "zones", "heavy_consumers")
+        return {"buses": self.bus_ids} | {group: [one.id for one in getattr(self, group)] for group in groups}
+
     def where(self, test: Callable[[Capabilities], object]) -> list[int]:
         """The places of the units whose capabilities pass a test."""
         return [place for place, able in enumerate(self.capabilities) if test(able)]

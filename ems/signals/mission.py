@@ -269,7 +269,8 @@ class Mission(Strict):
         if self.weights and self.weights.cost:
             plant.require_prices((*place, "weights", "cost"))
         require_known("mode", self.mode, plant.all_modes, (*place, "mode"))
-        self._check_fuels(plant, (*place, "on_fuel"))
+        if self.on_fuel:
+            self._check_fuels(plant, (*place, "on_fuel"))
         require_known("operation", self.operation, plant.operations, (*place, "operation"))
         for position, name in enumerate(self.limits.barred):
             require_known("unit", name, plant.index, (*place, "limits", "barred", position))

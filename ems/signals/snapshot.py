@@ -32,7 +32,7 @@ class Snapshot(Strict):
 
     def check_against(self, plant: Plant) -> None:
         """Refuse a snapshot that is not of this plant."""
-        stores = [unit for unit in plant.units if unit.system == "bms"]
+        stores = [] if self.bms else [unit for unit in plant.units if unit.system == "bms"]
         for source, needed in (("pcs", plant.shafts), ("bms", stores)):
             if needed and getattr(self, source) is None:
                 ids = ", ".join(unit.id for unit in needed)
@@ -81,13 +81,14 @@ class KnownIds:
     """The ids that a plant has, for each group of readings in the telemetry."""
 
     def __init__(self, plant: Plant) -> None:
-        def ids_of(group: str) -> frozenset[str]:
-            return frozenset(plant.bus_ids if group == "buses" else [one.id for one in getattr(plant, group)])
-
         def of_system(model: type[BaseModel]) -> tuple[list[str], list[frozenset[str]], Any]:
-            groups = [group for group in model.model_fields if group in Plant.model_fields]
+            groups = [group for group in model.model_fields if group in plant.ids_by_group]
             groups += groups[:1]  # an `itemgetter` of one key would give no tuple
-            return groups, [ids_of(group) for group in groups], operator.itemgetter(*groups)
+            return (
+                groups,
+                [frozenset(plant.ids_by_group[group]) for group in groups],
+                operator.itemgetter(*groups),
+            )
 
         self.units = frozenset(plant.index)
         self.by_system = {

@@ -222,7 +222,7 @@ def check_telemetry(
     """Refuse telemetry that names what the plant does not have, or leaves out a shaft."""
     for group, readings in vars(telemetry).items():
         if readings and isinstance(readings, dict):
-            known = plant.bus_ids if group == "buses" else [unit.id for unit in getattr(plant, group)]
+            known = plant.ids_by_group[group]
             for name in readings:
                 if name not in known:
                     cause = f"is not among the plant's {group}; {suggestion(name, known)}"

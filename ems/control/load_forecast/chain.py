@@ -14,7 +14,7 @@ import numpy as np
 from ems.control import tuning
 from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
-from ems.control.load_forecast.history import BAND, History, Whereabouts
+from ems.control.load_forecast.history import BAND, History, LoadPosition
 from ems.control.load_forecast.point import Point
 from ems.frozen import Frozen
 from ems.jit import Flags, Floats, Ints, Records, direct, inner, kernel
@@ -97,10 +97,13 @@ def likeness(bands: tuple[int, ...]) -> Floats:
     return np.asarray(np.exp(-((np.subtract.outer(bands, bands) / tuning.LEG_BANDS) ** 2)))
 
 
-class _Timing(NamedTuple):
+class _Settings(NamedTuple):
     tick_s: float
     ticks_in_step: int
     step_s: float
+    most_ages: int
+    holding_prior: float
+    """These two are from `tuning`. Compiled code would not see the ablation benchmark change them."""
 
 
 class _Counted(NamedTuple):
@@ -113,13 +116,13 @@ class _Counted(NamedTuple):
     """By band and band: the moves in a step that stayed in their leg, and those that ended it."""
     legs: Floats
     survival: Floats
-    """By band and each of `_LENGTHS`: the legs of that length, and those near the band that lasted so long."""
+    """By band and each of `_LENGTHS`: its legs of that length, and the legs near it that lasted so long."""
     counts: Ints
     spacings_s: Floats
     """As in `States`."""
 
 
-def chain_of(setup: Setup, history: History, here: Whereabouts) -> Chain:
+def chain_of(setup: Setup, history: History, here: LoadPosition) -> Chain:
     """The present band stands at the present point, unless that is only its mean and some noise."""
     seen = set(np.flatnonzero(np.bincount(history.rows[:, BAND].astype(int) + 1)[1:]).tolist())
     points = {band: point for band, point in history.points.items() if band in seen}
@@ -129,8 +132,10 @@ def chain_of(setup: Setup, history: History, here: Whereabouts) -> Chain:
         points[here.band] = here.point
     bands = tuple(points)
     present = bands.index(here.band)
-    timing = _Timing(float(setup.tick_s), setup.ticks_in_step, float(setup.step_s))
-    counted = _counted(history, bands, timing)
+    settings = _Settings(
+        float(setup.tick_s), setup.ticks_in_step, float(setup.step_s), tuning.MOST_AGES, tuning.HOLDING_PRIOR
+    )
+    counted = _counted(history, bands, settings)
     counts, spacings_s = counted.counts.tolist(), counted.spacings_s.tolist()
     states = States(bands, (*points.values(),), (*counts,), (*spacings_s,), counted.survival)
 
@@ -151,11 +156,11 @@ def chain_of(setup: Setup, history: History, here: Whereabouts) -> Chain:
     moves = np.zeros((len(slots), len(slots)))
     rise_seen = np.empty(len(slots))
     scratch = np.empty((2, len(bands)))
-    ending = _find_moves(counted, timing, *by_state, present, is_higher, scratch, moves, rise_seen)
+    ending = _find_moves(counted, settings, *by_state, present, is_higher, scratch, moves, rise_seen)
     return Chain(states, *by_state, moves, ending, rise_seen)
 
 
-def _counted(history: History, bands: tuple[int, ...], timing: _Timing) -> _Counted:
+def _counted(history: History, bands: tuple[int, ...], settings: _Settings) -> _Counted:
     size = len(bands)
     by_length = size, len(_LENGTH_LIST)
     counted = _Counted(
@@ -167,16 +172,16 @@ def _counted(history: History, bands: tuple[int, ...], timing: _Timing) -> _Coun
         np.empty(size, np.int64),
         np.empty(size),
     )
-    _count(history.ticks, slots_of(bands), timing, _LENGTHS, _LASTING, counted)
+    _count(history.ticks, slots_of(bands), settings, _LENGTHS, _LASTING, counted)
     return counted
 
 
 @kernel
 def count(
-    ticks: Records, slots: Ints, timing: _Timing, lengths: Floats, lasting: Floats, counted: _Counted
+    ticks: Records, slots: Ints, settings: _Settings, lengths: Floats, lasting: Floats, counted: _Counted
 ) -> None:
     """Fill in all of `counted` but `alike`."""
-    _count_ticks(ticks, slots, timing, counted)
+    _count_ticks(ticks, slots, settings, counted)
     for slot in range(len(counted.legs)):
         total = squares = cubes = 1e-9
         for n in range(len(lengths)):
@@ -191,16 +196,16 @@ def count(
                     counted.survival[slot, age] += legs * lasting[n, age]
         for age in range(len(lengths)):
             counted.survival[slot, age] += tuning.ENDLESS_LEGS
-        counted.counts[slot], counted.spacings_s[slot] = _age_classes(total, squares, cubes, timing)
+        counted.counts[slot], counted.spacings_s[slot] = _age_classes(total, squares, cubes, settings)
 
 
 @inner
-def _count_ticks(ticks: Records, slots: Ints, timing: _Timing, counted: _Counted) -> None:
+def _count_ticks(ticks: Records, slots: Ints, settings: _Settings, counted: _Counted) -> None:
     """Count each leg by band and length, and each move over a step by whether it ended a leg.
 
     A tick in the middle of a rise says nothing of where its band usually leads.
     """
-    lag = timing.ticks_in_step
+    lag = settings.ticks_in_step
     whole_from = 0
     for n in range(len(ticks)):
         tick = ticks[n]
@@ -208,12 +213,12 @@ def _count_ticks(ticks: Records, slots: Ints, timing: _Timing, counted: _Counted
             whole_from = n + 1
             continue
         if n > whole_from and tick.leg_s == 0:
-            length = round(ticks[n - 1].leg_s / timing.tick_s) + 1
+            length = round(ticks[n - 1].leg_s / settings.tick_s) + 1
             middle = slots[int(ticks[max(n - 1 - length // 2, whole_from)].band)]
             counted.legs[middle, min(round(8 * math.log2(length)) + 8, counted.legs.shape[1] - 1)] += 1
         first = n - lag
         if first >= whole_from and not ticks[first].is_rising:
-            has_ended = tick.leg_s < (lag - 0.5) * timing.tick_s
+            has_ended = tick.leg_s < (lag - 0.5) * settings.tick_s
             moves = counted.onward if has_ended else counted.within_leg
             moves[slots[int(ticks[first].band)], slots[int(tick.band)]] += 1
     for slot in range(len(counted.legs)):
@@ -223,7 +228,7 @@ def _count_ticks(ticks: Records, slots: Ints, timing: _Timing, counted: _Counted
 
 
 @inner
-def _age_classes(total: float, squares: float, cubes: float, timing: _Timing) -> tuple[int, float]:
+def _age_classes(total: float, squares: float, cubes: float, settings: _Settings) -> tuple[int, float]:
     """How many states a band has, and how far apart in age, from the sums of its legs' lengths and powers.
 
     Legs are regular if two at least have lasted some steps, and they spread by less than half their length.
@@ -231,16 +236,16 @@ def _age_classes(total: float, squares: float, cubes: float, timing: _Timing) ->
     The states reach a quarter beyond the usual leg.
     """
     usual = squares / total
-    usual_steps = usual / timing.ticks_in_step
+    usual_steps = usual / settings.ticks_in_step
     is_regular = total > 1.5 * usual and usual_steps > 1.5 and cubes / total < 1.25 * usual**2
-    states = min(math.ceil(1.25 * usual_steps) + 1, tuning.MOST_AGES) if is_regular else 1
-    return states, timing.step_s * max(1.25 * usual_steps / max(states - 1, 1), 1.0)
+    states = min(math.ceil(1.25 * usual_steps) + 1, settings.most_ages) if is_regular else 1
+    return states, settings.step_s * max(1.25 * usual_steps / max(states - 1, 1), 1.0)
 
 
 @kernel
 def find_moves(
     counted: _Counted,
-    timing: _Timing,
+    settings: _Settings,
     slots: Ints,
     ages_s: Floats,
     ends_per_s: Floats,
@@ -259,22 +264,22 @@ def find_moves(
     for band in range(bands):
         shares[band] = _sum(counted.within_leg[band]) + _sum(counted.onward[band])
     watched = _sum(shares)
-    ending = 1 / min(watched + tuning.HOLDING_PRIOR, tuning.LONGEST_HORIZON)
+    ending = 1 / min(watched + settings.holding_prior, tuning.LONGEST_HORIZON)
     for state in range(len(slots)):
         slot = slots[state]
         stayed = _near(counted, slot, onward)
         left = _sum(onward)
         if math.isnan(ends_per_s[state]):
-            ends_per_s[state] = math.log1p(left / (stayed + tuning.ENDLESS_LEGS)) / timing.step_s
-        leaving = (stayed + left) * -math.expm1(-ends_per_s[state] * timing.step_s) if left > 0 else 0.0
+            ends_per_s[state] = math.log1p(left / (stayed + tuning.ENDLESS_LEGS)) / settings.step_s
+        leaving = (stayed + left) * -math.expm1(-ends_per_s[state] * settings.step_s) if left > 0 else 0.0
         own_stays = _sum(counted.within_leg[slot]) + 1e-9
         first = 0
         for band in range(bands):
             staying = (counted.within_leg[slot, band] + 1e-9 * (band == slot)) / own_stays
-            staying = staying * (stayed + left - leaving) + tuning.HOLDING_PRIOR * (band == slot)
+            staying = staying * (stayed + left - leaving) + settings.holding_prior * (band == slot)
             moving = onward[band] / (left + 1e-9) * leaving + shares[band] / max(watched, 1e-9)
-            _arrive(counted, band, ages_s[state] + timing.step_s, staying, moves[state, first:])
-            _arrive(counted, band, timing.step_s / 2, moving, moves[state, first:])
+            _arrive(counted, band, ages_s[state] + settings.step_s, staying, moves[state, first:])
+            _arrive(counted, band, settings.step_s / 2, moving, moves[state, first:])
             first += counted.counts[band]
         scale = (1 - ending) / _sum(moves[state])
         for other in range(len(slots)):
@@ -291,7 +296,7 @@ def find_moves(
 
 @inner
 def _near(counted: _Counted, slot: int, onward: Floats) -> float:
-    """From the bands near this one: fills in the moves to each band that ended a leg, and returns the others."""
+    """Of the bands near this one: fills in the moves that ended a leg, and returns the number that did not."""
     stayed = 0.0
     for band in range(len(onward)):
         stayed += counted.alike[slot, band] * _sum(counted.within_leg[band])

@@ -49,7 +49,7 @@ class OpenTick(Frozen):
         return OpenTick(self.age_s + passed_s, peaks_kw, levers_rpm)
 
 
-class Whereabouts(Frozen):
+class LoadPosition(Frozen):
     """Where the load is at one moment, in the terms of the history."""
 
     point: Point
@@ -141,10 +141,10 @@ class History:
         level = min(math.sqrt(max(point.net_kw, 0.0) / setup.capacity_kw), 1 - 1e-9)
         return tuning.BANDS * (level + 2 * point.is_ashore + 4 * self.operations.index(operation))
 
-    def locate(self, setup: Setup, point: Point, operation: str, since_tick_s: float) -> Whereabouts:
+    def locate(self, setup: Setup, point: Point, operation: str, since_tick_s: float) -> LoadPosition:
         band, leg_s = self._band_and_leg(self.position(setup, point, operation), since_tick_s)
         is_rising = self._follows_a_tick(1) and self._has_risen_to(setup, point.net_kw, ticks_ago=2)
-        return Whereabouts(point, band, leg_s, is_rising)
+        return LoadPosition(point, band, leg_s, is_rising)
 
     def _follows_a_tick(self, ticks_ago: int) -> bool:
         """False if the log is not that long, or has a gap there."""

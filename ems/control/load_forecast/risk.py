@@ -17,7 +17,7 @@ from ems.control import tuning
 from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
 from ems.control.load_forecast.chain import Chain, States, likeness, slots_of
-from ems.control.load_forecast.history import History, Whereabouts
+from ems.control.load_forecast.history import History, LoadPosition
 from ems.dispatch.solution import BATTERY_PARTS, BUS_ROOM, RESERVE_ROOM, ROOMS
 from ems.frozen import Frozen
 from ems.jit import Floats, Ints, Records, direct, inner, kernel
@@ -69,7 +69,7 @@ class LegRisk(Frozen):
     chance: float
 
 
-def leg_risk(setup: Setup, states: States, risks: LegRisks, here: Whereabouts) -> LegRisk:
+def leg_risk(setup: Setup, states: States, risks: LegRisks, here: LoadPosition) -> LegRisk:
     """The chance is that of a rise before a unit that is started at the next review is on line."""
     slot = states.slot_of(here.band)
     if here.is_rising:
@@ -100,7 +100,7 @@ class PresentLoad(NamedTuple):
 def present_risks_g_per_s(
     setup: Setup,
     history: History,
-    here: Whereabouts,
+    here: LoadPosition,
     crest_kw: float,
     headroom_kw: Floats,
     leg: LegRisk,

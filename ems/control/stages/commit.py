@@ -6,11 +6,11 @@ from ems.control import engine_care, handover, load_steps, shortage, start_stop,
 from ems.control.changeover import NO_CHANGEOVER, Changeover, change_over
 from ems.control.cycle import Cycle, Setup
 from ems.control.load_steps import RecentPowers
-from ems.control.stages.look_ahead import IslandOutlook, Outlook
+from ems.control.stages.look_ahead import IslandLookAhead, ShipLookAhead
 from ems.control.stages.restrict import Bounds, IslandBounds
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
-from ems.control.unit_commitment import Decision, Occasion, decide
+from ems.control.unit_commitment import CommitmentTrigger, Decision, decide
 from ems.dispatch.problem import NO_UNITS, SAME_KW, UnitSet
 from ems.frozen import Frozen
 from ems.signals.limits import FOR_THE_MISSION, Limits
@@ -41,7 +41,7 @@ class Orders(Frozen):
     idling: UnitSet
 
 
-def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Outlook) -> Orders:
+def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: ShipLookAhead) -> Orders:
     units = bounds.units
     unknown = start_stop.unknown(setup, state.units, cycle)
     decisions = []
@@ -93,7 +93,12 @@ def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Ou
 
 
 def _decide(
-    setup: Setup, cycle: Cycle, bounds: Bounds, island: IslandBounds, outlook: IslandOutlook, unknown: UnitSet
+    setup: Setup,
+    cycle: Cycle,
+    bounds: Bounds,
+    island: IslandBounds,
+    outlook: IslandLookAhead,
+    unknown: UnitSet,
 ) -> tuple[Decision, str]:
     before = outlook.before.decision
     if outlook.review is None:
@@ -102,7 +107,7 @@ def _decide(
     moved = bounds.moved & own  # one that the PMS or the crew has started or stopped is taken as it is found
     wanted = (before.wanted - moved) | (bounds.to_run & moved)
     parts = {} if unknown else island.parts_of_shortage(setup, bounds.on_line & own)
-    occasion = Occasion(
+    occasion = CommitmentTrigger(
         new_goals=cycle.new_goals,
         reliefs=shortage.reliefs(setup, bounds.units, parts) if parts else [],
         is_settled=outlook.levels.held_s + setup.period_s > 2 * tuning.TICK_S,

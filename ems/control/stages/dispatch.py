@@ -9,7 +9,7 @@ from ems.control.cycle import Cycle, Setup
 from ems.control.load_restoration import Restoration, restore
 from ems.control.load_sharing import Sharing
 from ems.control.stages.commit import IslandOrders, Orders
-from ems.control.stages.look_ahead import IslandOutlook, Outlook
+from ems.control.stages.look_ahead import IslandLookAhead, ShipLookAhead
 from ems.control.stages.restrict import Bounds, IslandBounds
 from ems.control.start_stop import UnitStates
 from ems.control.storage_value import known
@@ -32,7 +32,7 @@ class IslandShares(Frozen):
 
 
 def dispatch(
-    setup: Setup, cycle: Cycle, bounds: Bounds, outlook: Outlook, orders: Orders
+    setup: Setup, cycle: Cycle, bounds: Bounds, outlook: ShipLookAhead, orders: Orders
 ) -> list[IslandShares]:
     shares = []
     for island, ahead, ordered in zip(bounds.islands, outlook.islands, orders.islands, strict=True):
@@ -110,7 +110,7 @@ def _dispatch_island(
     setup: Setup,
     cycle: Cycle,
     bounds: IslandBounds,
-    outlook: IslandOutlook,
+    outlook: IslandLookAhead,
     orders: IslandOrders,
     can_run: UnitSet,
     units: UnitStates,

@@ -15,8 +15,8 @@ from ems.control.stages.estimate import Estimate
 from ems.control.stages.restrict import Bounds, IslandBounds
 from ems.control.state import IslandState, State
 from ems.control.storage_value import known, peak
-from ems.control.storage_value.appraisal import Appraiser, Prospect, Situation
-from ems.control.unit_commitment import Decision, Review
+from ems.control.storage_value.valuer import LookAheadMemory, StorageValuer, ValuationInputs
+from ems.control.unit_commitment import CommitmentInputs, Decision
 from ems.dispatch.problem import NO_UNITS, Problem
 from ems.dispatch.solution import Dispatch
 from ems.frozen import Frozen
@@ -25,20 +25,20 @@ from ems.plant.network import VITAL
 _buses_of = attrgetter("buses")
 
 
-class IslandOutlook(Frozen):
+class IslandLookAhead(Frozen):
     before: IslandState
     levels: Levels
     tick: OpenTick
-    prospect: Prospect
+    prospect: LookAheadMemory
     review_age_s: float
-    review: Review | None = None
+    review: CommitmentInputs | None = None
     """None unless the commitment is to be reviewed."""
     shore_kw: Mapping[int, float] = {}
     """By shore connection with a demand charge: the most that it should give in this cycle."""
 
 
-class Outlook(Frozen):
-    islands: list[IslandOutlook]
+class ShipLookAhead(Frozen):
+    islands: list[IslandLookAhead]
     histories: dict[str, History]
     has_changed: bool
     """The mission has, or what the units can do."""
@@ -47,10 +47,10 @@ class Outlook(Frozen):
 class LookAhead:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._appraiser = Appraiser(setup)
+        self._valuer = StorageValuer(setup)
         self._buffers: dict[str, TickBuffer] = defaultdict(TickBuffer)
 
-    def __call__(self, state: State, estimate: Estimate, bounds: Bounds) -> Outlook:
+    def __call__(self, state: State, estimate: Estimate, bounds: Bounds) -> ShipLookAhead:
         setup = self._setup
         cycle = estimate.cycle
         run = state.run
@@ -64,7 +64,7 @@ class LookAhead:
             is_lone = setup.period_s < tuning.TICK_S and levels.load.is_lone_jump(before.levels.load)
             is_doubtful = cycle.is_doubtful or is_lone
             tick = self._read(cycle, island, before.tick, is_doubtful)
-            outlook = IslandOutlook(before, levels, tick, before.prospect, cycle.aged(before.review_age_s))
+            outlook = IslandLookAhead(before, levels, tick, before.prospect, cycle.aged(before.review_age_s))
             is_due = has_changed or self._is_due(cycle, bounds, island, outlook)
             ticks = tick.age_s > setup.tick_s - setup.period_s / 2 and not is_doubtful
             if is_due or ticks:
@@ -80,7 +80,7 @@ class LookAhead:
             if plan := outlook.prospect.peak:
                 outlook = outlook._replace(shore_kw=peak.allowed_kw(setup, cycle, estimate.tariff, plan))
             islands.append(outlook)
-        return Outlook(islands, histories, has_changed)
+        return ShipLookAhead(islands, histories, has_changed)
 
     def _read(
         self, cycle: Cycle, island: IslandBounds, before: OpenTick | None, is_doubtful: bool
@@ -109,7 +109,7 @@ class LookAhead:
             return History(self._setup.tick_s)
         return released.history_from(self._setup, state.forecasts.get(name), state.factors, point)
 
-    def _is_due(self, cycle: Cycle, bounds: Bounds, island: IslandBounds, outlook: IslandOutlook) -> bool:
+    def _is_due(self, cycle: Cycle, bounds: Bounds, island: IslandBounds, outlook: IslandLookAhead) -> bool:
         if outlook.prospect.peak and peak.is_stale(outlook.prospect.peak, cycle):
             return True
         if cycle.is_doubtful and not bounds.moved and outlook.prospect.values is not None:
@@ -123,8 +123,13 @@ class LookAhead:
         return island.is_short_with(self._setup, bounds.on_line & island.island.units)
 
     def _review(
-        self, estimate: Estimate, island: IslandBounds, outlook: IslandOutlook, history: History, point: Point
-    ) -> IslandOutlook:
+        self,
+        estimate: Estimate,
+        island: IslandBounds,
+        outlook: IslandLookAhead,
+        history: History,
+        point: Point,
+    ) -> IslandLookAhead:
         setup = self._setup
         cycle = estimate.cycle
         measured = island.problem
@@ -136,7 +141,7 @@ class LookAhead:
         here = history.locate(setup, point, cycle.operation, outlook.tick.age_s)
         passed_s = cycle.passed_s if outlook.prospect.values is None else outlook.review_age_s
         failed = frozenset([i for i, unit in estimate.units.items() if unit.has_failed])
-        situation = Situation(
+        situation = ValuationInputs(
             measured,
             island.island.units,
             failed,
@@ -147,7 +152,7 @@ class LookAhead:
             passed_s,
             estimate.tariff,
         )
-        prospect, worth = self._appraiser.appraise(outlook.prospect, cycle, situation)
+        prospect, worth = self._valuer.value_storage(outlook.prospect, cycle, situation)
         crest_kw = max(measured.load.vital_kw - point.class_kw[VITAL], 0.0)
         problem = self._to_commit_for(island, point.applied_to(measured), crest_kw, prospect.held_soc)
         problem = timetable.ready_for(setup, cycle, problem, history, point, share)
@@ -156,7 +161,7 @@ class LookAhead:
             steered_kw = {i: max(kw, plan.peaks_kw[i]) for i, kw in allowed_kw.items()}
             problem = problem.with_shore_steered(steered_kw, worth.programme.prices.best_g_per_kws)
         wander_kw = outlook.levels.load.noise_kw * (setup.period_s < tuning.TICK_S and not point.is_ashore)
-        review = Review(problem, worth, history, here, crest_kw, wander_kw, outlook.review_age_s)
+        review = CommitmentInputs(problem, worth, history, here, crest_kw, wander_kw, outlook.review_age_s)
         return outlook._replace(prospect=prospect, review_age_s=0.0, review=review)
 
     def _to_commit_for(
@@ -193,7 +198,7 @@ class LookAhead:
         sharing = Sharing(Dispatch.at_rest(len(self._setup.plant.units)), NO_UNITS)
         return tuple(
             IslandState(
-                island.buses, Levels.of(problem), Prospect(), Decision(ordered & island.units), sharing
+                island.buses, Levels.of(problem), LookAheadMemory(), Decision(ordered & island.units), sharing
             )
             for island, problem, *_ in bounds.islands
         )

@@ -7,7 +7,7 @@ from ems.control.cycle import Cycle, Setup
 from ems.control.stages.commit import Orders
 from ems.control.stages.dispatch import IslandShares
 from ems.control.stages.estimate import Estimate
-from ems.control.stages.look_ahead import Outlook
+from ems.control.stages.look_ahead import ShipLookAhead
 from ems.control.stages.restrict import Bounds
 from ems.control.state import Answers, IslandState, News, Run, State
 from ems.control.unit_state import UnitState
@@ -23,7 +23,7 @@ def remember(
     before: State,
     estimate: Estimate,
     bounds: Bounds,
-    outlook: Outlook,
+    outlook: ShipLookAhead,
     orders: Orders,
     shares: list[IslandShares],
     ship: ShipDispatch,

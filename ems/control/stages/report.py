@@ -6,7 +6,7 @@ from ems.control import engine_care, start_stop, tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.stages.commit import Orders
 from ems.control.stages.estimate import Estimate
-from ems.control.stages.look_ahead import Outlook
+from ems.control.stages.look_ahead import ShipLookAhead
 from ems.control.stages.restrict import Bounds
 from ems.control.state import Answers, News, State
 from ems.dispatch import heavy_consumers
@@ -33,7 +33,7 @@ def report(
     state: State,
     estimate: Estimate,
     bounds: Bounds,
-    outlook: Outlook,
+    outlook: ShipLookAhead,
     orders: Orders,
     ship: ShipDispatch,
     instance: str,
@@ -99,7 +99,7 @@ def report_commands(
     state: State,
     cycle: Cycle,
     bounds: Bounds,
-    outlook: Outlook,
+    outlook: ShipLookAhead,
     orders: Orders,
     ship: ShipDispatch,
 ) -> tuple[Setpoints, News, Answers]:

@@ -11,7 +11,7 @@ from ems.control.load_forecast import timetable
 from ems.control.load_forecast.history import History
 from ems.control.load_forecast.point import Point
 from ems.control.load_forecast.timetable import Stage
-from ems.control.storage_value.learnt import Values, refill_g_per_kws
+from ems.control.storage_value.learnt import LearntValues, refill_g_per_kws
 from ems.control.storage_value.programme import Programme
 from ems.dispatch.problem import Problem, StorageTerms
 from ems.frozen import Frozen
@@ -96,7 +96,12 @@ def arrival_in_s(cycle: Cycle, programme: Programme, present: Point) -> float | 
 
 
 def value_after_first(
-    setup: Setup, cycle: Cycle, programme: Programme, stages: list[Stage], history: History, values: Values
+    setup: Setup,
+    cycle: Cycle,
+    programme: Programme,
+    stages: list[Stage],
+    history: History,
+    values: LearntValues,
 ) -> Floats:
     """By commitment and level."""
     durations_s = np.array([stage.duration_s for stage in stages], float)
@@ -134,7 +139,12 @@ def charges_g(
 
 
 def _last_value(
-    setup: Setup, cycle: Cycle, programme: Programme, stages: list[Stage], history: History, values: Values
+    setup: Setup,
+    cycle: Cycle,
+    programme: Programme,
+    stages: list[Stage],
+    history: History,
+    values: LearntValues,
 ) -> Floats:
     point = stages[-1].point
     band = int(history.position(setup, point, cycle.operation))

@@ -8,7 +8,7 @@ from ems.control import tuning
 from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
 from ems.control.load_forecast.chain import States, chain_of
-from ems.control.load_forecast.history import History, Whereabouts
+from ems.control.load_forecast.history import History, LoadPosition
 from ems.control.load_forecast.point import Point
 from ems.control.load_forecast.risk import LegRisks, risks_by_state
 from ems.control.storage_value.programme import Programme
@@ -16,7 +16,7 @@ from ems.frozen import Frozen
 from ems.jit import Floats, direct, kernel
 
 
-class Values(Frozen):
+class LearntValues(Frozen):
     programme: int
     shape: int
     """The name and the shape of the programme that they are for."""
@@ -51,10 +51,10 @@ def kept_warm(
     setup: Setup,
     programme: Programme,
     history: History,
-    here: Whereabouts,
-    before: Values | None,
+    here: LoadPosition,
+    before: LearntValues | None,
     passed_s: float,
-) -> Values:
+) -> LearntValues:
     """They are worked on when the programme or the load is new, and less often as the ship is known."""
     due_s = max(setup.relearn_s, len(history.rows) * setup.tick_s / tuning.LONGEST_HORIZON)
     is_recent = before and before.age_s + passed_s < due_s - 1e-6
@@ -75,7 +75,7 @@ def kept_warm(
     tables = programme.stacked([programme.table_at(point) for point in states.points])
     risks_kw, leg_risks = risks_by_state(setup, history, chain, tables["headroom_kw"].copy())
     after = programme.sweep(tables, chain, risks_kw, ends, after, work)
-    return Values(programme.name, programme.shape, states, after, leg_risks)
+    return LearntValues(programme.name, programme.shape, states, after, leg_risks)
 
 
 def if_unplugged(programme: Programme, point: Point, after: Floats) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
 from ems.control.load_forecast import timetable
-from ems.control.load_forecast.history import History, Whereabouts
+from ems.control.load_forecast.history import History, LoadPosition
 from ems.control.load_forecast.point import Point
 from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value import known
@@ -60,7 +60,7 @@ class PeakPlan(Frozen):
     """The ship's whole time on shore power in the quarter hour, past and to come."""
 
 
-def band_of(here: Whereabouts) -> int:
+def band_of(here: LoadPosition) -> int:
     return here.band if here.point.is_ashore else AT_SEA
 
 
@@ -77,7 +77,7 @@ def plan_peak(
     programme: Programme,
     tariff: Tariff,
     history: History,
-    here: Whereabouts,
+    here: LoadPosition,
     share: float,
     level: float,
 ) -> PeakPlan:

@@ -1,6 +1,6 @@
 """The dynamic programme of an island: its commitments, its batteries as one store, and its costs.
 
-All of it follows from a `Basis`, so it is kept between cycles without being a part of the state.
+All of it follows from a `ProgrammeInputs`, so it is kept between cycles without being a part of the state.
 """
 
 import json
@@ -20,7 +20,7 @@ from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value import value_iteration
 from ems.control.storage_value.commitments import Commitments
 from ems.control.storage_value.prices import Prices
-from ems.control.storage_value.value_iteration import OPTIONS, Scratch, Store
+from ems.control.storage_value.value_iteration import OPTIONS, PooledBattery, Scratch
 from ems.dispatch import solution
 from ems.dispatch.builder import fixed_factors
 from ems.dispatch.problem import (
@@ -53,7 +53,7 @@ _go_back = direct(value_iteration.go_back)
 _fill_table = direct(value_iteration.fill_table)
 
 
-class Basis(Frozen):
+class ProgrammeInputs(Frozen):
     """What the programme rests on, without all that changes from moment to moment."""
 
     units: tuple[UnitCondition, ...]
@@ -77,7 +77,7 @@ class Basis(Frozen):
         floor_soc: float,
         has_target: bool,
         bought_g_per_kws: Sequence[float],
-    ) -> "Basis":
+    ) -> "ProgrammeInputs":
         units = []
         for i, unit in enumerate(problem.units):
             able = setup.capabilities[i]
@@ -156,7 +156,7 @@ def _name_of(data: object) -> int:
 
 
 class Programme:
-    def __init__(self, setup: Setup, basis: Basis) -> None:
+    def __init__(self, setup: Setup, basis: ProgrammeInputs) -> None:
         plant = setup.plant
         self._setup = setup
         self.name = _name_of(basis)
@@ -345,7 +345,7 @@ class Programme:
         changed = {i: problem.units[i]._replace(max_kw=part * kw) for i, kw in ratings_kw.items()}
         return problem.with_units(changed)
 
-    def _as_one_store(self, reserve: Reserve) -> Store:
+    def _as_one_store(self, reserve: Reserve) -> PooledBattery:
         setup = self._setup
         factors = fixed_factors(setup.model, self.prices.valuation)
         stores = setup.stores
@@ -357,7 +357,7 @@ class Programme:
         under_floor_kws = sum(
             (floor - stores[i].soc_min) * stores[i].capacity_kwh * 3600 for i, floor in self.floors.items()
         )
-        return Store(
+        return PooledBattery(
             level_kws=self.level_kws,
             bridging_kws=float(bridging_kws),
             under_floor_kws=float(under_floor_kws),
@@ -366,7 +366,7 @@ class Programme:
             discharge_g_per_kws=factors.discharge_g_per_kws,
         )
 
-    def _lasting_problem(self, basis: Basis, weights: list[float]) -> Problem:
+    def _lasting_problem(self, basis: ProgrammeInputs, weights: list[float]) -> Problem:
         """Its batteries are half full, and not short of energy: the programme itself counts that."""
         setup = self._setup
         stores = setup.stores

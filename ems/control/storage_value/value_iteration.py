@@ -29,7 +29,7 @@ OPTIONS = record(
 """The ways to run one commitment at one operating point. A table is an array of these."""
 
 
-class Store(NamedTuple):
+class PooledBattery(NamedTuple):
     """An island's batteries as one."""
 
     level_kws: float
@@ -59,7 +59,7 @@ def least_of(values: Floats) -> float:
 @kernel
 def fill_table(
     costs: Costs,
-    store: Store,
+    store: PooledBattery,
     breach_g_per_s: float,
     surcharges_g_per_s: Floats,
     forgone_g_per_kws: float,

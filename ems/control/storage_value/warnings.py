@@ -14,17 +14,17 @@ from ems.dispatch.problem import UnitCondition
 from ems.frozen import Frozen
 
 
-class Trip(Frozen):
+class DischargeRun(Frozen):
     """A stretch in which the batteries cannot be spared, such as a battery ferry's crossing."""
 
     used_levels: float = 0.0
     last_levels: float = 0.0
     """What the one before it took."""
 
-    def after(self, rise: float, passed_s: float) -> "Trip":
+    def after(self, rise: float, passed_s: float) -> "DischargeRun":
         if rise < 0:
-            return Trip(self.used_levels - rise * passed_s, self.last_levels)
-        return Trip(0.0, self.used_levels or self.last_levels)
+            return DischargeRun(self.used_levels - rise * passed_s, self.last_levels)
+        return DischargeRun(0.0, self.used_levels or self.last_levels)
 
 
 def warnings_for(
@@ -34,7 +34,7 @@ def warnings_for(
     units: Sequence[UnitCondition],
     stages: Sequence[Stage],
     rise: float,
-    trip: Trip,
+    trip: DischargeRun,
 ) -> dict[str, str]:
     """`rise` is the fastest that the stored energy could rise now, in levels a second."""
     warnings = {}

@@ -5,16 +5,16 @@ from functools import lru_cache, partial
 
 from ems.control import tuning
 from ems.control.cycle import Cycle, Setup
-from ems.control.load_forecast.history import History, Whereabouts
+from ems.control.load_forecast.history import History, LoadPosition
 from ems.control.load_forecast.point import Point
 from ems.control.load_forecast.risk import LegRisk, leg_risk
 from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value import known, learnt, peak
 from ems.control.storage_value.battery_plan import Step
-from ems.control.storage_value.learnt import Values
+from ems.control.storage_value.learnt import LearntValues
 from ems.control.storage_value.peak import PeakPlan
-from ems.control.storage_value.programme import Basis, Programme
-from ems.control.storage_value.warnings import Trip, warnings_for
+from ems.control.storage_value.programme import Programme, ProgrammeInputs
+from ems.control.storage_value.warnings import DischargeRun, warnings_for
 from ems.control.tariff import Tariff, usual_g_per_kws
 from ems.dispatch.problem import BusFault, Problem, UnitSet
 from ems.frozen import Frozen
@@ -24,17 +24,17 @@ PROGRAMMES_KEPT = 16
 """Beside one for each bus, as each may be an island."""
 
 
-class Placed(Frozen):
+class LoadPlacement(Frozen):
     """Where the look ahead takes the load to be. Each change is a new programme, so noise is left out."""
 
     parts: tuple[tuple[float, ...], ...]
     bus_faults: tuple[BusFault, ...]
 
-    def is_near(self, other: "Placed") -> bool:
-        def shape(placed: Placed) -> list[tuple[object, ...]]:
+    def is_near(self, other: "LoadPlacement") -> bool:
+        def shape(placed: LoadPlacement) -> list[tuple[object, ...]]:
             return [(one.survivors, one.is_required, one.tie, len(one.parts)) for one in placed.bus_faults]
 
-        def numbers(placed: Placed) -> list[float]:
+        def numbers(placed: LoadPlacement) -> list[float]:
             rows = [*placed.parts, *[(one.vital_part, *one.parts) for one in placed.bus_faults]]
             return [part for row in rows for part in row]
 
@@ -45,26 +45,26 @@ class Placed(Frozen):
         )
 
 
-class Prospect(Frozen):
+class LookAheadMemory(Frozen):
     """What is remembered of the last look ahead."""
 
-    values: Values | None = None
-    trip: Trip = Trip()
+    values: LearntValues | None = None
+    trip: DischargeRun = DischargeRun()
     warnings: tuple[tuple[str, str], ...] = ()
     held_soc: float = 0.0
     """A charge target that is due."""
-    placed: Placed | None = None
+    placed: LoadPlacement | None = None
     peak: PeakPlan | None = None
     """None unless a shore connection of the island has a demand charge."""
 
 
-class Situation(Frozen):
+class ValuationInputs(Frozen):
     problem: Problem
     own: UnitSet
     failed: UnitSet
     """The island's units, and those that are left alone after a failed start."""
     history: History
-    here: Whereabouts
+    here: LoadPosition
     share: float
     """The island's part of the ship's load."""
     planned_socs: Mapping[int, float]
@@ -73,7 +73,7 @@ class Situation(Frozen):
     tariff: Tariff
 
 
-class Worth(Frozen):
+class ValueFunction(Frozen):
     programme: Programme
     after: Floats
     """The value once this step is over, by commitment and level of energy."""
@@ -81,12 +81,14 @@ class Worth(Frozen):
     leg_risk: LegRisk
 
 
-class Appraiser:
+class StorageValuer:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._programme_for = lru_cache(PROGRAMMES_KEPT + len(setup.grid.buses))(partial(Programme, setup))
 
-    def appraise(self, before: Prospect, cycle: Cycle, situation: Situation) -> tuple[Prospect, Worth]:
+    def value_storage(
+        self, before: LookAheadMemory, cycle: Cycle, situation: ValuationInputs
+    ) -> tuple[LookAheadMemory, ValueFunction]:
         setup = self._setup
         problem = situation.problem
         history = situation.history
@@ -97,13 +99,15 @@ class Appraiser:
         placed = None
         lasting = problem
         if problem.network:
-            placed = Placed(problem.network.parts, problem.bus_faults)
+            placed = LoadPlacement(problem.network.parts, problem.bus_faults)
             placed = before.placed if before.placed and before.placed.is_near(placed) else placed
             lasting = problem._replace(
                 network=problem.network._replace(parts=placed.parts), bus_faults=placed.bus_faults
             )
         prices = usual_g_per_kws(setup, situation.tariff, cycle)
-        basis = Basis.of(setup, lasting, situation.own, situation.failed, floor_soc, bool(targets), prices)
+        basis = ProgrammeInputs.of(
+            setup, lasting, situation.own, situation.failed, floor_soc, bool(targets), prices
+        )
         programme = self._programme_for(basis)
         earlier = None if cycle.new_goals else before.values  # those were for other limits and weights
         values = learnt.kept_warm(setup, programme, history, here, earlier, situation.passed_s)
@@ -125,16 +129,21 @@ class Appraiser:
         if stages and cycle.snapshot.mission.forecast:  # a timetable says when the legs change
             risk = risk._replace(chance=0.0)
         step = Step(level, float(self._first_step_s(stages, point)), programme.level_kws)
-        worth = Worth(programme, after, step, risk)
+        worth = ValueFunction(programme, after, step, risk)
         if not programme.values_energy:
-            return Prospect(values, held_soc=held_soc, placed=placed, peak=plan), worth
+            return LookAheadMemory(values, held_soc=held_soc, placed=placed, peak=plan), worth
         rise = programme.fastest_rise(programme.table_at(point))
         trip = before.trip.after(rise, situation.passed_s)
         warnings = warnings_for(setup, cycle, programme, problem.units, stages, rise, trip)
-        return Prospect(values, trip, tuple(warnings.items()), held_soc, placed, plan), worth
+        return LookAheadMemory(values, trip, tuple(warnings.items()), held_soc, placed, plan), worth
 
     def _peak_plan(
-        self, before: PeakPlan | None, cycle: Cycle, situation: Situation, programme: Programme, level: float
+        self,
+        before: PeakPlan | None,
+        cycle: Cycle,
+        situation: ValuationInputs,
+        programme: Programme,
+        level: float,
     ) -> PeakPlan | None:
         if self._setup.demand_prices.keys().isdisjoint(programme.shore):
             return None
