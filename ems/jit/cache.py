@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import pickle
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -103,3 +104,13 @@ def enable_caching(dispatcher: Any) -> None:
             save(*arguments)
 
     dispatcher._cache.save_overload = try_to_save
+    load_index = dispatcher._cache._cache_file._load_index
+
+    def index_if_readable() -> Any:
+        """The index of another release may name types that are gone, and a damaged one is no pickle."""
+        try:
+            return load_index()
+        except (AttributeError, ImportError, EOFError, pickle.UnpicklingError):
+            return {}
+
+    dispatcher._cache._cache_file._load_index = index_if_readable

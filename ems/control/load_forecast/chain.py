@@ -296,7 +296,7 @@ def find_moves(
 
 @inner
 def _near(counted: _Counted, slot: int, onward: Floats) -> float:
-    """Of the bands near this one: fills in the moves that ended a leg, and returns the number that did not."""
+    """Of the bands near this one: fills in the moves that ended a leg, and counts those that did not."""
     stayed = 0.0
     for band in range(len(onward)):
         stayed += counted.alike[slot, band] * _sum(counted.within_leg[band])
