@@ -21,7 +21,7 @@ from ems.signals.trusted import trusted
 NOTHING_KW = 1e-3
 HALVINGS = 14
 _consequence = trusted(Consequence)
-_analysis = trusted(ConsequenceAnalysis, flat=True)
+_analysis = trusted(ConsequenceAnalysis)
 
 
 class Reach(Frozen):

@@ -26,7 +26,7 @@ from ems.signals.trusted import Maker, model_in, trusted
 _NOT_FINITE = "the dispatch holds a number that is not finite"
 _NOTHING = LoadsReading()
 _OBJECTIVE_KEYS = [objective.key for objective in OBJECTIVES]
-_setpoints = trusted(Setpoints, flat=True)
+_setpoints = trusted(Setpoints)
 _objectives = trusted(Objectives)
 _shaft_setpoint = trusted(ShaftSetpoint)
 _tie_flow = trusted(TieFlow)

@@ -60,17 +60,17 @@ _READINGS: dict[type[Unit], type[UnitReading]] = {
     Renewable: RenewableReading,
 }
 """The devices that report more than a plain `UnitReading` does."""
-_make_pms = trusted(PmsTelemetry, flat=True)
-_make_pcs = trusted(PcsTelemetry, flat=True)
-_make_bms = trusted(BmsTelemetry, flat=True)
-_make_loads = trusted(LoadsReading, flat=True)
+_make_pms = trusted(PmsTelemetry)
+_make_pcs = trusted(PcsTelemetry)
+_make_bms = trusted(BmsTelemetry)
+_make_loads = trusted(LoadsReading)
 
 
 class Gauge(Generic[Reading]):
     """Makes the readings of one thing, and shows the last one again for as long as nothing changes."""
 
     def __init__(self, model: type[Reading]) -> None:
-        self._make = trusted(model, flat=True)
+        self._make = trusted(model)
         self._fields: Fields | None = None
         self._reading: Reading
 

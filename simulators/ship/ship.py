@@ -23,7 +23,7 @@ from simulators.voyage import Conditions, Voyage
 
 SETTLING_S = 3600.0
 """Before the voyage, the PMS has had this long for each of its decisions."""
-_trusted_snapshot = trusted(Snapshot, flat=True)
+_trusted_snapshot = trusted(Snapshot)
 
 
 Commitment = tuple[Collection[str], Collection[str], Collection[str]]

@@ -15,7 +15,7 @@ from ems.dispatch.islands import ShipDispatch
 from ems.signals.trusted import trusted
 
 _UNUSED = UnitState()
-_state = trusted(State, flat=True)
+_state = trusted(State)
 
 
 def remember(

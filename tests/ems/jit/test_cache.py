@@ -1,10 +1,12 @@
 """Cached machine code is used again, and never once its source has changed."""
 
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import ems
@@ -88,3 +90,11 @@ def test_a_kernel_is_not_compiled_again_for_an_edit_that_it_does_not_import(pack
 def test_an_edited_constant_is_not_served_stale(package, module, old, new, expected):
     package.edit(module, old, new)
     assert package.run() == (expected, False)
+
+
+@pytest.mark.parametrize("gone", [b"cems.jit\nNoSuchType\n.", b"cems.no_such_module\nType\n.", b""])
+def test_an_index_that_names_a_type_of_another_release_is_passed_over(package, tmp_path, gone):
+    (index,) = tmp_path.glob("trial/__pycache__/*.nbi")
+    index.write_bytes(pickle.dumps(numba.__version__) + gone)
+    assert package.run() == (111, False)
+    assert package.run() == (111, True)
