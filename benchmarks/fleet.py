@@ -180,7 +180,7 @@ def score(case: Case, *, report: bool = False) -> Score:
     thirds_kg = {}
     for name in CONTROLLERS:
         trace = DownsampledTrace()
-        steps = sail(plant, voyage, name)
+        steps = sail(plant, voyage, name, explains=False)
         ship, thirds_kg[name] = sail_in_thirds(trace.watch(steps) if report else steps, len(voyage))
         runs[name] = ship.ledger, trace
     if report:

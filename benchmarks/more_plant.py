@@ -33,8 +33,8 @@ def _cost(seed: int, change: Callable[[Document], Document | None]) -> tuple[flo
         return None
     voyage = drawn.voyage
     voyage.mismatch = 0.0
-    *_, before = sail(drawn.plant, voyage)
-    *_, after = sail(Plant.model_validate(changed), voyage)
+    *_, before = sail(drawn.plant, voyage, explains=False)
+    *_, after = sail(Plant.model_validate(changed), voyage, explains=False)
     scale_kg = before.ledger.corrected_fuel_kg + before.ledger.shore_kwh * before.accounts.fuel_kg_per_kwh
     return (after.ledger.corrected_fuel_kg - before.ledger.corrected_fuel_kg) / scale_kg, seed
 

@@ -1,4 +1,4 @@
-"""This checkout beside the last release: the same totals under the baselines, no more fuel, and no slower."""
+"""This checkout beside the last release: the same totals under the baselines, no more fuel, and its speed."""
 
 import json
 import os
@@ -27,10 +27,16 @@ def when_told(work):
 SAIL = """
 from pathlib import Path
 from benchmarks.voyages import bundled_voyage, cruise_week
+from interfaces.files.documents import read_plant, read_scenario
 from simulators.closed_loop import sail, totals
+from simulators.voyage import ScenarioVoyage
 name, controller = sys.argv[1:3]
 if name == "cruise":
-    case = cruise_week(Path(os.environ["EMS_REFERENCE_DATA"]), 0)
+    case = cruise_week(Path(os.environ["EMS_REFERENCE_DATA"]), 0, 4)
+elif name.startswith("long/"):
+    stem = Path(os.environ["EMS_REFERENCE_DATA"]).parent / name
+    plant = read_plant(f"{stem}.yaml")
+    case = plant, ScenarioVoyage(read_scenario(f"{stem}-voyage.yaml", plant), float(sys.argv[3]))
 else:
     case = bundled_voyage(*name.split("/"), 0, float(sys.argv[3]))
 next(sail(*case, controller))
@@ -50,14 +56,21 @@ solver.solve(snapshots[0])
 score, us = when_told(lambda: sum(solver.solve(snapshot).score for snapshot in snapshots))
 print(json.dumps([score / len(snapshots), us / len(snapshots)]))
 """
-CASES = (
-    ("cruise", "ems", 900),
-    ("cruise", "rule", 900),
-    ("cruise", "hindsight", 900),
+BUNDLED = (
     ("ferry/ferry-day", "ems", 5),
     ("frigate/patrol", "ems", 1),
     ("zonal/damage", "ems", 2),
 )
+FROM_REFERENCE_DATA = (
+    ("cruise", "ems", 900),
+    ("cruise", "rule", 900),
+    ("cruise", "hindsight", 900),
+    ("long/diesel-workboat", "ems", 5),
+    ("long/diesel-ferry", "ems", 20),
+    ("long/hybrid-ferry", "ems", 20),
+    ("long/hybrid-workboat", "ems", 5),
+)
+"""Each case is a voyage, a controller and a step."""
 
 
 def _side_by_side(trees: list[Path], script: str, *arguments: object) -> list[list[float]]:
@@ -77,8 +90,9 @@ def _fuel(what: str, kg: float, old_kg: float, *, may_fall: bool) -> Figure:
     return Figure(f"{what}: fuel", f"{kg:,.1f} kg ({off:+.2%})", f"{old_kg:,.1f} kg", "0.2 %", is_met)
 
 
-def _time(what: str, us: float, old_us: float) -> Figure:
-    return Figure(what, f"{us:,.0f} µs", f"{old_us:,.0f} µs", "no slower", us <= old_us)
+def _time(what: str, us: float, old_us: float, most: float) -> Figure:
+    ours = f"{us:,.0f} µs ({us / old_us:.0%})"
+    return Figure(what, ours, f"{old_us:,.0f} µs", f"{most:.0%}", us <= most * old_us)
 
 
 def figures() -> Iterator[Figure]:
@@ -86,11 +100,11 @@ def figures() -> Iterator[Figure]:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         trees = [HERE, Path(folder)]
-        for voyage, controller, step_s in CASES if reference_data() else CASES[3:]:
+        for voyage, controller, step_s in BUNDLED + (FROM_REFERENCE_DATA if reference_data() else ()):
             (kg, us), (old_kg, old_us) = _side_by_side(trees, SAIL, voyage, controller, step_s)
             what = f"{voyage} under {controller}"
             yield _fuel(what, kg, old_kg, may_fall=controller == "ems")
-            if controller == "ems":
-                yield _time(f"{what}: a step", us, old_us)
+            if controller == "ems":  # most of the zonal ship's time goes to planning its voyage
+                yield _time(f"{what}: a step", us, old_us, 1.0 if voyage == "zonal/damage" else 1 / 3)
         (_, us), (_, old_us) = _side_by_side(trees, DECIDE)
-        yield _time("Cold frigate decision", us, old_us)
+        yield _time("Cold frigate decision", us, old_us, 1.0)
