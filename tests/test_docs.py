@@ -2,27 +2,65 @@ import re
 from pathlib import Path
 
 import pytest
+import typer
 import yaml
 from pytest import approx
 
-from docs.generate import current
+from docs.generate import PAGES, current
 from ems import Mission, Plant, Solver
+from interfaces.cli.app import app
 from interfaces.files.documents import read_plant, read_scenario
 from tests.builders import powers, running, state
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def example(page, language, n=0):
     return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.S)[n]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def prose(page):
+    return re.sub("```.*?```", "", page.read_text(encoding="utf-8"), flags=re.S)
+
+
+def links(page):
+    """Each as the file that it leads to, and its anchor or an empty string."""
+    found = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
+def anchors(page):
+    """Those that GitHub gives the headings."""
+    headings = re.findall("^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_its_tables_are_current_and_its_links_lead_somewhere(page):
     text = page.read_text(encoding="utf-8")
     assert text == current(text), "run: make docs"
-    assert [link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()] == []
+    assert [path for path, _ in links(page) if not path.exists()] == []
+    assert [
+        (path.name, anchor) for path, anchor in links(page) if anchor and anchor not in anchors(path)
+    ] == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert set(PAGES[1:]) - {path for path, _ in links(ROOT / "README.md")} == set()
+
+
+def test_the_reference_has_every_command():
+    text = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
+    commands = []
+    for name, command in typer.main.get_command(app).commands.items():
+        commands += [f"{name} {word}" for word in getattr(command, "commands", ())] or [name]
+    assert sorted(re.findall("<!-- flags: (.*) -->", text)) == sorted(commands)
+
+
+def test_the_reference_has_the_metrics_that_the_alerts_use():
+    listed = re.findall(r"`(ems_\w+)`", (ROOT / "docs/reference/monitoring.md").read_text(encoding="utf-8"))
+    used = re.findall(r"\bems_\w+", (ROOT / "deploy/prometheus/alerts.yml").read_text(encoding="utf-8"))
+    assert {name for name in used if "_process_" not in name} - set(listed) == set()
 
 
 def test_the_examples_work(tmp_path, frigate, capsys):
@@ -35,8 +73,7 @@ def test_the_examples_work(tmp_path, frigate, capsys):
 
 
 def test_the_timetable_fits_a_plug_in_ferry():
-    text = (ROOT / "docs/mqtt.md").read_text(encoding="utf-8")
-    mission = Mission.model_validate_json(re.search(r"### A timetable.*?```json(.*?)```", text, re.S)[1])
+    mission = Mission.model_validate_json(example("tariffs.md", "json"))
     mission.check_against(read_plant("plug-in-ferry"))
     assert sum(leg.duration_s for leg in mission.forecast.legs) == 3600
 
