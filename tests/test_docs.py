@@ -9,7 +9,13 @@ from pytest import approx
 from docs.generate import PAGES, current
 from ems import Mission, Plant, Solver
 from interfaces.cli.app import app
-from interfaces.files.documents import read_plant, read_scenario
+from interfaces.files.documents import (
+    read_case,
+    read_plant,
+    read_register_map,
+    read_scenario,
+    read_signal_map,
+)
 from tests.builders import powers, running, state
 
 ROOT = Path(__file__).parents[1]
@@ -70,6 +76,16 @@ def test_the_examples_work(tmp_path, frigate, capsys):
     assert read_scenario(str(path), frigate).duration_s == 2400
     exec(example("python.md", "python", 1), {})
     assert capsys.readouterr().out.startswith("run dg1, dg2")
+
+
+def test_the_maps_and_the_case_are_valid(tmp_path):
+    workboat = read_plant(str(ROOT / "docs/examples/workboat.yaml"))
+    (path := tmp_path / "example.yaml").write_text(example("signal-map.md", "yaml"))
+    read_signal_map(path, workboat)
+    path.write_text(example("modbus.md", "yaml"))
+    read_register_map(path, workboat)
+    path.write_text(example("planning.md", "yaml"))
+    read_case(str(path))
 
 
 def test_the_timetable_fits_a_plug_in_ferry():
