@@ -113,7 +113,7 @@ def read_log(log: AnyLog, plant: Document | Plant | None = None, **options: Any)
     """
     with _as_input_errors(), _log_of(log, options) as files:
         _require_pandas()
-        from interfaces.files.frames import frame_of
+        from interfaces.frames import frame_of
 
         ship = None if plant is None else read_plant(plant)
         return frame_of(files.read(ship, for_any_plant=True), ship)
@@ -136,7 +136,7 @@ def simulate(
     require_known("controller", against, get_args(ControllerName), ("against",))
     with _as_input_errors(), _log_of(None if isinstance(load_kw, Scenario) else load_kw, options) as log:
         _require_pandas()
-        from interfaces.files.frames import TraceRecorder
+        from interfaces.frames import TraceRecorder
 
         ship = read_plant(plant)
         scenario = read_scenario(load_kw, ship) if isinstance(load_kw, Scenario) else None
@@ -223,7 +223,7 @@ def _log_of(given: "AnyLog | None", keys: dict[str, Any]) -> Iterator[Log]:
         _require_pandas()
         import pandas as pd
 
-        from interfaces.files.frames import write_log
+        from interfaces.frames import write_log
 
         if not isinstance(given, pd.DataFrame | pd.Series):
             wanted = "a Series or a DataFrame indexed by time, or a log's path"

@@ -21,6 +21,7 @@ from interfaces.cli import (
     plan,
     replay,
     run,
+    schemas,
     ship,
     simulate,
     solve,
@@ -62,7 +63,7 @@ for command in (
     _live(order.order),
     history.history,
     replay.replay,
-    check.schemas,
+    schemas.schemas,
 ):
     app.command(cls=Command)(command)
 app.add_typer(study.app, name="study")

@@ -1,4 +1,4 @@
-"""`ems check` and `ems schemas`."""
+"""`ems check`."""
 
 import json
 from pathlib import Path
@@ -15,7 +15,6 @@ from interfaces.cli.tables import table
 from interfaces.cli.terminal import load_kernel, out
 from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant, read_signal_map
-from interfaces.mqtt.schemas import documents
 from interfaces.reports.plant import Curve, Rows, best_sets, curve_rows, curves, plant_page
 from interfaces.reports.rules import rule_tables, rules_as_json
 from interfaces.reports.tree import tree
@@ -97,14 +96,3 @@ def _as_json(plant: Plant, fuel: list[Curve]) -> dict[str, object]:
         "warnings": warnings_for(plant),
         **rules_as_json(plant),
     }
-
-
-def schemas(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="It is made if need be.")]) -> None:
-    """Write JSON Schema for each file and message, and an AsyncAPI document."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, document in documents().items():
-            (folder / name).write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
-            print(folder / name)
-    except OSError as error:
-        raise UsageError(f"{folder}: cannot be written: {error.strerror}") from None

@@ -225,8 +225,8 @@ def _accept(
     from interfaces.commissioning.acceptance import (
         Acceptance,  # the other commands start sooner without these
     )
+    from interfaces.commissioning.acceptance_record import digests_of, record_of, verdict, write_page
     from interfaces.hil.rig import Rig
-    from interfaces.reports.acceptance import digests_of, record_of, verdict, write_page
 
     files = {"plant file": find_plant(plant_name)} | ({"register map": register_map} if register_map else {})
     for role, path in files.items():

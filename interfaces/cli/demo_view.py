@@ -9,9 +9,9 @@ from ems.plant.components.unit import Unit
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot, UnitReading
 from interfaces.cli.tables import objective_rows, table, unit_state
-from interfaces.daemon.unit_setpoints import power_orders, run_orders
 from interfaces.hil.demo import Observer
 from interfaces.mqtt.topics import SimulatorState
+from interfaces.units import power_orders, run_orders
 from interfaces.wording import mission_name
 
 

@@ -49,8 +49,8 @@ def gateway(
 ) -> None:
     """Run the Modbus gateway: poll registers into telemetry, and write setpoints back."""
     require_extra("the gateway", "pymodbus", "modbus")
-    from interfaces.daemon.watchdog import start_watchdog
     from interfaces.modbus.gateway import Gateway, GatewaySettings
+    from interfaces.runtime.monitoring import start_watchdog
 
     logs.configure()
     wiring = read_register_map(register_map, read_plant(plant))

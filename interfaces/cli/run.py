@@ -101,7 +101,7 @@ async def _serve(plant: Plant, settings: Settings, broker: Broker, clock: Clock)
     """Run until a signal stops it. Returns whether its threads are idle."""
     from interfaces.daemon.executor import ThreadExecutor  # the other commands start sooner without these
     from interfaces.daemon.loop import Daemon
-    from interfaces.daemon.watchdog import start_watchdog
+    from interfaces.runtime.monitoring import start_watchdog
 
     connector = BrokerConnector(broker, settings.outlets.setpoints)
     daemon = Daemon(plant, settings, connector, clock, ThreadExecutor(clock))

@@ -9,12 +9,12 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple, Protocol
 
-from interfaces.commissioning.signals import setpoints_of
 from interfaces.errors import UsageError
 from interfaces.modbus.point import DoesNotFit, Point, Words
 from interfaces.modbus.port import Failure, Port
 from interfaces.modbus.ports import gateway_ports, opened
 from interfaces.modbus.wiring import Output, Wiring, outputs_of
+from interfaces.mqtt.signal_list import setpoints_of
 from interfaces.runtime.clock import Clock
 from interfaces.runtime.stalls import Stalls
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ems.signals.live_limits import LIMIT_FIELDS
 from ems.signals.watts import OVERLOAD, TIMES_RATING
 from interfaces.commissioning.listeners import Heard
-from interfaces.commissioning.signals import Span
+from interfaces.mqtt.signal_list import Span
 
 SLACK = 0.03
 """Of the range: a meter's offset, or a set that motors a little."""

@@ -10,8 +10,8 @@ from ems.plant.plant import Plant
 from interfaces.commissioning.agreement import disagreements
 from interfaces.commissioning.listeners import Frame, Heard
 from interfaces.commissioning.ranges import out_of_range
-from interfaces.commissioning.signals import Listed, telemetry_of
 from interfaces.mqtt.fields import choices_of, telemetry_field
+from interfaces.mqtt.signal_list import Listed, telemetry_of
 
 State = Literal["good", "missing", "stale", "doubtful"]
 

@@ -8,9 +8,9 @@ from collections import deque
 from pydantic import ValidationError
 
 from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.daemon.questions import Answer, AskToRecord, Question, Request
 from interfaces.mqtt import topics
 from interfaces.mqtt.link import Link
-from interfaces.mqtt.requests import Answer, AskToRecord, Question, Request
 from interfaces.runtime.clock import sleep
 from interfaces.watch.events import Event
 

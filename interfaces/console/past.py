@@ -7,9 +7,9 @@ from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import check_telemetry
 from interfaces.console import mimic, view
+from interfaces.daemon.questions import Answer
 from interfaces.history.days import About
 from interfaces.history.totals import PERIODS, by_period, in_words
-from interfaces.mqtt.requests import Answer
 from interfaces.mqtt.systems import check_setpoints
 from interfaces.watch.events import scene_in_words
 from interfaces.watch.scene import Scene

@@ -23,11 +23,11 @@ from interfaces.console.guard import Guard, add_headers, key_of
 from interfaces.console.logbook import Logbook
 from interfaces.console.logins import Credentials, TooSoon
 from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.daemon.questions import Answer, AskDays, AskMoment, AskPreview, AskSpan, Question
 from interfaces.errors import UsageError, causes
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.link import Handler, Link, encode, end
-from interfaces.mqtt.requests import Answer, AskDays, AskMoment, AskPreview, AskSpan, Question
 from interfaces.mqtt.stamps import stamped
 from interfaces.mqtt.systems import check_setpoints
 from interfaces.runtime import logs

@@ -15,11 +15,11 @@ from interfaces.console.command import command_state
 from interfaces.console.logbook import Logbook
 from interfaces.console.objectives import has_data, objective_rows
 from interfaces.console.telemetry_cache import TelemetryCache
-from interfaces.mqtt.requests import Preview
+from interfaces.daemon.questions import Preview
 from interfaces.operations import readiness, worst_failure
 from interfaces.reports.diagram import svg
 from interfaces.reports.rules import rules_in_words
-from interfaces.reports.units import capacities_kwh, ids_where, mean_soc_percent
+from interfaces.units import capacities_kwh, ids_where, mean_soc_percent
 from interfaces.watch import orders
 from interfaces.watch.alarms import LIMIT_ALARMS
 from interfaces.watch.events import limits_in_words

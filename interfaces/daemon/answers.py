@@ -19,12 +19,7 @@ from ems.schema import InputError
 from ems.signals import Setpoints, Snapshot
 from interfaces.daemon.executor import Executor
 from interfaces.daemon.history import History
-from interfaces.daemon.settings import Settings
-from interfaces.history.days import HistoryReader, Span
-from interfaces.mqtt import topics
-from interfaces.mqtt.connection import Connection
-from interfaces.mqtt.latest import MAX_BYTES
-from interfaces.mqtt.requests import (
+from interfaces.daemon.questions import (
     MOST_EVENTS,
     Answer,
     AskDays,
@@ -36,6 +31,11 @@ from interfaces.mqtt.requests import (
     Preview,
     Request,
 )
+from interfaces.daemon.settings import Settings
+from interfaces.history.days import HistoryReader, Span
+from interfaces.mqtt import topics
+from interfaces.mqtt.connection import Connection
+from interfaces.mqtt.latest import MAX_BYTES
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase, sleep
 from interfaces.watch.events import Event, changes, reason_for, turning

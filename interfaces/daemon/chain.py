@@ -14,11 +14,10 @@ from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
 from interfaces.daemon.settings import Settings
 from interfaces.daemon.tracking import Tracking
-from interfaces.modbus.writer import NO_SETPOINTS
 from interfaces.mqtt import topics
 from interfaces.mqtt.connection import Handler
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.topics import GATEWAY_NOT_WRITING, PMS_NOT_FOLLOWING, GatewayStatus
+from interfaces.mqtt.topics import GATEWAY_NOT_WRITING, NO_SETPOINTS, PMS_NOT_FOLLOWING, GatewayStatus
 from interfaces.runtime.clock import Timebase
 
 TRANSIT_S = 2.0

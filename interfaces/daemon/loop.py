@@ -22,7 +22,6 @@ from ems.signals import Mission, Setpoints, Snapshot, Status
 from interfaces.daemon.answers import Answerer, Present
 from interfaces.daemon.chain import Chain
 from interfaces.daemon.election import LeaderElection
-from interfaces.daemon.endpoints import serving
 from interfaces.daemon.executor import Executor
 from interfaces.daemon.history import History
 from interfaces.daemon.inbox import Inbox
@@ -40,6 +39,7 @@ from interfaces.mqtt.link import end
 from interfaces.mqtt.mapped_setpoints import MappedSetpoints
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase, ticks
+from interfaces.runtime.monitoring import serving
 
 BUDGET_SHARE = 0.8
 """The part of a period that the controller may take."""

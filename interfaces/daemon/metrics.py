@@ -14,11 +14,11 @@ from ems.plant.plant import Plant
 from ems.signals import Status
 from ems.signals.savings import Saving, SavingOnRule
 from interfaces.daemon.inbox import Inbox
-from interfaces.daemon.plant_metrics import family, of_dispatch, of_plan, of_saving, of_usage
+from interfaces.daemon.plant_metrics import of_dispatch, of_plan, of_saving, of_usage
 from interfaces.mqtt.topics import GATEWAY_NOT_WRITING, PMS_NOT_FOLLOWING
+from interfaces.runtime.monitoring import BUCKETS_S, family
 from simulators.shadow.saving import Spending
 
-BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1.0)
 STATES = ("online", "standby")
 ALARMS = (
     "state_unreadable",

@@ -1,9 +1,9 @@
 """The metrics of the plant and its dispatch."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, get_args
+from typing import get_args
 
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import Metric
 
 from ems.control.unit_state import UnitState
 from ems.planning.plan import Plan
@@ -12,22 +12,14 @@ from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot, UnitFault
 from ems.signals.limits import REPORTED
 from ems.signals.savings import Saving, SavingOnRule
-from interfaces.daemon.unit_setpoints import power_orders, run_orders
 from interfaces.operations import ConsumerState, consumer_states, uncovered
+from interfaces.runtime.monitoring import family
 from interfaces.ties import tie_loads
+from interfaces.units import power_orders, run_orders
 from interfaces.wording import WARNINGS
 from simulators.faults import readings_of
 
 M_IN_NM = 1852
-
-
-def family(name: str, text: str, values: Mapping[Any, float], *labels: str) -> Metric:
-    """A counter if its name says so. The keys are the labels' values."""
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    made = kind(name, text, labels=labels)
-    for key, value in values.items():
-        made.add_metric([key] if isinstance(key, str) else key, float(value))
-    return made
 
 
 def of_dispatch(plant: Plant, inputs: Snapshot, setpoints: Setpoints) -> Iterator[Metric]:

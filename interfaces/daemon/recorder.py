@@ -14,9 +14,9 @@ from interfaces.daemon.missions import MissionHistory
 from interfaces.daemon.order_book import StoredOrders
 from interfaces.daemon.store import MISSIONS, ORDERS, Store
 from interfaces.daemon.supervisor import Supervisor
-from interfaces.daemon.unit_setpoints import power_orders, run_orders
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
+from interfaces.units import power_orders, run_orders
 
 SAVE_S = 30.0
 """In real time. The state is saved this often."""

@@ -19,10 +19,10 @@ from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
 from ems.signals.savings import Saving, SavingOnRule
 from interfaces.daemon.executor import Executor
-from interfaces.daemon.unit_setpoints import power_orders, run_orders
 from interfaces.files.journal import code
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
+from interfaces.units import power_orders, run_orders
 
 RESTART_S = 10.0
 """In real time. A controller that fails is replaced at most this often, and one that hangs after this."""

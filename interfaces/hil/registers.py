@@ -13,7 +13,6 @@ from ems.schema import InputError
 from ems.signals import Setpoints
 from ems.signals.live_limits import LIMIT_FIELDS
 from ems.signals.watts import plant_rating_kw
-from interfaces.commissioning.signals import setpoints_of
 from interfaces.errors import UsageError
 from interfaces.modbus.point import LARGEST_EXPONENT, DoesNotFit, NoValue, Point, Words
 from interfaces.modbus.port import Failure, Port, Sample
@@ -23,6 +22,7 @@ from interfaces.modbus.review import unwritten
 from interfaces.modbus.wiring import Wiring, outputs_of
 from interfaces.mqtt.fields import HEARTBEAT, Keys, put, value_at
 from interfaces.mqtt.link import end
+from interfaces.mqtt.signal_list import setpoints_of
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
 from interfaces.runtime.stalls import Stalls

@@ -6,9 +6,9 @@ from typing import Any
 import yaml
 
 from ems.plant.plant import Plant
-from interfaces.commissioning.signals import Listed, setpoints_of, telemetry_of
 from interfaces.modbus.register_map import RegisterMap
 from interfaces.mqtt.fields import HEARTBEAT, Signal, choices_of, setpoint_field, telemetry_field
+from interfaces.mqtt.signal_list import Listed, setpoints_of, telemetry_of
 from interfaces.mqtt.systems import CHANNELS, has_system
 
 FIRST_PORT = 5020

@@ -8,22 +8,22 @@ from dataclasses import dataclass
 from pydantic import RootModel
 
 from ems.signals import Setpoints
-from interfaces.daemon.endpoints import serving
 from interfaces.modbus.metrics import GatewayMetrics
 from interfaces.modbus.ports import gateway_ports, opened
 from interfaces.modbus.reader import Reader
 from interfaces.modbus.wiring import Wiring
-from interfaces.modbus.writer import NO_SETPOINTS, Order, Writer
+from interfaces.modbus.writer import Order, Writer
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.connection import Will
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link, end
 from interfaces.mqtt.systems import CHANNELS, check_setpoints
-from interfaces.mqtt.topics import GatewayStatus
+from interfaces.mqtt.topics import NO_SETPOINTS, GatewayStatus
 from interfaces.runtime import logs
 from interfaces.runtime.addresses import Address
 from interfaces.runtime.clock import Timebase, ticks
+from interfaces.runtime.monitoring import serving
 from interfaces.runtime.stalls import Stalls
 
 STALLED_S = 10.0

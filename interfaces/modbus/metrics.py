@@ -8,14 +8,13 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from ems.signals import Setpoints
-from interfaces.daemon.metrics import BUCKETS_S
-from interfaces.daemon.plant_metrics import family
 from interfaces.modbus.point import NOT_AVAILABLE
 from interfaces.modbus.port import Port
 from interfaces.modbus.reader import Reader
 from interfaces.modbus.writer import Writer
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import Link
+from interfaces.runtime.monitoring import BUCKETS_S, family
 
 
 class GatewayMetrics(Collector):

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from interfaces.commissioning.signals import setpoints_of, telemetry_of
 from interfaces.modbus.point import Cell, Point, Words
 from interfaces.modbus.register_map import BIT_TABLES, WriteRegister
 from interfaces.modbus.wiring import Wiring
+from interfaces.mqtt.signal_list import setpoints_of, telemetry_of
 
 FIRST_NUMBER = {"coil": 1, "discrete": 100_001, "input": 300_001, "holding": 400_001}
 """Many lists number the registers from these, or from 30001 and 40001."""

@@ -16,6 +16,7 @@ from interfaces.modbus.port import Expired, Failure, Port
 from interfaces.modbus.wiring import LIFETIME, Wiring
 from interfaces.mqtt.fields import setpoint_value
 from interfaces.mqtt.link import end
+from interfaces.mqtt.topics import NO_SETPOINTS
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase, wait
 
@@ -23,7 +24,6 @@ OUTCOMES = ("written", "expired", "does_not_fit", "write_failed", "telemetry_sta
 RETRY_S = 0.1
 CLEARING_S = 2.0
 """A gateway that stops tries for this long to clear its pulses."""
-NO_SETPOINTS = "it hears no setpoints; is the daemon commanding, and may the gateway's user read them?"
 
 Write = Callable[[], Awaitable[None]]
 

@@ -28,6 +28,8 @@ HELM = "sim/helm"
 GATEWAY_NOT_WRITING = "gateway_not_writing"
 PMS_NOT_FOLLOWING = "pms_not_following"
 """The causes in a status that say where the setpoints stop."""
+NO_SETPOINTS = "it hears no setpoints; is the daemon commanding, and may the gateway's user read them?"
+"""The `reason` in the status of a gateway that has nothing to write. The daemon looks for these words."""
 
 
 class Outlets(NamedTuple):

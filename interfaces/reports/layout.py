@@ -12,7 +12,7 @@ from ems.plant.capabilities import Capabilities
 from ems.plant.grid import Grid
 from ems.plant.network import Tie
 from ems.plant.plant import Plant
-from interfaces.reports.units import rating
+from interfaces.units import rating
 
 WIDTH = 104
 HEIGHT = 54

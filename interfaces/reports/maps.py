@@ -9,7 +9,7 @@ from ems.plant.capabilities import Capabilities
 from ems.plant.model import Model
 from ems.plant.physics import tabulate_fuel
 from interfaces.reports.page import DISTINCT, INK, plot
-from interfaces.reports.units import fuel_designs
+from interfaces.units import fuel_designs
 from simulators.downsampling import DownsampledTrace, Hours
 
 LARGEST_PX = 34

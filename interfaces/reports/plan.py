@@ -9,7 +9,7 @@ from ems.plant.network import Tie
 from ems.plant.plant import Plant
 from interfaces.reports import tie_flows
 from interfaces.reports.page import COLOURS, INK, WARNING, Page, label, stacked
-from interfaces.reports.units import capacities_kwh, ids_where, mean_soc_percent
+from interfaces.units import capacities_kwh, ids_where, mean_soc_percent
 
 _UNMET = {
     "eeoi": "The EEOI ceiling cannot be kept in every period.",

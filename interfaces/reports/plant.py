@@ -12,7 +12,7 @@ from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, ShaftReading, 
 from interfaces.reports.diagram import svg
 from interfaces.reports.page import COLOURS, Page, label, stacked
 from interfaces.reports.rules import rule_tables
-from interfaces.reports.units import fuel_designs
+from interfaces.units import fuel_designs
 from interfaces.wording import fuel_name
 
 LOADS = (0.25, 0.5, 0.75, 1.0)

@@ -8,7 +8,7 @@ from rich.tree import Tree
 from ems.plant.grid import Grid
 from ems.plant.plant import Plant
 from interfaces import ties
-from interfaces.reports.units import rating
+from interfaces.units import rating
 
 
 def tree(plant: Plant) -> Tree:

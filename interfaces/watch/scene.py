@@ -8,7 +8,7 @@ from ems.plant.components.unit import Unit
 from ems.plant.plant import Plant
 from ems.schema import Lenient, Time
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, Snapshot, Status, UnitReading
-from interfaces.reports.units import mean_soc_percent
+from interfaces.units import mean_soc_percent
 from interfaces.watch.suspects import suspects
 
 

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from ems.signals import Setpoints
-from interfaces.modbus.writer import NO_SETPOINTS
 from interfaces.mqtt import topics
+from interfaces.mqtt.topics import NO_SETPOINTS
 from simulators.closed_loop import launch
 from tests.builders import battery, genset, plant, voyage
 from tests.interfaces.conftest import SENDING

@@ -1,9 +1,10 @@
-"""What the reports and the console need to know of a plant's units, from their capabilities."""
+"""What the reports, the console and the daemon need to know of a plant's units, whatever their kind."""
 
 from collections.abc import Callable, Mapping
 
 from ems.plant.capabilities import Capabilities
 from ems.plant.plant import Plant
+from ems.signals import Setpoints
 
 
 def ids_where(plant: Plant, test: Callable[[Capabilities], object]) -> list[str]:
@@ -42,3 +43,14 @@ def fuel_designs(plant: Plant) -> dict[int, list[str]]:
         first = first_of.setdefault(unit.design, place)
         groups.setdefault(first, []).append(unit.id)
     return groups
+
+
+def run_orders(plant: Plant, setpoints: Setpoints) -> dict[str, bool]:
+    """By id, for each unit that is started and stopped: whether it is to run."""
+    units = [plant.units[place] for place in plant.where(lambda able: able.starts)]
+    return {unit.id: getattr(setpoints, unit.group)[unit.id].run for unit in units}
+
+
+def power_orders(plant: Plant, setpoints: Setpoints) -> dict[str, float]:
+    """By id, each unit's power in kW."""
+    return dict(zip(plant.index, setpoints.powers_kw(plant), strict=True))

@@ -1,9 +1,12 @@
-"""The formats, described for other programs."""
+"""`ems schemas`: the formats of the files and messages, described for other programs."""
 
+import json
 from importlib.metadata import version
 from itertools import combinations
-from typing import Any, Literal, NamedTuple
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
 
+import typer
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
@@ -21,6 +24,7 @@ from ems.signals import (
     Status,
 )
 from ems.signals.mission import Deadline
+from interfaces.errors import UsageError
 from interfaces.modbus.register_map import RegisterMap
 from interfaces.mqtt import topics
 from interfaces.mqtt.signal_map import SignalMap
@@ -97,6 +101,17 @@ class _Draft7(GenerateJsonSchema):
 
 def _all_given(keys: tuple[str, ...]) -> dict[str, Any]:
     return {"required": list(keys), "properties": {key: {"not": {"type": "null"}} for key in keys}}
+
+
+def schemas(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="It is made if need be.")]) -> None:
+    """Write JSON Schema for each file and message, and an AsyncAPI document."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, document in documents().items():
+            (folder / name).write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
+            print(folder / name)
+    except OSError as error:
+        raise UsageError(f"{folder}: cannot be written: {error.strerror}") from None
 
 
 def documents() -> dict[str, Any]:
