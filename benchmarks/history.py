@@ -19,10 +19,10 @@ from benchmarks.report import Figure
 from ems import Plant
 from ems.signals import Status
 from interfaces.daemon.executor import ThreadExecutor
-from interfaces.daemon.history import History
+from interfaces.daemon.history import HistoryKeeper
 from interfaces.daemon.settings import Settings
 from interfaces.files.documents import read_plant, read_scenario
-from interfaces.history.days import FOLDER, HistoryReader, Span, midnight
+from interfaces.history.days import FOLDER, HistoryReader, TimeSpan, midnight
 from interfaces.watch.scene import Scene
 from simulators.closed_loop import sail
 from simulators.voyage import ScenarioVoyage
@@ -57,7 +57,7 @@ def losses_to_kills(url: str, folder: Path, kills: int) -> list[float]:
             killed_s = time.time()
             daemon.kill()
         reader = HistoryReader(folder)
-        order = next(reader.events(Span(), back=True, only="Order: "))
+        order = next(reader.events(TimeSpan(), back=True, only="Order: "))
         scene = reader.scene_at(killed_s)
         assert not reader.notes
         losses_s.append(killed_s - min(float(order.text.rpartition("(")[2][:-1]), scene.time.timestamp()))
@@ -78,7 +78,7 @@ class _VoyageClock:
 def record_a_day(plant: Plant, scenario: str, folder: Path, first: datetime) -> None:
     """The scenario, again and again with other noise, as a daemon would enter it."""
     clock = _VoyageClock()
-    history = History(
+    history = HistoryKeeper(
         plant, Settings(period_s=STEP_S, max_age_s=3 * STEP_S), folder, clock, ThreadExecutor(clock)
     )
     history.open()
@@ -119,7 +119,7 @@ def _of_a_year(name: str, scenario: str, folder: Path) -> Iterator[Figure]:
     record_a_day(read_plant(name), scenario, folder, first)
     _as_a_year(folder, first)
     megabytes = sum(path.stat().st_size for path in (folder / FOLDER).iterdir()) / 1e6
-    events = len(list(HistoryReader(folder).events(Span(first.timestamp()))))
+    events = len(list(HistoryReader(folder).events(TimeSpan(first.timestamp()))))
     yield Figure(
         f"{name}: a year, with {events} events a day", f"{megabytes:.0f} MB", "", "1 GB", megabytes < 1000
     )
@@ -127,14 +127,14 @@ def _of_a_year(name: str, scenario: str, folder: Path) -> Iterator[Figure]:
 
     def span(days: int, step_s: int):
         reader = HistoryReader(folder)
-        within = Span(end - 86_400 * days, end)
+        within = TimeSpan(end - 86_400 * days, end)
         return list(reader.events(within)) and reader.trends(within, step_s) and reader.days(within)
 
     readings = {
         "a moment": lambda: HistoryReader(folder).scene_at(end - 40_000),
         "a day": lambda: span(1, 300),
         "a month": lambda: span(31, 7200),
-        "the totals of every day": lambda: HistoryReader(folder).days(Span()),
+        "the totals of every day": lambda: HistoryReader(folder).days(TimeSpan()),
     }
     for what, read in readings.items():
         seconds = _timed(read)

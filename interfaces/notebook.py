@@ -21,7 +21,7 @@ from ems.schema import InputError, require_known
 from interfaces import studies
 from interfaces.errors import UsageError, causes, require_extra
 from interfaces.files.documents import Document, read_case, read_plant, read_scenario
-from interfaces.files.export import Table, check_name, export
+from interfaces.files.export import Sheet, check_name, export
 from interfaces.reports.page import Page
 from interfaces.reports.plan import plan_page
 from interfaces.runtime.workers import on_cluster, on_cores
@@ -58,7 +58,7 @@ class Result:
         totals: dict[str, Any],
         trace: "Callable[[], pd.DataFrame]",
         page: Callable[[], Page],
-        sheets: Mapping[str, Table] | None = None,
+        sheets: Mapping[str, Sheet] | None = None,
     ) -> None:
         self.totals = totals
         """What the command prints with `--json`."""
@@ -84,10 +84,10 @@ class Result:
             check_name(Path(path))
             export(Path(path), self._sheets or {"trace": self._trace_as_sheet()})
 
-    def _trace_as_sheet(self) -> Table:
+    def _trace_as_sheet(self) -> Sheet:
         rows = self.trace.to_dict("records")
         cells = ({str(name): _as_cell(value) for name, value in row.items()} for row in rows)
-        return Table(list(self.trace.columns), cells)
+        return Sheet(list(self.trace.columns), cells)
 
     def __repr__(self) -> str:
         return f"Result(totals: {', '.join(self.totals)})"
@@ -192,7 +192,9 @@ def study(
         own["scenario"], load_kw = load_kw, None
     document = case if case is None or isinstance(case, Mapping) else Path(case)
     with _as_input_errors(), _log_of(load_kw, options) as log:
-        studied = run(studies.Request(document, plant, log, partial(_workers, parallel, scheduler)), **own)
+        studied = run(
+            studies.StudyRequest(document, plant, log, partial(_workers, parallel, scheduler)), **own
+        )
     totals = studied.result.model_dump(mode="json")
     return Result(totals, partial(_table, totals[listed]), studied.findings.page, studied.sheets)
 

@@ -57,7 +57,7 @@ def mission_for(
     return mission
 
 
-class Run(NamedTuple):
+class SailedVoyage(NamedTuple):
     ledger: Ledger
     trace: DownsampledTrace
     warned: dict[str, Warned]
@@ -90,7 +90,7 @@ class Simulation:
         self.controller = controller
         self.against = against
         self.notes = list(notes)
-        self.runs: dict[ControllerName, Run] = {}
+        self.runs: dict[ControllerName, SailedVoyage] = {}
         self._for_report = for_report
         self._progress = progress
 
@@ -196,4 +196,4 @@ class Simulation:
         for ship in self._progress(steps, f"Sailing: {CONTROLLERS[controller]}", len(self.voyage)):
             ledger = ship.ledger
             check = ship.check if isinstance(ship, LoggedShip) else None
-        self.runs[controller] = Run(ledger, downsampled, warning_log.warned, check)
+        self.runs[controller] = SailedVoyage(ledger, downsampled, warning_log.warned, check)

@@ -38,7 +38,7 @@ S = TypeVar("S", bound=Study)
 
 
 @dataclass(frozen=True)
-class Request:
+class StudyRequest:
     """What every study is given."""
 
     document: Found | None = None
@@ -54,7 +54,7 @@ class Request:
 class Studied(NamedTuple):
     result: BaseModel
     findings: Findings
-    sheets: Mapping[str, export.Table] = {}
+    sheets: Mapping[str, export.Sheet] = {}
 
 
 def bundled_case(kind: str) -> Path:
@@ -62,7 +62,7 @@ def bundled_case(kind: str) -> Path:
 
 
 def concepts(
-    request: Request, method: Literal["exact", "swarm"] = "exact", seed: int | None = None
+    request: StudyRequest, method: Literal["exact", "swarm"] = "exact", seed: int | None = None
 ) -> Studied:
     require_extra("ems study", "pymoo", "design")
     from interfaces.reports.concepts import findings
@@ -95,7 +95,7 @@ def concepts(
 
 
 def reserve(
-    request: Request, years: int | None = None, step_s: float | None = None, seed: int | None = None
+    request: StudyRequest, years: int | None = None, step_s: float | None = None, seed: int | None = None
 ) -> Studied:
     require_extra("ems study", "pymoo", "design")
     from interfaces.reports.reserve import findings
@@ -123,7 +123,7 @@ def reserve(
 
 
 def survivability(
-    request: Request,
+    request: StudyRequest,
     weights: Literal["constant", "linear"] | None = None,
     events: int | None = None,
     seed: int | None = None,
@@ -147,7 +147,7 @@ def survivability(
 
 
 def retrofit(
-    request: Request, step_s: float | None = None, before_reading: Callable[..., None] | None = None
+    request: StudyRequest, step_s: float | None = None, before_reading: Callable[..., None] | None = None
 ) -> Studied:
     """`before_reading` is given the paths of the log, which may be known only from the study file."""
     require_extra("ems study retrofit", "rainflow", "design")
@@ -177,7 +177,7 @@ def retrofit(
 
 
 def trade_off(
-    request: Request,
+    request: StudyRequest,
     scenario: Document | Scenario | None = None,
     operation: str | None = None,
     points: int | None = None,
@@ -205,7 +205,11 @@ def trade_off(
 
 
 def _case(
-    request: Request, kind: str, model: type[S], flags: dict[str, Any], keys: dict[str, Any] | None = None
+    request: StudyRequest,
+    kind: str,
+    model: type[S],
+    flags: dict[str, Any],
+    keys: dict[str, Any] | None = None,
 ) -> tuple[S, Plant | None, Found]:
     """The study, its plant and its source. Flags that were given replace its values, and `keys` all of it."""
     source = request.document or bundled_case(kind)

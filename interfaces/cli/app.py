@@ -28,7 +28,7 @@ from interfaces.cli import (
     study,
     user,
 )
-from interfaces.cli.help import Command, Group
+from interfaces.cli.help import PlainHelpCommand, PlainHelpGroup
 from interfaces.errors import UsageError
 
 IS_POSIX = os.name == "posix"
@@ -46,7 +46,9 @@ def _live(command: Callable[..., None]) -> Callable[..., None]:
     return checked
 
 
-app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=PlainHelpGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 for command in (
     _live(demo.demo),
     check.check,
@@ -65,7 +67,7 @@ for command in (
     replay.replay,
     schemas.schemas,
 ):
-    app.command(cls=Command)(command)
+    app.command(cls=PlainHelpCommand)(command)
 app.add_typer(study.app, name="study")
 app.add_typer(user.app, name="user")
 

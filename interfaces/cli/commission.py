@@ -34,14 +34,14 @@ from interfaces.cli.options import (
 )
 from interfaces.cli.terminal import err, out, read_answer
 from interfaces.commissioning.listeners import Frame, RegisterListener, TopicListener
-from interfaces.commissioning.verdicts import State, Verdict, verdicts_on
+from interfaces.commissioning.verdicts import SignalVerdict, State, verdicts_on
 from interfaces.errors import UsageError, require_extra
 from interfaces.files.documents import find_plant, read_plant, read_register_map, read_signal_map
 from interfaces.hil.processes import ProcessFailed
-from interfaces.modbus.reader import Reader
-from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.reader import TelemetryReader
+from interfaces.modbus.wiring import RegisterWiring
 from interfaces.mqtt.broker import Access, Broker
-from interfaces.mqtt.link import TIMEOUT_S, Link
+from interfaces.mqtt.link import TIMEOUT_S, BrokerLink
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, stop_on_signals, ticks, wait
 from interfaces.runtime.stalls import Stalls
@@ -181,7 +181,7 @@ class _AtTheTerminal:
         raise Stopped("It was stopped.")
 
 
-def _check_outputs(wiring: Wiring, only: list[str] | None, *, as_json: bool) -> int:
+def _check_outputs(wiring: RegisterWiring, only: list[str] | None, *, as_json: bool) -> int:
     """Returns the exit status."""
     from interfaces.commissioning.outputs import OutputCheck, Stopped  # it needs pymodbus
 
@@ -273,13 +273,15 @@ def _print_step(console: Console, step: "Step") -> None:
 # Listening
 
 
-async def _poll(wiring: Wiring, clock: Clock, duration_s: float) -> tuple[RegisterListener, list[Frame]]:
+async def _poll(
+    wiring: RegisterWiring, clock: Clock, duration_s: float
+) -> tuple[RegisterListener, list[Frame]]:
     from interfaces.modbus.ports import gateway_ports, opened
 
     stalls = Stalls(clock)
     ports = gateway_ports(wiring, clock, stalls)
     listener = RegisterListener(wiring, ports)
-    reader = Reader(wiring, ports, FRAME_S)
+    reader = TelemetryReader(wiring, ports, FRAME_S)
     watching = asyncio.create_task(stalls.watch())
     async with opened(ports):
         frames = await _record(listener.frame, clock, duration_s, reader.poll)
@@ -289,7 +291,7 @@ async def _poll(wiring: Wiring, clock: Clock, duration_s: float) -> tuple[Regist
 
 
 async def _subscribe(listener: TopicListener, broker: Broker, clock: Clock, duration_s: float) -> list[Frame]:
-    async with Link(broker, listener.handlers, foreign=listener.foreign) as link:
+    async with BrokerLink(broker, listener.handlers, foreign=listener.foreign) as link:
         await wait(link.connected, 2 * TIMEOUT_S)
         if not link.connected.is_set():
             raise UsageError(f"--broker: no connection to {broker}: {link.failure or 'no answer'}")
@@ -318,7 +320,7 @@ async def _record(
     return frames or [frame()]
 
 
-def _print(plant: Plant, verdicts: list[Verdict], notes: list[str]) -> None:
+def _print(plant: Plant, verdicts: list[SignalVerdict], notes: list[str]) -> None:
     """What needs mending comes last, where it is seen."""
     ordered = sorted(verdicts, key=lambda one: (one.needs_mending, one.state != "good"))
     width = max(len(one.signal) for one in verdicts)

@@ -50,7 +50,7 @@ def console(
     )
     from interfaces.console.logins import Logins
     from interfaces.console.server import Console
-    from interfaces.console.telemetry_cache import TelemetryCache
+    from interfaces.console.telemetry_cache import ConsoleFeed
 
     ship = read_plant(plant)
     address = parse_address("listen", listen)
@@ -69,7 +69,7 @@ def console(
         print(f"Console at {where}/{'' if token or users else ' (read-only)'}", flush=True)
 
     async def serve() -> None:
-        cache = TelemetryCache(ship, clock, max_age_s, mapping)
+        cache = ConsoleFeed(ship, clock, max_age_s, mapping)
         await Console(cache, source, guard).run(address, tls, stop_on_signals(), tell)
 
     asyncio.run(serve())

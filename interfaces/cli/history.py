@@ -16,7 +16,7 @@ from interfaces.cli.tables import print_wide, table
 from interfaces.cli.terminal import out, print_notes
 from interfaces.errors import UsageError
 from interfaces.files import export as sheets
-from interfaces.history.days import HistoryReader, Span, midnight
+from interfaces.history.days import HistoryReader, TimeSpan, midnight
 from interfaces.history.export import IN_A_WORKBOOK, TableName, table_of
 from interfaces.history.totals import by_period, in_words
 from interfaces.reports.history import history_page
@@ -88,8 +88,8 @@ def history(
     print_notes(reader.folder, (f"{name} was damaged, and is left out" for name in reader.set_aside()))
 
 
-def _span(start: str | None, end: str | None, flag: str | None) -> Span:
-    span = Span()
+def _span(start: str | None, end: str | None, flag: str | None) -> TimeSpan:
+    span = TimeSpan()
     if start:
         span = span._replace(start=_stretch(flag or "from", start)[0].timestamp())
     if end:
@@ -123,7 +123,9 @@ def _iso(time: datetime) -> str:
     return time.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def _as_data(reader: HistoryReader, span: Span, only_table: TableName | None, find: str) -> dict[str, Any]:
+def _as_data(
+    reader: HistoryReader, span: TimeSpan, only_table: TableName | None, find: str
+) -> dict[str, Any]:
     about = reader.about()
     data: dict[str, Any] = {"ship": about.ship, "currency": about.currency}
     for name in IN_A_WORKBOOK:
@@ -134,8 +136,8 @@ def _as_data(reader: HistoryReader, span: Span, only_table: TableName | None, fi
     return data | {"unreadable": [*reader.notes, *reader.set_aside()]}
 
 
-def _write_report(reader: HistoryReader, span: Span, month: str | None, path: Path) -> None:
-    if span == Span():
+def _write_report(reader: HistoryReader, span: TimeSpan, month: str | None, path: Path) -> None:
+    if span == TimeSpan():
         month = f"{max(reader.files):%Y-%m}"
         span = _span(month, month, "month")
     if not reader.days(span):
@@ -147,7 +149,7 @@ def _whole(reader: HistoryReader) -> str:
     return f"{min(reader.files)} to {max(reader.files)}"
 
 
-def _show(reader: HistoryReader, span: Span, only_table: TableName | None, find: str) -> None:
+def _show(reader: HistoryReader, span: TimeSpan, only_table: TableName | None, find: str) -> None:
     days = reader.days(span)
     if not days:
         out.print(f"Nothing was recorded then. The history runs from {_whole(reader)}.")

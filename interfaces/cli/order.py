@@ -21,7 +21,7 @@ from interfaces.files.documents import read_plant
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Access, Broker
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.link import Link, encode
+from interfaces.mqtt.link import BrokerLink, encode
 from interfaces.mqtt.stamps import daemon_time, ship_time
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, wait
@@ -169,7 +169,7 @@ class _Desk:
     async def give(self, broker: Broker, change: Change | None) -> CrewOrders:
         """Returns the orders that then stand."""
         sources: list[Latest[Any]] = [self._retained, *self._heartbeats, *self._statuses]
-        async with Link(broker, {source.topic: source for source in sources}) as link:
+        async with BrokerLink(broker, {source.topic: source for source in sources}) as link:
             await wait(link.connected, TIMEOUT_S)
             if not link.connected.is_set():
                 raise UsageError(
@@ -198,7 +198,7 @@ class _Desk:
             err.print(f"The EMS says: {trouble}", soft_wrap=True)
         return taken
 
-    async def _publish(self, link: Link, after: CrewOrders) -> None:
+    async def _publish(self, link: BrokerLink, after: CrewOrders) -> None:
         topic = link.full_topic(topics.ORDERS)
         heard = self._retained.accepted
         if not await link.publish(topics.ORDERS, after, retain=True):

@@ -10,12 +10,12 @@ from interfaces.files.documents import read_register_map
 from interfaces.files.register_list import is_register_list, write_register_list
 from interfaces.modbus.complete_map import complete_map, map_as_yaml
 from interfaces.modbus.review import register_list, warnings_for
-from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.wiring import RegisterWiring
 
 
 def wiring_for(
     plant: Plant, given: Path | None, to_write: Path | None, listing: Path | None
-) -> Wiring | None:
+) -> RegisterWiring | None:
     """The map that is given, or else the complete one. It also writes that map and its list, if asked."""
     if to_write and to_write.exists():
         raise UsageError(f"--write-register-map: {to_write} exists, and may hold your edits; name a new file")
@@ -46,14 +46,14 @@ def _write(path: Path, text: str) -> None:
         raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def as_json(wiring: Wiring) -> dict[str, object]:
+def as_json(wiring: RegisterWiring) -> dict[str, object]:
     return {
         "registers": [row._asdict() for row in register_list(wiring)],
         "register_warnings": warnings_for(wiring),
     }
 
 
-def print_list(wiring: Wiring) -> None:
+def print_list(wiring: RegisterWiring) -> None:
     rows = register_list(wiring)
     for name, device in wiring.devices.items():
         role = "a client of the gateway at" if device.server else "a server at"

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from interfaces import studies
-from interfaces.cli.help import Command, Group
+from interfaces.cli.help import PlainHelpCommand, PlainHelpGroup
 from interfaces.cli.log_flags import LOAD_FLAGS, LOGGED_FLAG, NO_LOG, VOYAGE_FLAGS, takes_a_log
 from interfaces.cli.options import (
     JsonFlag,
@@ -28,7 +28,9 @@ from interfaces.voyages import Log
 from simulators.studies.executor import Executor
 
 app = typer.Typer(
-    cls=Group, no_args_is_help=True, help="Design studies. Without a file, each runs its bundled case."
+    cls=PlainHelpGroup,
+    no_args_is_help=True,
+    help="Design studies. Without a file, each runs its bundled case.",
 )
 
 FileArgument = Annotated[
@@ -50,7 +52,7 @@ ExampleFlag = Annotated[
 ]
 
 
-@app.command(cls=Command)
+@app.command(cls=PlainHelpCommand)
 @takes_a_log(VOYAGE_FLAGS | LOGGED_FLAG)
 def retrofit(
     file: FileArgument = None,
@@ -75,7 +77,7 @@ def retrofit(
     _show(studied, report, as_json)
 
 
-@app.command("trade-off", cls=Command)
+@app.command("trade-off", cls=PlainHelpCommand)
 @takes_a_log(VOYAGE_FLAGS)
 def trade_off(
     plant: Annotated[
@@ -101,7 +103,7 @@ def trade_off(
     _show(studies.trade_off(request, scenario, operation, points, step_s), report, as_json)
 
 
-@app.command(cls=Command)
+@app.command(cls=PlainHelpCommand)
 @takes_a_log(LOAD_FLAGS)
 def concepts(
     file: FileOrLogArgument = None,
@@ -120,7 +122,7 @@ def concepts(
     _show(studies.concepts(_request(file, plant, log, scheduler, report), method, seed), report, as_json)
 
 
-@app.command(cls=Command)
+@app.command(cls=PlainHelpCommand)
 @takes_a_log(LOAD_FLAGS)
 def reserve(
     file: FileOrLogArgument = None,
@@ -145,7 +147,7 @@ def reserve(
     _show(studies.reserve(request, years, step_s, seed), report, as_json)
 
 
-@app.command(cls=Command)
+@app.command(cls=PlainHelpCommand)
 def survivability(
     file: FileArgument = None,
     plant: PlantFlag = None,
@@ -182,9 +184,9 @@ def _file_and_log(file: Path | None, log: Log) -> tuple[Path | None, Log]:
 
 def _request(
     file: Path | None, plant: str | None, log: Log, scheduler: str | None, report: Path | None
-) -> studies.Request:
+) -> studies.StudyRequest:
     check_output("report", report, file, plant, *log.paths)
-    return studies.Request(file, plant, log, partial(_workers, scheduler), load_kernel)
+    return studies.StudyRequest(file, plant, log, partial(_workers, scheduler), load_kernel)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from interfaces.cli.help import Command, Group
+from interfaces.cli.help import PlainHelpCommand, PlainHelpGroup
 from interfaces.cli.tables import table
 from interfaces.cli.terminal import out
 from interfaces.errors import UsageError, causes
@@ -16,14 +16,14 @@ from interfaces.files.documents import read_users
 from interfaces.files.text import open_text
 from interfaces.files.users import SHORTEST_PASSWORD, TOKEN_USER, Role, Users, new_user, write_users
 
-app = typer.Typer(cls=Group, no_args_is_help=True, help="Who may log in to the console.")
+app = typer.Typer(cls=PlainHelpGroup, no_args_is_help=True, help="Who may log in to the console.")
 FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="The one that 'ems console --users' reads.")
 ]
 NameArgument = Annotated[str, typer.Argument(metavar="NAME")]
 
 
-@app.command(cls=Command)
+@app.command(cls=PlainHelpCommand)
 def add(
     file: FileArgument,
     name: NameArgument,
@@ -45,7 +45,7 @@ def add(
     out.print(f"{name} {'has a new password, and' if name in users else 'is added, and'} may {role}")
 
 
-@app.command(cls=Command)
+@app.command(cls=PlainHelpCommand)
 def remove(file: FileArgument, name: NameArgument) -> None:
     """Remove a user, who is logged out at once."""
     users = dict(read_users(file).users)
@@ -55,7 +55,7 @@ def remove(file: FileArgument, name: NameArgument) -> None:
     out.print(f"{name} is removed")
 
 
-@app.command("list", cls=Command)
+@app.command("list", cls=PlainHelpCommand)
 def list_users(file: FileArgument) -> None:
     """List the users and their roles."""
     out.print(table("User", "May", rows=[(name, user.role) for name, user in read_users(file).users.items()]))

@@ -35,7 +35,7 @@ MISTAKES = {
 """By the factor that mends each."""
 
 
-class Balance(NamedTuple):
+class SignalBalance(NamedTuple):
     what: str
     load: str
     signs: dict[str, float]
@@ -43,23 +43,27 @@ class Balance(NamedTuple):
     rated_kw: float
 
 
-def balances(plant: Plant, series: Series) -> Iterator[Balance]:
+def balances(plant: Plant, series: Series) -> Iterator[SignalBalance]:
     units = {
         f"{unit.system}.{unit.group}.{unit.id}.power_kw": able
         for unit, able in zip(plant.units, plant.capabilities, strict=True)
     }
     signs = {name: -1.0 if able.converts else 1.0 for name, able in units.items() if able.on_bus}
     rated_kw = sum(units[name].rated_kw for name in signs)
-    yield Balance("the sources", "pms.aux_load_kw", signs, rated_kw)
+    yield SignalBalance("the sources", "pms.aux_load_kw", signs, rated_kw)
     loads = {bus: f"pms.buses.{bus}.load_kw" for bus in plant.bus_ids}
     if any(load in series for load in loads.values()):
-        yield Balance("the buses' loads", "pms.aux_load_kw", dict.fromkeys(loads.values(), 1.0), rated_kw)
+        yield SignalBalance(
+            "the buses' loads", "pms.aux_load_kw", dict.fromkeys(loads.values(), 1.0), rated_kw
+        )
     for bus, load in loads.items():
         if load in series:
-            yield Balance(f"the sources and ties of bus {bus}", load, _around(plant, bus, series), rated_kw)
+            yield SignalBalance(
+                f"the sources and ties of bus {bus}", load, _around(plant, bus, series), rated_kw
+            )
     for shaft in plant.shafts:
         signs = {name: 1.0 for name, able in units.items() if able.shaft == shaft.id}
-        yield Balance(
+        yield SignalBalance(
             f"the drives of {shaft.id}",
             f"pcs.shafts.{shaft.id}.power_kw",
             signs,
@@ -122,18 +126,18 @@ def _against_balances(
     return blamed
 
 
-def _signs(balance: Balance) -> dict[str, float]:
+def _signs(balance: SignalBalance) -> dict[str, float]:
     """With the load last."""
     return balance.signs | {balance.load: -1.0}
 
 
-def _terms(balance: Balance, series: Series) -> Floats:
+def _terms(balance: SignalBalance, series: Series) -> Floats:
     """A row for each reading with its sign, and a column for each frame in which all were good."""
     terms = np.array([sign * series[name] for name, sign in _signs(balance).items()])
     return terms[:, np.isfinite(terms).all(axis=0)]
 
 
-def _can_check(balance: Balance, series: Series, notes: list[str]) -> bool:
+def _can_check(balance: SignalBalance, series: Series, notes: list[str]) -> bool:
     unchecked = f"{balance.load} was not checked against {balance.what}"
     if lacking := [name for name in (balance.load, *balance.signs) if name not in series]:
         notes.append(f"{unchecked}, for lack of a good {lacking[0]}.")
@@ -144,15 +148,15 @@ def _can_check(balance: Balance, series: Series, notes: list[str]) -> bool:
     return True
 
 
-def _allowed_kw(balance: Balance, terms: Floats) -> Floats:
+def _allowed_kw(balance: SignalBalance, terms: Floats) -> Floats:
     return np.asarray(TOLERANCE * np.abs(terms).sum(axis=0) + FLOOR * balance.rated_kw)
 
 
-def _closes(balance: Balance, terms: Floats) -> bool:
+def _closes(balance: SignalBalance, terms: Floats) -> bool:
     return bool(np.mean(np.abs(terms.sum(axis=0)) <= _allowed_kw(balance, terms)) >= MOST_OF_THE_TIME)
 
 
-def _counting(balance: Balance, terms: Floats) -> set[str]:
+def _counting(balance: SignalBalance, terms: Floats) -> set[str]:
     """The readings that are large enough for the balance to show a mistake in them."""
     allowed_kw = _allowed_kw(balance, terms)
     return {
@@ -160,12 +164,12 @@ def _counting(balance: Balance, terms: Floats) -> set[str]:
     }
 
 
-def _idle(balance: Balance, terms: Floats) -> set[str]:
+def _idle(balance: SignalBalance, terms: Floats) -> set[str]:
     rows = zip(_signs(balance), terms, strict=True)
     return {name for name, row in rows if np.abs(row).max() <= FLOOR * balance.rated_kw}
 
 
-def _likely_causes(balance: Balance, series: Series, cures: Mapping[str, Series]) -> dict[str, str]:
+def _likely_causes(balance: SignalBalance, series: Series, cures: Mapping[str, Series]) -> dict[str, str]:
     """Each reading for which one usual mistake would explain the gap."""
     found: dict[str, str] = {}
     for name in _signs(balance):
@@ -183,7 +187,7 @@ def _likely_causes(balance: Balance, series: Series, cures: Mapping[str, Series]
     return found
 
 
-def _gap(balance: Balance, series: Series, borne_out: set[str]) -> dict[str, str]:
+def _gap(balance: SignalBalance, series: Series, borne_out: set[str]) -> dict[str, str]:
     """The load is doubted. If another balance bears the load out, the readings that none does are."""
     terms = _terms(balance, series)
     figures = f"they give {np.median(terms[:-1].sum(axis=0)):z,.0f} kW for {-np.median(terms[-1]):z,.0f}"

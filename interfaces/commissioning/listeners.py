@@ -9,9 +9,9 @@ from pydantic_core import from_json
 
 from ems.plant.plant import Plant
 from ems.schema import InputError
-from interfaces.modbus.point import UNKNOWN_CODE, NoValue, Point
+from interfaces.modbus.point import UNKNOWN_CODE, NoValue, RegisterPoint
 from interfaces.modbus.port import Port
-from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.wiring import RegisterWiring
 from interfaces.mqtt.assembly import combined
 from interfaces.mqtt.connection import Handler
 from interfaces.mqtt.fields import telemetry_field
@@ -176,7 +176,7 @@ def _leaves(name: str, node: Any) -> Iterator[tuple[str, Any]]:
 
 
 class RegisterListener:
-    def __init__(self, wiring: Wiring, ports: Mapping[str, Port]) -> None:
+    def __init__(self, wiring: RegisterWiring, ports: Mapping[str, Port]) -> None:
         self._wiring = wiring
         self._ports = ports
 
@@ -189,7 +189,7 @@ class RegisterListener:
             for name, points in self._wiring.reads.items()
         }
 
-    def _heard(self, point: Point) -> Heard:
+    def _heard(self, point: RegisterPoint) -> Heard:
         port = self._ports[point.register.device]
         value, fault = port.reading(point)
         if fault and fault != port.why_not_live():
@@ -207,7 +207,7 @@ class RegisterListener:
         return Heard(value, fault, otherwise=otherwise)
 
 
-def _other_readings(point: Point) -> Iterator[tuple[str, Point]]:
+def _other_readings(point: RegisterPoint) -> Iterator[tuple[str, RegisterPoint]]:
     register = point.register
     if point.signal.kind is not float or point.is_bit_field or point.meanings:
         return
@@ -223,7 +223,10 @@ def _other_readings(point: Point) -> Iterator[tuple[str, Point]]:
         order = "low_first" if register.byte_order == "high_first" else "high_first"
         changes[f"its bytes are swapped; give byte_order {order}"] = {"byte_order": order}
     for cure, change in changes.items():
-        yield cure, Point(point.name, point.signal, register.model_copy(update=change), None, point.place)
+        yield (
+            cure,
+            RegisterPoint(point.name, point.signal, register.model_copy(update=change), None, point.place),
+        )
 
 
 def total(parts: list[Heard]) -> Heard:

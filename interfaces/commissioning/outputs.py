@@ -10,10 +10,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple, Protocol
 
 from interfaces.errors import UsageError
-from interfaces.modbus.point import DoesNotFit, Point, Words
+from interfaces.modbus.point import DoesNotFit, RegisterPoint, Words
 from interfaces.modbus.port import Failure, Port
 from interfaces.modbus.ports import gateway_ports, opened
-from interfaces.modbus.wiring import Output, Wiring, outputs_of
+from interfaces.modbus.wiring import Output, RegisterWiring, outputs_of
 from interfaces.mqtt.signal_list import setpoints_of
 from interfaces.runtime.clock import Clock
 from interfaces.runtime.stalls import Stalls
@@ -28,7 +28,7 @@ RESTORING_S = 10.0
 TEST_SHARES = (0.1, 0.2)
 """A number is tested with the first of these parts of its range that the register does not hold already."""
 
-Writes = list[dict[Point, Words]]
+Writes = list[dict[RegisterPoint, Words]]
 """The requests of one output, in their order."""
 
 
@@ -45,7 +45,7 @@ class Stopped(Exception):
     """The check cannot go on, for the reason that it gives."""
 
 
-class Finding(NamedTuple):
+class OutputFinding(NamedTuple):
     signal: str
     written: str
     """The value and its registers, in words."""
@@ -62,16 +62,16 @@ class _Trial(NamedTuple):
 
 
 class OutputCheck:
-    def __init__(self, wiring: Wiring, operator: Operator) -> None:
+    def __init__(self, wiring: RegisterWiring, operator: Operator) -> None:
         self._wiring = wiring
         self._operator = operator
         self._spans = {one.name: one.span for one in setpoints_of(wiring.plant)}
         self._heartbeats = [point for point in wiring.writes if point.is_heartbeat]
-        self._beats: dict[Point, Words | None] = {}
+        self._beats: dict[RegisterPoint, Words | None] = {}
         """As each heartbeat was last found or left."""
-        self._checked_heartbeats: set[Point] = set()
+        self._checked_heartbeats: set[RegisterPoint] = set()
         self._ports: dict[str, Port] = {}
-        self.findings: list[Finding] = []
+        self.findings: list[OutputFinding] = []
 
     async def run(self, names: set[str]) -> None:
         """Raises `Stopped`. However it ends, what was written is first put back."""
@@ -111,7 +111,7 @@ class OutputCheck:
             if moved := await self._moved_heartbeat():
                 raise UsageError(f"--outputs: the heartbeat at {moved} is moving; stop the gateway first")
 
-    async def _read_heartbeats(self) -> dict[Point, Words | None]:
+    async def _read_heartbeats(self) -> dict[RegisterPoint, Words | None]:
         found = {}
         for point in self._heartbeats:
             if port := self._ports.get(point.register.device):
@@ -119,7 +119,7 @@ class OutputCheck:
                     found[point] = await port.read_back(point)
         return found
 
-    async def _moved_heartbeat(self) -> Point | None:
+    async def _moved_heartbeat(self) -> RegisterPoint | None:
         found = await self._read_heartbeats()
         return next(
             (one for one, words in found.items() if self._beats.setdefault(one, words) != words), None
@@ -128,14 +128,14 @@ class OutputCheck:
     async def _check(self, output: Output) -> None:
         point = output.first
         if cause := self._why_skipped(output):
-            return self._note(Finding(point.name, str(point), "skipped", cause))
+            return self._note(OutputFinding(point.name, str(point), "skipped", cause))
         port = self._ports[point.register.device]
         try:
             await port.poll()
             present = {one: await port.read_back(one) for one in output.points}
             trials = list(self._trials(output, port, present))
         except (Failure, DoesNotFit) as error:
-            return self._note(Finding(point.name, str(point), "failed", str(error)))
+            return self._note(OutputFinding(point.name, str(point), "failed", str(error)))
         for trial in trials:
             self._note(await self._try(trial, port))
 
@@ -147,14 +147,16 @@ class OutputCheck:
                 return "it shares a word with the heartbeat, and could move it; check the heartbeat first"
         return ""
 
-    def _note(self, finding: Finding) -> None:
+    def _note(self, finding: OutputFinding) -> None:
         self.findings.append(finding)
         if finding.cause:
             self._operator.tell(f"{finding.signal}: {finding.state}: {finding.cause}")
 
     # What to write
 
-    def _trials(self, output: Output, port: Port, present: Mapping[Point, Words | None]) -> Iterator[_Trial]:
+    def _trials(
+        self, output: Output, port: Port, present: Mapping[RegisterPoint, Words | None]
+    ) -> Iterator[_Trial]:
         def coded(value: Any) -> Writes:
             return [{one: one.encode(value, port.exponent_for(one)) for one in step} for step in output.steps]
 
@@ -177,7 +179,7 @@ class OutputCheck:
             else:  # what cannot be read is left at rest
                 yield _Trial(output, value, coded(value), coded(_at_rest(point)))
 
-    def _values(self, point: Point) -> list[Any]:
+    def _values(self, point: RegisterPoint) -> list[Any]:
         """Those that it may be tested with."""
         kind = point.signal.kind
         if kind is bool:
@@ -192,14 +194,14 @@ class OutputCheck:
 
     # Writing it
 
-    async def _try(self, trial: _Trial, port: Port) -> Finding:
+    async def _try(self, trial: _Trial, port: Port) -> OutputFinding:
         point = trial.output.first
         written = f"{_shown(trial.value)}, as {_in_words(trial.writes)}"
         self._operator.tell(
             f"\n{point.name}\n  Write {written}\n  {_afterwards(trial)}\n  {_warning(trial)}".rstrip()
         )
         if not await self._operator.ask("Write it?"):
-            return Finding(point.name, written, "skipped")
+            return OutputFinding(point.name, written, "skipped")
         if moved := await self._moved_heartbeat():
             raise Stopped(f"The heartbeat at {moved} has moved. Stop the gateway, and begin again.")
 
@@ -219,7 +221,7 @@ class OutputCheck:
         except Failure as failure:
             if failure.code and len(trial.writes) == 1:  # the device has refused it, so nothing has changed
                 back = []
-            return Finding(point.name, written, "failed", str(failure))
+            return OutputFinding(point.name, written, "failed", str(failure))
         finally:
             await self._put_back(port, back)
         if point.is_heartbeat:
@@ -227,7 +229,7 @@ class OutputCheck:
         if is_seen is None:
             self._operator.tell("  It has been put back." if back else "  It has been sent.")
             is_seen = await self._operator.ask(question)
-        return Finding(point.name, written, "good" if is_seen else "wrong")
+        return OutputFinding(point.name, written, "good" if is_seen else "wrong")
 
     async def _put_back(self, port: Port, back: Writes) -> None:
         """Ctrl-C does not cut it short."""
@@ -260,7 +262,7 @@ async def _keep_writing(port: Port, writes: Writes) -> str:
     return ""
 
 
-def _share_a_word(one: Point, other: Point) -> bool:
+def _share_a_word(one: RegisterPoint, other: RegisterPoint) -> bool:
     is_same_device = one.register.device == other.register.device
     return one is not other and is_same_device and not set(one.cells).isdisjoint(other.cells)
 
@@ -271,11 +273,11 @@ def _is_command(output: Output) -> bool:
     return is_key or output.is_shared or any(one.constant for one in output.points)
 
 
-def _by_step(output: Output, words: Mapping[Point, Words | None]) -> Writes:
+def _by_step(output: Output, words: Mapping[RegisterPoint, Words | None]) -> Writes:
     return [{point: words[point] or () for point in step} for step in output.steps]
 
 
-def _at_rest(point: Point) -> Any:
+def _at_rest(point: RegisterPoint) -> Any:
     return list(point.meanings.values())[-1] if point.signal.kind is str else point.signal.kind()
 
 
@@ -290,7 +292,7 @@ def _shown(value: Any) -> str:
 
 
 def _in_words(writes: Writes) -> str:
-    def codes(point: Point, words: Words) -> str:
+    def codes(point: RegisterPoint, words: Words) -> str:
         if point.count == point.register.words:
             return f"{point.code_in(words):.10g}"
         return " ".join(map(str, words))

@@ -16,7 +16,7 @@ from interfaces.mqtt.signal_list import Listed, telemetry_of
 State = Literal["good", "missing", "stale", "doubtful"]
 
 
-class Verdict(NamedTuple):
+class SignalVerdict(NamedTuple):
     signal: str
     state: State
     value: Any = None
@@ -31,7 +31,7 @@ class Verdict(NamedTuple):
 
 def verdicts_on(
     plant: Plant, frames: list[Frame], why_absent: Callable[[str], str], notes: list[str]
-) -> list[Verdict]:
+) -> list[SignalVerdict]:
     """For each signal that is wanted, mapped or heard. The frames are evenly spread over the time."""
     listed = {one.name: one for one in telemetry_of(plant)}
     names = [name for name, one in listed.items() if one.is_wanted or name in frames[-1]]
@@ -58,31 +58,31 @@ def verdicts_on(
     return list(verdicts.values())
 
 
-def _by_itself(plant: Plant, listed: Listed, heard: list[Heard]) -> tuple[Verdict, Floats | None]:
+def _by_itself(plant: Plant, listed: Listed, heard: list[Heard]) -> tuple[SignalVerdict, Floats | None]:
     """Also its values, mended if need be, unless they are of no use."""
     name = listed.name
     fresh = [one for one in heard if not one.fault]
     last = next((one.value for one in reversed(heard) if one.value is not None), None)
     if garbled := next((one for one in heard if one.is_garbled), None):
-        return Verdict(name, "doubtful", last, garbled.fault), None
+        return SignalVerdict(name, "doubtful", last, garbled.fault), None
     if not fresh:
-        return Verdict(name, "missing" if last is None else "stale", last, heard[-1].fault), None
+        return SignalVerdict(name, "missing" if last is None else "stale", last, heard[-1].fault), None
 
-    verdict = Verdict(name, "good", last)
+    verdict = SignalVerdict(name, "good", last)
     since_first = heard[heard.index(fresh[0]) :]
     if faults := [one.fault for one in since_first if one.fault]:
-        verdict = Verdict(
+        verdict = SignalVerdict(
             name, "stale", last, f"for {len(faults) / len(since_first):.0%} of the time: {faults[-1]}"
         )
     if isinstance(last, str):
         choices = choices_of(telemetry_field(name, plant), plant)
         if choices and last not in choices:
-            verdict = Verdict(name, "doubtful", last, f"expected {' or '.join(choices)}")
+            verdict = SignalVerdict(name, "doubtful", last, f"expected {' or '.join(choices)}")
         return verdict, None
 
     values = [float(one.value) for one in fresh]
     if listed.span and (doubt := out_of_range(name, listed.span, fresh)):
-        verdict = Verdict(name, "doubtful", last, doubt.cause)
+        verdict = SignalVerdict(name, "doubtful", last, doubt.cause)
         if doubt.mended is None:
             return verdict, None
         values = doubt.mended

@@ -10,7 +10,7 @@ from ems.schema import Fraction, InputError, Strict
 from ems.signals import DEFAULT_MISSION, CrewOrder, CrewOrders, Mission
 from ems.signals.crew_orders import LONGEST_REASON
 from ems.signals.mission import SocTarget
-from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.console.telemetry_cache import ConsoleFeed
 from interfaces.watch import orders
 
 EPOCH = datetime.fromtimestamp(0, UTC)
@@ -42,7 +42,7 @@ class Choice(Strict):
     order: OrderChoice | None = None
 
 
-def mission_after(choice: Choice, cache: TelemetryCache) -> Mission:
+def mission_after(choice: Choice, cache: ConsoleFeed) -> Mission:
     """The mission in force with what is chosen. What the ship's signals choose is not put in it."""
     changes: dict[str, Any] = {}
     if choice.mode is not None or choice.weights is not None:
@@ -78,7 +78,7 @@ def mission_after(choice: Choice, cache: TelemetryCache) -> Mission:
     return (in_force or DEFAULT_MISSION).model_copy(update=changes)
 
 
-def orders_after(choice: OrderChoice, cache: TelemetryCache, user: str | None) -> CrewOrders:
+def orders_after(choice: OrderChoice, cache: ConsoleFeed, user: str | None) -> CrewOrders:
     now = cache.ship_time()
     given = []
     if choice.lift is None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ems.signals import Status
-from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.console.telemetry_cache import ConsoleFeed
 from interfaces.watch.alarms import BROKEN_LINKS, Alarm
 from interfaces.wording import listed
 
@@ -15,7 +15,7 @@ class CommandState(NamedTuple):
     meaning: str = ""
 
 
-def command_state(cache: TelemetryCache) -> CommandState:
+def command_state(cache: ConsoleFeed) -> CommandState:
     """Whether the EMS is in command and, if it is not, why."""
     if not cache.is_connected:
         return CommandState(
@@ -46,7 +46,7 @@ def _while_sending(status: Status | None) -> CommandState:
     return CommandState(True, "EMS sending setpoints", "Nothing shows yet whether the PMS follows them.")
 
 
-def own_alarms(cache: TelemetryCache) -> Iterator[Alarm]:
+def own_alarms(cache: ConsoleFeed) -> Iterator[Alarm]:
     """All that keeps the EMS from the plant is one alarm, so that a new cause does not seem to clear it."""
     state = command_state(cache)
     if not cache.is_connected:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ems.plant.grid import Grid
 from interfaces.console.command import own_alarms
-from interfaces.console.telemetry_cache import TelemetryCache
-from interfaces.watch.events import Event, Lookout
+from interfaces.console.telemetry_cache import ConsoleFeed
+from interfaces.watch.events import Lookout, WatchEvent
 from interfaces.watch.scene import Scene, Trend, trend_of
 
 EVENTS = 60
@@ -15,7 +15,7 @@ SAMPLE_S = 5.0
 _LEVER = "From the console: lever"
 
 
-class Sample(NamedTuple):
+class TrendSample(NamedTuple):
     time_s: float
     trend: Trend
     fuel_kg_per_h: float | None
@@ -24,16 +24,16 @@ class Sample(NamedTuple):
 
 
 class Logbook:
-    def __init__(self, grid: Grid, cache: TelemetryCache) -> None:
+    def __init__(self, grid: Grid, cache: ConsoleFeed) -> None:
         self._plant = grid.plant
         self._cache = cache
         self._lookout = Lookout(grid, cache.clock)
         self.annunciator = self._lookout.annunciator
-        self.events: deque[Event] = deque(maxlen=EVENTS)
+        self.events: deque[WatchEvent] = deque(maxlen=EVENTS)
         """The latest first."""
-        self.samples: deque[Sample] = deque()
+        self.samples: deque[TrendSample] = deque()
 
-    def note(self, event: Event) -> None:
+    def note(self, event: WatchEvent) -> None:
         """Of several moves of the lever in a row, the last is kept."""
         if self.events and all(one.text.startswith(_LEVER) for one in (event, self.events[0])):
             self.events.popleft()
@@ -50,7 +50,7 @@ class Logbook:
         if is_due:
             saving = cache.saving if scene.setpoints else None
             rates = (round(saving.ems_kg_per_h, 2), round(saving.pms_kg_per_h, 2)) if saving else (None, None)
-            self.samples.append(Sample(now_s, trend_of(self._plant, scene), *rates))
+            self.samples.append(TrendSample(now_s, trend_of(self._plant, scene), *rates))
             while self.samples[0].time_s < now_s - TREND_S:
                 self.samples.popleft()
         return scene

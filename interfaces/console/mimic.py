@@ -24,7 +24,7 @@ FAULTS = {
 LOCKED_OUT = "LOCKED OUT"
 
 
-class Part(NamedTuple):
+class MimicPart(NamedTuple):
     look: str
     """Its CSS classes."""
     value: str = ""
@@ -34,13 +34,13 @@ class Part(NamedTuple):
     """How full its gauge is, from 0 to 1."""
 
 
-Parts = Iterator[tuple[str, Part]]
-NO_DATA = Part("stale", "- kW", "NO DATA")
-STALE = Part("stale")
+Parts = Iterator[tuple[str, MimicPart]]
+NO_DATA = MimicPart("stale", "- kW", "NO DATA")
+STALE = MimicPart("stale")
 """For a bus or a wire, which has no figure."""
 
 
-def parts(grid: Grid, scene: Scene) -> dict[str, Part]:
+def parts(grid: Grid, scene: Scene) -> dict[str, MimicPart]:
     shown = dict([*_units(grid, scene), *_shafts(grid, scene), *_network(grid, scene)])
     for suspect in suspects(scene.setpoints):
         for key in _boxes_of(suspect, grid):
@@ -70,7 +70,7 @@ def _units(grid: Grid, scene: Scene) -> Parts:
         if reading := scene.reading(unit, able):
             part = _unit(unit, able, reading, setpoints)
             if unit.id in cut_off:
-                part = Part("off", part.value, "CUT OFF")
+                part = MimicPart("off", part.value, "CUT OFF")
             feeder = _unit_feeder(able, reading, part)
             if unit.id in barred and part.look != "fault":
                 part = _barred(part)
@@ -78,44 +78,44 @@ def _units(grid: Grid, scene: Scene) -> Parts:
         yield f"feeder:{bus}:unit:{unit.id}", feeder
 
 
-def _barred(part: Part) -> Part:
+def _barred(part: MimicPart) -> MimicPart:
     """One that is still in use goes on saying what it does."""
     is_idle = part.state in ("off", "idle") or (part.state.startswith("SoC") and abs(part.kw) <= IDLE_KW)
     return part._replace(look=f"{part.look} barred", state="BARRED" if is_idle else part.state)
 
 
-def _unit(unit: Unit, able: Capabilities, reading: UnitReading, setpoints: Setpoints | None) -> Part:
+def _unit(unit: Unit, able: Capabilities, reading: UnitReading, setpoints: Setpoints | None) -> MimicPart:
     if is_disconnected(able, reading):
-        return Part("off", "0 kW", "not connected")
+        return MimicPart("off", "0 kW", "not connected")
     order = getattr(setpoints, unit.group)[unit.id] if setpoints else None
     kw, value = _power(reading, order)
     if setpoints and unit.id in setpoints.locked_out:
-        return Part("fault", value, LOCKED_OUT, kw)
+        return MimicPart("fault", value, LOCKED_OUT, kw)
     if not reading.available:
-        return Part("fault", value, "FAILED", kw)
+        return MimicPart("fault", value, "FAILED", kw)
     if setpoints and (fault := setpoints.faults.get(unit.id)) in FAULTS:
-        return Part("fault", value, FAULTS[str(fault)], kw)
+        return MimicPart("fault", value, FAULTS[str(fault)], kw)
 
     has_power = abs(kw) > IDLE_KW
     look = "on" if has_power else ""
     if (soc := getattr(reading, "soc", None)) is not None:
-        return Part(look, value, f"SoC {100 * soc:.0f} %", kw)
+        return MimicPart(look, value, f"SoC {100 * soc:.0f} %", kw)
     if order is None and reading.power_kw is None and reading.running is None:
-        return Part("stale", value, "not reported")
+        return MimicPart("stale", value, "not reported")
     running = has_power if reading.running is None else reading.running
     if not able.starts:
-        return Part(look, value, doing(able, running, kw), kw)
+        return MimicPart(look, value, doing(able, running, kw), kw)
 
     look = "on" if running else "off"
     if not reading.remote:
-        return Part(look, value, f"local, {look}", kw)
+        return MimicPart(look, value, f"local, {look}", kw)
     if getattr(order, "idle", False):
-        return Part("on", value, "declutching" if running else "idling", kw)
+        return MimicPart("on", value, "declutching" if running else "idling", kw)
     if order and order.run and not running:
-        return Part("changing", value, "starting", kw)
+        return MimicPart("changing", value, "starting", kw)
     if order and running and not order.run:
-        return Part("on", value, "stopping", kw)
-    return Part(look, value, doing(able, running, kw), kw)
+        return MimicPart("on", value, "stopping", kw)
+    return MimicPart(look, value, doing(able, running, kw), kw)
 
 
 def _power(reading: UnitReading, order: Any) -> tuple[float, str]:
@@ -127,7 +127,7 @@ def _power(reading: UnitReading, order: Any) -> tuple[float, str]:
     return 0.0, "- kW"
 
 
-def _unit_feeder(able: Capabilities, reading: UnitReading, part: Part) -> Part:
+def _unit_feeder(able: Capabilities, reading: UnitReading, part: MimicPart) -> MimicPart:
     if part.look == "stale":
         return STALE
     if (
@@ -136,21 +136,21 @@ def _unit_feeder(able: Capabilities, reading: UnitReading, part: Part) -> Part:
         or not reading.available
         or reading.running is False
     ):
-        return Part("open")
+        return MimicPart("open")
     if part.state == LOCKED_OUT and not reading.running:
-        return Part("open")
+        return MimicPart("open")
     if able.converts:  # its power is positive towards the shaft
         return _flow(-part.kw)
     return _flow(part.kw)
 
 
-def _flow(to_bus_kw: float) -> Part:
+def _flow(to_bus_kw: float) -> MimicPart:
     """A closed feeder, with an arrow into or out of the bus."""
     if to_bus_kw > IDLE_KW:
-        return Part("in")
+        return MimicPart("in")
     if to_bus_kw < -IDLE_KW:
-        return Part("out")
-    return Part("")
+        return MimicPart("out")
+    return MimicPart("")
 
 
 def _shafts(grid: Grid, scene: Scene) -> Parts:
@@ -160,7 +160,9 @@ def _shafts(grid: Grid, scene: Scene) -> Parts:
         part = NO_DATA
         if pcs:
             reading = pcs.shafts[shaft.id]
-            part = Part("", f"{reading.power_kw:z,.0f} kW", f"{reading.speed_rpm:z.0f} rpm", reading.power_kw)
+            part = MimicPart(
+                "", f"{reading.power_kw:z,.0f} kW", f"{reading.speed_rpm:z.0f} rpm", reading.power_kw
+            )
             if shaft.id in orders and (short_kw := orders[shaft.id].short_kw) > IDLE_KW:
                 part = part._replace(look="short", state=f"{short_kw:,.0f} short")
         yield f"shaft:{shaft.id}", part
@@ -193,17 +195,17 @@ def _stale_network(grid: Grid) -> Parts:
             yield f"feeder:{bus}:zone:{zone.id}", STALE
 
 
-def _bus(topology: Topology, island: int, *, is_dead: bool) -> Part:
+def _bus(topology: Topology, island: int, *, is_dead: bool) -> MimicPart:
     if island == DARK:
-        return Part("fault", state="FAULT")
+        return MimicPart("fault", state="FAULT")
     if is_dead:
-        return Part("fault", state="DEAD")
+        return MimicPart("fault", state="DEAD")
     if len(topology.islands) > 1:
-        return Part("", state=f"island {island + 1}")
-    return Part("")
+        return MimicPart("", state=f"island {island + 1}")
+    return MimicPart("")
 
 
-def _tie(load: TieLoad, *, is_closed: bool, is_suspect: bool) -> Part:
+def _tie(load: TieLoad, *, is_closed: bool, is_suspect: bool) -> MimicPart:
     """A flow that is only expected is marked `est.`. An open tie shows a flow only if its meter has one."""
     kw = load.kw or 0.0
     looks = [] if is_closed else ["open"]
@@ -232,7 +234,7 @@ def _tie(load: TieLoad, *, is_closed: bool, is_suspect: bool) -> Part:
     elif load.is_at_limit:
         looks.append("full")
         state = "AT LIMIT"
-    return Part(" ".join(filter(None, looks)), value, state, kw, level)
+    return MimicPart(" ".join(filter(None, looks)), value, state, kw, level)
 
 
 def _zones(
@@ -260,17 +262,17 @@ def _zones(
             # Non-vital load is not switched, so it lives as long as the zone's own bus does.
             home_is_dead = grid.buses[grid.home[z]] in dead
             served_kw = 0.0 if home_is_dead else min(served_kw, load_kw[z, NON_VITAL])
-            part = Part("fault", state="DARK")
+            part = MimicPart("fault", state="DARK")
         elif order and order.shed_kw.vital > IDLE_KW:
-            part = Part("fault", state="VITAL SHED")
+            part = MimicPart("fault", state="VITAL SHED")
         elif shed_kw > IDLE_KW:
-            part = Part("short", state=f"shed {shed_kw:,.0f} kW")
+            part = MimicPart("short", state=f"shed {shed_kw:,.0f} kW")
         elif zone.id in partly_dark:
-            part = Part("short", state="partly dark")
+            part = MimicPart("short", state="partly dark")
         else:
-            part = Part("", state="load")
+            part = MimicPart("", state="load")
         yield f"zone:{zone.id}", part._replace(value=f"{served_kw:,.0f} kW", kw=served_kw)
 
         for feed in grid.feeds[z]:
             is_closed = feed == bus and not on_faulted_bus
-            yield f"feeder:{feed}:zone:{zone.id}", _flow(-served_kw) if is_closed else Part("open")
+            yield f"feeder:{feed}:zone:{zone.id}", _flow(-served_kw) if is_closed else MimicPart("open")

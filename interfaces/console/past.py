@@ -7,7 +7,7 @@ from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import check_telemetry
 from interfaces.console import mimic, view
-from interfaces.daemon.questions import Answer
+from interfaces.daemon.questions import DaemonAnswer
 from interfaces.history.days import About
 from interfaces.history.totals import PERIODS, by_period, in_words
 from interfaces.mqtt.systems import check_setpoints
@@ -15,7 +15,7 @@ from interfaces.watch.events import scene_in_words
 from interfaces.watch.scene import Scene
 
 
-def span(answer: Answer) -> dict[str, Any]:
+def span(answer: DaemonAnswer) -> dict[str, Any]:
     """A step that has no record is a gap in the lines."""
     samples: list[list[float | None]] = []
     expected = None
@@ -30,7 +30,7 @@ def span(answer: Answer) -> dict[str, Any]:
     return {"samples": samples, "events": events, "notes": [*answer.notes, *more]}
 
 
-def moment(grid: Grid, answer: Answer) -> dict[str, Any]:
+def moment(grid: Grid, answer: DaemonAnswer) -> dict[str, Any]:
     scene = answer.scene
     if scene is None:
         return {"time": "", "parts": {}, "gauges": {}, "lines": ["Nothing was recorded then.", *answer.notes]}
@@ -57,7 +57,7 @@ def _fits(scene: Scene, plant: Plant) -> bool:
     return True
 
 
-def totals(plant: Plant, answer: Answer) -> dict[str, Any]:
+def totals(plant: Plant, answer: DaemonAnswer) -> dict[str, Any]:
     """For each kind of period, the latest first."""
     about = About(plant.name, plant.currency, plant.has_prices)
     tables = {}

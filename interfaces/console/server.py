@@ -22,17 +22,17 @@ from interfaces.console.choices import Choice, Conflict, OrderChoice, mission_af
 from interfaces.console.guard import Guard, add_headers, key_of
 from interfaces.console.logbook import Logbook
 from interfaces.console.logins import Credentials, TooSoon
-from interfaces.console.telemetry_cache import TelemetryCache
-from interfaces.daemon.questions import Answer, AskDays, AskMoment, AskPreview, AskSpan, Question
+from interfaces.console.telemetry_cache import ConsoleFeed
+from interfaces.daemon.questions import AskDays, AskMoment, AskPreview, AskSpan, DaemonAnswer, Question
 from interfaces.errors import UsageError, causes
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
-from interfaces.mqtt.link import Handler, Link, encode, end
+from interfaces.mqtt.link import BrokerLink, Handler, encode, end
 from interfaces.mqtt.stamps import stamped
 from interfaces.mqtt.systems import check_setpoints
 from interfaces.runtime import logs
 from interfaces.runtime.clock import wait
-from interfaces.watch.events import Event
+from interfaces.watch.events import WatchEvent
 from interfaces.wording import mission_name
 from simulators.helm import HelmOrder
 
@@ -51,7 +51,7 @@ class Acknowledgement(Strict):
 
 
 class Console:
-    def __init__(self, cache: TelemetryCache, broker: Broker, guard: Guard) -> None:
+    def __init__(self, cache: ConsoleFeed, broker: Broker, guard: Guard) -> None:
         self._cache = cache
         self._guard = guard
         self._plant = cache.plant
@@ -66,7 +66,7 @@ class Console:
         for topic in {topics.MISSION, topics.ORDERS} & handlers.keys():
             handlers[topic] = partial(self._on_echo, handlers[topic])
         mapped = cache.inbox.mapped
-        self._link = Link(broker, handlers, foreign=mapped.handlers if mapped else None)
+        self._link = BrokerLink(broker, handlers, foreign=mapped.handlers if mapped else None)
 
     async def run(
         self,
@@ -203,7 +203,7 @@ class Console:
         check_setpoints(answer.preview.then, self._plant)
         return web.json_response(view.preview(self._plant, cache.setpoints, answer.preview))
 
-    async def _ask(self, question: Question) -> Answer:
+    async def _ask(self, question: Question) -> DaemonAnswer:
         return await self._asker.ask(self._link, question)
 
     # Changing
@@ -265,7 +265,9 @@ class Console:
             raise web.HTTPBadGateway(text=f"It was not sent: {self._link.publish_failure}.")
 
     def _record(self, request: web.Request, user: str, kind: str, what: str) -> None:
-        event = Event(time=self._cache.ship_time(), kind=kind, text=f"From the console: {what}", user=user)
+        event = WatchEvent(
+            time=self._cache.ship_time(), kind=kind, text=f"From the console: {what}", user=user
+        )
         self._logbook.note(event)
         self._asker.record(event)
         logs.info("operator", did=what, user=user, address=request.remote)

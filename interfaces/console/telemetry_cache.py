@@ -68,7 +68,7 @@ class DaemonTopics:
             self.plan.message = None
 
 
-class TelemetryCache:
+class ConsoleFeed:
     def __init__(
         self, plant: Plant, clock: Clock, max_age_s: float | None, signal_map: SignalMap | None
     ) -> None:

@@ -14,7 +14,7 @@ from interfaces.console import mimic, operation
 from interfaces.console.command import command_state
 from interfaces.console.logbook import Logbook
 from interfaces.console.objectives import has_data, objective_rows
-from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.console.telemetry_cache import ConsoleFeed
 from interfaces.daemon.questions import Preview
 from interfaces.operations import readiness, worst_failure
 from interfaces.reports.diagram import svg
@@ -52,7 +52,7 @@ def ship(plant: Plant) -> dict[str, Any]:
     }
 
 
-def state(grid: Grid, cache: TelemetryCache, logbook: Logbook) -> dict[str, Any]:
+def state(grid: Grid, cache: ConsoleFeed, logbook: Logbook) -> dict[str, Any]:
     plant = grid.plant
     scene = logbook.look()
     setpoints = scene.setpoints
@@ -87,7 +87,7 @@ def state(grid: Grid, cache: TelemetryCache, logbook: Logbook) -> dict[str, Any]
     }
 
 
-def diagram(parts: dict[str, mimic.Part]) -> dict[str, Any]:
+def diagram(parts: dict[str, mimic.MimicPart]) -> dict[str, Any]:
     return {
         "parts": {key: part[:3] for key, part in parts.items()},
         "gauges": {key: part.level for key, part in parts.items() if part.level},
@@ -134,7 +134,7 @@ def _weights(plant: Plant, mission: Mission | None) -> Weights | None:
     return mission.weights or plant.all_modes.get(mission.mode or "fuel")
 
 
-def _orders(cache: TelemetryCache, scene: Scene) -> list[list[str]]:
+def _orders(cache: ConsoleFeed, scene: Scene) -> list[list[str]]:
     """Each has a subject, a text, and a remark if it may not be in force."""
     given = cache.orders or CrewOrders()
     taken = scene.status.orders if scene.status else None

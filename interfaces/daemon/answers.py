@@ -17,28 +17,28 @@ from ems.control.state import State
 from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import Setpoints, Snapshot
-from interfaces.daemon.executor import Executor
-from interfaces.daemon.history import History
+from interfaces.daemon.executor import SerialExecutor
+from interfaces.daemon.history import HistoryKeeper
 from interfaces.daemon.questions import (
     MOST_EVENTS,
-    Answer,
     AskDays,
     AskMoment,
     AskPreview,
     AskSpan,
     AskToRecord,
     Change,
+    ConsoleRequest,
+    DaemonAnswer,
     Preview,
-    Request,
 )
 from interfaces.daemon.settings import Settings
-from interfaces.history.days import HistoryReader, Span
+from interfaces.history.days import HistoryReader, TimeSpan
 from interfaces.mqtt import topics
 from interfaces.mqtt.connection import Connection
 from interfaces.mqtt.latest import MAX_BYTES
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase, sleep
-from interfaces.watch.events import Event, changes, reason_for, turning
+from interfaces.watch.events import WatchEvent, changes, reason_for, turning
 
 MOST_WAITING = 8
 POLL_S = 0.01
@@ -64,8 +64,8 @@ class Answerer:
         settings: Settings,
         instance: str,
         clock: Timebase,
-        executor: Executor,
-        history: History | None,
+        executor: SerialExecutor,
+        history: HistoryKeeper | None,
         present: Callable[[], Present | str],
     ) -> None:
         """`present` gives the reason if the controller has no present state."""
@@ -78,8 +78,8 @@ class Answerer:
         self._present = present
         self._waiting: deque[bytes] = deque(maxlen=MOST_WAITING)
         self._asked = asyncio.Event()
-        self._working: Future[Answer] | None = None
-        self._recorded: deque[Event] = deque(maxlen=100)
+        self._working: Future[DaemonAnswer] | None = None
+        self._recorded: deque[WatchEvent] = deque(maxlen=100)
 
     @property
     def is_idle(self) -> bool:
@@ -98,16 +98,16 @@ class Answerer:
             if not self._waiting:
                 self._asked.clear()
             try:
-                request = Request.model_validate_json(payload)
+                request = ConsoleRequest.model_validate_json(payload)
             except ValidationError:
                 logs.warn("message dropped", topics.REQUESTS, topic=topics.REQUESTS, reason="invalid")
             else:
                 await connection.publish(topics.ANSWERS, await self._answer(request))
             await sleep(self._clock, POLL_S)
 
-    async def _answer(self, request: Request) -> Answer:
+    async def _answer(self, request: ConsoleRequest) -> DaemonAnswer:
         question = request.question
-        answer = Answer(id=request.id)
+        answer = DaemonAnswer(id=request.id)
         if isinstance(question, AskToRecord):
             if self._history and question.event not in self._recorded:
                 self._recorded.append(question.event)
@@ -141,7 +141,7 @@ class Answerer:
     def _previewer(self) -> Previewer:
         return Previewer(self._plant, self._settings.period_s)
 
-    def _preview(self, answer: Answer, present: Present, question: AskPreview) -> Answer:
+    def _preview(self, answer: DaemonAnswer, present: Present, question: AskPreview) -> DaemonAnswer:
         question.mission.check_against(self._plant)
         for order in question.orders:
             order.check_against(self._plant)
@@ -149,11 +149,13 @@ class Answerer:
         preview = preview_of(self._plant, self._previewer, present._replace(inputs=proposed))
         return answer.model_copy(update={"preview": preview})
 
-    def _look_up(self, answer: Answer, state_dir: Path, question: AskSpan | AskMoment | AskDays) -> Answer:
+    def _look_up(
+        self, answer: DaemonAnswer, state_dir: Path, question: AskSpan | AskMoment | AskDays
+    ) -> DaemonAnswer:
         reader = HistoryReader(state_dir)
         found: dict[str, object]
         if isinstance(question, AskDays):
-            found = {"days": reader.days(Span())}
+            found = {"days": reader.days(TimeSpan())}
         elif isinstance(question, AskMoment):
             found = {"scene": reader.scene_at(question.time.timestamp())}
         else:
@@ -181,7 +183,7 @@ def preview_of(plant: Plant, previewer: Previewer, proposed: Present) -> Preview
 
 
 def _of_span(reader: HistoryReader, question: AskSpan) -> dict[str, object]:
-    span = Span(question.start.timestamp(), question.end.timestamp())
+    span = TimeSpan(question.start.timestamp(), question.end.timestamp())
     step_s = next((one for one in STEPS_S if span.end - span.start <= one * MOST_POINTS), STEPS_S[-1])
     events = list(islice(reader.events(span, back=True, only=question.only), MOST_EVENTS + 1))
     return {

@@ -26,7 +26,7 @@ GATEWAY_SILENCE_S = 3.0
 """In real time. The gateway repeats its status each second, so it has hung once it is quiet for this long."""
 
 
-class Chain:
+class SetpointChain:
     def __init__(self, plant: Plant, settings: Settings, clock: Timebase) -> None:
         self._plant = plant
         self._clock = clock

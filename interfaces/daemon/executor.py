@@ -18,7 +18,7 @@ T = TypeVar("T")
 _Jobs = queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]
 
 
-class Executor(Protocol):
+class SerialExecutor(Protocol):
     """Runs one job at a time."""
 
     def submit(self, job: Callable[[], T]) -> Future[T]: ...
@@ -29,7 +29,7 @@ class Executor(Protocol):
     def restart(self) -> None:
         """Abandon any job that is running, so that the next need not wait for it."""
 
-    def another(self) -> "Executor":
+    def another(self) -> "SerialExecutor":
         """One whose jobs do not wait for this one's."""
 
 
@@ -54,7 +54,7 @@ class ThreadExecutor:
         self._jobs.put(None)
         self._jobs = _start_worker()
 
-    def another(self) -> Executor:
+    def another(self) -> SerialExecutor:
         return ThreadExecutor(self._clock)
 
 

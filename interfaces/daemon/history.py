@@ -10,12 +10,21 @@ from pathlib import Path
 from ems.control.cycle import VALID_PERIODS
 from ems.plant.grid import Grid
 from ems.plant.plant import Plant
-from interfaces.daemon.executor import Executor
+from interfaces.daemon.executor import SerialExecutor
 from interfaces.daemon.settings import Settings
-from interfaces.history.days import SCENE_S, About, Batch, HistoryReader, HistoryWriter, Span, Sums, day_of
+from interfaces.history.days import (
+    SCENE_S,
+    About,
+    Batch,
+    HistoryReader,
+    HistoryWriter,
+    Sums,
+    TimeSpan,
+    day_of,
+)
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
-from interfaces.watch.events import Event, Lookout, who_commands
+from interfaces.watch.events import Lookout, WatchEvent, who_commands
 from interfaces.watch.scene import Scene, Trend, trend_of
 from simulators.shadow.saving import Count
 
@@ -33,9 +42,9 @@ MOST_WAITING_DAYS = 7
 Batches = defaultdict[date, Batch]
 
 
-class History:
+class HistoryKeeper:
     def __init__(
-        self, plant: Plant, settings: Settings, state_dir: Path, clock: Timebase, executor: Executor
+        self, plant: Plant, settings: Settings, state_dir: Path, clock: Timebase, executor: SerialExecutor
     ) -> None:
         self._plant = plant
         self._settings = settings
@@ -89,7 +98,7 @@ class History:
             VALID_PERIODS * self._settings.period_s, HUNG_S * self._clock.scale
         ):
             self._command = "EMS offline: it hung, or its host did"
-            self.enter_event(Event(time=last_time, kind="command", text=self._command))
+            self.enter_event(WatchEvent(time=last_time, kind="command", text=self._command))
             self._catching_up_until_s = now_s + self._settings.max_age_s
             passed_s = 0.0
         if scene.setpoints is None and now_s < self._catching_up_until_s and not _is_last(scene):
@@ -111,7 +120,7 @@ class History:
         if self._writing.done() and self._clock.real_s() - self._written_at >= WRITE_S:
             self._hand_over()
 
-    def enter_event(self, event: Event) -> None:
+    def enter_event(self, event: WatchEvent) -> None:
         events = self._waiting[day_of(event.time)].events
         if len(events) < MOST_WAITING:
             events.append(event)
@@ -124,10 +133,14 @@ class History:
             sums.saved_fuel_kg, sums.saved_cost = count.saved_fuel_kg, count.saved_cost
         self._waiting[day_of(time)].sums[_minute_of(time)] += sums
 
-    def _of_command(self, scene: Scene) -> list[Event]:
+    def _of_command(self, scene: Scene) -> list[WatchEvent]:
         before = self._command
         self._command = who_commands(scene.status)
-        return [] if self._command == before else [Event(time=scene.time, kind="command", text=self._command)]
+        return (
+            []
+            if self._command == before
+            else [WatchEvent(time=scene.time, kind="command", text=self._command)]
+        )
 
     def _hand_over(self) -> None:
         waiting = self._waiting
@@ -140,13 +153,13 @@ class History:
     def _look_back(self) -> None:
         """A daemon that was killed could not say so. Its last scene tells when that was."""
         reader = HistoryReader(self._state_dir)
-        last = reader.scene_at(Span().end, within_s=Span().end)
+        last = reader.scene_at(TimeSpan().end, within_s=TimeSpan().end)
         if last and not _is_last(last):
-            event = Event(
+            event = WatchEvent(
                 time=last.time, kind="command", text="EMS offline: it was killed, or lost its power"
             )
             self._unwritten[day_of(last.time)].events.append(event)
-        reader.days(Span())
+        reader.days(TimeSpan())
         self.damage = "; ".join(list(reader.notes.values())[:3])
 
     def _write(self, new: Batches) -> None:

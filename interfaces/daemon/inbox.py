@@ -6,7 +6,7 @@ from typing import Any
 from ems.plant.plant import Plant
 from ems.signals import DEFAULT_MISSION, BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Snapshot
 from interfaces.daemon.mapped import Mapped
-from interfaces.daemon.missions import Missions
+from interfaces.daemon.missions import MissionTopic
 from interfaces.daemon.operation_switch import OperationSwitch
 from interfaces.daemon.order_book import OrderBook
 from interfaces.daemon.telemetry import Telemetry
@@ -43,7 +43,7 @@ class Inbox:
         self.pms = Telemetry(topics.PMS, PmsTelemetry, clock, plant, max_age_s, skew_s)
         self.pcs = Telemetry(topics.PCS, PcsTelemetry, clock, plant, max_age_s, skew_s)
         self.bms = Telemetry(topics.BMS, BmsTelemetry, clock, plant, max_age_s, skew_s)
-        self.mission = Missions(plant, clock, max_skew_s, any_skew=any_skew)
+        self.mission = MissionTopic(plant, clock, max_skew_s, any_skew=any_skew)
         self.orders = OrderBook(plant, clock, max_skew_s)
         self._required: list[Telemetry[Any]] = [self.pms]
         if has_system(plant, "pcs"):

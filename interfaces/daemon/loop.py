@@ -1,7 +1,7 @@
 """The daemon: each period it freezes the inputs, decides, publishes, records, and waits.
 
 It reaches the broker, the time and the controller's thread only through a `Connector`, a `Timebase` and an
-`Executor`. Durations in this module's constants are real, whatever the time scale.
+`SerialExecutor`. Durations in this module's constants are real, whatever the time scale.
 """
 
 import asyncio
@@ -20,10 +20,10 @@ from ems.journal.records import Cycle
 from ems.plant.plant import Plant
 from ems.signals import Mission, Setpoints, Snapshot, Status
 from interfaces.daemon.answers import Answerer, Present
-from interfaces.daemon.chain import Chain
+from interfaces.daemon.chain import SetpointChain
 from interfaces.daemon.election import LeaderElection
-from interfaces.daemon.executor import Executor
-from interfaces.daemon.history import History
+from interfaces.daemon.executor import SerialExecutor
+from interfaces.daemon.history import HistoryKeeper
 from interfaces.daemon.inbox import Inbox
 from interfaces.daemon.metrics import Metrics
 from interfaces.daemon.missions import MissionHistory
@@ -60,7 +60,12 @@ NOT_SEEN_TO_FOLLOW = "sending setpoints; nothing shows yet whether the PMS follo
 
 class Daemon:
     def __init__(
-        self, plant: Plant, settings: Settings, connector: Connector, clock: Timebase, executor: Executor
+        self,
+        plant: Plant,
+        settings: Settings,
+        connector: Connector,
+        clock: Timebase,
+        executor: SerialExecutor,
     ) -> None:
         self.instance = uuid.uuid4().hex[:12]
         self._plant = plant
@@ -72,10 +77,10 @@ class Daemon:
             connector, clock, self.instance, settings.outlets, self._inbox.mission.next_stamp
         )
         handlers: dict[str, Handler] = {**self._inbox.handlers, **self._election.handlers}
-        self._chain = Chain(plant, settings, clock)
-        self._history: History | None = None
+        self._chain = SetpointChain(plant, settings, clock)
+        self._history: HistoryKeeper | None = None
         if settings.state_dir:
-            self._history = History(plant, settings, settings.state_dir, clock, executor.another())
+            self._history = HistoryKeeper(plant, settings, settings.state_dir, clock, executor.another())
         self._answerer = Answerer(
             plant, settings, self.instance, clock, executor.another(), self._history, self._present_or_why_not
         )

@@ -35,7 +35,7 @@ class MissionHistory(Lenient):
     """Digests of earlier missions and of those refused for their time ahead, the oldest first."""
 
 
-class Missions(Latest[Mission]):
+class MissionTopic(Latest[Mission]):
     def __init__(self, plant: Plant, clock: Timebase, max_skew_s: float, *, any_skew: bool = False) -> None:
         """With `any_skew` a stamp from the future is taken, though later ones need not pass it."""
         super().__init__(topics.MISSION, Mission, clock, self._check_content, retained=True)

@@ -8,7 +8,7 @@ from pydantic import Field
 from ems.schema import Lenient, Time
 from ems.signals import CrewOrder, Mission, Setpoints
 from interfaces.history.days import Sums
-from interfaces.watch.events import Event
+from interfaces.watch.events import WatchEvent
 from interfaces.watch.scene import Scene, Trend
 
 MOST_EVENTS = 300
@@ -42,13 +42,13 @@ class AskToRecord(Lenient):
     """For what a user has done at the console. It may come twice."""
 
     kind: Literal["record"] = "record"
-    event: Event
+    event: WatchEvent
 
 
 Question = AskPreview | AskSpan | AskMoment | AskDays | AskToRecord
 
 
-class Request(Lenient):
+class ConsoleRequest(Lenient):
     id: str = Field(max_length=64)
     instance: str
     """Of the daemon that is to answer."""
@@ -70,7 +70,7 @@ class Preview(Lenient):
     """At the end of it."""
 
 
-class Answer(Lenient):
+class DaemonAnswer(Lenient):
     """It has what was asked for, or an error."""
 
     id: str
@@ -78,7 +78,7 @@ class Answer(Lenient):
     notes: list[str] = []
     preview: Preview | None = None
     scene: Scene | None = None
-    events: list[Event] = []
+    events: list[WatchEvent] = []
     """The latest first."""
     has_more_events: bool = False
     step_s: int = 60

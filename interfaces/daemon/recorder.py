@@ -12,7 +12,7 @@ from ems.plant.plant import Plant
 from ems.signals import Setpoints, Status
 from interfaces.daemon.missions import MissionHistory
 from interfaces.daemon.order_book import StoredOrders
-from interfaces.daemon.store import MISSIONS, ORDERS, Store
+from interfaces.daemon.store import MISSIONS, ORDERS, StateDirectory
 from interfaces.daemon.supervisor import Supervisor
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
@@ -28,7 +28,7 @@ class Recorder:
     def __init__(self, plant: Plant, clock: Timebase, state_dir: Path | None, journal_bytes: int) -> None:
         self._plant = plant
         self._clock = clock
-        self._store = Store(state_dir, journal_bytes) if state_dir else None
+        self._store = StateDirectory(state_dir, journal_bytes) if state_dir else None
         self._supervisor: Supervisor | None = None
         self._last_logged: object = None
         self._suspect: set[str] = set()

@@ -11,7 +11,7 @@ from ems.journal.records import Cycle
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
 from ems.signals.savings import Saving, SavingOnRule
-from interfaces.daemon.executor import Executor
+from interfaces.daemon.executor import SerialExecutor
 from interfaces.daemon.settings import Settings
 from interfaces.mqtt.topics import Advice
 from interfaces.runtime import logs
@@ -23,7 +23,7 @@ CLOSING_S = 1.0
 
 
 class Savings:
-    def __init__(self, plant: Plant, settings: Settings, executor: Executor) -> None:
+    def __init__(self, plant: Plant, settings: Settings, executor: SerialExecutor) -> None:
         self._plant = plant
         self._settings = settings
         self._executor = executor

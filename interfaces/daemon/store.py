@@ -31,7 +31,7 @@ LARGEST_STATE_BYTES = 20_000_000
 M = TypeVar("M", bound=BaseModel)
 
 
-class Store:
+class StateDirectory:
     def __init__(self, folder: Path, journal_bytes: int) -> None:
         self._folder = folder
         self._journal = JournalWriter(folder / "journal", journal_bytes)

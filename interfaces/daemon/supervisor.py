@@ -18,7 +18,7 @@ from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot
 from ems.signals.savings import Saving, SavingOnRule
-from interfaces.daemon.executor import Executor
+from interfaces.daemon.executor import SerialExecutor
 from interfaces.files.journal import code
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
@@ -36,7 +36,7 @@ class Supervisor:
         instance: str,
         saved: State | None,
         clock: Timebase,
-        executor: Executor,
+        executor: SerialExecutor,
     ) -> None:
         self._plant = plant
         self._period_s = period_s

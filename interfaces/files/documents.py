@@ -22,7 +22,7 @@ from interfaces.files.text import open_text
 from interfaces.files.users import Users
 from interfaces.files.yaml_text import keep_text
 from interfaces.modbus.register_map import RegisterMap
-from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.wiring import RegisterWiring
 from interfaces.mqtt.fields import telemetry_field
 from interfaces.mqtt.signal_map import SignalMap, Source
 from simulators.scenario import Scenario
@@ -92,12 +92,12 @@ def read_signal_map(path: Path, plant: Plant) -> SignalMap:
     )
 
 
-def read_register_map(path: Path, plant: Plant) -> Wiring:
+def read_register_map(path: Path, plant: Plant) -> RegisterWiring:
     """From YAML, or from a register list."""
     if is_register_list(path):
         return read_register_list(path, plant)
     found = []
-    _read(path, RegisterMap, lambda register_map: found.append(Wiring(register_map, plant)))
+    _read(path, RegisterMap, lambda register_map: found.append(RegisterWiring(register_map, plant)))
     return found[0]
 
 

@@ -19,7 +19,7 @@ _WIDTHS = {"time": 20, "text": 80}
 """Of a workbook's columns, in characters."""
 
 
-class Table(NamedTuple):
+class Sheet(NamedTuple):
     columns: list[str]
     rows: Iterable[Mapping[str, Any]]
 
@@ -31,7 +31,7 @@ def check_name(path: Path) -> None:
         require_extra("--export to a workbook", "openpyxl", "design")
 
 
-def export(path: Path, tables: Mapping[Any, Table]) -> None:
+def export(path: Path, tables: Mapping[Any, Sheet]) -> None:
     """A CSV file holds the first table. Its byte order mark makes Excel read names as UTF-8."""
     try:
         if path.suffix.lower() == ".xlsx":
@@ -43,7 +43,7 @@ def export(path: Path, tables: Mapping[Any, Table]) -> None:
         raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _cells(table: Table) -> Iterator[list[Any]]:
+def _cells(table: Sheet) -> Iterator[list[Any]]:
     """With the header. A text has no control characters, which a workbook cannot hold."""
     rows = ([row.get(column) for column in table.columns] for row in table.rows)
     header: list[Any] = table.columns
@@ -57,7 +57,7 @@ def _for_csv(cell: Any) -> Any:
     return not_a_formula(cell) if isinstance(cell, str) else cell
 
 
-def _workbook(tables: Mapping[Any, Table]) -> bytes:
+def _workbook(tables: Mapping[Any, Sheet]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter

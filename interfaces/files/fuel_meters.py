@@ -8,7 +8,7 @@ import numpy as np
 from ems.jit import Floats
 from interfaces.errors import UsageError
 from interfaces.files.cells import Column
-from interfaces.files.log_files import LogFiles, Part
+from interfaces.files.log_files import LogFiles, SignalPart
 from interfaces.files.quantities import bounded, without_error_codes
 from interfaces.files.table import Spelling, as_unit, folded
 from interfaces.files.timeline import SAME_TIME_S, Timeline
@@ -96,7 +96,7 @@ def _kg_in(amount: str, column: Column, spelling: Spelling) -> float:
     return LITRES_IN[amount] * spelling.density_kg_per_l
 
 
-def _counted(column: Column, parts: Sequence[Part], notes: list[str]) -> tuple[Floats, Floats]:
+def _counted(column: Column, parts: Sequence[SignalPart], notes: list[str]) -> tuple[Floats, Floats]:
     """The times of a counter's readings, and the fuel that it has counted from the first to each."""
     times_s = np.concatenate([part.times for part in parts])
     readings = np.concatenate([part.values for part in parts])

@@ -16,7 +16,7 @@ from ems.jit import Floats
 from interfaces.errors import UsageError
 from interfaces.files.cells import Column, is_blank
 from interfaces.files.quantities import KW_IN
-from interfaces.files.series import Series, Signal
+from interfaces.files.series import LoggedSignal, Series
 from interfaces.files.table import Spelling, find_name, folded, open_table
 from interfaces.files.times import Timing, read_times
 from interfaces.wording import duration, listed
@@ -36,13 +36,13 @@ class LogFile:
     notes: list[str]
     times: Floats = field(default_factory=lambda: np.zeros(0))
     """Of each row. A file that holds none of the wanted signals is not read, and has none."""
-    signals: dict[int, Signal] = field(default_factory=dict)
+    signals: dict[int, LoggedSignal] = field(default_factory=dict)
     spacing_s: float = np.inf
     first_row: int = 0
     """Its place among the rows of all the files."""
 
 
-class Part(NamedTuple):
+class SignalPart(NamedTuple):
     """What one file has of a signal."""
 
     file: LogFile
@@ -157,7 +157,7 @@ class LogFiles:
             file.first_row = first_row
             first_row += len(file.times)
 
-    def parts(self, n: int, convert: Convert) -> list[Part]:
+    def parts(self, n: int, convert: Convert) -> list[SignalPart]:
         """A signal as numbers, from each file that has any of it. Empty if it does not fit its role."""
         found = [(file, file.signals[own]) for file, own in self._sources[n]]
         filled = [(file, signal) for file, signal in found if not all(map(is_blank, signal.column.cells()))]
@@ -166,7 +166,7 @@ class LogFiles:
             values = convert(signal.column, file.notes)
             if values is None:
                 return []
-            parts.append(Part(file, signal.rows, values))
+            parts.append(SignalPart(file, signal.rows, values))
         spans = [(part.times.min(), part.times.max(), part) for part in parts]
         for (first_s, last_s, earlier), (begin_s, end_s, later) in combinations(spans, 2):
             if min(last_s, end_s) > max(first_s, begin_s):
@@ -193,7 +193,7 @@ class LogFiles:
         ]
 
 
-def _check_overlap(name: str, earlier: Part, later: Part, begin_s: float, end_s: float) -> None:
+def _check_overlap(name: str, earlier: SignalPart, later: SignalPart, begin_s: float, end_s: float) -> None:
     """Files may overlap at their ends or repeat each other, but two channels must not pass for one."""
     first, second = earlier.file.path, later.file.path
     shorter_s = min(np.ptp(earlier.times), np.ptp(later.times))
@@ -207,14 +207,14 @@ def _check_overlap(name: str, earlier: Part, later: Part, begin_s: float, end_s:
     )
 
 
-def _disagree(earlier: Part, later: Part, begin_s: float, end_s: float) -> bool:
+def _disagree(earlier: SignalPart, later: SignalPart, begin_s: float, end_s: float) -> bool:
     times = np.concatenate([earlier.times, later.times])
     times = times[(times >= begin_s) & (times <= end_s)]
     ours, theirs = _values_at(earlier, times), _values_at(later, times)
     return bool(np.abs(ours - theirs).sum() > DISAGREEMENT * np.maximum(np.abs(ours), np.abs(theirs)).sum())
 
 
-def _values_at(part: Part, times: Floats) -> Floats:
+def _values_at(part: SignalPart, times: Floats) -> Floats:
     known = ~np.isnan(part.values)
     order = np.argsort(part.times[known], kind="stable")
     return np.asarray(np.interp(times, part.times[known][order], part.values[known][order]))

@@ -18,7 +18,7 @@ from interfaces.errors import UsageError
 from interfaces.files.cells import Column, is_blank
 from interfaces.files.fuel_meters import metered_kg_per_h
 from interfaces.files.log_columns import Names, Roles, find_roles, listed
-from interfaces.files.log_files import Convert, LogFiles, Part, open_log
+from interfaces.files.log_files import Convert, LogFiles, SignalPart, open_log
 from interfaces.files.quantities import bounded, flags, powers_kw, prices_per_kwh, speeds_kn
 from interfaces.files.table import Spelling, folded
 from interfaces.files.timeline import Timeline
@@ -122,7 +122,7 @@ def _converters(
     return {n: convert for n, convert in converters if n is not None}
 
 
-def _note_blanks(name: str, parts: list[Part]) -> None:
+def _note_blanks(name: str, parts: list[SignalPart]) -> None:
     for part in parts:
         if blanks := int(np.isnan(part.values).sum()):
             longest = duration(_longest_blank_s(part.times, part.values, part.file.spacing_s))

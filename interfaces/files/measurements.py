@@ -10,7 +10,7 @@ from ems.jit import Floats
 from interfaces.errors import UsageError
 from interfaces.files.cells import Column, is_value
 from interfaces.files.quantities import KW_IN, bounded, powers_kw
-from interfaces.files.table import Spelling, Table, find_name, folded, open_table
+from interfaces.files.table import InputTable, Spelling, find_name, folded, open_table
 
 MOST_POINTS = 5000
 """Of a longer table, an even sample is fitted."""
@@ -89,7 +89,7 @@ def _read_columns(
     return {role: columns[n] for role, n in found.items()}
 
 
-def _matching(table: Table, role: str, taken: list[int]) -> list[int]:
+def _matching(table: InputTable, role: str, taken: list[int]) -> list[int]:
     found = [
         n
         for n, name in enumerate(table.names)
@@ -102,7 +102,7 @@ def _matching(table: Table, role: str, taken: list[int]) -> list[int]:
     return found
 
 
-def _find(table: Table, name: str | None, role: str, flag: str, taken: list[int]) -> int:
+def _find(table: InputTable, name: str | None, role: str, flag: str, taken: list[int]) -> int:
     found = [find_name(table.path, table.names, name)] if name else _matching(table, role, taken)
     if len(found) != 1:
         shown = ", ".join(f"'{table.names[n]}'" for n in found or range(len(table.names)))

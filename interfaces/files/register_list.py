@@ -20,7 +20,7 @@ from ems.schema import InputError, Place, suggestion
 from interfaces.errors import UsageError, causes, require_extra
 from interfaces.files.rows import open_rows
 from interfaces.files.trace import not_a_formula
-from interfaces.modbus.point import Point
+from interfaces.modbus.point import RegisterPoint
 from interfaces.modbus.register_map import (
     BIT_TABLES,
     Device,
@@ -30,7 +30,7 @@ from interfaces.modbus.register_map import (
     WriteRegister,
 )
 from interfaces.modbus.review import FIRST_NUMBER, Row, listed_points, row_of
-from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.wiring import RegisterWiring
 
 FORMAT = 1
 SHEET = "registers"
@@ -80,7 +80,7 @@ def is_register_list(path: Path) -> bool:
 # Writing
 
 
-def write_register_list(path: Path, wiring: Wiring) -> None:
+def write_register_list(path: Path, wiring: RegisterWiring) -> None:
     rows = [COLUMNS, *([row.get(column, "") for column in COLUMNS] for row in _rows(wiring))]
     if path.suffix.lower() == ".xlsx":
         content = _workbook(rows)
@@ -96,7 +96,7 @@ def write_register_list(path: Path, wiring: Wiring) -> None:
         raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _rows(wiring: Wiring) -> Iterator[dict[str, Any]]:
+def _rows(wiring: RegisterWiring) -> Iterator[dict[str, Any]]:
     for name, device in wiring.devices.items():
         rows = [_row(point, wiring) for point in listed_points(wiring, name)] or [{"device": name}]
         settings = _set_keys(device) | {"host": device.host, "port": device.port, "unit": device.unit}
@@ -104,7 +104,7 @@ def _rows(wiring: Wiring) -> Iterator[dict[str, Any]]:
         yield from (row | {"format": FORMAT} for row in rows)
 
 
-def _row(point: Point, wiring: Wiring) -> dict[str, Any]:
+def _row(point: RegisterPoint, wiring: RegisterWiring) -> dict[str, Any]:
     row = row_of(point)._asdict()
     row |= {key: cell for key, cell in _set_keys(point.register).items() if key in _REGISTER_KEYS}
     if "read_back" in point.register.model_fields_set:  # to say so, even of the default, answers a warning
@@ -166,7 +166,7 @@ def _workbook(rows: list[list[Any]]) -> bytes:
 # Reading
 
 
-def read_register_list(path: Path, plant: Plant) -> Wiring:
+def read_register_list(path: Path, plant: Plant) -> RegisterWiring:
     rows = _read_rows(path)
     draft = _Draft()
     for line, cells in rows.items():
@@ -175,7 +175,7 @@ def read_register_list(path: Path, plant: Plant) -> Wiring:
         except InputError as error:
             raise UsageError(f"{path}, line {line}: {error}") from None
     try:
-        wiring = Wiring(RegisterMap.model_validate(draft.document()), plant)
+        wiring = RegisterWiring(RegisterMap.model_validate(draft.document()), plant)
     except (ValidationError, InputError) as error:
         faults = [f"{path}{draft.where(one.place)}: {one}" for one in causes(error)]
         raise UsageError("\n".join(faults)) from None
@@ -364,9 +364,9 @@ def _numbered(number: float) -> tuple[str, float]:
     raise InputError("counts from 1", ("number",))
 
 
-def _unread_edits(path: Path, rows: dict[int, Cells], wiring: Wiring, draft: _Draft) -> Iterator[str]:
+def _unread_edits(path: Path, rows: dict[int, Cells], wiring: RegisterWiring, draft: _Draft) -> Iterator[str]:
     """A supplier may have edited a column that is only for people, and must learn that it has no effect."""
-    places: dict[Place, Point] = {
+    places: dict[Place, RegisterPoint] = {
         ("devices", name, "heartbeat"): one for name, one in wiring.heartbeats.items()
     }
     for name, points in wiring.reads.items():
@@ -394,6 +394,6 @@ def _unread_edits(path: Path, rows: dict[int, Cells], wiring: Wiring, draft: _Dr
             )
 
 
-def _is_number_of(number: float, point: Point) -> bool:
+def _is_number_of(number: float, point: RegisterPoint) -> bool:
     first = FIRST_NUMBER[point.table]
     return number - point.address in (first, first // 10 + 1)

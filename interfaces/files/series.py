@@ -12,7 +12,7 @@ from ems.jit import Floats
 from interfaces.errors import UsageError
 from interfaces.files import cells
 from interfaces.files.cells import Column
-from interfaces.files.table import Table, as_unit, find_name, folded, unit_in
+from interfaces.files.table import InputTable, as_unit, find_name, folded, unit_in
 from interfaces.files.times import TimeColumns
 
 _TIME_NAME = re.compile(r"time|date|epoch|elapsed|second|zeit|tid|^ts?$|^t[ _(\[]|^hours?$|^minutes?$")
@@ -21,14 +21,16 @@ _VALUE_NAME = re.compile(r"_?val(ue)?\b.*|wert|reading|payload")
 _COUNTING = re.compile(r"|unnamed.*|index|row|no\.?|nr\.?|n|#|id|sample")
 
 
-class Signal(NamedTuple):
+class LoggedSignal(NamedTuple):
     column: Column
     rows: NDArray[np.int64] | slice
     """Those of the table that it has a cell in."""
 
 
 class Series:
-    def __init__(self, table: Table, time_column: str | None, asked: Sequence[str], notes: list[str]) -> None:
+    def __init__(
+        self, table: InputTable, time_column: str | None, asked: Sequence[str], notes: list[str]
+    ) -> None:
         """`asked` are the names that the user gave, which may show that there is one signal a row."""
         self._table = table
         self._notes = notes
@@ -54,19 +56,19 @@ class Series:
     def has_one_signal_a_row(self) -> bool:
         return self._signal is not None
 
-    def read(self, wanted: Sequence[int]) -> tuple[TimeColumns, dict[int, Signal]]:
+    def read(self, wanted: Sequence[int]) -> tuple[TimeColumns, dict[int, LoggedSignal]]:
         timed = [n for n in (self._time, self._clock) if n is not None]
         columns = self._table.columns([*timed, *wanted]) if self._signal is None else self._columns
         clock = None if self._clock is None else columns[self._clock]
         times = TimeColumns(columns[self._time], clock, self._notes)
         if self._signal is None:
-            return times, {n: Signal(columns[n], slice(None)) for n in wanted}
+            return times, {n: LoggedSignal(columns[n], slice(None)) for n in wanted}
         own = {n: self._codes == n for n in wanted}
         values = {
             n: replace(columns[self._value].only(rows), name=self.names[n], unit=self.units[n])
             for n, rows in own.items()
         }
-        return times, {n: Signal(values[n], np.flatnonzero(rows)) for n, rows in own.items()}
+        return times, {n: LoggedSignal(values[n], np.flatnonzero(rows)) for n, rows in own.items()}
 
     def spacing_s(self, times: Floats, signals: Sequence[int] | None = None) -> float:
         """The median spacing: with one signal a row, of the most frequent of these signals, or of any."""

@@ -148,12 +148,12 @@ def find_name(path: Path | str, names: Sequence[str], name: str) -> int:
 
 
 @contextlib.contextmanager
-def open_table(path: Path, spelling: Spelling, notes: list[str]) -> Iterator["Table"]:
+def open_table(path: Path, spelling: Spelling, notes: list[str]) -> Iterator["InputTable"]:
     with open_rows(path, spelling.encoding, spelling.sheet, notes) as rows:
-        yield Table(path, rows, spelling, notes)
+        yield InputTable(path, rows, spelling, notes)
 
 
-class Table:
+class InputTable:
     def __init__(self, path: Path, rows: Rows, spelling: Spelling, notes: list[str]) -> None:
         self.path = path
         self._rows = rows

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ems.jit import Floats
 from interfaces.errors import UsageError
-from interfaces.files.log_files import LogFile, LogFiles, Part
+from interfaces.files.log_files import LogFile, LogFiles, SignalPart
 from interfaces.wording import duration
 
 GAP_SPACINGS = 10
@@ -22,7 +22,7 @@ class Timeline:
     The log lasts while every one of its powers is logged. A file of prices, say, does not lengthen it.
     """
 
-    def __init__(self, log: LogFiles, powers: Mapping[str, Sequence[Part]], notes: list[str]) -> None:
+    def __init__(self, log: LogFiles, powers: Mapping[str, Sequence[SignalPart]], notes: list[str]) -> None:
         """`powers` are the signals that it cannot do without, by name."""
         self._notes = notes
         self._times_s: Floats
@@ -64,7 +64,7 @@ class Timeline:
             self._notes.append(f"skipped {gaps.sum() - 1} gap(s) of {hours:.1f} h in all")
         return ends_s
 
-    def _join(self, times: Floats, powers: Mapping[str, Sequence[Part]], label: str) -> Floats:
+    def _join(self, times: Floats, powers: Mapping[str, Sequence[SignalPart]], label: str) -> Floats:
         """Keep the rows in the time that the powers' files share. Returns when each of those rows ends."""
         with_powers = [
             file for file in self._files if any(part.file is file for one in powers.values() for part in one)
@@ -94,7 +94,7 @@ class Timeline:
         self._times_s = times[counts]
         return np.asarray(np.minimum(ends_s[counts], np.append(self._times_s[1:], np.inf)))
 
-    def _covered(self, times: Floats, parts: Sequence[Part]) -> NDArray[np.bool_]:
+    def _covered(self, times: Floats, parts: Sequence[SignalPart]) -> NDArray[np.bool_]:
         """Which of these sorted times are within a file of the signal, or less than its spacing outside."""
         covered = np.zeros(len(times), bool)
         for file, _, _ in parts:
@@ -103,7 +103,7 @@ class Timeline:
             covered[first:last] = True
         return covered
 
-    def held(self, name: str, parts: Sequence[Part]) -> Floats:
+    def held(self, name: str, parts: Sequence[SignalPart]) -> Floats:
         """A signal in each row. A blank takes the last value before it, or else the first after."""
         full = np.full(len(self._order), np.nan)
         for file, rows, values in parts:
@@ -115,13 +115,13 @@ class Timeline:
             self._note_unlogged_time(name, parts)
         return np.asarray(full[source[self._kept]])
 
-    def _note_unlogged_time(self, name: str, parts: Sequence[Part]) -> None:
+    def _note_unlogged_time(self, name: str, parts: Sequence[SignalPart]) -> None:
         """One file may end early or have a gap, while the rows of another go on."""
         unlogged_s = self.duration_s[~self.is_logged(parts)].sum()
         if unlogged_s:
             self._notes.append(f"held '{name}' for {duration(unlogged_s)} in which no file has a row of it")
 
-    def is_logged(self, parts: Sequence[Part]) -> NDArray[np.bool_]:
+    def is_logged(self, parts: Sequence[SignalPart]) -> NDArray[np.bool_]:
         """For each row: whether it is within a file of this signal, and not in a gap of that file."""
         logged = np.zeros(len(self._times_s), bool)
         for part in parts:

@@ -14,7 +14,7 @@ from interfaces.hil.processes import Processes
 from interfaces.mqtt import topics
 from interfaces.mqtt.embedded import LOOPBACK, embedded_broker, free_port
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.link import Link
+from interfaces.mqtt.link import BrokerLink
 from interfaces.mqtt.topics import SimulatorState
 from interfaces.runtime.addresses import Address, url
 from interfaces.runtime.clock import Clock, wait
@@ -66,7 +66,7 @@ async def run(
     """For its duration, or else to the end of the scenario. Once it is steered by hand, until stopped."""
     async with (
         embedded_broker() as broker,
-        Link(broker, observer.handlers),
+        BrokerLink(broker, observer.handlers),
         contextlib.AsyncExitStack() as stack,
     ):
         observer.broker_url = str(broker)

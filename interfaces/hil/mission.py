@@ -9,7 +9,7 @@ from interfaces.errors import UsageError
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.link import Handler, Link, encode
+from interfaces.mqtt.link import BrokerLink, Handler, encode
 from interfaces.mqtt.stamps import daemon_time, stamped
 from interfaces.mqtt.topics import Presence, SimulatorState
 from interfaces.runtime import logs
@@ -81,7 +81,7 @@ async def publish_once(
         else:
             echoed.set()
 
-    async with Link(broker, {topics.MISSION: on_mission, **stamper.handlers}) as link:
+    async with BrokerLink(broker, {topics.MISSION: on_mission, **stamper.handlers}) as link:
         await wait(link.connected, TIMEOUT_S)
         await stamper.listen()
         mission = stamper.stamp(_after(stamper.last.message or DEFAULT_MISSION, mission, operation))
@@ -119,7 +119,7 @@ async def follow(broker: Broker, scenario: Scenario, clock: Clock, stop: asyncio
     issued: tuple[Mission, Mission] | None = None  # as in the scenario, and stamped
     sent: tuple[Mission, int] | None = None
     began_s: float | None = None
-    async with Link(broker, {ship.topic: ship, topics.MISSION: on_mission, **stamper.handlers}) as link:
+    async with BrokerLink(broker, {ship.topic: ship, topics.MISSION: on_mission, **stamper.handlers}) as link:
         async for _ in ticks(clock, POLL_S * clock.scale, stop):
             if not link.connected.is_set():
                 continue

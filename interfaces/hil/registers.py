@@ -14,12 +14,12 @@ from ems.signals import Setpoints
 from ems.signals.live_limits import LIMIT_FIELDS
 from ems.signals.watts import plant_rating_kw
 from interfaces.errors import UsageError
-from interfaces.modbus.point import LARGEST_EXPONENT, DoesNotFit, NoValue, Point, Words
-from interfaces.modbus.port import Failure, Port, Sample
+from interfaces.modbus.point import LARGEST_EXPONENT, DoesNotFit, NoValue, RegisterPoint, Words
+from interfaces.modbus.port import Failure, Port, RegisterSample
 from interfaces.modbus.ports import opened, ship_ports
 from interfaces.modbus.register_map import Device
 from interfaces.modbus.review import unwritten
-from interfaces.modbus.wiring import Wiring, outputs_of
+from interfaces.modbus.wiring import RegisterWiring, outputs_of
 from interfaces.mqtt.fields import HEARTBEAT, Keys, put, value_at
 from interfaces.mqtt.link import end
 from interfaces.mqtt.signal_list import setpoints_of
@@ -36,7 +36,7 @@ Messages = Mapping[str, dict[str, Any]]
 
 
 class Registers:
-    def __init__(self, wiring: Wiring, host: str, clock: Timebase, valid_for_s: float) -> None:
+    def __init__(self, wiring: RegisterWiring, host: str, clock: Timebase, valid_for_s: float) -> None:
         """A device that is not on loopback listens on `host`. `valid_for_s` holds unless it is mapped."""
         _require_enough(wiring)
         self.wiring = wiring
@@ -54,7 +54,7 @@ class Registers:
         self._commanded: dict[Keys, Any] = {}
         self._listens_until_s = -math.inf
         self._messages: Messages = {}
-        self._exponents: dict[Point, int] = {}
+        self._exponents: dict[RegisterPoint, int] = {}
         self._spans = {one.name: one.span for one in setpoints_of(wiring.plant)}
         self._reports = 0
         self._reporting: dict[Port, asyncio.Task[None]] = {}
@@ -92,10 +92,10 @@ class Registers:
                 return device.host
         return self._host
 
-    def _encoded(self, messages: Messages) -> dict[Point, Words]:
+    def _encoded(self, messages: Messages) -> dict[RegisterPoint, Words]:
         self._exponents = {one: self._exponent(one, messages) for one in self.wiring.exponents.values()}
         values = {point: point.of_code(exponent) for point, exponent in self._exponents.items()}
-        sharing: dict[object, dict[Point, Any]] = {}
+        sharing: dict[object, dict[RegisterPoint, Any]] = {}
         # Fields of one register come first, so that a list cannot spoil a register that it shares with them.
         for points in sorted(self.wiring.reads.values(), key=len):
             value = self._value(points[0], messages)
@@ -112,7 +112,7 @@ class Registers:
             values |= _as_state_word(wanted)
         return values
 
-    def _exponent(self, exponent: Point, messages: Messages) -> int:
+    def _exponent(self, exponent: RegisterPoint, messages: Messages) -> int:
         """The finest power of ten at which all that it scales fits: readings now, and setpoints ever."""
         wiring = self.wiring
         sizes = {
@@ -131,23 +131,23 @@ class Registers:
             sizes |= {one: plant_rating_kw(wiring.plant) for one in sizes if one not in wiring.writes}
         return next((n for n in powers if all(_fits(one, size, n) for one, size in sizes.items())), 0)
 
-    def _words(self, point: Point, value: Any) -> Words:
+    def _words(self, point: RegisterPoint, value: Any) -> Words:
         """What does not fit is not available, or else zero."""
         for one in (value, None):
             with contextlib.suppress(DoesNotFit):
                 return point.encode(one, self._exponent_of(point))
         return point.of_code(0)
 
-    def _exponent_of(self, point: Point) -> int:
+    def _exponent_of(self, point: RegisterPoint) -> int:
         return self._exponents.get(point.exponent, 0) if point.exponent else 0
 
-    def _decoded(self, point: Point, words: Words) -> Any:
+    def _decoded(self, point: RegisterPoint, words: Words) -> Any:
         power = point.exponent.of_code(self._exponent_of(point)) if point.exponent else ()
         return point.decode(words + power)
 
     def _as_sum(
-        self, points: list[Point], total: float | None, given: dict[Point, Words]
-    ) -> dict[Point, Words]:
+        self, points: list[RegisterPoint], total: float | None, given: dict[RegisterPoint, Words]
+    ) -> dict[RegisterPoint, Words]:
         """Registers that other fields give stay as they are. The first of the rest that can makes up the sum.
 
         So of two unsigned registers for discharging and for charging, the one of the right sign is used.
@@ -161,7 +161,7 @@ class Registers:
         able = [one for one in free if total is not None and _can_hold(one, total, self._exponent_of(one))]
         return {point: self._words(point, total if point is (able or free)[0] else 0.0) for point in free}
 
-    def _value(self, point: Point, messages: Messages) -> Any:
+    def _value(self, point: RegisterPoint, messages: Messages) -> Any:
         """A register cannot leave out a flag or a limit, so those have their defaults."""
         keys = point.signal.keys
         value = value_at(messages, keys)
@@ -178,7 +178,7 @@ class Registers:
             return keys[-1] in ("available", "remote", "running") or None
         return None
 
-    def _hear_commands(self, port: Port, samples: Mapping[Point, Sample]) -> None:
+    def _hear_commands(self, port: Port, samples: Mapping[RegisterPoint, RegisterSample]) -> None:
         """A command counts when its last step is written, and only while the heartbeat moves."""
         if self._clock.now_s() > self._listens_until_s:
             return
@@ -267,7 +267,7 @@ def _rating_kw(plant: Plant, group: str, name: str) -> float:
     return max(able.rated_kw, able.max_reverse_kw)
 
 
-def _require_enough(wiring: Wiring) -> None:
+def _require_enough(wiring: RegisterWiring) -> None:
     try:
         for name in wiring.devices:
             wiring.require_apart(name)
@@ -284,17 +284,17 @@ async def _keep_polling(port: Port) -> None:
         await asyncio.sleep(POLL_S)
 
 
-async def _send(port: Port, *batches: Mapping[Point, Words]) -> None:
+async def _send(port: Port, *batches: Mapping[RegisterPoint, Words]) -> None:
     with contextlib.suppress(Failure):
         for values in batches:
             await port.write(values, math.inf)
 
 
-def _place(point: Point) -> object:
+def _place(point: RegisterPoint) -> object:
     return point.register.device, point.table, point.address, *point.register.bits
 
 
-def _can_hold(point: Point, value: float, exponent: int) -> bool:
+def _can_hold(point: RegisterPoint, value: float, exponent: int) -> bool:
     try:
         point.encode(value, exponent)
     except DoesNotFit:
@@ -302,13 +302,13 @@ def _can_hold(point: Point, value: float, exponent: int) -> bool:
     return True
 
 
-def _fits(point: Point, size: float, exponent: int) -> bool:
+def _fits(point: RegisterPoint, size: float, exponent: int) -> bool:
     """Whether the register can hold so much with one sign or the other, as it may be one of a pair."""
     values = [value for value in (size, -size) if point.part_of(value) or not size]
     return any(_can_hold(point, value, exponent) for value in values)
 
 
-def _as_state_word(wanted: dict[Point, Any]) -> dict[Point, Words]:
+def _as_state_word(wanted: dict[RegisterPoint, Any]) -> dict[RegisterPoint, Words]:
     """The code that gives the most of these fields their values."""
     codes = [words for point in wanted for words in point.meanings]
     best = max(

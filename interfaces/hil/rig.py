@@ -25,12 +25,12 @@ from interfaces.daemon.settings import COMPILING
 from interfaces.hil.processes import PYTHON, Processes
 from interfaces.hil.ship import LiveShip
 from interfaces.modbus.register_map import RegisterMap
-from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.wiring import RegisterWiring
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.embedded import LOOPBACK, broker_class, free_port
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.link import Link, end
+from interfaces.mqtt.link import BrokerLink, end
 from interfaces.runtime.clock import Clock
 from simulators.scenario import Scenario, steady_scenario
 from simulators.voyage import ScenarioVoyage
@@ -118,7 +118,12 @@ class Cable:
 
 class Rig:
     def __init__(
-        self, plant: Plant, plant_name: str, wiring: Wiring | None, period_s: float, step_s: float = STEP_S
+        self,
+        plant: Plant,
+        plant_name: str,
+        wiring: RegisterWiring | None,
+        period_s: float,
+        step_s: float = STEP_S,
     ) -> None:
         """`plant_name` is what `--plant` takes. Without `wiring`, the ship speaks MQTT."""
         self.plant = plant
@@ -162,7 +167,7 @@ class Rig:
             self._sailing: asyncio.Task[None] | None = None
             await self._start_programs(folder)
             await stack.enter_async_context(
-                Link(self._broker, {one.topic: one for one in (self.setpoints, self.status)})
+                BrokerLink(self._broker, {one.topic: one for one in (self.setpoints, self.status)})
             )
             for cable in self.cables.values():
                 stack.callback(cable.kill)
@@ -211,12 +216,12 @@ class Rig:
         if self.wiring:
             from interfaces.hil.registers import Registers  # a ship on MQTT can do without pymodbus
 
-            wiring = Wiring(self._on_loopback(self.wiring, for_gateway=False), self.plant)
+            wiring = RegisterWiring(self._on_loopback(self.wiring, for_gateway=False), self.plant)
             registers = Registers(wiring, LOOPBACK, self.clock, self.valid_for_s)
         voyage = ScenarioVoyage(self.scenario, step_s)
         return LiveShip(self.plant, voyage, self._broker, self.clock, None, registers)
 
-    def _on_loopback(self, wiring: Wiring, *, for_gateway: bool) -> RegisterMap:
+    def _on_loopback(self, wiring: RegisterWiring, *, for_gateway: bool) -> RegisterMap:
         """The user's map, for the gateway's end of each cable or for the ship's."""
         devices = {}
         for cable in self.cables.values():

@@ -12,7 +12,7 @@ from ems.signals import Setpoints, check_telemetry
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.link import Link
+from interfaces.mqtt.link import BrokerLink
 from interfaces.mqtt.systems import CHANNELS, System, check_setpoints
 from interfaces.mqtt.topics import SimulatorState
 from interfaces.runtime import logs
@@ -54,7 +54,7 @@ class LiveShip:
             registers.on_setpoints = self._setpoints.take_data
         else:
             sources.append(self._setpoints)
-        self._link = Link(broker, {source.topic: source for source in sources if source})
+        self._link = BrokerLink(broker, {source.topic: source for source in sources if source})
         self._was_under_ems = False
 
     def take_order(self, order: HelmOrder) -> None:
@@ -116,7 +116,7 @@ class LiveShip:
         await self._link.publish(topics.SIMULATOR, state)
 
 
-async def _first_connection(link: Link, stop: asyncio.Event) -> None:
+async def _first_connection(link: BrokerLink, stop: asyncio.Event) -> None:
     """The scenario does not begin until the broker is connected."""
     while not (link.connected.is_set() or stop.is_set()):
         await wait(link.connected, 0.1)

@@ -2,7 +2,7 @@
 
 | Table | A row is |
 |---|---|
-| `events` | an `Event` |
+| `events` | an `WatchEvent` |
 | `minutes` | what a minute adds to the totals, and its mean powers |
 | `scenes` | a recent `Scene`, as JSON |
 | `packs` | ten minutes of older scenes, a line each, compressed |
@@ -24,7 +24,7 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
-from interfaces.watch.events import Event
+from interfaces.watch.events import WatchEvent
 from interfaces.watch.scene import Scene, Trend
 
 FOLDER = "history"
@@ -103,7 +103,7 @@ class About(NamedTuple):
 class Batch:
     """What is to be written to one day's file."""
 
-    events: list[Event] = field(default_factory=list)
+    events: list[WatchEvent] = field(default_factory=list)
     sums: defaultdict[int, Sums] = field(default_factory=lambda: defaultdict(Sums))
     trends: dict[int, Trend] = field(default_factory=dict)
     """These two are by the time at which the minute begins."""
@@ -288,7 +288,7 @@ def _pack(database: sqlite3.Connection, before_s: float) -> None:
 # Reading
 
 
-class Span(NamedTuple):
+class TimeSpan(NamedTuple):
     """From `start` to just before `end`, in seconds since 1970."""
 
     start: float = 0.0
@@ -309,13 +309,13 @@ class HistoryReader:
     def about(self) -> About:
         """As it was last written."""
         for _, row in self._each_day(
-            Span(), lambda file: file.execute("SELECT * FROM about").fetchone(), back=True
+            TimeSpan(), lambda file: file.execute("SELECT * FROM about").fetchone(), back=True
         ):
             if row:
                 return About(row[0], row[1], bool(row[2]))
         return About()
 
-    def events(self, span: Span, *, back: bool = False, only: str = "") -> Iterator[Event]:
+    def events(self, span: TimeSpan, *, back: bool = False, only: str = "") -> Iterator[WatchEvent]:
         """In order or, if `back`, the latest first. `only` is looked for in the text, kind and user."""
         order = "DESC" if back else "ASC"
         query = f"""
@@ -324,21 +324,22 @@ class HistoryReader:
             ORDER BY time {order}, rowid {order}
         """
 
-        def read(file: sqlite3.Connection) -> list[Event]:
+        def read(file: sqlite3.Connection) -> list[WatchEvent]:
             rows = file.execute(query, (*span, only))
             return [
-                Event(time=_time(row[0]), kind=row[1], text=row[2], unit=row[3], user=row[4]) for row in rows
+                WatchEvent(time=_time(row[0]), kind=row[1], text=row[2], unit=row[3], user=row[4])
+                for row in rows
             ]
 
         for _, events in self._each_day(span, read, back=back):
             yield from events
 
-    def days(self, span: Span) -> dict[date, Sums]:
+    def days(self, span: TimeSpan) -> dict[date, Sums]:
         """Of the minutes that the span touches."""
         query = f"SELECT {_TOTALS} {_IN_SPAN}"
         return dict(self._each_day(span, lambda file: Sums(*file.execute(query, span).fetchone())))
 
-    def trends(self, span: Span, step_s: int) -> list[tuple[int, Trend, Sums]]:
+    def trends(self, span: TimeSpan, step_s: int) -> list[tuple[int, Trend, Sums]]:
         """For each step that has a record: its beginning, its means and its sums. A day holds whole steps."""
         query = f"SELECT time / ? * ?, {_MEANS}, {_TOTALS} {_IN_SPAN} GROUP BY 1"
         days = self._each_day(span, lambda file: file.execute(query, (step_s, step_s, *span)).fetchall())
@@ -347,7 +348,7 @@ class HistoryReader:
 
     def scene_at(self, time_s: float, *, within_s: float = 2 * SCENE_S) -> Scene | None:
         """The last at or before this time, if there is one so soon before."""
-        span = Span(time_s - within_s, time_s + 1e-3)
+        span = TimeSpan(time_s - within_s, time_s + 1e-3)
 
         def read(file: sqlite3.Connection) -> list[Scene]:
             return [
@@ -356,7 +357,7 @@ class HistoryReader:
 
         return next((found[0] for _, found in self._each_day(span, read, back=True) if found), None)
 
-    def scenes(self, span: Span) -> Iterator[dict[str, Any]]:
+    def scenes(self, span: TimeSpan) -> Iterator[dict[str, Any]]:
         """As JSON data, in order."""
 
         def read(file: sqlite3.Connection) -> list[dict[str, Any]]:
@@ -370,7 +371,7 @@ class HistoryReader:
         return sorted(path.name for path in self.folder.glob("*.sqlite.damaged-*Z"))
 
     def _each_day(
-        self, span: Span, read: Callable[[sqlite3.Connection], T], *, back: bool = False
+        self, span: TimeSpan, read: Callable[[sqlite3.Connection], T], *, back: bool = False
     ) -> Iterator[tuple[date, T]]:
         for day in sorted(self.files, reverse=back):
             begins = midnight(day)
@@ -411,7 +412,9 @@ def _existing(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True, timeout=BUSY_S)
 
 
-def _lines(file: sqlite3.Connection, span: Span, *, last_pack_only: bool = False) -> list[tuple[float, str]]:
+def _lines(
+    file: sqlite3.Connection, span: TimeSpan, *, last_pack_only: bool = False
+) -> list[tuple[float, str]]:
     found = dict(file.execute("SELECT time, scene FROM scenes"))
     query = "SELECT scenes FROM packs WHERE last >= ? AND first < ? ORDER BY first DESC LIMIT ?"
     for (pack,) in file.execute(query, (*span, 1 if last_pack_only else -1)):

@@ -7,7 +7,7 @@ from math import inf
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.pdu import ModbusPDU
 
-from interfaces.modbus.blocks import MOST_READ, MOST_WRITTEN, Block, Splits, blocks_of
+from interfaces.modbus.blocks import MOST_READ, MOST_WRITTEN, RegisterBlock, Splits, blocks_of
 from interfaces.modbus.frames import (
     BUSY,
     EXCEPTIONS,
@@ -17,8 +17,8 @@ from interfaces.modbus.frames import (
     UNREACHABLE,
 )
 from interfaces.modbus.line import Line, Request
-from interfaces.modbus.point import WHOLE_WORD, Cell, Point, Words
-from interfaces.modbus.port import Failure, Port, Sample
+from interfaces.modbus.point import WHOLE_WORD, Cell, RegisterPoint, Words
+from interfaces.modbus.port import Failure, Port, RegisterSample
 from interfaces.modbus.register_map import BIT_TABLES, Device
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
@@ -42,8 +42,8 @@ class _Poll:
 
     def __init__(self, busy_until_s: float) -> None:
         self.busy_until_s = busy_until_s
-        self.samples: dict[Point, Sample] = {}
-        self.refused: dict[Point, str] = {}
+        self.samples: dict[RegisterPoint, RegisterSample] = {}
+        self.refused: dict[RegisterPoint, str] = {}
 
 
 class ClientPort(Port):
@@ -51,8 +51,8 @@ class ClientPort(Port):
         self,
         name: str,
         device: Device,
-        inbound: Sequence[Point],
-        outbound: Sequence[Point],
+        inbound: Sequence[RegisterPoint],
+        outbound: Sequence[RegisterPoint],
         clock: Timebase,
         line: Line,
     ) -> None:
@@ -65,12 +65,12 @@ class ClientPort(Port):
         self._blocks = sorted(blocks, key=lambda block: self._heartbeat in block.points)[::-1]
         self._read_splits = Splits()
         self._write_splits = Splits()
-        self._refused: dict[Point, str] = {}
+        self._refused: dict[RegisterPoint, str] = {}
         self._fault = f"waiting for {name}" if inbound else ""
         self._polling = asyncio.Lock()
         self._cycle_s = 0.0
         """How long its last poll took."""
-        self._written_bits: dict[Point, Words] = {}
+        self._written_bits: dict[RegisterPoint, Words] = {}
         """What the device last confirmed, of each point that takes only some bits of a word."""
         self._write_only = {cell for point in outbound if not point.reads_back for cell in point.cells}
         self._not_read_back: set[Cell] = set()
@@ -106,19 +106,19 @@ class ClientPort(Port):
             self._cycle_s = self._clock.real_s() - began_s
             self._take(poll.samples)
 
-    async def write(self, values: Mapping[Point, Words], deadline_s: float) -> None:
+    async def write(self, values: Mapping[RegisterPoint, Words], deadline_s: float) -> None:
         """A device that is polled must first answer a poll, or old setpoints would wait in a frozen one."""
         if self._fault and self.inbound:
             raise Failure("connection", self._fault)
         for block in blocks_of(values, MOST_WRITTEN):
             await self._write_block(block, values, deadline_s)
 
-    async def read_back(self, point: Point) -> Words | None:
+    async def read_back(self, point: RegisterPoint) -> Words | None:
         is_readable = self._write_only.isdisjoint(point.cells)
-        words = await self._read_if_allowed(Block.of([point])) if is_readable else None
+        words = await self._read_if_allowed(RegisterBlock.of([point])) if is_readable else None
         return None if words is None else point.own_bits(words)
 
-    def _why_stale(self, point: Point, sample: Sample | None) -> str:
+    def _why_stale(self, point: RegisterPoint, sample: RegisterSample | None) -> str:
         if fault := self._fault or self._refused.get(point):
             return fault
         if sample is None:
@@ -127,7 +127,7 @@ class ClientPort(Port):
             return f"{self.name} has not been read for {self.device.max_age_s:g} s"
         return ""
 
-    async def _sample(self, block: Block, poll: _Poll) -> None:
+    async def _sample(self, block: RegisterBlock, poll: _Poll) -> None:
         """A refused block is read in halves, so that one bad address or a limit on length costs no value."""
         if not self._read_splits.is_split(block, self._clock.real_s()):
             try:
@@ -142,7 +142,7 @@ class ClientPort(Port):
         for half in reversed(block.halves()):
             await self._sample(half, poll)
 
-    async def _sample_whole(self, block: Block, poll: _Poll) -> None:
+    async def _sample_whole(self, block: RegisterBlock, poll: _Poll) -> None:
         """A power of ten that is not in the same request is read before and after, and must not change."""
         scaled = {point: self._scaled[point] for point in block.points if point in self._scaled}
         apart = {exponent for exponent in scaled.values() if exponent not in block.points}
@@ -159,11 +159,13 @@ class ClientPort(Port):
             if exponents.get(exponent) != before.get(exponent):
                 poll.refused[point] = "its power of ten keeps changing"
             words[point] += words.get(exponent) or exponents.get(exponent, ())
-        poll.samples |= {point: Sample(own, at_s) for point, own in words.items()}
+        poll.samples |= {point: RegisterSample(own, at_s) for point, own in words.items()}
 
-    async def _read_points(self, points: set[Point], busy_until_s: float) -> dict[Point, Words]:
+    async def _read_points(
+        self, points: set[RegisterPoint], busy_until_s: float
+    ) -> dict[RegisterPoint, Words]:
         """Those that the device refuses are left out."""
-        found: dict[Point, Words] = {}
+        found: dict[RegisterPoint, Words] = {}
         for block in blocks_of(points, MOST_READ):
             try:
                 found |= block.parted(await self._read(block, busy_until_s))
@@ -172,7 +174,7 @@ class ClientPort(Port):
                     raise
         return found
 
-    async def _read(self, block: Block, busy_until_s: float = inf) -> Sequence[int]:
+    async def _read(self, block: RegisterBlock, busy_until_s: float = inf) -> Sequence[int]:
         def request(client: AsyncModbusTcpClient) -> Awaitable[ModbusPDU]:
             read: Callable[..., Awaitable[ModbusPDU]] = getattr(client, _READERS[block.table])
             return read(block.address, count=block.size, device_id=self.device.unit)
@@ -182,7 +184,7 @@ class ClientPort(Port):
             [int(bit) for bit in reply.bits[: block.size]] if block.table in BIT_TABLES else reply.registers
         )
 
-    async def _read_if_allowed(self, block: Block) -> Sequence[int] | None:
+    async def _read_if_allowed(self, block: RegisterBlock) -> Sequence[int] | None:
         try:
             return await self._read(block)
         except Failure as failure:
@@ -190,7 +192,9 @@ class ClientPort(Port):
                 return None
             raise
 
-    async def _write_block(self, block: Block, values: Mapping[Point, Words], deadline_s: float) -> None:
+    async def _write_block(
+        self, block: RegisterBlock, values: Mapping[RegisterPoint, Words], deadline_s: float
+    ) -> None:
         """A refused block is written in halves, as it may be too long. No value is ever cut in two."""
         if not self._write_splits.is_split(block, self._clock.real_s()):
             words = block.merged(values, await self._other_bits(block))
@@ -206,7 +210,7 @@ class ClientPort(Port):
         for half in block.halves():
             await self._write_block(half, values, deadline_s)
 
-    async def _other_bits(self, block: Block) -> list[int] | None:
+    async def _other_bits(self, block: RegisterBlock) -> list[int] | None:
         """The words as they stand, where only some of their bits are to be written.
 
         They are read from the device. Our own bits come from memory where a word does not read back.
@@ -225,19 +229,19 @@ class ClientPort(Port):
                     words[cell] = words[cell] & ~mask & WHOLE_WORD | word
         return list(words.values())
 
-    async def _read_words(self, block: Block, points: list[Point]) -> dict[Cell, int]:
+    async def _read_words(self, block: RegisterBlock, points: list[RegisterPoint]) -> dict[Cell, int]:
         """Those of the points' words that can be read: with the whole block, or else each by itself."""
         is_readable = self._write_only.isdisjoint(block.cells)
         if is_readable and (words := await self._read_if_allowed(block)) is not None:
             return dict(zip(block.cells, words, strict=True))
         found: dict[Cell, int] = {}
-        for one in {point.address: Block.of([point]) for point in points}.values():
+        for one in {point.address: RegisterBlock.of([point]) for point in points}.values():
             is_worth_reading = one.cells != block.cells and self._write_only.isdisjoint(one.cells)
             if is_worth_reading and (words := await self._read_if_allowed(one)) is not None:
                 found |= zip(one.cells, words, strict=True)
         return found
 
-    def _check_read_back(self, point: Point, written: Words, read: Mapping[Cell, int]) -> None:
+    def _check_read_back(self, point: RegisterPoint, written: Words, read: Mapping[Cell, int]) -> None:
         """A device may clear a command's bit as it obeys, so only a level shows that a word is not kept."""
         if not point.is_level or any(cell not in read or cell in self._not_read_back for cell in point.cells):
             return
@@ -248,7 +252,7 @@ class ClientPort(Port):
             )
             logs.warn("word not read back", str(point), device=self.name, cause=cause)
 
-    async def _write(self, block: Block, words: list[int], deadline_s: float) -> None:
+    async def _write(self, block: RegisterBlock, words: list[int], deadline_s: float) -> None:
         """With function 15 or 16 or, where a device lacks those, 5 or 6."""
         unit = self.device.unit
         what = f"writing {block.table} {block.address}"

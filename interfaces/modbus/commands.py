@@ -10,9 +10,9 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from interfaces.modbus.point import Point, Words
+from interfaces.modbus.point import RegisterPoint, Words
 from interfaces.modbus.port import Expired, Failure, Port
-from interfaces.modbus.wiring import Output, Wiring, outputs_of
+from interfaces.modbus.wiring import Output, RegisterWiring, outputs_of
 from interfaces.mqtt.assembly import combined
 from interfaces.mqtt.fields import Keys
 from interfaces.runtime import logs
@@ -27,13 +27,13 @@ LOOK_S = 0.02
 RETRY_S = 0.2
 """A pulse that could not be cleared is tried again this often."""
 
-Values = dict[Point, Words]
+Values = dict[RegisterPoint, Words]
 
 
 class Feedback:
     """The telemetry that shows whether one setpoint has been carried out."""
 
-    def __init__(self, keys: Keys, wiring: Wiring, ports: Mapping[str, Port]) -> None:
+    def __init__(self, keys: Keys, wiring: RegisterWiring, ports: Mapping[str, Port]) -> None:
         self._field = keys[-1]
         self._ports = ports
         self._readings = {
@@ -72,7 +72,7 @@ class Coded(NamedTuple):
     exponents: list[int]
 
 
-class Command:
+class DeviceCommand:
     """One output, what its device is known to hold, and the repeats that are left."""
 
     def __init__(self, output: Output, feedback: Feedback) -> None:
@@ -145,7 +145,7 @@ class Command:
         self.waiting_since_s = now_s
 
 
-class Pulse(Command):
+class PulseCommand(DeviceCommand):
     """It is set only after the heartbeat has moved, and cleared whatever happens."""
 
     def __init__(self, output: Output, feedback: Feedback) -> None:
@@ -187,7 +187,7 @@ class Pulse(Command):
             self.ends_s = -math.inf
 
 
-def _is_out_of_band(point: Point, held: Any, value: Any) -> bool:
+def _is_out_of_band(point: RegisterPoint, held: Any, value: Any) -> bool:
     """Zero is always reached, or a battery would be left charging a little while it is told to discharge."""
     if point.deadband is None or held is None or value is None or point.part_of(value) == 0:
         return True
@@ -199,19 +199,23 @@ class DeviceWriter:
     """All the writes to one device. They take turns, as several may share a word or a command register."""
 
     def __init__(
-        self, port: Port, points: Sequence[Point], feedback_of: Callable[[Keys], Feedback], clock: Timebase
+        self,
+        port: Port,
+        points: Sequence[RegisterPoint],
+        feedback_of: Callable[[Keys], Feedback],
+        clock: Timebase,
     ) -> None:
         self.port = port
         self._clock = clock
         self._turn = asyncio.Lock()
-        self.commands: list[Command] = []
-        self._pulses: list[Pulse] = []
+        self.commands: list[DeviceCommand] = []
+        self._pulses: list[PulseCommand] = []
         for output in outputs_of(points):
             feedback = feedback_of(output.first.signal.keys)
             if output.first.pulse_s:
-                self._pulses.append(Pulse(output, feedback))
+                self._pulses.append(PulseCommand(output, feedback))
             else:
-                self.commands.append(Command(output, feedback))
+                self.commands.append(DeviceCommand(output, feedback))
         self._occasional = [*(one for one in self.commands if not one.is_level), *self._pulses]
 
     def begin_set(self, *, is_takeover: bool) -> None:
@@ -219,7 +223,9 @@ class DeviceWriter:
         for command in self.commands:
             command.is_in_doubt |= is_takeover or command.connection != self.port.connections
 
-    async def write_set(self, coded: Mapping[Command, Coded], deadline_s: float, *, in_doubt: bool) -> None:
+    async def write_set(
+        self, coded: Mapping[DeviceCommand, Coded], deadline_s: float, *, in_doubt: bool
+    ) -> None:
         """Writes what has moved and, with `in_doubt`, also what the device may have lost."""
         async with self._turn:
             due = {}
@@ -237,7 +243,7 @@ class DeviceWriter:
         async with self._turn:
             await self.port.write(values, deadline_s)
 
-    def end_set(self, value_of: Callable[[Point], Any], *, is_takeover: bool) -> None:
+    def end_set(self, value_of: Callable[[RegisterPoint], Any], *, is_takeover: bool) -> None:
         """Called once the set's heartbeat has moved."""
         for command in self._occasional:
             command.plan(value_of(command.output.first), self._clock.real_s(), is_takeover=is_takeover)
@@ -286,7 +292,7 @@ class DeviceWriter:
             pulse.cut_short()
         await self._write_commands({}, math.inf, [one for one in self._ended_pulses() if one.held])
         for command in self._occasional if is_in_command else ():
-            if isinstance(command, Pulse):
+            if isinstance(command, PulseCommand):
                 is_clear = command.ends_s is None and not self._ended_pulses()  # never start beside stop
                 if is_clear and command.take_turn(self._clock.real_s()):
                     await self._send_pulse(command, until_s)
@@ -295,7 +301,7 @@ class DeviceWriter:
                 if await self._may_have_lost(command):
                     await self._write_steps(command, command.held, until_s)
 
-    async def _send_pulse(self, pulse: Pulse, deadline_s: float) -> None:
+    async def _send_pulse(self, pulse: PulseCommand, deadline_s: float) -> None:
         """A write that fails may still have landed, so the pulse is then cleared at once."""
         pulse.held = pulse.coded(pulse.ordered, self.port)
         pulse.begin(self._clock.real_s())
@@ -304,11 +310,11 @@ class DeviceWriter:
         if pulse.held.value == pulse.ordered:
             pulse.begin(self._clock.real_s())
 
-    def _ended_pulses(self) -> list[Pulse]:
+    def _ended_pulses(self) -> list[PulseCommand]:
         now_s = self._clock.real_s()
         return [pulse for pulse in self._pulses if pulse.ends_s is not None and pulse.ends_s <= now_s]
 
-    async def _may_have_lost(self, command: Command) -> bool:
+    async def _may_have_lost(self, command: DeviceCommand) -> bool:
         """A value with a `deadband` is read back first, as each write may wear the device's memory."""
         point = command.output.first
         held = command.held if point.deadband is not None and len(command.points) == 1 else None
@@ -317,7 +323,7 @@ class DeviceWriter:
         return command.is_in_doubt
 
     async def _write_commands(
-        self, due: Mapping[Command, Coded], deadline_s: float, to_clear: Sequence[Pulse] = ()
+        self, due: Mapping[DeviceCommand, Coded], deadline_s: float, to_clear: Sequence[PulseCommand] = ()
     ) -> None:
         """In as few requests as may be, and then each command that needs requests of its own."""
         together = {command: one for command, one in due.items() if not command.output.goes_alone}
@@ -335,7 +341,7 @@ class DeviceWriter:
             if command not in together:
                 await self._write_steps(command, one, deadline_s)
 
-    async def _write_steps(self, command: Command, coded: Coded, deadline_s: float) -> None:
+    async def _write_steps(self, command: DeviceCommand, coded: Coded, deadline_s: float) -> None:
         """If a step fails, the command begins again from its first, so no key follows a stale argument."""
         command.is_in_doubt = True
         for step in command.output.steps:
@@ -343,7 +349,7 @@ class DeviceWriter:
         command.confirm(coded, self.port)
 
 
-def _turns_zero(command: Command, coded: Coded) -> bool:
+def _turns_zero(command: DeviceCommand, coded: Coded) -> bool:
     """Whether it is a `part` of a setpoint that has just lost its sign."""
     point = command.output.first
     is_zero = point.part is not None and coded.value is not None and point.part_of(coded.value) == 0

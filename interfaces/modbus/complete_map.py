@@ -7,7 +7,7 @@ import yaml
 
 from ems.plant.plant import Plant
 from interfaces.modbus.register_map import RegisterMap
-from interfaces.mqtt.fields import HEARTBEAT, Signal, choices_of, setpoint_field, telemetry_field
+from interfaces.mqtt.fields import HEARTBEAT, SignalField, choices_of, setpoint_field, telemetry_field
 from interfaces.mqtt.signal_list import Listed, setpoints_of, telemetry_of
 from interfaces.mqtt.systems import CHANNELS, has_system
 
@@ -81,7 +81,7 @@ def _as_yaml(sections: dict[str, dict[str, Any]]) -> str:
     return "format: 1\n" + "".join(_section(key, entries) for key, entries in sections.items())
 
 
-def _encoding(listed: Listed, signal: Signal, plant: Plant) -> Entry:
+def _encoding(listed: Listed, signal: SignalField, plant: Plant) -> Entry:
     if signal.kind is str:
         return {"values": dict(enumerate(choices_of(signal, plant), start=1))}
     if signal.kind is int:

@@ -10,14 +10,14 @@ from pydantic import RootModel
 from ems.signals import Setpoints
 from interfaces.modbus.metrics import GatewayMetrics
 from interfaces.modbus.ports import gateway_ports, opened
-from interfaces.modbus.reader import Reader
-from interfaces.modbus.wiring import Wiring
-from interfaces.modbus.writer import Order, Writer
+from interfaces.modbus.reader import TelemetryReader
+from interfaces.modbus.wiring import RegisterWiring
+from interfaces.modbus.writer import SetpointWriter, TimedSetpoints
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.connection import Will
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.link import Link, end
+from interfaces.mqtt.link import BrokerLink, end
 from interfaces.mqtt.systems import CHANNELS, check_setpoints
 from interfaces.mqtt.topics import NO_SETPOINTS, GatewayStatus
 from interfaces.runtime import logs
@@ -44,19 +44,21 @@ class GatewaySettings:
 
 
 class Gateway:
-    def __init__(self, wiring: Wiring, settings: GatewaySettings, broker: Broker, clock: Timebase) -> None:
+    def __init__(
+        self, wiring: RegisterWiring, settings: GatewaySettings, broker: Broker, clock: Timebase
+    ) -> None:
         self._plant = wiring.plant
         self._settings = settings
         self._clock = clock
         self._stalls = Stalls(clock)
         self._ports = gateway_ports(wiring, clock, self._stalls)
-        self._reader = Reader(wiring, self._ports, settings.poll_s)
-        self._writer = Writer(wiring, self._ports, clock, self._reader.why_blind)
+        self._reader = TelemetryReader(wiring, self._ports, settings.poll_s)
+        self._writer = SetpointWriter(wiring, self._ports, clock, self._reader.why_blind)
         self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, self._take)
         is_writing = bool(wiring.writes) and not settings.advisory
-        self._link = Link(broker, {topics.SETPOINTS: self._setpoints} if is_writing else {})
+        self._link = BrokerLink(broker, {topics.SETPOINTS: self._setpoints} if is_writing else {})
         # The status has a connection of its own, as a broker may hang up on a topic that its ACL refuses.
-        self._status_link = Link(broker, {}, Will(topics.GATEWAY, OFFLINE)) if wiring.writes else None
+        self._status_link = BrokerLink(broker, {}, Will(topics.GATEWAY, OFFLINE)) if wiring.writes else None
         self._metrics = GatewayMetrics(self._ports, self._reader, self._writer, self._link, self._setpoints)
         self._polled_s = clock.real_s()
 
@@ -96,7 +98,7 @@ class Gateway:
             for system, data in self._reader.messages():
                 await self._link.publish(CHANNELS[system].topic, RootModel(data | {"time": time}))
 
-    async def _keep_reporting(self, link: Link) -> None:
+    async def _keep_reporting(self, link: BrokerLink) -> None:
         said = None
         said_s = -math.inf
         while True:
@@ -145,7 +147,7 @@ class Gateway:
         if setpoints.time and clock.scale == 1:  # clocks that are sped up do not agree
             late_s = (clock.utc() - setpoints.time).total_seconds() - self._settings.max_skew_s
             issued_s = min(issued_s, clock.real_s() - late_s)
-        self._writer.take(Order(setpoints, issued_s, setpoints.valid_for_s / clock.scale))
+        self._writer.take(TimedSetpoints(setpoints, issued_s, setpoints.valid_for_s / clock.scale))
 
     def is_stalled(self) -> bool:
         return self._clock.real_s() - self._polled_s > STALLED_S + self._settings.poll_s
@@ -159,5 +161,5 @@ class Gateway:
         return self.why_unhealthy() or self._why_devices_lost()
 
 
-async def _publish_status(link: Link, status: GatewayStatus) -> None:
+async def _publish_status(link: BrokerLink, status: GatewayStatus) -> None:
     await link.publish(topics.GATEWAY, status, retain=True, confirm_s=STATUS_S)

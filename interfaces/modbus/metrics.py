@@ -10,10 +10,10 @@ from prometheus_client.registry import Collector
 from ems.signals import Setpoints
 from interfaces.modbus.point import NOT_AVAILABLE
 from interfaces.modbus.port import Port
-from interfaces.modbus.reader import Reader
-from interfaces.modbus.writer import Writer
+from interfaces.modbus.reader import TelemetryReader
+from interfaces.modbus.writer import SetpointWriter
 from interfaces.mqtt.latest import Latest
-from interfaces.mqtt.link import Link
+from interfaces.mqtt.link import BrokerLink
 from interfaces.runtime.monitoring import BUCKETS_S, family
 
 
@@ -21,9 +21,9 @@ class GatewayMetrics(Collector):
     def __init__(
         self,
         ports: Mapping[str, Port],
-        reader: Reader,
-        writer: Writer,
-        link: Link,
+        reader: TelemetryReader,
+        writer: SetpointWriter,
+        link: BrokerLink,
         setpoints: Latest[Setpoints],
     ) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]

@@ -15,7 +15,7 @@ from interfaces.modbus.register_map import (
     Table,
     WriteRegister,
 )
-from interfaces.mqtt.fields import HEARTBEAT, Signal
+from interfaces.mqtt.fields import HEARTBEAT, SignalField
 
 Words = tuple[int, ...]
 Cell = tuple[Table, int]
@@ -50,11 +50,11 @@ class DoesNotFit(ValueError):
     """A value that its register cannot hold."""
 
 
-class Point:
+class RegisterPoint:
     def __init__(
         self,
         name: str,
-        signal: Signal,
+        signal: SignalField,
         register: Register,
         no_values: Sequence[int | str] | None,
         place: Place,
@@ -66,7 +66,7 @@ class Point:
         self.place = place
         self.table = register.table
         self.address = register.address
-        self.exponent: Point | None = None
+        self.exponent: RegisterPoint | None = None
         """The register that `scale_from` names. The wiring sets it, as several points may share one."""
 
         write = register if isinstance(register, WriteRegister) else None
@@ -329,22 +329,24 @@ class Point:
             raise InputError(f"expected {expected}, not '{text}'", (*self.place, "values")) from None
 
 
-def heartbeat_point(device: str, location: Location) -> Point:
+def heartbeat_point(device: str, location: Location) -> RegisterPoint:
     """A device's own."""
     register = Register(device=device, **dict(location))
-    signal = Signal((HEARTBEAT,), float, "Keeps changing while the device's values are live.")
-    return Point(f"heartbeat of {device}", signal, register, None, ("devices", device, "heartbeat"))
+    signal = SignalField((HEARTBEAT,), float, "Keeps changing while the device's values are live.")
+    return RegisterPoint(f"heartbeat of {device}", signal, register, None, ("devices", device, "heartbeat"))
 
 
-def exponent_point(scaled: Point) -> Point:
+def exponent_point(scaled: RegisterPoint) -> RegisterPoint:
     """The register that a point's `scale_from` names."""
     of = scaled.register
     assert of.scale_from is not None
     register = Register(
         device=of.device, table=of.table, address=of.scale_from, type="s16", byte_order=of.byte_order
     )
-    signal = Signal(("scale_from",), int, "A power of ten.")
-    return Point(f"power of ten of {scaled.name}", signal, register, None, (*scaled.place, "scale_from"))
+    signal = SignalField(("scale_from",), int, "A power of ten.")
+    return RegisterPoint(
+        f"power of ten of {scaled.name}", signal, register, None, (*scaled.place, "scale_from")
+    )
 
 
 def _fits(code: int, width: int) -> bool:

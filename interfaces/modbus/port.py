@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from interfaces.modbus.point import NoValue, Point, Words
+from interfaces.modbus.point import NoValue, RegisterPoint, Words
 from interfaces.modbus.register_map import Device
 from interfaces.mqtt.assembly import Reading
 from interfaces.runtime.clock import Timebase
@@ -26,26 +26,26 @@ class Expired(Exception):
     """The time for a write has passed."""
 
 
-class Sample(NamedTuple):
+class RegisterSample(NamedTuple):
     words: Words
-    """As `Point.decode` takes them."""
+    """As `RegisterPoint.decode` takes them."""
     at_s: float
     """It is no older than this."""
 
 
 class Port(ABC):
-    def __init__(self, name: str, device: Device, inbound: Sequence[Point], clock: Timebase) -> None:
+    def __init__(self, name: str, device: Device, inbound: Sequence[RegisterPoint], clock: Timebase) -> None:
         """A heartbeat among the `inbound` points vouches for the rest."""
         self.name = name
         self.device = device
         self.inbound = inbound
-        self.samples: dict[Point, Sample] = {}
+        self.samples: dict[RegisterPoint, RegisterSample] = {}
         self.failures = Counter(dict.fromkeys(FAILURES, 0))
         self.connections = 0
         """It grows whenever the device is reached after a break, in which it may have restarted."""
         self.on_beat: Callable[[], None] = lambda: None
         """Called when that heartbeat has moved."""
-        self.on_samples: Callable[[Mapping[Point, Sample]], None] = lambda _: None
+        self.on_samples: Callable[[Mapping[RegisterPoint, RegisterSample]], None] = lambda _: None
         """Called with what has just been read or received."""
         self._clock = clock
         self._scaled = {one: one.exponent for one in inbound if one.exponent and one.exponent in inbound}
@@ -53,7 +53,7 @@ class Port(ABC):
         self._heartbeat = next((point for point in inbound if point.is_heartbeat), None)
         self._made_s = clock.real_s()
         self._beat_s = -math.inf
-        self._last_values: dict[Point, Any] = {}
+        self._last_values: dict[RegisterPoint, Any] = {}
 
     @property
     @abstractmethod
@@ -61,15 +61,15 @@ class Port(ABC):
         """Why the device is not heard, if it is not."""
 
     @abstractmethod
-    async def write(self, values: Mapping[Point, Words], deadline_s: float) -> None:
+    async def write(self, values: Mapping[RegisterPoint, Words], deadline_s: float) -> None:
         """Raises `Failure`, or `Expired` rather than send anything after the deadline."""
 
     @abstractmethod
-    async def read_back(self, point: Point) -> Words | None:
+    async def read_back(self, point: RegisterPoint) -> Words | None:
         """What the device holds of a point that we write. None if it does not tell. Raises `Failure`."""
 
     @abstractmethod
-    def _why_stale(self, point: Point, sample: Sample | None) -> str:
+    def _why_stale(self, point: RegisterPoint, sample: RegisterSample | None) -> str:
         """Empty if its sample holds."""
 
     async def poll(self) -> None:  # noqa: B027
@@ -89,10 +89,10 @@ class Port(ABC):
         """Whether its poll is worth waiting for."""
         return False
 
-    def measured_s(self, point: Point) -> float:
+    def measured_s(self, point: RegisterPoint) -> float:
         return self.samples[point].at_s
 
-    def reading(self, point: Point) -> Reading:
+    def reading(self, point: RegisterPoint) -> Reading:
         sample = self.samples.get(point)
         fault = self._why_stale(point, sample) or self.why_not_live()
         if point.exponent and not fault:
@@ -104,7 +104,7 @@ class Port(ABC):
                 fault = str(error)
         return Reading(self._last_values.get(point), fault)
 
-    def exponent_for(self, point: Point) -> int:
+    def exponent_for(self, point: RegisterPoint) -> int:
         """The power of ten that the device now gives for a point that we write. Raises `Failure`."""
         if point.exponent is None:
             return 0
@@ -125,7 +125,7 @@ class Port(ABC):
             return f"waiting for the heartbeat of {self.name} to move"
         return f"the heartbeat of {self.name} stands still"
 
-    def _take(self, samples: Mapping[Point, Sample]) -> None:
+    def _take(self, samples: Mapping[RegisterPoint, RegisterSample]) -> None:
         heartbeat = self._heartbeat
         before = self.samples.get(heartbeat) if heartbeat else None
         self.samples.update(samples)

@@ -8,12 +8,12 @@ from interfaces.modbus.line import Line
 from interfaces.modbus.port import Port
 from interfaces.modbus.register_map import Device
 from interfaces.modbus.server import ServerPort, serving
-from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.wiring import RegisterWiring
 from interfaces.runtime.clock import Timebase
 from interfaces.runtime.stalls import Stalls
 
 
-def gateway_ports(wiring: Wiring, clock: Timebase, stalls: Stalls) -> dict[str, Port]:
+def gateway_ports(wiring: RegisterWiring, clock: Timebase, stalls: Stalls) -> dict[str, Port]:
     ports: dict[str, Port] = {}
     lines = _lines(wiring, clock)
     for name, device in wiring.devices.items():
@@ -26,7 +26,7 @@ def gateway_ports(wiring: Wiring, clock: Timebase, stalls: Stalls) -> dict[str, 
     return ports
 
 
-def ship_ports(wiring: Wiring, clock: Timebase, stalls: Stalls) -> dict[str, Port]:
+def ship_ports(wiring: RegisterWiring, clock: Timebase, stalls: Stalls) -> dict[str, Port]:
     """The other end of each line."""
     ports: dict[str, Port] = {}
     lines = _lines(wiring, clock)
@@ -39,7 +39,7 @@ def ship_ports(wiring: Wiring, clock: Timebase, stalls: Stalls) -> dict[str, Por
     return ports
 
 
-def _lines(wiring: Wiring, clock: Timebase) -> dict[str, Line]:
+def _lines(wiring: RegisterWiring, clock: Timebase) -> dict[str, Line]:
     """By device. Those with the same host and port share one, as many converters allow no second."""
     by_address: dict[tuple[str, int], Line] = {}
     return {

@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from interfaces.modbus.point import NOT_AVAILABLE, Point
+from interfaces.modbus.point import NOT_AVAILABLE, RegisterPoint
 from interfaces.modbus.port import Port
-from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.wiring import RegisterWiring
 from interfaces.mqtt.assembly import assembled, is_essential
 from interfaces.mqtt.fields import SELECTED
 from interfaces.mqtt.link import end
@@ -19,11 +19,11 @@ WAITING_SHARE = 0.5
 """Of a poll's period: how long the telemetry waits for a device that was prompt the last time."""
 
 
-class Reader:
-    def __init__(self, wiring: Wiring, ports: Mapping[str, Port], poll_s: float) -> None:
+class TelemetryReader:
+    def __init__(self, wiring: RegisterWiring, ports: Mapping[str, Port], poll_s: float) -> None:
         self._ports = ports
         self._patience_s = WAITING_SHARE * poll_s
-        self._fields: dict[str, list[list[Point]]] = {system: [] for system in wiring.systems}
+        self._fields: dict[str, list[list[RegisterPoint]]] = {system: [] for system in wiring.systems}
         self._switches = {
             key: wiring.reads[name][0] for name, key in SELECTED.items() if name in wiring.reads
         }
@@ -39,9 +39,9 @@ class Reader:
             for system, fields in self._fields.items()
         }
         """By system, the points of which one must be new for a message to be."""
-        self._published_s: dict[Point, float] = {}
+        self._published_s: dict[RegisterPoint, float] = {}
         self._polls: dict[Port, asyncio.Task[None]] = {}
-        self.faults: dict[Point, str] = {}
+        self.faults: dict[RegisterPoint, str] = {}
 
     async def poll(self) -> None:
         """Begin a poll of each device that has finished its last, and wait only for the prompt ones."""
@@ -104,10 +104,10 @@ class Reader:
                 return f"{point.name} is stale: {fault}"
         return ""
 
-    def _port(self, point: Point) -> Port:
+    def _port(self, point: RegisterPoint) -> Port:
         return self._ports[point.register.device]
 
-    def _note(self, faults: dict[Point, str]) -> None:
+    def _note(self, faults: dict[RegisterPoint, str]) -> None:
         """Log each new cause once, with its fields. A value that a device says it lacks is no news."""
         by_cause: dict[str, list[str]] = {}
         for point, fault in faults.items():
@@ -120,10 +120,10 @@ class Reader:
                 logs.info("readings stale", cause=cause, count=len(names), fields=names[:5])
 
 
-def _is_essential(point: Point) -> bool:
+def _is_essential(point: RegisterPoint) -> bool:
     system, *keys = point.signal.keys
     return is_essential(system, tuple(keys))
 
 
-def _is_charge(point: Point) -> bool:
+def _is_charge(point: RegisterPoint) -> bool:
     return point.signal.keys[-1] == "soc"

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from interfaces.modbus.point import Cell, Point, Words
+from interfaces.modbus.point import Cell, RegisterPoint, Words
 from interfaces.modbus.register_map import BIT_TABLES, WriteRegister
-from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.wiring import RegisterWiring
 from interfaces.mqtt.signal_list import setpoints_of, telemetry_of
 
 FIRST_NUMBER = {"coil": 1, "discrete": 100_001, "input": 300_001, "holding": 400_001}
@@ -27,18 +27,18 @@ class Row(NamedTuple):
     meaning: str
 
 
-def register_list(wiring: Wiring) -> list[Row]:
+def register_list(wiring: RegisterWiring) -> list[Row]:
     return [row_of(point) for name in wiring.devices for point in listed_points(wiring, name)]
 
 
-def listed_points(wiring: Wiring, device: str) -> list[Point]:
+def listed_points(wiring: RegisterWiring, device: str) -> list[RegisterPoint]:
     """A power of ten has no row: the coding of each value that it scales names it."""
     readings = [point for point in wiring.read_from(device) if point not in wiring.exponents.values()]
     sides = (readings, wiring.written_to(device))
     return [point for side in sides for point in sorted(side, key=lambda one: (one.table, one.address))]
 
 
-def row_of(point: Point) -> Row:
+def row_of(point: RegisterPoint) -> Row:
     register = point.register
     number = f"{FIRST_NUMBER[point.table] + point.address:06}"
     return Row(
@@ -54,7 +54,7 @@ def row_of(point: Point) -> Row:
     )
 
 
-def _type(point: Point) -> str:
+def _type(point: RegisterPoint) -> str:
     register = point.register
     if point.table in BIT_TABLES:
         return "bit"
@@ -66,7 +66,7 @@ def _type(point: Point) -> str:
     return text if point.count == register.words else f"{point.count // register.words} of {text}"
 
 
-def _coding(point: Point) -> str:
+def _coding(point: RegisterPoint) -> str:
     text = _codes(point)
     if point.part:
         text += f"; its size while {point.part}, or else 0"
@@ -77,7 +77,7 @@ def _coding(point: Point) -> str:
     return text
 
 
-def _codes(point: Point) -> str:
+def _codes(point: RegisterPoint) -> str:
     register = point.register
 
     def shown(words: Words) -> str:
@@ -111,7 +111,7 @@ def _word(meaning: object) -> str:
     return str(meaning).lower() if isinstance(meaning, bool) else str(meaning) or "the mission's"
 
 
-def warnings_for(wiring: Wiring) -> list[str]:
+def warnings_for(wiring: RegisterWiring) -> list[str]:
     return [
         *wiring.notes,
         *_too_small(wiring),
@@ -126,7 +126,7 @@ def warnings_for(wiring: Wiring) -> list[str]:
     ]
 
 
-def _too_small(wiring: Wiring) -> Iterator[str]:
+def _too_small(wiring: RegisterWiring) -> Iterator[str]:
     """Only a power has a range that is sure to be used, and `seq` one that is sure to be reached."""
     spans = {one.name: one.span for one in (*telemetry_of(wiring.plant), *setpoints_of(wiring.plant))}
     units = [
@@ -143,10 +143,10 @@ def _too_small(wiring: Wiring) -> Iterator[str]:
             )
 
 
-def _overlapping(wiring: Wiring) -> Iterator[str]:
+def _overlapping(wiring: RegisterWiring) -> Iterator[str]:
     """A sum may use other fields' registers, and a state word may give several flags."""
     points = [points[0] for points in wiring.reads.values() if len(points) == 1]
-    owners: dict[object, list[tuple[Point, int]]] = {}
+    owners: dict[object, list[tuple[RegisterPoint, int]]] = {}
     for point in points:
         others = []
         for cell, mask in zip(point.cells, point.masks, strict=True):
@@ -157,7 +157,7 @@ def _overlapping(wiring: Wiring) -> Iterator[str]:
             yield f"{point.name}: {point} is also read as {others[0].name}; check its address, type and bit"
 
 
-def _numbered(wiring: Wiring) -> Iterator[str]:
+def _numbered(wiring: RegisterWiring) -> Iterator[str]:
     for name in wiring.devices:
         for point in (*wiring.read_from(name), *wiring.written_to(name)):
             first = {"input": 30_001, "holding": 40_001}.get(point.table)
@@ -169,16 +169,16 @@ def _numbered(wiring: Wiring) -> Iterator[str]:
                 break
 
 
-def _unguarded(wiring: Wiring) -> Iterator[str]:
+def _unguarded(wiring: RegisterWiring) -> Iterator[str]:
     for name in wiring.devices:
         points = wiring.written_to(name)
         if points and not any(point.is_heartbeat for point in points):
             yield f"'{name}' is given setpoints but no heartbeat, so it cannot tell when they have expired"
 
 
-def _read_before_written(wiring: Wiring) -> Iterator[str]:
+def _read_before_written(wiring: RegisterWiring) -> Iterator[str]:
     """The heartbeat is written by itself, so its word is read first, to keep the other bits."""
-    by_word: dict[tuple[str, Cell], list[Point]] = {}
+    by_word: dict[tuple[str, Cell], list[RegisterPoint]] = {}
     for point in wiring.writes:
         if point.register.bits and not wiring.devices[point.register.device].server:
             by_word.setdefault((point.register.device, point.cells[0]), []).append(point)
@@ -193,7 +193,7 @@ def _read_before_written(wiring: Wiring) -> Iterator[str]:
             )
 
 
-def _one_way(wiring: Wiring) -> Iterator[str]:
+def _one_way(wiring: RegisterWiring) -> Iterator[str]:
     spans = {one.name: one.span for one in setpoints_of(wiring.plant)}
     for name in dict.fromkeys(point.name for point in wiring.writes):
         points = [point for point in wiring.writes if point.name == name and not point.constant]
@@ -207,7 +207,7 @@ def _one_way(wiring: Wiring) -> Iterator[str]:
                     yield f"{name}: no pulse orders a {order}; add one with values: {{{_word(run)}: 1}}"
 
 
-def _unconfirmed(wiring: Wiring) -> Iterator[str]:
+def _unconfirmed(wiring: RegisterWiring) -> Iterator[str]:
     reported = {points[0].signal.keys[1:] for points in wiring.reads.values()}
     names = {
         point.name: None
@@ -220,7 +220,7 @@ def _unconfirmed(wiring: Wiring) -> Iterator[str]:
         yield f"without each unit's 'running', the gateway cannot see these carried out: {_some(list(names))}"
 
 
-def _other_style(wiring: Wiring) -> Iterator[str]:
+def _other_style(wiring: RegisterWiring) -> Iterator[str]:
     """The EMS must know that its start orders go nowhere, or it names each set that does not obey them."""
     plant_says = wiring.plant.conventional_pms.takes
     if wiring.takes_priorities and plant_says != "priorities":
@@ -230,7 +230,7 @@ def _other_style(wiring: Wiring) -> Iterator[str]:
         )
 
 
-def _left_out(wiring: Wiring) -> Iterator[str]:
+def _left_out(wiring: RegisterWiring) -> Iterator[str]:
     readings = [
         one.name for one in telemetry_of(wiring.plant) if one.is_wanted and one.name not in wiring.reads
     ]
@@ -240,7 +240,7 @@ def _left_out(wiring: Wiring) -> Iterator[str]:
         yield f"these setpoints are not written: {_some(setpoints)}"
 
 
-def unwritten(wiring: Wiring) -> list[str]:
+def unwritten(wiring: RegisterWiring) -> list[str]:
     """The setpoints that a plant cannot be run without, and that the map lacks."""
     written = {point.name for point in wiring.writes}
     written |= {name.removesuffix("load") + "power_kw" for name in written if name.endswith(".load")}

@@ -11,7 +11,7 @@ from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from functools import partial
 
 from interfaces.errors import UsageError
-from interfaces.modbus.blocks import MOST_READ, MOST_WRITTEN, Block, blocks_of
+from interfaces.modbus.blocks import MOST_READ, MOST_WRITTEN, RegisterBlock, blocks_of
 from interfaces.modbus.frames import (
     EXCEPTION,
     ILLEGAL_ADDRESS,
@@ -20,8 +20,8 @@ from interfaces.modbus.frames import (
     LONGEST,
     NO_ANSWER,
 )
-from interfaces.modbus.point import Cell, Point, Words
-from interfaces.modbus.port import Expired, Port, Sample
+from interfaces.modbus.point import Cell, RegisterPoint, Words
+from interfaces.modbus.port import Expired, Port, RegisterSample
 from interfaces.modbus.register_map import ADDRESSES, BIT_TABLES, Device, Table
 from interfaces.runtime import logs
 from interfaces.runtime.addresses import Address
@@ -47,8 +47,8 @@ class ServerPort(Port):
         self,
         name: str,
         device: Device,
-        inbound: Sequence[Point],
-        outbound: Sequence[Point],
+        inbound: Sequence[RegisterPoint],
+        outbound: Sequence[RegisterPoint],
         clock: Timebase,
         arrived_s: Callable[[], float],
     ) -> None:
@@ -57,7 +57,7 @@ class ServerPort(Port):
         self._arrived_s = arrived_s
         blocks = blocks_of([*inbound, *outbound], ADDRESSES, device.max_gap)
         self._words: dict[Cell, int] = {cell: 0 for block in blocks for cell in block.cells}
-        self._owners: dict[Cell, list[Point]] = {}
+        self._owners: dict[Cell, list[RegisterPoint]] = {}
         for point in inbound:
             for cell in point.cells:
                 self._owners.setdefault(cell, []).append(point)
@@ -65,25 +65,25 @@ class ServerPort(Port):
         """Where the simulated ship is the server, these words read as 0, as the map says of the device."""
         self._heard_s = -float("inf")
         if self._heartbeat:
-            self.samples[self._heartbeat] = Sample((0,) * self._heartbeat.count, self._heard_s)
+            self.samples[self._heartbeat] = RegisterSample((0,) * self._heartbeat.count, self._heard_s)
 
     @property
     def fault(self) -> str:
         is_silent = self._clock.real_s() - self._heard_s > self.device.max_age_s
         return f"{self.name} has not called" if is_silent else ""
 
-    async def write(self, values: Mapping[Point, Words], deadline_s: float) -> None:
+    async def write(self, values: Mapping[RegisterPoint, Words], deadline_s: float) -> None:
         if self._clock.real_s() >= deadline_s:
             raise Expired
         for point in values:
-            block = Block.of([point])
+            block = RegisterBlock.of([point])
             words = block.merged(values, [self._words[cell] for cell in point.cells])
             self._words.update(zip(point.cells, words, strict=True))
 
-    async def read_back(self, point: Point) -> Words | None:
+    async def read_back(self, point: RegisterPoint) -> Words | None:
         return point.own_bits([self._words[cell] for cell in point.cells])
 
-    def measured_s(self, point: Point) -> float:
+    def measured_s(self, point: RegisterPoint) -> float:
         """Under a heartbeat, a value that has not been written again has not changed."""
         return max(self.samples[point].at_s, self._beat_s)
 
@@ -101,7 +101,8 @@ class ServerPort(Port):
             raise self._refusal("write", list(words))
         self._words |= words
         samples = {
-            point: Sample(tuple([words[cell] for cell in point.cells]), self._heard_s) for point in points
+            point: RegisterSample(tuple([words[cell] for cell in point.cells]), self._heard_s)
+            for point in points
         }
         for point, exponent in self._scaled.items():
             own, power = (samples.get(one) or self.samples.get(one) for one in (point, exponent))
@@ -109,7 +110,7 @@ class ServerPort(Port):
                 samples[point] = own._replace(words=own.words[: point.count] + power.words)
         self._take(samples)
 
-    def _why_stale(self, point: Point, sample: Sample | None) -> str:
+    def _why_stale(self, point: RegisterPoint, sample: RegisterSample | None) -> str:
         if sample is None:
             return f"waiting for {self.name} to write it"
         if not self._heartbeat and self._clock.real_s() - sample.at_s > self.device.max_age_s:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from ems.plant.plant import Plant
 from ems.schema import InputError, Place, require_known
 from interfaces.modbus.blocks import MOST_WRITTEN, blocks_of
-from interfaces.modbus.point import Cell, Point, exponent_point, heartbeat_point
+from interfaces.modbus.point import Cell, RegisterPoint, exponent_point, heartbeat_point
 from interfaces.modbus.register_map import ADDRESSES, WRITABLE_TABLES, Register, RegisterMap, WriteRegister
 from interfaces.mqtt.fields import (
     SELECTED,
-    Signal,
+    SignalField,
     choices_of,
     require_all_values,
     require_whole,
@@ -27,17 +27,17 @@ LIFETIME = "valid_for_s"
 class Output(NamedTuple):
     """The registers of one device that take one setpoint together. Most outputs are a single register."""
 
-    steps: list[list[Point]]
+    steps: list[list[RegisterPoint]]
     """The points of each request, in the order of writing."""
     is_shared: bool = False
     """Other setpoints use the same registers, as when one command word serves every genset."""
 
     @property
-    def points(self) -> list[Point]:
+    def points(self) -> list[RegisterPoint]:
         return [point for step in self.steps for point in step]
 
     @property
-    def first(self) -> Point:
+    def first(self) -> RegisterPoint:
         return self.steps[0][0]
 
     @property
@@ -46,9 +46,9 @@ class Output(NamedTuple):
         return self.is_shared or len(self.steps) > 1
 
 
-def outputs_of(points: Sequence[Point]) -> list[Output]:
+def outputs_of(points: Sequence[RegisterPoint]) -> list[Output]:
     """A field's list is one command if it has a `constant`, and so are those of it that go `on_change`."""
-    lists: dict[tuple[str, str], list[Point]] = {}
+    lists: dict[tuple[str, str], list[RegisterPoint]] = {}
     for point in points:
         lists.setdefault((point.name, point.register.device), []).append(point)
     outputs = []
@@ -72,16 +72,16 @@ def outputs_of(points: Sequence[Point]) -> list[Output]:
     ]
 
 
-def _is_key(point: Point) -> bool:
+def _is_key(point: RegisterPoint) -> bool:
     return point.on_change and not (point.pulse_s or point.part)
 
 
-class Wiring:
+class RegisterWiring:
     def __init__(self, register_map: RegisterMap, plant: Plant) -> None:
         self.plant = plant
         self.register_map = register_map
         self.devices = register_map.devices
-        self.exponents: dict[tuple[str, Cell], Point] = {}
+        self.exponents: dict[tuple[str, Cell], RegisterPoint] = {}
         """The registers that `scale_from` names, by device and place."""
         self.notes: list[str] = []
         """What was doubtful in the file that the map came from."""
@@ -116,7 +116,7 @@ class Wiring:
         fields = {point.signal.keys[-1] for point in self.writes if point.signal.keys[0] == "gensets"}
         return bool(fields & {"priority", "load"}) and "run" not in fields
 
-    def read_from(self, device: str) -> list[Point]:
+    def read_from(self, device: str) -> list[RegisterPoint]:
         """With its powers of ten, and its heartbeat."""
         points = [
             point for points in self.reads.values() for point in points if point.register.device == device
@@ -124,7 +124,7 @@ class Wiring:
         points += [point for (owner, _), point in self.exponents.items() if owner == device]
         return [*points, self.heartbeats[device]] if device in self.heartbeats else points
 
-    def written_to(self, device: str) -> list[Point]:
+    def written_to(self, device: str) -> list[RegisterPoint]:
         return [point for point in self.writes if point.register.device == device]
 
     def require_apart(self, device: str) -> None:
@@ -134,8 +134,8 @@ class Wiring:
             for cell in taken.keys() & point.cells:
                 raise InputError(f"shares {point.table} {cell[1]} with '{taken[cell].name}'", point.place)
 
-    def _point(self, name: str, signal: Signal, register: Register, place: Place) -> Point:
-        point = Point(name, signal, register, self.devices[register.device].not_available, place)
+    def _point(self, name: str, signal: SignalField, register: Register, place: Place) -> RegisterPoint:
+        point = RegisterPoint(name, signal, register, self.devices[register.device].not_available, place)
         if point.address + point.count > ADDRESSES:
             raise InputError("leaves no room for all its codes", (*place, "address"))
         choices = choices_of(signal, self.plant) if signal.kind is str else []
@@ -157,7 +157,7 @@ class Wiring:
         known = self.plant.operations if key == "operation" else self.plant.all_modes
         require_known(key, meaning or None, known, place)
 
-    def _to_read(self, name: str, registers: Iterable[Register]) -> list[Point]:
+    def _to_read(self, name: str, registers: Iterable[Register]) -> list[RegisterPoint]:
         place = ("read", name)
         signal = telemetry_field(name, self.plant, place)
         system = signal.keys[0]
@@ -172,7 +172,7 @@ class Wiring:
             raise InputError("is not a quantity or a flag, so it takes one register", place)
         return points
 
-    def _to_write(self, name: str, register: WriteRegister) -> Point:
+    def _to_write(self, name: str, register: WriteRegister) -> RegisterPoint:
         place = ("write", name)
         signal = setpoint_field(name, self.plant, place)
         point = self._point(name, signal, register, place)
@@ -206,7 +206,7 @@ class Wiring:
                 )
         if is_served:
             self.require_apart(name)
-        owners: dict[Cell, list[tuple[Point, int]]] = {}
+        owners: dict[Cell, list[tuple[RegisterPoint, int]]] = {}
         own_heartbeat = [self.heartbeats[name]] if name in self.heartbeats else []
         exponents = [point for (owner, _), point in self.exponents.items() if owner == name]
         # A client that polls would see only the last of several commands in one register.
@@ -220,11 +220,11 @@ class Wiring:
                 owners[cell].append((point, mask))
 
 
-def _is_coded(point: Point) -> bool:
+def _is_coded(point: RegisterPoint) -> bool:
     return bool(point.meanings or point.constant)
 
 
-def _commands_among(points: Sequence[Point]) -> set[Point]:
+def _commands_among(points: Sequence[RegisterPoint]) -> set[RegisterPoint]:
     """The whole registers that a device acts on as they are written, so that setpoints can take turns."""
     return {
         point

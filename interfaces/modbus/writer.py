@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from ems.control.cycle import VALID_PERIODS
 from ems.signals import Setpoints
-from interfaces.modbus.commands import Coded, Command, DeviceWriter, Feedback
-from interfaces.modbus.point import DoesNotFit, Point, Words
+from interfaces.modbus.commands import Coded, DeviceCommand, DeviceWriter, Feedback
+from interfaces.modbus.point import DoesNotFit, RegisterPoint, Words
 from interfaces.modbus.port import Expired, Failure, Port
-from interfaces.modbus.wiring import LIFETIME, Wiring
+from interfaces.modbus.wiring import LIFETIME, RegisterWiring
 from interfaces.mqtt.fields import setpoint_value
 from interfaces.mqtt.link import end
 from interfaces.mqtt.topics import NO_SETPOINTS
@@ -28,7 +28,7 @@ CLEARING_S = 2.0
 Write = Callable[[], Awaitable[None]]
 
 
-class Order(NamedTuple):
+class TimedSetpoints(NamedTuple):
     setpoints: Setpoints
     issued_s: float
     """In real time, as is the rest."""
@@ -39,10 +39,10 @@ class Order(NamedTuple):
         return self.issued_s + self.valid_s
 
 
-class Writer:
+class SetpointWriter:
     def __init__(
         self,
-        wiring: Wiring,
+        wiring: RegisterWiring,
         ports: Mapping[str, Port],
         clock: Timebase,
         why_blind: Callable[[], Awaitable[str]],
@@ -61,10 +61,10 @@ class Writer:
         }
         self._clock = clock
         self._why_blind = why_blind
-        self._order: Order | None = None
+        self._order: TimedSetpoints | None = None
         self._taken_s = -math.inf
         self._has_news = asyncio.Event()
-        self._beats: Counter[Point] = Counter()
+        self._beats: Counter[RegisterPoint] = Counter()
         """Those that were confirmed, so that a bit never returns to where it stands."""
         self._in_force_until_s = -math.inf
         self._why_held = ""
@@ -88,7 +88,7 @@ class Writer:
             return "the devices have not yet confirmed the setpoints"
         return NO_SETPOINTS
 
-    def take(self, order: Order) -> None:
+    def take(self, order: TimedSetpoints) -> None:
         """It replaces any that has not been begun."""
         self._order = order
         self._taken_s = self._clock.real_s()
@@ -133,7 +133,7 @@ class Writer:
             if cause:
                 logs.warn("heartbeat held", outcome, reason=outcome, cause=cause)
 
-    async def _deliver(self, order: Order) -> tuple[str, str]:
+    async def _deliver(self, order: TimedSetpoints) -> tuple[str, str]:
         """The outcome, and its cause."""
         value_of = partial(_value, setpoints=order.setpoints)
         for device in self._devices.values():
@@ -169,17 +169,17 @@ class Writer:
         self.written = order.setpoints
         return "written", ""
 
-    async def _write_points(self, values: dict[Point, Words], order: Order) -> None:
-        async def write(device: DeviceWriter, own: dict[Point, Words]) -> None:
+    async def _write_points(self, values: dict[RegisterPoint, Words], order: TimedSetpoints) -> None:
+        async def write(device: DeviceWriter, own: dict[RegisterPoint, Words]) -> None:
             await device.write(own, order.expires_s)
             self._beats.update(point for point in own if point.is_heartbeat)
 
-        by_device: dict[DeviceWriter, dict[Point, Words]] = {}
+        by_device: dict[DeviceWriter, dict[RegisterPoint, Words]] = {}
         for point, words in values.items():
             by_device.setdefault(self._devices[point.register.device], {})[point] = words
         await self._write([partial(write, device, own) for device, own in by_device.items()], order)
 
-    async def _write(self, writes: Iterable[Write], order: Order) -> None:
+    async def _write(self, writes: Iterable[Write], order: TimedSetpoints) -> None:
         """To all devices at once, so that a dead one keeps nothing from the others."""
         if self._clock.real_s() >= order.expires_s:
             raise Expired
@@ -188,7 +188,7 @@ class Writer:
             if error:
                 raise error
 
-    async def _keep_trying(self, write: Write, order: Order) -> None:
+    async def _keep_trying(self, write: Write, order: TimedSetpoints) -> None:
         """Until the next set is due. A later heartbeat would lengthen this one's life at the PMS."""
         while True:
             try:
@@ -203,14 +203,14 @@ class Writer:
 
 
 def _writes_of(
-    coded: Mapping[DeviceWriter, Mapping[Command, Coded]], order: Order, *, in_doubt: bool
+    coded: Mapping[DeviceWriter, Mapping[DeviceCommand, Coded]], order: TimedSetpoints, *, in_doubt: bool
 ) -> list[Write]:
     return [
         partial(device.write_set, own, order.expires_s, in_doubt=in_doubt) for device, own in coded.items()
     ]
 
 
-def _value(point: Point, setpoints: Setpoints) -> object:
+def _value(point: RegisterPoint, setpoints: Setpoints) -> object:
     """One that the message leaves out is false or zero, unless its entry has a code for no value."""
     value = setpoint_value(setpoints, point.signal)
     return point.signal.kind() if value is None and not point.no_values else value

@@ -24,7 +24,7 @@ Keys = tuple[str, ...]
 Value = float | bool | str
 
 
-class Signal(NamedTuple):
+class SignalField(NamedTuple):
     keys: Keys
     kind: type
     """`float`, `int`, `bool` or `str`."""
@@ -66,34 +66,34 @@ ALARMS: dict[str, AlarmFlag] = {
 """The main alarms as flags, which a map names as `alarms.any`. A new one goes last."""
 
 
-def telemetry_field(name: str, plant: Plant, place: Place = ()) -> Signal:
+def telemetry_field(name: str, plant: Plant, place: Place = ()) -> SignalField:
     """Its keys begin with its system."""
     system, _, rest = name.partition(".")
     require_known("system", system, SYSTEMS, place)
     if system in CHANNELS and rest == "time":
-        return Signal((system, rest), str)  # the message's own model reads it
+        return SignalField((system, rest), str)  # the message's own model reads it
     found = _field_in(SYSTEMS[system], rest, plant, place)
     return found._replace(keys=(system, *found.keys))
 
 
-def setpoint_field(name: str, plant: Plant, place: Place = ()) -> Signal:
+def setpoint_field(name: str, plant: Plant, place: Place = ()) -> SignalField:
     if name == HEARTBEAT:
-        return Signal((name,), int, "Moves after each whole set of setpoints.")
+        return SignalField((name,), int, "Moves after each whole set of setpoints.")
     group, _, alarm = name.partition(".")
     if group == ALARM_GROUP:
         require_known("alarm", alarm, ALARMS, place)
-        return Signal((group, alarm), bool, ALARMS[alarm].meaning)
+        return SignalField((group, alarm), bool, ALARMS[alarm].meaning)
     return _field_in(Setpoints, name, plant, place)
 
 
-def setpoint_value(setpoints: Setpoints, signal: Signal) -> Any:
+def setpoint_value(setpoints: Setpoints, signal: SignalField) -> Any:
     """None if the message leaves it out."""
     if signal.keys[0] == ALARM_GROUP:
         return bool(ALARMS[signal.keys[1]].is_raised(setpoints))
     return value_at(setpoints, signal.keys)
 
 
-def _field_in(model: type[BaseModel], name: str, plant: Plant, place: Place) -> Signal:
+def _field_in(model: type[BaseModel], name: str, plant: Plant, place: Place) -> SignalField:
     keys: list[str] = []
     kind: Any = model
     meaning = ""
@@ -114,7 +114,7 @@ def _field_in(model: type[BaseModel], name: str, plant: Plant, place: Place) -> 
         rest = rest[len(key) + 1 :]
     if rest or kind not in (float, int, bool, str):
         raise InputError("is not a number, a flag or a text that can be mapped", place)
-    return Signal(tuple(keys), kind, meaning)
+    return SignalField(tuple(keys), kind, meaning)
 
 
 def _ids(plant: Plant, group: str) -> list[str]:
@@ -146,7 +146,7 @@ def require_whole(names: list[str], plant: Plant, place: Place) -> None:
             raise InputError(f"'{name}' is missing; {name.partition('.')[0]} telemetry needs it", place)
 
 
-def choices_of(signal: Signal, plant: Plant) -> list[str]:
+def choices_of(signal: SignalField, plant: Plant) -> list[str]:
     """The texts that it is known to take."""
     if signal.kind is bool:
         return ["false", "true"]
@@ -158,7 +158,7 @@ def choices_of(signal: Signal, plant: Plant) -> list[str]:
     return []
 
 
-def require_all_values(signal: Signal, given: Collection[str], plant: Plant, place: Place) -> None:
+def require_all_values(signal: SignalField, given: Collection[str], plant: Plant, place: Place) -> None:
     """Of a setpoint that is sent as a code."""
     if signal.kind in (float, int):
         raise InputError("is for flags and texts; give a number its 'scale'", place)

@@ -33,7 +33,7 @@ _quiet = logging.getLogger("ems.mqtt")
 _quiet.setLevel(logging.CRITICAL)
 
 
-class Link:
+class BrokerLink:
     """A `Connection`. It adds the prefix to all but `foreign` topics, and drops what it cannot send now."""
 
     def __init__(
@@ -226,11 +226,11 @@ class BrokerConnector:
         self._broker = broker
         self._leader_id = broker.leader_id(setpoints_topic)
 
-    def subscriber(self, handlers: Mapping[str, Handler], foreign: Mapping[str, Handler]) -> Link:
-        return Link(self._broker, handlers, foreign=foreign)
+    def subscriber(self, handlers: Mapping[str, Handler], foreign: Mapping[str, Handler]) -> BrokerLink:
+        return BrokerLink(self._broker, handlers, foreign=foreign)
 
-    def publisher(self, will: Will) -> Link:
-        return Link(self._broker, {}, will, self._leader_id)
+    def publisher(self, will: Will) -> BrokerLink:
+        return BrokerLink(self._broker, {}, will, self._leader_id)
 
 
 async def end(task: asyncio.Task[None]) -> None:

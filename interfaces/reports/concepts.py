@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from interfaces.reports.findings import Findings, Table, error_bars, plus_minus
+from interfaces.reports.findings import Findings, FindingsTable, error_bars, plus_minus
 from interfaces.reports.page import DISTINCT, plot
 from simulators.studies.concepts.case import Current
 from simulators.studies.concepts.result import Alternative, Concepts, Dispatch, MissionRun
@@ -61,7 +61,7 @@ def findings(study: Concepts) -> Findings:
             for metric, numbers in metrics.items()
         },
         [
-            Table("The mission", ("Segment", "Hours", "Load kW", "Power factor"), loads),
+            FindingsTable("The mission", ("Segment", "Hours", "Load kW", "Power factor"), loads),
             *(_plants(study, current, scale) for current in study.non_dominated),
             *(_dispatches(study, current) for current in study.non_dominated),
         ],
@@ -98,7 +98,7 @@ def _runs(study: Concepts, current: Current) -> list[tuple[Alternative, MissionR
     return [(one, one.runs[current]) for one in study.alternatives if current in one.runs]
 
 
-def _plants(study: Concepts, current: Current, scale: _Scale) -> Table:
+def _plants(study: Concepts, current: Current, scale: _Scale) -> FindingsTable:
     rows = [
         [
             f"{one.number}: {_ratings(one, scale)}",
@@ -118,10 +118,10 @@ def _plants(study: Concepts, current: Current, scale: _Scale) -> Table:
         f"Unserved {scale.energy_unit} at least fuel",
         f"Least unserved {scale.energy_unit}",
     )
-    return Table(f"On {current.upper()}", columns, rows, key=_KEY)
+    return FindingsTable(f"On {current.upper()}", columns, rows, key=_KEY)
 
 
-def _dispatches(study: Concepts, current: Current) -> Table:
+def _dispatches(study: Concepts, current: Current) -> FindingsTable:
     def powers(dispatch: Dispatch) -> str:
         return ", ".join("off" if kw is None else f"{kw:,.0f}" for kw in dispatch.power_kw)
 
@@ -130,7 +130,9 @@ def _dispatches(study: Concepts, current: Current) -> Table:
         for one, run in _runs(study, current)
     ]
     columns = ("Plant", *(segment.name for segment in study.segments))
-    return Table(f"Each set's kW for the least fuel, on {current.upper()}", columns, rows, on_page_only=True)
+    return FindingsTable(
+        f"Each set's kW for the least fuel, on {current.upper()}", columns, rows, on_page_only=True
+    )
 
 
 def _fronts(study: Concepts, current: Current, metric: str, scale: _Scale) -> Any:

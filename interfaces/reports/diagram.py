@@ -6,7 +6,7 @@ from itertools import groupby
 from ems.plant.network import Tie
 from ems.plant.plant import Plant
 from interfaces import ties
-from interfaces.reports.layout import GAP, HEIGHT, LANE, PAD, WIDTH, Box, Layout
+from interfaces.reports.layout import GAP, HEIGHT, LANE, PAD, WIDTH, Box, DiagramLayout
 from interfaces.reports.shapes import arrow, breaker, group, line, short_names, text
 
 LONGEST_BUS_NAME = 8
@@ -15,7 +15,7 @@ STUB = 62
 
 
 def svg(plant: Plant) -> str:
-    layout = Layout(plant)
+    layout = DiagramLayout(plant)
     boxes = short_names(box.name for box in layout.places)
     buses = short_names(layout.grid.buses, LONGEST_BUS_NAME)
     tie_names = short_names(tie.id for tie in plant.ties)
@@ -46,7 +46,7 @@ def _box(box: Box, short_name: str, x: float, y: float) -> str:
     )
 
 
-def _bus(layout: Layout, bus: int, short_name: str) -> str:
+def _bus(layout: DiagramLayout, bus: int, short_name: str) -> str:
     left, right, y = layout.spans[bus]
     name = layout.grid.buses[bus]
     label_y = y - 8 if y < layout.middle_y else y + 18
@@ -60,7 +60,7 @@ def _bus(layout: Layout, bus: int, short_name: str) -> str:
     )
 
 
-def _feeder(layout: Layout, box: Box, bus: int) -> str:
+def _feeder(layout: DiagramLayout, box: Box, bus: int) -> str:
     """From a box to a bus, with a breaker, and an arrow that points at the bus."""
     x, y = layout.places[box]
     left, right, bus_y = layout.spans[bus]
@@ -77,7 +77,7 @@ def _feeder(layout: Layout, box: Box, bus: int) -> str:
     )
 
 
-def _shaft_lines(layout: Layout) -> list[str]:
+def _shaft_lines(layout: DiagramLayout) -> list[str]:
     lines = groupby(layout.places, key=lambda box: box.shaft)
     return [
         f'<g class="shaft">{line(*(layout.places[box] for box in boxes))}</g>'
@@ -86,7 +86,7 @@ def _shaft_lines(layout: Layout) -> list[str]:
     ]
 
 
-def _tie(layout: Layout, tie: Tie, short_name: str) -> str:
+def _tie(layout: DiagramLayout, tie: Tie, short_name: str) -> str:
     """Its arrow points from its first bus to its second."""
     title = [f"tie {tie.id}", " to ".join(tie.buses), ties.rating(tie), ties.full_load_loss(tie)]
     return group(
@@ -97,7 +97,7 @@ def _tie(layout: Layout, tie: Tie, short_name: str) -> str:
     )
 
 
-def _along_rail(layout: Layout, tie: Tie, short_name: str) -> list[str]:
+def _along_rail(layout: DiagramLayout, tie: Tie, short_name: str) -> list[str]:
     """The breaker and the label are in the gap that follows the left bus."""
     start, end = layout.ends(tie)
     left, right = sorted((start, end))
@@ -114,7 +114,7 @@ def _along_rail(layout: Layout, tie: Tie, short_name: str) -> list[str]:
     ]
 
 
-def _across_rails(layout: Layout, tie: Tie, short_name: str) -> list[str]:
+def _across_rails(layout: DiagramLayout, tie: Tie, short_name: str) -> list[str]:
     """The label stands in the wire, in the middle row."""
     start, end = layout.ends(tie)
     upper, lower = sorted((start, end), key=lambda span: span.y)

@@ -11,7 +11,7 @@ from interfaces.reports.page import Page
 from simulators.studies.estimates import Estimate
 
 
-class Table(NamedTuple):
+class FindingsTable(NamedTuple):
     heading: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -25,7 +25,7 @@ class Findings:
     title: str
     lead: str
     headlines: dict[str, str]
-    tables: list[Table]
+    tables: list[FindingsTable]
     charts: Callable[[], dict[str, Any]]
     """Drawn only for a page."""
     warnings: list[str]

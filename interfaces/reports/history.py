@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from datetime import date, timedelta
 from html import escape
 
-from interfaces.history.days import HistoryReader, Span, Sums
+from interfaces.history.days import HistoryReader, Sums, TimeSpan
 from interfaces.history.totals import METHOD, by_period, in_words
 from interfaces.reports.page import COLOURS, GRID, INK, Page
-from interfaces.watch.events import Event
+from interfaces.watch.events import WatchEvent
 from interfaces.wording import amount
 
 MOST_LISTED = 100
@@ -20,7 +20,7 @@ _LEFT = 60
 _STYLE = "td { overflow-wrap: anywhere; } .bars { width: 100%; min-width: 640px; font-size: 13px; }"
 
 
-def history_page(reader: HistoryReader, span: Span, title: str) -> Page:
+def history_page(reader: HistoryReader, span: TimeSpan, title: str) -> Page:
     about = reader.about()
     days = reader.days(span)
     total = sum(days.values(), Sums())
@@ -54,7 +54,7 @@ def history_page(reader: HistoryReader, span: Span, title: str) -> Page:
     return page
 
 
-def _add_events(page: Page, events: list[Event]) -> None:
+def _add_events(page: Page, events: list[WatchEvent]) -> None:
     starts = Counter(one.unit or "" for one in events if one.kind == "start")
     alarms = Counter(one.text.partition(" (")[0] for one in events if one.kind == "alarm")
     orders = [

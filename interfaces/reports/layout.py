@@ -46,13 +46,13 @@ class Box(NamedTuple):
 BoxesByBus = defaultdict[int, list[Box]]
 
 
-class Span(NamedTuple):
+class BusBar(NamedTuple):
     left: float
     right: float
     y: float
 
 
-class Layout:
+class DiagramLayout:
     def __init__(self, plant: Plant) -> None:
         self.grid = grid = Grid(plant)
         rails = _rails(grid)
@@ -72,7 +72,7 @@ class Layout:
         bottom_y = lower_y + DROP + HEIGHT / 2
         self.height = (bottom_y if is_double else middle_y) + HEIGHT / 2 + 4
         self.places: dict[Box, tuple[float, float]] = {}
-        self.spans: dict[int, Span] = {}
+        self.spans: dict[int, BusBar] = {}
         self.crossings: dict[str, float] = {}
         """The x of each tie between the rails."""
         left = 4.0
@@ -97,11 +97,11 @@ class Layout:
                         self.places[box] = x, y
             for bus, y in ((upper, upper_y), (lower, lower_y)):
                 if bus != NO_BUS:
-                    self.spans[bus] = Span(left, left + width, y)
+                    self.spans[bus] = BusBar(left, left + width, y)
             left += width + GAP
         self.width = left - GAP + 4
 
-    def ends(self, tie: Tie) -> tuple[Span, Span]:
+    def ends(self, tie: Tie) -> tuple[BusBar, BusBar]:
         first, second = (self.spans[self.grid.buses.index(name)] for name in tie.buses)
         return first, second
 

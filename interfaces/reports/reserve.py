@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from interfaces.reports.findings import Findings, Table, error_bars, plus_minus
+from interfaces.reports.findings import Findings, FindingsTable, error_bars, plus_minus
 from interfaces.reports.page import COLOURS, INK, plot
 from simulators.studies.estimates import Z
 from simulators.studies.reserve.learning import Learnt
@@ -53,16 +53,16 @@ def findings(study: Reserve, learnt: Learnt | None, notes: list[str]) -> Finding
             "Proportional: excess": f"{share.excess_kwh_per_year.value:,.0f} kWh",
         },
         [
-            Table("The load", ("", " "), _load(study)),
+            FindingsTable("The load", ("", " "), _load(study)),
             _margins("Fixed margins", study.fixed),
             _margins("Margins in proportion to the trend", study.proportional),
             _margins("At equal failures", [fixed, share]),
-            Table(
+            FindingsTable(
                 f"Correlation of supply and load, at {_size(fixed)}",
                 ("Correlation", *_MARGIN),
                 [[f"{one.correlation:g}", *_figures(one)] for one in study.by_correlation],
             ),
-            Table(
+            FindingsTable(
                 "Sets, and thresholds of spare capacity",
                 _DESIGN,
                 [_design(study.designs[k]) for k in picks],
@@ -133,8 +133,8 @@ def _figures(one: Margin) -> list[str]:
     ]
 
 
-def _margins(heading: str, margins: list[Margin]) -> Table:
-    return Table(
+def _margins(heading: str, margins: list[Margin]) -> FindingsTable:
+    return FindingsTable(
         heading, ("Margin", *_MARGIN), [[_size(one), *_figures(one)] for one in margins], key=_MARGIN_KEY
     )
 

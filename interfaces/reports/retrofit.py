@@ -5,7 +5,7 @@ from typing import Any
 
 from ems.plant.plant import Plant
 from interfaces.files import export
-from interfaces.reports.findings import Findings, Table
+from interfaces.reports.findings import Findings, FindingsTable
 from interfaces.reports.page import DISTINCT, Page, plot
 from interfaces.reports.rules import RESERVES, rules_in_words
 from interfaces.wording import duration, fuel_name
@@ -146,7 +146,7 @@ def _at_the_edge(made: Retrofit) -> list[str]:
     return edges
 
 
-def _sensitivity(made: Retrofit) -> Table:
+def _sensitivity(made: Retrofit) -> FindingsTable:
     rows = []
     for one in made.sensitivity:
         if one.of == "load":
@@ -156,10 +156,10 @@ def _sensitivity(made: Retrofit) -> Table:
         else:
             then = size_in_words(made.designs[one.best]) if one.best else "this one"
         rows.append([f"{_VARIED[one.of]} {100 * (one.factor - 1):+.0f} %", _money(made, one.npv), then])
-    return Table("If things turn out otherwise", ["", "Net present value", "The best design"], rows)
+    return FindingsTable("If things turn out otherwise", ["", "Net present value", "The best design"], rows)
 
 
-def _sources(made: Retrofit) -> Table:
+def _sources(made: Retrofit) -> FindingsTable:
     leading = made.designs[0]
     amounts = {
         f"Running cost today, with {_TODAY[made.against]}": made.cost_per_year_today,
@@ -170,10 +170,10 @@ def _sources(made: Retrofit) -> Table:
     rows = [[name, _money(made, amount)] for name, amount in amounts.items()]
     if leading.saved_fuel_kg_per_year:
         rows.append(["Fuel saved", f"{leading.saved_fuel_kg_per_year / 1000:z,.1f} t"])
-    return Table("A year with the leading design", ["", ""], rows)
+    return FindingsTable("A year with the leading design", ["", ""], rows)
 
 
-def _designs(made: Retrofit) -> Table:
+def _designs(made: Retrofit) -> FindingsTable:
     designs = made.designs
     columns = {
         "kWh": [f"{one.capacity_kwh:,.0f}" for one in designs],
@@ -192,7 +192,9 @@ def _designs(made: Retrofit) -> Table:
     if all(one.serves_all for one in designs):
         del columns["Unserved kWh"]
     key = f"Amounts are in {made.currency or 'the currency of the prices'}. Payback is not discounted."
-    return Table("The designs, best first", list(columns), list(zip(*columns.values(), strict=True)), key=key)
+    return FindingsTable(
+        "The designs, best first", list(columns), list(zip(*columns.values(), strict=True)), key=key
+    )
 
 
 def _assumptions(made: Retrofit, case: RetrofitStudy, plant: Plant) -> Iterator[str]:
@@ -320,7 +322,7 @@ def _worth_chart(made: Retrofit) -> Any:
     return figure.update_yaxes(zeroline=True, rangemode="tozero")
 
 
-def sheets(made: Retrofit, shown: Findings) -> dict[str, export.Table]:
+def sheets(made: Retrofit, shown: Findings) -> dict[str, export.Sheet]:
     """For a workbook, with numbers as numbers. A CSV file takes the first."""
     designs = [one.model_dump(exclude={"caveats"}) | {"best": one is made.best} for one in made.designs]
     tables: dict[str, list[dict[str, Any]]] = {
@@ -329,4 +331,4 @@ def sheets(made: Retrofit, shown: Findings) -> dict[str, export.Table]:
         "sensitivity": [one.model_dump(exclude={"best"}) for one in made.sensitivity],
         "assumptions": [{"text": text} for text in (shown.lead, *shown.warnings, *shown.assumptions)],
     }
-    return {name: export.Table(list(rows[0]), rows) for name, rows in tables.items()}
+    return {name: export.Sheet(list(rows[0]), rows) for name, rows in tables.items()}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from interfaces.reports.findings import Findings, Table, plus_minus
+from interfaces.reports.findings import Findings, FindingsTable, plus_minus
 from interfaces.reports.page import COLOURS, INK, plot
 from simulators.studies.survivability.study import Operability, Policy, Survivability, better
 
@@ -32,8 +32,10 @@ def findings(study: Survivability) -> Findings:
             "Search over best baseline": f"{study.gain_over_baseline.value:+z.2f} points",
         },
         [
-            Table("Baselines", ("Charge", "Discharge", *_FIGURES), [_row(one) for one in study.baselines]),
-            Table("On fresh events", ("", "Charge", "Discharge", *_FIGURES), checked, key=_KEY),
+            FindingsTable(
+                "Baselines", ("Charge", "Discharge", *_FIGURES), [_row(one) for one in study.baselines]
+            ),
+            FindingsTable("On fresh events", ("", "Charge", "Discharge", *_FIGURES), checked, key=_KEY),
         ],
         lambda: _charts(study),
         _warnings(study),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from interfaces.reports.findings import Findings, Table
+from interfaces.reports.findings import Findings, FindingsTable
 from interfaces.reports.page import DISTINCT, INK, WARNING, label, plot, stacked
 from simulators.studies.steady_running import SteadyPoint
 from simulators.studies.trade_off import Objective, Run, RunKind, TradeOff, is_same
@@ -142,7 +142,7 @@ def _warnings(made: TradeOff) -> list[str]:
     return warnings
 
 
-def _runs_table(made: TradeOff) -> Table:
+def _runs_table(made: TradeOff) -> FindingsTable:
     most_kwh = max(run.served_kwh for run in made.runs)
     columns: dict[str, list[str]] = {"Run": [run.name for run in made.runs]}
     if made.burns_fuel:
@@ -163,7 +163,7 @@ def _runs_table(made: TradeOff) -> Table:
     return _table("The runs", columns, _RUNS_KEY if made.fronts else "")
 
 
-def _offered_table(made: TradeOff, modes: dict[str, Run]) -> Table:
+def _offered_table(made: TradeOff, modes: dict[str, Run]) -> FindingsTable:
     """Each mode of the fragment, beside the conventional PMS."""
     rule = next(run for run in made.runs if run.kind == "rule")
     runs = list(modes.values())
@@ -178,8 +178,8 @@ def _offered_table(made: TradeOff, modes: dict[str, Run]) -> Table:
     return _table("The least fuel and the compromises, against the conventional PMS", columns, key)
 
 
-def _table(heading: str, columns: dict[str, list[str]], key: str) -> Table:
-    return Table(heading, list(columns), list(zip(*columns.values(), strict=True)), key=key)
+def _table(heading: str, columns: dict[str, list[str]], key: str) -> FindingsTable:
+    return FindingsTable(heading, list(columns), list(zip(*columns.values(), strict=True)), key=key)
 
 
 def _is_by_speed(made: TradeOff) -> bool:
@@ -190,7 +190,7 @@ def _minutes(point: SteadyPoint) -> float | None:
     return None if point.endurance_h is None else 60 * point.endurance_h
 
 
-def _steady_table(made: TradeOff) -> Table:
+def _steady_table(made: TradeOff) -> FindingsTable:
     def cells(values: list[float | None], digits: int) -> list[str]:
         return ["-" if value is None else f"{value:,.{digits}f}" for value in values]
 

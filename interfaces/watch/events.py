@@ -22,7 +22,7 @@ Turning = Literal["stopped", "idling", "running"]
 _REASON = re.compile(r".* \((.*)\)")
 
 
-class Event(Lenient):
+class WatchEvent(Lenient):
     """Something that has happened. The history stores it."""
 
     time: Time
@@ -87,7 +87,7 @@ class Lookout:
         self._mission: Mission | None = None
         self._orders: CrewOrders | None = None
 
-    def look(self, scene: Scene, max_age_s: float, more: Sequence[Alarm] = ()) -> list[Event]:
+    def look(self, scene: Scene, max_age_s: float, more: Sequence[Alarm] = ()) -> list[WatchEvent]:
         """`max_age_s` is when telemetry is stale, and `more` are the caller's own alarms."""
         events = [*self._of_mission(scene), *self._of_orders(scene, max_age_s)]
         setpoints = scene.setpoints
@@ -104,23 +104,23 @@ class Lookout:
             events += self._of_alarms(scene)
         return events
 
-    def _of_mission(self, scene: Scene) -> Iterator[Event]:
+    def _of_mission(self, scene: Scene) -> Iterator[WatchEvent]:
         source = scene.setpoints or scene.status
         before = self._mission
         now = self._mission = (source and source.mission) or before
         if before is None or now is None or now is before:
             return
         if now.label != before.label:
-            yield Event(time=scene.time, kind="mission", text=f"Mission {now.label}")
+            yield WatchEvent(time=scene.time, kind="mission", text=f"Mission {now.label}")
         if now.operation != before.operation:
             text = f"Operation {now.operation}" if now.operation else "No operation"
-            yield Event(time=scene.time, kind="mission", text=text)
+            yield WatchEvent(time=scene.time, kind="mission", text=text)
         if now.limits != before.limits:
-            yield Event(
+            yield WatchEvent(
                 time=scene.time, kind="mission", text=f"Mission limits: {limits_in_words(now) or 'none'}"
             )
 
-    def _of_orders(self, scene: Scene, skew_s: float) -> Iterator[Event]:
+    def _of_orders(self, scene: Scene, skew_s: float) -> Iterator[WatchEvent]:
         """The scene's time may be up to `skew_s` behind the clock by which an order has lapsed."""
         now = scene.status.orders if scene.status else None
         if now is None:
@@ -140,18 +140,18 @@ class Lookout:
                 text = f"{'Order' if before else 'Order in force'}: {orders.in_words(order)}"
                 yield _order_event(scene, text, order, order.user or now.user)
 
-    def _of_operation(self, scene: Scene, now: Setpoints) -> Iterator[Event]:
+    def _of_operation(self, scene: Scene, now: Setpoints) -> Iterator[WatchEvent]:
         before = self._setpoints
         if before is None or scene.is_advisory:  # the plant is not what advice takes it to be
             return
         if now.operation and now.operation.ready and now.operation != before.operation:
-            yield Event(time=scene.time, kind="operation", text=f"Ready for {now.operation.name}")
+            yield WatchEvent(time=scene.time, kind="operation", text=f"Ready for {now.operation.name}")
         for name, grant in now.heavy_consumers.items():
             last = before.heavy_consumers.get(name)
             if grant.granted and not (last and last.granted):
-                yield Event(time=scene.time, kind="operation", text=f"Grant {name}", unit=name)
+                yield WatchEvent(time=scene.time, kind="operation", text=f"Grant {name}", unit=name)
 
-    def _of_starts_ordered(self, scene: Scene, setpoints: Setpoints) -> Iterator[Event]:
+    def _of_starts_ordered(self, scene: Scene, setpoints: Setpoints) -> Iterator[WatchEvent]:
         if is_ignored(scene):
             return
         before: dict[str, Turning] = self._ordered or {
@@ -164,12 +164,12 @@ class Lookout:
             reason = reason_for(name, setpoints)
             text = f"{change.capitalize()} {name}" + (f" ({reason})" if reason else "")
             if scene.is_advisory:
-                yield Event(time=scene.time, kind="advice", text=f"Advice: {text}", unit=name)
+                yield WatchEvent(time=scene.time, kind="advice", text=f"Advice: {text}", unit=name)
             else:
                 kind = change if change in ("start", "stop") else "clutch"
-                yield Event(time=scene.time, kind=kind, text=text, unit=name)
+                yield WatchEvent(time=scene.time, kind=kind, text=text, unit=name)
 
-    def _of_starts_seen(self, scene: Scene) -> Iterator[Event]:
+    def _of_starts_seen(self, scene: Scene) -> Iterator[WatchEvent]:
         """Those that telemetry shows and that no setpoints explain."""
         ordered = self._ordered if scene.commands and self._ordered else {}
         for name, runs in self._seen(scene).items():
@@ -181,7 +181,7 @@ class Lookout:
             if ordered:
                 self._unordered[name] = "start" if runs else "stop"
             text = f"{name} {'started' if runs else 'stopped'} {why}"
-            yield Event(time=scene.time, kind="start" if runs else "stop", text=text, unit=name)
+            yield WatchEvent(time=scene.time, kind="start" if runs else "stop", text=text, unit=name)
 
     def _seen(self, scene: Scene) -> dict[str, bool]:
         """By unit that says so: whether it is running."""
@@ -191,20 +191,20 @@ class Lookout:
         }
         return {name: one.running for name, one in readings.items() if one and one.running is not None}
 
-    def _of_alarms(self, scene: Scene) -> Iterator[Event]:
+    def _of_alarms(self, scene: Scene) -> Iterator[WatchEvent]:
         before = self._told
         self._told = {one.alarm.text: one.alarm for one in self.annunciator.standing}
         for text, alarm in before.items():
             if text not in self._told:
-                yield Event(time=scene.time, kind="cleared", text=f"Cleared: {text}", unit=alarm.unit)
+                yield WatchEvent(time=scene.time, kind="cleared", text=f"Cleared: {text}", unit=alarm.unit)
         for text, alarm in self._told.items():
             if text not in before:
                 said = f"{alarm.level.capitalize()}: {text}" + (f" ({alarm.detail})" if alarm.detail else "")
-                yield Event(time=scene.time, kind="alarm", text=said, unit=alarm.unit)
+                yield WatchEvent(time=scene.time, kind="alarm", text=said, unit=alarm.unit)
 
 
-def _order_event(scene: Scene, text: str, order: CrewOrder, user: str | None) -> Event:
-    return Event(time=scene.time, kind="order", text=text, unit=order.bar, user=user)
+def _order_event(scene: Scene, text: str, order: CrewOrder, user: str | None) -> WatchEvent:
+    return WatchEvent(time=scene.time, kind="order", text=text, unit=order.bar, user=user)
 
 
 def who_commands(status: Status | None) -> str:

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from interfaces.mqtt.broker import Access, Broker
-from interfaces.mqtt.link import Link
+from interfaces.mqtt.link import BrokerLink
 from interfaces.runtime.clock import wait
 from tests.conftest import need
 from tests.interfaces.conftest import Mosquitto
@@ -69,7 +69,9 @@ async def test_an_authority_made_by_mosquittos_manual_is_trusted_on_python_3_13_
     monkeypatch.setattr(ssl, "create_default_context", as_in_3_13)
     access = Access(ca_file=tmp_path / "ca.crt")
     for host, is_its_name in (("localhost", True), ("127.0.0.1", False)):
-        async with Link(Broker.parse(f"mqtts://{host}:{manual_broker.port}", "ship", access), {}) as link:
+        async with BrokerLink(
+            Broker.parse(f"mqtts://{host}:{manual_broker.port}", "ship", access), {}
+        ) as link:
             while not (link.failure or link.connected.is_set()):
                 await wait(link.connected, 0.02)
             assert link.connected.is_set() == is_its_name, link.failure

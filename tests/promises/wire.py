@@ -13,10 +13,10 @@ import yaml
 from ems import Setpoints
 from interfaces.files.documents import read_plant
 from interfaces.modbus.ports import gateway_ports, opened
-from interfaces.modbus.reader import Reader
+from interfaces.modbus.reader import TelemetryReader
 from interfaces.modbus.register_map import RegisterMap
-from interfaces.modbus.wiring import Wiring
-from interfaces.modbus.writer import Order, Writer
+from interfaces.modbus.wiring import RegisterWiring
+from interfaces.modbus.writer import SetpointWriter, TimedSetpoints
 from interfaces.mqtt.embedded import free_port
 from interfaces.mqtt.link import end
 from interfaces.runtime.clock import Clock
@@ -54,11 +54,11 @@ async def conversation(folder):
     for register in document["read"].values():
         if "values" in register:
             register["values"] = {str(code): meaning for code, meaning in register["values"].items()}
-    wiring = Wiring(RegisterMap.model_validate(document), read_plant(str(folder / "plant.yaml")))
+    wiring = RegisterWiring(RegisterMap.model_validate(document), read_plant(str(folder / "plant.yaml")))
     clock = Clock()
     ports = gateway_ports(wiring, clock, Stalls(clock))
-    reader = Reader(wiring, ports, 1)
-    writer = Writer(wiring, ports, clock, reader.why_blind)
+    reader = TelemetryReader(wiring, ports, 1)
+    writer = SetpointWriter(wiring, ports, clock, reader.why_blind)
     said = {"panel": [], "telemetry": []}
     async with opened(ports):
         writing = asyncio.create_task(writer.run())
@@ -69,7 +69,7 @@ async def conversation(folder):
             pms.tables["input"][0] ^= 2
             await asyncio.gather(*(port.poll() for port in ports.values()))
             said["telemetry"].append(dict(reader.messages()))
-            writer.take(Order(setpoints(n, runs), clock.real_s(), 60))
+            writer.take(TimedSetpoints(setpoints(n, runs), clock.real_s(), 60))
             while writer.outcomes.total() == n:  # noqa: ASYNC110
                 await asyncio.sleep(0.005)
         panel.close()

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 from interfaces.history import days
-from interfaces.history.days import About, Batch, HistoryReader, HistoryWriter, Span, Sums, day_of
-from interfaces.watch.events import Event
+from interfaces.history.days import About, Batch, HistoryReader, HistoryWriter, Sums, TimeSpan, day_of
+from interfaces.watch.events import WatchEvent
 from interfaces.watch.scene import Scene, Trend
 
 FIRST = datetime(2026, 2, 27, 3, 12, 0, 500_000, tzinfo=UTC)
@@ -18,7 +18,9 @@ TYPED = ['=HYPERLINK("http://x.example")', "+1", "-2", "@SUM(A1)", "\t=1+1", "<s
 
 
 def write_day(writer, time, fuel_kg=100.0, scenes=1):
-    batch = Batch(events=[Event(time=time, kind="start", text="Start dg1 (to carry the load)", unit="dg1")])
+    batch = Batch(
+        events=[WatchEvent(time=time, kind="start", text="Start dg1 (to carry the load)", unit="dg1")]
+    )
     minute = int(time.timestamp() // 60 * 60)
     batch.sums[minute] = Sums(60, 30, 60, fuel_kg, 3.2 * fuel_kg, saved_fuel_kg=5, saved_cost=4)
     batch.trends[minute] = Trend(load_kw=500)
@@ -40,7 +42,7 @@ def folder(tmp_path):
     for n in range(4):
         write_day(writer, FIRST + timedelta(days=n), 100.0 * (n + 1))
     typed = [
-        Event(time=FIRST + timedelta(days=3, hours=1), kind="order", text=one, user=one) for one in TYPED
+        WatchEvent(time=FIRST + timedelta(days=3, hours=1), kind="order", text=one, user=one) for one in TYPED
     ]
     writer.write(day_of(typed[0].time), Batch(events=typed))
     writer.close()
@@ -161,7 +163,7 @@ def test_scenes_that_have_been_packed_are_found_by_their_time(tmp_path):
     ]
     assert loads_kw == [500, 500, 501, 546, 599]
     assert reader.scene_at(FIRST.timestamp() - 1) is reader.scene_at(FIRST.timestamp() + 1600) is None
-    assert len(list(reader.scenes(Span()))) == 100
+    assert len(list(reader.scenes(TimeSpan()))) == 100
 
 
 def test_over_its_cap_the_oldest_days_lose_their_scenes_and_only_then_their_totals(tmp_path, monkeypatch):
@@ -172,7 +174,7 @@ def test_over_its_cap_the_oldest_days_lose_their_scenes_and_only_then_their_tota
     writer.close()
     reader = HistoryReader(tmp_path)
     assert sum(path.stat().st_size for path in reader.files.values()) < 2_400_000
-    assert list(reader.days(Span())) == [day_of(FIRST + timedelta(days=n)) for n in range(2, 16)]
+    assert list(reader.days(TimeSpan())) == [day_of(FIRST + timedelta(days=n)) for n in range(2, 16)]
     has_scene = [reader.scene_at(FIRST.timestamp() + 86_400 * n) is not None for n in range(2, 16)]
     assert (has_scene == sorted(has_scene), has_scene[0], has_scene[-2]) == (True, False, True)
 

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from ems.plant.grid import Grid
 from interfaces.console import view
 from interfaces.console.logbook import Logbook
-from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.console.telemetry_cache import ConsoleFeed
 from interfaces.mqtt import topics
 from tests.builders import battery, genset, plant
 from tests.interfaces.conftest import BMS, PMS, SETPOINTS, SOCS, until
@@ -44,7 +44,7 @@ class Watch:
         ship = plant(*sets, batteries=[battery(id="bat1")])
         self._clock = FakeClock()
         self._grid = Grid(ship)
-        self.cache = TelemetryCache(ship, self._clock, None, None)
+        self.cache = ConsoleFeed(ship, self._clock, None, None)
         self.cache.is_connected = True
         self.logbook = Logbook(self._grid, self.cache)
         self._handlers = self.cache.handlers(self.logbook.look)

@@ -15,7 +15,7 @@ from playwright.sync_api import expect
 from interfaces.console.logins import OPERATING_S, Credentials, Logins, TooSoon
 from interfaces.files import users
 from interfaces.files.documents import read_users
-from interfaces.history.days import HistoryReader, Span
+from interfaces.history.days import HistoryReader, TimeSpan
 from interfaces.mqtt.embedded import free_port
 from tests.conftest import need
 from tests.interfaces.conftest import BMS, PMS, SOCS, until
@@ -126,7 +126,7 @@ def test_reading_needs_a_login_and_what_a_user_does_is_recorded(add, console, cl
 
         def by_anna():
             return {
-                one.kind for one in HistoryReader(tmp_path / "state").events(Span()) if one.user == "anna"
+                one.kind for one in HistoryReader(tmp_path / "state").events(TimeSpan()) if one.user == "anna"
             }
 
         until(lambda: by_anna() == {"login", "acknowledgement", "order"}, 30, by_anna, 0.2)

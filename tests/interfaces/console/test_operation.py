@@ -9,7 +9,7 @@ from ems.plant.grid import Grid
 from ems.plant.plant import Plant
 from interfaces.console import view
 from interfaces.console.logbook import Logbook
-from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.console.telemetry_cache import ConsoleFeed
 from interfaces.files.documents import read_plant
 from interfaces.mqtt import topics
 from tests.interfaces.conftest import PMS, SETPOINTS, until
@@ -42,7 +42,7 @@ def orders(ship=SHIP, operation="dp", **more):
 def shown(*all_setpoints, ship=SHIP, crane=None, pcs=None):
     """The page's state after these."""
     grid = Grid(ship)
-    cache = TelemetryCache(ship, FakeClock(), None, None)
+    cache = ConsoleFeed(ship, FakeClock(), None, None)
     cache.is_connected = True
     logbook = Logbook(grid, cache)
     handlers = cache.handlers(logbook.look)

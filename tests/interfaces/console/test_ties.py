@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from ems.plant.grid import Grid
 from interfaces.console import view
 from interfaces.console.logbook import Logbook
-from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.console.telemetry_cache import ConsoleFeed
 from interfaces.mqtt import topics
 from tests.builders import genset, plant
 from tests.interfaces.conftest import PMS, SETPOINTS
@@ -41,7 +41,7 @@ def orders(ship, **flows_kw):
 def shown(ship, messages):
     """The diagram's parts, and each alarm's detail by its text."""
     grid = Grid(ship)
-    cache = TelemetryCache(ship, FakeClock(), None, None)
+    cache = ConsoleFeed(ship, FakeClock(), None, None)
     cache.is_connected = True
     logbook = Logbook(grid, cache)
     for topic, message in messages.items():

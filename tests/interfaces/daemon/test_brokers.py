@@ -12,7 +12,7 @@ import pytest
 
 from ems.signals import Mission
 from interfaces.console.command import command_state
-from interfaces.console.telemetry_cache import TelemetryCache
+from interfaces.console.telemetry_cache import ConsoleFeed
 from interfaces.daemon import echoes
 from interfaces.daemon.executor import ThreadExecutor
 from interfaces.daemon.inbox import Inbox
@@ -22,7 +22,7 @@ from interfaces.errors import UsageError
 from interfaces.hil.mission import publish_once
 from interfaces.mqtt import link, topics
 from interfaces.mqtt.broker import Broker
-from interfaces.mqtt.link import BrokerConnector, Link
+from interfaces.mqtt.link import BrokerConnector, BrokerLink
 from interfaces.runtime.clock import Clock
 from tests.conftest import need
 from tests.interfaces.conftest import BMS, PATIENCE_S, PMS, SETPOINTS, SOCS, STATUS, Client, Mosquitto
@@ -113,9 +113,9 @@ async def test_after_a_crash_neither_the_old_mission_nor_the_old_status_is_belie
             broker.stop()
 
     broker.start()
-    cache = TelemetryCache(ferry, Clock(), None, None)
+    cache = ConsoleFeed(ferry, Clock(), None, None)
     cache.is_connected = True
-    async with Link(broker.address, cache.handlers(lambda: None)):
+    async with BrokerLink(broker.address, cache.handlers(lambda: None)):
         await until(lambda: cache.daemon.status.message)
     assert (cache.daemon.status.message.state, command_state(cache).label) == ("online", "EMS NOT HEARD")
 
@@ -172,7 +172,7 @@ async def test_old_telemetry_that_a_bridge_passes_as_new_is_known_by_its_time(fe
     far.signal(signal.SIGSTOP)  # so that the bridge is made after the daemon has subscribed
     near = mosquitto("connection far", f"address 127.0.0.1:{far.port}", "topic ship/telemetry/# in")
     inbox = Inbox(ferry, Clock(), 3, 30)
-    async with Link(near.address, inbox.handlers) as subscriber:
+    async with BrokerLink(near.address, inbox.handlers) as subscriber:
         await until(subscriber.connected.is_set)
         far.signal(signal.SIGCONT)
         await until(lambda: inbox.pms.refusal)

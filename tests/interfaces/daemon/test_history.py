@@ -9,7 +9,7 @@ from pytest import approx
 
 from benchmarks.history import losses_to_kills
 from interfaces.daemon.executor import ThreadExecutor
-from interfaces.history.days import HistoryReader, HistoryWriter, Span
+from interfaces.history.days import HistoryReader, HistoryWriter, TimeSpan
 from interfaces.mqtt import topics
 from simulators.shadow.saving import AdviceShadow, RuleShadow
 from tests.interfaces.daemon.fakes import EPOCH, FakeExecutor
@@ -25,7 +25,9 @@ def sets(load_kw, **readings):
 
 def told(folder, *kinds):
     return [
-        (one.text, one.unit, one.user) for one in HistoryReader(folder).events(Span()) if one.kind in kinds
+        (one.text, one.unit, one.user)
+        for one in HistoryReader(folder).events(TimeSpan())
+        if one.kind in kinds
     ]
 
 
@@ -41,7 +43,7 @@ async def test_a_start_is_entered_with_its_reason_and_its_moment_shows_the_plant
     await rig.run(20)
     rig.telemetry[topics.PMS] = sets(1050)
     await rig.run(15)
-    start = next(one for one in HistoryReader(tmp_path).events(Span()) if one.kind == "start")
+    start = next(one for one in HistoryReader(tmp_path).events(TimeSpan()) if one.kind == "start")
     assert (start.text, start.unit) == ("Start dg1 (to carry the load)", "dg1")
     scene = (await ask(rig, process, kind="moment", time=start.time.isoformat()))["scene"]
     assert (scene["pms"]["aux_load_kw"], scene["setpoints"]["gensets"]["dg1"]["run"]) == (1050, True)
@@ -60,7 +62,7 @@ async def test_so_is_what_the_pms_does_by_itself_and_each_change_of_command(rig,
     assert told(tmp_path, "start") == [("dg3 started while the PMS ran the plant", "dg3", None)]
     last, stopped = (text for text, *_ in told(tmp_path, "command")[-2:])
     assert ("the PMS does not follow" in last, stopped) == (True, "EMS offline: stopped")
-    (day,) = HistoryReader(tmp_path).days(Span()).values()
+    (day,) = HistoryReader(tmp_path).days(TimeSpan()).values()
     assert (day.fuel_kg > 0, day.commanded_s, day.recorded_s) == (True, 0, approx(13, abs=1))
 
 
@@ -75,7 +77,7 @@ async def test_a_trip_is_not_entered_as_an_order_nor_a_hung_daemon_as_the_ships_
     await rig.run(10.1)
     process.resume()
     await rig.run(5)
-    hung = next(one for one in HistoryReader(tmp_path).events(Span()) if "hung" in one.text)
+    hung = next(one for one in HistoryReader(tmp_path).events(TimeSpan()) if "hung" in one.text)
     assert (hung.time - EPOCH).total_seconds() == approx(10, abs=1)
     assert not [text for text, *_ in told(tmp_path, "alarm") if "No fresh data" in text]
 
@@ -118,7 +120,7 @@ async def test_the_days_add_up_to_the_daemons_count_across_midnight_and_a_restar
         await rig.run(15)
         await rig.stop(process)
     saving = json.loads((tmp_path / "state.json").read_text())["saving" if advisory else "saving_on_rule"]
-    first, second = HistoryReader(tmp_path).days(Span()).values()
+    first, second = HistoryReader(tmp_path).days(TimeSpan()).values()
     total = first + second
     assert total.fuel_kg == approx(0.217 * 300 * total.counted_s / 3600, rel=0.001)
     assert 0 < second.fuel_kg < first.fuel_kg

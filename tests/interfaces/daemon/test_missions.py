@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from ems.signals import Mission
-from interfaces.daemon.missions import Missions
+from interfaces.daemon.missions import MissionTopic
 from interfaces.mqtt import topics
 from interfaces.mqtt.link import encode
 from interfaces.mqtt.stamps import TICK, stamped
@@ -55,7 +55,7 @@ def barred(rig):
     ],
 )
 def test_what_the_broker_had_retained_is_taken_refused_or_doubted(ferry, sent, retained, is_taken, is_alarm):
-    missions = Missions(ferry, FakeClock(), 30)
+    missions = MissionTopic(ferry, FakeClock(), 30)
     for mission in sent:
         send(missions, mission)
     send(missions, retained, retained=True)
@@ -64,14 +64,14 @@ def test_what_the_broker_had_retained_is_taken_refused_or_doubted(ferry, sent, r
 
 
 def test_a_program_that_stamps_nothing_can_always_set_the_mission(ferry):
-    missions = Missions(ferry, FakeClock(), 30)
+    missions = MissionTopic(ferry, FakeClock(), 30)
     for mission in (FREE, BARRED, FREE, at(BARRED, 0), FREE):
         send(missions, mission)
         assert (missions.message, missions.disorder) == (Mission.model_validate(mission), "")
 
 
 def test_a_bridge_cannot_pass_off_a_stamped_mission_as_new(ferry):
-    missions = Missions(ferry, FakeClock(), 30)
+    missions = MissionTopic(ferry, FakeClock(), 30)
     for mission in (at(LCC, -9), at(FREE, -5), BARRED, at(LCC, -9), at(FREE, -5)):
         send(missions, mission)
     assert (missions.message.limits.barred, missions.dropped["old_time"]) == (["dg1"], 2)
@@ -80,7 +80,7 @@ def test_a_bridge_cannot_pass_off_a_stamped_mission_as_new(ferry):
 @pytest.mark.parametrize("wrong", ["the sender", "the daemon too", "a console"])
 def test_a_stamp_from_a_wrong_clock_does_not_lock_out_later_missions(ferry, wrong):
     clock = FakeClock()
-    missions = Missions(ferry, clock, 30, any_skew=wrong == "a console")
+    missions = MissionTopic(ferry, clock, 30, any_skew=wrong == "a console")
     if wrong == "the daemon too":
         clock.timeline.wall_clock_step = timedelta(seconds=YEAR_S)
     send(missions, at(LCC, YEAR_S))
@@ -93,7 +93,7 @@ def test_a_stamp_from_a_wrong_clock_does_not_lock_out_later_missions(ferry, wron
 
 def test_nor_does_it_pass_for_the_latest_once_its_time_has_come(ferry):
     clock = FakeClock()
-    missions = Missions(ferry, clock, 30)
+    missions = MissionTopic(ferry, clock, 30)
     send(missions, at(FREE, 600))
     send(missions, at(BARRED, 0))
     clock.timeline.now_s = 900

@@ -10,7 +10,7 @@ from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import Mission, Setpoints, Snapshot
 from interfaces.daemon.inbox import Inbox
-from interfaces.daemon.missions import MissionHistory, Missions
+from interfaces.daemon.missions import MissionHistory, MissionTopic
 from interfaces.daemon.plant_metrics import of_dispatch, of_usage
 from interfaces.files.documents import read_plant
 from interfaces.mqtt import topics
@@ -138,7 +138,7 @@ async def test_a_mission_whose_operation_is_gone_is_refused_with_an_alarm(rig, t
 
 
 def test_a_crashed_broker_cannot_end_an_operation():
-    missions = Missions(SHIP, FakeClock(), 30)
+    missions = MissionTopic(SHIP, FakeClock(), 30)
     missions.resume(MissionHistory())
     for mission in ({"mode": "fuel"}, {"mode": "fuel", "operation": "dp"}):
         send(missions, mission)
@@ -148,7 +148,7 @@ def test_a_crashed_broker_cannot_end_an_operation():
 
 
 def test_an_operation_can_be_entered_and_left_under_the_stamp_of_a_countdown():
-    missions = Missions(SHIP, FakeClock(), 30)
+    missions = MissionTopic(SHIP, FakeClock(), 30)
     first = Mission.model_validate(at({"mode": "fuel", "silent_leg": {"in_s": 600}}, -9))
     for operation in (None, "dp", None):
         mission = stamped(first.model_copy(update={"operation": operation}), first, EPOCH)

@@ -7,10 +7,10 @@ import yaml
 
 from ems import Setpoints
 from interfaces.modbus.ports import gateway_ports, opened
-from interfaces.modbus.reader import Reader
+from interfaces.modbus.reader import TelemetryReader
 from interfaces.modbus.register_map import RegisterMap
-from interfaces.modbus.wiring import Wiring
-from interfaces.modbus.writer import Order, Writer
+from interfaces.modbus.wiring import RegisterWiring
+from interfaces.modbus.writer import SetpointWriter, TimedSetpoints
 from interfaces.mqtt.link import end
 from interfaces.runtime.clock import Clock
 from interfaces.runtime.stalls import Stalls
@@ -25,7 +25,7 @@ def wiring_of(text, **ports):
     document = {"format": 1, "devices": {}} | yaml.safe_load(text)
     for name, port in ports.items():
         document["devices"].setdefault(name, {"timeout_s": 5})["port"] = port
-    return Wiring(RegisterMap.model_validate(document), SHIP)
+    return RegisterWiring(RegisterMap.model_validate(document), SHIP)
 
 
 def setpoints(g1=False, g2=False, kw=0.0, valid_s=PATIENCE_S, **more):
@@ -38,8 +38,8 @@ class Rig:
     def __init__(self, wiring):
         self.clock = Clock()
         self.ports = gateway_ports(wiring, self.clock, Stalls(self.clock))
-        self.reader = Reader(wiring, self.ports, poll_s=0.4)
-        self.writer = Writer(wiring, self.ports, self.clock, self.reader.why_blind)
+        self.reader = TelemetryReader(wiring, self.ports, poll_s=0.4)
+        self.writer = SetpointWriter(wiring, self.ports, self.clock, self.reader.why_blind)
 
     async def poll(self):
         await asyncio.gather(*(port.poll() for port in self.ports.values()))
@@ -49,7 +49,7 @@ class Rig:
         """Returns what came of it. Nothing is polled meanwhile."""
         message = message or setpoints(**given)
         before = self.writer.outcomes.copy()
-        self.writer.take(Order(message, self.clock.real_s(), message.valid_for_s))
+        self.writer.take(TimedSetpoints(message, self.clock.real_s(), message.valid_for_s))
         await self.until(lambda: self.writer.outcomes != before, polling=False)
         return next(iter(self.writer.outcomes - before))
 

@@ -9,10 +9,10 @@ import yaml
 
 from ems import Setpoints
 from interfaces.modbus.ports import gateway_ports, opened
-from interfaces.modbus.reader import Reader
+from interfaces.modbus.reader import TelemetryReader
 from interfaces.modbus.register_map import RegisterMap
-from interfaces.modbus.wiring import Wiring
-from interfaces.modbus.writer import Order, Writer
+from interfaces.modbus.wiring import RegisterWiring
+from interfaces.modbus.writer import SetpointWriter, TimedSetpoints
 from interfaces.mqtt.link import end
 from interfaces.runtime.clock import Clock
 from interfaces.runtime.stalls import Stalls
@@ -55,10 +55,10 @@ class Bench:
 
     @contextlib.asynccontextmanager
     async def running(self):
-        wiring = Wiring(RegisterMap.model_validate(self.document), SHIP)
+        wiring = RegisterWiring(RegisterMap.model_validate(self.document), SHIP)
         self.ports = gateway_ports(wiring, self.clock, Stalls(self.clock))
-        self.reader = Reader(wiring, self.ports, poll_s=0.4)
-        self.writer = Writer(wiring, self.ports, self.clock, self.reader.why_blind)
+        self.reader = TelemetryReader(wiring, self.ports, poll_s=0.4)
+        self.writer = SetpointWriter(wiring, self.ports, self.clock, self.reader.why_blind)
         writing = asyncio.create_task(self.writer.run())
         async with opened(self.ports):
             self.first = await self.poll()
@@ -77,7 +77,9 @@ class Bench:
             "batteries": {"bat": {"power_kw": battery_kw}},
         }
         before = self.writer.outcomes.copy()
-        self.writer.take(Order(Setpoints(valid_for_s=valid_s, **units), self.clock.real_s() - age_s, valid_s))
+        self.writer.take(
+            TimedSetpoints(Setpoints(valid_for_s=valid_s, **units), self.clock.real_s() - age_s, valid_s)
+        )
         while True:
             await asyncio.sleep(0.02)
             if self.writer.outcomes != before:

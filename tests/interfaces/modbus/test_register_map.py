@@ -16,7 +16,7 @@ from interfaces.modbus.complete_map import complete_map
 from interfaces.modbus.point import DoesNotFit, NoValue
 from interfaces.modbus.register_map import RegisterMap, RegisterType
 from interfaces.modbus.review import warnings_for
-from interfaces.modbus.wiring import Wiring
+from interfaces.modbus.wiring import RegisterWiring
 from tests.builders import genset, plant
 
 SHIP = plant(genset())
@@ -30,7 +30,7 @@ SHARED_WORD = (
 def load_point(device=None, **register):
     read = {"pms.aux_load_kw": {"device": "a", "address": 0, **register}}
     document = {"format": 1, "devices": {"a": device or {}}, "read": read}
-    return Wiring(RegisterMap.model_validate(document), SHIP).reads["pms.aux_load_kw"][0]
+    return RegisterWiring(RegisterMap.model_validate(document), SHIP).reads["pms.aux_load_kw"][0]
 
 
 @pytest.fixture
