@@ -22,7 +22,8 @@ from interfaces.daemon.executor import ThreadExecutor
 from interfaces.daemon.history import HistoryKeeper
 from interfaces.daemon.settings import Settings
 from interfaces.files.documents import read_plant, read_scenario
-from interfaces.history.days import FOLDER, HistoryReader, TimeSpan, midnight
+from interfaces.history.days import FOLDER, TimeSpan, midnight
+from interfaces.history.reader import HistoryReader
 from interfaces.watch.scene import Scene
 from simulators.closed_loop import sail
 from simulators.voyage import ScenarioVoyage

@@ -21,7 +21,7 @@ from ems.schema import InputError, require_known
 from interfaces import studies
 from interfaces.errors import UsageError, causes, require_extra
 from interfaces.files.documents import Document, read_case, read_plant, read_scenario
-from interfaces.files.export import Sheet, check_name, export
+from interfaces.files.spreadsheets import Sheet, check_export_name, write_sheets
 from interfaces.reports.page import Page
 from interfaces.reports.plan import plan_page
 from interfaces.runtime.workers import on_cluster, on_cores
@@ -81,8 +81,8 @@ class Result:
     def export(self, path: AnyPath) -> None:
         """Write a workbook or a CSV file: a retrofit study's sheets, or else the trace."""
         with _as_input_errors():
-            check_name(Path(path))
-            export(Path(path), self._sheets or {"trace": self._trace_as_sheet()})
+            check_export_name(Path(path))
+            write_sheets(Path(path), self._sheets or {"trace": self._trace_as_sheet()})
 
     def _trace_as_sheet(self) -> Sheet:
         rows = self.trace.to_dict("records")

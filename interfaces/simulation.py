@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 from ems.plant.plant import Plant
 from ems.signals import Mission
 from interfaces.errors import UsageError
-from interfaces.reports import compliance
-from interfaces.reports.logged import ASSUMPTION, log_caveats, log_totals, metered_fuel
 from interfaces.reports.page import Page
+from interfaces.reports.totals import LOG_ASSUMPTION, estimates_for, log_caveats, log_totals, metered_fuel
 from interfaces.reports.voyage import voyage_page
 from interfaces.voyages import Log, checked_mission
 from interfaces.wording import CONTROLLERS
@@ -139,7 +138,7 @@ class Simulation:
             "step_s": self.voyage.step_s,
             **self.runs[self.controller].totals(),
         }
-        if estimates := compliance.estimates_for(self.plant, self.voyage, ledger):
+        if estimates := estimates_for(self.plant, self.voyage, ledger):
             totals["estimates"] = estimates._asdict()
         totals["notes"] = self.notes
         if self.against:
@@ -156,7 +155,7 @@ class Simulation:
         remarks = [f"Reading the log: {note}." for note in self.notes]
         if isinstance(self.voyage, LogVoyage) and self.voyage.profile.logged_kw:
             self._run("logged")
-            remarks.insert(0, ASSUMPTION)
+            remarks.insert(0, LOG_ASSUMPTION)
         drawn = {str(name): (run.ledger, run.trace) for name, run in self.runs.items()}
         return voyage_page(
             self.plant,

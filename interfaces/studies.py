@@ -15,7 +15,6 @@ from ems import compile_kernel
 from ems.plant.plant import Plant
 from ems.schema import InputError
 from interfaces.errors import UsageError, causes, require_extra
-from interfaces.files import export
 from interfaces.files.documents import (
     BUNDLED,
     Document,
@@ -25,7 +24,8 @@ from interfaces.files.documents import (
     read_scenario,
     read_study,
 )
-from interfaces.reports.findings import Findings
+from interfaces.files.spreadsheets import Sheet
+from interfaces.reports.page import Findings
 from interfaces.voyages import Log, route_of
 from simulators.scenario import Scenario
 from simulators.studies.case import Study
@@ -54,7 +54,7 @@ class StudyRequest:
 class Studied(NamedTuple):
     result: BaseModel
     findings: Findings
-    sheets: Mapping[str, export.Sheet] = {}
+    sheets: Mapping[str, Sheet] = {}
 
 
 def bundled_case(kind: str) -> Path:

@@ -28,7 +28,7 @@ from interfaces.cli import (
     study,
     user,
 )
-from interfaces.cli.help import PlainHelpCommand, PlainHelpGroup
+from interfaces.cli.options import PlainHelpCommand, PlainHelpGroup
 from interfaces.errors import UsageError
 
 IS_POSIX = os.name == "posix"

@@ -9,15 +9,25 @@ import typer
 from ems.plant.model import Model
 from ems.plant.plant import Plant
 from ems.plant.plausibility import warnings_for
-from interfaces.cli import registers
 from interfaces.cli.options import JsonFlag, ReportFlag, check_output, flag
-from interfaces.cli.tables import table
+from interfaces.cli.tables import print_wide, table
 from interfaces.cli.terminal import load_kernel, out
 from interfaces.errors import UsageError
-from interfaces.files.documents import read_plant, read_signal_map
-from interfaces.reports.plant import Curve, Rows, best_sets, curve_rows, curves, plant_page
-from interfaces.reports.rules import rule_tables, rules_as_json
-from interfaces.reports.tree import tree
+from interfaces.files.documents import read_plant, read_register_map, read_signal_map
+from interfaces.files.register_list import is_register_list, write_register_list
+from interfaces.modbus.review import complete_map, map_as_yaml, register_list, register_warnings
+from interfaces.modbus.wiring import RegisterWiring
+from interfaces.reports.plant import (
+    Curve,
+    Rows,
+    best_sets,
+    curve_rows,
+    curves,
+    plant_page,
+    rule_tables,
+    rules_as_json,
+    tree,
+)
 
 
 def check(
@@ -49,18 +59,18 @@ def check(
         read_signal_map(signal_map, ship)
     check_output("report", report, name, signal_map, register_map)
     check_output("register-list", register_list, name, signal_map, register_map, write_register_map)
-    wiring = registers.wiring_for(ship, register_map, write_register_map, register_list)
+    wiring = _wiring_for(ship, register_map, write_register_map, register_list)
     fuel = curves(Model(ship))
     if report:
         plant_page(ship, fuel, _best_sets(ship), warnings_for(ship)).write(report)
     if as_json:
-        print(json.dumps(_as_json(ship, fuel) | (registers.as_json(wiring) if wiring else {})))
+        print(json.dumps(_as_json(ship, fuel) | (_registers_as_json(wiring) if wiring else {})))
         return
     out.print(tree(ship))
     for columns, rows in rule_tables(ship).values():
         out.print("", table(*columns, rows=rows))
     if wiring:
-        registers.print_list(wiring)
+        _print_registers(wiring)
     else:
         _print_table(*curve_rows(fuel))
         _print_table(*_best_sets(ship))
@@ -96,3 +106,64 @@ def _as_json(plant: Plant, fuel: list[Curve]) -> dict[str, object]:
         "warnings": warnings_for(plant),
         **rules_as_json(plant),
     }
+
+
+# The register map
+
+
+def _wiring_for(
+    plant: Plant, given: Path | None, to_write: Path | None, listing: Path | None
+) -> RegisterWiring | None:
+    """The map that is given, or else the complete one. It also writes that map and its list, if asked."""
+    if to_write and to_write.exists():
+        raise UsageError(f"--write-register-map: {to_write} exists, and may hold your edits; name a new file")
+    if to_write and is_register_list(to_write):
+        raise UsageError(
+            f"--write-register-map writes YAML; for a spreadsheet, add --register-list {to_write}"
+        )
+    if given:
+        wiring = read_register_map(given, plant)
+        if to_write:
+            _write(to_write, map_as_yaml(wiring.register_map))
+    elif to_write:
+        _write(to_write, complete_map(plant))
+        wiring = read_register_map(to_write, plant)
+    elif listing:
+        raise UsageError("--register-list needs --register-map or --write-register-map")
+    else:
+        return None
+    if listing:
+        write_register_list(listing, wiring)
+    return wiring
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8", newline="")
+    except OSError as error:
+        raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _registers_as_json(wiring: RegisterWiring) -> dict[str, object]:
+    return {
+        "registers": [row._asdict() for row in register_list(wiring)],
+        "register_warnings": register_warnings(wiring),
+    }
+
+
+def _print_registers(wiring: RegisterWiring) -> None:
+    rows = register_list(wiring)
+    for name, device in wiring.devices.items():
+        role = "a client of the gateway at" if device.server else "a server at"
+        out.print(f"\n{name}: {role} {device.host}:{device.port}, unit {device.unit}", style="bold")
+        cells = [
+            (row.sent_by, row.table, str(row.address), row.signal, row.type, row.coding)
+            for row in rows
+            if row.device == name
+        ]
+        print_wide(
+            table("From", "Table", "Address", "Signal", "Type", "Coding", numbers=("Address",), rows=cells)
+        )
+    out.print("\nAddresses count from 0.")
+    for warning in register_warnings(wiring):
+        out.print(f"warning: {warning}")

@@ -43,8 +43,7 @@ from interfaces.modbus.wiring import RegisterWiring
 from interfaces.mqtt.broker import Access, Broker
 from interfaces.mqtt.link import TIMEOUT_S, BrokerLink
 from interfaces.runtime import logs
-from interfaces.runtime.clock import Clock, stop_on_signals, ticks, wait
-from interfaces.runtime.stalls import Stalls
+from interfaces.runtime.clock import Clock, Stalls, stop_on_signals, ticks, wait
 from interfaces.wording import listed
 from simulators.staleness import LEAST_MAX_AGE_S
 
@@ -276,7 +275,7 @@ def _print_step(console: Console, step: "Step") -> None:
 async def _poll(
     wiring: RegisterWiring, clock: Clock, duration_s: float
 ) -> tuple[RegisterListener, list[Frame]]:
-    from interfaces.modbus.ports import gateway_ports, opened
+    from interfaces.modbus.connect import gateway_ports, opened
 
     stalls = Stalls(clock)
     ports = gateway_ports(wiring, clock, stalls)

@@ -42,15 +42,9 @@ def console(
     key_file: options.KeyFlag = None,
 ) -> None:
     """Serve the operator's console: a web page that shows what the EMS is doing, and why."""
-    from interfaces.console.guard import (  # the daemon starts sooner without aiohttp
-        Guard,
-        is_loopback,
-        read_token,
-        tls_context,
-    )
-    from interfaces.console.logins import Logins
+    from interfaces.console.access import Guard, Logins, is_loopback, read_token, tls_context
+    from interfaces.console.feed import ConsoleFeed
     from interfaces.console.server import Console
-    from interfaces.console.telemetry_cache import ConsoleFeed
 
     ship = read_plant(plant)
     address = parse_address("listen", listen)

@@ -22,7 +22,7 @@ from interfaces.cli.options import (
 )
 from interfaces.errors import require_extra
 from interfaces.files.documents import read_plant, read_register_map
-from interfaces.modbus.review import warnings_for
+from interfaces.modbus.review import register_warnings
 from interfaces.mqtt.broker import Access, Broker
 from interfaces.runtime import logs
 from interfaces.runtime.addresses import optional_address
@@ -58,7 +58,7 @@ def gateway(
     settings = GatewaySettings(
         poll_s=poll_s, max_skew_s=max_skew_s, advisory=advisory, metrics=optional_address("metrics", metrics)
     )
-    for warning in warnings_for(wiring):
+    for warning in register_warnings(wiring):
         logs.warn("register map", warning, cause=warning)
 
     async def serve() -> None:

@@ -15,10 +15,10 @@ from interfaces.cli.options import JsonFlag, check_output
 from interfaces.cli.tables import print_wide, table
 from interfaces.cli.terminal import out, print_notes
 from interfaces.errors import UsageError
-from interfaces.files import export as sheets
-from interfaces.history.days import HistoryReader, TimeSpan, midnight
-from interfaces.history.export import IN_A_WORKBOOK, TableName, table_of
-from interfaces.history.totals import by_period, in_words
+from interfaces.files.spreadsheets import check_export_name, write_sheets
+from interfaces.history.days import TimeSpan, midnight
+from interfaces.history.reader import HistoryReader
+from interfaces.history.tables import IN_A_WORKBOOK, TableName, by_period, in_words, table_of
 from interfaces.reports.history import history_page
 from interfaces.watch.events import scene_in_words
 from interfaces.watch.orders import read_deadline
@@ -61,7 +61,7 @@ def history(
     check_output("report", report, has_charts=False)
     check_output("export", export)
     if export:
-        sheets.check_name(export)
+        check_export_name(export)
     elif only_table == "powers":
         raise UsageError("--table powers: give --export too, or see one moment with --at")
     span = _span(month or start, month or end, "month" if month else None)
@@ -77,7 +77,7 @@ def history(
         _show_moment(reader, _stretch("at", at)[0], as_json)
     if export:
         names = (only_table,) if only_table else IN_A_WORKBOOK
-        sheets.export(export, {name: table_of(reader, span, name, find) for name in names})
+        write_sheets(export, {name: table_of(reader, span, name, find) for name in names})
     if report:
         _write_report(reader, span, month, report)
     if as_json and not at:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from ems.plant.weights import MODES
 from interfaces.errors import UsageError
@@ -103,3 +104,23 @@ def by_id(name: str, texts: list[str] | None, example: str) -> dict[str, str]:
             raise UsageError(f"--{name}: '{key}' is given twice; give it once")
         found[key] = value
     return found
+
+
+# Commands whose help shows no type beside a switch, as that takes no value.
+
+
+def _without_types(parameters: list[Any]) -> list[Any]:
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class PlainHelpCommand(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+
+class PlainHelpGroup(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))

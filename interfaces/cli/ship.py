@@ -28,7 +28,7 @@ from interfaces.errors import UsageError, require_extra
 from interfaces.files.documents import read_plant, read_register_map, read_scenario, usual_scenario
 from interfaces.hil.ship import LiveShip
 from interfaces.mqtt.broker import Access, Broker
-from interfaces.mqtt.systems import System, has_system
+from interfaces.mqtt.topics import System, has_system
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, stop_on_signals
 from simulators.scenario import Scenario, steady_scenario

@@ -28,9 +28,15 @@ from interfaces.cli.tables import print_caveats, side_by_side, totals_table
 from interfaces.cli.terminal import err, load_kernel, out, progress_bar
 from interfaces.files.documents import read_plant, read_scenario
 from interfaces.files.trace import traced
-from interfaces.reports import compliance
-from interfaces.reports.saving import savings, trade_off
-from interfaces.reports.totals import warnings_given
+from interfaces.reports.totals import (
+    EMISSIONS_HEADING,
+    estimate_basis,
+    estimate_rows,
+    estimates_for,
+    savings,
+    trade_off,
+    warnings_given,
+)
 from interfaces.simulation import Simulation, mission_for
 from interfaces.voyages import Log, route_of
 from simulators.closed_loop import ControllerName
@@ -99,12 +105,10 @@ def _print_totals(simulation: Simulation) -> None:
     hours = ledgers[simulation.controller].duration_s / 3600
     out.print(f"{plant.name}: {hours:,.1f} h in steps of {voyage.step_s:g} s\n", style="bold")
     out.print(totals_table(plant, ledgers))
-    if estimates := [
-        one for ledger in ledgers.values() if (one := compliance.estimates_for(plant, voyage, ledger))
-    ]:
-        out.print(f"\n{compliance.HEADING}", style="bold")
-        out.print(side_by_side(list(ledgers), compliance.estimate_rows(estimates)))
-        out.print(compliance.estimate_basis(estimates[0]))
+    if estimates := [one for ledger in ledgers.values() if (one := estimates_for(plant, voyage, ledger))]:
+        out.print(f"\n{EMISSIONS_HEADING}", style="bold")
+        out.print(side_by_side(list(ledgers), estimate_rows(estimates)))
+        out.print(estimate_basis(estimates[0]))
 
 
 def _warn_if_unserved(ledger: Ledger) -> None:

@@ -9,11 +9,12 @@ from typing import Annotated, Any, Literal
 import typer
 
 from interfaces import studies
-from interfaces.cli.help import PlainHelpCommand, PlainHelpGroup
 from interfaces.cli.log_flags import LOAD_FLAGS, LOGGED_FLAG, NO_LOG, VOYAGE_FLAGS, takes_a_log
 from interfaces.cli.options import (
     JsonFlag,
     OperationFlag,
+    PlainHelpCommand,
+    PlainHelpGroup,
     ReportFlag,
     ScenarioFlag,
     check_output,
@@ -22,7 +23,7 @@ from interfaces.cli.options import (
 )
 from interfaces.cli.tables import print_findings
 from interfaces.cli.terminal import err, load_kernel, progress_bar
-from interfaces.files import export as sheets
+from interfaces.files.spreadsheets import check_export_name, write_sheets
 from interfaces.runtime.workers import on_cluster, on_cores
 from interfaces.voyages import Log
 from simulators.studies.executor import Executor
@@ -69,11 +70,11 @@ def retrofit(
     _print_example("retrofit", example)
     request = _request(file, plant, log, scheduler, report)
     if export:
-        sheets.check_name(export)
+        check_export_name(export)
         check_output("export", export, file, plant, *log.paths)
     studied = studies.retrofit(request, step_s, before_reading=partial(check_output, "export", export))
     if export:
-        sheets.export(export, studied.sheets)
+        write_sheets(export, studied.sheets)
     _show(studied, report, as_json)
 
 

@@ -16,7 +16,7 @@ from ems.plant.plant import Plant
 from ems.signals import Setpoints
 from interfaces.cli.terminal import out
 from interfaces.operations import NO_APPROVAL, readiness, worst_failure
-from interfaces.reports.findings import Findings
+from interfaces.reports.page import Findings
 from interfaces.reports.totals import total_rows
 from interfaces.ties import direction, tie_loads
 from interfaces.wording import doing, mission_name

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from interfaces.cli.help import PlainHelpCommand, PlainHelpGroup
+from interfaces.cli.options import PlainHelpCommand, PlainHelpGroup
 from interfaces.cli.tables import table
 from interfaces.cli.terminal import out
 from interfaces.errors import UsageError, causes

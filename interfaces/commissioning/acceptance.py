@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 from ems.control import tuning
 from ems.signals import Status
 from interfaces.hil.rig import Breakable, Cable, Rig
-from interfaces.mqtt.assembly import is_essential
+from interfaces.mqtt.fields import is_essential
 from interfaces.mqtt.topics import GATEWAY_NOT_WRITING
 from interfaces.wording import IDLE_KW, listed
 from simulators.helm import HelmOrder

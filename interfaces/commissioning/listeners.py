@@ -12,12 +12,18 @@ from ems.schema import InputError
 from interfaces.modbus.point import UNKNOWN_CODE, NoValue, RegisterPoint
 from interfaces.modbus.port import Port
 from interfaces.modbus.wiring import RegisterWiring
-from interfaces.mqtt.assembly import combined
-from interfaces.mqtt.connection import Handler
-from interfaces.mqtt.fields import telemetry_field
-from interfaces.mqtt.payloads import UNREADABLE, NotPicked, is_absent, read_plain, read_value
-from interfaces.mqtt.signal_map import SignalMap, Source
-from interfaces.mqtt.systems import CHANNELS, has_system
+from interfaces.mqtt.fields import combined, telemetry_field
+from interfaces.mqtt.link import Handler
+from interfaces.mqtt.signal_map import (
+    UNREADABLE,
+    NotPicked,
+    SignalMap,
+    Source,
+    is_absent,
+    read_plain,
+    read_value,
+)
+from interfaces.mqtt.topics import CHANNELS, has_system
 from interfaces.runtime.clock import Timebase
 
 

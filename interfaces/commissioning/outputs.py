@@ -10,13 +10,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple, Protocol
 
 from interfaces.errors import UsageError
+from interfaces.modbus.connect import gateway_ports, opened
 from interfaces.modbus.point import DoesNotFit, RegisterPoint, Words
 from interfaces.modbus.port import Failure, Port
-from interfaces.modbus.ports import gateway_ports, opened
 from interfaces.modbus.wiring import Output, RegisterWiring, outputs_of
 from interfaces.mqtt.signal_list import setpoints_of
-from interfaces.runtime.clock import Clock
-from interfaces.runtime.stalls import Stalls
+from interfaces.runtime.clock import Clock, Stalls
 
 WATCH_S = 3.0
 """The heartbeats are first watched for this long, in case a gateway is moving them."""

@@ -10,7 +10,7 @@ from ems.schema import Fraction, InputError, Strict
 from ems.signals import DEFAULT_MISSION, CrewOrder, CrewOrders, Mission
 from ems.signals.crew_orders import LONGEST_REASON
 from ems.signals.mission import SocTarget
-from interfaces.console.telemetry_cache import ConsoleFeed
+from interfaces.console.feed import ConsoleFeed
 from interfaces.watch import orders
 
 EPOCH = datetime.fromtimestamp(0, UTC)

@@ -11,9 +11,15 @@ from ems.plant.network import NON_VITAL
 from ems.signals import PmsTelemetry, Setpoints, UnitReading
 from ems.signals.crew_orders import under_orders
 from interfaces.ties import TieLoad, tie_load
-from interfaces.watch.outages import cut_off_units, dead_buses, is_disconnected, partly_dark_zones
-from interfaces.watch.scene import Scene
-from interfaces.watch.suspects import Suspect, suspects
+from interfaces.watch.scene import (
+    Scene,
+    Suspect,
+    cut_off_units,
+    dead_buses,
+    is_disconnected,
+    partly_dark_zones,
+    suspects,
+)
 from interfaces.wording import IDLE_KW, doing
 
 FAULTS = {

@@ -16,20 +16,18 @@ from pydantic import BaseModel, ValidationError
 from ems.plant.grid import Grid
 from ems.schema import InputError, Strict
 from ems.signals import CrewOrders
-from interfaces.console import past, view
-from interfaces.console.asking import Asker, Unanswered
+from interfaces.console import view
+from interfaces.console.access import Credentials, Guard, TooSoon, add_headers, key_of
 from interfaces.console.choices import Choice, Conflict, OrderChoice, mission_after, orders_after
-from interfaces.console.guard import Guard, add_headers, key_of
+from interfaces.console.feed import Asker, ConsoleFeed, Unanswered
 from interfaces.console.logbook import Logbook
-from interfaces.console.logins import Credentials, TooSoon
-from interfaces.console.telemetry_cache import ConsoleFeed
 from interfaces.daemon.questions import AskDays, AskMoment, AskPreview, AskSpan, DaemonAnswer, Question
 from interfaces.errors import UsageError, causes
 from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.link import BrokerLink, Handler, encode, end
 from interfaces.mqtt.stamps import stamped
-from interfaces.mqtt.systems import check_setpoints
+from interfaces.mqtt.topics import check_setpoints
 from interfaces.runtime import logs
 from interfaces.runtime.clock import wait
 from interfaces.watch.events import WatchEvent
@@ -179,14 +177,14 @@ class Console:
         return web.json_response([[round(one.time_s - now_s, 1), *one.trend, *one[2:]] for one in samples])
 
     async def _past_span(self, request: web.Request) -> web.Response:
-        return web.json_response(past.span(await self._ask(AskSpan.model_validate(dict(request.query)))))
+        return web.json_response(view.past_span(await self._ask(AskSpan.model_validate(dict(request.query)))))
 
     async def _past_moment(self, request: web.Request) -> web.Response:
         answer = await self._ask(AskMoment.model_validate(dict(request.query)))
-        return web.json_response(past.moment(self._grid, answer))
+        return web.json_response(view.past_moment(self._grid, answer))
 
     async def _past_totals(self, _: web.Request) -> web.Response:
-        return web.json_response(past.totals(self._plant, await self._ask(AskDays())))
+        return web.json_response(view.past_totals(self._plant, await self._ask(AskDays())))
 
     async def _preview(self, request: web.Request) -> web.Response:
         cache = self._cache

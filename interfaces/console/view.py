@@ -3,26 +3,29 @@
 from typing import Any
 
 from ems.planning.plan import Plan
+from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
 from ems.plant.grid import Grid
-from ems.plant.objectives import OBJECTIVES
+from ems.plant.objectives import COST, EQUIVALENT_FUEL, FUEL, LCC, OBJECTIVES, QOS, Objective
 from ems.plant.plant import Plant
 from ems.plant.weights import MODES, Weights
-from ems.signals import CrewOrders, Mission, Setpoints
+from ems.schema import InputError
+from ems.signals import CrewOrders, Mission, Objectives, Setpoints, check_telemetry
 from ems.signals.savings import Totals
 from ems.signals.setpoints import IslandReport
-from interfaces.console import mimic, operation
-from interfaces.console.command import command_state
-from interfaces.console.logbook import Logbook
-from interfaces.console.objectives import has_data, objective_rows
-from interfaces.console.telemetry_cache import ConsoleFeed
-from interfaces.daemon.questions import Preview
-from interfaces.operations import readiness, worst_failure
+from interfaces.console import mimic
+from interfaces.console.feed import ConsoleFeed
+from interfaces.console.logbook import Logbook, command_state
+from interfaces.daemon.questions import DaemonAnswer, Preview
+from interfaces.history.days import About
+from interfaces.history.tables import PERIODS, by_period, in_words
+from interfaces.mqtt.topics import check_setpoints
+from interfaces.operations import NO_APPROVAL, consumer_states, readiness, uncovered, worst_failure
 from interfaces.reports.diagram import svg
-from interfaces.reports.rules import rules_in_words
+from interfaces.reports.plant import rules_in_words
 from interfaces.units import capacities_kwh, ids_where, mean_soc_percent
 from interfaces.watch import orders
 from interfaces.watch.alarms import LIMIT_ALARMS
-from interfaces.watch.events import limits_in_words
+from interfaces.watch.events import limits_in_words, scene_in_words
 from interfaces.watch.scene import Scene
 from interfaces.wording import IDLE_KW, amount, doing, duration, fuel_name
 from simulators.shadow.saving import SPREAD_S
@@ -68,7 +71,7 @@ def state(grid: Grid, cache: ConsoleFeed, logbook: Logbook) -> dict[str, Any]:
         **diagram(mimic.parts(grid, scene)),
         "objectives": objective_rows(plant, weights, setpoints.objectives if setpoints else None),
         "figures": _figures(plant, scene, cache.saving),
-        "operation": operation.panel(plant, scene),
+        "operation": _operation_panel(plant, scene),
         "why": _why(plant, scene, setpoints, cache.saving) if setpoints else [],
         "alarms": [
             [*one.alarm[:3], one.id, one.is_unknown, one.is_acknowledged]
@@ -290,3 +293,146 @@ def _plan(plant: Plant, plan: Plan) -> dict[str, Any]:
         "speed_kn": [period.speed_kn for period in plan.periods],
         "soc_percent": soc_percent,
     }
+
+
+# The table of objectives, which follows `OBJECTIVES`
+
+
+_ALWAYS_SHOWN = (OBJECTIVES[FUEL], OBJECTIVES[LCC])
+_FROM_MAPS = {objective.key for objective in MAPPED_OBJECTIVES}
+
+
+def objective_rows(plant: Plant, weights: Weights | None, *columns: Objectives | None) -> list[list[str]]:
+    """Each row has a label, a figure for each column, and a unit."""
+    return [
+        [
+            objective.label,
+            *(_figure(objective, column) for column in columns),
+            objective.display.unit_in(plant.currency),
+        ]
+        for objective in OBJECTIVES
+        if has_data(objective, plant) and _is_of_interest(objective, plant, weights)
+    ]
+
+
+def has_data(objective: Objective, plant: Plant) -> bool:
+    """Whether the plant file says anything of it. If not, its value is not zero but unknown."""
+    if objective.key in _FROM_MAPS:
+        return any(able.rates.maps.get(objective.key) for able in plant.capabilities)
+    if objective is OBJECTIVES[QOS]:
+        return any(able.rates.failures_per_h for able in plant.capabilities)
+    return plant.has_prices or objective is not OBJECTIVES[COST]
+
+
+def _is_of_interest(objective: Objective, plant: Plant, weights: Weights | None) -> bool:
+    if objective in (OBJECTIVES[FUEL], OBJECTIVES[EQUIVALENT_FUEL]) and not plant.bunkers.aboard:
+        return False
+    if objective in _ALWAYS_SHOWN or objective is OBJECTIVES[COST] or objective.key in _FROM_MAPS:
+        return True
+    if objective is OBJECTIVES[EQUIVALENT_FUEL]:
+        # On one fuel, and without stored or purchased energy, it would only repeat the fuel burnt.
+        return len(plant.bunkers.aboard) > 1 or any(
+            able.stores or able.purchase for able in plant.capabilities
+        )
+    return bool(weights and objective.weight and getattr(weights, objective.weight.key))
+
+
+def _figure(objective: Objective, values: Objectives | None) -> str:
+    if values is None:
+        return "-"
+    return f"{objective.display.scale * getattr(values, objective.key):z,.{objective.display.digits}f}"
+
+
+# The panel on the operation: readiness, the worst single failure, and heavy consumers
+
+
+def _operation_panel(plant: Plant, scene: Scene) -> dict[str, Any]:
+    """Each line has a CSS class and a text."""
+    setpoints = scene.setpoints
+    if setpoints is None:
+        return {"lines": [], "note": ""}
+    is_ready = setpoints.operation is None or setpoints.operation.ready
+    lines = [
+        ["", "If the advice were followed:" if scene.is_advisory and setpoints.consequences else ""],
+        ["" if is_ready else "warning", readiness(setpoints)],
+        ["alarm" if uncovered(plant, setpoints) else "", worst_failure(setpoints)],
+        *_consumers(plant, scene, setpoints),
+    ]
+    return {
+        "lines": [line for line in lines if line[1]],
+        "note": NO_APPROVAL if setpoints.consequences else "",
+    }
+
+
+def _consumers(plant: Plant, scene: Scene, setpoints: Setpoints) -> list[list[str]]:
+    """Those that are off are left out."""
+    pms = scene.pms
+    if pms is None:
+        return []
+    lines = []
+    for name, state in consumer_states(plant, setpoints, pms).items():
+        if state == "off":
+            continue
+        text = f"{name} is {state}"
+        grant = setpoints.heavy_consumers.get(name)
+        if state == "running" and (kw := pms.heavy_consumers[name].power_kw) is not None:
+            text += f" at {kw:z,.0f} kW"
+        elif state in ("waiting", "refused") and grant and grant.reason:
+            text += f": {grant.reason}"
+        lines.append(["warning" if state == "refused" else "", f"{text}."])
+    return lines
+
+
+# The history
+
+
+def past_span(answer: DaemonAnswer) -> dict[str, Any]:
+    """A step that has no record is a gap in the lines."""
+    samples: list[list[float | None]] = []
+    expected = None
+    for time, trend, sums in answer.trends:
+        if expected is not None and time > expected:
+            samples.append([expected, *[None] * (len(trend) + 1)])
+        fuel_kg_per_h = 3600 * sums.fuel_kg / sums.counted_s if sums.counted_s else None
+        samples += [[edge, *trend, fuel_kg_per_h] for edge in (time, time + answer.step_s)]
+        expected = time + answer.step_s
+    events = [[one.time.timestamp(), f"{one.time:%m-%d %H:%M:%S}", one.with_user] for one in answer.events]
+    more = [f"Only the latest {len(events)} events are listed."] if answer.has_more_events else []
+    return {"samples": samples, "events": events, "notes": [*answer.notes, *more]}
+
+
+def past_moment(grid: Grid, answer: DaemonAnswer) -> dict[str, Any]:
+    scene = answer.scene
+    if scene is None:
+        return {"time": "", "parts": {}, "gauges": {}, "lines": ["Nothing was recorded then.", *answer.notes]}
+    lines = scene_in_words(scene)
+    if not _fits(scene, grid.plant):
+        lines.append("The plant file was another then, so the plant is not drawn.")
+        scene = Scene(time=scene.time)
+    return {
+        "time": f"{scene.time:%Y-%m-%d %H:%M:%S} UTC",
+        **diagram(mimic.parts(grid, scene)),
+        "lines": lines,
+    }
+
+
+def _fits(scene: Scene, plant: Plant) -> bool:
+    try:
+        for telemetry in (scene.pms, scene.pcs, scene.bms):
+            if telemetry:
+                check_telemetry(telemetry, plant, ())
+        if scene.setpoints:
+            check_setpoints(scene.setpoints, plant)
+    except InputError:
+        return False
+    return True
+
+
+def past_totals(plant: Plant, answer: DaemonAnswer) -> dict[str, Any]:
+    """For each kind of period, the latest first."""
+    about = About(plant.name, plant.currency, plant.has_prices)
+    tables = {}
+    for period in PERIODS:
+        columns, rows = in_words(about, period, by_period(answer.days, period))
+        tables[period] = {"columns": columns, "rows": rows[::-1]}
+    return tables

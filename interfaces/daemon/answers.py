@@ -32,10 +32,11 @@ from interfaces.daemon.questions import (
     Preview,
 )
 from interfaces.daemon.settings import Settings
-from interfaces.history.days import HistoryReader, TimeSpan
+from interfaces.history.days import TimeSpan
+from interfaces.history.reader import HistoryReader
 from interfaces.mqtt import topics
-from interfaces.mqtt.connection import Connection
 from interfaces.mqtt.latest import MAX_BYTES
+from interfaces.mqtt.link import Connection
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase, sleep
 from interfaces.watch.events import WatchEvent, changes, reason_for, turning

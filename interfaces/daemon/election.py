@@ -13,16 +13,70 @@ import math
 import random
 from collections.abc import Callable
 from datetime import datetime
+from typing import NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
 from ems.signals import Setpoints, Status
-from interfaces.daemon.echoes import Echoes
-from interfaces.mqtt.connection import Connection, Connector, Handler, Will
-from interfaces.mqtt.link import TIMEOUT_S
-from interfaces.mqtt.topics import Outlets, Presence
+from interfaces.mqtt.link import TIMEOUT_S, Connection, Connector, Handler, Will
+from interfaces.mqtt.topics import GATEWAY, ORDERS, REQUESTS, SELECTOR, Outlets, Presence
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase, sleep
+from interfaces.wording import listed
+
+# Which of the daemon's messages do not come back to it.
+#
+# In MQTT 3.1.1 a broker confirms even a message that its ACL refuses. Only the missing echo shows the
+# refusal.
+
+
+ECHO_PATIENCE_S = 3.0
+LEAST_UNANSWERED = 3
+"""A topic is unheard once this many messages in a row, over this much real time, have not come back."""
+RESEND_S = 1.0
+
+
+class _Unanswered(NamedTuple):
+    messages: int
+    first_at: float
+    last_at: float
+
+
+class Echoes:
+    def __init__(self, clock: Timebase) -> None:
+        self._clock = clock
+        self._unanswered: dict[str, _Unanswered] = {}
+
+    def expect(self, topic: str) -> None:
+        """Call it before publishing, since the echo can come before the broker's confirmation."""
+        now = self._clock.real_s()
+        before = self._unanswered.get(topic, _Unanswered(0, now, now))
+        self._unanswered[topic] = _Unanswered(before.messages + 1, before.first_at, now)
+
+    def settle(self, topic: str) -> None:
+        self._unanswered.pop(topic, None)
+
+    def forget(self) -> None:
+        """A missing echo says nothing while either connection is lost."""
+        self._unanswered.clear()
+
+    @property
+    def unheard(self) -> list[str]:
+        return sorted(
+            topic
+            for topic, one in self._unanswered.items()
+            if one.messages >= LEAST_UNANSWERED and one.last_at - one.first_at >= ECHO_PATIENCE_S
+        )
+
+    @property
+    def overdue(self) -> set[str]:
+        """The topics that are worth another try, if they are not sent regularly."""
+        now = self._clock.real_s()
+        return {topic for topic, one in self._unanswered.items() if now - one.last_at >= RESEND_S}
+
+
+# The election
+
 
 HEARTBEAT_S = 0.2
 POLL_S = 0.025
@@ -236,3 +290,50 @@ class LeaderElection:
             self.echoes.settle(self._topics.status)
         elif self._topics.status in self._retained:
             self._unsent.add(self._topics.status)
+
+
+# The topics that the broker does not let the daemon read, and those that it does not pass on.
+
+
+class RefusedTopics:
+    """It names topics in full, as an ACL does."""
+
+    def __init__(self, subscriber: Connection, echoes: Echoes, outlets: Outlets) -> None:
+        self._subscriber = subscriber
+        self._echoes = echoes
+        self._outlets = outlets
+        self._applied_seq: int | None = None
+
+    @property
+    def to_read(self) -> list[str]:
+        """The daemon can do without these topics, which an older ACL may not list."""
+        optional = [self._subscriber.full_topic(topic) for topic in (GATEWAY, SELECTOR, ORDERS, REQUESTS)]
+        return [topic for topic in self._subscriber.refused if topic not in optional]
+
+    @property
+    def to_write(self) -> list[str]:
+        """Of a topic that it may not read, it cannot tell."""
+        unheard = map(self._subscriber.full_topic, self._echoes.unheard)
+        return [topic for topic in unheard if topic not in self.to_read]
+
+    def note_applied(self, applied_seq: int | None, sent_seq: int) -> None:
+        """A PMS that follows the setpoints is as good as their echo, which a write-only ACL withholds."""
+        if applied_seq and applied_seq != self._applied_seq and applied_seq <= sent_seq:
+            self._echoes.settle(self._outlets.setpoints)
+        self._applied_seq = applied_seq
+
+    def causes(self) -> dict[str, str]:
+        """By alarm."""
+        causes = {}
+        if topics := self.to_write:
+            causes["not_heard"] = f"nothing comes back on {listed(topics)}; check the broker's ACL"
+        if topics := self.to_read:
+            causes["subscription_refused"] = f"it may not read {listed(topics)}; check the broker's ACL"
+        return causes
+
+    def why_not_in_command(self) -> str:
+        """Empty unless the setpoints are lost while heartbeats come back. A write-only user hears neither."""
+        topic = self._subscriber.full_topic(self._outlets.setpoints)
+        if topic in self.to_write and self._outlets.presence not in self._echoes.unheard:
+            return f"the broker does not pass on {topic}"
+        return ""

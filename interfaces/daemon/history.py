@@ -12,16 +12,9 @@ from ems.plant.grid import Grid
 from ems.plant.plant import Plant
 from interfaces.daemon.executor import SerialExecutor
 from interfaces.daemon.settings import Settings
-from interfaces.history.days import (
-    SCENE_S,
-    About,
-    Batch,
-    HistoryReader,
-    HistoryWriter,
-    Sums,
-    TimeSpan,
-    day_of,
-)
+from interfaces.history.days import SCENE_S, About, Sums, TimeSpan, day_of
+from interfaces.history.reader import HistoryReader
+from interfaces.history.writer import Batch, HistoryWriter
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
 from interfaces.watch.events import Lookout, WatchEvent, who_commands

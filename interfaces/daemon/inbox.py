@@ -5,16 +5,14 @@ from typing import Any
 
 from ems.plant.plant import Plant
 from ems.signals import DEFAULT_MISSION, BmsTelemetry, Mission, PcsTelemetry, PmsTelemetry, Snapshot
-from interfaces.daemon.mapped import Mapped
-from interfaces.daemon.missions import MissionTopic
-from interfaces.daemon.operation_switch import OperationSwitch
+from interfaces.daemon.missions import MissionTopic, OperationSwitch
 from interfaces.daemon.order_book import OrderBook
-from interfaces.daemon.telemetry import Telemetry
+from interfaces.daemon.telemetry import Mapped, Telemetry
 from interfaces.mqtt import topics
-from interfaces.mqtt.connection import Handler
 from interfaces.mqtt.latest import Latest
+from interfaces.mqtt.link import Handler
 from interfaces.mqtt.signal_map import OPERATION, SignalMap
-from interfaces.mqtt.systems import has_system
+from interfaces.mqtt.topics import has_system
 from interfaces.runtime.clock import Timebase
 from interfaces.watch.scene import Scene
 

@@ -21,7 +21,7 @@ from ems.plant.plant import Plant
 from ems.signals import Mission, Setpoints, Snapshot, Status
 from interfaces.daemon.answers import Answerer, Present
 from interfaces.daemon.chain import SetpointChain
-from interfaces.daemon.election import LeaderElection
+from interfaces.daemon.election import LeaderElection, RefusedTopics
 from interfaces.daemon.executor import SerialExecutor
 from interfaces.daemon.history import HistoryKeeper
 from interfaces.daemon.inbox import Inbox
@@ -29,14 +29,12 @@ from interfaces.daemon.metrics import Metrics
 from interfaces.daemon.missions import MissionHistory
 from interfaces.daemon.planning import Planner
 from interfaces.daemon.recorder import Recorder
-from interfaces.daemon.refusals import RefusedTopics
 from interfaces.daemon.savings import Savings
 from interfaces.daemon.settings import COMPILING, Settings
 from interfaces.daemon.supervisor import Supervisor
 from interfaces.mqtt import topics
-from interfaces.mqtt.connection import Connector, Handler
-from interfaces.mqtt.link import end
-from interfaces.mqtt.mapped_setpoints import MappedSetpoints
+from interfaces.mqtt.link import Connector, Handler, end
+from interfaces.mqtt.signal_map import MappedSetpoints
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase, ticks
 from interfaces.runtime.monitoring import serving

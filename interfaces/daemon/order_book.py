@@ -9,8 +9,8 @@ from ems.signals import CrewOrder, CrewOrders
 from ems.signals.mission import SocTarget
 from ems.signals.screening import Refusal
 from interfaces.mqtt import topics
-from interfaces.mqtt.connection import Connection
 from interfaces.mqtt.latest import Latest
+from interfaces.mqtt.link import Connection
 from interfaces.mqtt.stamps import ahead_s
 from interfaces.runtime.clock import Timebase, sleep
 

@@ -8,8 +8,7 @@ from ems.plant.plant import Plant
 from ems.schema import suggestion
 from interfaces.errors import UsageError
 from interfaces.files.log_files import LogFiles
-from interfaces.files.quantities import KN_IN, KW_IN
-from interfaces.files.table import folded
+from interfaces.files.table import KN_IN, KW_IN, folded
 
 _LOAD_NAME = re.compile(r"load|power|demand")
 _NOT_THE_SHIP = re.compile(r"wind|gust|current|stream|drift|tid(e|al)|wave")

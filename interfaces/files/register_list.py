@@ -19,7 +19,7 @@ from ems.plant.plant import Plant
 from ems.schema import InputError, Place, suggestion
 from interfaces.errors import UsageError, causes, require_extra
 from interfaces.files.rows import open_rows
-from interfaces.files.trace import not_a_formula
+from interfaces.files.spreadsheets import not_a_formula
 from interfaces.modbus.point import RegisterPoint
 from interfaces.modbus.register_map import (
     BIT_TABLES,

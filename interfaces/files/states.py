@@ -16,7 +16,7 @@ from ems.signals import Snapshot
 from ems.signals.screening import Fault, Refusal, Screen
 from interfaces.errors import UsageError, causes
 from interfaces.files.text import open_text
-from interfaces.mqtt.systems import CHANNELS
+from interfaces.mqtt.topics import CHANNELS
 
 MAX_CHARACTERS = 100_000_000
 _SPACE = re.compile(r"[\s\ufeff\x1a]*")

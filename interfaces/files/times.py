@@ -12,7 +12,7 @@ import numpy as np
 
 from ems.jit import Floats
 from interfaces.errors import UsageError
-from interfaces.files.cells import CLOCK, DAY, Column, is_clock, is_date
+from interfaces.files.rows import CLOCK, DAY, Column, is_clock, is_date
 
 A_TIME = "a time, such as 2025-03-30T14:00:00Z"
 DAY_S = 86_400.0

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ems.plant.network import VITAL
 from interfaces.errors import UsageError
+from interfaces.files.spreadsheets import not_a_formula
 from simulators.ship.ship import Ship
 
 Cells = list[tuple[str, float]]
@@ -32,11 +33,6 @@ def traced(steps: Iterator[Ship], path: Path, epoch: datetime) -> Iterator[Ship]
 def cells_of(ship: Ship) -> Cells:
     """A step's row, without its time."""
     return _units(ship) + _shafts(ship) + _buses(ship) + _spending(ship) + _ties(ship)
-
-
-def not_a_formula(name: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
-    return f"'{name}" if name.startswith(tuple("=+-@")) else name
 
 
 def _rounded(value: float) -> float:

@@ -14,9 +14,9 @@ from ems.signals import Setpoints
 from ems.signals.live_limits import LIMIT_FIELDS
 from ems.signals.watts import plant_rating_kw
 from interfaces.errors import UsageError
+from interfaces.modbus.connect import opened, ship_ports
 from interfaces.modbus.point import LARGEST_EXPONENT, DoesNotFit, NoValue, RegisterPoint, Words
 from interfaces.modbus.port import Failure, Port, RegisterSample
-from interfaces.modbus.ports import opened, ship_ports
 from interfaces.modbus.register_map import Device
 from interfaces.modbus.review import unwritten
 from interfaces.modbus.wiring import RegisterWiring, outputs_of
@@ -24,8 +24,7 @@ from interfaces.mqtt.fields import HEARTBEAT, Keys, put, value_at
 from interfaces.mqtt.link import end
 from interfaces.mqtt.signal_list import setpoints_of
 from interfaces.runtime import logs
-from interfaces.runtime.clock import Timebase
-from interfaces.runtime.stalls import Stalls
+from interfaces.runtime.clock import Stalls, Timebase
 
 POLL_S = 0.02
 """In real time, where the ship is the client."""

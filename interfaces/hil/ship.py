@@ -13,8 +13,7 @@ from interfaces.mqtt import topics
 from interfaces.mqtt.broker import Broker
 from interfaces.mqtt.latest import Latest
 from interfaces.mqtt.link import BrokerLink
-from interfaces.mqtt.systems import CHANNELS, System, check_setpoints
-from interfaces.mqtt.topics import SimulatorState
+from interfaces.mqtt.topics import CHANNELS, SimulatorState, System, check_setpoints
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Clock, ticks, wait
 from simulators.closed_loop import launch

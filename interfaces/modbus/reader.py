@@ -8,11 +8,9 @@ from typing import Any
 from interfaces.modbus.point import NOT_AVAILABLE, RegisterPoint
 from interfaces.modbus.port import Port
 from interfaces.modbus.wiring import RegisterWiring
-from interfaces.mqtt.assembly import assembled, is_essential
-from interfaces.mqtt.fields import SELECTED
+from interfaces.mqtt.fields import SELECTED, assembled, is_essential
 from interfaces.mqtt.link import end
-from interfaces.mqtt.systems import groups_of
-from interfaces.mqtt.topics import Selector
+from interfaces.mqtt.topics import Selector, groups_of
 from interfaces.runtime import logs
 
 WAITING_SHARE = 0.5

@@ -11,17 +11,26 @@ from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from functools import partial
 
 from interfaces.errors import UsageError
-from interfaces.modbus.blocks import MOST_READ, MOST_WRITTEN, RegisterBlock, blocks_of
-from interfaces.modbus.frames import (
+from interfaces.modbus.point import (
+    MOST_READ,
+    MOST_WRITTEN,
+    Cell,
+    RegisterBlock,
+    RegisterPoint,
+    Words,
+    blocks_of,
+)
+from interfaces.modbus.port import (
     EXCEPTION,
     ILLEGAL_ADDRESS,
     ILLEGAL_FUNCTION,
     ILLEGAL_VALUE,
     LONGEST,
     NO_ANSWER,
+    Expired,
+    Port,
+    RegisterSample,
 )
-from interfaces.modbus.point import Cell, RegisterPoint, Words
-from interfaces.modbus.port import Expired, Port, RegisterSample
 from interfaces.modbus.register_map import ADDRESSES, BIT_TABLES, Device, Table
 from interfaces.runtime import logs
 from interfaces.runtime.addresses import Address

@@ -6,8 +6,14 @@ from typing import NamedTuple
 
 from ems.plant.plant import Plant
 from ems.schema import InputError, Place, require_known
-from interfaces.modbus.blocks import MOST_WRITTEN, blocks_of
-from interfaces.modbus.point import Cell, RegisterPoint, exponent_point, heartbeat_point
+from interfaces.modbus.point import (
+    MOST_WRITTEN,
+    Cell,
+    RegisterPoint,
+    blocks_of,
+    exponent_point,
+    heartbeat_point,
+)
 from interfaces.modbus.register_map import ADDRESSES, WRITABLE_TABLES, Register, RegisterMap, WriteRegister
 from interfaces.mqtt.fields import (
     SELECTED,
@@ -18,7 +24,7 @@ from interfaces.mqtt.fields import (
     setpoint_field,
     telemetry_field,
 )
-from interfaces.mqtt.systems import has_system
+from interfaces.mqtt.topics import has_system
 
 LIFETIME = "valid_for_s"
 """This setpoint is written just before the heartbeat, as the time that is left."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ems.control.cycle import VALID_PERIODS
 from ems.signals import Setpoints
-from interfaces.modbus.commands import Coded, DeviceCommand, DeviceWriter, Feedback
+from interfaces.modbus.device_writer import Coded, DeviceCommand, DeviceWriter, Feedback
 from interfaces.modbus.point import DoesNotFit, RegisterPoint, Words
 from interfaces.modbus.port import Expired, Failure, Port
 from interfaces.modbus.wiring import LIFETIME, RegisterWiring

@@ -44,7 +44,7 @@ M = TypeVar("M", bound=BaseModel)
 
 
 class Latest(Generic[M]):
-    """A handler for a `Link`."""
+    """A handler for a `BrokerLink`."""
 
     def __init__(
         self,

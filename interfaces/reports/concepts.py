@@ -2,8 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from interfaces.reports.findings import Findings, FindingsTable, error_bars, plus_minus
-from interfaces.reports.page import DISTINCT, plot
+from interfaces.reports.page import DISTINCT, Findings, FindingsTable, error_bars, plot, plus_minus
 from simulators.studies.concepts.case import Current
 from simulators.studies.concepts.result import Alternative, Concepts, Dispatch, MissionRun
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from datetime import date, timedelta
 from html import escape
 
-from interfaces.history.days import HistoryReader, Sums, TimeSpan
-from interfaces.history.totals import METHOD, by_period, in_words
+from interfaces.history.days import Sums, TimeSpan
+from interfaces.history.reader import HistoryReader
+from interfaces.history.tables import METHOD, by_period, in_words
 from interfaces.reports.page import COLOURS, GRID, INK, Page
 from interfaces.watch.events import WatchEvent
 from interfaces.wording import amount

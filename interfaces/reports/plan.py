@@ -7,7 +7,7 @@ from ems.planning.case import Case
 from ems.planning.plan import Plan
 from ems.plant.network import Tie
 from ems.plant.plant import Plant
-from interfaces.reports import tie_flows
+from interfaces.reports.charts import TIES_HEADING, planned_ties_chart
 from interfaces.reports.page import COLOURS, INK, WARNING, Page, label, stacked
 from interfaces.units import capacities_kwh, ids_where, mean_soc_percent
 
@@ -123,8 +123,8 @@ def plan_page(case: Case, plant: Plant, plan: Plan) -> Page:
     if found := warnings(plan):
         page.notes("Warnings", found)
     page.chart("Schedule", _schedule(plant, plan))
-    if flows := tie_flows.plan_chart(plant, plan):
-        page.chart(tie_flows.HEADING, flows)
+    if flows := planned_ties_chart(plant, plan):
+        page.chart(TIES_HEADING, flows)
     table = columns(plant, plan)
     page.table("Periods", list(table), zip(*table.values(), strict=True))
     return page

@@ -1,22 +1,160 @@
-"""A plant file's fuel curves and best operating points, as tables and as a page."""
+"""What is shown of a plant file: its rules, its wiring, and its fuel curves."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from rich.text import Text
+from rich.tree import Tree
 
 from ems.dispatch.steady import Solver
 from ems.jit import Floats
+from ems.plant.grid import Grid
 from ems.plant.model import Model
+from ems.plant.operations import OperatingRules
 from ems.plant.plant import Plant
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, ShaftReading, Snapshot
+from interfaces import ties
 from interfaces.reports.diagram import svg
 from interfaces.reports.page import COLOURS, Page, label, stacked
-from interfaces.reports.rules import rule_tables
-from interfaces.units import fuel_designs
-from interfaces.wording import fuel_name
+from interfaces.units import fuel_designs, rating
+from interfaces.wording import duration, fuel_name
+
+# A plant's operations, heavy consumers and limits on the use of its engines, as tables.
+
+
+Rows = tuple[list[str], list[list[str]]]
+RESERVES = {
+    "none": "no reserve",
+    "largest_source": "reserve for the largest source",
+    "worst_failure": "reserve for any one source or bus",
+}
+
+
+def rule_tables(plant: Plant) -> dict[str, Rows]:
+    """By heading. Those with no rows are left out."""
+    operations = [[name, rules_in_words(plant.rules[name])] for name in plant.operations]
+    consumers = [
+        [one.id, f"{one.rated_kw:,.0f} kW on bus {one.bus or plant.bus_ids[0]}"]
+        for one in plant.heavy_consumers
+    ]
+    care = [[", ".join(units), limits] for limits, units in _by_limits(plant).items()]
+    tables = {
+        "Operations": (["Operation", "Rules"], operations),
+        "Heavy consumers": (["Heavy consumer", "Rating"], consumers),
+        "Care of engines": (["Units", "Care limits"], care),
+    }
+    return {heading: table for heading, table in tables.items() if table[1]}
+
+
+def rules_as_json(plant: Plant) -> dict[str, Any]:
+    care = {plant.units[place].id: list(_limits(plant, place)) for place in plant.starters}
+    return {
+        "operations": {name: _as_json(plant.rules[name]) for name in plant.operations},
+        "heavy_consumers": [one.model_dump() for one in plant.heavy_consumers],
+        "care": {name: limits for name, limits in care.items() if limits},
+    }
+
+
+def rules_in_words(rules: OperatingRules) -> str:
+    return "; ".join(_rules(rules))
+
+
+def _as_json(rules: OperatingRules) -> dict[str, Any]:
+    return rules._asdict() | {"keep_running": sorted(rules.keep_running), "barred": sorted(rules.barred)}
+
+
+def _rules(rules: OperatingRules) -> Iterator[str]:
+    yield RESERVES[rules.reserve]
+    if rules.vital_fraction is not None:
+        yield f"{100 * rules.vital_fraction:g} % of the load is vital"
+    if rules.battery_reserve_s:
+        yield f"batteries hold their part for {duration(rules.battery_reserve_s)}"
+    if rules.min_running_sets:
+        yield f"at least {rules.min_running_sets} set(s)"
+    if rules.min_margin_kw:
+        yield f"a margin of {rules.min_margin_kw:,.0f} kW"
+    if rules.keep_running:
+        yield f"{', '.join(sorted(rules.keep_running))} kept running"
+    if rules.barred:
+        yield f"{', '.join(sorted(rules.barred))} barred"
+
+
+def _by_limits(plant: Plant) -> dict[str, list[str]]:
+    units: dict[str, list[str]] = {}
+    for place in plant.starters:
+        if limits := "; ".join(_limits(plant, place)):
+            units.setdefault(limits, []).append(plant.units[place].id)
+    return units
+
+
+def _limits(plant: Plant, place: int) -> Iterator[str]:
+    able = plant.capabilities[place]
+    start_stop = plant.starters[place]
+    if able.continuous_load < 1:
+        yield f"continuous load {100 * able.continuous_load:g} %"
+    if low := able.fouling:
+        clearing = f"{duration(low.clear_s)} at {100 * low.clear_load:g} %"
+        yield f"{low.max_h:g} h under {100 * low.below:g} %, cleared by {clearing}"
+    if start_stop.cooldown_s:
+        yield f"cools down for {duration(start_stop.cooldown_s)}"
+    if start_stop.standby_only:
+        yield "standby only"
+
+
+# A plant's wiring as a tree, for the terminal.
+
+
+def tree(plant: Plant) -> Tree:
+    grid = Grid(plant)
+    root = Tree(Text(plant.name, style="bold"))
+    for bus, name in enumerate(grid.buses):
+        branch = root.add(Text(f"bus {name}", style="bold"))
+        for line in (*_units_on(grid, bus), *_zones_on(grid, bus), *_ties_from(plant, name)):
+            branch.add(Text(line))
+    for shaft in plant.shafts:
+        branch = root.add(Text(f"shaft {shaft.id}", style="bold"))
+        for place, able in enumerate(plant.capabilities):
+            if able.shaft == shaft.id:
+                branch.add(Text(_unit(plant, place)))
+    return root
+
+
+def _unit(plant: Plant, place: int) -> str:
+    unit = plant.units[place]
+    return f"{unit.kind} {unit.id}, {rating(plant.capabilities[place])}"
+
+
+def _units_on(grid: Grid, bus: int) -> Iterator[str]:
+    for place, able in enumerate(grid.plant.capabilities):
+        if able.on_bus and grid.unit_buses[place] == bus:
+            line = _unit(grid.plant, place)
+            if able.shaft:
+                line += f", on shaft {able.shaft}"
+            yield line
+
+
+def _zones_on(grid: Grid, bus: int) -> Iterator[str]:
+    """Only the zones that the plant file lists."""
+    if not grid.plant.zones:
+        return
+    for zone, (home, *others) in zip(grid.zones, grid.feeds, strict=True):
+        if home == bus:
+            alternatives = "".join(f", or from {grid.buses[other]}" for other in others)
+            yield f"zone {zone.id}, {sum(zone.load_kw.as_list()):,.0f} kW{alternatives}"
+
+
+def _ties_from(plant: Plant, bus: str) -> Iterator[str]:
+    for tie in plant.ties:
+        if tie.buses[0] == bus:
+            details = ties.rating(tie), ties.full_load_loss(tie), "" if tie.closed else "open"
+            yield ", ".join([f"tie {tie.id} to {tie.buses[1]}", *filter(None, details)])
+
+
+# Fuel curves and best operating points, as tables and as a page
+
 
 LOADS = (0.25, 0.5, 0.75, 1.0)
-Rows = tuple[list[str], list[list[str]]]
 
 
 class Curve(NamedTuple):

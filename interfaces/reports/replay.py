@@ -8,9 +8,8 @@ from ems.journal.replay import Replayed, Summary
 from ems.plant.components.prime_mover import MAPPED_OBJECTIVES
 from ems.plant.plant import Plant
 from ems.signals import Setpoints
-from interfaces.reports import tie_flows
+from interfaces.reports.charts import TIES_HEADING, power_chart, ties_chart
 from interfaces.reports.page import Page
-from interfaces.reports.power import power_chart
 from interfaces.reports.totals import MEAN_SCALES, mean_label
 from interfaces.ties import tie_load
 from simulators.downsampling import DownsampledTrace
@@ -95,8 +94,8 @@ def replay_page(
         traces["Replayed"] = replayed
     epoch = datetime.fromtimestamp(0, UTC)
     page.chart("Setpoints by source; charging is below zero", power_chart(traces, epoch, ["Recorded"]))
-    if flows := tie_flows.trace_chart(traces, epoch):
-        page.chart(f"{tie_flows.HEADING}, as the setpoints expect it", flows)
+    if flows := ties_chart(traces, epoch):
+        page.chart(f"{TIES_HEADING}, as the setpoints expect it", flows)
     if rows := stretch_rows(summary):
         heading = "Where they differ"
         if len(rows) > MOST_ON_PAGE:

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from interfaces.reports.findings import Findings, FindingsTable, error_bars, plus_minus
-from interfaces.reports.page import COLOURS, INK, plot
+from interfaces.reports.page import COLOURS, INK, Findings, FindingsTable, error_bars, plot, plus_minus
 from simulators.studies.estimates import Z
 from simulators.studies.reserve.learning import Learnt
 from simulators.studies.reserve.margins import Margin

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ems.plant.plant import Plant
-from interfaces.files import export
-from interfaces.reports.findings import Findings, FindingsTable
-from interfaces.reports.page import DISTINCT, Page, plot
-from interfaces.reports.rules import RESERVES, rules_in_words
+from interfaces.files.spreadsheets import Sheet
+from interfaces.reports.page import DISTINCT, Findings, FindingsTable, Page, plot
+from interfaces.reports.plant import RESERVES, rules_in_words
 from interfaces.wording import duration, fuel_name
 from simulators.studies.retrofit.case import RetrofitStudy
 from simulators.studies.retrofit.cash_flow import CashFlow
@@ -322,7 +321,7 @@ def _worth_chart(made: Retrofit) -> Any:
     return figure.update_yaxes(zeroline=True, rangemode="tozero")
 
 
-def sheets(made: Retrofit, shown: Findings) -> dict[str, export.Sheet]:
+def sheets(made: Retrofit, shown: Findings) -> dict[str, Sheet]:
     """For a workbook, with numbers as numbers. A CSV file takes the first."""
     designs = [one.model_dump(exclude={"caveats"}) | {"best": one is made.best} for one in made.designs]
     tables: dict[str, list[dict[str, Any]]] = {
@@ -331,4 +330,4 @@ def sheets(made: Retrofit, shown: Findings) -> dict[str, export.Sheet]:
         "sensitivity": [one.model_dump(exclude={"best"}) for one in made.sensitivity],
         "assumptions": [{"text": text} for text in (shown.lead, *shown.warnings, *shown.assumptions)],
     }
-    return {name: export.Sheet(list(rows[0]), rows) for name, rows in tables.items()}
+    return {name: Sheet(list(rows[0]), rows) for name, rows in tables.items()}

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from interfaces.reports.findings import Findings, FindingsTable, plus_minus
-from interfaces.reports.page import COLOURS, INK, plot
+from interfaces.reports.page import COLOURS, INK, Findings, FindingsTable, plot, plus_minus
 from simulators.studies.survivability.study import Operability, Policy, Survivability, better
 
 _FIGURES = ("Mean %", "Deviation %", "Worst %", "10 % VaR %", "10 % shortfall %")

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from interfaces.reports.findings import Findings, FindingsTable
-from interfaces.reports.page import DISTINCT, INK, WARNING, label, plot, stacked
+from interfaces.reports.page import DISTINCT, INK, WARNING, Findings, FindingsTable, label, plot, stacked
 from simulators.studies.steady_running import SteadyPoint
 from simulators.studies.trade_off import Objective, Run, RunKind, TradeOff, is_same
 

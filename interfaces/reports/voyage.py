@@ -5,14 +5,20 @@ from datetime import datetime
 
 from ems.plant.model import Model
 from ems.plant.plant import Plant
-from interfaces.reports import compliance, tie_flows
+from interfaces.reports.charts import TIES_HEADING, map_charts, power_chart, ties_chart
 from interfaces.reports.diagram import svg
-from interfaces.reports.maps import map_charts
 from interfaces.reports.page import Page
-from interfaces.reports.power import power_chart
-from interfaces.reports.rules import rules_in_words
-from interfaces.reports.saving import savings, trade_off
-from interfaces.reports.totals import total_rows, warnings_given
+from interfaces.reports.plant import rules_in_words
+from interfaces.reports.totals import (
+    EMISSIONS_HEADING,
+    estimate_basis,
+    estimate_rows,
+    estimates_for,
+    savings,
+    total_rows,
+    trade_off,
+    warnings_given,
+)
 from interfaces.wording import CONTROLLERS, duration, fuel_name, mission_name
 from simulators.closed_loop import launch
 from simulators.comparison import Comparison
@@ -56,11 +62,9 @@ def voyage_page(
     page.table("Totals", ["", *traces, "Unit"], total_rows(list(ledgers.values()), plant.currency))
     if metered:
         page.notes("Beside the meters", [metered])
-    if estimates := [
-        one for ledger in ledgers.values() if (one := compliance.estimates_for(plant, voyage, ledger))
-    ]:
-        page.table(compliance.HEADING, ["", *traces, "Unit"], compliance.estimate_rows(estimates))
-        notes = [compliance.estimate_basis(estimates[0]), *notes]
+    if estimates := [one for ledger in ledgers.values() if (one := estimates_for(plant, voyage, ledger))]:
+        page.table(EMISSIONS_HEADING, ["", *traces, "Unit"], estimate_rows(estimates))
+        notes = [estimate_basis(estimates[0]), *notes]
     epoch = _dated_epoch(voyage)
     means = f", as means over {duration(span_s)}" if span_s > voyage.step_s else ""
     page.chart(f"Power by source{means}; charging is below zero", power_chart(traces, epoch, list(traces)))
@@ -69,8 +73,8 @@ def voyage_page(
     }
     if openings:
         page.chart("The first two days", power_chart(openings, epoch, list(openings)))
-    if flows := tie_flows.trace_chart(traces, epoch):
-        page.chart(f"{tie_flows.HEADING}{means and f'{means} in their ranges'}", flows)
+    if flows := ties_chart(traces, epoch):
+        page.chart(f"{TIES_HEADING}{means and f'{means} in their ranges'}", flows)
     mapped = {CONTROLLERS[name]: runs[name][1] for name in ("ems", "logged" if "logged" in runs else "rule")}
     for heading, figure in map_charts(model, mapped).items():
         page.chart(f"{heading}; a mark's area is its hours", figure)

@@ -11,8 +11,7 @@ from ems.schema import Lenient, Time
 from ems.signals import CrewOrder, CrewOrders, Mission, Setpoints, Status
 from interfaces.runtime.clock import Timebase
 from interfaces.watch import orders
-from interfaces.watch.alarms import Alarm, AlarmFinder, is_ignored, unheard
-from interfaces.watch.annunciator import Annunciator
+from interfaces.watch.alarms import Alarm, AlarmFinder, Annunciator, is_ignored, unheard
 from interfaces.watch.scene import Scene
 from interfaces.wording import mission_name
 

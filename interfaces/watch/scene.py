@@ -1,15 +1,92 @@
 """All that is known of the ship at one moment. What is stale or was never heard is None."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from ems.dispatch.wiring import read_topology
 from ems.planning.plan import Plan
 from ems.plant.capabilities import Capabilities
 from ems.plant.components.unit import Unit
-from ems.plant.plant import Plant
+from ems.plant.grid import Grid
+from ems.plant.network import NON_VITAL, VITAL
+from ems.plant.plant import GROUPS, Plant
 from ems.schema import Lenient, Time
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, Snapshot, Status, UnitReading
 from interfaces.units import mean_soc_percent
-from interfaces.watch.suspects import suspects
+
+# The readings that the EMS does not believe, in words.
+
+
+_FIELDS = {
+    "aux_load_kw": "load",
+    "load_kw": "load",
+    "max_kw": "live limit",
+    "shed_kw": "shed load",
+    "power_kw": "power",
+    "soc": "state of charge",
+    "fuel_kg_per_h": "fuel flow",
+    "speed_rpm": "speed",
+    "speed_kn": "speed",
+    "running": "running signal",
+    "available": "availability",
+    "closed": "position",
+}
+_KINDS = dict.fromkeys(GROUPS, "unit") | {"shafts": "shaft", "buses": "bus", "ties": "tie", "zones": "zone"}
+
+
+class Suspect(NamedTuple):
+    kind: str
+    """Of what was measured: `unit`, `shaft`, `bus`, `tie` or `zone`. Empty for the whole ship."""
+    id: str
+    field: str
+    why: str
+    used: float | None
+
+    @property
+    def name(self) -> str:
+        quantity = _FIELDS.get(self.field, self.field)
+        if self.kind == "unit":
+            return f"The {quantity} of {self.id}"
+        if self.kind:
+            return f"The {quantity} of {self.kind} {self.id}"
+        return f"The ship's {quantity}"
+
+    @property
+    def detail(self) -> str:
+        if self.used is None:
+            return self.why
+        return f"{self.why}; the EMS uses {_with_unit(self.field, self.used)}"
+
+
+def suspects(setpoints: Setpoints | None) -> Iterator[Suspect]:
+    if setpoints is None:
+        return
+    for reading, why in setpoints.suspect.items():
+        used = setpoints.used_instead.get(reading)
+        place = reading.partition(".")[2] or reading
+        group, _, rest = place.partition(".")
+        if group not in _KINDS:
+            yield Suspect("", "", place, why, used)
+            continue
+        name, _, field = rest.rpartition(".")  # an id may hold dots
+        yield Suspect(_KINDS[group], name, field, why, used)
+
+
+def _with_unit(field: str, value: float) -> str:
+    if field == "soc":
+        return f"{100 * value:.0f} %"
+    if field.endswith("_kw"):
+        return f"{value:z,.0f} kW"
+    if field == "fuel_kg_per_h":
+        return f"{value:z,.0f} kg/h"
+    if field.endswith("_rpm"):
+        return f"{value:z,.0f} rpm"
+    if field.endswith("_kn"):
+        return f"{value:z.1f} kn"
+    return f"{value:g}"
+
+
+# The scene, and what the trends show of it
 
 
 class Scene(Lenient):
@@ -88,3 +165,50 @@ def trend_of(plant: Plant, scene: Scene) -> Trend:
 def _total(powers_kw: list[float | None]) -> float | None:
     known = [kw for kw in powers_kw if kw is not None]
     return round(sum(known), 1) if known and len(known) == len(powers_kw) else None
+
+
+# Which units, buses and zones have lost their supply, by telemetry. The mimic and the alarms share it.
+
+
+def cut_off_units(grid: Grid, pms: PmsTelemetry) -> list[str]:
+    """The units that are wired to a faulted bus."""
+    plant = grid.plant
+    sound = read_topology(grid, pms).sound
+    wired = plant.where(lambda able: able.on_bus)
+    return [plant.units[place].id for place in wired if not sound[grid.unit_buses[place]]]
+
+
+def dead_buses(grid: Grid, snapshot: Snapshot | None) -> list[str]:
+    """The buses that are not faulted, but whose island has every source known to be off."""
+    if snapshot is None:
+        return []
+    units = zip(grid.plant.capabilities, snapshot.readings(grid.plant), strict=True)
+    may_supply = [_may_supply(able, reading) for able, reading in units]
+    return [
+        grid.buses[bus]
+        for island in read_topology(grid, snapshot.pms).islands
+        if not any(may_supply[i] for i in island.units)
+        for bus in island.buses
+    ]
+
+
+def partly_dark_zones(grid: Grid, pms: PmsTelemetry) -> list[str]:
+    """The zones that have lost only their non-vital load, which cannot be switched to another bus."""
+    reachable = grid.reachable(read_topology(grid, pms))
+    lost = reachable[:, VITAL] & ~reachable[:, NON_VITAL] & (grid.shares[:, NON_VITAL] > 0)
+    return [zone.id for zone, is_lost in zip(grid.zones, lost, strict=True) if is_lost]
+
+
+def is_disconnected(able: Capabilities, reading: UnitReading) -> bool:
+    """Whether a supply from outside the ship is unplugged."""
+    return able.purchase is not None and not getattr(reading, "connected", False)
+
+
+def _may_supply(able: Capabilities, reading: UnitReading) -> bool:
+    if able.converts:  # it generates only while an engine runs, and that engine counts as the source
+        return False
+    if able.is_intermittent:  # it cannot hold a bus alone
+        return False
+    if able.purchase:
+        return reading.available and not is_disconnected(able, reading)
+    return reading.available and reading.running is not False

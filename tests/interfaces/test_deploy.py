@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from interfaces.files.documents import read_plant, usual_scenario
-from interfaces.modbus.complete_map import complete_map
+from interfaces.modbus.review import complete_map
 from interfaces.mqtt.embedded import free_port
 from tests.conftest import need
 from tests.interfaces.conftest import PMS, SETPOINTS, STATUS, Client, Mosquitto, get, listens, until

@@ -7,10 +7,9 @@ import yaml
 
 from ems.signals import Setpoints, Snapshot
 from interfaces.daemon.inbox import Inbox
-from interfaces.daemon.plant_metrics import of_dispatch
-from interfaces.modbus.complete_map import complete_map
-from interfaces.mqtt.mapped_setpoints import MappedSetpoints
-from interfaces.mqtt.signal_map import SignalMap
+from interfaces.daemon.metrics import of_dispatch
+from interfaces.modbus.review import complete_map
+from interfaces.mqtt.signal_map import MappedSetpoints, SignalMap
 from interfaces.operations import uncovered, worst_failure
 from tests.builders import two_buses
 from tests.interfaces.daemon.fakes import FakeClock

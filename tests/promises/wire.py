@@ -12,15 +12,14 @@ import yaml
 
 from ems import Setpoints
 from interfaces.files.documents import read_plant
-from interfaces.modbus.ports import gateway_ports, opened
+from interfaces.modbus.connect import gateway_ports, opened
 from interfaces.modbus.reader import TelemetryReader
 from interfaces.modbus.register_map import RegisterMap
 from interfaces.modbus.wiring import RegisterWiring
 from interfaces.modbus.writer import SetpointWriter, TimedSetpoints
 from interfaces.mqtt.embedded import free_port
 from interfaces.mqtt.link import end
-from interfaces.runtime.clock import Clock
-from interfaces.runtime.stalls import Stalls
+from interfaces.runtime.clock import Clock, Stalls
 from tests.interfaces.modbus.devices import Device, Master
 
 RUNS = [(True, False, True), (True, True, True), (False, True, False), (False, False, False)]

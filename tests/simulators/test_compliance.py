@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from ems.plant.fuels import FACTORS
-from interfaces.reports.compliance import estimate_rows
+from interfaces.reports.totals import estimate_rows
 from simulators.closed_loop import totals
 from simulators.compliance import estimates
 from simulators.ship.ledger import Ledger

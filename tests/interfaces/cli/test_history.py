@@ -8,8 +8,10 @@ from datetime import UTC, datetime, timedelta
 import openpyxl
 import pytest
 
-from interfaces.history import days
-from interfaces.history.days import About, Batch, HistoryReader, HistoryWriter, Sums, TimeSpan, day_of
+from interfaces.history import writer as history_writer
+from interfaces.history.days import About, Sums, TimeSpan, day_of
+from interfaces.history.reader import HistoryReader
+from interfaces.history.writer import Batch, HistoryWriter
 from interfaces.watch.events import WatchEvent
 from interfaces.watch.scene import Scene, Trend
 
@@ -167,7 +169,7 @@ def test_scenes_that_have_been_packed_are_found_by_their_time(tmp_path):
 
 
 def test_over_its_cap_the_oldest_days_lose_their_scenes_and_only_then_their_totals(tmp_path, monkeypatch):
-    monkeypatch.setattr(days, "MOST_DAYS", 14)
+    monkeypatch.setattr(history_writer, "MOST_DAYS", 14)
     writer = HistoryWriter(tmp_path, 2_400_000, About())
     for n in range(16):
         write_day(writer, FIRST + timedelta(days=n), scenes=1000)

@@ -7,7 +7,7 @@ import pytest
 
 from ems.planning import highs
 from ems.planning.plan import Plan
-from interfaces.daemon.plant_metrics import of_plan
+from interfaces.daemon.metrics import of_plan
 from interfaces.reports.plan import warnings
 
 CASE = """format: 1

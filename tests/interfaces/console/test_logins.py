@@ -12,10 +12,11 @@ import urllib.request
 import pytest
 from playwright.sync_api import expect
 
-from interfaces.console.logins import OPERATING_S, Credentials, Logins, TooSoon
+from interfaces.console.access import OPERATING_S, Credentials, Logins, TooSoon
 from interfaces.files import users
 from interfaces.files.documents import read_users
-from interfaces.history.days import HistoryReader, TimeSpan
+from interfaces.history.days import TimeSpan
+from interfaces.history.reader import HistoryReader
 from interfaces.mqtt.embedded import free_port
 from tests.conftest import need
 from tests.interfaces.conftest import BMS, PMS, SOCS, until

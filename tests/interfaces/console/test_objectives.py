@@ -4,7 +4,7 @@ import pytest
 
 from ems.plant.weights import Weights
 from ems.signals import Objectives
-from interfaces.console.objectives import objective_rows
+from interfaces.console.view import objective_rows
 from tests.builders import battery, genset, plant
 
 

@@ -8,8 +8,8 @@ from playwright.sync_api import expect
 from ems.plant.grid import Grid
 from ems.plant.plant import Plant
 from interfaces.console import view
+from interfaces.console.feed import ConsoleFeed
 from interfaces.console.logbook import Logbook
-from interfaces.console.telemetry_cache import ConsoleFeed
 from interfaces.files.documents import read_plant
 from interfaces.mqtt import topics
 from tests.interfaces.conftest import PMS, SETPOINTS, until

@@ -8,8 +8,8 @@ from playwright.sync_api import expect
 
 from ems.plant.grid import Grid
 from interfaces.console import view
+from interfaces.console.feed import ConsoleFeed
 from interfaces.console.logbook import Logbook
-from interfaces.console.telemetry_cache import ConsoleFeed
 from interfaces.mqtt import topics
 from tests.builders import genset, plant
 from tests.interfaces.conftest import PMS, SETPOINTS

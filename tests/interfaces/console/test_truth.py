@@ -7,7 +7,7 @@ from itertools import combinations
 import pytest
 from playwright.sync_api import expect
 
-from interfaces.reports.shapes import short_names
+from interfaces.reports.diagram import short_names
 from tests.builders import battery, genset
 from tests.interfaces.conftest import BMS, PMS, SETPOINTS, SOCS, STATUS, until
 from tests.interfaces.console.test_alarms import orders

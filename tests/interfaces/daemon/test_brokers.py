@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from ems.signals import Mission
-from interfaces.console.command import command_state
-from interfaces.console.telemetry_cache import ConsoleFeed
-from interfaces.daemon import echoes
+from interfaces.console.feed import ConsoleFeed
+from interfaces.console.logbook import command_state
+from interfaces.daemon import election
 from interfaces.daemon.executor import ThreadExecutor
 from interfaces.daemon.inbox import Inbox
 from interfaces.daemon.loop import Daemon
@@ -124,7 +124,7 @@ async def test_a_refused_subscription_and_refused_setpoints_are_named(
     ferry, mosquitto, tmp_path, monkeypatch, caplog
 ):
     """An `acl_file` grants every subscription. The dynamic security plugin answers 0x80."""
-    monkeypatch.setattr(echoes, "PATIENCE_S", 1)
+    monkeypatch.setattr(election, "ECHO_PATIENCE_S", 1)
     plugin = need(PLUGIN, "Mosquitto's plugin")
     kinds = ("publishClientSend", "publishClientReceive", "subscribe", "unsubscribe")
     rules = [

@@ -9,7 +9,9 @@ from pytest import approx
 
 from benchmarks.history import losses_to_kills
 from interfaces.daemon.executor import ThreadExecutor
-from interfaces.history.days import HistoryReader, HistoryWriter, TimeSpan
+from interfaces.history.days import TimeSpan
+from interfaces.history.reader import HistoryReader
+from interfaces.history.writer import HistoryWriter
 from interfaces.mqtt import topics
 from simulators.shadow.saving import AdviceShadow, RuleShadow
 from tests.interfaces.daemon.fakes import EPOCH, FakeExecutor

@@ -10,8 +10,8 @@ from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import Mission, Setpoints, Snapshot
 from interfaces.daemon.inbox import Inbox
+from interfaces.daemon.metrics import of_dispatch, of_usage
 from interfaces.daemon.missions import MissionHistory, MissionTopic
-from interfaces.daemon.plant_metrics import of_dispatch, of_usage
 from interfaces.files.documents import read_plant
 from interfaces.mqtt import topics
 from interfaces.mqtt.signal_map import SignalMap

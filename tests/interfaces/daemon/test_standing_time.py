@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from ems.signals import DEFAULT_MISSION
-from interfaces.console.telemetry_cache import ConsoleFeed as ConsoleCache
+from interfaces.console.feed import ConsoleFeed as ConsoleCache
 from interfaces.daemon.inbox import Inbox
 from interfaces.mqtt.signal_map import SignalMap
 from simulators.telemetry_cache import TelemetryCache as OfflineCache

@@ -4,7 +4,7 @@ import pytest
 
 from interfaces.errors import UsageError
 from interfaces.files.documents import read_case, read_plant, read_scenario, read_signal_map, read_study
-from interfaces.mqtt.payloads import read_value
+from interfaces.mqtt.signal_map import read_value
 from simulators.studies.reserve.case import ReserveStudy
 
 TEXTS = ["601.010", "1_1", "no", "on", "true", "1:30", "1:30.5", "010", "0x1F", "-0", "2024-01-01", ".inf"]

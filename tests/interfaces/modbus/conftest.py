@@ -1,6 +1,6 @@
 import pytest
 
-from interfaces.modbus import commands
+from interfaces.modbus import device_writer
 from tests.interfaces.modbus.devices import Device
 
 
@@ -20,5 +20,5 @@ def make_device():
 @pytest.fixture
 def hasty(monkeypatch):
     """Commands are repeated within a third of a second, and not within ten."""
-    monkeypatch.setattr(commands, "LISTENING_S", 0.03)
-    monkeypatch.setattr(commands, "REPEATS_S", (0.08, 0.08, 0.08))
+    monkeypatch.setattr(device_writer, "LISTENING_S", 0.03)
+    monkeypatch.setattr(device_writer, "REPEATS_S", (0.08, 0.08, 0.08))

@@ -12,7 +12,7 @@ import time
 import yaml
 
 from interfaces.files.documents import read_plant
-from interfaces.modbus.complete_map import complete_map
+from interfaces.modbus.review import complete_map
 from interfaces.mqtt.embedded import free_port
 
 TABLES = {

@@ -6,14 +6,13 @@ import contextlib
 import yaml
 
 from ems import Setpoints
-from interfaces.modbus.ports import gateway_ports, opened
+from interfaces.modbus.connect import gateway_ports, opened
 from interfaces.modbus.reader import TelemetryReader
 from interfaces.modbus.register_map import RegisterMap
 from interfaces.modbus.wiring import RegisterWiring
 from interfaces.modbus.writer import SetpointWriter, TimedSetpoints
 from interfaces.mqtt.link import end
-from interfaces.runtime.clock import Clock
-from interfaces.runtime.stalls import Stalls
+from interfaces.runtime.clock import Clock, Stalls
 from tests.builders import battery, genset, plant
 
 SHIP = plant(genset(count=2), batteries=[battery()], operations={"dp": {"reserve": "worst_failure"}})

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from interfaces.modbus import commands
+from interfaces.modbus import device_writer
 from tests.interfaces.modbus.rig import running, wiring_of
 
 pytestmark = pytest.mark.usefixtures("hasty")
@@ -120,7 +120,7 @@ async def test_a_start_pulse_comes_after_the_heartbeat_lasts_its_time_and_ends_w
 
 
 async def test_a_pms_that_listens_only_from_the_second_heartbeat_gets_the_pulse_again(pms, monkeypatch):
-    monkeypatch.setattr(commands, "REPEATS_S", (0.5,) * 3)
+    monkeypatch.setattr(device_writer, "REPEATS_S", (0.5,) * 3)
     obeys(pms, ("coil", START, 1), after_beats=2)
     async with running(wiring_of(SHORT, pms=pms.port)) as rig:
         await rig.send(g1=True)

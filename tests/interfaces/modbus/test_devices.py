@@ -7,7 +7,7 @@ import struct
 import pytest
 
 from interfaces.daemon.inbox import Inbox
-from interfaces.modbus import blocks
+from interfaces.modbus import point
 from interfaces.mqtt import topics
 from interfaces.mqtt.link import encode
 from tests.interfaces.daemon.fakes import FakeClock
@@ -47,7 +47,7 @@ async def test_reads_are_joined_again_once_an_address_is_no_longer_refused(pms):
 
 
 async def test_reads_are_joined_again_after_a_single_refusal_that_cost_no_value(pms, monkeypatch):
-    monkeypatch.setattr(blocks, "FIRST_REJOIN_S", 0.02)
+    monkeypatch.setattr(point, "FIRST_REJOIN_S", 0.02)
     pms.spoil_once(2)
     async with running(wiring_of(ROW, pms=pms.port)) as rig:
         assert rig.first["pms"]["aux_load_kw"] == 300
@@ -56,7 +56,7 @@ async def test_reads_are_joined_again_after_a_single_refusal_that_cost_no_value(
 
 
 async def test_a_limit_on_length_is_not_run_into_at_every_poll(pms, monkeypatch):
-    monkeypatch.setattr(blocks, "FIRST_REJOIN_S", 8)
+    monkeypatch.setattr(point, "FIRST_REJOIN_S", 8)
     pms.longest = 2
     async with running(wiring_of(ROW, pms=pms.port)) as rig:
         assert await requests_in_a_poll(rig, pms) == 2

@@ -11,9 +11,8 @@ import yaml
 from interfaces.errors import UsageError
 from interfaces.files.documents import read_plant, read_register_map
 from interfaces.files.register_list import COLUMNS, write_register_list
-from interfaces.modbus.complete_map import complete_map, map_as_yaml
 from interfaces.modbus.register_map import Device, ReadRegister, WriteRegister
-from interfaces.modbus.review import warnings_for
+from interfaces.modbus.review import complete_map, map_as_yaml, register_warnings
 
 ROOT = Path(__file__).parents[3]
 PLANT = ROOT / "docs/examples/workboat.yaml"
@@ -83,7 +82,7 @@ def test_a_map_comes_back_from_its_list_with_nothing_lost(tmp_path, workboat, na
     (tmp_path / "again.yaml").write_text(map_as_yaml(back.register_map))
     for other in (back, read_register_map(tmp_path / "again.yaml", plant)):
         assert other.register_map.model_dump() == wiring.register_map.model_dump()
-        assert (other.notes, len(warnings_for(other))) == ([], len(warnings_for(wiring)))
+        assert (other.notes, len(register_warnings(other))) == ([], len(register_warnings(wiring)))
 
 
 @pytest.mark.parametrize(
@@ -118,7 +117,7 @@ def test_a_suppliers_edits_are_read(edited, cells, register):
     ],
 )
 def test_an_edit_to_a_column_that_is_only_for_people_is_not_passed_over_in_silence(edited, cells, warning):
-    assert warning in warnings_for(edited(**cells))[0]
+    assert warning in register_warnings(edited(**cells))[0]
 
 
 @pytest.mark.parametrize(
@@ -164,7 +163,7 @@ def test_a_workbook_goes_to_a_supplier_and_comes_back_as_yaml(ems, tmp_path):
 def test_each_example_fits_the_workboat_with_no_warning(tmp_path, workboat, name, takes):
     (tmp_path / "ship.yaml").write_text(PLANT.read_text() + f"conventional_pms: {{takes: {takes}}}\n")
     path = PLANT.with_stem(f"workboat-{name}")
-    assert warnings_for(read_register_map(path, read_plant(str(tmp_path / "ship.yaml")))) == []
-    assert ("takes: priorities" in "".join(warnings_for(read_register_map(path, workboat)))) == (
+    assert register_warnings(read_register_map(path, read_plant(str(tmp_path / "ship.yaml")))) == []
+    assert ("takes: priorities" in "".join(register_warnings(read_register_map(path, workboat)))) == (
         takes != "kw"
     )

@@ -12,10 +12,9 @@ from pytest import approx
 
 from interfaces.errors import UsageError
 from interfaces.files.documents import bundled, read_plant, read_register_map
-from interfaces.modbus.complete_map import complete_map
 from interfaces.modbus.point import DoesNotFit, NoValue
 from interfaces.modbus.register_map import RegisterMap, RegisterType
-from interfaces.modbus.review import warnings_for
+from interfaces.modbus.review import complete_map, register_warnings
 from interfaces.modbus.wiring import RegisterWiring
 from tests.builders import genset, plant
 
@@ -196,12 +195,12 @@ def test_a_faulty_map_is_refused_with_the_cause(from_file, part, cause):
     ],
 )
 def test_an_unwise_map_gets_a_warning(from_file, part, warning):
-    assert re.search(warning, "\n".join(warnings_for(from_file(**part))))
+    assert re.search(warning, "\n".join(register_warnings(from_file(**part))))
 
 
 @pytest.mark.parametrize("said", [", read_back: true", ", read_back: false"])
 def test_a_map_that_says_whether_a_shared_word_reads_back_gets_no_warning_of_it(from_file, said):
-    assert "read_back" not in "".join(warnings_for(from_file(write=SHARED_WORD % said)))
+    assert "read_back" not in "".join(register_warnings(from_file(write=SHARED_WORD % said)))
 
 
 def test_sign_and_magnitude_has_a_negative_zero():
@@ -224,7 +223,7 @@ def test_a_rating_in_kva_gets_the_power_factor_explained_and_no_key_to_rename_it
 def test_the_complete_map_of_each_ship_fits_it_with_no_warning(name, tmp_path):
     ship = read_plant(name)
     (tmp_path / "map.yaml").write_text(complete_map(ship))
-    assert warnings_for(read_register_map(tmp_path / "map.yaml", ship)) == []
+    assert register_warnings(read_register_map(tmp_path / "map.yaml", ship)) == []
 
 
 def test_check_writes_a_map_and_its_list_and_overwrites_no_map(ems, tmp_path):

@@ -11,9 +11,9 @@ from pytest import approx
 from ems.journal.replay import Replayed
 from ems.signals import Snapshot
 from interfaces.files.trace import traced
+from interfaces.reports.charts import planned_ties_chart, ties_chart
 from interfaces.reports.diagram import svg
 from interfaces.reports.replay import downsampled
-from interfaces.reports.tie_flows import plan_chart, trace_chart
 from interfaces.reports.totals import total_rows
 from interfaces.reports.voyage import voyage_page
 from simulators.closed_loop import sail, totals
@@ -35,7 +35,7 @@ def sailed(ship, path):
 
 def test_a_voyage_draws_the_traces_flow_between_the_limits(tmp_path):
     ship = two_buses(gensets=[genset(bus="b")], ties=[{"id": "t", "buses": ["a", "b"], "max_kw": 600}])
-    figure = trace_chart({"Rule": sailed(ship, tmp_path / "trace.csv")}, None)
+    figure = ties_chart({"Rule": sailed(ship, tmp_path / "trace.csv")}, None)
     with (tmp_path / "trace.csv").open() as file:
         traced_kw = [float(row["tie_kw:t"]) for row in csv.DictReader(file)]
     (drawn_kw,) = lines(figure, "Rule")
@@ -45,7 +45,7 @@ def test_a_voyage_draws_the_traces_flow_between_the_limits(tmp_path):
 
 
 def test_ideal_ties_get_no_chart(tmp_path):
-    assert trace_chart({"Rule": sailed(two_buses(), tmp_path / "trace.csv")}, None) is None
+    assert ties_chart({"Rule": sailed(two_buses(), tmp_path / "trace.csv")}, None) is None
 
 
 def test_a_replay_draws_both_flows_and_the_live_limit():
@@ -55,14 +55,14 @@ def test_a_replay_draws_both_flows_and_the_live_limit():
         inputs=Snapshot(pms={"aux_load_kw": 1000}), time=datetime.now(UTC), setpoints=recorded
     )
     list(downsampled([Replayed(cycle, expecting(-100), (SHIP, SHIP), 1.0, False, [])], *traces.values()))
-    figure = trace_chart(traces, None)
+    figure = ties_chart(traces, None)
     assert [lines(figure, name)[0][0] for name in traces] == [250, -100]
     assert [line[0] for line in lines(figure, "limit")] == [250, -250, 400, -400]
 
 
 def test_a_plan_draws_each_period_to_its_end():
     plan = SimpleNamespace(period_s=1800, periods=[SimpleNamespace(ties_kw={"t": kw}) for kw in (400, -50)])
-    figure = plan_chart(SHIP, plan)
+    figure = planned_ties_chart(SHIP, plan)
     assert (list(figure.data[0].x), lines(figure, "planned")) == ([0, 0.5, 1], [[400, -50, -50]])
     assert lines(figure, "limit") == [[400] * 3, [-400] * 3]
 

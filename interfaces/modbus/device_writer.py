@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 from interfaces.modbus.point import RegisterPoint, Words
 from interfaces.modbus.port import Expired, Failure, Port
 from interfaces.modbus.wiring import Output, RegisterWiring, outputs_of
-from interfaces.mqtt.assembly import combined
-from interfaces.mqtt.fields import Keys
+from interfaces.mqtt.fields import Keys, combined
 from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase
 

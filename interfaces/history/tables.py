@@ -1,11 +1,18 @@
-"""Fuel and saving by day, week and month: as data, and in words."""
+"""The history as tables: in words for the terminal, console and reports, and as data for a spreadsheet."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from datetime import date
+from datetime import date, datetime
+from typing import Any, Literal
 
-from interfaces.history.days import About, Sums
+from ems.plant.plant import GROUPS
+from interfaces.files.spreadsheets import Sheet
+from interfaces.history.days import About, Sums, TimeSpan
+from interfaces.history.reader import HistoryReader
 from interfaces.wording import amount
+
+# Fuel and saving by day, week and month: as data, and in words.
+
 
 PERIODS: dict[str, Callable[[date], str]] = {
     "day": date.isoformat,
@@ -69,3 +76,39 @@ def in_words(about: About, period: str, totals: Mapping[str, Sums]) -> tuple[lis
         for name, sums in totals.items()
     ]
     return [period.capitalize(), *counted, "Counted, h", "In command, h"], rows
+
+
+# Sheets for `ems history --export`
+
+
+TableName = Literal["events", "days", "weeks", "months", "powers"]
+IN_A_WORKBOOK: tuple[TableName, ...] = ("events", "days", "weeks", "months")
+
+
+def table_of(reader: HistoryReader, span: TimeSpan, name: TableName, only: str = "") -> Sheet:
+    """`only` chooses among the events."""
+    if name == "events":
+        return Sheet(["time", "kind", "unit", "user", "text"], map(dict, reader.events(span, only=only)))
+    if name == "powers":
+        columns = {key: None for scene in reader.scenes(span) for key in _powers(scene)}
+        return Sheet(list(columns or ["time"]), map(_powers, reader.scenes(span)))
+    about = reader.about()
+    period = name.removesuffix("s")
+    first = "date" if period == "day" else period
+    rows = [
+        {first: when, **as_data(about, sums)} for when, sums in by_period(reader.days(span), period).items()
+    ]
+    return Sheet([first, *as_data(about, Sums())], rows)
+
+
+def _powers(scene: dict[str, Any]) -> dict[str, Any]:
+    """As telemetry had them."""
+    row = {
+        "time": datetime.fromisoformat(scene["time"]),
+        "aux_load_kw": scene.get("pms", {}).get("aux_load_kw"),
+    }
+    for system in ("pms", "pcs", "bms"):
+        for group in (*GROUPS, "shafts", "ties"):
+            for name, reading in scene.get(system, {}).get(group, {}).items():
+                row |= {f"{name}_{key}": reading[key] for key in ("power_kw", "soc") if key in reading}
+    return row

@@ -3,14 +3,12 @@
 import contextlib
 from collections.abc import AsyncIterator, Callable
 
-from interfaces.modbus.client import ClientPort
-from interfaces.modbus.line import Line
+from interfaces.modbus.client import ClientPort, Line
 from interfaces.modbus.port import Port
 from interfaces.modbus.register_map import Device
 from interfaces.modbus.server import ServerPort, serving
 from interfaces.modbus.wiring import RegisterWiring
-from interfaces.runtime.clock import Timebase
-from interfaces.runtime.stalls import Stalls
+from interfaces.runtime.clock import Stalls, Timebase
 
 
 def gateway_ports(wiring: RegisterWiring, clock: Timebase, stalls: Stalls) -> dict[str, Port]:

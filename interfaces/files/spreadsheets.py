@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from interfaces.errors import UsageError, require_extra
-from interfaces.files.trace import not_a_formula
 from interfaces.wording import printable
 
 SUFFIXES = (".csv", ".xlsx")
@@ -24,14 +23,14 @@ class Sheet(NamedTuple):
     rows: Iterable[Mapping[str, Any]]
 
 
-def check_name(path: Path) -> None:
+def check_export_name(path: Path) -> None:
     if path.suffix.lower() not in SUFFIXES:
         raise UsageError(f"--export: end its name in .csv or .xlsx, not '{path.name}'")
     if path.suffix.lower() == ".xlsx":
         require_extra("--export to a workbook", "openpyxl", "design")
 
 
-def export(path: Path, tables: Mapping[Any, Sheet]) -> None:
+def write_sheets(path: Path, tables: Mapping[Any, Sheet]) -> None:
     """A CSV file holds the first table. Its byte order mark makes Excel read names as UTF-8."""
     try:
         if path.suffix.lower() == ".xlsx":
@@ -41,6 +40,11 @@ def export(path: Path, tables: Mapping[Any, Sheet]) -> None:
             csv.writer(file).writerows(map(_for_csv, row) for row in _cells(next(iter(tables.values()))))
     except OSError as error:
         raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def not_a_formula(name: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return f"'{name}" if name.startswith(tuple("=+-@")) else name
 
 
 def _cells(table: Sheet) -> Iterator[list[Any]]:
