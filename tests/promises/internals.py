@@ -1,5 +1,8 @@
 """All that these tests take from the product's internal modules. When one moves, mend it here."""
 
+from dataclasses import fields
+from typing import get_args
+
 from prometheus_client import generate_latest
 
 from ems.control.state import State
@@ -13,20 +16,43 @@ from interfaces.files import documents
 from interfaces.files.documents import bundled
 from interfaces.files.journal import read_journal
 from interfaces.mqtt import topics
+from interfaces.notebook import Result, StudyKind
 from interfaces.runtime.clock import Clock
+from interfaces.voyages import LogOptions
 from simulators.ship.ledger import Ledger
 from simulators.studies.concepts.case import ConceptStudy
 from simulators.studies.concepts.result import Concepts
 from simulators.studies.reserve.case import ReserveStudy
 from simulators.studies.reserve.study import Reserve
+from simulators.studies.retrofit.study import Retrofit
 from simulators.studies.survivability.case import SurvivabilityStudy
 from simulators.studies.survivability.study import Survivability
+from simulators.studies.trade_off import TradeOff
 
 __all__ = ["RECORD", "State", "app", "bundled"]
 
 TOPICS_BEYOND_ASYNCAPI = [*topics.ADVISING, topics.SIMULATOR]
 SIMULATOR_STATE = topics.SimulatorState
-STUDY_RESULTS = {"concepts": Concepts, "reserve": Reserve, "survivability": Survivability}
+STUDY_RESULTS = {
+    "concepts": Concepts,
+    "reserve": Reserve,
+    "survivability": Survivability,
+    "retrofit": Retrofit,
+    "trade-off": TradeOff,
+}
+STUDY_KINDS = get_args(StudyKind)
+LOG_OPTIONS = [one.name for one in fields(LogOptions)]
+
+
+def result_attributes():
+    """The public ones that a `Result` is given when it is made."""
+    return [name for name in vars(Result({}, trace=None, page=None)) if not name.startswith("_")]
+
+
+def keys_of_a_rise(folder):
+    """Those that outlast opening a stored state. Its schema names none, as a rise is a plain mapping."""
+    state = State.model_validate_json((folder / "state.json").read_bytes()).model_dump(mode="json")
+    return {key for margin in state["margins"].values() for rise in margin["rises"] for key in rise}
 
 
 def ship_totals():

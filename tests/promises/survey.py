@@ -27,6 +27,7 @@ import typer
 from prometheus_client.parser import text_string_to_metric_families
 
 import ems
+import shipboard_ems
 from interfaces.cli import main
 from tests.promises import internals
 
@@ -71,10 +72,29 @@ def python_names():
         yield f"python InputError.{name}: is an attribute"
 
 
+def notebook_names():
+    """What `shipboard_ems` shares with `ems` is listed there. Users get a `Result`, and never make one."""
+    for name in shipboard_ems.__all__:
+        offered = getattr(shipboard_ems, name)
+        subject = f"shipboard_ems.{name}"
+        yield f"python {subject}(): exists"
+        if offered is getattr(ems, name, None):
+            yield f"python {subject}(): is that of ems"
+        elif offered is shipboard_ems.Result:
+            yield from members(subject, offered)
+            yield from (f"python {subject}.{one}: is an attribute" for one in internals.result_attributes())
+        else:
+            yield from parameters(f"python {subject}()", offered)
+    for option in internals.LOG_OPTIONS:
+        yield f"python shipboard_ems.read_log() {option}: optional"
+    for kind in internals.STUDY_KINDS:
+        yield f"python shipboard_ems.study() kind: may be {json.dumps(kind)}"
+
+
 def members(class_name, offered):
     names = set()
     for base in offered.__mro__:
-        if base.__module__.startswith("ems."):
+        if base.__module__.startswith(("ems.", "interfaces.")):
             names |= {name for name in vars(base) if not name.startswith(("_", "model_"))}
         elif base is not object:
             yield f"python {class_name}: derives from {base.__name__}"
@@ -190,6 +210,8 @@ def formats(folder):
     state = internals.State.model_json_schema()
     state["properties"].pop("run", None)  # it is not saved
     yield from keys("file state", state)
+    for key in internals.keys_of_a_rise(STORED.with_name("4df57d6") / "state"):
+        yield f"file state margins{{}}.rises[].{key}: optional"
 
 
 def journal_records():
@@ -317,6 +339,7 @@ def survey(folder):
     with absent_broker() as broker:
         with started_daemon(broker) as daemon:
             yield from python_names()
+            yield from notebook_names()
             yield from commands("command ems", typer.main.get_command(internals.app))
             yield from bundled_names()
             yield from formats(folder)

@@ -6,6 +6,8 @@
 - `opened.yaml`: each document's `model_dump(mode="json", exclude_unset=True)` in that release;
 - `state/`: a state directory that the release wrote;
 - `wire.json`: what `wire.py` printed for the release's register map, if it has one.
+
+A folder holds one state, and one plant for its maps. `4df57d6-more` has the keys that did not fit the first.
 """
 
 import gzip
