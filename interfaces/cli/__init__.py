@@ -1,4 +1,4 @@
-"""The `ems` command."""
+"""The `ems` command. `app.py` lists the commands, and `ems NAME` is in `NAME.py`."""
 
 import atexit
 import gc

@@ -2,8 +2,9 @@
 
 import asyncio
 import getpass
-from collections.abc import Callable
-from datetime import UTC, datetime
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
@@ -28,13 +29,12 @@ from interfaces.runtime.clock import Clock, wait
 from interfaces.watch import orders
 
 TIMEOUT_S = 5.0
+"""For each of: connecting, hearing the orders come back, and hearing a daemon take them."""
 LISTENING_S = 0.7
 """What is retained, and a daemon's heartbeat, come within this long of subscribing."""
 POLL_S = 0.02
 
 T = TypeVar("T")
-Change = Callable[[CrewOrders | None, datetime, datetime], CrewOrders]
-"""Given the orders that stand, the ship's time and the time to stamp them with."""
 
 
 def order(
@@ -77,51 +77,104 @@ def order(
     """Give the EMS an order, and keep the others. With no order, list those that stand."""
     ship = read_plant(plant)
     address = Broker.parse(broker, prefix, Access(username, password_file, ca_file, cert_file, key_file))
-    if bool(soc_target) != (by is not None):
-        raise UsageError("give --soc-target and --by together")
-    if (lasting or reason) and not (bar or min_soc or soc_target):
-        raise UsageError("--for and --reason go with an order: --bar, --min-soc or --soc-target")
-    if both := set(bar or ()) & set(unbar or ()):
-        raise UsageError(f"--unbar: {min(both)} is given to --bar too")
-    name = user or _login()
-    span = _flagged("for", lambda: orders.read_duration(lasting)) if lasting is not None else None
-
-    def given(now: datetime) -> list[CrewOrder]:
-        demands: list[tuple[str, object]] = [("bar", unit) for unit in dict.fromkeys(bar or ())]
-        demands += [("min_soc", min_soc)] if min_soc else []
-        if soc_target and by is not None:
-            demands.append(
-                (
-                    "soc_target",
-                    {"soc": soc_target, "at": _flagged("by", lambda: orders.read_deadline(by, now))},
-                )
-            )
-        common = {"until": span and now + span, "user": name, "reason": reason or None}
-        return [_checked(ship, {key: value, **common}) for key, value in demands]
-
-    def change(before: CrewOrders | None, now: datetime, stamp: datetime) -> CrewOrders:
-        if before is None and not given(now):
-            raise UsageError("neither the broker nor an EMS tells of any order, so there is none to lift")
-        standing = before.orders if before else ()
-        barred = [one.bar for one in standing if one.bar]
-        for unit in set(unbar or ()) - set(barred):
-            _flagged("unbar", partial(require_known, "unit", unit, ship.index, ()))
-            err.print(f"{unit} was not barred by an order.")
-        lifted = [f"bar {unit}" for unit in unbar or ()]
-        lifted += [key for key, soc in (("min_soc", min_soc), ("soc_target", soc_target)) if soc == 0]
-        lifted += [one.subject for one in standing] if lift_all else []
-        return _flagged("bar", lambda: orders.changed(before, given(now), lifted, name, now, stamp))
-
-    is_change = bool(bar or unbar or lift_all) or min_soc is not None or soc_target is not None
-    given(datetime.now(UTC))  # a mistake is named before the broker is waited for
+    _check_flags(bar or [], unbar or [], min_soc, soc_target, by, has_terms=bool(lasting or reason))
+    asked = _OrderFlags(
+        plant=ship,
+        bar=bar or [],
+        unbar=unbar or [],
+        min_soc=min_soc,
+        soc_target=soc_target,
+        by=by,
+        lasting=None if lasting is None else _blaming("for", lambda: orders.read_duration(lasting)),
+        lift_all=lift_all,
+        reason=reason or None,
+        user=user or _login(),
+    )
+    asked.new_orders(datetime.now(UTC))  # so that a mistake is named before the broker is waited for
     logs.silence()
-    standing = asyncio.run(_Desk().give(address, change if is_change else None))
+    standing = asyncio.run(_OrderDesk().give(address, asked))
     if as_json:
         print(encode(standing))
     else:
         out.print("\n".join(map(orders.with_user, standing.orders)) or "No order stands.", soft_wrap=True)
     if bar:
         (err if as_json else out).print(orders.NOT_ISOLATED, style="bold", soft_wrap=True)
+
+
+# From the flags to orders
+
+
+def _check_flags(
+    bar: list[str],
+    unbar: list[str],
+    min_soc: float | None,
+    soc_target: float | None,
+    by: str | None,
+    *,
+    has_terms: bool,
+) -> None:
+    """Refuses flags that do not go together. `has_terms` is whether `--for` or `--reason` is given."""
+    if bool(soc_target) != (by is not None):
+        raise UsageError("give --soc-target and --by together")
+    if has_terms and not (bar or min_soc or soc_target):
+        raise UsageError("--for and --reason go with an order: --bar, --min-soc or --soc-target")
+    if both := set(bar) & set(unbar):
+        raise UsageError(f"--unbar: {min(both)} is given to --bar too")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OrderFlags:
+    """What the user asks for. A `min_soc` or a `soc_target` of 0 lifts that order."""
+
+    plant: Plant
+    bar: list[str]
+    unbar: list[str]
+    min_soc: float | None
+    soc_target: float | None
+    by: str | None
+    lasting: timedelta | None
+    lift_all: bool
+    reason: str | None
+    user: str | None
+
+    @property
+    def is_change(self) -> bool:
+        """Otherwise the orders that stand are only listed."""
+        has_charge = self.min_soc is not None or self.soc_target is not None
+        return has_charge or bool(self.bar or self.unbar or self.lift_all)
+
+    def new_orders(self, now: datetime) -> list[CrewOrder]:
+        demands: list[dict[str, object]] = [{"bar": unit} for unit in dict.fromkeys(self.bar)]
+        if self.min_soc:
+            demands.append({"min_soc": self.min_soc})
+        if self.soc_target and self.by is not None:
+            at = _blaming("by", partial(orders.read_deadline, self.by, now))
+            demands.append({"soc_target": {"soc": self.soc_target, "at": at}})
+        terms = {"until": self.lasting and now + self.lasting, "user": self.user, "reason": self.reason}
+        return [_checked(self.plant, {**demand, **terms}) for demand in demands]
+
+    def applied_to(self, before: CrewOrders | None, now: datetime, stamp: datetime) -> CrewOrders:
+        """The orders that are to stand. `now` is the ship's time, and `stamp` the `time` of the message."""
+        if before is None and not self.new_orders(now):
+            raise UsageError("neither the broker nor an EMS tells of any order, so there is none to lift")
+        lifted = self._lifted(before.orders if before else ())
+        return _blaming(
+            "bar", lambda: orders.changed(before, self.new_orders(now), lifted, self.user, now, stamp)
+        )
+
+    def _lifted(self, standing: Sequence[CrewOrder]) -> list[str]:
+        """The subjects of the orders to lift."""
+        for unit in set(self.unbar) - {one.bar for one in standing}:
+            _blaming("unbar", partial(require_known, "unit", unit, self.plant.index, ()))
+            err.print(f"{unit} was not barred by an order.")
+        lifted = [f"bar {unit}" for unit in self.unbar]
+        if self.min_soc == 0:
+            lifted.append("min_soc")
+        if self.soc_target == 0:
+            lifted.append("soc_target")
+        if self.lift_all:
+            lifted += [one.subject for one in standing]
+        return lifted
 
 
 def _login() -> str | None:
@@ -131,7 +184,8 @@ def _login() -> str | None:
         return None
 
 
-def _flagged(flag: str, read: Callable[[], T]) -> T:
+def _blaming(flag: str, read: Callable[[], T]) -> T:
+    """Calls `read`. A fault is put down to the flag of the key that it names, or else to `flag`."""
     try:
         return read()
     except (ValidationError, InputError) as error:
@@ -141,12 +195,15 @@ def _flagged(flag: str, read: Callable[[], T]) -> T:
 
 
 def _checked(plant: Plant, data: dict[str, object]) -> CrewOrder:
-    made = _flagged("bar", lambda: CrewOrder.model_validate(data))
-    _flagged("for", lambda: orders.check(made, plant))
+    made = _blaming("bar", lambda: CrewOrder.model_validate(data))
+    _blaming("for", lambda: orders.check(made, plant))
     return made
 
 
-class _Desk:
+# From orders to the broker
+
+
+class _OrderDesk:
     """Hears the orders that stand, and whether a daemon takes the new ones."""
 
     def __init__(self) -> None:
@@ -158,7 +215,7 @@ class _Desk:
 
     @property
     def _status(self) -> Status | None:
-        """Of a daemon that is heard."""
+        """The status of a daemon whose heartbeat is heard."""
         pairs = zip(self._heartbeats, self._statuses, strict=True)
         return next((status.message for beat, status in pairs if beat.message and status.message), None)
 
@@ -166,7 +223,7 @@ class _Desk:
     def _taken(self) -> CrewOrders | None:
         return self._status.orders if self._status else None
 
-    async def give(self, broker: Broker, change: Change | None) -> CrewOrders:
+    async def give(self, broker: Broker, asked: _OrderFlags) -> CrewOrders:
         """Returns the orders that then stand."""
         sources: list[Latest[Any]] = [self._retained, *self._heartbeats, *self._statuses]
         async with BrokerLink(broker, {source.topic: source for source in sources}) as link:
@@ -178,14 +235,14 @@ class _Desk:
             await _until(lambda: self._status is not None, LISTENING_S)
             now = ship_time(*self._heartbeats) or datetime.now(UTC)
             before = orders.latest(self._retained.message, self._taken)
-            if change is None:
+            if not asked.is_change:
                 return self._standing(before or CrewOrders(), now)
-            after = change(before, now, daemon_time(*self._heartbeats))
+            after = asked.applied_to(before, now, daemon_time(*self._heartbeats))
             await self._publish(link, after)
         return self._standing(after, now)
 
     def _standing(self, given: CrewOrders, now: datetime) -> CrewOrders:
-        """The daemon's orders, with a note where they differ from those given. With no daemon, those."""
+        """The orders that the daemon holds, or else the `given` ones. Prints a note where the two differ."""
         taken = self._taken
         if taken is None:
             err.print("No EMS is heard. These are the orders that the broker keeps for it.", soft_wrap=True)

@@ -163,7 +163,7 @@ class Daemon:
     async def _cycle(
         self, supervisor: Supervisor, inputs: Snapshot, now_s: float, utc: datetime
     ) -> Setpoints | None:
-        """Returns the setpoints, if they were sent."""
+        """Decides, publishes and records. Returns the setpoints, if they were sent."""
         try:
             cycle = await self._decide(supervisor, inputs, now_s, utc)
         except Exception:
@@ -181,6 +181,7 @@ class Daemon:
             return None
         message = self._savings.message(setpoints)
         deadline = self._ticked_at + SEND_BUDGETS * self._budget_s
+        # This publishes on `ems/setpoints`, where the PMS or the Modbus gateway listens.
         sent = await self._election.send(message, deadline)
         if sent and self._mapped_setpoints:
             await self._election.send_mapped(self._mapped_setpoints.payloads(message), deadline)

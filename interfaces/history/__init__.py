@@ -1,1 +1,4 @@
-"""The history that a daemon keeps in its state directory, and what is made of it."""
+"""The history that a daemon keeps in its state directory.
+
+`days.py` gives the stored format, `writer.py` and `reader.py` use it, and `tables.py` sums it up for people.
+"""

@@ -271,7 +271,11 @@ class ClientPort(Port):
             self._take(poll.samples)
 
     async def write(self, values: Mapping[RegisterPoint, Words], deadline_s: float) -> None:
-        """A device that is polled must first answer a poll, or old setpoints would wait in a frozen one."""
+        """Sends the words to the device, with neighbouring registers in one request.
+
+        A device that is lost must first answer a poll. If it were only frozen, setpoints would wait in its
+        socket, and it would act on them late.
+        """
         if self._fault and self.inbound:
             raise Failure("connection", self._fault)
         for block in blocks_of(values, MOST_WRITTEN):
@@ -417,7 +421,7 @@ class ClientPort(Port):
             logs.warn("word not read back", str(point), device=self.name, cause=cause)
 
     async def _write(self, block: RegisterBlock, words: list[int], deadline_s: float) -> None:
-        """With function 15 or 16 or, where a device lacks those, 5 or 6."""
+        """Sends the request: Modbus function 16, or 15 for coils. A device that lacks it gets 6, or 5."""
         unit = self.device.unit
         what = f"writing {block.table} {block.address}"
 

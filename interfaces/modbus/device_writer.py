@@ -1,7 +1,17 @@
-"""What is not written with every set: command keys, pulses, and values that wear a device's memory.
+"""The writes to one device: which of its registers are written with a set of setpoints, and which later.
 
-A PMS ignores what comes while it is not following the heartbeat, and says nothing of that. So each of these
-is sent again once the heartbeat moves, a few times at most, until telemetry shows that it was carried out.
+Begin at `DeviceWriter.write_set`. The register map makes each output one of these:
+
+| Output | In the map | Is written |
+|---|---|---|
+| a level, such as a power | no special key | with every set |
+| a command key | `on_change`, `constant` | when its value changes |
+| a value that wears the device's memory | `deadband` | when it has moved by that much |
+| a pulse, like a push button | `pulse_s` | after the heartbeat, when its value changes; then it is cleared |
+
+A PMS ignores what comes while it is not following the heartbeat, and says nothing of that. So all but levels
+are sent again once the heartbeat moves, a few times at most, until telemetry shows that the PMS has obeyed.
+A takeover is the first set after a time in which no set was in force.
 """
 
 import asyncio
@@ -69,6 +79,7 @@ class Coded(NamedTuple):
     value: Any
     words: Values
     exponents: list[int]
+    """For each register, the power of ten that the device asked for. It is 0 without `scale_from`."""
 
 
 class DeviceCommand:
@@ -88,7 +99,7 @@ class DeviceCommand:
         self.ordered: Any = None
         """The value in the last set whose heartbeat moved."""
         self.waits_s: list[float] = []
-        """Before each sending that is left."""
+        """The wait before each repeat that is left."""
         self.waiting_since_s = -math.inf
 
     @property
@@ -97,6 +108,7 @@ class DeviceCommand:
         return not self.is_level and self.output.first.signal.keys[-1] == "run" and self.feedback.is_local
 
     def coded(self, value: Any, port: Port) -> Coded:
+        """The setpoint as the words of each of this output's registers. Raises `DoesNotFit`."""
         exponents = [port.exponent_for(point) for point in self.points]
         pairs = zip(self.points, exponents, strict=True)
         return Coded(value, {point: point.encode(value, exponent) for point, exponent in pairs}, exponents)
@@ -107,6 +119,7 @@ class DeviceCommand:
         self.is_in_doubt = False
 
     def has_moved(self, coded: Coded) -> bool:
+        """Whether the value is to be written with this set. A level always is."""
         held = self.held
         if self.is_level or held is None or held.exponents != coded.exponents:
             return True
@@ -145,7 +158,7 @@ class DeviceCommand:
 
 
 class PulseCommand(DeviceCommand):
-    """It is set only after the heartbeat has moved, and cleared whatever happens."""
+    """A register that is set for `pulse_s`, once the heartbeat has moved, and is cleared whatever happens."""
 
     def __init__(self, output: Output, feedback: Feedback) -> None:
         super().__init__(output, feedback)
@@ -225,7 +238,7 @@ class DeviceWriter:
     async def write_set(
         self, coded: Mapping[DeviceCommand, Coded], deadline_s: float, *, in_doubt: bool
     ) -> None:
-        """Writes what has moved and, with `in_doubt`, also what the device may have lost."""
+        """Writes every level, and each command that has changed. `in_doubt` adds those that may be lost."""
         async with self._turn:
             due = {}
             for command, one in coded.items():
@@ -324,7 +337,7 @@ class DeviceWriter:
     async def _write_commands(
         self, due: Mapping[DeviceCommand, Coded], deadline_s: float, to_clear: Sequence[PulseCommand] = ()
     ) -> None:
-        """In as few requests as may be, and then each command that needs requests of its own."""
+        """Hands the words to the port: all that can go together, and then each command that must go alone."""
         together = {command: one for command, one in due.items() if not command.output.goes_alone}
         values = {point: words for one in together.values() for point, words in one.words.items()}
         values |= {pulse.point: pulse.cleared for pulse in to_clear}

@@ -1,4 +1,7 @@
-"""The gateway: an MQTT client that polls registers into telemetry, and writes setpoints back."""
+"""The gateway: an MQTT client that polls registers into telemetry, and writes setpoints back.
+
+The package's docstring follows one setpoint from the daemon to its register.
+"""
 
 import asyncio
 import contextlib
@@ -30,6 +33,7 @@ from interfaces.runtime.clock import Stalls, Timebase, ticks
 from interfaces.runtime.monitoring import BUCKETS_S, family, serving
 
 STALLED_S = 10.0
+"""The gateway is unhealthy once a poll is this late."""
 STATUS_S = 1.0
 """The gateway's status is repeated this often, so that its silence can be noticed."""
 STATUS_LOOK_S = 0.1
@@ -40,9 +44,11 @@ OFFLINE = GatewayStatus(writing=False, reason="it is offline")
 @dataclass(frozen=True, kw_only=True)
 class GatewaySettings:
     poll_s: float
-    """In real time."""
+    """How often each device is read, in real seconds."""
     max_skew_s: float
+    """How far the gateway's clock may be ahead of the daemon's."""
     advisory: bool
+    """Only read, and write nothing to any device."""
     metrics: Address | None
 
 
@@ -57,7 +63,7 @@ class Gateway:
         self._ports = gateway_ports(wiring, clock, self._stalls)
         self._reader = TelemetryReader(wiring, self._ports, settings.poll_s)
         self._writer = SetpointWriter(wiring, self._ports, clock, self._reader.why_blind)
-        self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, self._take)
+        self._setpoints = Latest(topics.SETPOINTS, Setpoints, clock, self._take_setpoints)
         is_writing = bool(wiring.writes) and not settings.advisory
         self._link = BrokerLink(broker, {topics.SETPOINTS: self._setpoints} if is_writing else {})
         # The status has a connection of its own, as a broker may hang up on a topic that its ACL refuses.
@@ -142,8 +148,12 @@ class Gateway:
     def _why_devices_lost(self) -> str:
         return "; ".join(port.fault for port in self._ports.values() if port.is_lost)
 
-    def _take(self, setpoints: Setpoints) -> None:
-        """They count from when they may have come, or from their own time if that is clearly earlier."""
+    def _take_setpoints(self, setpoints: Setpoints) -> None:
+        """Hands each set of setpoints that the daemon publishes to the writer, with its age.
+
+        The age counts from the earliest moment at which the message may have arrived. If the message's own
+        `time` is earlier still, by more than the two clocks may differ, the age counts from then.
+        """
         check_setpoints(setpoints, self._plant)
         clock = self._clock
         issued_s = self._stalls.arrived_s()

@@ -54,6 +54,8 @@ class DoesNotFit(ValueError):
 
 
 class RegisterPoint:
+    """An entry of a register map: one field of the telemetry or the setpoints, and its registers."""
+
     def __init__(
         self,
         name: str,
@@ -86,7 +88,7 @@ class RegisterPoint:
         self._is_scaled = (register.scale, register.offset, register.scale_from) != (1, 0, None)
         self.no_values = self._codes_for_no_value(no_values)
         self.meanings = self._enumeration()
-        """By their words, with the bits of other values left at 0."""
+        """What each code of the map's `values` means, by its words. The bits of other points are 0 there."""
         self.constant = self._as_words(write.constant, "constant") if write and write.constant else None
         self.count = len(self.constant or next(iter(self.meanings), ())) or register.words
         self.cells: list[Cell] = [(self.table, self.address + n) for n in range(self.count)]
@@ -123,7 +125,7 @@ class RegisterPoint:
         return tuple(word & mask for word, mask in zip(words, self.masks, strict=False))
 
     def decode(self, words: Sequence[int]) -> Any:
-        """With `scale_from`, the word of the power of ten follows the value's own words."""
+        """The value that words hold. With `scale_from`, the word of the power of ten must follow them."""
         pattern = self._pattern_of(words)
         is_known = bool(self.meanings) and self.own_bits(words) in self.meanings
         if pattern in self.no_values and (self.is_bit_field or not is_known):
@@ -152,7 +154,11 @@ class RegisterPoint:
         return exponent
 
     def encode(self, value: Any, exponent: int = 0) -> Words:
-        """None is written as "not available". A pulse has all zeros for a value that sends none."""
+        """The words to write for a setpoint. Raises `DoesNotFit` rather than cut a value short.
+
+        A number is coded as (value - offset) / scale. A flag or a text is looked up in the map's `values`.
+        None becomes the code for "not available". A pulse is all zeros for a value that sends no pulse.
+        """
         if self.constant:
             return self.constant
         if value is None and not self.pulse_s:
@@ -183,7 +189,7 @@ class RegisterPoint:
         return max(value if self.part == "positive" else -value, 0.0)
 
     def of_code(self, code: float) -> Words:
-        """With no scale."""
+        """The words that hold a number which is already scaled, by the register's type and byte order."""
         kind = self.register.type
         if self._bits:
             pattern = sum((int(code) >> n & 1) << bit for n, bit in enumerate(self._bits))
@@ -333,7 +339,7 @@ class RegisterPoint:
 
 
 def heartbeat_point(device: str, location: Location) -> RegisterPoint:
-    """A device's own."""
+    """The register that a device keeps changing, to show that its values are live."""
     register = Register(device=device, **dict(location))
     signal = SignalField((HEARTBEAT,), float, "Keeps changing while the device's values are live.")
     return RegisterPoint(f"heartbeat of {device}", signal, register, None, ("devices", device, "heartbeat"))
@@ -361,6 +367,7 @@ def _fits(code: int, width: int) -> bool:
 
 MOST_READ = 125
 MOST_WRITTEN = 123
+"""Modbus's limits on the registers that one request reads, and writes."""
 FIRST_REJOIN_S = 0.5
 """A request that was refused, and split, is tried whole again after this long."""
 LONGEST_REJOIN_S = 8.0
@@ -368,6 +375,8 @@ LONGEST_REJOIN_S = 8.0
 
 
 class RegisterBlock(NamedTuple):
+    """Consecutive registers, which one request reads or writes."""
+
     table: Table
     address: int
     size: int
@@ -430,6 +439,7 @@ class Splits:
 
 
 def blocks_of(points: Iterable[RegisterPoint], most: int, max_gap: int = 0) -> list[RegisterBlock]:
+    """Neighbouring points as blocks of up to `most` registers. A block may span gaps of up to `max_gap`."""
     runs: list[list[RegisterPoint]] = []
     end = 0
     for point in sorted(points, key=lambda point: (point.table, point.address)):

@@ -62,7 +62,7 @@ class Port(ABC):
 
     @abstractmethod
     async def write(self, values: Mapping[RegisterPoint, Words], deadline_s: float) -> None:
-        """Raises `Failure`, or `Expired` rather than send anything after the deadline."""
+        """Puts words in registers. Raises `Failure`, or `Expired` rather than write after the deadline."""
 
     @abstractmethod
     async def read_back(self, point: RegisterPoint) -> Words | None:

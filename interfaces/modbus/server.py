@@ -82,6 +82,7 @@ class ServerPort(Port):
         return f"{self.name} has not called" if is_silent else ""
 
     async def write(self, values: Mapping[RegisterPoint, Words], deadline_s: float) -> None:
+        """Sends nothing. The words are held here, and the device reads them when it next calls."""
         if self._clock.real_s() >= deadline_s:
             raise Expired
         for point in values:

@@ -83,6 +83,8 @@ def _is_key(point: RegisterPoint) -> bool:
 
 
 class RegisterWiring:
+    """`reads` has the points that give telemetry, and `writes` those that take setpoints."""
+
     def __init__(self, register_map: RegisterMap, plant: Plant) -> None:
         self.plant = plant
         self.register_map = register_map
@@ -103,7 +105,7 @@ class RegisterWiring:
             for name, device in self.devices.items()
             if device.heartbeat
         }
-        """The devices' own."""
+        """By device, the heartbeat that it sends. The one that the gateway sends is among `writes`."""
         require_whole(list(self.reads), plant, ("read",))
         for output in outputs_of(self.writes):
             _check_steps(output)

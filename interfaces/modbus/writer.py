@@ -1,4 +1,8 @@
-"""From setpoints to the devices' registers. The heartbeat moves only after a whole, unexpired set."""
+"""From a set of setpoints, which is one message of the daemon, to the registers of all the devices.
+
+The PMS follows the setpoints only while the heartbeat register keeps changing. So the heartbeat is written
+last, and only if the whole set has reached every device before it expired. Begin at `_deliver`.
+"""
 
 import asyncio
 import contextlib
@@ -21,7 +25,9 @@ from interfaces.runtime import logs
 from interfaces.runtime.clock import Timebase, wait
 
 OUTCOMES = ("written", "expired", "does_not_fit", "write_failed", "telemetry_stale")
+"""What may come of a set. The gateway's metrics count each."""
 RETRY_S = 0.1
+"""A write that has failed is tried again after this long."""
 CLEARING_S = 2.0
 """A gateway that stops tries for this long to clear its pulses."""
 
@@ -29,9 +35,10 @@ Write = Callable[[], Awaitable[None]]
 
 
 class TimedSetpoints(NamedTuple):
+    """A set, and how long it holds. The times are real, whatever the time scale."""
+
     setpoints: Setpoints
     issued_s: float
-    """In real time, as is the rest."""
     valid_s: float
 
     @property
@@ -47,6 +54,7 @@ class SetpointWriter:
         clock: Timebase,
         why_blind: Callable[[], Awaitable[str]],
     ) -> None:
+        """`why_blind` names a stale reading that the daemon cannot steer without, if there is one."""
         self._lifetimes = [point for point in wiring.writes if point.name == LIFETIME]
         self._heartbeats = [point for point in wiring.writes if point.is_heartbeat]
         self._devices = {
@@ -61,11 +69,11 @@ class SetpointWriter:
         }
         self._clock = clock
         self._why_blind = why_blind
-        self._order: TimedSetpoints | None = None
+        self._latest: TimedSetpoints | None = None
         self._taken_s = -math.inf
         self._has_news = asyncio.Event()
         self._beats: Counter[RegisterPoint] = Counter()
-        """Those that were confirmed, so that a bit never returns to where it stands."""
+        """The confirmed writes of each heartbeat. If failed ones counted, a bit would miss a toggle."""
         self._in_force_until_s = -math.inf
         self._why_held = ""
         """Why the heartbeat did not move for the last set, if it did not."""
@@ -79,23 +87,23 @@ class SetpointWriter:
 
     def why_not_writing(self) -> str:
         """Empty while the last set reached every device, and is still valid."""
-        order = self._order
-        if self._why_held and order and self._clock.real_s() < self._taken_s + order.valid_s:
+        timed = self._latest
+        if self._why_held and timed and self._clock.real_s() < self._taken_s + timed.valid_s:
             return self._why_held
         if self.is_in_command and not self._why_held:
             return "; ".join(one.port.fault for one in self._devices.values() if one.port.is_lost)
-        if order and self._clock.real_s() < order.expires_s:
+        if timed and self._clock.real_s() < timed.expires_s:
             return "the devices have not yet confirmed the setpoints"
         return NO_SETPOINTS
 
-    def take(self, order: TimedSetpoints) -> None:
-        """It replaces any that has not been begun."""
-        self._order = order
+    def take(self, timed: TimedSetpoints) -> None:
+        """Queues a set for writing. It replaces any older set that is still waiting."""
+        self._latest = timed
         self._taken_s = self._clock.real_s()
         self._has_news.set()
 
     async def run(self) -> None:
-        """Until it is cancelled. It then clears any pulse that is on, so end it before the ports close."""
+        """Writes sets until it is cancelled. It then clears its pulses, so end it before the ports close."""
         tasks = [asyncio.create_task(device.run(self._commands_until_s)) for device in self._devices.values()]
         tasks.append(asyncio.create_task(self._keep_delivering()))
         try:
@@ -119,33 +127,38 @@ class SetpointWriter:
                 await asyncio.gather(*(device.clear_pulses() for device in self._devices.values()))
 
     def _commands_until_s(self) -> float:
-        """Pulses and repeats stop as soon as a set has been held back, as they may be of an older one."""
+        """Until when pulses and repeats may go. A failed set stops them, as they may be out of date."""
         return -math.inf if self._why_held else self._in_force_until_s
 
     async def _keep_delivering(self) -> None:
         while True:
             await self._has_news.wait()
             self._has_news.clear()
-            assert self._order is not None
-            outcome, cause = await self._deliver(self._order)
+            assert self._latest is not None
+            outcome, cause = await self._deliver(self._latest)
             self.outcomes[outcome] += 1
             self._why_held = cause
             if cause:
                 logs.warn("heartbeat held", outcome, reason=outcome, cause=cause)
 
-    async def _deliver(self, order: TimedSetpoints) -> tuple[str, str]:
-        """The outcome, and its cause."""
-        value_of = partial(_value, setpoints=order.setpoints)
+    async def _deliver(self, timed: TimedSetpoints) -> tuple[str, str]:
+        """Writes one set: the values, then the time for which they still hold, and last the heartbeat.
+
+        Returns one of `OUTCOMES` and, if the heartbeat did not move, the cause in words.
+        """
+        value_of = partial(_value, setpoints=timed.setpoints)
         for device in self._devices.values():
             device.begin_set(is_takeover=not self.is_in_command)
         try:
+            # Every value is encoded before any is written, so a value that does not fit stops the whole set.
             coded = {
                 device: {one: one.coded(value_of(one.output.first), device.port) for one in device.commands}
                 for device in self._devices.values()
             }
-            # While sets keep being held back, a command that has not changed waits for one that is not.
+            # A command that the device may have lost is sent again. But if the last set failed, that waits
+            # until this set has passed its checks, or a lasting fault would resend it with every set.
             was_held = bool(self._why_held)
-            await self._write(_writes_of(coded, order, in_doubt=not was_held), order)
+            await self._write(_writes_of(coded, timed, in_doubt=not was_held), timed)
             if cause := await self._why_blind():
                 return "telemetry_stale", cause
             if was_held:
@@ -153,10 +166,10 @@ class SetpointWriter:
                     device: {command: one for command, one in own.items() if command.is_in_doubt}
                     for device, own in coded.items()
                 }
-                await self._write(_writes_of(waiting, order, in_doubt=True), order)
-            left_s = max(order.expires_s - self._clock.real_s(), 0.0) * self._clock.scale
-            await self._write_points({point: point.encode(left_s) for point in self._lifetimes}, order)
-            await self._write_points({one: one.beat(self._beats[one] + 1) for one in self._heartbeats}, order)
+                await self._write(_writes_of(waiting, timed, in_doubt=True), timed)
+            left_s = max(timed.expires_s - self._clock.real_s(), 0.0) * self._clock.scale
+            await self._write_points({point: point.encode(left_s) for point in self._lifetimes}, timed)
+            await self._write_points({one: one.beat(self._beats[one] + 1) for one in self._heartbeats}, timed)
         except DoesNotFit as error:
             return "does_not_fit", str(error)
         except Expired:
@@ -165,31 +178,31 @@ class SetpointWriter:
             return "write_failed", str(failure)
         for device in self._devices.values():
             device.end_set(value_of, is_takeover=not self.is_in_command)
-        self._in_force_until_s = order.expires_s
-        self.written = order.setpoints
+        self._in_force_until_s = timed.expires_s
+        self.written = timed.setpoints
         return "written", ""
 
-    async def _write_points(self, values: dict[RegisterPoint, Words], order: TimedSetpoints) -> None:
+    async def _write_points(self, values: dict[RegisterPoint, Words], timed: TimedSetpoints) -> None:
         async def write(device: DeviceWriter, own: dict[RegisterPoint, Words]) -> None:
-            await device.write(own, order.expires_s)
+            await device.write(own, timed.expires_s)
             self._beats.update(point for point in own if point.is_heartbeat)
 
         by_device: dict[DeviceWriter, dict[RegisterPoint, Words]] = {}
         for point, words in values.items():
             by_device.setdefault(self._devices[point.register.device], {})[point] = words
-        await self._write([partial(write, device, own) for device, own in by_device.items()], order)
+        await self._write([partial(write, device, own) for device, own in by_device.items()], timed)
 
-    async def _write(self, writes: Iterable[Write], order: TimedSetpoints) -> None:
-        """To all devices at once, so that a dead one keeps nothing from the others."""
-        if self._clock.real_s() >= order.expires_s:
+    async def _write(self, writes: Iterable[Write], timed: TimedSetpoints) -> None:
+        """Writes to all devices at once, so that a dead device does not keep the set from the others."""
+        if self._clock.real_s() >= timed.expires_s:
             raise Expired
-        tries = [self._keep_trying(write, order) for write in writes]
+        tries = [self._keep_trying(write, timed) for write in writes]
         for error in await asyncio.gather(*tries, return_exceptions=True):
             if error:
                 raise error
 
-    async def _keep_trying(self, write: Write, order: TimedSetpoints) -> None:
-        """Until the next set is due. A later heartbeat would lengthen this one's life at the PMS."""
+    async def _keep_trying(self, write: Write, timed: TimedSetpoints) -> None:
+        """Retries until the next set is due. A later heartbeat would make the PMS keep this set too long."""
         while True:
             try:
                 return await write()
@@ -197,20 +210,20 @@ class SetpointWriter:
                 await wait(self._has_news, RETRY_S)
                 if (
                     self._has_news.is_set()
-                    or self._clock.real_s() > order.issued_s + order.valid_s / VALID_PERIODS
+                    or self._clock.real_s() > timed.issued_s + timed.valid_s / VALID_PERIODS
                 ):
                     raise
 
 
 def _writes_of(
-    coded: Mapping[DeviceWriter, Mapping[DeviceCommand, Coded]], order: TimedSetpoints, *, in_doubt: bool
+    coded: Mapping[DeviceWriter, Mapping[DeviceCommand, Coded]], timed: TimedSetpoints, *, in_doubt: bool
 ) -> list[Write]:
     return [
-        partial(device.write_set, own, order.expires_s, in_doubt=in_doubt) for device, own in coded.items()
+        partial(device.write_set, own, timed.expires_s, in_doubt=in_doubt) for device, own in coded.items()
     ]
 
 
 def _value(point: RegisterPoint, setpoints: Setpoints) -> object:
-    """One that the message leaves out is false or zero, unless its entry has a code for no value."""
+    """The point's setpoint. If the set has none, it is false or zero, unless the map has `not_available`."""
     value = setpoint_value(setpoints, point.signal)
     return point.signal.kind() if value is None and not point.no_values else value

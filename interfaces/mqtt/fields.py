@@ -88,7 +88,7 @@ def setpoint_field(name: str, plant: Plant, place: Place = ()) -> SignalField:
 
 
 def setpoint_value(setpoints: Setpoints, signal: SignalField) -> Any:
-    """None if the message leaves it out."""
+    """One field out of a message of setpoints, such as `gensets.dg1.power_kw`. None if it is left out."""
     if signal.keys[0] == ALARM_GROUP:
         return bool(ALARMS[signal.keys[1]].is_raised(setpoints))
     return value_at(setpoints, signal.keys)

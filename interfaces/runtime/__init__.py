@@ -1,1 +1,1 @@
-"""What a long-running process needs: its clock, its logs and its workers."""
+"""What a long-running process needs: its clock, its logs, its monitoring and its workers."""
