@@ -15,6 +15,12 @@ from interfaces.mqtt.embedded import free_port
 from tests.interfaces.conftest import PMS, Client, Mosquitto, get, listens, until
 
 IMAGE = "shipboard-ems"
+COUNT_COMPILATIONS = """
+import ems, numba.core.event
+with numba.core.event.install_recorder("numba:compile") as recorder:
+    ems.compile_kernel()
+print(len(recorder.buffer))
+"""
 
 
 def buildah(*arguments):
@@ -64,7 +70,7 @@ def main():
         assert os.getuid() or (state / "state.json").stat().st_uid == 10001
         writable = ["find", "/opt/ems", "-writable", "-not", "-type", "l"]
         assert buildah(*inside, *writable) == ""
-        assert ready_s < 15, "the kernel was compiled again"
+        assert buildah(*inside, "python", "-P", "-c", COUNT_COMPILATIONS) == "0", "the image lacks the kernel"
     print(f"The image's daemon was ready in {ready_s:.1f} s, and steered the simulator as user 10001.")
 
 

@@ -22,6 +22,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from interfaces.cli import main
 from interfaces.mqtt.embedded import free_port
 from tests.conftest import need
+from tests.interfaces.forked import ForkedCommand
 
 PATIENCE_S = 120  # a first run compiles the kernel
 
@@ -120,15 +121,22 @@ def client(broker):
 
 
 @pytest.fixture
-def launch(broker, tmp_path):
-    """Starts an `ems` command on the test's broker. Its standard error is in `.log`."""
+def launch(broker, tmp_path, request):
+    """Starts an `ems` command on the test's broker. Its standard error is in `.log`.
+
+    It is forked from a warm process, unless the test is marked `cold_start`.
+    """
     processes = []
 
     def start(*arguments):
         path = tmp_path / f"{len(processes)}.log"
-        with path.open("w") as log:
-            command = [sys.executable, "-m", "interfaces.cli", *map(str, arguments), "--broker", broker.url]
-            processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True))
+        arguments = [*map(str, arguments), "--broker", broker.url]
+        if request.node.get_closest_marker("cold_start"):
+            with path.open("w") as log:
+                command = [sys.executable, "-m", "interfaces.cli", *arguments]
+                processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True))
+        else:
+            processes.append(ForkedCommand(arguments, path))
         processes[-1].log = path
         return processes[-1]
 

@@ -2,8 +2,6 @@
 
 import json
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -11,9 +9,11 @@ from distributed import LocalCluster
 
 from interfaces.files.documents import read_study
 from interfaces.mqtt.embedded import free_port
+from interfaces.runtime import workers
 from simulators.studies.executor import Executor
 from simulators.studies.reserve import study as reserve
 from simulators.studies.reserve.case import ReserveStudy
+from tests.interfaces.forked import ForkedCommand
 
 DOCS = Path(__file__).parents[3] / "docs"
 SMALL = {
@@ -28,12 +28,21 @@ SMALL = {
 }
 
 
-def study(*arguments):
-    """In a process of its own, since it forks."""
-    command = [sys.executable, "-m", "interfaces.cli", "study", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+@pytest.fixture
+def study(tmp_path):
+    """Runs `ems study` in a process of its own, since it forks. Returns what it prints."""
+
+    def run(*arguments):
+        process = ForkedCommand(["study", *arguments], log := tmp_path / "study.log")
+        try:
+            printed, _ = process.communicate()
+        finally:
+            process.kill()
+            process.stdout.close()
+        assert process.returncode == 0, log.read_text()
+        return printed
+
+    return run
 
 
 def small(folder, kind):
@@ -53,7 +62,7 @@ def cluster():
 
 
 @pytest.mark.parametrize("kind", SMALL)
-def test_a_dask_cluster_gives_the_result_of_the_local_cores(tmp_path, cluster, kind):
+def test_a_dask_cluster_gives_the_result_of_the_local_cores(study, tmp_path, cluster, kind):
     path, page = small(tmp_path, kind), tmp_path / "page.html"
     made = json.loads(study(kind, path, "--json", "--report", page))
     assert (made["study"], made["format"]) == (kind, 1)
@@ -63,14 +72,16 @@ def test_a_dask_cluster_gives_the_result_of_the_local_cores(tmp_path, cluster, k
     assert body.count("Plotly.newPlot") >= (2 if kind == "retrofit" else 3)
 
 
-def test_a_dask_cluster_gives_the_result_of_a_single_process_and_another_seed_does_not(tmp_path, cluster):
+def test_a_dask_cluster_gives_the_result_of_a_single_process_and_another_seed_does_not(
+    study, tmp_path, cluster
+):
     path = small(tmp_path, "reserve")
     alone = reserve.study(*read_study(path, ReserveStudy, None), None, Executor()).model_dump(mode="json")
     assert json.loads(study("reserve", path, "--json", "--scheduler", cluster)) == alone
     assert json.loads(study("reserve", path, "--json", "--seed", 2))["fixed"] != alone["fixed"]
 
 
-def test_the_reserve_study_runs_on_the_cruise_ships_log(reference_data):
+def test_the_reserve_study_runs_on_the_cruise_ships_log(study, reference_data):
     log, ship = reference_data / "cruise-ship-load.csv", reference_data / "cruise-ship.yaml"
     made = json.loads(
         study(
@@ -85,7 +96,7 @@ def test_the_reserve_study_runs_on_the_cruise_ships_log(reference_data):
 
 
 @pytest.mark.parametrize("kind", ["concepts", "survivability"])
-def test_the_manuals_examples_print_tables_and_something_to_paste(tmp_path, kind):
+def test_the_manuals_examples_print_tables_and_something_to_paste(study, tmp_path, kind):
     text = (DOCS / "studies.md").read_text(encoding="utf-8").split(f"## {kind.title()}")[1]
     (path := tmp_path / "study.yaml").write_text(re.search("```yaml\n(.*?)```", text, re.S)[1])
     printed = study(kind, path, *["--events", 500] * (kind == "survivability"))
@@ -123,6 +134,7 @@ def test_a_mistake_is_named(ems, tmp_path, kind, text, flags, said):
     assert (code, output, said in error) == (2, "", True), error
 
 
-def test_a_scheduler_that_is_not_there_is_named(ems):
+def test_a_scheduler_that_is_not_there_is_named(ems, monkeypatch):
+    monkeypatch.setattr(workers, "CONNECT_S", 0.2)
     code, _, error = ems("study", "reserve", "--scheduler", f"tcp://127.0.0.1:{free_port()}")
     assert (code, "dask scheduler" in error) == (2, True)

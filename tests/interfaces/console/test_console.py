@@ -21,6 +21,8 @@ from tests.interfaces.conftest import BMS, PMS, SETPOINTS, SOCS, feed, listens, 
 
 TOKEN = "a-token-for-tests"
 NOISE = {"mode": "noise"}
+POLLS_IN_THREE_SECONDS = 9
+"""The page rests for 330 ms between its polls. On a busy machine it makes fewer."""
 
 
 @pytest.fixture
@@ -90,6 +92,20 @@ def running(page):
     return page.locator("#diagram .box", has_text="running")
 
 
+def polls_until(page, words):
+    """How often the page asks for the state, from now until its top line has these words."""
+    return page.evaluate(
+        """(words) => new Promise((resolve) => {
+            performance.clearResourceTimings();
+            const line = document.getElementById("command");
+            const polls = () => performance.getEntriesByName(new URL("api/state", location).href).length;
+            const look = () => (line.textContent.includes(words) || polls() > 90) && resolve(polls());
+            setInterval(look, 20);
+        })""",
+        words,
+    )
+
+
 def ask(address, path, body=None, **headers):
     headers = {"Content-Type": "application/json"} | {
         name.replace("_", "-"): one for name, one in headers.items()
@@ -148,7 +164,7 @@ def test_a_tripped_genset_shows_and_is_replaced_and_a_killed_daemon_shows_in_thr
     expect(page.locator("#events")).to_contain_text(f"Cleared: {name} is unavailable")
 
     next(child for child in psutil.Process(process.pid).children() if "run" in child.cmdline()).kill()
-    expect(page.locator("#command")).to_contain_text("The PMS is on its own", timeout=3000)
+    assert polls_until(page, "The PMS is on its own") <= POLLS_IN_THREE_SECONDS
     expect(page.locator("#objectives td").nth(1)).to_have_text("-")
     expect(page.locator("#time")).not_to_have_text(page.inner_text("#time"))
     assert process.poll() is None
@@ -236,7 +252,7 @@ def test_stale_data_a_frozen_daemon_and_each_lost_connection_show_and_clear(
         expect(box(page, "unit:bat1")).to_contain_text("NO DATA")
         expect(box(page, "zone:main")).to_contain_text("300 kW")
         daemon.send_signal(signal.SIGSTOP)
-        expect(command).to_contain_text("EMS NOT HEARD", timeout=3000)
+        assert 0 < polls_until(page, "EMS NOT HEARD") <= POLLS_IN_THREE_SECONDS
         daemon.send_signal(signal.SIGCONT)
         expect(command).to_contain_text("EMS sending setpoints")
     expect(command).to_contain_text("EMS ON STANDBY Telemetry/pms is stale")
@@ -341,6 +357,7 @@ def test_without_a_token_it_is_read_only_and_it_shows_an_advising_daemon(console
     assert (status, "read-only" in said) == (403, True)
 
 
+@pytest.mark.cold_start
 def test_it_needs_no_kernel_and_previews_nothing_without_the_ems(console, client, monkeypatch, tmp_path):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(cache := tmp_path / "cold"))
     address = console().address

@@ -125,8 +125,9 @@ async def test_a_frozen_broker_is_given_no_setpoints_to_deliver_late(rig):
     process = rig.start()
     await rig.run(2)
     rig.broker.is_frozen = True
-    await rig.run(12)
-    assert process.daemon.why_unready() == "no connection to the broker"
+    for seconds in (5, 7):
+        await rig.run(seconds)
+        assert process.daemon.why_unready() == "no connection to the broker"
     rig.broker.thaw()
     assert len(rig.setpoints) == 2
     assert (await rig.run(3))[0]["seq"] == 3

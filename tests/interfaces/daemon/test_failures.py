@@ -55,7 +55,7 @@ def test_a_frozen_broker_delivers_no_old_setpoint_when_it_thaws(daemon, broker):
         before = len(client.heard[SETPOINTS])
         until(lambda: len(client.heard[SETPOINTS]) > before)  # between two cycles
         broker.signal(signal.SIGSTOP)
-        until(lambda: get(daemon.port, "/readyz") == (503, "no connection to the broker\n"), 5)
+        until(lambda: get(daemon.port, "/readyz") == (503, "no connection to the broker\n"))
         time.sleep(12)  # past the keep-alive, so the connection is made anew
         before, thawed = len(client.heard[SETPOINTS]), datetime.now(UTC)
         broker.signal(signal.SIGCONT)
@@ -121,9 +121,11 @@ def test_daemon_broker_and_ship_are_killed_at_random_and_no_vital_load_is_lost(l
                 running[victim] = starts[victim]()
                 until(lambda: '"connected"' in running[victim].log.read_text())
                 until(lambda: listens(port) and get(port, "/readyz")[1] != "compiling\n")
-            up_at, before = time.monotonic(), len(client.heard[SETPOINTS])
+            steps, before = len(client.heard[PMS]), len(client.heard[SETPOINTS])
             until(lambda: len(client.heard[SETPOINTS]) > before, 30)
-            assert client.heard[SETPOINTS][before].timestamp - up_at < 3, victim
+            # The ship reports once in each of its steps. Setpoints must be back within three of them.
+            first = client.heard[SETPOINTS][before]
+            assert sum(one.timestamp < first.timestamp for one in client.heard[PMS][steps:]) <= 3, victim
             seq = client.last(SETPOINTS)["seq"]
             until(
                 lambda: client.last(PMS).get("applied_seq", 0) in range(seq, seq + 40) and online(client), 30

@@ -32,6 +32,7 @@ legs:
 """
 
 
+@pytest.mark.cold_start
 def test_the_daemon_steers_the_ship_as_the_stub_changes_the_mission(launch, client, tmp_path):
     (scenario := tmp_path / "scenario.yaml").write_text(SCENARIO)
     port, common = free_port(), ("--plant", "frigate", "--time-scale", 20)
@@ -121,6 +122,7 @@ def test_a_faulty_message_is_dropped_counted_and_logged(daemon, client):
     assert "limits.max_nois_db: unknown key; did you mean 'max_noise_db'?" in causes
 
 
+@pytest.mark.cold_start
 @pytest.mark.parametrize(
     ("number", "reason"), [(signal.SIGTERM, "stopped"), (signal.SIGKILL, "connection lost")]
 )

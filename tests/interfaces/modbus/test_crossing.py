@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import time
 
 import pytest
 import yaml
@@ -16,6 +15,7 @@ from interfaces.modbus.writer import SetpointWriter, TimedSetpoints
 from interfaces.mqtt.link import end
 from interfaces.runtime.clock import Clock, Stalls
 from tests.builders import battery, genset, plant
+from tests.interfaces.daemon.fakes import FakeClock
 from tests.interfaces.modbus.devices import Device
 
 SHIP = plant(genset(), batteries=[battery()])
@@ -247,7 +247,7 @@ async def test_a_command_of_two_registers_goes_in_one_request_and_only_on_change
 
 
 async def test_what_is_read_just_after_a_stall_is_as_old_as_the_stall():
-    clock = Clock()
+    clock = FakeClock()
     stalls = Stalls(clock)
-    time.sleep(0.4)  # noqa: ASYNC251
-    assert stalls.arrived_s() < clock.real_s() - 0.39
+    await clock.timeline.advance(0.4)
+    assert (stalls.arrived_s(), clock.real_s()) == (0, 0.4)
