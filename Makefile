@@ -4,12 +4,30 @@ LOWEST_PIP := .venv-lowest/bin/pip install --quiet --no-compile
 # The tests start many processes, which should not each compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-offline test-live compiled lint bench docs grafana-types screenshot lock try-image try-lowest
+# What `make quick` runs: the released interfaces, and each stage from the plant file to a register.
+QUICK_TESTS := \
+	tests/promises \
+	tests/ems/plant \
+	$(addprefix tests/ems/dispatch/, test_limits.py test_network.py test_table_1.py kernel/test_load_shedding.py) \
+	$(addprefix tests/ems/control/, test_controller.py test_damage_control.py test_fallback.py test_shortage.py) \
+	tests/ems/planning/test_planner.py \
+	tests/simulators/ship/test_ship.py \
+	$(addprefix tests/interfaces/, cli/test_start_up.py files/test_documents.py) \
+	$(addprefix tests/interfaces/daemon/, test_cycle.py test_election.py test_missions.py) \
+	$(addprefix tests/interfaces/modbus/, test_crossing.py test_register_map.py)
+
+.PHONY: demo quick test test-offline test-live compiled lint bench docs grafana-types screenshot lock try-image try-lowest
 
 demo: .venv/installed
 	$(BIN)/ems demo $(ARGS)
 
-test: export OPENBLAS_NUM_THREADS = 1
+quick test: export OPENBLAS_NUM_THREADS = 1
+
+# About a minute on two cores, once the kernel is compiled. It needs no broker and no browser.
+quick: .venv/installed-dev
+	$(MAKE) -j2 lint compiled
+	$(BIN)/pytest -q -n 2 --dist worksteal $(QUICK_TESTS)
+
 test: .venv/installed-dev
 	$(MAKE) -j2 lint compiled
 	$(MAKE) -j2 --keep-going test-live test-offline
