@@ -190,9 +190,23 @@ async def test_a_damaged_file_is_kept_and_alarmed_and_the_history_goes_on(rig, t
     assert "sending setpoints" in told(tmp_path, "command")[-1][0]
 
 
-def test_a_kill_loses_at_most_five_seconds_and_is_entered_afterwards(tmp_path, broker):
-    """`benchmarks/history.py` kills it 30 times."""
-    assert max(losses_to_kills(broker.url, tmp_path, 2)) < 5
+async def test_the_disk_is_never_five_seconds_behind_so_a_kill_loses_less(rig, tmp_path):
+    rig.start(state_dir=tmp_path)
+    await rig.run(5)
+    for n in range(1, 41):
+        rig.publish(topics.ORDERS, [{"min_soc": 0.3, "reason": repr(rig.timeline.now_s)}])
+        await rig.run(0.25)
+        if n >= 12:
+            now_s = EPOCH.timestamp() + rig.timeline.now_s
+            reader = HistoryReader(tmp_path)
+            order = next(reader.events(TimeSpan(), back=True, only="Order: "))
+            assert rig.timeline.now_s - float(order.text.rpartition("(")[2][:-1]) < 5
+            assert now_s - reader.scene_at(now_s).time.timestamp() < 5
+
+
+def test_a_kill_leaves_the_history_readable_and_is_entered_afterwards(tmp_path, broker):
+    """Each kill must leave an order and a scene. `benchmarks/history.py` measures how old they are."""
+    assert len(losses_to_kills(broker.url, tmp_path, 2)) == 2
     assert ("EMS offline: it was killed, or lost its power", None, None) in told(tmp_path, "command")
 
 
