@@ -48,7 +48,7 @@ from interfaces.wording import listed
 from simulators.staleness import LEAST_MAX_AGE_S
 
 if TYPE_CHECKING:
-    from interfaces.commissioning.acceptance import Step
+    from interfaces.commissioning.acceptance import AcceptanceStep
 
 FRAME_S = 0.2
 MOST_FRAMES = 3000
@@ -260,7 +260,7 @@ def _accept(
     return int(not record["passed"])
 
 
-def _print_step(console: Console, step: "Step") -> None:
+def _print_step(console: Console, step: "AcceptanceStep") -> None:
     console.print(f"{step.result:5} {step.name}: {step.action}", soft_wrap=True)
     for check in step.checks:
         if not check.passed:

@@ -48,7 +48,7 @@ class Check(NamedTuple):
 
 
 @dataclass(eq=False)
-class Step:
+class AcceptanceStep:
     name: str
     """What `--only` takes."""
     action: str
@@ -80,21 +80,21 @@ class _Link(NamedTuple):
 class Acceptance:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._first = Step("command", "The EMS is started beside a ship that her PMS is running.")
-        self._breaks: list[tuple[Step, Callable[[Step], Awaitable[None]]]] = []
+        self._first = AcceptanceStep("command", "The EMS is started beside a ship that her PMS is running.")
+        self._breaks: list[tuple[AcceptanceStep, Callable[[AcceptanceStep], Awaitable[None]]]] = []
         for link in _links(rig):
             for failure in ("kill", "freeze"):
-                step = Step(f"{failure}-{link.name}", _in_words(link, failure))
+                step = AcceptanceStep(f"{failure}-{link.name}", _in_words(link, failure))
                 self._breaks.append((step, partial(self._break, link, failure)))
         self._trips = [
-            (Step(f"trip-{unit.id}", f"{unit.id} trips."), unit)
+            (AcceptanceStep(f"trip-{unit.id}", f"{unit.id} trips."), unit)
             for unit in rig.ship.machinery.units
             if not (unit.capabilities.purchase or unit.capabilities.is_intermittent)
         ]
         self.steps = [self._first, *(step for step, _ in (*self._breaks, *self._trips))]
         """Those that have been run come first, in their order."""
 
-    async def run(self, chosen: list[Step], on_finished: Callable[[Step], None]) -> None:
+    async def run(self, chosen: list[AcceptanceStep], on_finished: Callable[[AcceptanceStep], None]) -> None:
         """Command is taken first, whatever is chosen. A step that ends without it is the last."""
         async with self._rig.running():
             for step, perform in self._in_order(chosen):
@@ -106,7 +106,9 @@ class Acceptance:
                 if await self._rig.until(self._is_commanding, RETURN_S * (step is not self._first)) is None:
                     return
 
-    def _in_order(self, chosen: list[Step]) -> Iterator[tuple[Step, Callable[[Step], Awaitable[None]]]]:
+    def _in_order(
+        self, chosen: list[AcceptanceStep]
+    ) -> Iterator[tuple[AcceptanceStep, Callable[[AcceptanceStep], Awaitable[None]]]]:
         """The hardest-working source trips next, so that each standby is tripped once it has taken over."""
         yield self._first, self._take_command
         yield from (one for one in self._breaks if one[0] in chosen)
@@ -118,7 +120,7 @@ class Acceptance:
 
     # The steps
 
-    async def _take_command(self, step: Step) -> None:
+    async def _take_command(self, step: AcceptanceStep) -> None:
         rig = self._rig
         before = self._begin()
         if not await self._expect_command(step, "The PMS follows the EMS"):
@@ -132,7 +134,7 @@ class Acceptance:
             step.checks.append(Check(expected, self._quoted(), not self._status().causes))
         self._expect_no_harm(step, before)
 
-    async def _break(self, link: _Link, failure: Failure, step: Step) -> None:
+    async def _break(self, link: _Link, failure: Failure, step: AcceptanceStep) -> None:
         rig = self._rig
         part: Breakable = rig.programs.get(link.name) or rig.cables[link.name.removeprefix("device-")]
         before = self._begin()
@@ -153,7 +155,7 @@ class Acceptance:
         # Readings that come through a broken link are rightly missed.
         self._expect_no_harm(step, before, excused=("silent", "unavailable"))
 
-    async def _trip(self, unit: Unit, step: Step) -> None:
+    async def _trip(self, unit: Unit, step: AcceptanceStep) -> None:
         rig = self._rig
         ship = rig.ship
         limit_s = RECOVERY_S + max((one.start_time_s for one in rig.plant.starters.values()), default=0)
@@ -183,7 +185,7 @@ class Acceptance:
         rig.live_ship.take_order(HelmOrder(unit=unit.id, restore=True))
         await asyncio.sleep(rig.valid_for_s)
 
-    async def _expect_reserve(self, step: Step, limit_s: float) -> bool:
+    async def _expect_reserve(self, step: AcceptanceStep, limit_s: float) -> bool:
         """A trip must be a single failure, so the last one is first made good. True if there is reserve."""
         rig = self._rig
         ship = rig.ship
@@ -199,7 +201,7 @@ class Acceptance:
         )
         return False
 
-    async def _expect_spared(self, step: Step, unit: Unit) -> None:
+    async def _expect_spared(self, step: AcceptanceStep, unit: Unit) -> None:
         rig = self._rig
         if _is_read(rig, f"{unit.system}.{unit.group}.{unit.id}.available"):
             what = f"The EMS names {unit.id}, and asks no power of it,"
@@ -213,21 +215,21 @@ class Acceptance:
 
     # What several steps expect
 
-    async def _expect_command(self, step: Step, what: str) -> bool:
+    async def _expect_command(self, step: AcceptanceStep, what: str) -> bool:
         seconds = await self._rig.until(self._is_commanding, RETURN_S)
         step.expect_within(what, RETURN_S, seconds, self._quoted())
         if seconds is not None:
             await self._expect_command_kept(step, HOLD_S)
         return seconds is not None
 
-    async def _expect_command_kept(self, step: Step, least_s: float) -> None:
+    async def _expect_command_kept(self, step: AcceptanceStep, least_s: float) -> None:
         rig = self._rig
         hold_s = max(least_s, rig.valid_for_s + rig.period_s)
         lost_s = await rig.until(lambda: not rig.ship.under_ems, hold_s)
         seen = "It did." if lost_s is None else f"The PMS took over after {lost_s:.1f} s. {self._quoted()}"
         step.checks.append(Check(f"The EMS keeps command for {hold_s:g} s.", seen, lost_s is None))
 
-    async def _expect_named(self, step: Step, link: _Link, left_s: float) -> None:
+    async def _expect_named(self, step: AcceptanceStep, link: _Link, left_s: float) -> None:
         rig = self._rig
         expected = f"Within {NOTICE_S:g} s the EMS claims no command, and says where the chain is broken."
         if is_named := link.is_named:
@@ -242,7 +244,7 @@ class Acceptance:
             await asyncio.sleep(TRANSIT_S)
         step.checks.append(Check(expected, f'Its /readyz says "{answer}".', "broker" in answer))
 
-    def _expect_no_harm(self, step: Step, before: Ledger, excused: tuple[str, ...] = ()) -> None:
+    def _expect_no_harm(self, step: AcceptanceStep, before: Ledger, excused: tuple[str, ...] = ()) -> None:
         lost_kwh = self._rig.ship.ledger.unserved_kwh - before.unserved_kwh
         step.checks.append(self._no_loss("There is no blackout, and no load is lost.", before, lost_kwh))
         blamed = [f"{name} ({fault})" for name, fault in self._rig.named.items() if fault not in excused]

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from interfaces.commissioning.acceptance import Step
+from interfaces.commissioning.acceptance import AcceptanceStep
 from interfaces.files.journal import code
 from interfaces.hil.rig import Rig
 from interfaces.reports.diagram import svg
@@ -49,8 +49,8 @@ def digests_of(files: dict[str, Path]) -> list[dict[str, str]]:
 
 def record_of(
     rig: Rig,
-    steps: list[Step],
-    chosen: list[Step],
+    steps: list[AcceptanceStep],
+    chosen: list[AcceptanceStep],
     files: list[dict[str, str]],
     began: datetime,
     stopped: str,
