@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import rainflow
 
 from ems.jit import Floats
 from ems.plant.components.battery import Battery, Wear
@@ -74,6 +73,8 @@ def _check(soc: Floats, duration_s: float, days_per_year: float) -> None:
 
 def _cycles(soc: Floats) -> tuple[Floats, Floats]:
     """The depth of each cycle of a repeated voyage, and its count, which is a half or one."""
+    import rainflow  # of the extra `design`, which the daemon does without
+
     # A repeating history is counted from its highest peak round to the same peak, so every cycle closes.
     from_peak = np.roll(soc, -soc.argmax()).tolist()
     counted = np.array(rainflow.count_cycles([*from_peak, from_peak[0]])).reshape(-1, 2)

@@ -32,6 +32,7 @@ from simulators.faults import Fault
 from simulators.scenario import Scenario
 from simulators.studies.concepts.case import ConceptStudy
 from simulators.studies.reserve.case import ReserveStudy
+from simulators.studies.retrofit.case import RetrofitStudy
 from simulators.studies.survivability.case import SurvivabilityStudy
 
 FILES: dict[str, type[BaseModel]] = {
@@ -42,6 +43,7 @@ FILES: dict[str, type[BaseModel]] = {
     "register-map": RegisterMap,
     "study-concepts": ConceptStudy,
     "study-reserve": ReserveStudy,
+    "study-retrofit": RetrofitStudy,
     "study-survivability": SurvivabilityStudy,
 }
 
