@@ -24,6 +24,7 @@ from simulators.studies.concepts.case import ConceptStudy
 from simulators.studies.concepts.result import Concepts
 from simulators.studies.reserve.case import ReserveStudy
 from simulators.studies.reserve.study import Reserve
+from simulators.studies.retrofit.case import RetrofitStudy
 from simulators.studies.retrofit.study import Retrofit
 from simulators.studies.survivability.case import SurvivabilityStudy
 from simulators.studies.survivability.study import Survivability
@@ -70,6 +71,7 @@ def open_file(kind, path):
         "register-map": lambda: open_wiring(path).register_map,
         "study-concepts": lambda: documents.read_study(path, ConceptStudy, None)[0],
         "study-reserve": lambda: documents.read_study(path, ReserveStudy, None)[0],
+        "study-retrofit": lambda: documents.read_study(path, RetrofitStudy, None)[0],
         "study-survivability": lambda: documents.read_study(path, SurvivabilityStudy, None)[0],
     }
     return readers[kind]()
