@@ -6,9 +6,10 @@ from ems.signals import Snapshot, UnitReading
 
 
 def as_if_followed(snapshot: Snapshot, plant: Plant, *, is_first: bool = False) -> Snapshot:
-    """Without what the units are measured to do, so that a controller takes them to do as it says.
+    """The snapshot without the units' measurements, so that a controller takes them to follow its advice.
 
-    The first snapshot keeps that, to begin from. None keeps `applied_seq`, which answers other setpoints.
+    The first snapshot keeps the measurements, for the controller to begin from. `applied_seq` is always
+    dropped, because it answers another controller's setpoints.
     """
     pms = snapshot.pms.model_copy(update={"applied_seq": None})
     if is_first:
@@ -26,7 +27,7 @@ def as_if_followed(snapshot: Snapshot, plant: Plant, *, is_first: bool = False) 
 
 
 def _unmeasured(reading: UnitReading, able: Capabilities | None) -> UnitReading:
-    """A renewable's power tells of the weather, whoever is in command."""
+    """The reading without its measurements. A renewable keeps them, as they tell of the weather."""
     if able is None or able.is_intermittent or not reading.remote:
         return reading
     running = None if able.starts else reading.running

@@ -28,3 +28,4 @@ _SCHEMA = core_schema.no_info_plain_validator_function(
     _load, serialization=core_schema.plain_serializer_function_ser_schema(_dump)
 )
 StoredArray = Annotated[Floats, GetPydanticSchema(lambda *_: _SCHEMA, lambda *_: {"type": "object"})]
+"""An array that can stand in the controller's state. It must not be written to once it is there."""

@@ -20,11 +20,15 @@ Peaks = list[list[float]]
 
 
 class ZoneState(FrozenByName):
+    """The bus that a zone's switch was last put to, and how long ago."""
+
     bus: str
     dwell_s: NonNegative
 
 
 class Transfer(Frozen):
+    """Where the zones' switches are to be in this cycle, and the layout of the load that follows."""
+
     layout: Layout
     zones: dict[str, ZoneState]
     peaks_kw: Peaks
@@ -33,7 +37,7 @@ class Transfer(Frozen):
 
 
 class _Switches(Frozen):
-    """By zone."""
+    """By zone: the bus that its switch is on, and how long it has been there."""
 
     buses: list[int]
     dwell_s: list[float]
@@ -56,7 +60,10 @@ def place_zones(
     on_line: UnitSet,
     preferred: Sequence[int],
 ) -> Transfer:
-    """`load_kw` is by zone and class. `preferred` is each zone's bus if nothing else decides."""
+    """Choose each zone's bus: off a faulted bus at once, and otherwise only after the switch's least dwell.
+
+    `load_kw` is by zone and class. `preferred` is each zone's bus if nothing else decides.
+    """
     grid = setup.grid
     topology = read_topology(grid, cycle.snapshot.pms)
     if not grid.plant.zones:
@@ -82,7 +89,7 @@ def place_zones(
 
 
 def are_at_rest(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle, preferred: Sequence[int]) -> bool:
-    """No switch has moved, or is to move, so their states stay as they are."""
+    """Whether every switch has always been on its preferred bus, so that the zones' states need no update."""
     readings = cycle.snapshot.pms.zones
     if len(zones) != len(preferred):
         return False
@@ -96,6 +103,10 @@ def are_at_rest(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle, prefer
 
 
 def _as_reported(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle) -> _Switches:
+    """The switches as reported.
+
+    One that was ordered lately is taken as ordered, as it may still be moving.
+    """
     ordered = _Switches(list(grid.home), [LONG_AGO_S] * len(grid.home))
     for z, zone in enumerate(grid.plant.zones):
         if (before := zones.get(zone.id)) and before.bus in zone.buses:
@@ -118,6 +129,7 @@ def _states(grid: Grid, switches: _Switches) -> dict[str, ZoneState]:
 def _within_islands(
     grid: Grid, topology: Topology, switches: _Switches, preferred: Sequence[int]
 ) -> list[int]:
+    """Move each zone that may move to its preferred bus, if that bus is in the same live island."""
     island_of = topology.island_of
     return [
         wanted if may_move and island_of[wanted] == island_of[bus] != DARK else bus
@@ -128,7 +140,12 @@ def _within_islands(
 def _between_islands(
     grid: Grid, choices: Choices, switches: _Switches, now: Layout, peaks: Layout, preferred: Sequence[int]
 ) -> tuple[int, dict[int, float]]:
-    """The choice to take now, and the loads that islands should get ready for."""
+    """Which of the choices to take now, and the loads that islands should get ready for.
+
+    Choice 0 leaves the switches as they are. A move that saves vital load is made at once. Any other must
+    keep the dwell times, and still pay if the peak loads are a little higher, so that noise does not move a
+    switch to and fro.
+    """
     costs, lost_kw = choices.costs(now, preferred)
     if lost_kw[0] > lost_kw.min() + 1e-3:
         return int(costs.argmin()), {}
@@ -143,6 +160,7 @@ def _between_islands(
 def _awaited_kw(
     grid: Grid, choices: Choices, peaks: Layout, higher: Layout, preferred: Sequence[int]
 ) -> dict[int, float]:
+    """By island: the load to get ready for, if a zone would do better there once more sets had started."""
     costs = choices.costs(higher, preferred, once_started=True).total
     if costs.min() >= choices.costs(peaks, preferred, once_started=True).total[0]:
         return {}

@@ -10,12 +10,14 @@ from ems.frozen import Frozen
 
 
 class Changeover(Frozen):
+    """How far a change between the gensets and shore power has come."""
+
     held_off: UnitSet = NO_UNITS
     """The shore connections that give nothing, while the batteries bridge."""
     in_parallel: UnitSet = NO_UNITS
-    """Those that may give power beside the sets in this cycle."""
+    """The shore connections that may give power beside the sets in this cycle."""
     parallel_s: float = 0.0
-    """How long they will have done so by the end of it."""
+    """How long shore power and sets will have run in parallel by the end of this cycle."""
     cut_off: UnitSet = NO_UNITS
     """The sets to stop at once."""
 
@@ -32,7 +34,12 @@ def change_over(
     wanted: UnitSet,
     last_kw: tuple[float, ...],
 ) -> Changeover:
-    """`last_kw` are the last setpoints. Outside a changeover, the dispatch keeps the two apart."""
+    """Change between the gensets and a shore connection that may run beside them only briefly, or not at all.
+
+    Batteries that can carry the load bridge the change, so that the two never meet. Otherwise the two share
+    the load for the connection's `parallel_s`, and then whichever is leaving is cut off, loaded or not.
+    Outside a changeover, the dispatch keeps the two apart. `last_kw` are the last setpoints.
+    """
     shore = frozenset([i for i in setup.shore if problem.units[i].runs_alone and problem.units[i].available])
     if not shore:
         return NO_CHANGEOVER

@@ -32,7 +32,7 @@ from ems.signals.snapshot import KnownIds
 
 
 class Controller:
-    """Steers one plant. Call `step` once a period; it is deterministic, and keeps no clock of its own."""
+    """Steers one plant. Call `step` once a period. The controller is deterministic and has no clock."""
 
     def __init__(self, plant: Plant, period_s: float = 1.0, instance: str = "") -> None:
         if not 0 < period_s < math.inf:
@@ -56,7 +56,10 @@ class Controller:
         return self.decide(snapshot, now_s, time, explains=True)
 
     def decide(self, snapshot: Snapshot, now_s: float, time: datetime | None, *, explains: bool) -> Setpoints:
-        """`step` for inputs that are known to fit the plant. Unless it `explains`, it gives only commands."""
+        """Run the stages of one cycle, for inputs that are known to fit the plant.
+
+        With `explains` false the setpoints hold only commands and warnings, which is much quicker.
+        """
         readings = snapshot.readings(self._plant)
         if self._setup.stores:
             self._follow_battery_health(readings)
@@ -84,7 +87,7 @@ class Controller:
         return setpoints
 
     def brief(self) -> PlanRequest | None:
-        """After a step: what to plan, if the mission has a voyage and a new plan is due."""
+        """After a step: the request for a voyage plan, if the mission has a voyage and a new plan is due."""
         if self._last_cycle is None or self._state.voyage is None:
             return None
         state = self._state
@@ -111,7 +114,7 @@ class Controller:
         return {name: self._state.units.get(name) or UnitState() for name in names}
 
     def memory(self) -> State:
-        """The controller's state. It never changes, so another thread may save it."""
+        """The controller's state. A state is immutable, so another thread may save it."""
         return self._state
 
     def recall(self, memory: State) -> None:
@@ -127,6 +130,7 @@ class Controller:
         self._state = State.model_validate(captured)
 
     def _check(self, snapshot: Snapshot, now_s: float) -> None:
+        """Refuse inputs that cannot be steered by, and warn once of each id that the plant lacks."""
         if not math.isfinite(now_s):
             raise InputError(f"expected a finite number of seconds, not {now_s}", ("now_s",))
         snapshot.check_mode_and_operation(self._plant)
@@ -143,7 +147,7 @@ class Controller:
         self._look_ahead = LookAhead(self._setup)
 
     def _follow_battery_health(self, readings: list[UnitReading]) -> None:
-        """With another capacity, the plant is modelled anew and stored energy is valued anew."""
+        """When a BMS reports another capacity, model the plant anew and drop the value functions."""
         state = self._state
         health = health_as_read(self._plant, readings, state.battery_health)
         if health is not state.battery_health:
@@ -156,7 +160,10 @@ class Controller:
             self._set_up(health)
 
     def _stand_by(self, sight: Sight) -> None:
-        """Nothing was ordered and nothing is learnt, so control later goes on as after any other gap."""
+        """Keep only the record of blindness from a cycle that had no load to believe.
+
+        Such a cycle orders nothing and learns nothing, so control later goes on as after any other gap.
+        """
         run = self._state.run
         run = run._replace(trust=run.trust._replace(sight=sight))
         self._state = self._state.model_copy(update={"run": run})

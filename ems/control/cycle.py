@@ -1,6 +1,7 @@
-"""What every stage is given: the plant, and this cycle's inputs.
+"""What every stage is given: the plant as a `Setup`, and this cycle's inputs as a `Cycle`.
 
-The controller keeps no times, only ages. Each stage adds `Cycle.passed_s` to its own.
+The stages remember ages rather than times, so that a state outlives a change of clock. Each stage adds
+`Cycle.passed_s` to the ages that it keeps.
 """
 
 import math
@@ -25,7 +26,7 @@ from ems.signals.mission import Forecast
 VALID_PERIODS = 3
 """Setpoints expire after this many periods."""
 LONG_AGO_S = 1e9
-"""The age of what has never happened."""
+"""The age of an event that has never happened. No age grows beyond this."""
 
 
 def older(age_s: float, passed_s: float) -> float:
@@ -34,63 +35,80 @@ def older(age_s: float, passed_s: float) -> float:
 
 
 class Setup:
-    """What does not change while a controller runs, unless a battery's health does."""
+    """All that follows from the plant and the period, worked out once and again if a battery's health
+    changes.
+
+    Units are named by their place in `plant.units`, and lists are by unit.
+    """
 
     def __init__(self, plant: Plant, period_s: float, health: Mapping[str, float]) -> None:
         self.health = health
-        """By battery id: the part of its capacity that `plant` is left with."""
+        """By battery id: the part of the plant file's capacity that is left."""
         self.continuous_loads = [able.continuous_load for able in plant.capabilities]
-        """As the plant file has them. The controller may plan for less."""
+        """Each unit's continuous load in the plant file. `handover.as_steered` may lower that in `plant`."""
         self.cared_for = plant.where(lambda able: able.fouling or able.continuous_load < 1)
+        """The units that have a limit on their hours at low load, or on their continuous load."""
         self.plant = plant = as_steered(as_aged(plant, health))
+        """The plant to plan for: with its batteries' present capacity, and the habits of its PMS."""
         # A cycle reads these often, and a pydantic model's attributes are slow to read.
         self.capabilities = plant.capabilities
         self.stores = plant.stores
         self.timings = plant.starters
+        """For each unit that starts and stops: its start time, least run, least rest and cool-down."""
         self.shafts = plant.shafts
         self.is_adaptive = plant.equivalence.adaptive
+        """Whether the look ahead sets the equivalence factor. Otherwise the plant file fixes the factor."""
         by_priority = plant.conventional_pms.takes == "priorities"
         self.left_to_pms = frozenset(plant.where(lambda able: able.is_set and by_priority))
-        """The sets that take no orders to start or stop."""
+        """The sets that take no orders to start or stop, because the PMS takes only priorities."""
         self.period_s = period_s
         self.valid_for_s = VALID_PERIODS * period_s
         self.starters = frozenset(plant.starters)
         self.start_at_once = frozenset(i for i, one in plant.starters.items() if one.start_time_s < period_s)
-        """A start shorter than the period cannot be seen, so these take load in the period of their order."""
+        """The units that start within a period, and so take load in the period in which they are ordered to.
+        """
         slow_s = [plant.starters[i].start_time_s for i in self.starters - self.start_at_once]
         self.takeover_s = max(slow_s) + LOADING_S if slow_s else 0.0
-        """How long a standby unit takes to carry load: zero if that is within a period."""
+        """How long the slowest standby unit takes to start and carry load. Zero if all start at once."""
         self.step_kw = [(able.ramp_kw_per_s or math.inf) * period_s for able in plant.capabilities]
         """How far each unit's power may move in a period."""
         self.load_steps: dict[int, tuple[float, int]] = {}
-        """For each set that cannot take its rating in a period: its step, and its recovery in periods."""
+        """For each set that cannot take its rating in a period: its load step in kW, and recovery in periods.
+        """
         for i, able in enumerate(plant.capabilities):
             if (step := able.load_step) and (part := step.fraction * max(period_s / step.recovery_s, 1)) < 1:
                 self.load_steps[i] = part * able.rated_kw, max(int(step.recovery_s / period_s + 1e-9), 1)
         self.recovery_cycles = max([cycles for _, cycles in self.load_steps.values()], default=1)
+        """The longest recovery from a load step, and so how many cycles of powers are remembered."""
         self.skew_cycles = math.ceil(tuning.SKEW_S / period_s - 1e-9)
+        """How many cycles apart two honest meters may be read."""
         self.working_kw = [tuning.METER_TOLERANCE * able.rated_kw for able in plant.capabilities]
+        """A unit that reads more than this is really giving power, in spite of its meter's error."""
         self.deviation_kw = [tuning.REAL_MOVE * able.rated_kw for able in plant.capabilities]
+        """A unit that is further than this from its setpoint is not following."""
         self.engines = plant.where(lambda able: able.drives)
+        """The units that drive a shaft directly."""
         self.kernel = Kernel(plant)
         self.model = self.kernel.model
         self.grid = self.kernel.grid
         self.builder = ProblemBuilder(self.model, period_s, self.takeover_s)
         self.battery_priority = BatteryPriority(self.kernel)
         self.best_g_per_kws = self.model.best_g_per_kwh / 3600
-        """The best fuel rate of any unit."""
+        """The best fuel rate of any unit. Many prices in `tuning` are parts of this rate."""
         self.ids = list(plant.index)
         self.shore = plant.where(lambda able: able.purchase)
         self.demand_prices = plant.demand_prices
         self.bought_g_per_kws: list[float] = self.model.specs["bought_g_per_kws"].tolist()
+        """The plant file's price of shore power, as the fuel that the money would buy."""
         self.renewables = plant.where(lambda able: able.is_intermittent)
         self.holding_steady = frozenset(plant.where(lambda able: able.holds_steady))
+        """The units that wear when their power moves, such as fuel cells."""
         self.shaft_of: list[int] = self.model.specs["shaft"].tolist()
         electric = {able.shaft for able in plant.capabilities if able.converts}
         self.clutched = frozenset(plant.where(lambda able: able.drives and able.shaft in electric))
         """The engines that are declutched below their lowest speed."""
         self.designs: list[int] = self.model.specs["design"].tolist()
-        """Like units have the same."""
+        """A number for each unit's design, which like units share."""
         self.start_times_s = np.zeros(len(plant.units))
         for i in self.starters - self.start_at_once:
             self.start_times_s[i] = plant.starters[i].start_time_s
@@ -99,31 +117,46 @@ class Setup:
         engines_kw = sum(plant.capabilities[i].rated_kw for i in plant.starters)
         batteries_kw = sum(plant.capabilities[i].rated_kw for i in plant.stores)
         self.capacity_kw = max(engines_kw, batteries_kw) or sum(able.rated_kw for able in plant.capabilities)
-        """The scale of the load."""
+        """The scale for the bands of load: the rating of all engines and sets, or of all batteries if more.
+        """
         range_kwh = sum((one.soc_max - one.soc_min) * one.capacity_kwh for one in plant.stores.values())
         step_s = 3600 * range_kwh / (batteries_kw or 1.0) / tuning.STEPS_TO_EMPTY
+        """The length of a step of the look ahead, in whole ticks."""
         step_s = min(max(step_s, tuning.MEAN_S), tuning.LONGEST_STEP_S)
         self.tick_s = period_s * max(round(tuning.TICK_S / period_s), 1)
-        """Of the load's history."""
+        """The length of a tick of the load's history, in whole periods."""
         self.ticks_in_step = max(round(step_s / self.tick_s), 1)
         self.step_s = self.tick_s * self.ticks_in_step
         """Of the look ahead."""
         self.review_s = self.step_s / tuning.REVIEWS_IN_STEP
+        """The longest time between two reviews of the commitment."""
         self.relearn_s = max(self.step_s, tuning.REVIEWS_IN_STEP * period_s)
-        """The values are worked on once a step, unless that is only a few periods."""
+        """The least time between two rounds of value iteration: a step, unless a step is only a few periods.
+        """
         start_s = max(slow_s, default=0.0)
+        """The slowest start, rounded up to whole ticks. A risk is the risk of a rise within this time."""
         self.ticks_in_start = max(math.ceil(start_s / self.tick_s), 1)
         self.start_s = self.ticks_in_start * self.tick_s
         """The risk is that of a rise within this time: the slowest start, in whole ticks."""
         self.exposure = start_s / self.start_s
-        """The part of that time for which a rise finds the plant short, until a start is over."""
+        """The slowest start as a part of `start_s`. Risks are scaled by this, to undo the rounding."""
         self.noise_exposure = min(max(start_s, tuning.TICK_S) / self.start_s, 1.0)
-        """The same for noise, which is a risk even where starts take no time, as it brings them about."""
+        """`exposure` for the risk from noise, but worth a tick at least.
+
+        Even where starts take no time, noise that overloads the sets brings about a start.
+        """
         mean_kw = engines_kw / max(len(self.starters), 1)
         start_kws = (1 + tuning.STOP_SHARE) * tuning.LEAST_START_S * mean_kw
         self.overload_kw = start_kws * plant.overload_risk / tuning.LOST_LOAD / self.start_s
-        """However small an overload is, it brings a start. That costs as much as lacking this much more."""
+        """The cost of a start and a stop, as the unserved load that would cost as much over `start_s`.
+
+        Any overload brings about a start, however small it is, so this is added to each.
+        """
         self.sees_noise = bool(slow_s) or period_s < tuning.TICK_S
+        """Whether noise matters to the reserve.
+
+        It does not if the period is long and all starts fit in one.
+        """
 
     def _full_g_per_kws(self, unit: int) -> float:
         spec = self.model.specs[unit]
@@ -131,29 +164,37 @@ class Setup:
 
 
 class Cycle(Frozen):
+    """The inputs of one control cycle."""
+
     snapshot: Snapshot
     readings: list[UnitReading]
+    """The snapshot's reading of each unit."""
     terms: Terms
+    """The weights, limits and rules in force, from the plant file, the mission and the crew's orders."""
     now_s: float
     time: datetime | None
     is_first: bool
+    """No cycle has run since the controller was made or restarted."""
     elapsed_s: float
     """The time that this cycle's readings stand for: one period in the first cycle."""
     passed_s: float
     """The time since the state was made. After a restart, that is the time away."""
     was_in_command: bool
-    """The last setpoints have not expired, and are not ignored."""
+    """The plant should be following the last setpoints: they have not expired, and are not ignored."""
     is_ignored: bool
     """The PMS shows that it does not follow the setpoints."""
     echo: Echo
+    """The number of the last setpoints that the PMS says it has applied."""
     mission_age_s: float
+    """The time since the mission's deadlines were received."""
     forecast_age_s: float
+    """The time since the mission's timetable was received."""
     new_goals: str
-    """In words, if the mission or the crew asks for other weights, limits or rules than in the last cycle."""
+    """Empty, unless the mission or the crew has just changed the weights, limits or rules: then in words."""
     explains: bool = True
     """Whether the setpoints are to give reasons and advice, beside their commands."""
     suspects: tuple[Finding, ...] = ()
-    """The readings that are not believed. The snapshot has what is used instead."""
+    """The readings that are not believed. `snapshot` holds the values that are used in their place."""
     is_doubtful: bool = False
     """A load has jumped, and no other meter bears that out yet."""
     peaks_kw: Mapping[str, float] = {}
@@ -169,14 +210,15 @@ class Cycle(Frozen):
         return self.snapshot.mission.operation or ""
 
     def aged(self, age_s: float) -> float:
+        """An age from the last state, brought up to this cycle."""
         return older(age_s, self.passed_s)
 
     def time_into_s(self, forecast: Forecast) -> float:
-        """Since its first leg began."""
+        """The time since the timetable's first leg began."""
         return forecast.time_into_s(self.time, self.forecast_age_s)
 
     def time_left_s(self, deadline: Deadline | None, age_s: float) -> float:
-        """Until a deadline that was given this long ago."""
+        """The time until a deadline that was received `age_s` ago. Infinite if there is none to go by."""
         if deadline is not None and deadline.in_s is not None:
             return deadline.in_s - age_s
         if deadline is not None and deadline.at is not None and self.time is not None:
@@ -189,5 +231,5 @@ class Restriction(Frozen):
 
     unit: int
     reason: UnitFault | None
-    """None if it is no fault to report."""
+    """The fault to report, or None if the crew need not be told."""
     condition: UnitCondition

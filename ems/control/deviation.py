@@ -17,35 +17,54 @@ from ems.signals import UnitReading
 
 
 class Deviation(FrozenByName):
+    """A unit's record for as long as it has been off its setpoint."""
+
     for_s: float
     last_kw: float
+    """The unit's latest measured power."""
     moved_kw: float
-    """The sum of its changes in power meanwhile."""
+    """The sum of the changes in its power."""
     most_kw: float = 0.0
+    """The most that it has given."""
     least_asked_kw: float = 0.0
-    """Meanwhile. No late meter explains a gap between these."""
+    """The least that it has been asked for.
+
+    If `most_kw` is far below this, no late meter explains the gap.
+    """
 
 
 class Culprit(FrozenByName):
+    """A unit that was found not to follow its setpoint, and is worked around."""
+
     age_s: float
     gave_kw: float
+    """The unit's power when it was found out."""
     is_weak: bool
-    """It gave less than it was asked for."""
+    """The unit gave less than it was asked for, rather than more."""
     is_named: bool = True
+    """The unit is reported to the crew. A weak battery is worked around for a while before it is named."""
 
 
 class DeviationMonitor(FrozenByName):
+    """The units that are off their setpoints, and those that have been blamed for it."""
+
     deviating: dict[int, Deviation] = {}
     culprits: dict[int, Culprit] = {}
     applied_seq: int | None = None
+    """The `seq` of the last cycle's `Echo`. It is kept here because released journals hold it here."""
     applied_age_s: float = LONG_AGO_S
-    """The cycle's `Echo`. Released journals hold it under these two keys."""
+    """The `still_s` of the same `Echo`."""
 
 
 def watch(
     setup: Setup, before: DeviationMonitor, cycle: Cycle, asked_kw: Sequence[float]
 ) -> DeviationMonitor:
-    """`asked_kw` are the last setpoints."""
+    """Find the units that do not follow `asked_kw`, the last setpoints.
+
+    The PMS makes up one unit's error with the others, so several deviate at once, and `_culprit` picks one. A
+    battery that gives too little is worked around within seconds, so that a standby set starts, and is named
+    later.
+    """
     errors_kw = {}
     deviating = {}
     for i, reading in enumerate(cycle.readings if cycle.was_in_command else ()):
@@ -80,7 +99,11 @@ def watch(
 def restrictions(
     setup: Setup, monitor: DeviationMonitor, cycle: Cycle, units: Sequence[UnitCondition]
 ) -> list[Restriction]:
-    """A set that is left to the PMS is not named: the PMS unloads it before each stop of its own."""
+    """Work around each culprit.
+
+    A set that is left to the PMS is not reported, because the PMS unloads such a set before each stop of its
+    own.
+    """
     return [
         Restriction(
             i,
@@ -106,7 +129,7 @@ def _continued(before: Deviation | None, kw: float, asked_kw: float, passed_s: f
 def _short_batteries(
     setup: Setup, cycle: Cycle, deviating: dict[int, Deviation], errors_kw: dict[int, float]
 ) -> list[int]:
-    """Those that discharge less than they are asked to, while others make up for it or load is cut."""
+    """The batteries that discharge less than asked, while other units make up for it or load is shed."""
     lasting = {i: one for i, one in deviating.items() if one.for_s >= 2 * tuning.SKEW_S}
     short = [
         i
@@ -125,6 +148,10 @@ def _short_batteries(
 
 
 def _culprit(overdue: dict[int, Deviation], errors_kw: dict[int, float]) -> int:
+    """The unit that deviates most.
+
+    Of two alike, the one that does not move with the load, or is nearer to idle.
+    """
     worst_kw = max(abs(errors_kw[i]) for i in overdue)
     worst = [i for i in overdue if abs(errors_kw[i]) > 0.8 * worst_kw]
     least_moved_kw = min(overdue[i].moved_kw for i in worst)
@@ -135,7 +162,7 @@ def _culprit(overdue: dict[int, Deviation], errors_kw: dict[int, float]) -> int:
 def _worked_around(
     unit: UnitCondition, culprit: Culprit, able: Capabilities, reading: UnitReading
 ) -> UnitCondition:
-    """One that gives too little is limited to what it gave. One that gives too much is taken as it is."""
+    """The culprit's condition: limited to what it gave if it is weak, or else fixed at its measured power."""
     if culprit.age_s >= tuning.RETRY_S or reading.power_kw is None:
         return unit
     if culprit.is_weak:

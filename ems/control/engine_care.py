@@ -13,19 +13,22 @@ from ems.plant.capabilities import Fouling
 from ems.plant.components.prime_mover import LowLoad
 
 USUAL_FOULING = Fouling(**dict(LowLoad()))
-"""Low-load hours are counted by this where the plant file sets no limit on them."""
+"""The terms by which hours at low load are counted, where the plant file sets no limit on them."""
 SLACK = 0.005
-"""A load within this part of the rating of a limit has kept it."""
+"""A load that misses a limit by less than this part of the unit's rating has kept the limit."""
 
 
 def is_cool(setup: Setup, i: int, unit: UnitState) -> bool:
-    """`unloaded_s` counts from the beginning of the last period under load."""
+    """Whether the unit has cooled down.
+
+    A period is added, as `unloaded_s` includes the last loaded period.
+    """
     cooldown_s = setup.timings[i].cooldown_s
     return not cooldown_s or unit.unloaded_s + CLOCK_SLACK_S >= cooldown_s + setup.period_s
 
 
 def to_idle(setup: Setup, units: UnitStates, conditions: Sequence[UnitCondition], to_run: UnitSet) -> UnitSet:
-    """The engines that are kept ready, and those that cool down. One that has failed is left alone."""
+    """The engines to run declutched: those kept ready, unless they have failed, and those that cool down."""
     if not setup.engines:
         return NO_UNITS
     kept = [i for i in kept_idling(setup.plant, conditions, to_run) if not units[i].is_failing]
@@ -49,7 +52,7 @@ def _run_up_s(setup: Setup, i: int) -> float:
 
 
 def counted(setup: Setup, i: int, unit: UnitState, kw: float, for_s: float, *, idles: bool) -> UnitState:
-    """After a period at this power."""
+    """The unit's state with its cool-down, turning time and low-load hours counted, after `for_s` at `kw`."""
     able = setup.capabilities[i]
     if kw > setup.working_kw[i] and setup.timings[i].cooldown_s:
         unit = unit._replace(unloaded_s=0.0)
@@ -69,10 +72,12 @@ def counted(setup: Setup, i: int, unit: UnitState, kw: float, for_s: float, *, i
 def to_clear(
     setup: Setup, units: UnitStates, problem: Problem, ranges: Ranges, carrying: UnitSet, before: int | None
 ) -> int | None:
-    """The set to run at high load now, if any. It needs no start, so it is one that carries the load.
+    """The set to run at high load now, to clear its hours at low load, if any.
 
-    A moment is cheap if the load on the bus will do, and leaves no other set at low load.
-    A run that has begun or is overdue takes the others down to their least load, and charges the batteries.
+    Only a set that already carries load is chosen, and `before` is the set that was being cleared. A run
+    usually waits for a cheap moment, when the load on the bus is enough and leaves no other set at low load.
+    A run that has begun or is overdue takes the other sets down to their least load, and charges the
+    batteries.
     """
     due = [i for i in carrying if units[i].low_load_h and _is_due(setup, i, units[i], before)]
     for i in sorted(due, key=lambda i: (i != before, -units[i].low_load_h)):
@@ -99,7 +104,10 @@ def _is_due(setup: Setup, i: int, unit: UnitState, before: int | None) -> bool:
 
 
 def _has_room(setup: Setup, battery: int, problem: Problem, has_begun: bool) -> bool:
-    """A run begins only on a battery that is at most half full, or it would be cut short again and again."""
+    """Whether a battery can take a clearing run's surplus.
+
+    A run begins only on a battery that is at most half full, or the run would be cut short again and again.
+    """
     store = setup.stores[battery]
     return has_begun or problem.units[battery].soc <= (store.soc_min + store.soc_max) / 2
 
@@ -118,7 +126,7 @@ def is_above_continuous_load(setup: Setup, i: int, kw: float) -> bool:
 
 
 def breaches(setup: Setup, units: UnitStates, cycle: Cycle, ordered_kw: Sequence[float]) -> Mapping[str, str]:
-    """By id, in words. A meter may read a little high, so it counts only beyond its tolerance."""
+    """By id: the limits of care that a unit breaks, in words. A meter counts only beyond its tolerance."""
     found = {}
     for i in setup.cared_for:
         able = setup.capabilities[i]

@@ -1,6 +1,6 @@
 """What is published when the controller fails or is late: the baseline dispatch, with nothing stopped.
 
-It needs no search, and shares no state with the controller.
+The fallback needs no search and shares no state with the controller, so that it is unlikely to fail with it.
 """
 
 import math
@@ -26,6 +26,8 @@ _WHY = {"error": "failed", "overrun": "is late"}
 
 
 class Fallback:
+    """Makes safe setpoints from a snapshot and the last orders alone."""
+
     def __init__(self, plant: Plant, period_s: float) -> None:
         self._plant = plant
         self._period_s = period_s
@@ -93,6 +95,7 @@ class Fallback:
         return solution.dispatch.running(self._starters)
 
     def _share(self, problem: Problem, on_line: UnitSet) -> IslandDispatch:
+        """Share the load among the units on line by the baseline's rule."""
         just_these = _keeping_on(problem.without(self._starters - on_line), self._starters)
         equal = self._kernel.solve(just_these, Baseline()).dispatch
         problem = problem.locked(on_line)
@@ -101,5 +104,5 @@ class Fallback:
 
 
 def _keeping_on(problem: Problem, units: UnitSet) -> Problem:
-    """The baseline takes no notice of locks, but it does leave a unit in local control running."""
+    """Mark these units as in local control. The baseline ignores locks, but leaves such units running."""
     return problem.with_units({i: problem.units[i]._replace(local=True) for i in units})

@@ -19,7 +19,7 @@ from ems.plant.components.prime_mover import PrimeMover
 from ems.schema import NonNegative, Number
 
 Gains = tuple[float, float]
-"""What a unit really burns over its curve: at no load, and at full load."""
+"""The ratio of what a unit really burns to its fuel curve: at no load, and at full load."""
 
 AS_IN_FILE: Gains = (1.0, 1.0)
 _CURVE_KEYS = {"rated_kw", "fuel", "sfc", "fuel_flow", "sfc_map", "fuel_flow_map"}
@@ -29,16 +29,17 @@ class MeasuredCurve(FrozenByName):
     """Fading means of the load, as a part of the rating, and of the excess of metered fuel over the curve."""
 
     curve: int
-    """Names the plant file's curve. What was measured against another is dropped."""
+    """A checksum of the plant file's curve. What was measured against another curve is dropped."""
     measured_s: NonNegative = 0.0
+    """The running time that the means cover, up to `CURVE_MEMORY_S`."""
     load: Number = 0.0
     excess: Number = 0.0
     load_variance: Number = 0.0
     covariance: Number = 0.0
     age_s: NonNegative = 0.0
-    """Since the last reading that was used."""
+    """The time since the last reading that was used."""
     gains: Gains | None = None
-    """Those in use. None until enough is measured."""
+    """The gains that the dispatch uses. None until enough has been measured."""
     has_drifted: bool = False
 
     def after(self, load: float, excess: float, elapsed_s: float) -> "MeasuredCurve":
@@ -63,7 +64,11 @@ class MeasuredCurve(FrozenByName):
         )
 
     def stepped(self, alike: Iterable[Gains]) -> "MeasuredCurve":
-        """With new gains, once the fit has left those in use. `alike` are those of its like."""
+        """Take new gains once the fit has moved away from those in use.
+
+        `alike` are the gains of the unit's sisters. One of those, or the plant file's, is taken if it is near
+        enough.
+        """
         if self.measured_s < tuning.CURVE_EVIDENCE_S:
             return self
         fitted = self._fitted()
@@ -73,13 +78,16 @@ class MeasuredCurve(FrozenByName):
         return self._replace(gains=near[0] if near else fitted)
 
     def _fitted(self) -> Gains:
-        """It has no slope until the load has varied."""
+        """The gains of the fitted line.
+
+        Its slope is damped, so that it stays flat until the load has varied.
+        """
         slope = self.covariance / (self.load_variance + tuning.REAL_MOVE**2)
         no_load, full_load = (self.excess + slope * (load - self.load) for load in (0.0, 1.0))
         return _bounded_gain(no_load), _bounded_gain(full_load)
 
     def _distance(self, first: Gains, second: Gains) -> float:
-        """Over the loads at which the unit has been measured."""
+        """The most that two pairs of gains differ, over the loads at which the unit has been measured."""
         spread = math.sqrt(self.load_variance)
         loads = (self.load - spread, self.load + spread)
         return max(abs(gain_at(first, load) - gain_at(second, load)) for load in loads)
@@ -95,35 +103,48 @@ def _bounded_gain(excess: float) -> float:
 
 
 def untried_gains(alike: Iterable[Gains]) -> Gains:
-    """A unit that has not been measured is taken to be as good as the best of its like, so it gets a turn."""
+    """Gains for an unmeasured unit: the best of its sisters' and the plant file's, so that it gets a turn."""
     return min((AS_IN_FILE, *alike), key=sum)
 
 
 class Expected(Frozen):
-    """What a unit's curve gives, in kg/h."""
+    """The flow that a unit's fuel curve leads one to expect, in kg/h."""
 
     least: float
+    """The least flow: zero for a unit that may be at rest."""
     most: float
-    """They are the same for a unit that is on line at a known power."""
+    """The most flow. It equals `least` for a unit that is working at a known power."""
     rated: float
+    """The flow at rated power."""
 
 
 class FlowWatch(Frozen):
+    """What is remembered of one flow meter. Flows are in kg/h."""
+
     least: float
+    """The least flow that was expected lately.
+
+    The range fades slowly, since a flow meter may lag its engine.
+    """
     most: float
-    """Of what was expected lately, since a flow meter may lag its engine."""
+    """The most flow that was expected lately."""
     read: float
+    """The latest reading."""
     expected_then: float
-    """When the reading last changed."""
+    """The flow that was expected when the reading last changed, by which a frozen meter is found."""
     is_believed: bool = True
-    """This very reading."""
+    """The latest reading is believed."""
     wrong_s: float = 0.0
-    """It counts up while readings are wrong, and down while they are right."""
+    """A timer that counts up while the readings are wrong, and down while they are right."""
     why: str = ""
-    """The meter is blamed."""
+    """Why the meter is blamed. Empty while it is not."""
 
 
 def watch_flow(before: FlowWatch | None, read: float, expected: Expected, elapsed_s: float) -> FlowWatch:
+    """Judge one reading.
+
+    A meter is blamed after `DEVIATION_S` of wrong readings, or at once for a wild one.
+    """
     before = before or FlowWatch(expected.least, expected.most, read, expected.most)
     faded = min(elapsed_s / tuning.MEAN_S, 1.0)
     least = min(expected.least, before.least + faded * (expected.least - before.least))
@@ -156,9 +177,11 @@ def _fault(now: FlowWatch, expected: Expected) -> str:
 
 
 class Flows(Frozen):
+    """What the flow meters have shown up to this cycle."""
+
     watches: dict[int, FlowWatch]
     curves: dict[str, MeasuredCurve]
-    """By id."""
+    """Each metered unit's measured curve, by id."""
     suspects: tuple[Finding, ...] = ()
 
     @property
@@ -170,6 +193,8 @@ _NONE = Flows({}, {})
 
 
 class FlowMeters:
+    """Checks the flow meters, and learns each unit's fuel curve from those that are believed."""
+
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._curve_names = {unit.id: _curve_name(unit) for unit in setup.plant.movers}
@@ -177,7 +202,10 @@ class FlowMeters:
     def read(
         self, watches: Mapping[int, FlowWatch], curves: Mapping[str, MeasuredCurve], cycle: Cycle
     ) -> Flows:
-        """The cycle has the powers as they are believed."""
+        """Check and learn from this cycle's flow readings.
+
+        The cycle must have the powers as they are believed.
+        """
         setup = self._setup
         reads = {i: read for i in setup.plant.burns if (read := cycle.readings[i].fuel_kg_per_h) is not None}
         if not (reads or curves):
@@ -194,7 +222,7 @@ class FlowMeters:
             if watch.why:
                 used = expected.least * gain_at(self._gains(i, kept), load)
                 suspects.append(Finding(path_of(setup.plant, i, "fuel_kg_per_h"), used, watch.why))
-            if watch.wrong_s >= tuning.MEAN_S:  # it may have been going wrong for long
+            if watch.wrong_s >= tuning.MEAN_S:  # the meter may long have been spoiling the curve
                 kept.pop(name, None)
             if watch.is_believed and self._can_learn(cycle, expected, load):
                 curve = kept.get(name) or MeasuredCurve(self._curve_names[name])
@@ -203,7 +231,7 @@ class FlowMeters:
         return Flows(watched, kept, tuple(suspects))
 
     def gains(self, curves: Mapping[str, MeasuredCurve]) -> dict[int, Gains]:
-        """Of the units that do not burn what their plant file says."""
+        """The gains of each unit that does not burn what the plant file says."""
         units = self._setup.plant.burns if curves else ()
         return {i: gains for i in units if (gains := self._gains(i, curves)) != AS_IN_FILE}
 
@@ -226,13 +254,13 @@ class FlowMeters:
         return own.gains if own and own.gains else untried_gains(self._gains_alike(i, curves))
 
     def _gains_alike(self, i: int, curves: Mapping[str, MeasuredCurve]) -> list[Gains]:
-        """Of the other units of its design that have been measured."""
+        """The gains of the other units of the same design, as far as they have been measured."""
         setup = self._setup
         alike = [setup.ids[j] for j in setup.plant.burns if j != i and setup.designs[j] == setup.designs[i]]
         return [gains for name in alike if name in curves and (gains := curves[name].gains)]
 
     def _can_learn(self, cycle: Cycle, expected: Expected, load: float) -> bool:
-        """Only from a unit that is working, and while every power is believed."""
+        """A curve is learnt only from a unit that is working, and while every power reading is believed."""
         is_sure = not (cycle.is_doubtful or any(one.path[-1].endswith("_kw") for one in cycle.suspects))
         return is_sure and load >= tuning.METER_TOLERANCE and 0 < expected.least == expected.most
 
@@ -248,7 +276,7 @@ class FlowMeters:
 
         kw = max(reading.power_kw or 0.0, 0.0)
         at_power = scale * setup.model.curve_g_per_s(i, reading.speed_rpm or able.rated_rpm, kw)
-        is_working = kw > setup.working_kw[i]  # or it may be at rest, starting or idling
+        is_working = kw > setup.working_kw[i]  # otherwise the unit may be at rest, starting or idling
         return Expected(at_power * is_working, at_power, rated)
 
 

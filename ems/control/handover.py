@@ -23,23 +23,28 @@ class Echo(Frozen):
 
     seq: int | None
     still_s: float
-    """How long it has stood still."""
+    """How long the number has stood still."""
 
     def after(self, applied_seq: int | None, passed_s: float, *, is_first: bool) -> "Echo":
-        """The number that is found in the first cycle is an earlier daemon's, and shows nothing."""
+        """The echo after one more cycle.
+
+        A number found in the first cycle is an earlier daemon's, so counts as stale.
+        """
         if applied_seq in (None, FOLLOWS_NONE, self.seq):
             return Echo(self.seq, 0.0 if self.seq is None else self.still_s + passed_s)
         return Echo(applied_seq, tuning.RECENT_S if is_first else 0.0)
 
     def shows_no_following(self, applied_seq: int | None, valid_for_s: float) -> bool:
-        """False for a PMS that has never reported the number: it is taken to follow."""
+        """Whether the PMS ignores the setpoints. A PMS that has never echoed is taken to follow them."""
         return applied_seq == FOLLOWS_NONE or self.still_s >= max(tuning.ACKNOWLEDGE_S, valid_for_s)
 
 
 def as_steered(plant: Plant) -> Plant:
-    """The plant to plan for.
+    """The plant to plan for, given the habits of its PMS.
 
-    A PMS that takes priorities starts another set above its start load, and only after its start delay.
+    A PMS that takes priorities starts another set above its start load, and only after its start delay. So
+    each set's continuous load is lowered to just under the start load, and the delay is added to its start
+    time.
     """
     pms = plant.conventional_pms
     if pms.takes == "kw":

@@ -19,18 +19,22 @@ _NOTHING = (0.0,) * len(CLASSES)
 
 
 class Restoration(FrozenByName):
+    """The shed load that is being held back, and the timers for giving it back."""
+
     kept_kw: tuple[float, ...] = _NOTHING
-    """By class: what is kept shed."""
+    """By class: the load that is kept shed."""
     needed_kw: tuple[float, ...] = _NOTHING
-    """The most that had to be shed since there has been room."""
+    """By class: the most that really had to be shed during the present wait."""
     room_s: float = LONG_AGO_S
-    """How long there has been room."""
+    """How long there has been power to spare for some of the load that is kept shed."""
     wait_s: float = tuning.RESTORE_WAIT_S
+    """How long there must be power to spare before load is given back."""
     shed_age_s: float = LONG_AGO_S
+    """The time since more load last had to be shed."""
     has_restored: bool = False
-    """Since it last had to shed."""
+    """Load has been given back since more last had to be shed."""
     parts: tuple[tuple[float, ...], ...] = ()
-    """Behind ties that have limits: each class's parts by bus, when it last had to be shed."""
+    """Behind ties that have limits: how each class's shed load was spread over the buses."""
 
     @property
     def is_holding(self) -> bool:
@@ -40,7 +44,7 @@ class Restoration(FrozenByName):
         return self._replace(kept_kw=_NOTHING)
 
     def where(self, shed_by_bus_kw: Floats | None) -> "Restoration":
-        """With what must be shed now, by bus and class."""
+        """The restoration, noting on which buses load must be shed now. The argument is by bus and class."""
         if shed_by_bus_kw is None:
             return self
         parts = list(self.parts or [()] * len(CLASSES))
@@ -50,7 +54,7 @@ class Restoration(FrozenByName):
         return self._replace(parts=tuple(parts))
 
     def taken_off(self, problem: Problem) -> Problem:
-        """Without the load that is kept shed."""
+        """The problem without the load that is kept shed."""
         network = problem.network
         served_kw = []
         for load, (kw, kept_kw) in enumerate(zip(problem.load.class_kw, self.kept_kw, strict=True)):
@@ -66,7 +70,11 @@ class Restoration(FrozenByName):
 
 
 def restore(before: Restoration, cycle: Cycle, service: Service, load_kw: float) -> Restoration:
-    """`service` is what the units on line can serve now."""
+    """Hold shed load back until there has been power to spare for a while, so that it is not shed again at
+    once.
+
+    Vital and mission load are never held back. `service` is what the units on line can serve now.
+    """
     is_quiet = max(service.shed_kw) <= TOLERANCE_KW and before.shed_age_s > tuning.FORGIVEN_S
     if is_quiet and not before.is_holding:
         return before if service.shed_by_bus_kw is None else before.where(service.shed_by_bus_kw)
@@ -75,7 +83,7 @@ def restore(before: Restoration, cycle: Cycle, service: Service, load_kw: float)
 
 
 def _after(before: Restoration, cycle: Cycle, shed_kw: Sequence[float], load_kw: float) -> Restoration:
-    """`shed_kw` is what must be shed now, by class."""
+    """The restoration one cycle later. `shed_kw` is what must be shed now, by class."""
     state = before._replace(room_s=cycle.aged(before.room_s), shed_age_s=cycle.aged(before.shed_age_s))
     waiting_kw = [kw if load in (SEMI_VITAL, NON_VITAL) else 0.0 for load, kw in enumerate(shed_kw)]
     if any(kw > kept_kw for kw, kept_kw in zip(waiting_kw, state.kept_kw, strict=True)):
@@ -91,6 +99,7 @@ def _after(before: Restoration, cycle: Cycle, shed_kw: Sequence[float], load_kw:
 
 
 def _shed_more(state: Restoration, shed_kw: Sequence[float]) -> Restoration:
+    """Hold more load back. The wait doubles if load that was lately given back had to be shed again."""
     wait_s = state.wait_s
     if state.shed_age_s > tuning.FORGIVEN_S:
         wait_s = tuning.RESTORE_WAIT_S

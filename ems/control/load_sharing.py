@@ -1,6 +1,6 @@
 """Economic dispatch: how the units on line share the load.
 
-Nelder-Mead moves a unit only if that pays for the wear.
+Each move of a unit has a price, so Nelder-Mead moves a unit only if the saving pays for the wear.
 """
 
 import math
@@ -17,14 +17,21 @@ from ems.plant.valuation import energy_weight
 
 
 class Sharing(Frozen):
+    """How an island's load was last shared."""
+
     desired: Dispatch
+    """The dispatch to head for, before the ramps are applied."""
     carrying: UnitSet
+    """The units that the load was shared among."""
     shared_kw: float = -1.0
-    """The sources' part of the load when it was last shared anew."""
+    """The load less the batteries' power, when the whole search last ran."""
 
 
 def calm(setup: Setup, problem: Problem, levels: Levels, on_line: UnitSet) -> Calm:
-    """A swell is noise that the droop bands of the sets on line could not hold."""
+    """The prices that keep the units calm, and whether the batteries must take up a swell.
+
+    A swell is noise in the load that is too large for the droop bands of the sets on line.
+    """
     in_swell = False
     if setup.stores and setup.period_s < tuning.TICK_S:
         driven = {setup.shaft_of[i] for i in on_line}
@@ -42,9 +49,11 @@ def _calm(best_g_per_kws: float, weight: float, in_swell: bool) -> Calm:
 
 
 def with_room_for_noise(setup: Setup, problem: Problem, ranges: Ranges, before: Sharing) -> Problem:
-    """No set is run at its limit while the others have room for more than the level moves unnoticed.
+    """Keep each set a droop band under its continuous load, so that noise does not overload it.
 
-    A battery that is discharging anyway has room too, unless its energy is dearer than the sets'.
+    This is done only once a set has come that near, and only if the others can spare `LEAST_JUMP` of the
+    load. A battery that is discharging anyway counts among the others, unless its energy is dearer than the
+    sets'.
     """
     most_kw = {}
     room_kw = []
@@ -74,9 +83,11 @@ def share(
     *,
     anew: bool,
 ) -> Sharing:
-    """The problem is locked to the carrying units. `battery_kw` is any new plan for the batteries.
+    """Share the load among the carrying units, to which the problem must be locked.
 
-    Nelder-Mead goes on from its last answer. Once the load has moved, the whole search runs again.
+    `battery_kw` is a new plan for the batteries, if there is one. Usually Nelder-Mead only refines its last
+    answer. The whole search runs if `anew`, if the carrying units have changed, or if a new plan finds that
+    the load has really moved.
     """
     start = before.desired
     is_as_before = carrying == before.carrying and not anew
@@ -99,7 +110,7 @@ def share(
 
 
 def _like_sets(setup: Setup, problem: Problem, carrying: UnitSet) -> list[list[int]]:
-    """Of those that carry the load: each group that is of one design and in one condition."""
+    """The groups of two or more carrying sets that are of one design and in one condition."""
     groups: dict[object, list[int]] = {}
     for i in sorted(carrying):
         if setup.capabilities[i].is_set and not problem.units[i].is_fixed:
@@ -108,14 +119,18 @@ def _like_sets(setup: Setup, problem: Problem, carrying: UnitSet) -> list[list[i
 
 
 def _refined(setup: Setup, problem: Problem, start: Dispatch, carrying: UnitSet) -> Dispatch:
-    """Like sets that share equally go on doing so."""
+    """Run Nelder-Mead from the last dispatch. Like sets that shared equally go on doing so."""
     groups = _like_sets(setup, problem, carrying) if len(carrying) > 1 else []
     equal = [group for group in groups if _is_equal(start, group)]
     return _equalised(setup.kernel.dispatch(problem, Refine(start)), equal)
 
 
 def _searched(setup: Setup, problem: Problem, start: Dispatch, groups: list[list[int]]) -> Dispatch:
-    """Like sets share equally, unless unequal shares clearly pay and leave none of them at low load."""
+    """Run the whole search.
+
+    Like sets then share equally, unless unequal shares keep a limit, or clearly pay and leave no set at low
+    load.
+    """
     best = setup.kernel.dispatch(problem, Search(start))
     unequal = [group for group in groups if not _is_equal(best, group)]
     if not unequal:
@@ -149,7 +164,7 @@ def _equalised(dispatch: Dispatch, groups: list[list[int]]) -> Dispatch:
 
 
 def split(setup: Setup, problem: Problem, ranges: Ranges, total_kw: float) -> dict[int, float]:
-    """So that the batteries become empty or full together, as far as their ratings allow."""
+    """Split a power among the batteries so that they empty or fill together, as far as ratings allow."""
     weights = {}
     for i, storage in setup.stores.items():
         soc = problem.units[i].soc

@@ -6,13 +6,13 @@ from ems.control.cycle import Cycle, Setup
 from ems.dispatch.problem import Problem, UnitSet
 
 RecentPowers = tuple[tuple[float | None, ...], ...]
-"""By cycle, the latest first, and by unit. None for a set that was found running and is not measured."""
+"""Powers by cycle, the latest first, and by unit. None for a set found running that is not measured."""
 
 
 def recent_powers(
     setup: Setup, before: RecentPowers, cycle: Cycle, last_kw: Sequence[float | None]
 ) -> RecentPowers:
-    """A set whose governor has made it take more than its setpoint is taken as it is measured."""
+    """Add the last cycle's powers. A set that has taken more than its setpoint counts as it is measured."""
     latest = list(last_kw)
     for i in setup.load_steps:
         if (measured_kw := cycle.readings[i].power_kw) is not None:
@@ -21,7 +21,11 @@ def recent_powers(
 
 
 def accepted_kw(setup: Setup, recent: RecentPowers, on_line: UnitSet) -> dict[int, float]:
-    """By set on line. It can always follow its own ramp."""
+    """By set on line: the most that it may be asked for.
+
+    That is one load step above its lowest power within its recovery time, or as far as its own ramp reaches
+    if more.
+    """
     most_kw = {}
     for i in on_line.intersection(setup.load_steps):
         step_kw, cycles = setup.load_steps[i]
@@ -33,6 +37,7 @@ def accepted_kw(setup: Setup, recent: RecentPowers, on_line: UnitSet) -> dict[in
 
 
 def within(problem: Problem, most_kw: dict[int, float]) -> Problem:
+    """The problem, with each of these units limited to its `most_kw`."""
     units = problem.units
     held = [i for i, kw in most_kw.items() if kw < units[i].max_kw and not units[i].is_fixed]
     return problem.with_units({i: units[i]._replace(max_kw=most_kw[i]) for i in held})

@@ -25,43 +25,62 @@ _NOTHING_KWH = 1e-3
 
 
 class Progress(FrozenByName):
-    """Since the voyage was first received."""
+    """The time and the distance since the voyage was first received."""
 
     age_s: NonNegative
     sailed_nm: Number
 
 
 class Planning(FrozenByName):
+    """The voyage plan in use, and what decides when to ask for the next."""
+
     mean_load_kw: float = 0.0
     damage: tuple[str, ...] = ()
+    """The plant's faults and limits, in words. Any change in them calls for a new plan."""
     reason: str = ""
-    """Why a new plan is due at once."""
+    """Why a new plan is due at once. Empty if none is."""
     requests: int = 0
+    """The number of the last request for a plan."""
     request_age_s: float = LONG_AGO_S
     is_awaited: bool = False
+    """The last request has not been answered yet."""
     plan: Plan | None = None
     plan_age_s: float = LONG_AGO_S
+    """The time since the plan in use was asked for, which is when its first period begins."""
     planned_damage: tuple[str, ...] = ()
+    """`damage` as it was when the plan was adopted."""
     has_forecast: bool = False
     clock_offset_s: float = 0.0
-    """The wall clock less the one that only goes forward."""
+    """The wall clock less the clock that only goes forward.
+
+    A jump shows that the wall clock was corrected.
+    """
 
     def without_plan(self, reason: str) -> "Planning":
         return self._replace(plan=None, is_awaited=False, reason=reason)
 
 
 class Reference(Frozen):
-    """What the plan asks for at this moment. Without a plan: nothing, and the zones at home."""
+    """What the voyage plan asks for at this moment.
+
+    Without a plan it only keeps each zone on its home bus.
+    """
 
     switches: list[int]
+    """By zone: the bus to be on."""
     socs: dict[int, float]
+    """By battery: the state of charge to have reached `LONGEST_STEP_S` from now."""
     shafts_kw: list[float]
+    """By shaft: the planned power."""
 
 
 def track(
     setup: Setup, progress: Progress | None, before: Planning, cycle: Cycle
 ) -> tuple[Progress | None, Planning]:
-    """`progress` is None unless the last cycle had the same voyage."""
+    """Count the distance sailed, and note any reason for a new plan.
+
+    `progress` is None unless the last cycle had the same voyage.
+    """
     snapshot = cycle.snapshot
     voyage = snapshot.mission.voyage
     if voyage is None:
@@ -129,7 +148,7 @@ def request(
 
 
 def adopt(planning: Planning, plan: Plan) -> Planning | None:
-    """None unless it answers the request that is awaited."""
+    """Take the plan into use. None unless the plan answers the request that is awaited."""
     if not (planning.is_awaited and plan.seq == planning.requests):
         return None
     age_s = planning.request_age_s
@@ -158,15 +177,18 @@ def reference(
 
 
 def _gives_up_too_soon(plan: Plan) -> bool:
-    """It sheds or falls short, perhaps only because its search ran out of time.
+    """Whether the plan sheds load or falls short, perhaps only because its search ran out of time.
 
-    Such a plan is shown to the crew, but it is not steered by, and another is soon asked for.
+    Such a plan is shown to the crew but is not steered by, and another is soon asked for.
     """
     return not plan.shortfall_proven or ("time_limit" in plan.unmet and plan.shed_kwh > _NOTHING_KWH)
 
 
 def _with_timing(setup: Setup, before: Planning, cycle: Cycle) -> Planning:
-    """A new forecast or a corrected clock calls for a new plan. The old one holds until that comes."""
+    """Call for a new plan after a new timetable or a corrected clock.
+
+    The old plan holds until the new one comes.
+    """
     has_forecast = cycle.snapshot.mission.forecast is not None
     offset_s = cycle.time.timestamp() - cycle.now_s if cycle.time else 0.0
     reason = before.reason
@@ -201,7 +223,9 @@ def _damage(setup: Setup, cycle: Cycle) -> tuple[str, ...]:
 
 
 def _speed_kn(plant: Plant, snapshot: Snapshot, voyage: Voyage, load_kw: float, age_s: float) -> float:
-    """As reported; or else from the shafts' speeds; or else from the load above the forecast."""
+    """The ship's speed: as reported, or else from the shafts' speeds, or else from the load above the
+    forecast.
+    """
     if snapshot.pcs and snapshot.pcs.speed_kn is not None:
         return snapshot.pcs.speed_kn
     if snapshot.pcs and plant.shafts:
@@ -233,7 +257,10 @@ def _dwells_left_s(setup: Setup, units: Mapping[str, UnitState]) -> tuple[dict[s
 
 
 def _period_edges_s(voyage: Voyage, forecast: Forecast | None, left_s: float) -> Floats:
-    """From now. Calls at the quay are short, so they get as many periods as a plan may have."""
+    """The times from now at which the plan's periods begin and end.
+
+    Calls at the quay are short, so a timetable that has any gets as many periods as a plan may have.
+    """
     has_calls = forecast is not None and any(leg.shore for leg in forecast.legs)
     wanted = tuning.MOST_PLAN_PERIODS if has_calls else tuning.USUAL_PLAN_PERIODS
     usual = min(wanted, math.ceil(left_s / tuning.LONGEST_STEP_S))

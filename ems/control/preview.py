@@ -13,11 +13,14 @@ from ems.signals import Setpoints, Snapshot
 AHEAD_S = 120.0
 """A preview looks this far beyond any least run that is left, a start and a cool-down."""
 MOST_CYCLES = 500
-"""With a short period it looks less far, since the watch waits for the answer."""
+"""A preview runs no more cycles than this, since the watch is waiting for the answer."""
 
 
 class Previewer:
-    """It has a controller of its own, so it may run beside the one that commands."""
+    """Shows what the controller would order under another mission or other orders.
+
+    A previewer has a controller of its own, so it may run beside the one that commands.
+    """
 
     def __init__(self, plant: Plant, period_s: float) -> None:
         self._plant = plant
@@ -27,7 +30,7 @@ class Previewer:
         self._handover_s += max([mover.cooldown_s for mover in plant.movers], default=0.0)
 
     def setpoints(self, state: State, proposed: Snapshot, time: datetime) -> Iterator[Setpoints]:
-        """Those of the cycles after the one at `time`, which left `state`.
+        """The setpoints of the cycles that would follow the one at `time`, which left `state`.
 
         The load stays as it is in `proposed`, and every unit does as it is told.
         """
@@ -48,7 +51,7 @@ class Previewer:
         return min(math.ceil((left_s + self._handover_s + AHEAD_S) / self.period_s), MOST_CYCLES)
 
     def _after_following(self, snapshot: Snapshot, state: State) -> Snapshot:
-        """A PMS that has echoed the setpoints goes on echoing them, and the batteries' charge moves."""
+        """The next snapshot: the batteries' charge has moved, and a PMS that echoes setpoints has echoed."""
         snapshot = as_if_followed(snapshot, self._plant)
         if (echo := state.run.deviations.applied_seq) is not None:
             pms = snapshot.pms.model_copy(update={"applied_seq": echo + 1})

@@ -1,4 +1,7 @@
-"""What earlier releases learnt of the load. A state keeps it as stored, and a history begins from it."""
+"""What earlier releases learnt of the load.
+
+A state keeps these records as they were stored, and the first history after an upgrade is seeded from them.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +15,8 @@ from ems.schema import NonNegative, Number, Positive
 
 @dataclass(frozen=True, slots=True)
 class Factors:
+    """What an earlier release set its equivalence factor by. Only `recent_load_kw` is still read."""
+
     excess: NonNegative = 0.0
     recent_load_kw: NonNegative | None = None
     overloaded_s: NonNegative = LONG_AGO_S
@@ -34,8 +39,10 @@ class LoadModel:
 
 @dataclass(frozen=True, slots=True)
 class Band:
+    """One band of load in an earlier release's Markov chain."""
+
     point: list[Any]
-    """Its load by class, two margins, its shafts, whether it is ashore, and more."""
+    """The load by class, two margins, the shafts' demands, whether on shore power, and unused entries."""
     visits: NonNegative = 0.0
     onward: dict[int, NonNegative] = field(default_factory=dict)
 
@@ -52,7 +59,11 @@ class Chain:
 
 
 def history_from(setup: Setup, chain: Chain | None, factors: Factors, present: Point) -> History:
-    """It has been at each load of the chain, in proportion to its visits, or else once at the recent load."""
+    """Make up a history from what an earlier release learnt, so that an upgrade does not begin blind.
+
+    The history visits each load of the old chain, the longer the more visits the chain had counted. Without a
+    chain it holds the recent load.
+    """
     visits = {_point_of(band): band.visits for band in chain.bands.values()} if chain else {}
     if not visits and factors.recent_load_kw and not present.shafts:
         scale = factors.recent_load_kw / present.total_kw
@@ -70,7 +81,7 @@ def history_from(setup: Setup, chain: Chain | None, factors: Factors, present: P
 
 
 def _point_of(band: Band) -> Point | None:
-    """None if it is damaged."""
+    """The band's operating point, or None if the stored list is damaged."""
     try:
         class_kw, _, _, shafts, is_ashore, *_ = band.point
         demands = tuple(ShaftDemand(float(kw), float(rpm)) for kw, rpm, *_ in shafts)

@@ -17,11 +17,13 @@ from ems.plant.physics import soc_after
 
 
 class LastHeard(FrozenByName):
-    """Of a usable battery."""
+    """What was last known of a battery while it was usable."""
 
     age_s: float
     soc: float
+    """The state of charge then, less what the setpoints have taken since the BMS fell silent."""
     max_kw: float | None = None
+    """The BMS's limit on discharge then, if it gave one."""
 
 
 def watch(
@@ -31,7 +33,13 @@ def watch(
     units: Sequence[UnitCondition],
     cell_kw: Sequence[float],
 ) -> dict[int, LastHeard]:
-    """`cell_kw` is what the last setpoints took from each battery."""
+    """Remember each usable battery, so as to ride through a dropout of its BMS.
+
+    A battery that is not reported is out of the plan at once, but it may be what is carrying the ship. So
+    until a set can have taken over, it still serves load that would otherwise be shed, on a counted state of
+    charge. So does a battery that is suddenly found under its least charge, while its BMS allows that.
+    `cell_kw` is what the last setpoints took from each battery.
+    """
     heard = {}
     for i, storage in setup.stores.items():
         if units[i].available and _is_found_low(setup, before.get(i), cycle, i):
@@ -51,6 +59,9 @@ def watch(
 def restrictions(
     setup: Setup, heard: Mapping[int, LastHeard], cycle: Cycle, units: Sequence[UnitCondition]
 ) -> list[Restriction]:
+    """Restrict each battery that is silent or found low: to a last resort, for as long as it is ridden
+    through.
+    """
     found = []
     low = []
     for i in setup.stores:
@@ -64,7 +75,7 @@ def restrictions(
 
 
 def _is_found_low(setup: Setup, before: LastHeard | None, cycle: Cycle, i: int) -> bool:
-    """Its charge has dropped under its least at a stroke, and no set has had the time to take over."""
+    """Whether the charge has dropped under its least at a stroke, and no set has had time to take over."""
     soc = cycle.readings[i].state_of_charge() or 0.0
     return (
         before is not None

@@ -15,13 +15,14 @@ class Relief(NamedTuple):
     """What one unit would do for a shortage."""
 
     in_s: float
+    """The time until the unit could be on line."""
     unit: int
     part: float
-    """Of the shortage, that it would serve."""
+    """The part of the shortage that the unit would serve."""
 
 
 def reliefs(setup: Setup, units: UnitStates, parts: Mapping[int, float]) -> list[Relief]:
-    """The quickest comes first."""
+    """What each unit in `parts` would do for the shortage, the quickest first."""
     found = []
     for i, part in parts.items():
         started_s = units[i].dwell_s if units[i].order == "start" else 0.0
@@ -42,7 +43,7 @@ def cannot_wait(reliefs: list[Relief], resting: UnitSet, locked_off: UnitSet) ->
 
 
 def waits_s(reliefs: list[Relief], running: Flags) -> Floats:
-    """By commitment: the energy that goes unserved, as a time with the whole shortage."""
+    """By commitment: the energy unserved while its units start, in seconds of the whole shortage."""
     waits_s = np.zeros(len(running))
     left = np.ones(len(running))
     now_s = 0.0

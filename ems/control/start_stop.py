@@ -13,7 +13,7 @@ from ems.plant.capabilities import Capabilities, StartStop
 from ems.signals import Snapshot, UnitReading
 
 UnitStates = Mapping[int, UnitState]
-"""Of the units that start and stop."""
+"""The state of each unit that starts and stops, by its place in the plant."""
 
 
 def on_line(units: UnitStates) -> UnitSet:
@@ -49,7 +49,7 @@ def stop(units: UnitStates, leaving: UnitSet) -> UnitStates:
 
 
 def locked_out(units: UnitStates, cycle: Cycle, conditions: Sequence[UnitCondition]) -> list[Restriction]:
-    """One that the crew or the PMS has started all the same is taken as it is found."""
+    """Make each locked-out unit unavailable, unless the crew or the PMS has started it all the same."""
     return [
         Restriction(i, "failed_to_start", conditions[i]._replace(available=False))
         for i, unit in units.items()
@@ -75,7 +75,11 @@ def found_running(units: UnitStates, running: UnitSet) -> UnitStates:
 
 
 def take_over(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> UnitStates:
-    """In the first cycle. A unit that changed while the EMS was away for a moment has only just done so."""
+    """The units' states in the first cycle, from telemetry and from the stored state.
+
+    After a short absence, a unit that has started or stopped meanwhile is taken to have only just done so,
+    and must serve its least run or rest.
+    """
     is_recent = cycle.passed_s < tuning.RECENT_S
     units = {}
     for i in setup.timings:
@@ -100,13 +104,16 @@ def take_over(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> Un
 
 
 def carry_on(setup: Setup, stored: Mapping[str, UnitState], cycle: Cycle) -> UnitStates:
-    """In any later cycle."""
+    """The units' states in any cycle but the first: the stored ones, aged."""
     watched_s = min(cycle.passed_s, setup.valid_for_s)
     return {i: stored[setup.ids[i]].aged(cycle.passed_s, watched_s) for i in setup.timings}
 
 
 def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> tuple[UnitStates, UnitSet]:
-    """Follow telemetry and the clock. Also gives the units that came on line or went off."""
+    """Move each unit on by its telemetry and its timers.
+
+    Also gives the units that were seen to change phase.
+    """
     observed = {}
     moved = set()
     for i, timing in setup.timings.items():
@@ -141,21 +148,25 @@ def observe(setup: Setup, units: UnitStates, cycle: Cycle, can_run: UnitSet) -> 
 
 
 def _is_undisturbed(unit: UnitState, reading: UnitReading) -> bool:
-    """It has no order and no failure to its name, and is reported as it was."""
+    """Whether the unit has no order and no failures, and is reported just as it was."""
     is_settled = unit.order is None and not (unit.failures or reading.starting)
     return is_settled and reading.running == unit.on_line and reading.available and reading.remote
 
 
 def _is_started_unasked(unit: UnitState, reading: UnitReading, cycle: Cycle) -> bool:
-    """A start that the controller has given up on is not taken up again, though the PMS still reports it."""
+    """Whether the PMS is starting a unit that the controller has not ordered to start.
+
+    A start that the controller has given up on does not count, though the PMS may still report it.
+    """
     is_given_up = unit.has_failed and cycle.was_in_command
     return reading.starting and unit.phase is Phase.OFF and not (reading.running or is_given_up)
 
 
 def _without_idle_order(unit: UnitState, reading: UnitReading, working_kw: float) -> UnitState:
-    """An order that nobody is carrying out lapses, and is given anew in each cycle while it is still wanted.
+    """Let an order lapse that nobody is carrying out. It is given anew in each cycle while still wanted.
 
-    So it never falls overdue, and a PMS that takes up the setpoints later finds no stop for a loaded set.
+    So the order never falls overdue, and a PMS that takes up the setpoints later finds no stop for a loaded
+    set.
     """
     if unit.order == "start" and reading.running is False and not reading.starting:
         return unit.after(Event.STOP, LONG_AGO_S)
@@ -165,7 +176,10 @@ def _without_idle_order(unit: UnitState, reading: UnitReading, working_kw: float
 
 
 def _failures(before: UnitState, seen: UnitState, cycle: Cycle, had_to_run: bool) -> int:
-    """It has failed if it is off though it was ordered to run. A long run clears it."""
+    """The unit's count of failures: one more if it went off though ordered to run.
+
+    A long run clears the count.
+    """
     is_proven = before.phase is Phase.ON_LINE and before.has_dwelt(tuning.PROVEN_S)
     has_failed = before.phase in (Phase.STARTING, Phase.ON_LINE) and seen.phase is Phase.OFF
     earlier = 0 if is_proven else seen.failures
@@ -202,7 +216,7 @@ def _while_stopping(unit: UnitState, running: bool | None, period_s: float) -> U
 
 
 def _will_clutch_in_again(able: Capabilities, snapshot: Snapshot) -> bool:
-    """Its shaft is only passing through low speed, as in a crash stop, so the engine is kept running."""
+    """Whether the engine's shaft is only passing through low speed, as in a crash stop."""
     if not (able.shaft and able.envelope and snapshot.pcs):
         return False
     ordered_rpm = snapshot.pcs.shafts[able.shaft].speed_setpoint_rpm or 0.0

@@ -37,48 +37,59 @@ _NO_TARIFF = Tariff()
 
 
 class IslandState(Frozen):
+    """What is remembered of one island. It is stored by position, so its fields keep their order."""
+
     buses: tuple[int, ...]
     levels: Levels
     prospect: LookAheadMemory
     decision: Decision
     sharing: Sharing
     review_age_s: float = LONG_AGO_S
+    """The time since the commitment was last reviewed."""
     sources: UnitSet = NO_UNITS
-    """Those on line."""
+    """The units that could give power in the last cycle. When one is added, shed load is given back."""
     restoration: Restoration = Restoration()
     clearing: int | None = None
+    """The set that is being run at high load, to clear its hours at low load."""
     tick: OpenTick | None = None
+    """The readings since the last tick. None until the island has been through a cycle."""
     changeover: Changeover = NO_CHANGEOVER
 
 
 class News(Frozen):
-    """Of the starts and stops that are under way."""
+    """Why the starts and stops under way were ordered, so that the explanation can go on saying so."""
 
     reason: str = ""
     began_with_start: bool = False
+    """The change began with a start, so a stop that follows is explained as "relieved"."""
 
 
 class Answers(Frozen):
-    """What the last setpoints said, and is not lightly taken back."""
+    """What the last setpoints promised the ship, which small changes of load should not take back."""
 
     granted: tuple[str, ...] = ()
+    """The heavy consumers that were allowed to start."""
     ready_for: str | None = None
+    """The present operation, once the plant has been declared ready for it."""
 
 
 class Run(FrozenByName):
-    """What holds only while the same code steers the same plant. A restart drops it."""
+    """The part of the state that holds only while the same code steers the same plant. A restart drops it."""
 
     seq: int = 0
+    """The number of the last setpoints. Zero before the first cycle."""
     now_s: float = 0.0
     orders: tuple[CrewOrder, ...] = ()
     last_kw: tuple[float, ...] = ()
+    """By unit: the last setpoints."""
     cell_kw: tuple[float, ...] = ()
-    """The last setpoints, and what they took from each battery's cells."""
+    """By unit: what the last setpoints took from each battery's cells."""
     recent_kw: RecentPowers = ()
     trust: Trust = Trust()
     flow_watches: dict[int, FlowWatch] = {}
     can_run: UnitSet = NO_UNITS
     restricted: UnitSet = NO_UNITS
+    """The units that a monitor had restricted."""
     deviations: DeviationMonitor = DeviationMonitor()
     last_heard: dict[int, LastHeard] = {}
     zone_peaks_kw: Peaks = []
@@ -90,7 +101,7 @@ class Run(FrozenByName):
 
 
 def _or_anew(data: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    """Another release's `run` need not be readable."""
+    """Begin a new `run` if the stored one cannot be read, as may happen when another release wrote it."""
     try:
         return validate(data)
     except ValidationError:
@@ -101,25 +112,27 @@ class State(Strict):
     format: Format1
     time: Time | None = None
     units: dict[str, UnitState] = {}
-    """With any that the plant file no longer has."""
+    """By id. A unit that the plant file no longer has is kept, in case the unit comes back."""
     zones: dict[str, ZoneState] = {}
     factors: Factors = Factors()
+    """Learnt by earlier releases; see `released`."""
     margins: dict[str, LoadModel] = {}
+    """Learnt by earlier releases; see `released`."""
     forecasts: dict[str, Chain] = {}
-    """These three were learnt by earlier releases."""
+    """Learnt by earlier releases; see `released`."""
     histories: dict[str, History] = {}
-    """By the buses of an island."""
+    """The log of each island's load, by the ids of the island's buses joined with "+"."""
     fuel_curves: dict[str, MeasuredCurve] = {}
-    """Of the units that have a flow meter."""
+    """By id: the correction to the fuel curve of each unit that has a flow meter."""
     battery_health: dict[str, Positive] = {}
-    """Of the batteries whose BMS has reported it."""
+    """By id: the part of its capacity that a battery has left, if its BMS has reported that."""
     tariff: Tariff = Field(default=_NO_TARIFF, exclude_if=_NO_TARIFF.__eq__)
     mission: Mission = DEFAULT_MISSION
     mission_age_s: NonNegative = 0
     forecast_age_s: NonNegative = 0
     voyage: Progress | None = None
     saving: Saving | None = None
-    """An advisory daemon's."""
+    """The account of fuel saved that an advisory daemon keeps. The controller does not use it."""
     saving_on_rule: SavingOnRule | None = None
-    """A commanding daemon's."""
+    """The account of fuel saved that a commanding daemon keeps. The controller does not use it."""
     run: Annotated[Run, WrapValidator(_or_anew)] = Run()

@@ -17,6 +17,7 @@ class MeanPrice(Frozen):
 
     per_kwh: float = 0.0
     seen_s: float = 0.0
+    """The time that the mean covers, up to `TARIFF_MEMORY_S`."""
 
     def after(self, per_kwh: float, duration_s: float) -> "MeanPrice":
         seen_s = min(self.seen_s + duration_s, tuning.TARIFF_MEMORY_S)

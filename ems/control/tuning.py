@@ -1,6 +1,7 @@
 """Every number in the controller that is a choice, with its reason. None depends on the ship.
 
-`make bench ARGS=ablation` takes those that shape the fuel and the calm away in turn, and shows what is lost.
+Words such as tick, step, band and leg are defined in `ems.control`. `make bench ARGS=ablation` takes away,
+one at a time, the constants that shape the fuel and the calm, and shows what is lost.
 """
 
 from ems.dispatch import bus_loads
@@ -8,7 +9,10 @@ from ems.dispatch import bus_loads
 # Time and size
 
 RECENT_S = 120.0
-"""How long one sighting counts for: a unit's state, a flow meter's reading, a fault, or a guess at a rise."""
+"""An observation counts as recent for this long: a unit's state, a flow meter's reading or a fault.
+
+The rises in load that are imagined for a new band weigh as much as this much history.
+"""
 FORGIVEN_S = 600.0
 """After this long, a set that failed to start is tried again, and shed load is no longer held back."""
 REAL_MOVE = 0.1
@@ -17,36 +21,45 @@ REAL_MOVE = 0.1
 # Meters
 
 METER_TOLERANCE = bus_loads.METER_TOLERANCE
-"""A power meter may be off by this part. So a unit that reads more of its rating is on line."""
+"""A power meter may be off by this part. A unit that reads more than this part of its rating works."""
 METER_FLOOR = 0.01
 """Supply and load may differ by this part of the installed power, on top of the meters' tolerance."""
 SKEW_S = 1.0
-"""Honest meters may be read this far apart. A battery that falls short twice as long is not counted on."""
+"""Honest meters may be read this far apart. A battery that falls short for twice this time is limited."""
 BLAME_S = 3.0
 """A reading is blamed, or the EMS stands by for want of a load, once it has been wrong for this long."""
 IMPOSSIBLE_LOAD = 2.0
-"""No load on the bus is this many times what the whole plant can give."""
+"""A load reading above this many times what the whole plant can give must be wrong."""
 SLOWEST_SHAFT = 0.1
-"""No engine gives power under this part of its rated speed."""
+"""No engine gives power under this part of its rated speed, so a slower shaft reading is suspect."""
 SOC_TOLERANCE = 0.07
-"""A state of charge may be this far from the count of the energy, so a frozen one is found within a tenth."""
+"""A reported state of charge may be this far from the one counted from the battery's power.
+
+A frozen reading is thus found before a tenth of the capacity has been used.
+"""
 SOC_MEMORY = 0.3
-"""The count is drawn to the reading over this much charge, so that a fifth of the capacity may have faded."""
+"""The counted state of charge is drawn to the reported one while this part of the capacity flows.
+
+The two then still agree on a battery that has lost a fifth of its capacity.
+"""
 SOC_MEMORY_S = 3600.0
-"""While the battery idles, the count is drawn to the reading over this time."""
+"""While a battery idles, its counted state of charge is drawn to the reported one over this time."""
 
 # Flow meters
 
 FLOW_TOLERANCE = 0.2
-"""No engine that still runs is further than this from its fuel curve, so such a reading is not believed."""
+"""A flow meter that is further than this part from the fuel curve is wrong: no engine wears so far."""
 CURVE_EVIDENCE_S = 3600.0
 """A fuel curve is corrected only after this much running."""
 CURVE_MEMORY_S = 12 * 3600.0
-"""The correction is a mean over this much running, so a drift of 6 % is named well within a day."""
+"""A curve's correction is a mean over this much running, so a drift of 6 % is named well within a day."""
 CURVE_STEP = 0.01
-"""The correction in use moves in steps of this. Like sets that are as near to each other count as alike."""
+"""The correction in use moves only by more than this. Like sets that differ by less share one correction."""
 DRIFT = 0.04
-"""A unit that is further from its curve is reported. An honest data sheet and meter may differ by 3 %."""
+"""A unit further than this from its fuel curve is reported.
+
+An honest data sheet and meter may differ by 3 %.
+"""
 CURVE_LAPSE_S = 30 * 86_400.0
 """A correction lapses after this long unmeasured, so that a set which was overhauled is tried again."""
 
@@ -55,9 +68,12 @@ CURVE_LAPSE_S = 30 * 86_400.0
 MEAN_S = 60.0
 """A load's level is its mean over this time, so that noise is not chased. A flow meter may lag as much."""
 NOISE_S = 600.0
-"""The scatter about the level is learnt over this time, and the batteries' last direction forgotten."""
+"""The load's scatter about its level is learnt over this time.
+
+The batteries' last direction fades over the same time.
+"""
 NOISE_SIGMAS = 3.0
-"""Noise reaches this many deviations. A reading that is one deviation beyond that may be a new level."""
+"""Noise reaches this many standard deviations. A reading one deviation further out may be a new level."""
 LEAST_JUMP = 0.03
 """A change by less than this part of a load or a speed is never more than noise."""
 TICK_S = 15.0
@@ -67,11 +83,14 @@ MEMORY_TICKS = 2400
 BANDS = 20
 """The load is sorted into this many bands, which are narrower at light load."""
 LEG_BANDS = 1.5
-"""A leg ends once the load is this many bands from its mean. Legs this near are evidence for each other."""
+"""A leg ends once the load is this many bands from the leg's mean.
+
+Bands that are about this near to each other pool their evidence.
+"""
 ENDLESS_LEGS = 0.5
-"""Beside the legs that were seen to end, this many are supposed that never do. So one leg proves little."""
+"""Beside the legs that were seen to end, this many endless legs are supposed, so one leg proves little."""
 MOST_AGES = 8
-"""A band whose legs are of a regular length has at most this many states, by the age of the leg."""
+"""A band whose legs are of a regular length has at most this many states in the chain, by the leg's age."""
 HOLDING_PRIOR = 4.0
 """A level that has just been reached is expected to hold for this many steps."""
 
@@ -82,30 +101,37 @@ LOST_LOAD = 0.5
 SHORT_OF_RESERVE = 0.01
 """A second short of reserve costs the vital load's fuel for this many seconds, divided by `overload_risk`."""
 UNSEEN_RISE = 0.05
-"""Until it has been watched, the load is supposed to rise within a start by this part, on average."""
+"""On a ship with no history yet, the load is supposed to rise by this part on average during a start."""
 BLUR = 0.1
 """A past rise may recur larger or smaller by this part of itself."""
 
 # Looking ahead
 
 STEPS_TO_EMPTY = 12
-"""At full power the batteries empty in this many steps of the look ahead, by two levels of energy a step."""
+"""A step is sized so that full power empties the batteries in this many, within `MEAN_S` and
+`LONGEST_STEP_S`.
+
+There are twice as many levels of charge, so that one step moves the charge by about two levels.
+"""
 LONGEST_STEP_S = 300.0
-"""A step is no longer than this. Voyage plans and the zones' peaks work in no finer detail."""
+"""A step is no longer than this. Voyage plans and the zones' peak loads work in no finer detail."""
 REVIEWS_IN_STEP = 4
 """The commitment is reviewed this often in a step, and on any change."""
 LONGEST_HORIZON = 64
-"""In steps. Until the ship has been watched that long, it looks as far ahead as it has seen."""
+"""The look ahead sees about this many steps ahead, or as many as the ship has been watched if fewer."""
 WORK = 600_000
-"""The arithmetic that one round of value iteration may take. It is a count, so that a replay is exact."""
+"""The arithmetic that one round of value iteration may take.
+
+It is a count and not a time, so replays are exact.
+"""
 STOP_SHARE = 0.4
-"""A stop is charged this part of a start, as it leads to one that cannot be foreseen."""
+"""A stop is charged this part of a start's fuel, as a stop may lead to a start that cannot be foreseen."""
 LEAST_START_S = 20.0
-"""A start that the plant file gives no fuel costs this long at full power."""
+"""Where the plant file gives no fuel for a start, the start costs this long at full power."""
 SCARCE = 5.0
 """Energy that only the batteries can give, or that a charge target lacks, costs this many times its fuel."""
 SHORE_PATIENCE_S = 4 * 3600.0
-"""After this long at sea, a plug-in only half expects to recharge ashore."""
+"""After this long at sea, a plug-in ship values its charge half way from shore's price to fuel's."""
 TARIFF_MEMORY_S = 24 * 3600.0
 """Telemetry's price of shore power is averaged over this long at the quay, to even out a daily tariff."""
 LIMIT_OVER_PEAK = 100.0
@@ -118,7 +144,7 @@ SPELLS_KEPT = 96
 MOVE_PRICE = 0.003
 """Each kW that a unit is moved costs this part of the best fuel rate: 1,000 kW must save 0.6 kg an hour."""
 REVERSAL_S = 4.0
-"""Turning the batteries round costs the fuel for their new power for this long."""
+"""Reversing the batteries, as from charging to discharging, costs their new power's fuel for this long."""
 PLAN_PRICE = 0.1
 """Each kW by which Nelder-Mead departs from the batteries' plan costs this part of the best fuel rate."""
 LOW_LOAD_PRICE = 0.25
@@ -133,32 +159,35 @@ CLEAR_GAIN = 0.005
 NEW_MISSION_SHARE = 0.05
 """The crew expects a new mission to be acted on, so a start for it is charged only this part of its cost."""
 TIMING_DOUBT = 0.25
-"""A time ahead is good to this part of itself. Stages are that long, and targets are aimed for that early."""
+"""A time ahead may be wrong by this part of itself.
+
+So a stage may last this part of the time until it begins, and a charge target is aimed for this much early.
+"""
 EARLY_S = 120.0
 """A charge target is aimed for at least this long before its time, in case the load rises."""
 DEADLINE_LEAD = 3.0
 """A deadline counts once it is within this many times the time to fill or empty the batteries."""
 KEPT_BACK = 0.15
-"""A timetable or a plan may be wrong by this part of the batteries' range, so the last of that is spared."""
+"""A timetable or a plan may be wrong by this part of the batteries' range, so that much is kept in hand."""
 TARGET_TOLERANCE = 0.005
 """A state of charge this near to a target has met it."""
 WARNING_S = 900.0
 """With no charge foreseen, the crew is warned this long before the batteries run out."""
 MOST_FOR_PLAN = 0.5
-"""Energy is dearer by up to this part below a voyage plan's course, and cheaper above it."""
+"""Stored energy is up to this part dearer below a voyage plan's charge, and as much cheaper above it."""
 
 # Starting, stopping and following
 
 ORDER_PATIENCE_S = 60.0
-"""A stop has failed after this long, and a start after twice its time and this much more."""
+"""A stop has failed after this long. A start has failed after twice its start time plus this long."""
 MOST_FAILURES = 3
 """A unit is locked out after this many trips and failed starts."""
 PROVEN_S = 1800.0
 """A run this long clears a unit's count of trips and failed starts."""
 EVEN_H = 24.0
-"""A set that has run this much longer than a like set at rest hands over to it."""
+"""A set that has run this many hours more than an idle sister hands over to the sister."""
 CLEAR_FROM = 0.5
-"""Low-load hours are cleared at a cheap moment once they pass this part of their limit."""
+"""A set's hours at low load are cleared at a cheap moment once they pass this part of their limit."""
 DEVIATION_S = 20.0
 """A unit that is off its setpoint, or a flow meter that is off its curve, is named after this long."""
 ACKNOWLEDGE_S = 5.0
@@ -168,7 +197,10 @@ RETRY_S = 300.0
 RIDE_THROUGH_TAKEOVERS = 2
 """A silent battery is used this many times as long as a standby set takes to carry load."""
 RESTORE_WAIT_S = 10.0
-"""Shed load is restored after there has been room for this long. The wait doubles if it is shed again."""
+"""Shed load is restored once there has been power to spare for this long.
+
+The wait doubles if the load must be shed again.
+"""
 
 # Voyage plans
 
@@ -179,4 +211,7 @@ MOST_PLAN_PERIODS = 48
 REPLAN_S = 900.0
 """A plan is made again after its first period or this long, and at once after a fault."""
 PLAN_ANSWER_S = 120.0
-"""A plan may take this long to come. So none is asked for nearer to the deadline, or again any sooner."""
+"""A plan may take this long to come.
+
+So none is asked for this near to the voyage's deadline, and an unanswered request is not repeated any sooner.
+"""

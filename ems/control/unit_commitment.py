@@ -1,7 +1,8 @@
 """Unit commitment: which gensets and engines should run, and what the batteries should give meanwhile.
 
-Limits come first: only the commitments that break the least are considered. Among those, the choice is the
-one whose next step, with its starts, its risk and the value that it leads to, costs least.
+Limits come first: only the commitments that break the fewest limits are considered. Among those, the choice
+has the least sum of the next step's cost, the value function after that step, the starts and stops, and the
+risk of a rise in load. `ems.control` defines the words.
 """
 
 import math
@@ -33,57 +34,72 @@ _REASONS = {limit.name: limit.reason for limit in LIMITS}
 
 
 class CommitmentInputs(Frozen):
-    """What the look ahead has found."""
+    """What the look ahead hands to the choice of a commitment."""
 
     problem: Problem
-    """What to commit for."""
+    """The load's level, with the margins and the reserve that a commitment must keep."""
     worth: ValueFunction
     history: History
     here: LoadPosition
     crest_kw: float
     """How far the vital load is above its level just now."""
     wander_kw: float
-    """How far noise alone moves the level."""
+    """How far noise alone moves the load. A smaller move of the batteries would only chase noise."""
     since_s: float
-    """Since the last review."""
+    """The time since the last review."""
 
 
 class CommitmentTrigger(Frozen):
+    """The circumstances of a review, which decide how readily the commitment may change."""
+
     new_goals: str
+    """In words, if the mission or the crew has just changed the goals. Starts and stops are then cheap."""
     reliefs: list[shortage.Relief]
-    """Empty unless the load is more than the units on line can carry."""
+    """What each other unit would do for a shortage. Empty unless the units on line cannot carry the load."""
     is_settled: bool
+    """The load has held its level for two ticks. Until then, no unit is stopped without need."""
     has_lost_a_unit: bool
+    """A wanted unit has tripped, failed to start, or been stopped by someone else."""
     unknown: UnitSet
     """In the first cycle: the units that may or may not be running."""
     barred_by_crew: UnitSet
-    """The crew may have seen a leak or smoke, so such a unit need not serve its least run."""
+    """The units that the crew has barred.
+
+    They may have a leak or a fire, so need not serve their least run.
+    """
     explains: bool
     """Whether the reasons are wanted in words."""
 
 
 class Decision(Frozen):
+    """The outcome of a review, which stands until the next review."""
+
     wanted: UnitSet = NO_UNITS
+    """The chosen commitment: the units that should run."""
     battery_kw: float = 0.0
+    """The planned power of all the island's batteries, positive for discharging."""
     g_per_kws: float = 0.0
-    """The worth of a kWs in the cells: the slope of the value."""
+    """The price of a kWs in the cells, from which the dispatch takes its equivalence factor."""
     cuts_a_rest: bool = False
+    """A wanted unit has not served its least rest."""
     direction: float = 0.0
-    """The way that the batteries last worked, from +1 for discharging. It fades while they idle."""
+    """+1 if the batteries last discharged, and -1 if they last charged. It fades to 0 while they idle."""
     margin_kw: float = 0.0
     """The rise in load that the wanted units could serve."""
     covered_kw: float = 0.0
-    """The vital load that their reserve covers. Zero if it is short already."""
+    """The most vital load that the wanted units' reserve covers. Zero if the reserve is short already."""
     vital_margin_kw: float = 0.0
+    """The rise in vital load that the reserve was to cover at the review."""
     vital_noise_kw: float = 0.0
+    """The part of `vital_margin_kw` that was for noise."""
     heavy_kw: float = 0.0
-    """This and the two above are the reserve's terms when the decision was made."""
+    """The reserve held for heavy consumers at the review. A call for more brings a new review."""
     floors_kw: tuple[float, ...] = ()
-    """By unit: the least power of the sets on which the cover of a bus fault rests. Empty if on none."""
+    """By unit: the least power that a set must give for a bus fault to be covered. Empty if none must."""
     was_needed: bool = False
-    """The last change of units could not wait."""
+    """The last change of commitment was forced by a limit, rather than chosen because it paid."""
     supply_kw: float = 0.0
-    """What the batteries leave to the other sources."""
+    """The load that the batteries and the renewables leave to the other sources."""
     guard: str = ""
     """In words: the units that run only for readiness, what they guard against, and what that costs."""
 
@@ -171,7 +187,11 @@ def _guard(
     chosen: int,
     g_per_kws: float,
 ) -> str:
-    """In words, if fewer units would keep every limit for less, but their risk, in g/s, outweighs that."""
+    """In words: the units that run only for readiness, or nothing if there are none.
+
+    A unit runs only for readiness if a commitment without it would keep every limit and cost less to run, but
+    has a risk that outweighs the saving. `risks` are in g/s, by commitment and room.
+    """
     wanted = lineup.units[chosen]
     allowed = allowed_penalty(costs.penalty[chosen].min() + costs.readiness[chosen])
     fewer = [c for c, units in enumerate(lineup.units) if units < wanted and costs.readiness[c] <= allowed]
@@ -198,6 +218,12 @@ def _guard(
 def _dwell_times(
     setup: Setup, problem: Problem, units: UnitStates, wanted: UnitSet, occasion: CommitmentTrigger
 ) -> Commitment:
+    """The present commitment, with the units that may not be stopped or started just now.
+
+    A unit is locked on while it starts and for its least run. It is locked off while it stops, after a
+    failure, and for its least rest unless a shortage cannot wait. An engine is not clutched in until its
+    shaft is clearly above its lowest speed, or noise would declutch it again.
+    """
     locked_on = set()
     locked_off = set()
     resting = set()
@@ -225,9 +251,10 @@ def _dwell_times(
 def _preference(
     commitment: Commitment, units: UnitStates, far_ahead: UnitSet
 ) -> Mapping[int, tuple[float, ...]]:
-    """Among like units: those that must run, those that do unless far ahead, and last those that may not.
+    """By unit: a key that sorts like units into the order in which they are chosen to run.
 
-    Then the one with the fewest hours is the first to start and the last to stop.
+    Units that must run come first, then those that run already, and units that are locked off come after the
+    other idle ones. A set that is far ahead in running hours goes to the back. Ties go to the fewest hours.
     """
     return {
         i: (
@@ -243,7 +270,11 @@ def _preference(
 
 
 def _move_price(setup: Setup, review: CommitmentInputs, before: Decision) -> MovePrice:
-    """The batteries rest at their last power or, beside sets that hold steady, where those stay still."""
+    """What it costs to move the batteries, and from which power.
+
+    Usually that is their last planned power. Beside units that hold steady, it is the power that leaves those
+    units where they are, since the wear to be spared is theirs.
+    """
     programme = review.worth.programme
     point = review.here.point
     g_per_kws = programme.energy_weight * setup.model.best_g_per_kwh / 3600
@@ -259,7 +290,7 @@ def _move_price(setup: Setup, review: CommitmentInputs, before: Decision) -> Mov
 
 
 def _risks_g_per_s(setup: Setup, review: CommitmentInputs, costs: Costs) -> Floats:
-    """By commitment: the price of load that is expected to go unserved, and of time short of reserve."""
+    """By commitment and room: the price of expected unserved load, and of time short of reserve."""
     worth = review.worth
     return present_risks_g_per_s(
         setup,
@@ -276,7 +307,7 @@ def _risks_g_per_s(setup: Setup, review: CommitmentInputs, costs: Costs) -> Floa
 def _option_values(
     review: CommitmentInputs, costs: Costs, move: MovePrice
 ) -> tuple[Floats, list[float], list[float]]:
-    """The values by commitment and power of the batteries; and each commitment's least penalty and value."""
+    """The value of each commitment's every option; and each commitment's least penalty and least value."""
     worth = review.worth
     table = worth.programme.table(costs, review.here.point, review.problem.units)
     values = np.empty((len(table), POWERS))
@@ -297,7 +328,8 @@ def _choose(
 ) -> tuple[int, float, bool]:
     """The commitment of least value, risk and switching cost, among those that break the fewest limits.
 
-    Also gives its penalty, and whether the present commitment had to be left.
+    Returns its place in the lineup, its penalty, and whether a limit forced the present commitment to be
+    left.
     """
     present = lineup.place_of(wanted)
     # Just after a jump in load, no unit is stopped until the load has settled.
@@ -324,7 +356,7 @@ def _choose(
 
 
 def _switching_g(review: CommitmentInputs, wanted: UnitSet, occasion: CommitmentTrigger) -> list[float]:
-    """By commitment: the cost of the starts and stops that lead to it."""
+    """By commitment: the cost of the starts and stops that lead to it from the present commitment."""
     switching_g = review.worth.programme.commitments.switching_from_g(wanted, or_else=occasion.unknown)
     return [g * tuning.NEW_MISSION_SHARE for g in switching_g] if occasion.new_goals else switching_g
 
@@ -340,9 +372,11 @@ def _waits_g(review: CommitmentInputs, lineup: Lineup, reliefs: list[shortage.Re
 def _by_search(
     setup: Setup, prices: Prices, problem: Problem, units: UnitStates, proposed: UnitSet, present: UnitSet
 ) -> tuple[Problem, UnitSet]:
-    """Where limits are hard to keep, the whole search has the last word.
+    """Let the kernel's whole search overrule the proposed commitment, where limits are hard to keep.
 
-    Only if load would otherwise be shed is a rest cut short, and then a failed unit tried again.
+    The proposal, or else the present commitment, stands if it does as well as the search's best. Only if load
+    would otherwise be shed is a rest cut short, and after that a failed unit tried again. Returns the problem
+    with any locks so lifted, and the units to run.
     """
     full_g_per_s = {i: prices.full_g_per_kws[i] * setup.capabilities[i].rated_kw for i in units}
     costs = {i: StartCost(g_per_s * (-0.05 if i in present else 0.05)) for i, g_per_s in full_g_per_s.items()}
@@ -364,7 +398,10 @@ def _by_search(
 
 
 def _need(setup: Setup, problem: Problem, present: UnitSet, wanted: UnitSet) -> str:
-    """The reason for a change that could not wait: the limit whose penalty it lifts most."""
+    """In words: why the present commitment had to be left.
+
+    Among limits, the one that the change helps most.
+    """
     held = _with(setup, problem, present)
     if unable := [i for i in present if not held.ranges.can_run[i]]:
         is_too_slow = all(i in setup.clutched and problem.units[i].available for i in unable)
@@ -378,10 +415,12 @@ def _need(setup: Setup, problem: Problem, present: UnitSet, wanted: UnitSet) -> 
 
 
 def _start(setup: Setup, running: UnitSet) -> Dispatch:
+    """A dispatch for the search to begin from, with just these units on."""
     return Dispatch.at_rest(len(setup.plant.units)).switched(running, setup.starters)
 
 
 def _with(setup: Setup, problem: Problem, running: UnitSet) -> Solution:
+    """The best solution with just these units running."""
     return setup.kernel.solve(problem.locked(running), Search(_start(setup, running)))
 
 

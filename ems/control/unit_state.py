@@ -16,6 +16,8 @@ CLOCK_SLACK_S = 1e-6
 
 
 class Phase(Enum):
+    """Where a genset or an engine is between rest and running."""
+
     OFF = auto()
     STARTING = auto()
     ON_LINE = auto()
@@ -23,6 +25,8 @@ class Phase(Enum):
 
 
 class Event(Enum):
+    """What moves a unit from one phase to another: an order, an observation or a timeout."""
+
     START = auto()
     STOP = auto()
     SEEN_STARTING = auto()
@@ -45,6 +49,7 @@ TRANSITIONS = {
     (Phase.STOPPING, Event.SEEN_OFF): Phase.OFF,
     (Phase.STOPPING, Event.OVERDUE): Phase.ON_LINE,
 }
+"""A unit's life cycle. An event that is not listed for a phase leaves the unit as it is."""
 
 Order = Literal["start", "stop"]
 _ORDER_IN: dict[Phase, Order] = {Phase.STARTING: "start", Phase.STOPPING: "stop"}
@@ -52,22 +57,24 @@ _PHASE_UNDER: dict[Order, Phase] = {order: phase for phase, order in _ORDER_IN.i
 
 
 class UnitState(FrozenByName):
+    """A unit's phase, timers and lifetime counters."""
+
     running_h: NonNegative = 0.0
     starts: Annotated[int, Field(ge=0)] = 0
     discharged_kwh: NonNegative = 0.0
     life_used: NonNegative = 0.0
-    """A battery's, as a part of its whole life, by its `wear`."""
+    """The part of a battery's whole life that has been used, by the plant file's `wear`."""
     on_line: bool = False
     order: Order | None = None
-    """One that has been given, and not yet carried out."""
+    """An order that has been given, and not yet carried out."""
     dwell_s: NonNegative = LONG_AGO_S
-    """How long it has been in its phase."""
+    """How long the unit has been in its phase."""
     failed_s: NonNegative = LONG_AGO_S
     """How long ago a start failed."""
     failures: Annotated[int, Field(ge=0)] = 0
-    """Trips and failed starts, since it last proved itself or was reset."""
+    """The trips and failed starts since the unit last ran for `PROVEN_S`, or was reset."""
     low_load_h: NonNegative = 0.0
-    """Since a run at high load last cleared it."""
+    """The hours at low load that no run at high load has cleared yet."""
     unloaded_s: NonNegative = LONG_AGO_S
     """For a unit that must cool down: how long ago it last carried load."""
     turning_s: NonNegative = 0.0
@@ -84,7 +91,10 @@ class UnitState(FrozenByName):
         return Phase.ON_LINE if self.on_line else Phase.OFF
 
     def after(self, event: Event, ago_s: float = 0.0) -> "UnitState":
-        """Itself, if the event means nothing in this phase."""
+        """The state after an event that happened `ago_s` ago.
+
+        Unchanged if the event means nothing in this phase.
+        """
         phase = TRANSITIONS.get((self.phase, event))
         if phase is None:
             return self
@@ -93,7 +103,10 @@ class UnitState(FrozenByName):
         return self._replace(starts=starts, on_line=is_on_line, order=_ORDER_IN.get(phase), dwell_s=ago_s)
 
     def aged(self, passed_s: float, watched_s: float) -> "UnitState":
-        """Running hours count only while the EMS was watching."""
+        """The state `passed_s` later.
+
+        Running hours count only for `watched_s`, while the EMS was watching.
+        """
         if not self.on_line and self.dwell_s == self.failed_s == self.unloaded_s == LONG_AGO_S:
             return self
         return self._replace(
@@ -104,7 +117,7 @@ class UnitState(FrozenByName):
         )
 
     def worn(self, discharged_kwh: float, life_used: float) -> "UnitState":
-        """A battery's, after it has given this much more."""
+        """A battery's state after it has given this much more energy, and used this much more of its life."""
         return self._replace(
             discharged_kwh=self.discharged_kwh + discharged_kwh, life_used=self.life_used + life_used
         )
@@ -115,6 +128,7 @@ class UnitState(FrozenByName):
 
     @property
     def has_failed(self) -> bool:
+        """A start has failed lately, and the unit is being left alone."""
         return self.failed_s < tuning.FORGIVEN_S and not (self.order or self.on_line)
 
     @property
@@ -123,7 +137,10 @@ class UnitState(FrozenByName):
 
     @property
     def is_failing(self) -> bool:
-        """Also while it is tried again."""
+        """The unit is locked out, or a start has failed lately.
+
+        This stays true while the unit is tried again.
+        """
         return self.is_locked_out or (self.failed_s < tuning.FORGIVEN_S and not self.on_line)
 
     def has_dwelt(self, duration_s: float) -> bool:

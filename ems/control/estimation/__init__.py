@@ -1,1 +1,4 @@
-"""State estimation: the readings check each other, and the EMS steers on those that agree."""
+"""State estimation: the readings check each other, and the EMS steers on those that agree.
+
+Begin at `estimator`.
+"""

@@ -13,26 +13,33 @@ from ems.signals import UnitReading
 
 
 class Term(Frozen):
-    """A meter's part in a balance. Its reading times its sign is what it adds."""
+    """One meter's part in a balance.
+
+    The meter's reading times `sign` is what the term adds to the balance.
+    """
 
     path: Path
     sign: float
     low_kw: float
+    """The least that the term could truly add."""
     high_kw: float
-    """What it could truly add."""
+    """The most that the term could truly add."""
     unit: int = -1
+    """The unit that is metered, or -1 for the load."""
     takes_up_errors: bool = False
-    """The PMS has it make up for a load that is misread."""
+    """The unit follows the real load, so it leaves its setpoint when the load is misread."""
 
 
 @dataclass(frozen=True)
 class Balance:
+    """The meters around the buses, or around one shaft, whose terms should add up to zero."""
+
     terms: list[Term]
-    """The load's is the last."""
+    """One for each unit, and last one for the load."""
     floor_kw: float
-    """So small a residual means nothing."""
+    """A residual below this means nothing, however small the readings are."""
     may_fall_short: bool = False
-    """A propeller's demand may be more than its drives are allowed to give."""
+    """True for a shaft, whose demand may honestly be more than its drives are allowed to give."""
 
     @cached_property
     def signs(self) -> list[tuple[int, float]]:
@@ -40,7 +47,10 @@ class Balance:
         return [(term.unit, term.sign) for term in self.terms[:-1]]
 
     def added_kw(self, readings: Sequence[UnitReading], load_kw: float) -> list[float | None] | None:
-        """By term, with None for a unit that may be working and has no meter. None if no unit has one."""
+        """What each term adds, with None for an unmetered unit that may be working.
+
+        None if no unit is metered.
+        """
         added_kw: list[float | None] = []
         is_metered = False
         for unit, sign in self.signs:
@@ -58,7 +68,7 @@ class Balance:
 
 
 def bus_balance(plant: Plant) -> Balance:
-    """The losses of machines and cables are within the tolerance."""
+    """The balance of all the buses together. Losses in machines and cables fall within its tolerance."""
     on_bus = plant.where(lambda able: able.on_bus)
     terms = [_term(plant, i, -1.0 if plant.capabilities[i].converts else 1.0) for i in on_bus]
     return _with_load(terms, LOAD)
@@ -86,27 +96,36 @@ ALIKE = 0.3
 
 
 class Verdict(Frozen):
+    """Which meter is blamed for a balance that does not close, and why."""
+
     terms: tuple[int, ...]
-    """Several only for a mistake that like meters have in common."""
+    """The places of the blamed terms. There are several only if like meters share one mistake."""
     why: str
     is_sure: bool = True
-    """If not, the EMS steers on the higher of the load's reading and the sources' sum."""
+    """If false, the EMS steers on the higher of the load's reading and the sources' sum."""
 
 
 class Evidence(Frozen):
-    """By term: what each adds to the balance."""
+    """What a verdict is reached on. Each field is by term."""
 
     added_kw: Sequence[float]
+    """What each term adds, as it is read."""
     asked_kw: Sequence[float]
-    """By the last setpoints. The load's is what was last believed."""
+    """What each term would add by the last setpoints. For the load, by what was last believed."""
     jumped_kw: Sequence[float]
-    """Since the balance last closed, beyond what was ordered."""
+    """How far each term has moved since the balance last closed, beyond what was ordered."""
     is_frozen: Sequence[bool]
+    """The reading has not changed in the last few cycles."""
     is_metered: Sequence[bool]
 
 
 def blame(balance: Balance, evidence: Evidence) -> Verdict | None:
-    """First by how a reading looks, then by which one jumped, and last by which unit is off its setpoint."""
+    """Find the meter that is wrong, or None if a shaft is only short of power.
+
+    The surest signs come first: a reading that is reversed, zero or frozen, then one that alone has jumped,
+    and last a unit that alone is off its setpoint. If nothing else explains the residual, the load's meter is
+    blamed.
+    """
     added_kw = evidence.added_kw
     residual_kw = sum(added_kw)
     alike_kw = ALIKE * abs(residual_kw)
@@ -138,7 +157,7 @@ def blame(balance: Balance, evidence: Evidence) -> Verdict | None:
 
 
 def _shared_mistake(evidence: Evidence, gain: float, why: str) -> Verdict | None:
-    """Several units read this multiple of their setpoints, and that is why the balance does not close."""
+    """A verdict on several units that all read `gain` times their setpoints, if that fits the residual."""
     added_kw, asked_kw, *_ = evidence
     units = [k for k in range(len(added_kw) - 1) if evidence.is_metered[k]]
     alike = [k for k in units if abs(added_kw[k] - gain * asked_kw[k]) < ALIKE * abs(asked_kw[k])]
@@ -148,7 +167,7 @@ def _shared_mistake(evidence: Evidence, gain: float, why: str) -> Verdict | None
 
 
 def could_be(balance: Balance, added_kw: Sequence[float], k: int) -> bool:
-    """Whether the value that would close the balance is within what the unit can do."""
+    """Whether term `k` alone could be wrong: the value that would close the balance is within its range."""
     term = balance.terms[k]
     slack_kw = balance.tolerance_kw(added_kw) + 0.1 * (term.high_kw - term.low_kw)
     return term.low_kw - slack_kw <= added_kw[k] - sum(added_kw) <= term.high_kw + slack_kw

@@ -13,12 +13,14 @@ _NO_CULPRIT = "the powers do not add up, and no one meter explains that"
 
 
 class Sight(Frozen):
+    """Whether the EMS has a load to believe. Without one it is blind, and stands by."""
+
     why_blind: str = ""
     """Empty while there is a load to believe."""
     cycles: int = 0
-    """For so many in a row, the readings have spoken for the opposite."""
+    """For how many cycles in a row the readings have spoken for a change of `why_blind`."""
     is_load_dead: bool = False
-    """It has read nothing, or less, since the sources showed that to be wrong."""
+    """The load's meter has read zero or less ever since the sources' meters showed that to be wrong."""
 
     @property
     def is_fading(self) -> bool:
@@ -27,7 +29,11 @@ class Sight(Frozen):
 
 
 def check(setup: Setup, balance: Balance, before: Sight, watch: Watch, as_read: Cycle) -> Sight:
-    """`balance` and `watch` are the buses'. Sight that is lost is back only once the readings agree."""
+    """Judge whether any load is left to believe, from the buses' `balance` and its `watch`.
+
+    A wrong load reading blinds the EMS only if the sources' meters cannot stand in for it, or if no one meter
+    explains the residual. Once blind, the EMS sees again only when the readings agree.
+    """
     load_kw = as_read.snapshot.pms.aux_load_kw
     is_impossible = abs(load_kw) > tuning.IMPOSSIBLE_LOAD * -balance.terms[-1].low_kw
     is_failing = watch.verdict is not None and not watch.closes
@@ -69,7 +75,7 @@ def _can_stand_in(balance: Balance, read_kw: list[float | None], cycle: Cycle) -
 
 
 def _lacks_a_taker(balance: Balance, read_kw: list[float | None]) -> bool:
-    """A set that follows the load has no meter, so its setpoint would be taken for the load."""
+    """Whether a set that follows the load has no meter. Its setpoint would then be mistaken for the load."""
     return any(kw is None and term.takes_up_errors for term, kw in zip(balance.terms, read_kw, strict=True))
 
 

@@ -14,29 +14,33 @@ from ems.frozen import Frozen
 from ems.jit import Floats
 
 LEAST_GAIN = 0.01
-"""A zone that was last seen with no load may yet be given some that no meter places."""
+"""No gain is lower, so that a zone last seen with no load can still be given load that no meter places."""
 
 
 class Agreement(Frozen):
-    """What is remembered of these meters."""
+    """What is remembered of whether the meters of the buses and ties add up."""
 
     agreed_kw: tuple[tuple[Path, float], ...] = ()
-    """Their readings when they last added up."""
+    """The meters' readings when they last added up."""
     culprit: Path = ()
+    """The meter that is suspected, if any."""
     failed_s: float = 0.0
+    """How long the meters have failed to add up."""
     sound_s: float = 0.0
-    """How long they have not added up, and how long they have since."""
+    """How long the meters have added up since they last failed to."""
 
 
 class Placing(Frozen):
-    """What is remembered of where the load is."""
+    """What is remembered of where on the ship the meters have found the load."""
 
     gains: tuple[tuple[float, ...], ...] = ()
-    """By zone and class: the load as the meters last placed it, over that by the plant file's shares."""
+    """By zone and class: the load that the meters last placed there, over the load by the plant file's
+    shares.
+    """
     switchboard: tuple[int, ...] = ()
-    """The state of every bus, tie and zone switch, ..."""
+    """The state of every bus, tie and zone switch."""
     unchanged_s: float = 0.0
-    """... and for how long it has been so."""
+    """How long `switchboard` has been as it is."""
 
 
 ONE_ISLAND = Placing(switchboard=(0,))
@@ -44,7 +48,7 @@ ONE_ISLAND = Placing(switchboard=(0,))
 
 class _Balance(Frozen):
     signs: dict[Path, float]
-    """The sign with which each bus or tie meter's reading adds to it."""
+    """The sign with which each bus or tie meter's reading adds to the balance."""
     residual_kw: float
     closes: bool
 
@@ -52,7 +56,11 @@ class _Balance(Frozen):
 def check(
     setup: Setup, before: Agreement, cycle: Cycle, floor_kw: float, *, sources_agree: bool
 ) -> tuple[Agreement, list[Finding]]:
-    """A meter is blamed only while the sources add up with the whole load, and so can judge it."""
+    """Find the bus or tie meter that does not add up, and the value to use instead.
+
+    A meter is blamed only while `sources_agree` with the whole load, since only then can the sources judge
+    it.
+    """
     if not bus_loads.has_meters(cycle.snapshot.pms):
         return Agreement(), []
     read_kw, balances = _balances(setup, cycle, floor_kw)
@@ -76,7 +84,7 @@ def check(
 
 
 def _balances(setup: Setup, cycle: Cycle, floor_kw: float) -> tuple[dict[Path, float], list[_Balance]]:
-    """The readings; and the balance of the whole load, and of each section, that has all its meters."""
+    """The readings, and the balance of the whole load and of each section that has all its meters."""
     grid = setup.grid
     pms = cycle.snapshot.pms
     topology = read_topology(grid, pms)
@@ -121,9 +129,10 @@ def _errors_kw(balances: list[_Balance]) -> dict[Path, float]:
 def place_load(
     setup: Setup, before: Placing, cycle: Cycle, zones: Mapping[str, ZoneState]
 ) -> tuple[Placing, Floats]:
-    """Also gives the demand by zone and class.
+    """Place the load by the meters. Returns what to remember, and the demand by zone and class.
 
-    Just after a breaker has moved, the sources' meters may still show the flows from before.
+    Just after a breaker has moved the sources' meters are not used, as they may still show the flows from
+    before.
     """
     grid = setup.grid
     pms = cycle.snapshot.pms

@@ -8,18 +8,22 @@ from ems.frozen import Frozen
 
 
 class Count(Frozen):
+    """A battery's state of charge as counted from its power, to check the one that its BMS reports."""
+
     soc: float
-    """Counted. While the reading agrees, it is drawn to that."""
+    """The counted state of charge. While the two agree, it is drawn slowly to the reported one."""
     read_soc: float
+    """The state of charge that was last reported."""
     why: str = ""
-    """The reading is not believed."""
+    """Why the reported state of charge is not believed. Empty while it is believed."""
     counted: float = 0.0
+    """While the two disagree: how far the count has moved since their movements were last compared."""
     read: float = 0.0
-    """How far each has moved since then."""
+    """How far the reading has moved in the same time. If both move alike, the BMS has only recalibrated."""
 
 
 def count(setup: Setup, before: Count | None, cycle: Cycle, i: int, kw: float) -> Count:
-    """`kw` is the battery's power, as it is believed."""
+    """Count one more cycle of battery `i` at its believed power `kw`, and check the reported charge."""
     read_soc = cycle.readings[i].state_of_charge() or 0.0
     if before is None or cycle.passed_s > tuning.MEAN_S:
         return Count(read_soc, read_soc)
@@ -46,7 +50,7 @@ _NO_FRACTION = "it is no likely part of the capacity; 90 % is 0.9"
 
 
 def implausible_health(setup: Setup, cycle: Cycle) -> list[Finding]:
-    """The health that was last believed stays in use."""
+    """A finding for each reported health that cannot be true. The health last believed stays in use."""
     return [
         Finding(path_of(setup.plant, i, "soh"), setup.health.get(setup.ids[i], 1.0), _NO_FRACTION)
         for i in setup.stores
@@ -55,7 +59,10 @@ def implausible_health(setup: Setup, cycle: Cycle) -> list[Finding]:
 
 
 def finding(setup: Setup, i: int, one: Count) -> Finding:
-    """After a jump either may be right, so the lower is used, unless the reading is a plain zero."""
+    """The state of charge to use for a battery whose reading is not believed: usually the count.
+
+    After a jump either may be right, so the lower of the two is used, unless the reading is a plain zero.
+    """
     is_open = one.why != _ASTRAY and one.read_soc > 0
     return Finding(
         path_of(setup.plant, i, "soc"), min(one.soc, one.read_soc) if is_open else one.soc, one.why

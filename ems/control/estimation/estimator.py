@@ -16,21 +16,24 @@ from ems.frozen import Frozen
 
 
 class Trust(Frozen):
-    """What is remembered of the meters."""
+    """What is remembered of the meters, to judge the next readings by."""
 
     watches: tuple[Watch, ...] = ()
-    """Each shaft's, and then the buses'."""
+    """One for each shaft's balance, and last one for the buses' balance."""
     counts: tuple[Count | None, ...] = ()
-    """By battery."""
+    """By battery. None for a battery whose power is not reported."""
     contradicted_s: float = 0.0
+    """How long the power flows have contradicted a reported state, such as an open breaker."""
     shed: Shed = Shed()
     sight: Sight = Sight()
     load_kw: float | None = None
-    """As it was believed."""
+    """The load that was believed in the last cycle."""
     bus_meters: Agreement = Agreement()
 
 
 class Estimator:
+    """Runs all the checks on each cycle's telemetry."""
+
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._shafts = [shaft.id for shaft in setup.shafts]
@@ -39,7 +42,10 @@ class Estimator:
         self._blank = Trust((Watch(),) * len(self._balances), (None,) * len(setup.stores))
 
     def believe(self, before: Trust, cycle: Cycle, last_kw: Sequence[float]) -> tuple[Cycle, Trust]:
-        """`last_kw` are the last setpoints. Each check sees what those before it have put right."""
+        """The cycle with its wrong readings put right, and what to remember of the meters.
+
+        `last_kw` are the last setpoints. Each check sees the corrections of the checks before it.
+        """
         setup = self._setup
         before = before if before.watches else self._blank
         if implausible := charge.implausible_health(setup, cycle):
@@ -96,7 +102,7 @@ class Estimator:
         return cycle, tuple(watches)
 
     def _counts(self, before: Trust, cycle: Cycle) -> tuple[Count | None, ...]:
-        """None for a battery whose power is not reported."""
+        """Each battery's count of its charge, or None for a battery whose power is not reported."""
         counts = []
         for i, last in zip(self._setup.stores, before.counts, strict=True):
             kw = cycle.readings[i].power_kw
@@ -104,6 +110,10 @@ class Estimator:
         return tuple(counts)
 
     def _with(self, cycle: Cycle, findings: list[Finding]) -> Cycle:
+        """The cycle with these findings put right.
+
+        A finding that gives a reason is also listed as a suspect.
+        """
         snapshot = corrected(cycle.snapshot, findings)
         return cycle._replace(
             snapshot=snapshot,

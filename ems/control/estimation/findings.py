@@ -16,11 +16,13 @@ LOAD: Path = ("pms", "aux_load_kw")
 
 
 class Finding(Frozen):
+    """A reading that is not steered on."""
+
     path: Path
     used: float | bool
-    """What is steered on instead."""
+    """The value that is steered on instead."""
     why: str = ""
-    """Empty for a reading that is only passed over for the moment, and not blamed."""
+    """Why the reading is blamed. Empty for a reading that is only passed over for the moment."""
 
     @property
     def name(self) -> str:

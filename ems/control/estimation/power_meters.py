@@ -19,26 +19,31 @@ Powers = tuple[float, ...]
 
 
 class Sample(Frozen):
+    """One cycle's readings of a balance."""
+
     added_kw: Powers
     asked_kw: Powers
-    """The load's is what was believed in the cycle before."""
+    """What each term would add by the last setpoints. For the load, by what was last believed."""
     closes: bool
-    """As it was read."""
+    """The readings add up, without any correction."""
 
 
 class Watch(Frozen):
+    """What is remembered of one power balance."""
+
     samples: tuple[Sample, ...] = ()
-    """The latest last."""
+    """The last few samples, oldest first. Empty if no unit in the balance has a meter."""
     closed: Sample | None = None
-    """The last that closed."""
+    """The last sample that closed."""
     load_kw: float = 0.0
-    """As it is believed."""
+    """The load that is believed."""
     verdict: Verdict | None = None
     failed_s: float = 0.0
+    """How long the balance has failed in all, under the present suspicion."""
     sound_s: float = 0.0
-    """How long the balance has failed in all, and how long it has closed since."""
+    """How long the balance has closed since it last failed."""
     is_doubtful: bool = False
-    """The load is not borne out, so nothing is to be learnt from it or stopped for it."""
+    """No other meter bears the load out, so nothing is to be learnt from it or stopped for it."""
 
     @property
     def closes(self) -> bool:
@@ -48,7 +53,11 @@ class Watch(Frozen):
 def watch(
     setup: Setup, balance: Balance, before: Watch, cycle: Cycle, load_kw: float, last_kw: Sequence[float]
 ) -> tuple[Watch, list[Finding]]:
-    """`last_kw` are the last setpoints, by unit."""
+    """Check one balance against this cycle's readings. `last_kw` are the last setpoints, by unit.
+
+    Meters are not read at the same instant, so the balance has failed only if no choice among each meter's
+    last few readings closes it.
+    """
     read_kw = balance.added_kw(cycle.readings, load_kw)
     if read_kw is None:
         return Watch(), []
@@ -87,7 +96,7 @@ def _is_unread(term: Term, cycle: Cycle) -> bool:
 def _with_gaps_filled(
     balance: Balance, read_kw: Sequence[float | None], asked_kw: Powers
 ) -> tuple[Powers, float]:
-    """A unit with no meter is taken to follow its setpoint. Also gives the slack, wider by its range."""
+    """Take each unmetered unit to follow its setpoint. Also gives the tolerance, widened by their ranges."""
     added_kw = tuple([asked if kw is None else kw for kw, asked in zip(read_kw, asked_kw, strict=True)])
     unmetered = [term for term, kw in zip(balance.terms, read_kw, strict=True) if kw is None]
     return added_kw, balance.tolerance_kw(added_kw) + sum(term.high_kw - term.low_kw for term in unmetered)
@@ -96,7 +105,7 @@ def _with_gaps_filled(
 def _asked_kw(
     balance: Balance, read_kw: Sequence[float | None], last_kw: Sequence[float], load_kw: float
 ) -> Powers:
-    """While the EMS is not in command, a unit is taken to be where it should be."""
+    """What each term should add. Without setpoints in force, each unit is taken to be where it should be."""
     if last_kw:
         return (*[sign * last_kw[unit] for unit, sign in balance.signs], -load_kw)
     return (*[kw or 0.0 for kw in read_kw[:-1]], -load_kw)
@@ -118,7 +127,10 @@ def _was_a_spike(samples: Sequence[Sample]) -> bool:
 
 
 def _failed(balance: Balance, now: Watch, is_metered: list[bool], elapsed_s: float) -> Watch:
-    """A verdict stands for as long as it could be true."""
+    """The watch after a cycle in which the balance failed.
+
+    An earlier verdict stands while it could be true.
+    """
     sample = now.samples[-1]
     verdict = now.verdict
     if verdict is None or now.failed_s < tuning.BLAME_S or not _holds(balance, verdict, sample):
@@ -145,7 +157,10 @@ def _holds(balance: Balance, verdict: Verdict, sample: Sample) -> bool:
 
 
 def _without_the_culprit(balance: Balance, now: Watch, verdict: Verdict) -> tuple[Watch, list[Finding]]:
-    """Its value is the one that closes the balance. Several share what their setpoints leave open."""
+    """Replace the blamed reading by the value that closes the balance.
+
+    Several blamed units are taken at their setpoints, and share equally what that leaves open.
+    """
     added_kw, asked_kw, _ = now.samples[-1]
     load = len(added_kw) - 1
     why = verdict.why if now.failed_s >= tuning.BLAME_S else ""
@@ -165,7 +180,11 @@ def _without_the_culprit(balance: Balance, now: Watch, verdict: Verdict) -> tupl
 def _with_a_jump(
     setup: Setup, balance: Balance, now: Watch, before: Watch, cycle: Cycle
 ) -> tuple[Watch, list[Finding]]:
-    """A jump that the sources bear out is followed at once. So is any other that could be true."""
+    """The load to believe while no meter is blamed.
+
+    A jump that the sources bear out is followed at once. Any other jump is followed if it could be true,
+    though with a short period it is marked as doubtful.
+    """
     sample = now.samples[-1]
     load_kw = now.load_kw
     is_quick = setup.period_s < tuning.BLAME_S
@@ -183,7 +202,11 @@ def _with_a_jump(
 
 
 def _without_meter_lag(samples: Sequence[Sample], read_kw: float, believed_kw: float) -> float:
-    """A load that is summed from late meters falls as a unit is raised. That part of a change is false."""
+    """The load, without the change that the units' own late moves could explain.
+
+    A PMS may sum the load from the sources' meters. If those lag, the load seems to move whenever a unit is
+    moved.
+    """
     moves_kw = [now - then for now, then in zip(samples[-1].asked_kw[:-1], samples[0].asked_kw, strict=False)]
     raised_kw = sum([kw for kw in moves_kw if kw > 0])
     lowered_kw = raised_kw - sum(moves_kw)
@@ -191,7 +214,7 @@ def _without_meter_lag(samples: Sequence[Sample], read_kw: float, believed_kw: f
 
 
 def _on_line_kw(balance: Balance, cycle: Cycle) -> float:
-    """More load than this cannot be on the bus."""
+    """The rating of all the units that may be on line. The load on the bus cannot be more than this."""
     readings = [(cycle.readings[term.unit], term) for term in balance.terms[:-1]]
     return math.fsum(
         term.high_kw for one, term in readings if one.running is not False and one.is_connected() is not False

@@ -9,16 +9,19 @@ _PATH = ("pms", "shed_kw")
 
 
 class Shed(Frozen):
+    """The last cycle's report of shed load."""
+
     read_kw: float = 0.0
     believed_kw: float = 0.0
     demand_kw: float = 0.0
-    """With the load that was on."""
+    """The shed load that was believed, plus the load that was being served."""
 
 
 def check(setup: Setup, before: Shed, cycle: Cycle, most_kw: float) -> tuple[Shed, list[Finding]]:
-    """What is shed was on before. A reading that doubles the demand must be seen twice.
+    """Check the reported shed load for sense, since no meter can see it.
 
-    `most_kw` is what the whole plant can give.
+    Load that is shed was being served before, so a report that more than doubles the demand must be seen
+    twice. `most_kw` is what the whole plant can give.
     """
     pms = cycle.snapshot.pms
     findings = []

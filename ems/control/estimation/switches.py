@@ -10,13 +10,20 @@ _WHY = "power flows through it"
 
 
 def contradicted(setup: Setup, cycle: Cycle, last_kw: Sequence[float], slack_kw: float) -> list[Finding]:
-    """Only for a cycle whose balance closes, so that the powers can be trusted to within `slack_kw`."""
+    """The reported states that the power flows contradict: a unit that gives power is on line, on a live bus.
+
+    This is only for a cycle whose balance closes, so that the powers can be trusted to within `slack_kw`.
+    """
     findings = [*_breakers(setup, cycle, last_kw, slack_kw), *_shaft_speeds(setup, cycle)]
     return list(dict.fromkeys(findings)) if findings else findings
 
 
 def _breakers(setup: Setup, cycle: Cycle, last_kw: Sequence[float], slack_kw: float) -> Iterator[Finding]:
-    """Only a state that stands alone is overruled. In a true fault, a late meter may still show power."""
+    """Overrule a stopped unit, an open breaker or a dead bus through which power flows.
+
+    A unit that is also reported unavailable is left alone: in a true fault, a late meter may still show
+    power.
+    """
     buses = cycle.snapshot.pms.buses
     has_fault = bool(buses) and not all(bus.available for bus in buses.values())
     for i, reading in enumerate(cycle.readings):
@@ -35,7 +42,7 @@ def _breakers(setup: Setup, cycle: Cycle, last_kw: Sequence[float], slack_kw: fl
 
 
 def _shaft_speeds(setup: Setup, cycle: Cycle) -> Iterator[Finding]:
-    """A loaded engine turns its shaft. A speed that it cannot have would have it declutched."""
+    """Overrule a shaft speed that the loaded engine on it contradicts, or the engine would be declutched."""
     pcs = cycle.snapshot.pcs
     for i in setup.engines:
         reading = cycle.readings[i]

@@ -1,7 +1,8 @@
 """Where the load goes next: a Markov chain, counted from the history.
 
-A state is a band. Where a band's legs are of a regular length, as a ferry's are, it has several states, by
-how long the leg has lasted. So the chain knows that a departure is near, or that the quay is.
+Usually each band is one state. A band whose legs are of a regular length, as a ferry's are, has several
+states, by how long the leg has lasted, so that the chain knows when a departure or an arrival is near. A
+band's *slot* is its place among the bands that the chain has.
 """
 
 import math
@@ -23,30 +24,32 @@ _LENGTHS = 2 ** (np.arange(-8, 104) / 8)
 """The lengths, in ticks, by which legs are counted: eight to each doubling."""
 _LENGTH_LIST: list[float] = _LENGTHS.tolist()
 _LASTING = 1 / (1 + (_LENGTHS / _LENGTHS[:, None])[..., None] ** [20, 3]) @ [0.85, 0.15]
-"""By a past leg's length and an age: the chance that a leg like it lasts that long.
+"""By a past leg's length and an age: the chance that a similar leg lasts to that age.
 
-Most are within a tenth of its length, and a few are only within a factor of two.
+Most similar legs are within a tenth of the past leg's length, and a few are only within a factor of two.
 """
 
 
 class States(Frozen):
-    """The chain's states, band by band."""
+    """The chain's states. Each field is by slot."""
 
     bands: tuple[int, ...]
     points: tuple[Point, ...]
+    """The operating point that stands for each band."""
     counts: tuple[int, ...]
     """How many states each band has."""
     spacings_s: tuple[float, ...]
-    """How much older the leg is from each of them to the next."""
+    """The difference in the leg's age between one of a band's states and the next."""
     survival: StoredArray
-    """By band and each of `_LENGTHS`: how many legs near that band have lasted so long."""
+    """Also by each of `_LENGTHS`: how many legs in or near the band have lasted so long."""
 
     def place_of(self, band: int, leg_s: float) -> float:
-        """Between two states. For a band that is new, that of the nearest."""
+        """The number of the state for a leg of this age, with a fraction if it lies between two states."""
         slot = self.slot_of(band)
         return sum(self.counts[:slot]) + min(leg_s / self.spacings_s[slot], self.counts[slot] - 1)
 
     def slot_of(self, band: int) -> int:
+        """The band's slot or, for a band that the chain does not have, the nearest band's."""
         if band in self.bands:
             return self.bands.index(band)
         return min(range(len(self.bands)), key=lambda slot: abs(self.bands[slot] - band))
@@ -67,15 +70,22 @@ class States(Frozen):
 
 
 class Chain(Frozen):
+    """The Markov chain of an island's load, over one step."""
+
     states: States
     slots: Ints
+    """By state: the slot of its band."""
     ages_s: Floats
+    """By state: the age of its leg."""
     ends_per_s: Floats
-    """By state: the place of its band, the age of its leg, and how fast such legs end."""
+    """By state: the rate at which such legs end."""
     moves: Floats
-    """By state and state: the chance of each move in a step. A row lacks the chance of `ending`."""
+    """By state and state: the chance of moving from the first to the second. A row sums to 1 - `ending`."""
     ending: float
-    """The chance that the look ahead ends instead. So it looks as far ahead as the ship has been watched."""
+    """The chance in each step that the look ahead ends.
+
+    This makes the horizon about as long as the ship has been watched, up to `LONGEST_HORIZON`.
+    """
     rise_seen: Floats
     """By state, from 0 to 1: how far a rise to that state rests on rises seen, and not on the prior alone.
 
@@ -85,7 +95,7 @@ class Chain(Frozen):
 
 @lru_cache(maxsize=64)
 def slots_of(bands: tuple[int, ...]) -> Ints:
-    """By band: its place among these, or -1. The last entry stands for a gap, and for any higher band."""
+    """By band: its slot, or -1 if it has none. The last entry stands for a gap, and for any higher band."""
     slots = np.full(max(bands) + 2, -1)
     slots[list(bands)] = range(len(bands))
     return slots
@@ -93,37 +103,47 @@ def slots_of(bands: tuple[int, ...]) -> Ints:
 
 @lru_cache(maxsize=64)
 def likeness(bands: tuple[int, ...]) -> Floats:
-    """By band and band: how far what followed the second is evidence for the first."""
+    """By slot and slot: how far what followed one band counts as evidence for the other, from 1 down to 0."""
     return np.asarray(np.exp(-((np.subtract.outer(bands, bands) / tuning.LEG_BANDS) ** 2)))
 
 
 class _Settings(NamedTuple):
+    """The numbers that the compiled counting needs."""
+
     tick_s: float
     ticks_in_step: int
     step_s: float
     most_ages: int
+    """`tuning.MOST_AGES`, passed in because compiled code would not see the ablation benchmark change it."""
     holding_prior: float
-    """These two are from `tuning`. Compiled code would not see the ablation benchmark change them."""
+    """`tuning.HOLDING_PRIOR`, passed in for the same reason."""
 
 
 class _Counted(NamedTuple):
-    """What the history shows, by band."""
+    """What the history shows. Each array is by slot."""
 
     alike: Floats
-    """From `likeness`."""
+    """The bands' `likeness`."""
     within_leg: Floats
+    """Also by the slot reached: the moves over a step that stayed in their leg."""
     onward: Floats
-    """By band and band: the moves in a step that stayed in their leg, and those that ended it."""
+    """Also by the slot reached: the moves over a step that ended their leg."""
     legs: Floats
+    """Also by each of `_LENGTHS`: the band's legs of that length."""
     survival: Floats
-    """By band and each of `_LENGTHS`: its legs of that length, and the legs near it that lasted so long."""
+    """As in `ChainStates`."""
     counts: Ints
+    """As in `ChainStates`."""
     spacings_s: Floats
-    """As in `States`."""
+    """As in `ChainStates`."""
 
 
 def chain_of(setup: Setup, history: History, here: LoadPosition) -> Chain:
-    """The present band stands at the present point, unless that is only its mean and some noise."""
+    """Count the chain from the history.
+
+    Each band stands for its mean operating point. The present band stands for the present point instead, if
+    the two differ by more than noise.
+    """
     seen = set(np.flatnonzero(np.bincount(history.rows[:, BAND].astype(int) + 1)[1:]).tolist())
     points = {band: point for band, point in history.points.items() if band in seen}
     net_kw = here.point.net_kw
@@ -203,7 +223,8 @@ def count(
 def _count_ticks(ticks: Records, slots: Ints, settings: _Settings, counted: _Counted) -> None:
     """Count each leg by band and length, and each move over a step by whether it ended a leg.
 
-    A tick in the middle of a rise says nothing of where its band usually leads.
+    Moves from a tick in the middle of a rise are left out, as they say nothing of where that band usually
+    leads.
     """
     lag = settings.ticks_in_step
     whole_from = 0
@@ -229,11 +250,12 @@ def _count_ticks(ticks: Records, slots: Ints, settings: _Settings, counted: _Cou
 
 @inner
 def _age_classes(total: float, squares: float, cubes: float, settings: _Settings) -> tuple[int, float]:
-    """How many states a band has, and how far apart in age, from the sums of its legs' lengths and powers.
+    """How many states a band has, and how far apart they are in age.
 
-    Legs are regular if two at least have lasted some steps, and they spread by less than half their length.
-    Each leg counts for its length, so that those of a passing ramp hardly count at all.
-    The states reach a quarter beyond the usual leg.
+    The arguments are the sums of the lengths of the band's legs, of their squares and of their cubes. So each
+    leg is weighted by its length, and the short legs of a passing ramp hardly count. Legs are regular if
+    about two or more have lasted some steps, and their lengths spread by less than half. The states then
+    reach a quarter beyond the usual leg.
     """
     usual = squares / total
     usual_steps = usual / settings.ticks_in_step
@@ -257,7 +279,8 @@ def find_moves(
 ) -> float:
     """Fill in `moves`, `rise_seen` and any NaN in `ends_per_s`. Returns the chance that the look ahead ends.
 
-    To what was counted it adds a prior: that the level holds, or else goes where it has mostly been.
+    A prior is added to the counted moves: that the load holds its level, or else goes where it has mostly
+    been.
     """
     bands = len(counted.alike)
     shares, onward = scratch[0], scratch[1]
@@ -296,7 +319,11 @@ def find_moves(
 
 @inner
 def _near(counted: _Counted, slot: int, onward: Floats) -> float:
-    """Of the bands near this one: fills in the moves that ended a leg, and counts those that did not."""
+    """Pool the moves from the bands near this slot.
+
+    Fills in `onward` with the moves that ended a leg, by the slot reached, and returns the number that did
+    not.
+    """
     stayed = 0.0
     for band in range(len(onward)):
         stayed += counted.alike[slot, band] * _sum(counted.within_leg[band])

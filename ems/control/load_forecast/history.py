@@ -26,11 +26,12 @@ TICK = record(
     band=np.float64,  # negative for a gap in the log
     leg_s=np.float64,  # how long the leg had lasted
     net_kw=np.float64,  # the level of all the load
-    is_rising=np.float64,  # 1 if that had risen since the tick before
-    levels_kw=(np.float64, (ROOMS,)),
+    is_rising=np.float64,  # 1 if `net_kw` had risen since the tick before
+    levels_kw=(np.float64, (ROOMS,)),  # the level of the load in each room
     peaks_kw=(np.float64, (ROOMS,)),  # the highest readings since the tick before
 )
 COLUMNS = TICK.itemsize // 8
+"""The numbers in a row of the log."""
 BAND, LEG_S, NET_KW = range(3)
 _ROW = struct.Struct(f"{COLUMNS}d")
 
@@ -39,10 +40,11 @@ class OpenTick(Frozen):
     """The readings since the last tick."""
 
     age_s: float
+    """The time since the last tick."""
     peaks_kw: tuple[float, ...]
-    """By the three `ROOMS`. Empty before the first reading."""
+    """By room: the highest load that has been read. Empty before the first reading."""
     levers_rpm: tuple[float, ...] = ()
-    """The speed that each shaft would have by now, with all the power that it needs."""
+    """By shaft: the speed that it would have by now, if it had all the power that it needs."""
 
     def after(self, passed_s: float, loads_kw: Loads, levers_rpm: tuple[float, ...]) -> "OpenTick":
         peaks_kw = tuple(map(max, self.peaks_kw or loads_kw, loads_kw))
@@ -50,18 +52,20 @@ class OpenTick(Frozen):
 
 
 class LoadPosition(Frozen):
-    """Where the load is at one moment, in the terms of the history."""
+    """Where the load is at one moment, in the terms of the history: its band, and the age of its leg."""
 
     point: Point
     band: int
     leg_s: float
+    """How long the present leg has lasted."""
     is_rising: bool
+    """The load is in the middle of a rise."""
 
 
 class TickBuffer:
-    """Room for one history to grow in, so that a new tick does not copy all the ticks before it.
+    """Spare memory for one history to grow into, so that a new tick does not copy all the earlier ticks.
 
-    A row is never written twice, so an earlier history that looks into this room stays as it was.
+    A row is never written twice, so an earlier history that is a view of the same memory stays as it was.
     """
 
     def __init__(self) -> None:
@@ -69,7 +73,7 @@ class TickBuffer:
         self._bytes = self._room.data
         self._end = 0
         self.visits: Counter[float] = Counter()
-        """By band: how many of the latest rows are in it."""
+        """By band: how many of the latest rows are in that band."""
 
     def appended(self, rows: Floats, row: list[float]) -> Floats:
         """The latest `MEMORY_TICKS` of these rows and the new one."""
@@ -92,18 +96,19 @@ class TickBuffer:
 
 @dataclass(slots=True, eq=False)
 class History:
-    """It is never changed: each tick makes a new one."""
+    """The log of one island's load. A history is never changed: each tick makes a new one."""
 
     tick_s: Positive
     rows: StoredArray = field(default_factory=lambda: np.zeros((0, COLUMNS)))
-    """Oldest first, with the columns of `TICK`."""
+    """One row for each tick, oldest first, with the columns of `TICK`."""
     points: dict[int, Point] = field(default_factory=dict)
-    """By band: the mean of its latest visits."""
+    """By band: the mean operating point of the latest ticks in that band."""
     operations: tuple[str, ...] = ("",)
-    """In the order of their bands."""
+    """The operations that have been seen, in the order of their bands. "" stands for no operation."""
     leg_position: Number = 0.0
     """The mean load of the present leg, in bands."""
     at_sea_s: NonNegative = 0.0
+    """The time since the ship was last on shore power."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, History) and self._comparable() == other._comparable()
@@ -123,7 +128,7 @@ class History:
         return np.frombuffer(self.rows, TICK)
 
     def fits(self, setup: Setup, point: Point) -> bool:
-        """Whether one that was stored can be used with this plant and period."""
+        """Whether a stored history is sound, and can be used with this plant and period."""
         shapes = {(len(one.shafts), len(one.class_kw)) for one in (point, *self.points.values())}
         if self.tick_s != setup.tick_s or self.rows.shape[1:] != (COLUMNS,) or len(shapes) > 1:
             return False
@@ -132,16 +137,22 @@ class History:
         return has_its_bands and bool(np.isfinite(self.rows).all())
 
     def knowing(self, operation: str) -> "History":
+        """The history, with bands set aside for this operation."""
         if operation in self.operations:
             return self
         return replace(self, operations=(*self.operations, operation))
 
     def position(self, setup: Setup, point: Point, operation: str) -> float:
-        """Its whole part is the band. Those of the sea and the shore are too far apart to be neighbours."""
+        """The load on the scale of bands: the whole part of the result is the band.
+
+        The bands at sea, on shore power and of each operation are set far apart, so that they never count as
+        neighbours.
+        """
         level = min(math.sqrt(max(point.net_kw, 0.0) / setup.capacity_kw), 1 - 1e-9)
         return tuning.BANDS * (level + 2 * point.is_ashore + 4 * self.operations.index(operation))
 
     def locate(self, setup: Setup, point: Point, operation: str, since_tick_s: float) -> LoadPosition:
+        """The band and the leg that this operating point would have, if a tick were logged now."""
         band, leg_s = self._band_and_leg(self.position(setup, point, operation), since_tick_s)
         is_rising = self._follows_a_tick(1) and self._has_risen_to(setup, point.net_kw, ticks_ago=2)
         return LoadPosition(point, band, leg_s, is_rising)
@@ -161,7 +172,10 @@ class History:
         return band, (self.rows.item(-1, LEG_S) + since_tick_s) * goes_on
 
     def _has_risen_to(self, setup: Setup, net_kw: float, ticks_ago: int) -> bool:
-        """By more than noise moves a level. With a long period, such a rise is over by the next tick."""
+        """Whether the load has risen since that tick by more than noise moves a level.
+
+        Always false if ticks are long, because a rise is then over by the next tick.
+        """
         if setup.tick_s >= tuning.MEAN_S or not self._follows_a_tick(ticks_ago):
             return False
         return net_kw - self.rows.item(-ticks_ago, NET_KW) > 2 * tuning.LEAST_JUMP * abs(net_kw)
@@ -169,7 +183,7 @@ class History:
     def with_tick(
         self, setup: Setup, point: Point, operation: str, tick: OpenTick, buffer: TickBuffer
     ) -> "History":
-        """A tick that comes very late follows a gap, of which nothing is known."""
+        """The history with one more tick. A tick that comes very late is logged after a gap."""
         earlier = self if tick.age_s < 3 * self.tick_s else self.with_gap()
         net_kw = point.net_kw
         position = self.position(setup, point, operation)
@@ -190,10 +204,15 @@ class History:
         )
 
     def with_gap(self) -> "History":
+        """The history with a row that marks a time of which nothing is known."""
         return replace(self, rows=np.concatenate([self.rows, np.full((1, COLUMNS), -1.0)]))
 
     def climb_kw_per_s(self) -> float:
-        """A load that has risen for three minutes, longer than a lever takes, goes on at its least rate."""
+        """How fast the load is climbing steadily, or zero.
+
+        A load that has risen in each of the last three minutes, which is longer than a lever takes, is
+        expected to go on at the least of those three rates.
+        """
         stride = math.ceil(tuning.MEAN_S / self.tick_s)
         levels_kw = self.rows[: -3 * stride - 2 : -stride, NET_KW].tolist()
         if len(levels_kw) < 4 or min(levels_kw) < 0:
@@ -202,7 +221,7 @@ class History:
         return float(max(least_kw, 0.0) / (stride * self.tick_s))
 
     def usual_point(self, is_ashore: bool) -> Point | None:
-        """That of the most visited band, of those at sea or of those on shore power."""
+        """The operating point of the most visited band, either on shore power or at sea."""
         bands = [band for band, point in self.points.items() if point.is_ashore == is_ashore]
         visits = {band: np.count_nonzero(self.rows[:, BAND] == band) for band in bands}
         return self.points[max(bands, key=visits.__getitem__)] if bands else None

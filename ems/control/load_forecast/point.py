@@ -10,19 +10,21 @@ from ems.frozen import Frozen, values_of
 from ems.plant.network import VITAL
 
 Loads = tuple[float, float, float]
-"""By the three `ROOMS`: what the renewables leave of the load on the bus, the shafts', and the vital load."""
+"""By room: the load on the bus less the renewables' power, the shafts' load, and the vital load."""
 
 
 class Point(Frozen):
-    """All that the cost of running an island rests on, apart from its units."""
+    """An island's operating point: all that the cost of running it depends on, apart from its units."""
 
     class_kw: tuple[float, ...]
+    """The load on the bus, by class."""
     shafts: tuple[ShaftDemand, ...]
     is_ashore: bool
+    """Shore power is available."""
     vital_noise_kw: float = 0.0
     """The sets share the load so that the reserve holds through this much noise, if they can."""
     renewable_kw: float = 0.0
-    """What the weather would give."""
+    """The power that the renewables could give in the present weather."""
 
     @property
     def total_kw(self) -> float:
@@ -30,12 +32,12 @@ class Point(Frozen):
 
     @property
     def net_kw(self) -> float:
-        """What the renewables leave to the other sources."""
+        """The load that the renewables leave to the other sources."""
         return self.total_kw - self.renewable_kw
 
     @property
     def scatter(self) -> float:
-        """One deviation of the noise, as a part of the load."""
+        """One standard deviation of the noise, as a part of the load."""
         return self.vital_noise_kw / (self.class_kw[VITAL] + 1e-9) / tuning.NOISE_SIGMAS
 
     @property
@@ -44,6 +46,7 @@ class Point(Frozen):
         return sum(self.class_kw) - self.renewable_kw, shafts_kw, self.class_kw[VITAL]
 
     def towards(self, other: "Point", part: float) -> "Point":
+        """The point that lies this part of the way to the other."""
         shafts = self.shafts and tuple(
             [
                 ShaftDemand(*_between(values_of(own), values_of(theirs), part))
@@ -59,7 +62,7 @@ class Point(Frozen):
         )
 
     def rounded(self) -> "Point":
-        """To two figures, and without the noise."""
+        """The point to two figures and without its noise, so that like points share one cost table."""
 
         def figures(values: Sequence[float]) -> tuple[float, ...]:
             return tuple([float(f"{value:.2g}") for value in values])
@@ -68,9 +71,10 @@ class Point(Frozen):
         return Point(figures(self.class_kw), shafts, self.is_ashore, 0.0, *figures([self.renewable_kw]))
 
     def applied_to(self, problem: Problem) -> Problem:
-        """With no margin asked for, the units must still be able to keep up what the renewables leave.
+        """The problem, with this point's load and noise.
 
-        The vital load never rests on renewables, or a cloud would darken the ship.
+        Where no margin is asked for, the units must still be able to keep up the load that the renewables
+        leave. The vital load never rests on renewables, or a cloud would darken the ship.
         """
         counted_kw = min(self.renewable_kw, self.total_kw - self.class_kw[VITAL])
         reserve = problem.reserve._replace(
@@ -89,24 +93,33 @@ def _between(own: Sequence[float], theirs: Sequence[float], part: float) -> tupl
 
 
 class Level(Frozen):
-    """A running mean that restarts when the load jumps."""
+    """The level of one load: a running mean that restarts when the load jumps."""
 
     kw: float
     variance: float = 0.0
+    """The variance of the noise about the level."""
     crest_kw: float = 0.0
-    """How far its highest recent reading is above its level."""
+    """How far the highest recent reading is above the level."""
     watched_s: float = 0.0
+    """The time over which the variance has been learnt, up to `NOISE_S`."""
     held_s: float = 0.0
-    """Since it last jumped."""
+    """The time since the load last jumped."""
     last_jump: int = 0
-    """+1 for a rise."""
+    """+1 if the last jump was a rise, and -1 if it was a fall."""
     unsettled: float = 0.0
-    """The variance with the readings since the load last crossed its level, which may yet be a ramp."""
+    """The variance including the readings since the load last crossed its level.
+
+    Those readings may be a ramp rather than noise, so they raise `variance` only once the load crosses back.
+    """
     side: int = 0
-    """+1 while those readings are above the level."""
+    """+1 while the readings are above the level, and -1 while they are below."""
 
     def after(self, kw: float, elapsed_s: float, *, in_proportion: bool = False) -> "Level":
-        """A shaft's scatter is `in_proportion` to its power, so it falls as soon as the ship slows down."""
+        """The level after one more reading.
+
+        With `in_proportion`, as for a shaft, the noise is taken to shrink with the power when the load jumps
+        down.
+        """
         mean_kw, variance, crest_kw, watched_s, held_s, last_jump, unsettled, last_side = values_of(self)
         side = 1 if kw > mean_kw else -1
         if side != last_side:
@@ -135,7 +148,10 @@ class Level(Frozen):
 
     @property
     def noise_kw(self) -> float:
-        """How far above its level the load may be at the next moment. A swell stays within its crests."""
+        """How far above its level the load may be at the next moment.
+
+        A swell is bounded, unlike normal noise, so the result is capped a little above the recent crests.
+        """
         scatter_kw = tuning.NOISE_SIGMAS * math.sqrt(self.variance)
         return min(scatter_kw, self.crest_kw + tuning.LEAST_JUMP * self.kw)
 
@@ -144,7 +160,7 @@ _held_s: Callable[[Level], float] = attrgetter("held_s")
 
 
 class Levels(Frozen):
-    """An island's."""
+    """The levels of an island's loads: all the load on the bus, its vital part, and each shaft's."""
 
     load: Level
     vital: Level
@@ -164,10 +180,11 @@ class Levels(Frozen):
 
     @property
     def held_s(self) -> float:
-        """Since any of them jumped."""
+        """The time since any of the loads jumped."""
         return min(self.load.held_s, self.vital.held_s, *map(_held_s, self.shafts))
 
     def smoothed(self, measured: Problem) -> Problem:
+        """The problem, with each load at its level instead of its reading."""
         shafts = []
         for s, level in enumerate(self.shafts):
             shafts.append(measured.shafts[s]._replace(demand_kw=level.kw))

@@ -12,7 +12,7 @@ from ems.plant.propeller import PropellerLaw
 
 
 def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Levels) -> Point:
-    """Without the noise."""
+    """The island's operating point now: its loads at their levels, and each shaft at its ordered speed."""
     measured = island.problem
     load = measured.load.scaled_to(max(levels.load.kw, 1.0))  # so that the last source is never stopped
     shafts: tuple[ShaftDemand, ...] = ()
@@ -43,7 +43,11 @@ def levers_after(setup: Setup, cycle: Cycle, before_rpm: tuple[float, ...]) -> t
 
 
 def loads_as_read_kw(setup: Setup, cycle: Cycle, island: IslandBounds, levers_rpm: Sequence[float]) -> Loads:
-    """With their noise. A shaft that is held back counts for what it would take, one that slows for less."""
+    """The load in each room as it is read, with its noise.
+
+    A shaft counts at its lever's speed, so one that is held back for want of power counts for what it would
+    take. A shaft that has been ordered to slow down counts at the lower speed.
+    """
     measured = island.problem
     shafts_kw = 0.0
     for s, lever_rpm in enumerate(levers_rpm):

@@ -1,11 +1,12 @@
 """The price of a commitment's risk: what it would lack if the load rose before another unit could start.
 
-Each past tick in a band is a case. What followed it within a start is set against the commitment's headroom,
-which gives the load that would have gone unserved, and whether the reserve would have been short.
+Each past tick in a band is a *case*. The rise that followed the tick within a start's time is set against the
+commitment's headroom. That gives the load that would have gone unserved, and whether the reserve would have
+been short. A few cases are imagined as well, so that a band with no history has a risk too.
 
-Arrays of headroom and of risk are by commitment, by part of the batteries' power, and by the three
-`ROOMS`. A risk is in kW: the expected unserved load, and the vital load times the chance that the
-reserve does not cover it.
+Arrays of headroom and of risk are by commitment, by part of the batteries' power, and by room. A risk is in
+kW. For the bus and the shafts it is the expected unserved load, and for the reserve it is the vital load
+times the chance that the reserve does not cover it.
 """
 
 import math
@@ -27,24 +28,33 @@ NOISE, NEW_LEG, RAMP = range(3)
 
 
 class Rooms(NamedTuple):
-    """What the cases are set against. The arrays are by band."""
+    """Each band's load and headroom, against which the cases are set."""
 
     levels_kw: Floats
+    """By band and room."""
     headroom_kw: Floats
+    """By band, by commitment and part of the batteries' power together, and by room."""
     overload_kw: float
+    """See `Setup.overload_kw`."""
 
 
 class LegRisks(Frozen):
-    """By band: the risk if its leg ends within a start, and while the load is rising through it."""
+    """By band: the risks of a rise to another leg."""
 
     at_end: StoredArray
+    """The risk if the leg ends within a start's time."""
     in_ramp: StoredArray
+    """The risk while the load is rising through the band."""
 
 
 def risks_by_state(
     setup: Setup, history: History, chain: Chain, headroom_kw: Floats
 ) -> tuple[Floats, LegRisks]:
-    """`headroom_kw` is by band. On shore power there is no risk: no set runs in case the ship leaves."""
+    """The risk in each state of the chain, for value iteration; and each band's risks of a new leg.
+
+    `headroom_kw` is by band. On shore power the risk is zero, so that no set runs just in case the ship
+    leaves.
+    """
     states = chain.states
     sums, cases = _cases(setup, history, states, headroom_kw)
     at_sea = np.array([[not point.is_ashore] for point in states.points])
@@ -67,10 +77,15 @@ class LegRisk(Frozen):
     if_so_kw: Floats
     """The risk if the rise comes."""
     chance: float
+    """The chance that the rise comes within a start's time."""
 
 
 def leg_risk(setup: Setup, states: States, risks: LegRisks, here: LoadPosition) -> LegRisk:
-    """The chance is that of a rise before a unit that is started at the next review is on line."""
+    """The risk that the present leg gives way to a higher one.
+
+    The rate at which legs end is averaged until a unit that is started at the next review would be on line,
+    since putting a start off means waiting that long.
+    """
     slot = states.slot_of(here.band)
     if here.is_rising:
         return LegRisk(risks.in_ramp[slot], 1.0)
@@ -83,18 +98,20 @@ class PresentLoad(NamedTuple):
 
     band: int
     levels_kw: tuple[float, float, float]
-    """By the three `ROOMS`, with the load that the renewables carry."""
+    """By room: the level of the load, including the load that the renewables carry."""
     crest_kw: float
     """How far the vital load is above its level just now. The headroom has been reduced by this already."""
     climb: float
     """The part of itself by which a steadily rising load will grow within a start."""
     spread: float
+    """The mean rise in an imagined case, as a part of the load."""
     imagined: float
-    """The spread and the number of the cases that are imagined."""
+    """The number of imagined cases."""
     exposure: float
+    """`Setup.noise_exposure`, or zero on shore power."""
     overload_kw: float
     lag: int
-    """The ticks in a start."""
+    """The number of ticks in a start."""
 
 
 def present_risks_g_per_s(
@@ -132,7 +149,7 @@ def present_risks_g_per_s(
 
 
 def _unseen_rise(setup: Setup, history: History) -> float:
-    """The spread of the imagined cases narrows as the ship is watched."""
+    """The mean rise in an imagined case, as a part of the load. It shrinks as the history grows."""
     return tuning.UNSEEN_RISE / math.sqrt(1 + len(history.rows) * setup.tick_s / tuning.NOISE_S)
 
 
@@ -159,7 +176,7 @@ def _cases(setup: Setup, history: History, states: States, headroom_kw: Floats) 
 
 @kernel
 def add_imagined(imagined: float, rooms: Rooms, spreads: Floats, sums: Floats, cases: Floats) -> None:
-    """`spreads` has, for each band, the spread of its imagined cases and the power of its renewables."""
+    """Add the imagined cases. `spreads` has, for each band, their mean rise and the renewables' power."""
     for slot in range(len(sums)):
         cases[slot] += imagined
         for room in range(ROOMS):
@@ -175,7 +192,7 @@ def add_imagined(imagined: float, rooms: Rooms, spreads: Floats, sums: Floats, c
 def _imagined_risk_kw(
     room: int, load_kw: float, headroom_kw: float, spread: float, overload_kw: float
 ) -> float:
-    """In an imagined case the load rises exponentially, on average by the part `spread` of itself."""
+    """The risk in an imagined case, whose rise is exponentially distributed about `spread` of the load."""
     mean_kw = spread * load_kw + 1e-9
     beyond = headroom_kw / mean_kw
     chance = math.exp(-max(beyond, 0.0)) if beyond < 20 else 0.0
@@ -195,7 +212,11 @@ def price_risks(
     prices_g_per_kws: tuple[float, float, float],
     risks: Floats,
 ) -> None:
-    """Fill in `risks`, which must be zero. Within a leg, the batteries count with all their power."""
+    """Fill in `risks`, which must begin as zeros, with g/s by commitment and room.
+
+    Against a rise within the leg the batteries count with all their power, and against a new leg with
+    `battery_part`.
+    """
     cases = present.imagined
     if present.exposure:
         cases += _add_up_noise(ticks, present, headroom_kw, risks)
@@ -220,7 +241,7 @@ def _headroom_now_kw(headroom_kw: Floats, c: int, room: int, present: PresentLoa
 
 @inner
 def _add_up_noise(ticks: Records, present: PresentLoad, headroom_kw: Floats, sums: Floats) -> int:
-    """Lay each of the present band's past rises within a leg on the present level. Returns their number."""
+    """Add to `sums` the risk if each past rise within a leg of this band came again. Returns their number."""
     cases = 0
     for n in range(len(ticks) - present.lag):
         tick = ticks[n]
@@ -254,9 +275,11 @@ def _peak_kw(ticks: Records, room: int) -> float:
 
 @kernel
 def add_up(ticks: Records, slots: Ints, lag: int, rooms: Rooms, sums: Floats, cases: Floats) -> None:
-    """A rise within a leg is laid on the band's present level. A new leg is met at the load that it had.
+    """Add each tick of the history to `sums` and `cases`, by its kind of case and its band.
 
-    A fall is a risk too: when the ship slows down, its shaft generators drop out.
+    A rise within a leg is added to the band's present level. A new leg is taken at the load that it really
+    had, and set against the headroom in its own band. A fall is a risk too: when the ship slows down, its
+    shaft generators drop out.
     """
     for n in range(len(ticks) - lag):
         tick = ticks[n]
@@ -285,7 +308,7 @@ def add_up(ticks: Records, slots: Ints, lag: int, rooms: Rooms, sums: Floats, ca
             rise_kw = peak_kw - tick.levels_kw[room]
             over_kw = peak_kw - rooms.levels_kw[met_in, room] if leg_ends else rise_kw
             blur_kw = tuning.BLUR * max(rise_kw, 0.0) + 1e-9
-            overload_kw = rooms.overload_kw * (kind != NEW_LEG)  # the chain counts the start for that
+            overload_kw = rooms.overload_kw * (kind != NEW_LEG)  # the chain prices a new leg's start
             for c in range(sums.shape[2]):
                 lacking_kw = over_kw - rooms.headroom_kw[met_in, c, room]
                 if lacking_kw > -blur_kw:
@@ -294,7 +317,7 @@ def add_up(ticks: Records, slots: Ints, lag: int, rooms: Rooms, sums: Floats, ca
 
 @inner
 def _risk_kw(room: int, lacking_kw: float, blur_kw: float, peak_kw: float, overload_kw: float) -> float:
-    """On average, if the next such rise may be anywhere within the blur of this one."""
+    """The risk from one case, averaged over a next rise that is anywhere within `blur_kw` of this one."""
     chance = min((lacking_kw + blur_kw) / (2 * blur_kw), 1.0)
     if room == RESERVE_ROOM:
         return chance * peak_kw

@@ -1,4 +1,7 @@
-"""The mission's forecast as operating points. It replaces what has been learnt, as far as it goes."""
+"""The mission's timetable as operating points.
+
+As far as it goes, a timetable replaces the learnt forecast.
+"""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -19,16 +22,18 @@ from ems.signals.mission import Forecast, ForecastLeg
 
 
 class Stage(Frozen):
+    """A piece of the way ahead, with a known length and operating point."""
+
     duration_s: float
     point: Point
     shore_g_per_kws: float | None = None
-    """In place of the plant file's price."""
+    """The timetable's price of shore power, or None for the usual price."""
     shore_kw: tuple[tuple[int, float], ...] = ()
     """Each connection that has a demand charge, with the most power that the connection is to give."""
 
 
 def legs(setup: Setup, cycle: Cycle, history: History, present: Point, share: float) -> Iterator[Stage]:
-    """From now on. Of the present leg, the meters are believed instead.
+    """The timetable's legs from now on. The present leg has the measured load, not the timetable's.
 
     `share` is the island's part of the ship's load.
     """
@@ -78,9 +83,10 @@ def _in_real_time(
 
 
 def _legs_from(forecast: Forecast, into_s: float) -> Iterator[tuple[ForecastLeg, float]]:
-    """Each with the time that is left of it. Legs that say the same are one, however they are cut.
+    """The legs from this time on, each with the time that is left of it.
 
-    A timetable that repeats is followed for a whole round at least.
+    Neighbouring legs that say the same are joined, so that it does not matter how a timetable is cut. A
+    timetable that repeats is followed for a whole round at least.
     """
     joined = []
     for _, alike in groupby(forecast.legs, attrgetter("aux_load_kw", "speed_kn", "shore", "price_per_kwh")):
@@ -92,7 +98,7 @@ def _legs_from(forecast: Forecast, into_s: float) -> Iterator[tuple[ForecastLeg,
 
 
 def _usual_points(history: History, present: Point) -> list[Point]:
-    """At sea and on shore power. They are rounded, so that a leg keeps its cost table."""
+    """The usual operating points at sea and on shore power, rounded so that a leg keeps its cost table."""
     return [(history.usual_point(is_ashore) or present).rounded() for is_ashore in (False, True)]
 
 
@@ -109,7 +115,7 @@ def with_present_price(setup: Setup, cycle: Cycle, problem: Problem) -> Problem:
 def ready_for(
     setup: Setup, cycle: Cycle, problem: Problem, history: History, point: Point, share: float
 ) -> Problem:
-    """With margins for any leg that begins before a set could be started, or has only just begun."""
+    """The problem, with margins for each leg that begins before a set could be started, or has just begun."""
     forecast = cycle.snapshot.mission.forecast
     if forecast is None or not setup.takeover_s:
         return problem
@@ -127,7 +133,7 @@ def ready_for(
 
 
 def _with_margins_for(setup: Setup, terms: Terms, problem: Problem, point: Point, coming: Point) -> Problem:
-    """Shore power that is about to go counts as a rise in load."""
+    """Raise the margins to cover the coming point. Shore power that is about to go counts as a rise."""
     rise_kw = sum(coming.class_kw) - sum(point.class_kw)
     if point.is_ashore and not coming.is_ashore:
         rise_kw += sum(setup.capabilities[i].rated_kw for i in setup.shore)
@@ -149,7 +155,10 @@ def _price_of(setup: Setup, leg: ForecastLeg) -> float | None:
 
 
 def _point_of(setup: Setup, terms: Terms, leg: ForecastLeg, usual: Point, share: float) -> Point:
-    """What the leg leaves out is as usual. `share` is rounded, so that a leg keeps its cost table."""
+    """A leg's operating point, with `usual` for whatever the leg leaves out.
+
+    `share` is rounded, so that the leg keeps its cost table.
+    """
     share = round(share, 1)
     point = usual._replace(is_ashore=leg.shore)
     if leg.aux_load_kw is not None:

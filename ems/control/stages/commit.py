@@ -17,28 +17,35 @@ from ems.signals.limits import FOR_THE_MISSION, Limits
 
 
 class IslandOrders(Frozen):
+    """One island's commitment, and how far its starts and stops have come."""
+
     decision: Decision
     reason: str
+    """Why the commitment has just changed, in words. Empty if it has not."""
     on_line: UnitSet
     carrying: UnitSet
-    """Those of them that are to carry the load. Any other unloads."""
+    """The units on line that are to carry the load. Any other unit on line unloads, to be stopped."""
     changeover: Changeover
     most_kw: dict[int, float]
     """By carrying set: the power under which a PMS that takes priorities will stop the others."""
     least_kw: dict[int, float]
-    """Likewise, the power over which it will start another."""
+    """By set on line: the power over which a PMS that takes priorities will start another set."""
 
 
 class Orders(Frozen):
+    """The orders to start and stop, for the whole ship."""
+
     islands: list[IslandOrders]
     units: UnitStates
     wanted: UnitSet
+    """The units of all the islands' commitments."""
     to_run: UnitSet
-    """Those on line or ordered to start."""
+    """The units that are on line or ordered to start."""
     ramp_from_kw: list[float | None]
-    """None for a unit that was found running and is not measured."""
+    """By unit: the power that its ramp starts from. None if it was found running and is not measured."""
     recent_kw: RecentPowers
     idling: UnitSet
+    """The engines that are to run declutched."""
 
 
 def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: ShipLookAhead) -> Orders:
@@ -100,11 +107,12 @@ def _decide(
     outlook: IslandLookAhead,
     unknown: UnitSet,
 ) -> tuple[Decision, str]:
+    """The island's commitment and the reason for any change. Between reviews the last decision stands."""
     before = outlook.before.decision
     if outlook.review is None:
         return before, ""
     own = island.island.units
-    moved = bounds.moved & own  # one that the PMS or the crew has started or stopped is taken as it is found
+    moved = bounds.moved & own  # a unit that the PMS or the crew has started or stopped is taken as found
     wanted = (before.wanted - moved) | (bounds.to_run & moved)
     parts = {} if unknown else island.parts_of_shortage(setup, bounds.on_line & own)
     occasion = CommitmentTrigger(
@@ -121,7 +129,7 @@ def _decide(
 
 
 def _whose_limit(cycle: Cycle) -> str:
-    """The search knows only the stricter of the mission's limits and the crew's."""
+    """Say whose limit forced a change. The search cannot, as it is given only the stricter of the two."""
     own = cycle.snapshot.mission.limits
     if own == cycle.terms.limits:
         return FOR_THE_MISSION
@@ -131,7 +139,10 @@ def _whose_limit(cycle: Cycle) -> str:
 def _to_get_a_start_kw(
     setup: Setup, cycle: Cycle, island: IslandBounds, wanted: UnitSet, on_line: UnitSet
 ) -> dict[int, float]:
-    """Empty unless more sets are wanted than the PMS runs, and the batteries can take the surplus."""
+    """By set on line: the least power that makes a PMS which takes priorities start another set.
+
+    Empty unless more sets are wanted than the PMS runs, and the batteries can take the surplus power.
+    """
     sets = setup.left_to_pms & island.island.units
     running = [i for i in sets if i in on_line or cycle.readings[i].starting]
     if len(wanted & sets) <= len(running):
@@ -142,6 +153,7 @@ def _to_get_a_start_kw(
 
 
 def _can_relieve(setup: Setup, island: IslandBounds, wanted: UnitSet, most_kw: dict[int, float]) -> bool:
+    """Whether the wanted units, held under any `most_kw`, can serve as much load as all the units could."""
     if not most_kw:
         return not island.is_short_with(setup, wanted)
     held_down = load_steps.within(island.problem, most_kw).locked(wanted)
@@ -164,10 +176,11 @@ def _ramp_from_kw(
 def _stop_unloaded(
     setup: Setup, cycle: Cycle, units: UnitStates, relieved: UnitSet, last_kw: Sequence[float | None]
 ) -> UnitStates:
-    """Make before break: a unit unloads once its reliefs are on line and can carry the load.
+    """Stop each relieved unit that has unloaded: make before break.
 
-    Then it is stopped. A set first cools down on line; an engine does that declutched.
-    Until the PMS follows, a set must be measured to be unloaded, unless a period is long enough for that.
+    A set first cools down on line, whereas an engine cools down declutched. While the PMS may not be
+    following, a low setpoint proves nothing, so the unit's meter must show no load either. The exception is a
+    first cycle, or one after a gap, with a period long enough to unload in.
     """
     unloaded = [i for i in relieved if (last_kw[i] or 0.0) <= setup.step_kw[i]]
     if cycle.is_ignored or not (cycle.was_in_command or setup.period_s >= tuning.TICK_S):

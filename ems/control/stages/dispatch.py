@@ -22,10 +22,13 @@ from ems.plant.valuation import energy_weight
 
 
 class IslandShares(Frozen):
+    """How one island's load should be shared, before the ramps are applied."""
+
     problem: Problem
-    """With the units on line, and without the load that is kept shed."""
+    """The island's problem, locked to the units on line, and without the load that is kept shed."""
     sharing: Sharing
     sources: UnitSet
+    """The units that can give power now."""
     restoration: Restoration
     clearing: int | None
     """The set that is run at high load, to clear its hours at low load."""
@@ -86,9 +89,10 @@ def _exceeds(powers_kw: Sequence[float], most_kw: dict[int, float]) -> bool:
 def _restored_within_ramps(
     setup: Setup, cycle: Cycle, problem: Problem, towards: RampTowards, accepted_kw: dict[int, float]
 ) -> Solution | None:
-    """Behind ties, shed load comes back only as fast as the sets ramp. None if more would have to be shed.
+    """A solution that gives shed load back only as fast as the sets ramp, or None if that sheds more.
 
-    What a set cannot ramp up to is made up by all the governors, wherever they are, and may overload a tie.
+    This is for a ship with limited ties. What one set cannot ramp up to is made up by all the governors,
+    wherever they are, and that may overload a tie.
     """
     most_kw = {
         i: min(towards.last_kw[i] + towards.step_kw[i], accepted_kw.get(i, math.inf))
@@ -100,7 +104,10 @@ def _restored_within_ramps(
 
 
 def _by_own_continuous_loads(setup: Setup, solution: Solution) -> Solution:
-    """To be above the PMS's start load breaks no limit of the plant file."""
+    """Report a broken continuous load only if the plant file's own limit is broken.
+
+    `handover.as_steered` lowers that limit to the PMS's start load, and passing the start load is no breach.
+    """
     if any(engine_care.is_above_continuous_load(setup, i, solution.dispatch.kw[i]) for i in setup.starters):
         return solution
     return solution._replace(broken=[name for name in solution.broken if name != "max_continuous_load"])
@@ -153,7 +160,7 @@ def _dispatch_island(
         clearing = engine_care.to_clear(setup, units, level, bounds.ranges, orders.carrying, before.clearing)
     if clearing is not None:
         problem = _at_least(problem, {clearing: engine_care.clearing_kw(setup, clearing)})
-    has_ceiling = min(problem.goals.ceilings) < math.inf  # it holds for the peaks too
+    has_ceiling = min(problem.goals.ceilings) < math.inf  # a ceiling holds for the load's peaks too
     aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
     reserve = aimed.reserve._replace(
         vital_margin_kw=decision.vital_margin_kw, vital_noise_kw=decision.vital_noise_kw
@@ -196,6 +203,7 @@ def _within_continuous_load(setup: Setup, powers_kw: dict[int, float]) -> dict[i
 
 
 def _at_least(problem: Problem, floors_kw: dict[int, float]) -> Problem:
+    """The problem, with each of these units wanted at its floor or above."""
     units = problem.units
     raised = {
         i: units[i]._replace(wanted_kw=kw) for i, kw in floors_kw.items() if kw > max(units[i].wanted_kw, 0)
@@ -204,7 +212,11 @@ def _at_least(problem: Problem, floors_kw: dict[int, float]) -> Problem:
 
 
 def _factors(setup: Setup, problem: Problem, g_per_kws: float) -> StorageTerms | None:
-    """The equivalence factor is the worth of stored energy, as far as energy accounts for that."""
+    """The batteries' terms for Nelder-Mead, from the look ahead's price of stored energy.
+
+    The score weighs the equivalence factor by the mission's weight on energy. Whatever part of the price that
+    leaves out is passed as a term of its own. None if the plant file fixes the factors.
+    """
     if not setup.is_adaptive:
         return None
     weight = energy_weight(problem.goals.weights)

@@ -18,15 +18,18 @@ from ems.schema import in_utc
 from ems.signals import DEFAULT_MISSION, Mission, Snapshot, UnitReading
 
 _RESTART_NO_DEADLINE = {"mode", "weights", "operation", "forecast", "on_fuel"}
+"""A change to only these keys of the mission leaves its deadlines counting on."""
 
 
 class Estimate(Frozen):
+    """What the controller believes of the ship in this cycle."""
+
     cycle: Cycle
-    """With the telemetry as it is believed."""
+    """The cycle's inputs, with suspect readings replaced."""
     trust: Trust
     flows: Flows
     problem: Problem
-    """The whole ship's, for the load as it is, with every unit free."""
+    """The whole ship's dispatch problem, for the load as it is, with every unit free to start or stop."""
     units: UnitStates
     on_line: UnitSet
     progress: Progress | None
@@ -38,6 +41,7 @@ class Estimate(Frozen):
 def estimate(
     setup: Setup, state: State, estimator: Estimator, meters: FlowMeters, as_read: Cycle
 ) -> Estimate:
+    """Check the meters, and bring the units' states, the voyage and the tariff up to this cycle."""
     run = state.run
     cycle, trust = estimator.believe(run.trust, as_read, run.last_kw)
     flows = meters.read(run.flow_watches, state.fuel_curves, cycle)
@@ -75,6 +79,7 @@ def begin(
     time: datetime | None,
     explains: bool,
 ) -> Cycle:
+    """The cycle's inputs as they are read, with the time that has passed and what is new in the mission."""
     run = state.run
     time = time and in_utc(time)
     is_first = run.seq == 0
@@ -111,6 +116,7 @@ def begin(
 
 
 def _goes_on(before: Mission, mission: Mission) -> bool:
+    """Whether the mission's deadlines go on counting from when they were first received."""
     if mission is before or mission == before:
         return True
     return mission.model_dump(exclude=_RESTART_NO_DEADLINE) == before.model_dump(exclude=_RESTART_NO_DEADLINE)
@@ -137,7 +143,7 @@ def _has_same_forecast(before: Mission, mission: Mission) -> bool:
 
 
 def _on_line(units: UnitStates, cycle: Cycle) -> UnitSet:
-    """As each unit is reported, or else as it was. In the first cycle it is taken to be on line."""
+    """The units reported as running. An unreported unit stays as it was, or in the first cycle is on line."""
     on_line = []
     for i, unit in units.items():
         running = cycle.readings[i].running

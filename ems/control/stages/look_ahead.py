@@ -1,4 +1,4 @@
-"""Look ahead: the forecast and, when a review is due, the worth of stored energy and of running units."""
+"""Look ahead: log the load and, when a review is due, value stored energy and running units."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -26,25 +26,36 @@ _buses_of = attrgetter("buses")
 
 
 class IslandLookAhead(Frozen):
+    """What the look ahead has found for one island in this cycle."""
+
     before: IslandState
+    """The island's state from the last cycle."""
     levels: Levels
     tick: OpenTick
     prospect: LookAheadMemory
     review_age_s: float
+    """The time since the last review. Zero if there is one in this cycle."""
     review: CommitmentInputs | None = None
-    """None unless the commitment is to be reviewed."""
+    """What the commitment is to be chosen by. None unless a review is due."""
     shore_kw: Mapping[int, float] = {}
     """By shore connection with a demand charge: the most that it should give in this cycle."""
 
 
 class ShipLookAhead(Frozen):
+    """What the look ahead has found for each island, with the logs of their load."""
+
     islands: list[IslandLookAhead]
     histories: dict[str, History]
     has_changed: bool
-    """The mission has, or what the units can do."""
+    """The goals have changed, or which units can run, or which are restricted."""
 
 
 class LookAhead:
+    """The stage itself.
+
+    It is a class so as to keep programmes and buffers, which are no part of the state.
+    """
+
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._valuer = StorageValuer(setup)
@@ -85,7 +96,10 @@ class LookAhead:
     def _read(
         self, cycle: Cycle, island: IslandBounds, before: OpenTick | None, is_doubtful: bool
     ) -> OpenTick:
-        """An island's first cycle is a tick. A jump that nothing bears out yet is left out."""
+        """Add this cycle's loads to the open tick, but leave out a jump that nothing bears out yet.
+
+        A new island's tick is opened as already over, so that its history has a row from the first cycle.
+        """
         if before and is_doubtful:
             return before._replace(age_s=before.age_s + cycle.passed_s)
         levers_rpm = (
@@ -99,7 +113,7 @@ class LookAhead:
         return before.after(cycle.passed_s, loads_kw, levers_rpm)
 
     def _history(self, state: State, name: str, before: IslandState, point: Point) -> History:
-        """An island that is new, or is back after a restart or a fault, has a gap in its history."""
+        """The island's history. An island that is back after a restart or a fault goes on after a gap."""
         history = state.histories.get(name)
         if history and before.tick:
             return history
@@ -110,6 +124,12 @@ class LookAhead:
         return released.history_from(self._setup, state.forecasts.get(name), state.factors, point)
 
     def _is_due(self, cycle: Cycle, bounds: Bounds, island: IslandBounds, outlook: IslandLookAhead) -> bool:
+        """Whether to review the commitment in this cycle.
+
+        A review is due when `review_s` has passed, a unit has come or gone, the load has jumped or outgrown
+        the reserve, or the units on line cannot carry the load. A jump that no other meter bears out puts it
+        off.
+        """
         if outlook.prospect.peak and peak.is_stale(outlook.prospect.peak, cycle):
             return True
         if cycle.is_doubtful and not bounds.moved and outlook.prospect.values is not None:
@@ -130,6 +150,7 @@ class LookAhead:
         history: History,
         point: Point,
     ) -> IslandLookAhead:
+        """Bring the value function up to date, and gather all that the commitment is chosen by."""
         setup = self._setup
         cycle = estimate.cycle
         measured = island.problem
@@ -167,9 +188,10 @@ class LookAhead:
     def _to_commit_for(
         self, island: IslandBounds, problem: Problem, crest_kw: float, held_soc: float
     ) -> Problem:
-        """The limits hold for the load as it is read, whose vital part is `crest_kw` above its level.
+        """The problem that a commitment must meet: `problem`, which has the load's level, with margins.
 
-        It counts on no more than batteries can keep up until a set has taken over.
+        The margins make the limits hold for the load as it is read too, whose vital part is `crest_kw` above
+        its level. The batteries count for no more power than they can keep up until a set has taken over.
         """
         setup = self._setup
         last_resorts = frozenset([i for i in setup.stores if problem.units[i].last_resort])
@@ -190,7 +212,10 @@ class LookAhead:
         return setup.battery_priority.hold(problem, island.priorities)
 
     def _regrouped(self, state: State, bounds: Bounds) -> tuple[IslandState, ...]:
-        """When the network changes, each island begins from what is running in it."""
+        """Each island's last state.
+
+        When the islands change, each begins afresh from the units running in it.
+        """
         before = state.run.islands
         if list(map(_buses_of, before)) == list(map(_buses_of, bounds.transfer.layout.topology.islands)):
             return before

@@ -96,7 +96,7 @@ def remember(
 def _counted(
     setup: Setup, before: State, cycle: Cycle, orders: Orders, ship: ShipDispatch
 ) -> dict[str, UnitState]:
-    """With what this cycle takes from the batteries, and does to the engines."""
+    """The units' states, with this cycle added to the batteries' wear and the engines' counters."""
     for_s = min(cycle.elapsed_s, setup.valid_for_s)
     hours = for_s / 3600
     units = before.units.copy()

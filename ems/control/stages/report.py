@@ -38,6 +38,7 @@ def report(
     ship: ShipDispatch,
     instance: str,
 ) -> tuple[Setpoints, News, Answers]:
+    """The whole setpoints message, and what the next cycle's report must remember of this one."""
     cycle = estimate.cycle
     faults = _faults(setup, cycle, bounds, orders)
     change, news = _change(setup, cycle, state.run.news, orders)
@@ -46,7 +47,7 @@ def report(
     ]
     locked_out = {}
     troubles = []
-    if faults:  # a unit that is locked out has one
+    if faults:  # a unit that is locked out always has a fault
         locked_out = {setup.ids[i]: _LOCKED_OUT for i, unit in orders.units.items() if unit.is_locked_out}
         troubles = [
             f"{name} is locked out" if name in locked_out else _IN_WORDS[fault].format(name)
@@ -126,6 +127,7 @@ def _granted(grants: dict[str, Grant]) -> tuple[str, ...]:
 
 
 def _starting_order(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) -> list[int]:
+    """The sets in the order in which a PMS that takes priorities should start them."""
     running_h = {i: unit.running_h for i, unit in orders.units.items()}
     running = frozenset([i for i, unit in orders.units.items() if unit.on_line or cycle.readings[i].starting])
     return starting_order(setup.model, bounds.conditions, orders.wanted, running, running_h)
@@ -134,6 +136,7 @@ def _starting_order(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) 
 def _grants(
     setup: Setup, before: Answers, bounds: Bounds, orders: Orders, ship: ShipDispatch
 ) -> dict[str, Grant]:
+    """By heavy consumer: whether it may start."""
     grants: dict[str, Grant] = {}
     for island, ordered, answer in zip(bounds.islands, orders.islands, ship.islands, strict=True):
         if island.requests:
@@ -149,7 +152,10 @@ def _grants(
 def _readiness(
     setup: Setup, before: Answers, cycle: Cycle, orders: Orders, ship: ShipDispatch
 ) -> Readiness | None:
-    """It is first said to be ready once every start that it needs is over."""
+    """Whether the plant is ready for the mission's operation, or None if there is no operation.
+
+    The plant is not declared ready for the first time until every start that could not wait is over.
+    """
     operation = cycle.snapshot.mission.operation
     if operation is None:
         return None
@@ -172,7 +178,7 @@ def _faults(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) -> dict[
 
 
 def _change(setup: Setup, cycle: Cycle, before: News, orders: Orders) -> tuple[str, News]:
-    """The starts and stops that are just ordered or not yet done, with their reason. With none, what runs."""
+    """In words: the starts and stops under way, with their reason. If there are none, the units that run."""
     starts = []
     stops = []
     for i, unit in orders.units.items():

@@ -25,19 +25,22 @@ from ems.plant.grid import Island
 
 
 class IslandBounds(Frozen):
+    """What one island's units can do in this cycle."""
+
     island: Island
     problem: Problem
-    """For the load as it is, with every unit free."""
+    """The island's dispatch problem, for the load as it is, with every unit free to start or stop."""
     ranges: Ranges
     on_line: UnitSet
     service: Service
-    """What those on line can serve."""
+    """The load that the units on line can serve."""
     most_kw: float
-    """What all could."""
+    """The load that could be served if every unit ran."""
     priorities: list[Priority]
     awaited_kw: float
-    """The load to be ready for, if it is to take a zone."""
+    """The load to be ready for, if a zone is to be switched to this island. Otherwise zero."""
     requests: Requests | None
+    """The heavy consumers that run on this island or ask to. None if there are none."""
 
     def service_by(self, setup: Setup, running: UnitSet) -> Service:
         if running == self.on_line:
@@ -45,10 +48,14 @@ class IslandBounds(Frozen):
         return setup.kernel.capacity(self.problem.locked(running)).service
 
     def is_short_with(self, setup: Setup, running: UnitSet) -> bool:
+        """Whether these units would serve less load than all the island's units could."""
         return self.service_by(setup, running).total_kw <= self.most_kw - SAME_KW
 
     def parts_of_shortage(self, setup: Setup, running: UnitSet) -> dict[int, float]:
-        """For each other unit: how much it would serve of what those lack. Empty if they lack nothing."""
+        """For each unit that is not running: the part of the shortage that starting it would serve.
+
+        Empty if the running units are not short.
+        """
         if not self.is_short_with(setup, running):
             return {}
         served_kw = self.service_by(setup, running).total_kw
@@ -60,16 +67,20 @@ class IslandBounds(Frozen):
 
 
 class Bounds(Frozen):
+    """What the whole ship's units can do in this cycle, and what the monitors must remember."""
+
     islands: list[IslandBounds]
     conditions: Sequence[UnitCondition]
+    """By unit: its condition, with any restriction applied."""
     claims: list[Claim]
+    """The power that heavy consumers use or ask for."""
     can_run: UnitSet
     units: UnitStates
     on_line: UnitSet
     to_run: UnitSet
-    """Those on line or ordered to start."""
+    """The units that are on line or ordered to start."""
     moved: UnitSet
-    """The units that have come on line or gone off."""
+    """The units that were seen to change phase in this cycle, such as by coming on line or tripping."""
     restrictions: list[Restriction]
     restricted: UnitSet
     transfer: Transfer
@@ -79,6 +90,7 @@ class Bounds(Frozen):
 
 
 def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
+    """Run the monitors, place the zones, split the ship into islands, and follow starts and stops."""
     cycle = estimate.cycle
     problem = estimate.problem
     run = state.run

@@ -1,4 +1,5 @@
-"""The worth of stored energy and of running units, by dynamic programming over the forecast.
+"""The value of stored energy and of running units, by dynamic programming over the forecast.
 
-Its unit is the gram of fuel. Under other weights, it is the mission's score times the baseline's fuel.
+Values are in grams of fuel. Under other weights than fuel alone, a value is the mission's score times the
+baseline's fuel. Begin at `valuer`; `ems.control` defines the words.
 """

@@ -31,12 +31,15 @@ class MovePrice(NamedTuple):
     """What it costs to move the batteries from their last power."""
 
     last_kw: float
+    """The power from which a move is measured."""
     direction: float
+    """+1 if the batteries last discharged, and -1 if they last charged."""
     move_s: float
     """Each kW of a move counts as this many kWs."""
     reversal_s: float
     """Each kW against `direction` counts as this many kWs."""
     g_per_kws: float
+    """The price of each kWs that is so counted."""
 
 
 @shared
@@ -49,9 +52,10 @@ def allowed_penalty(least_penalty: float) -> float:
 def _value_options(
     costs: Costs, table: Records, after: Floats, step: Step, move: MovePrice, values: Floats, least: Floats
 ) -> None:
-    """Fill in `values`, by commitment and option. One that breaks more limits than it must is ruled out.
+    """Fill in `values`, by commitment and option. An option that breaks limits needlessly gets infinity.
 
-    The two rows of `least` get each commitment's least penalty, and its least value.
+    `after` is the value function. The two rows of `least` get each commitment's least penalty and least
+    value.
     """
     for c in range(len(table)):
         least_penalty = least_of(costs.penalty[c])
@@ -80,13 +84,16 @@ def _plan_batteries(
 
 @inner
 def _best_option(battery_kw: Floats, values: Floats, wander_kw: float) -> int:
-    """The option of least value, unless the move to it is so small that it would only chase noise."""
+    """The option of least value, unless the move to it is so small that it would only chase noise.
+
+    A move to idle, or to the least discharge that is possible, is made however small it is.
+    """
     best = 0
     for k in range(POWERS):
         best = k if values[k] < values[best] else best
     move_kw = abs(battery_kw[best] - battery_kw[AS_NOW])
-    spares_them = 0 <= battery_kw[best] <= least_of(battery_kw[AS_NOW + 1 :])
-    is_noise = move_kw < wander_kw and not (best == IDLE or spares_them)
+    spares_batteries = 0 <= battery_kw[best] <= least_of(battery_kw[AS_NOW + 1 :])
+    is_noise = move_kw < wander_kw and not (best == IDLE or spares_batteries)
     return AS_NOW if is_noise and values[AS_NOW] < math.inf else best
 
 
@@ -109,9 +116,10 @@ def _value_at(by_level: Floats, level: float) -> float:
 
 @inner
 def _supporting(g_per_kws: float, cell_kw: Floats, g_per_s: Floats, values: Floats, option: int) -> float:
-    """The nearest factor at which the planned power is the cheapest, so that Nelder-Mead keeps to the plan.
+    """The factor nearest to the slope at which the planned option is cheapest, so Nelder-Mead keeps to it.
 
-    It differs from the slope where the value function has a kink, as where batteries cease to be reserve.
+    The factor differs from the slope where the value function has a kink, as at the charge below which the
+    batteries no longer count as reserve.
     """
     least = -math.inf
     most = math.inf

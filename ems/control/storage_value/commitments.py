@@ -1,7 +1,8 @@
 """The commitments that the look ahead chooses among.
 
-Like units make a group, and a commitment is a number from each group. Where that would make too many,
-groups are merged into a merit order, of which only the first so many units may run.
+Like units make a *group*, and a commitment says how many of each group run. A *ladder* is an order of
+starting, of which only the first so many units may run. Each group begins as a ladder of its own, and where
+that would make too many commitments, ladders are merged in order of merit.
 """
 
 import math
@@ -21,24 +22,27 @@ from ems.frozen import Frozen
 from ems.jit import Flags, Floats
 
 ORDERS_KEPT = 128
+"""The size of the caches of lineups and of switching costs."""
 
 Ladder = list[int]
-"""The group of each unit that may be started, in order."""
+"""The group of each unit that may be started, in the order of starting."""
 
 
 class Lineup(Frozen):
     """The units that run in each commitment."""
 
     running: Flags
-    """By commitment and unit."""
+    """By commitment and unit: whether the unit runs."""
     units: tuple[UnitSet, ...]
-    """By commitment."""
+    """By commitment: the units that run."""
 
     def place_of(self, units: UnitSet) -> int | None:
         return self.units.index(units) if units in self.units else None
 
 
 class Commitments:
+    """Every commitment that an island may choose, and the cost of switching from one to another."""
+
     def __init__(self, setup: Setup, units: Sequence[UnitCondition], prices: Prices, *, by_bus: bool) -> None:
         self._unit_count = len(units)
         self._prices = prices
@@ -49,7 +53,7 @@ class Commitments:
             burning = unit.on_pilot_fuel, unit.no_load_gain, unit.full_load_gain
             by_design.setdefault((setup.designs[group[0]], burning), []).extend(group)
         self._divided = [alike for alike in by_design.values() if alike not in self.groups]
-        """The units of each design that burn alike, and are in several groups."""
+        """Each list of sister units that burn alike but fall into several groups, as on different buses."""
         least = [len(group) * _is_kept_on(setup, units, group[0]) for group in self.groups]
         ladders = [[g] * len(group) for g, group in enumerate(self.groups) if not least[g]]
         while len(ladders) > 1 and math.prod(len(ladder) + 1 for ladder in ladders) > MOST_COMMITMENTS:
@@ -60,11 +64,11 @@ class Commitments:
         ]
         rows = [sum(choice, np.array(least, int)) for choice in product(*rungs)]
         self.counts = np.array(rows, int).reshape(len(rows), len(least))
-        """By commitment and group."""
+        """By commitment and group: how many units run."""
         self._group_start_g = np.array([prices.start_g[group[0]] for group in self.groups])
         self._group_stop_g = np.array([prices.stop_g[group[0]] for group in self.groups])
         self.switching_g: Floats = np.array([self._switching_g(counts) for counts in self.counts])
-        """From one commitment to another."""
+        """By commitment and commitment: the cost of the starts and stops from the first to the second."""
         started = (self.counts - self.counts[:, None]).clip(min=0)
         self._maintenance_g = started @ np.array(
             [prices.start_maintenance_g[group[0]] for group in self.groups]
@@ -81,7 +85,11 @@ class Commitments:
         return [len(running.intersection(group)) for group in self.groups]
 
     def switching_from_g(self, running: UnitSet, or_else: UnitSet = frozenset()) -> list[float]:
-        """To each commitment. The units in `or_else` may be running as well, for all that is known."""
+        """By commitment: the cost of switching to it from the running units.
+
+        The state of the units in `or_else` is unknown, so each is taken to be running or not, whichever is
+        cheaper.
+        """
         if not or_else:
             return self._switching_from(running)
         counts = np.clip(self.counts, self.counts_of(running), self.counts_of(running | or_else))
@@ -101,9 +109,11 @@ class Commitments:
         return np.asarray(self.switching_g - np.multiply.outer(1 - rise_seen, self._maintenance_g))
 
     def evening_g(self, lineup: Lineup, units: UnitStates) -> list[float]:
-        """Like sets that are in different groups take turns too: one that is ahead costs a little more.
+        """By commitment: a cost that makes sister sets in different groups take turns.
 
-        That is too little to pay for a start.
+        Running a set that is 12 h or more ahead of its sisters' mean costs as much as one stop, and a set
+        that is behind earns as much. The cost steers which set starts or stops, and is meant to be too small
+        to cause a start.
         """
         if not self._divided:
             return [0.0] * len(lineup.units)
@@ -116,7 +126,7 @@ class Commitments:
         return list((lineup.running @ each_g).tolist())
 
     def far_ahead(self, commitment: Commitment, units: UnitStates) -> UnitSet:
-        """The running sets that are to hand over, as they are a day ahead of a like set that is free."""
+        """The running sets that should hand over, being `EVEN_H` ahead of a sister that is free to start."""
         ahead = []
         for group in self.groups:
             most_h, first, least_free_h = -math.inf, 0, math.inf
@@ -131,7 +141,10 @@ class Commitments:
         return frozenset(ahead)
 
     def lineup(self, preference: Mapping[int, tuple[float, ...]] | None = None) -> Lineup:
-        """Within a group, those with the lowest preference run first."""
+        """Say which units make up each commitment.
+
+        In a group, the units with the lowest `preference` run first.
+        """
         key = preference.__getitem__ if preference else None
         return self._lineup_for(tuple([tuple(sorted(group, key=key)) for group in self.groups]))
 
@@ -148,7 +161,11 @@ class Commitments:
         return np.asarray(change.clip(min=0) @ self._group_start_g - change.clip(max=0) @ self._group_stop_g)
 
     def _merge_two(self, setup: Setup, ladders: list[Ladder]) -> list[Ladder]:
-        """Sets before engines, and large before small, so that small ones stay free to trim with."""
+        """Merge two ladders into one, in the order of their fuel rates at full power.
+
+        Sets are merged before engines, and large ladders before small, so that small units stay free to trim
+        with.
+        """
 
         def size(ladder: Ladder) -> tuple[bool, float]:
             able = [setup.capabilities[self.groups[g][0]] for g in ladder]
@@ -165,6 +182,7 @@ class Commitments:
 
 
 def _groups(setup: Setup, units: Sequence[UnitCondition], by_bus: bool) -> list[list[int]]:
+    """The usable units that start and stop, grouped by design, condition and, if `by_bus`, bus."""
     groups: dict[object, list[int]] = {}
     for i in setup.timings:
         if units[i].available and (units[i].local or not units[i].barred):
@@ -175,11 +193,15 @@ def _groups(setup: Setup, units: Sequence[UnitCondition], by_bus: bool) -> list[
 
 
 def _is_kept_on(setup: Setup, units: Sequence[UnitCondition], i: int) -> bool:
-    """An engine that must run may yet be too slow for its clutch, so the kernel decides on that."""
+    """Whether the unit runs in every commitment.
+
+    An engine that must run is not kept on here: its shaft may be too slow for the clutch, which the kernel
+    judges.
+    """
     must_run = units[i].must_run and setup.capabilities[i].is_set and units[i].max_kw > 0
     return units[i].local or units[i].is_fixed or must_run
 
 
 def _rungs(ladder: Ladder) -> list[int]:
-    """How many of its units may run: any number, unless there are very many."""
+    """The numbers of a ladder's units that may run: every number, unless the ladder is very long."""
     return sorted({round(n) for n in np.linspace(0, len(ladder), min(len(ladder) + 1, MOST_COMMITMENTS))})

@@ -1,4 +1,4 @@
-"""The value over what the mission tells of the way ahead: a timetable, charge targets, and a voyage plan."""
+"""The value function over what the mission tells of the way ahead: timetable, targets and voyage plan."""
 
 import math
 from collections.abc import Mapping
@@ -19,18 +19,25 @@ from ems.jit import Floats
 
 
 class Target(Frozen):
+    """A state of charge that the batteries are to have by a given time."""
+
     in_s: float
+    """The time left. Negative once the time has passed."""
     soc: float
     is_exact: bool = True
-    """Otherwise as full as the batteries may be will do."""
+    """False if as full as the batteries may be will do, so that a lower `soc_max` is no miss."""
 
     @property
     def aimed_in_s(self) -> float:
+        """The time until the controller aims to have the charge, which is early in case the load rises."""
         return self.in_s - max(tuning.TIMING_DOUBT * self.in_s, tuning.EARLY_S)
 
 
 def targets_of(cycle: Cycle) -> list[Target]:
-    """A silent leg is over once it has begun. A charge target is held from its time on."""
+    """The charge targets of the mission and the crew, and a full charge before a silent leg.
+
+    A charge target is held from its time on, whereas the target for a silent leg lapses when the leg begins.
+    """
     mission = cycle.snapshot.mission
     targets: list[Target] = []
     if not (mission.soc_target or mission.silent_leg or cycle.snapshot.orders):
@@ -49,7 +56,11 @@ def targets_of(cycle: Cycle) -> list[Target]:
 def steered(
     setup: Setup, problem: Problem, held_soc: float, terms: StorageTerms | None = None
 ) -> dict[int, StorageTerms]:
-    """Each battery's terms. Under a target that is due, it heads for that charge and stays above it."""
+    """Each battery's terms for the dispatch: `terms` if given, or else the problem's own.
+
+    While a charge target `held_soc` is due, each battery also gets the power that takes it to just above that
+    charge.
+    """
     storage = dict.fromkeys(setup.stores, terms) if terms else dict(problem.storage)
     for i, store in setup.stores.items() if held_soc else ():
         above = problem.units[i].soc - min(held_soc + tuning.TARGET_TOLERANCE / 2, store.soc_max)
@@ -61,7 +72,11 @@ def steered(
 def stages_ahead(
     setup: Setup, cycle: Cycle, programme: Programme, history: History, present: Point, share: float
 ) -> list[Stage]:
-    """Empty if nothing is known that matters yet. Beyond the timetable, the present load goes on."""
+    """Cut the known way ahead into stages, which grow longer with distance and end at each charge target.
+
+    Beyond the timetable, the present load is taken to go on. Empty if the mission tells nothing that matters
+    yet.
+    """
     mission = cycle.snapshot.mission
     if not (mission.forecast or mission.shore_arrival or targets_of(cycle)):
         return []
@@ -87,7 +102,7 @@ def stages_ahead(
 
 
 def arrival_in_s(cycle: Cycle, programme: Programme, present: Point) -> float | None:
-    """Until shore power, if the mission gives just that, and it is near enough to matter."""
+    """The time until shore power, if the mission gives that with no timetable, and near enough to matter."""
     mission = cycle.snapshot.mission
     in_s = cycle.time_left_s(mission.shore_arrival, cycle.mission_age_s)
     emptying_s = 3600 * programme.range_kwh / min(present.total_kw, programme.battery_kw or 1.0)
@@ -103,7 +118,7 @@ def value_after_first(
     history: History,
     values: LearntValues,
 ) -> Floats:
-    """By commitment and level."""
+    """The value function once the first stage is over, by commitment and level of charge."""
     durations_s = np.array([stage.duration_s for stage in stages], float)
     charges = charges_g(setup, cycle, programme, stages, is_foretold=bool(cycle.snapshot.mission.forecast))
     tables = [programme.table_for(stage) for stage in stages]
@@ -120,7 +135,11 @@ def charges_g(
     is_foretold: bool,
     target_weight: float = 1.0,
 ) -> Floats:
-    """By stage and level: the price of missing a charge target, or of running low on a timetable's word."""
+    """By stage and level of charge: the extra cost of ending the stage at that level.
+
+    Missing a charge target has a price. If the stages are foretold by a timetable, so has using the last of
+    the charge, since the timetable may be wrong.
+    """
     best = programme.prices.best_g_per_kws
     durations_s = np.array([stage.duration_s for stage in stages], float)
     ends_s = durations_s.cumsum()
@@ -146,6 +165,7 @@ def _last_value(
     history: History,
     values: LearntValues,
 ) -> Floats:
+    """The value function where the stages end: the learnt one if that load has been seen, or a flat price."""
     point = stages[-1].point
     band = int(history.position(setup, point, cycle.operation))
     price = refill_g_per_kws(programme, point, 0.0)
@@ -158,7 +178,7 @@ def _last_value(
 
 
 def along_plan(programme: Programme, after: Floats, planned_socs: Mapping[int, float]) -> Floats:
-    """Energy is dearer below a voyage plan's course, and cheaper above it."""
+    """Tilt the value function, so that energy is dearer below a voyage plan's charge and cheaper above it."""
     planned = programme.level_at(dict(planned_socs))
     behind = (planned - np.arange(programme.levels - 1) - 0.5) / (programme.levels - 1)
     premium = tuning.MOST_FOR_PLAN * np.clip(behind / tuning.KEPT_BACK, -1, 1)

@@ -1,4 +1,8 @@
-"""The value over the learnt forecast. It is kept warm, and looks some steps further at each step."""
+"""The value function over the learnt forecast.
+
+It is never solved from scratch while the programme keeps its shape: each round of value iteration goes on
+from the last result, and so looks some steps further ahead.
+"""
 
 from typing import cast
 
@@ -17,16 +21,21 @@ from ems.jit import Floats, direct, kernel
 
 
 class LearntValues(Frozen):
+    """The value function for every state of the load, as value iteration has left it."""
+
     programme: int
+    """The `name` of the programme that the values are for."""
     shape: int
-    """The name and the shape of the programme that they are for."""
+    """That programme's `shape`."""
     states: States
     after: StoredArray
-    """By state of the load, commitment and level."""
+    """The cost still to come after a step, by state of the load, commitment and level of charge."""
     leg_risks: LegRisks
     age_s: float = 0.0
+    """The time since the last round of value iteration."""
 
     def of(self, band: int, leg_s: float) -> Floats:
+        """The values by commitment and level of charge, for a leg of this age in this band."""
         state, older = divmod(self.states.place_of(band, leg_s), 1)
         if not older:
             return cast("Floats", self.after[int(state)])
@@ -37,7 +46,7 @@ class LearntValues(Frozen):
 
 @kernel
 def blend(after: Floats, state: int, older: float, between: Floats) -> None:
-    """The values of a leg whose age is this part of the way from one state to the next."""
+    """Interpolate the values for a leg whose age is the part `older` of the way from `state` to the next."""
     for c in range(after.shape[1]):
         for level in range(after.shape[2]):
             younger = after[state, c, level]
@@ -55,7 +64,11 @@ def kept_warm(
     before: LearntValues | None,
     passed_s: float,
 ) -> LearntValues:
-    """They are worked on when the programme or the load is new, and less often as the ship is known."""
+    """The values, after another round of value iteration if one is due.
+
+    A round is due when the programme or the load's band is new. Otherwise rounds grow rarer as the history
+    grows, since each new tick then changes the forecast less.
+    """
     due_s = max(setup.relearn_s, len(history.rows) * setup.tick_s / tuning.LONGEST_HORIZON)
     is_recent = before and before.age_s + passed_s < due_s - 1e-6
     if before and is_recent and before.programme == programme.name and here.band in before.states.bands:
@@ -79,9 +92,10 @@ def kept_warm(
 
 
 def if_unplugged(programme: Programme, point: Point, after: Floats) -> Floats:
-    """Time at the quay cannot be counted on, so energy that is cheaper there is taken at once.
+    """Steepen the value function at the quay, so that cheap shore energy is taken at once.
 
-    It is worth at least half way from its price to its worth at sea, which is too little to run a set for.
+    The cable may be pulled at any moment. So stored energy is valued at least half way from its price ashore
+    to its value at sea, which is enough to charge from the shore but too little to run a set for.
     """
     ashore = programme.energy_weight * programme.shore_g_per_kws
     at_sea = refill_g_per_kws(programme, point, 0.0)
@@ -92,9 +106,10 @@ def if_unplugged(programme: Programme, point: Point, after: Floats) -> Floats:
 
 
 def refill_g_per_kws(programme: Programme, point: Point, at_sea_s: float) -> float:
-    """What stored energy is worth where the look ahead ends: the cheapest way to refill from there.
+    """What stored energy is worth where the look ahead ends: the price of the cheapest way to refill.
 
-    A ship at the quay will leave it, and a plug-in at sea will return.
+    A ship at the quay will leave, so it refills at the price of fuel. A plug-in ship at sea expects to refill
+    ashore, though less so the longer it has been out. Energy that no engine can replace is priced as scarce.
     """
     aboard = programme.prices.aboard_g_per_kws
     at_sea = programme.energy_weight * programme.prices.best_g_per_kws

@@ -133,7 +133,11 @@ def allowed_kw(setup: Setup, cycle: Cycle, tariff: Tariff, plan: PeakPlan) -> di
 
 
 def _charges_g(setup: Setup, cycle: Cycle, programme: Programme, stages: list[Stage]) -> Floats:
-    """By stage and level. A peak is only a price, so it yields to charge targets and to serving the load."""
+    """By stage and level of charge: the extra cost of missing a charge target, or of an empty battery.
+
+    Both are weighted heavily, because a peak is only a price and must yield to targets and to serving the
+    load.
+    """
     weight = tuning.LIMIT_OVER_PEAK
     charges_g = known.charges_g(setup, cycle, programme, stages, is_foretold=True, target_weight=weight)
     if programme.values_energy:
@@ -227,6 +231,7 @@ class _Quarters:
         self.present_stays_s = tuple(stays_s)
 
     def held_to(self, peaks_kw: Peaks) -> list[Stage]:
+        """The stages, with the shore power of each limited to what these peaks allow."""
         return [
             stage._replace(shore_kw=tuple([(i, self._mean_kw(i, kw, parts_s)) for i, kw in peaks_kw.items()]))
             if parts_s

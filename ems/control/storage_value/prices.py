@@ -11,10 +11,12 @@ from ems.plant.objectives import EQUIVALENT_FUEL, LCC
 from ems.plant.valuation import Valuation, energy_weight
 
 BEST_LOAD = 0.8
-"""A unit's best rate is taken to lie about here, for correcting it."""
+"""A unit's best fuel rate is taken to lie at this load, to apply its flow meter's correction to that rate."""
 
 
 class Prices:
+    """The prices of one programme. The mappings are by unit."""
+
     def __init__(self, setup: Setup, units: Sequence[UnitCondition], weights: Sequence[float]) -> None:
         plant = setup.plant
         self._setup = setup
@@ -25,14 +27,17 @@ class Prices:
         self._g_per_money += 3600 * weights[LCC] * typical[EQUIVALENT_FUEL] / typical[LCC]
 
         self.full_g_per_kws = {i: setup.full_g_per_kws[i] * self._of_gram(i, 1.0) for i in plant.starters}
-        """At rated power."""
+        """The price of each unit's energy at its rated power."""
         self.moving_g_per_kw = {
             i: self._g_per_money * plant.capabilities[i].rates.cost_per_kw_moved for i in plant.starters
         }
+        """The wear of moving a unit's power by a kW."""
         fuel_g = {i: self._start_fuel_g(i) for i in plant.starters}
         self.start_maintenance_g = {i: self._maintenance_g(i) for i in plant.starters}
         self.start_g = {i: g + self.start_maintenance_g[i] + self._loading_g(i) for i, g in fuel_g.items()}
+        """The price of a start: its fuel, its maintenance, and the wear of taking up load."""
         self.stop_g = {i: tuning.STOP_SHARE * g + self._loading_g(i) for i, g in fuel_g.items()}
+        """The price of a stop: a share of the next start's fuel, and the wear of giving up load."""
         self.shore_g_per_kws = {
             i: self.valuation.of_shore(units[i].bought_g_per_kws, able.purchase.co2_kg_per_kwh)
             for i, able in enumerate(plant.capabilities)
@@ -42,14 +47,16 @@ class Prices:
         by_energy = setup.best_g_per_kws
         best_by_fuel = self._best_by_fuel()
         self.best_g_per_kws = min(best_by_fuel.values(), default=by_energy)
-        """The cheapest that energy can be made aboard."""
+        """The lowest price at which energy can be made aboard."""
         self.aboard_g_per_kws = max([by_energy, *best_by_fuel.values()])
-        """The same from the dearest fuel, ..."""
+        """The best price of energy from the dearest fuel aboard. Unserved load costs a multiple of this."""
         self.dearest_g_per_kws = max([self.aboard_g_per_kws, *self.shore_g_per_kws.values()])
-        """... or from the shore. The prices of going without are multiples of these two."""
+        """`aboard_g_per_kws`, or shore power's price if higher. Missed targets cost a multiple of this."""
 
     def _of_gram(self, i: int, load: float) -> float:
-        """Of one on a unit's curve, with the fuel that it is on and what its flow meter has taught."""
+        """What a gram on a unit's fuel curve counts for, given the unit's fuel and its flow meter's
+        correction.
+        """
         unit = self._units[i]
         burn = self._setup.plant.burns[i][unit.on_pilot_fuel]
         return self.valuation.of_burn(burn) * gain_at((unit.no_load_gain, unit.full_load_gain), load)
@@ -63,7 +70,10 @@ class Prices:
         return best
 
     def _start_fuel_g(self, i: int) -> float:
-        """It counts in any mode."""
+        """The fuel of a start, with the idling while the unit runs up and cools down.
+
+        It counts in every mode.
+        """
         setup = self._setup
         timing = setup.timings[i]
         spec = setup.model.specs[i]
@@ -73,12 +83,12 @@ class Prices:
         return ((1000 * timing.start_fuel_kg or least_g) + idling_g) * self._of_gram(i, 0.0)
 
     def _maintenance_g(self, i: int) -> float:
-        """Of a start, as far as the mission weighs that."""
+        """The maintenance cost of a start, as far as the mission's weights count money."""
         timing = self._setup.timings[i]
         unloaded_h = (timing.start_time_s + timing.cooldown_s) / 3600
         cost_per_h = float(self._setup.model.specs[i]["cost_per_h"])
         return self._g_per_money * (timing.start_cost + cost_per_h * unloaded_h)
 
     def _loading_g(self, i: int) -> float:
-        """The wear of taking up half its rating, or of giving that up."""
+        """The wear of taking up half the unit's rating, or of giving that up."""
         return self.moving_g_per_kw[i] * self._setup.capabilities[i].rated_kw / 2

@@ -1,6 +1,7 @@
-"""The dynamic programme of an island: its commitments, its batteries as one store, and its costs.
+"""The dynamic programme of an island: its commitments, its batteries as one store, and its tables of costs.
 
-All of it follows from a `ProgrammeInputs`, so it is kept between cycles without being a part of the state.
+A programme follows wholly from its `ProgrammeInputs`, so it is cached between cycles and is no part of the
+state.
 """
 
 import json
@@ -42,9 +43,13 @@ from ems.plant.objectives import COST, EQUIVALENT_FUEL
 from ems.plant.valuation import energy_weight
 
 TABLES_KEPT = 1200
-"""One for each leg of the longest timetable, and for each band."""
+"""The size of the cache of cost tables: enough for each leg of the longest timetable, and each band."""
 MOST_MOVED = 4.0
-"""Times an island's own vital load. An island with next to none would otherwise have no lasting programme."""
+"""The load that a bus fault moves to an island counts as at most this many times its own vital load.
+
+Without a cap, the ratio on an island with almost no vital load would change, and rebuild the programme, all
+the time.
+"""
 TIE_WEIGHT = 0.01
 """The least weight on fuel, so that fuel breaks the ties that other objectives leave."""
 
@@ -54,13 +59,17 @@ _fill_table = direct(value_iteration.fill_table)
 
 
 class ProgrammeInputs(Frozen):
-    """What the programme rests on, without all that changes from moment to moment."""
+    """All that a programme is built from, and so the key under which it is cached.
+
+    Building a programme is slow, so whatever changes from moment to moment is left out or rounded.
+    """
 
     units: tuple[UnitCondition, ...]
     weights: tuple[float, ...]
     ceilings: tuple[float, ...]
     cross_feed: bool
     floor_soc: float
+    """The least state of charge that the mission, the crew or a charge target that is due allows."""
     reserve: Reserve
     bus_faults: tuple[BusFault, ...]
     has_target: bool
@@ -78,6 +87,7 @@ class ProgrammeInputs(Frozen):
         has_target: bool,
         bought_g_per_kws: Sequence[float],
     ) -> "ProgrammeInputs":
+        """`own` are the island's units, and `failed` the units that are left alone after a failed start."""
         units = []
         for i, unit in enumerate(problem.units):
             able = setup.capabilities[i]
@@ -100,6 +110,7 @@ class ProgrammeInputs(Frozen):
 
 
 def _lasting_network(setup: Setup, network: Network) -> Network:
+    """The network, with any live limit on a tie rounded down."""
     limits = zip(network.limits_kw, setup.grid.ratings_kw, strict=True)
     scale_kw = 2 * setup.capacity_kw
     limits_kw = [kw if kw in (0, rated_kw) else _rounded_down(kw, scale_kw) or kw for kw, rated_kw in limits]
@@ -107,7 +118,7 @@ def _lasting_network(setup: Setup, network: Network) -> Network:
 
 
 def _in_proportion(fault: BusFault, vital_kw: float) -> BusFault:
-    """The load that would move is taken to rise and fall with the island's own, and is rounded."""
+    """The fault, with the load that it would move given as a rounded part of the island's own vital load."""
     part = fault.vital_part + min(fault.moved_kw / max(vital_kw, 1.0), MOST_MOVED)
     return fault._replace(vital_part=round(part, 1), moved_kw=0.0)
 
@@ -115,7 +126,10 @@ def _in_proportion(fault: BusFault, vital_kw: float) -> BusFault:
 def _lasting(
     unit: UnitCondition, able: Capabilities, is_usable: bool, bought_g_per_kws: float
 ) -> UnitCondition:
-    """What a renewable can give is left out, as each operating point says that."""
+    """The unit's condition without what changes from moment to moment, and with its live limits rounded.
+
+    A renewable's limit is left out, because each operating point says what the weather gives.
+    """
     lasting = UnitCondition(
         is_usable,
         unit.local and not able.is_intermittent,
@@ -140,7 +154,7 @@ def _lasting(
 
 
 def _rounded_down(limit_kw: float, rated_kw: float) -> float:
-    """A live limit, to within a twelfth of itself, so that one which wanders keeps its programme."""
+    """Round a live limit down by at most a twelfth, so that a limit which wanders keeps its programme."""
     if limit_kw < rated_kw / 1000:
         return 0.0
     return float(rated_kw * 2 ** (math.floor(8 * math.log2(limit_kw / rated_kw) + 1e-9) / 8))
@@ -151,16 +165,18 @@ def _as_list(values: Any) -> list[Any]:
 
 
 def _name_of(data: object) -> int:
-    """The same in every process, and whether a number was written as 0 or as 0.0."""
+    """A checksum of the data that is the same in every process, and for 0 as for 0.0."""
     return zlib.crc32(repr(json.loads(json.dumps(data, default=_as_list), parse_int=float)).encode())
 
 
 class Programme:
+    """An island's commitments, levels of charge and tables of costs, with value iteration over them."""
+
     def __init__(self, setup: Setup, basis: ProgrammeInputs) -> None:
         plant = setup.plant
         self._setup = setup
         self.name = _name_of(basis)
-        """Values hold only for the programme of the same name."""
+        """A checksum of the inputs. Stored values hold only for the programme of the same name."""
         weights = list(basis.weights)
         weights[EQUIVALENT_FUEL] = max(weights[EQUIVALENT_FUEL], TIE_WEIGHT)
         self.energy_weight = energy_weight(weights)
@@ -172,10 +188,15 @@ class Programme:
         self.range_kwh = sum((s.soc_max - self.floors[i]) * s.capacity_kwh for i, s in stores.items())
         self.battery_kw = sum(plant.capabilities[i].rated_kw for i in self.floors)
         self.values_energy = bool(self.floors) and plant.equivalence.adaptive
+        """Whether the programme prices stored energy.
+
+        If not, there is no battery or the factors are fixed.
+        """
         self.levels = 2 * tuning.STEPS_TO_EMPTY + 1 if self.values_energy else 2
         self.level_kws = 3600 * self.range_kwh / (self.levels - 1) if self.values_energy else math.inf
+        """The energy between two levels of charge."""
         self.stored_kws = np.arange(self.levels) * (self.level_kws if self.values_energy else 0.0)
-        """By level."""
+        """By level of charge: the energy above empty."""
         self.shore = [i for i in setup.shore if i in usable]
         self.shore_g_per_kws = min((self.prices.shore_g_per_kws[i] for i in self.shore), default=math.inf)
         self.engines_kw = sum(plant.capabilities[i].rated_kw for i in plant.starters if i in usable)
@@ -190,7 +211,10 @@ class Programme:
         self.shape = _name_of(
             [self.commitments.groups, self.commitments.counts.tolist(), self.floors, weights]
         )
-        """The values of a programme of the same shape are a good guess to begin from."""
+        """A checksum of the commitments, floors and weights.
+
+        Values for the same shape are a good first guess.
+        """
         self._sets_kw = self._running @ [able.rated_kw * able.is_set for able in plant.capabilities]
         self._no_surcharges = np.zeros(len(self._sets_kw))
         self._has_target = basis.has_target
@@ -199,13 +223,18 @@ class Programme:
         harms = np.array([tuning.LOST_LOAD, tuning.LOST_LOAD * steerage, tuning.SHORT_OF_RESERVE])
         bus, shafts, reserve = (harms * self.prices.aboard_g_per_kws / plant.overload_risk).tolist()
         self.risk_g_per_kws = bus, shafts, reserve
-        """The prices of the risks, by the three `ROOMS`."""
+        """By room: the price of a kWs unserved on the bus, unserved on the shafts, or not covered by reserve.
+        """
         self._parts_by_level = np.array([self._part_weights(level) for level in range(self.levels)]).T
         self.table_at = lru_cache(TABLES_KEPT)(self._table_at)
         self.fastest_rise = lru_cache(TABLES_KEPT)(self._fastest_rise)
 
     def _is_built_for_shore_energy(self, usable: list[int]) -> bool:
-        """Its batteries match all its engines. Or they and its shore connection each match the largest."""
+        """Whether the ship is a plug-in, meant to sail on energy from the shore.
+
+        A plug-in has a shore connection, and batteries as powerful as all its engines. It is also enough that
+        the batteries and the shore connection are each as powerful as the largest engine.
+        """
         able = self._setup.capabilities
         shore_kw = sum(able[i].rated_kw for i in usable if able[i].purchase)
         largest_kw = max((able[i].rated_kw for i in usable if able[i].starts), default=0.0)
@@ -213,10 +242,12 @@ class Programme:
         return shore_kw > 0 and (self.battery_kw >= self.engines_kw or match_the_largest)
 
     def level_of(self, units: Sequence[UnitCondition]) -> float:
+        """The batteries' present charge, in levels."""
         level = self.level_at({i: units[i].soc for i in self.floors}) if self.values_energy else 0.0
         return min(level, self.levels - 1.0)
 
     def level_at(self, socs: dict[int, float]) -> float:
+        """The charge, in levels, that the batteries hold at these states of charge."""
         stored_kwh = 0.0
         for i, floor in self.floors.items():
             store = self._setup.stores[i]
@@ -224,7 +255,7 @@ class Programme:
         return 3600 * stored_kwh / self.level_kws
 
     def priced(self, problem: Problem) -> Problem:
-        """With the weights and the prices on wear that commitments are costed by."""
+        """The problem, with the weights and the prices on wear by which the programme costs commitments."""
         goals = problem.goals._replace(weights=self._problem.goals.weights)
         return problem._replace(goals=goals, calm=self._problem.calm)
 
@@ -249,10 +280,11 @@ class Programme:
         return self.table_at(stage.point, stage.shore_g_per_kws, stage.shore_kw)
 
     def table(self, costs: Costs, point: Point, units: Sequence[UnitCondition]) -> Records:
-        """A broken limit costs the load's fuel once more for each tenfold of its penalty.
+        """Turn the kernel's costs into a table of options, with a price on each broken limit.
 
-        At a negative price, discharging forgoes the grid's payment, and is charged as much again.
-        Otherwise cycling the batteries would earn money from their losses.
+        A broken limit costs the fuel for the whole load once more for each tenfold of its penalty. At a
+        negative shore price, discharging forgoes the grid's payment and is charged as much again, or else
+        cycling the batteries would earn money from their losses.
         """
         breach_g_per_s = self.prices.dearest_g_per_kws * max(point.total_kw, 0.1 * self._setup.capacity_kw)
         forgone = 0.0
@@ -267,9 +299,11 @@ class Programme:
         return table
 
     def _quay_surcharges_g_per_s(self, costs: Costs, point: Point) -> Floats:
-        """While shore power can carry the ship, a set costs its rating's energy on top of its fuel.
+        """By commitment: a surcharge that keeps sets off while shore power can carry the ship.
 
-        So it runs only for a limit, for a mission's charge, or for a mission's cost if the shore is dearer.
+        Each running set is charged for its whole rating's energy, on top of its fuel. So a set runs at the
+        quay only to keep a limit, to reach a charge target, or because the mission weighs cost and shore
+        power is dearer.
         """
         if point.is_ashore and not self._has_target:
             g_per_s = np.where(costs.penalty[:, IDLE] + costs.readiness < 1, costs.g_per_s[:, IDLE], math.inf)
@@ -280,13 +314,17 @@ class Programme:
         return self._no_surcharges
 
     def worth_only(self, g_per_kws: float) -> Floats:
-        """By commitment and level: the value if nothing mattered but stored energy, at this price."""
+        """A value function, by commitment and level, in which only stored energy counts, at this price."""
         return np.tile(-g_per_kws * self.stored_kws, (len(self.commitments), 1))
 
     def sweep(
         self, tables: Records, chain: Chain, risks_kw: Floats, ends: Floats, after: Floats, work: float
     ) -> Floats:
-        """Improve `after` in place. `tables` are by band, and the arrays by state of the load."""
+        """Improve the value function `after` in place, by as many sweeps as `work` allows.
+
+        `tables` are by band, and the other arrays by state of the load. `ends` is the value where the look
+        ahead ends.
+        """
         step_s = self._setup.step_s
         size = after.size * (POWERS // 2 + len(self.commitments) // 2 + len(tables))
         sweeps = min(max(int(work / size), 1), tuning.LONGEST_HORIZON // 4)
@@ -298,7 +336,9 @@ class Programme:
     def go_back(
         self, tables: Sequence[bytes], durations_s: Floats, charges_g: Floats, last: Floats
     ) -> Floats:
-        """From the value after the last of some stages, each with its table, to that after the first."""
+        """Work the value function back through known stages, from the end of the last to the end of the
+        first.
+        """
         distinct = {table: n for n, table in enumerate(dict.fromkeys(tables))}
         table_of = np.array([distinct[table] for table in tables])
         after = np.array([last])
@@ -307,7 +347,10 @@ class Programme:
         return np.asarray(after[0])
 
     def _fastest_rise(self, table: bytes) -> float:
-        """In levels a second, while the load is served. Negative where the batteries cannot be spared."""
+        """The fastest that the charge can rise while the load is served, in levels a second.
+
+        It is negative where the other sources cannot carry the load without the batteries.
+        """
         options = np.frombuffer(table, OPTIONS)
         return float(options["levels_per_s"][options["is_open"], IDLE + 1 :].max())
 
@@ -320,7 +363,7 @@ class Programme:
     def _table_at(
         self, point: Point, shore_g_per_kws: float | None = None, shore_kw: tuple[tuple[int, float], ...] = ()
     ) -> bytes:
-        """As bytes, which are much quicker to stack than records."""
+        """The table of options at an operating point, as bytes, which stack much faster than records."""
         problem = point.applied_to(self._problem if point.is_ashore else self._problem_at_sea)
         if point.is_ashore and shore_g_per_kws is not None:
             priced = {
@@ -336,7 +379,7 @@ class Programme:
         return self.table(costs, point, problem.units).tobytes()
 
     def _in_weather(self, problem: Problem, renewable_kw: float) -> Problem:
-        """The renewables share that power by their ratings."""
+        """The problem, with `renewable_kw` shared among the renewables by their ratings."""
         if not self._setup.renewables:
             return problem
         able = self._setup.capabilities
@@ -367,7 +410,10 @@ class Programme:
         )
 
     def _lasting_problem(self, basis: ProgrammeInputs, weights: list[float]) -> Problem:
-        """Its batteries are half full, and not short of energy: the programme itself counts that."""
+        """The problem that every table is costed from, once an operating point is applied to it.
+
+        Its batteries are half full and never short of energy, because the programme counts the charge itself.
+        """
         setup = self._setup
         stores = setup.stores
         blank = setup.builder.blank()

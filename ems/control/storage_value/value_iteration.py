@@ -1,8 +1,8 @@
 """The options of each commitment, and the Bellman equation over them.
 
-A value is the cost still to come, by commitment and level of energy. `after` is the value once a step has
-been taken, and `before` is the value when its commitment is still to choose.
-All of it is compiled: on tables this small, numpy spends far longer on each call than on its arithmetic.
+A value is the cost still to come, by commitment and level of charge. `after` holds the values once a step has
+been taken, and `before` the values while that step's commitment is still to be chosen. Everything here is
+compiled: on tables this small, numpy spends far longer on each call than on its arithmetic.
 """
 
 import math
@@ -16,34 +16,38 @@ from ems.jit import Floats, Ints, Record, Records, inner, kernel, record
 HOPELESS = 1.0
 """A commitment whose penalty is this many tenfolds above the least is never chosen."""
 MOST_PENALTY = 1e12
-"""Stands for that of a commitment that is not allowed."""
+"""The finite penalty that stands in for the infinite one of a commitment that is not allowed."""
 
 OPTIONS = record(
     g_per_s=(np.float64, (POWERS,)),  # with the price of any broken limit
     levels_per_s=(np.float64, (POWERS,)),  # how fast the stored energy rises
-    unready_g_per_s=np.float64,  # the price of too little reserve or margin ...
-    needed_level=np.float64,  # ... below this level
-    is_open=np.bool_,
+    unready_g_per_s=np.float64,  # the price of too little reserve or margin without the batteries
+    needed_level=np.float64,  # the level of charge below which `unready_g_per_s` is paid
+    is_open=np.bool_,  # false if the commitment breaks far more limits than another
     headroom_kw=(np.float64, (BATTERY_PARTS, ROOMS)),
 )
-"""The ways to run one commitment at one operating point. A table is an array of these."""
+"""The options of one commitment at one operating point. A table is an array of these, by commitment."""
 
 
 class PooledBattery(NamedTuple):
     """An island's batteries as one."""
 
     level_kws: float
-    """Infinite if its energy is not valued by level, but at the fixed factors."""
+    """The energy in one level of charge. Infinite if energy is priced at the fixed factors instead."""
     bridging_kws: float
-    """What it takes to give full power until a set has taken over."""
+    """The energy that the batteries need to give full power until a set has taken over."""
     under_floor_kws: float
+    """The energy between `soc_min` and the lowest level. It is not spent, but counts for the reserve."""
     energy_weight: float
     charge_g_per_kws: float
+    """The fixed equivalence factor for charging."""
     discharge_g_per_kws: float
+    """The fixed equivalence factor for discharging."""
 
 
 @inner
 def _tenfolds(penalty: float, readiness: float) -> float:
+    """The penalties on a logarithmic scale, so that grave and slight breaches can both be priced in fuel."""
     total = 1 + penalty + min(readiness, MOST_PENALTY)
     return math.log10(total) if total != 1 else 0.0
 
@@ -65,9 +69,10 @@ def fill_table(
     forgone_g_per_kws: float,
     table: Records,
 ) -> None:
-    """A broken limit costs `breach_g_per_s` for each tenfold of its penalty.
+    """Fill in each commitment's options from the kernel's costs.
 
-    `forgone_g_per_kws` is charged on discharging, while the grid pays for what the ship takes.
+    A broken limit costs `breach_g_per_s` for each tenfold of its penalty. `forgone_g_per_kws` is charged on
+    discharging, while the grid pays for what the ship takes.
     """
     fewest = math.inf
     for c in range(len(table)):
@@ -88,7 +93,7 @@ def fill_table(
             else:
                 factor = store.discharge_g_per_kws if cell_kw > 0 else store.charge_g_per_kws
                 options.g_per_s[k] += store.energy_weight * factor * cell_kw
-                options.levels_per_s[k] = k * 1e-30  # they differ, though none moves the level
+                options.levels_per_s[k] = k * 1e-30  # distinct, or `_hold` would skip them as repeats
             options.g_per_s[k] += forgone_g_per_kws * max(costs.battery_kw[c, k], 0.0)
         if store.level_kws < math.inf:
             more_alone = _tenfolds(0.0, costs.readiness_alone[c]) - _tenfolds(0.0, readiness)
@@ -98,13 +103,16 @@ def fill_table(
 
 
 class Scratch(NamedTuple):
+    """Working arrays for the compiled code, which allocates nothing itself."""
+
     held: Floats
     """By level: the value if a commitment is kept for the step."""
     before: Floats
-    """By state of the load, commitment and level."""
+    """The values before a step, by state of the load, commitment and level."""
     flat_after: Floats
+    """A view of `after` with one row for each state. One long loop is far quicker than many short ones."""
     flat_before: Floats
-    """Views with one row for each state. One long loop is far quicker than many short ones."""
+    """The same view of `before`."""
 
     @classmethod
     def beside(cls, after: Floats) -> "Scratch":
@@ -115,7 +123,10 @@ class Scratch(NamedTuple):
 
 @inner
 def option_value(options: Record, k: int, after: Floats, level: float, duration_s: float) -> float:
-    """The batteries idle for the rest of the step once they are full or empty."""
+    """The cost of a step under option `k`, plus the value at the level of charge that the step reaches.
+
+    Once the batteries are full or empty, they idle for the rest of the step.
+    """
     top = len(after) - 1
     change = options.levels_per_s[k] * duration_s
     reached = min(max(level + change, 0.0), top)
@@ -127,7 +138,10 @@ def option_value(options: Record, k: int, after: Floats, level: float, duration_
 
 @inner
 def _lower_to(held: Floats, cost: float, after: Floats, part: float) -> None:
-    """To the cost plus the value a part of a level further on, where that is less. It is vectorised."""
+    """Lower each of `held` to `cost` plus the value a `part` of a level further on, where that is less.
+
+    This is `option_value` for a run of levels, written so that the compiler can vectorise it.
+    """
     for n in range(len(held)):
         value = cost + after[n] + (after[n + 1] - after[n]) * part
         held[n] = value if value < held[n] else held[n]
@@ -141,7 +155,7 @@ def _add(total: Floats, chance: float, value: Floats) -> None:
 
 @inner
 def _hold(options: Record, after: Floats, duration_s: float, held: Floats) -> None:
-    """The best of one commitment's options, at each level."""
+    """Fill in `held`: at each level of charge, the value of the best of one commitment's options."""
     levels = len(after)
     for level in range(levels):
         held[level] = math.inf
@@ -173,6 +187,7 @@ def _step_back(
     held: Floats,
     before: Floats,
 ) -> None:
+    """The Bellman equation: `before` gets the least cost of switching to a commitment and holding it."""
     commitments, levels = after.shape
     for c in range(commitments):
         for level in range(levels):
@@ -204,9 +219,10 @@ def sweep(
     after: Floats,
     scratch: Scratch,
 ) -> None:
-    """Look one step further for each sweep. All but `tables` are also by state.
+    """Value iteration: each sweep makes `after` look one step further ahead.
 
-    `ends` is the value, by level, if the look ahead ends there, times the chance of that.
+    `tables` are by band, and `table_of` gives each state's band. The other arrays are by state of the load.
+    `ends` is the value, by level, if the look ahead ends in that state, times the chance that it does.
     """
     states, commitments, levels = after.shape
     for _ in range(sweeps):
@@ -233,9 +249,10 @@ def go_back(
     after: Floats,
     scratch: Scratch,
 ) -> None:
-    """From the value after the last of some known stages to that after the first. `after` has one state.
+    """Work `after` back through known stages, from the end of the last to the end of the first.
 
-    `charges_g` is what ending each stage at each level costs. A known stage has no risk.
+    `after` has one state of the load. `charges_g` is the cost of ending each stage at each level. A known
+    stage has no risk.
     """
     for stage in range(len(table_of) - 1, -1, -1):
         for c in range(after.shape[1]):

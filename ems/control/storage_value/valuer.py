@@ -1,4 +1,4 @@
-"""One island's look ahead: from its forecast and the mission to the value of each commitment."""
+"""One island's look ahead: from its forecast and the mission to its value function."""
 
 from collections.abc import Mapping
 from functools import lru_cache, partial
@@ -21,13 +21,17 @@ from ems.frozen import Frozen
 from ems.jit import Floats
 
 PROGRAMMES_KEPT = 16
-"""Beside one for each bus, as each may be an island."""
+"""The cache holds this many programmes, and one more for each bus, as each bus may be an island."""
 
 
 class LoadPlacement(Frozen):
-    """Where the look ahead takes the load to be. Each change is a new programme, so noise is left out."""
+    """How the look ahead takes the load to be spread over the buses.
+
+    Each change builds a new programme, so the last placement is kept while the measured one stays near it.
+    """
 
     parts: tuple[tuple[float, ...], ...]
+    """By class of load and bus: the bus's part of that class."""
     bus_faults: tuple[BusFault, ...]
 
     def is_near(self, other: "LoadPlacement") -> bool:
@@ -46,42 +50,52 @@ class LoadPlacement(Frozen):
 
 
 class LookAheadMemory(Frozen):
-    """What is remembered of the last look ahead."""
+    """What an island remembers of its look ahead from one review to the next."""
 
     values: LearntValues | None = None
     trip: DischargeRun = DischargeRun()
     warnings: tuple[tuple[str, str], ...] = ()
+    """The warnings in force, as pairs of a name and a text."""
     held_soc: float = 0.0
-    """A charge target that is due."""
+    """The charge target that is due, and so is to be held. Zero if there is none."""
     placed: LoadPlacement | None = None
     peak: PeakPlan | None = None
     """None unless a shore connection of the island has a demand charge."""
 
 
 class ValuationInputs(Frozen):
+    """What an island's value function is worked out from at a review."""
+
     problem: Problem
+    """The island's dispatch problem, for the load as it is measured."""
     own: UnitSet
+    """The island's units."""
     failed: UnitSet
-    """The island's units, and those that are left alone after a failed start."""
+    """The units that are left alone after a failed start."""
     history: History
     here: LoadPosition
     share: float
     """The island's part of the ship's load."""
     planned_socs: Mapping[int, float]
+    """By battery: the state of charge that a voyage plan asks for. Empty without a plan."""
     passed_s: float
-    """Since the last look ahead."""
+    """The time since the last review."""
     tariff: Tariff
 
 
 class ValueFunction(Frozen):
+    """The cost still to come after the next step, from where the load is now."""
+
     programme: Programme
     after: Floats
-    """The value once this step is over, by commitment and level of energy."""
+    """In grams of fuel, by commitment and level of charge. Its slope over the charge prices stored energy."""
     step: Step
     leg_risk: LegRisk
 
 
 class StorageValuer:
+    """Works out value functions, and caches the programmes that they need."""
+
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._programme_for = lru_cache(PROGRAMMES_KEPT + len(setup.grid.buses))(partial(Programme, setup))
@@ -109,7 +123,7 @@ class StorageValuer:
             setup, lasting, situation.own, situation.failed, floor_soc, bool(targets), prices
         )
         programme = self._programme_for(basis)
-        earlier = None if cycle.new_goals else before.values  # those were for other limits and weights
+        earlier = None if cycle.new_goals else before.values  # old values were for other limits and weights
         values = learnt.kept_warm(setup, programme, history, here, earlier, situation.passed_s)
         point = values.states.points[values.states.slot_of(here.band)]
         after = values.of(here.band, here.leg_s)
@@ -145,6 +159,7 @@ class StorageValuer:
         programme: Programme,
         level: float,
     ) -> PeakPlan | None:
+        """The shore peak to keep under, planned anew if need be. None without a demand charge."""
         if self._setup.demand_prices.keys().isdisjoint(programme.shore):
             return None
         here = situation.here
@@ -155,6 +170,6 @@ class StorageValuer:
         )
 
     def _first_step_s(self, stages: list[Stage], point: Point) -> float:
-        """At the quay it lasts only until the next review, as the cable may be pulled at any moment."""
+        """The length of the next step. At the quay it ends at the next review, as the cable may be pulled."""
         step_s = stages[0].duration_s if stages else self._setup.step_s
         return min(step_s, max(self._setup.review_s, self._setup.period_s)) if point.is_ashore else step_s

@@ -1,6 +1,6 @@
-"""Saying it ahead of time: the energy will not last, or a charge target will be or was missed.
+"""Warnings ahead of time: the energy will not last, or a charge target will be or was missed.
 
-Each supposes the best case, in which the batteries are spared and charged as far as the plant can.
+Each warning supposes the best case, in which the batteries are spared and charged as far as the plant can.
 """
 
 from collections.abc import Sequence
@@ -18,8 +18,9 @@ class DischargeRun(Frozen):
     """A stretch in which the batteries cannot be spared, such as a battery ferry's crossing."""
 
     used_levels: float = 0.0
+    """The charge that the present stretch has used so far, in levels."""
     last_levels: float = 0.0
-    """What the one before it took."""
+    """The charge that the previous stretch used, which the present one is expected to use too."""
 
     def after(self, rise: float, passed_s: float) -> "DischargeRun":
         if rise < 0:
@@ -36,7 +37,10 @@ def warnings_for(
     rise: float,
     trip: DischargeRun,
 ) -> dict[str, str]:
-    """`rise` is the fastest that the stored energy could rise now, in levels a second."""
+    """The text of each warning, by name.
+
+    `rise` is the fastest the charge could rise now, in levels a second.
+    """
     warnings = {}
     level = programme.level_of(units)
     path = [(stage.duration_s, programme.fastest_rise(programme.table_for(stage))) for stage in stages]
@@ -78,7 +82,10 @@ def _held_back_by_bms(setup: Setup, programme: Programme, units: Sequence[UnitCo
 
 
 def _empty_in_s(programme: Programme, level: float, path: Sequence[tuple[float, float]]) -> float | None:
-    """A path is a duration and a rise for each stage."""
+    """The time until the batteries are empty, or None if they last.
+
+    `path` is each stage's duration and rise.
+    """
     elapsed_s = 0.0
     for duration_s, rise in path:
         if level + rise * duration_s < 0:
@@ -89,6 +96,7 @@ def _empty_in_s(programme: Programme, level: float, path: Sequence[tuple[float, 
 
 
 def _gain(path: Sequence[tuple[float, float]], within_s: float) -> float:
+    """The levels of charge that are gained along the path within this time."""
     gain = 0.0
     for duration_s, rise in path:
         gain += rise * min(duration_s, within_s)
