@@ -107,13 +107,14 @@ class Decision(Frozen):
 def decide(
     setup: Setup, before: Decision, review: CommitmentInputs, units: UnitStates, occasion: CommitmentTrigger
 ) -> tuple[Decision, str]:
-    """Also gives the reason for a change, if there is one."""
+    """Choose the commitment and the batteries' power. Also gives the reason for any change, in words."""
     worth = review.worth
     programme = worth.programme
     commitment = _dwell_times(setup, review.problem, units, before.wanted, occasion)
     problem = review.problem._replace(commitment=commitment)
     far_ahead = programme.commitments.far_ahead(commitment, units) if occasion.is_settled else NO_UNITS
     lineup = programme.commitments.lineup(_preference(problem.commitment, units, far_ahead))
+
     move = _move_price(setup, review, before)
     costs = setup.kernel.cost_in_place(programme.priced(problem), Commitments(lineup.running, move.last_kw))
     risks_g_per_s = _risks_g_per_s(setup, review, costs)
@@ -123,13 +124,15 @@ def decide(
     chosen, penalty, is_needed = _choose(
         review, penalties, values_g, risk_g_per_s, lineup, before.wanted, occasion
     )
-    proposed = lineup.units[chosen]
-    wanted = proposed
+
+    # Where load would be shed or a mission's limit is at stake, the whole search checks the choice.
+    wanted = proposed = lineup.units[chosen]
     is_held_back = occasion.reliefs and problem.commitment.locked_off
     has_hard_goals = not problem.goals.cross_feed or min(problem.goals.ceilings) < math.inf
     if penalty > GRAVE or is_held_back or has_hard_goals:
         problem, wanted = _by_search(setup, programme.prices, problem, units, proposed, before.wanted)
         is_needed |= wanted != proposed
+
     wander_kw = float(review.wander_kw * (wanted == before.wanted))
     battery_kw, g_per_kws, idle_g_per_kws = plan_batteries(
         costs, values, worth.after, worth.step, chosen, wander_kw
@@ -139,10 +142,10 @@ def decide(
         battery_kw, g_per_kws = 0.0, idle_g_per_kws
     elif occasion.explains:
         guard = _guard(setup, review, costs, lineup, risks_g_per_s, chosen, g_per_kws)
-    cuts_a_rest = any(units[i].is_resting(setup.timings[i]) for i in wanted)
     direction = before.direction * math.exp(-review.since_s / tuning.NOISE_S)
     if abs(battery_kw) > SAME_KW:
         direction = math.copysign(1.0, battery_kw)
+
     reserve = problem.reserve
     floors_kw = costs.floors_kw[chosen].tolist()
     place = lineup.place_of(wanted)
@@ -153,7 +156,7 @@ def decide(
         wanted=wanted,
         battery_kw=battery_kw,
         g_per_kws=min(max(g_per_kws, 0.0), tuning.SCARCE * programme.prices.dearest_g_per_kws),
-        cuts_a_rest=cuts_a_rest,
+        cuts_a_rest=any(units[i].is_resting(setup.timings[i]) for i in wanted),
         direction=direction,
         margin_kw=max(bus_room_kw, 0.0),
         covered_kw=review.here.point.class_kw[VITAL] + reserve_room_kw if is_covered else 0.0,
@@ -167,15 +170,19 @@ def decide(
     )
     if wanted == before.wanted or occasion.unknown or not occasion.explains:
         return decision, ""
-    if is_needed and (need := _need(setup, problem, before.wanted, wanted)):
-        return decision, need
+    need = _need(setup, problem, before.wanted, wanted) if is_needed else ""
+    return decision, need or _why_chosen(before, decision, occasion, far_ahead)
+
+
+def _why_chosen(before: Decision, decision: Decision, occasion: CommitmentTrigger, far_ahead: UnitSet) -> str:
+    """In words: the reason for a change of commitment that no limit forced."""
     if occasion.new_goals:
-        return decision, occasion.new_goals
+        return occasion.new_goals
     if occasion.has_lost_a_unit:
-        return decision, "to replace a unit"
-    if far_ahead - wanted:
-        return decision, "to even the running hours"
-    return decision, "for readiness" if decision.guard and wanted > before.wanted else "it pays"
+        return "to replace a unit"
+    if far_ahead - decision.wanted:
+        return "to even the running hours"
+    return "for readiness" if decision.guard and decision.wanted > before.wanted else "it pays"
 
 
 def _guard(

@@ -69,20 +69,20 @@ class TickBuffer:
     """
 
     def __init__(self) -> None:
-        self._room = self._rows = np.zeros((0, COLUMNS))
-        self._bytes = self._room.data
+        self._memory = self._rows = np.zeros((0, COLUMNS))
+        self._bytes = self._memory.data
         self._end = 0
         self.visits: Counter[float] = Counter()
         """By band: how many of the latest rows are in that band."""
 
     def appended(self, rows: Floats, row: list[float]) -> Floats:
         """The latest `MEMORY_TICKS` of these rows and the new one."""
-        if rows is not self._rows or self._end == len(self._room):
+        if rows is not self._rows or self._end == len(self._memory):
             kept = rows[1 - tuning.MEMORY_TICKS :]
             self._end = len(kept)
-            self._room = np.empty((2 * tuning.MEMORY_TICKS, COLUMNS))
-            self._bytes = self._room.data
-            self._room[: self._end] = kept
+            self._memory = np.empty((2 * tuning.MEMORY_TICKS, COLUMNS))
+            self._bytes = self._memory.data
+            self._memory[: self._end] = kept
             self.visits = Counter(kept[:, BAND].tolist())
         elif len(rows) == tuning.MEMORY_TICKS:
             self.visits[rows.item(0, BAND)] -= 1
@@ -90,7 +90,7 @@ class TickBuffer:
         _ROW.pack_into(self._bytes, self._end * _ROW.size, *rounded)
         self._end += 1
         self.visits[row[BAND]] += 1
-        self._rows = self._room[max(self._end - tuning.MEMORY_TICKS, 0) : self._end]
+        self._rows = self._memory[max(self._end - tuning.MEMORY_TICKS, 0) : self._end]
         return self._rows
 
 

@@ -49,6 +49,7 @@ class Orders(Frozen):
 
 
 def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: ShipLookAhead) -> Orders:
+    """Choose each island's commitment, order its starts, and stop the units that it has relieved."""
     units = bounds.units
     unknown = start_stop.unknown(setup, state.units, cycle)
     decisions = []
@@ -56,6 +57,7 @@ def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Sh
     for n, island in enumerate(bounds.islands):
         decisions.append(_decide(setup, cycle, bounds, island, outlook.islands[n], unknown))
         wanted |= decisions[n][0].wanted
+
     to_run = bounds.to_run
     if unknown:
         units = start_stop.found_running(units, unknown & wanted & bounds.can_run)
@@ -64,36 +66,28 @@ def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Sh
     recent_kw = load_steps.recent_powers(setup, state.run.recent_kw, cycle, last_kw)
     if wanted != to_run:
         units = start_stop.start(setup, cycle, units, wanted, bounds.can_run)
+
     islands = []
     for n, island in enumerate(bounds.islands):
         decision, reason = decisions[n]
         changeover = NO_CHANGEOVER
         if setup.shore:
             before = outlook.islands[n].before.changeover
-            changeover = change_over(
-                setup, before, cycle, island.problem, island.on_line, decision.wanted, state.run.last_kw
+            changeover, units = _change_over(setup, state, cycle, island, before, decision.wanted, units)
+        # Most cycles give no order, and then what `restrict` found on line still holds.
+        on_line = bounds.on_line if units is bounds.units else start_stop.on_line(units)
+        carrying = on_line = on_line & island.island.units
+        most_kw: dict[int, float] = {}
+        if decision.wanted < on_line:
+            carrying, most_kw, units = _relieve(
+                setup, cycle, island, decision.wanted, on_line, units, last_kw, recent_kw
             )
-            if cut_off := [i for i in changeover.cut_off if start_stop.takes_orders(setup, cycle, i)]:
-                units = start_stop.stop(units, start_stop.on_line(units).intersection(cut_off))
-        on_line = (
-            bounds.on_line if units is bounds.units else start_stop.on_line(units)
-        ) & island.island.units
-        carrying = on_line
-        most_kw = {}
-        if decision.wanted < on_line and (on_line - decision.wanted) & setup.left_to_pms:
-            most_kw = handover.under_stop_load_kw(setup.plant, decision.wanted & setup.left_to_pms)
-        if decision.wanted < on_line and _can_relieve(setup, island, decision.wanted, most_kw):
-            carrying = decision.wanted
-            at_once = load_steps.within(island.problem, load_steps.accepted_kw(setup, recent_kw, carrying))
-            if setup.kernel.capacity(at_once.locked(carrying)).service.total_kw > island.most_kw - SAME_KW:
-                units = _stop_unloaded(setup, cycle, units, on_line - carrying - setup.left_to_pms, last_kw)
             on_line &= start_stop.on_line(units)
-        else:
-            most_kw = {}
         least_kw = (
             _to_get_a_start_kw(setup, cycle, island, decision.wanted, on_line) if setup.left_to_pms else {}
         )
         islands.append(IslandOrders(decision, reason, on_line, carrying, changeover, most_kw, least_kw))
+
     to_run = bounds.to_run if units is bounds.units else start_stop.ordered_to_run(units)
     idling = engine_care.to_idle(setup, units, bounds.conditions, to_run)
     return Orders(islands, units, wanted, to_run, last_kw, recent_kw, idling)
@@ -134,6 +128,48 @@ def _whose_limit(cycle: Cycle) -> str:
     if own == cycle.terms.limits:
         return FOR_THE_MISSION
     return "for the crew's order" if own == Limits() else f"{FOR_THE_MISSION} or the crew's order"
+
+
+def _change_over(
+    setup: Setup,
+    state: State,
+    cycle: Cycle,
+    island: IslandBounds,
+    before: Changeover,
+    wanted: UnitSet,
+    units: UnitStates,
+) -> tuple[Changeover, UnitStates]:
+    """Go on with any change to or from shore power, and stop the sets whose time in parallel is up."""
+    changeover = change_over(setup, before, cycle, island.problem, island.on_line, wanted, state.run.last_kw)
+    if cut_off := [i for i in changeover.cut_off if start_stop.takes_orders(setup, cycle, i)]:
+        units = start_stop.stop(units, start_stop.on_line(units).intersection(cut_off))
+    return changeover, units
+
+
+def _relieve(
+    setup: Setup,
+    cycle: Cycle,
+    island: IslandBounds,
+    wanted: UnitSet,
+    on_line: UnitSet,
+    units: UnitStates,
+    last_kw: Sequence[float | None],
+    recent_kw: RecentPowers,
+) -> tuple[UnitSet, dict[int, float], UnitStates]:
+    """Move the load to the wanted units, which are all on line, and stop the others once that is safe.
+
+    No unit is stopped until the wanted sets could accept the whole load within their load steps.
+    Returns the `carrying` and `most_kw` of `IslandOrders`, and the units' states with any stops ordered.
+    """
+    most_kw = {}
+    if (on_line - wanted) & setup.left_to_pms:
+        most_kw = handover.under_stop_load_kw(setup.plant, wanted & setup.left_to_pms)
+    if not _can_relieve(setup, island, wanted, most_kw):
+        return on_line, {}, units
+    at_once = load_steps.within(island.problem, load_steps.accepted_kw(setup, recent_kw, wanted))
+    if setup.kernel.capacity(at_once.locked(wanted)).service.total_kw > island.most_kw - SAME_KW:
+        units = _stop_unloaded(setup, cycle, units, on_line - wanted - setup.left_to_pms, last_kw)
+    return wanted, most_kw, units
 
 
 def _to_get_a_start_kw(

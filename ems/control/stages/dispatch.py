@@ -38,10 +38,10 @@ def dispatch(
     setup: Setup, cycle: Cycle, bounds: Bounds, outlook: ShipLookAhead, orders: Orders
 ) -> list[IslandShares]:
     shares = []
-    for island, ahead, ordered in zip(bounds.islands, outlook.islands, orders.islands, strict=True):
+    for island, island_ahead, ordered in zip(bounds.islands, outlook.islands, orders.islands, strict=True):
         shares.append(
             _dispatch_island(
-                setup, cycle, island, ahead, ordered, bounds.can_run, orders.units, outlook.has_changed
+                setup, cycle, island, island_ahead, ordered, bounds.can_run, orders.units, outlook.has_changed
             )
         )
     return shares
@@ -123,24 +123,18 @@ def _dispatch_island(
     units: UnitStates,
     has_changed: bool,
 ) -> IslandShares:
+    """Price the batteries as the look ahead says, and share the load among the carrying units."""
     before = outlook.before
-    measured = bounds.problem
-    if orders.changeover.held_off:
-        measured = measured.without(orders.changeover.held_off)
     decision = orders.decision
-    if outlook.shore_kw:
-        worth_g_per_kws = max(decision.g_per_kws, setup.best_g_per_kws)
-        measured = measured.with_shore_steered(outlook.shore_kw, worth_g_per_kws)
-    if setup.shore and any(
-        measured.units[i].available and measured.units[i].bought_g_per_kws < 0 for i in setup.shore
-    ):
-        measured = _charging_as_planned(setup, measured, bounds, decision.battery_kw)
+    measured = _with_shore_terms(setup, bounds, outlook, orders) if setup.shore else bounds.problem
     factors = _factors(setup, measured, decision.g_per_kws)
     storage = known.steered(setup, measured, outlook.prospect.held_soc, factors)
     calm = load_sharing.calm(setup, measured, outlook.levels, orders.on_line)
     problem = measured._replace(storage=storage, calm=calm).locked(orders.on_line)
     if bounds.priorities:
         problem = setup.battery_priority.hold(problem, bounds.priorities)
+
+    # Shed load waits to be given back, unless a new source has come or one period outlasts the wait.
     sources = orders.on_line | (can_run & bounds.island.units) - setup.starters
     restoration = before.restoration if sources <= before.sources else before.restoration.released()
     if setup.period_s < tuning.RESTORE_WAIT_S:
@@ -150,6 +144,8 @@ def _dispatch_island(
         restoration = restore(restoration, cycle, service, problem.load.kw)
     if restoration.is_holding:
         problem = setup.battery_priority.hold(restoration.taken_off(problem), bounds.priorities)
+
+    # A set may need a least power: to cover a bus fault, to make the PMS start another, or to burn clean.
     if decision.floors_kw and orders.carrying == decision.wanted:
         problem = _at_least(problem, _within_continuous_load(setup, dict(enumerate(decision.floors_kw))))
     if orders.least_kw:
@@ -160,16 +156,8 @@ def _dispatch_island(
         clearing = engine_care.to_clear(setup, units, level, bounds.ranges, orders.carrying, before.clearing)
     if clearing is not None:
         problem = _at_least(problem, {clearing: engine_care.clearing_kw(setup, clearing)})
-    has_ceiling = min(problem.goals.ceilings) < math.inf  # a ceiling holds for the load's peaks too
-    aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
-    reserve = aimed.reserve._replace(
-        vital_margin_kw=decision.vital_margin_kw, vital_noise_kw=decision.vital_noise_kw
-    )
-    aimed = aimed._replace(reserve=reserve)
-    if orders.carrying != orders.on_line:
-        aimed = load_steps.within(aimed, orders.most_kw).locked(orders.carrying)
-    if setup.period_s < tuning.TICK_S and outlook.levels.load.noise_kw > tuning.LEAST_JUMP * aimed.load.kw:
-        aimed = load_sharing.with_room_for_noise(setup, aimed, bounds.ranges, before.sharing)
+
+    aimed = _to_aim_for(setup, problem, bounds, outlook, orders, restoration)
     is_news = outlook.review or orders.carrying != before.sharing.carrying
     battery_kw = decision.battery_kw if is_news and orders.carrying == decision.wanted else None
     anew = has_changed or bool(orders.least_kw) or clearing != before.clearing
@@ -179,6 +167,48 @@ def _dispatch_island(
     if in_parallel := orders.changeover.in_parallel:
         problem = problem.with_units({i: problem.units[i]._replace(runs_alone=False) for i in in_parallel})
     return IslandShares(problem, sharing, sources, restoration, clearing)
+
+
+def _with_shore_terms(
+    setup: Setup, bounds: IslandBounds, outlook: IslandLookAhead, orders: IslandOrders
+) -> Problem:
+    """The island's problem, with shore power held to a changeover, a demand charge and a negative price."""
+    problem = bounds.problem
+    if orders.changeover.held_off:
+        problem = problem.without(orders.changeover.held_off)
+    if outlook.shore_kw:
+        energy_g_per_kws = max(orders.decision.g_per_kws, setup.best_g_per_kws)
+        problem = problem.with_shore_steered(outlook.shore_kw, energy_g_per_kws)
+    if any(problem.units[i].available and problem.units[i].bought_g_per_kws < 0 for i in setup.shore):
+        problem = _charging_as_planned(setup, problem, bounds, orders.decision.battery_kw)
+    return problem
+
+
+def _to_aim_for(
+    setup: Setup,
+    problem: Problem,
+    bounds: IslandBounds,
+    outlook: IslandLookAhead,
+    orders: IslandOrders,
+    restoration: Restoration,
+) -> Problem:
+    """The problem that Nelder-Mead solves: for the carrying units, and for the load's level.
+
+    Aiming at the level keeps the search from chasing noise. The reading is used instead while load is kept
+    shed, and under a mission's ceiling, which must hold for the load's peaks too.
+    """
+    has_ceiling = min(problem.goals.ceilings) < math.inf
+    aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
+    decision = orders.decision
+    reserve = aimed.reserve._replace(
+        vital_margin_kw=decision.vital_margin_kw, vital_noise_kw=decision.vital_noise_kw
+    )
+    aimed = aimed._replace(reserve=reserve)
+    if orders.carrying != orders.on_line:
+        aimed = load_steps.within(aimed, orders.most_kw).locked(orders.carrying)
+    if setup.period_s < tuning.TICK_S and outlook.levels.load.noise_kw > tuning.LEAST_JUMP * aimed.load.kw:
+        aimed = load_sharing.with_room_for_noise(setup, aimed, bounds.ranges, outlook.before.sharing)
+    return aimed
 
 
 def _charging_as_planned(setup: Setup, problem: Problem, bounds: IslandBounds, battery_kw: float) -> Problem:

@@ -32,19 +32,19 @@ def remember(
 ) -> State:
     cycle = estimate.cycle
     islands: tuple[IslandState, ...] = ()
-    for n, ahead in enumerate(outlook.islands):
+    for n, island_ahead in enumerate(outlook.islands):
         ordered, shared = orders.islands[n], shares[n]
         island = IslandState(
-            ahead.before.buses,
-            ahead.levels,
-            ahead.prospect,
+            island_ahead.before.buses,
+            island_ahead.levels,
+            island_ahead.prospect,
             ordered.decision,
             shared.sharing,
-            ahead.review_age_s,
+            island_ahead.review_age_s,
             shared.sources,
             shared.restoration,
             shared.clearing,
-            ahead.tick,
+            island_ahead.tick,
             ordered.changeover,
         )
         islands += (island,)

@@ -182,5 +182,5 @@ def along_plan(programme: Programme, after: Floats, planned_socs: Mapping[int, f
     planned = programme.level_at(dict(planned_socs))
     behind = (planned - np.arange(programme.levels - 1) - 0.5) / (programme.levels - 1)
     premium = tuning.MOST_FOR_PLAN * np.clip(behind / tuning.KEPT_BACK, -1, 1)
-    worth_g = np.maximum(-np.diff(after).mean(axis=0), 0.0)
-    return np.asarray(after - np.append(0.0, (premium * worth_g).cumsum()))
+    level_g = np.maximum(-np.diff(after).mean(axis=0), 0.0)
+    return np.asarray(after - np.append(0.0, (premium * level_g).cumsum()))

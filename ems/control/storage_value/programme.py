@@ -372,8 +372,8 @@ class Programme:
             problem = problem.with_units(priced)
         if shore_kw:
             # A plan must not count on power above its own peak, which the dispatch would refuse.
-            worth_g_per_kws = tuning.LIMIT_OVER_PEAK * self.prices.best_g_per_kws
-            problem = problem.with_shore_steered(dict(shore_kw), worth_g_per_kws)
+            over_g_per_kws = tuning.LIMIT_OVER_PEAK * self.prices.best_g_per_kws
+            problem = problem.with_shore_steered(dict(shore_kw), over_g_per_kws)
         problem = self._in_weather(problem, point.renewable_kw)
         costs = self._setup.kernel.cost_in_place(problem, solution.Commitments(self._running))
         return self.table(costs, point, problem.units).tobytes()

@@ -103,6 +103,11 @@ class StorageValuer:
     def value_storage(
         self, before: LookAheadMemory, cycle: Cycle, situation: ValuationInputs
     ) -> tuple[LookAheadMemory, ValueFunction]:
+        """The value function for this review, and what to remember until the next.
+
+        The learnt forecast gives the values. Any known stages are then worked back in front of those, and a
+        voyage plan tilts the result.
+        """
         setup = self._setup
         problem = situation.problem
         history = situation.history
@@ -119,14 +124,17 @@ class StorageValuer:
                 network=problem.network._replace(parts=placed.parts), bus_faults=placed.bus_faults
             )
         prices = usual_g_per_kws(setup, situation.tariff, cycle)
-        basis = ProgrammeInputs.of(
-            setup, lasting, situation.own, situation.failed, floor_soc, bool(targets), prices
+        programme = self._programme_for(
+            ProgrammeInputs.of(
+                setup, lasting, situation.own, situation.failed, floor_soc, bool(targets), prices
+            )
         )
-        programme = self._programme_for(basis)
+
         earlier = None if cycle.new_goals else before.values  # old values were for other limits and weights
         values = learnt.kept_warm(setup, programme, history, here, earlier, situation.passed_s)
         point = values.states.points[values.states.slot_of(here.band)]
         after = values.of(here.band, here.leg_s)
+
         stages = known.stages_ahead(setup, cycle, programme, history, point, situation.share)
         level = programme.level_of(problem.units)
         plan = self._peak_plan(before.peak, cycle, situation, programme, level)
@@ -135,10 +143,12 @@ class StorageValuer:
             after = known.value_after_first(setup, cycle, programme, held, history, values)
         elif point.is_ashore:
             after = learnt.if_unplugged(programme, point, after)
+        # Without a timetable, a voyage plan knows nothing of the shore energy that a plug-in will take.
         misses_the_quay = programme.is_plug_in and not cycle.snapshot.mission.forecast
         has_plan = programme.values_energy and programme.floors.keys() <= situation.planned_socs.keys()
         if has_plan and not misses_the_quay:
             after = known.along_plan(programme, after, situation.planned_socs)
+
         risk = leg_risk(setup, values.states, values.leg_risks, here)
         if stages and cycle.snapshot.mission.forecast:  # a timetable says when the legs change
             risk = risk._replace(chance=0.0)
