@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ems.control import tuning
-from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.cycle import LONG_AGO_S, CycleInputs, Setup
 from ems.dispatch.problem import Problem, UnitSet
 from ems.dispatch.switching import Choices
 from ems.dispatch.wiring import Layout, off_faulted_buses, read_switches, read_topology
@@ -15,7 +15,7 @@ from ems.jit import Floats
 from ems.plant.grid import DARK, Grid, Topology
 from ems.schema import NonNegative
 
-Peaks = list[list[float]]
+ZonePeaks = list[list[float]]
 """The recent peak load, by zone and class. Empty while no zone can go to either of two islands."""
 
 
@@ -26,12 +26,12 @@ class ZoneState(FrozenByName):
     dwell_s: NonNegative
 
 
-class Transfer(Frozen):
+class ZoneTransfer(Frozen):
     """Where the zones' switches are to be in this cycle, and the layout of the load that follows."""
 
     layout: Layout
     zones: dict[str, ZoneState]
-    peaks_kw: Peaks
+    peaks_kw: ZonePeaks
     awaited_kw: dict[int, float]
     """For an island that is to take a zone once it has the sets on line: the load to be ready for."""
 
@@ -53,13 +53,13 @@ class _Switches(Frozen):
 def place_zones(
     setup: Setup,
     zones: Mapping[str, ZoneState],
-    peaks_kw: Peaks,
-    cycle: Cycle,
+    peaks_kw: ZonePeaks,
+    cycle: CycleInputs,
     load_kw: Floats,
     problem: Problem,
     on_line: UnitSet,
     preferred: Sequence[int],
-) -> Transfer:
+) -> ZoneTransfer:
     """Choose each zone's bus: off a faulted bus at once, and otherwise only after the switch's least dwell.
 
     `load_kw` is by zone and class. `preferred` is each zone's bus if nothing else decides.
@@ -67,9 +67,9 @@ def place_zones(
     grid = setup.grid
     topology = read_topology(grid, cycle.snapshot.pms)
     if not grid.plant.zones:
-        return Transfer(Layout.of(grid, topology, grid.home, load_kw), {}, [], {})
+        return ZoneTransfer(Layout.of(grid, topology, grid.home, load_kw), {}, [], {})
     if topology.is_whole and are_at_rest(grid, zones, cycle, preferred):
-        return Transfer(Layout.of(grid, topology, preferred, load_kw), dict(zones), [], {})
+        return ZoneTransfer(Layout.of(grid, topology, preferred, load_kw), dict(zones), [], {})
     switches = _as_reported(grid, zones, cycle)
     if not topology.is_whole:
         switches = switches.moved_to(off_faulted_buses(grid, topology, switches.buses))
@@ -77,7 +77,7 @@ def place_zones(
         switches = switches.moved_to(_within_islands(grid, topology, switches, preferred))
     layout = Layout.of(grid, topology, switches.buses, load_kw)
     if not topology.coupled:
-        return Transfer(layout, _states(grid, switches), [], {})
+        return ZoneTransfer(layout, _states(grid, switches), [], {})
     peak_kw: Floats = np.maximum(
         np.array(peaks_kw or 0.0) * math.exp(-cycle.passed_s / tuning.LONGEST_STEP_S), load_kw
     )
@@ -85,10 +85,12 @@ def place_zones(
     choice, awaited_kw = _between_islands(grid, choices, switches, layout, layout.at(peak_kw), preferred)
     switches = switches.moved_to(choices.switches[choice].tolist())
     layout = Layout.of(grid, topology, switches.buses, load_kw)
-    return Transfer(layout, _states(grid, switches), peak_kw.tolist(), awaited_kw)
+    return ZoneTransfer(layout, _states(grid, switches), peak_kw.tolist(), awaited_kw)
 
 
-def are_at_rest(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle, preferred: Sequence[int]) -> bool:
+def are_at_rest(
+    grid: Grid, zones: Mapping[str, ZoneState], cycle: CycleInputs, preferred: Sequence[int]
+) -> bool:
     """Whether every switch has always been on its preferred bus, so that the zones' states need no update."""
     readings = cycle.snapshot.pms.zones
     if len(zones) != len(preferred):
@@ -102,7 +104,7 @@ def are_at_rest(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle, prefer
     return True
 
 
-def _as_reported(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle) -> _Switches:
+def _as_reported(grid: Grid, zones: Mapping[str, ZoneState], cycle: CycleInputs) -> _Switches:
     """The switches as reported.
 
     One that was ordered lately is taken as ordered, as it may still be moving.

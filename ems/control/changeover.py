@@ -4,7 +4,7 @@ Batteries that can carry the load bridge it, so that the two never meet. Otherwi
 `parallel_s`. After that the one that is leaving is cut off, loaded or not.
 """
 
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.dispatch.problem import NO_UNITS, SAME_KW, Problem, UnitSet
 from ems.frozen import Frozen
 
@@ -28,7 +28,7 @@ NO_CHANGEOVER = Changeover()
 def change_over(
     setup: Setup,
     before: Changeover,
-    cycle: Cycle,
+    cycle: CycleInputs,
     problem: Problem,
     on_line: UnitSet,
     wanted: UnitSet,

@@ -7,11 +7,11 @@ from datetime import datetime
 from typing import Any
 
 from ems.control import plan_tracking
-from ems.control.cycle import LONG_AGO_S, Cycle, Setup
-from ems.control.estimation.blindness import Sight
+from ems.control.cycle import LONG_AGO_S, CycleInputs, Setup
+from ems.control.estimation.blindness import LoadSight
 from ems.control.estimation.estimator import Estimator
 from ems.control.flow_meters import FlowMeters
-from ems.control.plan_tracking import Planning
+from ems.control.plan_tracking import PlanningState
 from ems.control.stages.commit import commit
 from ems.control.stages.dispatch import dispatch, limit_ramps
 from ems.control.stages.estimate import begin, estimate
@@ -19,7 +19,7 @@ from ems.control.stages.look_ahead import LookAhead
 from ems.control.stages.remember import remember
 from ems.control.stages.report import report, report_commands
 from ems.control.stages.restrict import restrict
-from ems.control.state import Run, State
+from ems.control.state import RunState, State
 from ems.control.storage_value.valuer import LookAheadMemory
 from ems.control.unit_state import UnitState
 from ems.dispatch.battery_health import health_as_read
@@ -44,7 +44,7 @@ class Controller:
         self._warned_of: set[Place] = set()
         self._state = State(format=1)
         self._set_up(self._state.battery_health)
-        self._last_cycle: Cycle | None = None
+        self._last_cycle: CycleInputs | None = None
 
     def step(self, snapshot: Snapshot, now_s: float, time: datetime | None = None) -> Setpoints:
         """Decide one cycle. `now_s` is any clock that only goes forward; `time` is the same moment in UTC.
@@ -69,20 +69,20 @@ class Controller:
         believed = estimate(setup, state, self._estimator, self._flow_meters, as_read)
         cycle = believed.cycle
         bounds = restrict(setup, state, believed)
-        outlook = self._look_ahead(state, believed, bounds)
-        orders = commit(setup, state, cycle, bounds, outlook)
-        shares = dispatch(setup, cycle, bounds, outlook, orders)
+        ahead = self._look_ahead(state, believed, bounds)
+        orders = commit(setup, state, cycle, bounds, ahead)
+        shares = dispatch(setup, cycle, bounds, ahead, orders)
         islands = limit_ramps(setup, cycle, orders, shares)
         ship = join(setup.kernel, bounds.transfer.layout, islands, with_flows=explains)
         if explains:
-            said = report(setup, state, believed, bounds, outlook, orders, ship, self._instance)
+            said = report(setup, state, believed, bounds, ahead, orders, ship, self._instance)
         else:
-            said = report_commands(setup, state, cycle, bounds, outlook, orders, ship)
+            said = report_commands(setup, state, cycle, bounds, ahead, orders, ship)
         setpoints, news, answers = said
         if believed.trust.sight.why_blind:
             self._stand_by(believed.trust.sight)
             return setpoints.model_copy(update={"blind": believed.trust.sight.why_blind})
-        self._state = remember(setup, state, believed, bounds, outlook, orders, shares, ship, news, answers)
+        self._state = remember(setup, state, believed, bounds, ahead, orders, shares, ship, news, answers)
         self._last_cycle = cycle
         return setpoints
 
@@ -119,7 +119,7 @@ class Controller:
 
     def recall(self, memory: State) -> None:
         """Before the first step: carry on after a restart, perhaps with another plant file or release."""
-        self._state = memory.model_copy(update={"run": Run()})
+        self._state = memory.model_copy(update={"run": RunState()})
 
     def capture(self) -> Any:
         """The state as JSON data."""
@@ -152,14 +152,14 @@ class Controller:
         health = health_as_read(self._plant, readings, state.battery_health)
         if health is not state.battery_health:
             islands = tuple(
-                one._replace(prospect=LookAheadMemory(), review_age_s=LONG_AGO_S) for one in state.run.islands
+                one._replace(memory=LookAheadMemory(), review_age_s=LONG_AGO_S) for one in state.run.islands
             )
             run = state.run._replace(islands=islands)
             self._state = state.model_copy(update={"battery_health": health, "run": run})
         if health != self._setup.health:
             self._set_up(health)
 
-    def _stand_by(self, sight: Sight) -> None:
+    def _stand_by(self, sight: LoadSight) -> None:
         """Keep only the record of blindness from a cycle that had no load to believe.
 
         Such a cycle orders nothing and learns nothing, so control later goes on as after any other gap.
@@ -169,7 +169,7 @@ class Controller:
         self._state = self._state.model_copy(update={"run": run})
         self._last_cycle = None
 
-    def _keep(self, planning: Planning) -> None:
+    def _keep(self, planning: PlanningState) -> None:
         self._state = self._state.model_copy(update={"run": self._state.run._replace(planning=planning)})
 
 

@@ -1,7 +1,7 @@
-"""What every stage is given: the plant as a `Setup`, and this cycle's inputs as a `Cycle`.
+"""What every stage is given: the plant as a `Setup`, and this cycle's inputs as a `CycleInputs`.
 
 The stages remember ages rather than times, so that a state outlives a change of clock. Each stage adds
-`Cycle.passed_s` to the ages that it keeps.
+`CycleInputs.passed_s` to the ages that it keeps.
 """
 
 import math
@@ -163,7 +163,7 @@ class Setup:
         return float(self.model.curve_g_per_s(unit, spec["rated_rpm"], spec["rated_kw"]) / spec["rated_kw"])
 
 
-class Cycle(Frozen):
+class CycleInputs(Frozen):
     """The inputs of one control cycle."""
 
     snapshot: Snapshot

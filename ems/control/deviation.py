@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 from ems.control import tuning
-from ems.control.cycle import LONG_AGO_S, Cycle, Restriction, Setup
+from ems.control.cycle import LONG_AGO_S, CycleInputs, Restriction, Setup
 from ems.dispatch.problem import UnitCondition
 from ems.frozen import FrozenByName
 from ems.plant.capabilities import Capabilities
@@ -57,7 +57,7 @@ class DeviationMonitor(FrozenByName):
 
 
 def watch(
-    setup: Setup, before: DeviationMonitor, cycle: Cycle, asked_kw: Sequence[float]
+    setup: Setup, before: DeviationMonitor, cycle: CycleInputs, asked_kw: Sequence[float]
 ) -> DeviationMonitor:
     """Find the units that do not follow `asked_kw`, the last setpoints.
 
@@ -97,7 +97,7 @@ def watch(
 
 
 def restrictions(
-    setup: Setup, monitor: DeviationMonitor, cycle: Cycle, units: Sequence[UnitCondition]
+    setup: Setup, monitor: DeviationMonitor, cycle: CycleInputs, units: Sequence[UnitCondition]
 ) -> list[Restriction]:
     """Work around each culprit.
 
@@ -127,7 +127,7 @@ def _continued(before: Deviation | None, kw: float, asked_kw: float, passed_s: f
 
 
 def _short_batteries(
-    setup: Setup, cycle: Cycle, deviating: dict[int, Deviation], errors_kw: dict[int, float]
+    setup: Setup, cycle: CycleInputs, deviating: dict[int, Deviation], errors_kw: dict[int, float]
 ) -> list[int]:
     """The batteries that discharge less than asked, while other units make up for it or load is shed."""
     lasting = {i: one for i, one in deviating.items() if one.for_s >= 2 * tuning.SKEW_S}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.start_stop import UnitStates
 from ems.control.unit_state import CLOCK_SLACK_S, UnitState
 from ems.dispatch.message import kept_idling
@@ -37,7 +37,7 @@ def to_idle(setup: Setup, units: UnitStates, conditions: Sequence[UnitCondition]
     return frozenset([i for i in (*kept, *cooling) if i not in to_run and not conditions[i].local])
 
 
-def turning(setup: Setup, units: UnitStates, cycle: Cycle, idling: UnitSet) -> UnitSet:
+def turning(setup: Setup, units: UnitStates, cycle: CycleInputs, idling: UnitSet) -> UnitSet:
     """The units that are on line, or have idled for a start's time and are not reported at rest."""
     ready = [i for i, unit in units.items() if unit.on_line]
     for i in setup.engines:
@@ -125,7 +125,9 @@ def is_above_continuous_load(setup: Setup, i: int, kw: float) -> bool:
     return most < 1 and kw > (most + SLACK) * setup.capabilities[i].rated_kw
 
 
-def breaches(setup: Setup, units: UnitStates, cycle: Cycle, ordered_kw: Sequence[float]) -> Mapping[str, str]:
+def breaches(
+    setup: Setup, units: UnitStates, cycle: CycleInputs, ordered_kw: Sequence[float]
+) -> Mapping[str, str]:
     """By id: the limits of care that a unit breaks, in words. A meter counts only beyond its tolerance."""
     found = {}
     for i in setup.cared_for:

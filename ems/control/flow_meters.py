@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.estimation.findings import Finding, path_of
 from ems.dispatch.builder import is_on_pilot_fuel
 from ems.dispatch.problem import Problem
@@ -107,7 +107,7 @@ def untried_gains(alike: Iterable[Gains]) -> Gains:
     return min((AS_IN_FILE, *alike), key=sum)
 
 
-class Expected(Frozen):
+class ExpectedFlow(Frozen):
     """The flow that a unit's fuel curve leads one to expect, in kg/h."""
 
     least: float
@@ -140,7 +140,7 @@ class FlowWatch(Frozen):
     """Why the meter is blamed. Empty while it is not."""
 
 
-def watch_flow(before: FlowWatch | None, read: float, expected: Expected, elapsed_s: float) -> FlowWatch:
+def watch_flow(before: FlowWatch | None, read: float, expected: ExpectedFlow, elapsed_s: float) -> FlowWatch:
     """Judge one reading.
 
     A meter is blamed after `DEVIATION_S` of wrong readings, or at once for a wild one.
@@ -164,7 +164,7 @@ def watch_flow(before: FlowWatch | None, read: float, expected: Expected, elapse
     return now._replace(is_believed=not why, wrong_s=wrong_s, why=why)
 
 
-def _fault(now: FlowWatch, expected: Expected) -> str:
+def _fault(now: FlowWatch, expected: ExpectedFlow) -> str:
     floor = tuning.METER_FLOOR * expected.rated
     if now.read > (1 + tuning.FLOW_TOLERANCE) * now.most + floor:
         return "it is far above the fuel curve"
@@ -176,7 +176,7 @@ def _fault(now: FlowWatch, expected: Expected) -> str:
     return ""
 
 
-class Flows(Frozen):
+class FlowFindings(Frozen):
     """What the flow meters have shown up to this cycle."""
 
     watches: dict[int, FlowWatch]
@@ -189,7 +189,7 @@ class Flows(Frozen):
         return {name: round(one.excess, 3) for name, one in self.curves.items() if one.has_drifted}
 
 
-_NONE = Flows({}, {})
+_NONE = FlowFindings({}, {})
 
 
 class FlowMeters:
@@ -200,8 +200,8 @@ class FlowMeters:
         self._curve_names = {unit.id: _curve_name(unit) for unit in setup.plant.movers}
 
     def read(
-        self, watches: Mapping[int, FlowWatch], curves: Mapping[str, MeasuredCurve], cycle: Cycle
-    ) -> Flows:
+        self, watches: Mapping[int, FlowWatch], curves: Mapping[str, MeasuredCurve], cycle: CycleInputs
+    ) -> FlowFindings:
         """Check and learn from this cycle's flow readings.
 
         The cycle must have the powers as they are believed.
@@ -228,7 +228,7 @@ class FlowMeters:
                 curve = kept.get(name) or MeasuredCurve(self._curve_names[name])
                 curve = curve.after(load, read / expected.most - 1, min(cycle.elapsed_s, setup.valid_for_s))
                 kept[name] = curve.stepped(self._gains_alike(i, kept))
-        return Flows(watched, kept, tuple(suspects))
+        return FlowFindings(watched, kept, tuple(suspects))
 
     def gains(self, curves: Mapping[str, MeasuredCurve]) -> dict[int, Gains]:
         """The gains of each unit that does not burn what the plant file says."""
@@ -259,12 +259,12 @@ class FlowMeters:
         alike = [setup.ids[j] for j in setup.plant.burns if j != i and setup.designs[j] == setup.designs[i]]
         return [gains for name in alike if name in curves and (gains := curves[name].gains)]
 
-    def _can_learn(self, cycle: Cycle, expected: Expected, load: float) -> bool:
+    def _can_learn(self, cycle: CycleInputs, expected: ExpectedFlow, load: float) -> bool:
         """A curve is learnt only from a unit that is working, and while every power reading is believed."""
         is_sure = not (cycle.is_doubtful or any(one.path[-1].endswith("_kw") for one in cycle.suspects))
         return is_sure and load >= tuning.METER_TOLERANCE and 0 < expected.least == expected.most
 
-    def _expected(self, i: int, cycle: Cycle) -> Expected:
+    def _expected(self, i: int, cycle: CycleInputs) -> ExpectedFlow:
         setup = self._setup
         able = setup.capabilities[i]
         reading = cycle.readings[i]
@@ -272,12 +272,12 @@ class FlowMeters:
         scale = 3.6 * burn.metered_kg
         rated = scale * setup.full_g_per_kws[i] * able.rated_kw
         if reading.power_kw is None and reading.running is not False:
-            return Expected(0.0, rated, rated)
+            return ExpectedFlow(0.0, rated, rated)
 
         kw = max(reading.power_kw or 0.0, 0.0)
         at_power = scale * setup.model.curve_g_per_s(i, reading.speed_rpm or able.rated_rpm, kw)
         is_working = kw > setup.working_kw[i]  # otherwise the unit may be at rest, starting or idling
-        return Expected(at_power * is_working, at_power, rated)
+        return ExpectedFlow(at_power * is_working, at_power, rated)
 
 
 def _curve_name(unit: PrimeMover) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ems.control import tuning
-from ems.control.cycle import LONG_AGO_S, Cycle
+from ems.control.cycle import LONG_AGO_S, CycleInputs
 from ems.dispatch.problem import TOLERANCE_KW, Problem
 from ems.dispatch.solution import Service
 from ems.frozen import FrozenByName
@@ -69,7 +69,7 @@ class Restoration(FrozenByName):
         return problem._replace(load=problem.load.with_classes(served_kw), network=network)
 
 
-def restore(before: Restoration, cycle: Cycle, service: Service, load_kw: float) -> Restoration:
+def restore(before: Restoration, cycle: CycleInputs, service: Service, load_kw: float) -> Restoration:
     """Hold shed load back until there has been power to spare for a while, so that it is not shed again at
     once.
 
@@ -82,7 +82,7 @@ def restore(before: Restoration, cycle: Cycle, service: Service, load_kw: float)
     return _after(before, cycle, shed_kw, load_kw).where(service.shed_by_bus_kw)
 
 
-def _after(before: Restoration, cycle: Cycle, shed_kw: Sequence[float], load_kw: float) -> Restoration:
+def _after(before: Restoration, cycle: CycleInputs, shed_kw: Sequence[float], load_kw: float) -> Restoration:
     """The restoration one cycle later. `shed_kw` is what must be shed now, by class."""
     state = before._replace(room_s=cycle.aged(before.room_s), shed_age_s=cycle.aged(before.shed_age_s))
     waiting_kw = [kw if load in (SEMI_VITAL, NON_VITAL) else 0.0 for load, kw in enumerate(shed_kw)]

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from ems.control import tuning
 from ems.control.cycle import Setup
-from ems.control.load_forecast.point import Levels
+from ems.control.load_forecast.point import LoadLevels
 from ems.dispatch.problem import DROOP_BAND, LOW_LOAD, Calm, Problem, UnitSet
 from ems.dispatch.solution import AsGiven, Dispatch, Ranges, Refine, Search
 from ems.frozen import Frozen
@@ -27,7 +27,7 @@ class Sharing(Frozen):
     """The load less the batteries' power, when the whole search last ran."""
 
 
-def calm(setup: Setup, problem: Problem, levels: Levels, on_line: UnitSet) -> Calm:
+def calm(setup: Setup, problem: Problem, levels: LoadLevels, on_line: UnitSet) -> Calm:
     """The prices that keep the units calm, and whether the batteries must take up a swell.
 
     A swell is noise in the load that is too large for the droop bands of the sets on line.

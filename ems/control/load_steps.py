@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.dispatch.problem import Problem, UnitSet
 
 RecentPowers = tuple[tuple[float | None, ...], ...]
@@ -10,7 +10,7 @@ RecentPowers = tuple[tuple[float | None, ...], ...]
 
 
 def recent_powers(
-    setup: Setup, before: RecentPowers, cycle: Cycle, last_kw: Sequence[float | None]
+    setup: Setup, before: RecentPowers, cycle: CycleInputs, last_kw: Sequence[float | None]
 ) -> RecentPowers:
     """Add the last cycle's powers. A set that has taken more than its setpoint counts as it is measured."""
     latest = list(last_kw)

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 
 from ems.control import tuning
-from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.cycle import LONG_AGO_S, CycleInputs, Setup
 from ems.control.flow_meters import Gains
 from ems.control.unit_state import UnitState
 from ems.dispatch.wiring import read_topology
@@ -24,14 +24,14 @@ from ems.signals.mission import Forecast
 _NOTHING_KWH = 1e-3
 
 
-class Progress(FrozenByName):
+class VoyageProgress(FrozenByName):
     """The time and the distance since the voyage was first received."""
 
     age_s: NonNegative
     sailed_nm: Number
 
 
-class Planning(FrozenByName):
+class PlanningState(FrozenByName):
     """The voyage plan in use, and what decides when to ask for the next."""
 
     mean_load_kw: float = 0.0
@@ -56,11 +56,11 @@ class Planning(FrozenByName):
     A jump shows that the wall clock was corrected.
     """
 
-    def without_plan(self, reason: str) -> "Planning":
+    def without_plan(self, reason: str) -> "PlanningState":
         return self._replace(plan=None, is_awaited=False, reason=reason)
 
 
-class Reference(Frozen):
+class PlanReference(Frozen):
     """What the voyage plan asks for at this moment.
 
     Without a plan it only keeps each zone on its home bus.
@@ -75,8 +75,8 @@ class Reference(Frozen):
 
 
 def track(
-    setup: Setup, progress: Progress | None, before: Planning, cycle: Cycle
-) -> tuple[Progress | None, Planning]:
+    setup: Setup, progress: VoyageProgress | None, before: PlanningState, cycle: CycleInputs
+) -> tuple[VoyageProgress | None, PlanningState]:
     """Count the distance sailed, and note any reason for a new plan.
 
     `progress` is None unless the last cycle had the same voyage.
@@ -90,7 +90,7 @@ def track(
     before = _with_timing(setup, before, cycle)
     if progress is None:
         planning = before.without_plan("new voyage")._replace(mean_load_kw=load_kw, damage=damage)
-        return Progress(0.0, 0.0), planning
+        return VoyageProgress(0.0, 0.0), planning
     if cycle.is_first:
         before = before._replace(mean_load_kw=load_kw, damage=damage, reason="restart")
     elif damage != before.damage:
@@ -112,10 +112,10 @@ def request(
     setup: Setup,
     units: Mapping[str, UnitState],
     gains: Mapping[int, Gains],
-    progress: Progress | None,
-    planning: Planning,
-    cycle: Cycle,
-) -> tuple[PlanRequest | None, Planning]:
+    progress: VoyageProgress | None,
+    planning: PlanningState,
+    cycle: CycleInputs,
+) -> tuple[PlanRequest | None, PlanningState]:
     """What to plan, if a new plan is due."""
     voyage = cycle.snapshot.mission.voyage
     if not (voyage and progress and progress.sailed_nm <= voyage.distance_nm):
@@ -147,7 +147,7 @@ def request(
     return asked, planning._replace(reason="", requests=asked.seq, request_age_s=0.0, is_awaited=True)
 
 
-def adopt(planning: Planning, plan: Plan) -> Planning | None:
+def adopt(planning: PlanningState, plan: Plan) -> PlanningState | None:
     """Take the plan into use. None unless the plan answers the request that is awaited."""
     if not (planning.is_awaited and plan.seq == planning.requests):
         return None
@@ -156,13 +156,13 @@ def adopt(planning: Planning, plan: Plan) -> Planning | None:
 
 
 def reference(
-    setup: Setup, progress: Progress | None, planning: Planning, voyage: Voyage | None
-) -> Reference:
+    setup: Setup, progress: VoyageProgress | None, planning: PlanningState, voyage: Voyage | None
+) -> PlanReference:
     plan = planning.plan
     has_arrived = not (voyage and progress and progress.sailed_nm <= voyage.distance_nm)
     has_expired = plan and planning.plan_age_s >= len(plan.periods) * plan.period_s
     if plan is None or has_arrived or has_expired or _gives_up_too_soon(plan):
-        return Reference(setup.grid.home, {}, [])
+        return PlanReference(setup.grid.home, {}, [])
     period = plan.periods[int(planning.plan_age_s / plan.period_s)]
     ahead = min((planning.plan_age_s + tuning.LONGEST_STEP_S) / plan.period_s, len(plan.periods) - 1e-9)
     first = plan.periods[int(ahead) - 1].soc if ahead >= 1 else plan.first_soc
@@ -173,7 +173,7 @@ def reference(
     if not setup.starters:  # a plan ends empty, and this ship has no engine to make up for an error
         socs = {}
     switches = [setup.grid.buses.index(bus) for bus in period.zones.values()]
-    return Reference(switches or setup.grid.home, socs, list(period.shafts_kw.values()))
+    return PlanReference(switches or setup.grid.home, socs, list(period.shafts_kw.values()))
 
 
 def _gives_up_too_soon(plan: Plan) -> bool:
@@ -184,7 +184,7 @@ def _gives_up_too_soon(plan: Plan) -> bool:
     return not plan.shortfall_proven or ("time_limit" in plan.unmet and plan.shed_kwh > _NOTHING_KWH)
 
 
-def _with_timing(setup: Setup, before: Planning, cycle: Cycle) -> Planning:
+def _with_timing(setup: Setup, before: PlanningState, cycle: CycleInputs) -> PlanningState:
     """Call for a new plan after a new timetable or a corrected clock.
 
     The old plan holds until the new one comes.
@@ -199,7 +199,7 @@ def _with_timing(setup: Setup, before: Planning, cycle: Cycle) -> Planning:
     return before._replace(reason=reason, has_forecast=has_forecast, clock_offset_s=offset_s)
 
 
-def _damage(setup: Setup, cycle: Cycle) -> tuple[str, ...]:
+def _damage(setup: Setup, cycle: CycleInputs) -> tuple[str, ...]:
     """All that a plan rests on and that seldom changes, in words."""
     plant = setup.plant
     pms = cycle.snapshot.pms
@@ -268,7 +268,7 @@ def _period_edges_s(voyage: Voyage, forecast: Forecast | None, left_s: float) ->
     return np.linspace(0, left_s, count + 1)
 
 
-def _by_timetable_s(cycle: Cycle, forecast: Forecast, edges_s: Floats) -> Floats:
+def _by_timetable_s(cycle: CycleInputs, forecast: Forecast, edges_s: Floats) -> Floats:
     """Times from now, as times into the timetable.
 
     When the clocks go back, each edge is still kept a second after the last, so that no period is empty.
@@ -282,7 +282,7 @@ def _by_timetable_s(cycle: Cycle, forecast: Forecast, edges_s: Floats) -> Floats
 
 
 def _passage(
-    voyage: Voyage, progress: Progress, cycle: Cycle, edges_s: Floats, mean_load_kw: float
+    voyage: Voyage, progress: VoyageProgress, cycle: CycleInputs, edges_s: Floats, mean_load_kw: float
 ) -> Passage:
     forecast = cycle.snapshot.mission.forecast
     if forecast and not voyage.aux_load_kw:

@@ -8,13 +8,13 @@ from typing import Any
 
 from ems.control.cycle import LONG_AGO_S, Setup
 from ems.control.load_forecast.history import History, OpenTick, TickBuffer
-from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.point import LoadPoint
 from ems.dispatch.problem import ShaftDemand
 from ems.schema import NonNegative, Number, Positive
 
 
 @dataclass(frozen=True, slots=True)
-class Factors:
+class ReleasedFactors:
     """What an earlier release set its equivalence factor by. Only `recent_load_kw` is still read."""
 
     excess: NonNegative = 0.0
@@ -23,7 +23,7 @@ class Factors:
 
 
 @dataclass(frozen=True, slots=True)
-class LoadModel:
+class ReleasedLoadModel:
     """An autoregression of one load, from which a margin was sized."""
 
     spacing_s: Positive
@@ -38,7 +38,7 @@ class LoadModel:
 
 
 @dataclass(frozen=True, slots=True)
-class Band:
+class ReleasedBand:
     """One band of load in an earlier release's Markov chain."""
 
     point: list[Any]
@@ -48,17 +48,19 @@ class Band:
 
 
 @dataclass(frozen=True, slots=True)
-class Chain:
+class ReleasedChain:
     """A Markov chain over bands of load."""
 
-    bands: dict[int, Band] = field(default_factory=dict)
+    bands: dict[int, ReleasedBand] = field(default_factory=dict)
     present: int | None = None
     counted: int | None = None
     counted_age_s: NonNegative = 0.0
     at_sea_s: NonNegative = 0.0
 
 
-def history_from(setup: Setup, chain: Chain | None, factors: Factors, present: Point) -> History:
+def history_from(
+    setup: Setup, chain: ReleasedChain | None, factors: ReleasedFactors, present: LoadPoint
+) -> History:
     """Make up a history from what an earlier release learnt, so that an upgrade does not begin blind.
 
     The history visits each load of the old chain, the longer the more visits the chain had counted. Without a
@@ -80,11 +82,11 @@ def history_from(setup: Setup, chain: Chain | None, factors: Factors, present: P
     return history
 
 
-def _point_of(band: Band) -> Point | None:
+def _point_of(band: ReleasedBand) -> LoadPoint | None:
     """The band's operating point, or None if the stored list is damaged."""
     try:
         class_kw, _, _, shafts, is_ashore, *_ = band.point
         demands = tuple(ShaftDemand(float(kw), float(rpm)) for kw, rpm, *_ in shafts)
-        return Point(tuple(map(float, class_kw)), demands, bool(is_ashore))
+        return LoadPoint(tuple(map(float, class_kw)), demands, bool(is_ashore))
     except (TypeError, ValueError):
         return None

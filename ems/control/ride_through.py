@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Restriction, Setup
+from ems.control.cycle import CycleInputs, Restriction, Setup
 from ems.dispatch.problem import UnitCondition
 from ems.frozen import FrozenByName
 from ems.plant.physics import soc_after
@@ -29,7 +29,7 @@ class LastHeard(FrozenByName):
 def watch(
     setup: Setup,
     before: Mapping[int, LastHeard],
-    cycle: Cycle,
+    cycle: CycleInputs,
     units: Sequence[UnitCondition],
     cell_kw: Sequence[float],
 ) -> dict[int, LastHeard]:
@@ -57,7 +57,7 @@ def watch(
 
 
 def restrictions(
-    setup: Setup, heard: Mapping[int, LastHeard], cycle: Cycle, units: Sequence[UnitCondition]
+    setup: Setup, heard: Mapping[int, LastHeard], cycle: CycleInputs, units: Sequence[UnitCondition]
 ) -> list[Restriction]:
     """Restrict each battery that is silent or found low: to a last resort, for as long as it is ridden
     through.
@@ -74,7 +74,7 @@ def restrictions(
     return found + low
 
 
-def _is_found_low(setup: Setup, before: LastHeard | None, cycle: Cycle, i: int) -> bool:
+def _is_found_low(setup: Setup, before: LastHeard | None, cycle: CycleInputs, i: int) -> bool:
     """Whether the charge has dropped under its least at a stroke, and no set has had time to take over."""
     soc = cycle.readings[i].state_of_charge() or 0.0
     return (
@@ -85,7 +85,7 @@ def _is_found_low(setup: Setup, before: LastHeard | None, cycle: Cycle, i: int) 
     )
 
 
-def _is_silent(cycle: Cycle, battery: int) -> bool:
+def _is_silent(cycle: CycleInputs, battery: int) -> bool:
     return cycle.readings[battery].state_of_charge() is None
 
 

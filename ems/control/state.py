@@ -8,24 +8,24 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
-from ems.control.bus_transfer import Peaks, ZoneState
+from ems.control.bus_transfer import ZonePeaks, ZoneState
 from ems.control.changeover import NO_CHANGEOVER, Changeover
 from ems.control.cycle import LONG_AGO_S
 from ems.control.deviation import DeviationMonitor
-from ems.control.estimation.bus_meters import Placing
-from ems.control.estimation.estimator import Trust
+from ems.control.estimation.bus_meters import MeteredPlacement
+from ems.control.estimation.estimator import MeterTrust
 from ems.control.flow_meters import FlowWatch, MeasuredCurve
 from ems.control.load_forecast.history import History, OpenTick
-from ems.control.load_forecast.point import Levels
+from ems.control.load_forecast.point import LoadLevels
 from ems.control.load_restoration import Restoration
 from ems.control.load_sharing import Sharing
 from ems.control.load_steps import RecentPowers
-from ems.control.plan_tracking import Planning, Progress
-from ems.control.released import Chain, Factors, LoadModel
+from ems.control.plan_tracking import PlanningState, VoyageProgress
+from ems.control.released import ReleasedChain, ReleasedFactors, ReleasedLoadModel
 from ems.control.ride_through import LastHeard
 from ems.control.storage_value.valuer import LookAheadMemory
 from ems.control.tariff import Tariff
-from ems.control.unit_commitment import Decision
+from ems.control.unit_commitment import CommitmentDecision
 from ems.control.unit_state import UnitState
 from ems.dispatch.problem import NO_UNITS, UnitSet
 from ems.frozen import Frozen, FrozenByName
@@ -40,9 +40,9 @@ class IslandState(Frozen):
     """What is remembered of one island. It is stored by position, so its fields keep their order."""
 
     buses: tuple[int, ...]
-    levels: Levels
-    prospect: LookAheadMemory
-    decision: Decision
+    levels: LoadLevels
+    memory: LookAheadMemory
+    decision: CommitmentDecision
     sharing: Sharing
     review_age_s: float = LONG_AGO_S
     """The time since the commitment was last reviewed."""
@@ -56,7 +56,7 @@ class IslandState(Frozen):
     changeover: Changeover = NO_CHANGEOVER
 
 
-class News(Frozen):
+class ChangeUnderWay(Frozen):
     """Why the starts and stops under way were ordered, so that the explanation can go on saying so."""
 
     reason: str = ""
@@ -64,7 +64,7 @@ class News(Frozen):
     """The change began with a start, so a stop that follows is explained as "relieved"."""
 
 
-class Answers(Frozen):
+class StandingAnswers(Frozen):
     """What the last setpoints promised the ship, which small changes of load should not take back."""
 
     granted: tuple[str, ...] = ()
@@ -73,7 +73,7 @@ class Answers(Frozen):
     """The present operation, once the plant has been declared ready for it."""
 
 
-class Run(FrozenByName):
+class RunState(FrozenByName):
     """The part of the state that holds only while the same code steers the same plant. A restart drops it."""
 
     seq: int = 0
@@ -85,19 +85,19 @@ class Run(FrozenByName):
     cell_kw: tuple[float, ...] = ()
     """By unit: what the last setpoints took from each battery's cells."""
     recent_kw: RecentPowers = ()
-    trust: Trust = Trust()
+    trust: MeterTrust = MeterTrust()
     flow_watches: dict[int, FlowWatch] = {}
     can_run: UnitSet = NO_UNITS
     restricted: UnitSet = NO_UNITS
     """The units that a monitor had restricted."""
     deviations: DeviationMonitor = DeviationMonitor()
     last_heard: dict[int, LastHeard] = {}
-    zone_peaks_kw: Peaks = []
-    placing: Placing = Placing()
-    planning: Planning = Planning()
+    zone_peaks_kw: ZonePeaks = []
+    placing: MeteredPlacement = MeteredPlacement()
+    planning: PlanningState = PlanningState()
     islands: tuple[IslandState, ...] = ()
-    news: News = News()
-    answers: Answers = Answers()
+    news: ChangeUnderWay = ChangeUnderWay()
+    answers: StandingAnswers = StandingAnswers()
 
 
 def _or_anew(data: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -105,7 +105,7 @@ def _or_anew(data: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     try:
         return validate(data)
     except ValidationError:
-        return Run()
+        return RunState()
 
 
 class State(Strict):
@@ -114,11 +114,11 @@ class State(Strict):
     units: dict[str, UnitState] = {}
     """By id. A unit that the plant file no longer has is kept, in case the unit comes back."""
     zones: dict[str, ZoneState] = {}
-    factors: Factors = Factors()
+    factors: ReleasedFactors = ReleasedFactors()
     """Learnt by earlier releases; see `released`."""
-    margins: dict[str, LoadModel] = {}
+    margins: dict[str, ReleasedLoadModel] = {}
     """Learnt by earlier releases; see `released`."""
-    forecasts: dict[str, Chain] = {}
+    forecasts: dict[str, ReleasedChain] = {}
     """Learnt by earlier releases; see `released`."""
     histories: dict[str, History] = {}
     """The log of each island's load, by the ids of the island's buses joined with "+"."""
@@ -130,9 +130,9 @@ class State(Strict):
     mission: Mission = DEFAULT_MISSION
     mission_age_s: NonNegative = 0
     forecast_age_s: NonNegative = 0
-    voyage: Progress | None = None
+    voyage: VoyageProgress | None = None
     saving: Saving | None = None
     """The account of fuel saved that an advisory daemon keeps. The controller does not use it."""
     saving_on_rule: SavingOnRule | None = None
     """The account of fuel saved that a commanding daemon keeps. The controller does not use it."""
-    run: Annotated[Run, WrapValidator(_or_anew)] = Run()
+    run: Annotated[RunState, WrapValidator(_or_anew)] = RunState()

@@ -4,7 +4,7 @@ import math
 from statistics import median
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.dispatch.problem import Problem
 from ems.frozen import Frozen
 from ems.plant.demand_charge import QUARTER_S, DemandMeter, quarter_at
@@ -54,7 +54,7 @@ class Tariff(Strict):
 
 
 def observe(
-    setup: Setup, before: Tariff, cycle: Cycle, problem: Problem, last_kw: tuple[float, ...]
+    setup: Setup, before: Tariff, cycle: CycleInputs, problem: Problem, last_kw: tuple[float, ...]
 ) -> Tariff:
     """Add this cycle's prices, shore power and load to what is known.
 
@@ -97,7 +97,7 @@ def _with_spell(
     return (*spells[1 - tuning.SPELLS_KEPT :], Spell(is_ashore, 0.0, load_kw))
 
 
-def usual_g_per_kws(setup: Setup, tariff: Tariff, cycle: Cycle) -> list[float]:
+def usual_g_per_kws(setup: Setup, tariff: Tariff, cycle: CycleInputs) -> list[float]:
     """By unit: what shore power is expected to cost later on, as the fuel that the money would buy.
 
     Telemetry's mean replaces the plant file's price, unless a timetable gives prices of its own.
@@ -115,7 +115,7 @@ def usual_g_per_kws(setup: Setup, tariff: Tariff, cycle: Cycle) -> list[float]:
     return usual
 
 
-def routine(tariff: Tariff, cycle: Cycle) -> tuple[Forecast, float]:
+def routine(tariff: Tariff, cycle: CycleInputs) -> tuple[Forecast, float]:
     """The round that the ship is taken to sail all month, and the seconds since the round began.
 
     The round is the mission's timetable while one is running, and otherwise the ship's latest spells.
@@ -132,18 +132,18 @@ def routine(tariff: Tariff, cycle: Cycle) -> tuple[Forecast, float]:
     return Forecast(legs=[one.as_leg() for one in (expected, *past)], repeat=True), present.duration_s
 
 
-def routine_left_s(cycle: Cycle) -> float:
+def routine_left_s(cycle: CycleInputs) -> float:
     """How long the routine is expected to go on. Only a timetable that does not repeat has an end."""
     forecast = _running_timetable(cycle)
     return forecast.duration_s - cycle.time_into_s(forecast) if forecast and not forecast.repeat else math.inf
 
 
-def is_stay_guessed(tariff: Tariff, cycle: Cycle) -> bool:
+def is_stay_guessed(tariff: Tariff, cycle: CycleInputs) -> bool:
     """No timetable and no past stay says how long the ship lies on shore power."""
     return not (_running_timetable(cycle) or any(one.is_ashore for one in tariff.spells[:-1]))
 
 
-def _running_timetable(cycle: Cycle) -> Forecast | None:
+def _running_timetable(cycle: CycleInputs) -> Forecast | None:
     """The mission's timetable, if it has begun, is not over, and has a stay on shore power."""
     forecast = cycle.snapshot.mission.forecast
     if not (forecast and any(leg.shore for leg in forecast.legs)):

@@ -38,9 +38,9 @@ class CommitmentInputs(Frozen):
 
     problem: Problem
     """The load's level, with the margins and the reserve that a commitment must keep."""
-    worth: ValueFunction
+    value_function: ValueFunction
     history: History
-    here: LoadPosition
+    position: LoadPosition
     crest_kw: float
     """How far the vital load is above its level just now."""
     wander_kw: float
@@ -71,7 +71,7 @@ class CommitmentTrigger(Frozen):
     """Whether the reasons are wanted in words."""
 
 
-class Decision(Frozen):
+class CommitmentDecision(Frozen):
     """The outcome of a review, which stands until the next review."""
 
     wanted: UnitSet = NO_UNITS
@@ -105,44 +105,48 @@ class Decision(Frozen):
 
 
 def decide(
-    setup: Setup, before: Decision, review: CommitmentInputs, units: UnitStates, occasion: CommitmentTrigger
-) -> tuple[Decision, str]:
+    setup: Setup,
+    before: CommitmentDecision,
+    inputs: CommitmentInputs,
+    units: UnitStates,
+    trigger: CommitmentTrigger,
+) -> tuple[CommitmentDecision, str]:
     """Choose the commitment and the batteries' power. Also gives the reason for any change, in words."""
-    worth = review.worth
-    programme = worth.programme
-    commitment = _dwell_times(setup, review.problem, units, before.wanted, occasion)
-    problem = review.problem._replace(commitment=commitment)
-    far_ahead = programme.commitments.far_ahead(commitment, units) if occasion.is_settled else NO_UNITS
+    value_function = inputs.value_function
+    programme = value_function.programme
+    commitment = _dwell_times(setup, inputs.problem, units, before.wanted, trigger)
+    problem = inputs.problem._replace(commitment=commitment)
+    far_ahead = programme.commitments.far_ahead(commitment, units) if trigger.is_settled else NO_UNITS
     lineup = programme.commitments.lineup(_preference(problem.commitment, units, far_ahead))
 
-    move = _move_price(setup, review, before)
+    move = _move_price(setup, inputs, before)
     costs = setup.kernel.cost_in_place(programme.priced(problem), Commitments(lineup.running, move.last_kw))
-    risks_g_per_s = _risks_g_per_s(setup, review, costs)
-    values, penalties, least_values = _option_values(review, costs, move)
+    risks_g_per_s = _risks_g_per_s(setup, inputs, costs)
+    values, penalties, least_values = _option_values(inputs, costs, move)
     values_g = list(map(add, least_values, programme.commitments.evening_g(lineup, units)))
     risk_g_per_s: list[float] = list(map(sum, risks_g_per_s.tolist()))
     chosen, penalty, is_needed = _choose(
-        review, penalties, values_g, risk_g_per_s, lineup, before.wanted, occasion
+        inputs, penalties, values_g, risk_g_per_s, lineup, before.wanted, trigger
     )
 
     # Where load would be shed or a mission's limit is at stake, the whole search checks the choice.
     wanted = proposed = lineup.units[chosen]
-    is_held_back = occasion.reliefs and problem.commitment.locked_off
+    is_held_back = trigger.reliefs and problem.commitment.locked_off
     has_hard_goals = not problem.goals.cross_feed or min(problem.goals.ceilings) < math.inf
     if penalty > GRAVE or is_held_back or has_hard_goals:
         problem, wanted = _by_search(setup, programme.prices, problem, units, proposed, before.wanted)
         is_needed |= wanted != proposed
 
-    wander_kw = float(review.wander_kw * (wanted == before.wanted))
+    wander_kw = float(inputs.wander_kw * (wanted == before.wanted))
     battery_kw, g_per_kws, idle_g_per_kws = plan_batteries(
-        costs, values, worth.after, worth.step, chosen, wander_kw
+        costs, values, value_function.after, value_function.step, chosen, wander_kw
     )
     guard = ""
     if wanted != proposed:
         battery_kw, g_per_kws = 0.0, idle_g_per_kws
-    elif occasion.explains:
-        guard = _guard(setup, review, costs, lineup, risks_g_per_s, chosen, g_per_kws)
-    direction = before.direction * math.exp(-review.since_s / tuning.NOISE_S)
+    elif trigger.explains:
+        guard = _guard(setup, inputs, costs, lineup, risks_g_per_s, chosen, g_per_kws)
+    direction = before.direction * math.exp(-inputs.since_s / tuning.NOISE_S)
     if abs(battery_kw) > SAME_KW:
         direction = math.copysign(1.0, battery_kw)
 
@@ -150,35 +154,37 @@ def decide(
     floors_kw = costs.floors_kw[chosen].tolist()
     place = lineup.place_of(wanted)
     bus_room_kw, _, reserve_room_kw = costs.headroom_kw[chosen if place is None else place, -1].tolist()
-    reserve_room_kw += review.crest_kw
-    is_covered = reserve_room_kw >= review.crest_kw
-    decision = Decision(
+    reserve_room_kw += inputs.crest_kw
+    is_covered = reserve_room_kw >= inputs.crest_kw
+    decision = CommitmentDecision(
         wanted=wanted,
         battery_kw=battery_kw,
         g_per_kws=min(max(g_per_kws, 0.0), tuning.SCARCE * programme.prices.dearest_g_per_kws),
         cuts_a_rest=any(units[i].is_resting(setup.timings[i]) for i in wanted),
         direction=direction,
         margin_kw=max(bus_room_kw, 0.0),
-        covered_kw=review.here.point.class_kw[VITAL] + reserve_room_kw if is_covered else 0.0,
+        covered_kw=inputs.position.point.class_kw[VITAL] + reserve_room_kw if is_covered else 0.0,
         vital_margin_kw=reserve.vital_margin_kw,
         vital_noise_kw=reserve.vital_noise_kw,
         heavy_kw=reserve.heavy_kw,
         floors_kw=tuple(floors_kw) if wanted == proposed and any(floors_kw) else (),
         was_needed=before.was_needed if wanted == before.wanted else is_needed,
-        supply_kw=review.here.point.net_kw - battery_kw,
+        supply_kw=inputs.position.point.net_kw - battery_kw,
         guard=guard,
     )
-    if wanted == before.wanted or occasion.unknown or not occasion.explains:
+    if wanted == before.wanted or trigger.unknown or not trigger.explains:
         return decision, ""
     need = _need(setup, problem, before.wanted, wanted) if is_needed else ""
-    return decision, need or _why_chosen(before, decision, occasion, far_ahead)
+    return decision, need or _why_chosen(before, decision, trigger, far_ahead)
 
 
-def _why_chosen(before: Decision, decision: Decision, occasion: CommitmentTrigger, far_ahead: UnitSet) -> str:
+def _why_chosen(
+    before: CommitmentDecision, decision: CommitmentDecision, trigger: CommitmentTrigger, far_ahead: UnitSet
+) -> str:
     """In words: the reason for a change of commitment that no limit forced."""
-    if occasion.new_goals:
-        return occasion.new_goals
-    if occasion.has_lost_a_unit:
+    if trigger.new_goals:
+        return trigger.new_goals
+    if trigger.has_lost_a_unit:
         return "to replace a unit"
     if far_ahead - decision.wanted:
         return "to even the running hours"
@@ -187,7 +193,7 @@ def _why_chosen(before: Decision, decision: Decision, occasion: CommitmentTrigge
 
 def _guard(
     setup: Setup,
-    review: CommitmentInputs,
+    inputs: CommitmentInputs,
     costs: Costs,
     lineup: Lineup,
     risks: Floats,
@@ -223,7 +229,7 @@ def _guard(
 
 
 def _dwell_times(
-    setup: Setup, problem: Problem, units: UnitStates, wanted: UnitSet, occasion: CommitmentTrigger
+    setup: Setup, problem: Problem, units: UnitStates, wanted: UnitSet, trigger: CommitmentTrigger
 ) -> Commitment:
     """The present commitment, with the units that may not be stopped or started just now.
 
@@ -236,13 +242,13 @@ def _dwell_times(
     resting = set()
     for i, unit in units.items():
         if unit.must_stay_on(setup.timings[i]):
-            if not (unit.on_line and i in occasion.barred_by_crew):
+            if not (unit.on_line and i in trigger.barred_by_crew):
                 locked_on.add(i)
         elif unit.order == "stop" or unit.has_failed or unit.is_locked_out:
             locked_off.add(i)
         elif unit.is_resting(setup.timings[i]):
             resting.add(i)
-    for i in setup.clutched - wanted - occasion.unknown:
+    for i in setup.clutched - wanted - trigger.unknown:
         able = setup.capabilities[i]
         slowest_rpm = able.envelope.speed_rpm[0] if able.envelope else 0.0
         rpm = abs(problem.shafts[setup.shaft_of[i]].speed_rpm) * able.gear_ratio
@@ -250,8 +256,8 @@ def _dwell_times(
             locked_off.add(i)
     resting -= locked_off
     locked_off |= resting
-    if occasion.reliefs:
-        locked_off -= shortage.cannot_wait(occasion.reliefs, frozenset(resting), frozenset(locked_off))
+    if trigger.reliefs:
+        locked_off -= shortage.cannot_wait(trigger.reliefs, frozenset(resting), frozenset(locked_off))
     return Commitment(wanted, frozenset(locked_on), frozenset(locked_off))
 
 
@@ -276,17 +282,17 @@ def _preference(
     }
 
 
-def _move_price(setup: Setup, review: CommitmentInputs, before: Decision) -> MovePrice:
+def _move_price(setup: Setup, inputs: CommitmentInputs, before: CommitmentDecision) -> MovePrice:
     """What it costs to move the batteries, and from which power.
 
     Usually that is their last planned power. Beside units that hold steady, it is the power that leaves those
     units where they are, since the wear to be spared is theirs.
     """
-    programme = review.worth.programme
-    point = review.here.point
+    programme = inputs.value_function.programme
+    point = inputs.position.point
     g_per_kws = programme.energy_weight * setup.model.best_g_per_kwh / 3600
     last_kw = before.battery_kw
-    move_s = tuning.MOVE_PRICE * review.worth.step.duration_s
+    move_s = tuning.MOVE_PRICE * inputs.value_function.step.duration_s
     reversal_s = tuning.REVERSAL_S
     if before.wanted and before.wanted <= setup.holding_steady:
         last_kw = point.net_kw - before.supply_kw
@@ -296,42 +302,42 @@ def _move_price(setup: Setup, review: CommitmentInputs, before: Decision) -> Mov
     return MovePrice(last_kw, before.direction, move_s, reversal_s, 0.0 if point.is_ashore else g_per_kws)
 
 
-def _risks_g_per_s(setup: Setup, review: CommitmentInputs, costs: Costs) -> Floats:
+def _risks_g_per_s(setup: Setup, inputs: CommitmentInputs, costs: Costs) -> Floats:
     """By commitment and room: the price of expected unserved load, and of time short of reserve."""
-    worth = review.worth
+    value_function = inputs.value_function
     return present_risks_g_per_s(
         setup,
-        review.history,
-        review.here,
-        review.crest_kw,
+        inputs.history,
+        inputs.position,
+        inputs.crest_kw,
         costs.headroom_kw,
-        worth.leg_risk,
-        worth.programme.battery_part(worth.step.level),
-        worth.programme.risk_g_per_kws,
+        value_function.leg_risk,
+        value_function.programme.battery_part(value_function.step.level),
+        value_function.programme.risk_g_per_kws,
     )
 
 
 def _option_values(
-    review: CommitmentInputs, costs: Costs, move: MovePrice
+    inputs: CommitmentInputs, costs: Costs, move: MovePrice
 ) -> tuple[Floats, list[float], list[float]]:
     """The value of each commitment's every option; and each commitment's least penalty and least value."""
-    worth = review.worth
-    table = worth.programme.table(costs, review.here.point, review.problem.units)
+    value_function = inputs.value_function
+    table = value_function.programme.table(costs, inputs.position.point, inputs.problem.units)
     values = np.empty((len(table), POWERS))
     least = np.empty((2, len(table)))
-    value_options(costs, table, worth.after, worth.step, move, values, least)
+    value_options(costs, table, value_function.after, value_function.step, move, values, least)
     penalties, least_values = least.tolist()
     return values, penalties, least_values
 
 
 def _choose(
-    review: CommitmentInputs,
+    inputs: CommitmentInputs,
     penalties: list[float],
     values_g: list[float],
     risks_g_per_s: list[float],
     lineup: Lineup,
     wanted: UnitSet,
-    occasion: CommitmentTrigger,
+    trigger: CommitmentTrigger,
 ) -> tuple[int, float, bool]:
     """The commitment of least value, risk and switching cost, among those that break the fewest limits.
 
@@ -340,17 +346,17 @@ def _choose(
     """
     present = lineup.place_of(wanted)
     # Just after a jump in load, no unit is stopped until the load has settled.
-    is_waiting = not (occasion.is_settled or occasion.new_goals or occasion.unknown)
+    is_waiting = not (trigger.is_settled or trigger.new_goals or trigger.unknown)
     if is_waiting and present is not None and penalties[present] < GRAVE:
         penalties = [penalties[c] if wanted <= units else math.inf for c, units in enumerate(lineup.units)]
     allowed = allowed_penalty(min(penalties))
     is_needed = present is None or not penalties[present] <= allowed
-    switching_g = _switching_g(review, wanted, occasion)
-    step_s = review.worth.step.duration_s
+    switching_g = _switching_g(inputs, wanted, trigger)
+    step_s = inputs.value_function.step.duration_s
     most_g = math.inf
-    if present is not None and is_waiting and not (is_needed or occasion.has_lost_a_unit):
+    if present is not None and is_waiting and not (is_needed or trigger.has_lost_a_unit):
         most_g = risks_g_per_s[present] * step_s  # while waiting, a start must pay by lower risk alone
-    waits_g = _waits_g(review, lineup, occasion.reliefs) if occasion.reliefs else None
+    waits_g = _waits_g(inputs, lineup, trigger.reliefs) if trigger.reliefs else None
     chosen = 0
     least_g = math.inf
     for c, penalty in enumerate(penalties):
@@ -362,17 +368,19 @@ def _choose(
     return chosen, penalties[chosen], is_needed
 
 
-def _switching_g(review: CommitmentInputs, wanted: UnitSet, occasion: CommitmentTrigger) -> list[float]:
+def _switching_g(inputs: CommitmentInputs, wanted: UnitSet, trigger: CommitmentTrigger) -> list[float]:
     """By commitment: the cost of the starts and stops that lead to it from the present commitment."""
-    switching_g = review.worth.programme.commitments.switching_from_g(wanted, or_else=occasion.unknown)
-    return [g * tuning.NEW_MISSION_SHARE for g in switching_g] if occasion.new_goals else switching_g
+    switching_g = inputs.value_function.programme.commitments.switching_from_g(
+        wanted, or_else=trigger.unknown
+    )
+    return [g * tuning.NEW_MISSION_SHARE for g in switching_g] if trigger.new_goals else switching_g
 
 
-def _waits_g(review: CommitmentInputs, lineup: Lineup, reliefs: list[shortage.Relief]) -> list[float]:
+def _waits_g(inputs: CommitmentInputs, lineup: Lineup, reliefs: list[shortage.Relief]) -> list[float]:
     """By commitment: the price of the load that goes unserved while its units start."""
-    price_g_per_kws = tuning.SCARCE * review.worth.programme.prices.aboard_g_per_kws
+    price_g_per_kws = tuning.SCARCE * inputs.value_function.programme.prices.aboard_g_per_kws
     return list(
-        (price_g_per_kws * review.problem.total_kw * shortage.waits_s(reliefs, lineup.running)).tolist()
+        (price_g_per_kws * inputs.problem.total_kw * shortage.waits_s(reliefs, lineup.running)).tolist()
     )
 
 

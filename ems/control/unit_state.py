@@ -24,7 +24,7 @@ class Phase(Enum):
     STOPPING = auto()
 
 
-class Event(Enum):
+class UnitEvent(Enum):
     """What moves a unit from one phase to another: an order, an observation or a timeout."""
 
     START = auto()
@@ -37,17 +37,17 @@ class Event(Enum):
 
 
 TRANSITIONS = {
-    (Phase.OFF, Event.START): Phase.STARTING,
-    (Phase.OFF, Event.SEEN_STARTING): Phase.STARTING,  # the PMS is starting it
-    (Phase.OFF, Event.SEEN_ON): Phase.ON_LINE,  # the PMS or the crew started it
-    (Phase.STARTING, Event.SEEN_ON): Phase.ON_LINE,
-    (Phase.STARTING, Event.STOP): Phase.OFF,
-    (Phase.STARTING, Event.OVERDUE): Phase.OFF,
-    (Phase.ON_LINE, Event.STOP): Phase.STOPPING,
-    (Phase.ON_LINE, Event.SEEN_OFF): Phase.OFF,  # it tripped, or the PMS or the crew stopped it
-    (Phase.ON_LINE, Event.DECLUTCHED): Phase.STARTING,  # it idles until its shaft is fast enough again
-    (Phase.STOPPING, Event.SEEN_OFF): Phase.OFF,
-    (Phase.STOPPING, Event.OVERDUE): Phase.ON_LINE,
+    (Phase.OFF, UnitEvent.START): Phase.STARTING,
+    (Phase.OFF, UnitEvent.SEEN_STARTING): Phase.STARTING,  # the PMS is starting it
+    (Phase.OFF, UnitEvent.SEEN_ON): Phase.ON_LINE,  # the PMS or the crew started it
+    (Phase.STARTING, UnitEvent.SEEN_ON): Phase.ON_LINE,
+    (Phase.STARTING, UnitEvent.STOP): Phase.OFF,
+    (Phase.STARTING, UnitEvent.OVERDUE): Phase.OFF,
+    (Phase.ON_LINE, UnitEvent.STOP): Phase.STOPPING,
+    (Phase.ON_LINE, UnitEvent.SEEN_OFF): Phase.OFF,  # it tripped, or the PMS or the crew stopped it
+    (Phase.ON_LINE, UnitEvent.DECLUTCHED): Phase.STARTING,  # it idles until its shaft is fast enough again
+    (Phase.STOPPING, UnitEvent.SEEN_OFF): Phase.OFF,
+    (Phase.STOPPING, UnitEvent.OVERDUE): Phase.ON_LINE,
 }
 """A unit's life cycle. An event that is not listed for a phase leaves the unit as it is."""
 
@@ -90,7 +90,7 @@ class UnitState(FrozenByName):
             return _PHASE_UNDER[self.order]
         return Phase.ON_LINE if self.on_line else Phase.OFF
 
-    def after(self, event: Event, ago_s: float = 0.0) -> "UnitState":
+    def after(self, event: UnitEvent, ago_s: float = 0.0) -> "UnitState":
         """The state after an event that happened `ago_s` ago.
 
         Unchanged if the event means nothing in this phase.
@@ -99,7 +99,7 @@ class UnitState(FrozenByName):
         if phase is None:
             return self
         is_on_line = phase is Phase.ON_LINE
-        starts = self.starts + (event is Event.SEEN_ON and not self.turning_s)
+        starts = self.starts + (event is UnitEvent.SEEN_ON and not self.turning_s)
         return self._replace(starts=starts, on_line=is_on_line, order=_ORDER_IN.get(phase), dwell_s=ago_s)
 
     def aged(self, passed_s: float, watched_s: float) -> "UnitState":

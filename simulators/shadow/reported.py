@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ems.control.flow_meters import Expected, FlowWatch, MeasuredCurve, watch_flow
+from ems.control.flow_meters import ExpectedFlow, FlowWatch, MeasuredCurve, watch_flow
 from ems.dispatch.battery_health import is_plausible
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot, UnitReading
@@ -257,10 +257,10 @@ def _share(units: Sequence[Unit], total_kw: float) -> None:
         unit.kw = total_kw * (unit.rated_kw + 1) / sum([one.rated_kw + 1 for one in units])
 
 
-def _expected(mover: PrimeMover) -> Expected:
+def _expected(mover: PrimeMover) -> ExpectedFlow:
     def kg_per_h(rpm: float, kw: float) -> float:
         return 3.6 * mover.burn.metered_kg * mover.fuel.at(rpm, mover.flange_kw(rpm, kw))
 
     at_power = kg_per_h(mover.rpm or mover.spec.nominal_rpm, mover.kw)
     is_working = mover.kw > WORKING * mover.rated_kw
-    return Expected(at_power * is_working, at_power, kg_per_h(mover.spec.nominal_rpm, mover.rated_kw))
+    return ExpectedFlow(at_power * is_working, at_power, kg_per_h(mover.spec.nominal_rpm, mover.rated_kw))

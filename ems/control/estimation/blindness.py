@@ -3,16 +3,16 @@
 import math
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.estimation.balances import Balance, could_be
-from ems.control.estimation.power_meters import Watch
+from ems.control.estimation.power_meters import BalanceWatch
 from ems.frozen import Frozen
 
 _NO_WITNESS = "the load is not believed, and the sources' meters cannot stand in for it"
 _NO_CULPRIT = "the powers do not add up, and no one meter explains that"
 
 
-class Sight(Frozen):
+class LoadSight(Frozen):
     """Whether the EMS has a load to believe. Without one it is blind, and stands by."""
 
     why_blind: str = ""
@@ -28,7 +28,9 @@ class Sight(Frozen):
         return self.cycles > 0 and not self.why_blind
 
 
-def check(setup: Setup, balance: Balance, before: Sight, watch: Watch, as_read: Cycle) -> Sight:
+def check(
+    setup: Setup, balance: Balance, before: LoadSight, watch: BalanceWatch, as_read: CycleInputs
+) -> LoadSight:
     """Judge whether any load is left to believe, from the buses' `balance` and its `watch`.
 
     A wrong load reading blinds the EMS only if the sources' meters cannot stand in for it, or if no one meter
@@ -38,7 +40,7 @@ def check(setup: Setup, balance: Balance, before: Sight, watch: Watch, as_read: 
     is_impossible = abs(load_kw) > tuning.IMPOSSIBLE_LOAD * -balance.terms[-1].low_kw
     is_failing = watch.verdict is not None and not watch.closes
     if not (is_impossible or is_failing or before.why_blind or before.is_load_dead):
-        return Sight()
+        return LoadSight()
     read_kw = balance.added_kw(as_read.readings, load_kw)
     has_witness = read_kw is not None and _can_stand_in(balance, read_kw, as_read)
     verdict = watch.verdict if is_failing else None
@@ -56,11 +58,11 @@ def check(setup: Setup, balance: Balance, before: Sight, watch: Watch, as_read: 
         why = _NO_CULPRIT if is_blamed and not _has_a_culprit(balance, watch) else ""
     cycles = 0 if why == before.why_blind else before.cycles + 1
     if cycles > math.ceil(tuning.BLAME_S / setup.period_s):
-        return Sight(why, 0, is_dead)
-    return Sight(before.why_blind, cycles, is_dead)
+        return LoadSight(why, 0, is_dead)
+    return LoadSight(before.why_blind, cycles, is_dead)
 
 
-def _can_stand_in(balance: Balance, read_kw: list[float | None], cycle: Cycle) -> bool:
+def _can_stand_in(balance: Balance, read_kw: list[float | None], cycle: CycleInputs) -> bool:
     """Whether the sources' meters give the load: none is impossible, and not all are dead."""
     sources = list(zip(balance.terms[:-1], read_kw, strict=False))
     for term, kw in sources:
@@ -79,6 +81,6 @@ def _lacks_a_taker(balance: Balance, read_kw: list[float | None]) -> bool:
     return any(kw is None and term.takes_up_errors for term, kw in zip(balance.terms, read_kw, strict=True))
 
 
-def _has_a_culprit(balance: Balance, watch: Watch) -> bool:
+def _has_a_culprit(balance: Balance, watch: BalanceWatch) -> bool:
     added_kw = watch.samples[-1].added_kw
     return any(could_be(balance, added_kw, k) for k in range(len(added_kw)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ems.control import tuning
 from ems.control.bus_transfer import ZoneState
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.estimation.findings import Finding, Path
 from ems.dispatch import bus_loads
 from ems.dispatch.wiring import read_loads, read_switches, read_topology
@@ -17,7 +17,7 @@ LEAST_GAIN = 0.01
 """No gain is lower, so that a zone last seen with no load can still be given load that no meter places."""
 
 
-class Agreement(Frozen):
+class BusMeterWatch(Frozen):
     """What is remembered of whether the meters of the buses and ties add up."""
 
     agreed_kw: tuple[tuple[Path, float], ...] = ()
@@ -30,7 +30,7 @@ class Agreement(Frozen):
     """How long the meters have added up since they last failed to."""
 
 
-class Placing(Frozen):
+class MeteredPlacement(Frozen):
     """What is remembered of where on the ship the meters have found the load."""
 
     gains: tuple[tuple[float, ...], ...] = ()
@@ -43,7 +43,7 @@ class Placing(Frozen):
     """How long `switchboard` has been as it is."""
 
 
-ONE_ISLAND = Placing(switchboard=(0,))
+ONE_ISLAND = MeteredPlacement(switchboard=(0,))
 
 
 class _Balance(Frozen):
@@ -54,26 +54,26 @@ class _Balance(Frozen):
 
 
 def check(
-    setup: Setup, before: Agreement, cycle: Cycle, floor_kw: float, *, sources_agree: bool
-) -> tuple[Agreement, list[Finding]]:
+    setup: Setup, before: BusMeterWatch, cycle: CycleInputs, floor_kw: float, *, sources_agree: bool
+) -> tuple[BusMeterWatch, list[Finding]]:
     """Find the bus or tie meter that does not add up, and the value to use instead.
 
     A meter is blamed only while `sources_agree` with the whole load, since only then can the sources judge
     it.
     """
     if not bus_loads.has_meters(cycle.snapshot.pms):
-        return Agreement(), []
+        return BusMeterWatch(), []
     read_kw, balances = _balances(setup, cycle, floor_kw)
-    now = before if before.culprit in read_kw else Agreement(before.agreed_kw)
+    now = before if before.culprit in read_kw else BusMeterWatch(before.agreed_kw)
     if all(one.closes for one in balances):
         now = now._replace(agreed_kw=(*read_kw.items(),), sound_s=now.sound_s + cycle.passed_s)
         if now.failed_s < tuning.BLAME_S or now.sound_s >= tuning.RECENT_S:
-            return Agreement(now.agreed_kw), []
+            return BusMeterWatch(now.agreed_kw), []
     elif sources_agree and (errors_kw := _errors_kw(balances)):
         agreed_kw = read_kw | dict(now.agreed_kw)
         likeliest = min(errors_kw, key=lambda one: abs(read_kw[one] - agreed_kw[one] - errors_kw[one]))
         if now.culprit not in errors_kw:
-            now = Agreement(now.agreed_kw, likeliest)
+            now = BusMeterWatch(now.agreed_kw, likeliest)
         now = now._replace(failed_s=now.failed_s + min(cycle.elapsed_s, tuning.BLAME_S / 2), sound_s=0.0)
     judge = next((one for one in balances if now.culprit in one.signs), None)
     if judge is None:
@@ -83,7 +83,7 @@ def check(
     return now, [Finding(now.culprit, true_kw, why)]
 
 
-def _balances(setup: Setup, cycle: Cycle, floor_kw: float) -> tuple[dict[Path, float], list[_Balance]]:
+def _balances(setup: Setup, cycle: CycleInputs, floor_kw: float) -> tuple[dict[Path, float], list[_Balance]]:
     """The readings, and the balance of the whole load and of each section that has all its meters."""
     grid = setup.grid
     pms = cycle.snapshot.pms
@@ -127,8 +127,8 @@ def _errors_kw(balances: list[_Balance]) -> dict[Path, float]:
 
 
 def place_load(
-    setup: Setup, before: Placing, cycle: Cycle, zones: Mapping[str, ZoneState]
-) -> tuple[Placing, Floats]:
+    setup: Setup, before: MeteredPlacement, cycle: CycleInputs, zones: Mapping[str, ZoneState]
+) -> tuple[MeteredPlacement, Floats]:
     """Place the load by the meters. Returns what to remember, and the demand by zone and class.
 
     Just after a breaker has moved the sources' meters are not used, as they may still show the flows from
@@ -158,4 +158,4 @@ def place_load(
     if on_kw and not pms.shed_kw and all(topology.sound) and load_kw.any():
         ratios = np.where(load_kw > 0, placed_kw / np.maximum(load_kw, 1e-9), 1.0)
         gains = tuple(map(tuple, np.maximum(ratios, LEAST_GAIN).tolist()))
-    return Placing(gains, tuple(map(int, switchboard)), unchanged_s), placed_kw
+    return MeteredPlacement(gains, tuple(map(int, switchboard)), unchanged_s), placed_kw

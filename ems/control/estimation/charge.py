@@ -1,13 +1,13 @@
 """Each battery's state of charge, checked against the energy that its meter counts."""
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.estimation.findings import Finding, path_of
 from ems.dispatch.battery_health import is_plausible
 from ems.frozen import Frozen
 
 
-class Count(Frozen):
+class ChargeCount(Frozen):
     """A battery's state of charge as counted from its power, to check the one that its BMS reports."""
 
     soc: float
@@ -22,11 +22,11 @@ class Count(Frozen):
     """How far the reading has moved in the same time. If both move alike, the BMS has only recalibrated."""
 
 
-def count(setup: Setup, before: Count | None, cycle: Cycle, i: int, kw: float) -> Count:
+def count(setup: Setup, before: ChargeCount | None, cycle: CycleInputs, i: int, kw: float) -> ChargeCount:
     """Count one more cycle of battery `i` at its believed power `kw`, and check the reported charge."""
     read_soc = cycle.readings[i].state_of_charge() or 0.0
     if before is None or cycle.passed_s > tuning.MEAN_S:
-        return Count(read_soc, read_soc)
+        return ChargeCount(read_soc, read_soc)
     store = setup.stores[i]
     cell_kw = kw / store.efficiency if kw > 0 else kw * store.efficiency
     counted = -cell_kw * cycle.passed_s / 3600 / store.capacity_kwh
@@ -34,22 +34,22 @@ def count(setup: Setup, before: Count | None, cycle: Cycle, i: int, kw: float) -
     read = read_soc - before.read_soc
     if abs(read_soc - soc) < tuning.SOC_TOLERANCE / (2 if before.why else 1):
         drawn = abs(counted) / tuning.SOC_MEMORY + cycle.passed_s / tuning.SOC_MEMORY_S
-        return Count(soc + min(drawn, 1.0) * (read_soc - soc), read_soc)
+        return ChargeCount(soc + min(drawn, 1.0) * (read_soc - soc), read_soc)
     if abs(read - counted) > tuning.SOC_TOLERANCE / 2:
-        return Count(soc, read_soc, "it jumped")
-    now = Count(soc, read_soc, before.why or _ASTRAY, before.counted + counted, before.read + read)
+        return ChargeCount(soc, read_soc, "it jumped")
+    now = ChargeCount(soc, read_soc, before.why or _ASTRAY, before.counted + counted, before.read + read)
     if abs(now.counted) < tuning.SOC_TOLERANCE / 2:
         return now
     if abs(now.read - now.counted) < abs(now.counted) / 4:  # the BMS has recalibrated
-        return Count(read_soc, read_soc)
-    return Count(soc, read_soc, _ASTRAY)
+        return ChargeCount(read_soc, read_soc)
+    return ChargeCount(soc, read_soc, _ASTRAY)
 
 
 _ASTRAY = "it does not follow the energy that is counted"
 _NO_FRACTION = "it is no likely part of the capacity; 90 % is 0.9"
 
 
-def implausible_health(setup: Setup, cycle: Cycle) -> list[Finding]:
+def implausible_health(setup: Setup, cycle: CycleInputs) -> list[Finding]:
     """A finding for each reported health that cannot be true. The health last believed stays in use."""
     return [
         Finding(path_of(setup.plant, i, "soh"), setup.health.get(setup.ids[i], 1.0), _NO_FRACTION)
@@ -58,7 +58,7 @@ def implausible_health(setup: Setup, cycle: Cycle) -> list[Finding]:
     ]
 
 
-def finding(setup: Setup, i: int, one: Count) -> Finding:
+def finding(setup: Setup, i: int, one: ChargeCount) -> Finding:
     """The state of charge to use for a battery whose reading is not believed: usually the count.
 
     After a jump either may be right, so the lower of the two is used, unless the reading is a plain zero.

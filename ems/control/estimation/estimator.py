@@ -3,32 +3,32 @@
 from collections.abc import Sequence
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.estimation import blindness, bus_meters, charge, power_meters, shed_load, switches
 from ems.control.estimation.balances import bus_balance, shaft_balance
-from ems.control.estimation.blindness import Sight
-from ems.control.estimation.bus_meters import Agreement
-from ems.control.estimation.charge import Count
+from ems.control.estimation.blindness import LoadSight
+from ems.control.estimation.bus_meters import BusMeterWatch
+from ems.control.estimation.charge import ChargeCount
 from ems.control.estimation.findings import LOAD, Finding, corrected
-from ems.control.estimation.power_meters import Watch
-from ems.control.estimation.shed_load import Shed
+from ems.control.estimation.power_meters import BalanceWatch
+from ems.control.estimation.shed_load import ShedReport
 from ems.frozen import Frozen
 
 
-class Trust(Frozen):
+class MeterTrust(Frozen):
     """What is remembered of the meters, to judge the next readings by."""
 
-    watches: tuple[Watch, ...] = ()
+    watches: tuple[BalanceWatch, ...] = ()
     """One for each shaft's balance, and last one for the buses' balance."""
-    counts: tuple[Count | None, ...] = ()
+    counts: tuple[ChargeCount | None, ...] = ()
     """By battery. None for a battery whose power is not reported."""
     contradicted_s: float = 0.0
     """How long the power flows have contradicted a reported state, such as an open breaker."""
-    shed: Shed = Shed()
-    sight: Sight = Sight()
+    shed: ShedReport = ShedReport()
+    sight: LoadSight = LoadSight()
     load_kw: float | None = None
     """The load that was believed in the last cycle."""
-    bus_meters: Agreement = Agreement()
+    bus_meters: BusMeterWatch = BusMeterWatch()
 
 
 class Estimator:
@@ -39,9 +39,11 @@ class Estimator:
         self._shafts = [shaft.id for shaft in setup.shafts]
         self._bus = bus_balance(setup.plant)
         self._balances = [*[shaft_balance(setup.plant, name) for name in self._shafts], self._bus]
-        self._blank = Trust((Watch(),) * len(self._balances), (None,) * len(setup.stores))
+        self._blank = MeterTrust((BalanceWatch(),) * len(self._balances), (None,) * len(setup.stores))
 
-    def believe(self, before: Trust, cycle: Cycle, last_kw: Sequence[float]) -> tuple[Cycle, Trust]:
+    def believe(
+        self, before: MeterTrust, cycle: CycleInputs, last_kw: Sequence[float]
+    ) -> tuple[CycleInputs, MeterTrust]:
         """The cycle with its wrong readings put right, and what to remember of the meters.
 
         `last_kw` are the last setpoints. Each check sees the corrections of the checks before it.
@@ -83,11 +85,11 @@ class Estimator:
         shed, of_shed = shed_load.check(setup, before.shed, cycle, -self._bus.terms[-1].low_kw)
         if findings or of_shed:
             cycle = self._with(cycle, findings + of_shed)
-        return cycle, Trust(watches, counts, contradicted_s, shed, sight, load_kw, agreement)
+        return cycle, MeterTrust(watches, counts, contradicted_s, shed, sight, load_kw, agreement)
 
     def _check_powers(
-        self, before: Trust, cycle: Cycle, last_kw: Sequence[float]
-    ) -> tuple[Cycle, tuple[Watch, ...]]:
+        self, before: MeterTrust, cycle: CycleInputs, last_kw: Sequence[float]
+    ) -> tuple[CycleInputs, tuple[BalanceWatch, ...]]:
         pcs = cycle.snapshot.pcs
         loads_kw = [max(pcs.shafts[name].power_kw, 0.0) if pcs else 0.0 for name in self._shafts]
         loads_kw.append(cycle.snapshot.pms.aux_load_kw)
@@ -101,7 +103,7 @@ class Estimator:
                 cycle = cycle._replace(is_doubtful=True)
         return cycle, tuple(watches)
 
-    def _counts(self, before: Trust, cycle: Cycle) -> tuple[Count | None, ...]:
+    def _counts(self, before: MeterTrust, cycle: CycleInputs) -> tuple[ChargeCount | None, ...]:
         """Each battery's count of its charge, or None for a battery whose power is not reported."""
         counts = []
         for i, last in zip(self._setup.stores, before.counts, strict=True):
@@ -109,7 +111,7 @@ class Estimator:
             counts.append(None if kw is None else charge.count(self._setup, last, cycle, i, kw))
         return tuple(counts)
 
-    def _with(self, cycle: Cycle, findings: list[Finding]) -> Cycle:
+    def _with(self, cycle: CycleInputs, findings: list[Finding]) -> CycleInputs:
         """The cycle with these findings put right.
 
         A finding that gives a reason is also listed as a suspect.

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import cast
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.estimation.balances import ALIKE, Balance, Evidence, Term, Verdict, blame, could_be
 from ems.control.estimation.findings import Finding
 from ems.frozen import Frozen
@@ -28,7 +28,7 @@ class Sample(Frozen):
     """The readings add up, without any correction."""
 
 
-class Watch(Frozen):
+class BalanceWatch(Frozen):
     """What is remembered of one power balance."""
 
     samples: tuple[Sample, ...] = ()
@@ -51,8 +51,13 @@ class Watch(Frozen):
 
 
 def watch(
-    setup: Setup, balance: Balance, before: Watch, cycle: Cycle, load_kw: float, last_kw: Sequence[float]
-) -> tuple[Watch, list[Finding]]:
+    setup: Setup,
+    balance: Balance,
+    before: BalanceWatch,
+    cycle: CycleInputs,
+    load_kw: float,
+    last_kw: Sequence[float],
+) -> tuple[BalanceWatch, list[Finding]]:
     """Check one balance against this cycle's readings. `last_kw` are the last setpoints, by unit.
 
     Meters are not read at the same instant, so the balance has failed only if no choice among each meter's
@@ -60,9 +65,9 @@ def watch(
     """
     read_kw = balance.added_kw(cycle.readings, load_kw)
     if read_kw is None:
-        return Watch(), []
+        return BalanceWatch(), []
     if cycle.passed_s > setup.valid_for_s or not before.samples:
-        before = Watch(load_kw=load_kw, verdict=before.verdict, failed_s=before.failed_s)
+        before = BalanceWatch(load_kw=load_kw, verdict=before.verdict, failed_s=before.failed_s)
     if before.verdict and any(_is_unread(balance.terms[k], cycle) for k in before.verdict.terms):
         before = before._replace(verdict=None, failed_s=0.0)
     asked_kw = _asked_kw(balance, read_kw, last_kw if cycle.was_in_command else (), before.load_kw)
@@ -76,8 +81,10 @@ def watch(
     closed = sample if sample.closes else before.closed
     is_steady = abs(load_kw - before.load_kw) <= slack_kw
     if sample.closes and before.closes and is_steady and before.verdict is None:
-        return Watch(samples, closed, load_kw), []
-    now = Watch(samples, closed, load_kw, before.verdict, before.failed_s, before.sound_s + cycle.passed_s)
+        return BalanceWatch(samples, closed, load_kw), []
+    now = BalanceWatch(
+        samples, closed, load_kw, before.verdict, before.failed_s, before.sound_s + cycle.passed_s
+    )
     if not (sample.closes or _closes_with_skew(samples[-setup.skew_cycles - 1 :], slack_kw)):
         now = _failed(balance, now, [not _is_unread(term, cycle) for term in balance.terms], cycle.elapsed_s)
     elif now.verdict is None and _was_a_spike(samples):
@@ -89,7 +96,7 @@ def watch(
     return _with_a_jump(setup, balance, now, before, cycle)
 
 
-def _is_unread(term: Term, cycle: Cycle) -> bool:
+def _is_unread(term: Term, cycle: CycleInputs) -> bool:
     return term.unit >= 0 and cycle.readings[term.unit].power_kw is None
 
 
@@ -126,7 +133,7 @@ def _was_a_spike(samples: Sequence[Sample]) -> bool:
     return is_large and abs(last[-1] - first[-1]) < alike_kw and abs(sum(spike[:-1]) + first[-1]) < alike_kw
 
 
-def _failed(balance: Balance, now: Watch, is_metered: list[bool], elapsed_s: float) -> Watch:
+def _failed(balance: Balance, now: BalanceWatch, is_metered: list[bool], elapsed_s: float) -> BalanceWatch:
     """The watch after a cycle in which the balance failed.
 
     An earlier verdict stands while it could be true.
@@ -156,7 +163,9 @@ def _holds(balance: Balance, verdict: Verdict, sample: Sample) -> bool:
     return len(verdict.terms) > 1 or could_be(balance, sample.added_kw, verdict.terms[0])
 
 
-def _without_the_culprit(balance: Balance, now: Watch, verdict: Verdict) -> tuple[Watch, list[Finding]]:
+def _without_the_culprit(
+    balance: Balance, now: BalanceWatch, verdict: Verdict
+) -> tuple[BalanceWatch, list[Finding]]:
     """Replace the blamed reading by the value that closes the balance.
 
     Several blamed units are taken at their setpoints, and share equally what that leaves open.
@@ -178,8 +187,8 @@ def _without_the_culprit(balance: Balance, now: Watch, verdict: Verdict) -> tupl
 
 
 def _with_a_jump(
-    setup: Setup, balance: Balance, now: Watch, before: Watch, cycle: Cycle
-) -> tuple[Watch, list[Finding]]:
+    setup: Setup, balance: Balance, now: BalanceWatch, before: BalanceWatch, cycle: CycleInputs
+) -> tuple[BalanceWatch, list[Finding]]:
     """The load to believe while no meter is blamed.
 
     A jump that the sources bear out is followed at once. Any other jump is followed if it could be true,
@@ -213,7 +222,7 @@ def _without_meter_lag(samples: Sequence[Sample], read_kw: float, believed_kw: f
     return min(max(believed_kw, read_kw - lowered_kw), read_kw + raised_kw)
 
 
-def _on_line_kw(balance: Balance, cycle: Cycle) -> float:
+def _on_line_kw(balance: Balance, cycle: CycleInputs) -> float:
     """The rating of all the units that may be on line. The load on the bus cannot be more than this."""
     readings = [(cycle.readings[term.unit], term) for term in balance.terms[:-1]]
     return math.fsum(

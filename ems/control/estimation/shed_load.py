@@ -1,14 +1,14 @@
 """The load that is said to be shed. No meter sees it, so it can only be checked for sense."""
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.estimation.findings import Finding
 from ems.frozen import Frozen
 
 _PATH = ("pms", "shed_kw")
 
 
-class Shed(Frozen):
+class ShedReport(Frozen):
     """The last cycle's report of shed load."""
 
     read_kw: float = 0.0
@@ -17,7 +17,9 @@ class Shed(Frozen):
     """The shed load that was believed, plus the load that was being served."""
 
 
-def check(setup: Setup, before: Shed, cycle: Cycle, most_kw: float) -> tuple[Shed, list[Finding]]:
+def check(
+    setup: Setup, before: ShedReport, cycle: CycleInputs, most_kw: float
+) -> tuple[ShedReport, list[Finding]]:
     """Check the reported shed load for sense, since no meter can see it.
 
     Load that is shed was being served before, so a report that more than doubles the demand must be seen
@@ -31,4 +33,4 @@ def check(setup: Setup, before: Shed, cycle: Cycle, most_kw: float) -> tuple[She
     elif has_jumped and setup.period_s < tuning.BLAME_S:
         findings = [Finding(_PATH, before.believed_kw)]
     believed_kw = before.believed_kw if findings else pms.shed_kw
-    return Shed(pms.shed_kw, believed_kw, pms.aux_load_kw + believed_kw), findings
+    return ShedReport(pms.shed_kw, believed_kw, pms.aux_load_kw + believed_kw), findings

@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Sequence
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.estimation.findings import Finding, path_of
 
 _WHY = "power flows through it"
 
 
-def contradicted(setup: Setup, cycle: Cycle, last_kw: Sequence[float], slack_kw: float) -> list[Finding]:
+def contradicted(
+    setup: Setup, cycle: CycleInputs, last_kw: Sequence[float], slack_kw: float
+) -> list[Finding]:
     """The reported states that the power flows contradict: a unit that gives power is on line, on a live bus.
 
     This is only for a cycle whose balance closes, so that the powers can be trusted to within `slack_kw`.
@@ -18,7 +20,9 @@ def contradicted(setup: Setup, cycle: Cycle, last_kw: Sequence[float], slack_kw:
     return list(dict.fromkeys(findings)) if findings else findings
 
 
-def _breakers(setup: Setup, cycle: Cycle, last_kw: Sequence[float], slack_kw: float) -> Iterator[Finding]:
+def _breakers(
+    setup: Setup, cycle: CycleInputs, last_kw: Sequence[float], slack_kw: float
+) -> Iterator[Finding]:
     """Overrule a stopped unit, an open breaker or a dead bus through which power flows.
 
     A unit that is also reported unavailable is left alone: in a true fault, a late meter may still show
@@ -41,7 +45,7 @@ def _breakers(setup: Setup, cycle: Cycle, last_kw: Sequence[float], slack_kw: fl
                 yield Finding(("pms", "buses", bus, "available"), True, _WHY)
 
 
-def _shaft_speeds(setup: Setup, cycle: Cycle) -> Iterator[Finding]:
+def _shaft_speeds(setup: Setup, cycle: CycleInputs) -> Iterator[Finding]:
     """Overrule a shaft speed that the loaded engine on it contradicts, or the engine would be declutched."""
     pcs = cycle.snapshot.pcs
     for i in setup.engines:

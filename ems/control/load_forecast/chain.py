@@ -16,7 +16,7 @@ from ems.control import tuning
 from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
 from ems.control.load_forecast.history import BAND, History, LoadPosition
-from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.point import LoadPoint
 from ems.frozen import Frozen
 from ems.jit import Flags, Floats, Ints, Records, direct, inner, kernel
 
@@ -30,11 +30,11 @@ Most similar legs are within a tenth of the past leg's length, and a few are onl
 """
 
 
-class States(Frozen):
+class ChainStates(Frozen):
     """The chain's states. Each field is by slot."""
 
     bands: tuple[int, ...]
-    points: tuple[Point, ...]
+    points: tuple[LoadPoint, ...]
     """The operating point that stands for each band."""
     counts: tuple[int, ...]
     """How many states each band has."""
@@ -69,10 +69,10 @@ class States(Frozen):
         return more + (fewer - more) / (longer - shorter) * (ticks - shorter)
 
 
-class Chain(Frozen):
+class LoadChain(Frozen):
     """The Markov chain of an island's load, over one step."""
 
-    states: States
+    states: ChainStates
     slots: Ints
     """By state: the slot of its band."""
     ages_s: Floats
@@ -138,7 +138,7 @@ class _Counted(NamedTuple):
     """As in `ChainStates`."""
 
 
-def chain_of(setup: Setup, history: History, here: LoadPosition) -> Chain:
+def chain_of(setup: Setup, history: History, position: LoadPosition) -> LoadChain:
     """Count the chain from the history.
 
     Each band stands for its mean operating point. The present band stands for the present point instead, if
@@ -146,25 +146,25 @@ def chain_of(setup: Setup, history: History, here: LoadPosition) -> Chain:
     """
     seen = set(np.flatnonzero(np.bincount(history.rows[:, BAND].astype(int) + 1)[1:]).tolist())
     points = {band: point for band, point in history.points.items() if band in seen}
-    net_kw = here.point.net_kw
-    usual_kw = points.setdefault(here.band, here.point).net_kw
-    if abs(net_kw - usual_kw) >= 2 * here.point.scatter * here.point.total_kw:
-        points[here.band] = here.point
+    net_kw = position.point.net_kw
+    usual_kw = points.setdefault(position.band, position.point).net_kw
+    if abs(net_kw - usual_kw) >= 2 * position.point.scatter * position.point.total_kw:
+        points[position.band] = position.point
     bands = tuple(points)
-    present = bands.index(here.band)
+    present = bands.index(position.band)
     settings = _Settings(
         float(setup.tick_s), setup.ticks_in_step, float(setup.step_s), tuning.MOST_AGES, tuning.HOLDING_PRIOR
     )
     counted = _counted(history, bands, settings)
     counts, spacings_s = counted.counts.tolist(), counted.spacings_s.tolist()
-    states = States(bands, (*points.values(),), (*counts,), (*spacings_s,), counted.survival)
+    states = ChainStates(bands, (*points.values(),), (*counts,), (*spacings_s,), counted.survival)
 
     slots = [slot for slot, count in enumerate(counts) for _ in range(count)]
     ages_s = [
         n * spacing_s for count, spacing_s in zip(counts, spacings_s, strict=True) for n in range(count)
     ]
     oldest = sum(counts[: present + 1]) - 1  # that state stands for a leg of any age, however overdue
-    ages_s[oldest] = max(ages_s[oldest], here.leg_s)
+    ages_s[oldest] = max(ages_s[oldest], position.leg_s)
     ends_per_s = [
         states.ends_per_s(slot, age_s, setup.step_s, setup.tick_s)
         if slot == present or counts[slot] > 1
@@ -177,7 +177,7 @@ def chain_of(setup: Setup, history: History, here: LoadPosition) -> Chain:
     rise_seen = np.empty(len(slots))
     scratch = np.empty((2, len(bands)))
     ending = _find_moves(counted, settings, *by_state, present, is_higher, scratch, moves, rise_seen)
-    return Chain(states, *by_state, moves, ending, rise_seen)
+    return LoadChain(states, *by_state, moves, ending, rise_seen)
 
 
 def _counted(history: History, bands: tuple[int, ...], settings: _Settings) -> _Counted:

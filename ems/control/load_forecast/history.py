@@ -16,7 +16,7 @@ import numpy as np
 from ems.control import tuning
 from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
-from ems.control.load_forecast.point import Loads, Point
+from ems.control.load_forecast.point import LoadPoint, Loads
 from ems.dispatch.solution import ROOMS
 from ems.frozen import Frozen
 from ems.jit import Floats, record
@@ -54,7 +54,7 @@ class OpenTick(Frozen):
 class LoadPosition(Frozen):
     """Where the load is at one moment, in the terms of the history: its band, and the age of its leg."""
 
-    point: Point
+    point: LoadPoint
     band: int
     leg_s: float
     """How long the present leg has lasted."""
@@ -101,7 +101,7 @@ class History:
     tick_s: Positive
     rows: StoredArray = field(default_factory=lambda: np.zeros((0, COLUMNS)))
     """One row for each tick, oldest first, with the columns of `TICK`."""
-    points: dict[int, Point] = field(default_factory=dict)
+    points: dict[int, LoadPoint] = field(default_factory=dict)
     """By band: the mean operating point of the latest ticks in that band."""
     operations: tuple[str, ...] = ("",)
     """The operations that have been seen, in the order of their bands. "" stands for no operation."""
@@ -127,7 +127,7 @@ class History:
     def ticks(self) -> Floats:
         return np.frombuffer(self.rows, TICK)
 
-    def fits(self, setup: Setup, point: Point) -> bool:
+    def fits(self, setup: Setup, point: LoadPoint) -> bool:
         """Whether a stored history is sound, and can be used with this plant and period."""
         shapes = {(len(one.shafts), len(one.class_kw)) for one in (point, *self.points.values())}
         if self.tick_s != setup.tick_s or self.rows.shape[1:] != (COLUMNS,) or len(shapes) > 1:
@@ -142,7 +142,7 @@ class History:
             return self
         return replace(self, operations=(*self.operations, operation))
 
-    def position(self, setup: Setup, point: Point, operation: str) -> float:
+    def position(self, setup: Setup, point: LoadPoint, operation: str) -> float:
         """The load on the scale of bands: the whole part of the result is the band.
 
         The bands at sea, on shore power and of each operation are set far apart, so that they never count as
@@ -151,7 +151,7 @@ class History:
         level = min(math.sqrt(max(point.net_kw, 0.0) / setup.capacity_kw), 1 - 1e-9)
         return tuning.BANDS * (level + 2 * point.is_ashore + 4 * self.operations.index(operation))
 
-    def locate(self, setup: Setup, point: Point, operation: str, since_tick_s: float) -> LoadPosition:
+    def locate(self, setup: Setup, point: LoadPoint, operation: str, since_tick_s: float) -> LoadPosition:
         """The band and the leg that this operating point would have, if a tick were logged now."""
         band, leg_s = self._band_and_leg(self.position(setup, point, operation), since_tick_s)
         is_rising = self._follows_a_tick(1) and self._has_risen_to(setup, point.net_kw, ticks_ago=2)
@@ -181,7 +181,7 @@ class History:
         return net_kw - self.rows.item(-ticks_ago, NET_KW) > 2 * tuning.LEAST_JUMP * abs(net_kw)
 
     def with_tick(
-        self, setup: Setup, point: Point, operation: str, tick: OpenTick, buffer: TickBuffer
+        self, setup: Setup, point: LoadPoint, operation: str, tick: OpenTick, buffer: TickBuffer
     ) -> "History":
         """The history with one more tick. A tick that comes very late is logged after a gap."""
         earlier = self if tick.age_s < 3 * self.tick_s else self.with_gap()
@@ -220,7 +220,7 @@ class History:
         least_kw = min(map(operator.sub, levels_kw, levels_kw[1:]))
         return float(max(least_kw, 0.0) / (stride * self.tick_s))
 
-    def usual_point(self, is_ashore: bool) -> Point | None:
+    def usual_point(self, is_ashore: bool) -> LoadPoint | None:
         """The operating point of the most visited band, either on shore power or at sea."""
         bands = [band for band, point in self.points.items() if point.is_ashore == is_ashore]
         visits = {band: np.count_nonzero(self.rows[:, BAND] == band) for band in bands}

@@ -13,7 +13,7 @@ Loads = tuple[float, float, float]
 """By room: the load on the bus less the renewables' power, the shafts' load, and the vital load."""
 
 
-class Point(Frozen):
+class LoadPoint(Frozen):
     """An island's operating point: all that the cost of running it depends on, apart from its units."""
 
     class_kw: tuple[float, ...]
@@ -45,7 +45,7 @@ class Point(Frozen):
         shafts_kw = sum(map(demand_of, self.shafts), 0.0)
         return sum(self.class_kw) - self.renewable_kw, shafts_kw, self.class_kw[VITAL]
 
-    def towards(self, other: "Point", part: float) -> "Point":
+    def towards(self, other: "LoadPoint", part: float) -> "LoadPoint":
         """The point that lies this part of the way to the other."""
         shafts = self.shafts and tuple(
             [
@@ -53,7 +53,7 @@ class Point(Frozen):
                 for own, theirs in zip(self.shafts, other.shafts, strict=True)
             ]
         )
-        return Point(
+        return LoadPoint(
             _between(self.class_kw, other.class_kw, part),
             shafts,
             other.is_ashore,
@@ -61,14 +61,14 @@ class Point(Frozen):
             self.renewable_kw + (other.renewable_kw - self.renewable_kw) * part,
         )
 
-    def rounded(self) -> "Point":
+    def rounded(self) -> "LoadPoint":
         """The point to two figures and without its noise, so that like points share one cost table."""
 
         def figures(values: Sequence[float]) -> tuple[float, ...]:
             return tuple([float(f"{value:.2g}") for value in values])
 
         shafts = tuple([ShaftDemand(*figures(shaft)) for shaft in self.shafts])
-        return Point(figures(self.class_kw), shafts, self.is_ashore, 0.0, *figures([self.renewable_kw]))
+        return LoadPoint(figures(self.class_kw), shafts, self.is_ashore, 0.0, *figures([self.renewable_kw]))
 
     def applied_to(self, problem: Problem) -> Problem:
         """The problem, with this point's load and noise.
@@ -92,7 +92,7 @@ def _between(own: Sequence[float], theirs: Sequence[float], part: float) -> tupl
     return tuple([a + (b - a) * part for a, b in zip(own, theirs, strict=True)])
 
 
-class Level(Frozen):
+class LoadLevel(Frozen):
     """The level of one load: a running mean that restarts when the load jumps."""
 
     kw: float
@@ -114,7 +114,7 @@ class Level(Frozen):
     side: int = 0
     """+1 while the readings are above the level, and -1 while they are below."""
 
-    def after(self, kw: float, elapsed_s: float, *, in_proportion: bool = False) -> "Level":
+    def after(self, kw: float, elapsed_s: float, *, in_proportion: bool = False) -> "LoadLevel":
         """The level after one more reading.
 
         With `in_proportion`, as for a shaft, the noise is taken to shrink with the power when the load jumps
@@ -135,14 +135,14 @@ class Level(Frozen):
             mean_kw += (kw - mean_kw) * min(elapsed_s / min(held_s + elapsed_s + 1e-9, tuning.MEAN_S), 1.0)
             crest_kw *= tuning.NOISE_S / (tuning.NOISE_S + elapsed_s / 4)
             crest_kw = max(kw, self.kw + crest_kw) - mean_kw
-            return Level(mean_kw, variance, crest_kw, watched_s, held_s, last_jump, unsettled, side)
+            return LoadLevel(mean_kw, variance, crest_kw, watched_s, held_s, last_jump, unsettled, side)
         if side != last_jump and held_s < tuning.TICK_S:  # jumps to and fro are noise, and no new level
             variance = unsettled
         if in_proportion and side < 0:
             variance *= (kw / mean_kw) ** 2
-        return Level(kw, variance, crest_kw, watched_s, 0.0, side, variance, side)
+        return LoadLevel(kw, variance, crest_kw, watched_s, 0.0, side, variance, side)
 
-    def is_lone_jump(self, before: "Level") -> bool:
+    def is_lone_jump(self, before: "LoadLevel") -> bool:
         """The last reading leapt up from a level, and may yet prove to be one wild sample."""
         return not self.held_s and self.last_jump > 0 and bool(before.held_s or before.last_jump <= 0)
 
@@ -156,27 +156,29 @@ class Level(Frozen):
         return min(scatter_kw, self.crest_kw + tuning.LEAST_JUMP * self.kw)
 
 
-_held_s: Callable[[Level], float] = attrgetter("held_s")
+_held_s: Callable[[LoadLevel], float] = attrgetter("held_s")
 
 
-class Levels(Frozen):
+class LoadLevels(Frozen):
     """The levels of an island's loads: all the load on the bus, its vital part, and each shaft's."""
 
-    load: Level
-    vital: Level
-    shafts: tuple[Level, ...]
+    load: LoadLevel
+    vital: LoadLevel
+    shafts: tuple[LoadLevel, ...]
 
     @classmethod
-    def of(cls, measured: Problem) -> "Levels":
-        shafts = tuple([Level(shaft.demand_kw) for shaft in measured.shafts])
-        return cls(Level(measured.load.kw), Level(measured.load.vital_kw), shafts)
+    def of(cls, measured: Problem) -> "LoadLevels":
+        shafts = tuple([LoadLevel(shaft.demand_kw) for shaft in measured.shafts])
+        return cls(LoadLevel(measured.load.kw), LoadLevel(measured.load.vital_kw), shafts)
 
-    def after(self, measured: Problem, elapsed_s: float) -> "Levels":
-        shafts: tuple[Level, ...] = ()
+    def after(self, measured: Problem, elapsed_s: float) -> "LoadLevels":
+        shafts: tuple[LoadLevel, ...] = ()
         for s, level in enumerate(self.shafts):
             shafts += (level.after(measured.shafts[s].demand_kw, elapsed_s, in_proportion=True),)
         load = measured.load
-        return Levels(self.load.after(load.kw, elapsed_s), self.vital.after(load.vital_kw, elapsed_s), shafts)
+        return LoadLevels(
+            self.load.after(load.kw, elapsed_s), self.vital.after(load.vital_kw, elapsed_s), shafts
+        )
 
     @property
     def held_s(self) -> float:

@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
-from ems.control.load_forecast.point import Levels, Loads, Point
+from ems.control.cycle import CycleInputs, Setup
+from ems.control.load_forecast.point import LoadLevels, LoadPoint, Loads
 from ems.control.stages.restrict import IslandBounds
 from ems.dispatch.problem import ShaftDemand
 from ems.plant.propeller import PropellerLaw
 
 
-def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Levels) -> Point:
+def present_point(setup: Setup, cycle: CycleInputs, island: IslandBounds, levels: LoadLevels) -> LoadPoint:
     """The island's operating point now: its loads at their levels, and each shaft at its ordered speed."""
     measured = island.problem
     load = measured.load.scaled_to(max(levels.load.kw, 1.0))  # so that the last source is never stopped
@@ -19,7 +19,7 @@ def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Leve
     for s, level in enumerate(levels.shafts):
         shafts += (_at_speed(setup, cycle, island, s, level.kw),)
     units = measured.units
-    return Point(
+    return LoadPoint(
         class_kw=tuple(load.class_kw),
         shafts=shafts,
         is_ashore=bool(setup.shore) and any(units[i].available and not units[i].barred for i in setup.shore),
@@ -28,7 +28,7 @@ def present_point(setup: Setup, cycle: Cycle, island: IslandBounds, levels: Leve
     )
 
 
-def levers_after(setup: Setup, cycle: Cycle, before_rpm: tuple[float, ...]) -> tuple[float, ...]:
+def levers_after(setup: Setup, cycle: CycleInputs, before_rpm: tuple[float, ...]) -> tuple[float, ...]:
     """The speed that each shaft would have by now if it lacked no power, following its order at its rate."""
     levers_rpm = []
     for s, shaft in enumerate(setup.shafts):
@@ -42,7 +42,9 @@ def levers_after(setup: Setup, cycle: Cycle, before_rpm: tuple[float, ...]) -> t
     return tuple(levers_rpm)
 
 
-def loads_as_read_kw(setup: Setup, cycle: Cycle, island: IslandBounds, levers_rpm: Sequence[float]) -> Loads:
+def loads_as_read_kw(
+    setup: Setup, cycle: CycleInputs, island: IslandBounds, levers_rpm: Sequence[float]
+) -> Loads:
     """The load in each room as it is read, with its noise.
 
     A shaft counts at its lever's speed, so one that is held back for want of power counts for what it would
@@ -63,7 +65,12 @@ def _renewable_kw(setup: Setup, island: IslandBounds) -> float:
 
 
 def _at_speed(
-    setup: Setup, cycle: Cycle, island: IslandBounds, s: int, level_kw: float, most_rpm: float = math.inf
+    setup: Setup,
+    cycle: CycleInputs,
+    island: IslandBounds,
+    s: int,
+    level_kw: float,
+    most_rpm: float = math.inf,
 ) -> ShaftDemand:
     """The island's part of a shaft's demand at its ordered speed, or at `most_rpm` if that is less."""
     assert cycle.snapshot.pcs is not None

@@ -17,7 +17,7 @@ import numpy as np
 from ems.control import tuning
 from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
-from ems.control.load_forecast.chain import Chain, States, likeness, slots_of
+from ems.control.load_forecast.chain import ChainStates, LoadChain, likeness, slots_of
 from ems.control.load_forecast.history import History, LoadPosition
 from ems.dispatch.solution import BATTERY_PARTS, BUS_ROOM, RESERVE_ROOM, ROOMS
 from ems.frozen import Frozen
@@ -27,7 +27,7 @@ NOISE, NEW_LEG, RAMP = range(3)
 """The kinds of case: a rise within a leg, the beginning of another leg, and a rise that was under way."""
 
 
-class Rooms(NamedTuple):
+class BandHeadroom(NamedTuple):
     """Each band's load and headroom, against which the cases are set."""
 
     levels_kw: Floats
@@ -48,7 +48,7 @@ class LegRisks(Frozen):
 
 
 def risks_by_state(
-    setup: Setup, history: History, chain: Chain, headroom_kw: Floats
+    setup: Setup, history: History, chain: LoadChain, headroom_kw: Floats
 ) -> tuple[Floats, LegRisks]:
     """The risk in each state of the chain, for value iteration; and each band's risks of a new leg.
 
@@ -80,16 +80,16 @@ class LegRisk(Frozen):
     """The chance that the rise comes within a start's time."""
 
 
-def leg_risk(setup: Setup, states: States, risks: LegRisks, here: LoadPosition) -> LegRisk:
+def leg_risk(setup: Setup, states: ChainStates, risks: LegRisks, position: LoadPosition) -> LegRisk:
     """The risk that the present leg gives way to a higher one.
 
     The rate at which legs end is averaged until a unit that is started at the next review would be on line,
     since putting a start off means waiting that long.
     """
-    slot = states.slot_of(here.band)
-    if here.is_rising:
+    slot = states.slot_of(position.band)
+    if position.is_rising:
         return LegRisk(risks.in_ramp[slot], 1.0)
-    ends_per_s = states.ends_per_s(slot, here.leg_s, setup.start_s + setup.review_s, setup.tick_s)
+    ends_per_s = states.ends_per_s(slot, position.leg_s, setup.start_s + setup.review_s, setup.tick_s)
     return LegRisk(risks.at_end[slot], -math.expm1(-ends_per_s * setup.start_s))
 
 
@@ -117,7 +117,7 @@ class PresentLoad(NamedTuple):
 def present_risks_g_per_s(
     setup: Setup,
     history: History,
-    here: LoadPosition,
+    position: LoadPosition,
     crest_kw: float,
     headroom_kw: Floats,
     leg: LegRisk,
@@ -128,10 +128,10 @@ def present_risks_g_per_s(
 
     `battery_part` is the part of their power that the batteries could keep up through a start.
     """
-    point = here.point
+    point = position.point
     bus_kw, shafts_kw, vital_kw = point.loads_kw
     present = PresentLoad(
-        here.band,
+        position.band,
         (bus_kw + point.renewable_kw, shafts_kw, vital_kw),
         crest_kw,
         history.climb_kw_per_s() * setup.start_s * setup.exposure / (point.total_kw + 1e-9),
@@ -157,14 +157,14 @@ def _imagined_cases(setup: Setup) -> float:
     return max(tuning.RECENT_S / setup.tick_s, 1.0)
 
 
-def _cases(setup: Setup, history: History, states: States, headroom_kw: Floats) -> tuple[Floats, Floats]:
+def _cases(setup: Setup, history: History, states: ChainStates, headroom_kw: Floats) -> tuple[Floats, Floats]:
     """By kind of case and by band: the sum of what was lacking, and the number of cases.
 
     A few cases of noise are imagined, so that a band which is new has a risk too.
     """
     points = states.points
     levels_kw = np.array([point.loads_kw for point in points])
-    rooms = Rooms(levels_kw, headroom_kw.reshape(len(points), -1, ROOMS), setup.overload_kw)
+    rooms = BandHeadroom(levels_kw, headroom_kw.reshape(len(points), -1, ROOMS), setup.overload_kw)
     sums = np.zeros((3, *rooms.headroom_kw.shape))
     cases = np.zeros((3, len(points)))
     _add_up(history.ticks, slots_of(states.bands), setup.ticks_in_start, rooms, sums, cases)
@@ -175,7 +175,7 @@ def _cases(setup: Setup, history: History, states: States, headroom_kw: Floats) 
 
 
 @kernel
-def add_imagined(imagined: float, rooms: Rooms, spreads: Floats, sums: Floats, cases: Floats) -> None:
+def add_imagined(imagined: float, rooms: BandHeadroom, spreads: Floats, sums: Floats, cases: Floats) -> None:
     """Add the imagined cases. `spreads` has, for each band, their mean rise and the renewables' power."""
     for slot in range(len(sums)):
         cases[slot] += imagined
@@ -274,7 +274,7 @@ def _peak_kw(ticks: Records, room: int) -> float:
 
 
 @kernel
-def add_up(ticks: Records, slots: Ints, lag: int, rooms: Rooms, sums: Floats, cases: Floats) -> None:
+def add_up(ticks: Records, slots: Ints, lag: int, rooms: BandHeadroom, sums: Floats, cases: Floats) -> None:
     """Add each tick of the history to `sums` and `cases`, by its kind of case and its band.
 
     A rise within a leg is added to the band's present level. A new leg is taken at the load that it really

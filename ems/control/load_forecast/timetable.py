@@ -9,9 +9,9 @@ from itertools import groupby, islice
 from operator import attrgetter
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.load_forecast.history import History
-from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.point import LoadPoint
 from ems.dispatch.builder import Terms
 from ems.dispatch.problem import Problem, ShaftDemand
 from ems.frozen import Frozen
@@ -25,14 +25,16 @@ class Stage(Frozen):
     """A piece of the way ahead, with a known length and operating point."""
 
     duration_s: float
-    point: Point
+    point: LoadPoint
     shore_g_per_kws: float | None = None
     """The timetable's price of shore power, or None for the usual price."""
     shore_kw: tuple[tuple[int, float], ...] = ()
     """Each connection that has a demand charge, with the most power that the connection is to give."""
 
 
-def legs(setup: Setup, cycle: Cycle, history: History, present: Point, share: float) -> Iterator[Stage]:
+def legs(
+    setup: Setup, cycle: CycleInputs, history: History, present: LoadPoint, share: float
+) -> Iterator[Stage]:
     """The timetable's legs from now on. The present leg has the measured load, not the timetable's.
 
     `share` is the island's part of the ship's load.
@@ -53,11 +55,11 @@ def legs(setup: Setup, cycle: Cycle, history: History, present: Point, share: fl
 
 def endless(
     setup: Setup,
-    cycle: Cycle,
+    cycle: CycleInputs,
     forecast: Forecast,
     into_s: float,
     history: History,
-    present: Point,
+    present: LoadPoint,
     share: float,
 ) -> Iterator[Stage]:
     """Like `legs`, but round after round of a timetable that repeats."""
@@ -97,12 +99,12 @@ def _legs_from(forecast: Forecast, into_s: float) -> Iterator[tuple[ForecastLeg,
     return islice(legs, max(len(joined) + 1, tuning.LONGEST_HORIZON))
 
 
-def _usual_points(history: History, present: Point) -> list[Point]:
+def _usual_points(history: History, present: LoadPoint) -> list[LoadPoint]:
     """The usual operating points at sea and on shore power, rounded so that a leg keeps its cost table."""
     return [(history.usual_point(is_ashore) or present).rounded() for is_ashore in (False, True)]
 
 
-def with_present_price(setup: Setup, cycle: Cycle, problem: Problem) -> Problem:
+def with_present_price(setup: Setup, cycle: CycleInputs, problem: Problem) -> Problem:
     """Shore power costs what the present leg says, unless telemetry gives its price."""
     forecast = cycle.snapshot.mission.forecast
     if forecast is None or (price_per_kwh := forecast.price_at(cycle.time_into_s(forecast))) is None:
@@ -113,7 +115,7 @@ def with_present_price(setup: Setup, cycle: Cycle, problem: Problem) -> Problem:
 
 
 def ready_for(
-    setup: Setup, cycle: Cycle, problem: Problem, history: History, point: Point, share: float
+    setup: Setup, cycle: CycleInputs, problem: Problem, history: History, point: LoadPoint, share: float
 ) -> Problem:
     """The problem, with margins for each leg that begins before a set could be started, or has just begun."""
     forecast = cycle.snapshot.mission.forecast
@@ -132,7 +134,9 @@ def ready_for(
     return problem
 
 
-def _with_margins_for(setup: Setup, terms: Terms, problem: Problem, point: Point, coming: Point) -> Problem:
+def _with_margins_for(
+    setup: Setup, terms: Terms, problem: Problem, point: LoadPoint, coming: LoadPoint
+) -> Problem:
     """Raise the margins to cover the coming point. Shore power that is about to go counts as a rise."""
     rise_kw = sum(coming.class_kw) - sum(point.class_kw)
     if point.is_ashore and not coming.is_ashore:
@@ -154,7 +158,7 @@ def _price_of(setup: Setup, leg: ForecastLeg) -> float | None:
     return None if leg.price_per_kwh is None else setup.model.as_fuel_g_per_kws(leg.price_per_kwh)
 
 
-def _point_of(setup: Setup, terms: Terms, leg: ForecastLeg, usual: Point, share: float) -> Point:
+def _point_of(setup: Setup, terms: Terms, leg: ForecastLeg, usual: LoadPoint, share: float) -> LoadPoint:
     """A leg's operating point, with `usual` for whatever the leg leaves out.
 
     `share` is rounded, so that the leg keeps its cost table.

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from ems.control import engine_care, handover, load_steps, shortage, start_stop, tuning
 from ems.control.changeover import NO_CHANGEOVER, Changeover, change_over
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.load_steps import RecentPowers
 from ems.control.stages.look_ahead import IslandLookAhead, ShipLookAhead
-from ems.control.stages.restrict import Bounds, IslandBounds
+from ems.control.stages.restrict import IslandBounds, ShipBounds
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
-from ems.control.unit_commitment import CommitmentTrigger, Decision, decide
+from ems.control.unit_commitment import CommitmentDecision, CommitmentTrigger, decide
 from ems.dispatch.problem import NO_UNITS, SAME_KW, UnitSet
 from ems.frozen import Frozen
 from ems.signals.limits import FOR_THE_MISSION, Limits
@@ -19,7 +19,7 @@ from ems.signals.limits import FOR_THE_MISSION, Limits
 class IslandOrders(Frozen):
     """One island's commitment, and how far its starts and stops have come."""
 
-    decision: Decision
+    decision: CommitmentDecision
     reason: str
     """Why the commitment has just changed, in words. Empty if it has not."""
     on_line: UnitSet
@@ -32,7 +32,7 @@ class IslandOrders(Frozen):
     """By set on line: the power over which a PMS that takes priorities will start another set."""
 
 
-class Orders(Frozen):
+class ShipOrders(Frozen):
     """The orders to start and stop, for the whole ship."""
 
     islands: list[IslandOrders]
@@ -48,14 +48,16 @@ class Orders(Frozen):
     """The engines that are to run declutched."""
 
 
-def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: ShipLookAhead) -> Orders:
+def commit(
+    setup: Setup, state: State, cycle: CycleInputs, bounds: ShipBounds, ahead: ShipLookAhead
+) -> ShipOrders:
     """Choose each island's commitment, order its starts, and stop the units that it has relieved."""
     units = bounds.units
     unknown = start_stop.unknown(setup, state.units, cycle)
     decisions = []
     wanted = NO_UNITS
     for n, island in enumerate(bounds.islands):
-        decisions.append(_decide(setup, cycle, bounds, island, outlook.islands[n], unknown))
+        decisions.append(_decide(setup, cycle, bounds, island, ahead.islands[n], unknown))
         wanted |= decisions[n][0].wanted
 
     to_run = bounds.to_run
@@ -72,7 +74,7 @@ def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Sh
         decision, reason = decisions[n]
         changeover = NO_CHANGEOVER
         if setup.shore:
-            before = outlook.islands[n].before.changeover
+            before = ahead.islands[n].before.changeover
             changeover, units = _change_over(setup, state, cycle, island, before, decision.wanted, units)
         # Most cycles give no order, and then what `restrict` found on line still holds.
         on_line = bounds.on_line if units is bounds.units else start_stop.on_line(units)
@@ -90,39 +92,41 @@ def commit(setup: Setup, state: State, cycle: Cycle, bounds: Bounds, outlook: Sh
 
     to_run = bounds.to_run if units is bounds.units else start_stop.ordered_to_run(units)
     idling = engine_care.to_idle(setup, units, bounds.conditions, to_run)
-    return Orders(islands, units, wanted, to_run, last_kw, recent_kw, idling)
+    return ShipOrders(islands, units, wanted, to_run, last_kw, recent_kw, idling)
 
 
 def _decide(
     setup: Setup,
-    cycle: Cycle,
-    bounds: Bounds,
+    cycle: CycleInputs,
+    bounds: ShipBounds,
     island: IslandBounds,
-    outlook: IslandLookAhead,
+    ahead: IslandLookAhead,
     unknown: UnitSet,
-) -> tuple[Decision, str]:
+) -> tuple[CommitmentDecision, str]:
     """The island's commitment and the reason for any change. Between reviews the last decision stands."""
-    before = outlook.before.decision
-    if outlook.review is None:
+    before = ahead.before.decision
+    if ahead.commitment_inputs is None:
         return before, ""
     own = island.island.units
     moved = bounds.moved & own  # a unit that the PMS or the crew has started or stopped is taken as found
     wanted = (before.wanted - moved) | (bounds.to_run & moved)
     parts = {} if unknown else island.parts_of_shortage(setup, bounds.on_line & own)
-    occasion = CommitmentTrigger(
+    trigger = CommitmentTrigger(
         new_goals=cycle.new_goals,
         reliefs=shortage.reliefs(setup, bounds.units, parts) if parts else [],
-        is_settled=outlook.levels.held_s + setup.period_s > 2 * tuning.TICK_S,
+        is_settled=ahead.levels.held_s + setup.period_s > 2 * tuning.TICK_S,
         has_lost_a_unit=bool(before.wanted - wanted),
         unknown=unknown & own,
         barred_by_crew=frozenset([setup.plant.index[one.bar] for one in cycle.snapshot.orders if one.bar]),
         explains=cycle.explains,
     )
-    decision, reason = decide(setup, before._replace(wanted=wanted), outlook.review, bounds.units, occasion)
+    decision, reason = decide(
+        setup, before._replace(wanted=wanted), ahead.commitment_inputs, bounds.units, trigger
+    )
     return decision, _whose_limit(cycle) if reason == FOR_THE_MISSION else reason
 
 
-def _whose_limit(cycle: Cycle) -> str:
+def _whose_limit(cycle: CycleInputs) -> str:
     """Say whose limit forced a change. The search cannot, as it is given only the stricter of the two."""
     own = cycle.snapshot.mission.limits
     if own == cycle.terms.limits:
@@ -133,7 +137,7 @@ def _whose_limit(cycle: Cycle) -> str:
 def _change_over(
     setup: Setup,
     state: State,
-    cycle: Cycle,
+    cycle: CycleInputs,
     island: IslandBounds,
     before: Changeover,
     wanted: UnitSet,
@@ -148,7 +152,7 @@ def _change_over(
 
 def _relieve(
     setup: Setup,
-    cycle: Cycle,
+    cycle: CycleInputs,
     island: IslandBounds,
     wanted: UnitSet,
     on_line: UnitSet,
@@ -173,7 +177,7 @@ def _relieve(
 
 
 def _to_get_a_start_kw(
-    setup: Setup, cycle: Cycle, island: IslandBounds, wanted: UnitSet, on_line: UnitSet
+    setup: Setup, cycle: CycleInputs, island: IslandBounds, wanted: UnitSet, on_line: UnitSet
 ) -> dict[int, float]:
     """By set on line: the least power that makes a PMS which takes priorities start another set.
 
@@ -197,7 +201,7 @@ def _can_relieve(setup: Setup, island: IslandBounds, wanted: UnitSet, most_kw: d
 
 
 def _ramp_from_kw(
-    setup: Setup, state: State, cycle: Cycle, units: UnitStates, moved: UnitSet
+    setup: Setup, state: State, cycle: CycleInputs, units: UnitStates, moved: UnitSet
 ) -> list[float | None]:
     """The last setpoints, or the measured power of a unit that has not been following them."""
     last_kw: list[float | None] = list(state.run.last_kw)
@@ -210,7 +214,7 @@ def _ramp_from_kw(
 
 
 def _stop_unloaded(
-    setup: Setup, cycle: Cycle, units: UnitStates, relieved: UnitSet, last_kw: Sequence[float | None]
+    setup: Setup, cycle: CycleInputs, units: UnitStates, relieved: UnitSet, last_kw: Sequence[float | None]
 ) -> UnitStates:
     """Stop each relieved unit that has unloaded: make before break.
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import cast
 
 from ems.control import engine_care, load_sharing, load_steps, tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.load_restoration import Restoration, restore
 from ems.control.load_sharing import Sharing
-from ems.control.stages.commit import IslandOrders, Orders
+from ems.control.stages.commit import IslandOrders, ShipOrders
 from ems.control.stages.look_ahead import IslandLookAhead, ShipLookAhead
-from ems.control.stages.restrict import Bounds, IslandBounds
+from ems.control.stages.restrict import IslandBounds, ShipBounds
 from ems.control.start_stop import UnitStates
 from ems.control.storage_value import known
 from ems.dispatch.islands import IslandDispatch
@@ -35,20 +35,20 @@ class IslandShares(Frozen):
 
 
 def dispatch(
-    setup: Setup, cycle: Cycle, bounds: Bounds, outlook: ShipLookAhead, orders: Orders
+    setup: Setup, cycle: CycleInputs, bounds: ShipBounds, ahead: ShipLookAhead, orders: ShipOrders
 ) -> list[IslandShares]:
     shares = []
-    for island, island_ahead, ordered in zip(bounds.islands, outlook.islands, orders.islands, strict=True):
+    for island, island_ahead, ordered in zip(bounds.islands, ahead.islands, orders.islands, strict=True):
         shares.append(
             _dispatch_island(
-                setup, cycle, island, island_ahead, ordered, bounds.can_run, orders.units, outlook.has_changed
+                setup, cycle, island, island_ahead, ordered, bounds.can_run, orders.units, ahead.has_changed
             )
         )
     return shares
 
 
 def limit_ramps(
-    setup: Setup, cycle: Cycle, orders: Orders, shares: list[IslandShares]
+    setup: Setup, cycle: CycleInputs, orders: ShipOrders, shares: list[IslandShares]
 ) -> list[IslandDispatch]:
     """Move towards the desired dispatch, and balance it against the load as it is this instant.
 
@@ -87,7 +87,7 @@ def _exceeds(powers_kw: Sequence[float], most_kw: dict[int, float]) -> bool:
 
 
 def _restored_within_ramps(
-    setup: Setup, cycle: Cycle, problem: Problem, towards: RampTowards, accepted_kw: dict[int, float]
+    setup: Setup, cycle: CycleInputs, problem: Problem, towards: RampTowards, accepted_kw: dict[int, float]
 ) -> Solution | None:
     """A solution that gives shed load back only as fast as the sets ramp, or None if that sheds more.
 
@@ -115,21 +115,21 @@ def _by_own_continuous_loads(setup: Setup, solution: Solution) -> Solution:
 
 def _dispatch_island(
     setup: Setup,
-    cycle: Cycle,
+    cycle: CycleInputs,
     bounds: IslandBounds,
-    outlook: IslandLookAhead,
+    ahead: IslandLookAhead,
     orders: IslandOrders,
     can_run: UnitSet,
     units: UnitStates,
     has_changed: bool,
 ) -> IslandShares:
     """Price the batteries as the look ahead says, and share the load among the carrying units."""
-    before = outlook.before
+    before = ahead.before
     decision = orders.decision
-    measured = _with_shore_terms(setup, bounds, outlook, orders) if setup.shore else bounds.problem
+    measured = _with_shore_terms(setup, bounds, ahead, orders) if setup.shore else bounds.problem
     factors = _factors(setup, measured, decision.g_per_kws)
-    storage = known.steered(setup, measured, outlook.prospect.held_soc, factors)
-    calm = load_sharing.calm(setup, measured, outlook.levels, orders.on_line)
+    storage = known.steered(setup, measured, ahead.memory.held_soc, factors)
+    calm = load_sharing.calm(setup, measured, ahead.levels, orders.on_line)
     problem = measured._replace(storage=storage, calm=calm).locked(orders.on_line)
     if bounds.priorities:
         problem = setup.battery_priority.hold(problem, bounds.priorities)
@@ -152,13 +152,13 @@ def _dispatch_island(
         problem = _at_least(problem, orders.least_kw)
     clearing = None
     if setup.cared_for:
-        level = outlook.levels.smoothed(problem)
+        level = ahead.levels.smoothed(problem)
         clearing = engine_care.to_clear(setup, units, level, bounds.ranges, orders.carrying, before.clearing)
     if clearing is not None:
         problem = _at_least(problem, {clearing: engine_care.clearing_kw(setup, clearing)})
 
-    aimed = _to_aim_for(setup, problem, bounds, outlook, orders, restoration)
-    is_news = outlook.review or orders.carrying != before.sharing.carrying
+    aimed = _to_aim_for(setup, problem, bounds, ahead, orders, restoration)
+    is_news = ahead.commitment_inputs or orders.carrying != before.sharing.carrying
     battery_kw = decision.battery_kw if is_news and orders.carrying == decision.wanted else None
     anew = has_changed or bool(orders.least_kw) or clearing != before.clearing
     sharing = load_sharing.share(
@@ -170,15 +170,15 @@ def _dispatch_island(
 
 
 def _with_shore_terms(
-    setup: Setup, bounds: IslandBounds, outlook: IslandLookAhead, orders: IslandOrders
+    setup: Setup, bounds: IslandBounds, ahead: IslandLookAhead, orders: IslandOrders
 ) -> Problem:
     """The island's problem, with shore power held to a changeover, a demand charge and a negative price."""
     problem = bounds.problem
     if orders.changeover.held_off:
         problem = problem.without(orders.changeover.held_off)
-    if outlook.shore_kw:
+    if ahead.shore_kw:
         energy_g_per_kws = max(orders.decision.g_per_kws, setup.best_g_per_kws)
-        problem = problem.with_shore_steered(outlook.shore_kw, energy_g_per_kws)
+        problem = problem.with_shore_steered(ahead.shore_kw, energy_g_per_kws)
     if any(problem.units[i].available and problem.units[i].bought_g_per_kws < 0 for i in setup.shore):
         problem = _charging_as_planned(setup, problem, bounds, orders.decision.battery_kw)
     return problem
@@ -188,7 +188,7 @@ def _to_aim_for(
     setup: Setup,
     problem: Problem,
     bounds: IslandBounds,
-    outlook: IslandLookAhead,
+    ahead: IslandLookAhead,
     orders: IslandOrders,
     restoration: Restoration,
 ) -> Problem:
@@ -198,7 +198,7 @@ def _to_aim_for(
     shed, and under a mission's ceiling, which must hold for the load's peaks too.
     """
     has_ceiling = min(problem.goals.ceilings) < math.inf
-    aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
+    aimed = problem if restoration.is_holding or has_ceiling else ahead.levels.smoothed(problem)
     decision = orders.decision
     reserve = aimed.reserve._replace(
         vital_margin_kw=decision.vital_margin_kw, vital_noise_kw=decision.vital_noise_kw
@@ -206,8 +206,8 @@ def _to_aim_for(
     aimed = aimed._replace(reserve=reserve)
     if orders.carrying != orders.on_line:
         aimed = load_steps.within(aimed, orders.most_kw).locked(orders.carrying)
-    if setup.period_s < tuning.TICK_S and outlook.levels.load.noise_kw > tuning.LEAST_JUMP * aimed.load.kw:
-        aimed = load_sharing.with_room_for_noise(setup, aimed, bounds.ranges, outlook.before.sharing)
+    if setup.period_s < tuning.TICK_S and ahead.levels.load.noise_kw > tuning.LEAST_JUMP * aimed.load.kw:
+        aimed = load_sharing.with_room_for_noise(setup, aimed, bounds.ranges, ahead.before.sharing)
     return aimed
 
 

@@ -3,12 +3,12 @@
 from datetime import datetime
 
 from ems.control import plan_tracking, start_stop, tariff
-from ems.control.cycle import LONG_AGO_S, Cycle, Setup, older
-from ems.control.estimation.estimator import Estimator, Trust
-from ems.control.flow_meters import FlowMeters, Flows
+from ems.control.cycle import LONG_AGO_S, CycleInputs, Setup, older
+from ems.control.estimation.estimator import Estimator, MeterTrust
+from ems.control.flow_meters import FlowFindings, FlowMeters
 from ems.control.handover import Echo
 from ems.control.load_forecast import timetable
-from ems.control.plan_tracking import Planning, Progress, Reference
+from ems.control.plan_tracking import PlanningState, PlanReference, VoyageProgress
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
 from ems.control.tariff import Tariff
@@ -24,22 +24,22 @@ _RESTART_NO_DEADLINE = {"mode", "weights", "operation", "forecast", "on_fuel"}
 class Estimate(Frozen):
     """What the controller believes of the ship in this cycle."""
 
-    cycle: Cycle
+    cycle: CycleInputs
     """The cycle's inputs, with suspect readings replaced."""
-    trust: Trust
-    flows: Flows
+    trust: MeterTrust
+    flows: FlowFindings
     problem: Problem
     """The whole ship's dispatch problem, for the load as it is, with every unit free to start or stop."""
     units: UnitStates
     on_line: UnitSet
-    progress: Progress | None
-    planning: Planning
-    reference: Reference
+    progress: VoyageProgress | None
+    planning: PlanningState
+    reference: PlanReference
     tariff: Tariff
 
 
 def estimate(
-    setup: Setup, state: State, estimator: Estimator, meters: FlowMeters, as_read: Cycle
+    setup: Setup, state: State, estimator: Estimator, meters: FlowMeters, as_read: CycleInputs
 ) -> Estimate:
     """Check the meters, and bring the units' states, the voyage and the tariff up to this cycle."""
     run = state.run
@@ -78,7 +78,7 @@ def begin(
     now_s: float,
     time: datetime | None,
     explains: bool,
-) -> Cycle:
+) -> CycleInputs:
     """The cycle's inputs as they are read, with the time that has passed and what is new in the mission."""
     run = state.run
     time = time and in_utc(time)
@@ -96,7 +96,7 @@ def begin(
     last_echo = Echo(run.deviations.applied_seq, run.deviations.applied_age_s)
     echo = last_echo.after(applied_seq, passed_s, is_first=is_first)
     is_ignored = echo.shows_no_following(applied_seq, setup.valid_for_s)
-    return Cycle(
+    return CycleInputs(
         snapshot=snapshot,
         readings=readings,
         terms=setup.builder.terms(snapshot),
@@ -142,7 +142,7 @@ def _has_same_forecast(before: Mission, mission: Mission) -> bool:
     return mission.forecast is before.forecast or mission.forecast == before.forecast
 
 
-def _on_line(units: UnitStates, cycle: Cycle) -> UnitSet:
+def _on_line(units: UnitStates, cycle: CycleInputs) -> UnitSet:
     """The units reported as running. An unreported unit stays as it was, or in the first cycle is on line."""
     on_line = []
     for i, unit in units.items():

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from operator import attrgetter
 
 from ems.control import released, tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.load_forecast import timetable
 from ems.control.load_forecast.history import History, OpenTick, TickBuffer
-from ems.control.load_forecast.point import Levels, Point
+from ems.control.load_forecast.point import LoadLevels, LoadPoint
 from ems.control.load_forecast.present import levers_after, loads_as_read_kw, present_point
 from ems.control.load_sharing import Sharing
 from ems.control.stages.estimate import Estimate
-from ems.control.stages.restrict import Bounds, IslandBounds
+from ems.control.stages.restrict import IslandBounds, ShipBounds
 from ems.control.state import IslandState, State
 from ems.control.storage_value import known, peak
 from ems.control.storage_value.valuer import LookAheadMemory, StorageValuer, ValuationInputs
-from ems.control.unit_commitment import CommitmentInputs, Decision
+from ems.control.unit_commitment import CommitmentDecision, CommitmentInputs
 from ems.dispatch.problem import NO_UNITS, Problem
 from ems.dispatch.solution import Dispatch
 from ems.frozen import Frozen
@@ -30,12 +30,12 @@ class IslandLookAhead(Frozen):
 
     before: IslandState
     """The island's state from the last cycle."""
-    levels: Levels
+    levels: LoadLevels
     tick: OpenTick
-    prospect: LookAheadMemory
+    memory: LookAheadMemory
     review_age_s: float
     """The time since the last review. Zero if there is one in this cycle."""
-    review: CommitmentInputs | None = None
+    commitment_inputs: CommitmentInputs | None = None
     """What the commitment is to be chosen by. None unless a review is due."""
     shore_kw: Mapping[int, float] = {}
     """By shore connection with a demand charge: the most that it should give in this cycle."""
@@ -61,7 +61,7 @@ class LookAhead:
         self._valuer = StorageValuer(setup)
         self._buffers: dict[str, TickBuffer] = defaultdict(TickBuffer)
 
-    def __call__(self, state: State, estimate: Estimate, bounds: Bounds) -> ShipLookAhead:
+    def __call__(self, state: State, estimate: Estimate, bounds: ShipBounds) -> ShipLookAhead:
         setup = self._setup
         cycle = estimate.cycle
         run = state.run
@@ -75,8 +75,8 @@ class LookAhead:
             is_lone = setup.period_s < tuning.TICK_S and levels.load.is_lone_jump(before.levels.load)
             is_doubtful = cycle.is_doubtful or is_lone
             tick = self._read(cycle, island, before.tick, is_doubtful)
-            outlook = IslandLookAhead(before, levels, tick, before.prospect, cycle.aged(before.review_age_s))
-            is_due = has_changed or self._is_due(cycle, bounds, island, outlook)
+            ahead = IslandLookAhead(before, levels, tick, before.memory, cycle.aged(before.review_age_s))
+            is_due = has_changed or self._is_due(cycle, bounds, island, ahead)
             ticks = tick.age_s > setup.tick_s - setup.period_s / 2 and not is_doubtful
             if is_due or ticks:
                 point = present_point(setup, cycle, island, levels)
@@ -84,17 +84,17 @@ class LookAhead:
                 history = self._history(state, name, before, point).knowing(cycle.operation)
                 if ticks:
                     history = history.with_tick(setup, point, cycle.operation, tick, self._buffers[name])
-                    outlook = outlook._replace(tick=OpenTick(0.0, (), tick.levers_rpm))
+                    ahead = ahead._replace(tick=OpenTick(0.0, (), tick.levers_rpm))
                 if is_due:
-                    outlook = self._review(estimate, island, outlook, history, point)
+                    ahead = self._review(estimate, island, ahead, history, point)
                 histories = histories | {name: history}
-            if plan := outlook.prospect.peak:
-                outlook = outlook._replace(shore_kw=peak.allowed_kw(setup, cycle, estimate.tariff, plan))
-            islands.append(outlook)
+            if plan := ahead.memory.peak:
+                ahead = ahead._replace(shore_kw=peak.allowed_kw(setup, cycle, estimate.tariff, plan))
+            islands.append(ahead)
         return ShipLookAhead(islands, histories, has_changed)
 
     def _read(
-        self, cycle: Cycle, island: IslandBounds, before: OpenTick | None, is_doubtful: bool
+        self, cycle: CycleInputs, island: IslandBounds, before: OpenTick | None, is_doubtful: bool
     ) -> OpenTick:
         """Add this cycle's loads to the open tick, but leave out a jump that nothing bears out yet.
 
@@ -112,7 +112,7 @@ class LookAhead:
             return OpenTick(self._setup.tick_s, loads_kw, levers_rpm)
         return before.after(cycle.passed_s, loads_kw, levers_rpm)
 
-    def _history(self, state: State, name: str, before: IslandState, point: Point) -> History:
+    def _history(self, state: State, name: str, before: IslandState, point: LoadPoint) -> History:
         """The island's history. An island that is back after a restart or a fault goes on after a gap."""
         history = state.histories.get(name)
         if history and before.tick:
@@ -123,22 +123,24 @@ class LookAhead:
             return History(self._setup.tick_s)
         return released.history_from(self._setup, state.forecasts.get(name), state.factors, point)
 
-    def _is_due(self, cycle: Cycle, bounds: Bounds, island: IslandBounds, outlook: IslandLookAhead) -> bool:
+    def _is_due(
+        self, cycle: CycleInputs, bounds: ShipBounds, island: IslandBounds, ahead: IslandLookAhead
+    ) -> bool:
         """Whether to review the commitment in this cycle.
 
         A review is due when `review_s` has passed, a unit has come or gone, the load has jumped or outgrown
         the reserve, or the units on line cannot carry the load. A jump that no other meter bears out puts it
         off.
         """
-        if outlook.prospect.peak and peak.is_stale(outlook.prospect.peak, cycle):
+        if ahead.memory.peak and peak.is_stale(ahead.memory.peak, cycle):
             return True
-        if cycle.is_doubtful and not bounds.moved and outlook.prospect.values is not None:
+        if cycle.is_doubtful and not bounds.moved and ahead.memory.values is not None:
             return False
-        decision = outlook.before.decision
-        is_news = outlook.levels.held_s < outlook.review_age_s
+        decision = ahead.before.decision
+        is_news = ahead.levels.held_s < ahead.review_age_s
         is_news |= island.problem.reserve.heavy_kw > decision.heavy_kw
         is_news |= island.problem.load.vital_kw > decision.covered_kw > 0
-        if bounds.moved or is_news or outlook.review_age_s >= self._setup.review_s - 1e-6:
+        if bounds.moved or is_news or ahead.review_age_s >= self._setup.review_s - 1e-6:
             return True
         return island.is_short_with(self._setup, bounds.on_line & island.island.units)
 
@@ -146,9 +148,9 @@ class LookAhead:
         self,
         estimate: Estimate,
         island: IslandBounds,
-        outlook: IslandLookAhead,
+        ahead: IslandLookAhead,
         history: History,
-        point: Point,
+        point: LoadPoint,
     ) -> IslandLookAhead:
         """Bring the value function up to date, and gather all that the commitment is chosen by."""
         setup = self._setup
@@ -159,31 +161,33 @@ class LookAhead:
         measured = measured._replace(
             reserve=measured.reserve._replace(margin_kw=cycle.terms.rules.min_margin_kw)
         )
-        here = history.locate(setup, point, cycle.operation, outlook.tick.age_s)
-        passed_s = cycle.passed_s if outlook.prospect.values is None else outlook.review_age_s
+        position = history.locate(setup, point, cycle.operation, ahead.tick.age_s)
+        passed_s = cycle.passed_s if ahead.memory.values is None else ahead.review_age_s
         failed = frozenset([i for i, unit in estimate.units.items() if unit.has_failed])
-        situation = ValuationInputs(
+        inputs = ValuationInputs(
             measured,
             island.island.units,
             failed,
             history,
-            here,
+            position,
             share,
             estimate.reference.socs,
             passed_s,
             estimate.tariff,
         )
-        prospect, worth = self._valuer.value_storage(outlook.prospect, cycle, situation)
+        memory, value_function = self._valuer.value_storage(ahead.memory, cycle, inputs)
         crest_kw = max(measured.load.vital_kw - point.class_kw[VITAL], 0.0)
-        problem = self._to_commit_for(island, point.applied_to(measured), crest_kw, prospect.held_soc)
+        problem = self._to_commit_for(island, point.applied_to(measured), crest_kw, memory.held_soc)
         problem = timetable.ready_for(setup, cycle, problem, history, point, share)
-        if plan := prospect.peak:  # no set is started just because the quarter hour's energy is nearly spent
+        if plan := memory.peak:  # no set is started just because the quarter hour's energy is nearly spent
             allowed_kw = peak.allowed_kw(setup, cycle, estimate.tariff, plan)
             steered_kw = {i: max(kw, plan.peaks_kw[i]) for i, kw in allowed_kw.items()}
-            problem = problem.with_shore_steered(steered_kw, worth.programme.prices.best_g_per_kws)
-        wander_kw = outlook.levels.load.noise_kw * (setup.period_s < tuning.TICK_S and not point.is_ashore)
-        review = CommitmentInputs(problem, worth, history, here, crest_kw, wander_kw, outlook.review_age_s)
-        return outlook._replace(prospect=prospect, review_age_s=0.0, review=review)
+            problem = problem.with_shore_steered(steered_kw, value_function.programme.prices.best_g_per_kws)
+        wander_kw = ahead.levels.load.noise_kw * (setup.period_s < tuning.TICK_S and not point.is_ashore)
+        commitment_inputs = CommitmentInputs(
+            problem, value_function, history, position, crest_kw, wander_kw, ahead.review_age_s
+        )
+        return ahead._replace(memory=memory, review_age_s=0.0, commitment_inputs=commitment_inputs)
 
     def _to_commit_for(
         self, island: IslandBounds, problem: Problem, crest_kw: float, held_soc: float
@@ -211,7 +215,7 @@ class LookAhead:
             problem = island.requests.with_their_reserve(problem)
         return setup.battery_priority.hold(problem, island.priorities)
 
-    def _regrouped(self, state: State, bounds: Bounds) -> tuple[IslandState, ...]:
+    def _regrouped(self, state: State, bounds: ShipBounds) -> tuple[IslandState, ...]:
         """Each island's last state.
 
         When the islands change, each begins afresh from the units running in it.
@@ -223,7 +227,11 @@ class LookAhead:
         sharing = Sharing(Dispatch.at_rest(len(self._setup.plant.units)), NO_UNITS)
         return tuple(
             IslandState(
-                island.buses, Levels.of(problem), LookAheadMemory(), Decision(ordered & island.units), sharing
+                island.buses,
+                LoadLevels.of(problem),
+                LookAheadMemory(),
+                CommitmentDecision(ordered & island.units),
+                sharing,
             )
             for island, problem, *_ in bounds.islands
         )

@@ -3,13 +3,13 @@
 from operator import add
 
 from ems.control import engine_care
-from ems.control.cycle import Cycle, Setup
-from ems.control.stages.commit import Orders
+from ems.control.cycle import CycleInputs, Setup
+from ems.control.stages.commit import ShipOrders
 from ems.control.stages.dispatch import IslandShares
 from ems.control.stages.estimate import Estimate
 from ems.control.stages.look_ahead import ShipLookAhead
-from ems.control.stages.restrict import Bounds
-from ems.control.state import Answers, IslandState, News, Run, State
+from ems.control.stages.restrict import ShipBounds
+from ems.control.state import ChangeUnderWay, IslandState, RunState, StandingAnswers, State
 from ems.control.unit_state import UnitState
 from ems.dispatch.islands import ShipDispatch
 from ems.signals.trusted import trusted
@@ -22,22 +22,22 @@ def remember(
     setup: Setup,
     before: State,
     estimate: Estimate,
-    bounds: Bounds,
-    outlook: ShipLookAhead,
-    orders: Orders,
+    bounds: ShipBounds,
+    ahead: ShipLookAhead,
+    orders: ShipOrders,
     shares: list[IslandShares],
     ship: ShipDispatch,
-    news: News,
-    answers: Answers,
+    news: ChangeUnderWay,
+    answers: StandingAnswers,
 ) -> State:
     cycle = estimate.cycle
     islands: tuple[IslandState, ...] = ()
-    for n, island_ahead in enumerate(outlook.islands):
+    for n, island_ahead in enumerate(ahead.islands):
         ordered, shared = orders.islands[n], shares[n]
         island = IslandState(
             island_ahead.before.buses,
             island_ahead.levels,
-            island_ahead.prospect,
+            island_ahead.memory,
             ordered.decision,
             shared.sharing,
             island_ahead.review_age_s,
@@ -51,7 +51,7 @@ def remember(
     cell_kw = tuple(ship.islands[0].solution.cell_kw)
     for other in ship.islands[1:]:
         cell_kw = tuple(map(add, cell_kw, other.solution.cell_kw))
-    run = Run(
+    run = RunState(
         seq=before.run.seq + 1,
         now_s=cycle.now_s,
         orders=cycle.snapshot.orders,
@@ -79,7 +79,7 @@ def remember(
         "zones": bounds.transfer.zones,
         "margins": before.margins,
         "forecasts": before.forecasts,
-        "histories": outlook.histories,
+        "histories": ahead.histories,
         "fuel_curves": estimate.flows.curves,
         "battery_health": before.battery_health,
         "tariff": estimate.tariff,
@@ -94,7 +94,7 @@ def remember(
 
 
 def _counted(
-    setup: Setup, before: State, cycle: Cycle, orders: Orders, ship: ShipDispatch
+    setup: Setup, before: State, cycle: CycleInputs, orders: ShipOrders, ship: ShipDispatch
 ) -> dict[str, UnitState]:
     """The units' states, with this cycle added to the batteries' wear and the engines' counters."""
     for_s = min(cycle.elapsed_s, setup.valid_for_s)

@@ -3,12 +3,12 @@
 from typing import Any
 
 from ems.control import engine_care, start_stop, tuning
-from ems.control.cycle import Cycle, Setup
-from ems.control.stages.commit import Orders
+from ems.control.cycle import CycleInputs, Setup
+from ems.control.stages.commit import ShipOrders
 from ems.control.stages.estimate import Estimate
 from ems.control.stages.look_ahead import ShipLookAhead
-from ems.control.stages.restrict import Bounds
-from ems.control.state import Answers, News, State
+from ems.control.stages.restrict import ShipBounds
+from ems.control.state import ChangeUnderWay, StandingAnswers, State
 from ems.dispatch import heavy_consumers
 from ems.dispatch.explanation import explain, running_units
 from ems.dispatch.islands import ShipDispatch
@@ -32,12 +32,12 @@ def report(
     setup: Setup,
     state: State,
     estimate: Estimate,
-    bounds: Bounds,
-    outlook: ShipLookAhead,
-    orders: Orders,
+    bounds: ShipBounds,
+    ahead: ShipLookAhead,
+    orders: ShipOrders,
     ship: ShipDispatch,
     instance: str,
-) -> tuple[Setpoints, News, Answers]:
+) -> tuple[Setpoints, ChangeUnderWay, StandingAnswers]:
     """The whole setpoints message, and what the next cycle's report must remember of this one."""
     cycle = estimate.cycle
     faults = _faults(setup, cycle, bounds, orders)
@@ -64,7 +64,7 @@ def report(
     operation = _readiness(setup, state.run.answers, cycle, orders, ship)
     if operation and not operation.ready:
         troubles.append(f"not ready for {operation.name}")
-    warnings = {name: text for island in outlook.islands for name, text in island.prospect.warnings}
+    warnings = {name: text for island in ahead.islands for name, text in island.memory.warnings}
     guards = [island.decision.guard for island in orders.islands]
     said = (change, *guards, ", ".join(switched), ", ".join(troubles), *warnings.values())
     headline = "; ".join(filter(None, said))
@@ -92,28 +92,32 @@ def report(
         explanation=explain(setup.plant, ship, headline),
     )
     has_been_ready = operation and (operation.ready or operation.name == state.run.answers.ready_for)
-    return message, news, Answers(_granted(grants), operation.name if operation and has_been_ready else None)
+    return (
+        message,
+        news,
+        StandingAnswers(_granted(grants), operation.name if operation and has_been_ready else None),
+    )
 
 
 def report_commands(
     setup: Setup,
     state: State,
-    cycle: Cycle,
-    bounds: Bounds,
-    outlook: ShipLookAhead,
-    orders: Orders,
+    cycle: CycleInputs,
+    bounds: ShipBounds,
+    ahead: ShipLookAhead,
+    orders: ShipOrders,
     ship: ShipDispatch,
-) -> tuple[Setpoints, News, Answers]:
+) -> tuple[Setpoints, ChangeUnderWay, StandingAnswers]:
     """Only what the plant acts on, and the warnings. A simulation that nobody watches needs no more."""
     run = state.run
     keys: dict[str, Any] = {"seq": run.seq + 1}
     answers = run.answers
-    for island in outlook.islands:
-        if island.prospect.warnings:
-            keys.setdefault("warnings", {}).update(island.prospect.warnings)
+    for island in ahead.islands:
+        if island.memory.warnings:
+            keys.setdefault("warnings", {}).update(island.memory.warnings)
     if setup.plant.heavy_consumers:
         keys["heavy_consumers"] = grants = _grants(setup, answers, bounds, orders, ship)
-        answers = Answers(_granted(grants))
+        answers = StandingAnswers(_granted(grants))
     order = _starting_order(setup, cycle, bounds, orders) if setup.left_to_pms else ()
     return (
         commands(setup.grid, ship, orders.to_run, orders.idling, order, setup.valid_for_s, keys),
@@ -126,7 +130,7 @@ def _granted(grants: dict[str, Grant]) -> tuple[str, ...]:
     return tuple([name for name, grant in grants.items() if grant.granted])
 
 
-def _starting_order(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) -> list[int]:
+def _starting_order(setup: Setup, cycle: CycleInputs, bounds: ShipBounds, orders: ShipOrders) -> list[int]:
     """The sets in the order in which a PMS that takes priorities should start them."""
     running_h = {i: unit.running_h for i, unit in orders.units.items()}
     running = frozenset([i for i, unit in orders.units.items() if unit.on_line or cycle.readings[i].starting])
@@ -134,7 +138,7 @@ def _starting_order(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) 
 
 
 def _grants(
-    setup: Setup, before: Answers, bounds: Bounds, orders: Orders, ship: ShipDispatch
+    setup: Setup, before: StandingAnswers, bounds: ShipBounds, orders: ShipOrders, ship: ShipDispatch
 ) -> dict[str, Grant]:
     """By heavy consumer: whether it may start."""
     grants: dict[str, Grant] = {}
@@ -150,7 +154,7 @@ def _grants(
 
 
 def _readiness(
-    setup: Setup, before: Answers, cycle: Cycle, orders: Orders, ship: ShipDispatch
+    setup: Setup, before: StandingAnswers, cycle: CycleInputs, orders: ShipOrders, ship: ShipDispatch
 ) -> Readiness | None:
     """Whether the plant is ready for the mission's operation, or None if there is no operation.
 
@@ -166,7 +170,7 @@ def _readiness(
     return readiness(setup.plant, cycle.terms, ship, turning, also)
 
 
-def _faults(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) -> dict[str, UnitFault]:
+def _faults(setup: Setup, cycle: CycleInputs, bounds: ShipBounds, orders: ShipOrders) -> dict[str, UnitFault]:
     faults = {one.unit: one.reason for one in bounds.restrictions if one.reason}
     for i, unit in orders.units.items():
         if unit.is_failing:
@@ -177,7 +181,9 @@ def _faults(setup: Setup, cycle: Cycle, bounds: Bounds, orders: Orders) -> dict[
     return {setup.plant.units[i].id: fault for i, fault in faults.items()}
 
 
-def _change(setup: Setup, cycle: Cycle, before: News, orders: Orders) -> tuple[str, News]:
+def _change(
+    setup: Setup, cycle: CycleInputs, before: ChangeUnderWay, orders: ShipOrders
+) -> tuple[str, ChangeUnderWay]:
     """In words: the starts and stops under way, with their reason. If there are none, the units that run."""
     starts = []
     stops = []
@@ -189,9 +195,9 @@ def _change(setup: Setup, cycle: Cycle, before: News, orders: Orders) -> tuple[s
         elif (unit.on_line and not is_wanted) or (unit.order == "stop" and is_new):
             stops.append(i)
     if not (starts or stops):
-        return running_units(setup.plant, start_stop.on_line(orders.units)), News()
+        return running_units(setup.plant, start_stop.on_line(orders.units)), ChangeUnderWay()
     reasons = dict.fromkeys(island.reason for island in orders.islands if island.reason)
-    news = News(", ".join(reasons) or before.reason, bool(starts) or before.began_with_start)
+    news = ChangeUnderWay(", ".join(reasons) or before.reason, bool(starts) or before.began_with_start)
     by_verb: dict[str, list[int]] = {}
     for i in starts:
         by_verb.setdefault("clutch in" if orders.units[i].turning_s else "start", []).append(i)
@@ -203,7 +209,7 @@ def _change(setup: Setup, cycle: Cycle, before: News, orders: Orders) -> tuple[s
     return f"{change} ({reason})" if reason else change, news
 
 
-def _way_to_stop(setup: Setup, cycle: Cycle, orders: Orders, i: int) -> str:
+def _way_to_stop(setup: Setup, cycle: CycleInputs, orders: ShipOrders, i: int) -> str:
     if i in setup.engines and cycle.terms.conditions[i].must_run:
         return "declutch"
     return "stop" if engine_care.is_cool(setup, i, orders.units[i]) else "cool down and stop"

@@ -5,10 +5,10 @@ from functools import lru_cache
 from itertools import compress
 
 from ems.control import deviation, ride_through, start_stop
-from ems.control.bus_transfer import Transfer, are_at_rest, place_zones
+from ems.control.bus_transfer import ZoneTransfer, are_at_rest, place_zones
 from ems.control.cycle import Restriction, Setup
 from ems.control.deviation import DeviationMonitor
-from ems.control.estimation.bus_meters import ONE_ISLAND, Placing, place_load
+from ems.control.estimation.bus_meters import ONE_ISLAND, MeteredPlacement, place_load
 from ems.control.ride_through import LastHeard
 from ems.control.stages.estimate import Estimate
 from ems.control.start_stop import UnitStates
@@ -66,7 +66,7 @@ class IslandBounds(Frozen):
         }
 
 
-class Bounds(Frozen):
+class ShipBounds(Frozen):
     """What the whole ship's units can do in this cycle, and what the monitors must remember."""
 
     islands: list[IslandBounds]
@@ -83,13 +83,13 @@ class Bounds(Frozen):
     """The units that were seen to change phase in this cycle, such as by coming on line or tripping."""
     restrictions: list[Restriction]
     restricted: UnitSet
-    transfer: Transfer
+    transfer: ZoneTransfer
     deviations: DeviationMonitor
     last_heard: dict[int, LastHeard]
-    placing: Placing
+    placing: MeteredPlacement
 
 
-def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
+def restrict(setup: Setup, state: State, estimate: Estimate) -> ShipBounds:
     """Run the monitors, place the zones, split the ship into islands, and follow starts and stops."""
     cycle = estimate.cycle
     problem = estimate.problem
@@ -121,7 +121,7 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
         )
         can_run |= _places_of(tuple(islands[n].ranges.can_run))
     units, moved = start_stop.observe(setup, estimate.units, cycle, can_run)
-    return Bounds(
+    return ShipBounds(
         islands,
         problem.units,
         claims,
@@ -139,7 +139,9 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
     )
 
 
-def _place(setup: Setup, state: State, estimate: Estimate, problem: Problem) -> tuple[Placing, Transfer]:
+def _place(
+    setup: Setup, state: State, estimate: Estimate, problem: Problem
+) -> tuple[MeteredPlacement, ZoneTransfer]:
     """Where the load is, and which bus each zone is to be on."""
     grid = setup.grid
     cycle = estimate.cycle
@@ -150,7 +152,7 @@ def _place(setup: Setup, state: State, estimate: Estimate, problem: Problem) -> 
     if is_usual and (not grid.has_zones or are_at_rest(grid, state.zones, cycle, preferred)):
         switches = tuple(preferred if grid.has_zones else grid.home)
         layout = usual_load(grid, topology, switches, cycle.terms.rules.vital_fraction).at(problem.load.kw)
-        return ONE_ISLAND, Transfer(layout, state.zones if grid.has_zones else {}, [], {})
+        return ONE_ISLAND, ZoneTransfer(layout, state.zones if grid.has_zones else {}, [], {})
     placing, load_kw = place_load(setup, state.run.placing, cycle, state.zones)
     peaks_kw = state.run.zone_peaks_kw
     return placing, place_zones(

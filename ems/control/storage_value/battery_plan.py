@@ -17,7 +17,7 @@ URGENT = 5.0
 """Scores are near 1, so a penalty that is this much higher than another means that a limit is broken."""
 
 
-class Step(NamedTuple):
+class NextStep(NamedTuple):
     """The next step of the look ahead."""
 
     level: float
@@ -50,7 +50,13 @@ def allowed_penalty(least_penalty: float) -> float:
 
 @kernel
 def _value_options(
-    costs: Costs, table: Records, after: Floats, step: Step, move: MovePrice, values: Floats, least: Floats
+    costs: Costs,
+    table: Records,
+    after: Floats,
+    step: NextStep,
+    move: MovePrice,
+    values: Floats,
+    least: Floats,
 ) -> None:
     """Fill in `values`, by commitment and option. An option that breaks limits needlessly gets infinity.
 
@@ -73,7 +79,7 @@ def _value_options(
 
 @kernel
 def _plan_batteries(
-    costs: Costs, values: Floats, after: Floats, step: Step, chosen: int, wander_kw: float
+    costs: Costs, values: Floats, after: Floats, step: NextStep, chosen: int, wander_kw: float
 ) -> tuple[float, float, float]:
     """For the chosen commitment: the batteries' power, the equivalence factor, and the factor at idle."""
     option = _best_option(costs.battery_kw[chosen], values[chosen], wander_kw)
@@ -98,7 +104,7 @@ def _best_option(battery_kw: Floats, values: Floats, wander_kw: float) -> int:
 
 
 @inner
-def _slope(after: Floats, step: Step, cell_kw: float) -> float:
+def _slope(after: Floats, step: NextStep, cell_kw: float) -> float:
     """The equivalence factor: the slope of the value function over the charge that this step will use."""
     reached = step.level - cell_kw * step.duration_s / step.level_kws
     low = max(min(step.level, reached) - 0.5, 0.0)

@@ -40,7 +40,7 @@ class Lineup(Frozen):
         return self.units.index(units) if units in self.units else None
 
 
-class Commitments:
+class CandidateCommitments:
     """Every commitment that an island may choose, and the cost of switching from one to another."""
 
     def __init__(self, setup: Setup, units: Sequence[UnitCondition], prices: Prices, *, by_bus: bool) -> None:

@@ -6,19 +6,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.load_forecast import timetable
 from ems.control.load_forecast.history import History
-from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.point import LoadPoint
 from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value.learnt import LearntValues, refill_g_per_kws
-from ems.control.storage_value.programme import Programme
+from ems.control.storage_value.programme import IslandProgramme
 from ems.dispatch.problem import Problem, StorageTerms
 from ems.frozen import Frozen
 from ems.jit import Floats
 
 
-class Target(Frozen):
+class ChargeTarget(Frozen):
     """A state of charge that the batteries are to have by a given time."""
 
     in_s: float
@@ -33,23 +33,23 @@ class Target(Frozen):
         return self.in_s - max(tuning.TIMING_DOUBT * self.in_s, tuning.EARLY_S)
 
 
-def targets_of(cycle: Cycle) -> list[Target]:
+def targets_of(cycle: CycleInputs) -> list[ChargeTarget]:
     """The charge targets of the mission and the crew, and a full charge before a silent leg.
 
     A charge target is held from its time on, whereas the target for a silent leg lapses when the leg begins.
     """
     mission = cycle.snapshot.mission
-    targets: list[Target] = []
+    targets: list[ChargeTarget] = []
     if not (mission.soc_target or mission.silent_leg or cycle.snapshot.orders):
         return targets
     if mission.soc_target:
         in_s = cycle.time_left_s(mission.soc_target, cycle.mission_age_s)
-        targets.append(Target(in_s, mission.soc_target.soc))
+        targets.append(ChargeTarget(in_s, mission.soc_target.soc))
     for order in cycle.snapshot.orders:
         if order.soc_target:
-            targets.append(Target(cycle.time_left_s(order.soc_target, 0.0), order.soc_target.soc))
+            targets.append(ChargeTarget(cycle.time_left_s(order.soc_target, 0.0), order.soc_target.soc))
     if (in_s := cycle.time_left_s(mission.silent_leg, cycle.mission_age_s)) > 0:
-        targets.append(Target(in_s, 1.0, is_exact=False))
+        targets.append(ChargeTarget(in_s, 1.0, is_exact=False))
     return [target for target in targets if target.in_s < math.inf]
 
 
@@ -70,7 +70,12 @@ def steered(
 
 
 def stages_ahead(
-    setup: Setup, cycle: Cycle, programme: Programme, history: History, present: Point, share: float
+    setup: Setup,
+    cycle: CycleInputs,
+    programme: IslandProgramme,
+    history: History,
+    present: LoadPoint,
+    share: float,
 ) -> list[Stage]:
     """Cut the known way ahead into stages, which grow longer with distance and end at each charge target.
 
@@ -101,7 +106,7 @@ def stages_ahead(
     return stages
 
 
-def arrival_in_s(cycle: Cycle, programme: Programme, present: Point) -> float | None:
+def arrival_in_s(cycle: CycleInputs, programme: IslandProgramme, present: LoadPoint) -> float | None:
     """The time until shore power, if the mission gives that with no timetable, and near enough to matter."""
     mission = cycle.snapshot.mission
     in_s = cycle.time_left_s(mission.shore_arrival, cycle.mission_age_s)
@@ -112,8 +117,8 @@ def arrival_in_s(cycle: Cycle, programme: Programme, present: Point) -> float | 
 
 def value_after_first(
     setup: Setup,
-    cycle: Cycle,
-    programme: Programme,
+    cycle: CycleInputs,
+    programme: IslandProgramme,
     stages: list[Stage],
     history: History,
     values: LearntValues,
@@ -128,8 +133,8 @@ def value_after_first(
 
 def charges_g(
     setup: Setup,
-    cycle: Cycle,
-    programme: Programme,
+    cycle: CycleInputs,
+    programme: IslandProgramme,
     stages: list[Stage],
     *,
     is_foretold: bool,
@@ -159,8 +164,8 @@ def charges_g(
 
 def _last_value(
     setup: Setup,
-    cycle: Cycle,
-    programme: Programme,
+    cycle: CycleInputs,
+    programme: IslandProgramme,
     stages: list[Stage],
     history: History,
     values: LearntValues,
@@ -174,10 +179,10 @@ def _last_value(
         price = programme.energy_weight * max(programme.shore_g_per_kws, 0.0) if has_shore else 0.0
     elif band in values.states.bands:
         return values.of(band, 0.0)
-    return programme.worth_only(price)
+    return programme.values_at_price(price)
 
 
-def along_plan(programme: Programme, after: Floats, planned_socs: Mapping[int, float]) -> Floats:
+def along_plan(programme: IslandProgramme, after: Floats, planned_socs: Mapping[int, float]) -> Floats:
     """Tilt the value function, so that energy is dearer below a voyage plan's charge and cheaper above it."""
     planned = programme.level_at(dict(planned_socs))
     behind = (planned - np.arange(programme.levels - 1) - 0.5) / (programme.levels - 1)

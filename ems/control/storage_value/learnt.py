@@ -11,11 +11,11 @@ import numpy as np
 from ems.control import tuning
 from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
-from ems.control.load_forecast.chain import States, chain_of
+from ems.control.load_forecast.chain import ChainStates, chain_of
 from ems.control.load_forecast.history import History, LoadPosition
-from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.point import LoadPoint
 from ems.control.load_forecast.risk import LegRisks, risks_by_state
-from ems.control.storage_value.programme import Programme
+from ems.control.storage_value.programme import IslandProgramme
 from ems.frozen import Frozen
 from ems.jit import Floats, direct, kernel
 
@@ -27,7 +27,7 @@ class LearntValues(Frozen):
     """The `name` of the programme that the values are for."""
     shape: int
     """That programme's `shape`."""
-    states: States
+    states: ChainStates
     after: StoredArray
     """The cost still to come after a step, by state of the load, commitment and level of charge."""
     leg_risks: LegRisks
@@ -58,9 +58,9 @@ _blend = direct(blend)
 
 def kept_warm(
     setup: Setup,
-    programme: Programme,
+    programme: IslandProgramme,
     history: History,
-    here: LoadPosition,
+    position: LoadPosition,
     before: LearntValues | None,
     passed_s: float,
 ) -> LearntValues:
@@ -71,9 +71,9 @@ def kept_warm(
     """
     due_s = max(setup.relearn_s, len(history.rows) * setup.tick_s / tuning.LONGEST_HORIZON)
     is_recent = before and before.age_s + passed_s < due_s - 1e-6
-    if before and is_recent and before.programme == programme.name and here.band in before.states.bands:
+    if before and is_recent and before.programme == programme.name and position.band in before.states.bands:
         return before._replace(age_s=before.age_s + passed_s)
-    chain = chain_of(setup, history, here)
+    chain = chain_of(setup, history, position)
     states = chain.states
     prices = np.array([refill_g_per_kws(programme, point, history.at_sea_s) for point in states.points])
     ends = -prices[chain.slots, None] * programme.stored_kws
@@ -83,7 +83,7 @@ def kept_warm(
         places = [round(before.states.place_of(states.bands[slot], age_s)) for slot, age_s in ages]
         after = before.after[places]
     else:
-        after = np.array([programme.worth_only(price) for price in prices[chain.slots]])
+        after = np.array([programme.values_at_price(price) for price in prices[chain.slots]])
         work *= tuning.REVIEWS_IN_STEP
     tables = programme.stacked([programme.table_at(point) for point in states.points])
     risks_kw, leg_risks = risks_by_state(setup, history, chain, tables["headroom_kw"].copy())
@@ -91,7 +91,7 @@ def kept_warm(
     return LearntValues(programme.name, programme.shape, states, after, leg_risks)
 
 
-def if_unplugged(programme: Programme, point: Point, after: Floats) -> Floats:
+def if_unplugged(programme: IslandProgramme, point: LoadPoint, after: Floats) -> Floats:
     """Steepen the value function at the quay, so that cheap shore energy is taken at once.
 
     The cable may be pulled at any moment. So stored energy is valued at least half way from its price ashore
@@ -105,7 +105,7 @@ def if_unplugged(programme: Programme, point: Point, after: Floats) -> Floats:
     return np.asarray(after - np.append(0.0, lacking_g.cumsum()))
 
 
-def refill_g_per_kws(programme: Programme, point: Point, at_sea_s: float) -> float:
+def refill_g_per_kws(programme: IslandProgramme, point: LoadPoint, at_sea_s: float) -> float:
     """What stored energy is worth where the look ahead ends: the price of the cheapest way to refill.
 
     A ship at the quay will leave, so it refills at the price of fuel. A plug-in ship at sea expects to refill

@@ -13,14 +13,14 @@ from functools import cache
 import numpy as np
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.load_forecast import timetable
 from ems.control.load_forecast.history import History, LoadPosition
-from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.point import LoadPoint
 from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value import known
 from ems.control.storage_value.learnt import refill_g_per_kws
-from ems.control.storage_value.programme import Programme
+from ems.control.storage_value.programme import IslandProgramme
 from ems.control.tariff import Tariff, is_stay_guessed, routine, routine_left_s
 from ems.frozen import Frozen
 from ems.jit import Floats
@@ -41,7 +41,7 @@ Too low a peak costs a little until the stay is over, but too high a peak is pai
 AT_SEA = -1
 """A plan's band while the ship is off shore power, where a change of load calls for no new plan."""
 
-Peaks = Mapping[int, float]
+ShorePeaks = Mapping[int, float]
 """By shore connection, in kW."""
 
 
@@ -60,11 +60,11 @@ class PeakPlan(Frozen):
     """The ship's whole time on shore power in the quarter hour, past and to come."""
 
 
-def band_of(here: LoadPosition) -> int:
-    return here.band if here.point.is_ashore else AT_SEA
+def band_of(position: LoadPosition) -> int:
+    return position.band if position.point.is_ashore else AT_SEA
 
 
-def is_stale(plan: PeakPlan, cycle: Cycle) -> bool:
+def is_stale(plan: PeakPlan, cycle: CycleInputs) -> bool:
     """A new quarter hour, mission or timetable calls for a new plan."""
     is_new_timetable = bool(cycle.snapshot.mission.forecast) and cycle.forecast_age_s == 0
     is_news = is_new_timetable or cycle.mission_age_s == 0 or bool(cycle.new_goals)
@@ -73,17 +73,17 @@ def is_stale(plan: PeakPlan, cycle: Cycle) -> bool:
 
 def plan_peak(
     setup: Setup,
-    cycle: Cycle,
-    programme: Programme,
+    cycle: CycleInputs,
+    programme: IslandProgramme,
     tariff: Tariff,
     history: History,
-    here: LoadPosition,
+    position: LoadPosition,
     share: float,
     level: float,
 ) -> PeakPlan:
     """Choose the peak with the least sum of the demand charge and the cost of sailing under that peak."""
     quarter = quarter_at(cycle.calendar_s)
-    stages = _rounds_ahead(setup, cycle, tariff, history, here.point, share)
+    stages = _rounds_ahead(setup, cycle, tariff, history, position.point, share)
     quarters = _Quarters(setup, cycle, tariff, stages)
     charged = [i for i in setup.demand_prices if i in programme.shore]
     charges_g = _charges_g(setup, cycle, programme, stages)
@@ -105,17 +105,19 @@ def plan_peak(
         return float(np.interp(level, range(len(values)), values) + programme.bill_g(money))
 
     rung = _cheapest_rung(lambda rung: cost_g(tuple(peaks_at(rung).values())))
-    return PeakPlan(quarter, band_of(here), peaks_at(rung), quarters.present_stays_s, quarters.ashore_s[0])
+    return PeakPlan(
+        quarter, band_of(position), peaks_at(rung), quarters.present_stays_s, quarters.ashore_s[0]
+    )
 
 
 def held_to_plan(
-    setup: Setup, cycle: Cycle, tariff: Tariff, plan: PeakPlan, stages: Sequence[Stage]
+    setup: Setup, cycle: CycleInputs, tariff: Tariff, plan: PeakPlan, stages: Sequence[Stage]
 ) -> list[Stage]:
     """The stages with their shore power limited, so that the look ahead keeps under the peak too."""
     return _Quarters(setup, cycle, tariff, stages).held_to(plan.peaks_kw)
 
 
-def allowed_kw(setup: Setup, cycle: Cycle, tariff: Tariff, plan: PeakPlan) -> dict[int, float]:
+def allowed_kw(setup: Setup, cycle: CycleInputs, tariff: Tariff, plan: PeakPlan) -> dict[int, float]:
     """By connection: what is left of the quarter hour's energy, spread over the time ashore that is left.
 
     Energy that was not taken earlier in the quarter hour is not made up for, since the power would spike.
@@ -132,7 +134,7 @@ def allowed_kw(setup: Setup, cycle: Cycle, tariff: Tariff, plan: PeakPlan) -> di
     return allowed
 
 
-def _charges_g(setup: Setup, cycle: Cycle, programme: Programme, stages: list[Stage]) -> Floats:
+def _charges_g(setup: Setup, cycle: CycleInputs, programme: IslandProgramme, stages: list[Stage]) -> Floats:
     """By stage and level of charge: the extra cost of missing a charge target, or of an empty battery.
 
     Both are weighted heavily, because a peak is only a price and must yield to targets and to serving the
@@ -146,7 +148,7 @@ def _charges_g(setup: Setup, cycle: Cycle, programme: Programme, stages: list[St
     return charges_g
 
 
-def _paid_part(cycle: Cycle, tariff: Tariff, horizon_s: float) -> float:
+def _paid_part(cycle: CycleInputs, tariff: Tariff, horizon_s: float) -> float:
     """The part of a month's demand charge that the gain within the horizon must pay for.
 
     A higher peak is billed for the days of the month that are past as well, but gains only in the time that
@@ -170,7 +172,7 @@ def _cheapest_rung(cost_g: Callable[[int], float]) -> int:
 
 
 def _rounds_ahead(
-    setup: Setup, cycle: Cycle, tariff: Tariff, history: History, present: Point, share: float
+    setup: Setup, cycle: CycleInputs, tariff: Tariff, history: History, present: LoadPoint, share: float
 ) -> list[Stage]:
     """Whole rounds of the routine, for about a day. A first stage of no length stands for the present."""
     forecast, into_s = routine(tariff, cycle)
@@ -197,13 +199,15 @@ def _cut(legs: Iterator[Stage], horizon_s: float, longest_s: float, marks_s: lis
             begin_s = end_s
 
 
-def _last_value(programme: Programme, stages: list[Stage], level: float) -> Floats:
+def _last_value(programme: IslandProgramme, stages: list[Stage], level: float) -> Floats:
     """The value of each level of charge at the horizon. Ending below the present level costs a refill.
 
     Ending above the present level earns nothing, because the routine repeats and would never use the surplus.
     A surplus does count if the ship has no engines, or if no trip is known and the next one may be long.
     """
-    last = programme.worth_only(refill_g_per_kws(programme, stages[0].point._replace(is_ashore=True), 0.0))
+    last = programme.values_at_price(
+        refill_g_per_kws(programme, stages[0].point._replace(is_ashore=True), 0.0)
+    )
     if programme.engines_kw and not all(stage.point.is_ashore for stage in stages):
         return np.asarray(np.maximum(last, np.interp(level, range(programme.levels), last[0])))
     return last
@@ -212,7 +216,7 @@ def _last_value(programme: Programme, stages: list[Stage], level: float) -> Floa
 class _Quarters:
     """How some stages' time ashore falls into the grid's quarter hours, counted from the present one."""
 
-    def __init__(self, setup: Setup, cycle: Cycle, tariff: Tariff, stages: Sequence[Stage]) -> None:
+    def __init__(self, setup: Setup, cycle: CycleInputs, tariff: Tariff, stages: Sequence[Stage]) -> None:
         self._ratings_kw = {i: setup.capabilities[i].rated_kw for i in setup.demand_prices}
         self._stages = stages
         begin_s = max(cycle.calendar_s - quarter_at(cycle.calendar_s) * QUARTER_S, 0.0)
@@ -230,7 +234,7 @@ class _Quarters:
             begin_s = end_s
         self.present_stays_s = tuple(stays_s)
 
-    def held_to(self, peaks_kw: Peaks) -> list[Stage]:
+    def held_to(self, peaks_kw: ShorePeaks) -> list[Stage]:
         """The stages, with the shore power of each limited to what these peaks allow."""
         return [
             stage._replace(shore_kw=tuple([(i, self._mean_kw(i, kw, parts_s)) for i, kw in peaks_kw.items()]))

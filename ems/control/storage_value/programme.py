@@ -15,11 +15,11 @@ import numpy as np
 
 from ems.control import tuning
 from ems.control.cycle import Setup
-from ems.control.load_forecast.chain import Chain
-from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.chain import LoadChain
+from ems.control.load_forecast.point import LoadPoint
 from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value import value_iteration
-from ems.control.storage_value.commitments import Commitments
+from ems.control.storage_value.commitments import CandidateCommitments
 from ems.control.storage_value.prices import Prices
 from ems.control.storage_value.value_iteration import OPTIONS, PooledBattery, Scratch
 from ems.dispatch import solution
@@ -169,21 +169,21 @@ def _name_of(data: object) -> int:
     return zlib.crc32(repr(json.loads(json.dumps(data, default=_as_list), parse_int=float)).encode())
 
 
-class Programme:
+class IslandProgramme:
     """An island's commitments, levels of charge and tables of costs, with value iteration over them."""
 
-    def __init__(self, setup: Setup, basis: ProgrammeInputs) -> None:
+    def __init__(self, setup: Setup, inputs: ProgrammeInputs) -> None:
         plant = setup.plant
         self._setup = setup
-        self.name = _name_of(basis)
+        self.name = _name_of(inputs)
         """A checksum of the inputs. Stored values hold only for the programme of the same name."""
-        weights = list(basis.weights)
+        weights = list(inputs.weights)
         weights[EQUIVALENT_FUEL] = max(weights[EQUIVALENT_FUEL], TIE_WEIGHT)
         self.energy_weight = energy_weight(weights)
-        self.prices = Prices(setup, basis.units, weights)
-        usable = [i for i, u in enumerate(basis.units) if u.available and not (u.barred or u.is_fixed)]
+        self.prices = Prices(setup, inputs.units, weights)
+        usable = [i for i, u in enumerate(inputs.units) if u.available and not (u.barred or u.is_fixed)]
         stores = {i: one for i, one in plant.stores.items() if i in usable}
-        self.floors = {i: min(max(s.soc_min, basis.floor_soc), s.soc_max - 0.01) for i, s in stores.items()}
+        self.floors = {i: min(max(s.soc_min, inputs.floor_soc), s.soc_max - 0.01) for i, s in stores.items()}
         """For each battery that is used, the state of charge that counts as empty."""
         self.range_kwh = sum((s.soc_max - self.floors[i]) * s.capacity_kwh for i, s in stores.items())
         self.battery_kw = sum(plant.capabilities[i].rated_kw for i in self.floors)
@@ -201,12 +201,12 @@ class Programme:
         self.shore_g_per_kws = min((self.prices.shore_g_per_kws[i] for i in self.shore), default=math.inf)
         self.engines_kw = sum(plant.capabilities[i].rated_kw for i in plant.starters if i in usable)
         self.is_plug_in = self._is_built_for_shore_energy(usable)
-        self.commitments = Commitments(
-            setup, basis.units, self.prices, by_bus=bool(basis.bus_faults or basis.network)
+        self.commitments = CandidateCommitments(
+            setup, inputs.units, self.prices, by_bus=bool(inputs.bus_faults or inputs.network)
         )
-        self._problem = self._lasting_problem(basis, weights)
+        self._problem = self._lasting_problem(inputs, weights)
         self._problem_at_sea = self._problem.without(frozenset(setup.shore))
-        self._store = self._as_one_store(basis.reserve)
+        self._store = self._as_one_store(inputs.reserve)
         self._running = self.commitments.lineup().running
         self.shape = _name_of(
             [self.commitments.groups, self.commitments.counts.tolist(), self.floors, weights]
@@ -217,7 +217,7 @@ class Programme:
         """
         self._sets_kw = self._running @ [able.rated_kw * able.is_set for able in plant.capabilities]
         self._no_surcharges = np.zeros(len(self._sets_kw))
-        self._has_target = basis.has_target
+        self._has_target = inputs.has_target
         self._weighs_cost = bool(weights[COST])
         steerage = plant.load_weights.steerage / plant.load_weights.vital
         harms = np.array([tuning.LOST_LOAD, tuning.LOST_LOAD * steerage, tuning.SHORT_OF_RESERVE])
@@ -279,7 +279,7 @@ class Programme:
     def table_for(self, stage: Stage) -> bytes:
         return self.table_at(stage.point, stage.shore_g_per_kws, stage.shore_kw)
 
-    def table(self, costs: Costs, point: Point, units: Sequence[UnitCondition]) -> Records:
+    def table(self, costs: Costs, point: LoadPoint, units: Sequence[UnitCondition]) -> Records:
         """Turn the kernel's costs into a table of options, with a price on each broken limit.
 
         A broken limit costs the fuel for the whole load once more for each tenfold of its penalty. At a
@@ -298,7 +298,7 @@ class Programme:
         )
         return table
 
-    def _quay_surcharges_g_per_s(self, costs: Costs, point: Point) -> Floats:
+    def _quay_surcharges_g_per_s(self, costs: Costs, point: LoadPoint) -> Floats:
         """By commitment: a surcharge that keeps sets off while shore power can carry the ship.
 
         Each running set is charged for its whole rating's energy, on top of its fuel. So a set runs at the
@@ -313,12 +313,12 @@ class Programme:
                 return np.asarray(self.prices.dearest_g_per_kws * self._sets_kw)
         return self._no_surcharges
 
-    def worth_only(self, g_per_kws: float) -> Floats:
+    def values_at_price(self, g_per_kws: float) -> Floats:
         """A value function, by commitment and level, in which only stored energy counts, at this price."""
         return np.tile(-g_per_kws * self.stored_kws, (len(self.commitments), 1))
 
     def sweep(
-        self, tables: Records, chain: Chain, risks_kw: Floats, ends: Floats, after: Floats, work: float
+        self, tables: Records, chain: LoadChain, risks_kw: Floats, ends: Floats, after: Floats, work: float
     ) -> Floats:
         """Improve the value function `after` in place, by as many sweeps as `work` allows.
 
@@ -354,14 +354,17 @@ class Programme:
         options = np.frombuffer(table, OPTIONS)
         return float(options["levels_per_s"][options["is_open"], IDLE + 1 :].max())
 
-    def needs_batteries(self, point: Point) -> bool:
+    def needs_batteries(self, point: LoadPoint) -> bool:
         return self.fastest_rise(self.table_at(point)) < 0
 
     def stacked(self, tables: Sequence[bytes]) -> Records:
         return np.frombuffer(b"".join(tables), OPTIONS).reshape(len(tables), -1)
 
     def _table_at(
-        self, point: Point, shore_g_per_kws: float | None = None, shore_kw: tuple[tuple[int, float], ...] = ()
+        self,
+        point: LoadPoint,
+        shore_g_per_kws: float | None = None,
+        shore_kw: tuple[tuple[int, float], ...] = (),
     ) -> bytes:
         """The table of options at an operating point, as bytes, which stack much faster than records."""
         problem = point.applied_to(self._problem if point.is_ashore else self._problem_at_sea)
@@ -409,7 +412,7 @@ class Programme:
             discharge_g_per_kws=factors.discharge_g_per_kws,
         )
 
-    def _lasting_problem(self, basis: ProgrammeInputs, weights: list[float]) -> Problem:
+    def _lasting_problem(self, inputs: ProgrammeInputs, weights: list[float]) -> Problem:
         """The problem that every table is costed from, once an operating point is applied to it.
 
         Its batteries are half full and never short of energy, because the programme counts the charge itself.
@@ -418,13 +421,13 @@ class Programme:
         stores = setup.stores
         blank = setup.builder.blank()
         best_g_per_kws = setup.best_g_per_kws
-        half_full = {i: basis.units[i]._replace(soc=(s.soc_min + s.soc_max) / 2) for i, s in stores.items()}
+        half_full = {i: inputs.units[i]._replace(soc=(s.soc_min + s.soc_max) / 2) for i, s in stores.items()}
         return blank._replace(
-            units=basis.units,
-            goals=Goals(weights, basis.ceilings, 0.0, basis.cross_feed),
-            reserve=basis.reserve._replace(bridge_s=1.0),
-            bus_faults=basis.bus_faults,
-            network=basis.network,
+            units=inputs.units,
+            goals=Goals(weights, inputs.ceilings, 0.0, inputs.cross_feed),
+            reserve=inputs.reserve._replace(bridge_s=1.0),
+            bus_faults=inputs.bus_faults,
+            network=inputs.network,
             commitment=Commitment(),
             period_s=1.0,
             horizon_s=1.0,

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from functools import lru_cache, partial
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.load_forecast.history import History, LoadPosition
-from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.point import LoadPoint
 from ems.control.load_forecast.risk import LegRisk, leg_risk
 from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value import known, learnt, peak
-from ems.control.storage_value.battery_plan import Step
+from ems.control.storage_value.battery_plan import NextStep
 from ems.control.storage_value.learnt import LearntValues
 from ems.control.storage_value.peak import PeakPlan
-from ems.control.storage_value.programme import Programme, ProgrammeInputs
+from ems.control.storage_value.programme import IslandProgramme, ProgrammeInputs
 from ems.control.storage_value.warnings import DischargeRun, warnings_for
 from ems.control.tariff import Tariff, usual_g_per_kws
 from ems.dispatch.problem import BusFault, Problem, UnitSet
@@ -35,11 +35,11 @@ class LoadPlacement(Frozen):
     bus_faults: tuple[BusFault, ...]
 
     def is_near(self, other: "LoadPlacement") -> bool:
-        def shape(placed: LoadPlacement) -> list[tuple[object, ...]]:
-            return [(one.survivors, one.is_required, one.tie, len(one.parts)) for one in placed.bus_faults]
+        def shape(placement: LoadPlacement) -> list[tuple[object, ...]]:
+            return [(one.survivors, one.is_required, one.tie, len(one.parts)) for one in placement.bus_faults]
 
-        def numbers(placed: LoadPlacement) -> list[float]:
-            rows = [*placed.parts, *[(one.vital_part, *one.parts) for one in placed.bus_faults]]
+        def numbers(placement: LoadPlacement) -> list[float]:
+            rows = [*placement.parts, *[(one.vital_part, *one.parts) for one in placement.bus_faults]]
             return [part for row in rows for part in row]
 
         if shape(self) != shape(other):
@@ -53,12 +53,12 @@ class LookAheadMemory(Frozen):
     """What an island remembers of its look ahead from one review to the next."""
 
     values: LearntValues | None = None
-    trip: DischargeRun = DischargeRun()
+    discharge_run: DischargeRun = DischargeRun()
     warnings: tuple[tuple[str, str], ...] = ()
     """The warnings in force, as pairs of a name and a text."""
     held_soc: float = 0.0
     """The charge target that is due, and so is to be held. Zero if there is none."""
-    placed: LoadPlacement | None = None
+    placement: LoadPlacement | None = None
     peak: PeakPlan | None = None
     """None unless a shore connection of the island has a demand charge."""
 
@@ -73,7 +73,7 @@ class ValuationInputs(Frozen):
     failed: UnitSet
     """The units that are left alone after a failed start."""
     history: History
-    here: LoadPosition
+    position: LoadPosition
     share: float
     """The island's part of the ship's load."""
     planned_socs: Mapping[int, float]
@@ -86,10 +86,10 @@ class ValuationInputs(Frozen):
 class ValueFunction(Frozen):
     """The cost still to come after the next step, from where the load is now."""
 
-    programme: Programme
+    programme: IslandProgramme
     after: Floats
     """In grams of fuel, by commitment and level of charge. Its slope over the charge prices stored energy."""
-    step: Step
+    step: NextStep
     leg_risk: LegRisk
 
 
@@ -98,10 +98,12 @@ class StorageValuer:
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._programme_for = lru_cache(PROGRAMMES_KEPT + len(setup.grid.buses))(partial(Programme, setup))
+        self._programme_for = lru_cache(PROGRAMMES_KEPT + len(setup.grid.buses))(
+            partial(IslandProgramme, setup)
+        )
 
     def value_storage(
-        self, before: LookAheadMemory, cycle: Cycle, situation: ValuationInputs
+        self, before: LookAheadMemory, cycle: CycleInputs, inputs: ValuationInputs
     ) -> tuple[LookAheadMemory, ValueFunction]:
         """The value function for this review, and what to remember until the next.
 
@@ -109,77 +111,79 @@ class StorageValuer:
         voyage plan tilts the result.
         """
         setup = self._setup
-        problem = situation.problem
-        history = situation.history
-        here = situation.here
+        problem = inputs.problem
+        history = inputs.history
+        position = inputs.position
         targets = known.targets_of(cycle)
         held_soc = max([one.soc for one in targets if one.aimed_in_s <= 0], default=0.0) if targets else 0.0
         floor_soc = max(problem.goals.min_soc, held_soc)
-        placed = None
+        placement = None
         lasting = problem
         if problem.network:
-            placed = LoadPlacement(problem.network.parts, problem.bus_faults)
-            placed = before.placed if before.placed and before.placed.is_near(placed) else placed
+            placement = LoadPlacement(problem.network.parts, problem.bus_faults)
+            placement = (
+                before.placement if before.placement and before.placement.is_near(placement) else placement
+            )
             lasting = problem._replace(
-                network=problem.network._replace(parts=placed.parts), bus_faults=placed.bus_faults
+                network=problem.network._replace(parts=placement.parts), bus_faults=placement.bus_faults
             )
-        prices = usual_g_per_kws(setup, situation.tariff, cycle)
+        prices = usual_g_per_kws(setup, inputs.tariff, cycle)
         programme = self._programme_for(
-            ProgrammeInputs.of(
-                setup, lasting, situation.own, situation.failed, floor_soc, bool(targets), prices
-            )
+            ProgrammeInputs.of(setup, lasting, inputs.own, inputs.failed, floor_soc, bool(targets), prices)
         )
 
         earlier = None if cycle.new_goals else before.values  # old values were for other limits and weights
-        values = learnt.kept_warm(setup, programme, history, here, earlier, situation.passed_s)
-        point = values.states.points[values.states.slot_of(here.band)]
-        after = values.of(here.band, here.leg_s)
+        values = learnt.kept_warm(setup, programme, history, position, earlier, inputs.passed_s)
+        point = values.states.points[values.states.slot_of(position.band)]
+        after = values.of(position.band, position.leg_s)
 
-        stages = known.stages_ahead(setup, cycle, programme, history, point, situation.share)
+        stages = known.stages_ahead(setup, cycle, programme, history, point, inputs.share)
         level = programme.level_of(problem.units)
-        plan = self._peak_plan(before.peak, cycle, situation, programme, level)
+        plan = self._peak_plan(before.peak, cycle, inputs, programme, level)
         if stages:
-            held = peak.held_to_plan(setup, cycle, situation.tariff, plan, stages) if plan else stages
+            held = peak.held_to_plan(setup, cycle, inputs.tariff, plan, stages) if plan else stages
             after = known.value_after_first(setup, cycle, programme, held, history, values)
         elif point.is_ashore:
             after = learnt.if_unplugged(programme, point, after)
         # Without a timetable, a voyage plan knows nothing of the shore energy that a plug-in will take.
         misses_the_quay = programme.is_plug_in and not cycle.snapshot.mission.forecast
-        has_plan = programme.values_energy and programme.floors.keys() <= situation.planned_socs.keys()
+        has_plan = programme.values_energy and programme.floors.keys() <= inputs.planned_socs.keys()
         if has_plan and not misses_the_quay:
-            after = known.along_plan(programme, after, situation.planned_socs)
+            after = known.along_plan(programme, after, inputs.planned_socs)
 
-        risk = leg_risk(setup, values.states, values.leg_risks, here)
+        risk = leg_risk(setup, values.states, values.leg_risks, position)
         if stages and cycle.snapshot.mission.forecast:  # a timetable says when the legs change
             risk = risk._replace(chance=0.0)
-        step = Step(level, float(self._first_step_s(stages, point)), programme.level_kws)
-        worth = ValueFunction(programme, after, step, risk)
+        step = NextStep(level, float(self._first_step_s(stages, point)), programme.level_kws)
+        value_function = ValueFunction(programme, after, step, risk)
         if not programme.values_energy:
-            return LookAheadMemory(values, held_soc=held_soc, placed=placed, peak=plan), worth
+            return LookAheadMemory(values, held_soc=held_soc, placement=placement, peak=plan), value_function
         rise = programme.fastest_rise(programme.table_at(point))
-        trip = before.trip.after(rise, situation.passed_s)
-        warnings = warnings_for(setup, cycle, programme, problem.units, stages, rise, trip)
-        return LookAheadMemory(values, trip, tuple(warnings.items()), held_soc, placed, plan), worth
+        discharge_run = before.discharge_run.after(rise, inputs.passed_s)
+        warnings = warnings_for(setup, cycle, programme, problem.units, stages, rise, discharge_run)
+        return LookAheadMemory(
+            values, discharge_run, tuple(warnings.items()), held_soc, placement, plan
+        ), value_function
 
     def _peak_plan(
         self,
         before: PeakPlan | None,
-        cycle: Cycle,
-        situation: ValuationInputs,
-        programme: Programme,
+        cycle: CycleInputs,
+        inputs: ValuationInputs,
+        programme: IslandProgramme,
         level: float,
     ) -> PeakPlan | None:
         """The shore peak to keep under, planned anew if need be. None without a demand charge."""
         if self._setup.demand_prices.keys().isdisjoint(programme.shore):
             return None
-        here = situation.here
-        if before and before.band == peak.band_of(here) and not peak.is_stale(before, cycle):
+        position = inputs.position
+        if before and before.band == peak.band_of(position) and not peak.is_stale(before, cycle):
             return before
         return peak.plan_peak(
-            self._setup, cycle, programme, situation.tariff, situation.history, here, situation.share, level
+            self._setup, cycle, programme, inputs.tariff, inputs.history, position, inputs.share, level
         )
 
-    def _first_step_s(self, stages: list[Stage], point: Point) -> float:
+    def _first_step_s(self, stages: list[Stage], point: LoadPoint) -> float:
         """The length of the next step. At the quay it ends at the next review, as the cable may be pulled."""
         step_s = stages[0].duration_s if stages else self._setup.step_s
         return min(step_s, max(self._setup.review_s, self._setup.period_s)) if point.is_ashore else step_s

@@ -6,10 +6,10 @@ Each warning supposes the best case, in which the batteries are spared and charg
 from collections.abc import Sequence
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.load_forecast.timetable import Stage
 from ems.control.storage_value.known import targets_of
-from ems.control.storage_value.programme import Programme
+from ems.control.storage_value.programme import IslandProgramme
 from ems.dispatch.problem import UnitCondition
 from ems.frozen import Frozen
 
@@ -30,12 +30,12 @@ class DischargeRun(Frozen):
 
 def warnings_for(
     setup: Setup,
-    cycle: Cycle,
-    programme: Programme,
+    cycle: CycleInputs,
+    programme: IslandProgramme,
     units: Sequence[UnitCondition],
     stages: Sequence[Stage],
     rise: float,
-    trip: DischargeRun,
+    discharge_run: DischargeRun,
 ) -> dict[str, str]:
     """The text of each warning, by name.
 
@@ -45,8 +45,15 @@ def warnings_for(
     level = programme.level_of(units)
     path = [(stage.duration_s, programme.fastest_rise(programme.table_for(stage))) for stage in stages]
     if not cycle.snapshot.mission.forecast and not path and rise < 0:
-        is_usual = trip.used_levels < trip.last_levels
-        path = [((trip.last_levels - trip.used_levels) / -rise if is_usual else tuning.WARNING_S, rise)]
+        is_usual = discharge_run.used_levels < discharge_run.last_levels
+        path = [
+            (
+                (discharge_run.last_levels - discharge_run.used_levels) / -rise
+                if is_usual
+                else tuning.WARNING_S,
+                rise,
+            )
+        ]
     if (empty_s := _empty_in_s(programme, level, path)) is not None:
         is_held = any(floor > setup.stores[i].soc_min for i, floor in programme.floors.items())
         what = "be down to the least charge that is asked for" if is_held else "run out"
@@ -73,7 +80,9 @@ def warnings_for(
     return warnings
 
 
-def _held_back_by_bms(setup: Setup, programme: Programme, units: Sequence[UnitCondition], rise: float) -> str:
+def _held_back_by_bms(
+    setup: Setup, programme: IslandProgramme, units: Sequence[UnitCondition], rise: float
+) -> str:
     """In words, if the batteries charge at their live limit, and not with all that the plant can spare."""
     rated_kw = {i: setup.capabilities[i].max_reverse_kw for i in programme.floors}
     allowed_kw = sum([min(units[i].max_reverse_kw, kw) for i, kw in rated_kw.items()])
@@ -81,7 +90,9 @@ def _held_back_by_bms(setup: Setup, programme: Programme, units: Sequence[UnitCo
     return f": the BMS allows only {allowed_kw:.0f} kW of charging" if is_at_limit else ""
 
 
-def _empty_in_s(programme: Programme, level: float, path: Sequence[tuple[float, float]]) -> float | None:
+def _empty_in_s(
+    programme: IslandProgramme, level: float, path: Sequence[tuple[float, float]]
+) -> float | None:
     """The time until the batteries are empty, or None if they last.
 
     `path` is each stage's duration and rise.
