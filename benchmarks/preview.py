@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.faults import LOADS
 from benchmarks.report import Figure
 from ems import Controller, Mission, Plant, Solver
-from ems.control.preview import Previewer
+from ems.control.advisory import Previewer
 from ems.signals import CrewOrder
 from ems.signals.crew_orders import under_orders
 from interfaces.daemon.answers import Present, preview_of

@@ -8,7 +8,7 @@ from typing import Any
 
 from ems.control import plan_tracking
 from ems.control.cycle import LONG_AGO_S, CycleInputs, Setup
-from ems.control.estimation.blindness import LoadSight
+from ems.control.estimation.cross_checks import LoadSight
 from ems.control.estimation.estimator import Estimator
 from ems.control.flow_meters import FlowMeters
 from ems.control.plan_tracking import PlanningState
@@ -19,9 +19,9 @@ from ems.control.stages.look_ahead import LookAhead
 from ems.control.stages.remember import remember
 from ems.control.stages.report import report, report_commands
 from ems.control.stages.restrict import restrict
+from ems.control.start_stop import UnitState
 from ems.control.state import RunState, State
 from ems.control.storage_value.valuer import LookAheadMemory
-from ems.control.unit_state import UnitState
 from ems.dispatch.battery_health import health_as_read
 from ems.dispatch.islands import join
 from ems.planning.plan import Plan, PlanRequest

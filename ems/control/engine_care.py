@@ -1,11 +1,10 @@
-"""Care of engines: cooling down, idling, the continuous load, and hours at low load."""
+"""Care of engines: cooling down, idling, hours at low load, the continuous load, and load steps."""
 
 from collections.abc import Mapping, Sequence
 
 from ems.control import tuning
 from ems.control.cycle import CycleInputs, Setup
-from ems.control.start_stop import UnitStates
-from ems.control.unit_state import CLOCK_SLACK_S, UnitState
+from ems.control.start_stop import CLOCK_SLACK_S, UnitState, UnitStates
 from ems.dispatch.message import kept_idling
 from ems.dispatch.problem import LOW_LOAD, NO_UNITS, Problem, UnitCondition, UnitSet
 from ems.dispatch.solution import Ranges
@@ -16,6 +15,9 @@ USUAL_FOULING = Fouling(**dict(LowLoad()))
 """The terms by which hours at low load are counted, where the plant file sets no limit on them."""
 SLACK = 0.005
 """A load that misses a limit by less than this part of the unit's rating has kept the limit."""
+
+
+# Cooling down and idling
 
 
 def is_cool(setup: Setup, i: int, unit: UnitState) -> bool:
@@ -67,6 +69,9 @@ def counted(setup: Setup, i: int, unit: UnitState, kw: float, for_s: float, *, i
     if unit.low_load_h and kw >= (fouling.clear_load - SLACK) * able.rated_kw:
         return unit._replace(low_load_h=max(unit.low_load_h - fouling.max_h * for_s / fouling.clear_s, 0.0))
     return unit
+
+
+# Hours at low load, and the continuous load
 
 
 def to_clear(
@@ -141,3 +146,44 @@ def breaches(
         if words:
             found[setup.ids[i]] = ", and ".join(words)
     return found
+
+
+# Load steps
+
+
+RecentPowers = tuple[tuple[float | None, ...], ...]
+"""Powers by cycle, the latest first, and by unit. None for a set found running that is not measured."""
+
+
+def recent_powers(
+    setup: Setup, before: RecentPowers, cycle: CycleInputs, last_kw: Sequence[float | None]
+) -> RecentPowers:
+    """Add the last cycle's powers. A set that has taken more than its setpoint counts as it is measured."""
+    latest = list(last_kw)
+    for i in setup.load_steps:
+        if (measured_kw := cycle.readings[i].power_kw) is not None:
+            latest[i] = max(latest[i] or 0.0, measured_kw)
+    return (tuple(latest), *before[: (setup.recovery_cycles - 1) * cycle.was_in_command])
+
+
+def accepted_kw(setup: Setup, recent: RecentPowers, on_line: UnitSet) -> dict[int, float]:
+    """By set on line: the most that it may be asked for.
+
+    That is one load step above its lowest power within its recovery time, or as far as its own ramp reaches
+    if more.
+    """
+    most_kw = {}
+    for i in on_line.intersection(setup.load_steps):
+        step_kw, cycles = setup.load_steps[i]
+        powers_kw = [kw for row in recent[:cycles] if (kw := row[i]) is not None]
+        if powers_kw:
+            ramp_kw = (setup.capabilities[i].ramp_kw_per_s or 0.0) * setup.period_s
+            most_kw[i] = max(min(powers_kw) + step_kw, powers_kw[0] + ramp_kw)
+    return most_kw
+
+
+def capped(problem: Problem, most_kw: dict[int, float]) -> Problem:
+    """The problem, with each of these units limited to its `most_kw`."""
+    units = problem.units
+    held = [i for i, kw in most_kw.items() if kw < units[i].max_kw and not units[i].is_fixed]
+    return problem.with_units({i: units[i]._replace(max_kw=most_kw[i]) for i in held})

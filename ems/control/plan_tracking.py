@@ -9,7 +9,7 @@ import numpy as np
 from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, CycleInputs, Setup
 from ems.control.flow_meters import Gains
-from ems.control.unit_state import UnitState
+from ems.control.start_stop import UnitState
 from ems.dispatch.wiring import read_topology
 from ems.frozen import Frozen, FrozenByName
 from ems.jit import Floats

@@ -9,24 +9,22 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from ems.control.bus_transfer import ZonePeaks, ZoneState
-from ems.control.changeover import NO_CHANGEOVER, Changeover
 from ems.control.cycle import LONG_AGO_S
-from ems.control.deviation import DeviationMonitor
+from ems.control.engine_care import RecentPowers
 from ems.control.estimation.bus_meters import MeteredPlacement
 from ems.control.estimation.estimator import MeterTrust
 from ems.control.flow_meters import FlowWatch, MeasuredCurve
 from ems.control.load_forecast.history import History, OpenTick
 from ems.control.load_forecast.point import LoadLevels
-from ems.control.load_restoration import Restoration
 from ems.control.load_sharing import Sharing
-from ems.control.load_steps import RecentPowers
+from ems.control.monitors import DeviationMonitor, LastHeard
 from ems.control.plan_tracking import PlanningState, VoyageProgress
 from ems.control.released import ReleasedChain, ReleasedFactors, ReleasedLoadModel
-from ems.control.ride_through import LastHeard
+from ems.control.shortage import Restoration
+from ems.control.start_stop import NO_CHANGEOVER, Changeover, UnitState
 from ems.control.storage_value.valuer import LookAheadMemory
 from ems.control.tariff import Tariff
 from ems.control.unit_commitment import CommitmentDecision
-from ems.control.unit_state import UnitState
 from ems.dispatch.problem import NO_UNITS, UnitSet
 from ems.frozen import Frozen, FrozenByName
 from ems.schema import Format1, NonNegative, Positive, Strict, Time

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from ems.control.preview import Previewer
+from ems.control.advisory import Previewer
 from ems.control.state import State
 from ems.plant.plant import Plant
 from ems.schema import InputError

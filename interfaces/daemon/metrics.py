@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ems.control.unit_state import UnitState
+from ems.control.start_stop import UnitState
 from ems.journal.records import Cycle
 from ems.planning.plan import Plan
 from ems.plant.objectives import OBJECTIVES

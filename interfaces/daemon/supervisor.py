@@ -11,8 +11,8 @@ from typing import Literal
 
 from ems.control.controller import Controller
 from ems.control.fallback import Fallback
+from ems.control.start_stop import UnitState
 from ems.control.state import State
-from ems.control.unit_state import UnitState
 from ems.journal.records import Cycle, Opening, Orders, Result, run_cycle
 from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant

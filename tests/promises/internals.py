@@ -5,8 +5,8 @@ from typing import get_args
 
 from prometheus_client import generate_latest
 
+from ems.control.start_stop import UnitState
 from ems.control.state import State
-from ems.control.unit_state import UnitState
 from ems.journal.records import RECORD
 from ems.signals import Status
 from interfaces.cli.app import app

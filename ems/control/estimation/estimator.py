@@ -4,14 +4,11 @@ from collections.abc import Sequence
 
 from ems.control import tuning
 from ems.control.cycle import CycleInputs, Setup
-from ems.control.estimation import blindness, bus_meters, charge, power_meters, shed_load, switches
-from ems.control.estimation.balances import bus_balance, shaft_balance
-from ems.control.estimation.blindness import LoadSight
+from ems.control.estimation import bus_meters, cross_checks, power_meters
 from ems.control.estimation.bus_meters import BusMeterWatch
-from ems.control.estimation.charge import ChargeCount
+from ems.control.estimation.cross_checks import ChargeCount, LoadSight, ShedReport
 from ems.control.estimation.findings import LOAD, Finding, corrected
-from ems.control.estimation.power_meters import BalanceWatch
-from ems.control.estimation.shed_load import ShedReport
+from ems.control.estimation.power_meters import BalanceWatch, bus_balance, shaft_balance
 from ems.frozen import Frozen
 
 
@@ -50,11 +47,11 @@ class Estimator:
         """
         setup = self._setup
         before = before if before.watches else self._blank
-        if implausible := charge.implausible_health(setup, cycle):
+        if implausible := cross_checks.implausible_health(setup, cycle):
             cycle = cycle._replace(suspects=(*cycle.suspects, *implausible))
         as_read = cycle
         cycle, watches = self._check_powers(before, cycle, last_kw)
-        sight = blindness.check(setup, self._bus, before.sight, watches[-1], as_read)
+        sight = cross_checks.check_sight(setup, self._bus, before.sight, watches[-1], as_read)
         if sight.is_fading and before.load_kw is not None:
             cycle = self._with(cycle, [Finding(LOAD, before.load_kw)])._replace(is_doubtful=True)
         load_kw = cycle.snapshot.pms.aux_load_kw
@@ -72,7 +69,7 @@ class Estimator:
         states = []
         if watches[-1].closes:
             slack_kw = self._bus.tolerance_kw(watches[-1].samples[-1].added_kw)
-            states = switches.contradicted(setup, cycle, last_kw, slack_kw)
+            states = cross_checks.contradicted_states(setup, cycle, last_kw, slack_kw)
         contradicted_s = 0.0
         findings = []
         if states:
@@ -81,8 +78,8 @@ class Estimator:
         counts = self._counts(before, cycle)
         for i, count in zip(setup.stores, counts, strict=True):
             if count and count.why:
-                findings.append(charge.finding(setup, i, count))
-        shed, of_shed = shed_load.check(setup, before.shed, cycle, -self._bus.terms[-1].low_kw)
+                findings.append(cross_checks.charge_finding(setup, i, count))
+        shed, of_shed = cross_checks.check_shed_load(setup, before.shed, cycle, -self._bus.terms[-1].low_kw)
         if findings or of_shed:
             cycle = self._with(cycle, findings + of_shed)
         return cycle, MeterTrust(watches, counts, contradicted_s, shed, sight, load_kw, agreement)
@@ -108,7 +105,7 @@ class Estimator:
         counts = []
         for i, last in zip(self._setup.stores, before.counts, strict=True):
             kw = cycle.readings[i].power_kw
-            counts.append(None if kw is None else charge.count(self._setup, last, cycle, i, kw))
+            counts.append(None if kw is None else cross_checks.count_charge(self._setup, last, cycle, i, kw))
         return tuple(counts)
 
     def _with(self, cycle: CycleInputs, findings: list[Finding]) -> CycleInputs:

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.control import tuning
-from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
-from ems.control.load_forecast.history import BAND, History, LoadPosition
+from ems.control.load_forecast.history import BAND, History, LoadPosition, StoredArray
 from ems.control.load_forecast.point import LoadPoint
 from ems.frozen import Frozen
 from ems.jit import Flags, Floats, Ints, Records, direct, inner, kernel

@@ -1,26 +1,51 @@
-"""What the forecast is learnt from: a log of the island's load, with a row for each tick.
+"""What the forecast is learnt from: a log of an island's load, with a row for each tick.
 
-Loads are sorted into *bands*, which are narrower at light load. Each operation has bands of its own, at sea
-and on shore power. A *leg* is a stretch in which the load stays near one level, such as a crossing.
+Each row sorts the load into a band, and says how long its leg has lasted. Bands are narrower at light load,
+and each operation has bands of its own, at sea and on shore power.
 """
 
+import base64
 import math
 import operator
 import struct
+import zlib
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import GetPydanticSchema
+from pydantic_core import core_schema
 
 from ems.control import tuning
-from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
 from ems.control.load_forecast.point import LoadPoint, Loads
 from ems.dispatch.solution import ROOMS
 from ems.frozen import Frozen
 from ems.jit import Floats, record
 from ems.schema import NonNegative, Number, Positive
+
+
+def _dump_array(array: Floats) -> dict[str, Any]:
+    return {"shape": array.shape, "float64": base64.b64encode(zlib.compress(array.tobytes(), 1)).decode()}
+
+
+def _load_array(data: Any) -> Floats:
+    if isinstance(data, np.ndarray):
+        return data
+    try:
+        return np.frombuffer(zlib.decompress(base64.b64decode(data["float64"]))).reshape(data["shape"]).copy()
+    except (TypeError, KeyError, zlib.error) as error:
+        raise ValueError("is not an array") from error
+
+
+_SCHEMA = core_schema.no_info_plain_validator_function(
+    _load_array, serialization=core_schema.plain_serializer_function_ser_schema(_dump_array)
+)
+StoredArray = Annotated[Floats, GetPydanticSchema(lambda *_: _SCHEMA, lambda *_: {"type": "object"})]
+"""An array that can stand in the controller's state. It must not be written to once it is there."""
+
 
 TICK = record(
     band=np.float64,  # negative for a gap in the log

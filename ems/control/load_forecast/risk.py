@@ -15,10 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.control import tuning
-from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
 from ems.control.load_forecast.chain import ChainStates, LoadChain, likeness, slots_of
-from ems.control.load_forecast.history import History, LoadPosition
+from ems.control.load_forecast.history import History, LoadPosition, StoredArray
 from ems.dispatch.solution import BATTERY_PARTS, BUS_ROOM, RESERVE_ROOM, ROOMS
 from ems.frozen import Frozen
 from ems.jit import Floats, Ints, Records, direct, inner, kernel

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-from ems.control import engine_care, handover, load_steps, shortage, start_stop, tuning
-from ems.control.changeover import NO_CHANGEOVER, Changeover, change_over
+from ems.control import engine_care, handover, shortage, start_stop, tuning
 from ems.control.cycle import CycleInputs, Setup
-from ems.control.load_steps import RecentPowers
+from ems.control.engine_care import RecentPowers
 from ems.control.stages.look_ahead import IslandLookAhead, ShipLookAhead
 from ems.control.stages.restrict import IslandBounds, ShipBounds
-from ems.control.start_stop import UnitStates
+from ems.control.start_stop import NO_CHANGEOVER, Changeover, UnitStates, change_over
 from ems.control.state import State
 from ems.control.unit_commitment import CommitmentDecision, CommitmentTrigger, decide
 from ems.dispatch.problem import NO_UNITS, SAME_KW, UnitSet
@@ -65,7 +64,7 @@ def commit(
         units = start_stop.found_running(units, unknown & wanted & bounds.can_run)
         to_run = start_stop.ordered_to_run(units)
     last_kw = _ramp_from_kw(setup, state, cycle, units, bounds.moved)
-    recent_kw = load_steps.recent_powers(setup, state.run.recent_kw, cycle, last_kw)
+    recent_kw = engine_care.recent_powers(setup, state.run.recent_kw, cycle, last_kw)
     if wanted != to_run:
         units = start_stop.start(setup, cycle, units, wanted, bounds.can_run)
 
@@ -170,7 +169,7 @@ def _relieve(
         most_kw = handover.under_stop_load_kw(setup.plant, wanted & setup.left_to_pms)
     if not _can_relieve(setup, island, wanted, most_kw):
         return on_line, {}, units
-    at_once = load_steps.within(island.problem, load_steps.accepted_kw(setup, recent_kw, wanted))
+    at_once = engine_care.capped(island.problem, engine_care.accepted_kw(setup, recent_kw, wanted))
     if setup.kernel.capacity(at_once.locked(wanted)).service.total_kw > island.most_kw - SAME_KW:
         units = _stop_unloaded(setup, cycle, units, on_line - wanted - setup.left_to_pms, last_kw)
     return wanted, most_kw, units
@@ -196,7 +195,7 @@ def _can_relieve(setup: Setup, island: IslandBounds, wanted: UnitSet, most_kw: d
     """Whether the wanted units, held under any `most_kw`, can serve as much load as all the units could."""
     if not most_kw:
         return not island.is_short_with(setup, wanted)
-    held_down = load_steps.within(island.problem, most_kw).locked(wanted)
+    held_down = engine_care.capped(island.problem, most_kw).locked(wanted)
     return setup.kernel.capacity(held_down).service.total_kw > island.most_kw - SAME_KW
 
 

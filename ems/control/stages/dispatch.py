@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import cast
 
-from ems.control import engine_care, load_sharing, load_steps, tuning
+from ems.control import engine_care, load_sharing, tuning
 from ems.control.cycle import CycleInputs, Setup
-from ems.control.load_restoration import Restoration, restore
 from ems.control.load_sharing import Sharing
+from ems.control.shortage import Restoration, restore
 from ems.control.stages.commit import IslandOrders, ShipOrders
 from ems.control.stages.look_ahead import IslandLookAhead, ShipLookAhead
 from ems.control.stages.restrict import IslandBounds, ShipBounds
@@ -67,9 +67,9 @@ def limit_ramps(
             sets = island_orders.carrying - {*setup.engines}
             problem = _at_least(problem, _within_continuous_load(setup, {i: desired.kw[i] for i in sets}))
             solution = setup.kernel.solve(problem, towards)
-        accepted_kw = load_steps.accepted_kw(setup, orders.recent_kw, island_orders.on_line)
+        accepted_kw = engine_care.accepted_kw(setup, orders.recent_kw, island_orders.on_line)
         if accepted_kw and _exceeds(solution.dispatch.kw, accepted_kw):
-            held = setup.kernel.solve(load_steps.within(problem, accepted_kw), towards)
+            held = setup.kernel.solve(engine_care.capped(problem, accepted_kw), towards)
             # Nothing is shed for a jump in load that no other meter bears out yet.
             solution = held._replace(service=solution.service) if cycle.is_doubtful else held
         if problem.network and cycle.snapshot.pms.shed_kw and "ramp_kw_per_s" in solution.broken:
@@ -98,7 +98,7 @@ def _restored_within_ramps(
         i: min(towards.last_kw[i] + towards.step_kw[i], accepted_kw.get(i, math.inf))
         for i in setup.starters.difference(setup.engines)
     }
-    held = setup.kernel.solve(load_steps.within(problem, most_kw), towards)
+    held = setup.kernel.solve(engine_care.capped(problem, most_kw), towards)
     shed_kw = held.service.shed_kw
     return held if sum(shed_kw) <= cycle.snapshot.pms.shed_kw and not shed_kw[VITAL] else None
 
@@ -205,7 +205,7 @@ def _to_aim_for(
     )
     aimed = aimed._replace(reserve=reserve)
     if orders.carrying != orders.on_line:
-        aimed = load_steps.within(aimed, orders.most_kw).locked(orders.carrying)
+        aimed = engine_care.capped(aimed, orders.most_kw).locked(orders.carrying)
     if setup.period_s < tuning.TICK_S and ahead.levels.load.noise_kw > tuning.LEAST_JUMP * aimed.load.kw:
         aimed = load_sharing.with_room_for_noise(setup, aimed, bounds.ranges, ahead.before.sharing)
     return aimed

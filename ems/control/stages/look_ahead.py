@@ -1,15 +1,15 @@
 """Look ahead: log the load and, when a review is due, value stored energy and running units."""
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from operator import attrgetter
 
 from ems.control import released, tuning
 from ems.control.cycle import CycleInputs, Setup
 from ems.control.load_forecast import timetable
 from ems.control.load_forecast.history import History, OpenTick, TickBuffer
-from ems.control.load_forecast.point import LoadLevels, LoadPoint
-from ems.control.load_forecast.present import levers_after, loads_as_read_kw, present_point
+from ems.control.load_forecast.point import LoadLevels, LoadPoint, Loads
 from ems.control.load_sharing import Sharing
 from ems.control.stages.estimate import Estimate
 from ems.control.stages.restrict import IslandBounds, ShipBounds
@@ -17,10 +17,11 @@ from ems.control.state import IslandState, State
 from ems.control.storage_value import known, peak
 from ems.control.storage_value.valuer import LookAheadMemory, StorageValuer, ValuationInputs
 from ems.control.unit_commitment import CommitmentDecision, CommitmentInputs
-from ems.dispatch.problem import NO_UNITS, Problem
+from ems.dispatch.problem import NO_UNITS, Problem, ShaftDemand
 from ems.dispatch.solution import Dispatch
 from ems.frozen import Frozen
 from ems.plant.network import VITAL
+from ems.plant.propeller import PropellerLaw
 
 _buses_of = attrgetter("buses")
 
@@ -79,7 +80,7 @@ class LookAhead:
             is_due = has_changed or self._is_due(cycle, bounds, island, ahead)
             ticks = tick.age_s > setup.tick_s - setup.period_s / 2 and not is_doubtful
             if is_due or ticks:
-                point = present_point(setup, cycle, island, levels)
+                point = _present_point(setup, cycle, island, levels)
                 name = "+".join(map(setup.grid.buses.__getitem__, island.island.buses))
                 history = self._history(state, name, before, point).knowing(cycle.operation)
                 if ticks:
@@ -103,11 +104,11 @@ class LookAhead:
         if before and is_doubtful:
             return before._replace(age_s=before.age_s + cycle.passed_s)
         levers_rpm = (
-            levers_after(self._setup, cycle, before.levers_rpm if before else ())
+            _levers_after(self._setup, cycle, before.levers_rpm if before else ())
             if self._setup.shafts
             else ()
         )
-        loads_kw = loads_as_read_kw(self._setup, cycle, island, levers_rpm)
+        loads_kw = _loads_as_read_kw(self._setup, cycle, island, levers_rpm)
         if before is None:
             return OpenTick(self._setup.tick_s, loads_kw, levers_rpm)
         return before.after(cycle.passed_s, loads_kw, levers_rpm)
@@ -235,3 +236,86 @@ class LookAhead:
             )
             for island, problem, *_ in bounds.islands
         )
+
+
+# The present operating point, from the meters
+
+
+def _present_point(setup: Setup, cycle: CycleInputs, island: IslandBounds, levels: LoadLevels) -> LoadPoint:
+    """The island's operating point now: its loads at their levels, and each shaft at its ordered speed."""
+    measured = island.problem
+    load = measured.load.scaled_to(max(levels.load.kw, 1.0))  # so that the last source is never stopped
+    shafts: tuple[ShaftDemand, ...] = ()
+    for s, level in enumerate(levels.shafts):
+        shafts += (_at_speed(setup, cycle, island, s, level.kw),)
+    units = measured.units
+    return LoadPoint(
+        class_kw=tuple(load.class_kw),
+        shafts=shafts,
+        is_ashore=bool(setup.shore) and any(units[i].available and not units[i].barred for i in setup.shore),
+        vital_noise_kw=setup.sees_noise * levels.vital.noise_kw,
+        renewable_kw=_renewable_kw(setup, island),
+    )
+
+
+def _levers_after(setup: Setup, cycle: CycleInputs, before_rpm: tuple[float, ...]) -> tuple[float, ...]:
+    """The speed that each shaft would have by now if it lacked no power, following its order at its rate."""
+    levers_rpm = []
+    for s, shaft in enumerate(setup.shafts):
+        assert cycle.snapshot.pcs is not None
+        reading = cycle.snapshot.pcs.shafts[shaft.id]
+        rpm = abs(reading.speed_rpm)
+        if before_rpm and shaft.propeller and reading.speed_setpoint_rpm is not None:
+            rise_rpm = cycle.passed_s * shaft.propeller.speed_rpm[-1] / (shaft.full_ahead_s or tuning.MEAN_S)
+            rpm = max(rpm, min(before_rpm[s] + rise_rpm, abs(reading.speed_setpoint_rpm)))
+        levers_rpm.append(rpm)
+    return tuple(levers_rpm)
+
+
+def _loads_as_read_kw(
+    setup: Setup, cycle: CycleInputs, island: IslandBounds, levers_rpm: Sequence[float]
+) -> Loads:
+    """The load in each room as it is read, with its noise.
+
+    A shaft counts at its lever's speed, so one that is held back for want of power counts for what it would
+    take. A shaft that has been ordered to slow down counts at the lower speed.
+    """
+    measured = island.problem
+    shafts_kw = 0.0
+    for s, lever_rpm in enumerate(levers_rpm):
+        shafts_kw += _at_speed(setup, cycle, island, s, measured.shafts[s].demand_kw, lever_rpm).demand_kw
+    return measured.load.kw - _renewable_kw(setup, island), shafts_kw, measured.load.vital_kw
+
+
+def _renewable_kw(setup: Setup, island: IslandBounds) -> float:
+    kw = 0.0
+    for i in setup.renewables:
+        kw += 0.0 if island.problem.units[i].barred else island.ranges.high_kw[i]
+    return kw
+
+
+def _at_speed(
+    setup: Setup,
+    cycle: CycleInputs,
+    island: IslandBounds,
+    s: int,
+    level_kw: float,
+    most_rpm: float = math.inf,
+) -> ShaftDemand:
+    """The island's part of a shaft's demand at its ordered speed, or at `most_rpm` if that is less."""
+    assert cycle.snapshot.pcs is not None
+    shaft = setup.shafts[s]
+    reading = cycle.snapshot.pcs.shafts[shaft.id]
+    measured = island.problem.shafts[s]
+    ordered_rpm = reading.speed_setpoint_rpm
+    actual_rpm = abs(reading.speed_rpm)
+    if ordered_rpm is None or abs(ordered_rpm - reading.speed_rpm) <= tuning.LEAST_JUMP * abs(ordered_rpm):
+        return ShaftDemand(level_kw, actual_rpm, planned_kw=measured.planned_kw)
+    rpm = min(abs(ordered_rpm), most_rpm)
+    if shaft.propeller:
+        share = measured.demand_kw / reading.power_kw if reading.power_kw > 0 else island.island.shafts[s]
+        kw = float(share) * PropellerLaw(shaft.propeller).kw_at_rpm(rpm)
+    else:
+        kw = level_kw * min(rpm / max(actual_rpm, 1e-9), 2) ** 3
+    kw = max(kw, level_kw) if abs(ordered_rpm) > actual_rpm else min(kw, level_kw)
+    return ShaftDemand(kw, rpm, planned_kw=measured.planned_kw)

@@ -9,8 +9,8 @@ from ems.control.stages.dispatch import IslandShares
 from ems.control.stages.estimate import Estimate
 from ems.control.stages.look_ahead import ShipLookAhead
 from ems.control.stages.restrict import ShipBounds
+from ems.control.start_stop import UnitState
 from ems.control.state import ChangeUnderWay, IslandState, RunState, StandingAnswers, State
-from ems.control.unit_state import UnitState
 from ems.dispatch.islands import ShipDispatch
 from ems.signals.trusted import trusted
 

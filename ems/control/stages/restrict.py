@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import compress
 
-from ems.control import deviation, ride_through, start_stop
+from ems.control import monitors, start_stop
 from ems.control.bus_transfer import ZoneTransfer, are_at_rest, place_zones
 from ems.control.cycle import Restriction, Setup
-from ems.control.deviation import DeviationMonitor
 from ems.control.estimation.bus_meters import ONE_ISLAND, MeteredPlacement, place_load
-from ems.control.ride_through import LastHeard
+from ems.control.monitors import DeviationMonitor, LastHeard
 from ems.control.stages.estimate import Estimate
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
@@ -94,14 +93,14 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> ShipBounds:
     cycle = estimate.cycle
     problem = estimate.problem
     run = state.run
-    deviations = deviation.watch(setup, run.deviations, cycle, run.last_kw)
+    deviations = monitors.watch_deviations(setup, run.deviations, cycle, run.last_kw)
     restrictions = (
-        deviation.restrictions(setup, deviations, cycle, problem.units) if deviations.culprits else []
+        monitors.restrict_culprits(setup, deviations, cycle, problem.units) if deviations.culprits else []
     )
     last_heard = {}
     if setup.stores:
-        last_heard = ride_through.watch(setup, run.last_heard, cycle, problem.units, run.cell_kw)
-        restrictions += ride_through.restrictions(setup, last_heard, cycle, problem.units)
+        last_heard = monitors.watch_batteries(setup, run.last_heard, cycle, problem.units, run.cell_kw)
+        restrictions += monitors.restrict_batteries(setup, last_heard, cycle, problem.units)
     restrictions += start_stop.locked_out(estimate.units, cycle, problem.units)
     if restrictions:
         problem = problem.with_units({one.unit: one.condition for one in restrictions})

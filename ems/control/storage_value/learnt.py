@@ -9,10 +9,9 @@ from typing import cast
 import numpy as np
 
 from ems.control import tuning
-from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
 from ems.control.load_forecast.chain import ChainStates, chain_of
-from ems.control.load_forecast.history import History, LoadPosition
+from ems.control.load_forecast.history import History, LoadPosition, StoredArray
 from ems.control.load_forecast.point import LoadPoint
 from ems.control.load_forecast.risk import LegRisks, risks_by_state
 from ems.control.storage_value.programme import IslandProgramme

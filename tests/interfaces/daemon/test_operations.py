@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from ems.control.unit_state import UnitState
+from ems.control.start_stop import UnitState
 from ems.plant.plant import Plant
 from ems.schema import InputError
 from ems.signals import Mission, Setpoints, Snapshot
