@@ -35,8 +35,7 @@ def older(age_s: float, passed_s: float) -> float:
 
 
 class Setup:
-    """All that follows from the plant and the period, worked out once and again if a battery's health
-    changes.
+    """All that follows from the plant and the period. It is made anew only if a battery's health changes.
 
     Units are named by their place in `plant.units`, and lists are by unit.
     """
@@ -63,18 +62,18 @@ class Setup:
         """The sets that take no orders to start or stop, because the PMS takes only priorities."""
         self.period_s = period_s
         self.valid_for_s = VALID_PERIODS * period_s
+        """How long setpoints stay valid."""
         self.starters = frozenset(plant.starters)
+        """The units that start and stop: gensets, engines and the like."""
         self.start_at_once = frozenset(i for i, one in plant.starters.items() if one.start_time_s < period_s)
-        """The units that start within a period, and so take load in the period in which they are ordered to.
-        """
+        """The units that start within a period, and so take load in the period of their order."""
         slow_s = [plant.starters[i].start_time_s for i in self.starters - self.start_at_once]
         self.takeover_s = max(slow_s) + LOADING_S if slow_s else 0.0
         """How long the slowest standby unit takes to start and carry load. Zero if all start at once."""
         self.step_kw = [(able.ramp_kw_per_s or math.inf) * period_s for able in plant.capabilities]
         """How far each unit's power may move in a period."""
         self.load_steps: dict[int, tuple[float, int]] = {}
-        """For each set that cannot take its rating in a period: its load step in kW, and recovery in periods.
-        """
+        """For each set that cannot take its rating at once: its step in kW, and its recovery in periods."""
         for i, able in enumerate(plant.capabilities):
             if (step := able.load_step) and (part := step.fraction * max(period_s / step.recovery_s, 1)) < 1:
                 self.load_steps[i] = part * able.rated_kw, max(int(step.recovery_s / period_s + 1e-9), 1)
@@ -98,12 +97,14 @@ class Setup:
         self.ids = list(plant.index)
         self.shore = plant.where(lambda able: able.purchase)
         self.demand_prices = plant.demand_prices
+        """By shore connection with a demand charge: its price for each kW of the month's peak."""
         self.bought_g_per_kws: list[float] = self.model.specs["bought_g_per_kws"].tolist()
         """The plant file's price of shore power, as the fuel that the money would buy."""
         self.renewables = plant.where(lambda able: able.is_intermittent)
         self.holding_steady = frozenset(plant.where(lambda able: able.holds_steady))
         """The units that wear when their power moves, such as fuel cells."""
         self.shaft_of: list[int] = self.model.specs["shaft"].tolist()
+        """The place of the shaft that each unit drives."""
         electric = {able.shaft for able in plant.capabilities if able.converts}
         self.clutched = frozenset(plant.where(lambda able: able.drives and able.shaft in electric))
         """The engines that are declutched below their lowest speed."""
@@ -117,27 +118,23 @@ class Setup:
         engines_kw = sum(plant.capabilities[i].rated_kw for i in plant.starters)
         batteries_kw = sum(plant.capabilities[i].rated_kw for i in plant.stores)
         self.capacity_kw = max(engines_kw, batteries_kw) or sum(able.rated_kw for able in plant.capabilities)
-        """The scale for the bands of load: the rating of all engines and sets, or of all batteries if more.
-        """
+        """The scale of the bands of load: the rating of all engines and sets, or of the batteries if more."""
         range_kwh = sum((one.soc_max - one.soc_min) * one.capacity_kwh for one in plant.stores.values())
         step_s = 3600 * range_kwh / (batteries_kw or 1.0) / tuning.STEPS_TO_EMPTY
-        """The length of a step of the look ahead, in whole ticks."""
         step_s = min(max(step_s, tuning.MEAN_S), tuning.LONGEST_STEP_S)
         self.tick_s = period_s * max(round(tuning.TICK_S / period_s), 1)
         """The length of a tick of the load's history, in whole periods."""
         self.ticks_in_step = max(round(step_s / self.tick_s), 1)
         self.step_s = self.tick_s * self.ticks_in_step
-        """Of the look ahead."""
+        """The length of a step of the look ahead, in whole ticks."""
         self.review_s = self.step_s / tuning.REVIEWS_IN_STEP
         """The longest time between two reviews of the commitment."""
         self.relearn_s = max(self.step_s, tuning.REVIEWS_IN_STEP * period_s)
-        """The least time between two rounds of value iteration: a step, unless a step is only a few periods.
-        """
+        """The least time between rounds of value iteration: a step, unless that is only a few periods."""
         start_s = max(slow_s, default=0.0)
-        """The slowest start, rounded up to whole ticks. A risk is the risk of a rise within this time."""
         self.ticks_in_start = max(math.ceil(start_s / self.tick_s), 1)
         self.start_s = self.ticks_in_start * self.tick_s
-        """The risk is that of a rise within this time: the slowest start, in whole ticks."""
+        """The slowest start, rounded up to whole ticks. A risk is the risk of a rise within this time."""
         self.exposure = start_s / self.start_s
         """The slowest start as a part of `start_s`. Risks are scaled by this, to undo the rounding."""
         self.noise_exposure = min(max(start_s, tuning.TICK_S) / self.start_s, 1.0)

@@ -22,7 +22,9 @@ Gains = tuple[float, float]
 """The ratio of what a unit really burns to its fuel curve: at no load, and at full load."""
 
 AS_IN_FILE: Gains = (1.0, 1.0)
+"""The gains of a unit that burns just what the plant file says."""
 _CURVE_KEYS = {"rated_kw", "fuel", "sfc", "fuel_flow", "sfc_map", "fuel_flow_map"}
+"""The keys of the plant file that make up a fuel curve. A change to any drops what was measured."""
 
 
 class MeasuredCurve(FrozenByName):

@@ -223,9 +223,7 @@ def watch_batteries(
 def restrict_batteries(
     setup: Setup, heard: Mapping[int, LastHeard], cycle: CycleInputs, units: Sequence[UnitCondition]
 ) -> list[Restriction]:
-    """Restrict each battery that is silent or found low: to a last resort, for as long as it is ridden
-    through.
-    """
+    """Make each battery that is silent or found low a last resort, while it is ridden through."""
     found = []
     low = []
     for i in setup.stores:

@@ -22,6 +22,7 @@ from ems.signals import Passage, Snapshot, Voyage
 from ems.signals.mission import Forecast
 
 _NOTHING_KWH = 1e-3
+"""A plan that sheds less than this sheds nothing but the solver's rounding."""
 
 
 class VoyageProgress(FrozenByName):
@@ -223,9 +224,7 @@ def _damage(setup: Setup, cycle: CycleInputs) -> tuple[str, ...]:
 
 
 def _speed_kn(plant: Plant, snapshot: Snapshot, voyage: Voyage, load_kw: float, age_s: float) -> float:
-    """The ship's speed: as reported, or else from the shafts' speeds, or else from the load above the
-    forecast.
-    """
+    """The ship's speed: as reported, or from the shafts' speeds, or from the load above the forecast."""
     if snapshot.pcs and snapshot.pcs.speed_kn is not None:
         return snapshot.pcs.speed_kn
     if snapshot.pcs and plant.shafts:

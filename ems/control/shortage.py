@@ -118,8 +118,7 @@ class Restoration(FrozenByName):
 
 
 def restore(before: Restoration, cycle: CycleInputs, service: Service, load_kw: float) -> Restoration:
-    """Hold shed load back until there has been power to spare for a while, so that it is not shed again at
-    once.
+    """Hold shed load back until power has been spare for a while, so that it is not shed again at once.
 
     Vital and mission load are never held back. `service` is what the units on line can serve now.
     """

@@ -21,7 +21,7 @@ from ems.signals import Snapshot, UnitReading
 
 
 CLOCK_SLACK_S = 1e-6
-"""For rounding in a sum of periods."""
+"""A timer has run out this much early, so that rounding in a sum of periods costs no extra cycle."""
 
 
 class Phase(Enum):

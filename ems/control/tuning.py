@@ -108,10 +108,9 @@ BLUR = 0.1
 # Looking ahead
 
 STEPS_TO_EMPTY = 12
-"""A step is sized so that full power empties the batteries in this many, within `MEAN_S` and
-`LONGEST_STEP_S`.
+"""The look ahead empties the batteries in this many steps at full power, by two levels a step.
 
-There are twice as many levels of charge, so that one step moves the charge by about two levels.
+The length of a step is then kept between `MEAN_S` and `LONGEST_STEP_S`.
 """
 LONGEST_STEP_S = 300.0
 """A step is no longer than this. Voyage plans and the zones' peak loads work in no finer detail."""

@@ -31,6 +31,7 @@ GRAVE = 1e6
 """A penalty above this is for a mission's limit, or for load that is not served."""
 
 _REASONS = {limit.name: limit.reason for limit in LIMITS}
+"""By limit: the words that explain a start or stop for its sake."""
 
 
 class CommitmentInputs(Frozen):

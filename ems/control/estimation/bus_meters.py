@@ -34,9 +34,7 @@ class MeteredPlacement(Frozen):
     """What is remembered of where on the ship the meters have found the load."""
 
     gains: tuple[tuple[float, ...], ...] = ()
-    """By zone and class: the load that the meters last placed there, over the load by the plant file's
-    shares.
-    """
+    """By zone and class: the ratio of the load as last metered to the load by the plant file's shares."""
     switchboard: tuple[int, ...] = ()
     """The state of every bus, tie and zone switch."""
     unchanged_s: float = 0.0
@@ -44,9 +42,12 @@ class MeteredPlacement(Frozen):
 
 
 ONE_ISLAND = MeteredPlacement(switchboard=(0,))
+"""The placement while the ship is one island and no meter has told where the load is."""
 
 
 class _Balance(Frozen):
+    """The balance of the whole load, or of one section of the switchboard."""
+
     signs: dict[Path, float]
     """The sign with which each bus or tie meter's reading adds to the balance."""
     residual_kw: float

@@ -154,6 +154,7 @@ def _shaft_speeds(setup: Setup, cycle: CycleInputs) -> Iterator[Finding]:
 
 
 _ASTRAY = "it does not follow the energy that is counted"
+"""The reason given for a state of charge that has drifted from the count, rather than jumped."""
 _NO_FRACTION = "it is no likely part of the capacity; 90 % is 0.9"
 
 

@@ -13,6 +13,7 @@ Path = tuple[str, ...]
 """Where a reading stands in a snapshot, such as ("bms", "batteries", "bat1", "soc")."""
 
 LOAD: Path = ("pms", "aux_load_kw")
+"""The path of the reading of the load on the buses."""
 
 
 class Finding(Frozen):

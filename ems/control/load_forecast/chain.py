@@ -22,6 +22,7 @@ from ems.jit import Flags, Floats, Ints, Records, direct, inner, kernel
 _LENGTHS = 2 ** (np.arange(-8, 104) / 8)
 """The lengths, in ticks, by which legs are counted: eight to each doubling."""
 _LENGTH_LIST: list[float] = _LENGTHS.tolist()
+"""`_LENGTHS` as a list, which Python searches faster than an array."""
 _LASTING = 1 / (1 + (_LENGTHS / _LENGTHS[:, None])[..., None] ** [20, 3]) @ [0.85, 0.15]
 """By a past leg's length and an age: the chance that a similar leg lasts to that age.
 

@@ -43,6 +43,7 @@ def _load_array(data: Any) -> Floats:
 _SCHEMA = core_schema.no_info_plain_validator_function(
     _load_array, serialization=core_schema.plain_serializer_function_ser_schema(_dump_array)
 )
+"""An array is stored as its shape and its compressed bytes, which reads back exactly."""
 StoredArray = Annotated[Floats, GetPydanticSchema(lambda *_: _SCHEMA, lambda *_: {"type": "object"})]
 """An array that can stand in the controller's state. It must not be written to once it is there."""
 
@@ -55,9 +56,11 @@ TICK = record(
     levels_kw=(np.float64, (ROOMS,)),  # the level of the load in each room
     peaks_kw=(np.float64, (ROOMS,)),  # the highest readings since the tick before
 )
+"""One row of the log."""
 COLUMNS = TICK.itemsize // 8
 """The numbers in a row of the log."""
 BAND, LEG_S, NET_KW = range(3)
+"""The places in a row of the first three fields of `TICK`."""
 _ROW = struct.Struct(f"{COLUMNS}d")
 
 

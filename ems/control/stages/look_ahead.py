@@ -242,7 +242,7 @@ class LookAhead:
 
 
 def _present_point(setup: Setup, cycle: CycleInputs, island: IslandBounds, levels: LoadLevels) -> LoadPoint:
-    """The island's operating point now: its loads at their levels, and each shaft at its ordered speed."""
+    """The island's operating point now: its loads at their levels, each shaft at its ordered speed."""
     measured = island.problem
     load = measured.load.scaled_to(max(levels.load.kw, 1.0))  # so that the last source is never stopped
     shafts: tuple[ShaftDemand, ...] = ()

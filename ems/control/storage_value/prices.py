@@ -54,9 +54,7 @@ class Prices:
         """`aboard_g_per_kws`, or shore power's price if higher. Missed targets cost a multiple of this."""
 
     def _of_gram(self, i: int, load: float) -> float:
-        """What a gram on a unit's fuel curve counts for, given the unit's fuel and its flow meter's
-        correction.
-        """
+        """What a gram on a unit's fuel curve counts for, given its fuel and its flow meter's correction."""
         unit = self._units[i]
         burn = self._setup.plant.burns[i][unit.on_pilot_fuel]
         return self.valuation.of_burn(burn) * gain_at((unit.no_load_gain, unit.full_load_gain), load)

@@ -193,6 +193,7 @@ class IslandProgramme:
         If not, there is no battery or the factors are fixed.
         """
         self.levels = 2 * tuning.STEPS_TO_EMPTY + 1 if self.values_energy else 2
+        """The number of levels of charge."""
         self.level_kws = 3600 * self.range_kwh / (self.levels - 1) if self.values_energy else math.inf
         """The energy between two levels of charge."""
         self.stored_kws = np.arange(self.levels) * (self.level_kws if self.values_energy else 0.0)
@@ -223,8 +224,7 @@ class IslandProgramme:
         harms = np.array([tuning.LOST_LOAD, tuning.LOST_LOAD * steerage, tuning.SHORT_OF_RESERVE])
         bus, shafts, reserve = (harms * self.prices.aboard_g_per_kws / plant.overload_risk).tolist()
         self.risk_g_per_kws = bus, shafts, reserve
-        """By room: the price of a kWs unserved on the bus, unserved on the shafts, or not covered by reserve.
-        """
+        """By room: the price of a kWs unserved on the bus or the shafts, or not covered by the reserve."""
         self._parts_by_level = np.array([self._part_weights(level) for level in range(self.levels)]).T
         self.table_at = lru_cache(TABLES_KEPT)(self._table_at)
         self.fastest_rise = lru_cache(TABLES_KEPT)(self._fastest_rise)
@@ -336,9 +336,7 @@ class IslandProgramme:
     def go_back(
         self, tables: Sequence[bytes], durations_s: Floats, charges_g: Floats, last: Floats
     ) -> Floats:
-        """Work the value function back through known stages, from the end of the last to the end of the
-        first.
-        """
+        """Work the value function back through known stages, to the end of the first."""
         distinct = {table: n for n, table in enumerate(dict.fromkeys(tables))}
         table_of = np.array([distinct[table] for table in tables])
         after = np.array([last])
