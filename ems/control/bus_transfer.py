@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ems.control import tuning
-from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.cycle import LONG_AGO_S, CycleInputs, Setup
 from ems.dispatch.problem import Problem, UnitSet
 from ems.dispatch.switching import Choices
 from ems.dispatch.wiring import Layout, off_faulted_buses, read_switches, read_topology
@@ -15,25 +15,29 @@ from ems.jit import Floats
 from ems.plant.grid import DARK, Grid, Topology
 from ems.schema import NonNegative
 
-Peaks = list[list[float]]
+ZonePeaks = list[list[float]]
 """The recent peak load, by zone and class. Empty while no zone can go to either of two islands."""
 
 
 class ZoneState(FrozenByName):
+    """The bus that a zone's switch was last put to, and how long ago."""
+
     bus: str
     dwell_s: NonNegative
 
 
-class Transfer(Frozen):
+class ZoneTransfer(Frozen):
+    """Where the zones' switches are to be in this cycle, and the layout of the load that follows."""
+
     layout: Layout
     zones: dict[str, ZoneState]
-    peaks_kw: Peaks
+    peaks_kw: ZonePeaks
     awaited_kw: dict[int, float]
     """For an island that is to take a zone once it has the sets on line: the load to be ready for."""
 
 
 class _Switches(Frozen):
-    """By zone."""
+    """By zone: the bus that its switch is on, and how long it has been there."""
 
     buses: list[int]
     dwell_s: list[float]
@@ -49,20 +53,23 @@ class _Switches(Frozen):
 def place_zones(
     setup: Setup,
     zones: Mapping[str, ZoneState],
-    peaks_kw: Peaks,
-    cycle: Cycle,
+    peaks_kw: ZonePeaks,
+    cycle: CycleInputs,
     load_kw: Floats,
     problem: Problem,
     on_line: UnitSet,
     preferred: Sequence[int],
-) -> Transfer:
-    """`load_kw` is by zone and class. `preferred` is each zone's bus if nothing else decides."""
+) -> ZoneTransfer:
+    """Choose each zone's bus: off a faulted bus at once, and otherwise only after the switch's least dwell.
+
+    `load_kw` is by zone and class. `preferred` is each zone's bus if nothing else decides.
+    """
     grid = setup.grid
     topology = read_topology(grid, cycle.snapshot.pms)
     if not grid.plant.zones:
-        return Transfer(Layout.of(grid, topology, grid.home, load_kw), {}, [], {})
+        return ZoneTransfer(Layout.of(grid, topology, grid.home, load_kw), {}, [], {})
     if topology.is_whole and are_at_rest(grid, zones, cycle, preferred):
-        return Transfer(Layout.of(grid, topology, preferred, load_kw), dict(zones), [], {})
+        return ZoneTransfer(Layout.of(grid, topology, preferred, load_kw), dict(zones), [], {})
     switches = _as_reported(grid, zones, cycle)
     if not topology.is_whole:
         switches = switches.moved_to(off_faulted_buses(grid, topology, switches.buses))
@@ -70,7 +77,7 @@ def place_zones(
         switches = switches.moved_to(_within_islands(grid, topology, switches, preferred))
     layout = Layout.of(grid, topology, switches.buses, load_kw)
     if not topology.coupled:
-        return Transfer(layout, _states(grid, switches), [], {})
+        return ZoneTransfer(layout, _states(grid, switches), [], {})
     peak_kw: Floats = np.maximum(
         np.array(peaks_kw or 0.0) * math.exp(-cycle.passed_s / tuning.LONGEST_STEP_S), load_kw
     )
@@ -78,11 +85,13 @@ def place_zones(
     choice, awaited_kw = _between_islands(grid, choices, switches, layout, layout.at(peak_kw), preferred)
     switches = switches.moved_to(choices.switches[choice].tolist())
     layout = Layout.of(grid, topology, switches.buses, load_kw)
-    return Transfer(layout, _states(grid, switches), peak_kw.tolist(), awaited_kw)
+    return ZoneTransfer(layout, _states(grid, switches), peak_kw.tolist(), awaited_kw)
 
 
-def are_at_rest(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle, preferred: Sequence[int]) -> bool:
-    """No switch has moved, or is to move, so their states stay as they are."""
+def are_at_rest(
+    grid: Grid, zones: Mapping[str, ZoneState], cycle: CycleInputs, preferred: Sequence[int]
+) -> bool:
+    """Whether every switch has always been on its preferred bus, so that the zones' states need no update."""
     readings = cycle.snapshot.pms.zones
     if len(zones) != len(preferred):
         return False
@@ -95,7 +104,11 @@ def are_at_rest(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle, prefer
     return True
 
 
-def _as_reported(grid: Grid, zones: Mapping[str, ZoneState], cycle: Cycle) -> _Switches:
+def _as_reported(grid: Grid, zones: Mapping[str, ZoneState], cycle: CycleInputs) -> _Switches:
+    """The switches as reported.
+
+    One that was ordered lately is taken as ordered, as it may still be moving.
+    """
     ordered = _Switches(list(grid.home), [LONG_AGO_S] * len(grid.home))
     for z, zone in enumerate(grid.plant.zones):
         if (before := zones.get(zone.id)) and before.bus in zone.buses:
@@ -118,6 +131,7 @@ def _states(grid: Grid, switches: _Switches) -> dict[str, ZoneState]:
 def _within_islands(
     grid: Grid, topology: Topology, switches: _Switches, preferred: Sequence[int]
 ) -> list[int]:
+    """Move each zone that may move to its preferred bus, if that bus is in the same live island."""
     island_of = topology.island_of
     return [
         wanted if may_move and island_of[wanted] == island_of[bus] != DARK else bus
@@ -128,7 +142,12 @@ def _within_islands(
 def _between_islands(
     grid: Grid, choices: Choices, switches: _Switches, now: Layout, peaks: Layout, preferred: Sequence[int]
 ) -> tuple[int, dict[int, float]]:
-    """The choice to take now, and the loads that islands should get ready for."""
+    """Which of the choices to take now, and the loads that islands should get ready for.
+
+    Choice 0 leaves the switches as they are. A move that saves vital load is made at once. Any other must
+    keep the dwell times, and still pay if the peak loads are a little higher, so that noise does not move a
+    switch to and fro.
+    """
     costs, lost_kw = choices.costs(now, preferred)
     if lost_kw[0] > lost_kw.min() + 1e-3:
         return int(costs.argmin()), {}
@@ -143,6 +162,7 @@ def _between_islands(
 def _awaited_kw(
     grid: Grid, choices: Choices, peaks: Layout, higher: Layout, preferred: Sequence[int]
 ) -> dict[int, float]:
+    """By island: the load to get ready for, if a zone would do better there once more sets had started."""
     costs = choices.costs(higher, preferred, once_started=True).total
     if costs.min() >= choices.costs(peaks, preferred, once_started=True).total[0]:
         return {}

@@ -1,11 +1,10 @@
-"""Care of engines: cooling down, idling, the continuous load, and hours at low load."""
+"""Care of engines: cooling down, idling, hours at low load, the continuous load, and load steps."""
 
 from collections.abc import Mapping, Sequence
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
-from ems.control.start_stop import UnitStates
-from ems.control.unit_state import CLOCK_SLACK_S, UnitState
+from ems.control.cycle import CycleInputs, Setup
+from ems.control.start_stop import CLOCK_SLACK_S, UnitState, UnitStates
 from ems.dispatch.message import kept_idling
 from ems.dispatch.problem import LOW_LOAD, NO_UNITS, Problem, UnitCondition, UnitSet
 from ems.dispatch.solution import Ranges
@@ -13,19 +12,25 @@ from ems.plant.capabilities import Fouling
 from ems.plant.components.prime_mover import LowLoad
 
 USUAL_FOULING = Fouling(**dict(LowLoad()))
-"""Low-load hours are counted by this where the plant file sets no limit on them."""
+"""The terms by which hours at low load are counted, where the plant file sets no limit on them."""
 SLACK = 0.005
-"""A load within this part of the rating of a limit has kept it."""
+"""A load that misses a limit by less than this part of the unit's rating has kept the limit."""
+
+
+# Cooling down and idling
 
 
 def is_cool(setup: Setup, i: int, unit: UnitState) -> bool:
-    """`unloaded_s` counts from the beginning of the last period under load."""
+    """Whether the unit has cooled down.
+
+    A period is added, as `unloaded_s` includes the last loaded period.
+    """
     cooldown_s = setup.timings[i].cooldown_s
     return not cooldown_s or unit.unloaded_s + CLOCK_SLACK_S >= cooldown_s + setup.period_s
 
 
 def to_idle(setup: Setup, units: UnitStates, conditions: Sequence[UnitCondition], to_run: UnitSet) -> UnitSet:
-    """The engines that are kept ready, and those that cool down. One that has failed is left alone."""
+    """The engines to run declutched: those kept ready, unless they have failed, and those that cool down."""
     if not setup.engines:
         return NO_UNITS
     kept = [i for i in kept_idling(setup.plant, conditions, to_run) if not units[i].is_failing]
@@ -34,7 +39,7 @@ def to_idle(setup: Setup, units: UnitStates, conditions: Sequence[UnitCondition]
     return frozenset([i for i in (*kept, *cooling) if i not in to_run and not conditions[i].local])
 
 
-def turning(setup: Setup, units: UnitStates, cycle: Cycle, idling: UnitSet) -> UnitSet:
+def turning(setup: Setup, units: UnitStates, cycle: CycleInputs, idling: UnitSet) -> UnitSet:
     """The units that are on line, or have idled for a start's time and are not reported at rest."""
     ready = [i for i, unit in units.items() if unit.on_line]
     for i in setup.engines:
@@ -49,7 +54,7 @@ def _run_up_s(setup: Setup, i: int) -> float:
 
 
 def counted(setup: Setup, i: int, unit: UnitState, kw: float, for_s: float, *, idles: bool) -> UnitState:
-    """After a period at this power."""
+    """The unit's state with its cool-down, turning time and low-load hours counted, after `for_s` at `kw`."""
     able = setup.capabilities[i]
     if kw > setup.working_kw[i] and setup.timings[i].cooldown_s:
         unit = unit._replace(unloaded_s=0.0)
@@ -66,13 +71,18 @@ def counted(setup: Setup, i: int, unit: UnitState, kw: float, for_s: float, *, i
     return unit
 
 
+# Hours at low load, and the continuous load
+
+
 def to_clear(
     setup: Setup, units: UnitStates, problem: Problem, ranges: Ranges, carrying: UnitSet, before: int | None
 ) -> int | None:
-    """The set to run at high load now, if any. It needs no start, so it is one that carries the load.
+    """The set to run at high load now, to clear its hours at low load, if any.
 
-    A moment is cheap if the load on the bus will do, and leaves no other set at low load.
-    A run that has begun or is overdue takes the others down to their least load, and charges the batteries.
+    Only a set that already carries load is chosen, and `before` is the set that was being cleared. A run
+    usually waits for a cheap moment, when the load on the bus is enough and leaves no other set at low load.
+    A run that has begun or is overdue takes the other sets down to their least load, and charges the
+    batteries.
     """
     due = [i for i in carrying if units[i].low_load_h and _is_due(setup, i, units[i], before)]
     for i in sorted(due, key=lambda i: (i != before, -units[i].low_load_h)):
@@ -99,7 +109,10 @@ def _is_due(setup: Setup, i: int, unit: UnitState, before: int | None) -> bool:
 
 
 def _has_room(setup: Setup, battery: int, problem: Problem, has_begun: bool) -> bool:
-    """A run begins only on a battery that is at most half full, or it would be cut short again and again."""
+    """Whether a battery can take a clearing run's surplus.
+
+    A run begins only on a battery that is at most half full, or the run would be cut short again and again.
+    """
     store = setup.stores[battery]
     return has_begun or problem.units[battery].soc <= (store.soc_min + store.soc_max) / 2
 
@@ -117,8 +130,10 @@ def is_above_continuous_load(setup: Setup, i: int, kw: float) -> bool:
     return most < 1 and kw > (most + SLACK) * setup.capabilities[i].rated_kw
 
 
-def breaches(setup: Setup, units: UnitStates, cycle: Cycle, ordered_kw: Sequence[float]) -> Mapping[str, str]:
-    """By id, in words. A meter may read a little high, so it counts only beyond its tolerance."""
+def breaches(
+    setup: Setup, units: UnitStates, cycle: CycleInputs, ordered_kw: Sequence[float]
+) -> Mapping[str, str]:
+    """By id: the limits of care that a unit breaks, in words. A meter counts only beyond its tolerance."""
     found = {}
     for i in setup.cared_for:
         able = setup.capabilities[i]
@@ -131,3 +146,44 @@ def breaches(setup: Setup, units: UnitStates, cycle: Cycle, ordered_kw: Sequence
         if words:
             found[setup.ids[i]] = ", and ".join(words)
     return found
+
+
+# Load steps
+
+
+RecentPowers = tuple[tuple[float | None, ...], ...]
+"""Powers by cycle, the latest first, and by unit. None for a set found running that is not measured."""
+
+
+def recent_powers(
+    setup: Setup, before: RecentPowers, cycle: CycleInputs, last_kw: Sequence[float | None]
+) -> RecentPowers:
+    """Add the last cycle's powers. A set that has taken more than its setpoint counts as it is measured."""
+    latest = list(last_kw)
+    for i in setup.load_steps:
+        if (measured_kw := cycle.readings[i].power_kw) is not None:
+            latest[i] = max(latest[i] or 0.0, measured_kw)
+    return (tuple(latest), *before[: (setup.recovery_cycles - 1) * cycle.was_in_command])
+
+
+def accepted_kw(setup: Setup, recent: RecentPowers, on_line: UnitSet) -> dict[int, float]:
+    """By set on line: the most that it may be asked for.
+
+    That is one load step above its lowest power within its recovery time, or as far as its own ramp reaches
+    if more.
+    """
+    most_kw = {}
+    for i in on_line.intersection(setup.load_steps):
+        step_kw, cycles = setup.load_steps[i]
+        powers_kw = [kw for row in recent[:cycles] if (kw := row[i]) is not None]
+        if powers_kw:
+            ramp_kw = (setup.capabilities[i].ramp_kw_per_s or 0.0) * setup.period_s
+            most_kw[i] = max(min(powers_kw) + step_kw, powers_kw[0] + ramp_kw)
+    return most_kw
+
+
+def capped(problem: Problem, most_kw: dict[int, float]) -> Problem:
+    """The problem, with each of these units limited to its `most_kw`."""
+    units = problem.units
+    held = [i for i, kw in most_kw.items() if kw < units[i].max_kw and not units[i].is_fixed]
+    return problem.with_units({i: units[i]._replace(max_kw=most_kw[i]) for i in held})

@@ -7,9 +7,9 @@ from datetime import timedelta
 import numpy as np
 
 from ems.control import tuning
-from ems.control.cycle import LONG_AGO_S, Cycle, Setup
+from ems.control.cycle import LONG_AGO_S, CycleInputs, Setup
 from ems.control.flow_meters import Gains
-from ems.control.unit_state import UnitState
+from ems.control.start_stop import UnitState
 from ems.dispatch.wiring import read_topology
 from ems.frozen import Frozen, FrozenByName
 from ems.jit import Floats
@@ -22,46 +22,66 @@ from ems.signals import Passage, Snapshot, Voyage
 from ems.signals.mission import Forecast
 
 _NOTHING_KWH = 1e-3
+"""A plan that sheds less than this sheds nothing but the solver's rounding."""
 
 
-class Progress(FrozenByName):
-    """Since the voyage was first received."""
+class VoyageProgress(FrozenByName):
+    """The time and the distance since the voyage was first received."""
 
     age_s: NonNegative
     sailed_nm: Number
 
 
-class Planning(FrozenByName):
+class PlanningState(FrozenByName):
+    """The voyage plan in use, and what decides when to ask for the next."""
+
     mean_load_kw: float = 0.0
     damage: tuple[str, ...] = ()
+    """The plant's faults and limits, in words. Any change in them calls for a new plan."""
     reason: str = ""
-    """Why a new plan is due at once."""
+    """Why a new plan is due at once. Empty if none is."""
     requests: int = 0
+    """The number of the last request for a plan."""
     request_age_s: float = LONG_AGO_S
     is_awaited: bool = False
+    """The last request has not been answered yet."""
     plan: Plan | None = None
     plan_age_s: float = LONG_AGO_S
+    """The time since the plan in use was asked for, which is when its first period begins."""
     planned_damage: tuple[str, ...] = ()
+    """`damage` as it was when the plan was adopted."""
     has_forecast: bool = False
     clock_offset_s: float = 0.0
-    """The wall clock less the one that only goes forward."""
+    """The wall clock less the clock that only goes forward.
 
-    def without_plan(self, reason: str) -> "Planning":
+    A jump shows that the wall clock was corrected.
+    """
+
+    def without_plan(self, reason: str) -> "PlanningState":
         return self._replace(plan=None, is_awaited=False, reason=reason)
 
 
-class Reference(Frozen):
-    """What the plan asks for at this moment. Without a plan: nothing, and the zones at home."""
+class PlanReference(Frozen):
+    """What the voyage plan asks for at this moment.
+
+    Without a plan it only keeps each zone on its home bus.
+    """
 
     switches: list[int]
+    """By zone: the bus to be on."""
     socs: dict[int, float]
+    """By battery: the state of charge to have reached `LONGEST_STEP_S` from now."""
     shafts_kw: list[float]
+    """By shaft: the planned power."""
 
 
 def track(
-    setup: Setup, progress: Progress | None, before: Planning, cycle: Cycle
-) -> tuple[Progress | None, Planning]:
-    """`progress` is None unless the last cycle had the same voyage."""
+    setup: Setup, progress: VoyageProgress | None, before: PlanningState, cycle: CycleInputs
+) -> tuple[VoyageProgress | None, PlanningState]:
+    """Count the distance sailed, and note any reason for a new plan.
+
+    `progress` is None unless the last cycle had the same voyage.
+    """
     snapshot = cycle.snapshot
     voyage = snapshot.mission.voyage
     if voyage is None:
@@ -71,7 +91,7 @@ def track(
     before = _with_timing(setup, before, cycle)
     if progress is None:
         planning = before.without_plan("new voyage")._replace(mean_load_kw=load_kw, damage=damage)
-        return Progress(0.0, 0.0), planning
+        return VoyageProgress(0.0, 0.0), planning
     if cycle.is_first:
         before = before._replace(mean_load_kw=load_kw, damage=damage, reason="restart")
     elif damage != before.damage:
@@ -93,10 +113,10 @@ def request(
     setup: Setup,
     units: Mapping[str, UnitState],
     gains: Mapping[int, Gains],
-    progress: Progress | None,
-    planning: Planning,
-    cycle: Cycle,
-) -> tuple[PlanRequest | None, Planning]:
+    progress: VoyageProgress | None,
+    planning: PlanningState,
+    cycle: CycleInputs,
+) -> tuple[PlanRequest | None, PlanningState]:
     """What to plan, if a new plan is due."""
     voyage = cycle.snapshot.mission.voyage
     if not (voyage and progress and progress.sailed_nm <= voyage.distance_nm):
@@ -128,8 +148,8 @@ def request(
     return asked, planning._replace(reason="", requests=asked.seq, request_age_s=0.0, is_awaited=True)
 
 
-def adopt(planning: Planning, plan: Plan) -> Planning | None:
-    """None unless it answers the request that is awaited."""
+def adopt(planning: PlanningState, plan: Plan) -> PlanningState | None:
+    """Take the plan into use. None unless the plan answers the request that is awaited."""
     if not (planning.is_awaited and plan.seq == planning.requests):
         return None
     age_s = planning.request_age_s
@@ -137,13 +157,13 @@ def adopt(planning: Planning, plan: Plan) -> Planning | None:
 
 
 def reference(
-    setup: Setup, progress: Progress | None, planning: Planning, voyage: Voyage | None
-) -> Reference:
+    setup: Setup, progress: VoyageProgress | None, planning: PlanningState, voyage: Voyage | None
+) -> PlanReference:
     plan = planning.plan
     has_arrived = not (voyage and progress and progress.sailed_nm <= voyage.distance_nm)
     has_expired = plan and planning.plan_age_s >= len(plan.periods) * plan.period_s
     if plan is None or has_arrived or has_expired or _gives_up_too_soon(plan):
-        return Reference(setup.grid.home, {}, [])
+        return PlanReference(setup.grid.home, {}, [])
     period = plan.periods[int(planning.plan_age_s / plan.period_s)]
     ahead = min((planning.plan_age_s + tuning.LONGEST_STEP_S) / plan.period_s, len(plan.periods) - 1e-9)
     first = plan.periods[int(ahead) - 1].soc if ahead >= 1 else plan.first_soc
@@ -154,19 +174,22 @@ def reference(
     if not setup.starters:  # a plan ends empty, and this ship has no engine to make up for an error
         socs = {}
     switches = [setup.grid.buses.index(bus) for bus in period.zones.values()]
-    return Reference(switches or setup.grid.home, socs, list(period.shafts_kw.values()))
+    return PlanReference(switches or setup.grid.home, socs, list(period.shafts_kw.values()))
 
 
 def _gives_up_too_soon(plan: Plan) -> bool:
-    """It sheds or falls short, perhaps only because its search ran out of time.
+    """Whether the plan sheds load or falls short, perhaps only because its search ran out of time.
 
-    Such a plan is shown to the crew, but it is not steered by, and another is soon asked for.
+    Such a plan is shown to the crew but is not steered by, and another is soon asked for.
     """
     return not plan.shortfall_proven or ("time_limit" in plan.unmet and plan.shed_kwh > _NOTHING_KWH)
 
 
-def _with_timing(setup: Setup, before: Planning, cycle: Cycle) -> Planning:
-    """A new forecast or a corrected clock calls for a new plan. The old one holds until that comes."""
+def _with_timing(setup: Setup, before: PlanningState, cycle: CycleInputs) -> PlanningState:
+    """Call for a new plan after a new timetable or a corrected clock.
+
+    The old plan holds until the new one comes.
+    """
     has_forecast = cycle.snapshot.mission.forecast is not None
     offset_s = cycle.time.timestamp() - cycle.now_s if cycle.time else 0.0
     reason = before.reason
@@ -177,7 +200,7 @@ def _with_timing(setup: Setup, before: Planning, cycle: Cycle) -> Planning:
     return before._replace(reason=reason, has_forecast=has_forecast, clock_offset_s=offset_s)
 
 
-def _damage(setup: Setup, cycle: Cycle) -> tuple[str, ...]:
+def _damage(setup: Setup, cycle: CycleInputs) -> tuple[str, ...]:
     """All that a plan rests on and that seldom changes, in words."""
     plant = setup.plant
     pms = cycle.snapshot.pms
@@ -201,7 +224,7 @@ def _damage(setup: Setup, cycle: Cycle) -> tuple[str, ...]:
 
 
 def _speed_kn(plant: Plant, snapshot: Snapshot, voyage: Voyage, load_kw: float, age_s: float) -> float:
-    """As reported; or else from the shafts' speeds; or else from the load above the forecast."""
+    """The ship's speed: as reported, or from the shafts' speeds, or from the load above the forecast."""
     if snapshot.pcs and snapshot.pcs.speed_kn is not None:
         return snapshot.pcs.speed_kn
     if snapshot.pcs and plant.shafts:
@@ -233,7 +256,10 @@ def _dwells_left_s(setup: Setup, units: Mapping[str, UnitState]) -> tuple[dict[s
 
 
 def _period_edges_s(voyage: Voyage, forecast: Forecast | None, left_s: float) -> Floats:
-    """From now. Calls at the quay are short, so they get as many periods as a plan may have."""
+    """The times from now at which the plan's periods begin and end.
+
+    Calls at the quay are short, so a timetable that has any gets as many periods as a plan may have.
+    """
     has_calls = forecast is not None and any(leg.shore for leg in forecast.legs)
     wanted = tuning.MOST_PLAN_PERIODS if has_calls else tuning.USUAL_PLAN_PERIODS
     usual = min(wanted, math.ceil(left_s / tuning.LONGEST_STEP_S))
@@ -241,7 +267,7 @@ def _period_edges_s(voyage: Voyage, forecast: Forecast | None, left_s: float) ->
     return np.linspace(0, left_s, count + 1)
 
 
-def _by_timetable_s(cycle: Cycle, forecast: Forecast, edges_s: Floats) -> Floats:
+def _by_timetable_s(cycle: CycleInputs, forecast: Forecast, edges_s: Floats) -> Floats:
     """Times from now, as times into the timetable.
 
     When the clocks go back, each edge is still kept a second after the last, so that no period is empty.
@@ -255,7 +281,7 @@ def _by_timetable_s(cycle: Cycle, forecast: Forecast, edges_s: Floats) -> Floats
 
 
 def _passage(
-    voyage: Voyage, progress: Progress, cycle: Cycle, edges_s: Floats, mean_load_kw: float
+    voyage: Voyage, progress: VoyageProgress, cycle: CycleInputs, edges_s: Floats, mean_load_kw: float
 ) -> Passage:
     forecast = cycle.snapshot.mission.forecast
     if forecast and not voyage.aux_load_kw:

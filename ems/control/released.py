@@ -1,24 +1,29 @@
-"""What earlier releases learnt of the load. A state keeps it as stored, and a history begins from it."""
+"""What earlier releases learnt of the load.
+
+A state keeps these records as they were stored, and the first history after an upgrade is seeded from them.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 from ems.control.cycle import LONG_AGO_S, Setup
 from ems.control.load_forecast.history import History, OpenTick, TickBuffer
-from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.point import LoadPoint
 from ems.dispatch.problem import ShaftDemand
 from ems.schema import NonNegative, Number, Positive
 
 
 @dataclass(frozen=True, slots=True)
-class Factors:
+class ReleasedFactors:
+    """What an earlier release set its equivalence factor by. Only `recent_load_kw` is still read."""
+
     excess: NonNegative = 0.0
     recent_load_kw: NonNegative | None = None
     overloaded_s: NonNegative = LONG_AGO_S
 
 
 @dataclass(frozen=True, slots=True)
-class LoadModel:
+class ReleasedLoadModel:
     """An autoregression of one load, from which a margin was sized."""
 
     spacing_s: Positive
@@ -33,26 +38,34 @@ class LoadModel:
 
 
 @dataclass(frozen=True, slots=True)
-class Band:
+class ReleasedBand:
+    """One band of load in an earlier release's Markov chain."""
+
     point: list[Any]
-    """Its load by class, two margins, its shafts, whether it is ashore, and more."""
+    """The load by class, two margins, the shafts' demands, whether on shore power, and unused entries."""
     visits: NonNegative = 0.0
     onward: dict[int, NonNegative] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
-class Chain:
+class ReleasedChain:
     """A Markov chain over bands of load."""
 
-    bands: dict[int, Band] = field(default_factory=dict)
+    bands: dict[int, ReleasedBand] = field(default_factory=dict)
     present: int | None = None
     counted: int | None = None
     counted_age_s: NonNegative = 0.0
     at_sea_s: NonNegative = 0.0
 
 
-def history_from(setup: Setup, chain: Chain | None, factors: Factors, present: Point) -> History:
-    """It has been at each load of the chain, in proportion to its visits, or else once at the recent load."""
+def history_from(
+    setup: Setup, chain: ReleasedChain | None, factors: ReleasedFactors, present: LoadPoint
+) -> History:
+    """Make up a history from what an earlier release learnt, so that an upgrade does not begin blind.
+
+    The history visits each load of the old chain, the longer the more visits the chain had counted. Without a
+    chain it holds the recent load.
+    """
     visits = {_point_of(band): band.visits for band in chain.bands.values()} if chain else {}
     if not visits and factors.recent_load_kw and not present.shafts:
         scale = factors.recent_load_kw / present.total_kw
@@ -69,11 +82,11 @@ def history_from(setup: Setup, chain: Chain | None, factors: Factors, present: P
     return history
 
 
-def _point_of(band: Band) -> Point | None:
-    """None if it is damaged."""
+def _point_of(band: ReleasedBand) -> LoadPoint | None:
+    """The band's operating point, or None if the stored list is damaged."""
     try:
         class_kw, _, _, shafts, is_ashore, *_ = band.point
         demands = tuple(ShaftDemand(float(kw), float(rpm)) for kw, rpm, *_ in shafts)
-        return Point(tuple(map(float, class_kw)), demands, bool(is_ashore))
+        return LoadPoint(tuple(map(float, class_kw)), demands, bool(is_ashore))
     except (TypeError, ValueError):
         return None

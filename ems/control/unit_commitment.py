@@ -1,7 +1,8 @@
 """Unit commitment: which gensets and engines should run, and what the batteries should give meanwhile.
 
-Limits come first: only the commitments that break the least are considered. Among those, the choice is the
-one whose next step, with its starts, its risk and the value that it leads to, costs least.
+Limits come first: only the commitments that break the fewest limits are considered. Among those, the choice
+has the least sum of the next step's cost, the value function after that step, the starts and stops, and the
+risk of a rise in load. `ems.control` defines the words.
 """
 
 import math
@@ -30,148 +31,181 @@ GRAVE = 1e6
 """A penalty above this is for a mission's limit, or for load that is not served."""
 
 _REASONS = {limit.name: limit.reason for limit in LIMITS}
+"""By limit: the words that explain a start or stop for its sake."""
 
 
 class CommitmentInputs(Frozen):
-    """What the look ahead has found."""
+    """What the look ahead hands to the choice of a commitment."""
 
     problem: Problem
-    """What to commit for."""
-    worth: ValueFunction
+    """The load's level, with the margins and the reserve that a commitment must keep."""
+    value_function: ValueFunction
     history: History
-    here: LoadPosition
+    position: LoadPosition
     crest_kw: float
     """How far the vital load is above its level just now."""
     wander_kw: float
-    """How far noise alone moves the level."""
+    """How far noise alone moves the load. A smaller move of the batteries would only chase noise."""
     since_s: float
-    """Since the last review."""
+    """The time since the last review."""
 
 
 class CommitmentTrigger(Frozen):
+    """The circumstances of a review, which decide how readily the commitment may change."""
+
     new_goals: str
+    """In words, if the mission or the crew has just changed the goals. Starts and stops are then cheap."""
     reliefs: list[shortage.Relief]
-    """Empty unless the load is more than the units on line can carry."""
+    """What each other unit would do for a shortage. Empty unless the units on line cannot carry the load."""
     is_settled: bool
+    """The load has held its level for two ticks. Until then, no unit is stopped without need."""
     has_lost_a_unit: bool
+    """A wanted unit has tripped, failed to start, or been stopped by someone else."""
     unknown: UnitSet
     """In the first cycle: the units that may or may not be running."""
     barred_by_crew: UnitSet
-    """The crew may have seen a leak or smoke, so such a unit need not serve its least run."""
+    """The units that the crew has barred.
+
+    They may have a leak or a fire, so need not serve their least run.
+    """
     explains: bool
     """Whether the reasons are wanted in words."""
 
 
-class Decision(Frozen):
+class CommitmentDecision(Frozen):
+    """The outcome of a review, which stands until the next review."""
+
     wanted: UnitSet = NO_UNITS
+    """The chosen commitment: the units that should run."""
     battery_kw: float = 0.0
+    """The planned power of all the island's batteries, positive for discharging."""
     g_per_kws: float = 0.0
-    """The worth of a kWs in the cells: the slope of the value."""
+    """The price of a kWs in the cells, from which the dispatch takes its equivalence factor."""
     cuts_a_rest: bool = False
+    """A wanted unit has not served its least rest."""
     direction: float = 0.0
-    """The way that the batteries last worked, from +1 for discharging. It fades while they idle."""
+    """+1 if the batteries last discharged, and -1 if they last charged. It fades to 0 while they idle."""
     margin_kw: float = 0.0
     """The rise in load that the wanted units could serve."""
     covered_kw: float = 0.0
-    """The vital load that their reserve covers. Zero if it is short already."""
+    """The most vital load that the wanted units' reserve covers. Zero if the reserve is short already."""
     vital_margin_kw: float = 0.0
+    """The rise in vital load that the reserve was to cover at the review."""
     vital_noise_kw: float = 0.0
+    """The part of `vital_margin_kw` that was for noise."""
     heavy_kw: float = 0.0
-    """This and the two above are the reserve's terms when the decision was made."""
+    """The reserve held for heavy consumers at the review. A call for more brings a new review."""
     floors_kw: tuple[float, ...] = ()
-    """By unit: the least power of the sets on which the cover of a bus fault rests. Empty if on none."""
+    """By unit: the least power that a set must give for a bus fault to be covered. Empty if none must."""
     was_needed: bool = False
-    """The last change of units could not wait."""
+    """The last change of commitment was forced by a limit, rather than chosen because it paid."""
     supply_kw: float = 0.0
-    """What the batteries leave to the other sources."""
+    """The load that the batteries and the renewables leave to the other sources."""
     guard: str = ""
     """In words: the units that run only for readiness, what they guard against, and what that costs."""
 
 
 def decide(
-    setup: Setup, before: Decision, review: CommitmentInputs, units: UnitStates, occasion: CommitmentTrigger
-) -> tuple[Decision, str]:
-    """Also gives the reason for a change, if there is one."""
-    worth = review.worth
-    programme = worth.programme
-    commitment = _dwell_times(setup, review.problem, units, before.wanted, occasion)
-    problem = review.problem._replace(commitment=commitment)
-    far_ahead = programme.commitments.far_ahead(commitment, units) if occasion.is_settled else NO_UNITS
+    setup: Setup,
+    before: CommitmentDecision,
+    inputs: CommitmentInputs,
+    units: UnitStates,
+    trigger: CommitmentTrigger,
+) -> tuple[CommitmentDecision, str]:
+    """Choose the commitment and the batteries' power. Also gives the reason for any change, in words."""
+    value_function = inputs.value_function
+    programme = value_function.programme
+    commitment = _dwell_times(setup, inputs.problem, units, before.wanted, trigger)
+    problem = inputs.problem._replace(commitment=commitment)
+    far_ahead = programme.commitments.far_ahead(commitment, units) if trigger.is_settled else NO_UNITS
     lineup = programme.commitments.lineup(_preference(problem.commitment, units, far_ahead))
-    move = _move_price(setup, review, before)
+
+    move = _move_price(setup, inputs, before)
     costs = setup.kernel.cost_in_place(programme.priced(problem), Commitments(lineup.running, move.last_kw))
-    risks_g_per_s = _risks_g_per_s(setup, review, costs)
-    values, penalties, least_values = _option_values(review, costs, move)
+    risks_g_per_s = _risks_g_per_s(setup, inputs, costs)
+    values, penalties, least_values = _option_values(inputs, costs, move)
     values_g = list(map(add, least_values, programme.commitments.evening_g(lineup, units)))
     risk_g_per_s: list[float] = list(map(sum, risks_g_per_s.tolist()))
     chosen, penalty, is_needed = _choose(
-        review, penalties, values_g, risk_g_per_s, lineup, before.wanted, occasion
+        inputs, penalties, values_g, risk_g_per_s, lineup, before.wanted, trigger
     )
-    proposed = lineup.units[chosen]
-    wanted = proposed
-    is_held_back = occasion.reliefs and problem.commitment.locked_off
+
+    # Where load would be shed or a mission's limit is at stake, the whole search checks the choice.
+    wanted = proposed = lineup.units[chosen]
+    is_held_back = trigger.reliefs and problem.commitment.locked_off
     has_hard_goals = not problem.goals.cross_feed or min(problem.goals.ceilings) < math.inf
     if penalty > GRAVE or is_held_back or has_hard_goals:
         problem, wanted = _by_search(setup, programme.prices, problem, units, proposed, before.wanted)
         is_needed |= wanted != proposed
-    wander_kw = float(review.wander_kw * (wanted == before.wanted))
+
+    wander_kw = float(inputs.wander_kw * (wanted == before.wanted))
     battery_kw, g_per_kws, idle_g_per_kws = plan_batteries(
-        costs, values, worth.after, worth.step, chosen, wander_kw
+        costs, values, value_function.after, value_function.step, chosen, wander_kw
     )
     guard = ""
     if wanted != proposed:
         battery_kw, g_per_kws = 0.0, idle_g_per_kws
-    elif occasion.explains:
-        guard = _guard(setup, review, costs, lineup, risks_g_per_s, chosen, g_per_kws)
-    cuts_a_rest = any(units[i].is_resting(setup.timings[i]) for i in wanted)
-    direction = before.direction * math.exp(-review.since_s / tuning.NOISE_S)
+    elif trigger.explains:
+        guard = _guard(setup, inputs, costs, lineup, risks_g_per_s, chosen, g_per_kws)
+    direction = before.direction * math.exp(-inputs.since_s / tuning.NOISE_S)
     if abs(battery_kw) > SAME_KW:
         direction = math.copysign(1.0, battery_kw)
+
     reserve = problem.reserve
     floors_kw = costs.floors_kw[chosen].tolist()
     place = lineup.place_of(wanted)
     bus_room_kw, _, reserve_room_kw = costs.headroom_kw[chosen if place is None else place, -1].tolist()
-    reserve_room_kw += review.crest_kw
-    is_covered = reserve_room_kw >= review.crest_kw
-    decision = Decision(
+    reserve_room_kw += inputs.crest_kw
+    is_covered = reserve_room_kw >= inputs.crest_kw
+    decision = CommitmentDecision(
         wanted=wanted,
         battery_kw=battery_kw,
         g_per_kws=min(max(g_per_kws, 0.0), tuning.SCARCE * programme.prices.dearest_g_per_kws),
-        cuts_a_rest=cuts_a_rest,
+        cuts_a_rest=any(units[i].is_resting(setup.timings[i]) for i in wanted),
         direction=direction,
         margin_kw=max(bus_room_kw, 0.0),
-        covered_kw=review.here.point.class_kw[VITAL] + reserve_room_kw if is_covered else 0.0,
+        covered_kw=inputs.position.point.class_kw[VITAL] + reserve_room_kw if is_covered else 0.0,
         vital_margin_kw=reserve.vital_margin_kw,
         vital_noise_kw=reserve.vital_noise_kw,
         heavy_kw=reserve.heavy_kw,
         floors_kw=tuple(floors_kw) if wanted == proposed and any(floors_kw) else (),
         was_needed=before.was_needed if wanted == before.wanted else is_needed,
-        supply_kw=review.here.point.net_kw - battery_kw,
+        supply_kw=inputs.position.point.net_kw - battery_kw,
         guard=guard,
     )
-    if wanted == before.wanted or occasion.unknown or not occasion.explains:
+    if wanted == before.wanted or trigger.unknown or not trigger.explains:
         return decision, ""
-    if is_needed and (need := _need(setup, problem, before.wanted, wanted)):
-        return decision, need
-    if occasion.new_goals:
-        return decision, occasion.new_goals
-    if occasion.has_lost_a_unit:
-        return decision, "to replace a unit"
-    if far_ahead - wanted:
-        return decision, "to even the running hours"
-    return decision, "for readiness" if decision.guard and wanted > before.wanted else "it pays"
+    need = _need(setup, problem, before.wanted, wanted) if is_needed else ""
+    return decision, need or _why_chosen(before, decision, trigger, far_ahead)
+
+
+def _why_chosen(
+    before: CommitmentDecision, decision: CommitmentDecision, trigger: CommitmentTrigger, far_ahead: UnitSet
+) -> str:
+    """In words: the reason for a change of commitment that no limit forced."""
+    if trigger.new_goals:
+        return trigger.new_goals
+    if trigger.has_lost_a_unit:
+        return "to replace a unit"
+    if far_ahead - decision.wanted:
+        return "to even the running hours"
+    return "for readiness" if decision.guard and decision.wanted > before.wanted else "it pays"
 
 
 def _guard(
     setup: Setup,
-    review: CommitmentInputs,
+    inputs: CommitmentInputs,
     costs: Costs,
     lineup: Lineup,
     risks: Floats,
     chosen: int,
     g_per_kws: float,
 ) -> str:
-    """In words, if fewer units would keep every limit for less, but their risk, in g/s, outweighs that."""
+    """In words: the units that run only for readiness, or nothing if there are none.
+
+    A unit runs only for readiness if a commitment without it would keep every limit and cost less to run, but
+    has a risk that outweighs the saving. `risks` are in g/s, by commitment and room.
+    """
     wanted = lineup.units[chosen]
     allowed = allowed_penalty(costs.penalty[chosen].min() + costs.readiness[chosen])
     fewer = [c for c, units in enumerate(lineup.units) if units < wanted and costs.readiness[c] <= allowed]
@@ -196,20 +230,26 @@ def _guard(
 
 
 def _dwell_times(
-    setup: Setup, problem: Problem, units: UnitStates, wanted: UnitSet, occasion: CommitmentTrigger
+    setup: Setup, problem: Problem, units: UnitStates, wanted: UnitSet, trigger: CommitmentTrigger
 ) -> Commitment:
+    """The present commitment, with the units that may not be stopped or started just now.
+
+    A unit is locked on while it starts and for its least run. It is locked off while it stops, after a
+    failure, and for its least rest unless a shortage cannot wait. An engine is not clutched in until its
+    shaft is clearly above its lowest speed, or noise would declutch it again.
+    """
     locked_on = set()
     locked_off = set()
     resting = set()
     for i, unit in units.items():
         if unit.must_stay_on(setup.timings[i]):
-            if not (unit.on_line and i in occasion.barred_by_crew):
+            if not (unit.on_line and i in trigger.barred_by_crew):
                 locked_on.add(i)
         elif unit.order == "stop" or unit.has_failed or unit.is_locked_out:
             locked_off.add(i)
         elif unit.is_resting(setup.timings[i]):
             resting.add(i)
-    for i in setup.clutched - wanted - occasion.unknown:
+    for i in setup.clutched - wanted - trigger.unknown:
         able = setup.capabilities[i]
         slowest_rpm = able.envelope.speed_rpm[0] if able.envelope else 0.0
         rpm = abs(problem.shafts[setup.shaft_of[i]].speed_rpm) * able.gear_ratio
@@ -217,17 +257,18 @@ def _dwell_times(
             locked_off.add(i)
     resting -= locked_off
     locked_off |= resting
-    if occasion.reliefs:
-        locked_off -= shortage.cannot_wait(occasion.reliefs, frozenset(resting), frozenset(locked_off))
+    if trigger.reliefs:
+        locked_off -= shortage.cannot_wait(trigger.reliefs, frozenset(resting), frozenset(locked_off))
     return Commitment(wanted, frozenset(locked_on), frozenset(locked_off))
 
 
 def _preference(
     commitment: Commitment, units: UnitStates, far_ahead: UnitSet
 ) -> Mapping[int, tuple[float, ...]]:
-    """Among like units: those that must run, those that do unless far ahead, and last those that may not.
+    """By unit: a key that sorts like units into the order in which they are chosen to run.
 
-    Then the one with the fewest hours is the first to start and the last to stop.
+    Units that must run come first, then those that run already, and units that are locked off come after the
+    other idle ones. A set that is far ahead in running hours goes to the back. Ties go to the fewest hours.
     """
     return {
         i: (
@@ -242,13 +283,17 @@ def _preference(
     }
 
 
-def _move_price(setup: Setup, review: CommitmentInputs, before: Decision) -> MovePrice:
-    """The batteries rest at their last power or, beside sets that hold steady, where those stay still."""
-    programme = review.worth.programme
-    point = review.here.point
+def _move_price(setup: Setup, inputs: CommitmentInputs, before: CommitmentDecision) -> MovePrice:
+    """What it costs to move the batteries, and from which power.
+
+    Usually that is their last planned power. Beside units that hold steady, it is the power that leaves those
+    units where they are, since the wear to be spared is theirs.
+    """
+    programme = inputs.value_function.programme
+    point = inputs.position.point
     g_per_kws = programme.energy_weight * setup.model.best_g_per_kwh / 3600
     last_kw = before.battery_kw
-    move_s = tuning.MOVE_PRICE * review.worth.step.duration_s
+    move_s = tuning.MOVE_PRICE * inputs.value_function.step.duration_s
     reversal_s = tuning.REVERSAL_S
     if before.wanted and before.wanted <= setup.holding_steady:
         last_kw = point.net_kw - before.supply_kw
@@ -258,60 +303,61 @@ def _move_price(setup: Setup, review: CommitmentInputs, before: Decision) -> Mov
     return MovePrice(last_kw, before.direction, move_s, reversal_s, 0.0 if point.is_ashore else g_per_kws)
 
 
-def _risks_g_per_s(setup: Setup, review: CommitmentInputs, costs: Costs) -> Floats:
-    """By commitment: the price of load that is expected to go unserved, and of time short of reserve."""
-    worth = review.worth
+def _risks_g_per_s(setup: Setup, inputs: CommitmentInputs, costs: Costs) -> Floats:
+    """By commitment and room: the price of expected unserved load, and of time short of reserve."""
+    value_function = inputs.value_function
     return present_risks_g_per_s(
         setup,
-        review.history,
-        review.here,
-        review.crest_kw,
+        inputs.history,
+        inputs.position,
+        inputs.crest_kw,
         costs.headroom_kw,
-        worth.leg_risk,
-        worth.programme.battery_part(worth.step.level),
-        worth.programme.risk_g_per_kws,
+        value_function.leg_risk,
+        value_function.programme.battery_part(value_function.step.level),
+        value_function.programme.risk_g_per_kws,
     )
 
 
 def _option_values(
-    review: CommitmentInputs, costs: Costs, move: MovePrice
+    inputs: CommitmentInputs, costs: Costs, move: MovePrice
 ) -> tuple[Floats, list[float], list[float]]:
-    """The values by commitment and power of the batteries; and each commitment's least penalty and value."""
-    worth = review.worth
-    table = worth.programme.table(costs, review.here.point, review.problem.units)
+    """The value of each commitment's every option; and each commitment's least penalty and least value."""
+    value_function = inputs.value_function
+    table = value_function.programme.table(costs, inputs.position.point, inputs.problem.units)
     values = np.empty((len(table), POWERS))
     least = np.empty((2, len(table)))
-    value_options(costs, table, worth.after, worth.step, move, values, least)
+    value_options(costs, table, value_function.after, value_function.step, move, values, least)
     penalties, least_values = least.tolist()
     return values, penalties, least_values
 
 
 def _choose(
-    review: CommitmentInputs,
+    inputs: CommitmentInputs,
     penalties: list[float],
     values_g: list[float],
     risks_g_per_s: list[float],
     lineup: Lineup,
     wanted: UnitSet,
-    occasion: CommitmentTrigger,
+    trigger: CommitmentTrigger,
 ) -> tuple[int, float, bool]:
     """The commitment of least value, risk and switching cost, among those that break the fewest limits.
 
-    Also gives its penalty, and whether the present commitment had to be left.
+    Returns its place in the lineup, its penalty, and whether a limit forced the present commitment to be
+    left.
     """
     present = lineup.place_of(wanted)
     # Just after a jump in load, no unit is stopped until the load has settled.
-    is_waiting = not (occasion.is_settled or occasion.new_goals or occasion.unknown)
+    is_waiting = not (trigger.is_settled or trigger.new_goals or trigger.unknown)
     if is_waiting and present is not None and penalties[present] < GRAVE:
         penalties = [penalties[c] if wanted <= units else math.inf for c, units in enumerate(lineup.units)]
     allowed = allowed_penalty(min(penalties))
     is_needed = present is None or not penalties[present] <= allowed
-    switching_g = _switching_g(review, wanted, occasion)
-    step_s = review.worth.step.duration_s
+    switching_g = _switching_g(inputs, wanted, trigger)
+    step_s = inputs.value_function.step.duration_s
     most_g = math.inf
-    if present is not None and is_waiting and not (is_needed or occasion.has_lost_a_unit):
+    if present is not None and is_waiting and not (is_needed or trigger.has_lost_a_unit):
         most_g = risks_g_per_s[present] * step_s  # while waiting, a start must pay by lower risk alone
-    waits_g = _waits_g(review, lineup, occasion.reliefs) if occasion.reliefs else None
+    waits_g = _waits_g(inputs, lineup, trigger.reliefs) if trigger.reliefs else None
     chosen = 0
     least_g = math.inf
     for c, penalty in enumerate(penalties):
@@ -323,26 +369,30 @@ def _choose(
     return chosen, penalties[chosen], is_needed
 
 
-def _switching_g(review: CommitmentInputs, wanted: UnitSet, occasion: CommitmentTrigger) -> list[float]:
-    """By commitment: the cost of the starts and stops that lead to it."""
-    switching_g = review.worth.programme.commitments.switching_from_g(wanted, or_else=occasion.unknown)
-    return [g * tuning.NEW_MISSION_SHARE for g in switching_g] if occasion.new_goals else switching_g
+def _switching_g(inputs: CommitmentInputs, wanted: UnitSet, trigger: CommitmentTrigger) -> list[float]:
+    """By commitment: the cost of the starts and stops that lead to it from the present commitment."""
+    switching_g = inputs.value_function.programme.commitments.switching_from_g(
+        wanted, or_else=trigger.unknown
+    )
+    return [g * tuning.NEW_MISSION_SHARE for g in switching_g] if trigger.new_goals else switching_g
 
 
-def _waits_g(review: CommitmentInputs, lineup: Lineup, reliefs: list[shortage.Relief]) -> list[float]:
+def _waits_g(inputs: CommitmentInputs, lineup: Lineup, reliefs: list[shortage.Relief]) -> list[float]:
     """By commitment: the price of the load that goes unserved while its units start."""
-    price_g_per_kws = tuning.SCARCE * review.worth.programme.prices.aboard_g_per_kws
+    price_g_per_kws = tuning.SCARCE * inputs.value_function.programme.prices.aboard_g_per_kws
     return list(
-        (price_g_per_kws * review.problem.total_kw * shortage.waits_s(reliefs, lineup.running)).tolist()
+        (price_g_per_kws * inputs.problem.total_kw * shortage.waits_s(reliefs, lineup.running)).tolist()
     )
 
 
 def _by_search(
     setup: Setup, prices: Prices, problem: Problem, units: UnitStates, proposed: UnitSet, present: UnitSet
 ) -> tuple[Problem, UnitSet]:
-    """Where limits are hard to keep, the whole search has the last word.
+    """Let the kernel's whole search overrule the proposed commitment, where limits are hard to keep.
 
-    Only if load would otherwise be shed is a rest cut short, and then a failed unit tried again.
+    The proposal, or else the present commitment, stands if it does as well as the search's best. Only if load
+    would otherwise be shed is a rest cut short, and after that a failed unit tried again. Returns the problem
+    with any locks so lifted, and the units to run.
     """
     full_g_per_s = {i: prices.full_g_per_kws[i] * setup.capabilities[i].rated_kw for i in units}
     costs = {i: StartCost(g_per_s * (-0.05 if i in present else 0.05)) for i, g_per_s in full_g_per_s.items()}
@@ -364,7 +414,10 @@ def _by_search(
 
 
 def _need(setup: Setup, problem: Problem, present: UnitSet, wanted: UnitSet) -> str:
-    """The reason for a change that could not wait: the limit whose penalty it lifts most."""
+    """In words: why the present commitment had to be left.
+
+    Among limits, the one that the change helps most.
+    """
     held = _with(setup, problem, present)
     if unable := [i for i in present if not held.ranges.can_run[i]]:
         is_too_slow = all(i in setup.clutched and problem.units[i].available for i in unable)
@@ -378,10 +431,12 @@ def _need(setup: Setup, problem: Problem, present: UnitSet, wanted: UnitSet) -> 
 
 
 def _start(setup: Setup, running: UnitSet) -> Dispatch:
+    """A dispatch for the search to begin from, with just these units on."""
     return Dispatch.at_rest(len(setup.plant.units)).switched(running, setup.starters)
 
 
 def _with(setup: Setup, problem: Problem, running: UnitSet) -> Solution:
+    """The best solution with just these units running."""
     return setup.kernel.solve(problem.locked(running), Search(_start(setup, running)))
 
 

@@ -3,50 +3,55 @@
 from collections.abc import Sequence
 
 from ems.control import tuning
-from ems.control.cycle import Cycle, Setup
-from ems.control.estimation import blindness, bus_meters, charge, power_meters, shed_load, switches
-from ems.control.estimation.balances import bus_balance, shaft_balance
-from ems.control.estimation.blindness import Sight
-from ems.control.estimation.bus_meters import Agreement
-from ems.control.estimation.charge import Count
+from ems.control.cycle import CycleInputs, Setup
+from ems.control.estimation import bus_meters, cross_checks, power_meters
+from ems.control.estimation.bus_meters import BusMeterWatch
+from ems.control.estimation.cross_checks import ChargeCount, LoadSight, ShedReport
 from ems.control.estimation.findings import LOAD, Finding, corrected
-from ems.control.estimation.power_meters import Watch
-from ems.control.estimation.shed_load import Shed
+from ems.control.estimation.power_meters import BalanceWatch, bus_balance, shaft_balance
 from ems.frozen import Frozen
 
 
-class Trust(Frozen):
-    """What is remembered of the meters."""
+class MeterTrust(Frozen):
+    """What is remembered of the meters, to judge the next readings by."""
 
-    watches: tuple[Watch, ...] = ()
-    """Each shaft's, and then the buses'."""
-    counts: tuple[Count | None, ...] = ()
-    """By battery."""
+    watches: tuple[BalanceWatch, ...] = ()
+    """One for each shaft's balance, and last one for the buses' balance."""
+    counts: tuple[ChargeCount | None, ...] = ()
+    """By battery. None for a battery whose power is not reported."""
     contradicted_s: float = 0.0
-    shed: Shed = Shed()
-    sight: Sight = Sight()
+    """How long the power flows have contradicted a reported state, such as an open breaker."""
+    shed: ShedReport = ShedReport()
+    sight: LoadSight = LoadSight()
     load_kw: float | None = None
-    """As it was believed."""
-    bus_meters: Agreement = Agreement()
+    """The load that was believed in the last cycle."""
+    bus_meters: BusMeterWatch = BusMeterWatch()
 
 
 class Estimator:
+    """Runs all the checks on each cycle's telemetry."""
+
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._shafts = [shaft.id for shaft in setup.shafts]
         self._bus = bus_balance(setup.plant)
         self._balances = [*[shaft_balance(setup.plant, name) for name in self._shafts], self._bus]
-        self._blank = Trust((Watch(),) * len(self._balances), (None,) * len(setup.stores))
+        self._blank = MeterTrust((BalanceWatch(),) * len(self._balances), (None,) * len(setup.stores))
 
-    def believe(self, before: Trust, cycle: Cycle, last_kw: Sequence[float]) -> tuple[Cycle, Trust]:
-        """`last_kw` are the last setpoints. Each check sees what those before it have put right."""
+    def believe(
+        self, before: MeterTrust, cycle: CycleInputs, last_kw: Sequence[float]
+    ) -> tuple[CycleInputs, MeterTrust]:
+        """The cycle with its wrong readings put right, and what to remember of the meters.
+
+        `last_kw` are the last setpoints. Each check sees the corrections of the checks before it.
+        """
         setup = self._setup
         before = before if before.watches else self._blank
-        if implausible := charge.implausible_health(setup, cycle):
+        if implausible := cross_checks.implausible_health(setup, cycle):
             cycle = cycle._replace(suspects=(*cycle.suspects, *implausible))
         as_read = cycle
         cycle, watches = self._check_powers(before, cycle, last_kw)
-        sight = blindness.check(setup, self._bus, before.sight, watches[-1], as_read)
+        sight = cross_checks.check_sight(setup, self._bus, before.sight, watches[-1], as_read)
         if sight.is_fading and before.load_kw is not None:
             cycle = self._with(cycle, [Finding(LOAD, before.load_kw)])._replace(is_doubtful=True)
         load_kw = cycle.snapshot.pms.aux_load_kw
@@ -64,7 +69,7 @@ class Estimator:
         states = []
         if watches[-1].closes:
             slack_kw = self._bus.tolerance_kw(watches[-1].samples[-1].added_kw)
-            states = switches.contradicted(setup, cycle, last_kw, slack_kw)
+            states = cross_checks.contradicted_states(setup, cycle, last_kw, slack_kw)
         contradicted_s = 0.0
         findings = []
         if states:
@@ -73,15 +78,15 @@ class Estimator:
         counts = self._counts(before, cycle)
         for i, count in zip(setup.stores, counts, strict=True):
             if count and count.why:
-                findings.append(charge.finding(setup, i, count))
-        shed, of_shed = shed_load.check(setup, before.shed, cycle, -self._bus.terms[-1].low_kw)
+                findings.append(cross_checks.charge_finding(setup, i, count))
+        shed, of_shed = cross_checks.check_shed_load(setup, before.shed, cycle, -self._bus.terms[-1].low_kw)
         if findings or of_shed:
             cycle = self._with(cycle, findings + of_shed)
-        return cycle, Trust(watches, counts, contradicted_s, shed, sight, load_kw, agreement)
+        return cycle, MeterTrust(watches, counts, contradicted_s, shed, sight, load_kw, agreement)
 
     def _check_powers(
-        self, before: Trust, cycle: Cycle, last_kw: Sequence[float]
-    ) -> tuple[Cycle, tuple[Watch, ...]]:
+        self, before: MeterTrust, cycle: CycleInputs, last_kw: Sequence[float]
+    ) -> tuple[CycleInputs, tuple[BalanceWatch, ...]]:
         pcs = cycle.snapshot.pcs
         loads_kw = [max(pcs.shafts[name].power_kw, 0.0) if pcs else 0.0 for name in self._shafts]
         loads_kw.append(cycle.snapshot.pms.aux_load_kw)
@@ -95,15 +100,19 @@ class Estimator:
                 cycle = cycle._replace(is_doubtful=True)
         return cycle, tuple(watches)
 
-    def _counts(self, before: Trust, cycle: Cycle) -> tuple[Count | None, ...]:
-        """None for a battery whose power is not reported."""
+    def _counts(self, before: MeterTrust, cycle: CycleInputs) -> tuple[ChargeCount | None, ...]:
+        """Each battery's count of its charge, or None for a battery whose power is not reported."""
         counts = []
         for i, last in zip(self._setup.stores, before.counts, strict=True):
             kw = cycle.readings[i].power_kw
-            counts.append(None if kw is None else charge.count(self._setup, last, cycle, i, kw))
+            counts.append(None if kw is None else cross_checks.count_charge(self._setup, last, cycle, i, kw))
         return tuple(counts)
 
-    def _with(self, cycle: Cycle, findings: list[Finding]) -> Cycle:
+    def _with(self, cycle: CycleInputs, findings: list[Finding]) -> CycleInputs:
+        """The cycle with these findings put right.
+
+        A finding that gives a reason is also listed as a suspect.
+        """
         snapshot = corrected(cycle.snapshot, findings)
         return cycle._replace(
             snapshot=snapshot,

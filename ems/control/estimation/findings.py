@@ -13,14 +13,17 @@ Path = tuple[str, ...]
 """Where a reading stands in a snapshot, such as ("bms", "batteries", "bat1", "soc")."""
 
 LOAD: Path = ("pms", "aux_load_kw")
+"""The path of the reading of the load on the buses."""
 
 
 class Finding(Frozen):
+    """A reading that is not steered on."""
+
     path: Path
     used: float | bool
-    """What is steered on instead."""
+    """The value that is steered on instead."""
     why: str = ""
-    """Empty for a reading that is only passed over for the moment, and not blamed."""
+    """Why the reading is blamed. Empty for a reading that is only passed over for the moment."""
 
     @property
     def name(self) -> str:

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import cast
 
-from ems.control import engine_care, load_sharing, load_steps, tuning
-from ems.control.cycle import Cycle, Setup
-from ems.control.load_restoration import Restoration, restore
+from ems.control import engine_care, load_sharing, tuning
+from ems.control.cycle import CycleInputs, Setup
 from ems.control.load_sharing import Sharing
-from ems.control.stages.commit import IslandOrders, Orders
+from ems.control.shortage import Restoration, restore
+from ems.control.stages.commit import IslandOrders, ShipOrders
 from ems.control.stages.look_ahead import IslandLookAhead, ShipLookAhead
-from ems.control.stages.restrict import Bounds, IslandBounds
+from ems.control.stages.restrict import IslandBounds, ShipBounds
 from ems.control.start_stop import UnitStates
 from ems.control.storage_value import known
 from ems.dispatch.islands import IslandDispatch
@@ -22,30 +22,33 @@ from ems.plant.valuation import energy_weight
 
 
 class IslandShares(Frozen):
+    """How one island's load should be shared, before the ramps are applied."""
+
     problem: Problem
-    """With the units on line, and without the load that is kept shed."""
+    """The island's problem, locked to the units on line, and without the load that is kept shed."""
     sharing: Sharing
     sources: UnitSet
+    """The units that can give power now."""
     restoration: Restoration
     clearing: int | None
     """The set that is run at high load, to clear its hours at low load."""
 
 
 def dispatch(
-    setup: Setup, cycle: Cycle, bounds: Bounds, outlook: ShipLookAhead, orders: Orders
+    setup: Setup, cycle: CycleInputs, bounds: ShipBounds, ahead: ShipLookAhead, orders: ShipOrders
 ) -> list[IslandShares]:
     shares = []
-    for island, ahead, ordered in zip(bounds.islands, outlook.islands, orders.islands, strict=True):
+    for island, island_ahead, ordered in zip(bounds.islands, ahead.islands, orders.islands, strict=True):
         shares.append(
             _dispatch_island(
-                setup, cycle, island, ahead, ordered, bounds.can_run, orders.units, outlook.has_changed
+                setup, cycle, island, island_ahead, ordered, bounds.can_run, orders.units, ahead.has_changed
             )
         )
     return shares
 
 
 def limit_ramps(
-    setup: Setup, cycle: Cycle, orders: Orders, shares: list[IslandShares]
+    setup: Setup, cycle: CycleInputs, orders: ShipOrders, shares: list[IslandShares]
 ) -> list[IslandDispatch]:
     """Move towards the desired dispatch, and balance it against the load as it is this instant.
 
@@ -64,9 +67,9 @@ def limit_ramps(
             sets = island_orders.carrying - {*setup.engines}
             problem = _at_least(problem, _within_continuous_load(setup, {i: desired.kw[i] for i in sets}))
             solution = setup.kernel.solve(problem, towards)
-        accepted_kw = load_steps.accepted_kw(setup, orders.recent_kw, island_orders.on_line)
+        accepted_kw = engine_care.accepted_kw(setup, orders.recent_kw, island_orders.on_line)
         if accepted_kw and _exceeds(solution.dispatch.kw, accepted_kw):
-            held = setup.kernel.solve(load_steps.within(problem, accepted_kw), towards)
+            held = setup.kernel.solve(engine_care.capped(problem, accepted_kw), towards)
             # Nothing is shed for a jump in load that no other meter bears out yet.
             solution = held._replace(service=solution.service) if cycle.is_doubtful else held
         if problem.network and cycle.snapshot.pms.shed_kw and "ramp_kw_per_s" in solution.broken:
@@ -84,23 +87,27 @@ def _exceeds(powers_kw: Sequence[float], most_kw: dict[int, float]) -> bool:
 
 
 def _restored_within_ramps(
-    setup: Setup, cycle: Cycle, problem: Problem, towards: RampTowards, accepted_kw: dict[int, float]
+    setup: Setup, cycle: CycleInputs, problem: Problem, towards: RampTowards, accepted_kw: dict[int, float]
 ) -> Solution | None:
-    """Behind ties, shed load comes back only as fast as the sets ramp. None if more would have to be shed.
+    """A solution that gives shed load back only as fast as the sets ramp, or None if that sheds more.
 
-    What a set cannot ramp up to is made up by all the governors, wherever they are, and may overload a tie.
+    This is for a ship with limited ties. What one set cannot ramp up to is made up by all the governors,
+    wherever they are, and that may overload a tie.
     """
     most_kw = {
         i: min(towards.last_kw[i] + towards.step_kw[i], accepted_kw.get(i, math.inf))
         for i in setup.starters.difference(setup.engines)
     }
-    held = setup.kernel.solve(load_steps.within(problem, most_kw), towards)
+    held = setup.kernel.solve(engine_care.capped(problem, most_kw), towards)
     shed_kw = held.service.shed_kw
     return held if sum(shed_kw) <= cycle.snapshot.pms.shed_kw and not shed_kw[VITAL] else None
 
 
 def _by_own_continuous_loads(setup: Setup, solution: Solution) -> Solution:
-    """To be above the PMS's start load breaks no limit of the plant file."""
+    """Report a broken continuous load only if the plant file's own limit is broken.
+
+    `handover.as_steered` lowers that limit to the PMS's start load, and passing the start load is no breach.
+    """
     if any(engine_care.is_above_continuous_load(setup, i, solution.dispatch.kw[i]) for i in setup.starters):
         return solution
     return solution._replace(broken=[name for name in solution.broken if name != "max_continuous_load"])
@@ -108,32 +115,26 @@ def _by_own_continuous_loads(setup: Setup, solution: Solution) -> Solution:
 
 def _dispatch_island(
     setup: Setup,
-    cycle: Cycle,
+    cycle: CycleInputs,
     bounds: IslandBounds,
-    outlook: IslandLookAhead,
+    ahead: IslandLookAhead,
     orders: IslandOrders,
     can_run: UnitSet,
     units: UnitStates,
     has_changed: bool,
 ) -> IslandShares:
-    before = outlook.before
-    measured = bounds.problem
-    if orders.changeover.held_off:
-        measured = measured.without(orders.changeover.held_off)
+    """Price the batteries as the look ahead says, and share the load among the carrying units."""
+    before = ahead.before
     decision = orders.decision
-    if outlook.shore_kw:
-        worth_g_per_kws = max(decision.g_per_kws, setup.best_g_per_kws)
-        measured = measured.with_shore_steered(outlook.shore_kw, worth_g_per_kws)
-    if setup.shore and any(
-        measured.units[i].available and measured.units[i].bought_g_per_kws < 0 for i in setup.shore
-    ):
-        measured = _charging_as_planned(setup, measured, bounds, decision.battery_kw)
+    measured = _with_shore_terms(setup, bounds, ahead, orders) if setup.shore else bounds.problem
     factors = _factors(setup, measured, decision.g_per_kws)
-    storage = known.steered(setup, measured, outlook.prospect.held_soc, factors)
-    calm = load_sharing.calm(setup, measured, outlook.levels, orders.on_line)
+    storage = known.steered(setup, measured, ahead.memory.held_soc, factors)
+    calm = load_sharing.calm(setup, measured, ahead.levels, orders.on_line)
     problem = measured._replace(storage=storage, calm=calm).locked(orders.on_line)
     if bounds.priorities:
         problem = setup.battery_priority.hold(problem, bounds.priorities)
+
+    # Shed load waits to be given back, unless a new source has come or one period outlasts the wait.
     sources = orders.on_line | (can_run & bounds.island.units) - setup.starters
     restoration = before.restoration if sources <= before.sources else before.restoration.released()
     if setup.period_s < tuning.RESTORE_WAIT_S:
@@ -143,27 +144,21 @@ def _dispatch_island(
         restoration = restore(restoration, cycle, service, problem.load.kw)
     if restoration.is_holding:
         problem = setup.battery_priority.hold(restoration.taken_off(problem), bounds.priorities)
+
+    # A set may need a least power: to cover a bus fault, to make the PMS start another, or to burn clean.
     if decision.floors_kw and orders.carrying == decision.wanted:
         problem = _at_least(problem, _within_continuous_load(setup, dict(enumerate(decision.floors_kw))))
     if orders.least_kw:
         problem = _at_least(problem, orders.least_kw)
     clearing = None
     if setup.cared_for:
-        level = outlook.levels.smoothed(problem)
+        level = ahead.levels.smoothed(problem)
         clearing = engine_care.to_clear(setup, units, level, bounds.ranges, orders.carrying, before.clearing)
     if clearing is not None:
         problem = _at_least(problem, {clearing: engine_care.clearing_kw(setup, clearing)})
-    has_ceiling = min(problem.goals.ceilings) < math.inf  # it holds for the peaks too
-    aimed = problem if restoration.is_holding or has_ceiling else outlook.levels.smoothed(problem)
-    reserve = aimed.reserve._replace(
-        vital_margin_kw=decision.vital_margin_kw, vital_noise_kw=decision.vital_noise_kw
-    )
-    aimed = aimed._replace(reserve=reserve)
-    if orders.carrying != orders.on_line:
-        aimed = load_steps.within(aimed, orders.most_kw).locked(orders.carrying)
-    if setup.period_s < tuning.TICK_S and outlook.levels.load.noise_kw > tuning.LEAST_JUMP * aimed.load.kw:
-        aimed = load_sharing.with_room_for_noise(setup, aimed, bounds.ranges, before.sharing)
-    is_news = outlook.review or orders.carrying != before.sharing.carrying
+
+    aimed = _to_aim_for(setup, problem, bounds, ahead, orders, restoration)
+    is_news = ahead.commitment_inputs or orders.carrying != before.sharing.carrying
     battery_kw = decision.battery_kw if is_news and orders.carrying == decision.wanted else None
     anew = has_changed or bool(orders.least_kw) or clearing != before.clearing
     sharing = load_sharing.share(
@@ -172,6 +167,48 @@ def _dispatch_island(
     if in_parallel := orders.changeover.in_parallel:
         problem = problem.with_units({i: problem.units[i]._replace(runs_alone=False) for i in in_parallel})
     return IslandShares(problem, sharing, sources, restoration, clearing)
+
+
+def _with_shore_terms(
+    setup: Setup, bounds: IslandBounds, ahead: IslandLookAhead, orders: IslandOrders
+) -> Problem:
+    """The island's problem, with shore power held to a changeover, a demand charge and a negative price."""
+    problem = bounds.problem
+    if orders.changeover.held_off:
+        problem = problem.without(orders.changeover.held_off)
+    if ahead.shore_kw:
+        energy_g_per_kws = max(orders.decision.g_per_kws, setup.best_g_per_kws)
+        problem = problem.with_shore_steered(ahead.shore_kw, energy_g_per_kws)
+    if any(problem.units[i].available and problem.units[i].bought_g_per_kws < 0 for i in setup.shore):
+        problem = _charging_as_planned(setup, problem, bounds, orders.decision.battery_kw)
+    return problem
+
+
+def _to_aim_for(
+    setup: Setup,
+    problem: Problem,
+    bounds: IslandBounds,
+    ahead: IslandLookAhead,
+    orders: IslandOrders,
+    restoration: Restoration,
+) -> Problem:
+    """The problem that Nelder-Mead solves: for the carrying units, and for the load's level.
+
+    Aiming at the level keeps the search from chasing noise. The reading is used instead while load is kept
+    shed, and under a mission's ceiling, which must hold for the load's peaks too.
+    """
+    has_ceiling = min(problem.goals.ceilings) < math.inf
+    aimed = problem if restoration.is_holding or has_ceiling else ahead.levels.smoothed(problem)
+    decision = orders.decision
+    reserve = aimed.reserve._replace(
+        vital_margin_kw=decision.vital_margin_kw, vital_noise_kw=decision.vital_noise_kw
+    )
+    aimed = aimed._replace(reserve=reserve)
+    if orders.carrying != orders.on_line:
+        aimed = engine_care.capped(aimed, orders.most_kw).locked(orders.carrying)
+    if setup.period_s < tuning.TICK_S and ahead.levels.load.noise_kw > tuning.LEAST_JUMP * aimed.load.kw:
+        aimed = load_sharing.with_room_for_noise(setup, aimed, bounds.ranges, ahead.before.sharing)
+    return aimed
 
 
 def _charging_as_planned(setup: Setup, problem: Problem, bounds: IslandBounds, battery_kw: float) -> Problem:
@@ -196,6 +233,7 @@ def _within_continuous_load(setup: Setup, powers_kw: dict[int, float]) -> dict[i
 
 
 def _at_least(problem: Problem, floors_kw: dict[int, float]) -> Problem:
+    """The problem, with each of these units wanted at its floor or above."""
     units = problem.units
     raised = {
         i: units[i]._replace(wanted_kw=kw) for i, kw in floors_kw.items() if kw > max(units[i].wanted_kw, 0)
@@ -204,7 +242,11 @@ def _at_least(problem: Problem, floors_kw: dict[int, float]) -> Problem:
 
 
 def _factors(setup: Setup, problem: Problem, g_per_kws: float) -> StorageTerms | None:
-    """The equivalence factor is the worth of stored energy, as far as energy accounts for that."""
+    """The batteries' terms for Nelder-Mead, from the look ahead's price of stored energy.
+
+    The score weighs the equivalence factor by the mission's weight on energy. Whatever part of the price that
+    leaves out is passed as a term of its own. None if the plant file fixes the factors.
+    """
     if not setup.is_adaptive:
         return None
     weight = energy_weight(problem.goals.weights)

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import compress
 
-from ems.control import deviation, ride_through, start_stop
-from ems.control.bus_transfer import Transfer, are_at_rest, place_zones
+from ems.control import monitors, start_stop
+from ems.control.bus_transfer import ZoneTransfer, are_at_rest, place_zones
 from ems.control.cycle import Restriction, Setup
-from ems.control.deviation import DeviationMonitor
-from ems.control.estimation.bus_meters import ONE_ISLAND, Placing, place_load
-from ems.control.ride_through import LastHeard
+from ems.control.estimation.bus_meters import ONE_ISLAND, MeteredPlacement, place_load
+from ems.control.monitors import DeviationMonitor, LastHeard
 from ems.control.stages.estimate import Estimate
 from ems.control.start_stop import UnitStates
 from ems.control.state import State
@@ -25,19 +24,22 @@ from ems.plant.grid import Island
 
 
 class IslandBounds(Frozen):
+    """What one island's units can do in this cycle."""
+
     island: Island
     problem: Problem
-    """For the load as it is, with every unit free."""
+    """The island's dispatch problem, for the load as it is, with every unit free to start or stop."""
     ranges: Ranges
     on_line: UnitSet
     service: Service
-    """What those on line can serve."""
+    """The load that the units on line can serve."""
     most_kw: float
-    """What all could."""
+    """The load that could be served if every unit ran."""
     priorities: list[Priority]
     awaited_kw: float
-    """The load to be ready for, if it is to take a zone."""
+    """The load to be ready for, if a zone is to be switched to this island. Otherwise zero."""
     requests: Requests | None
+    """The heavy consumers that run on this island or ask to. None if there are none."""
 
     def service_by(self, setup: Setup, running: UnitSet) -> Service:
         if running == self.on_line:
@@ -45,10 +47,14 @@ class IslandBounds(Frozen):
         return setup.kernel.capacity(self.problem.locked(running)).service
 
     def is_short_with(self, setup: Setup, running: UnitSet) -> bool:
+        """Whether these units would serve less load than all the island's units could."""
         return self.service_by(setup, running).total_kw <= self.most_kw - SAME_KW
 
     def parts_of_shortage(self, setup: Setup, running: UnitSet) -> dict[int, float]:
-        """For each other unit: how much it would serve of what those lack. Empty if they lack nothing."""
+        """For each unit that is not running: the part of the shortage that starting it would serve.
+
+        Empty if the running units are not short.
+        """
         if not self.is_short_with(setup, running):
             return {}
         served_kw = self.service_by(setup, running).total_kw
@@ -59,37 +65,42 @@ class IslandBounds(Frozen):
         }
 
 
-class Bounds(Frozen):
+class ShipBounds(Frozen):
+    """What the whole ship's units can do in this cycle, and what the monitors must remember."""
+
     islands: list[IslandBounds]
     conditions: Sequence[UnitCondition]
+    """By unit: its condition, with any restriction applied."""
     claims: list[Claim]
+    """The power that heavy consumers use or ask for."""
     can_run: UnitSet
     units: UnitStates
     on_line: UnitSet
     to_run: UnitSet
-    """Those on line or ordered to start."""
+    """The units that are on line or ordered to start."""
     moved: UnitSet
-    """The units that have come on line or gone off."""
+    """The units that were seen to change phase in this cycle, such as by coming on line or tripping."""
     restrictions: list[Restriction]
     restricted: UnitSet
-    transfer: Transfer
+    transfer: ZoneTransfer
     deviations: DeviationMonitor
     last_heard: dict[int, LastHeard]
-    placing: Placing
+    placing: MeteredPlacement
 
 
-def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
+def restrict(setup: Setup, state: State, estimate: Estimate) -> ShipBounds:
+    """Run the monitors, place the zones, split the ship into islands, and follow starts and stops."""
     cycle = estimate.cycle
     problem = estimate.problem
     run = state.run
-    deviations = deviation.watch(setup, run.deviations, cycle, run.last_kw)
+    deviations = monitors.watch_deviations(setup, run.deviations, cycle, run.last_kw)
     restrictions = (
-        deviation.restrictions(setup, deviations, cycle, problem.units) if deviations.culprits else []
+        monitors.restrict_culprits(setup, deviations, cycle, problem.units) if deviations.culprits else []
     )
     last_heard = {}
     if setup.stores:
-        last_heard = ride_through.watch(setup, run.last_heard, cycle, problem.units, run.cell_kw)
-        restrictions += ride_through.restrictions(setup, last_heard, cycle, problem.units)
+        last_heard = monitors.watch_batteries(setup, run.last_heard, cycle, problem.units, run.cell_kw)
+        restrictions += monitors.restrict_batteries(setup, last_heard, cycle, problem.units)
     restrictions += start_stop.locked_out(estimate.units, cycle, problem.units)
     if restrictions:
         problem = problem.with_units({one.unit: one.condition for one in restrictions})
@@ -109,7 +120,7 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
         )
         can_run |= _places_of(tuple(islands[n].ranges.can_run))
     units, moved = start_stop.observe(setup, estimate.units, cycle, can_run)
-    return Bounds(
+    return ShipBounds(
         islands,
         problem.units,
         claims,
@@ -127,7 +138,9 @@ def restrict(setup: Setup, state: State, estimate: Estimate) -> Bounds:
     )
 
 
-def _place(setup: Setup, state: State, estimate: Estimate, problem: Problem) -> tuple[Placing, Transfer]:
+def _place(
+    setup: Setup, state: State, estimate: Estimate, problem: Problem
+) -> tuple[MeteredPlacement, ZoneTransfer]:
     """Where the load is, and which bus each zone is to be on."""
     grid = setup.grid
     cycle = estimate.cycle
@@ -138,7 +151,7 @@ def _place(setup: Setup, state: State, estimate: Estimate, problem: Problem) -> 
     if is_usual and (not grid.has_zones or are_at_rest(grid, state.zones, cycle, preferred)):
         switches = tuple(preferred if grid.has_zones else grid.home)
         layout = usual_load(grid, topology, switches, cycle.terms.rules.vital_fraction).at(problem.load.kw)
-        return ONE_ISLAND, Transfer(layout, state.zones if grid.has_zones else {}, [], {})
+        return ONE_ISLAND, ZoneTransfer(layout, state.zones if grid.has_zones else {}, [], {})
     placing, load_kw = place_load(setup, state.run.placing, cycle, state.zones)
     peaks_kw = state.run.zone_peaks_kw
     return placing, place_zones(

@@ -1,32 +1,40 @@
-"""The value over the learnt forecast. It is kept warm, and looks some steps further at each step."""
+"""The value function over the learnt forecast.
+
+It is never solved from scratch while the programme keeps its shape: each round of value iteration goes on
+from the last result, and so looks some steps further ahead.
+"""
 
 from typing import cast
 
 import numpy as np
 
 from ems.control import tuning
-from ems.control.arrays import StoredArray
 from ems.control.cycle import Setup
-from ems.control.load_forecast.chain import States, chain_of
-from ems.control.load_forecast.history import History, LoadPosition
-from ems.control.load_forecast.point import Point
+from ems.control.load_forecast.chain import ChainStates, chain_of
+from ems.control.load_forecast.history import History, LoadPosition, StoredArray
+from ems.control.load_forecast.point import LoadPoint
 from ems.control.load_forecast.risk import LegRisks, risks_by_state
-from ems.control.storage_value.programme import Programme
+from ems.control.storage_value.programme import IslandProgramme
 from ems.frozen import Frozen
 from ems.jit import Floats, direct, kernel
 
 
 class LearntValues(Frozen):
+    """The value function for every state of the load, as value iteration has left it."""
+
     programme: int
+    """The `name` of the programme that the values are for."""
     shape: int
-    """The name and the shape of the programme that they are for."""
-    states: States
+    """That programme's `shape`."""
+    states: ChainStates
     after: StoredArray
-    """By state of the load, commitment and level."""
+    """The cost still to come after a step, by state of the load, commitment and level of charge."""
     leg_risks: LegRisks
     age_s: float = 0.0
+    """The time since the last round of value iteration."""
 
     def of(self, band: int, leg_s: float) -> Floats:
+        """The values by commitment and level of charge, for a leg of this age in this band."""
         state, older = divmod(self.states.place_of(band, leg_s), 1)
         if not older:
             return cast("Floats", self.after[int(state)])
@@ -37,7 +45,7 @@ class LearntValues(Frozen):
 
 @kernel
 def blend(after: Floats, state: int, older: float, between: Floats) -> None:
-    """The values of a leg whose age is this part of the way from one state to the next."""
+    """Interpolate the values for a leg whose age is the part `older` of the way from `state` to the next."""
     for c in range(after.shape[1]):
         for level in range(after.shape[2]):
             younger = after[state, c, level]
@@ -49,18 +57,22 @@ _blend = direct(blend)
 
 def kept_warm(
     setup: Setup,
-    programme: Programme,
+    programme: IslandProgramme,
     history: History,
-    here: LoadPosition,
+    position: LoadPosition,
     before: LearntValues | None,
     passed_s: float,
 ) -> LearntValues:
-    """They are worked on when the programme or the load is new, and less often as the ship is known."""
+    """The values, after another round of value iteration if one is due.
+
+    A round is due when the programme or the load's band is new. Otherwise rounds grow rarer as the history
+    grows, since each new tick then changes the forecast less.
+    """
     due_s = max(setup.relearn_s, len(history.rows) * setup.tick_s / tuning.LONGEST_HORIZON)
     is_recent = before and before.age_s + passed_s < due_s - 1e-6
-    if before and is_recent and before.programme == programme.name and here.band in before.states.bands:
+    if before and is_recent and before.programme == programme.name and position.band in before.states.bands:
         return before._replace(age_s=before.age_s + passed_s)
-    chain = chain_of(setup, history, here)
+    chain = chain_of(setup, history, position)
     states = chain.states
     prices = np.array([refill_g_per_kws(programme, point, history.at_sea_s) for point in states.points])
     ends = -prices[chain.slots, None] * programme.stored_kws
@@ -70,7 +82,7 @@ def kept_warm(
         places = [round(before.states.place_of(states.bands[slot], age_s)) for slot, age_s in ages]
         after = before.after[places]
     else:
-        after = np.array([programme.worth_only(price) for price in prices[chain.slots]])
+        after = np.array([programme.values_at_price(price) for price in prices[chain.slots]])
         work *= tuning.REVIEWS_IN_STEP
     tables = programme.stacked([programme.table_at(point) for point in states.points])
     risks_kw, leg_risks = risks_by_state(setup, history, chain, tables["headroom_kw"].copy())
@@ -78,10 +90,11 @@ def kept_warm(
     return LearntValues(programme.name, programme.shape, states, after, leg_risks)
 
 
-def if_unplugged(programme: Programme, point: Point, after: Floats) -> Floats:
-    """Time at the quay cannot be counted on, so energy that is cheaper there is taken at once.
+def if_unplugged(programme: IslandProgramme, point: LoadPoint, after: Floats) -> Floats:
+    """Steepen the value function at the quay, so that cheap shore energy is taken at once.
 
-    It is worth at least half way from its price to its worth at sea, which is too little to run a set for.
+    The cable may be pulled at any moment. So stored energy is valued at least half way from its price ashore
+    to its value at sea, which is enough to charge from the shore but too little to run a set for.
     """
     ashore = programme.energy_weight * programme.shore_g_per_kws
     at_sea = refill_g_per_kws(programme, point, 0.0)
@@ -91,10 +104,11 @@ def if_unplugged(programme: Programme, point: Point, after: Floats) -> Floats:
     return np.asarray(after - np.append(0.0, lacking_g.cumsum()))
 
 
-def refill_g_per_kws(programme: Programme, point: Point, at_sea_s: float) -> float:
-    """What stored energy is worth where the look ahead ends: the cheapest way to refill from there.
+def refill_g_per_kws(programme: IslandProgramme, point: LoadPoint, at_sea_s: float) -> float:
+    """What stored energy is worth where the look ahead ends: the price of the cheapest way to refill.
 
-    A ship at the quay will leave it, and a plug-in at sea will return.
+    A ship at the quay will leave, so it refills at the price of fuel. A plug-in ship at sea expects to refill
+    ashore, though less so the longer it has been out. Energy that no engine can replace is priced as scarce.
     """
     aboard = programme.prices.aboard_g_per_kws
     at_sea = programme.energy_weight * programme.prices.best_g_per_kws
