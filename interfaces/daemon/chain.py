@@ -44,6 +44,25 @@ class _Sent(NamedTuple):
     powers_kw: list[float]
 
 
+class _Highest:
+    """The highest of the values in a window of time that moves on, without a search through them all."""
+
+    def __init__(self) -> None:
+        self._candidates: deque[tuple[float, float]] = deque()
+        """Times and values. Each value is higher than all that came after it."""
+
+    def add(self, at_s: float, value: float, window_from_s: float) -> None:
+        while self._candidates and self._candidates[-1][1] <= value:
+            self._candidates.pop()
+        self._candidates.append((at_s, value))
+        while self._candidates[0][0] < window_from_s:
+            self._candidates.popleft()
+
+    @property
+    def value(self) -> float:
+        return self._candidates[0][1]
+
+
 class _Switching(NamedTuple):
     """An order to start or stop that is not yet carried out."""
 
@@ -62,6 +81,9 @@ class Tracking:
         by_priority = plant.conventional_pms.takes == "priorities"
         self._left_to_pms = set(plant.where(lambda able: able.is_set and by_priority))
         self._sent: deque[_Sent] = deque()
+        self._most_asked_kw = {i: _Highest() for i in self._commanded}
+        self._least_asked_kw = {i: _Highest() for i in self._commanded}
+        """By unit, over `_sent`. The least is kept with its sign reversed."""
         self._runs: dict[int, bool] = {}
         self._named: list[str] = []
         """The units that the controller has found not to follow. It sets their orders to what they do."""
@@ -80,6 +102,10 @@ class Tracking:
         self._sent.append(_Sent(now_s, setpoints.powers_kw(self._plant)))
         while len(self._sent) > 2 and self._sent[1].at_s < now_s - self._lag_s:
             self._sent.popleft()
+        for i in self._commanded:
+            kw = self._sent[-1].powers_kw[i]
+            self._most_asked_kw[i].add(now_s, kw, self._sent[0].at_s)
+            self._least_asked_kw[i].add(now_s, -kw, self._sent[0].at_s)
         self._runs = dict(zip(self._plant.starters, setpoints.runs(self._plant), strict=True))
         named = [name for name, fault in setpoints.faults.items() if fault == "not_following"]
         if not set(named) <= set(self._named):  # the orders now come to the unit, so agreement starts anew
@@ -155,10 +181,10 @@ class Tracking:
 
     def _off_setpoints(self, measured_kw: dict[int, float], tolerance: float) -> list[str]:
         """A change of load puts all units off in one direction, so a unit counts if others make up for it."""
-        errors_kw = {}
-        for i, kw in measured_kw.items():
-            asked_kw = [sent.powers_kw[i] for sent in self._sent]
-            errors_kw[i] = kw - min(max(kw, min(asked_kw)), max(asked_kw))
+        errors_kw = {
+            i: kw - min(max(kw, -self._least_asked_kw[i].value), self._most_asked_kw[i].value)
+            for i, kw in measured_kw.items()
+        }
         unmeasured = [i for i in self._commanded if i not in measured_kw and self._runs.get(i, True)]
         return [
             self._plant.units[i].id

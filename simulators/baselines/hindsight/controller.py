@@ -7,7 +7,6 @@ whole voyage, and is the same part of each charged connection's rating.
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from ems.jit import Floats
 from ems.plant.demand_charge import QUARTER_S, quarter_at
@@ -348,6 +347,8 @@ def hold_to_best_peak(periods: list[Period], rated_kw: float, cost_g: Callable[[
         hold_to(part)
         costs_g[part] = cost_g()
         return costs_g[part]
+
+    from scipy.optimize import minimize_scalar  # every command starts sooner without SciPy
 
     best = minimize_scalar(tried, bounds=(0, 1), options={"xatol": PEAK_TOLERANCE}).x
     if abs(best - round(best)) < 2 * PEAK_TOLERANCE:  # the search never tries its bounds

@@ -1,11 +1,14 @@
 """What gensets and propulsion engines share: starting, stopping, ramps, fuel, and how they are treated."""
 
 import math
+from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import lru_cache
+from typing import NamedTuple
 
 from ems.plant.components import prime_mover
 from ems.plant.fuels import Burn, FuelName
-from ems.plant.surfaces import from_map, fuel_surface
+from ems.plant.surfaces import Surface, from_map, fuel_surface
 from ems.signals import UnitReading
 from simulators.faults import Fault
 from simulators.ship.curves import Map, Values, clamp
@@ -81,6 +84,28 @@ STOPPED, STARTING, IDLING, ON_LINE = State
 """The step uses these names, because Python 3.11 is slow to look a member up in its enum."""
 
 
+@dataclass(frozen=True)
+class _Design:
+    """Units that are built alike have equal ones."""
+
+    text: str
+    rated_flange_kw: float
+    spec: prime_mover.PrimeMover = field(compare=False)
+
+
+class _Surfaces(NamedTuple):
+    fuel: Surface
+    maps: list[Surface]
+
+
+@lru_cache(maxsize=256)
+def _surfaces_of(design: _Design) -> _Surfaces:
+    """Fitting takes milliseconds, and the daemon launches its twin anew after every gap in telemetry."""
+    maps = [design.spec.maps.get(one.key) for one in prime_mover.MAPPED_OBJECTIVES]
+    fuel = fuel_surface(design.spec, design.rated_flange_kw)
+    return _Surfaces(fuel, [from_map(one) for one in maps] if any(maps) else [])
+
+
 class PrimeMover(Unit):
     """It does as it is told, in its own time."""
 
@@ -105,7 +130,8 @@ class PrimeMover(Unit):
         self.slowest_rpm = spec.envelope.speed_rpm[0] if spec.envelope else spec.nominal_rpm
         self.fastest_rpm = spec.envelope.speed_rpm[-1] if spec.envelope else spec.nominal_rpm
         self.rpm = 0.0
-        self.fuel = self._fuel_map(mismatch)
+        surfaces = _surfaces_of(_Design(spec.design, self.flange_kw(spec.nominal_rpm, spec.rated_kw), spec))
+        self.fuel = self._fuel_map(Map(surfaces.fuel), mismatch)
         """In g/s, over speed and power at the flange."""
         self.burns = burns
         self.on_fuel = spec.fuel
@@ -116,8 +142,7 @@ class PrimeMover(Unit):
         """What it really burns, as a multiple of the fuel map."""
         self.flow_kg_per_h = 0.0
         """As a flow meter would have it, in the last step."""
-        maps = [spec.maps.get(one.key) for one in prime_mover.MAPPED_OBJECTIVES]
-        self.maps = [Map(from_map(one)) for one in maps] if any(maps) else []
+        self.maps = [Map(one) for one in surfaces.maps]
         """One for each of the `MAPPED_OBJECTIVES`, such as noise. Empty if the plant file gives none."""
         self._cost_per_h = spec.cost_per_h
         self._cost_per_krpm_h = spec.cost_per_krpm_h
@@ -157,10 +182,9 @@ class PrimeMover(Unit):
     def flange_kw(self, rpm: Values, kw: Values) -> Values:
         return kw
 
-    def _fuel_map(self, mismatch: Mismatch) -> Map:
+    def _fuel_map(self, fuel: Map, mismatch: Mismatch) -> Map:
         """The file's fuel flow, put off independently at a quarter load and at full load."""
         rpm = self.spec.nominal_rpm
-        fuel = Map(fuel_surface(self.spec, self.flange_kw(rpm, self.spec.rated_kw)))
         quarter = fuel.at(rpm, self.flange_kw(rpm, self.rated_kw / 4))
         full = fuel.at(rpm, self.flange_kw(rpm, self.rated_kw))
         at_quarter = quarter * mismatch.fuel_at_quarter_load

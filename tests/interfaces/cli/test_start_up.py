@@ -35,6 +35,12 @@ def test_the_version_is_printed_without_importing_numba():
     assert "numba" not in result.stderr
 
 
+def test_no_command_waits_for_the_libraries_of_studies_and_plans():
+    heavy = {"scipy.optimize", "scipy.sparse", "pandas", "plotly", "highspy", "sklearn"}
+    script = f"import sys, interfaces.cli.app; print(*{heavy} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
+
+
 @pytest.mark.parametrize(
     "command",
     [
