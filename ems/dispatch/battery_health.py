@@ -6,10 +6,11 @@ from ems.plant.plant import Plant, with_changed_units
 from ems.signals import UnitReading
 
 LEAST_HEALTH = 0.1
+"""A state of health under 10 % is not believed: the BMS is probably sending no real value."""
 MOST_HEALTH = 1.2
-"""A reading outside these is not a fraction of the capacity: it may be a percentage, or no value at all."""
+"""A state of health over 120 % is not believed: the BMS is probably sending a percentage."""
 HEALTH_STEP = 0.02
-"""The health in use follows the reading in steps of this, since each change means a new plant model."""
+"""The health in use changes only once the reading is 2 points away, as each change rebuilds the model."""
 
 
 def is_plausible(health: float) -> bool:
@@ -19,7 +20,10 @@ def is_plausible(health: float) -> bool:
 def health_as_read(
     plant: Plant, readings: Sequence[UnitReading], before: Mapping[str, float]
 ) -> Mapping[str, float]:
-    """By battery id. A battery that stops reporting its health keeps the last."""
+    """Each battery's state of health, by id: the part of the plant file's capacity that it still has.
+
+    A battery that stops reporting its health keeps the value that it has in `before`.
+    """
     health = before
     for i in plant.stores:
         name = plant.units[i].id

@@ -1,7 +1,8 @@
-"""The batteries' place among the loads in a shortage: Chen's linear programme, which is a merit order.
+"""The batteries' rank among the loads in a shortage: Chen's linear programme, which is a merit order.
 
-A battery discharges only for loads that outweigh both its weights, and charges ahead of those that are
-lighter than both. None of this acts while the gensets, engines and shore can carry the whole load.
+The plant file gives each load a weight, and each battery a weight for charging and one for discharging. A
+battery discharges only for loads that outweigh both its weights, and charges ahead of loads that are lighter
+than both. None of this acts while the other sources can carry the whole load with a little to spare.
 """
 
 from collections.abc import Sequence
@@ -14,18 +15,27 @@ from ems.frozen import Frozen
 from ems.plant.network import LOADS
 
 NEARLY_SHORT = 0.03
-"""A propeller that is held to its limit asks for no more than there is, so this little to spare is short."""
+"""An island counts as short once it has no more than 3 % of its auxiliary load to spare.
+
+A propeller that is held to its limit asks for no more than there is, so its shortage never shows as a
+deficit.
+"""
 
 
 class Priority(Frozen):
-    """A battery's place, as the number of loads below it."""
+    """A battery's rank among the loads, which are counted from the lightest."""
 
     unit: int
+    """The battery's index among the units."""
     charging: int
+    """The battery charges ahead of this many of the lightest loads."""
     discharging: int
+    """The battery does not discharge for this many of the lightest loads."""
 
 
 class BatteryPriority:
+    """Ranks the batteries in a shortage, and then bounds their power by that rank."""
+
     def __init__(self, kernel: Kernel) -> None:
         plant = kernel.plant
         self._kernel = kernel
@@ -37,13 +47,18 @@ class BatteryPriority:
         self._outranks_a_load = max(weights, default=0.0) >= min(self._load_weights)
         self._endurance_h = plant.vital_endurance_s / 3600
         self._aboard = plant.where(lambda able: not (able.purchase or able.is_intermittent))
-        """The units whose absence is damage."""
+        """The units whose absence means damage: all but shore power and renewables."""
         self._rated_kw = {
             i: kernel.model.specs["rated_kw"][i].item() for i in self._aboard if i not in plant.stores
         }
 
     def rank(self, problem: Problem) -> list[Priority]:
-        """For an island's problem with every unit free. Empty unless the island is short."""
+        """Rank each battery, given an island's problem in which no unit is locked on or off.
+
+        The list is empty unless the island is short and some battery outranks a load. A damaged ship that
+        keeps a reserve, and cannot carry its vital load for `vital_endurance_s`, saves all its charge for the
+        vital load.
+        """
         is_damaged = bool(self._stores) and self._is_damaged(problem)
         if not (is_damaged or self._outranks_a_load):
             return []
@@ -61,7 +76,7 @@ class BatteryPriority:
         return priorities if any(one.discharging for one in priorities) else []
 
     def hold(self, problem: Problem, priorities: Sequence[Priority]) -> Problem:
-        """With a bound on what each battery may give, beside the units that the problem lets run."""
+        """The problem with each battery's `held_kw` set by its rank, given the other units that may run."""
         if not priorities:
             return problem
         ranges = self._kernel.capacity(problem.with_batteries_held({})).ranges
@@ -91,7 +106,7 @@ class BatteryPriority:
         return Priority(unit, self._loads_below(min(weights)), self._loads_below(max(weights)))
 
     def _loads_below(self, weight: float) -> int:
-        """Vital load is never among them."""
+        """How many loads weigh no more than `weight`. The vital load always outranks a battery."""
         return min(sum(load <= weight for load in self._load_weights), LOADS - 1)
 
     def _is_damaged(self, problem: Problem) -> bool:
@@ -106,7 +121,7 @@ class BatteryPriority:
 
 
 def _shared(wanted_kw: float, able_kw: dict[int, float]) -> dict[int, float]:
-    """In proportion to what each unit is able to, and no more than that."""
+    """Share `wanted_kw` in proportion to what each unit is able to do, giving none more than that."""
     total_kw = sum(max(kw, 0.0) for kw in able_kw.values())
     part = min(max(wanted_kw, 0.0) / max(total_kw, 1e-9), 1.0)
     return {unit: max(kw, 0.0) * part for unit, kw in able_kw.items()}

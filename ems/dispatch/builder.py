@@ -26,28 +26,34 @@ from ems.plant.valuation import Valuation
 from ems.signals import CrewOrder, Limits, Mission, PmsTelemetry, Snapshot, UnitReading
 
 STEADY_PERIOD_S = 1.0
+"""How long a steady answer holds, since no control cycle gives it a period."""
 LOADING_S = 30.0
-"""A standby set takes its start time and about this much more to take over from a battery."""
+"""Once it has started, a standby set takes about this long to take over the load from a battery."""
 AT_REST = 0.01
-"""The meter of a set that is at rest may read up to this part of its rating."""
+"""The power meter of a set that is at rest may read up to 1 % of the set's rating."""
 
 
 class Terms(Frozen):
     """All that follows from a mission and the crew's orders."""
 
     mission: Mission
+    """The mission as it was sent, without the crew's orders."""
     orders: tuple[CrewOrder, ...]
+    """The crew's orders that are in force."""
     limits: Limits
-    """The stricter of the two's."""
+    """The mission's limits, made stricter wherever the crew's orders are stricter."""
     rules: OperatingRules
+    """The rules of the mission's operation."""
     goals: Goals
+    """The weights and limits, in the form that the kernel takes."""
     storage: dict[int, StorageTerms]
-    """With the fixed equivalence factors."""
+    """Each battery's terms, with the equivalence factors of `fixed_factors`."""
     reserve: Reserve
+    """The reserve that the rules ask for, with no margins yet."""
     shares: list[float]
-    """Of the auxiliary load, by class."""
+    """The part of the auxiliary load that is in each class."""
     conditions: list[UnitCondition]
-    """Of units about which telemetry has nothing special to say."""
+    """Each unit's condition while it is available, in remote control and under no live limit."""
 
 
 class ProblemBuilder:
@@ -82,7 +88,7 @@ class ProblemBuilder:
         )
 
     def _network(self, pms: PmsTelemetry) -> Network | None:
-        """With every tie as if closed, and no loads: `split` finishes it for each island."""
+        """The ties' limits as if all were closed. `islands.split` opens ties and places the load later."""
         live_kw = {name: one.max_kw for name, one in pms.ties.items() if one.max_kw is not None}
         if not live_kw:
             return self._as_rated
@@ -90,12 +96,12 @@ class ProblemBuilder:
         return Network(tuple([max(min(kw, live_kw.get(tie.id, kw)), TOLERANCE_KW) for tie, kw in limits]))
 
     def blank(self) -> Problem:
-        """With no load, and no telemetry."""
+        """A problem with no load and no telemetry."""
         snapshot = Snapshot(pms=PmsTelemetry(aux_load_kw=0))
         return self.build(snapshot, snapshot.readings(self._plant))
 
     def terms(self, snapshot: Snapshot) -> Terms:
-        """The mission and the orders seldom change, so the last terms are kept."""
+        """The snapshot's terms. The mission and the orders seldom change, so the last terms are kept."""
         last = self._last_terms
         if last and last.mission is snapshot.mission and last.orders == snapshot.orders:
             return last
@@ -125,7 +131,10 @@ class ProblemBuilder:
 
 
 def is_on_pilot_fuel(plant: Plant, unit: int, reading: UnitReading, mission: Mission) -> bool:
-    """A report of a fuel that the unit cannot burn says nothing."""
+    """Whether a dual-fuel unit burns its pilot fuel alone, by telemetry or else by the mission.
+
+    A report of a fuel that the unit cannot burn is ignored.
+    """
     firing = plant.capabilities[unit].rates.firing
     if firing is None or firing.pilot_fuel is None:
         return False
@@ -169,7 +178,11 @@ def _reserve(plant: Plant, rules: OperatingRules) -> Reserve:
 
 
 def fixed_factors(model: Model, valuation: Valuation) -> StorageTerms:
-    """The plant file's equivalence factors, or else the cheapest that the plant can make a kWh for."""
+    """The price of stored energy when nothing looks ahead.
+
+    It is the plant file's equivalence factors or, where the file gives none, the least fuel for which the
+    plant can make a kWh.
+    """
     given = model.plant.equivalence
     cheapest = model.cheapest_g_per_kwh(valuation)
     factors = (given.charge_g_per_kwh, given.discharge_g_per_kwh)
@@ -205,7 +218,10 @@ def _condition(
 
 
 def _in_local_control(condition: UnitCondition, able: Capabilities, reading: UnitReading) -> UnitCondition:
-    """The unit is taken as it is. A set that does not report its power is taken to carry its share."""
+    """A unit in local control is fixed at the power that it reports.
+
+    A running set that reports no power is left free, on the assumption that it carries its share.
+    """
     kw = reading.power_kw or 0.0
     condition = condition._replace(local=True, fixed_rpm=reading.speed_rpm or able.rated_rpm)
     if not able.starts:

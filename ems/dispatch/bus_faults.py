@@ -1,7 +1,7 @@
-"""What the loss of each bus, or of a tie that has a limit or a loss, would do.
+"""What would be left of the network after the loss of each bus, or of each tie that has a limit or a loss.
 
-The ties beside a lost bus open, and its zones go to their other bus. Any other tie's loss is never worse
-than that of a bus at one of its ends.
+When a bus is lost, the ties beside it open and its zones switch to their other bus. A tie with no limit and
+no loss is not studied, as losing it is never worse than losing a bus at one of its ends.
 """
 
 from collections.abc import Sequence
@@ -18,29 +18,35 @@ class Remnant(Frozen):
     """An island as a fault would leave it."""
 
     island: int
-    """The one that it is, or is a part of, now."""
+    """The present island of which the remnant would be a part, or the whole."""
     buses: tuple[int, ...]
+    """The buses that would still be joined."""
     units: tuple[int, ...]
+    """The units that are wired to those buses."""
     own_zones: tuple[int, ...]
+    """The zones that the remnant would feed, and that the same island feeds now."""
     moved_zones: tuple[int, ...]
-    """Those that would come from another island."""
+    """The zones that would switch to the remnant from another island."""
 
 
 class Aftermath(Frozen):
+    """The network after the loss of one bus or one tie."""
+
     bus: int | None
+    """The bus that is lost, or None if a tie is lost."""
     tie: int | None
-    """The one of these two that is lost."""
+    """The tie that is lost, or None if a bus is lost."""
     remnants: tuple[Remnant, ...]
     """The islands that would lose a bus or a tie, or gain a zone."""
     cut_off: tuple[int, ...]
     """The zones that nothing could feed."""
     switches: tuple[int, ...]
-    """Each zone's bus afterwards."""
+    """The bus that each zone would be on."""
 
     def parts(self, grid: Grid, remnant: Remnant, vital_kw: Sequence[float]) -> tuple[float, ...]:
-        """By bus: where a remnant's vital load would be, from that of each zone."""
+        """The part of a remnant's vital load that would be on each bus. `vital_kw` is by zone."""
         by_bus_kw = [0.0] * len(grid.buses)
-        by_bus_kw[remnant.buses[0]] = 1e-12  # a remnant with no load has parts too
+        by_bus_kw[remnant.buses[0]] = 1e-12  # so that the parts add up to 1 even with no load
         for z in remnant.own_zones + remnant.moved_zones:
             by_bus_kw[self.switches[z]] += vital_kw[z]
         total_kw = sum(by_bus_kw)
@@ -49,13 +55,13 @@ class Aftermath(Frozen):
 
 @lru_cache(maxsize=64)
 def of_buses(grid: Grid, topology: Topology, switches: tuple[int, ...]) -> tuple[Aftermath, ...]:
-    """For each bus that is sound, where the plant has several."""
+    """The aftermath of losing each sound bus. A plant with only one bus has none."""
     sound = [bus for bus, island in enumerate(topology.island_of) if island != DARK]
     return tuple(_aftermath(grid, topology, switches, bus, None) for bus in sound if len(grid.buses) > 1)
 
 
 def of_ties(grid: Grid, layout: Layout, network: Network | None) -> list[Aftermath]:
-    """For each of an island's ties that has a limit or a loss."""
+    """The aftermath of losing each of an island's ties that has a limit or a loss."""
     rated = network.rated(grid.lossy) if network else []
     return [_aftermath(grid, layout.topology, tuple(layout.switches), None, tie) for tie in rated]
 
@@ -107,7 +113,7 @@ def _by_island(
 
 @lru_cache(maxsize=64)
 def _to_cover_as_usual(grid: Grid, usual: UsualLoad, reserve: Reserve) -> tuple[BusFault, ...]:
-    """Each fault leaves a part of the vital load, and those parts are the same at any load."""
+    """`to_cover` for the usual spread of load, whose faults leave the same parts at any total load."""
     return to_cover(grid, usual.of_one_kw, reserve, 0, None)
 
 
@@ -116,7 +122,8 @@ def to_cover(
 ) -> tuple[BusFault, ...]:
     """The losses of a bus or tie that an island holds reserve for.
 
-    It is also preferred that its other buses could carry all its vital load, wherever that hangs now.
+    Beside the real aftermaths there is one preference for each bus: that the island's other buses could carry
+    all of its vital load, wherever the zones are switched now.
     """
     if layout.usual and layout.scale > SAME_KW and not network:
         return _to_cover_as_usual(grid, layout.usual, reserve)

@@ -1,4 +1,8 @@
-"""Each bus's load: from its own meter, or else from the sources and ties around it, or else by its zones."""
+"""How much load is on each bus.
+
+A bus's own meter is used first. Without one, the load is worked out from the meters of the sources and ties
+around the bus. Without those, it is estimated from the typical loads of the bus's zones.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,17 +16,18 @@ from ems.plant.model import Model
 from ems.signals import PmsTelemetry, Snapshot, UnitReading
 
 METER_TOLERANCE = 0.05
-"""A power meter may be off by this part of its reading."""
+"""A power meter may be off by 5 % of its reading."""
 
 
 class Section(Frozen):
-    """Buses that are joined by ties with no meter."""
+    """Buses that are joined by ties with no meter, so that only their total load can be measured."""
 
     buses: tuple[int, ...]
+    """The buses of the section."""
     inflows_kw: list[float] | None
-    """What each source and metered tie gives it. None if a unit that may be working has no meter."""
+    """What each unit and metered tie gives the section. None if a unit that may be working has no meter."""
     ties: list[tuple[int, float]]
-    """The metered ties at its edge, each with the sign of what its reading gives the section."""
+    """The metered ties at the section's edge, each with +1 if a positive reading flows in, and else -1."""
 
 
 def has_meters(pms: PmsTelemetry) -> bool:
@@ -34,7 +39,7 @@ def has_meters(pms: PmsTelemetry) -> bool:
 
 
 def own_meters_kw(grid: Grid, pms: PmsTelemetry, topology: Topology) -> dict[int, float]:
-    """By sound bus that has one."""
+    """The reading of each sound bus that has a load meter of its own."""
     sound = [(bus, pms.buses.get(name)) for bus, name in enumerate(grid.buses) if topology.sound[bus]]
     return {bus: one.load_kw for bus, one in sound if one and one.load_kw is not None}
 
@@ -42,6 +47,7 @@ def own_meters_kw(grid: Grid, pms: PmsTelemetry, topology: Topology) -> dict[int
 def sections(
     model: Model, snapshot: Snapshot, readings: Sequence[UnitReading], topology: Topology
 ) -> list[Section]:
+    """Cut the network at its metered ties, and list the measured inflows of each piece."""
     grid = model.grid
     told = [snapshot.pms.ties.get(tie.id) for tie in grid.plant.ties]
     flows_kw = {
@@ -66,7 +72,7 @@ def sections(
 
 
 def _given_kw(model: Model, snapshot: Snapshot, i: int, reading: UnitReading) -> float | None:
-    """What a unit is measured to give its bus."""
+    """What a unit is measured to give its bus. None if it may be working, but reports no power."""
     able = model.plant.capabilities[i]
     if not (able.on_bus and reading.available):
         return 0.0
@@ -83,9 +89,10 @@ def _given_kw(model: Model, snapshot: Snapshot, i: int, reading: UnitReading) ->
 def metered_kw(
     grid: Grid, pms: PmsTelemetry, topology: Topology, around: Sequence[Section]
 ) -> dict[tuple[int, ...], float]:
-    """The load that is on, for each bus or group of buses whose meters say.
+    """The load that is switched on, for each bus or group of buses for which the meters show it.
 
-    What is worked out from the sources is used only while it adds up with the ship's whole load.
+    Loads that are worked out from the sources are used only while they add up to the ship's whole load,
+    within `METER_TOLERANCE`. Otherwise only the buses' own meters are believed.
     """
     own_kw = own_meters_kw(grid, pms, topology)
     own: dict[tuple[int, ...], list[float]] = {(bus,): [kw] for bus, kw in own_kw.items()}
@@ -100,7 +107,8 @@ def metered_kw(
     is_complete = sum(map(len, terms_kw)) == sum(topology.sound)
     if missing_kw < -slack_kw or (is_complete and missing_kw > slack_kw):
         return {buses: max(kw, 0.0) for buses, (kw,) in own.items()}
-    # The meters' errors are put down to the largest readings, as least squares would.
+    # The difference from the ship's total is shared by the squares of the readings, as least squares
+    # would share it, since a meter's error grows with its reading.
     doubts = {buses: math.fsum(kw * kw for kw in terms) for buses, terms in terms_kw.items()}
     part = missing_kw * is_complete / (sum(doubts.values()) or 1.0)
     return {buses: max(sum(terms) + part * doubts[buses], 0.0) for buses, terms in terms_kw.items()}
@@ -114,10 +122,11 @@ def as_metered(
     load_kw: Floats,
     gains: Floats | float = 1.0,
 ) -> Floats:
-    """Demand by zone and class, moved between the buses to agree with `on_kw`. The total stays as it is.
+    """Move demand between the buses to agree with the metered `on_kw`, keeping the total.
 
-    `gains` are how much of `load_kw` each had when the meters last told. They place what no meter sees.
-    A zone that itemises its own demand keeps that.
+    `load_kw` and the result are by zone and class. `gains` are the ratios of metered to typical load when the
+    meters last showed it, and they place the load that no meter sees now. A zone that reports its own demand
+    keeps that demand.
     """
     cells = grid.cell_buses(tuple(switches))
     told = [pms.zones.get(zone.id) for zone in grid.zones]
@@ -134,7 +143,8 @@ def as_metered(
     usual_kw = np.bincount(groups.ravel(), expected_kw.ravel(), len(on_kw) + 1)
     itemised_kw = np.bincount(groups.ravel(), (load_kw - free_kw).ravel(), len(on_kw) + 1)
     group_kw = np.maximum([*on_kw.values(), 0.0] - itemised_kw, 0.0) * (usual_kw > 0)
-    # The rest is on the buses with no meter, or is shed, which is likeliest where less is on than usual.
+    # Demand that no meter sees is on the buses without a meter, or has been shed. Shed load is put on the
+    # buses whose meters read less than usual.
     unseen_kw = np.maximum(usual_kw - group_kw, 0.0)
     if not pms.shed_kw:
         unseen_kw[:-1] = 0.0

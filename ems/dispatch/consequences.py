@@ -19,7 +19,9 @@ from ems.signals.setpoints import Consequence, ConsequenceAnalysis
 from ems.signals.trusted import trusted
 
 NOTHING_KW = 1e-3
+"""A shortfall of vital load up to a watt is rounding, and counts as covered."""
 HALVINGS = 14
+"""The steps of bisection that find how long batteries behind ties would last."""
 _consequence = trusted(Consequence)
 _analysis = trusted(ConsequenceAnalysis)
 
@@ -28,30 +30,45 @@ class Reach(Frozen):
     """The ties that a failure would leave, and where the vital load would be."""
 
     limits_kw: Sequence[float]
+    """Each tie's limit after the failure; zero for a tie that is lost or open."""
     parts: Sequence[float]
+    """The part of the vital load that would be on each bus."""
 
 
 class Outcome(Frozen):
+    """What the loss of one unit, bus or tie would leave, in the island that it hits hardest."""
+
     unit: int | None
+    """The unit that fails, if the failure is a unit's."""
     bus: int | None
+    """The bus that fails, if the failure is a bus's."""
     island: int
+    """The present island that would be hit hardest."""
     survivors: Sequence[int]
-    """With the unit that fails, if it is in the same island."""
+    """The units that would feed that island.
+
+    The list may include the failed `unit`, which must be skipped.
+    """
     left_kw: float
+    """The vital load that the surviving units could carry at once."""
     vital_kw: float
+    """The vital load that the surviving units would have to carry."""
     cut_off_kw: float = 0.0
+    """The vital load of the zones that nothing could feed."""
     tie: int | None = None
+    """The tie that fails, if the failure is a tie's."""
     reach: Reach | None = None
-    """None where the ties make no difference."""
+    """The ties between the survivors and the load. None where no tie has a limit or a loss."""
 
     @property
     def gravity(self) -> tuple[float, float]:
-        """The vital load that is lost, and then how little is to spare."""
+        """A key that sorts failures: first by the vital load that is lost, then by how little is to spare."""
         short_kw = self.vital_kw - self.left_kw
         return self.cut_off_kw + max(short_kw, 0.0), short_kw
 
 
 def analyse(kernel: Kernel, ship: ShipDispatch) -> ConsequenceAnalysis | None:
+    """The worst single failure, and all that would lose vital load. None if no source is on line."""
     at_once_kw = [_at_once_kw(kernel.plant, island) for island in ship.islands]
     if not any(map(any, at_once_kw)):
         return None
@@ -65,7 +82,7 @@ def analyse(kernel: Kernel, ship: ShipDispatch) -> ConsequenceAnalysis | None:
 
 
 def _arriving_kw(kernel: Kernel, reach: Reach | None, by_unit_kw: dict[int, float]) -> float:
-    """The most vital load that these powers could carry."""
+    """The most vital load that units with these powers could carry, after the ties' limits and losses."""
     if reach is None:
         return sum(by_unit_kw.values(), 0.0)
     supply_kw = [0.0] * len(reach.parts)
@@ -75,7 +92,10 @@ def _arriving_kw(kernel: Kernel, reach: Reach | None, by_unit_kw: dict[int, floa
 
 
 def _at_once_kw(plant: Plant, island: IslandDispatch) -> list[float]:
-    """By unit. A battery gives its all, however little it counts for as reserve."""
+    """What each unit could give at once.
+
+    A battery gives its full power, however short a time it would last.
+    """
     solution = island.solution
     kw = list(solution.counted_kw)
     for i in plant.stores:
@@ -86,7 +106,11 @@ def _at_once_kw(plant: Plant, island: IslandDispatch) -> list[float]:
 def _source_failures(
     kernel: Kernel, ship: ShipDispatch, at_once_kw: list[list[float]], of_buses: list[Outcome]
 ) -> Iterator[Outcome]:
-    """A lone bus that loses its only source is as good as faulted: its zones go to their other bus."""
+    """The loss of each source in turn.
+
+    An island of one bus that loses its only source goes dark. That is treated as a fault of the bus, so its
+    zones switch to their other bus.
+    """
     for n, (island, each_kw) in enumerate(zip(ship.layout.topology.islands, at_once_kw, strict=True)):
         vital_kw = ship.layout.class_kw(n)[VITAL]
         sources = [i for i, kw in enumerate(each_kw) if kw > 0]
@@ -105,6 +129,7 @@ def _source_failures(
 
 
 def _network_failures(kernel: Kernel, ship: ShipDispatch, at_once_kw: list[list[float]]) -> Iterator[Outcome]:
+    """The loss of each bus, and of each tie that has a limit or a loss."""
     grid = kernel.grid
     layout = ship.layout
     if len(grid.buses) > 1:
@@ -123,7 +148,7 @@ def _hardest_hit(
     vital_kw: list[float],
     at_once_kw: list[list[float]],
 ) -> Outcome:
-    """Of the islands that the loss of a bus or tie would leave."""
+    """Of the islands that the loss of a bus or tie would leave, the one with the least power to spare."""
     cut_off_kw = sum([vital_kw[z] for z in aftermath.cut_off], 0.0)
     hardest = Outcome(None, aftermath.bus, 0, (), 0.0, 0.0, cut_off_kw, aftermath.tie)
     least_spare_kw = math.inf
@@ -165,7 +190,10 @@ def _described(kernel: Kernel, ship: ShipDispatch, outcome: Outcome) -> Conseque
 
 
 def _lasts_s(kernel: Kernel, island: IslandDispatch, outcome: Outcome) -> float | None:
-    """The sets soon reach their ratings, and the batteries give the rest down to their least charge."""
+    """How long the vital load would be carried after a failure, or None if there is no end to it.
+
+    The sets soon reach their ratings, and the batteries give the rest until they are at their least charge.
+    """
     if outcome.left_kw < outcome.vital_kw - NOTHING_KW:
         return 0.0
     plant = kernel.plant

@@ -5,10 +5,12 @@ from ems.plant.grid import Grid
 
 
 def power_limit_kw(grid: Grid, ship: ShipDispatch, unit: int) -> float:
-    """What it is to give if it is curtailed or barred: a bar yields to load that would be shed.
+    """The power limit to send to a renewable source.
 
-    Otherwise it may also give its part of what the others could make way for.
-    So the weather may improve between two setpoints, and a source that reports only its power can rise.
+    A source that is curtailed or barred is limited to its dispatched power. (A barred source has some only if
+    load would otherwise be shed.) Any other source may also give its share of the power by which the other
+    units could be turned down. That lets it follow better weather between two setpoints, and lets a source
+    that reports only its present power rise at all.
     """
     plant = grid.plant
     for problem, solution, _ in ship.islands:
@@ -18,7 +20,7 @@ def power_limit_kw(grid: Grid, ship: ShipDispatch, unit: int) -> float:
         if problem.units[unit].barred or solution.binding_units.get(unit) == "curtailed":
             return kw[unit]
         on_bus = [i for i in plant.where(lambda able: able.shaft is None) if problem.units[i].available]
-        if problem.network:  # a tie may have no room for more, so only its own bus makes way
+        if problem.network:  # a tie may be full, so only units on the source's own bus make way
             on_bus = [i for i in on_bus if grid.unit_buses[i] == grid.unit_buses[unit]]
         renewables = [i for i in on_bus if plant.capabilities[i].is_intermittent]
         others = [i for i in on_bus if solution.dispatch.on[i] and i not in renewables]

@@ -10,12 +10,17 @@ from ems.plant.plant import Plant
 from ems.signals.limits import CEILINGS
 
 NEAR_KW = 0.5
+"""A tie within half a kW of its limit is said to be at it, and a smaller shortage is not mentioned."""
 NEAR_LIMIT = 1.03
-"""A propeller that is held back asks for just about its limit."""
+"""A shaft is said to be limited if its limit is less than 3 % above its demand.
+
+A propeller that is held back asks for just about its limit, and not for what the bridge ordered.
+"""
 
 _AT_CEILING = {
     one.name: f"{OBJECTIVES[place_of(str(one.ceiling_on))].in_words} at its ceiling" for one in CEILINGS
 }
+"""The words for a ceiling that binds, by the limit's name."""
 _AT_LIMIT: dict[UnitLimit, str] = {
     "max_kw": "at its upper limit",
     "min_kw": "at least load",
@@ -24,9 +29,11 @@ _AT_LIMIT: dict[UnitLimit, str] = {
     "battery_steering": "steered to its state of charge",
     "curtailed": "curtailed",
 }
+"""The words for each limit that a unit can be at."""
 
 
 def explain(plant: Plant, ship: ShipDispatch, change: str, gained: str = "") -> str:
+    """Join the caller's words for the `change` and what it `gained` with any damage, shortage and limits."""
     parts = [change, _damage(plant, ship.layout.topology), gained, _shortage(plant, ship)]
     if ship.unmet:
         parts.append(f"cannot keep {', '.join(ship.unmet)}")
@@ -39,7 +46,10 @@ def running_units(plant: Plant, running: UnitSet) -> str:
 
 
 def gains(ship: ShipDispatch) -> str:
-    """For the steady answer alone. Under way, one moment of charging or discharging shows no gain."""
+    """Each weighted objective against the baseline, in words.
+
+    Only the steady answer says this. Under way, one moment of charging or discharging shows no real gain.
+    """
     weights = ship.islands[0].problem.goals.weights
     parts = []
     is_compared = False

@@ -1,4 +1,8 @@
-"""Heavy consumers: power is held for each that runs or asks to, and it is granted once that is on line."""
+"""Heavy consumers, such as thrusters and cranes, which ask before they start.
+
+Power is held for each consumer that runs or asks to, which may start a set. A request is granted once that
+power is on line, and refused if the plant could never supply it.
+"""
 
 import math
 from collections.abc import Collection, Sequence
@@ -17,25 +21,34 @@ from ems.signals import PmsTelemetry
 from ems.signals.setpoints import Grant
 
 _GRANTED = Grant(granted=True)
+"""The answer to a consumer that runs, or may start."""
 _NOT_ASKED = Grant(granted=False)
+"""The answer to a consumer that neither runs nor asks to."""
 _NO_BUS = Grant(granted=False, refused=True, reason="its bus is faulted")
+"""The answer to a consumer that no island feeds."""
 
 
 class Claim(Frozen):
+    """The power to hold for one consumer that runs or asks to."""
+
     id: str
+    """The consumer's id in the plant file."""
     island: int
+    """The island that feeds the consumer's zone."""
     kw: float
-    """Its rating, less the power that it reports while it runs."""
+    """The power to hold: the consumer's rating, less the power that it reports while it runs."""
     is_running: bool
+    """Whether the consumer already runs. A running consumer is never refused."""
     load_kw: Floats
-    """That power by zone and class. It is as vital as the rest of its zone."""
+    """`kw` by zone and class. A consumer is split into classes as the rest of its zone is."""
     refusal: str = ""
+    """Why the request is refused, or empty if it is not."""
     has_reserve: bool = True
-    """With enough units on line, the reserve would hold while it runs."""
+    """Whether, with enough units on line, the reserve would hold while the consumer runs."""
 
 
 def claims_of(grid: Grid, pms: PmsTelemetry, layout: Layout, vital_fraction: float | None) -> list[Claim]:
-    """Those that run come first, and then the requests in the plant file's order."""
+    """The claims in order of precedence: running consumers first, then requests in the plant file's order."""
     claims = []
     for consumer in grid.plant.heavy_consumers:
         reading = pms.heavy_consumers.get(consumer.id)
@@ -55,8 +68,12 @@ def claims_of(grid: Grid, pms: PmsTelemetry, layout: Layout, vital_fraction: flo
 
 
 class _Outcome(Frozen):
+    """How an island would fare with some consumers at their ratings."""
+
     is_served: bool
+    """No load would be shed."""
     keeps_reserve: bool
+    """The reserve would still cover the vital load."""
 
 
 class Requests:
@@ -65,7 +82,7 @@ class Requests:
     def __init__(
         self, kernel: Kernel, problem: Problem, layout: Layout, claims: Sequence[Claim], operation: str | None
     ) -> None:
-        """`problem` is the island's, with every unit free, and `claims` are its own: at least one."""
+        """`problem` is the island's, with no unit locked. `claims` are the island's own, and not empty."""
         self._kernel = kernel
         self._problem = problem
         self._layout = layout
@@ -79,9 +96,9 @@ class Requests:
         return [claim for claim in self.claims if not claim.refusal]
 
     def _judged(self, claim: Claim, operation: str | None) -> Claim:
-        """By what could be done with every unit on line that is not barred.
+        """Refuse a request that could not be met even with every unit on line that is not barred.
 
-        With no operation chosen, a consumer is not refused for want of a reserve that the plant cannot have.
+        A request that would only break the reserve is refused under an operation, and otherwise allowed.
         """
         barred = frozenset(i for i, unit in enumerate(self._problem.units) if unit.barred)
         everything = self._problem.without(barred)
@@ -100,6 +117,7 @@ class Requests:
         return claim._replace(refusal=refusal, has_reserve=False)
 
     def _holding(self, problem: Problem, claims: Sequence[Claim]) -> Problem:
+        """The problem with power held ready for these claims, on the buses where they would draw it."""
         kw = sum([claim.kw for claim in claims], 0.0)
         network = problem.network
         if network and kw:
@@ -108,7 +126,7 @@ class Requests:
         return problem._replace(reserve=problem.reserve._replace(heavy_kw=kw), network=network)
 
     def _running(self, problem: Problem, claims: Sequence[Claim]) -> Problem:
-        """As it would be with these at their ratings."""
+        """The problem as it would be with these consumers running at their ratings."""
         layout = self._layout.at(self._layout.load_kw + sum(claim.load_kw for claim in claims))
         return with_loads(self._kernel.grid, problem, layout, self._island)
 
@@ -117,11 +135,11 @@ class Requests:
         return _Outcome(solution.service.spare_kw[0] > -TOLERANCE_KW, "reserve" not in solution.penalties)
 
     def held(self) -> Problem:
-        """The island's problem, with power held for all that are not refused."""
+        """The island's problem, with power held for every claim that is not refused."""
         return self._holding(self._problem, self._held)
 
     def with_their_reserve(self, problem: Problem) -> Problem:
-        """The reserve must also cover the vital part of what is held, where that will be."""
+        """The problem whose reserve also covers the vital part of the held power, on the consumers' buses."""
         then = self._running(self._problem, self._held)
         rise_kw = then.load.vital_kw - self._problem.load.vital_kw
         network = problem.network
@@ -133,9 +151,12 @@ class Requests:
     def answers(
         self, on_line: UnitSet, acceptable_kw: float, granted: Collection[str], awaited: str, *, can_add: bool
     ) -> dict[str, Grant]:
-        """`granted` are the earlier grants, and `awaited` the units that are still starting.
+        """Grant, refuse or put off each claim, given the units that are `on_line`.
 
-        A consumer that is too large a step for the whole island is granted once no set is left to add.
+        `acceptable_kw` is the sudden rise in load that the island can accept. `granted` names the consumers
+        that were granted earlier, and `awaited` the units that are still starting. A consumer that is too
+        large a step even for the whole island is granted once no set is left to add, which is when `can_add`
+        is false.
         """
         grants = {}
         served: list[Claim] = []
@@ -164,12 +185,13 @@ def requests_of(
     island: int,
     operation: str | None,
 ) -> Requests | None:
+    """The requests of one island, or None if it has no claims."""
     own = [claim for claim in claims if claim.island == island]
     return Requests(kernel, problem, layout, own, operation) if own else None
 
 
 def for_all(grid: Grid, claims: Sequence[Claim], grants: dict[str, Grant]) -> dict[str, Grant]:
-    """With those that have not asked, and those in no island."""
+    """An answer for every consumer of the plant, including those that have not asked or are in no island."""
     asked = {claim.id for claim in claims}
     return {
         one.id: grants.get(one.id) or (_NO_BUS if one.id in asked else _NOT_ASKED)

@@ -18,32 +18,43 @@ from ems.plant.objectives import OBJECTIVES
 from ems.plant.plant import Plant
 
 SHORT_KW = 1e-3
+"""A shaft that lacks no more than a watt is reported as fully served."""
 
 
 class IslandDispatch(Frozen):
-    """One island's answer. Its problem may leave out load that is kept shed."""
+    """One island's answer."""
 
     problem: Problem
+    """The problem that was solved. It may leave out load that the controller keeps shed."""
     solution: Solution
+    """The kernel's answer to the problem."""
     margin_kw: float = 0.0
+    """The rise in load that the controller holds the island ready for. It is only reported."""
 
 
 class ShipDispatch(Frozen):
     """The islands' answers together."""
 
     layout: Layout
+    """The islands, and the demand of each zone."""
     islands: Sequence[IslandDispatch]
+    """Each island's own answer, in the order of the layout's islands."""
     dispatch: Dispatch
+    """How every unit of the ship is run."""
     objectives: Sequence[float]
+    """The ship's total of each objective."""
     baseline: Sequence[float]
+    """The ship's total of each objective under the baseline dispatch."""
     shaft_limits_kw: Sequence[float]
+    """The most that each shaft may take, from all the islands that drive it."""
     shed_kw: Floats | None
-    """By zone and class; None if all is served."""
+    """The load that is not served, by zone and class. None if all is served."""
     unmet: Sequence[str]
+    """The names of the limits that some island does not keep."""
     tie_kw: Sequence[float] = ()
-    """By tie, as it enters: positive from its first bus to its second."""
+    """The power that enters each tie: positive from the tie's first bus to its second."""
     tie_limits_kw: Sequence[float] = ()
-    """By tie: its rating or, while it is closed, any live limit."""
+    """Each tie's rating or, while the tie is closed, any lower live limit."""
 
     def short_kw(self, shaft: int) -> float:
         """The part of a shaft's demand that is not met."""
@@ -65,14 +76,14 @@ def split(kernel: Kernel, problem: Problem, layout: Layout) -> list[Problem]:
         _confined(kernel.plant, part, island, absent, [is_undriven and n == 0 for is_undriven in undriven])
         for n, (part, island) in enumerate(zip(parts, islands, strict=True))
     ]
-    if problem.load.regenerated_kw:  # no meter says where, so each takes a part
+    if problem.load.regenerated_kw:  # no meter says where it is, so the islands share it equally
         each_kw = problem.load.regenerated_kw / len(parts)
         parts = [part._replace(load=part.load._replace(regenerated_kw=each_kw)) for part in parts]
     return _share_shafts(kernel, islands, parts)
 
 
 def with_loads(grid: Grid, problem: Problem, layout: Layout, island: int) -> Problem:
-    """With an island's own load, its ties, and the failures that it must cover."""
+    """The problem with one island's own load, its ties, and the bus and tie failures that it must cover."""
     network = problem.network and _network(grid, problem.network, layout, island)
     return problem._replace(
         load=problem.load.with_classes(layout.class_kw(island)),
@@ -82,6 +93,7 @@ def with_loads(grid: Grid, problem: Problem, layout: Layout, island: int) -> Pro
 
 
 def _network(grid: Grid, ship: Network, layout: Layout, island: int) -> Network | None:
+    """An island's closed ties and the spread of its load, or None if no such tie has a limit or a loss."""
     topology = layout.topology
     ties = zip(ship.limits_kw, topology.joins, grid.tie_ends, strict=True)
     own = Network(
@@ -100,7 +112,11 @@ def _network(grid: Grid, ship: Network, layout: Layout, island: int) -> Network 
 def _confined(
     plant: Plant, problem: Problem, island: Island, absent: list[UnitCondition], undriven: Sequence[bool]
 ) -> Problem:
-    """Other units are as in `absent`. It holds the `undriven` shafts, so that their lack is counted."""
+    """The problem with only the island's own units and shafts, and its share of the ceilings.
+
+    Units of other islands take their conditions from `absent`. The island also keeps the demand of the
+    `undriven` shafts, which no island can drive, so that their shortage is reported somewhere.
+    """
     shafts = [
         shaft if is_driven or is_held else shaft._replace(demand_kw=0.0)
         for shaft, is_driven, is_held in zip(problem.shafts, island.shafts, undriven, strict=True)
@@ -113,7 +129,7 @@ def _confined(
 
 
 def _shared_ceilings(plant: Plant, ceilings: Sequence[float], island: Island) -> list[float]:
-    """A ceiling on a sum is shared by the rated power of the units that add to it."""
+    """An island's share of each ceiling on a sum, by the rated power of its units that add to the sum."""
     shared = list(ceilings)
     for place, objective in enumerate(OBJECTIVES):
         if objective.total == "sum" and ceilings[place] < math.inf:
@@ -126,9 +142,10 @@ def _shared_ceilings(plant: Plant, ceilings: Sequence[float], island: Island) ->
 
 
 def _share_shafts(kernel: Kernel, islands: Sequence[Island], parts: list[Problem]) -> list[Problem]:
-    """A shaft with drives in several islands is shared in proportion to what each can spare for it.
+    """Divide the demand of each shaft that has drives in several islands.
 
-    Only what they cannot spare between them is shared by what more each could give by shedding load.
+    The islands share it in proportion to what each can spare without shedding load. Any demand beyond that is
+    shared by what more each island could give by shedding.
     """
     drives = np.array([island.shafts for island in islands], dtype=bool)
     is_shared = (drives.sum(axis=0) > 1).tolist()
@@ -152,7 +169,7 @@ def _share_shafts(kernel: Kernel, islands: Sequence[Island], parts: list[Problem
 
 
 def _others_first(problem: Problem, is_shared: Sequence[bool]) -> Problem:
-    """The auxiliary load, and the shafts that are the island's alone, outrank the shafts that it shares."""
+    """The problem in which the island serves its auxiliary load and own shafts before any shared shaft."""
     shafts = [
         shaft if shared else shaft._replace(planned_kw=shaft.demand_kw)
         for shaft, shared in zip(problem.shafts, is_shared, strict=True)
@@ -164,6 +181,7 @@ def _others_first(problem: Problem, is_shared: Sequence[bool]) -> Problem:
 def join(
     kernel: Kernel, layout: Layout, islands: Sequence[IslandDispatch], *, with_flows: bool = True
 ) -> ShipDispatch:
+    """Add up the islands' answers. `with_flows` also works out the power in each tie."""
     if len(islands) == 1:
         solution = islands[0].solution
         dispatch = solution.dispatch
@@ -217,13 +235,14 @@ def _with_flows(kernel: Kernel, ship: ShipDispatch) -> ShipDispatch:
 
 
 def _joined_dispatch(solutions: Sequence[Solution]) -> Dispatch:
-    """A unit can be on in its own island only."""
+    """Take each unit's setting from the island in which it is on. It is off in every other island."""
     by_island = [zip(*solution.dispatch, strict=True) for solution in solutions]
     settings = [max(of_unit) for of_unit in zip(*by_island, strict=True)]
     return Dispatch._make(map(list, zip(*settings, strict=True)))
 
 
 def _totals(by_island: Sequence[Sequence[float]], loads_kw: Sequence[float]) -> Sequence[float]:
+    """The ship's total of each objective: a sum, the loudest island's, or a mean weighted by load."""
     totals = []
     for objective, values in zip(OBJECTIVES, zip(*by_island, strict=True), strict=True):
         if objective.total == "loudest":
@@ -236,7 +255,11 @@ def _totals(by_island: Sequence[Sequence[float]], loads_kw: Sequence[float]) -> 
 
 
 def _unserved_kw(grid: Grid, layout: Layout, islands: Sequence[IslandDispatch]) -> Floats | None:
-    """By zone and class. The zones of an island lose a class in equal parts, unless ties keep them apart."""
+    """The load that is not served, by zone and class, or None if all is served.
+
+    The zones of an island all lose the same fraction of a class, unless the ties' limits make it differ by
+    bus.
+    """
     first = islands[0]
     served_kw = first.problem.load.kw - sum(first.solution.service.shed_kw)
     if layout.topology.is_whole and sum(layout.total_kw) - served_kw < TOLERANCE_KW:

@@ -24,8 +24,11 @@ from ems.signals.setpoints import IslandReport, Objectives, ShaftSetpoint, TieFl
 from ems.signals.trusted import Maker, model_in, trusted
 
 _NOT_FINITE = "the dispatch holds a number that is not finite"
+"""The error for a dispatch that must not be sent."""
 _NOTHING = LoadsReading()
+"""No load in any class. Every message that sheds nothing shares this object."""
 _OBJECTIVE_KEYS = [objective.key for objective in OBJECTIVES]
+"""The objectives' keys in the message, in the kernel's order."""
 _setpoints = trusted(Setpoints)
 _objectives = trusted(Objectives)
 _shaft_setpoint = trusted(ShaftSetpoint)
@@ -44,9 +47,10 @@ def setpoints(
     valid_for_s: float,
     **header: Any,
 ) -> Setpoints:
-    """The whole message. `to_run` also holds the units that are ordered to start, and are not yet on line.
+    """The whole message: the commands, and the account of scores, flows and consequences.
 
-    `order` is the sets' order of starting.
+    `to_run` holds the units on line and those that are ordered to start. `to_idle` holds the engines that are
+    to turn declutched, and `order` is the sets' `starting_order`. `header` gives further keys of the message.
     """
     grid = kernel.grid
     ship_score = score(ship.objectives, ship.islands[0].problem.goals.weights, ship.baseline, kernel.typical)
@@ -85,7 +89,10 @@ def commands(
     valid_for_s: float,
     keys: dict[str, Any],
 ) -> Setpoints:
-    """The message of `keys` and of what the plant is to do. With no `order`, the sets have no priority."""
+    """Add the commands for units, shafts and loads to `keys`, and make a message of them.
+
+    If `order` is empty, the sets are given no priority.
+    """
     if not math.isfinite(sum(ship.dispatch.kw) + sum(ship.dispatch.rpm) + sum(ship.shaft_limits_kw)):
         raise ValueError(_NOT_FINITE)
     keys["valid_for_s"] = float(valid_for_s)
@@ -101,13 +108,13 @@ def commands(
 
 
 def kept_idling(plant: Plant, units: Sequence[UnitCondition], to_run: UnitSet) -> UnitSet:
-    """The engines that must run, and are not clutched in."""
+    """The engines that the operation keeps running, and that the dispatch does not clutch in."""
     kept = [i for i in plant.starters if units[i].must_run and units[i].available and not units[i].local]
     return frozenset([i for i in kept if plant.capabilities[i].drives and i not in to_run])
 
 
 def _require_finite(ship: ShipDispatch, ship_score: float) -> None:
-    """The message is made without validation, which would refuse these too."""
+    """Refuse NaN and infinity here, because the message is made without the validation that would."""
     total = ship_score + sum(ship.objectives) + sum(ship.baseline) + sum(ship.layout.total_kw)
     for island in ship.islands:
         solution = island.solution
@@ -120,16 +127,22 @@ class _Address(Frozen):
     """Where a unit's setpoint stands in the message, and which keys it has beside its power."""
 
     unit: int
+    """The unit's index in the dispatch."""
     id: str
+    """The unit's key in its group of the message."""
     able: Capabilities
+    """What the unit can do."""
     make: Maker[Any]
+    """Makes the unit's kind of setpoint from a dict, without validation."""
     has_run: bool
+    """Whether the setpoint has a `run` key."""
     has_speed: bool
+    """Whether the setpoint has a `speed_rpm` key to fill in."""
 
 
 @lru_cache(maxsize=8)
 def _addresses(grid: Grid) -> dict[str, list[_Address]]:
-    """By group."""
+    """The address of every unit, by the group of the message that it stands in."""
     addresses: dict[str, list[_Address]] = {}
     for i, (unit, able) in enumerate(zip(grid.plant.units, grid.plant.capabilities, strict=True)):
         model = model_in(Setpoints.model_fields[unit.group].annotation)
@@ -183,13 +196,17 @@ def _keys(
 
 @lru_cache(maxsize=1024)
 def _at_rest(grid: Grid, group: str, unit: int, priority: int | None, idles: bool) -> Any:
-    """Most units are at rest most of the time, and their setpoints are then the same in every cycle."""
+    """The setpoint of a unit at rest. It is cached, since most units are at rest in most cycles."""
     address = next(one for one in _addresses(grid)[group] if one.unit == unit)
     return address.make(_keys(address, 0.0, 0.0, priority, False, idles))
 
 
 def _add_loads(grid: Grid, ship: ShipDispatch, message: dict[str, Any]) -> None:
-    """Behind ties it matters where load is shed, so a plant with no zones is then told by bus."""
+    """Add the zones' switches and the load to shed.
+
+    Where ties have limits or losses it matters on which bus load is shed, so even a plant with no zones is
+    then told bus by bus.
+    """
     names_zones = grid.has_zones or (grid.tie_ends and any(one.problem.network for one in ship.islands))
     buses = tuple(ship.layout.switches) if names_zones else ()
     if ship.shed_kw is None:

@@ -15,11 +15,12 @@ def starting_order(
     running: UnitSet,
     running_h: Mapping[int, float],
 ) -> list[int]:
-    """Every set, from the first to start to the first to stop.
+    """Every set, from the first to start to the first to stop, for a PMS that takes no start orders.
 
-    A PMS runs as many sets from the head of this order as its own rules ask for, and swaps sets when the
-    head changes. So the wanted sets lead, and any other that runs comes next, or it would be swapped for a
-    standby. Within each class the thriftier set comes first, and then the one with fewer hours.
+    Such a PMS runs as many sets from the head of this order as its own rules ask for, and swaps sets when the
+    head changes. So the wanted sets lead. Any other set that runs comes next, or the PMS would swap it for a
+    set at rest. Barred and unusable sets come last. Among equals, `standby_only` sets follow the others, the
+    thriftier set comes first, and then the set with fewer hours.
     """
 
     def place(i: int) -> tuple[float, ...]:
@@ -32,7 +33,7 @@ def starting_order(
 
 
 def hours_as_read(readings: Sequence[UnitReading]) -> dict[int, float]:
-    """By each unit that has an hour counter of its own."""
+    """The running hours of each unit that reports an hour counter of its own."""
     return {
         i: one.running_h for i, one in enumerate(readings) if one.running_h is not None and one.running_h >= 0
     }
@@ -40,6 +41,6 @@ def hours_as_read(readings: Sequence[UnitReading]) -> dict[int, float]:
 
 @lru_cache(maxsize=8)
 def _merits(model: Model) -> dict[int, tuple[bool, float]]:
-    """By set: whether it is only for standby, and its best fuel rate."""
+    """For each set: whether it is only for standby, and its best fuel rate."""
     sets = model.plant.where(lambda able: able.is_set)
     return {i: (bool(model.specs[i]["standby_only"]), model.best_rates[i]) for i in sets}

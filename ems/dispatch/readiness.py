@@ -13,12 +13,17 @@ _IN_WORDS = {
     "min_running_sets": "too few sets are on line",
     "barred": "a barred unit is in use",
 }
+"""The limits that a plant must keep to be ready for an operation, with the words for each when unmet."""
 
 
 def readiness(
     plant: Plant, terms: Terms, ship: ShipDispatch, turning: UnitSet, also: Sequence[str] = ()
 ) -> Readiness | None:
-    """`turning` are the units that are on line, or idle and can be clutched in."""
+    """Whether the plant is ready for the mission's operation, or None if the mission names no operation.
+
+    `turning` holds the units that are on line, or that idle and can be clutched in. `also` lists, in words,
+    whatever else the caller knows to be lacking.
+    """
     if terms.mission.operation is None:
         return None
     lacking = [words for name, words in _IN_WORDS.items() if name in ship.unmet]

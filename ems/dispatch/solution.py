@@ -1,4 +1,8 @@
-"""How a dispatch is to be found, and what comes of it. Lists are by unit unless they say otherwise."""
+"""The methods by which the kernel can find a dispatch, and the answers that it gives.
+
+Every sequence has one value for each unit, unless its comment says otherwise. A *commitment* is a choice of
+which sets and engines run.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
@@ -8,24 +12,37 @@ from ems.frozen import Frozen
 from ems.jit import Flags, Floats
 
 MOST_COMMITMENTS = 48
+"""One call of `Kernel.cost` takes at most this many commitments."""
 POWERS = 16
-"""A commitment is costed at this many powers of the batteries. The first two are these."""
-IDLE, AS_NOW = range(2)
+"""Each commitment is costed at this many powers of all the batteries together."""
+IDLE = 0
+"""The first of the `POWERS` has the batteries as near to idle as they may be."""
+AS_NOW = 1
+"""The second of the `POWERS` is the batteries' present power. The rest are a grid over their range."""
 BATTERY_PARTS = 5
-"""A commitment's headroom is found with this many parts of the batteries' power, evenly from none to all."""
+"""A commitment's headroom is found five times: with 0, 25, 50, 75 and 100 % of the batteries' power."""
 ROOMS = 3
-BUS_ROOM, SHAFT_ROOM, RESERVE_ROOM = range(ROOMS)
-"""The rises that it could serve on the bus and on the shafts, and the vital rise that its reserve covers."""
+"""The number of kinds of headroom."""
+BUS_ROOM = 0
+"""The headroom by which the auxiliary load could rise before any load is shed."""
+SHAFT_ROOM = 1
+"""The headroom by which the shafts' demand could rise before a shaft is held back."""
+RESERVE_ROOM = 2
+"""The headroom by which the vital load could rise before the reserve falls short."""
 
 
 class Dispatch(Frozen):
     """How each unit is run."""
 
     on: Sequence[bool]
-    """Always true for a usable machine, battery or shore connection."""
+    """Whether the unit runs.
+
+    A usable machine, battery or shore connection is always on, even at zero power.
+    """
     kw: Sequence[float]
+    """The unit's power: at the flange for an engine or a machine, and at the bus for any other unit."""
     rpm: Sequence[float]
-    """Zero stands for the unit's usual speed."""
+    """The unit's speed. Zero stands for its rated speed or, on a shaft, the speed that the shaft sets."""
 
     @classmethod
     def at_rest(cls, count: int) -> "Dispatch":
@@ -35,153 +52,192 @@ class Dispatch(Frozen):
         return frozenset([i for i in among if self.on[i]])
 
     def switched(self, on: UnitSet, among: UnitSet) -> "Dispatch":
-        """With just these on, of the units `among`."""
+        """The dispatch in which, of the units `among`, exactly those in `on` run.
+
+        Other units stay as they are.
+        """
         return self._replace(on=[i in on if i in among else was_on for i, was_on in enumerate(self.on)])
 
 
 class Search(Frozen):
-    """The best dispatch, over every commitment that is allowed."""
+    """Find the best dispatch over every commitment that is allowed."""
 
     start: Dispatch
+    """The first guess, and the point from which `Calm` prices moves."""
 
 
 class Refine(Frozen):
-    """Nelder-Mead from a dispatch, with its commitment."""
+    """Improve the powers and speeds of a dispatch by Nelder-Mead, and keep its commitment."""
 
     start: Dispatch
+    """The dispatch to improve."""
 
 
 class RampTowards(Frozen):
-    """The balanced dispatch nearest to a desired one that the ramps allow. The commitment must be locked."""
+    """Find the balanced dispatch nearest to a desired one that the ramps allow.
+
+    The commitment must be locked.
+    """
 
     desired: Dispatch
+    """The dispatch to move towards."""
     last_kw: Sequence[float]
+    """Each unit's power before the move."""
     step_kw: Sequence[float]
-    """How far each unit may move."""
+    """How far each unit may move from `last_kw`, either way."""
 
 
 class AsGiven(Frozen):
-    """This very dispatch, balanced or not."""
+    """Assess a dispatch without changing it, whether it is balanced or not."""
 
     dispatch: Dispatch
+    """The dispatch to assess."""
 
 
 class Baseline(Frozen):
-    """The paper's rule-based dispatch."""
+    """Find the paper's rule-based dispatch, against which the objectives are scored."""
 
 
 class FlatOut(Frozen):
-    """Every unit that may run, giving all that it can. It shows what could be served."""
+    """Run every unit that may run at all that it can give, to show what could be served."""
 
 
 Method = Search | Refine | RampTowards | AsGiven | Baseline | FlatOut
+"""What `Kernel.solve` is asked to do with a problem."""
 UnitLimit = Literal["max_kw", "min_kw", "max_charge_kw", "max_generating_kw", "battery_steering", "curtailed"]
+"""The limits that an explanation can say a unit is at."""
 
 
 class Ranges(Frozen):
-    """What each unit could do."""
+    """What each unit could do at this instant."""
 
     can_run: Sequence[bool]
+    """The unit is available and able to give or take power, whatever the commitment locks."""
     may_be_on: Sequence[bool]
+    """The unit can run, and the problem allows it to."""
     may_be_off: Sequence[bool]
+    """The problem allows the unit to be off."""
     low_kw: Sequence[float]
+    """The lowest power that is possible. It is negative for charging or generating from a shaft."""
     high_kw: Sequence[float]
+    """The highest power that is possible."""
     min_kw: Sequence[float]
-    """Its least load."""
+    """The least load of a set or engine. For any other unit it equals `low_kw`."""
 
 
 class Service(Frozen):
     """What is served: all demand or, if the units that may run cannot carry it, as much as they can."""
 
     total_kw: float
-    """With the shafts."""
+    """The auxiliary load and the shaft power that are served, together."""
     shed_kw: Sequence[float]
-    """By class."""
+    """The auxiliary load that is shed, by class."""
     shafts_kw: Sequence[float]
-    """By shaft."""
+    """The power that each shaft gets."""
     shaft_limits_kw: Sequence[float]
-    """By shaft: the most that it may take with the units that are on.
+    """The most that each shaft may take, with the units that are on.
 
-    `Refine`, `FlatOut` and `Kernel.capacity` leave it zero.
+    `Refine`, `FlatOut` and `Kernel.capacity` leave these limits at zero.
     """
     spare_kw: Sequence[float]
-    """What the bus could spare with no load shed, with the lightest shed, and so on until all are."""
+    """What the bus could spare with everything flat out, by the number of loads that are shed.
+
+    The first value is with nothing shed, the next with the lightest load shed, and so on until all are. A
+    negative value is a shortage.
+    """
     shed_by_bus_kw: Floats | None = None
-    """By bus and class. None if nothing is shed, or if every bus loses an equal part."""
+    """The load that is shed, by bus and class. None if nothing is shed, or the problem has no `network`."""
 
 
 class Capacity(Frozen):
-    """What the units that may run could do. It needs no dispatch."""
+    """What the units that may run could do. Finding it needs no search."""
 
     ranges: Ranges
+    """What each unit could do."""
     service: Service
+    """The load that the units could serve together."""
 
 
 class Solution(Frozen):
+    """A dispatch of one island, with what it costs and which limits it keeps."""
+
     dispatch: Dispatch
+    """How each unit is run."""
     ranges: Ranges
+    """What each unit could have done."""
     service: Service
+    """The load that is served, and the load that is shed."""
     fuel_g_per_s: Sequence[float]
+    """The fuel that each unit burns."""
     cell_kw: Sequence[float]
-    """What leaves each battery's cells."""
+    """The power that leaves each battery's cells, before its losses."""
     wear_per_h: Sequence[float]
-    """The part of its life that each battery uses."""
+    """The part of its life that each battery uses in an hour at this power."""
     run_values: Sequence[float]
-    """What being on adds to the value, whatever the power."""
+    """What each unit adds to `value` by being on, whatever its power: chiefly its start cost."""
     counted_kw: Sequence[float]
-    """What each counts for in the reserve. A shaft's engines count through its first machine."""
+    """What each unit counts for in the reserve. A shaft's engines count through the shaft's first machine."""
     bus_kw: Sequence[float]
-    """What each gives its bus."""
+    """The power that each unit gives its bus."""
     objectives: Sequence[float]
-    """By objective."""
+    """What the dispatch comes to in each objective, in the order of `OBJECTIVES`."""
     baseline: Sequence[float]
-    """The same for the baseline dispatch."""
+    """What the baseline dispatch comes to in each objective."""
     value: float
-    """What the search minimises: the score, the start costs and the penalties."""
+    """What the search minimises: the score, plus start costs, guiding prices and penalties."""
     resolution: float
-    """The value of all the baseline's fuel. Tolerances are parts of it."""
+    """The part of `value` that the baseline's fuel stands for: the summed weights of fuel, cost and CO2.
+
+    Tolerances on `value` are fractions of it.
+    """
     reserve_kw: float
+    """The vital load that could still be carried after the loss of the largest source, or of a rated tie."""
     acceptable_kw: float
     """The sudden rise in load that the island could accept."""
     battery_time_s: float
+    """How long the batteries alone could carry the load that is served, with the shaft motors."""
     vital_time_s: float
+    """How long the batteries alone could carry the vital load."""
     penalties: Mapping[str, float]
-    """What each limit that gives way adds to the value, by name."""
+    """What each limit that gives way adds to `value`, by the limit's name."""
     broken: Sequence[str]
-    """The limits to report as not kept."""
+    """The names of the limits to report as not kept."""
     binding: Sequence[str]
-    """The limits on the whole island that are only just kept."""
+    """The names of the limits on the whole island that are only just kept."""
     binding_units: Mapping[int, UnitLimit]
-    """The limit that each unit is at, if any."""
+    """For each unit that is at one of its own limits, that limit."""
 
 
 class Commitments(Frozen):
-    """Many to be costed at once."""
+    """The commitments that one call of `Kernel.cost` is to cost."""
 
     running: Flags
-    """By commitment and unit."""
+    """Whether each set or engine runs, by commitment and unit."""
     battery_now_kw: float = 0.0
+    """The present power of all the batteries together, which is costed as `AS_NOW`."""
 
 
 class Costs(NamedTuple):
-    """By commitment, and the first four also by power of the batteries."""
+    """What each commitment would cost. The first axis of every array is the commitment."""
 
     battery_kw: Floats
+    """The `POWERS` of the batteries, at the bus, at which the commitment is costed."""
     cell_kw: Floats
+    """At each of the `POWERS`, the power that leaves the batteries' cells."""
     g_per_s: Floats
-    """The score times the baseline's fuel, without the worth of stored energy.
+    """At each of the `POWERS`, the running cost as a rate of fuel, without the worth of stored energy.
 
-    In `fuel` mode, just the fuel.
+    It is the score times the baseline's fuel. In `fuel` mode that is simply the fuel.
     """
     penalty: Floats
-    """For the limits that running so would break."""
+    """At each of the `POWERS`, the penalty for the limits that would be broken."""
     readiness: Floats
     """The penalty for too little reserve or margin. Infinite for a commitment that is not allowed."""
     readiness_alone: Floats
-    """The same without the batteries."""
+    """The penalty for too little reserve or margin if the batteries counted for nothing."""
     needed_part: Floats
-    """The part of the batteries' power that its readiness rests on."""
+    """The least part of the batteries' power with which `readiness` is no worse than with all of it."""
     headroom_kw: Floats
-    """Also by part of the batteries' power, and by the three `ROOMS`. Negative if it is short."""
+    """How far the load could rise, by the `BATTERY_PARTS` and the `ROOMS`. Negative if already short."""
     floors_kw: Floats
-    """Also by unit: the least power of the sets on which its cover of a bus fault rests."""
+    """By unit: the least power at which a set must run, for a bus fault to stay covered. Otherwise zero."""

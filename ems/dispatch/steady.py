@@ -82,6 +82,7 @@ class Solver:
         )
 
     def _place_zones(self, problem: Problem, snapshot: Snapshot, vital_fraction: float | None) -> Layout:
+        """Read the layout, and put each zone that two islands could feed on the bus where it costs least."""
         grid = self._kernel.grid
         layout = read_layout(self._kernel.model, snapshot, grid.home, vital_fraction)
         if not layout.topology.coupled:
@@ -99,7 +100,11 @@ class Solver:
         return found
 
     def _or_on_shore(self, on_sets: IslandDispatch, start: Dispatch) -> IslandDispatch:
-        """A shore connection that runs alone is left out while a set may run, so it has its own search."""
+        """The better of the dispatch `on_sets` and the best dispatch with every set stopped.
+
+        The kernel leaves out a shore connection that runs alone while any set may run, so running on shore
+        power needs a search of its own.
+        """
         problem = on_sets.problem
         sets = frozenset(self._plant.where(lambda able: able.is_set))
         if any(not on_sets.solution.ranges.may_be_off[i] for i in sets):
@@ -111,7 +116,11 @@ class Solver:
         )
 
         def rank(one: IslandDispatch) -> tuple[float, float]:
-            """Values compare only within one problem, as each is in parts of its own baseline."""
+            """More load served comes first, and then the lower value.
+
+            A value is relative to its own problem's baseline, so both dispatches are valued again in one
+            problem.
+            """
             value = self._kernel.solve(together, AsGiven(one.solution.dispatch)).value
             return -round(one.solution.service.total_kw, 3), value
 

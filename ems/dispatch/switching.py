@@ -1,4 +1,9 @@
-"""Which bus each zone should be on. Where a zone can go to either of two islands, every choice is tried."""
+"""Which bus each zone should be on.
+
+A zone is *coupled* if its two buses are in different islands. Every way to switch the coupled zones is
+priced, by the load that each island would then lose: "now" with the units that are on line, and "later" with
+every set started and the batteries empty.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,38 +21,50 @@ from ems.jit import Floats
 from ems.plant.network import LOADS, NON_VITAL, PROPULSION, STEERAGE, STEERAGE_PART, VITAL
 
 MOST_TRIED = 12
-"""Of more zones than this, only the largest are moved in one cycle."""
+"""At most the 12 largest coupled zones are moved in one cycle, since each doubles the choices."""
 
-# The price of a kW. "Now" is with the units on line; "later" is with every unit but the batteries.
 VITAL_LOST_NOW = 1e7
+"""The price of a kW of vital load that is lost now. It outweighs every other price."""
 VITAL_LOST_LATER = 1e4
+"""The price of a kW of vital load that would be lost later."""
 WEIGHTED_LOST_NOW = 0.3
+"""The price of a kW of any load that is lost now, for each unit of the load's weight."""
 WEIGHTED_LOST_LATER = 1.0
+"""The price of a kW of any load that would be lost later, for each unit of the load's weight."""
 RESERVE_LACKING = 0.5
+"""The price of a kW of vital load that an island's reserve could not cover."""
 ZONE_AWAY = 1e-3
-"""The price of a zone that is not where it is preferred."""
+"""The price of a zone that is not on its preferred bus. It is small, and settles equal choices."""
 
 
 class Supply(Frozen):
     """What an island can give its loads, and what its shafts ask of it."""
 
     now_kw: float
+    """The power of the sets and engines that are on line, with the batteries and other sources."""
     all_kw: float
+    """The power with every set and engine started, and the batteries."""
     later_kw: float
+    """The power with every set and engine started, and no batteries."""
     reserve_kw: float
+    """What would be left after the loss of the largest source, with every set and engine started."""
     steerage_kw: float
+    """The part of the shafts' draw on the bus that ranks as steerage."""
     propulsion_kw: float
+    """The rest of the shafts' draw on the bus."""
 
 
 class Costs(NamedTuple):
-    """By choice."""
+    """What each way to switch the zones would cost."""
 
     total: Floats
+    """The sum of all the prices, for each choice."""
     vital_lost_kw: Floats
+    """The vital load that each choice would lose now."""
 
 
 class Choices:
-    """Every way to switch the coupled zones. The first leaves them as they are."""
+    """Every way to switch the coupled zones. The first choice leaves all zones where they are."""
 
     def __init__(self, kernel: Kernel, problem: Problem, layout: Layout, on_line: UnitSet) -> None:
         load_weights = kernel.plant.load_weights
@@ -58,13 +75,13 @@ class Choices:
         largest_first = sorted(layout.topology.coupled, key=lambda z: -layout.load_kw[z, :NON_VITAL].sum())
         zones = largest_first[:MOST_TRIED]
         self.switches = np.tile(layout.switches, (2 ** len(zones), 1))
-        """By choice and zone: the bus."""
+        """The bus that each zone is on, by choice and zone."""
         for bit, z in enumerate(zones):
             is_moved = (np.arange(len(self.switches)) >> bit & 1).astype(bool)
             self.switches[is_moved, z] = sum(kernel.grid.feeds[z]) - layout.switches[z]
 
     def costs(self, loads: Layout, preferred: Sequence[int], *, once_started: bool = False) -> Costs:
-        """`once_started` takes every set as on line."""
+        """Price every choice for these loads. With `once_started`, "now" counts every set as on line."""
         fed_by = np.array(loads.topology.island_of)[self.switches]
         total = ZONE_AWAY * (self.switches != preferred).sum(axis=1)
         vital_lost_kw = np.zeros(len(fed_by))

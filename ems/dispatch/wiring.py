@@ -19,17 +19,19 @@ class Layout(Frozen):
     """How the loads hang on the network."""
 
     topology: Topology
+    """The islands that the sound buses and the closed ties form."""
     switches: Sequence[int]
-    """Each zone's bus."""
+    """The bus that each zone is on."""
     pattern_kw: Floats
-    """Times `scale`, the demand by zone and class."""
+    """The demand by zone and class, divided by `scale`. Read `load_kw` for the demand itself."""
     cells: Ints
     """The island that feeds each zone and class."""
     total_kw: list[float]
-    """Demand by class."""
+    """The whole ship's demand, by class."""
     scale: float = 1.0
+    """The factor on `pattern_kw`. It lets cycles with the usual spread of load share one array."""
     usual: "UsualLoad | None" = None
-    """Given if the load is spread just as the plant file has it."""
+    """The shared spread that this layout was made from, if the load is spread as the plant file has it."""
 
     @classmethod
     def of(cls, grid: Grid, topology: Topology, switches: Sequence[int], load_kw: Floats) -> "Layout":
@@ -42,13 +44,15 @@ class Layout(Frozen):
         return self.pattern_kw if self.scale == 1 else self.scale * self.pattern_kw
 
     def at(self, load_kw: Floats) -> "Layout":
+        """The same network with another demand, by zone and class."""
         return Layout(self.topology, self.switches, load_kw, self.cells, _by_class(load_kw))
 
     def class_kw(self, island: int) -> list[float]:
+        """One island's demand, by class."""
         return self.total_kw if self.topology.is_whole else _by_class(self.load_kw * (self.cells == island))
 
     def by_bus_kw(self, grid: Grid, load_kw: Floats) -> Floats:
-        """From some load by zone and class, to the same by bus and class."""
+        """Sum a load that is by zone and class into one that is by bus and class."""
         cells = grid.cell_buses(tuple(self.switches)) * len(CLASSES) + np.arange(len(CLASSES))
         by_bus_kw = np.bincount(cells.ravel(), load_kw.ravel(), len(grid.buses) * len(CLASSES))
         return np.asarray(by_bus_kw.reshape(-1, len(CLASSES)), float)
@@ -72,9 +76,11 @@ class UsualLoad:
 
 
 usual_load = lru_cache(maxsize=64)(UsualLoad)
+"""Gives the same `UsualLoad` for the same network, so that caches can be keyed by it."""
 
 
 def tells_where_the_load_is(pms: PmsTelemetry) -> bool:
+    """Whether telemetry says more of the load than its total: by class, zone, consumer or meter."""
     if pms.demand_kw or pms.heavy_consumers:
         return True
     return bool(pms.zones or pms.buses or pms.ties) and (_is_itemised(pms) or bus_loads.has_meters(pms))
@@ -85,14 +91,18 @@ def _is_itemised(pms: PmsTelemetry) -> bool:
 
 
 def _by_class(load_kw: Floats) -> list[float]:
-    """For so few numbers, lists are quicker than arrays."""
+    """Sum a load over the zones. For so few numbers, lists are quicker than arrays."""
     return list(map(sum, load_kw.T.tolist()))
 
 
 def read_layout(
     model: Model, snapshot: Snapshot, ordered: Sequence[int], vital_fraction: float | None = None
 ) -> Layout:
-    """With each zone where it is reported, or else `ordered`, unless that bus is faulted."""
+    """The network and its loads as telemetry shows them.
+
+    A zone is on the bus that the PMS reports or, with no report, on the bus in `ordered`. If that bus is
+    faulted, the zone is taken to be on its other bus.
+    """
     grid = model.grid
     pms = snapshot.pms
     topology = read_topology(grid, pms)
@@ -119,7 +129,7 @@ def read_topology(grid: Grid, pms: PmsTelemetry) -> Topology:
 
 
 def read_switches(grid: Grid, pms: PmsTelemetry, otherwise: Sequence[int]) -> list[int]:
-    """Each zone's bus."""
+    """The bus that each zone is reported to be on or, with no report, its bus in `otherwise`."""
     switches = list(otherwise)
     for z, zone in enumerate(grid.zones):
         if (reading := pms.zones.get(zone.id)) and reading.bus is not None:
@@ -128,7 +138,7 @@ def read_switches(grid: Grid, pms: PmsTelemetry, otherwise: Sequence[int]) -> li
 
 
 def off_faulted_buses(grid: Grid, topology: Topology, switches: Sequence[int]) -> list[int]:
-    """Each zone stays where it is, unless that bus is faulted and its other is not."""
+    """Each zone's bus, after moving every zone whose bus is faulted and whose other bus is sound."""
     return [
         next((one for one in (bus, *feeds) if topology.island_of[one] != DARK), bus)
         for bus, feeds in zip(switches, grid.feeds, strict=True)
@@ -138,7 +148,11 @@ def off_faulted_buses(grid: Grid, topology: Topology, switches: Sequence[int]) -
 def read_loads(
     grid: Grid, pms: PmsTelemetry, topology: Topology, vital_fraction: float | None = None
 ) -> Floats:
-    """Demand by zone and class. What is not itemised is spread like the typical loads that can be fed."""
+    """Demand by zone and class.
+
+    Load that telemetry does not itemise is spread like the plant file's typical loads, over the zones that
+    can be fed.
+    """
     total_kw = max(pms.aux_load_kw + pms.shed_kw, 0.0)
     typical = _typical(grid, topology, grid.shares_under(vital_fraction))
     if not (pms.demand_kw or _is_itemised(pms)):
@@ -162,7 +176,7 @@ def read_loads(
 
 
 def _with_heavy_consumers(grid: Grid, pms: PmsTelemetry, total_kw: float, typical: Floats) -> Floats:
-    """What each is measured to take is in its own zone."""
+    """Put each heavy consumer's measured power in its own zone, and spread the rest as is typical."""
     load_kw = np.zeros_like(typical)
     for consumer in grid.plant.heavy_consumers:
         zone = grid.plant.zone_of(consumer)
@@ -175,7 +189,7 @@ def _with_heavy_consumers(grid: Grid, pms: PmsTelemetry, total_kw: float, typica
 
 
 def _vital_at_least(load_kw: Floats, fraction: float) -> Floats:
-    """An operation may make more of an itemised load vital, and never less."""
+    """Raise each zone's vital load to the operation's `fraction`, at the expense of its other classes."""
     total_kw = load_kw.sum(axis=1)
     others_kw = total_kw - load_kw[:, VITAL]
     kept = np.minimum((1 - fraction) * total_kw / np.maximum(others_kw, 1e-9), 1.0)
@@ -185,6 +199,7 @@ def _vital_at_least(load_kw: Floats, fraction: float) -> Floats:
 
 
 def _typical(grid: Grid, topology: Topology, shares: Floats) -> Floats:
+    """The typical shares of load by zone and class, leaving out the loads that no sound bus can feed."""
     if DARK not in topology.island_of:
         return shares
     fed = shares * grid.reachable(topology)

@@ -33,12 +33,13 @@ from ems.plant.objectives import NOISE
 from ems.plant.physics import OBJECTIVE_COUNT, battery_cell_kw, battery_wear_per_h, machine_bus_kw
 
 SLACK = 1e-3
-"""A limit is broken only by more than this, in kW or dB."""
+"""A limit counts as broken only if it is passed by more than this, in kW or dB."""
 NEAR_KW = 0.5
-"""A unit this near to a limit is at it."""
+"""A unit within half a kW of a limit is reported as being at that limit."""
 
 UNIT_LIMITS = (None, *get_args(UnitLimit))
-"""What a unit's `at_limit` counts in."""
+"""A unit's `at_limit` is an index into this tuple, since compiled code holds no strings. Zero is no limit."""
+# The index of each limit in `UNIT_LIMITS`.
 _MAX = UNIT_LIMITS.index("max_kw")
 _MIN = UNIT_LIMITS.index("min_kw")
 _MAX_CHARGE = UNIT_LIMITS.index("max_charge_kw")
@@ -49,6 +50,7 @@ _CURTAILED = UNIT_LIMITS.index("curtailed")
 
 @inner
 def assess(problem: Packed, point: Records) -> None:
+    """Write the account of a finished dispatch into the island's and the units' records."""
     _account_for_value(problem, point)
     measure(problem, point)
     _check_ceilings(problem.island)
@@ -61,7 +63,7 @@ def assess(problem: Packed, point: Records) -> None:
 
 @inner
 def _account_for_value(problem: Packed, point: Records) -> None:
-    """Find the value once more, so that the penalties that are noted are this point's alone."""
+    """Find the value once more, to replace the penalties that were noted for other points of the search."""
     island = problem.island
     for limit in range(LIMIT_COUNT):
         island.penalties[limit] = 0.0
@@ -71,7 +73,7 @@ def _account_for_value(problem: Packed, point: Records) -> None:
     island.value = running_value(problem, point, missed_kw) + commitment_value(problem, point)
     for i in range(len(point)):
         if point[i].on and problem.specs[i].starts and problem.units[i].barred:
-            charge(island, BARRED, 1.0)  # the value has it already, in the unit's `run_value`
+            charge(island, BARRED, 1.0)  # only to note it: `run_value` already holds this penalty
 
 
 @inner
@@ -91,7 +93,10 @@ def _check_ceilings(island: Record) -> None:
 
 @inner
 def _check_reserve(problem: Packed, point: Records) -> None:
-    """It binds if it would not be kept with one set fewer."""
+    """Note the reserve, and whether it is broken.
+
+    It binds if its surplus is less than the smallest running set.
+    """
     island = problem.island
     count_sources(problem, point, AS_RUN)
     island.reserve_kw = reserve_kw(problem, math.inf)
@@ -112,6 +117,7 @@ def _check_reserve(problem: Packed, point: Records) -> None:
 
 @inner
 def _time_batteries(problem: Packed, point: Records) -> None:
+    """Note how long the batteries alone could carry the whole load, and the vital load."""
     island = problem.island
     drawn_kw = island.served_kw
     for i in range(len(point)):
@@ -155,6 +161,7 @@ def _drives_another_shaft(problem: Packed, point: Records, shaft: int) -> bool:
 
 @inner
 def _limit_reached(spec: Record, unit: Record, kw: float) -> int:
+    """The limit that a unit is at, as an index into `UNIT_LIMITS`."""
     if spec.is_intermittent:
         return _CURTAILED if kw < unit.high_kw - NEAR_KW else 0
     if kw == 0 or unit.free_low_kw == unit.free_high_kw:

@@ -1,7 +1,8 @@
 """The two power balances: each shaft's (the paper's equation 6) and the bus's (equation 7).
 
-Balancing moves units within their windows, `low_kw` to `high_kw` of the point, in proportion to the
-room that each has. Callers decide who takes up a difference by whose window they open.
+Each unit of a point has a *window*, from its `low_kw` to its `high_kw`. Balancing moves units within their
+windows, in proportion to the room that each has. A window is *shut* when both ends are at the unit's power,
+so a caller decides which units take up a difference by opening their windows.
 """
 
 from ems.dispatch.kernel.flows import find_ways, surplus_kw
@@ -11,8 +12,14 @@ from ems.dispatch.problem import TOLERANCE_KW
 from ems.jit import Record, Records, inner
 from ems.plant.physics import clamp, engine_flange_kw, engine_shaft_kw, machine_bus_kw, slowest_rpm
 
-FREE, ALLOWED, ABOVE_LEAST_LOAD, POSSIBLE = range(4)
-"""A unit's ranges, from the narrowest to the widest."""
+FREE = 0
+"""The narrowest window: the powers at which a unit bears no penalty."""
+ALLOWED = 1
+"""A window that gives up steering, but keeps the mission's limits and the continuous load."""
+ABOVE_LEAST_LOAD = 2
+"""A window that keeps only the least load and the physical limits."""
+POSSIBLE = 3
+"""The widest window: all that a unit can physically do."""
 
 
 @inner
@@ -31,6 +38,7 @@ def bus_kw(spec: Record, rpm: float, kw: float) -> float:
 
 @inner
 def bus_deficit_kw(problem: Packed, point: Records) -> float:
+    """The served load less what the units give, with all buses taken as one. Negative for a surplus."""
     deficit_kw: float = problem.island.served_kw
     for i in range(len(point)):
         if point[i].on:
@@ -49,7 +57,10 @@ def shaft_deficit_kw(problem: Packed, point: Records, shaft: int) -> float:
 
 @inner
 def _room_kw(spec: Record, setting: Record, direction: float) -> float:
-    """How much more (or less, negative) the unit can give its shaft or the bus."""
+    """How much more a unit's window lets it give its shaft or the bus.
+
+    If `direction` is negative, the result is how much less the unit can give, as a negative number.
+    """
     end_kw = max(setting.high_kw, setting.kw) if direction > 0 else min(setting.low_kw, setting.kw)
     if end_kw == setting.kw or not setting.on:
         return 0.0
@@ -58,7 +69,7 @@ def _room_kw(spec: Record, setting: Record, direction: float) -> float:
 
 @inner
 def _in_group(spec: Record, shaft: int, engines: bool) -> bool:
-    """A group is the units on the bus, a shaft's engines, or a shaft's machines."""
+    """Whether a unit is in a group: the units on the bus, one shaft's engines, or one shaft's machines."""
     return bool(spec.shaft == shaft and spec.drives == engines)
 
 
@@ -88,7 +99,7 @@ def _spread(problem: Packed, point: Records, shaft: int, engines: bool, deficit_
 
 @inner
 def _move(spec: Record, setting: Record, step_kw: float) -> None:
-    """Let a unit give its shaft or the bus this much more."""
+    """Let a unit give its shaft or the bus `step_kw` more, within its window."""
     if step_kw == 0:
         return
     kw = shaft_kw(spec, setting.rpm, setting.kw) + step_kw
@@ -100,7 +111,7 @@ def _move(spec: Record, setting: Record, step_kw: float) -> None:
 
 @inner
 def balance_shaft(problem: Packed, point: Records, shaft: int) -> float:
-    """Engines first, then machines. Returns the deficit that is left."""
+    """Balance a shaft by its engines, and then by its machines. Returns the deficit that is left."""
     deficit_kw = shaft_deficit_kw(problem, point, shaft)
     deficit_kw = _spread(problem, point, shaft, True, deficit_kw)
     return _spread(problem, point, shaft, False, deficit_kw)
@@ -163,6 +174,7 @@ def balance(problem: Packed, point: Records) -> float:
 
 @inner
 def _balance_bus(problem: Packed, point: Records) -> float:
+    """Balance by the units on the bus, and then by trading on each shaft. Returns the kW still missed."""
     deficit_kw = _spread(problem, point, THE_BUS, False, bus_deficit_kw(problem, point))
     for shaft in range(len(problem.shafts)):
         if abs(deficit_kw) > TOLERANCE_KW / 10:
@@ -199,7 +211,11 @@ def _balance_through_ties(problem: Packed, point: Records) -> float:
 
 @inner
 def _relieve(problem: Packed, point: Records, direction: float) -> bool:
-    """Raise the units within reach of a bus that lacks, or lower those of one with a surplus. True if any."""
+    """Move the units that can reach one unbalanced bus through the ties. Returns whether any unit moved.
+
+    With a positive `direction` they rise for a bus that lacks power, and otherwise they fall for a bus with a
+    surplus.
+    """
     buses = problem.wiring.buses
     for goal in range(len(buses)):
         if -direction * buses[goal].kw <= TOLERANCE_KW / 5 / len(buses):
@@ -217,6 +233,7 @@ def _relieve(problem: Packed, point: Records, direction: float) -> bool:
 
 @inner
 def _spread_within_reach(problem: Packed, point: Records, deficit_kw: float) -> bool:
+    """Share a deficit among the bus units that `find_ways` found a way for. False if none has room."""
     buses = problem.wiring.buses
     room_kw = 0.0
     for i in range(len(point)):
@@ -235,6 +252,7 @@ def _spread_within_reach(problem: Packed, point: Records, deficit_kw: float) -> 
 
 @inner
 def _trade_within_reach(problem: Packed, point: Records, deficit_kw: float) -> bool:
+    """`_trade` on the first shaft whose machine has a way to the unbalanced bus. False if none moves."""
     for i in range(len(point)):
         spec = problem.specs[i]
         gain = problem.wiring.buses[spec.bus].gain
@@ -248,6 +266,7 @@ def _trade_within_reach(problem: Packed, point: Records, deficit_kw: float) -> b
 
 @inner
 def _fit_speed(problem: Packed, i: int, setting: Record) -> None:
+    """Keep a set's speed within its envelope at the power that the set now gives."""
     spec = problem.specs[i]
     if problem.units[i].is_fixed:
         setting.rpm = problem.units[i].fixed_rpm
@@ -285,7 +304,10 @@ def open_window(unit: Record, setting: Record, width: int) -> None:
 
 @inner
 def balance_anyhow(problem: Packed, point: Records) -> float:
-    """Balance within the windows or, failing that, within ever wider ranges of every unit."""
+    """Balance within the windows or, failing that, within ever wider ranges of every unit.
+
+    Returns the kW by which the balances are still missed.
+    """
     missed_kw = balance(problem, point)
     for width in range(POSSIBLE + 1):
         if missed_kw <= TOLERANCE_KW:

@@ -1,7 +1,8 @@
 """The paper's rule-based dispatch (section 3.6), which normalises the objectives and starts the search.
 
-Engines carry as much of the propulsion as they can, machines the rest, and the fewest gensets share
-the bus equally at rated speed. Batteries and shaft generators are used only when that falls short.
+Engines carry as much of the propulsion as they can, and machines the rest. The fewest gensets that suffice
+share the bus's load equally, at rated speed. Batteries and shaft generators are used only when the gensets
+fall short.
 """
 
 from ems.dispatch.kernel.balance import (
@@ -20,6 +21,7 @@ from ems.jit import Records, inner
 
 @inner
 def baseline_point(problem: Packed, point: Records) -> None:
+    """Fill `point` with the baseline dispatch."""
     for i in range(len(point)):
         spec = problem.specs[i]
         unit = problem.units[i]
@@ -44,7 +46,7 @@ def baseline_point(problem: Packed, point: Records) -> None:
 
 @inner
 def _spare_the_sets(problem: Packed, point: Records) -> float:
-    """Renewables, and then shore power, come before gensets. Returns what the bus still lacks."""
+    """Load the renewables and then shore power, ahead of the gensets. Returns what the bus still lacks."""
     deficit_kw = bus_deficit_kw(problem, point)
     for is_free in (True, False):
         for i in range(len(point)):
@@ -68,7 +70,7 @@ def _size_kw(problem: Packed, i: int, shaft: int) -> float:
 
 @inner
 def _commit_fewest(problem: Packed, point: Records, shaft: int, needed_kw: float) -> None:
-    """Turn on the largest units until they suffice, then swap each for the smallest that still does."""
+    """Turn on the largest units until they suffice, then swap each for the smallest that would do."""
     for i in range(len(point)):
         if point[i].on:
             needed_kw -= _size_kw(problem, i, shaft)
@@ -101,7 +103,7 @@ def _largest_at_rest(problem: Packed, point: Records, shaft: int) -> int:
 
 @inner
 def _smallest_stand_in(problem: Packed, point: Records, running: int, needed_kw: float) -> int:
-    """The running unit itself, if no smaller one at rest would do."""
+    """The smallest unit at rest that gives `needed_kw`, or the `running` unit if none is smaller than it."""
     shaft = problem.specs[running].shaft
     smallest = running
     for i in range(len(point)):

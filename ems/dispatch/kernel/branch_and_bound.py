@@ -16,17 +16,26 @@ from ems.dispatch.kernel.workspace import PRICES, CostTables, Tree, Workspace
 from ems.jit import Record, inner
 
 MAX_NODES = 30_000
+"""The walk through the tree stops after this many nodes, so that a large plant still answers in time."""
 NODES_FOR_TIES = 5
-"""A node that is also bounded through the ties counts for this many more."""
+"""Bounding a node through the ties is slow, so it counts as five more nodes towards `MAX_NODES`."""
 PRICE_SPREAD = (0.004, 0.012, 0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 2.0, 10.0, 1e3, 1e7)
-"""The tree is bounded at these distances either side of the price that balances the bus."""
+"""Each node is bounded at prices that lie these distances above and below the price that balances the bus.
+
+The distances are in multiples of that price. A branch may balance at a very different price from the whole
+tree, and its bound is tight only near its own.
+"""
 BALANCING = 1
-"""Where that price itself stands among the tree's."""
+"""The index in `Tree.prices` of the balancing price itself. It replaces the nearest price below."""
 
 
 @inner
 def shortlist(problem: Packed, work: Workspace, price: float, cutoff: float, most: int) -> int:
-    """List the commitments with the lowest bounds under a cutoff. Twins are tried in one order only."""
+    """Fill `Tree.shortlist` with the `most` commitments of lowest bound under `cutoff`. Returns their number.
+
+    `price` is the price of power that balances the bus. Of commitments that differ only by swapping twins,
+    just one is listed.
+    """
     island = problem.island
     tables = work.tables
     tree = work.tree
@@ -67,6 +76,7 @@ def shortlist(problem: Packed, work: Workspace, price: float, cutoff: float, mos
 
 @inner
 def _price_variants(tables: CostTables, tree: Tree, price: float, scale: float) -> None:
+    """Fill in the tree's prices, and each variant's least net value at each of them."""
     for j in range(PRICES // 2):
         tree.prices[2 * j] = price + PRICE_SPREAD[j] * scale
         tree.prices[2 * j + 1] = price - PRICE_SPREAD[j] * scale
@@ -85,7 +95,7 @@ def _price_variants(tables: CostTables, tree: Tree, price: float, scale: float) 
 
 @inner
 def _look_ahead(tables: CostTables, tree: Tree, demand_kw: float) -> None:
-    """For each depth: the most that the open choices could add, and the order in which to try variants."""
+    """For each depth, find the best that the blocks below could add, and the order of its variants."""
     blocks = tables.tally.blocks
     for j in range(PRICES):
         tree.behind[0, j] = tree.prices[j] * demand_kw
@@ -108,7 +118,7 @@ def _look_ahead(tables: CostTables, tree: Tree, demand_kw: float) -> None:
 
 @inner
 def _hope(tables: CostTables, block: Record, later: Record, hoped: Record) -> None:
-    """Add the most that any of a block's variants could, in each respect."""
+    """Set `hoped` to `later` plus the most reserve, power and sets of any variant of the block."""
     firm_kw = 0.0
     reach_kw = -math.inf
     sets = 0
@@ -121,6 +131,7 @@ def _hope(tables: CostTables, block: Record, later: Record, hoped: Record) -> No
 
 @inner
 def _add(before: Record, firm_kw: float, reach_kw: float, sets: int, after: Record) -> None:
+    """Set the node `after` to the node `before` plus one block's reserve, power and sets."""
     after.firm_kw = before.firm_kw + firm_kw
     after.largest_kw = max(before.largest_kw, firm_kw)
     after.reach_kw = before.reach_kw + reach_kw
@@ -150,7 +161,10 @@ def _node_bound(problem: Packed, tables: CostTables, tree: Tree, depth: int) -> 
 
 @inner
 def _bound_through_ties(problem: Packed, work: Workspace, chosen: int) -> float:
-    """With the first so many blocks chosen. For the reserve, every unit of the others is on if it may be."""
+    """A bound that allows for the ties' limits and losses, once the first `chosen` blocks have a variant.
+
+    For the reserve, every unit of the remaining blocks is taken to be on if it may be.
+    """
     tables = work.tables
     point = work.guesses.trial
     for i in range(len(point)):
@@ -173,7 +187,11 @@ def _bound_through_ties(problem: Packed, work: Workspace, chosen: int) -> float:
 def _least_reserve_penalty(
     problem: Packed, tables: CostTables, made: Record, hoped: Record, depth: int
 ) -> float:
-    """As if no load step held a set back, and every block that is still open survived a bus fault."""
+    """A lower bound on the penalty for too little reserve below a node.
+
+    It supposes that no set is held back by its load step, and that every block still to be chosen would
+    survive a bus fault.
+    """
     island = problem.island
     reserve_kw = made.firm_kw + hoped.firm_kw - max(made.largest_kw, hoped.largest_kw)
     required_kw = max(island.vital_kw - reserve_kw, 0.0) if island.keeps_reserve else 0.0
@@ -193,7 +211,10 @@ def _least_reserve_penalty(
 
 @inner
 def _enlist(tables: CostTables, tree: Tree, count: int, bound: float) -> int:
-    """Put the choices made among the first `count` of the shortlist, which is kept in order of bound."""
+    """Insert the present choices into the shortlist, which is sorted by bound.
+
+    Returns the list's new length.
+    """
     at = count
     while at > 0 and tree.bounds[at - 1] > bound:
         tree.bounds[at] = tree.bounds[at - 1]

@@ -7,11 +7,19 @@ from ems.dispatch.kernel.records import Packed
 from ems.dispatch.problem import TOLERANCE_KW
 from ems.jit import Record, Records, inner
 
-SOURCES, MACHINES, BATTERIES, LAST = range(4)
+SOURCES = 0
+"""The first turn in balancing the starting point: sets, engines and shore power move."""
+MACHINES = 1
+"""The second turn: shaft machines move too."""
+BATTERIES = 2
+"""The third turn: batteries move too."""
+LAST = 3
+"""The last turn: renewables and units that hold steady move too."""
 
 
 @inner
 def _turn(spec: Record) -> int:
+    """The turn in which a unit may be moved to balance the search's starting point."""
     if spec.holds_steady or spec.is_intermittent:
         return LAST
     if spec.stores:
@@ -21,9 +29,11 @@ def _turn(spec: Record) -> int:
 
 @inner
 def anchor(problem: Packed, start: Records) -> None:
-    """Balance the start by the sources in proportion, then by the machines, and then by the batteries.
+    """Find each unit's `anchor_kw`: its power if the search moves nothing. The search pays to depart from it.
 
-    Renewables give all that they can, and units that hold steady are moved last.
+    The load has changed since `start` was dispatched, so `start` is balanced first: by the sources in
+    proportion, then by the machines, and then by the batteries. Renewables give all that they can. They and
+    the units that hold steady, such as fuel cells, are moved last.
     """
     island = problem.island
     conform(problem, start, start)

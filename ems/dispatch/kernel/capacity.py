@@ -38,7 +38,7 @@ def drive_kw(problem: Packed, point: Records, shaft: int) -> tuple[float, float,
 def _machines_kw(
     problem: Packed, point: Records, shaft: int, generating: bool, share: float
 ) -> tuple[float, float]:
-    """A shaft's machines at this share of the way from idle to their limit: power at flange and at bus."""
+    """The power of a shaft's machines at flange and at bus, `share` of the way from idle to their limit."""
     flange_kw = 0.0
     to_bus_kw = 0.0
     for i in range(len(point)):
@@ -55,7 +55,10 @@ def _machines_kw(
 
 @inner
 def shaft_reach_kw(problem: Packed, point: Records, shaft: int, demand_kw: float) -> tuple[float, float]:
-    """With its engines flat out, what a shaft gives the bus, and what it still lacks itself."""
+    """With its engines flat out: what a shaft gives the bus, and how much of `demand_kw` it cannot meet.
+
+    The first value is negative if the shaft's motors must draw from the bus.
+    """
     engines_kw, least_kw, most_kw = drive_kw(problem, point, shaft)
     needed_kw = clamp(demand_kw - engines_kw, least_kw, most_kw)
     idle_kw, to_bus_kw = _machines_kw(problem, point, shaft, False, 0.0)
@@ -71,7 +74,10 @@ def shaft_reach_kw(problem: Packed, point: Records, shaft: int, demand_kw: float
 
 @inner
 def add_flat_out(problem: Packed, point: Records) -> float:
-    """Put the load that is served on the buses, and everything that is on flat out. Returns the sum."""
+    """Put the served load on the buses, and every unit that is on at its highest power.
+
+    Returns the surplus.
+    """
     clear_buses(problem)
     take_served_load(problem)
     spare: float = -problem.island.served_kw
@@ -88,14 +94,17 @@ def add_flat_out(problem: Packed, point: Records) -> float:
 
 @inner
 def spare_kw(problem: Packed, point: Records, where: int) -> float:
-    """What there is to spare with everything that is on flat out, for more load as in `room_for_kw`."""
+    """How much more load could be carried with every unit that is on flat out.
+
+    `where` says on which buses that load would be, as in `room_for_kw`.
+    """
     spare = add_flat_out(problem, point)
     return room_for_kw(problem, where, spare) if has_ties(problem) else spare
 
 
 @inner
 def flat_out(problem: Packed, point: Records) -> None:
-    """Everything that may be on, giving the bus all it can."""
+    """Fill `point` with every unit on that may be, and giving the bus all that it can."""
     for i in range(len(point)):
         unit = problem.units[i]
         place(problem, point, i, unit.may_be_on, 0.0 if problem.specs[i].converts else unit.high_kw)
@@ -111,7 +120,7 @@ def flat_out(problem: Packed, point: Records) -> None:
 
 @inner
 def most_shaft_kw(problem: Packed, point: Records, shaft: int, to_bus_kw: float) -> float:
-    """The most that a propeller can take while its shaft gives the bus at least this. By bisection."""
+    """The most that a propeller can take while its shaft gives the bus at least `to_bus_kw`, by bisection."""
     engines_kw, _, machines_kw = drive_kw(problem, point, shaft)
     within_kw = 0.0
     beyond_kw = max(engines_kw + machines_kw, 0.0)

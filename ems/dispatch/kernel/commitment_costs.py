@@ -34,13 +34,14 @@ from ems.plant.objectives import COST, LCC, NOISE
 from ems.plant.physics import battery_cell_kw, clamp
 
 NOISE_CAPS = 6
-"""Where noise counts, about this many caps on it are tried."""
+"""Where noise is priced or has a ceiling, about six of the caps on noise are tried, to save time."""
 FIRST_IN_GRID = 2
+"""The index among the `POWERS` at which the grid begins, after `IDLE` and `AS_NOW`."""
 
 
 @inner
 def cost_commitments(problem: Packed, work: Workspace, running: Flags, costs: Costs, point: Records) -> None:
-    """`running` says, by commitment and unit, which gensets and engines are on."""
+    """Fill in `costs`. `running` says, by commitment and unit, which sets and engines are on."""
     island = problem.island
     tables = work.tables
     _assess_without_noise(problem, running, costs, point)
@@ -69,6 +70,10 @@ def cost_commitments(problem: Packed, work: Workspace, running: Flags, costs: Co
 
 @inner
 def _commit(problem: Packed, running: Flags, c: int, point: Records) -> None:
+    """Switch the units of `point` as commitment `c` has them.
+
+    Shore power that runs alone is off beside a set.
+    """
     has_sets = False
     for i in range(len(point)):
         point[i].on = running[c, i] if problem.specs[i].starts else problem.units[i].may_be_on
@@ -79,7 +84,11 @@ def _commit(problem: Packed, running: Flags, c: int, point: Records) -> None:
 
 @inner
 def _assess_without_noise(problem: Packed, running: Flags, costs: Costs, point: Records) -> None:
-    """The load's noise decides how the sets share. It is no limit on which of them run, but has a price."""
+    """Fill in each commitment's readiness and headroom, with the load's noise left out of the vital margin.
+
+    Noise in the load decides how the running sets share, but does not forbid a commitment. The caller puts a
+    price on that risk instead.
+    """
     island = problem.island
     margin_kw = island.vital_margin_kw
     noise_kw = island.vital_noise_kw
@@ -100,7 +109,11 @@ def _set_vital_margin(problem: Packed, point: Records, margin_kw: float, noise_k
 
 @inner
 def _find_headroom(problem: Packed, point: Records, headroom_kw: Floats) -> None:
-    """To serve a rise, a battery need last only half as long as it must to count as reserve."""
+    """Fill in one commitment's headroom, for each of the `BATTERY_PARTS`.
+
+    To serve a rise in load, a battery need last only half as long as it must to count as reserve. So twice
+    the part of its power counts for the bus and the shafts.
+    """
     has_batteries = _battery_range_kw(problem)[2] > 0
     for p in range(BATTERY_PARTS):
         if p and not has_batteries:
@@ -118,14 +131,14 @@ def _find_headroom(problem: Packed, point: Records, headroom_kw: Floats) -> None
 
 @inner
 def _most_help_kw(problem: Packed, point: Records) -> float:
-    """What the batteries may give, and yet leave the sets loaded enough for a step."""
+    """The most that the batteries may give while the sets stay loaded enough to take their load step."""
     least_kw = least_sets_kw(problem, point)
     return whole_load_kw(problem, point) - least_kw if least_kw > 0 else math.inf
 
 
 @inner
 def _count_variants(problem: Packed, tables: CostTables, curve: SupplyCurve, point: Records) -> None:
-    """How many blocks, batteries aside, use each variant."""
+    """Give each block but the batteries the hull of its variant in `point`, and count each hull's users."""
     for v in range(tables.tally.variants):
         curve.hulls[v].count = 0
     for b in range(tables.tally.blocks):
@@ -147,7 +160,12 @@ def _count_variants(problem: Packed, tables: CostTables, curve: SupplyCurve, poi
 
 @inner
 def _window_kw(island: Record, unit: Record) -> tuple[float, float]:
-    """A battery's range. Steering it back within its limits is no reason for a set, unless low at sea."""
+    """The least and the most power of a battery that the look ahead may plan with.
+
+    It is the battery's free range, widened so that steering alone does not decide which sets run. A battery
+    that is too full is not made to discharge. One that is too low is made to charge at sea, but on shore
+    power only if a charge target or the mission's floor asks for that.
+    """
     is_asked_for = unit.goal_kw < math.inf or unit.soc < island.min_soc
     may_wait = island.is_ashore and not is_asked_for
     low_kw = min(unit.free_low_kw, max(unit.allowed_low_kw, 0.0))
@@ -157,7 +175,7 @@ def _window_kw(island: Record, unit: Record) -> tuple[float, float]:
 
 @inner
 def _battery_range_kw(problem: Packed) -> tuple[float, float, float]:
-    """Of all together: the least power, that nearest to idle, and the most."""
+    """For all the batteries together: the least power, the power nearest to idle, and the most power."""
     low_kw = 0.0
     idle_kw = 0.0
     high_kw = 0.0
@@ -175,7 +193,12 @@ def _battery_range_kw(problem: Packed) -> tuple[float, float, float]:
 def _choose_powers(
     problem: Packed, tables: CostTables, curve: SupplyCurve, corners: int, costs: Costs, c: int
 ) -> None:
-    """Idle, the present power, and a grid over what balances the bus, drawn to the curve's sharp corners."""
+    """Choose the `POWERS` of the batteries at which to cost commitment `c`, and reset their costs.
+
+    They are idle, the present power, and a grid over the powers that let the bus balance. Each inner point of
+    the grid moves to the sharpest corner of the supply curve nearby, since the best power tends to lie at
+    one.
+    """
     load_kw = problem.island.served_kw
     low_kw, idle_kw, high_kw = _battery_range_kw(problem)
     least_kw = clamp(load_kw - curve.corners[max(corners - 1, 0)].bus_kw, low_kw, high_kw)
@@ -201,11 +224,11 @@ def _choose_powers(
 def _battery_range_through_ties_kw(
     problem: Packed, tables: CostTables, curve: SupplyCurve
 ) -> tuple[float, float]:
-    """From what the other units and the ties can spare for them, to what the buses can take from them."""
+    """The least and the most power of the batteries at which every bus can balance through the ties."""
     low_kw, idle_kw, high_kw = _battery_range_kw(problem)
     buses = problem.wiring.buses
     least_kw = idle_kw
-    for end_kw in (low_kw, high_kw):  # they charge if they can, and otherwise help
+    for end_kw in (low_kw, high_kw):  # try charging and, if nothing is spare for that, discharging
         if end_kw != idle_kw and (end_kw == low_kw or least_kw >= idle_kw):
             add_hull_ends(problem, tables, curve, True)
             for bus in buses:
@@ -226,7 +249,11 @@ def _battery_range_through_ties_kw(
 
 @inner
 def _supply_through_ties(problem: Packed, tables: CostTables, curve: SupplyCurve, battery_kw: Floats) -> None:
-    """Fill in `curve.supplies`. From the most that the batteries give downwards, the rest only rises."""
+    """Fill in `curve.supplies`: what the other units cost, at each of the batteries' powers.
+
+    The powers are taken from the highest down. The other units then only ever rise, so one pass through the
+    merit order serves all the powers.
+    """
     value = add_hull_ends(problem, tables, curve, False) - curve.corners[0].penalty
     for supply in curve.supplies:
         supply.value = math.nan
@@ -261,7 +288,10 @@ def _cost_powers(
     c: int,
     most_help_kw: float,
 ) -> None:
-    """Keep what is better than under the caps on noise that were tried before."""
+    """Cost commitment `c` at each of its powers under the present cap on noise.
+
+    A result is kept only if it is better than the result under every cap that was tried before.
+    """
     island = problem.island
     least_kw = curve.corners[0].bus_kw
     most_kw = curve.corners[corners - 1].bus_kw
@@ -270,7 +300,7 @@ def _cost_powers(
     battery_range_kw = _battery_range_kw(problem)
     for k in range(POWERS):
         if k and costs.battery_kw[c, k] == costs.battery_kw[c, k - 1] and not has_ties(problem):
-            costs.cell_kw[c, k] = costs.cell_kw[c, k - 1]  # as on a ship with no batteries
+            costs.cell_kw[c, k] = costs.cell_kw[c, k - 1]  # the same power again, as with no batteries
             costs.g_per_s[c, k] = costs.g_per_s[c, k - 1]
             costs.penalty[c, k] = costs.penalty[c, k - 1]
             continue
@@ -286,7 +316,7 @@ def _cost_powers(
         g_per_s = (value + island.prices[NOISE] * noise_db + wear_value) * island.scale_g_per_s
         penalty = curve.corners[0].penalty + noise_penalty(island, noise_db)
         penalty += breach(island, BALANCE, short_kw, island.aux_kw + 1000)
-        # No change of sets is worth making only to be a little less under their least loads.
+        # This penalty is flat, so that sets are not swapped only to be a little less under least load.
         penalty += breach(island, MIN_KW, over_kw, math.inf)
         penalty += step_penalty(island, costs.battery_kw[c, k] - most_help_kw)
         if (penalty, g_per_s) < (costs.penalty[c, k], costs.g_per_s[c, k]):
@@ -297,7 +327,7 @@ def _cost_powers(
 
 @inner
 def _battery_kw(problem: Packed, i: int, total_kw: float) -> float:
-    """A unit's part of the batteries' power, which they share by the room that each has."""
+    """Unit `i`'s part of the batteries' total power, or zero if the unit is not a usable battery."""
     if not (problem.specs[i].stores and problem.units[i].may_be_on):
         return 0.0
     return _part_kw(problem, i, total_kw, _battery_range_kw(problem))
@@ -305,6 +335,7 @@ def _battery_kw(problem: Packed, i: int, total_kw: float) -> float:
 
 @inner
 def _part_kw(problem: Packed, i: int, total_kw: float, battery_range_kw: tuple[float, float, float]) -> float:
+    """A battery's part of `total_kw`. The batteries share in proportion to the room that each has."""
     low_kw, idle_kw, high_kw = battery_range_kw
     range_kw = (high_kw if total_kw > idle_kw else low_kw) - idle_kw
     part = (total_kw - idle_kw) / range_kw if range_kw else 0.0
@@ -317,7 +348,7 @@ def _part_kw(problem: Packed, i: int, total_kw: float, battery_range_kw: tuple[f
 def _use_batteries(
     problem: Packed, total_kw: float, battery_range_kw: tuple[float, float, float]
 ) -> tuple[float, float]:
-    """What leaves the cells, and the value of the wear."""
+    """At a total power of the batteries: the power that leaves their cells, and the value of their wear."""
     cell_kw = 0.0
     wear_value = 0.0
     wear_price = problem.island.prices[LCC] + problem.island.prices[COST]
@@ -333,7 +364,10 @@ def _use_batteries(
 
 @inner
 def _assess_readiness(problem: Packed, point: Records, costs: Costs, c: int) -> None:
-    """The penalties for reserve and margin, and how much of the batteries' power they rest on."""
+    """Fill in a commitment's penalty for reserve and margin, with the batteries and without.
+
+    Bisection then finds the least part of the batteries' power that does as well as all of it.
+    """
     costs.readiness[c] = readiness_value(problem, point, 1.0)
     costs.readiness_alone[c] = _readiness_with(problem, point, 0.0)
     enough = 0.0
@@ -351,7 +385,7 @@ def _assess_readiness(problem: Packed, point: Records, costs: Costs, c: int) -> 
 
 @inner
 def _readiness_with(problem: Packed, point: Records, part: float) -> float:
-    """With only this part of each battery's power."""
+    """The penalty for reserve and margin if only `part` of each battery's power counted."""
     scale = max(part, 1e-9)
     _scale_batteries(problem, scale)
     value = readiness_value(problem, point, 1.0)
@@ -361,6 +395,7 @@ def _readiness_with(problem: Packed, point: Records, part: float) -> float:
 
 @inner
 def _scale_batteries(problem: Packed, scale: float) -> None:
+    """Scale what the batteries count for in the reserve and the margin. The inverse scale restores it."""
     for i in range(len(problem.units)):
         if problem.specs[i].stores:
             problem.units[i].firm_kw *= scale

@@ -13,23 +13,30 @@ from ems.dispatch.kernel.workspace import MAX_CELLS, POWER_STEPS, CostTables
 from ems.jit import Record, Records, inner
 
 FINAL_CELLS = 9
+"""The last row of the table has only nine cells, since each one is then balanced and valued in full."""
 FINER = 7
-"""How many more cells a fine table has."""
+"""A fine table has seven times as many cells in each row."""
 
 
 class _Row(NamedTuple):
-    """The powers that a row of the table covers, and its number of cells."""
+    """One row of the table. Its cells divide a range of total power evenly."""
 
     low_kw: float
+    """The least total power that the row holds."""
     high_kw: float
+    """The total power at which the row ends."""
     size: int
+    """The number of cells."""
 
 
 @inner
 def convolve(
     tables: CostTables, cells: Records, demand_kw: float, price: float, gap: float, fine: bool
 ) -> int:
-    """Fill the table. Returns how many cells of its last row are live: each is a near-balanced dispatch."""
+    """Fill the table of `cells`, and return how many cells of its last row are in use.
+
+    Each of those cells is a dispatch that nearly meets `demand_kw`, with a regret under `gap`.
+    """
     blocks = tables.tally.blocks
     rest_low_kw = rest_high_kw = 0.0
     done_low_kw = done_high_kw = 0.0
@@ -60,6 +67,7 @@ def convolve(
 
 @inner
 def _least_net(tables: CostTables, block: Record, price: float) -> float:
+    """The least that any of a block's entries comes to: its value, less its power at this price."""
     first, last = entry_span(tables, block)
     least = math.inf
     for e in range(first, last):
@@ -69,6 +77,7 @@ def _least_net(tables: CostTables, block: Record, price: float) -> float:
 
 @inner
 def _measure_span(tables: CostTables, block: Record, price: float, gap: float) -> None:
+    """Set a block's `low_kw` and `high_kw` to the range of its entries whose regret is within `gap`."""
     first, last = entry_span(tables, block)
     most = _least_net(tables, block, price) + gap
     block.low_kw = math.inf
@@ -82,7 +91,10 @@ def _measure_span(tables: CostTables, block: Record, price: float, gap: float) -
 
 @inner
 def _grid_step_kw(tables: CostTables, block: Record) -> float:
-    """The table need only come this near to the demand: one unit then takes up the rest."""
+    """The spacing of a block's grid.
+
+    The table need only come this near the demand, as one unit takes the rest.
+    """
     first, last = entry_span(tables, block)
     low_kw = math.inf
     high_kw = -math.inf
@@ -103,7 +115,11 @@ def _fold_block(
     price: float,
     gap: float,
 ) -> int:
-    """Make the next row from the live cells of the last. Returns how many of its own are live."""
+    """Fill the row `after` by adding each of a block's entries to each of the `live` cells of `before`.
+
+    A cell keeps the sum of least regret that falls in it. The cells in use are then moved to the front of the
+    row, and their number is returned.
+    """
     cells_per_kw = row.size / max(row.high_kw - row.low_kw, 1e-9)
     for c in range(row.size):
         after[c].regret = gap

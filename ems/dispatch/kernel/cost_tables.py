@@ -15,6 +15,7 @@ from ems.plant.physics import OBJECTIVE_COUNT, clamp, engine_flange_kw, slowest_
 
 @inner
 def tabulate(problem: Packed, tables: CostTables, sampling: Sampling, point: Records) -> None:
+    """Fill the tables with every block, its variants and their options. The shafts' blocks come first."""
     tally = tables.tally
     tally.blocks = tally.variants = tally.options = 0
     for shaft in range(len(problem.shafts)):
@@ -46,6 +47,7 @@ def _next_block(tables: CostTables) -> Record:
 
 @inner
 def _share_with_twin(tables: CostTables, block: Record, twin: int) -> bool:
+    """Give a block the variants of its twin's block, which are already tabulated. False if it has no twin."""
     for b in range(tables.tally.blocks - 1):
         if twin >= 0 and tables.blocks[b].unit == twin:
             block.twin = b
@@ -82,7 +84,10 @@ def _add_option(
 
 @inner
 def _ceiling_value(island: Record, rates: Floats) -> float:
-    """What the ceilings on the whole island's sums say about one block's rates."""
+    """What ceilings on the island's sums add to one block's value.
+
+    That is the surcharge on the block's rates, and a penalty if the block alone would break a ceiling.
+    """
     value = 0.0
     if island.caps_a_sum:
         for objective in range(OBJECTIVE_COUNT):
@@ -92,6 +97,7 @@ def _ceiling_value(island: Record, rates: Floats) -> float:
 
 @inner
 def _unit_variants(problem: Packed, tables: CostTables, samples_kw: Floats, i: int) -> None:
+    """Tabulate a unit on the bus: a variant in which it is off, if it may be, and one in which it runs."""
     unit = problem.units[i]
     if unit.may_be_off:
         _add_option(tables, _next_variant(tables), 0.0, 0.0, 0.0)
@@ -107,7 +113,7 @@ def _unit_variants(problem: Packed, tables: CostTables, samples_kw: Floats, i: i
 
 @inner
 def _unit_options(problem: Packed, tables: CostTables, variant: Record, i: int, kw: float) -> None:
-    """One option for each speed at which the unit can give this power."""
+    """Add an option for each sampled speed at which the unit can give `kw`."""
     spec = problem.specs[i]
     unit = problem.units[i]
     island = problem.island
@@ -134,7 +140,7 @@ def _unit_options(problem: Packed, tables: CostTables, variant: Record, i: int, 
 
 @inner
 def _commit_shaft(problem: Packed, point: Records, shaft: int, running: int) -> bool:
-    """Turn a shaft's units on and off by the bits of `running`; false if that is not allowed."""
+    """Turn a shaft's units on and off by the bits of `running`. False if the problem forbids that choice."""
     slot = 0
     for i in range(len(point)):
         if problem.specs[i].shaft == shaft:
@@ -150,7 +156,11 @@ def _commit_shaft(problem: Packed, point: Records, shaft: int, running: int) -> 
 def _shaft_variants(
     problem: Packed, tables: CostTables, sampling: Sampling, point: Records, shaft: int
 ) -> None:
-    """For each choice of a shaft's units, each in turn is the slack that balances the others' samples."""
+    """Tabulate a shaft, with a variant for each allowed choice of its units.
+
+    Each running unit in turn is the *slack*: the others step through their sampled powers, and the slack unit
+    gives whatever balances the shaft.
+    """
     units = 0
     for spec in problem.specs:
         units += spec.shaft == shaft
@@ -178,7 +188,10 @@ def _shaft_variants(
 def _shaft_option(
     problem: Packed, tables: CostTables, variant: Record, point: Records, slack: int, value: float
 ) -> None:
-    """Add the option in which the slack unit balances the shaft, if it can."""
+    """Add the option in which the slack unit balances the shaft, if it can.
+
+    `value` is the variant's penalty.
+    """
     spec = problem.specs[slack]
     unit = problem.units[slack]
     island = problem.island
@@ -232,7 +245,7 @@ def cap_noise(tables: CostTables, cap_db: float) -> None:
 
 @inner
 def decode(problem: Packed, tables: CostTables, point: Records) -> None:
-    """Make the point at which each block is its `blend` of the way from its `low` entry to its `high` one."""
+    """Fill `point` from the blocks: each is `blend` of the way from its `low` entry to its `high` entry."""
     for i in range(len(point)):
         place(problem, point, i, False, 0.0)
     for b in range(tables.tally.blocks):

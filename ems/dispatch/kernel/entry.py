@@ -24,22 +24,38 @@ from ems.plant.objectives import NOISE
 from ems.plant.physics import OBJECTIVE_COUNT
 
 SEARCH, REFINE, RAMP_TOWARDS, AS_GIVEN, BASELINE, FLAT_OUT, COSTS = range(7)
+"""The methods of `ems.dispatch.solution` as numbers, and `COSTS` for `Kernel.cost`.
+
+The methods up to `AS_GIVEN` begin from a point that the caller gives, and the others from the baseline.
+"""
 SURCHARGES = (0.0, 0.03, 0.3, 3.0, 1000.0)
-"""Prices on an objective whose sum is capped, tried in turn. Each search begins from the last answer."""
+"""Where a sum such as infrared has a ceiling, the search is run with each of these prices on that sum.
+
+The cost tables see one block at a time, so only a price can steer them under a ceiling on the total. Each
+search begins from the answer of the one before.
+"""
 
 
 class Exchange(NamedTuple):
+    """The arrays by which a call of `run` takes its arguments and gives its results."""
+
     given: Records
+    """The point that the method was given: a start, a desired dispatch, or one to assess."""
     answer: Records
+    """The point that was found."""
     baseline: Records
+    """The baseline dispatch."""
     rival: Records
+    """Scratch: the best point for one direction of the machines, where cross-feed is forbidden."""
     running: Flags
+    """For `COSTS`: which units run, by commitment and unit."""
     costs: Costs
+    """For `COSTS`: the results."""
 
 
 @kernel
 def run(problem: Packed, work: Workspace, exchange: Exchange, method: int) -> None:
-    """Fill in `exchange.answer`, and all that the problem's records derive."""
+    """Carry out a method, filling in `exchange.answer` or `exchange.costs`, and all derived fields."""
     _prepare(problem, exchange.baseline)
     if method == COSTS:
         cost_commitments(problem, work, exchange.running, exchange.costs, exchange.answer)
@@ -72,6 +88,7 @@ def find_capacity(problem: Packed, point: Records) -> None:
 
 @inner
 def _prepare(problem: Packed, baseline: Records) -> None:
+    """Derive what every method needs: ranges, the load to serve, the reserve, the baseline and prices."""
     derive_ranges(problem)
     serve_what_can_be(problem, baseline)
     set_requirements(problem, baseline)
@@ -83,7 +100,11 @@ def _prepare(problem: Packed, baseline: Records) -> None:
 
 @inner
 def _optimise(problem: Packed, work: Workspace, exchange: Exchange, whole: bool) -> None:
-    """Where cross-feed is forbidden, all machines drive or all generate, whichever is better."""
+    """Search over every commitment if `whole`, and otherwise refine the given one.
+
+    Where cross-feed is forbidden there are two searches, one in which machines may only generate and one in
+    which they may only drive. The better answer is kept.
+    """
     island = problem.island
     if island.cross_feed or len(problem.shafts) < 2:
         _search_under_ceilings(problem, work, exchange.baseline, exchange.answer, whole)
@@ -107,6 +128,7 @@ def _optimise(problem: Packed, work: Workspace, exchange: Exchange, whole: bool)
 def _search_under_ceilings(
     problem: Packed, work: Workspace, baseline: Records, point: Records, whole: bool
 ) -> float:
+    """Search once or, if a sum has a ceiling, once for each of the `SURCHARGES`. Returns the value."""
     value = math.inf
     for surcharge in SURCHARGES:
         _set_surcharges(problem.island, surcharge)
@@ -125,6 +147,7 @@ def _set_surcharges(island: Record, surcharge: float) -> None:
 
 @inner
 def _fill_in_speeds(problem: Packed, point: Records) -> None:
+    """Replace each speed of zero by the unit's rated speed, or by the speed that its shaft sets."""
     for i in range(len(point)):
         if point[i].rpm == 0 and problem.specs[i].shaft == THE_BUS:
             point[i].rpm = problem.specs[i].rated_rpm

@@ -1,7 +1,8 @@
-"""The transport model: power goes through the ties from buses that have a surplus to those that lack.
+"""The transport model: power goes through the ties from buses that have a surplus to buses that lack power.
 
-It takes the way of least loss, and another way once that is full. This is the method of successive shortest
-paths, with each tie's loss taken off as the power passes.
+Power takes the way of least loss, and another way once a tie on the first is full. This is the method of
+successive shortest paths, with each tie's loss taken off as the power passes. `Router` offers the model to
+Python.
 """
 
 import math
@@ -13,52 +14,61 @@ from ems.jit import Record, Records, inner, record
 from ems.plant.network import CLASSES
 
 NOTHING_KW = 1e-9
+"""A flow, surplus or lack that is smaller than this is rounding."""
 SETTLED_KW = 5e-8
-"""Buses that are out of balance by no more than this in all are balanced."""
+"""The buses count as balanced once all of them together lack no more than this."""
 EVERY_LACKING_BUS = -1
-"""In place of the bus that ways are sought to."""
+"""As the `goal` of `find_ways`, this stands for whichever bus that lacks power is nearest."""
 
 BUS = record(
-    kw=np.float64,  # its surplus, less what the ties have carried off
-    base_kw=np.float64,  # its surplus before the load that `room_kw` adds
-    part=np.float64,  # its part of that load
-    # The best way between this bus and the goal of `find_ways`.
-    length=np.float64,  # infinite if there is none
-    gain=np.float64,  # the kW at the goal that a kW here makes up for
-    tie=np.int64,  # the first on the way; -1 at the goal
-    is_against=np.bool_,  # the way runs against that tie's flow
-    passed=np.int64,  # scratch for `send`: the list of buses on one way
-    # For an island's problem.
-    load_kw=np.float64,  # that is served
-    shed_kw=(np.float64, (len(CLASSES),)),
-    is_settled=np.bool_,  # its shedding is decided
-    largest_kw=np.float64,  # of its sources, as the reserve counts them
+    kw=np.float64,  # the bus's surplus after the ties' flows; negative if it lacks power
+    base_kw=np.float64,  # the surplus before any flow, and before the load that `room_kw` adds
+    part=np.float64,  # the bus's part of the load that `room_kw` adds
+    # The bus's way.
+    length=np.float64,  # the summed lengths of the ties on the way; infinite if there is no way
+    gain=np.float64,  # the kW at the goal that one kW at this bus makes up for
+    tie=np.int64,  # the first tie on the way; -1 at the goal
+    is_against=np.bool_,  # the way runs against that tie's present flow, and so reduces it
+    passed=np.int64,  # scratch for `send`, which lists the buses of one way in this column
+    # For shedding and the reserve. Routing does not use these fields.
+    load_kw=np.float64,  # the auxiliary load that is served on this bus
+    shed_kw=(np.float64, (len(CLASSES),)),  # the load that is shed on this bus, by class
+    is_settled=np.bool_,  # how much this bus sheds has been decided
+    largest_kw=np.float64,  # the most that any one source on this bus counts for in the reserve
 )
+"""One bus. Its "way" is the best path between it and the goal of the last `find_ways`."""
 TIE = record(
-    place=np.int64,  # in the plant file
-    first=np.int64,
-    second=np.int64,
-    constant_kw=np.float64,
-    linear=np.float64,
-    square_per_kw=np.float64,
-    length=np.float64,  # its marginal loss at half load, and a trifle so that the fewest ties win
-    rated_kw=np.float64,
-    allowed_kw=np.float64,  # more than its rating only where no dispatch could keep to that
-    most_kw=np.float64,  # that it may carry in the case at hand: nothing once it has failed
-    kw=np.float64,  # as it enters; positive from the first bus to the second
+    place=np.int64,  # the tie's index in the plant file
+    first=np.int64,  # the bus at one end
+    second=np.int64,  # the bus at the other end
+    constant_kw=np.float64,  # the part of the loss that does not depend on the power
+    linear=np.float64,  # the loss for each kW that enters
+    square_per_kw=np.float64,  # the loss for each square of a kW that enters
+    length=np.float64,  # the marginal loss at half load, plus `HOP`
+    rated_kw=np.float64,  # the tie's rating, or a lower live limit
+    allowed_kw=np.float64,  # `rated_kw`, or more where no dispatch could keep to that
+    most_kw=np.float64,  # the limit in the case being studied; zero if the tie is taken to be lost
+    kw=np.float64,  # the power that enters; positive from the first bus to the second
 )
+"""One closed tie."""
 IN_USE = record(ties=np.int64)
+"""The number of closed ties. It is a record so that it can change inside a `Wiring`."""
 
 
 class Wiring(NamedTuple):
+    """The buses and ties that power is routed through."""
+
     buses: Records
+    """A `BUS` record for each bus of the plant."""
     ties: Records
+    """`TIE` records, with the closed ties first."""
     in_use: Record
-    """How many of the ties, from the first, are closed."""
+    """Its field `ties` is the number of closed ties."""
 
 
 @inner
 def _arriving_kw(tie: Record, entering_kw: float) -> float:
+    """What leaves a tie. The constant loss takes at most half of a trickle, so an idle tie loses none."""
     loss_kw = min(tie.constant_kw, entering_kw / 2) + entering_kw * (
         tie.linear + entering_kw * tie.square_per_kw
     )
@@ -67,6 +77,7 @@ def _arriving_kw(tie: Record, entering_kw: float) -> float:
 
 @inner
 def _entering_kw(tie: Record, arriving_kw: float) -> float:
+    """The inverse of `_arriving_kw`."""
     kw = _root(1 - tie.linear, tie.square_per_kw, arriving_kw + tie.constant_kw)
     return kw if kw >= 2 * tie.constant_kw else _root(0.5 - tie.linear, tie.square_per_kw, arriving_kw)
 
@@ -79,13 +90,14 @@ def _root(linear: float, square: float, value: float) -> float:
 
 @inner
 def _marginal_gain(tie: Record) -> float:
+    """How much of one more kW would pass through a tie, at its present flow."""
     kw = abs(tie.kw)
     return float(max(1 - tie.linear - 2 * tie.square_per_kw * kw - 0.5 * (kw < 2 * tie.constant_kw), 0.05))
 
 
 @inner
 def find_ways(wiring: Wiring, goal: int, inwards: bool) -> None:
-    """The shortest way with room from each bus to the goal or, unless `inwards`, from the goal to it."""
+    """Find each bus's shortest way through ties that have room: to the goal if `inwards`, or else from it."""
     buses = wiring.buses
     count = wiring.in_use.ties
     for b in range(len(buses)):
@@ -105,7 +117,10 @@ def find_ways(wiring: Wiring, goal: int, inwards: bool) -> None:
 
 @inner
 def _try_tie(wiring: Wiring, t: int, further: int, nearer: int, inwards: bool) -> bool:
-    """Whether the tie gives the further bus a shorter way, through the one that is nearer the goal."""
+    """Give the bus `further` a way through tie `t` and the bus `nearer`, if that is shorter.
+
+    True if it is.
+    """
     near = wiring.buses[nearer]
     if near.length == math.inf:
         return False
@@ -125,7 +140,10 @@ def _try_tie(wiring: Wiring, t: int, further: int, nearer: int, inwards: bool) -
 
 @inner
 def send(wiring: Wiring, start: int, most_kw: float) -> float:
-    """Send power from outside into a bus, and along its way to a bus that lacks. Returns how much."""
+    """Send up to `most_kw` of new power from the bus `start` along its way, to the bus that lacks power.
+
+    Returns how much was sent. The surplus of `start` itself is left for the caller to lower.
+    """
     buses = wiring.buses
     hops = 0
     end = start
@@ -150,11 +168,13 @@ def send(wiring: Wiring, start: int, most_kw: float) -> float:
 
 @inner
 def _needed_kw(wiring: Wiring, b: int, wanted_kw: float) -> float:
-    """What a bus must put into the first tie on its way, for as much of this as the tie can bring."""
+    """What bus `b` must put into the first tie on its way for `wanted_kw` to arrive, up to the limit."""
     bus = wiring.buses[b]
     tie = wiring.ties[bus.tie]
     along_kw = tie.kw if tie.first == b else -tie.kw
-    if wanted_kw <= 0 or bus.is_against != (along_kw < -NOTHING_KW):  # the flow has turned since
+    if wanted_kw <= 0 or bus.is_against != (
+        along_kw < -NOTHING_KW
+    ):  # the flow has reversed since `find_ways`
         return 0.0
     if bus.is_against:
         return _arriving_kw(tie, -along_kw) - _arriving_kw(tie, max(-along_kw - wanted_kw, 0.0))
@@ -164,7 +184,7 @@ def _needed_kw(wiring: Wiring, b: int, wanted_kw: float) -> float:
 
 @inner
 def _pass_on(wiring: Wiring, b: int, kw: float) -> float:
-    """Put this much from a bus into the first tie on its way. Returns what the next bus gains."""
+    """Put `kw` from bus `b` into the first tie on its way. Returns what the next bus gains."""
     bus = wiring.buses[b]
     tie = wiring.ties[bus.tie]
     sign = 1.0 if tie.first == b else -1.0
@@ -179,9 +199,10 @@ def _pass_on(wiring: Wiring, b: int, kw: float) -> float:
 
 @inner
 def carry(wiring: Wiring) -> float:
-    """Carry what more the ties can, and return what is still lacking.
+    """Add to the ties' flows until no surplus can reach a bus that lacks power.
 
-    The buses whose power could relieve that are left with a finite `length`.
+    Returns what is still lacking. The buses at which more power would relieve that lack are left with a
+    finite `length`.
     """
     buses = wiring.buses
     for _ in range(4 * (len(buses) + wiring.in_use.ties)):
@@ -207,7 +228,7 @@ def route(wiring: Wiring) -> float:
 
 @inner
 def route_regardless(wiring: Wiring) -> None:
-    """What cannot be routed within the ties' limits goes over them."""
+    """`route`, but let the ties carry more than their limits if a bus would otherwise lack power."""
     if route(wiring) > SETTLED_KW:
         for t in range(wiring.in_use.ties):
             wiring.ties[t].most_kw = math.inf
@@ -232,9 +253,10 @@ def surplus_kw(wiring: Wiring) -> float:
 
 @inner
 def room_kw(wiring: Wiring, enough_kw: float) -> float:
-    """The most load, up to enough, that could be added to the buses in their parts. Negative if they lack.
+    """The most load, up to `enough_kw`, that could be added with each bus taking its `part`.
 
-    It is Newton's method, from above. The parts add up to 1.
+    The result is negative if the buses already lack power. The parts add up to 1. The search is Newton's
+    method, starting from the room that there would be with ideal ties.
     """
     room = 0.0
     for bus in wiring.buses:

@@ -18,14 +18,18 @@ from ems.jit import Records, inner
 from ems.plant.physics import clamp
 
 AMPLE_KW = 1e9
-"""The headroom of a reserve that is not kept, or of shafts at rest."""
+"""Stands for unlimited headroom: that of a reserve that need not be kept, or of shafts at rest."""
 PROBE = 0.2
-"""The reserve is counted again with this part of the load on top, as sets count for more when loaded."""
+"""The reserve is counted a second time with 20 % more load, since loaded sets count for more."""
 
 
 @inner
 def load_rooms_kw(problem: Packed, point: Records, battery_part: float) -> tuple[float, float]:
-    """On the bus, for which the motors would give way; and on all the shafts together."""
+    """How far the auxiliary load could rise, and how far the demand of all the shafts together could rise.
+
+    The first value supposes that the shaft motors give way. Only `battery_part` of the batteries' power
+    counts.
+    """
     spare_kw: float = -problem.island.aux_kw
     clear_buses(problem)
     for i in range(len(point)):
@@ -61,7 +65,10 @@ def load_rooms_kw(problem: Packed, point: Records, battery_part: float) -> tuple
 
 @inner
 def _rooms_through_ties_kw(problem: Packed, point: Records) -> tuple[float, float]:
-    """The sources are on the buses. Gives the room for load with the motors idle, and then for the motors."""
+    """Through the ties: the room for auxiliary load with the motors idle, and the room for the motors.
+
+    The caller has already put the sources on the buses.
+    """
     for b in range(len(problem.wiring.buses)):
         problem.wiring.buses[b].base_kw -= problem.island.aux_kw * load_part(problem, b)
     bus_room_kw = room_for_kw(problem, AS_THE_LOAD, AMPLE_KW)
@@ -72,7 +79,11 @@ def _rooms_through_ties_kw(problem: Packed, point: Records) -> tuple[float, floa
 
 @inner
 def reserve_room_kw(problem: Packed, point: Records) -> float:
-    """In kW of vital load. It is read off the line through what is spare now, and with the load probed."""
+    """How far the vital load could rise before the reserve falls short.
+
+    The spare reserve is found at the present load and at `PROBE` more, and the answer is read off the line
+    through those two points.
+    """
     spare_kw = _spare_reserve_kw(problem, point, 1.0)
     if spare_kw == AMPLE_KW or not problem.island.minds_steps:
         return spare_kw
@@ -80,12 +91,12 @@ def reserve_room_kw(problem: Packed, point: Records) -> float:
     slope = (spare_kw - _spare_reserve_kw(problem, point, 1 + PROBE)) / rise_kw
     if spare_kw <= slope * rise_kw:
         return spare_kw / max(slope, PROBE)
-    return float(rise_kw + spare_kw - slope * rise_kw)  # further on, the sets may count for no more
+    return float(rise_kw + spare_kw - slope * rise_kw)  # past the probe, the sets are taken to gain nothing
 
 
 @inner
 def _spare_reserve_kw(problem: Packed, point: Records, scale: float) -> float:
-    """After the failure that leaves the least, with the load scaled."""
+    """The power to spare beyond the vital load after the worst failure, with all loads times `scale`."""
     island = problem.island
     if not (island.keeps_reserve or island.bus_faults):
         return AMPLE_KW

@@ -10,6 +10,7 @@ from ems.dispatch.problem import TOLERANCE_KW
 from ems.jit import Records, inner
 
 SAME_VALUE = 1e-14
+"""Two guesses whose values differ by less than this are taken to be the same dispatch."""
 
 
 @inner
@@ -23,15 +24,19 @@ def conform(problem: Packed, source: Records, point: Records) -> None:
 
 @inner
 def balance_and_offer(problem: Packed, guesses: Guesses, bound: float) -> float:
-    """Balance the next point through whichever one unit or shaft does it best. Returns its value."""
+    """Balance `guesses.next` and `offer` it. Returns its value.
+
+    Each unit on the bus, and each shaft, is tried as the one that takes up the difference, and the cheapest
+    is taken.
+    """
     point = guesses.next
     units = len(point)
-    if balance(problem, point) <= TOLERANCE_KW:  # its windows are shut, so it was balanced already
+    if balance(problem, point) <= TOLERANCE_KW:  # with its windows shut, the point was balanced already
         return offer(problem, guesses, running_value(problem, point, 0.0), bound)
     least = math.inf
     for slack in range(units + len(problem.shafts)):  # each unit, and then each shaft
         is_of_no_use = slack < units and (problem.specs[slack].shaft != THE_BUS or not point[slack].on)
-        if is_of_no_use and slack > 0:  # the first is always tried, so that there is an answer
+        if is_of_no_use and slack > 0:  # unit 0 is always tried, so that `guesses.best` is set
             continue
         copy_point(point, guesses.trial)
         for i in range(units):
@@ -48,9 +53,10 @@ def balance_and_offer(problem: Packed, guesses: Guesses, bound: float) -> float:
 
 @inner
 def offer(problem: Packed, guesses: Guesses, running: float, bound: float) -> float:
-    """Keep the next point, which is balanced, if it beats the one of its shape or else the worst.
+    """Keep the balanced point `guesses.next` if it is good enough, and return its whole value.
 
-    `running` is its running value. Returns its whole value.
+    It must beat the kept guess of the same shape or, if there is none, the worst guess. `running` is the
+    point's `running_value`, and `bound` a lower bound on the value of its commitment.
     """
     notes = guesses.notes
     value = running + commitment_value(problem, guesses.next)
@@ -75,9 +81,9 @@ def offer(problem: Packed, guesses: Guesses, running: float, bound: float) -> fl
 
 @inner
 def _shape(problem: Packed, point: Records) -> int:
-    """A hash of each running design and its sixth of the range of power and speed.
+    """A hash of which designs run, and in which sixth of its range of power and of speed each unit is.
 
-    Nelder-Mead would take most points of one shape to the same place.
+    Nelder-Mead would take most points of one shape to the same optimum, so one guess of each shape is enough.
     """
     shape = 0
     for i in range(len(point)):

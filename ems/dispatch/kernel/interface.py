@@ -1,4 +1,4 @@
-"""Between typed values and the kernel's arrays. Nothing else reads or writes those."""
+"""`Kernel`, which packs a `Problem` into arrays, calls the compiled code, and unpacks the answer."""
 
 from array import array
 from collections.abc import Mapping, Sequence
@@ -63,7 +63,10 @@ from ems.plant.valuation import exchange_rates
 from ems.signals.limits import LIMITS
 
 BUDGET = 20_000
-"""Evaluations for one search. A count, not a time, so that the answer is the same on any machine."""
+"""A search stops after this many evaluations.
+
+It is a count and not a time, so every machine answers alike.
+"""
 
 _METHODS: dict[type, int] = {
     Search: entry.SEARCH,
@@ -73,11 +76,15 @@ _METHODS: dict[type, int] = {
     Baseline: entry.BASELINE,
     FlatOut: entry.FLAT_OUT,
 }
+"""The number by which compiled code knows each method."""
 _LIMIT_NAMES = [limit.name for limit in LIMITS]
 _CLASS_COUNT = len(CLASSES)
 _NO_STORAGE = StorageTerms()
+"""Written for a unit that has no storage terms."""
 _NO_START_COST = StartCost()
+"""Written for a unit that has no start cost."""
 _UNIT_OUTPUTS = ("run_value", "fuel_g_per_s", "cell_kw", "wear_per_h", "at_limit", "counted_kw", "bus_kw")
+"""The fields of `UNIT` that go into a `Solution`, in the record's order."""
 _ISLAND_OUTPUTS = (
     "baseline",
     "resolution",
@@ -91,10 +98,14 @@ _ISLAND_OUTPUTS = (
     "broken",
     "binding",
 )
+"""The fields of `ISLAND` that go into a `Solution`, in the record's order."""
 
 
 class _Packer:
-    """Writes problems into the kernel's records. They differ little, so only changes are written."""
+    """Writes problems into the kernel's records.
+
+    One problem differs little from the last, so only changes are packed.
+    """
 
     def __init__(self, packed: Packed, islands: Records, ties: Router, constants: Sequence[float]) -> None:
         self._packed = packed
@@ -196,7 +207,7 @@ class Kernel:
         self.model = Model(plant)
         self.grid = self.model.grid
         self.typical = typical_rates(self.model)
-        """By objective: what stands in for a baseline of zero."""
+        """For each objective, the rate that stands in for a baseline of zero."""
         count = len(plant.units)
         units = np.zeros(count, UNIT)
         shafts = np.zeros(len(plant.shafts), SHAFT)
@@ -205,8 +216,9 @@ class Kernel:
         faults = np.zeros(2 * len(plant.buses) + 4 * len(plant.ties), BUS_FAULT)
         survivors = np.zeros((len(faults), len(plant.buses)), bool)
         self.router = Router(self.grid)
+        """For callers that route power themselves. Using it does not disturb the packed problem."""
         self._ties = Router(self.grid)
-        """It holds the problem's own ties."""
+        """The router whose `wiring` holds the ties of the packed problem."""
         parts = np.zeros((HEAVY_PARTS + 1, len(self.grid.buses)))
         proofs = np.zeros((len(faults) + len(self.grid.buses) + 1, len(self.grid.buses) + 1))
         of_network = faults, survivors, np.zeros(survivors.shape), self._ties.wiring, parts, proofs
@@ -239,17 +251,17 @@ class Kernel:
         self._island_outputs = Fields(islands, _ISLAND_OUTPUTS)
 
     def solve(self, problem: Problem, method: Method) -> Solution:
-        """The solution depends on the problem and the method alone."""
+        """Dispatch one island. The solution does not depend on any earlier call."""
         self._solve(problem, method)
         return self._unpack_solution(problem)
 
     def dispatch(self, problem: Problem, method: Method) -> Dispatch:
-        """Just the dispatch of what `solve` gives."""
+        """Like `solve`, but quicker, as only the dispatch is unpacked."""
         self._solve(problem, method)
         return Dispatch(*self._answer.columns())
 
     def capacity(self, problem: Problem) -> Capacity:
-        """Just the ranges and the service of what `solve` gives for `FlatOut`."""
+        """The ranges and the service that `solve` would give for `FlatOut`, without making a dispatch."""
         self._pack(problem)
         self._find_capacity()
         return Capacity(Ranges(*self._ranges.columns()), self._unpack_service(problem))
@@ -328,7 +340,7 @@ class Kernel:
 
 
 def _by_limit(penalties: Sequence[float]) -> dict[str, float]:
-    """The penalties that are not zero."""
+    """The penalties that are not zero, by the limit's name."""
     return dict(compress(zip(_LIMIT_NAMES, penalties, strict=True), penalties))
 
 

@@ -13,7 +13,7 @@ from ems.jit import Record, inner
 
 @inner
 def entry_span(tables: CostTables, block: Record) -> tuple[int, int]:
-    """The entries of the chosen variant, or of all while the choice is open."""
+    """The range of entries of a block's chosen variant, or of all its variants while none is chosen."""
     if block.choice >= 0:
         return tables.variants[block.choice].first_entry, tables.variants[block.choice].last_entry
     if block.first == block.last:
@@ -23,7 +23,7 @@ def entry_span(tables: CostTables, block: Record) -> tuple[int, int]:
 
 @inner
 def _best_entry(tables: CostTables, block: Record, value_weight: float, price: float) -> int:
-    """-1 if it has none."""
+    """The block's entry with the least weighted value less the worth of its power, or -1 if it has none."""
     first, last = entry_span(tables, block)
     best = -1
     least = math.inf
@@ -65,7 +65,12 @@ def _keep_picks(tables: CostTables, as_high: bool) -> None:
 
 @inner
 def lower_bound(tables: CostTables, demand_kw: float) -> tuple[float, float, float]:
-    """The best bound for the choices made, its price, and the blend of `low` and `high` that balances."""
+    """The highest lower bound on the value, for the variants chosen so far, with its price and a blend.
+
+    Each block's `low` and `high` are left at its picks just under and just over that price of power. Going
+    the blend of the way from `low` to `high` meets the demand. The bound is infinite if the demand cannot be
+    met.
+    """
     low_value, low_kw = _pick_all(tables, 0.0, -1.0)
     _keep_picks(tables, False)
     high_value, high_kw = _pick_all(tables, 0.0, 1.0)

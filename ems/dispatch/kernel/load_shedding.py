@@ -19,7 +19,11 @@ from ems.plant.network import LOADS, NON_VITAL, PROPULSION, STEERAGE, STEERAGE_P
 
 @inner
 def serve_what_can_be(problem: Packed, point: Records) -> None:
-    """Set what is served: all demand or, if the plant cannot carry it, as much as it can."""
+    """Decide what load is served: all demand or else as much as the units that may run can carry.
+
+    The rest is shed by priority. This comes before any search, so the search always has a load that it can
+    balance.
+    """
     island = problem.island
     for i in range(len(point)):
         point[i].on = problem.units[i].may_be_on
@@ -48,7 +52,10 @@ def serve_what_can_be(problem: Packed, point: Records) -> None:
 
 @inner
 def _list_demand(problem: Packed, point: Records) -> None:
-    """By load. A shaft asks for no more than its drives could give it."""
+    """Fill in the demand of each class, of steerage and of propulsion.
+
+    A shaft's demand is first cut to what its own drives could give it.
+    """
     island = problem.island
     for load in range(NON_VITAL + 1):
         island.demand_kw[load] = island.aux_kw * island.shares[load]
@@ -74,14 +81,17 @@ def _installed_kw(problem: Packed, shaft: int) -> float:
 
 @inner
 def _shed(problem: Packed, point: Records, cut_kw: float) -> float:
-    """Serve this much less than the demand. Returns what the bus then has to spare."""
+    """Serve `cut_kw` less than the demand. Returns what the bus then has to spare."""
     _cut(problem, cut_kw)
     return spare_kw(problem, point, AS_THE_LOAD)
 
 
 @inner
 def _cut(problem: Packed, cut_kw: float) -> None:
-    """Each bus and shaft that is not settled loses its part of this much."""
+    """Take `cut_kw` from the loads, the lightest first.
+
+    Buses and shafts that are settled keep what they have.
+    """
     island = problem.island
     shed_by_priority(island.demand_kw, problem.shedding_order, cut_kw, island.shed_kw)
     for shaft in problem.shafts:
@@ -99,6 +109,7 @@ def _cut(problem: Packed, cut_kw: float) -> None:
 
 @inner
 def _cut_buses(problem: Packed) -> None:
+    """Share each class's shed load among the buses that are not settled, and total it again."""
     island = problem.island
     buses = problem.wiring.buses
     for b in range(len(buses)):
@@ -115,7 +126,11 @@ def _cut_buses(problem: Packed) -> None:
 
 @inner
 def _shed_where_it_helps(problem: Packed, point: Records, enough_kw: float) -> None:
-    """Find the cut that the neediest buses need, and settle those. Then do the same for the rest."""
+    """Shed load only on the buses where that relieves a shortage, since a full tie may cut other buses off.
+
+    Each round finds, by bisection, the least cut that leaves no bus short. It settles the buses that needed
+    that cut, and the next round finds a smaller cut for the others.
+    """
     buses = problem.wiring.buses
     for _ in range(len(buses)):
         if not _is_short(problem, point, 0.0):
@@ -127,7 +142,7 @@ def _shed_where_it_helps(problem: Packed, point: Records, enough_kw: float) -> N
                 short_kw = cut_kw
             else:
                 enough_kw = cut_kw
-        _is_short(problem, point, short_kw)  # the buses that could relieve the lack now have a gain
+        _is_short(problem, point, short_kw)  # this gives a `gain` to each bus where shedding would help
         _cut(problem, enough_kw + TOLERANCE_KW)
         for bus in buses:
             bus.is_settled |= bus.gain > 0
@@ -146,7 +161,10 @@ def _is_short(problem: Packed, point: Records, cut_kw: float) -> bool:
 
 @inner
 def _kept(island: Record, load: int) -> float:
-    """A trace left by rounding counts as nothing, or it would cost a machine its whole no-load loss."""
+    """The part of a load that is served.
+
+    A trace left by rounding counts as nothing, or it would cost a machine its whole no-load loss.
+    """
     if island.shed_kw[load] > 0:
         kept = float(1 - island.shed_kw[load] / island.demand_kw[load])
         return kept if kept > 1e-12 else 0.0
@@ -155,7 +173,10 @@ def _kept(island: Record, load: int) -> float:
 
 @inner
 def _least_cut_kw(problem: Packed, point: Records, enough_kw: float) -> float:
-    """By bisection, since a kW less on a shaft is not a kW less on the bus."""
+    """The least cut that balances the bus.
+
+    It takes bisection, as a kW less on a shaft is not a kW less on the bus.
+    """
     short_kw = 0.0
     for _ in range(56):
         cut_kw = (short_kw + enough_kw) / 2
@@ -168,7 +189,7 @@ def _least_cut_kw(problem: Packed, point: Records, enough_kw: float) -> float:
 
 @inner
 def _give_back(problem: Packed, point: Records) -> None:
-    """Holding back a shaft is pointless as far as that does nothing for the bus."""
+    """Give each shaft back whatever part of its cut costs the bus nothing, such as its engines' power."""
     for s in range(len(problem.shafts)):
         shaft = problem.shafts[s]
         to_bus_kw = shaft_reach_kw(problem, point, s, shaft.served_kw)[0]

@@ -16,13 +16,17 @@ from ems.jit import Floats, Record, Records, inner
 
 @inner
 def whole_load_kw(problem: Packed, point: Records) -> float:
-    """What the sets would give with no help."""
+    """What the sets would have to give with no help from any other source: the served load and the motors."""
     return float(problem.island.served_kw + max(-shafts_to_bus_kw(problem, point), 0.0))
 
 
 @inner
 def whole_loading(problem: Packed, point: Records, scale: float) -> float:
-    """That of sets which share the whole load in proportion. A commitment is judged at this."""
+    """The loading of the sets if they carried the whole load, times `scale`, in proportion to their size.
+
+    A commitment's reserve is judged at this loading, so that it does not depend on what the batteries happen
+    to give.
+    """
     if not problem.island.minds_steps:
         return 1.0
     return max(scale * whole_load_kw(problem, point), 0.0) / max(sets_kw(problem, point), 1e-9)
@@ -30,7 +34,11 @@ def whole_loading(problem: Packed, point: Records, scale: float) -> float:
 
 @inner
 def count_shared(problem: Packed, point: Records, loading: float, scale: float) -> None:
-    """Count the sets as they share in proportion, or lean on those that a bus fault would leave short."""
+    """Like `count_sources`, but let the sets share unequally if the problem allows it and that helps.
+
+    If a bus fault would leave too little, load is moved onto the sets that would survive the worst such
+    fault. Those sets then count for more, since each counts for its power and one step.
+    """
     count_sources(problem, point, loading)
     if loading == AS_RUN or not (problem.island.may_lean and problem.island.minds_steps):
         return
@@ -55,7 +63,10 @@ def count_shared(problem: Packed, point: Records, loading: float, scale: float) 
 
 @inner
 def _tightest_fault(problem: Packed, scale: float, ample_kw: float) -> tuple[int, float]:
-    """The bus fault that leaves the least to spare, and that spare power. -1 if each leaves `ample_kw`."""
+    """The bus fault that leaves the least to spare, and that spare power.
+
+    The fault is -1 if every fault leaves at least `ample_kw`.
+    """
     tightest = -1
     least_kw = ample_kw
     for f in range(problem.island.bus_faults):
@@ -79,7 +90,7 @@ def _has_room_to_rise(problem: Packed, point: Records) -> bool:
 
 @inner
 def _room_to_rise_kw(unit: Record) -> float:
-    """Until a set counts for all that it can."""
+    """How much more load a set can take before it counts for all that it can, or leaves its free range."""
     return float(max(min(unit.firm_kw - unit.counted_kw, unit.free_high_kw - unit.loaded_kw), 0.0))
 
 
@@ -97,7 +108,7 @@ def _rooms_to_lean_kw(problem: Packed, point: Records, fault: int) -> tuple[floa
 
 @inner
 def _room_to_lean_kw(problem: Packed, point: Records, fault: int, i: int) -> float:
-    """A survivor goes up. Any other set goes down, as far as low load."""
+    """How far a set can move to help cover a fault: up if it would survive, or else down to low load."""
     spec = problem.specs[i]
     unit = problem.units[i]
     if not (point[i].on and spec.is_set) or unit.is_fixed:
@@ -109,7 +120,11 @@ def _room_to_lean_kw(problem: Packed, point: Records, fault: int, i: int) -> flo
 
 @inner
 def find_floors(problem: Packed, point: Records, floors_kw: Floats) -> None:
-    """The least power of each set on which the cover of a bus fault rests, if noise could take it lower."""
+    """Fill in the least power at which each set must run for the tightest bus fault to stay covered.
+
+    The floors are all zero unless that fault is covered, and by so little that the load's noise could undo
+    the cover.
+    """
     floors_kw[:] = 0.0
     if not problem.island.minds_steps:
         return
@@ -131,6 +146,7 @@ def find_floors(problem: Packed, point: Records, floors_kw: Floats) -> None:
 
 @inner
 def all_lacking_kw(problem: Packed, point: Records, loading: float) -> float:
+    """All that the reserve, the bus faults and the heavy consumers lack, with the sets at this loading."""
     count_shared(problem, point, loading, 1.0)
     return _total_lacking_kw(problem, point, 1.0)
 
@@ -143,7 +159,7 @@ def _total_lacking_kw(problem: Packed, point: Records, scale: float) -> float:
 
 @inner
 def least_sets_kw(problem: Packed, point: Records) -> float:
-    """What the sets must give, to be as ready for a step as they are under the whole load. By bisection."""
+    """The least total power at which the sets are as ready for a step as under the whole load."""
     if not problem.island.minds_steps:
         return 0.0
     enough = whole_loading(problem, point, 1.0)

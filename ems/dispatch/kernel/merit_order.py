@@ -13,13 +13,17 @@ from ems.dispatch.kernel.workspace import CostTables, SupplyCurve
 from ems.jit import Record, inner
 
 LEFT_OUT = -1
-"""In place of a block's hull."""
+"""As a block's `hull`, this keeps the block out of the merit order."""
 SHORT_KW = 1e-3
+"""A merit order that leaves the buses short by a watt or more has failed to supply them."""
 
 
 @inner
 def add_hull_ends(problem: Packed, tables: CostTables, curve: SupplyCurve, at_most: bool) -> float:
-    """Put the load on the buses, and each block at the least or most of its hull. Returns their value."""
+    """Put the served load on the buses, and each block at its hull's low end, or high end if `at_most`.
+
+    Returns the blocks' total value, which is infinite if some block has no way to run.
+    """
     clear_buses(problem)
     take_served_load(problem)
     value = 0.0
@@ -44,6 +48,7 @@ def add_hull_ends(problem: Packed, tables: CostTables, curve: SupplyCurve, at_mo
 
 @inner
 def _look_to_next(tables: CostTables, curve: SupplyCurve, block: Record) -> None:
+    """Set a block's `low`, `high` and `slope` to the segment of its hull that begins at its vertex."""
     block.low = block.high = curve.entries[block.vertex]
     block.slope = math.inf
     if block.vertex + 1 < curve.hulls[block.hull].last:
@@ -55,7 +60,10 @@ def _look_to_next(tables: CostTables, curve: SupplyCurve, block: Record) -> None
 
 @inner
 def _feeds(problem: Packed, block: Record) -> int:
-    """Its bus. Of those of a shaft's machines, the nearest to a bus that lacks."""
+    """The bus that a block feeds.
+
+    A shaft feeds through whichever of its machines is nearest a bus that lacks power.
+    """
     best: int = block.bus
     if block.unit < 0:
         buses = problem.wiring.buses
@@ -69,7 +77,10 @@ def _feeds(problem: Packed, block: Record) -> int:
 
 @inner
 def raise_in_merit_order(problem: Packed, tables: CostTables, curve: SupplyCurve) -> float:
-    """Supply what the buses still lack, as far as the blocks and ties can. Returns the value that adds."""
+    """Supply what the buses still lack, as far as the blocks and ties can. Returns the value that this adds.
+
+    Each step takes the segment that is cheapest once the losses on its way are counted.
+    """
     wiring = problem.wiring
     carry(wiring)
     value = 0.0
@@ -102,7 +113,11 @@ def raise_in_merit_order(problem: Packed, tables: CostTables, curve: SupplyCurve
 
 @inner
 def least_value(problem: Packed, tables: CostTables, curve: SupplyCurve, chosen: int) -> float:
-    """With so many blocks in their chosen variants, and the rest free. Infinite if load is short."""
+    """A lower bound on the value, with the first `chosen` blocks in their chosen variants and the rest free.
+
+    It is infinite if the load cannot be supplied. The blocks are left at the powers that give the bound, for
+    `decode`.
+    """
     for b in range(tables.tally.blocks):
         block = tables.blocks[b]
         block.hull = block.choice if b < chosen else tables.tally.variants + b

@@ -8,12 +8,16 @@ from ems.dispatch.kernel.workspace import Simplex
 from ems.jit import Floats, Records, inner
 
 FIRST_STEP = 0.04
-"""The simplex's size, as a part of each variable's range: about the spacing of the tables."""
+"""The first simplex spans 4 % of each variable's range, which is about the spacing of the cost tables."""
 
 
 @inner
 def polish(problem: Packed, simplex: Simplex, point: Records, rounds: int, tolerance: float) -> float:
-    """Improve a point in place, restarting until two rounds gain nothing. Returns its running value."""
+    """Improve a point in place, and return its running value.
+
+    Each of up to `rounds` rounds starts a new simplex, pointing the other way. Two rounds in a row that gain
+    nothing end the polishing.
+    """
     tally = simplex.tally
     value = running_value(problem, point, balance_anyhow(problem, point))
     step = FIRST_STEP
@@ -41,7 +45,10 @@ def polish(problem: Packed, simplex: Simplex, point: Records, rounds: int, toler
 
 @inner
 def _minimise(problem: Packed, simplex: Simplex, size: int, step: float, tolerance: float) -> float:
-    """One search from the origin. Leaves the best point in `trial`."""
+    """Run one simplex from `simplex.origin`.
+
+    Returns the best value, and leaves its point in `simplex.trial`.
+    """
     vertices = simplex.vertices
     values = simplex.values
     tally = simplex.tally
@@ -60,7 +67,10 @@ def _minimise(problem: Packed, simplex: Simplex, size: int, step: float, toleran
 
 @inner
 def _replace_worst(problem: Packed, simplex: Simplex, size: int, best: int, second: int, worst: int) -> bool:
-    """Reflect the worst vertex through the centre of the rest, then expand or contract. False if in vain."""
+    """Reflect the worst vertex through the centre of the rest, then expand or contract.
+
+    Returns false if that finds nothing better than the worst vertex.
+    """
     vertices = simplex.vertices
     values = simplex.values
     centre = vertices[size + 1]
@@ -120,5 +130,6 @@ def _rank(values: Floats, size: int) -> tuple[int, int, int]:
 
 @inner
 def _along(target: Floats, start: Floats, end: Floats, distance: float, size: int) -> None:
+    """Set `target` to the point `distance` of the way from `start` to `end`."""
     for k in range(size):
         target[k] = start[k] + distance * (end[k] - start[k])

@@ -13,14 +13,19 @@ from ems.plant.objectives import NOISE
 from ems.plant.physics import OBJECTIVE_COUNT
 
 LEVEL_STEP = 0.003
-"""The value between two caps."""
+"""Neighbouring caps on noise are spaced so that the value of their noise differs by about this much."""
 
 
 @inner
 def list_levels(island: Record, tables: CostTables, levels: Records) -> int:
-    """From the quietest to the loudest, which is to be bounded first. Returns how many there are."""
+    """List the caps on noise to try, from the quietest to the loudest, and return how many there are.
+
+    The loudest level gets a bound of minus infinity, so that the search bounds it first.
+    """
     count = _list_caps(island, tables, levels)
-    credit = 0.0  # the tables hold the surcharges on all of a capped sum, and not only on its excess
+    # The tables put a surcharge on the whole of a capped sum. The part up to the ceiling is credited back,
+    # or the bounds would be too high.
+    credit = 0.0
     for objective in range(OBJECTIVE_COUNT):
         if island.surcharges[objective] > 0:
             credit += island.surcharges[objective] * island.ceilings[objective]
@@ -34,6 +39,10 @@ def list_levels(island: Record, tables: CostTables, levels: Records) -> int:
 
 @inner
 def _list_caps(island: Record, tables: CostTables, levels: Records) -> int:
+    """Space the caps between the quietest and the loudest option, with one at the mission's ceiling.
+
+    If noise has no price and cannot pass the ceiling, there is a single level with no cap.
+    """
     price = island.prices[NOISE]
     ceiling_db = island.ceilings[NOISE]
     quietest_db = math.inf
@@ -70,7 +79,11 @@ def _add_level(levels: Records, count: int, cap_db: float, floor_value: float) -
 
 @inner
 def bound_level(island: Record, tables: CostTables, levels: Records, n: int) -> None:
-    """A lower cap cannot make the rest cheaper, so this also bounds the unpriced levels below."""
+    """Find the bound of level `n`, and the price of power that gives it.
+
+    A lower cap cannot make the other objectives cheaper, so the result also bounds the quieter levels that
+    have no price yet.
+    """
     for block in tables.blocks:
         block.choice = -1
     bound, price, _ = lower_bound(tables, island.served_kw)

@@ -1,6 +1,12 @@
 """What a dispatch costs.
 
-The search minimises *value*: the score of the paper's equation 15, plus start costs, plus penalties.
+The search minimises *value*: the score of the paper's equation 15, plus start costs, the prices that guide
+it, and penalties. A dispatch's value is its `running_value`, which depends on the powers, plus its
+`commitment_value`, which depends only on which units are on.
+
+`rate_unit` is where a kWh gets its price: from the fuel curve for a set or engine, from the equivalence
+factor for a battery, and from the tariff for shore power. `readiness_value` is why more sets run than the
+load alone needs.
 """
 
 import math
@@ -45,7 +51,7 @@ from ems.plant.physics import (
 TIE_WEIGHT = 1e-6
 """The least weight on fuel, so that fuel breaks the ties that other objectives leave."""
 STAYING = 2e-5
-"""The part of the baseline's fuel by which a change of running units must be better."""
+"""A running unit is credited this part of the baseline's fuel, so that no swap is made for nothing."""
 PEAK_GIVES_WAY = 0.1
 """A kW above the shore's planned peak weighs a tenth of one of battery steering, so the peak yields first."""
 
@@ -58,7 +64,10 @@ def clear(values: Floats) -> None:
 
 @inner
 def rate_unit(problem: Packed, i: int, rpm: float, kw: float, with_qos: bool) -> None:
-    """Set `island.rates` for a unit that is on. Quality of service is slow to find."""
+    """Set `island.rates` to what one running unit adds to each objective.
+
+    Quality of service is slow to find, so it is left out unless `with_qos`.
+    """
     spec = problem.specs[i]
     unit = problem.units[i]
     island = problem.island
@@ -106,7 +115,7 @@ def measure(problem: Packed, point: Records) -> None:
 
 @inner
 def set_prices(problem: Packed, baseline: Records) -> None:
-    """Each objective's price is its weight over its value at the baseline."""
+    """Set each objective's price, which is its weight over its baseline, and each unit's `run_value`."""
     island = problem.island
     measure(problem, baseline)
     island.resolution = 0.0
@@ -137,7 +146,11 @@ def set_prices(problem: Packed, baseline: Records) -> None:
 
 @inner
 def _guidance_g_per_s(island: Record, spec: Record, unit: Record, kw: float) -> float:
-    """The prices on wear and on a new shore peak, and stored energy's worth to objectives besides fuel."""
+    """The prices that guide the search and are no part of the score, for one unit, as a rate of fuel.
+
+    They are on moving the unit, on stored energy's worth to objectives besides fuel, on a new peak of shore
+    power, and on low load.
+    """
     g_per_s = unit.move_price * abs(kw - unit.anchor_kw) + unit.further_g_per_kws * kw
     if kw > unit.steered_kw:
         g_per_s += unit.excess_g_per_kws * (kw - unit.steered_kw)
@@ -152,7 +165,10 @@ def _guidance_g_per_s(island: Record, spec: Record, unit: Record, kw: float) -> 
 
 @inner
 def unit_value(problem: Packed, i: int, rpm: float, kw: float) -> float:
-    """The part of the value that is a unit's own, which leaves out noise. It also rates the unit."""
+    """What one running unit adds to the value, with the penalties for leaving its ranges.
+
+    Noise is left out, as only the loudest unit counts. The unit's rates are left in `island.rates`.
+    """
     island = problem.island
     unit = problem.units[i]
     rate_unit(problem, i, rpm, kw, island.prices[QOS] > 0)
@@ -160,7 +176,8 @@ def unit_value(problem: Packed, i: int, rpm: float, kw: float) -> float:
     for objective in range(OBJECTIVE_COUNT):
         if objective != NOISE:
             value += island.prices[objective] * island.rates[objective]
-    if problem.specs[i].stores:  # the CO2 objective itself counts only what is emitted now
+    # The CO2 objective counts only what is emitted now, so the CO2 of recharging is priced here.
+    if problem.specs[i].stores:
         value += island.prices[CO2] * problem.specs[i].burns[0].co2_g * island.rates[EQUIVALENT_FUEL]
     if kw < unit.free_low_kw or kw > unit.free_high_kw:
         span_kw = unit.high_kw - unit.low_kw + 1
@@ -176,12 +193,13 @@ def unit_value(problem: Packed, i: int, rpm: float, kw: float) -> float:
 
 @inner
 def noise_value(island: Record, noise_db: float) -> float:
+    """What the loudest unit's noise adds to the value: its price, and any penalty for the ceiling."""
     return float(island.prices[NOISE] * noise_db) + noise_penalty(island, noise_db)
 
 
 @inner
 def running_value(problem: Packed, point: Records, missed_kw: float) -> float:
-    """The part of the value that depends on powers and speeds."""
+    """The part of the value that depends on powers and speeds. `missed_kw` is what balancing left over."""
     island = problem.island
     value = 0.0
     clear(island.totals)
@@ -195,7 +213,7 @@ def running_value(problem: Packed, point: Records, missed_kw: float) -> float:
 
 @inner
 def _sharing_penalty(problem: Packed, point: Records) -> float:
-    """For the reserve that these powers lack, beyond what the commitment lacks in any case."""
+    """The penalty for loading the sets so that they give less reserve than their commitment could."""
     if not problem.island.minds_steps:
         return 0.0
     short_kw = all_lacking_kw(problem, point, AS_RUN)
@@ -214,7 +232,10 @@ def shaft_readiness(problem: Packed, point: Records, shaft: int, scale: float) -
 
 @inner
 def readiness_value(problem: Packed, point: Records, scale: float) -> float:
-    """The penalties for too little reserve and margin, with the loads scaled. Infinite if not allowed."""
+    """The penalties for too little reserve, margin or sets, with all loads times `scale`.
+
+    It depends only on which units are on, and is infinite for a commitment that the problem does not allow.
+    """
     island = problem.island
     value = 0.0
     reach_kw = 0.0

@@ -1,4 +1,8 @@
-"""The price of a broken limit. Each rank's dwarfs those below it, so limits give way in a fixed order."""
+"""The price of a broken limit.
+
+Each rank's penalty dwarfs the penalties of the ranks below it, so limits give way in a fixed order.
+`ems.signals.limits` says what each limit means, and gives its rank.
+"""
 
 import numpy as np
 
@@ -8,6 +12,7 @@ from ems.plant.objectives import NOISE, OBJECTIVES
 from ems.plant.physics import OBJECTIVE_COUNT
 from ems.signals.limits import CEILINGS, LIMITS, Rank, place_of
 
+# The index of each limit in `LIMITS`, since compiled code cannot look a limit up by its name.
 BALANCE = place_of("balance")
 TIE_MAX = place_of("tie_max_kw")
 MIN_KW = place_of("min_kw")
@@ -34,17 +39,18 @@ _BY_RANK = {
     Rank.MISSION: 1e7,
     Rank.BALANCE: 1e10,
 }
+"""The penalty of each rank. For comparison, the baseline's score is about 1."""
 PENALTY = np.array([_BY_RANK[limit.rank] for limit in LIMITS])
-"""By limit."""
+"""The penalty of each limit, by the limit's index in `LIMITS`."""
 
 _CAPPED = {limit.ceiling_on: place_of(limit.name) for limit in CEILINGS}
 CEILING = np.array([_CAPPED.get(objective.key, -1) for objective in OBJECTIVES])
-"""By objective: the limit that caps it, or -1."""
+"""For each objective, the index of the limit that caps it, or -1 if no limit does."""
 
 
 @inner
 def charge(island: Record, limit: int, part: float) -> float:
-    """A part of a limit's penalty. It is noted under the limit's name, for the answer's account."""
+    """Return `part` of a limit's penalty, and note it so that the answer can say which limit gave way."""
     penalty = float(PENALTY[limit] * part)
     island.penalties[limit] += penalty
     island.charged += penalty
@@ -53,7 +59,11 @@ def charge(island: Record, limit: int, part: float) -> float:
 
 @inner
 def breach(island: Record, limit: int, excess: float, scale: float) -> float:
-    """A step for breaking a limit at all, and a slope that leads back to it."""
+    """The penalty for passing a limit by `excess`, or zero if the limit is kept.
+
+    A tenth of the penalty is due for breaking the limit at all. The rest grows with `excess` over `scale`,
+    which leads the search back to the limit.
+    """
     if excess > TOLERANCE_KW:
         return charge(island, limit, 0.1 + excess / scale)
     return 0.0
@@ -66,7 +76,7 @@ def noise_penalty(island: Record, noise_db: float) -> float:
 
 @inner
 def sum_penalty(island: Record, totals: Floats) -> float:
-    """For the ceilings on objectives that are sums."""
+    """The penalty for passing the ceilings on objectives that are sums over the units."""
     penalty = 0.0
     if island.caps_a_sum:
         for objective in range(OBJECTIVE_COUNT):
@@ -78,20 +88,20 @@ def sum_penalty(island: Record, totals: Floats) -> float:
 
 @inner
 def reserve_penalty(island: Record, required_kw: float, preferred_kw: float) -> float:
-    """For what is lacking of the reserve, and of the cover that is preferred for a bus fault."""
+    """The penalty for what is lacking of the required reserve, and of the preferred cover of bus faults."""
     penalty = breach(island, RESERVE, required_kw, island.most_vital_kw)
     return penalty + breach(island, BUS_FAULT_RESERVE, preferred_kw, island.most_vital_kw)
 
 
 @inner
 def step_penalty(island: Record, lacking_kw: float) -> float:
-    """For sets that are too lightly loaded to reach their part in one step."""
+    """The penalty for sets that are too lightly loaded to reach their part of the reserve in one step."""
     return breach(island, LOAD_STEP, lacking_kw, island.most_vital_kw + island.heavy_kw + 1)
 
 
 @inner
 def readiness_penalty(island: Record, reach_kw: float, sets: int, scale: float) -> float:
-    """For too few sets, and for too little power on line to meet a rise, with the load scaled."""
+    """The penalty for too few sets, and for a `reach_kw` under the scaled load plus the margin."""
     penalty = breach(island, MIN_RUNNING_SETS, float(island.needed_sets - sets), 1.0)
     if island.margin_kw != 0:
         needed_kw = scale * island.served_kw + island.margin_kw

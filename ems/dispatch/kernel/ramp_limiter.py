@@ -1,4 +1,8 @@
-"""Bring a desired dispatch within the ramps, and balance it against the load as it is this instant."""
+"""Bring a desired dispatch within the ramps, and balance it against the load as it is this instant.
+
+The desired powers seldom meet the load exactly. The difference is offered to the units in turns, from `SWELL`
+to `UNSTEERED`, until the balances hold.
+"""
 
 from ems.dispatch.kernel.balance import ALLOWED, FREE, balance, balance_anyhow, open_window, place
 from ems.dispatch.kernel.capacity import flat_out
@@ -7,20 +11,25 @@ from ems.dispatch.problem import DROOP_BAND, TOLERANCE_KW
 from ems.jit import Records, inner
 from ems.plant.physics import clamp
 
-SWELL, DROOP, WORKING, SOURCES, IDLE, SPARED, UNSTEERED = range(7)
-"""Who takes up what the desired powers leave over, in turn.
-
-A swell goes to the batteries, either way.
-Noise is shared by rating among all that are working, as droop would share it, so that none of them swings.
-Beyond that come the batteries and machines that are working, and then engines, gensets and shore power, none
-of them reversing. Then comes whatever was idle. Only then are renewables curtailed, and units that hold
-steady moved. Last, the batteries give up their steering.
-"""
+SWELL = 0
+"""In a swell only, the batteries move first, in either direction."""
+DROOP = 1
+"""The working units share noise within `DROOP_BAND`, as droop would share it, so that none of them swings."""
+WORKING = 2
+"""Working batteries and machines, lone engines and curtailed renewables move further, without reversing."""
+SOURCES = 3
+"""Sets, shore power and the other engines move as well."""
+IDLE = 4
+"""Units that were to be idle move as well, and batteries and machines may reverse."""
+SPARED = 5
+"""Renewables are curtailed, and units that hold steady, such as fuel cells, are moved."""
+UNSTEERED = 6
+"""Last, units leave their wanted ranges: batteries give up their steering, and shore power its peak."""
 
 
 @inner
 def limit_ramps(problem: Packed, desired: Records, point: Records) -> None:
-    """Fill in `point`. Ramps give way only if the load cannot be served within them."""
+    """Fill in `point` from `desired`. Ramps give way only if the load cannot be served within them."""
     for i in range(len(point)):
         unit = problem.units[i]
         point[i].rpm = desired[i].rpm
@@ -41,7 +50,11 @@ def limit_ramps(problem: Packed, desired: Records, point: Records) -> None:
 
 @inner
 def _has_turn(problem: Packed, desired: Records, i: int, turn: int) -> bool:
-    """Shore power, and a unit that is flat out, have no part in the droop: they would only be used less."""
+    """Whether a unit may move in this turn.
+
+    Shore power and units that are flat out take no part in the droop, since noise could only make them give
+    less.
+    """
     if turn == SWELL:
         return bool(problem.specs[i].stores)
     if turn == DROOP:
@@ -52,6 +65,7 @@ def _has_turn(problem: Packed, desired: Records, i: int, turn: int) -> bool:
 
 @inner
 def _first_turn(problem: Packed, desired: Records, i: int) -> int:
+    """The turn from which a unit may move beyond the droop's band."""
     spec = problem.specs[i]
     if spec.is_intermittent:
         is_curtailed = desired[i].kw < problem.units[i].high_kw - TOLERANCE_KW
@@ -70,6 +84,7 @@ def _first_turn(problem: Packed, desired: Records, i: int) -> int:
 
 @inner
 def _open(problem: Packed, desired: Records, point: Records, i: int, turn: int) -> None:
+    """Open a unit's window as far as this turn allows, and never beyond the unit's ramp."""
     unit = problem.units[i]
     setting = point[i]
     open_window(unit, setting, ALLOWED if turn == UNSTEERED else FREE)
@@ -96,7 +111,7 @@ def breaks_a_ramp(problem: Packed, point: Records) -> bool:
 
 @inner
 def stays_under_least_load(problem: Packed, desired: Records, point: Records) -> bool:
-    """A unit that is only ramping on or off line does not count."""
+    """Whether some unit is under its least load, other than while it ramps on or off line."""
     for i in range(len(point)):
         unit = problem.units[i]
         is_loading = point[i].kw >= unit.last_kw + unit.step_kw - 1e-3

@@ -1,4 +1,11 @@
-"""What each unit can do at this instant, what it is allowed to, and what it should."""
+"""The powers that each unit can give at this instant, may give, and should give.
+
+The ranges lie one inside another. From `low_kw` to `high_kw` is what is physically possible, and is never
+left. Going under `min_kw`, the least load, is penalised. So is leaving the *allowed* range, which keeps the
+mission's limits and the continuous load. The *wanted* range steers a battery's charge, a shore peak or a
+set's least power, and has the lightest penalty. The *free* range is the part of all these in which no penalty
+is due.
+"""
 
 import math
 
@@ -8,17 +15,18 @@ from ems.jit import Record, inner
 from ems.plant.physics import battery_bus_kw, clamp, envelope_kw, tapered_kw
 
 STEER_BACK_S = 600.0
-"""A battery outside its limits is brought back over about this time."""
+"""A battery whose charge is outside its limits is brought back over about ten minutes."""
 STEER_BACK_SOC = 0.02
-"""It aims this far inside them."""
+"""Such a battery is steered to 2 % of its capacity inside the limit, so that it does arrive."""
 UNLOADING_S = 15.0
 """Charging tapers over this time before a battery is full, so that sets can unload within their ramps."""
 SOC_NOISE = 0.003
-"""A reading no further than this outside the battery's own limits is at them."""
+"""A state of charge up to 0.3 % outside the battery's own limits is noise, and is not steered back."""
 
 
 @inner
 def derive_ranges(problem: Packed) -> None:
+    """Fill in each unit's ranges, whether it may be on or off, and what it can count for."""
     for i in range(len(problem.specs)):
         problem.island.is_ashore |= problem.specs[i].is_bought and problem.units[i].available
     for i in range(len(problem.specs)):
@@ -43,7 +51,10 @@ def derive_ranges(problem: Packed) -> None:
 
 @inner
 def _keep_shore_from_sets(problem: Packed) -> None:
-    """When many commitments are costed, this is done for each of them instead."""
+    """Turn off any shore connection that runs alone, if some set may be on.
+
+    When many commitments are costed at once, `commitment_costs` applies this rule to each commitment instead.
+    """
     has_sets = False
     for i in range(len(problem.specs)):
         has_sets |= problem.specs[i].is_set and problem.units[i].may_be_on
@@ -57,6 +68,7 @@ def _keep_shore_from_sets(problem: Packed) -> None:
 
 @inner
 def _ratings(problem: Packed, spec: Record, unit: Record) -> None:
+    """Begin a unit's ranges from its ratings and live limits. The later steps only narrow them."""
     unit.high_kw = min(spec.rated_kw, unit.max_kw)
     unit.low_kw = -min(spec.reverse_kw, unit.max_reverse_kw)
     unit.can_run = unit.available and (unit.high_kw > 0 or unit.low_kw < 0)
@@ -74,7 +86,11 @@ def _ratings(problem: Packed, spec: Record, unit: Record) -> None:
 
 @inner
 def _clutch(problem: Packed, spec: Record, unit: Record) -> None:
-    """Below its lowest speed an engine is declutched. Only if nothing else can drive does it slip."""
+    """Limit an engine to its envelope at the speed of its shaft.
+
+    Below its lowest speed the engine is declutched. Only if the shaft has no available machine does the
+    clutch slip, with the engine at its lowest speed.
+    """
     if spec.envelope_rpm.size == 0:
         return
     if unit.rpm < spec.min_rpm:
@@ -88,7 +104,10 @@ def _clutch(problem: Packed, spec: Record, unit: Record) -> None:
 
 @inner
 def _conversion(problem: Packed, spec: Record, unit: Record) -> None:
-    """A machine cannot generate from a shaft that stands still."""
+    """Limit a machine to its envelope, and to the direction of `feed`.
+
+    It cannot generate from a shaft at rest.
+    """
     most_kw = envelope_kw(problem.pool, spec, unit.rpm)
     unit.high_kw = min(unit.high_kw, most_kw)
     unit.low_kw = max(unit.low_kw, -most_kw) if unit.rpm > 0 else 0.0
@@ -101,12 +120,16 @@ def _conversion(problem: Packed, spec: Record, unit: Record) -> None:
 
 @inner
 def _power_to_reach(spec: Record, soc: float, goal: float, within_s: float) -> float:
+    """The power at the bus that takes a battery from `soc` to the charge `goal` in this time."""
     return battery_bus_kw(spec, (soc - goal) * spec.capacity_kwh * 3600 / within_s)
 
 
 @inner
 def _stored_energy(island: Record, spec: Record, unit: Record) -> None:
-    """A battery stays within its limits for the period, and counts as reserve for what it can keep up."""
+    """Limit a battery so that its charge stays within its limits for the period.
+
+    The battery counts as reserve only for the power that it can keep up for `bridge_s`.
+    """
     soc = unit.soc
     discharge_taper_kw = tapered_kw(spec, spec.rated_kw, soc - spec.soc_min)
     charge_taper_kw = tapered_kw(spec, spec.reverse_kw, spec.soc_max - soc)
@@ -122,7 +145,11 @@ def _stored_energy(island: Record, spec: Record, unit: Record) -> None:
 
 @inner
 def _steering(island: Record, spec: Record, unit: Record) -> None:
-    """A battery keeps the mission's floor. It should also taper, and return to its limits."""
+    """Set a battery's allowed range by the mission's floor, and its wanted range to steer its charge.
+
+    The battery should ease off as it nears empty or full, return to its limits if it is outside them, and
+    follow any charge target.
+    """
     soc = unit.soc
     floor = clamp(island.min_soc, spec.soc_min, spec.soc_max)
     steer_s = max(STEER_BACK_S, island.period_s)
@@ -142,7 +169,7 @@ def _steering(island: Record, spec: Record, unit: Record) -> None:
 
 @inner
 def _commitment(spec: Record, unit: Record) -> None:
-    """Whether a unit may be on, and whether it may be off."""
+    """Decide whether a unit may be on and whether it may be off, and apply any bar or continuous load."""
     if unit.local or unit.is_fixed:
         _take_as_it_is(unit)
     elif spec.starts:
@@ -164,6 +191,7 @@ def _commitment(spec: Record, unit: Record) -> None:
 
 @inner
 def _take_as_it_is(unit: Record) -> None:
+    """A local or fixed unit is neither started nor stopped, and no bar or least load applies to it."""
     unit.can_run = unit.may_be_on = unit.available
     unit.may_be_off = not unit.available
     unit.barred = False
@@ -186,7 +214,10 @@ def _nest_ranges(unit: Record) -> None:
 
 @inner
 def pair_twins(problem: Packed) -> None:
-    """Twins share a cost table, are tried in one order only, and move as one in the simplex."""
+    """Find each unit's *twin*: an earlier unit of the same design in the same condition.
+
+    Twins share a cost table, are tried in one order only, and move as one in the simplex.
+    """
     for i in range(len(problem.specs)):
         problem.units[i].twin = -1
         for earlier in range(i):
@@ -207,6 +238,7 @@ def _are_twins(problem: Packed, i: int, j: int) -> bool:
 
 @inner
 def _switching(unit: Record) -> tuple[bool, ...]:
+    """The flags in which twins must agree."""
     return (
         unit.may_be_on,
         unit.may_be_off,
@@ -220,6 +252,7 @@ def _switching(unit: Record) -> tuple[bool, ...]:
 
 @inner
 def _numbers(unit: Record) -> tuple[float, ...]:
+    """The numbers in which twins must agree."""
     return (
         unit.low_kw,
         unit.high_kw,

@@ -1,7 +1,7 @@
 """How much of the units' power reaches the load, in an island whose ties have limits or losses.
 
-A caller clears the buses, adds what each unit and shaft would give, and asks for the room that leaves.
-In any other island the first steps do nothing, and the caller's own sum is the answer.
+A caller clears the buses, adds what each unit and shaft would give, and asks how much room that leaves. In an
+island without such ties, clearing and adding do nothing, and the caller uses its own plain sum instead.
 """
 
 from ems.dispatch.kernel.flows import NOTHING_KW, room_kw, route, route_regardless, surplus_kw
@@ -11,18 +11,20 @@ from ems.jit import inner
 from ems.plant.network import NON_VITAL
 
 AS_THE_LOAD = HEAVY_PARTS + 1
+"""For `room_for_kw`: the added load is spread over the buses as the auxiliary load is."""
 AT_THE_MOTORS = HEAVY_PARTS + 2
-"""Where more load may be added, beside the rows of `Network.parts`."""
+"""For `room_for_kw`: the added load is on the buses of the shaft motors."""
 
 
 @inner
 def has_ties(problem: Packed) -> bool:
+    """Whether any closed tie of the island has a limit or a loss. If none has, its buses act as one."""
     return bool(problem.island.ties)
 
 
 @inner
 def clear_buses(problem: Packed) -> None:
-    """Nothing is on any bus, and every tie is sound."""
+    """Take all supply and load off the buses, and undo any failure of a tie."""
     if has_ties(problem):
         for bus in problem.wiring.buses:
             bus.base_kw = 0.0
@@ -38,6 +40,7 @@ def add_unit(problem: Packed, i: int, kw: float) -> None:
 
 @inner
 def add_shaft(problem: Packed, shaft: int, kw: float) -> None:
+    """Add what a shaft gives the bus to the buses of the shaft's machines."""
     if has_ties(problem):
         for i in range(len(problem.specs)):
             if problem.specs[i].shaft == shaft:
@@ -46,7 +49,10 @@ def add_shaft(problem: Packed, shaft: int, kw: float) -> None:
 
 @inner
 def machine_part(problem: Packed, i: int, generating: bool) -> float:
-    """A shaft's machines share its work by what each can do."""
+    """A unit's part of the work of its shaft's machines, which share by what each can do.
+
+    Zero if it is no machine.
+    """
     own_kw = 0.0
     total_kw = 0.0
     for j in range(len(problem.specs)):
@@ -66,6 +72,7 @@ def take_served_load(problem: Packed) -> None:
 
 @inner
 def load_part(problem: Packed, b: int) -> float:
+    """The part of the auxiliary load that is on bus `b`."""
     part = 0.0
     for load in range(NON_VITAL + 1):
         part += problem.island.shares[load] * problem.parts[load, b]
@@ -74,7 +81,11 @@ def load_part(problem: Packed, b: int) -> float:
 
 @inner
 def room_for_kw(problem: Packed, where: int, enough_kw: float) -> float:
-    """For more load: by a row of `Network.parts`, `AS_THE_LOAD` or `AT_THE_MOTORS`."""
+    """How much more load, up to `enough_kw`, the buses could carry as they have been filled.
+
+    `where` spreads that load over the buses. It is a row of `Network.parts`, `AS_THE_LOAD` or
+    `AT_THE_MOTORS`.
+    """
     buses = problem.wiring.buses
     for b in range(len(buses)):
         buses[b].part = problem.parts[where, b] if where <= HEAVY_PARTS else load_part(problem, b)
@@ -97,7 +108,10 @@ def _aim_at_motors(problem: Packed) -> None:
 
 @inner
 def route_base(problem: Packed) -> float:
-    """Route what has been added, and return what is lacking."""
+    """Route the supply and load that have been added to the buses.
+
+    Returns the kW that the buses still lack.
+    """
     for bus in problem.wiring.buses:
         bus.kw = bus.base_kw
     return route(problem.wiring)
@@ -105,7 +119,10 @@ def route_base(problem: Packed) -> float:
 
 @inner
 def allow_what_cannot_be_helped(problem: Packed) -> bool:
-    """Power that nothing can hold back, as that of a set in local control, may overload a tie. True if so."""
+    """Raise the limit of any tie that even the least generation would overload. True if there is one.
+
+    That happens with power that the EMS cannot hold back, such as that of a set in local control.
+    """
     wiring = problem.wiring
     island = problem.island
     for t in range(island.ties):

@@ -1,7 +1,9 @@
 """Spinning reserve: what is left for the vital load when a source, a tie or a bus is lost (N-1).
 
-These are Zhang's constraints 38 and 39, with load steps. A set counts for its power and one step more, so
-`count_sources` comes first. The most that a unit can count for is its `firm_kw`, set in `ranges`.
+These are Zhang's constraints 38 and 39, with load steps. A set cannot jump to its rating: it counts for its
+present power and one load step more, up to the `firm_kw` that `ranges` gives it. So the reserve depends on
+the sets' *loading*, their power as a part of their highest. Call `count_sources` or `count_shared` for a
+loading first, and then ask what is left or lacking.
 """
 
 import math
@@ -16,14 +18,14 @@ from ems.plant.network import VITAL
 from ems.plant.physics import battery_cell_kw
 
 LONGEST_S = 1e6
-"""The battery time that is reported with no load."""
+"""The longest battery time that is reported. With no load, the time would be infinite."""
 AS_RUN = -1.0
-"""In place of a loading: each set at the power that it has."""
+"""Passed as a loading, this counts each set at the power that it has in the point."""
 
 
 @inner
 def count_sources(problem: Packed, point: Records, loading: float) -> None:
-    """Count each unit, with every set at this part of its most."""
+    """Work out what each unit counts for, with every set at `loading` times its highest power."""
     for i in range(len(point)):
         unit = problem.units[i]
         unit.loaded_kw = point[i].kw if loading == AS_RUN else max(loading * unit.high_kw, unit.low_kw)
@@ -34,7 +36,8 @@ def count_sources(problem: Packed, point: Records, loading: float) -> None:
 def count_as_loaded(problem: Packed, point: Records) -> None:
     """Set each unit's `counted_kw` and `at_once_kw` from its `loaded_kw`.
 
-    The reserve is counted for after the vital load has risen by its margin. The sets then carry that rise.
+    The reserve must hold after the vital load has risen by its margin. By then the sets are carrying the
+    lasting part of that rise, so they count for that much more.
     """
     risen = 0.0
     if problem.island.minds_steps:
@@ -64,7 +67,7 @@ def sets_kw(problem: Packed, point: Records) -> float:
 
 @inner
 def shafts_to_bus_kw(problem: Packed, point: Records) -> float:
-    """With their engines flat out. Negative where motors must draw."""
+    """What all the shafts give the bus with their engines flat out. Negative if their motors must draw."""
     total_kw = 0.0
     for shaft in range(len(problem.shafts)):
         total_kw += shaft_reach_kw(problem, point, shaft, problem.shafts[shaft].served_kw)[0]
@@ -73,9 +76,10 @@ def shafts_to_bus_kw(problem: Packed, point: Records) -> float:
 
 @inner
 def reserve_kw(problem: Packed, enough_kw: float) -> float:
-    """What is left once the largest source is lost. One lever takes all shafts at once.
+    """The vital load that could be carried once the largest source is lost.
 
-    Where there is more than enough, the answer may be just that.
+    All shaft generators count as one source, since one move of the lever can take them all. If the reserve is
+    more than `enough_kw`, the result may be only `enough_kw`, which saves routing.
     """
     total_kw = 0.0
     largest_kw = 0.0
@@ -97,7 +101,10 @@ def reserve_kw(problem: Packed, enough_kw: float) -> float:
 
 @inner
 def _reserve_through_ties_kw(problem: Packed, most_kw: float, shafts_kw: float) -> float:
-    """Any bus's largest source may be the worst loss."""
+    """The reserve, up to `most_kw`, where ties limit it.
+
+    The loss of each bus's largest source is tried in turn.
+    """
     buses = problem.wiring.buses
     first_proof = len(problem.bus_faults)
     for b in range(len(buses)):
@@ -117,9 +124,9 @@ def _reserve_through_ties_kw(problem: Packed, most_kw: float, shafts_kw: float) 
 
 @inner
 def _room_after_failure_kw(problem: Packed, failure: int, enough_kw: float) -> float:
-    """`room_kw`, spared if a smaller supply has already carried enough after this failure.
+    """`room_kw` after a failure, skipped if a smaller supply is already known to carry `enough_kw`.
 
-    One problem asks of each failure hundreds of times, and most failures are far from the worst.
+    One search asks about each failure hundreds of times, and most failures are far from the worst.
     """
     buses = problem.wiring.buses
     proof = problem.proofs[failure]
@@ -138,6 +145,7 @@ def _room_after_failure_kw(problem: Packed, failure: int, enough_kw: float) -> f
 
 @inner
 def _add_counted(problem: Packed, with_shafts: bool) -> None:
+    """Clear the buses, put on each what its units count for, and note each bus's largest source."""
     clear_buses(problem)
     for bus in problem.wiring.buses:
         bus.largest_kw = 0.0
@@ -154,7 +162,10 @@ def _add_counted(problem: Packed, with_shafts: bool) -> None:
 
 @inner
 def left_after_kw(problem: Packed, fault: int, enough_kw: float) -> float:
-    """What the survivors of the loss of a bus or tie count for. As in `reserve_kw`, enough may do."""
+    """The vital load that the survivors of a bus fault could carry.
+
+    Above `enough_kw`, it may be understated.
+    """
     survives = problem.survivors[fault]
     if not problem.bus_faults[fault].has_parts:
         total_kw = 0.0
@@ -176,7 +187,10 @@ def left_after_kw(problem: Packed, fault: int, enough_kw: float) -> float:
 
 @inner
 def acceptable_kw(problem: Packed, point: Records) -> float:
-    """The sudden rise in load that could be accepted: that of the heavy consumers, if any ask."""
+    """The sudden rise in load that the island could accept.
+
+    Behind ties, it is placed at the heavy consumers.
+    """
     total_kw: float = shafts_to_bus_kw(problem, point) - problem.island.served_kw
     for i in range(len(point)):
         total_kw += problem.units[i].at_once_kw
@@ -191,7 +205,10 @@ def acceptable_kw(problem: Packed, point: Records) -> float:
 
 @inner
 def lacking_kw(problem: Packed, point: Records, scale: float) -> tuple[float, float, float]:
-    """With the loads scaled: for the reserve, for the cover that is only preferred, and for consumers."""
+    """The kW lacking for the required reserve, the preferred cover of bus faults, and heavy consumers.
+
+    All loads are taken times `scale`.
+    """
     island = problem.island
     required_kw = 0.0
     preferred_kw = 0.0
@@ -222,7 +239,7 @@ def shaft_firm_kw(problem: Packed, point: Records, shaft: int) -> float:
 
 @inner
 def first_machine(problem: Packed, shaft: int) -> int:
-    """Of those that are usable, or -1."""
+    """The first of a shaft's machines that can run, or -1 if none can."""
     for i in range(len(problem.specs)):
         spec = problem.specs[i]
         if spec.converts and spec.shaft == shaft and problem.units[i].can_run:
@@ -241,6 +258,7 @@ def running_sets(problem: Packed, point: Records) -> int:
 
 @inner
 def set_requirements(problem: Packed, point: Records) -> None:
+    """Derive what the reserve must cover, and whether load steps and buses can matter. `point` is scratch."""
     island = problem.island
     island.vital_kw = max(island.aux_kw * island.shares[VITAL] + island.vital_margin_kw, 0.0)
     island.most_vital_kw = island.vital_kw
@@ -259,7 +277,11 @@ def set_requirements(problem: Packed, point: Records) -> None:
 
 @inner
 def _mind_bus_faults(problem: Packed, point: Records) -> None:
-    """One that is only preferred is minded at sea, and where the sets in ordinary use could cover it."""
+    """Set the vital load that must survive each bus fault, and whether the faults depend on which sets run.
+
+    A fault whose cover is only preferred is ignored on shore power, and also if it could not be covered
+    without barred or `standby_only` units.
+    """
     island = problem.island
     for i in range(len(point)):
         point[i].on &= not (problem.specs[i].standby_only or problem.units[i].barred)

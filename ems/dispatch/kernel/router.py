@@ -10,12 +10,15 @@ from ems.jit import Floats, bound, kernel
 from ems.plant.grid import Grid
 
 HOP = 1e-6
-"""Every tie is this much longer than its loss, so that of equal ways the one with the fewest ties wins."""
+"""Added to every tie's length, so that of two ways with equal losses the one with fewer ties wins."""
 
 
 @kernel
 def answer(wiring: Wiring, flows_kw: Floats, finds_room: bool) -> None:
-    """Fill in the flows by tie. The room, if that is asked for, goes in the place after them."""
+    """The compiled half of `Router`.
+
+    It fills `flows_kw` by tie or, if `finds_room`, puts `room_kw` at its end.
+    """
     for t in range(wiring.in_use.ties):
         wiring.ties[t].most_kw = wiring.ties[t].rated_kw
     if finds_room:
@@ -30,7 +33,7 @@ def answer(wiring: Wiring, flows_kw: Floats, finds_room: bool) -> None:
 
 
 class Router:
-    """In each list of limits, by tie, zero stands for a tie that is open."""
+    """The transport model, for Python. Each `limits_kw` is by tie, with zero for a tie that is open."""
 
     def __init__(self, grid: Grid) -> None:
         self._every_tie = np.zeros(len(grid.tie_ends), TIE)
@@ -40,7 +43,7 @@ class Router:
             self._every_tie[t] = t, *ends, *tie.loss_terms, length, 0, 0, 0, 0
         self.wiring = Wiring(np.zeros(len(grid.buses), BUS), self._every_tie.copy(), np.zeros(1, IN_USE)[0])
         self.closed = 0
-        """How many ties are."""
+        """The number of ties that are closed."""
         self._limits_kw: Sequence[float] = ()
         self._base_kw = self.wiring.buses["base_kw"]
         self._parts = self.wiring.buses["part"]
@@ -48,6 +51,7 @@ class Router:
         self._answer = bound(answer, self.wiring, self._answers)
 
     def close(self, limits_kw: Sequence[float]) -> None:
+        """Set the ties' limits, and list the closed ties at the front of `wiring`."""
         if limits_kw != self._limits_kw:
             self._limits_kw = limits_kw
             self._every_tie["rated_kw"] = limits_kw
@@ -56,7 +60,10 @@ class Router:
             self.wiring.ties[: self.closed] = closed
 
     def flows_kw(self, limits_kw: Sequence[float], surplus_kw: Sequence[float]) -> list[float]:
-        """By tie, from each bus's surplus. A tie goes over its limit only if there is no other way."""
+        """Each tie's flow, given each bus's surplus.
+
+        A tie goes over its limit only if there is no other way.
+        """
         self.close(limits_kw)
         self._base_kw[:] = surplus_kw
         self._answer(False)
@@ -65,7 +72,7 @@ class Router:
     def reach_kw(
         self, limits_kw: Sequence[float], supply_kw: Sequence[float], parts: Sequence[float]
     ) -> float:
-        """The most load that this supply could carry, by bus, if the load is on the buses in these parts."""
+        """The most load that could be carried, given each bus's supply and each bus's part of the load."""
         self.close(limits_kw)
         self._base_kw[:] = supply_kw
         self._parts[:] = parts

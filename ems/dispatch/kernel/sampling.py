@@ -7,12 +7,19 @@ from ems.jit import Floats, Records, inner
 from ems.plant.physics import clamp
 
 STEPS_BY_UNITS_ON = (POWER_STEPS, POWER_STEPS, POWER_STEPS, POWER_STEPS // 2, 3, 1)
-"""The more of a shaft's units are on, the coarser is the grid of each."""
+"""The steps of each unit's grid, by how many of the shaft's units are on.
+
+The grid is coarser for more units, since every combination of their powers is tabulated.
+"""
 
 
 @inner
 def sample_powers(problem: Packed, i: int, steps: int, samples_kw: Floats) -> int:
-    """List a unit's limits, a grid over its free range, and its knots. Returns how many there are."""
+    """List the powers at which to tabulate a unit, in order, and return how many there are.
+
+    They are the ends of the unit's ranges, a grid over its free range, and the powers at which its cost has a
+    kink.
+    """
     spec = problem.specs[i]
     unit = problem.units[i]
     low_kw = unit.free_low_kw
@@ -44,7 +51,7 @@ def sample_powers(problem: Packed, i: int, steps: int, samples_kw: Floats) -> in
 
 @inner
 def _insert(samples_kw: Floats, count: int, kw: float) -> int:
-    """Add a power to a sorted list that does not hold it yet."""
+    """Add a power to a sorted list, unless the list holds it already. Returns the list's new length."""
     at = count
     while at > 0 and samples_kw[at - 1] > kw + TOLERANCE_KW:
         at -= 1
@@ -58,7 +65,10 @@ def _insert(samples_kw: Floats, count: int, kw: float) -> int:
 
 @inner
 def sample_shaft(problem: Packed, sampling: Sampling, point: Records, shaft: int) -> int:
-    """List powers for those of a shaft's units that are on, and put each at its first. Returns how many."""
+    """List the powers of each running unit of a shaft, and put each unit at its first.
+
+    Returns how many run.
+    """
     on = 0
     for i in range(len(point)):
         on += problem.specs[i].shaft == shaft and point[i].on
@@ -75,7 +85,10 @@ def sample_shaft(problem: Packed, sampling: Sampling, point: Records, shaft: int
 
 @inner
 def next_combination(problem: Packed, sampling: Sampling, point: Records, slack: int) -> bool:
-    """Step all but the slack unit through their samples, like an odometer. False once it has gone round."""
+    """Step a shaft's units, all but the slack, through their powers like an odometer.
+
+    False after the last.
+    """
     slot = 0
     for i in range(len(point)):
         if problem.specs[i].shaft == problem.specs[slack].shaft and point[i].on:

@@ -26,24 +26,25 @@ from ems.jit import Record, Records, inner
 from ems.plant.objectives import NOISE
 
 TABLE_ERROR = 0.003
-"""How far a bound from the tables may overstate the true curves, as a part of the value."""
+"""The tables sample the true curves, so a bound from them may be too high by up to 0.3 % of the value."""
 GOOD_ENOUGH = 2e-4
-"""A guess this near to its bound needs no convolution."""
+"""A guess within 0.02 % of its commitment's bound needs no convolution."""
 CUSP_GAP = 4e-4
-"""A leading commitment that is still this far from its bound is convolved again, finely."""
+"""A leading commitment that is still 0.04 % above its bound is convolved again, with a fine table."""
 MOST_POLISH = 0.03
-"""Nelder-Mead seldom gains more than this on a guess."""
+"""Nelder-Mead seldom gains more than 3 %, so a guess that is further behind the best is not polished."""
 ROUGH = 2e-5
-"""Nelder-Mead's tolerance for each guess."""
+"""Nelder-Mead's tolerance while it polishes each guess, as a part of the value."""
 FINE = 1e-6
-"""And for the best."""
+"""Nelder-Mead's tolerance for the last polish of the winner, as a part of the value."""
 
 
 @inner
 def search(problem: Packed, work: Workspace, baseline: Records, point: Records, whole: bool) -> float:
     """Replace `point`, the warm start, by the best dispatch found, and return its value.
 
-    Unless `whole`, only the warm start is improved. The search stops when its budget is spent.
+    If `whole` is false, only the warm start is improved, and no other commitment is tried. The search stops
+    early if its budget of evaluations is spent.
     """
     guesses = work.guesses
     tally = guesses.tally
@@ -66,25 +67,36 @@ def search(problem: Packed, work: Workspace, baseline: Records, point: Records, 
 
 @inner
 def _scale(island: Record, best: float) -> float:
-    """The size of value that tolerances are a part of. It is small when only the tie-break is left."""
+    """The size of value that tolerances are a part of.
+
+    It is the best value so far, capped at 1 so that penalties do not widen the tolerances, and never under
+    `resolution`.
+    """
     return float(max(min(abs(best), 1.0), island.resolution))
 
 
 @inner
 def _cutoff(island: Record, tally: Record) -> float:
-    """A bound must be below this to be worth a look."""
+    """The bound at or above which a branch cannot beat the best guess so far."""
     return float(tally.best) + TABLE_ERROR * _scale(island, tally.best)
 
 
 @inner
 def _is_worth_a_look(island: Record, tally: Record, bound: float) -> bool:
-    """A quarter of the budget is kept for Nelder-Mead."""
+    """Whether a bound is under the cutoff, and budget is left.
+
+    A quarter of the budget is kept for Nelder-Mead.
+    """
     return bool(not bound >= _cutoff(island, tally) and tally.evaluations < tally.budget * 3 // 4)
 
 
 @inner
 def _climb_levels(problem: Packed, work: Workspace) -> None:
-    """Take the level with the lowest bound: first to bound it properly, and the next time to search it."""
+    """Search under each cap on noise that could hold the best dispatch.
+
+    The level with the lowest bound is always taken next. The first time that a level is taken, its own bound
+    is worked out. The second time, its commitments are tried.
+    """
     levels = work.levels
     count = list_levels(problem.island, work.tables, levels)
     for _ in range(2 * count):
@@ -107,6 +119,7 @@ def _climb_levels(problem: Packed, work: Workspace) -> None:
 
 @inner
 def _try_commitments(problem: Packed, work: Workspace, level: Record, most: int) -> None:
+    """Make guesses for up to `most` of the commitments with the lowest bounds, under one cap on noise."""
     tally = work.tables.tally
     tree = work.tree
     cutoff = _cutoff(problem.island, tally) - level.floor_value
@@ -120,7 +133,11 @@ def _try_commitments(problem: Packed, work: Workspace, level: Record, most: int)
 
 @inner
 def _try_commitment(problem: Packed, work: Workspace, floor_value: float, tree_bound: float) -> None:
-    """Guess equal marginal cost, which is right for convex curves. If that misses the bound, convolve."""
+    """Offer guesses for the commitment that the blocks have chosen.
+
+    The first guess loads the units at equal marginal cost, which is best if their curves are convex. If that
+    guess falls short of the bound, convolution makes more.
+    """
     island = problem.island
     tally = work.tables.tally
     point = work.guesses.next
@@ -140,8 +157,8 @@ def _try_commitment(problem: Packed, work: Workspace, floor_value: float, tree_b
         return
     cutoff = _cutoff(island, tally) + TABLE_ERROR * scale
     value = min(value, _offer_convolved(problem, work, bound, price, cutoff, False))
-    # Among many cusps the best sum of them is easily lost in a coarse cell. Under a noise cap there is
-    # always a gap to the bound, which says nothing of that.
+    # Where the curves have many cusps, a coarse table can miss the best combination, and a gap to the bound
+    # is the sign of that. Where noise has a price there is always such a gap, so it is then no sign.
     has_gap = island.prices[NOISE] == 0 and bound + CUSP_GAP * scale < tally.best
     if has_gap and value < tally.best + CUSP_GAP * scale:
         _offer_convolved(problem, work, bound, price, tally.best, True)
@@ -151,6 +168,7 @@ def _try_commitment(problem: Packed, work: Workspace, floor_value: float, tree_b
 def _offer_convolved(
     problem: Packed, work: Workspace, bound: float, price: float, cutoff: float, fine: bool
 ) -> float:
+    """Offer each dispatch that convolution finds under `cutoff`. Returns the least of their values."""
     least = math.inf
     for final in range(
         convolve(work.tables, work.cells, problem.island.served_kw, price, cutoff - bound, fine)

@@ -8,12 +8,15 @@ from ems.dispatch.problem import TOLERANCE_KW
 from ems.jit import Records, inner
 
 STAYING_SCALE = 1.1
-"""When commitments are compared, a standby unit that runs stays until this much more load could spare it."""
+"""Under the controller, a running standby unit stays until the plant could spare it with 10 % more load."""
 
 
 @inner
 def hold_back_standbys(problem: Packed, point: Records) -> None:
-    """From everything on, take away each that is not missed: first those at rest, and then those that run."""
+    """Put each `standby_only` unit out of use, unless the load, the margin or the reserve needs it.
+
+    Beginning with everything on, the standby units at rest are taken away first, and then those that run.
+    """
     for i in range(len(point)):
         point[i].on = problem.units[i].may_be_on
     for running in (False, True):
@@ -26,7 +29,11 @@ def hold_back_standbys(problem: Packed, point: Records) -> None:
 
 @inner
 def _is_missed(problem: Packed, point: Records, i: int) -> bool:
-    """One that runs has the benefit of the doubt, or it would be stopped and started in turn."""
+    """Whether the plant would be less ready, or short of power, without unit `i`.
+
+    A unit that runs has the benefit of the doubt, or it would be stopped and started in turn. So it is also
+    missed if the plant could do without it only by drawing on the batteries.
+    """
     running = problem.units[i].running
     scale = STAYING_SCALE if running and problem.island.may_lean else 1.0
     with_it = readiness_value(problem, point, scale)
@@ -39,7 +46,7 @@ def _is_missed(problem: Packed, point: Records, i: int) -> bool:
 
 @inner
 def _help_kw(problem: Packed, point: Records) -> float:
-    """What the batteries could give. It does not last."""
+    """The power that the batteries could give, which will not last."""
     total_kw = 0.0
     for i in range(len(point)):
         if point[i].on and problem.specs[i].stores:

@@ -12,11 +12,12 @@ from ems.dispatch.problem import TOLERANCE_KW
 from ems.jit import Record, inner
 
 SAME_PENALTY = 1e-3
+"""An option's penalty counts as the least if it is within this fraction, plus this amount, of the least."""
 
 
 @inner
 def find_hulls(tables: CostTables, curve: SupplyCurve) -> None:
-    """Of each variant's entries, among those that break no more limits than it must."""
+    """Find each variant's hull, from those of its entries that break no more limits than the variant must."""
     count = 0
     for v in range(tables.tally.variants):
         variant = tables.variants[v]
@@ -29,7 +30,7 @@ def find_hulls(tables: CostTables, curve: SupplyCurve) -> None:
 
 @inner
 def find_bounding_hulls(tables: CostTables, curve: SupplyCurve) -> None:
-    """Of all the entries of each variant, and of each block. No way to run it costs less."""
+    """Find the hull of all the entries of each variant, and of each block. No way to run one costs less."""
     count = 0
     variants = tables.tally.variants
     for h in range(variants + tables.tally.blocks):
@@ -46,7 +47,10 @@ def find_bounding_hulls(tables: CostTables, curve: SupplyCurve) -> None:
 def _find_hull(
     tables: CostTables, curve: SupplyCurve, hull: Record, first: int, last: int, count: int
 ) -> int:
-    """Of these entries. Its vertices go after the `count` that are listed, and the new count is returned."""
+    """Append the hull of the entries from `first` to `last` to the `count` vertices listed.
+
+    Returns the new count.
+    """
     hull.first = count
     vertex = _leftmost(tables, first, last, hull.penalty)
     while vertex >= 0:
@@ -69,6 +73,7 @@ def _is_usable(tables: CostTables, entry: Record, least_penalty: float) -> bool:
 
 @inner
 def _leftmost(tables: CostTables, first: int, last: int, least_penalty: float) -> int:
+    """The usable entry of least power, and of equal ones the cheapest. -1 if no entry is usable."""
     best = -1
     for e in range(first, last):
         entry = tables.entries[e]
@@ -84,7 +89,7 @@ def _leftmost(tables: CostTables, first: int, last: int, least_penalty: float) -
 
 @inner
 def _next_vertex(tables: CostTables, first: int, last: int, least_penalty: float, vertex: Record) -> int:
-    """The entry to its right that is reached by the least slope, or -1."""
+    """Of the usable entries with more power than `vertex`, the one reached by the least slope, or -1."""
     best = -1
     least_slope = math.inf
     for e in range(first, last):
@@ -99,9 +104,9 @@ def _next_vertex(tables: CostTables, first: int, last: int, least_penalty: float
 
 @inner
 def merge_hulls(tables: CostTables, curve: SupplyCurve) -> int:
-    """Of the variants in use, each `count` times.
+    """Build the supply curve from the hulls in use, each taken `count` times. Returns its number of corners.
 
-    Returns the number of corners: none if one has no option.
+    There are no corners if some variant in use has no way to run.
     """
     first = curve.corners[0]
     first.bus_kw = first.value = first.noise_db = first.penalty = 0.0
@@ -125,6 +130,7 @@ def merge_hulls(tables: CostTables, curve: SupplyCurve) -> int:
 
 @inner
 def _look_to_next(tables: CostTables, curve: SupplyCurve, hull: Record) -> None:
+    """Set a hull's `slope` to that of its next segment, without penalties; infinite at the hull's end."""
     hull.slope = math.inf
     if hull.at + 1 < hull.last:
         here = _option_at(tables, curve, hull.at)
@@ -134,6 +140,7 @@ def _look_to_next(tables: CostTables, curve: SupplyCurve, hull: Record) -> None:
 
 @inner
 def _add_cheapest_segment(tables: CostTables, curve: SupplyCurve, n: int) -> bool:
+    """Add corner `n` to the curve, at the end of the cheapest segment that is left. False if none is left."""
     cheapest = -1
     least_slope = math.inf
     for v in range(tables.tally.variants):
@@ -180,7 +187,7 @@ def value_at(tables: CostTables, curve: SupplyCurve, corners: int, bus_kw: float
 
 @inner
 def _corners_below(curve: SupplyCurve, corners: int, bus_kw: float) -> int:
-    """By bisection, as the corners are in order of power."""
+    """How many of the curve's corners lie below `bus_kw`."""
     low = 0
     high = corners
     while low < high:
@@ -194,7 +201,7 @@ def _corners_below(curve: SupplyCurve, corners: int, bus_kw: float) -> int:
 
 @inner
 def _above_hull(tables: CostTables, corner: Record, vertex: Record, beyond_kw: float) -> float:
-    """What a unit really costs, this far beyond a vertex, above what the hull says."""
+    """How much more a unit really costs than its hull says, at `beyond_kw` past a vertex."""
     variant = tables.variants[corner.variant]
     kw = vertex.bus_kw + beyond_kw
     for e in range(variant.first_entry + 1, variant.last_entry):
@@ -208,7 +215,7 @@ def _above_hull(tables: CostTables, corner: Record, vertex: Record, beyond_kw: f
 
 @inner
 def sharpest_corner_kw(curve: SupplyCurve, corners: int, near_kw: float, within_kw: float) -> float:
-    """Where the marginal cost jumps most, near a power. That is where a best point lies."""
+    """The power within `within_kw` of `near_kw` at which the marginal cost jumps most, or else `near_kw`."""
     best_kw = near_kw
     sharpest = 0.0
     for n in range(max(_corners_below(curve, corners, near_kw - 2 * within_kw), 1), corners - 1):

@@ -13,13 +13,20 @@ from ems.plant.objectives import NOISE
 from ems.plant.physics import clamp
 
 PROBE = 5e-4
-"""A small move, as a part of a variable's range."""
+"""A variable is tested by a move of this part of its range.
+
+If neither direction gains, it sits out the round.
+"""
 NEAR_LOUDEST_DB = 1.5
+"""A unit within 1.5 dB of the loudest may become the loudest, and noise this near its ceiling may bind."""
 
 
 @inner
 def evaluate(problem: Packed, simplex: Simplex, vertex: Floats, size: int) -> float:
-    """The value at a vertex, which holds offsets from the origin. Leaves its point in `trial`."""
+    """The running value at a vertex, which holds offsets from the origin.
+
+    Leaves its point in `simplex.trial`.
+    """
     trial = simplex.trial
     copy_point(simplex.origin, trial)
     for k in range(size):
@@ -41,7 +48,10 @@ def evaluate(problem: Packed, simplex: Simplex, vertex: Floats, size: int) -> fl
 
 @inner
 def choose_variables(problem: Packed, simplex: Simplex, value: float) -> int:
-    """List those that are worth moving from the origin, whose running value is given. Returns how many."""
+    """List the variables that are worth moving from the origin, and return how many there are.
+
+    `value` is the origin's running value.
+    """
     origin = simplex.origin
     island = problem.island
     _choose_leaders(problem, simplex)
@@ -51,7 +61,8 @@ def choose_variables(problem: Packed, simplex: Simplex, value: float) -> int:
         if origin[i].on:
             loudest_db = max(loudest_db, _noise_db(problem, origin, i))
     noise_counts = island.prices[NOISE] > 0 or loudest_db > island.ceilings[NOISE] - NEAR_LOUDEST_DB
-    # Where the loudest units are level, or a sum is capped, only a joint move helps, and no probe sees it.
+    # Where several units are equally loud, or a sum is capped, only moving units together helps. Probing
+    # one variable at a time cannot see that, so such variables are taken without a probe.
     on_a_ridge = island.caps_a_sum or (loudest_db > 0 and noise_counts)
     size = 0
     for i in range(len(origin)):
@@ -62,7 +73,7 @@ def choose_variables(problem: Packed, simplex: Simplex, value: float) -> int:
             continue
         is_loud = on_a_ridge and spec.starts and _noise_db(problem, origin, i) > loudest_db - NEAR_LOUDEST_DB
         is_inside = setting.kw != 0 and unit.free_low_kw < setting.kw < unit.free_high_kw
-        if setting.low_kw == setting.high_kw:  # it is not a slack unit
+        if setting.low_kw == setting.high_kw:  # the window is shut, so this is not a slack unit
             _propose(simplex, size, i, False, setting.kw, min(unit.high_kw - unit.low_kw, spec.rated_kw + 1))
             size += is_loud or (on_a_ridge and is_inside) or _gains(problem, simplex, size, value)
         if spec.is_set and spec.min_rpm < spec.max_rpm:
@@ -79,6 +90,7 @@ def _noise_db(problem: Packed, point: Records, i: int) -> float:
 
 @inner
 def _propose(simplex: Simplex, k: int, unit: int, is_speed: bool, start: float, span: float) -> None:
+    """Write a candidate as variable `k`. The next candidate overwrites it unless the caller counts it in."""
     variable = simplex.variables[k]
     variable.unit = unit
     variable.is_speed = is_speed
@@ -88,7 +100,10 @@ def _propose(simplex: Simplex, k: int, unit: int, is_speed: bool, start: float, 
 
 @inner
 def _gains(problem: Packed, simplex: Simplex, k: int, value: float) -> bool:
-    """Whether a small move of one variable helps. If it helps downwards, the simplex starts that way."""
+    """Whether a small move of variable `k` lowers the value.
+
+    If a move down does, the simplex starts downwards.
+    """
     vertex = simplex.vertices[0]
     for earlier in range(k):
         vertex[earlier] = 0.0
@@ -102,6 +117,7 @@ def _gains(problem: Packed, simplex: Simplex, k: int, value: float) -> bool:
 
 @inner
 def _choose_leaders(problem: Packed, simplex: Simplex) -> None:
+    """Let each unit follow its twin if the two are at the same power and speed, and otherwise lead itself."""
     origin = simplex.origin
     for i in range(len(origin)):
         twin = problem.units[i].twin
@@ -130,7 +146,10 @@ def _choose_slack(problem: Packed, simplex: Simplex) -> None:
 
 @inner
 def _roomiest(problem: Packed, point: Records, shaft: int, engines: bool) -> tuple[int, float]:
-    """Of the units on the bus, or of a shaft's engines, or of its machines. -1 if none can move."""
+    """The unit of a group that can move furthest, and how far. The unit is -1 if none can move.
+
+    The group is the units on the bus, one shaft's engines, or one shaft's machines.
+    """
     best = -1
     most_kw = -0.5
     for i in range(len(point)):
@@ -144,7 +163,7 @@ def _roomiest(problem: Packed, point: Records, shaft: int, engines: bool) -> tup
 
 @inner
 def _elbow_room_kw(problem: Packed, point: Records, i: int) -> float:
-    """How far a unit can move either way. Near a kink or at idle it makes a poor slack unit."""
+    """How far a unit is from a limit, from idle or from a kink. Near those it makes a poor slack unit."""
     spec = problem.specs[i]
     unit = problem.units[i]
     kw = point[i].kw
@@ -158,6 +177,7 @@ def _elbow_room_kw(problem: Packed, point: Records, i: int) -> float:
 
 @inner
 def _open_slack(problem: Packed, simplex: Simplex, slack: int) -> None:
+    """Open the window of a slack unit, and of the twins that move with it."""
     for i in range(len(simplex.origin)):
         if slack >= 0 and simplex.leaders[i] == simplex.leaders[slack]:
             open_window(problem.units[i], simplex.origin[i], FREE)
