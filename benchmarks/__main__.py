@@ -16,6 +16,7 @@ NAMES = (
     "tariffs",
     "release",
     "speed",
+    "compiler",
     "valve_point",
     "fuel",
     "lower_bound",
