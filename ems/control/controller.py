@@ -22,7 +22,7 @@ from ems.control.stages.restrict import restrict
 from ems.control.start_stop import UnitState
 from ems.control.state import RunState, State
 from ems.control.storage_value.valuer import LookAheadMemory
-from ems.dispatch.battery_health import health_as_read
+from ems.dispatch.builder import health_as_read
 from ems.dispatch.islands import join
 from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant

@@ -13,9 +13,8 @@ import numpy as np
 from ems.control import tuning
 from ems.control.estimation.findings import Finding
 from ems.control.handover import Echo, as_steered
-from ems.dispatch.battery_health import as_aged
 from ems.dispatch.battery_priority import BatteryPriority
-from ems.dispatch.builder import LOADING_S, ProblemBuilder, Terms
+from ems.dispatch.builder import LOADING_S, ProblemBuilder, Terms, as_aged
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import UnitCondition
 from ems.frozen import Frozen

@@ -13,8 +13,7 @@ from ems.dispatch.builder import ProblemBuilder
 from ems.dispatch.explanation import explain
 from ems.dispatch.islands import IslandDispatch, join, split
 from ems.dispatch.kernel import Kernel
-from ems.dispatch.message import kept_idling, setpoints
-from ems.dispatch.priorities import hours_as_read, starting_order
+from ems.dispatch.message import hours_as_read, kept_idling, setpoints, starting_order
 from ems.dispatch.problem import NO_UNITS, SAME_KW, Problem, UnitSet
 from ems.dispatch.solution import AsGiven, Baseline, RampTowards
 from ems.dispatch.wiring import read_layout

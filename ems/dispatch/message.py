@@ -1,13 +1,12 @@
-"""From a dispatch to the setpoints message."""
+"""From a dispatch to the setpoints message, with the renewables' limits and the sets' order of starting."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
 from ems.dispatch.consequences import analyse
-from ems.dispatch.curtailment import power_limit_kw
 from ems.dispatch.islands import ShipDispatch
 from ems.dispatch.kernel import Kernel
 from ems.dispatch.problem import UnitCondition, UnitSet
@@ -15,11 +14,12 @@ from ems.dispatch.scoring import score
 from ems.frozen import Frozen
 from ems.plant.capabilities import Capabilities
 from ems.plant.grid import Grid
+from ems.plant.model import Model
 from ems.plant.network import CLASSES, VITAL
 from ems.plant.objectives import OBJECTIVES
 from ems.plant.plant import GROUPS, Plant
 from ems.schema import in_utc
-from ems.signals import LoadsReading, Setpoints
+from ems.signals import LoadsReading, Setpoints, UnitReading
 from ems.signals.setpoints import IslandReport, Objectives, ShaftSetpoint, TieFlow, ZoneSetpoint
 from ems.signals.trusted import Maker, model_in, trusted
 
@@ -248,3 +248,66 @@ def _islands(grid: Grid, ship: ShipDispatch) -> list[IslandReport]:
             }
         )
     return list(map(_island_report, reports))
+
+
+def power_limit_kw(grid: Grid, ship: ShipDispatch, unit: int) -> float:
+    """The power limit to send to a renewable source.
+
+    A source that is curtailed or barred is limited to its dispatched power. (A barred source has some only if
+    load would otherwise be shed.) Any other source may also give its share of the power by which the other
+    units could be turned down. That lets it follow better weather between two setpoints, and lets a source
+    that reports only its present power rise at all.
+    """
+    plant = grid.plant
+    for problem, solution, _ in ship.islands:
+        if not problem.units[unit].available:
+            continue
+        kw = solution.dispatch.kw
+        if problem.units[unit].barred or solution.binding_units.get(unit) == "curtailed":
+            return kw[unit]
+        on_bus = [i for i in plant.where(lambda able: able.shaft is None) if problem.units[i].available]
+        if problem.network:  # a tie may be full, so only units on the source's own bus make way
+            on_bus = [i for i in on_bus if grid.unit_buses[i] == grid.unit_buses[unit]]
+        renewables = [i for i in on_bus if plant.capabilities[i].is_intermittent]
+        others = [i for i in on_bus if solution.dispatch.on[i] and i not in renewables]
+        room_kw = sum([max(kw[i] - solution.ranges.min_kw[i], 0.0) for i in others])
+        return min(kw[unit] + room_kw / len(renewables), plant.capabilities[unit].rated_kw)
+    return 0.0
+
+
+def starting_order(
+    model: Model,
+    conditions: Sequence[UnitCondition],
+    wanted: UnitSet,
+    running: UnitSet,
+    running_h: Mapping[int, float],
+) -> list[int]:
+    """Every set, from the first to start to the first to stop, for a PMS that takes no start orders.
+
+    Such a PMS runs as many sets from the head of this order as its own rules ask for, and swaps sets when the
+    head changes. So the wanted sets lead. Any other set that runs comes next, or the PMS would swap it for a
+    set at rest. Barred and unusable sets come last. Among equals, `standby_only` sets follow the others, the
+    thriftier set comes first, and then the set with fewer hours.
+    """
+
+    def place(i: int) -> tuple[float, ...]:
+        unit = conditions[i]
+        is_unusable = unit.local or not unit.available
+        return i not in wanted, is_unusable, unit.barred, i not in running, *merits[i], running_h.get(i, 0.0)
+
+    merits = _merits(model)
+    return sorted(merits, key=place)
+
+
+def hours_as_read(readings: Sequence[UnitReading]) -> dict[int, float]:
+    """The running hours of each unit that reports an hour counter of its own."""
+    return {
+        i: one.running_h for i, one in enumerate(readings) if one.running_h is not None and one.running_h >= 0
+    }
+
+
+@lru_cache(maxsize=8)
+def _merits(model: Model) -> dict[int, tuple[bool, float]]:
+    """For each set: whether it is only for standby, and its best fuel rate."""
+    sets = model.plant.where(lambda able: able.is_set)
+    return {i: (bool(model.specs[i]["standby_only"]), model.best_rates[i]) for i in sets}

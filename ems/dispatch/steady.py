@@ -3,16 +3,13 @@
 from collections.abc import Mapping
 
 from ems.dispatch import heavy_consumers
-from ems.dispatch.battery_health import as_aged, health_as_read
 from ems.dispatch.battery_priority import BatteryPriority
-from ems.dispatch.builder import STEADY_PERIOD_S, ProblemBuilder
-from ems.dispatch.explanation import explain, gains, running_units
+from ems.dispatch.builder import STEADY_PERIOD_S, ProblemBuilder, as_aged, health_as_read
+from ems.dispatch.explanation import explain, gains, readiness, running_units
 from ems.dispatch.islands import IslandDispatch, join, split
 from ems.dispatch.kernel import Kernel
-from ems.dispatch.message import kept_idling, setpoints
-from ems.dispatch.priorities import hours_as_read, starting_order
+from ems.dispatch.message import hours_as_read, kept_idling, setpoints, starting_order
 from ems.dispatch.problem import Problem
-from ems.dispatch.readiness import readiness
 from ems.dispatch.solution import AsGiven, Dispatch, Search
 from ems.dispatch.switching import Choices
 from ems.dispatch.wiring import Layout, read_layout

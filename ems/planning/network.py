@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Ints
-from ems.planning.demand import Demand, Moved, demands
-from ems.planning.flows import Flow, add_flows, inflow_kw
+from ems.planning.flows import Demand, Flow, Moved, add_flows, demands, inflow_kw
 from ems.planning.inputs import Inputs
 from ems.planning.model_builder import Aim, Block, Link, ModelBuilder, Option
 from ems.planning.programme import EARLIER, FIRST, LATER, Terms, during, moving_sum, negated

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ems.dispatch.battery_health import as_aged, health_as_read
+from ems.dispatch.builder import as_aged, health_as_read
 from ems.dispatch.kernel import Kernel
 from ems.jit import Floats
 from ems.planning.drives import Drives

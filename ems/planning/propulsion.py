@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ems.jit import Floats, Ints
-from ems.planning.care import take_care
 from ems.planning.drives import Drives, OperatingPoint
 from ems.planning.inputs import Inputs
 from ems.planning.model_builder import Aim, Block, FirmPower, Link, ModelBuilder, Option
 from ems.planning.programme import FIRST, Terms, negated, scaled
-from ems.planning.unit_commitment import count_starts, limit_ramps
+from ems.planning.unit_commitment import count_starts, limit_ramps, take_care
 from ems.plant.grid import DARK
 from ems.plant.propeller import cube_kw
 from ems.signals import SpeedPower

@@ -9,8 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ems.jit import Ints
-from ems.planning.demand import Demand, Moved, demands, vital_after
-from ems.planning.flows import Flow, add_contingency_flows, inflow_kw
+from ems.planning.flows import Demand, Flow, Moved, add_contingency_flows, demands, inflow_kw, vital_after
 from ems.planning.inputs import Inputs
 from ems.planning.model_builder import Aim, FirmPower, ModelBuilder
 from ems.planning.nodes import Subnetwork, equivalent, node_network

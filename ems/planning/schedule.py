@@ -16,8 +16,7 @@ from ems.planning.model_builder import Aim, ModelBuilder
 from ems.planning.network import add_network
 from ems.planning.programme import Solution
 from ems.planning.propulsion import add_propulsion, cover_distance, keep_eeoi
-from ems.planning.renewables import add_renewables
-from ems.planning.shore import add_shore
+from ems.planning.supplies import add_renewables, add_shore
 
 
 class Schedule(NamedTuple):

@@ -1,4 +1,4 @@
-"""Ramps, start costs, and least run and rest times: Xu's constraints 2 to 4."""
+"""Ramps, start costs, least run and rest times (Xu's constraints 2 to 4), and the care of engines."""
 
 import math
 
@@ -75,3 +75,18 @@ def _released(builder: ModelBuilder, held: Ints) -> Terms:
     released = builder.programme.variables(high=held)
     builder.aims[Aim.DWELL_CUT_SHORT].append((1, released))
     return [(-1, released)]
+
+
+def take_care(inputs: Inputs, builder: ModelBuilder, i: int, running: Terms, power_kw: Terms) -> None:
+    """Keep a unit, or several alike, within continuous load, and a standby unit at rest.
+
+    Each limit is an aim, so that it yields to the load.
+    """
+    able = inputs.plant.capabilities[i]
+    continuous_kw = able.continuous_load * able.rated_kw
+    if continuous_kw < inputs.high_kw(i):
+        over_kw = builder.programme.variables()
+        builder.programme.require([*power_kw, *scaled(running, -continuous_kw), (-1, over_kw)], high=0)
+        builder.aims[Aim.OVER_CONTINUOUS_LOAD].append((inputs.hours, over_kw))
+    if inputs.plant.starters[i].standby_only and not inputs.keeps_running(i):
+        builder.aims[Aim.STANDBY_RUNNING] += scaled(running, inputs.hours)

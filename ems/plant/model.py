@@ -12,10 +12,9 @@ from ems.plant.capabilities import Capabilities, Storage
 from ems.plant.curves import Loss
 from ems.plant.fuels import Burn
 from ems.plant.grid import Grid
-from ems.plant.knots import power_knots, speed_knots
 from ems.plant.objectives import FUEL, OBJECTIVES
 from ems.plant.plant import Plant
-from ems.plant.surfaces import FuelCurves, Surface, from_map, fuel_surface
+from ems.plant.surfaces import FuelCurves, Surface, from_map, fuel_surface, power_knots, speed_knots
 from ems.plant.valuation import Valuation
 
 NOTIONAL_G_PER_KWH = 200.0

@@ -9,13 +9,10 @@ from pydantic import Field, model_validator
 
 from ems.plant.capabilities import Capabilities, StartStop, Storage
 from ems.plant.components.battery import Battery
-from ems.plant.components.engine import Engine
 from ems.plant.components.fuel_cell import FuelCell
-from ems.plant.components.genset import Genset
-from ems.plant.components.prime_mover import PrimeMover
+from ems.plant.components.prime_mover import Engine, Genset, PrimeMover
 from ems.plant.components.renewable import Renewable
-from ems.plant.components.shaft import Shaft
-from ems.plant.components.shaft_machine import Machine
+from ems.plant.components.shaft import Machine, Shaft
 from ems.plant.components.shore import Shore
 from ems.plant.components.unit import OnBus, Unit
 from ems.plant.fuels import Bunkers, Burn, Fuel, FuelName, factors_with

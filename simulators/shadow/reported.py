@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ems.control.flow_meters import ExpectedFlow, FlowWatch, MeasuredCurve, watch_flow
-from ems.dispatch.battery_health import is_plausible
+from ems.dispatch.builder import is_plausible
 from ems.plant.plant import Plant
 from ems.signals import Setpoints, Snapshot, UnitReading
 from simulators.ship.accounts import Accounts, MeanTariff

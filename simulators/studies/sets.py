@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.jit import Floats, Record, inner, kernel
-from ems.plant.components.genset import Genset
+from ems.plant.components.prime_mover import Genset
 from ems.plant.fuels import Bunkers
 from ems.plant.model import Model
 from ems.plant.physics import clamp, failing_kw_per_h

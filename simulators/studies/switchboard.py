@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ems.dispatch.kernel.flows import BUS, IN_USE, Wiring
-from ems.dispatch.kernel.router import Router
+from ems.dispatch.kernel.flows import BUS, IN_USE, Router, Wiring
 from ems.jit import Floats, Ints, Records
 from ems.plant.grid import Grid
 from ems.plant.plant import Plant

@@ -7,7 +7,7 @@ from ems.control import tuning
 from ems.control.cycle import CycleInputs, Setup
 from ems.control.estimation.findings import Finding, path_of
 from ems.control.estimation.power_meters import Balance, BalanceWatch, could_be
-from ems.dispatch.battery_health import is_plausible
+from ems.dispatch.builder import is_plausible
 from ems.frozen import Frozen
 
 # Whether any load is left to believe

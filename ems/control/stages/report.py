@@ -10,12 +10,10 @@ from ems.control.stages.look_ahead import ShipLookAhead
 from ems.control.stages.restrict import ShipBounds
 from ems.control.state import ChangeUnderWay, StandingAnswers, State
 from ems.dispatch import heavy_consumers
-from ems.dispatch.explanation import explain, running_units
+from ems.dispatch.explanation import explain, readiness, running_units
 from ems.dispatch.islands import ShipDispatch
-from ems.dispatch.message import commands, setpoints
-from ems.dispatch.priorities import starting_order
+from ems.dispatch.message import commands, setpoints, starting_order
 from ems.dispatch.problem import NO_UNITS
-from ems.dispatch.readiness import readiness
 from ems.signals import Setpoints, UnitFault
 from ems.signals.setpoints import Grant, Readiness
 

@@ -1,19 +1,24 @@
-"""Which on/off commitments are worth trying: branch and bound, with a level of the tree for each block.
+"""Which on/off commitments are worth trying: branch and bound, in a tree with one depth for each block.
 
-Each branch is bounded at many prices of power at once, as in `lagrangian`, and by the penalties that even
-its best choices would bear. One whose bound is no better than a known dispatch is not searched.
+Each branch is bounded as in `lower_bound`, but at many prices of power at once, and also by the penalties
+that even its best choices would bear. A branch whose bound is no better than a known dispatch is not
+searched.
 """
 
 import math
 
-from ems.dispatch.kernel.loading import count_shared, whole_loading
-from ems.dispatch.kernel.merit_order import least_value
+from ems.dispatch.kernel.cost_tables import entry_span
+from ems.dispatch.kernel.objectives import noise_value
 from ems.dispatch.kernel.penalties import readiness_penalty, reserve_penalty
 from ems.dispatch.kernel.reach import has_ties
 from ems.dispatch.kernel.records import Packed
-from ems.dispatch.kernel.reserve import lacking_kw
-from ems.dispatch.kernel.workspace import PRICES, CostTables, Tree, Workspace
-from ems.jit import Record, inner
+from ems.dispatch.kernel.reserve import count_shared, lacking_kw, whole_loading
+from ems.dispatch.kernel.supply_curve import least_value
+from ems.dispatch.kernel.workspace import MAX_LEVELS, PRICES, CostTables, Tree, Workspace
+from ems.dispatch.problem import TOLERANCE_KW
+from ems.jit import Record, Records, inner
+from ems.plant.objectives import NOISE
+from ems.plant.physics import OBJECTIVE_COUNT
 
 MAX_NODES = 30_000
 """The walk through the tree stops after this many nodes, so that a large plant still answers in time."""
@@ -225,3 +230,176 @@ def _enlist(tables: CostTables, tree: Tree, count: int, bound: float) -> int:
     for b in range(tables.tally.blocks):
         tree.shortlist[at, b] = tables.blocks[b].choice
     return count + 1
+
+
+# The lower bound, by Lagrangian relaxation of the bus's balance. With a price on power at the bus, the blocks
+# no longer depend on each other: each picks the entry whose value, less the worth of its power, is least. The
+# sum of those, plus the worth of the demand, is a lower bound at any price.
+
+
+@inner
+def _best_entry(tables: CostTables, block: Record, value_weight: float, price: float) -> int:
+    """The block's entry with the least weighted value less the worth of its power, or -1 if it has none."""
+    first, last = entry_span(tables, block)
+    best = -1
+    least = math.inf
+    for e in range(first, last):
+        net = value_weight * tables.entries[e].value - price * tables.entries[e].bus_kw
+        if net < least:
+            best = e
+            least = net
+    return best
+
+
+@inner
+def _pick_all(tables: CostTables, value_weight: float, price: float) -> tuple[float, float]:
+    """Let every block pick its best entry at a price. Returns their total value and power."""
+    value = 0.0
+    power_kw = 0.0
+    for b in range(tables.tally.blocks):
+        block = tables.blocks[b]
+        if block.twin >= 0 and tables.blocks[block.twin].choice == block.choice:
+            pick = tables.blocks[block.twin].pick
+        else:
+            pick = _best_entry(tables, block, value_weight, price)
+        if pick < 0:
+            return math.inf, 0.0
+        block.pick = pick
+        value += tables.entries[pick].value
+        power_kw += tables.entries[pick].bus_kw
+    return value, power_kw
+
+
+@inner
+def _keep_picks(tables: CostTables, as_high: bool) -> None:
+    for b in range(tables.tally.blocks):
+        if as_high:
+            tables.blocks[b].high = tables.blocks[b].pick
+        else:
+            tables.blocks[b].low = tables.blocks[b].pick
+
+
+@inner
+def lower_bound(tables: CostTables, demand_kw: float) -> tuple[float, float, float]:
+    """The highest lower bound on the value, for the variants chosen so far, with its price and a blend.
+
+    Each block's `low` and `high` are left at its picks just under and just over that price of power. Going
+    the blend of the way from `low` to `high` meets the demand. The bound is infinite if the demand cannot be
+    met.
+    """
+    low_value, low_kw = _pick_all(tables, 0.0, -1.0)
+    _keep_picks(tables, False)
+    high_value, high_kw = _pick_all(tables, 0.0, 1.0)
+    _keep_picks(tables, True)
+    if low_value == math.inf or not low_kw - TOLERANCE_KW <= demand_kw <= high_kw + TOLERANCE_KW:
+        return math.inf, 0.0, 0.0
+    demand_kw = min(max(demand_kw, low_kw), high_kw)
+    price = 0.0
+    for _ in range(40):
+        if high_kw - low_kw < TOLERANCE_KW:
+            return min(low_value, high_value), price, 0.0
+        price = (high_value - low_value) / (high_kw - low_kw)
+        value, power_kw = _pick_all(tables, 1.0, price)
+        tables.tally.evaluations += 1
+        rounding = 1e-12 * (abs(low_value) + abs(high_value))
+        if value - price * power_kw >= low_value - price * low_kw - rounding:
+            break
+        as_high = power_kw > demand_kw or (power_kw == demand_kw and demand_kw > low_kw)
+        _keep_picks(tables, as_high)
+        if as_high:
+            high_value = value
+            high_kw = power_kw
+        else:
+            low_value = value
+            low_kw = power_kw
+    blend = (demand_kw - low_kw) / max(high_kw - low_kw, TOLERANCE_KW)
+    return low_value + blend * (high_value - low_value), price, blend
+
+
+# Noise is the loudest unit's, and not a sum, so the search is repeated under a ladder of caps on it, called
+# levels. Under one cap, noise adds at least the level's `floor_value`, and the other objectives are a sum
+# over the blocks again.
+
+
+LEVEL_STEP = 0.003
+"""Neighbouring caps on noise are spaced so that the value of their noise differs by about this much."""
+
+
+@inner
+def list_levels(island: Record, tables: CostTables, levels: Records) -> int:
+    """List the caps on noise to try, from the quietest to the loudest, and return how many there are.
+
+    The loudest level gets a bound of minus infinity, so that the search bounds it first.
+    """
+    count = _list_caps(island, tables, levels)
+    # The tables put a surcharge on the whole of a capped sum. The part up to the ceiling is credited back,
+    # or the bounds would be too high.
+    credit = 0.0
+    for objective in range(OBJECTIVE_COUNT):
+        if island.surcharges[objective] > 0:
+            credit += island.surcharges[objective] * island.ceilings[objective]
+    for n in range(count):
+        levels[n].floor_value -= credit
+        levels[n].bound = math.inf
+        levels[n].price = math.nan
+    levels[count - 1].bound = -math.inf
+    return count
+
+
+@inner
+def _list_caps(island: Record, tables: CostTables, levels: Records) -> int:
+    """Space the caps between the quietest and the loudest option, with one at the mission's ceiling.
+
+    If noise has no price and cannot pass the ceiling, there is a single level with no cap.
+    """
+    price = island.prices[NOISE]
+    ceiling_db = island.ceilings[NOISE]
+    quietest_db = math.inf
+    loudest_db = 0.0
+    for o in range(tables.tally.options):
+        noise_db = tables.options[o].noise_db
+        if noise_db > 0:
+            quietest_db = min(quietest_db, noise_db)
+            loudest_db = max(loudest_db, noise_db)
+    if loudest_db == 0 or (price == 0 and loudest_db <= ceiling_db):
+        return _add_level(levels, 0, math.inf, 0.0)
+    steps = min(max(math.ceil(price * (loudest_db - quietest_db) / LEVEL_STEP), 1), MAX_LEVELS)
+    if loudest_db > ceiling_db:
+        steps = max(steps, MAX_LEVELS // 2)
+    count = _add_level(levels, 0, 0.0, 0.0)
+    below_db = quietest_db
+    for step in range(1, steps + 1):
+        cap_db = quietest_db + (loudest_db - quietest_db) * step / steps + 1e-9
+        if below_db <= ceiling_db < cap_db:
+            count = _add_level(levels, count, ceiling_db, noise_value(island, below_db))
+            below_db = ceiling_db + 1e-3
+        if price > 0 or cap_db > ceiling_db:
+            count = _add_level(levels, count, cap_db, noise_value(island, below_db))
+            below_db = cap_db
+    return count
+
+
+@inner
+def _add_level(levels: Records, count: int, cap_db: float, floor_value: float) -> int:
+    levels[count].cap_db = cap_db
+    levels[count].floor_value = floor_value
+    return count + 1
+
+
+@inner
+def bound_level(island: Record, tables: CostTables, levels: Records, n: int) -> None:
+    """Find the bound of level `n`, and the price of power that gives it.
+
+    A lower cap cannot make the other objectives cheaper, so the result also bounds the quieter levels that
+    have no price yet.
+    """
+    for block in tables.blocks:
+        block.choice = -1
+    bound, price, _ = lower_bound(tables, island.served_kw)
+    is_first = levels[n].bound == -math.inf
+    levels[n].price = price
+    levels[n].bound = bound + levels[n].floor_value
+    for lower in range(n):
+        inherited = bound + levels[lower].floor_value
+        if math.isnan(levels[lower].price) and (is_first or inherited > levels[lower].bound):
+            levels[lower].bound = inherited

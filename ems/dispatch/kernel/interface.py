@@ -10,6 +10,7 @@ import numpy as np
 
 from ems.dispatch.kernel import entry
 from ems.dispatch.kernel.assessment import UNIT_LIMITS
+from ems.dispatch.kernel.flows import Router
 from ems.dispatch.kernel.records import (
     BUS_FAULT,
     ISLAND,
@@ -18,7 +19,6 @@ from ems.dispatch.kernel.records import (
     UNIT,
     Packed,
 )
-from ems.dispatch.kernel.router import Router
 from ems.dispatch.kernel.workspace import workspace
 from ems.dispatch.problem import (
     HEAVY_PARTS,

@@ -12,7 +12,6 @@ load alone needs.
 import math
 
 from ems.dispatch.kernel.capacity import shaft_reach_kw
-from ems.dispatch.kernel.loading import all_lacking_kw, count_shared, whole_loading
 from ems.dispatch.kernel.penalties import (
     BALANCE,
     BARRED,
@@ -33,8 +32,11 @@ from ems.dispatch.kernel.reach import AS_THE_LOAD, add_shaft, add_unit, clear_bu
 from ems.dispatch.kernel.records import THE_BUS, Packed
 from ems.dispatch.kernel.reserve import (
     AS_RUN,
+    all_lacking_kw,
+    count_shared,
     lacking_kw,
     running_sets,
+    whole_loading,
 )
 from ems.dispatch.problem import LOW_LOAD
 from ems.dispatch.scoring import normaliser

@@ -6,22 +6,20 @@ its initial guesses, and Nelder-Mead finishes the best of those.
 
 import math
 
-from ems.dispatch.kernel.balance import balance_anyhow
-from ems.dispatch.kernel.branch_and_bound import shortlist
+from ems.dispatch.kernel.balance import FREE, balance, balance_anyhow, open_window, place
+from ems.dispatch.kernel.branch_and_bound import bound_level, list_levels, lower_bound, shortlist
 from ems.dispatch.kernel.capacity import flat_out
-from ems.dispatch.kernel.convolution import convolve, trace_back
 from ems.dispatch.kernel.cost_tables import cap_noise, decode, tabulate
-from ems.dispatch.kernel.initial_guesses import balance_and_offer, conform, offer
-from ems.dispatch.kernel.lagrangian import lower_bound
-from ems.dispatch.kernel.merit_order import least_value
+from ems.dispatch.kernel.initial_guesses import balance_and_offer, conform, convolve, offer, trace_back
 from ems.dispatch.kernel.nelder_mead import polish
-from ems.dispatch.kernel.noise_levels import bound_level, list_levels
 from ems.dispatch.kernel.objectives import commitment_value, running_value
 from ems.dispatch.kernel.penalties import BALANCE, PENALTY
+from ems.dispatch.kernel.ranges import pair_twins
 from ems.dispatch.kernel.reach import has_ties
 from ems.dispatch.kernel.records import Packed, copy_point
-from ems.dispatch.kernel.supply_curve import find_bounding_hulls
+from ems.dispatch.kernel.supply_curve import find_bounding_hulls, least_value
 from ems.dispatch.kernel.workspace import SHORTLIST, Guesses, Simplex, Workspace
+from ems.dispatch.problem import TOLERANCE_KW
 from ems.jit import Record, Records, inner
 from ems.plant.objectives import NOISE
 
@@ -203,3 +201,56 @@ def _finish(problem: Packed, guesses: Guesses, simplex: Simplex, point: Records,
     if whole:
         best = polish(problem, simplex, point, 6, FINE * scale) + commitment_value(problem, point)
     return best
+
+
+# The point from which the search's moves are priced.
+
+
+SOURCES = 0
+"""The first turn in balancing the starting point: sets, engines and shore power move."""
+MACHINES = 1
+"""The second turn: shaft machines move too."""
+BATTERIES = 2
+"""The third turn: batteries move too."""
+LAST = 3
+"""The last turn: renewables and units that hold steady move too."""
+
+
+@inner
+def _turn(spec: Record) -> int:
+    """The turn in which a unit may be moved to balance the search's starting point."""
+    if spec.holds_steady or spec.is_intermittent:
+        return LAST
+    if spec.stores:
+        return BATTERIES
+    return MACHINES if spec.converts else SOURCES
+
+
+@inner
+def anchor(problem: Packed, start: Records) -> None:
+    """Find each unit's `anchor_kw`: its power if the search moves nothing. The search pays to depart from it.
+
+    The load has changed since `start` was dispatched, so `start` is balanced first: by the sources in
+    proportion, then by the machines, and then by the batteries. Renewables give all that they can. They and
+    the units that hold steady, such as fuel cells, are moved last.
+    """
+    island = problem.island
+    conform(problem, start, start)
+    turns = BATTERIES
+    for i in range(len(start)):
+        if problem.specs[i].is_intermittent:
+            place(problem, start, i, start[i].on, problem.units[i].free_high_kw)
+        if _turn(problem.specs[i]) == LAST and start[i].on:
+            turns = LAST
+    for turn in range(turns):
+        for i in range(len(start)):
+            if _turn(problem.specs[i]) <= turn:
+                open_window(problem.units[i], start[i], FREE)
+        if balance(problem, start) <= TOLERANCE_KW:
+            break
+    balance_anyhow(problem, start)
+    for i in range(len(start)):
+        unit = problem.units[i]
+        unit.anchor_kw = start[i].kw
+        unit.move_price = island.battery_move_g_per_kws if problem.specs[i].stores else island.move_g_per_kws
+    pair_twins(problem)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pydantic import Field
 
 from ems.plant.capabilities import Capabilities
-from ems.plant.components.genset import Genset
+from ems.plant.components.prime_mover import Genset
 from ems.plant.fuels import FuelName
 from ems.schema import Fraction, NonNegative
 

@@ -1,15 +1,16 @@
-"""What gensets and propulsion engines have in common."""
+"""Gensets and propulsion engines, beginning with what they have in common."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from ems.plant.capabilities import Capabilities, Fouling, RateCurves, StartStop
-from ems.plant.components.unit import Unit
-from ems.plant.curves import Envelope, FuelFlow, Map, SfcCurve
+from ems.plant.capabilities import Capabilities, Fouling, LoadStep, Losses, RateCurves, StartStop
+from ems.plant.components.unit import OnBus, Unit
+from ems.plant.curves import Envelope, FuelFlow, Loss, Map, SfcCurve
 from ems.plant.fuels import Bunkers, Firing, FuelName
 from ems.plant.objectives import OBJECTIVES
-from ems.schema import Fraction, InputError, NonNegative, Positive, Strict
+from ems.schema import Fraction, Id, InputError, NonNegative, Positive, Strict
 
 
 class LowLoad(Strict):
@@ -191,3 +192,44 @@ _MAP_KEYS = [key for key, field in PrimeMover.model_fields.items() if field.anno
 
 MAPPED_OBJECTIVES = tuple(objective for objective in OBJECTIVES if objective.key in _MAP_KEYS)
 """Those that come from a map in the plant file. A voyage or a replay reports their means over time."""
+
+
+class Genset(PrimeMover, OnBus):
+    """An engine with its generator. With an envelope, the EMS chooses its speed."""
+
+    kind = "genset"
+    group = "gensets"
+    system = "pms"
+
+    generator_loss: Loss = Field(default=[], description="Between flange and generator terminals.")
+    rectifier_loss: Loss = Field(default=[], description="Between generator terminals and bus.")
+    load_step: Fraction = Field(
+        default=0.5, gt=0, description="The sudden rise that it accepts, as a part of its rating."
+    )
+    step_recovery_s: Positive = Field(default=5, description="The time until it accepts another.")
+
+    def capabilities(self) -> Capabilities:
+        losses = Losses(forward=self.rectifier_loss, generator=self.generator_loss)
+        load_step = LoadStep(self.load_step, self.step_recovery_s)
+        return replace(super().capabilities(), losses=losses, load_step=load_step)
+
+
+class Engine(PrimeMover):
+    """A propulsion engine, geared and clutched to a shaft."""
+
+    kind = "engine"
+    group = "engines"
+    system = "pcs"
+
+    shaft: Id = Field(description="The shaft that it drives.")
+    gear_ratio: Positive = Field(default=1, description="Engine speed over shaft speed.")
+    gearbox_loss: Loss = Field(default=[], description="Between flange and shaft.")
+
+    def capabilities(self) -> Capabilities:
+        return replace(
+            super().capabilities(),
+            on_bus=False,
+            shaft=self.shaft,
+            gear_ratio=self.gear_ratio,
+            losses=Losses(forward=self.gearbox_loss),
+        )

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from ems.plant.components.genset import Genset
+from ems.plant.components.prime_mover import Genset
 from ems.plant.plant import Plant
 from ems.schema import Fraction, InputError, NonNegative, Positive, Strict
 from simulators.studies.case import Repairs, Study

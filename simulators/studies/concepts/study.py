@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ems.jit import Floats
-from ems.plant.components.genset import Genset
+from ems.plant.components.prime_mover import Genset
 from ems.plant.plant import Plant
 from ems.schema import InputError
 from simulators.studies import pareto

@@ -16,7 +16,7 @@ import numpy as np
 
 from ems.dispatch.kernel.flows import SETTLED_KW, Wiring, room_kw, route
 from ems.jit import Floats, Ints, Record, Records, inner, kernel, record
-from ems.plant.components.genset import Genset
+from ems.plant.components.prime_mover import Genset
 from ems.plant.network import VITAL
 from ems.plant.plant import Plant
 from simulators.studies import estimates

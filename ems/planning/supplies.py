@@ -1,4 +1,4 @@
-"""Shore power in the programme. In a period at the quay the ship lies still, and may buy energy."""
+"""Shore power and renewables in the programme."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ems.planning.programme import EARLIER, LATER, moving_sum
 
 
 def add_shore(inputs: Inputs, builder: ModelBuilder) -> None:
+    """In a period at the quay the ship lies still, and may buy energy."""
     if not inputs.is_ashore.any():
         return
     builder.programme.require([(1, builder.speed_kn[inputs.is_ashore])], high=0)
@@ -59,3 +60,16 @@ def _add_interlock(inputs: Inputs, builder: ModelBuilder, i: int, sets: int) -> 
     is_on_line = builder.programme.variables(high=inputs.is_ashore, integer=True)
     builder.programme.require([*running_sets, (sets, is_on_line)], high=sets)
     return is_on_line
+
+
+def add_renewables(inputs: Inputs, builder: ModelBuilder) -> None:
+    """Renewable power is free, may be curtailed, and counts for no reserve."""
+    for i in inputs.usable(lambda able: able.is_intermittent):
+        most_kw = inputs.renewable_kw(i)
+        given_kw = builder.programme.variables(high=most_kw)
+        ends_kw = np.multiply.outer(most_kw, [[0, 1]])
+        builder.add_block(
+            inputs.island_of[i], Block([Option(np.zeros_like(ends_kw), ends_kw)], is_bought=True)
+        )
+        builder.power_kw[i].append((1, given_kw))
+        builder.nodes[inputs.node_of[i]].supply_kw.append((1, given_kw))
