@@ -104,9 +104,7 @@ class StartCost(Frozen):
     """
 
     start_g_per_s: float = 0.0
-    """The part of the cost that is fuel."""
-    start_cost_per_h: float = 0.0
-    """The part of the cost that is maintenance, in money."""
+    """The cost, as a rate of fuel."""
 
 
 class Commitment(Frozen):

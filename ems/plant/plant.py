@@ -37,7 +37,6 @@ FORMAT = 1
 COMPONENTS: tuple[type[Unit], ...] = (Genset, Engine, Machine, Battery, Shore, FuelCell, Renewable)
 """Every kind of unit. Tables and traces list them in this order, so a new one goes last."""
 GROUPS = tuple(component.group for component in COMPONENTS)
-KINDS = {component.group: component.kind for component in COMPONENTS}
 ONLY_BUS = "main"
 """The name of the bus of a plant that lists none."""
 MAX_UNITS = 128

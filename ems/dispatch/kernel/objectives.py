@@ -139,7 +139,6 @@ def set_prices(problem: Packed, baseline: Records) -> None:
     for i in range(len(problem.units)):
         unit = problem.units[i]
         unit.run_value = island.resolution / island.scale_g_per_s * unit.start_g_per_s
-        unit.run_value += island.prices[LCC] * unit.start_cost_per_h
         if problem.specs[i].starts and unit.running:
             unit.run_value -= STAYING * island.resolution
         if problem.specs[i].starts and unit.barred:

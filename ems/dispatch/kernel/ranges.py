@@ -259,7 +259,6 @@ def _numbers(unit: Record) -> tuple[float, ...]:
         unit.free_low_kw,
         unit.free_high_kw,
         unit.start_g_per_s,
-        unit.start_cost_per_h,
         unit.soc,
         unit.discharge_g_per_kws,
         unit.bought_g_per_kws,
