@@ -35,7 +35,7 @@ class Reach(Frozen):
     """The part of the vital load that would be on each bus."""
 
 
-class Outcome(Frozen):
+class Failure(Frozen):
     """What the loss of one unit, bus or tie would leave, in the island that it hits hardest."""
 
     unit: int | None
@@ -73,11 +73,11 @@ def analyse(kernel: Kernel, ship: ShipDispatch) -> ConsequenceAnalysis | None:
     if not any(map(any, at_once_kw)):
         return None
     of_buses = list(_network_failures(kernel, ship, at_once_kw))
-    outcomes = [*_source_failures(kernel, ship, at_once_kw, of_buses), *of_buses]
-    worst = max(outcomes, key=attrgetter("gravity"))
+    failures = [*_source_failures(kernel, ship, at_once_kw, of_buses), *of_buses]
+    worst = max(failures, key=attrgetter("gravity"))
     uncovered = []
     if worst.gravity[0] > NOTHING_KW:
-        uncovered = [_described(kernel, ship, one) for one in outcomes if one.gravity[0] > NOTHING_KW]
+        uncovered = [_described(kernel, ship, one) for one in failures if one.gravity[0] > NOTHING_KW]
     return _analysis({"worst": _described(kernel, ship, worst), "uncovered": uncovered})
 
 
@@ -104,8 +104,8 @@ def _at_once_kw(plant: Plant, island: IslandDispatch) -> list[float]:
 
 
 def _source_failures(
-    kernel: Kernel, ship: ShipDispatch, at_once_kw: list[list[float]], of_buses: list[Outcome]
-) -> Iterator[Outcome]:
+    kernel: Kernel, ship: ShipDispatch, at_once_kw: list[list[float]], of_buses: list[Failure]
+) -> Iterator[Failure]:
     """The loss of each source in turn.
 
     An island of one bus that loses its only source goes dark. That is treated as a fault of the bus, so its
@@ -122,13 +122,13 @@ def _source_failures(
             reach = Reach(network.limits_kw, network.parts[VITAL])
             for i in sources:
                 left_kw = _arriving_kw(kernel, reach, {j: each_kw[j] for j in sources if j != i})
-                yield Outcome(i, None, n, sources, left_kw, vital_kw, reach=reach)
+                yield Failure(i, None, n, sources, left_kw, vital_kw, reach=reach)
         else:
             for i in sources:
-                yield Outcome(i, None, n, sources, total_kw - each_kw[i], vital_kw)
+                yield Failure(i, None, n, sources, total_kw - each_kw[i], vital_kw)
 
 
-def _network_failures(kernel: Kernel, ship: ShipDispatch, at_once_kw: list[list[float]]) -> Iterator[Outcome]:
+def _network_failures(kernel: Kernel, ship: ShipDispatch, at_once_kw: list[list[float]]) -> Iterator[Failure]:
     """The loss of each bus, and of each tie that has a limit or a loss."""
     grid = kernel.grid
     layout = ship.layout
@@ -147,10 +147,10 @@ def _hardest_hit(
     aftermath: Aftermath,
     vital_kw: list[float],
     at_once_kw: list[list[float]],
-) -> Outcome:
+) -> Failure:
     """Of the islands that the loss of a bus or tie would leave, the one with the least power to spare."""
     cut_off_kw = sum([vital_kw[z] for z in aftermath.cut_off], 0.0)
-    hardest = Outcome(None, aftermath.bus, 0, (), 0.0, 0.0, cut_off_kw, aftermath.tie)
+    hardest = Failure(None, aftermath.bus, 0, (), 0.0, 0.0, cut_off_kw, aftermath.tie)
     least_spare_kw = math.inf
     for remnant in aftermath.remnants:
         island, buses, units, own_zones, moved_zones = remnant
@@ -168,61 +168,61 @@ def _hardest_hit(
         load_kw = sum([vital_kw[z] for z in own_zones + moved_zones], 0.0)
         if left_kw - load_kw < least_spare_kw:
             least_spare_kw = left_kw - load_kw
-            hardest = Outcome(
+            hardest = Failure(
                 None, aftermath.bus, island, units, left_kw, load_kw, cut_off_kw, aftermath.tie, reach
             )
     return hardest
 
 
-def _described(kernel: Kernel, ship: ShipDispatch, outcome: Outcome) -> Consequence:
+def _described(kernel: Kernel, ship: ShipDispatch, failure: Failure) -> Consequence:
     plant = kernel.plant
     return _consequence(
         {
-            "unit": None if outcome.unit is None else plant.units[outcome.unit].id,
-            "bus": None if outcome.bus is None else kernel.grid.buses[outcome.bus],
-            "tie": None if outcome.tie is None else plant.ties[outcome.tie].id,
-            "left_kw": outcome.left_kw,
-            "vital_kw": outcome.vital_kw,
-            "cut_off_kw": outcome.cut_off_kw,
-            "lasts_s": _lasts_s(kernel, ship.islands[outcome.island], outcome),
+            "unit": None if failure.unit is None else plant.units[failure.unit].id,
+            "bus": None if failure.bus is None else kernel.grid.buses[failure.bus],
+            "tie": None if failure.tie is None else plant.ties[failure.tie].id,
+            "left_kw": failure.left_kw,
+            "vital_kw": failure.vital_kw,
+            "cut_off_kw": failure.cut_off_kw,
+            "lasts_s": _lasts_s(kernel, ship.islands[failure.island], failure),
         }
     )
 
 
-def _lasts_s(kernel: Kernel, island: IslandDispatch, outcome: Outcome) -> float | None:
+def _lasts_s(kernel: Kernel, island: IslandDispatch, failure: Failure) -> float | None:
     """How long the vital load would be carried after a failure, or None if there is no end to it.
 
     The sets soon reach their ratings, and the batteries give the rest until they are at their least charge.
     """
-    if outcome.left_kw < outcome.vital_kw - NOTHING_KW:
+    if failure.left_kw < failure.vital_kw - NOTHING_KW:
         return 0.0
     plant = kernel.plant
     high_kw = island.solution.ranges.high_kw
     counted_kw = island.solution.counted_kw
     lasting_kw = {}
     stored_kwh = {}
-    for i in outcome.survivors:
-        if i == outcome.unit:
+    for i in failure.survivors:
+        if i == failure.unit:
             continue
         if (store := plant.stores.get(i)) and high_kw[i] > 0:
             above = max(island.problem.units[i].soc - store.soc_min, 0.0)
             stored_kwh[i] = above * store.capacity_kwh * store.efficiency
         elif counted_kw[i] and not store:
             lasting_kw[i] = high_kw[i] if i in plant.starters else counted_kw[i]
-    lacking_kw = outcome.vital_kw - _arriving_kw(kernel, outcome.reach, lasting_kw)
+    lacking_kw = failure.vital_kw - _arriving_kw(kernel, failure.reach, lasting_kw)
     if lacking_kw <= NOTHING_KW:
         return None
-    if outcome.reach is None:
+    if failure.reach is None:
         return 3600 * sum(stored_kwh.values()) / lacking_kw
 
     def holds_for(seconds: float) -> bool:
         helping_kw = {i: min(high_kw[i], 3600 * kwh / seconds) for i, kwh in stored_kwh.items()}
-        return _arriving_kw(kernel, outcome.reach, lasting_kw | helping_kw) > outcome.vital_kw - NOTHING_KW
+        return _arriving_kw(kernel, failure.reach, lasting_kw | helping_kw) > failure.vital_kw - NOTHING_KW
 
     # Behind ties, the batteries on one side cannot stand in for those on the other.
     held_s = 0.0
     too_long_s = (
-        3600 * sum(stored_kwh.values()) / max(lacking_kw * min(filter(None, outcome.reach.parts)), 1e-6)
+        3600 * sum(stored_kwh.values()) / max(lacking_kw * min(filter(None, failure.reach.parts)), 1e-6)
     )
     for _ in range(HALVINGS):
         middle_s = math.sqrt(max(held_s, 0.1) * max(too_long_s, 0.1))

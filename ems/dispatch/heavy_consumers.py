@@ -67,7 +67,7 @@ def claims_of(grid: Grid, pms: PmsTelemetry, layout: Layout, vital_fraction: flo
     return sorted(claims, key=lambda claim: not claim.is_running)
 
 
-class _Outcome(Frozen):
+class _Adequacy(Frozen):
     """How an island would fare with some consumers at their ratings."""
 
     is_served: bool
@@ -111,7 +111,7 @@ class Requests:
             return claim._replace(
                 refusal=f"it needs {claim.kw:.0f} kW, and the plant could spare {max(most_kw, 0):.0f}"
             )
-        if self._outcome(everything, [*self._held, claim]).keeps_reserve:
+        if self._adequacy(everything, [*self._held, claim]).keeps_reserve:
             return claim
         refusal = f"the reserve for {operation} would not hold while it runs" if operation else ""
         return claim._replace(refusal=refusal, has_reserve=False)
@@ -130,9 +130,9 @@ class Requests:
         layout = self._layout.at(self._layout.load_kw + sum(claim.load_kw for claim in claims))
         return with_loads(self._kernel.grid, problem, layout, self._island)
 
-    def _outcome(self, problem: Problem, claims: Sequence[Claim]) -> _Outcome:
+    def _adequacy(self, problem: Problem, claims: Sequence[Claim]) -> _Adequacy:
         solution = self._kernel.solve(self._running(problem, claims), FlatOut())
-        return _Outcome(solution.service.spare_kw[0] > -TOLERANCE_KW, "reserve" not in solution.penalties)
+        return _Adequacy(solution.service.spare_kw[0] > -TOLERANCE_KW, "reserve" not in solution.penalties)
 
     def held(self) -> Problem:
         """The island's problem, with power held for every claim that is not refused."""
@@ -166,7 +166,7 @@ class Requests:
                 continue
             lacking = ""
             if not claim.is_running:
-                fits, keeps_reserve = self._outcome(self._problem.locked(on_line), [*served, claim])
+                fits, keeps_reserve = self._adequacy(self._problem.locked(on_line), [*served, claim])
                 is_accepted = sum(one.kw for one in served) + claim.kw <= acceptable_kw or not can_add
                 if not fits or (claim.id not in granted and (awaited or not is_accepted)):
                     lacking = awaited or "power"

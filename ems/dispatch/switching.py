@@ -54,7 +54,7 @@ class Supply(Frozen):
     """The rest of the shafts' draw on the bus."""
 
 
-class Costs(NamedTuple):
+class SwitchingCosts(NamedTuple):
     """What each way to switch the zones would cost."""
 
     total: Floats
@@ -80,7 +80,7 @@ class Choices:
             is_moved = (np.arange(len(self.switches)) >> bit & 1).astype(bool)
             self.switches[is_moved, z] = sum(kernel.grid.feeds[z]) - layout.switches[z]
 
-    def costs(self, loads: Layout, preferred: Sequence[int], *, once_started: bool = False) -> Costs:
+    def costs(self, loads: Layout, preferred: Sequence[int], *, once_started: bool = False) -> SwitchingCosts:
         """Price every choice for these loads. With `once_started`, "now" counts every set as on line."""
         fed_by = np.array(loads.topology.island_of)[self.switches]
         total = ZONE_AWAY * (self.switches != preferred).sum(axis=1)
@@ -98,7 +98,7 @@ class Choices:
             if self._keeps_reserve:
                 total += RESERVE_LACKING * np.maximum(load_kw[VITAL] - supply.reserve_kw, 0)
             vital_lost_kw += now_kw[VITAL]
-        return Costs(total.round(6), vital_lost_kw)
+        return SwitchingCosts(total.round(6), vital_lost_kw)
 
     def _lost_kw(self, load_kw: Floats, supply_kw: float) -> Floats:
         lost_kw = np.empty_like(load_kw)

@@ -1,13 +1,24 @@
 """Compiled code: how it is made, cached, and given its data."""
 
 from ems.jit.compiler import bound, direct, inner, kernel, shared
-from ems.jit.records import Fields, Flags, Floats, Inputs, Ints, Record, Records, column_of, fields_of, record
+from ems.jit.records import (
+    Fields,
+    Flags,
+    Floats,
+    InputBuffer,
+    Ints,
+    Record,
+    Records,
+    column_of,
+    fields_of,
+    record,
+)
 
 __all__ = [
     "Fields",
     "Flags",
     "Floats",
-    "Inputs",
+    "InputBuffer",
     "Ints",
     "Record",
     "Records",

@@ -50,7 +50,7 @@ def _offset(dtype: np.dtype[Any], name: str) -> int:
     return int(fields[name][1])
 
 
-class Inputs:
+class InputBuffer:
     """What Python gives an array of records. A copy is kept, so only a change has to be packed again."""
 
     def __init__(self, records: Records) -> None:

@@ -20,7 +20,7 @@ import numpy as np
 
 from ems.jit import Floats, Ints
 from ems.planning.model_builder import Block, IslandSums, ModelBuilder, Option
-from ems.planning.programme import Caps, Programme, Solution, Terms, negated
+from ems.planning.programme import Caps, Programme, ProgrammeSolution, Terms, negated
 
 MOST_CONFIGURATIONS = 96
 ROUNDS = 12
@@ -74,7 +74,7 @@ class _Separator:
             for link in block.links:
                 programme.equate([(np.array(link.values)[chosen], self._mix), *negated(link.terms)], 0)
 
-    def add_cuts(self, relaxed: Solution) -> None:
+    def add_cuts(self, relaxed: ProgrammeSolution) -> None:
         """For each period, add the cut that the relaxed solution breaks by the most."""
         floors = self._floors
         speed_prices = []

@@ -12,7 +12,7 @@ import numpy as np
 from ems.jit import Floats, Ints
 from ems.planning.inputs import Inputs
 from ems.planning.model_builder import Aim, Block, FirmPower, Link, ModelBuilder, Option
-from ems.planning.programme import Solution, Terms, negated, scaled
+from ems.planning.programme import ProgrammeSolution, Terms, negated, scaled
 from ems.planning.unit_commitment import count_starts, limit_ramps, ramp_kw, take_care
 
 SAMPLES = 200
@@ -163,7 +163,7 @@ def _share_kw(builder: ModelBuilder, total_kw: Ints, sets: Ints, size: int, each
     return share_kw
 
 
-def assign_gensets(inputs: Inputs, group: Group, solution: Solution) -> list[dict[int, float]]:
+def assign_gensets(inputs: Inputs, group: Group, solution: ProgrammeSolution) -> list[dict[int, float]]:
     """By period: the power of each set that runs. The longest rested starts, and the longest run stops."""
     members = sorted(group.members, key=inputs.dwell_left_s)
     running = [i for i in members if i in inputs.running]

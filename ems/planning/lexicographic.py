@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ems.planning.cuts import with_cuts
 from ems.planning.model_builder import Aim, ModelBuilder
-from ems.planning.programme import Caps, Programme, Solution, Terms, scaled
+from ems.planning.programme import Caps, Programme, ProgrammeSolution, Terms, scaled
 
 PRIORITIES = (
     Aim.VITAL_SHED,
@@ -41,7 +41,7 @@ TIE_BREAK_COST = 1e-3
 
 
 class Optimum(NamedTuple):
-    solution: Solution
+    solution: ProgrammeSolution
     cost_bound: float | None
     """No plan that does as well on the higher aims costs less."""
     in_time: bool
@@ -52,7 +52,7 @@ class Optimum(NamedTuple):
 class _Priorities(NamedTuple):
     """The result of minimising the aims above cost."""
 
-    best: Solution
+    best: ProgrammeSolution
     caps: Caps
     """On each aim, at what was reached."""
     in_time: bool
@@ -82,18 +82,18 @@ def solve_lexicographic(builder: ModelBuilder, time_limit_s: float) -> Optimum:
     return optimum._replace(shortfall_proven=in_time or not is_short or Aim.SHORTFALL in unavoidable)
 
 
-def _finite_bound(solution: Solution) -> float | None:
+def _finite_bound(solution: ProgrammeSolution) -> float | None:
     """HiGHS has no bound if time runs out before it has solved the first relaxation."""
     return solution.bound if math.isfinite(solution.bound) else None
 
 
 def _minimise_in_turn(programme: Programme, aims: dict[Aim, Terms], time_limit_s: float) -> _Priorities:
-    best: Solution | None = None
+    best: ProgrammeSolution | None = None
     caps: list[tuple[Terms, float]] = []
     in_time = True
     unavoidable = set()
     for aim, terms in aims.items():
-        found: Solution | None
+        found: ProgrammeSolution | None
         if best is None:
             found = _first_solution(programme, terms, time_limit_s)
             best = found
@@ -112,7 +112,7 @@ def _minimise_in_turn(programme: Programme, aims: dict[Aim, Terms], time_limit_s
     return _Priorities(best, caps, in_time, unavoidable)
 
 
-def _cap(aim: Terms, solution: Solution) -> tuple[Terms, float]:
+def _cap(aim: Terms, solution: ProgrammeSolution) -> tuple[Terms, float]:
     """A little above what was reached, to allow for the solver's tolerance."""
     reached = solution.total(aim)
     if reached > NEGLIGIBLE:
@@ -120,7 +120,7 @@ def _cap(aim: Terms, solution: Solution) -> tuple[Terms, float]:
     return aim, 0.0
 
 
-def _first_solution(programme: Programme, aim: Terms, time_limit_s: float) -> Solution:
+def _first_solution(programme: Programme, aim: Terms, time_limit_s: float) -> ProgrammeSolution:
     """There is always one, if only to shed everything and drift. So the time limit gives way to find it."""
     for time_factor in (PRIORITY_TIME, 4, math.inf):
         if solution := programme.minimise(aim, [], PRIORITY_GAP, time_factor * max(time_limit_s, 1.0)):

@@ -26,15 +26,15 @@ _SHEDDING_AIMS = {
 }
 
 
-class Network(NamedTuple):
-    """Its variables."""
+class NetworkVariables(NamedTuple):
+    """The programme's variables for the zone switches and for shedding."""
 
     moved: Moved
     shed_kw: list[Ints]
     """For each node, by period and class."""
 
 
-def add_network(inputs: Inputs, builder: ModelBuilder) -> Network:
+def add_network(inputs: Inputs, builder: ModelBuilder) -> NetworkVariables:
     moved = {zone: _add_switch(inputs, builder, zone) for zone in inputs.network.nodes.coupled}
     shed_kw: dict[int, Ints] = {}
     for island in range(len(inputs.topology.islands)):
@@ -43,7 +43,7 @@ def add_network(inputs: Inputs, builder: ModelBuilder) -> Network:
         keep_tie_reserve(inputs, builder, moved)
     if inputs.rules.reserve == "worst_failure":
         keep_bus_reserve(inputs, builder, moved)
-    return Network(moved, [shed_kw[node] for node in sorted(shed_kw)])
+    return NetworkVariables(moved, [shed_kw[node] for node in sorted(shed_kw)])
 
 
 def _add_island(inputs: Inputs, builder: ModelBuilder, moved: Moved, island: int) -> dict[int, Ints]:

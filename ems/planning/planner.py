@@ -10,7 +10,7 @@ from ems.planning.evaluation import EvaluatedPeriod, Evaluator
 from ems.planning.inputs import Inputs
 from ems.planning.lexicographic import NEGLIGIBLE
 from ems.planning.plan import TIME_LIMIT_S, Plan, PlanRequest, check_shore
-from ems.planning.schedule import Outcome, VoyageModel
+from ems.planning.schedule import CostedSchedule, VoyageModel
 from ems.plant.plant import Plant
 from ems.schema import InputError, require_known
 from ems.signals import check_telemetry
@@ -36,7 +36,9 @@ def make_plan(plant: Plant, request: PlanRequest, time_limit_s: float = TIME_LIM
     return _plan(inputs, outcome, evaluated)
 
 
-def _schedule_within_eeoi(inputs: Inputs, time_limit_s: float) -> tuple[Outcome, list[EvaluatedPeriod]]:
+def _schedule_within_eeoi(
+    inputs: Inputs, time_limit_s: float
+) -> tuple[CostedSchedule, list[EvaluatedPeriod]]:
     """Without an EEOI ceiling, one try is enough.
 
     The ceiling is waived in the periods where it cannot be kept, so that nothing is given up for it in vain.
@@ -66,7 +68,7 @@ def _eeoi_ratios(inputs: Inputs, evaluated: list[EvaluatedPeriod]) -> Floats:
     return np.where(inputs.is_ashore, 0.0, co2_kg_per_h / allowed_kg_per_h)
 
 
-def _plan(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) -> Plan:
+def _plan(inputs: Inputs, outcome: CostedSchedule, evaluated: list[EvaluatedPeriod]) -> Plan:
     request = inputs.request
     peaks_kw = {i: _peak_kw(inputs, evaluated, i) for i in inputs.shore_kw}
     demand_cost = sum(
@@ -109,7 +111,7 @@ def _peak_kw(inputs: Inputs, evaluated: list[EvaluatedPeriod], i: int) -> float:
     return float(np.convolve(bought_kw, np.ones(window)).max() / window)
 
 
-def _gap(outcome: Outcome, true_cost: float) -> float | None:
+def _gap(outcome: CostedSchedule, true_cost: float) -> float | None:
     """From the solver's bound up to the plan's cost: the greater of the true and the linearised."""
     if outcome.cost_bound is None:
         return None
@@ -117,7 +119,7 @@ def _gap(outcome: Outcome, true_cost: float) -> float | None:
     return max(cost - outcome.cost_bound, 0.0) / max(abs(cost), 1e-9)
 
 
-def _unmet(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) -> list[str]:
+def _unmet(inputs: Inputs, outcome: CostedSchedule, evaluated: list[EvaluatedPeriod]) -> list[str]:
     is_broken = {
         "eeoi": _eeoi_ratios(inputs, evaluated).max() > 1,
         "dwell": outcome.cuts_a_dwell_short,
@@ -128,7 +130,7 @@ def _unmet(inputs: Inputs, outcome: Outcome, evaluated: list[EvaluatedPeriod]) -
     return [name for name in is_broken if is_broken[name]]
 
 
-def _yielded(outcome: Outcome) -> list[str]:
+def _yielded(outcome: CostedSchedule) -> list[str]:
     by_kwh = {
         "max_continuous_load": outcome.over_continuous_load_kwh,
         "min_margin_kw": outcome.margin_lacking_kwh,

@@ -25,7 +25,7 @@ EARLIER = slice(-1)
 """Choices of periods. `EARLIER` holds the period before each of `LATER`."""
 
 
-class Solution(NamedTuple):
+class ProgrammeSolution(NamedTuple):
     values: Floats
     bound: float
     """No solution has a lower objective."""
@@ -106,24 +106,24 @@ class Programme:
         other._entries = list(self._entries)
         return other
 
-    def relaxations(self, aim: Terms, caps: Caps) -> Iterator[Solution]:
+    def relaxations(self, aim: Terms, caps: Caps) -> Iterator[ProgrammeSolution]:
         """Solve the linear relaxation again and again, each time with the constraints added since."""
         relaxation = highs.Relaxation(self._matrix(aim, caps))
         known = len(self._row_low)
         while answer := relaxation.solve():
-            yield Solution(*answer)
+            yield ProgrammeSolution(*answer)
             relaxation.add(self._rows()[known:], self._row_low[known:], self._row_high[known:])
             known = len(self._row_low)
 
     def minimise(
-        self, aim: Terms, caps: Caps, gap: float, time_s: float, start: Solution | None = None
-    ) -> Solution | None:
+        self, aim: Terms, caps: Caps, gap: float, time_s: float, start: ProgrammeSolution | None = None
+    ) -> ProgrammeSolution | None:
         """None if there is no solution, or none is found in time. A start that lacks variables is ignored."""
         warm_start = None
         if start is not None and len(start.values) == len(self._low):
             warm_start = start.values
         answer = highs.minimise(self._matrix(aim, caps), gap, time_s, warm_start)
-        return Solution(*answer) if answer else None
+        return ProgrammeSolution(*answer) if answer else None
 
     def _rows(self) -> sparse.csr_array:
         rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))

@@ -14,7 +14,7 @@ from ems.planning.inputs import Inputs
 from ems.planning.lexicographic import solve_lexicographic
 from ems.planning.model_builder import Aim, ModelBuilder
 from ems.planning.network import add_network
-from ems.planning.programme import Solution
+from ems.planning.programme import ProgrammeSolution
 from ems.planning.propulsion import add_propulsion, cover_distance, keep_eeoi
 from ems.planning.supplies import add_renewables, add_shore
 
@@ -32,7 +32,7 @@ class Schedule(NamedTuple):
     """By period, node and class."""
 
 
-class Outcome(NamedTuple):
+class CostedSchedule(NamedTuple):
     """A schedule, and what it comes to on the linearised curves."""
 
     schedule: Schedule
@@ -64,10 +64,10 @@ class VoyageModel:
         cover_distance(inputs, builder)
         keep_eeoi(inputs, builder, eeoi_tightening, eeoi_waived)
 
-    def solve(self, time_limit_s: float) -> Outcome:
+    def solve(self, time_limit_s: float) -> CostedSchedule:
         aims = self._builder.aims
         solution, cost_bound, in_time, shortfall_proven = solve_lexicographic(self._builder, time_limit_s)
-        return Outcome(
+        return CostedSchedule(
             schedule=self._schedule(solution),
             cost=solution.total(aims[Aim.COST]),
             cost_bound=cost_bound,
@@ -82,7 +82,7 @@ class VoyageModel:
             shortfall_proven=shortfall_proven,
         )
 
-    def _schedule(self, solution: Solution) -> Schedule:
+    def _schedule(self, solution: ProgrammeSolution) -> Schedule:
         inputs = self._inputs
         on = np.zeros((inputs.periods, len(inputs.plant.units)), bool)
         kw = np.zeros(on.shape)
@@ -102,7 +102,7 @@ class VoyageModel:
             shed_kw=np.maximum(solution.values[np.stack(self._network.shed_kw, axis=1)], 0.0),
         )
 
-    def _switches(self, solution: Solution) -> Ints:
+    def _switches(self, solution: ProgrammeSolution) -> Ints:
         inputs = self._inputs
         switches = np.tile(inputs.switches, (inputs.periods, 1))
         for zone, has_moved in self._network.moved.items():

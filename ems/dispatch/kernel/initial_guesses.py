@@ -1,4 +1,4 @@
-"""The initial guesses for Nelder-Mead: keeping the best few balanced points, and making more by convolution."""
+"""The initial guesses for Nelder-Mead: keeping the best few balanced points, and making more of them."""
 
 import math
 from typing import NamedTuple

@@ -55,7 +55,7 @@ from ems.dispatch.solution import (
     UnitLimit,
 )
 from ems.frozen import values_of
-from ems.jit import Fields, Flags, Inputs, Records, bound, column_of
+from ems.jit import Fields, Flags, InputBuffer, Records, bound, column_of
 from ems.plant.model import Model
 from ems.plant.network import CLASSES
 from ems.plant.plant import Plant
@@ -111,7 +111,7 @@ class _Packer:
         self._packed = packed
         self._ties = ties
         places = range(len(packed.units))
-        self._units = units = Inputs(packed.units)
+        self._units = units = InputBuffer(packed.units)
         self._write_condition = [units.writer(UnitCondition._fields, i) for i in places]
         self._write_storage = [units.writer(StorageTerms._fields, i) for i in places]
         self._write_start_cost = [units.writer(StartCost._fields, i) for i in places]
@@ -119,9 +119,9 @@ class _Packer:
         self._write_locked_on = units.flag_writer("locked_on")
         self._write_locked_off = units.flag_writer("locked_off")
         self._as_flags = lru_cache(256)(lambda chosen: bytes([i in chosen for i in places]))
-        self._shafts = Inputs(packed.shafts)
+        self._shafts = InputBuffer(packed.shafts)
         self._write_shaft = [self._shafts.writer(ShaftDemand._fields, s) for s in range(len(packed.shafts))]
-        self._island = island = Inputs(islands)
+        self._island = island = InputBuffer(islands)
         self._write_reserve = island.writer(Reserve._fields)
         self._write_calm = island.writer(Calm._fields)
         self._write_load = island.writer(("aux_kw", "regenerated_kw", "shares"))
