@@ -70,7 +70,7 @@ class UnitCondition(Frozen):
     no_load_gain: float = 1.0
     """The unit's true fuel rate at no load, divided by the rate on its fuel curve."""
     full_load_gain: float = 1.0
-    """The same ratio at rated power. In between, the ratio is linear in the load."""
+    """The true fuel rate over the curve's at rated power. Below that, the ratio is linear in the load."""
     runs_alone: bool = False
     """A shore connection that gives nothing while a set may be on line."""
     steered_kw: float = math.inf

@@ -65,7 +65,7 @@ class Wiring(NamedTuple):
     ties: Records
     """`TIE` records, with the closed ties first."""
     in_use: Record
-    """Its field `ties` is the number of closed ties."""
+    """An `IN_USE` record, with the number of closed ties."""
 
 
 @inner

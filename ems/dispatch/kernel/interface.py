@@ -78,7 +78,9 @@ _METHODS: dict[type, int] = {
 }
 """The number by which compiled code knows each method."""
 _LIMIT_NAMES = [limit.name for limit in LIMITS]
+"""The limits' names, in the order of the kernel's arrays."""
 _CLASS_COUNT = len(CLASSES)
+"""The kernel lists the classes of auxiliary load first among its loads, and then the shafts' two."""
 _NO_STORAGE = StorageTerms()
 """Written for a unit that has no storage terms."""
 _NO_START_COST = StartCost()

@@ -44,6 +44,7 @@ PENALTY = np.array([_BY_RANK[limit.rank] for limit in LIMITS])
 """The penalty of each limit, by the limit's index in `LIMITS`."""
 
 _CAPPED = {limit.ceiling_on: place_of(limit.name) for limit in CEILINGS}
+"""The index of each ceiling in `LIMITS`, by the key of the objective that it caps."""
 CEILING = np.array([_CAPPED.get(objective.key, -1) for objective in OBJECTIVES])
 """For each objective, the index of the limit that caps it, or -1 if no limit does."""
 

@@ -30,7 +30,7 @@ _UNIT_GIVEN = fields_of(UnitCondition, StorageTerms, StartCost) | {
     "locked_on": np.bool_,
     "locked_off": np.bool_,
 }
-"""The fields of a unit that Python gives. The last three are the sets of `Commitment`, as flags."""
+"""The fields of a unit that Python gives. The last three say which lists of `Commitment` hold the unit."""
 UNIT = record(
     **_UNIT_GIVEN,
     can_run=np.bool_,  # available, and able to give or take power

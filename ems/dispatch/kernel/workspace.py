@@ -155,15 +155,20 @@ TALLY = record(
 
 
 class CostTables(NamedTuple):
-    """The ways to run each block. The records are `TALLY`, `BLOCK`, `VARIANT`, `OPTION` and `ENTRY`."""
+    """The ways to run each block."""
 
     tally: Record
+    """The search's one `TALLY`, which says how much of each table is in use."""
     blocks: Records
+    """The `BLOCK` records, with the shafts first."""
     variants: Records
+    """The `VARIANT` records, block after block."""
     options: Records
+    """The `OPTION` records, variant after variant."""
     powers_kw: Floats
     """For each option, the power of each of its block's units."""
     entries: Records
+    """The `ENTRY` records under the present cap on noise, variant after variant."""
 
 
 class Sampling(NamedTuple):
@@ -204,6 +209,7 @@ class Simplex(NamedTuple):
     """The state of Nelder-Mead."""
 
     tally: Record
+    """The same `TALLY` as that of the cost tables."""
     variables: Records
     """A `VARIABLE` for each dimension."""
     leaders: Ints
@@ -222,6 +228,7 @@ class Guesses(NamedTuple):
     """The initial guesses for Nelder-Mead that have been kept."""
 
     tally: Record
+    """The same `TALLY` as that of the cost tables."""
     notes: Records
     """A `GUESS` record for each guess."""
     points: Records
