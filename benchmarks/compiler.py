@@ -39,17 +39,8 @@ def import_ems_without(override: str) -> None:
     from ems import jit
     from ems.jit import compiler
 
-    compiled = compiler._compiled
-
-    def with_numbas_template(function, **options):
-        dispatcher = compiled(function, **options)
-        del dispatcher.get_call_template
-        return dispatcher
-
     if override == "linking once":
         compiler._AsWholeProgram = compiler._ForLinking = Compiler
-    elif override == "the call template":
-        compiler._compiled = with_numbas_template
     elif override == "direct calls":
         jit.direct, jit.bound = lambda kernel: kernel, partial
     spec.loader.exec_module(package)
@@ -104,7 +95,7 @@ def figures() -> Iterator[Figure]:
         if ours is None:
             yield Figure("Compilation", f"given up after {GIVE_UP_S} s", "", "finishes", False)
             return
-        for override in ("direct calls", "linking once", "the call template"):
+        for override in ("direct calls", "linking once"):
             compiles = override != "direct calls"  # that override leaves the machine code as it is
             theirs = time_without(override, Path(folder, override if compiles else "ours"))
             for key, what in MEASURED.items():

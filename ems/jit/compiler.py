@@ -2,6 +2,14 @@
 
 Compiled functions never allocate: callers hand them their arrays. That lets numba leave out reference
 counting, which would otherwise cost more than the arithmetic.
+
+Two overrides of numba are worth their use of private API. `python -m benchmarks compiler` measures both.
+
+- `_ForLinking` and `_AsWholeProgram` link and optimise each kernel once, as a whole. Numba would do that for
+  every inner function as well, with all that it calls. Without them, compilation takes several times as long,
+  and the search is markedly slower.
+- `direct` and `bound` call a kernel without looking up its arguments' types. A control cycle makes many short
+  calls with many arrays, so the look-ups would be a noticeable part of its time.
 """
 
 from collections.abc import Callable
@@ -80,11 +88,7 @@ def _ready_to_pass(argument: Any) -> Any:
 def _compiled(function: F, **options: Any) -> F:
     if numba.config.DISABLE_JIT:
         return function
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    template = dispatcher.get_call_template
-    # Numba would compile a function, and all that it calls, once more for each constant passed to it.
-    dispatcher.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
-    return cast(F, dispatcher)
+    return cast(F, numba.njit(**_OPTIONS, **options)(function))
 
 
 class _AsWholeProgram(Compiler):  # type: ignore[misc]
