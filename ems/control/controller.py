@@ -28,7 +28,7 @@ from ems.planning.plan import Plan, PlanRequest
 from ems.plant.plant import Plant
 from ems.schema import InputError, Place, dotted
 from ems.signals import Mission, PmsTelemetry, Setpoints, Snapshot, UnitReading
-from ems.signals.snapshot import KnownIds
+from ems.signals.snapshot import QuickCheck
 
 
 class Controller:
@@ -40,7 +40,7 @@ class Controller:
         self._plant = plant
         self._period_s = period_s
         self._instance = instance
-        self._known_ids = KnownIds(plant)
+        self._quick_check = QuickCheck(plant)
         self._warned_of: set[Place] = set()
         self._state = State(format=1)
         self._set_up(self._state.battery_health)
@@ -133,8 +133,8 @@ class Controller:
         """Refuse inputs that cannot be steered by, and warn once of each id that the plant lacks."""
         if not math.isfinite(now_s):
             raise InputError(f"expected a finite number of seconds, not {now_s}", ("now_s",))
-        snapshot.check_mode_and_operation(self._plant)
-        for place in snapshot.unknown_ids(self._known_ids):
+        self._quick_check.check_mode_and_operation(snapshot.mission)
+        for place in self._quick_check.unknown_ids(snapshot):
             if place not in self._warned_of:
                 self._warned_of.add(place)
                 text = f"{dotted(place)}: plant '{self._plant.name}' has no such id, so it is ignored"

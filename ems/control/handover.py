@@ -6,6 +6,7 @@ the controller then goes by what is measured, and its setpoints lead on from the
 
 A PMS that takes priorities judges by the load on the sets. The batteries can move that load, so the
 controller holds it under the PMS's start load, and takes it past either threshold to get a start or a stop.
+It keeps `tuning.LEAST_JUMP` clear of each threshold, so that noise does not cross it.
 """
 
 from collections.abc import Iterable, Sequence

@@ -55,7 +55,10 @@ class _Cover:
 def keep_source_reserve(
     inputs: Inputs, builder: ModelBuilder, island: Subnetwork, vital: dict[int, Demand]
 ) -> None:
-    """N-1: Zhang's constraints 38 and 39. An island's shafts count as one source."""
+    """N-1: Zhang's constraints 38 and 39. An island's shafts count as one source.
+
+    A shaft counts for what it could generate if its propeller gave way, and shore power for its rating.
+    """
     sums = {node: builder.nodes[node] for node in island.nodes}
     losses_kw = [{node: source.largest_kw} for node in sums for source in sums[node].firm]
     if any(one.shafts_firm for one in sums.values()):

@@ -2,9 +2,8 @@
 
 import operator
 from itertools import repeat
-from typing import Any
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from ems.plant.plant import Plant
 from ems.schema import InputError, Place, Strict
@@ -44,30 +43,6 @@ class Snapshot(Strict):
         for position, order in enumerate(self.orders):
             order.check_against(plant, ("orders", position))
 
-    def check_mode_and_operation(self, plant: Plant) -> None:
-        """No decision can be made without their weights and rules."""
-        mission = self.mission
-        if mission.operation not in plant.rules or (mission.mode or "fuel") not in plant.all_modes:
-            Mission(mode=mission.mode, operation=mission.operation).check_against(plant, ("mission",))
-
-    def unknown_ids(self, known: "KnownIds") -> list[Place]:
-        """The places at which it names something that the plant does not have."""
-        places: list[Place] = []
-        for system, (groups, ids, readings_of) in known.by_system.items():
-            telemetry = getattr(self, system)
-            if telemetry and not all(map(frozenset.issuperset, ids, readings_of(vars(telemetry)))):
-                for group, own in zip(groups, ids, strict=True):
-                    places += [(system, group, name) for name in getattr(telemetry, group) if name not in own]
-        mission = self.mission
-        if mission.limits.barred or mission.on_fuel or self.orders:
-            named_units = [
-                *(("mission", "limits", "barred", name) for name in mission.limits.barred),
-                *(("mission", "on_fuel", name) for name in mission.on_fuel),
-                *(("orders", "bar", order.bar) for order in self.orders if order.bar),
-            ]
-            places += [place for place in named_units if place[-1] not in known.units]
-        return places
-
     def readings(self, plant: Plant) -> list[UnitReading]:
         """A reading for each of the plant's units, in their order."""
         known: dict[str, UnitReading] = {}
@@ -77,23 +52,39 @@ class Snapshot(Strict):
         return list(map(known.get, plant.index, repeat(NO_READING)))
 
 
-class KnownIds:
-    """The ids that a plant has, for each group of readings in the telemetry."""
+class QuickCheck:
+    """The checks that a controller can afford in every cycle. `Snapshot.check_against` makes them all."""
 
     def __init__(self, plant: Plant) -> None:
-        def of_system(model: type[BaseModel]) -> tuple[list[str], list[frozenset[str]], Any]:
+        self._plant = plant
+        self._systems = []
+        """Each with its name, its groups of readings, the plant's ids in those, and a picker of them."""
+        for system, model in (("pms", PmsTelemetry), ("pcs", PcsTelemetry), ("bms", BmsTelemetry)):
             groups = [group for group in model.model_fields if group in plant.ids_by_group]
             groups += groups[:1]  # an `itemgetter` of one key would give no tuple
-            return (
-                groups,
-                [frozenset(plant.ids_by_group[group]) for group in groups],
-                operator.itemgetter(*groups),
-            )
+            ids = [frozenset(plant.ids_by_group[group]) for group in groups]
+            self._systems.append((system, groups, ids, operator.itemgetter(*groups)))
 
-        self.units = frozenset(plant.index)
-        self.by_system = {
-            "pms": of_system(PmsTelemetry),
-            "pcs": of_system(PcsTelemetry),
-            "bms": of_system(BmsTelemetry),
-        }
-        """The names of its groups, the ids in each, and a function that picks those groups' readings."""
+    def check_mode_and_operation(self, mission: Mission) -> None:
+        """No decision can be made without their weights and rules."""
+        plant = self._plant
+        if mission.operation not in plant.rules or (mission.mode or "fuel") not in plant.all_modes:
+            Mission(mode=mission.mode, operation=mission.operation).check_against(plant, ("mission",))
+
+    def unknown_ids(self, snapshot: Snapshot) -> list[Place]:
+        """The places at which a snapshot names something that the plant does not have."""
+        places: list[Place] = []
+        for system, groups, ids, readings_of in self._systems:
+            telemetry = getattr(snapshot, system)
+            if telemetry and not all(map(frozenset.issuperset, ids, readings_of(vars(telemetry)))):
+                for group, own in zip(groups, ids, strict=True):
+                    places += [(system, group, name) for name in getattr(telemetry, group) if name not in own]
+        mission = snapshot.mission
+        if mission.limits.barred or mission.on_fuel or snapshot.orders:
+            named_units = [
+                *(("mission", "limits", "barred", name) for name in mission.limits.barred),
+                *(("mission", "on_fuel", name) for name in mission.on_fuel),
+                *(("orders", "bar", order.bar) for order in snapshot.orders if order.bar),
+            ]
+            places += [place for place in named_units if place[-1] not in self._plant.index]
+        return places

@@ -4,7 +4,7 @@ Its batteries are one store. They share in proportion to their range, each up to
 
 Its ties part it into sides: groups of buses, with limits on what may cross their borders. The programme
 shares power as if the island were one bus. Each side then asks that its own units, with what its ties can
-bring, carry its load.
+bring, carry its load. The losses of ties in a ring are left out of the plan, though the ship bears them.
 """
 
 import itertools

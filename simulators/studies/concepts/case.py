@@ -70,9 +70,12 @@ class ConceptStudy(Study):
     vital_propulsion_kw: NonNegative = Field(default=0, description="Propulsion is vital up to this.")
     distribution: Distribution = Field(default=Distribution(), description="Default: the thesis's.")
     weibull_shape: Positive = Field(
-        default=1.5, ge=0.5, le=10, description="Of a set's life. Its mean is from `mtbf_h` and the load."
+        default=1.5,
+        ge=0.5,
+        le=10,
+        description="Of a set's life, whose mean is from `mtbf_h` and the load. Notional.",
     )
-    repairs: Repairs = Field(default=Repairs(), description="How long a failed set is out.")
+    repairs: Repairs = Field(default=Repairs(), description="How long a failed set is out. Notional.")
     samples: int = Field(default=1000, ge=20, le=100_000, description="For the energy-based metric.")
 
     def check_against(self, plant: Plant | None) -> None:

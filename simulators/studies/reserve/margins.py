@@ -1,4 +1,7 @@
-"""Failures over years, for a supply that follows the load with a margin: Pandey's equations 4 and 5."""
+"""Failures over years, for a supply that follows the load with a margin: Pandey's equations 4 and 5.
+
+A margin is power that reaches the load, wherever it comes from, so no tie limits it.
+"""
 
 import math
 from collections.abc import Sequence
