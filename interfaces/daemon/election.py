@@ -79,6 +79,8 @@ class Echoes:
 
 
 HEARTBEAT_S = 0.2
+CONFIRMED_S = 0.02
+"""Cycles that follow each other within this time, as on a sped-up clock, share one confirmed heartbeat."""
 POLL_S = 0.025
 POLLS_PER_FOLLOWER_HEARTBEAT = 40
 FIRST_WAIT_S = 0.5
@@ -107,6 +109,7 @@ class LeaderElection:
         self._instance = instance
         self._topics = outlets
         self._publisher: Connection | None = None
+        self._confirmed_at = -math.inf
         self._leader_heard_at = -math.inf
         self._other_heard_at = -math.inf
         self._outranked_at = -math.inf
@@ -156,8 +159,10 @@ class LeaderElection:
         left_s = deadline - self._clock.real_s()
         if publisher is None or left_s <= 0:
             return False
-        if not await self._heartbeat(publisher, left_s):
-            return False
+        if not (self.is_confirmed and self._clock.real_s() - self._confirmed_at < CONFIRMED_S):
+            if not await self._heartbeat(publisher, left_s):
+                return False
+            self._confirmed_at = self._clock.real_s()
         if self._clock.real_s() >= deadline:
             return False
         self.echoes.expect(self._topics.setpoints)

@@ -1,7 +1,7 @@
 """Threads for the controller, the twin and the history, so that the daemon goes on if one hangs."""
 
 import asyncio
-import concurrent.futures
+import contextlib
 import queue
 import threading
 from collections.abc import Callable
@@ -46,7 +46,8 @@ class ThreadExecutor:
         return future
 
     async def wait(self, future: Future[Any], deadline: float) -> None:
-        concurrent.futures.wait([future], min(BLOCKING_S, deadline - self._clock.real_s()))
+        with contextlib.suppress(TimeoutError):
+            future.exception(max(min(BLOCKING_S, deadline - self._clock.real_s()), 0))
         while not future.done() and (left_s := deadline - self._clock.real_s()) > 0:  # noqa: ASYNC110
             await asyncio.sleep(min(left_s, POLL_S))
 

@@ -12,6 +12,7 @@ from ems.plant.network import NON_VITAL, VITAL
 from ems.plant.plant import GROUPS, Plant
 from ems.schema import Lenient, Time
 from ems.signals import BmsTelemetry, PcsTelemetry, PmsTelemetry, Setpoints, Snapshot, Status, UnitReading
+from ems.signals.snapshot import NO_READING
 from interfaces.units import mean_soc_percent
 
 # The readings that the EMS does not believe, in words.
@@ -122,7 +123,7 @@ class Scene(Lenient):
         if telemetry is None:
             return None
         readings: dict[str, UnitReading] = getattr(telemetry, unit.group)
-        return readings.get(unit.id, None if able.stores else UnitReading())
+        return readings.get(unit.id, None if able.stores else NO_READING)
 
 
 class Trend(NamedTuple):
@@ -194,7 +195,10 @@ def dead_buses(grid: Grid, snapshot: Snapshot | None) -> list[str]:
 
 def partly_dark_zones(grid: Grid, pms: PmsTelemetry) -> list[str]:
     """The zones that have lost only their non-vital load, which cannot be switched to another bus."""
-    reachable = grid.reachable(read_topology(grid, pms))
+    topology = read_topology(grid, pms)
+    if topology.is_whole:
+        return []
+    reachable = grid.reachable(topology)
     lost = reachable[:, VITAL] & ~reachable[:, NON_VITAL] & (grid.shares[:, NON_VITAL] > 0)
     return [zone.id for zone, is_lost in zip(grid.zones, lost, strict=True) if is_lost]
 

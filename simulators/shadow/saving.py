@@ -19,6 +19,11 @@ from simulators.shadow.twin import Twin, conditions_of
 from simulators.ship.accounts import Accounts
 from simulators.ship.machinery import Machinery
 
+RELAUNCH_CYCLES = 20
+"""A twin begins anew after a gap, but at most once in so many cycles. Meanwhile no saving is counted.
+
+A launch takes as long as several cycles, so it would further slow a daemon that is already missing some.
+"""
 SPREAD_S = 600.0
 """A start's fuel and cost enter the totals with this time constant, and the saving's rate is a mean over it.
 
@@ -80,6 +85,7 @@ class _Shadow:
         self._is_advice = is_advice
         self._real.accounts.demand_meters = dict(self._meters[not is_advice])
         self._now_s = -math.inf
+        self._cycles_since_launch = RELAUNCH_CYCLES
         self._forecast: tuple[Forecast | None, float] = (None, 0.0)
         """With the time that it came."""
 
@@ -88,10 +94,14 @@ class _Shadow:
         real = self._real
         step_s, spent = self._step_real(snapshot, ordered, now_s, time)
         is_known = real.is_measured or ordered is not None
+        self._cycles_since_launch += 1
+        if is_known and not self._twins and self._cycles_since_launch < RELAUNCH_CYCLES:
+            return _Step(step_s, real.is_measured, spent, spent)
         conditions = conditions_of(self._plant, real, snapshot, now_s, step_s, as_given=not is_known)
 
         def sail(*, under_ems: bool) -> Spending:
             if under_ems not in self._twins:
+                self._cycles_since_launch = 0
                 meters = self._meters[under_ems]
                 self._twins[under_ems] = Twin(self._plant, real, conditions, meters, under_ems=under_ems)
             twin = self._twins[under_ems]

@@ -1,6 +1,7 @@
 """The saving that is counted aboard, against the same voyage sailed twice."""
 
 from datetime import timedelta
+from itertools import islice
 
 import pytest
 from pytest import approx
@@ -251,3 +252,17 @@ def test_the_saving_aboard_counts_a_demand_charge_and_telemetry_s_prices():
     assert (saving.actual_cost, saving.rule_cost) == approx((ours.cost, rule.cost), rel=0.03)
     assert saving.ems_demand["quay"].peak_kw == approx(ours.peak_shore_kw, rel=0.05)
     assert saving.pms_demand["quay"].peak_kw == approx(rule.peak_shore_kw, rel=0.05)
+
+
+def test_a_daemon_that_keeps_missing_cycles_seldom_launches_its_twin_but_counts_the_ships_fuel(ferry):
+    ship = launch(ferry, CROSSINGS)
+    shadow = AdviceShadow(ferry, 1, None)
+    counts = []
+    for now in islice(CROSSINGS, 21):  # every step is five periods long, and so a gap
+        ship.meet(now)
+        ship.advance()
+        counts.append(
+            shadow.step(ship.telemetry(), now.now_s, CROSSINGS.epoch + timedelta(seconds=now.now_s))
+        )
+    assert [abs(one.saved_fuel_kg) > 1e-4 for one in counts] == [True, *[False] * 19, True]
+    assert all(one.real.burnt_kg > 0 for one in counts)
