@@ -40,7 +40,7 @@ def import_ems_without(override: str) -> None:
     from ems.jit import compiler
 
     if override == "linking once":
-        compiler._AsWholeProgram = compiler._ForLinking = Compiler
+        compiler._AsWholeProgram = compiler._AsEntryPoint = compiler._ForLinking = Compiler
     elif override == "direct calls":
         jit.direct, jit.bound = lambda kernel: kernel, partial
     spec.loader.exec_module(package)

@@ -1,6 +1,6 @@
 """Compiled code: how it is made, cached, and given its data."""
 
-from ems.jit.compiler import bound, direct, inner, kernel, shared
+from ems.jit.compiler import bound, direct, entry_point, inner, kernel, shared
 from ems.jit.records import (
     Fields,
     Flags,
@@ -25,6 +25,7 @@ __all__ = [
     "bound",
     "column_of",
     "direct",
+    "entry_point",
     "fields_of",
     "inner",
     "kernel",

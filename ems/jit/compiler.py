@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite.binding import parse_assembly
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import register_jitable
@@ -37,7 +38,16 @@ def inner(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. The machine code is cached between runs."""
-    compiled = _compiled(function, nogil=True, pipeline_class=_AsWholeProgram)
+    return _cached(function, _AsWholeProgram)
+
+
+def entry_point(function: F) -> F:
+    """A large `kernel` that no compiled function calls. Loading it from the cache takes far less memory."""
+    return _cached(function, _AsEntryPoint)
+
+
+def _cached(function: F, pipeline: type) -> F:
+    compiled = _compiled(function, nogil=True, pipeline_class=pipeline)
     if not numba.config.DISABLE_JIT:
         enable_caching(compiled)
     return compiled
@@ -114,6 +124,24 @@ class _WholeLibrary(JITCodeLibrary):  # type: ignore[misc]
             if function.linkage.name == "linkonce_odr":  # numba's mark on what it has linked in
                 function.linkage = "internal"
         super()._optimize_final_module()
+
+
+class _AsEntryPoint(Compiler):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _EntryLibrary(self.state.targetctx.codegen(), "kernel")
+        self.state.library.enable_object_caching()
+
+
+class _EntryLibrary(_WholeLibrary):
+    def _get_module_for_linking(self) -> Any:
+        """Numba caches LLVM's form of the code beside the machine code, for compiled callers to link.
+
+        With no such callers, numba reads only the names of the functions from it.
+        """
+        functions = self._final_module.functions
+        names = [one.name for one in functions if one.linkage.name == "external" and not one.is_declaration]
+        return parse_assembly("\n".join(f'define void @"{name}"() {{ ret void }}' for name in names))
 
 
 def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:

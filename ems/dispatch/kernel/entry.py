@@ -18,7 +18,7 @@ from ems.dispatch.kernel.search import anchor, search
 from ems.dispatch.kernel.workspace import Workspace
 from ems.dispatch.problem import TOLERANCE_KW
 from ems.dispatch.solution import Costs
-from ems.jit import Flags, Record, Records, inner, kernel
+from ems.jit import Flags, Record, Records, entry_point, inner
 from ems.plant.objectives import NOISE
 from ems.plant.physics import OBJECTIVE_COUNT
 
@@ -52,7 +52,7 @@ class Exchange(NamedTuple):
     """For `COSTS`: the results."""
 
 
-@kernel
+@entry_point
 def run(problem: Packed, work: Workspace, exchange: Exchange, method: int) -> None:
     """Carry out a method, filling in `exchange.answer` or `exchange.costs`, and all derived fields."""
     _prepare(problem, exchange.baseline)
@@ -78,7 +78,7 @@ def run(problem: Packed, work: Workspace, exchange: Exchange, method: int) -> No
         problem.island.broken[MIN_KW] &= stays_under_least_load(problem, exchange.given, exchange.answer)
 
 
-@kernel
+@entry_point
 def find_capacity(problem: Packed, point: Records) -> None:
     """Derive only the units' ranges and what can be served."""
     derive_ranges(problem)
