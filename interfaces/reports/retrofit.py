@@ -115,6 +115,13 @@ def _warnings(made: Retrofit) -> Iterator[str]:
             f"conventional PMS, and the EMS adds {_money(made, leading.ems_saving_per_year)}. "
             f"With no new equipment, the EMS alone would save {_money(made, made.ems_alone_per_year)}."
         )
+        if round(gap := made.pms_alone_per_year):
+            yield (
+                f"A conventional PMS would cost {_money(made, abs(gap))} a year "
+                f"{'less' if gap > 0 else 'more'} than the sets as they ran in the log, and the EMS's part "
+                f"includes that. Against such a PMS, the EMS adds "
+                f"{_money(made, leading.ems_saving_per_year - gap)}."
+            )
         flow = leading.cash_flow
         alone = CashFlow(0, made.ems_alone_per_year, 0, flow.life_years, flow.years, flow.discount_rate)
         if made.best and alone.npv > leading.npv:
@@ -126,7 +133,7 @@ def _warnings(made: Retrofit) -> Iterator[str]:
         today = f" Today {made.unserved_kwh_today:,.1f} kWh is." if made.unserved_kwh_today >= 0.05 else ""
         yield f"{len(unserving)} design(s) leave load unserved, and cannot be the best.{today}"
     if made.best and (edges := _at_the_edge(made)):
-        yield f"Of the sizes tried, it has the {', the '.join(edges)}. A size beyond those may be better."
+        yield f"The best design has the {' and the '.join(edges)} tried. A size beyond may be better."
     yield from leading.caveats
     if made.log_days < SHORT_LOG_DAYS:
         yield f"A whole year is inferred from {duration(86_400 * made.log_days)} of log."
@@ -139,6 +146,8 @@ def _at_the_edge(made: Retrofit) -> list[str]:
     edges = []
     for key, name in (("capacity_kwh", "capacity"), ("power_kw", "power"), ("shore_kw", "charger")):
         tried = {getattr(one, key) for one in made.designs}
+        if key == "power_kw":
+            tried.discard(0)  # a design with no battery tries no power
         chosen = getattr(made.designs[0], key)
         if chosen and len(tried) > 1 and chosen in (min(tried), max(tried)):
             edges.append(f"{'largest' if chosen == max(tried) else 'smallest'} {name}")
@@ -218,7 +227,8 @@ def _assumptions(made: Retrofit, case: RetrofitStudy, plant: Plant) -> Iterator[
     for shore in case.shore_with(plant, max(case.shore_kw)):
         energy.append(f"shore power {shore.price_per_kwh:g} a kWh where the log gives no price")
         if shore.demand_price_per_kw:
-            energy.append(f"a demand charge of {shore.demand_price_per_kw:g} a kW and month")
+            days = f" (for {case.days_per_year:g} days a year only)" if case.days_per_year < 365 else ""
+            energy.append(f"a demand charge of {shore.demand_price_per_kw:g} a kW and month{days}")
     yield f"The running cost counts {', '.join(energy)}, and the plant file's maintenance and wear."
     yield (
         f"The battery is {100 * sheet.efficiency:g} % efficient each way, and is used from "

@@ -53,6 +53,7 @@ class NewCharger(Strict):
     price_per_kwh: float | None = Field(
         default=None, ge=-1e6, le=1e6, description="Needed unless the log has a column of prices."
     )
+    demand_price_per_kw: NonNegative = Field(default=0, description="On each month's highest quarter hour.")
     co2_kg_per_kwh: NonNegative = Field(default=0, description="The grid's emission factor.")
 
 

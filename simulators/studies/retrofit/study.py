@@ -41,7 +41,7 @@ class Design(BaseModel):
     equipment_saving_per_year: float
     """The part of that which the battery and the charger give under a conventional PMS."""
     ems_saving_per_year: float
-    """The rest, which the EMS adds."""
+    """The rest, which the EMS adds. Against a log's own powers, it includes `pms_alone_per_year`."""
     fuel_saving_per_year: float
     """The part of the saving that moves with the price of fuel."""
     saved_fuel_kg_per_year: float
@@ -96,6 +96,8 @@ class Retrofit(BaseModel):
     unserved_kwh_today: float
     ems_alone_per_year: float
     """What the EMS saves with no new equipment."""
+    pms_alone_per_year: float
+    """What a conventional PMS saves on the sets as they ran in the log. Zero without their powers."""
     designs: list[Design]
     """In order of merit. The first is the leading design, whether or not it pays."""
     best: Design | None
@@ -179,6 +181,7 @@ def study(
         cost_per_year_today=appraisal.cost_per_year(appraisal.today),
         unserved_kwh_today=appraisal.outcomes[appraisal.today].ledger.unserved_kwh,
         ems_alone_per_year=appraisal.saving_per_year(Trial(EMS_ALONE, "ems"), appraisal.today),
+        pms_alone_per_year=appraisal.saving_per_year(Trial(EMS_ALONE, "rule"), appraisal.today),
         designs=designs,
         best=leading if leading.serves_all and leading.npv > 0 else None,
         sensitivity=[*_by_prices(designs), *appraisal.by_load(leading)],
@@ -280,6 +283,7 @@ class _Appraisal:
         by_equipment = self.saving_per_year(Trial(trial.size, "rule"), Trial(EMS_ALONE, "rule"))
         cash_flow = self._cash_flow(trial, saving)
         burns_fuel = comparison.burns_fuel
+        caveats = comparison.caveats("the refitted ship", "the ship of today", "cost")
         return Design(
             **trial.size._asdict(),
             investment=cash_flow.investment,
@@ -296,7 +300,7 @@ class _Appraisal:
             payback_years=cash_flow.payback_years,
             unserved_kwh=ledger.unserved_kwh,
             wear_is_priced=trial.wear_is_priced,
-            caveats=comparison.caveats("The refitted ship", "the ship of today", "cost"),
+            caveats=[text[0].upper() + text[1:] for text in caveats],
             cash_flow=cash_flow,
         )
 

@@ -103,6 +103,27 @@ def test_the_logged_powers_are_how_the_ship_is_run_today():
     assert logged["cost_per_year_today"] > 1.05 * ruled["cost_per_year_today"]
 
 
+def test_a_ship_that_ran_without_reserve_is_told_why_the_ems_seems_to_lose(tmp_path):
+    log = hours_at(200).to_frame("load_kw").assign(**{"logged_kw:dg1": 200.0})
+    made = study(log, capacity_kwh=[0, 50], prices={"per_kwh": 1})
+    rule, logged = (se.simulate(PLANT, log, name).totals["cost"] for name in ("rule", "logged"))
+    assert made.totals["pms_alone_per_year"] == approx((logged - rule) * 4 * 365)
+    assert made.totals["designs"][0]["caveats"][0].startswith("The ship of today kept less reserve than the")
+    made.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "a year more than the sets as they ran in the log" in page
+    assert "largest power" not in page
+
+
+def test_a_new_charger_pays_its_demand_charge():
+    log = hours_at(200).to_frame("load_kw").assign(shore_connected=True)
+    free, charged = (
+        study(log, PLANT | {"reserve": "none"}, capacity_kwh=0, shore_kw=300, charger=charger).totals["best"]
+        for charger in ({"price_per_kwh": 0.1}, {"price_per_kwh": 0.1, "demand_price_per_kw": 5})
+    )
+    assert free["saving_per_year"] - charged["saving_per_year"] == approx(12 * 5 * 200, rel=0.05)
+
+
 def test_the_workbook_holds_numbers(usual, tmp_path):
     usual.export(tmp_path / "designs.xlsx")
     book = load_workbook(tmp_path / "designs.xlsx")
