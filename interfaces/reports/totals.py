@@ -133,6 +133,10 @@ def warnings_given(warned: Mapping[str, Warned]) -> list[str]:
 # One controller's saving on another, in words. Money comes first, where the plant has prices.
 
 
+LARGEST_PART = 10.0
+"""A difference in fuel of over 1,000 % gets no percentage: the other side ran almost without fuel."""
+
+
 class Saved(NamedTuple):
     label: str
     amount: float
@@ -166,9 +170,10 @@ def savings(plant: Plant, comparison: Comparison, measure: Measure) -> dict[Meas
             "Energy", kwh, _part(kwh, taken_kwh(other)), "kWh", "from the shore, corrected for stored energy"
         )
     else:
-        found["fuel"] = Saved(
-            "Fuel", comparison.saved_kg, comparison.saved_part, "kg", f"of {corrected_fuel(plant)}"
-        )
+        part = comparison.saved_part
+        if part is not None and abs(part) > LARGEST_PART:
+            part = None
+        found["fuel"] = Saved("Fuel", comparison.saved_kg, part, "kg", f"of {corrected_fuel(plant)}")
     return found
 
 

@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import pytest
 
+from interfaces.files.documents import read_plant
+from interfaces.reports.totals import savings
 from simulators.comparison import Comparison
 from simulators.ship.ledger import Ledger
 
@@ -25,3 +27,8 @@ def test_a_saving_comes_with_what_was_unlike(change, caveat):
 def test_like_against_like_needs_no_caveat():
     comparison = Comparison(replace(RULE, corrected_fuel_kg=190, unserved_kwh=0.01), RULE)
     assert (comparison.saved_kg, comparison.saved_part, comparison.caveats("EMS", "rule")) == (10, 0.05, [])
+
+
+def test_no_percentage_is_given_of_next_to_no_fuel():
+    plugged_in = Comparison(RULE, replace(RULE, corrected_fuel_kg=3))
+    assert savings(read_plant("ferry"), plugged_in, "cost")["fuel"].headline == "-197 kg"
