@@ -1,6 +1,15 @@
 """An energy management system for hybrid ships.
 
 The names in `__all__` are the public interface. Every other module is internal, and may change.
+
+| To see | Begin at |
+|---|---|
+| why a genset starts, and how a kWh in the battery is priced | `control/__init__.py` |
+| how the load is shared at one instant | `dispatch/__init__.py` |
+| how a voyage is planned | `planning/planner.py` |
+| what a plant file holds | `plant/plant.py` |
+
+Nothing here talks to the ship. The package `interfaces` does that, and has a map of its own.
 """
 
 from ems.control.controller import Controller, compile_kernel

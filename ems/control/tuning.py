@@ -1,4 +1,4 @@
-"""Every number in the controller that is a choice, with its reason. None depends on the ship.
+"""The numbers that tune the controller, each with its reason. None depends on the ship.
 
 Words such as tick, step, band and leg are defined in `ems.control`. `make bench ARGS=ablation` takes away,
 one at a time, the constants that shape the fuel and the calm, and shows what is lost.

@@ -1,8 +1,9 @@
 """Unit commitment: which gensets and engines should run, and what the batteries should give meanwhile.
 
-Limits come first: only the commitments that break the fewest limits are considered. Among those, the choice
-has the least sum of the next step's cost, the value function after that step, the starts and stops, and the
-risk of a rise in load. `ems.control` defines the words.
+Limits come first. Each broken limit has a penalty (`ems.dispatch.kernel.penalties`), and only the commitments
+with about the least penalty are considered. Among those, the choice has the least sum of the next step's
+cost, the value function after that step, the starts and stops, and the risk of a rise in load.
+`ems.control` defines the words.
 """
 
 import math
@@ -340,7 +341,7 @@ def _choose(
     wanted: UnitSet,
     trigger: CommitmentTrigger,
 ) -> tuple[int, float, bool]:
-    """The commitment of least value, risk and switching cost, among those that break the fewest limits.
+    """The commitment of least value, risk and switching cost, among those of about the least penalty.
 
     Returns its place in the lineup, its penalty, and whether a limit forced the present commitment to be
     left.
@@ -395,6 +396,7 @@ def _by_search(
     with any locks so lifted, and the units to run.
     """
     full_g_per_s = {i: prices.full_g_per_kws[i] * setup.capabilities[i].rated_kw for i in units}
+    # A small bias, in proportion to each unit's cost at full power, makes the search keep the present units.
     costs = {i: StartCost(g_per_s * (-0.05 if i in present else 0.05)) for i, g_per_s in full_g_per_s.items()}
     problem = problem._replace(commitment=problem.commitment._replace(start_costs=costs))
     best = setup.kernel.solve(problem, Search(_start(setup, proposed)))
@@ -416,7 +418,7 @@ def _by_search(
 def _need(setup: Setup, problem: Problem, present: UnitSet, wanted: UnitSet) -> str:
     """In words: why the present commitment had to be left.
 
-    Among limits, the one that the change helps most.
+    If the reason is a limit, this names the limit whose penalty the change lowers most.
     """
     held = _with(setup, problem, present)
     if unable := [i for i in present if not held.ranges.can_run[i]]:

@@ -11,7 +11,7 @@ from ems.plant.objectives import CO2, COST, EQUIVALENT_FUEL, OBJECTIVES
 
 
 def energy_weight(weights: Sequence[float]) -> float:
-    """Of all the objectives that follow from the energy used. `weights` are by objective."""
+    """The summed weight of fuel, cost and CO2, which all follow from the energy used."""
     return weights[EQUIVALENT_FUEL] + weights[COST] + weights[CO2]
 
 
@@ -25,7 +25,10 @@ def exchange_rates(bunkers: Bunkers) -> list[float]:
 
 
 class Valuation(NamedTuple):
-    """The three shares add up to 1."""
+    """Turns fuel burnt, money and shore energy into grams of the main fuel, under a mission's weights.
+
+    `fuel`, `cost` and `co2` are the mission's weights on those three objectives, scaled to add up to 1.
+    """
 
     bunkers: Bunkers
     fuel: float = 1.0
@@ -42,7 +45,7 @@ class Valuation(NamedTuple):
 
     @property
     def g_per_money(self) -> float:
-        """For maintenance and wear."""
+        """The grams that a unit of money spent on maintenance or wear counts for. Zero unless cost counts."""
         return 1000 * self.cost / self.bunkers.cost_per_kg
 
     def of_burn(self, burn: Burn) -> float:

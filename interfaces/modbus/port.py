@@ -1,4 +1,7 @@
-"""Our end of the line to one device, as its client or as its server. All its times are real."""
+"""Our end of the line to one device, as its client or as its server.
+
+Times here are in real seconds, even when a simulation speeds up the clock.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,7 +22,7 @@ class Failure(Exception):
         super().__init__(cause)
         self.reason = reason
         self.code = code
-        """Of a Modbus exception."""
+        """The code of the Modbus exception that the device answered with, or else 0."""
 
 
 class Expired(Exception):
@@ -28,9 +31,9 @@ class Expired(Exception):
 
 class RegisterSample(NamedTuple):
     words: Words
-    """As `RegisterPoint.decode` takes them."""
+    """The registers' contents, in the form that `RegisterPoint.decode` takes."""
     at_s: float
-    """It is no older than this."""
+    """When the words were asked for, or when the device last wrote to our server."""
 
 
 class Port(ABC):
@@ -70,7 +73,7 @@ class Port(ABC):
 
     @abstractmethod
     def _why_stale(self, point: RegisterPoint, sample: RegisterSample | None) -> str:
-        """Empty if its sample holds."""
+        """Why the point's sample may not be believed. Empty if the sample is fresh."""
 
     async def poll(self) -> None:  # noqa: B027
         """Bring the samples up to date, where that is for us to do."""
@@ -168,7 +171,10 @@ UNREACHABLE = (NO_PATH, NO_ANSWER)
 
 
 def fault_in(reply: bytes, request: bytes) -> str:
-    """Empty if it is good, as far as it has come. pymodbus forgives too much for a meter."""
+    """What is wrong with a reply, which may be only partly received. Empty if nothing is wrong so far.
+
+    pymodbus accepts some malformed replies, which would then pass for a meter's readings.
+    """
     if len(reply) >= HEADER and int.from_bytes(reply[4:HEADER]) < SHORTEST:
         return "sent a reply of the wrong length"
     if len(reply) < HEADER + SHORTEST:

@@ -37,6 +37,7 @@ class IslandShares(Frozen):
 def dispatch(
     setup: Setup, cycle: CycleInputs, bounds: ShipBounds, ahead: ShipLookAhead, orders: ShipOrders
 ) -> list[IslandShares]:
+    """Share each island's load among its units on line. `limit_ramps` then makes setpoints of the shares."""
     shares = []
     for island, island_ahead, ordered in zip(bounds.islands, ahead.islands, orders.islands, strict=True):
         shares.append(

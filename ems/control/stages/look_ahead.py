@@ -130,8 +130,9 @@ class LookAhead:
         """Whether to review the commitment in this cycle.
 
         A review is due when `review_s` has passed, a unit has come or gone, the load has jumped or outgrown
-        the reserve, or the units on line cannot carry the load. A jump that no other meter bears out puts it
-        off.
+        the reserve, a heavy consumer asks for more, or the units on line cannot carry the load. While no
+        other meter bears out a jump in load, the review waits. A stale plan for the shore peak always calls
+        for a review, and so does the caller when the goals or the available units change.
         """
         if ahead.memory.peak and peak.is_stale(ahead.memory.peak, cycle):
             return True

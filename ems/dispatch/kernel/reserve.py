@@ -1,9 +1,9 @@
 """Spinning reserve: what is left for the vital load when a source, a tie or a bus is lost (N-1).
 
-These are Zhang's constraints 38 and 39, with load steps. A set cannot jump to its rating: it counts for its
-present power and one load step more, up to the `firm_kw` that `ranges` gives it. So the reserve depends on
-the sets' *loading*, their power as a part of their highest. Call `count_sources` or `count_shared` for a
-loading first, and then ask what is left or lacking.
+These are constraints 38 and 39 of Zhang's paper (see docs/papers.md), with load steps. A set cannot jump to
+its rating: it counts for its present power and one load step more, up to the `firm_kw` that `ranges` gives
+it. So the reserve depends on the sets' *loading*, their power as a part of their highest. Call
+`count_sources` or `count_shared` for a loading first, and then ask what is left or lacking.
 """
 
 import math
