@@ -3,13 +3,15 @@
 Compiled functions never allocate: callers hand them their arrays. That lets numba leave out reference
 counting, which would otherwise cost more than the arithmetic.
 
-Two overrides of numba are worth their use of private API. `python -m benchmarks compiler` measures both.
+Three overrides of numba are worth their use of private API. `python -m benchmarks compiler` times two.
 
 - `_ForLinking` and `_AsWholeProgram` link and optimise each kernel once, as a whole. Numba would do that for
   every inner function as well, with all that it calls. Without them, compilation takes several times as long,
   and the search is markedly slower.
 - `direct` and `bound` call a kernel without looking up its arguments' types. A control cycle makes many short
   calls with many arrays, so the look-ups would be a noticeable part of its time.
+- `entry_point` leaves LLVM's form of the code out of the cache. Loading it would add an eighth to a daemon's
+  memory, which `python -m benchmarks daemon` measures.
 """
 
 from collections.abc import Callable
