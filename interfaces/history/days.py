@@ -2,7 +2,7 @@
 
 | Table | A row is |
 |---|---|
-| `events` | an `WatchEvent` |
+| `events` | a `WatchEvent` |
 | `minutes` | what a minute adds to the totals, and its mean powers |
 | `scenes` | a recent `Scene`, as JSON |
 | `packs` | ten minutes of older scenes, a line each, compressed |

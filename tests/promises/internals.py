@@ -15,10 +15,13 @@ from interfaces.daemon.metrics import Metrics
 from interfaces.files import documents
 from interfaces.files.documents import bundled
 from interfaces.files.journal import read_journal
+from interfaces.history.days import TimeSpan
+from interfaces.history.reader import HistoryReader
 from interfaces.mqtt import topics
 from interfaces.notebook import Result, StudyKind
 from interfaces.runtime.clock import Clock
 from interfaces.voyages import LogOptions
+from interfaces.watch.scene import Scene
 from simulators.ship.ledger import Ledger
 from simulators.studies.concepts.case import ConceptStudy
 from simulators.studies.concepts.result import Concepts
@@ -83,6 +86,14 @@ def open_wiring(path):
 
 def open_journal(folder):
     return list(read_journal([folder], note=print))
+
+
+def open_history(folder):
+    """Its events, each day's totals, and its scenes."""
+    reader = HistoryReader(folder)
+    always = TimeSpan()
+    scenes = [Scene.model_validate(scene) for scene in reader.scenes(always)]
+    return list(reader.events(always)), list(reader.days(always).values()), scenes
 
 
 def scrape(folder):

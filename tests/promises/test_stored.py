@@ -5,7 +5,7 @@
 - `files/`: documents that use the release's new keys, each named after its schema up to the first dot;
 - `opened.yaml`: each document's `model_dump(mode="json", exclude_unset=True)` in that release;
 - `state/`: a state directory that the release wrote;
-- `wire.json`: what `wire.py` printed for the release's register map, if it has one.
+- `wire.json`: what `wire.py` printed for the release's register map, if it can hold a conversation.
 
 A folder holds one state, and one plant for its maps. `4df57d6-more` has the keys that did not fit the first.
 """
@@ -13,7 +13,10 @@ A folder holds one state, and one plant for its maps. `4df57d6-more` has the key
 import gzip
 import json
 import re
+import shutil
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -46,8 +49,9 @@ def read_state(folder):
 def read_records(folder):
     """Without `image`, which fitted only the code that wrote it."""
     records = []
-    for path in sorted(folder.glob("journal/*.gz")):
-        records += map(json.loads, gzip.decompress(path.read_bytes()).splitlines())
+    for path in sorted(folder.glob("journal/*")):
+        text = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+        records += map(json.loads, text.splitlines())
     for record in records:
         record.pop("image", None)
     return records
@@ -108,6 +112,21 @@ def test_the_journal_replays_to_its_end(folder, monkeypatch, capsys):
     assert replayed_kg == pytest.approx(recorded_kg, rel=0.1)
 
 
+@pytest.mark.parametrize("path", sorted(HERE.glob("stored/*/state/history/*.sqlite")), ids=name_of)
+def test_the_history_keeps_its_events_totals_and_scenes(path, tmp_path):
+    """A copy is opened, as SQLite writes beside the file that it reads."""
+    with closing(sqlite3.connect(shutil.copy(path, tmp_path))) as file:
+        texts = [text for (text,) in file.execute("SELECT text FROM events ORDER BY time, rowid")]
+        totals = file.execute("SELECT total(fuel_kg), total(saved_cost) FROM minutes").fetchone()
+        stored_scenes = [json.loads(scene) for (scene,) in file.execute("SELECT scene FROM scenes")]
+    events, (day,), scenes = internals.open_history(tmp_path)
+    assert [event.text for event in events] == texts
+    assert (day.fuel_kg, day.saved_cost) == totals
+    assert stored_scenes
+    for stored in stored_scenes:
+        assert any(lost(stored, scene) == [] for scene in scenes)
+
+
 def has_key(data, steps):
     if not steps:
         return True
@@ -122,7 +141,10 @@ def has_key(data, steps):
 
 
 def test_what_is_stored_uses_every_released_key():
-    """A state holds one mission, which cannot have every key. The scenarios' missions do."""
+    """A state holds one mission, which cannot have every key. The scenarios' missions do.
+
+    A single written register shares its schema with those in a list, but only they may have a `constant`.
+    """
     documents = [(f"file {kind_of(path)}", read_yaml(path)) for path in FILES]
     for folder in STATES:
         documents.append(("file state", read_state(folder)))
@@ -131,6 +153,8 @@ def test_what_is_stored_uses_every_released_key():
     unused = []
     for kind, key in re.findall(r"^((?:file|journal) \S+) (\S+): (?:required|optional)$", released, re.M):
         if kind == "file state" and key.startswith("mission."):
+            continue
+        if (kind, key) == ("file register-map", "write{}.constant"):
             continue
         steps = re.findall(r"\w+|\[]|\{}", key)
         if not any(has_key(data, steps) for name, data in documents if name == kind):
