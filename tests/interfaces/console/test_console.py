@@ -119,7 +119,11 @@ def ask(address, path, body=None, **headers):
 
 
 def overflowing(page):
-    """Panels whose content does not fit, and the page itself if it scrolls sideways."""
+    """Panels whose content does not fit, and the page itself if it scrolls sideways.
+
+    The diagram sees its panel change in one frame, and fits itself in the next. So three frames pass first.
+    """
+    page.evaluate("async () => { for (const _ of [1, 2, 3]) await new Promise(requestAnimationFrame); }")
     return page.evaluate(
         """[...document.querySelectorAll("html, header, section, #diagram, #why")]
         .filter((e) => e.scrollWidth > e.clientWidth + 1 ||
