@@ -325,11 +325,18 @@ class StartStop:
                 for count in range(len(ranked) + 1)
             ]
             return _best(heads, criteria)
-        choices = self._choices(need, allowed, staying)
+        # If the present sets may stay, and fall short in nothing, no larger choice can beat them.
+        *shortfalls, _size, _upheaval = criteria
+        may_stay = staying <= set(self.wanted) <= set(allowed)
+        suffice = may_stay and not any(shortfall(self.wanted) for shortfall in shortfalls)
+        most_kw = sum(map(_high_kw, self.wanted)) if suffice else math.inf
+        choices = self._choices(need, allowed, staying, most_kw)
         return _best(choices, criteria) if choices else _thinned(tuple(allowed), staying, criteria)
 
-    def _choices(self, need: Need, allowed: list[Genset], staying: set[Genset]) -> list[Choice]:
-        """Of each kind of choice, the one of least upheaval. Empty if the kinds are too many.
+    def _choices(
+        self, need: Need, allowed: list[Genset], staying: set[Genset], most_kw: float
+    ) -> list[Choice]:
+        """Of each kind of choice up to about `most_kw`, the one of least upheaval. Empty if too many.
 
         Choices are of one kind if they are alike in size and in last resorts and, where those matter, in the
         number of their sets and in the buses of those.
@@ -337,6 +344,8 @@ class StartStop:
         grain_kw = sum(map(_high_kw, need.usable)) / GRAINS or 1.0
         buses_matter = bool(need.requirement.covers or need.buses)
         number_matters = bool(need.requirement.vital_kw or need.least_sets or need.held_kw)
+        # Where the buses matter, all kinds are counted, so that the method does not change with the load.
+        most_grains = math.inf if buses_matter else most_kw / grain_kw + 1
         bus_ids = [genset.bus for genset in allowed]
         candidates: list[_Candidate] = [((len(self.wanted), 0, 0.0), 0.0, 0, 0, ())]
         for genset in allowed:
@@ -357,7 +366,8 @@ class StartStop:
             by_kind: dict[tuple[int, int, int], _Candidate] = {}
             for candidate in sorted(grown if genset in staying else candidates + grown, key=itemgetter(0)):
                 _, kw, resorts, tally, _ = candidate
-                by_kind.setdefault((round(kw / grain_kw), resorts, tally), candidate)
+                if (grains := round(kw / grain_kw)) <= most_grains:
+                    by_kind.setdefault((grains, resorts, tally), candidate)
             candidates = list(by_kind.values())
             if len(candidates) > MOST_CHOICES and buses_matter:
                 return []
