@@ -32,6 +32,16 @@ PANELS_REQUESTS = [
 ]
 
 
+class CountingClock(Clock):
+    """Moves a microsecond each time it is read, so a busy machine's pause is not taken for a stall."""
+
+    readings = 0
+
+    def real_s(self):
+        self.readings += 1
+        return self.readings * 1e-6
+
+
 def setpoints(n, runs):
     gensets = {f"dg{k}": {"run": run, "power_kw": run * (100.25 + 7 * n)} for k, run in enumerate(runs, 1)}
     batteries = {"bat": {"power_kw": 60.5 - 50 * n}}
@@ -54,7 +64,7 @@ async def conversation(folder):
         if "values" in register:
             register["values"] = {str(code): meaning for code, meaning in register["values"].items()}
     wiring = RegisterWiring(RegisterMap.model_validate(document), read_plant(str(folder / "plant.yaml")))
-    clock = Clock()
+    clock = CountingClock()
     ports = gateway_ports(wiring, clock, Stalls(clock))
     reader = TelemetryReader(wiring, ports, 1)
     writer = SetpointWriter(wiring, ports, clock, reader.why_blind)
