@@ -4,8 +4,6 @@ It is never solved from scratch while the programme keeps its shape: each round 
 from the last result, and so looks some steps further ahead.
 """
 
-from typing import cast
-
 import numpy as np
 
 from ems.control import tuning
@@ -16,7 +14,7 @@ from ems.control.load_forecast.point import LoadPoint
 from ems.control.load_forecast.risk import LegRisks, risks_by_state
 from ems.control.storage_value.programme import IslandProgramme
 from ems.frozen import Frozen
-from ems.jit import Floats, direct, kernel
+from ems.jit import Floats
 
 
 class LearntValues(Frozen):
@@ -36,23 +34,8 @@ class LearntValues(Frozen):
     def of(self, band: int, leg_s: float) -> Floats:
         """The values by commitment and level of charge, for a leg of this age in this band."""
         state, older = divmod(self.states.place_of(band, leg_s), 1)
-        if not older:
-            return cast("Floats", self.after[int(state)])
-        between = np.empty(self.after.shape[1:])
-        _blend(self.after, int(state), older, between)
-        return between
-
-
-@kernel
-def blend(after: Floats, state: int, older: float, between: Floats) -> None:
-    """Interpolate the values for a leg whose age is the part `older` of the way from `state` to the next."""
-    for c in range(after.shape[1]):
-        for level in range(after.shape[2]):
-            younger = after[state, c, level]
-            between[c, level] = younger + older * (after[state + 1, c, level] - younger)
-
-
-_blend = direct(blend)
+        values: Floats = self.after[int(state)]
+        return values + older * (self.after[int(state) + 1] - values) if older else values
 
 
 def kept_warm(
