@@ -114,3 +114,10 @@ def enable_caching(dispatcher: Any) -> None:
             return {}
 
     dispatcher._cache._cache_file._load_index = index_if_readable
+
+    def load_alone(*arguments: Any) -> Any:
+        """Numba would first import all that it can compile, and SciPy, which cached kernels do not need."""
+        with dispatcher._cache._guard_against_spurious_io_errors():
+            return dispatcher._cache._load_overload(*arguments)
+
+    dispatcher._cache.load_overload = load_alone

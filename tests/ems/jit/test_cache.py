@@ -1,7 +1,9 @@
 """Cached machine code is used again, and never once its source has changed."""
 
+import json
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -39,6 +41,15 @@ def scaled(x):
     "unrelated": "UNUSED = 1\n",
 }
 CALL = "from trial.kernels import answer; print(answer(1), len(answer.stats.cache_hits))"
+AFTER_COMPILING = """
+import gc, json, sys
+import ems
+from numba.core.dispatcher import Dispatcher
+ems.compile_kernel()
+kernels = [one for one in gc.get_objects() if isinstance(one, Dispatcher) and one.stats.cache_path]
+loaded = {f"{one.__module__}.{one.__name__}": bool(one.overloads) for one in kernels}
+print(json.dumps([loaded, list(sys.modules)]))
+"""
 
 
 class Package:
@@ -46,9 +57,6 @@ class Package:
 
     def __init__(self, root):
         self._root = root
-        (root / "trial").mkdir()
-        for module, source in SOURCES.items():
-            (root / "trial" / f"{module}.py").write_text(source)
 
     def edit(self, module, old, new):
         """The file keeps its time, as it may in an image or a wheel, so only its text can tell."""
@@ -67,11 +75,20 @@ class Package:
         return answer, cache_hits > 0
 
 
+@pytest.fixture(scope="module")
+def compiled_once(tmp_path_factory):
+    root = tmp_path_factory.mktemp("compiled")
+    (root / "trial").mkdir()
+    for module, source in SOURCES.items():
+        (root / "trial" / f"{module}.py").write_text(source)
+    assert Package(root).run() == (111, False)
+    return root
+
+
 @pytest.fixture
-def package(tmp_path):
-    compiled_once = Package(tmp_path)
-    assert compiled_once.run() == (111, False)
-    return compiled_once
+def package(compiled_once, tmp_path):
+    shutil.copytree(compiled_once, tmp_path, dirs_exist_ok=True)
+    return Package(tmp_path)
 
 
 def test_a_kernel_is_not_compiled_again_for_an_edit_that_it_does_not_import(package):
@@ -98,3 +115,13 @@ def test_an_index_that_names_a_type_of_another_release_is_passed_over(package, t
     index.write_bytes(pickle.dumps(numba.__version__) + gone)
     assert package.run() == (111, False)
     assert package.run() == (111, True)
+
+
+def test_a_start_loads_every_kernel_of_the_controller_and_none_of_scipys_libraries():
+    """A kernel that was left out would be compiled in mid-voyage, and make that cycle late."""
+    ems.compile_kernel()
+    loaded, modules = json.loads(subprocess.check_output([sys.executable, "-c", AFTER_COMPILING]))
+    of_control = {name for name in loaded if name.startswith(("ems.control.", "ems.dispatch."))}
+    assert "ems.dispatch.kernel.entry.run" in of_control
+    assert [name for name in of_control if not loaded[name]] == []
+    assert "scipy.linalg" not in modules
