@@ -12,7 +12,8 @@ COPY interfaces interfaces
 COPY shipboard_ems shipboard_ems
 RUN python3 -m venv /opt/ems \
     && /opt/ems/bin/pip install --no-cache-dir --constraint requirements.lock ".[modbus]" \
-    && /opt/ems/bin/python -P -c "import ems, interfaces.cli.app; ems.compile_kernel()" \
+    && /opt/ems/bin/python -P -c "import ems; ems.compile_kernel()" \
+    && /opt/ems/bin/ems --help \
     && /opt/ems/bin/ems simulate --plant ferry --scenario ferry-day --step-s 3600 --controller rule --json \
     && chmod -R a+rX /opt/ems \
     && install -d -o 10001 -g 10001 /empty/ems

@@ -20,7 +20,7 @@ from ems.planning import case, plan
 from ems.plant import curves, fuels, network, objectives, operations, particulars, plant, weights
 from ems.plant.components import battery, fuel_cell, prime_mover, renewable
 from ems.signals import crew_orders, limits, mission, savings, setpoints, telemetry
-from interfaces.cli.app import app
+from interfaces.cli.app import app_with
 from interfaces.files.documents import BUNDLED
 from interfaces.modbus import register_map
 from interfaces.mqtt import fields, signal_map, topics
@@ -164,7 +164,7 @@ def _choices(hint: object) -> list[str]:
 
 
 def _flags(words: str) -> Rows:
-    command = typer.main.get_command(app)
+    command = typer.main.get_command(app_with())
     for word in words.split():
         command = command.commands[word]
     parameters = inspect.signature(command.callback).parameters

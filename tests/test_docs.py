@@ -8,7 +8,7 @@ from pytest import approx
 
 from docs.generate import PAGES, current
 from ems import Mission, Plant, Solver
-from interfaces.cli.app import app
+from interfaces.cli.app import app_with
 from interfaces.files.documents import (
     read_case,
     read_plant,
@@ -58,7 +58,7 @@ def test_the_readme_leads_to_every_page():
 def test_the_reference_has_every_command():
     text = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
     commands = []
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in typer.main.get_command(app_with()).commands.items():
         commands += [f"{name} {word}" for word in getattr(command, "commands", ())] or [name]
     assert sorted(re.findall("<!-- flags: (.*) -->", text)) == sorted(commands)
 

@@ -16,11 +16,12 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imported objects are never garbage. Keep the collector off them, for a quicker start and exit.
     gc.disable()
-    from interfaces.cli.app import app
+    from interfaces.cli.app import COMMANDS, app_with
     from interfaces.cli.terminal import prepare_streams
     from interfaces.errors import UsageError
     from interfaces.wording import printable
 
+    app = app_with([name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS)
     gc.freeze()
     gc.enable()
     atexit.register(gc.freeze)

@@ -9,7 +9,7 @@ from ems.control.start_stop import UnitState
 from ems.control.state import State
 from ems.journal.records import RECORD
 from ems.signals import Status
-from interfaces.cli.app import app
+from interfaces.cli.app import app_with
 from interfaces.daemon.inbox import Inbox
 from interfaces.daemon.metrics import Metrics
 from interfaces.files import documents
@@ -33,7 +33,7 @@ from simulators.studies.survivability.case import SurvivabilityStudy
 from simulators.studies.survivability.study import Survivability
 from simulators.studies.trade_off import TradeOff
 
-__all__ = ["RECORD", "State", "app", "bundled"]
+__all__ = ["RECORD", "State", "app_with", "bundled"]
 
 TOPICS_BEYOND_ASYNCAPI = [*topics.ADVISING, topics.SIMULATOR]
 SIMULATOR_STATE = topics.SimulatorState

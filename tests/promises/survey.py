@@ -340,7 +340,7 @@ def survey(folder):
         with started_daemon(broker) as daemon:
             yield from python_names()
             yield from notebook_names()
-            yield from commands("command ems", typer.main.get_command(internals.app))
+            yield from commands("command ems", typer.main.get_command(internals.app_with()))
             yield from bundled_names()
             yield from formats(folder)
             yield from journal_records()

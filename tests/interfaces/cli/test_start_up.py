@@ -37,7 +37,7 @@ def test_the_version_is_printed_without_importing_numba():
 
 def test_no_command_waits_for_the_libraries_of_studies_and_plans():
     heavy = {"scipy.optimize", "scipy.sparse", "pandas", "plotly", "highspy", "sklearn"}
-    script = f"import sys, interfaces.cli.app; print(*{heavy} & sys.modules.keys())"
+    script = f"import sys, interfaces.cli.app as cli; cli.app_with(); print(*{heavy} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
 
 
