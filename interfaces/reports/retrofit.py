@@ -191,6 +191,7 @@ def _designs(made: Retrofit) -> FindingsTable:
         "Saving a year": [f"{one.saving_per_year:z,.0f}" for one in designs],
         "Of that, by the EMS": [f"{one.ems_saving_per_year:z,.0f}" for one in designs],
         "Life, years": [_years(one.life_years, "-") for one in designs],
+        "Spared": ["yes" if one.wear_is_priced else "-" for one in designs],
         "Net present value": [f"{one.npv:z,.0f}" for one in designs],
         "Payback, years": [_years(one.payback_years) for one in designs],
         "Unserved kWh": [f"{one.unserved_kwh:,.2f}" for one in designs],
@@ -200,6 +201,10 @@ def _designs(made: Retrofit) -> FindingsTable:
     if all(one.serves_all for one in designs):
         del columns["Unserved kWh"]
     key = f"Amounts are in {made.currency or 'the currency of the prices'}. Payback is not discounted."
+    if any(one.wear_is_priced for one in designs):
+        key += " A battery is spared by telling the EMS the price of its wear."
+    else:
+        del columns["Spared"]
     return FindingsTable(
         "The designs, best first", list(columns), list(zip(*columns.values(), strict=True)), key=key
     )

@@ -60,6 +60,15 @@ def test_other_prices_give_what_a_study_at_those_prices_gives():
     assert varied["load", 1.1] == approx(study(hours_at(220), prices=prices, **one).totals["best"]["npv"])
 
 
+def test_a_battery_that_would_wear_out_is_spared_and_the_report_says_so(tmp_path):
+    made = study(capacity_kwh=50, battery={"full_cycles": 800})
+    (design,) = made.totals["designs"]
+    assert design["wear_is_priced"]
+    assert made.totals["plant_fragment"]["batteries"][0]["wear"]["replacement_cost"] == 300 * 50
+    made.report(tmp_path / "spared.html")
+    assert "A battery is spared" in (tmp_path / "spared.html").read_text()
+
+
 def test_none_pays_on_a_flat_fuel_curve(tmp_path):
     flat = GENSET | {"sfc": {"load": [0.1, 1], "g_per_kwh": [200, 200]}}
     made = study(plant=PLANT | {"gensets": [flat]})
