@@ -120,10 +120,12 @@ class HistoryKeeper:
 
     def enter_count(self, time: datetime, count: Count) -> None:
         sums = Sums(counted_s=count.duration_s, fuel_kg=count.real.burnt_kg, co2_kg=count.real.co2_kg)
+        # The count gives shore energy as the fuel that its price would buy, even on a ship with no engine.
+        saved_kg = count.saved_fuel_kg if self._plant.bunkers.aboard else 0.0
         if self._settings.advisory:
-            sums.advice_fuel_kg, sums.advice_cost = count.saved_fuel_kg, count.saved_cost
+            sums.advice_fuel_kg, sums.advice_cost = saved_kg, count.saved_cost
         else:
-            sums.saved_fuel_kg, sums.saved_cost = count.saved_fuel_kg, count.saved_cost
+            sums.saved_fuel_kg, sums.saved_cost = saved_kg, count.saved_cost
         self._waiting[day_of(time)].sums[_minute_of(time)] += sums
 
     def _of_command(self, scene: Scene) -> list[WatchEvent]:

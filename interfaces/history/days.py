@@ -50,6 +50,19 @@ class Sums:
     def __add__(self, other: Self) -> "Sums":
         return Sums(*(getattr(self, name) + getattr(other, name) for name in SUMS))
 
+    @property
+    def has_fuel(self) -> bool:
+        """False if the counted time has no fuel burnt or saved, as on a ship with no engine."""
+        return not self.counted_s or any((self.fuel_kg, self.saved_fuel_kg, self.advice_fuel_kg))
+
+    @property
+    def has_advice(self) -> bool:
+        return bool(self.advice_fuel_kg or self.advice_cost)
+
+    @property
+    def is_only_advice(self) -> bool:
+        return self.has_advice and not (self.saved_fuel_kg or self.saved_cost)
+
 
 SUMS = [one.name for one in fields(Sums)]
 MINUTE_COLUMNS = [*SUMS, *Trend._fields]

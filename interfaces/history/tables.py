@@ -57,15 +57,18 @@ def as_data(about: About, sums: Sums) -> dict[str, float | None]:
 
 def in_words(about: About, period: str, totals: Mapping[str, Sums]) -> tuple[list[str], list[list[str]]]:
     """The columns and the rows of a table. What was not counted is a dash, and not nothing."""
-    counted: dict[str, Callable[[Sums], float]] = {"Fuel, kg": lambda one: one.fuel_kg}
-    has_advice = any(one.advice_fuel_kg for one in totals.values())
-    if not has_advice or any(one.saved_fuel_kg for one in totals.values()):
+    total = sum(totals.values(), Sums())
+    counted: dict[str, Callable[[Sums], float]] = {}
+    if total.has_fuel:
+        counted["Fuel, kg"] = lambda one: one.fuel_kg
+    if total.has_fuel and not total.is_only_advice:
         counted["Saved, kg"] = lambda one: one.saved_fuel_kg
-        if about.has_prices:
-            heading = f"Saved, {about.currency}" if about.currency else "Cost saved"
-            counted[heading] = lambda one: one.saved_cost
-    if has_advice:
+    if about.has_prices and not total.is_only_advice:
+        counted[f"Saved, {about.currency}" if about.currency else "Cost saved"] = lambda one: one.saved_cost
+    if total.has_fuel and total.has_advice:
         counted["Advice would save, kg"] = lambda one: one.advice_fuel_kg
+    elif total.has_advice:
+        counted[f"Advice would save, {about.currency or 'in cost'}"] = lambda one: one.advice_cost
     rows = [
         [
             name,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import date, timedelta
 from html import escape
 
-from interfaces.history.days import Sums, TimeSpan
+from interfaces.history.days import About, Sums, TimeSpan
 from interfaces.history.reader import HistoryReader
 from interfaces.history.tables import METHOD, by_period, in_words
 from interfaces.reports.page import COLOURS, GRID, INK, Page
@@ -28,23 +28,15 @@ def history_page(reader: HistoryReader, span: TimeSpan, title: str) -> Page:
     events = list(reader.events(span))
     lead = f"{min(days)} to {max(days)}: the EMS ran for {total.recorded_s / 3600:,.1f} h."
     page = Page(f"{about.ship}: {title}", lead, _STYLE)
-    figures = {"Fuel burnt": f"{amount(total.fuel_kg)} kg", "CO2": f"{amount(total.co2_kg)} kg"}
-    if total.saved_fuel_kg or not total.advice_fuel_kg:
-        figures["Fuel saved on a rule-based PMS"] = f"{amount(total.saved_fuel_kg)} kg"
-        if about.has_prices:
-            figures["Money saved"] = f"{amount(total.saved_cost)} {about.currency or ''}"
-    if total.advice_fuel_kg:
-        figures["The advice would have saved"] = f"{amount(total.advice_fuel_kg)} kg"
-    figures["In command"] = f"{total.commanded_s / 3600:,.1f} h"
-    page.figures(figures)
+    page.figures(_headlines(about, total))
     if notes := [
         *reader.notes.values(),
         *(f"{name} was damaged, and is left out" for name in reader.set_aside()),
     ]:
         page.notes("Missing from this report", notes)
-    page.drawing(
-        "Fuel burnt each day, kg", _bars({day: one.fuel_kg for day, one in days.items()}, COLOURS[0])
-    )
+    if total.has_fuel:
+        burnt_kg = {day: one.fuel_kg for day, one in days.items()}
+        page.drawing("Fuel burnt each day, kg", _bars(burnt_kg, COLOURS[0]))
     if total.saved_fuel_kg:
         saved_kg = {day: one.saved_fuel_kg for day, one in days.items()}
         page.drawing("Fuel saved each day, kg", _bars(saved_kg, COLOURS[2]))
@@ -53,6 +45,25 @@ def history_page(reader: HistoryReader, span: TimeSpan, title: str) -> Page:
     _add_events(page, events)
     page.notes("How it is counted", METHOD)
     return page
+
+
+def _headlines(about: About, total: Sums) -> dict[str, str]:
+    def money(value: float) -> str:
+        return f"{amount(value)} {about.currency or ''}"
+
+    figures = {}
+    if total.has_fuel:
+        figures["Fuel burnt"] = f"{amount(total.fuel_kg)} kg"
+    figures["CO2"] = f"{amount(total.co2_kg)} kg"
+    if total.has_fuel and not total.is_only_advice:
+        figures["Fuel saved on a rule-based PMS"] = f"{amount(total.saved_fuel_kg)} kg"
+    if about.has_prices and not total.is_only_advice:
+        figures["Money saved"] = money(total.saved_cost)
+    if total.has_advice:
+        in_fuel = f"{amount(total.advice_fuel_kg)} kg"
+        figures["The advice would have saved"] = in_fuel if total.has_fuel else money(total.advice_cost)
+    figures["In command"] = f"{total.commanded_s / 3600:,.1f} h"
+    return figures
 
 
 def _add_events(page: Page, events: list[WatchEvent]) -> None:

@@ -1,6 +1,7 @@
 """What the daemon enters in its history, what it answers the console, and how it bears a bad disk."""
 
 import json
+import re
 import sqlite3
 import threading
 
@@ -9,10 +10,13 @@ from pytest import approx
 
 from benchmarks.history import losses_to_kills
 from interfaces.daemon.executor import ThreadExecutor
+from interfaces.files.documents import read_plant
 from interfaces.history.days import TimeSpan
 from interfaces.history.reader import HistoryReader
+from interfaces.history.tables import in_words
 from interfaces.history.writer import HistoryWriter
 from interfaces.mqtt import topics
+from interfaces.reports.history import history_page
 from simulators.shadow.saving import AdviceShadow, RuleShadow
 from tests.interfaces.daemon.fakes import EPOCH, FakeExecutor
 from tests.interfaces.daemon.test_orders import BAR, after
@@ -128,6 +132,23 @@ async def test_the_days_add_up_to_the_daemons_count_across_midnight_and_a_restar
     assert 0 < second.fuel_kg < first.fuel_kg
     assert (total.saved_fuel_kg, total.advice_fuel_kg)[advisory] == approx(saving["saved_fuel_kg"])
     assert (total.saved_fuel_kg, total.advice_fuel_kg)[not advisory] == 0
+
+
+@pytest.mark.parametrize(("advisory", "money"), [(False, "Saved, EUR"), (True, "Advice would save, EUR")])
+async def test_a_ship_with_no_engine_is_shown_money_and_no_fuel(rig, tmp_path, advisory, money):
+    rig.plant = read_plant("battery-ferry")
+    rig.telemetry[topics.PMS] = {"aux_load_kw": 300, "shore": {"quay": {"connected": True, "power_kw": 0}}}
+    giving = {"soc": 0.6, "power_kw": 150}
+    rig.telemetry[topics.BMS] = {"batteries": {"bat1": giving, "bat2": giving}}
+    process = rig.start(state_dir=tmp_path, advisory=advisory)
+    await rig.run(15)
+    await rig.stop(process)
+    reader = HistoryReader(tmp_path)
+    (day,) = reader.days(TimeSpan()).values()
+    assert day.saved_cost + day.advice_cost != 0 == day.saved_fuel_kg == day.advice_fuel_kg
+    assert in_words(reader.about(), "day", {"today": day})[0] == ["Day", money, "Counted, h", "In command, h"]
+    history_page(reader, TimeSpan(), "June").write(tmp_path / "page.html")
+    assert not re.search("Fuel (burnt|saved)", (tmp_path / "page.html").read_text())
 
 
 async def test_a_full_disk_is_alarmed_holds_up_nothing_and_loses_nothing(rig, tmp_path, monkeypatch):
