@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 from ems.control import tuning
 from ems.control.cycle import LONG_AGO_S, CycleInputs, Restriction, Setup
@@ -12,6 +13,10 @@ from ems.plant.physics import soc_after
 from ems.signals import UnitReading
 
 # Units that do not follow their setpoints
+
+NEAR_SOC = tuning.SOC_TOLERANCE / 4
+"""A state of charge that reads this near to a limit may really be at that limit."""
+ChargeLimit = Literal["full", "empty"]
 
 
 class Deviation(FrozenByName):
@@ -41,6 +46,8 @@ class Culprit(FrozenByName):
     """The unit gave less than it was asked for, rather than more."""
     is_named: bool = True
     """The unit is reported to the crew. A weak battery is worked around for a while before it is named."""
+    at_limit: ChargeLimit | None = None
+    """The battery has stopped at this limit. It is sound, so is not reported, and may work the other way."""
 
 
 class DeviationMonitor(FrozenByName):
@@ -61,7 +68,8 @@ def watch_deviations(
 
     The PMS makes up one unit's error with the others, so several deviate at once, and `_culprit` picks one. A
     battery that gives too little is worked around within seconds, so that a standby set starts, and is named
-    later.
+    later. A battery's own BMS may find it full or empty a little before its reading does, and then nobody is
+    to blame.
     """
     errors_kw = {}
     deviating = {}
@@ -80,8 +88,14 @@ def watch_deviations(
         if (age_s := cycle.aged(one.age_s)) < tuning.RETRY_S + tuning.RECENT_S
         and (one.is_named or (cycle.readings[i].power_kw or 0.0) <= one.gave_kw + setup.deviation_kw[i])
         and not (i in setup.left_to_pms and cycle.readings[i].running is False)
+        and (not one.at_limit or _is_near(setup, cycle, i, one.at_limit))
     }
-    if overdue := {i: one for i, one in deviating.items() if one.for_s >= patience_s}:
+    overdue = {i: one for i, one in deviating.items() if one.for_s >= patience_s}
+    if overdue and (limits := _limits_met(setup, cycle, deviating, asked_kw)):
+        for i, limit in limits.items():
+            culprits[i] = Culprit(0.0, deviating[i].last_kw, is_weak=True, at_limit=limit)
+        deviating = {}
+    elif overdue:
         unloaded = {i: one for i, one in overdue.items() if i in setup.left_to_pms and errors_kw[i] < 0}
         i = _culprit(unloaded or overdue, errors_kw)
         made_up_kw = sum(kw for kw in errors_kw.values() if kw * errors_kw[i] < 0)
@@ -90,7 +104,9 @@ def watch_deviations(
             deviating = {}
     for i in _short_batteries(setup, cycle, deviating, errors_kw):
         is_named = i in culprits and culprits[i].is_named
-        culprits[i] = Culprit(0.0, max(deviating.pop(i).last_kw, 0.0), is_weak=True, is_named=is_named)
+        at_limit = _limits_met(setup, cycle, deviating, asked_kw).get(i)
+        gave_kw = max(deviating.pop(i).last_kw, 0.0)
+        culprits[i] = Culprit(0.0, gave_kw, is_weak=True, is_named=is_named, at_limit=at_limit)
     return DeviationMonitor(deviating, culprits, *cycle.echo)
 
 
@@ -105,11 +121,32 @@ def restrict_culprits(
     return [
         Restriction(
             i,
-            "not_following" if culprit.is_named and i not in setup.left_to_pms else None,
+            "not_following"
+            if culprit.is_named and not (culprit.at_limit or i in setup.left_to_pms)
+            else None,
             _worked_around(units[i], culprit, setup.capabilities[i], cycle.readings[i]),
         )
         for i, culprit in sorted(monitor.culprits.items())
     ]
+
+
+def _limits_met(
+    setup: Setup, cycle: CycleInputs, deviating: dict[int, Deviation], asked_kw: Sequence[float]
+) -> dict[int, ChargeLimit]:
+    """The batteries that take less than asked because they are full, or give less because they are empty."""
+    limits = {}
+    for i in deviating.keys() & setup.stores.keys():
+        limit: ChargeLimit = "full" if asked_kw[i] < 0 else "empty"
+        is_weak = (deviating[i].last_kw - asked_kw[i]) * asked_kw[i] < 0
+        if is_weak and _is_near(setup, cycle, i, limit):
+            limits[i] = limit
+    return limits
+
+
+def _is_near(setup: Setup, cycle: CycleInputs, battery: int, limit: ChargeLimit) -> bool:
+    soc = cycle.readings[battery].state_of_charge()
+    store = setup.stores[battery]
+    return soc is not None and (store.soc_max - soc if limit == "full" else soc - store.soc_min) < NEAR_SOC
 
 
 def _continued(before: Deviation | None, kw: float, asked_kw: float, passed_s: float) -> Deviation:
@@ -166,10 +203,11 @@ def _worked_around(
     if culprit.is_weak:
         is_idle = abs(culprit.gave_kw) < tuning.REAL_MOVE * able.rated_kw / 2
         most_kw = 0.0 if is_idle else abs(culprit.gave_kw)
-        return unit._replace(
-            max_kw=min(unit.max_kw, most_kw if is_idle or culprit.gave_kw > 0 else math.inf),
-            max_reverse_kw=min(unit.max_reverse_kw, most_kw if is_idle or culprit.gave_kw < 0 else math.inf),
-        )
+        if culprit.at_limit != "full" and (is_idle or culprit.gave_kw > 0):
+            unit = unit._replace(max_kw=min(unit.max_kw, most_kw))
+        if culprit.at_limit != "empty" and (is_idle or culprit.gave_kw < 0):
+            unit = unit._replace(max_reverse_kw=min(unit.max_reverse_kw, most_kw))
+        return unit
     if reading.running is False:
         return unit
     return unit._replace(
@@ -241,7 +279,7 @@ def _is_found_low(setup: Setup, before: LastHeard | None, cycle: CycleInputs, i:
     soc = cycle.readings[i].state_of_charge() or 0.0
     return (
         before is not None
-        and soc <= setup.stores[i].soc_min < before.soc - tuning.SOC_TOLERANCE / 4
+        and soc <= setup.stores[i].soc_min < before.soc - NEAR_SOC
         and 0 < cycle.readings[i].live_limits_kw()[0] < math.inf
         and cycle.aged(before.age_s) < tuning.RIDE_THROUGH_TAKEOVERS * setup.takeover_s
     )

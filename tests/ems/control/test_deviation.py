@@ -9,6 +9,7 @@ from tests.builders import battery, genset, plant, powers, running, state, unit_
 
 ON = {"running": True}
 OFF = {"running": False}
+QUAY = {"id": "quay", "max_kw": 1500}
 
 
 def faults_seen(ship_plant, sailed):
@@ -77,6 +78,34 @@ def test_after_a_gap_control_goes_on_from_the_plant_as_it_is_measured():
     controller.step(state(1200, g1=ON, g2=ON, g3=OFF), 0)
     back = controller.step(state(1200, g1=OFF, g2=ON | {"power_kw": 900}, g3=ON | {"power_kw": 300}), 100)
     assert (running(back), powers(back.gensets)) == (["g2", "g3"], approx([0, 320, 880]))
+
+
+class TestABmsThatStopsSoonerThanThePlantFileSays:
+    def sail(self, own, sailed, **keys):
+        """The batteries keep to their `own` limits, and the controller knows only the plant file's."""
+
+        def ship_with(limits):
+            return plant(genset(count=2), batteries=[battery(count=2, **keys, **limits)], shore=[QUAY])
+
+        ship = launch(ship_with(own), sailed)
+        controller = Controller(ship_with({}))
+        for conditions in sailed:
+            ship.meet(conditions)
+            ship.receive(controller.step(ship.telemetry(), conditions.now_s), conditions.now_s)
+            ship.advance()
+            assert ship.setpoints.faults == {}
+        return ship
+
+    def test_full_batteries_are_not_blamed_nor_the_shore_and_they_carry_the_ship_when_she_leaves(self):
+        sailed = voyage((90, 100, {"shore": True}), (20, 300))
+        ship = self.sail({"soc_max": 0.89}, sailed, soc_initial=0.888)
+        assert unit_kw(ship) == approx([0, 0, ship.load_kw / 2, ship.load_kw / 2, 0], abs=1)
+        assert (ship.ledger.starts, ship.ledger.unserved_kwh) == (0, 0)
+
+    def test_empty_batteries_are_not_blamed_and_are_charged_at_the_quay(self):
+        sailed = voyage((90, 2300), (60, 100, {"shore": True}))
+        ship = self.sail({"soc_min": 0.21}, sailed, soc_initial=0.212)
+        assert all(one.kw < -100 for one in ship.machinery.batteries)
 
 
 class TestABatteryThatGivesTooLittle:
