@@ -1,4 +1,4 @@
-"""The plug-in ferry's bill under a demand charge, and mode `cost` against mode `fuel` on the fleet."""
+"""The plug-in ferry's bill under a demand charge or a dear day, and mode `cost` against mode `fuel`."""
 
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -10,6 +10,7 @@ from benchmarks.report import Figure, print_table
 from ems import Mission, Plant
 from interfaces.files.documents import read_plant, read_scenario
 from simulators.closed_loop import totals
+from simulators.scenario import Leg, Scenario
 from simulators.ship.ledger import Ledger
 from simulators.voyage import ScenarioVoyage
 
@@ -64,6 +65,20 @@ def _demand_figures() -> Iterator[Figure]:
         yield Figure(f"{case}: over hindsight", f"{excess:+z.1%}", beside, "3 %, and under the rule", is_met)
 
 
+def _day_and_night_figure() -> Figure:
+    """Four days of hourly crossings from six to ten, with no timetable, at 0.06 by night and 0.14 by day."""
+
+    def ashore(duration_s: float, price: float) -> Leg:
+        return Leg(duration_s=duration_s, aux_load_kw=100, shore=True, price_per_kwh=price)
+
+    day = [ashore(8 * 3600, 0.06), *[Leg(duration_s=2400, aux_load_kw=450), ashore(1200, 0.14)] * 16]
+    scenario = Scenario(format=1, legs=[*day * 4, day[0]], load_noise=0.03)
+    case = read_plant("plug-in-ferry"), ScenarioVoyage(scenario, 60, Mission(mode="cost"))
+    ours, rule, best = (totals(*case, controller).cost for controller in CONTROLLERS)
+    beside = f"rule {rule:,.0f}; hindsight {best:,.0f}"
+    return Figure("A cheap night and a dear day: the bill", f"{ours:,.0f}", beside, "the rule's", ours < rule)
+
+
 def cost_over_fuel(case: Bundled) -> float:
     """How much dearer the EMS's voyage is in mode `cost` than in mode `fuel`, as a part."""
     in_cost, in_fuel = (totals(*in_mode(case, mode)).cost for mode in ("cost", "fuel"))
@@ -85,4 +100,5 @@ def _mode_figures() -> Iterator[Figure]:
 
 def figures() -> Iterator[Figure]:
     yield from _demand_figures()
+    yield _day_and_night_figure()
     yield from _mode_figures()

@@ -115,6 +115,11 @@ def usual_g_per_kws(setup: Setup, tariff: Tariff, cycle: CycleInputs) -> list[fl
     return usual
 
 
+def is_above(price: float, usual_price: float) -> bool:
+    """Whether a price is clearly above the usual one, which has been rounded."""
+    return price - usual_price > tuning.REAL_MOVE * abs(usual_price)
+
+
 def routine(tariff: Tariff, cycle: CycleInputs) -> tuple[Forecast, float]:
     """The round that the ship is taken to sail all month, and the seconds since the round began.
 

@@ -167,7 +167,7 @@ EARLY_S = 120.0
 DEADLINE_LEAD = 3.0
 """A deadline counts once it is within this many times the time to fill or empty the batteries."""
 KEPT_BACK = 0.15
-"""A timetable or a plan may be wrong by this part of the batteries' range, so that much is kept in hand."""
+"""A timetable, plan or learnt trip may be wrong by this part of the batteries' range, which is kept back."""
 TARGET_TOLERANCE = 0.005
 """A state of charge this near to a target has met it."""
 WARNING_S = 900.0

@@ -248,8 +248,12 @@ class History:
         least_kw = min(map(operator.sub, levels_kw, levels_kw[1:]))
         return float(max(least_kw, 0.0) / (stride * self.tick_s))
 
-    def usual_point(self, is_ashore: bool) -> LoadPoint | None:
-        """The operating point of the most visited band, either on shore power or at sea."""
+    def usual_band(self, is_ashore: bool) -> int | None:
+        """The most visited band, either on shore power or at sea."""
         bands = [band for band, point in self.points.items() if point.is_ashore == is_ashore]
         visits = {band: np.count_nonzero(self.rows[:, BAND] == band) for band in bands}
-        return self.points[max(bands, key=visits.__getitem__)] if bands else None
+        return max(bands, key=visits.__getitem__, default=None)
+
+    def usual_point(self, is_ashore: bool) -> LoadPoint | None:
+        band = self.usual_band(is_ashore)
+        return None if band is None else self.points[band]

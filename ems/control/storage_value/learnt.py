@@ -83,7 +83,27 @@ def if_unplugged(programme: IslandProgramme, point: LoadPoint, after: Floats) ->
     at_sea = refill_g_per_kws(programme, point, 0.0)
     if not (programme.values_energy and ashore < at_sea):
         return after
-    lacking_g = np.maximum((ashore + at_sea) / 2 * programme.level_kws + np.diff(after).min(axis=0), 0.0)
+    return _steepened(after, (ashore + at_sea) / 2 * programme.level_kws)
+
+
+def for_the_next_trip(programme: IslandProgramme, leaving: Floats, after: Floats) -> Floats:
+    """Steepen the value function at the quay, so that a dear hour buys the next trip's energy and no more.
+
+    The learnt values expect the usual price from the next step on, and so would put off charging until the
+    ship had left. Here each level of charge is worth what it is in `leaving`, the values as she leaves, up to
+    the price of fuel. The trip may take more than usual, so a part of the charge is kept back beneath that.
+    """
+    if not programme.values_energy:
+        return after
+    fuel_g = programme.energy_weight * programme.prices.best_g_per_kws * programme.level_kws
+    kept_back_g = np.full(round(tuning.KEPT_BACK * (programme.levels - 1)), fuel_g)
+    levels_g = np.append(kept_back_g, np.minimum(-np.diff(leaving.min(axis=0)), fuel_g))
+    return _steepened(after, levels_g[: programme.levels - 1])
+
+
+def _steepened(after: Floats, least_g: Floats | float) -> Floats:
+    """The value function, with each level of charge worth at least `least_g` more than the level below."""
+    lacking_g = np.maximum(least_g + np.diff(after).min(axis=0), 0.0)
     return np.asarray(after - np.append(0.0, lacking_g.cumsum()))
 
 
