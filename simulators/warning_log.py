@@ -1,16 +1,23 @@
 """What the EMS warned of on a voyage, and whether the charger was too small for its timetable."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from statistics import median
 
 from ems.plant.plant import Plant
+from ems.schema import LARGEST
 from simulators.ship.accounts import is_plug_in
 from simulators.ship.ship import Ship
 
+NOTHING_KWH = 1e-3
+
 
 @dataclass
-class _Sums:
-    trips: int = 0
+class _Trip:
+    """A passage, and the stay at the quay that follows it."""
+
     sea_kwh: float = 0.0
     quay_kwh: float = 0.0
     quay_h: float = 0.0
@@ -29,52 +36,76 @@ class Warned:
 class RoundTrips:
     """A plug-in ship's energy, from her first departure to her last."""
 
-    def __init__(self) -> None:
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
         self._was_alongside = True
-        self._first_s: float | None = None
-        self._so_far = _Sums()
-        self._whole = _Sums()
-        """As at the last departure."""
+        self._first_s = 0.0
+        self._trips: list[_Trip] = []
+        """The last is not yet over."""
+        stores = plant.stores.values()
+        self._efficiency = max(store.efficiency for store in stores)
+        self._range_kwh = sum((store.soc_max - store.soc_min) * store.capacity_kwh for store in stores)
 
     def enter(self, ship: Ship) -> None:
         now = ship.conditions
         if self._was_alongside and not now.shore:
-            if self._first_s is not None:
-                self._so_far.trips += 1
-                self._whole = replace(self._so_far)
-            self._first_s = now.now_s if self._first_s is None else self._first_s
+            self._first_s = self._first_s if self._trips else now.now_s
+            self._trips.append(_Trip())
         self._was_alongside = now.shore
-        if self._first_s is None:
+        if not self._trips:
             return
         hours = now.duration_s / 3600
         kwh = (ship.load_kw - sum(source.high_kw for source in ship.machinery.renewables)) * hours
         if now.shore:
-            self._so_far.quay_h += hours
-            self._so_far.quay_kwh += kwh
+            self._trips[-1].quay_h += hours
+            self._trips[-1].quay_kwh += kwh
         else:
-            self._so_far.sea_kwh += kwh
+            self._trips[-1].sea_kwh += kwh
 
-    def warning(self, plant: Plant) -> Warned | None:
-        """If the stays at the quay could not put back what the passages take, even at full power."""
-        whole = self._whole
-        if not whole.trips or self._first_s is None:
+    def warning(self) -> Warned | None:
+        """If the passages lack energy that more power at the quay would have given them."""
+        trips = self._trips[:-1]
+        if not trips:
             return None
-        efficiency = max(store.efficiency for store in plant.stores.values())
-        needed_kw = (whole.sea_kwh / efficiency**2 + whole.quay_kwh) / whole.quay_h
+        plant = self._plant
         charger_kw = sum(able.rated_kw for able in plant.capabilities if able.purchase)
         charging_kw = sum(able.max_reverse_kw for able in plant.capabilities if able.stores)
-        most_kw = min(charger_kw, charging_kw + whole.quay_kwh / whole.quay_h)
-        if most_kw >= needed_kw:
+        quay_kw = sum(trip.quay_kwh for trip in trips) / sum(trip.quay_h for trip in trips)
+        most_kw = min(charger_kw, charging_kw + quay_kw)
+        lacking_kwh = self._lacking_kwh(trips, most_kw)
+        if lacking_kwh < NOTHING_KWH:
             return None
+        powers_kw = range(int(LARGEST))
+        needed_kw = bisect_left(powers_kw, True, key=lambda kw: self._lacking_kwh(trips, kw) < NOTHING_KWH)
         limit = "the charger is" if most_kw == charger_kw else "the batteries' charging power is"
         rest = "the engines must make up" if plant.starters else "the batteries lose"
-        lacking_kwh = (needed_kw - most_kw) * whole.quay_h / whole.trips
-        stay_min = 60 * whole.quay_h / whole.trips
+        stay_min = 60 * median(trip.quay_h for trip in trips)
         return Warned(
             self._first_s,
-            f"{limit} too small for this timetable: {stay_min:,.0f} min at the quay need "
-            f"{needed_kw:,.0f} kW, not {most_kw:,.0f}, so {rest} about {lacking_kwh:,.0f} kWh on each trip",
+            f"{limit} too small for this timetable: {stay_min:,.0f} min at the quay need {needed_kw:,} kW, "
+            f"not {most_kw:,.0f}, so {rest} about {lacking_kwh / len(trips):,.0f} kWh on each trip",
         )
+
+    def _lacking_kwh(self, trips: list[_Trip], shore_kw: float) -> float:
+        """What the cells lack for want of power at the quay: on the whole, or in a run of short stays."""
+        on_the_whole_kwh = sum(self._drawn_kwh(trip) - self._charged_kwh(trip, shore_kw) for trip in trips)
+        return max(on_the_whole_kwh, self._flat_kwh(trips, shore_kw) - self._flat_kwh(trips, math.inf))
+
+    def _flat_kwh(self, trips: list[_Trip], shore_kw: float) -> float:
+        """What the passages need beyond empty, from a full start. A long stay can do no more than fill up."""
+        stored_kwh = self._range_kwh
+        flat_kwh = 0.0
+        for trip in trips:
+            stored_kwh -= self._drawn_kwh(trip)
+            flat_kwh += max(-stored_kwh, 0.0)
+            stored_kwh = min(max(stored_kwh, 0.0) + self._charged_kwh(trip, shore_kw), self._range_kwh)
+        return flat_kwh
+
+    def _drawn_kwh(self, trip: _Trip) -> float:
+        return trip.sea_kwh / self._efficiency
+
+    def _charged_kwh(self, trip: _Trip, shore_kw: float) -> float:
+        return (shore_kw * trip.quay_h - trip.quay_kwh) * self._efficiency
 
 
 class WarningLog:
@@ -85,7 +116,7 @@ class WarningLog:
 
     def watch(self, steps: Iterable[Ship]) -> Iterator[Ship]:
         """Passes the steps on."""
-        trips = RoundTrips() if self._plant.stores and is_plug_in(self._plant) else None
+        trips = RoundTrips(self._plant) if self._plant.stores and is_plug_in(self._plant) else None
         for ship in steps:
             if trips:
                 trips.enter(ship)
@@ -94,5 +125,5 @@ class WarningLog:
                     warned = self.warned.setdefault(name, Warned(ship.conditions.now_s, text))
                     warned.duration_s += ship.conditions.duration_s
             yield ship
-        if trips and (too_small := trips.warning(self._plant)):
+        if trips and (too_small := trips.warning()):
             self.warned["charger_too_small"] = too_small
