@@ -49,12 +49,13 @@ def frame_of(profile: Profile, plant: Plant | None) -> pd.DataFrame:
 def write_log(table: "pd.DataFrame | pd.Series[Any]", path: Path, options: LogOptions) -> LogOptions:
     """Writes a CSV file. Returns the options, completed by what the table's columns show."""
     if isinstance(table, pd.Series):
-        name = table.name if isinstance(table.name, str) else "load_kw"
+        unnamed = "load" if options.power_unit else "load_kw"  # a unit in the name would win over the option
+        name = table.name if isinstance(table.name, str) else unnamed
         table = table.to_frame(name)
         options = replace(options, load_column=[name])
     if table.empty:
         raise UsageError(f"{path}: has no rows")
-    frame = table.rename(columns=str)
+    frame = table.set_axis([_column_name(label) for label in table.columns], axis="columns")
     if options.time_column is None or options.time_column not in frame.columns:
         frame, options = _with_time_column(frame, path, options)
     frame.to_csv(path, index=False)
@@ -66,6 +67,11 @@ def write_log(table: "pd.DataFrame | pd.Series[Any]", path: Path, options: LogOp
     if METERED in frame.columns and options.logged and not options.fuel_column:
         options = replace(options, fuel_column=[METERED], fuel_unit="kg/h")
     return replace(options, encoding="utf-8", decimal=options.decimal or "point")
+
+
+def _column_name(label: object) -> str:
+    """The levels of a label are joined with dots, as nested keys of JSON are."""
+    return ".".join(str(level) for level in label if level != "") if isinstance(label, tuple) else str(label)
 
 
 def _with_time_column(
