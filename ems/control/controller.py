@@ -50,9 +50,10 @@ class Controller:
         """Decide one cycle. `now_s` is any clock that only goes forward; `time` is the same moment in UTC.
 
         Setpoints that are `blind` must not be sent. An unknown mode or operation, or a time that is not
-        finite, raises `InputError` and changes nothing. An id that the plant lacks gets one warning.
+        finite, raises `InputError` and changes nothing. An id that the plant lacks gets one warning, and so
+        does an `at` in the mission if no `time` is given.
         """
-        self._check(snapshot, now_s)
+        self._check(snapshot, now_s, time)
         return self.decide(snapshot, now_s, time, explains=True)
 
     def decide(self, snapshot: Snapshot, now_s: float, time: datetime | None, *, explains: bool) -> Setpoints:
@@ -129,16 +130,20 @@ class Controller:
         """Carry on exactly, from a state or its JSON data. The plant, period and release must be the same."""
         self._state = State.model_validate(captured)
 
-    def _check(self, snapshot: Snapshot, now_s: float) -> None:
-        """Refuse inputs that cannot be steered by, and warn once of each id that the plant lacks."""
+    def _check(self, snapshot: Snapshot, now_s: float, time: datetime | None) -> None:
+        """Refuse inputs that cannot be steered by, and warn once of each that is ignored."""
         if not math.isfinite(now_s):
             raise InputError(f"expected a finite number of seconds, not {now_s}", ("now_s",))
         self._quick_check.check_mode_and_operation(snapshot.mission)
         for place in self._quick_check.unknown_ids(snapshot):
-            if place not in self._warned_of:
-                self._warned_of.add(place)
-                text = f"{dotted(place)}: plant '{self._plant.name}' has no such id, so it is ignored"
-                warnings.warn(text, stacklevel=3)
+            self._warn_once(place, f"plant '{self._plant.name}' has no such id")
+        for place in self._quick_check.dates(snapshot.mission) if time is None else ():
+            self._warn_once(place, "step() is given no time")
+
+    def _warn_once(self, place: Place, cause: str) -> None:
+        if place not in self._warned_of:
+            self._warned_of.add(place)
+            warnings.warn(f"{dotted(place)}: {cause}, so it is ignored", stacklevel=4)
 
     def _set_up(self, health: Mapping[str, float]) -> None:
         self._setup = Setup(self._plant, self._period_s, health)

@@ -71,6 +71,11 @@ class QuickCheck:
         if mission.operation not in plant.rules or (mission.mode or "fuel") not in plant.all_modes:
             Mission(mode=mission.mode, operation=mission.operation).check_against(plant, ("mission",))
 
+    def dates(self, mission: Mission) -> list[Place]:
+        """The places at which a mission names a moment, which only a controller with a calendar can use."""
+        keys = ("silent_leg", "soc_target", "shore_arrival", "voyage", "forecast")
+        return [("mission", key, "at") for key in keys if (part := getattr(mission, key)) and part.at]
+
     def unknown_ids(self, snapshot: Snapshot) -> list[Place]:
         """The places at which a snapshot names something that the plant does not have."""
         places: list[Place] = []

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 
 import pandas as pd
 import pytest
@@ -60,6 +61,16 @@ def test_a_log_that_was_read_sails_as_its_file_does(plant, log, read_with_plant)
 )
 def test_an_hour_at_300_kw_burns_60_kg_however_it_is_indexed(load_kw):
     assert se.simulate(PLANT, load_kw, "rule").totals["fuel_kg"] == approx(60)
+
+
+def test_a_series_with_no_name_is_in_the_unit_that_is_given():
+    totals = se.simulate(PLANT, pd.Series(0.3, MINUTES), "rule", power_unit="MW").totals
+    assert totals["load_kwh"] == approx(300)
+
+
+def test_columns_with_several_levels_are_named_with_dots():
+    table = pd.DataFrame({"load_kw": 300.0}, MINUTES).resample("10min").agg(["mean", "max"])
+    assert se.simulate(PLANT, table, "rule", load_column="load_kw.mean").totals["load_kwh"] == approx(300)
 
 
 def test_a_scenario_is_sailed_and_reported(tmp_path):
@@ -122,3 +133,18 @@ def test_an_id_that_the_plant_lacks_gets_one_warning():
     with pytest.warns(UserWarning, match="pms.gensets.dg9") as caught:
         [controller.step(snapshot, now_s) for now_s in range(3)]
     assert len(caught) == 1
+
+
+def test_a_timetable_with_a_date_gets_one_warning_if_the_controller_is_given_none():
+    forecast = {"at": "2026-03-29T00:00:00Z", "legs": [{"duration_s": 600}]}
+    snapshot = se.Snapshot(pms={"aux_load_kw": 100}, mission={"forecast": forecast})
+    controller = se.Controller(se.load_plant(PLANT))
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        controller.step(snapshot, 0, MINUTES[0].to_pydatetime())
+        assert warned == []
+        controller.step(snapshot, 1)
+        controller.step(snapshot, 2)
+    (warning,) = warned
+    assert str(warning.message) == "mission.forecast.at: step() is given no time, so it is ignored"
+    assert warning.filename == __file__
