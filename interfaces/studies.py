@@ -26,7 +26,10 @@ from interfaces.files.documents import (
 )
 from interfaces.files.spreadsheets import Sheet
 from interfaces.reports.page import Findings
+from interfaces.reports.totals import log_caveats
 from interfaces.voyages import Log, route_of
+from simulators.baselines.logged import LoggedShip
+from simulators.log_voyage import LogVoyage
 from simulators.scenario import Scenario
 from simulators.studies.case import Study
 from simulators.studies.executor import Executor
@@ -172,8 +175,18 @@ def retrofit(
         request.load_kernel()
         with request.workers() as workers:
             made = study(case, plant, profile, step_s, workers)
+        if made.against == "logged":
+            made = made.model_copy(update={"caveats": _doubts_about(plant, LogVoyage(profile, made.step_s))})
     shown = findings(made, case, plant, profile.notes)
     return Studied(made, shown, sheets(made, shown))
+
+
+def _doubts_about(plant: Plant, voyage: LogVoyage) -> list[str]:
+    """Where the log, as the baseline, does not add up."""
+    ship = LoggedShip(plant, voyage)
+    for _ in ship.replay():
+        pass
+    return log_caveats(ship.check, ship.ledger, voyage, is_compared=True)
 
 
 def trade_off(

@@ -99,8 +99,11 @@ class Comparison:
         kg = self.ours.variable_speed_kg - self.other.variable_speed_kg
         if abs(kg) > SAME_FUEL * self.other.fuel_kg:
             slower, faster = (ours, other) if kg > 0 else (other, ours)
+            share = (
+                f", or {100 * kg / self.saved_kg:.0f} % of the fuel saved," if kg * self.saved_kg > 0 else ""
+            )
             found.append(
-                f"{slower} gained {abs(kg):,.1f} kg on {faster} by running gensets at variable speed. "
+                f"{slower} gained {abs(kg):,.1f} kg on {faster}{share} by running gensets at variable speed. "
                 "Sets that choose their own speed would save that under any PMS."
             )
         if measure == "fuel" and self.burns_fuel and (kwh := self.more_shore_kwh):

@@ -8,7 +8,7 @@ from interfaces.files.spreadsheets import Sheet
 from interfaces.reports.page import DISTINCT, Findings, FindingsTable, Page, plot
 from interfaces.reports.plant import RESERVES, rules_in_words
 from interfaces.wording import duration, fuel_name
-from simulators.studies.retrofit.case import RetrofitStudy
+from simulators.studies.retrofit.case import EMS_ALONE, RetrofitStudy
 from simulators.studies.retrofit.cash_flow import CashFlow
 from simulators.studies.retrofit.study import Design, Retrofit, Varied, break_even
 
@@ -109,6 +109,12 @@ def _headlines(made: Retrofit) -> dict[str, str]:
 
 def _warnings(made: Retrofit) -> Iterator[str]:
     leading = made.designs[0]
+    yield from (f"Today's cost is in doubt, and so is every saving. {text}" for text in made.caveats)
+    if leading.replacements:
+        yield (
+            f"The battery is bought again {leading.replacements} time(s), at "
+            f"{_money(made, leading.cash_flow.replacement)} each. The figures above count that."
+        )
     if leading.capacity_kwh or leading.shore_kw:
         yield (
             f"The equipment gives {_money(made, leading.equipment_saving_per_year)} a year under a "
@@ -124,11 +130,13 @@ def _warnings(made: Retrofit) -> Iterator[str]:
             )
         flow = leading.cash_flow
         alone = CashFlow(0, made.ems_alone_per_year, 0, flow.life_years, flow.years, flow.discount_rate)
-        if made.best and alone.npv > leading.npv:
+        if made.best and alone.npv > leading.npv and all(one.size != EMS_ALONE for one in made.designs):
             yield (
                 f"The EMS alone is worth {_money(made, alone.npv)} before its own price, "
                 "which is more. Add 0 to capacity_kwh and shore_kw to rank it too."
             )
+    if leading.shore_kw and not made.plant_fragment["shore"][0].get("co2_kg_per_kwh"):
+        yield "The CO2 saved takes shore power to emit none. Give the grid's factor as co2_kg_per_kwh."
     if unserving := [one for one in made.designs if not one.serves_all]:
         today = f" Today {made.unserved_kwh_today:,.1f} kWh is." if made.unserved_kwh_today >= 0.05 else ""
         yield f"{len(unserving)} design(s) leave load unserved, and cannot be the best.{today}"
@@ -235,6 +243,8 @@ def _assumptions(made: Retrofit, case: RetrofitStudy, plant: Plant) -> Iterator[
             days = f" (for {case.days_per_year:g} days a year only)" if case.days_per_year < 365 else ""
             energy.append(f"a demand charge of {shore.demand_price_per_kw:g} a kW and month{days}")
     yield f"The running cost counts {', '.join(energy)}, and the plant file's maintenance and wear."
+    for shore in case.shore_with(plant, max(case.shore_kw)):
+        yield f"Shore power emits {shore.co2_kg_per_kwh:g} kg of CO2 a kWh (co2_kg_per_kwh)."
     yield (
         f"The battery is {100 * sheet.efficiency:g} % efficient each way, and is used from "
         f"{100 * sheet.soc_min:g} to {100 * sheet.soc_max:g} % of its charge. It would last "

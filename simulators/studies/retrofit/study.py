@@ -104,6 +104,8 @@ class Retrofit(BaseModel):
     sensitivity: list[Variation]
     plant_fragment: dict[str, Any]
     """The units that the leading design adds or enlarges."""
+    caveats: list[str] = []
+    """Where the units' powers in the log do not fit its load. Every saving is then in doubt."""
 
 
 class Trial(NamedTuple):
@@ -300,7 +302,7 @@ class _Appraisal:
             payback_years=cash_flow.payback_years,
             unserved_kwh=ledger.unserved_kwh,
             wear_is_priced=trial.wear_is_priced,
-            caveats=[text[0].upper() + text[1:] for text in caveats],
+            caveats=[f"Over the log, {text}" for text in caveats],
             cash_flow=cash_flow,
         )
 

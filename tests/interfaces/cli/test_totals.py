@@ -52,7 +52,7 @@ def test_what_variable_speed_saves_is_not_credited_to_the_ems_without_a_word(sim
     totals = simulate(plant, [{"duration_s": 3600, "aux_load_kw": 400}], "--against", "rule", "--json")
     assert totals["variable_speed_kg"] == approx(400 * 0.050, rel=0.02)
     assert totals["variable_speed_kg"] == approx(totals["saved_fuel_kg"], rel=0.001)
-    assert "variable speed" in totals["caveats"][0]
+    assert "100 % of the fuel saved, by running gensets at variable speed" in totals["caveats"][0]
 
 
 def test_co2_is_also_given_with_the_change_in_stored_energy(simulate):
@@ -68,6 +68,15 @@ def test_a_charger_too_small_for_the_timetable_is_named(simulate, controller):
     said = simulate(electric(400), [CROSSINGS], "--controller", controller)
     assert "10 min at the quay need 700 kW, not 400, so the batteries lose about 50 kWh on each trip" in said
     assert "too small" not in simulate(electric(750), [CROSSINGS], "--controller", controller)
+
+
+def test_a_night_at_the_quay_does_not_make_up_for_the_days_short_stays(simulate):
+    """Twenty-five passages take 2,500 kWh. The batteries hold 1,400, and 24 stays must give the rest."""
+    night = {"duration_s": 8 * 3600, "aux_load_kw": 100, "shore": True}
+    legs = [CROSSINGS | {"repeat": 25}, night, CROSSINGS]
+    said = simulate(electric(300), legs, "--controller", "rule")
+    assert "10 min at the quay need 375 kW, not 300" in said
+    assert "too small" not in simulate(electric(375), legs, "--controller", "rule")
 
 
 def test_a_ship_with_no_engine_is_shown_no_fuel(simulate):

@@ -69,6 +69,13 @@ def test_a_battery_that_would_wear_out_is_spared_and_the_report_says_so(tmp_path
     assert "A battery is spared" in (tmp_path / "spared.html").read_text()
 
 
+def test_logged_powers_that_do_not_add_up_to_the_load_put_the_answer_in_doubt(tmp_path):
+    made = study(pd.DataFrame({"load_kw": hours_at(200), "logged_kw:dg1": hours_at(100)}), capacity_kwh=50)
+    assert "gave 600 kWh less than the load, or 50.0 %" in made.totals["caveats"][0]
+    made.report(tmp_path / "page.html")
+    assert "every saving" in (tmp_path / "page.html").read_text()
+
+
 def test_none_pays_on_a_flat_fuel_curve(tmp_path):
     flat = GENSET | {"sfc": {"load": [0.1, 1], "g_per_kwh": [200, 200]}}
     made = study(plant=PLANT | {"gensets": [flat]})
@@ -117,7 +124,9 @@ def test_a_ship_that_ran_without_reserve_is_told_why_the_ems_seems_to_lose(tmp_p
     made = study(log, capacity_kwh=[0, 50], prices={"per_kwh": 1})
     rule, logged = (se.simulate(PLANT, log, name).totals["cost"] for name in ("rule", "logged"))
     assert made.totals["pms_alone_per_year"] == approx((logged - rule) * 4 * 365)
-    assert made.totals["designs"][0]["caveats"][0].startswith("The ship of today kept less reserve than the")
+    assert made.totals["designs"][0]["caveats"][0].startswith(
+        "Over the log, the ship of today kept less reserve than the"
+    )
     made.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
     assert "a year more than the sets as they ran in the log" in page
