@@ -87,11 +87,11 @@ def if_unplugged(programme: IslandProgramme, point: LoadPoint, after: Floats) ->
 
 
 def for_the_next_trip(programme: IslandProgramme, leaving: Floats, after: Floats) -> Floats:
-    """Steepen the value function at the quay, so that a dear hour buys the next trip's energy and no more.
+    """Steepen the value function at the quay, so that the next trip's energy is bought even at a dear hour.
 
     The learnt values expect the usual price from the next step on, and so would put off charging until the
-    ship had left. Here each level of charge is worth what it is in `leaving`, the values as she leaves, up to
-    the price of fuel. The trip may take more than usual, so a part of the charge is kept back beneath that.
+    ship had left. So each level of charge is worth at least what it is in `leaving`, the values as she
+    leaves, up to the price of fuel. The trip may take more than usual, so some charge is kept back as well.
     """
     if not programme.values_energy:
         return after

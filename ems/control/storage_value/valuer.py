@@ -144,11 +144,10 @@ class StorageValuer:
             held = peak.held_to_plan(setup, cycle, inputs.tariff, plan, stages) if plan else stages
             after = known.value_after_first(setup, cycle, programme, held, history, values)
         elif point.is_ashore:
+            after = learnt.if_unplugged(programme, point, after)
             is_dear = any(is_above(problem.units[i].bought_g_per_kws, prices[i]) for i in programme.shore)
             if is_dear and (at_sea := history.usual_band(is_ashore=False)) is not None:
                 after = learnt.for_the_next_trip(programme, values.of(at_sea, 0.0), after)
-            else:
-                after = learnt.if_unplugged(programme, point, after)
         # Without a timetable, a voyage plan knows nothing of the shore energy that a plug-in will take.
         misses_the_quay = programme.is_plug_in and not cycle.snapshot.mission.forecast
         has_plan = programme.values_energy and programme.floors.keys() <= inputs.planned_socs.keys()

@@ -43,24 +43,29 @@ def alongside(mission=COST, soc=0.5, **quay):
 
 
 class TestADearDayWithNoTimetable:
-    def bills(self, day_price):
+    def bills(self, ship, day_price):
         def ashore(duration_s, price):
             return duration_s, 60, {"shore": True, "price_per_kwh": price, "ramp_s": 0}
 
         call = [(1800, 300, {"ramp_s": 0}), ashore(1800, day_price)]
         day = [ashore(12 * 3600, 0.04), *call * 12]
         sailed = in_cost_mode(*day * 2, ashore(3600, 0.04), step_s=300)
-        return totals(ferry(), sailed), totals(ferry(), sailed, "rule")
+        return totals(ship, sailed), totals(ship, sailed, "rule")
 
     def test_the_ferry_charges_for_each_trip_while_that_is_cheaper_than_fuel(self):
-        ours, rule = self.bills(0.14)
+        ours, rule = self.bills(ferry(), 0.14)
         assert (ours.fuel_kg, ours.unserved_kwh) == (0, 0)
         assert ours.cost < rule.cost
 
     def test_she_burns_fuel_when_that_is_cheaper(self):
-        ours, rule = self.bills(0.5)
+        ours, rule = self.bills(ferry(), 0.5)
         assert ours.fuel_kg > rule.fuel_kg
         assert ours.cost < 0.6 * rule.cost
+
+    def test_with_no_engine_she_pays_what_it_takes(self):
+        ship = plant(**ferry().model_dump(exclude_unset=True, exclude={"gensets", "format"}))
+        ours, _ = self.bills(ship, 0.3)
+        assert ours.unserved_kwh == 0
 
 
 class TestDemandCharge:
