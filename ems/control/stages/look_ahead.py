@@ -181,9 +181,8 @@ class LookAhead:
         crest_kw = max(measured.load.vital_kw - point.class_kw[VITAL], 0.0)
         problem = self._to_commit_for(island, point.applied_to(measured), crest_kw, memory.held_soc)
         problem = timetable.ready_for(setup, cycle, problem, history, point, share)
-        if plan := memory.peak:  # no set is started just because the quarter hour's energy is nearly spent
-            allowed_kw = peak.allowed_kw(setup, cycle, estimate.tariff, plan)
-            steered_kw = {i: max(kw, plan.peaks_kw[i]) for i, kw in allowed_kw.items()}
+        if plan := memory.peak:
+            steered_kw = peak.to_commit_by_kw(setup, cycle, estimate.tariff, plan, point.net_kw)
             problem = problem.with_shore_steered(steered_kw, value_function.programme.prices.best_g_per_kws)
         wander_kw = ahead.levels.load.noise_kw * (setup.period_s < tuning.TICK_S and not point.is_ashore)
         commitment_inputs = CommitmentInputs(

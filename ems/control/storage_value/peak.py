@@ -58,6 +58,8 @@ class PeakPlan(Frozen):
     """When the ship is expected to be on shore power, counted from the beginning of the quarter hour."""
     ashore_s: float
     """The ship's whole time on shore power in the quarter hour, past and to come."""
+    carries_load: bool = False
+    """To within a rung, the peaks are enough for the load that the plan was made for."""
 
 
 def band_of(position: LoadPosition) -> int:
@@ -105,9 +107,11 @@ def plan_peak(
         return float(np.interp(level, range(len(values)), values) + programme.bill_g(money))
 
     rung = _cheapest_rung(lambda rung: cost_g(tuple(peaks_at(rung).values())))
-    return PeakPlan(
-        quarter, band_of(position), peaks_at(rung), quarters.present_stays_s, quarters.ashore_s[0]
-    )
+    peaks_kw = peaks_at(rung)
+    most_kw = sum([kw + setup.capabilities[i].rated_kw / RUNGS for i, kw in peaks_kw.items()])
+    carries_load = position.point.is_ashore and most_kw >= position.point.rounded().net_kw
+    stays_s = quarters.present_stays_s
+    return PeakPlan(quarter, band_of(position), peaks_kw, stays_s, quarters.ashore_s[0], carries_load)
 
 
 def held_to_plan(
@@ -132,6 +136,19 @@ def allowed_kw(setup: Setup, cycle: CycleInputs, tariff: Tariff, plan: PeakPlan)
         even_kw = peak_kw * QUARTER_S / max(plan.ashore_s, 1.0)
         allowed[i] = min(left_kws / max(left_s, min(setup.period_s, QUARTER_S)), even_kw)
     return allowed
+
+
+def to_commit_by_kw(
+    setup: Setup, cycle: CycleInputs, tariff: Tariff, plan: PeakPlan, load_kw: float
+) -> dict[int, float]:
+    """By connection: the power that the choice of a commitment may count on.
+
+    The grid bills the mean of a quarter hour. So no set is started because that energy is nearly spent, nor
+    for noise in a load that the plan has left to the shore.
+    """
+    least_kw = {i: max(kw, plan.peaks_kw[i]) for i, kw in allowed_kw(setup, cycle, tariff, plan).items()}
+    noise_kw = max(load_kw - sum(least_kw.values()), 0.0) if plan.carries_load else 0.0
+    return {i: kw + noise_kw for i, kw in least_kw.items()}
 
 
 def _charges_g(setup: Setup, cycle: CycleInputs, programme: IslandProgramme, stages: list[Stage]) -> Floats:
