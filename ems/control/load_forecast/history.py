@@ -248,6 +248,12 @@ class History:
         least_kw = min(map(operator.sub, levels_kw, levels_kw[1:]))
         return float(max(least_kw, 0.0) / (stride * self.tick_s))
 
+    def at_sea_within_s(self, last_s: float) -> float:
+        """How much of the last `last_s` seconds the ship is known to have spent off shore power."""
+        ticks = round(last_s / self.tick_s)
+        bands = self.rows[max(len(self.rows) - ticks, 0) :, BAND].tolist()
+        return self.tick_s * sum([band >= 0 and not self.points[int(band)].is_ashore for band in bands])
+
     def usual_band(self, is_ashore: bool) -> int | None:
         """The most visited band, either on shore power or at sea."""
         bands = [band for band, point in self.points.items() if point.is_ashore == is_ashore]

@@ -37,18 +37,23 @@ def legs(
 ) -> Iterator[Stage]:
     """The timetable's legs from now on. The present leg has the measured load, not the timetable's.
 
-    `share` is the island's part of the ship's load.
+    `share` is the island's part of the ship's load. A ship that is late in leaving the quay is expected to
+    leave after one step, with her whole trip still to sail.
     """
     forecast = cycle.snapshot.mission.forecast
     if forecast is None:
         return
     into_s = cycle.time_into_s(forecast)
-    if into_s < 0:
-        yield Stage(-into_s, present)
+    waiting_s = max(-into_s, 0.0)
+    if late_s := _late_leaving_s(forecast, into_s, history, present):
+        into_s -= late_s
+        waiting_s = setup.step_s
+    if waiting_s:
+        yield Stage(waiting_s, present)
     usual = _usual_points(history, present)
-    ahead = _in_real_time(forecast, cycle.time, max(-into_s, 0.0), _legs_from(forecast, max(into_s, 0.0)))
+    ahead = _in_real_time(forecast, cycle.time, waiting_s, _legs_from(forecast, max(into_s, 0.0)))
     for n, (leg, left_s) in enumerate(ahead):
-        is_present = n == 0 and into_s >= 0
+        is_present = n == 0 and not waiting_s
         point = present if is_present else _point_of(setup, cycle.terms, leg, usual[leg.shore], share)
         yield Stage(left_s, point, _price_of(setup, leg))
 
@@ -64,9 +69,33 @@ def endless(
 ) -> Iterator[Stage]:
     """Like `legs`, but round after round of a timetable that repeats."""
     usual = _usual_points(history, present)
-    for n, (leg, left_s) in enumerate(forecast.legs_from(into_s)):
-        point = _point_of(setup, cycle.terms, leg, usual[leg.shore], share) if n else present
+    if late_s := _late_leaving_s(forecast, into_s, history, present):
+        yield Stage(setup.step_s, present)
+    for n, (leg, left_s) in enumerate(forecast.legs_from(into_s - late_s)):
+        is_present = n == 0 and not late_s
+        point = present if is_present else _point_of(setup, cycle.terms, leg, usual[leg.shore], share)
         yield Stage(left_s, point, _price_of(setup, leg))
+
+
+def _late_leaving_s(forecast: Forecast, into_s: float, history: History, present: LoadPoint) -> float:
+    """How long ago a ship that is still on shore power should have left. Zero for any other ship.
+
+    A ship that has since been at sea for over half of that trip is not late, but has arrived early.
+    """
+    if not (present.is_ashore and into_s >= 0 and any(leg.shore for leg in forecast.legs)):
+        return 0.0
+    begin_s = max(into_s - forecast.duration_s, 0.0)
+    departure_s = begin_s
+    for leg, left_s in forecast.legs_from(begin_s):
+        if leg.shore and begin_s > into_s:
+            break
+        begin_s += left_s
+        if leg.shore:
+            departure_s = begin_s
+    if not departure_s <= into_s < begin_s:
+        return 0.0
+    late_s = into_s - departure_s
+    return late_s if history.at_sea_within_s(late_s) <= (begin_s - departure_s) / 2 else 0.0
 
 
 def _in_real_time(

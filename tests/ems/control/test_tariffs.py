@@ -15,6 +15,7 @@ from ems.plant.demand_charge import DAY_S, DemandMeter, quarter_at
 from ems.signals.mission import Forecast
 from simulators.closed_loop import sail, totals
 from simulators.log_voyage import LogVoyage
+from simulators.scenario import Scenario
 from simulators.voyage import ScenarioVoyage
 from tests.builders import battery, genset, log, plant, voyage
 
@@ -68,9 +69,41 @@ class TestADearDayWithNoTimetable:
         assert ours.unserved_kwh == 0
 
 
+class TestAShipThatIsOffHerTimetable:
+    """The plant file's price is under the day's, so that waiting for it would seem to pay."""
+
+    def sail(self, late_s, **quay):
+        def day(first_s):
+            ashore = {"aux_load_kw": 60, "shore": True}
+            call = [
+                {"duration_s": 2400, "aux_load_kw": 300},
+                ashore | {"duration_s": 1200, "price_per_kwh": 0.14},
+            ]
+            night = ashore | {"duration_s": first_s, "price_per_kwh": 0.04}
+            return [night, *call * 6, night | {"duration_s": 3600}]
+
+        legs = day(3600 + late_s)
+        legs[0]["mission"] = {"mode": "cost", "forecast": {"legs": day(3600)}}
+        ship = plant(**ferry(**quay).model_dump(exclude_unset=True, exclude={"gensets", "format"}))
+        return totals(ship, ScenarioVoyage(Scenario(format=1, legs=legs), 120))
+
+    @pytest.mark.parametrize("late_s", [-480, 360, 720, 1200, 1800])
+    def test_she_still_charges_for_her_next_trip(self, late_s):
+        assert self.sail(late_s).unserved_kwh == 0
+
+    def test_so_she_does_under_a_demand_charge(self):
+        assert self.sail(720, demand_price_per_kw=10).unserved_kwh == 0
+
+
 class TestDemandCharge:
     SHIP = ferry(demand_price_per_kw=10)
     CALLS = [(1800, 300), (1800, 60, {"shore": True})] * 4
+
+    def test_noise_in_the_load_starts_no_set_at_the_quay(self):
+        quay = {"id": "quay", "max_kw": 400, "price_per_kwh": 0.1, "demand_price_per_kw": 12}
+        ship = plant(genset(rated_kw=600, min_kw=90), shore=[quay], fuel_price_per_kg=0.9)
+        ledger = totals(ship, in_cost_mode((12 * 3600, 100, {"shore": True}), load_noise=0.08))
+        assert (ledger.starts, ledger.fuel_kg) == (0, 0)
 
     @pytest.mark.parametrize("timetable", [True, False])
     def test_the_ferry_charges_gently_and_pays_less_than_under_the_rule(self, timetable):
