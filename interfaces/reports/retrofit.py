@@ -111,10 +111,9 @@ def _warnings(made: Retrofit) -> Iterator[str]:
     leading = made.designs[0]
     yield from (f"Today's cost is in doubt, and so is every saving. {text}" for text in made.caveats)
     if leading.replacements:
-        yield (
-            f"The battery is bought again {leading.replacements} time(s), at "
-            f"{_money(made, leading.cash_flow.replacement)} each. The figures above count that."
-        )
+        times = "once" if leading.replacements == 1 else f"{leading.replacements} times"
+        price = _money(made, leading.cash_flow.replacement)
+        yield f"The battery is bought again {times}, at {price}. The figures above count that."
     if leading.capacity_kwh or leading.shore_kw:
         yield (
             f"The equipment gives {_money(made, leading.equipment_saving_per_year)} a year under a "
